@@ -1,0 +1,88 @@
+import type { ErrorCode } from './errors.js'
+import { escapeControls } from './text/controls.js'
+
+export type StatusLevel = 'INFO' | 'WARN' | 'ERROR'
+
+/** One of tlslogd's own messages, as opposed to an event that it carries. */
+export interface Status {
+  readonly time: number
+  readonly level: StatusLevel
+  readonly origin: string
+  readonly text: string
+  readonly code?: ErrorCode | undefined
+}
+
+/** How one component speaks. */
+export interface Reporter {
+  info(text: string): void
+  warn(text: string, code?: ErrorCode): void
+  error(text: string, code?: ErrorCode): void
+}
+
+const REPEAT_WINDOW_MS = 60_000
+const MAX_TRACKED = 1000
+const MAX_TEXT_LENGTH = 4000
+
+/** Passes statuses on, and counts a repeated one instead of repeating it. */
+export class StatusLog {
+  readonly #emit: (status: Status) => void
+  readonly #recent = new Map<string, { status: Status; repeats: number }>()
+  #withheld = 0
+  #timer: NodeJS.Timeout | undefined
+
+  constructor(emit: (status: Status) => void) {
+    this.#emit = emit
+  }
+
+  /** A reporter for things that happen, of which a client may cause any number. */
+  reporter(origin: string): Reporter {
+    const at = (level: StatusLevel) => (text: string, code?: ErrorCode) =>
+      this.#count({ time: Date.now(), level, origin, text: text.slice(0, MAX_TEXT_LENGTH), code })
+    return { info: at('INFO'), warn: at('WARN'), error: at('ERROR') }
+  }
+
+  /** Says something that the operator asked for, such as an audit line, even if it was said before. */
+  announce(level: StatusLevel, origin: string, text: string, code?: ErrorCode): void {
+    this.#emit({ time: Date.now(), level, origin, text, code })
+  }
+
+  /** Reports the counts gathered so far. What is still repeating stays summarised. */
+  summarise(): void {
+    clearTimeout(this.#timer)
+    this.#timer = undefined
+    for (const [key, entry] of this.#recent) {
+      const { level, origin, text, code } = entry.status
+      if (entry.repeats === 0) this.#recent.delete(key)
+      else this.announce(level, origin, `${text} (${entry.repeats} more like this)`, code)
+      entry.repeats = 0
+    }
+    if (this.#withheld > 0) this.announce('WARN', 'tlslogd', `${this.#withheld} further statuses were not shown`)
+    this.#withheld = 0
+    if (this.#recent.size > 0) this.#openWindow()
+  }
+
+  #count(status: Status): void {
+    const key = `${status.origin}\n${status.text}`
+    const seen = this.#recent.get(key)
+    // Errors keep a share of their own, so that a flood of refusals cannot hide a failing disk.
+    const room = status.level === 'ERROR' ? 2 * MAX_TRACKED : MAX_TRACKED
+    if (seen) seen.repeats++
+    else if (this.#recent.size >= room) this.#withheld++
+    else {
+      this.#recent.set(key, { status, repeats: 0 })
+      this.#emit(status)
+    }
+    this.#openWindow()
+  }
+
+  #openWindow(): void {
+    this.#timer ??= setTimeout(() => this.summarise(), REPEAT_WINDOW_MS).unref()
+  }
+}
+
+/** Logback's form: `03:14:51,899 |-INFO in origin - text`. */
+export function formatStatus({ time, level, origin, text, code }: Status): string {
+  const date = new Date(time)
+  const clock = `${date.toTimeString().slice(0, 8)},${String(date.getMilliseconds()).padStart(3, '0')}`
+  return escapeControls(`${clock} |-${level} in ${origin} - ${text}${code ? ` [${code}]` : ''}`)
+}

@@ -1,0 +1,40 @@
+import type { LogEvent } from '../../core/event/event.js'
+import type { Reporter } from '../../core/status.js'
+import type { Scope } from '../config/scope.js'
+import type { Settings } from '../config/settings.js'
+
+/**
+ * A destination. `append` and `flush` are the whole mechanism behind backpressure, acknowledgements, reload and
+ * shutdown: the daemon appends a batch, flushes, and stops reading while too much is waiting on a flush.
+ */
+export interface Appender {
+  /** Takes the event into a buffer, without waiting for anything. */
+  append(event: LogEvent): void
+  /**
+   * Resolves once all that was appended before the call is written. An appender that cannot write keeps its buffer
+   * and tries again, so this may take as long as the outage does.
+   */
+  flush(): Promise<void>
+  /** Writes what is left, then lets go of files and sockets. Nothing is appended afterwards. */
+  close(): Promise<void>
+  /** Why it cannot write just now, or undefined while all is well. */
+  readonly problem?: string | undefined
+}
+
+export type DropReason = 'queue_full' | 'appender_failed' | 'output_closed' | 'undeliverable' | 'too_large' | 'shutdown'
+
+/** What the daemon lends to an appender. */
+export interface AppenderContext {
+  readonly status: Reporter
+  /** Counts and reports events that this appender gave up on. `cause` names why, and the fix. */
+  dropped(count: number, reason: DropReason, cause: string): void
+  /** The daemon's clock, in milliseconds since 1970. */
+  now(): number
+}
+
+/** A checked `<appender>`. Making one touches nothing; `open` does, and throws a coded error if it cannot. */
+export interface AppenderPlan {
+  open(context: AppenderContext): Appender
+}
+
+export type AppenderReader = (settings: Settings, scope: Scope) => AppenderPlan

@@ -1,0 +1,26 @@
+import type { AppenderPlan } from '../appenders/appender.js'
+import type { ConverterFactory } from '../layouts/layout.js'
+import type { Evaluator } from '../routing/filter.js'
+import type { Settings } from './settings.js'
+import type { Lookup } from './variables.js'
+
+/** What a component may ask of the configuration around it while it reads its own settings. */
+export interface Scope {
+  /** `-D` properties. These, unlike the environment, are what `%property` falls back on. */
+  readonly systemProperties: ReadonlyMap<string, string>
+  /** Any variable: the file's own, `-D`, the environment. */
+  readonly variable: Lookup
+  readonly contextName: string
+  /** `<configuration packagingData="true">`: the stack trace that a pattern gets by default is `%xEx`. */
+  readonly packagingData: boolean
+  /** Top-level `<evaluator>`s, by name. */
+  readonly evaluators: ReadonlyMap<string, Evaluator>
+  /** `<conversionRule>`s, by word. */
+  readonly converters: ReadonlyMap<string, ConverterFactory>
+  /** Where `classpath:` and bare names are looked up: beside the configuration file, then `--classpath`. */
+  readonly searchPath: readonly string[]
+  /** Reads an `<appender>` that is nested in another one. */
+  readAppender(settings: Settings): AppenderPlan | undefined
+  /** Declares that an appender writes this file or file name pattern. Two that declare the same one are an error. */
+  claimFile(settings: Settings, path: string): void
+}

@@ -1,0 +1,211 @@
+import type { ErrorCode } from '../../core/errors.js'
+import { RANK, type Threshold } from '../../core/event/level.js'
+import { suggest } from '../../core/text/nearest.js'
+import { parseDuration, parseSize } from '../../core/text/quantities.js'
+import { type Element, isNamed } from './element.js'
+import type { Problems } from './problems.js'
+import { type Lookup, substitute } from './variables.js'
+
+const KNOWN_PACKAGES = /^(?:ch\.qos\.logback|net\.logstash\.logback|tlslogd)\.(?:\w+\.)*/
+
+/**
+ * A component's view of its element. A getter that meets a bad value files an error and gives the fallback,
+ * so reading goes on and all errors come at once. The names asked for are the component's schema:
+ * `reportUnknown` names every other one, with the nearest right name.
+ */
+export class Settings {
+  readonly element: Element
+  readonly #problems: Problems
+  readonly #lookup: Lookup
+  readonly #asked = new Set<string>()
+  readonly #nested = new Map<Element, Settings>()
+  #strict = false
+  #skipped = false
+
+  constructor(element: Element, problems: Problems, lookup: Lookup) {
+    this.element = element
+    this.#problems = problems
+    this.#lookup = lookup
+  }
+
+  /** The element's own text, with variables filled in. */
+  get value(): string {
+    return this.#expand(this.element.text)
+  }
+
+  /** The `class` attribute, less its package if that is logback's or ours. */
+  get kind(): string | undefined {
+    return this.attribute('class')?.replace(KNOWN_PACKAGES, '')
+  }
+
+  attribute(name: string): string | undefined {
+    const entry = Object.entries(this.element.attributes).find(([key]) => key.toLowerCase() === name.toLowerCase())
+    return entry && this.#expand(entry[1]).trim()
+  }
+
+  /** The nested elements of any of these names, in the file's order. */
+  children(...names: string[]): Settings[] {
+    for (const name of names) this.#asked.add(name)
+    return this.element.children
+      .filter((child) => names.some((name) => isNamed(child, name)))
+      .map((child) => this.#view(child))
+  }
+
+  /** The last nested element of any of these names: in logback, too, the last one wins. */
+  child(...names: string[]): Settings | undefined {
+    const all = this.children(...names)
+    for (const overridden of all.slice(0, -1)) {
+      overridden.skip()
+      overridden.#complain(`<${overridden.element.name}> is given again further down; keep one of them`)
+    }
+    return all.at(-1)
+  }
+
+  text(...names: string[]): string | undefined {
+    return this.child(...names)?.value
+  }
+
+  /** A text that must be there; `example` shows the user what to write. Gives '' after the error. */
+  required(name: string, example: string): string {
+    const child = this.child(name)
+    if (!child?.element.text) this.error(`<${this.element.name}> needs <${name}>, as in <${name}>${example}</${name}>`)
+    return child?.value ?? ''
+  }
+
+  boolean<F>(name: string, fallback: F): boolean | F {
+    return this.parsed(name, parseBoolean, 'true or false') ?? fallback
+  }
+
+  integer<F>(name: string, fallback: F, min = 0, max = Number.MAX_SAFE_INTEGER): number | F {
+    const parse = (text: string) =>
+      /^[+-]?\d+$/.test(text) && Number(text) >= min && Number(text) <= max ? Number(text) : undefined
+    const range = max === Number.MAX_SAFE_INTEGER ? `of ${min} or more` : `from ${min} to ${max}`
+    return this.parsed(name, parse, `a whole number ${range}`) ?? fallback
+  }
+
+  /** In bytes. */
+  size<F>(name: string, fallback: F): number | F {
+    return this.parsed(name, parseSize, 'a size such as 64 MB') ?? fallback
+  }
+
+  /** In milliseconds. */
+  duration<F>(name: string, fallback: F): number | F {
+    return this.parsed(name, parseDuration, 'a duration such as 30 seconds') ?? fallback
+  }
+
+  /** One of the choices, written in any letter case. */
+  choice<T extends string, F>(name: string, choices: readonly T[], fallback: F): T | F {
+    const parse = (text: string) => choices.find((choice) => choice.toLowerCase() === text.toLowerCase())
+    return this.parsed(name, parse, `one of ${choices.join(', ')}`) ?? fallback
+  }
+
+  level<F>(name: string, fallback: F): Threshold | F {
+    const child = this.child(name)
+    return child?.parseLevel(child.value) ?? fallback
+  }
+
+  parseLevel(text: string): Threshold | undefined {
+    const name = text.trim().toUpperCase()
+    if (Object.hasOwn(RANK, name)) return name as Threshold
+    if (name === 'FATAL') {
+      this.warn('logback has no level FATAL; it is taken as ERROR')
+      return 'ERROR'
+    }
+    this.error(`"${text}" is no level${suggest(name, Object.keys(RANK))}`)
+    return undefined
+  }
+
+  /** A nested element's text as `parse` reads it; `expected` completes "must be …". */
+  parsed<T>(name: string, parse: (text: string) => T | undefined, expected: string): T | undefined {
+    const child = this.child(name)
+    if (!child) return undefined
+    const value = parse(child.value.trim())
+    if (value === undefined) child.error(`<${child.element.name}> must be ${expected}, not "${child.value}"`)
+    return value
+  }
+
+  /** The table's entry for this element's class. `what` is the user's word for it, such as "appender". */
+  pick<T>(table: Readonly<Record<string, T>>, what: string, defaultKind?: string): T | undefined {
+    const kind = this.kind ?? defaultKind
+    if (kind !== undefined && Object.hasOwn(table, kind)) return table[kind]
+    const hint = suggest(kind?.split('.').at(-1) ?? '', Object.keys(table))
+    if (kind === undefined) this.error(`<${this.element.name}> needs a class attribute${hint}`)
+    else this.error(`unknown ${what} class ${this.attribute('class')}${hint}`)
+    this.skip()
+    return undefined
+  }
+
+  /** Accepts settings that mean nothing here, with a note on why. */
+  ignore(names: readonly string[], reason: string): void {
+    for (const child of this.children(...names)) {
+      child.skip()
+      child.note(`<${child.element.name}> has no effect: ${reason}`)
+    }
+  }
+
+  /** Marks a security setting: anything unknown in it, at any depth, is an error instead of a warning. */
+  strict(): this {
+    this.#strict = true
+    for (const nested of this.#nested.values()) nested.strict()
+    return this
+  }
+
+  /** Leaves this element's content unchecked. */
+  skip(): void {
+    this.#skipped = true
+  }
+
+  /** A fresh view of this element, with other variables or another place for its problems. */
+  rebind(variables: ReadonlyMap<string, string>, problems = this.#problems): Settings {
+    return new Settings(this.element, problems, (name) => variables.get(name) ?? this.#lookup(name))
+  }
+
+  /** Runs a step, and files the coded error that it may throw under this element's line. */
+  attempt<T>(step: () => T): T | undefined {
+    return this.#problems.attempt(this.element.place, step)
+  }
+
+  error(text: string, code?: ErrorCode): void {
+    this.#problems.error(this.element.place, text, code)
+  }
+
+  warn(text: string): void {
+    this.#problems.add('WARN', this.element.place, text)
+  }
+
+  note(text: string): void {
+    this.#problems.add('INFO', this.element.place, text)
+  }
+
+  /** Reports every nested element that nobody asked for. The loader calls it once, on the root. */
+  reportUnknown(): void {
+    if (this.#skipped) return
+    for (const child of this.element.children) {
+      const read = this.#nested.get(child)
+      if (read) read.reportUnknown()
+      else
+        this.#view(child).#complain(`<${this.element.name}> has no <${child.name}>${suggest(child.name, this.#asked)}`)
+    }
+  }
+
+  #complain(text: string): void {
+    if (this.#strict) this.error(text)
+    else this.warn(text)
+  }
+
+  #view(child: Element): Settings {
+    const view = this.#nested.get(child) ?? new Settings(child, this.#problems, this.#lookup)
+    view.#strict ||= this.#strict
+    this.#nested.set(child, view)
+    return view
+  }
+
+  #expand(text: string): string {
+    return this.element.literal ? text : (this.attempt(() => substitute(text, this.#lookup)) ?? text)
+  }
+}
+
+export function parseBoolean(text: string): boolean | undefined {
+  const word = text.trim().toLowerCase()
+  return word === 'true' || word === 'false' ? word === 'true' : undefined
+}

@@ -1,0 +1,23 @@
+import type { LogEvent } from '../../core/event/event.js'
+
+/** Turns events into text. */
+export interface Layout {
+  format(event: LogEvent): string
+  /** Written each time a file is opened, and before it is closed. Empty for most layouts. */
+  header(): string
+  footer(): string
+  readonly contentType: string
+}
+
+/** A layout and a character set. An appender gathers a batch of text and turns it into bytes at once. */
+export interface Encoder {
+  readonly layout: Layout
+  bytes(text: string): Buffer
+  byteLength(text: string): number
+}
+
+/** What one conversion word prints for an event. */
+export type Converter = (event: LogEvent) => string
+
+/** Makes a converter from `%word(inner){options}`; `inner` is there only where the pattern has the parentheses. */
+export type ConverterFactory = (options: readonly string[], inner: Converter | undefined) => Converter

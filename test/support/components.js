@@ -1,0 +1,38 @@
+// Reads one component from a piece of XML, without a whole configuration around it.
+import { Problems } from '../../dist/server/config/problems.js'
+import { Settings } from '../../dist/server/config/settings.js'
+import { parseXml } from '../../dist/server/config/xml.js'
+
+/** Gives what `reader(settings, scope)` returns, and each problem as `LEVEL line: text`. */
+export function readComponent(reader, xml, scope = {}) {
+  const problems = new Problems()
+  const variable = scope.variable ?? (() => undefined)
+  const settings = new Settings(parseXml(xml, 'test.xml', problems), problems, variable)
+  const value = reader(settings, {
+    systemProperties: new Map(),
+    variable,
+    contextName: 'default',
+    packagingData: false,
+    evaluators: new Map(),
+    converters: new Map(),
+    searchPath: [],
+    claimFile() {},
+    ...scope,
+  })
+  settings.reportUnknown()
+  return { value, problems: problems.all.map(({ level, place, text }) => `${level} ${place.line}: ${text}`) }
+}
+
+/** An appender's context that records what it is told. Set `time` to move its clock. */
+export function recordingContext(time) {
+  const record = (level) => (text) => context.statuses.push(`${level} ${text}`)
+  const context = {
+    time,
+    statuses: [],
+    drops: [],
+    status: { info: record('INFO'), warn: record('WARN'), error: record('ERROR') },
+    dropped: (count, reason, cause) => context.drops.push({ count, reason, cause }),
+    now: () => context.time ?? Date.now(),
+  }
+  return context
+}
