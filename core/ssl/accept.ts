@@ -1,0 +1,161 @@
+import type { X509Certificate } from 'node:crypto'
+import type { Socket } from 'node:net'
+import { TLSSocket } from 'node:tls'
+import { messageOf } from '../errors.js'
+import { ACKNOWLEDGED_PROTOCOL, refusalFrame } from '../wire/replies.js'
+import { explainFailure, explainOpening, explainTimeout } from './diagnosis.js'
+import { isOpeningComplete, readOffer } from './hello.js'
+import { reportErrors, verifyErrorOf, withoutTickets } from './internals.js'
+import { type Accepted, accepted } from './peer.js'
+import { type Reason, type Refusal, reasonText, refusalOf } from './refusal.js'
+import { type ResolvedSsl, secureContextOf } from './resolve.js'
+import { peerChain } from './trust.js'
+import { judgePeer } from './verdict.js'
+
+export type { Accepted } from './peer.js'
+export type { Refusal, RefusalCause } from './refusal.js'
+
+export interface Admission {
+  readonly ssl: ResolvedSsl
+  /** Empty for any peer that the trust store vouches for. */
+  readonly allowedPeers: readonly string[]
+  /** The peer's address, with no port. */
+  readonly address: string
+}
+
+export interface AcceptOptions extends Admission {
+  /** Milliseconds for the whole handshake. */
+  readonly timeout: number
+  /** A client that agrees on none of these is served all the same, but must not be written to. */
+  readonly alpn: readonly string[]
+}
+
+export interface Refused {
+  readonly socket?: undefined
+  /** Absent where the client sent nothing, as a TCP health check does. */
+  readonly refusal?: Refusal | undefined
+}
+
+const REFUSAL_LINGER_MS = 1000
+
+/**
+ * Runs the server's side of a handshake and checks the client. `done` is called once, before any plaintext is
+ * delivered. A refused connection is closed here; an admitted one closes itself on an error.
+ */
+export function acceptTls(raw: Socket, options: AcceptOptions, done: (outcome: Accepted | Refused) => void): void {
+  new Handshake(raw, options, done).start()
+}
+
+/** What the given settings have against a connection that earlier ones admitted. */
+export function objection(chain: readonly X509Certificate[], admission: Admission): Refusal | undefined {
+  const reason = judgePeer(chain, admission.ssl, admission.allowedPeers)
+  return reason && refusalOf(reason, admission.address, chain[0])
+}
+
+class Handshake {
+  readonly #raw: Socket
+  readonly #options: AcceptOptions
+  #done: ((outcome: Accepted | Refused) => void) | undefined
+  #deadline: NodeJS.Timeout | undefined
+  #opening = Buffer.alloc(0)
+
+  constructor(raw: Socket, options: AcceptOptions, done: (outcome: Accepted | Refused) => void) {
+    this.#raw = raw
+    this.#options = options
+    this.#done = done
+  }
+
+  start(): void {
+    const { ssl, timeout } = this.#options
+    if (this.#raw.destroyed || this.#raw.readableEnded) {
+      process.nextTick(this.#fail)
+      return
+    }
+    this.#deadline = setTimeout(() => this.#refuse(explainTimeout(ssl, timeout)), timeout)
+    this.#raw.on('error', this.#fail).on('end', this.#fail).on('close', this.#onClose)
+    this.#raw.on('data', this.#gather).resume()
+  }
+
+  // The hello is awaited first because Node ends a handshake in which both sides name ALPN protocols and none fits.
+  readonly #gather = (chunk: Buffer): void => {
+    this.#opening = Buffer.concat([this.#opening, chunk])
+    if (!isOpeningComplete(this.#opening)) return
+    this.#raw.pause().off('data', this.#gather).off('end', this.#fail)
+    const foreign = explainOpening(this.#opening)
+    if (foreign) this.#refuse(foreign)
+    else this.#negotiate()
+  }
+
+  #negotiate(): void {
+    const { ssl, alpn } = this.#options
+    const agreed = readOffer(this.#opening)?.alpn.find((protocol) => alpn.includes(protocol))
+    this.#raw.unshift(this.#opening)
+    const socket: TLSSocket = new TLSSocket(this.#raw, {
+      isServer: true,
+      secureContext: secureContextOf(ssl),
+      requestCert: ssl.clientAuth !== 'none',
+      // On a socket made by hand, this only has OpenSSL send the alert for a missing certificate.
+      rejectUnauthorized: ssl.clientAuth === 'need' && agreed !== ACKNOWLEDGED_PROTOCOL,
+      ...(agreed ? { ALPNProtocols: [agreed] } : { server: withoutTickets(() => socket.getProtocol()) }),
+    })
+    socket.disableRenegotiation()
+    socket.on('error', (error) => {
+      this.#fail(error)
+      socket.destroy()
+    })
+    socket.on('end', this.#fail).once('secure', () => this.#conclude(socket))
+  }
+
+  #conclude(socket: TLSSocket): void {
+    const { ssl, allowedPeers, address } = this.#options
+    if (!this.#done) return
+    let outcome: Accepted | Refused
+    try {
+      reportErrors(socket)
+      const chain = peerChain(socket)
+      const reason = judgePeer(chain, ssl, allowedPeers, verifyErrorOf(socket))
+      outcome = reason ? { refusal: refusalOf(reason, address, chain[0]) } : accepted(socket, chain, address)
+      if (reason) this.#turnAway(socket, reason)
+    } catch (error) {
+      const problem = `the client's certificate could not be checked (${messageOf(error)})`
+      this.#refuse({ cause: 'unsupported_certificate', problem, fix: "put another in the client's <keyStore>" })
+      return
+    }
+    this.#finish(outcome)
+  }
+
+  #turnAway(socket: TLSSocket, reason: Reason): void {
+    if (socket.alpnProtocol !== ACKNOWLEDGED_PROTOCOL) {
+      this.#reset()
+      return
+    }
+    // Closing with input unread would reset the connection, and the reason could be lost on the way.
+    const linger = setTimeout(() => socket.destroy(), REFUSAL_LINGER_MS)
+    socket.once('close', () => clearTimeout(linger)).resume()
+    socket.end(refusalFrame(reasonText(reason)))
+  }
+
+  /** After a reset a Java client's next write fails, and it keeps that event. */
+  #reset(): void {
+    if (!this.#raw.destroyed) this.#raw.resetAndDestroy()
+  }
+
+  readonly #onClose = (): void => this.#fail()
+
+  readonly #fail = (error?: unknown): void => {
+    if (this.#done) this.#refuse(explainFailure(error, this.#options.ssl, readOffer(this.#opening)))
+  }
+
+  #refuse(reason: Reason): void {
+    this.#raw.destroy()
+    this.#finish(this.#opening.length > 0 ? { refusal: refusalOf(reason, this.#options.address) } : {})
+  }
+
+  #finish(outcome: Accepted | Refused): void {
+    const done = this.#done
+    this.#done = undefined
+    this.#opening = Buffer.alloc(0)
+    clearTimeout(this.#deadline)
+    done?.(outcome)
+  }
+}

@@ -1,0 +1,151 @@
+import type { X509Certificate } from 'node:crypto'
+import { certificateText, describeCertificate } from './certificate.js'
+import type { Revocations } from './crl.js'
+import { type KeyStore, keyStoreFindings, type TrustStore, trustStoreFindings } from './findings.js'
+import type { JavaFactory, SslOptions } from './options.js'
+import type { Policy } from './policy.js'
+import type { ClientAuth, Role } from './resolve.js'
+
+type AuditedCertificate = ReturnType<typeof describeCertificate> & {
+  /** `own` is shown to peers, followed by each `chain` certificate; `trusted` is from the trust store. */
+  readonly role: 'own' | 'chain' | 'trusted'
+}
+
+/** What an `<ssl>` element amounts to. Plain JSON with no secret in it. */
+export interface Audit {
+  readonly role: Role
+  readonly keyStore: { readonly type: string; readonly path: string; readonly alias: KeyStore['alias'] } | null
+  readonly trustStore: { readonly type: string; readonly path: string } | null
+  readonly certificates: readonly AuditedCertificate[]
+  readonly revocationLists: readonly Pick<Revocations, 'path' | 'nextUpdate'>[]
+  readonly clientAuth: ClientAuth
+  readonly hostnameVerification: boolean
+  readonly protocols: readonly string[]
+  readonly cipherSuites: readonly string[]
+  /** What serves in place of each Java implementation that was asked for. */
+  readonly substitutions: readonly string[]
+  /** The warnings that do not depend on the date. */
+  readonly findings: readonly string[]
+}
+
+interface Audited {
+  readonly options: SslOptions
+  readonly role: Role
+  readonly clientAuth: ClientAuth
+  readonly hostnameVerification: boolean
+  readonly keyStore: KeyStore | undefined
+  readonly trustStore: TrustStore | undefined
+  readonly revocations: readonly Revocations[]
+  readonly policy: Policy
+}
+
+const DAY_MS = 86_400_000
+const EXPIRY_NOTICE_DAYS = 30
+
+const CLIENT_AUTH_TEXT: Record<ClientAuth, string> = {
+  none: 'none (no certificate is asked for)',
+  want: 'wanted (wantClientAuth: a client may show no certificate, but not a bad one)',
+  need: 'required (needClientAuth)',
+}
+
+export function takeAudit(audited: Audited): Audit {
+  const { options, role, clientAuth, hostnameVerification, keyStore, trustStore, revocations, policy } = audited
+  const described = (role: AuditedCertificate['role'], certificates: readonly X509Certificate[] = []) =>
+    certificates.map((certificate) => ({ role, ...describeCertificate(certificate) }))
+  return {
+    role,
+    keyStore: keyStore ? { type: keyStore.type, path: keyStore.path, alias: keyStore.alias } : null,
+    trustStore: trustStore ? { type: trustStore.type, path: trustStore.path } : null,
+    certificates: [
+      ...described('own', keyStore?.chain.slice(0, 1)),
+      ...described('chain', keyStore?.chain.slice(1)),
+      ...described('trusted', trustStore?.certificates),
+    ],
+    revocationLists: revocations.map(({ path, nextUpdate }) => ({ path, nextUpdate })),
+    clientAuth,
+    hostnameVerification,
+    protocols: policy.protocols.toReversed(),
+    cipherSuites: policy.suites.map((suite) => suite.name),
+    substitutions: substitutionsOf(options),
+    findings: [
+      ...policy.warnings,
+      ...(keyStore ? keyStoreFindings(keyStore, role) : []),
+      ...(trustStore ? trustStoreFindings(trustStore) : []),
+      ...settingFindings(audited),
+    ],
+  }
+}
+
+function settingFindings({ role, clientAuth, hostnameVerification, revocations }: Audited): string[] {
+  if (role === 'client' && !hostnameVerification) {
+    return ['hostnameVerification is off: anyone with a trusted certificate can pose as the server']
+  }
+  if (role === 'server' && clientAuth === 'none' && revocations.length > 0) {
+    return ['<crl> has no effect, as clients are asked for no certificate: set needClientAuth']
+  }
+  return []
+}
+
+function substitutionsOf(options: SslOptions): string[] {
+  const openssl = `OpenSSL ${process.versions.openssl}`
+  const named = (factory: JavaFactory | undefined) =>
+    factory && ([factory.algorithm, factory.provider].filter(Boolean).join(' from ') || 'default')
+  return [
+    ['provider', options.provider, openssl],
+    ['keyStore provider', options.keyStore?.provider, "tlslogd's own reader"],
+    ['trustStore provider', options.trustStore?.provider, "tlslogd's own reader"],
+    ['keyManagerFactory', named(options.keyManagerFactory), 'the one key chosen from the key store'],
+    ['trustManagerFactory', named(options.trustManagerFactory), `the path validation of ${openssl}`],
+    ['secureRandom', named(options.secureRandom), `the generator of ${openssl}`],
+  ].flatMap(([setting, asked, used]) => (asked ? `${setting} '${asked}': ${used} serves in its place` : []))
+}
+
+export function auditLines(audit: Audit): string[] {
+  const { keyStore, trustStore } = audit
+  const certificates = (role: AuditedCertificate['role'], label: string) =>
+    audit.certificates.filter((facts) => facts.role === role).map((facts) => `${label}: ${certificateText(facts)}`)
+  const noTrustStore = audit.role === 'client' ? "no trust store: Node's public roots are trusted" : 'no trust store'
+  return [
+    keyStore ? `key store of type '${keyStore.type}': ${keyStore.path}` : 'no key store: no certificate is shown',
+    ...certificates('own', `${audit.role} certificate`),
+    ...certificates('chain', 'chain certificate'),
+    trustStore ? `trust store of type '${trustStore.type}': ${trustStore.path}` : noTrustStore,
+    ...certificates('trusted', 'trusted certificate'),
+    ...audit.revocationLists.map(({ path }) => `revocation list: ${path}`),
+    audit.role === 'server'
+      ? `client authentication: ${CLIENT_AUTH_TEXT[audit.clientAuth]}`
+      : `host name verification: ${audit.hostnameVerification ? 'on' : 'off'}`,
+    ...audit.substitutions,
+    ...audit.protocols.map((protocol) => `enabled protocol: ${protocol}`),
+    ...audit.cipherSuites.map((suite) => `enabled cipher suite: ${suite}`),
+  ]
+}
+
+/** Every warning, those of `expiryWarnings` included. */
+export const auditWarnings = (audit: Audit, now: number): string[] => [
+  ...new Set([...audit.findings, ...expiryWarnings(audit, now)]),
+]
+
+/** The warnings that the passing of time brings. */
+export function expiryWarnings({ certificates, revocationLists }: Audit, now: number): string[] {
+  const warnings = certificates.flatMap((facts) => {
+    const problem = validityProblem(facts, now)
+    return problem ? `the certificate ${facts.subject} ${problem}` : []
+  })
+  for (const { path, nextUpdate } of revocationLists) {
+    const due = new Date(nextUpdate ?? now)
+    if (due.getTime() >= now) continue
+    warnings.push(`the revocation list ${path} was due for an update on ${due.toISOString()}: fetch a new one`)
+  }
+  return [...new Set(warnings)]
+}
+
+/** What is or will soon be wrong with a certificate's dates, as the rest of a sentence about it. */
+export function validityProblem(facts: ReturnType<typeof describeCertificate>, now: number): string | undefined {
+  const [start, end] = [new Date(facts.notBefore), new Date(facts.notAfter)]
+  const days = Math.ceil((end.getTime() - now) / DAY_MS)
+  if (now > end.getTime()) return `expired on ${end.toISOString()}: renew it`
+  if (now < start.getTime()) return `is not valid before ${start.toISOString()}: check the clock`
+  if (days > EXPIRY_NOTICE_DAYS) return undefined
+  return `expires within ${days} ${days === 1 ? 'day' : 'days'}, on ${end.toISOString()}: renew it`
+}

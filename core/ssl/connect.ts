@@ -1,0 +1,104 @@
+import { isIP } from 'node:net'
+import tls, { type TLSSocket } from 'node:tls'
+import { codeOf, messageOf, TlslogdError } from '../errors.js'
+import { explainFailure, explainTimeout } from './diagnosis.js'
+import { verifyErrorOf } from './internals.js'
+import { type Accepted, accepted } from './peer.js'
+import { endpointText, type Reason, refusalOf } from './refusal.js'
+import { type ResolvedSsl, secureContextOf } from './resolve.js'
+import { peerChain } from './trust.js'
+import { judgeHostName, judgePeer } from './verdict.js'
+
+export interface ConnectOptions {
+  readonly host: string
+  readonly port: number
+  readonly ssl: ResolvedSsl
+  /** Milliseconds for connecting and the handshake together. */
+  readonly timeout: number
+  readonly alpn?: readonly string[] | undefined
+  /** Gives up the attempt. It has no effect on a connection that was made. */
+  readonly signal?: AbortSignal | undefined
+  /** Sees the socket before it connects. The peer is not verified yet, so write nothing. */
+  readonly onSocket?: ((socket: TLSSocket) => void) | undefined
+}
+
+const CONNECT_ADVICE: Record<string, string> = {
+  ECONNREFUSED: 'nothing listens there; start the server, or check remoteHost and port',
+  ENOTFOUND: 'the name is unknown; check remoteHost',
+  EAI_AGAIN: 'the name could not be looked up; check remoteHost and the DNS',
+  ETIMEDOUT: 'there is no answer; check remoteHost, port and any firewall on the way',
+}
+
+/** Connects, and checks the server. Rejects with `E_CONNECT` or `E_HANDSHAKE`. */
+export async function connectTls(options: ConnectOptions): Promise<Accepted> {
+  const { host, port, ssl, alpn, onSocket } = options
+  const socket = tls.connect({
+    host,
+    port,
+    secureContext: secureContextOf(ssl),
+    ...(!isIP(host) && { servername: host.replace(/\.$/, '') }),
+    ...(alpn?.length && { ALPNProtocols: [...alpn] }),
+    // `verify` does the checking, with the certificate at hand to explain a refusal.
+    rejectUnauthorized: false,
+    checkServerIdentity: () => undefined,
+  })
+  onSocket?.(socket)
+  return handshake(socket, options)
+}
+
+function handshake(socket: TLSSocket, options: ConnectOptions): Promise<Accepted> {
+  const { host, port, ssl, timeout, signal } = options
+  const endpoint = endpointText(host, port)
+  const unreachable = (advice: string, cause?: unknown) =>
+    new TlslogdError('E_CONNECT', `cannot connect to ${endpoint}: ${advice}`, { cause })
+  const failed = (reason: Reason, cause?: unknown) =>
+    new TlslogdError('E_HANDSHAKE', refusalOf(reason, endpoint).text, { cause })
+
+  return new Promise((resolve, reject) => {
+    let isConnected = false
+    const settle = (outcome: Accepted | TlslogdError) => {
+      clearTimeout(deadline)
+      signal?.removeEventListener('abort', onAbort)
+      // An error that comes before the caller listens must not end the process.
+      socket.off('error', onError).on('error', () => socket.destroy())
+      if (!(outcome instanceof TlslogdError)) return resolve(outcome)
+      socket.destroy()
+      reject(outcome)
+    }
+    const onAbort = () => settle(unreachable('the attempt was cancelled', signal?.reason))
+    const onTimeout = () =>
+      settle(isConnected ? failed(explainTimeout(ssl, timeout)) : unreachable(`${CONNECT_ADVICE.ETIMEDOUT}`))
+    const onError = (error: unknown) =>
+      settle(isConnected ? failed(explainFailure(error, ssl), error) : unreachable(connectAdvice(error), error))
+
+    const deadline = setTimeout(onTimeout, timeout).unref()
+    socket.on('error', onError)
+    socket.once('connect', () => {
+      isConnected = true
+    })
+    socket.once('close', () => settle(unreachable('the connection was closed')))
+    socket.once('secureConnect', () => settle(verify(socket, options, endpoint)))
+    signal?.addEventListener('abort', onAbort)
+    if (signal?.aborted) onAbort()
+  })
+}
+
+function connectAdvice(error: unknown): string {
+  const code = codeOf(error) ?? messageOf(error)
+  return `${code}: ${CONNECT_ADVICE[code] ?? 'check remoteHost, port and the network'}`
+}
+
+function verify(socket: TLSSocket, { host, ssl }: ConnectOptions, endpoint: string): Accepted | TlslogdError {
+  try {
+    const chain = peerChain(socket)
+    const [certificate] = chain
+    const reason =
+      judgePeer(chain, ssl, [], verifyErrorOf(socket)) ??
+      (certificate && ssl.hostnameVerification ? judgeHostName(certificate, host) : undefined)
+    if (reason) return new TlslogdError('E_HANDSHAKE', refusalOf(reason, endpoint, certificate).text)
+    return accepted(socket, chain, socket.remoteAddress ?? host)
+  } catch (cause) {
+    const text = `the certificate of ${endpoint} could not be checked (${messageOf(cause)}): give the server another`
+    return new TlslogdError('E_HANDSHAKE', text, { cause })
+  }
+}

@@ -1,0 +1,136 @@
+// Turns what OpenSSL or the peer said about a failed handshake into a cause and a fix.
+import { codeOf, messageOf } from '../errors.js'
+import type { Offer } from './hello.js'
+import { endpointText, type Reason, refusalOf } from './refusal.js'
+import type { ResolvedSsl } from './resolve.js'
+import { CERTIFICATE_REQUIRED, otherRole } from './verdict.js'
+
+const CERTIFICATE_ALERT = /^(certificate_(unknown|expired|revoked)|(bad|unsupported)_certificate|unknown_ca)$/
+const NO_COMMON_PROTOCOL = /^(protocol_version|unsupported_protocol|version_too_low|no_protocols_available)$/
+const NO_COMMON_SUITE = /^(no_shared_cipher|handshake_failure|insufficient_security)$/
+const NOT_TLS = /^(wrong_version_number|packet_length_too_long|record_layer_failure)$/
+const SHOWN_SUITES = 4
+
+const FOREIGN_OPENINGS: readonly (readonly [RegExp, problem: string, fix: string])[] = [
+  [/^\xac/, 'the client is a plain SocketAppender, with no TLS', 'change its class to SSLSocketAppender'],
+  [/^(PROXY |\r\n\r\n\0)/, 'the connection began with a PROXY header', 'set <proxyProtocol> on the server'],
+  [/^[A-Z]{3,7} \S+ HTTP\//, 'the client speaks plain HTTP', 'point it at the admin port, or use a TCP check'],
+]
+
+/** Why a client's first bytes are not worth a handshake. */
+export function explainOpening(bytes: Buffer): Reason | undefined {
+  const start = bytes.toString('latin1', 0, 256)
+  // A handshake record, or a hello in the SSL 2 format, which Java 6 wraps its TLS hello in.
+  if (/^(\x16|[\x80-\x8f].\x01)/s.test(start)) return undefined
+  const [, problem = 'the client does not speak TLS', fix = 'use an SSLSocketAppender on the client'] =
+    FOREIGN_OPENINGS.find(([pattern]) => pattern.test(start)) ?? []
+  return { cause: 'unexpected_message', problem, fix }
+}
+
+export function explainTimeout(ssl: ResolvedSsl, timeout: number): Reason {
+  return {
+    cause: 'handshake_timeout',
+    problem: `the ${otherRole(ssl.role)} did not finish the handshake within ${timeout} ms`,
+    fix: `check the network, the load on the ${otherRole(ssl.role)}, and that it speaks TLS on this port`,
+  }
+}
+
+/**
+ * Why a handshake ended with an error or, where there is none, with the connection.
+ * @param offer what the client offered, where a server knows it
+ */
+export function explainFailure(error: unknown, ssl: ResolvedSsl, offer?: Offer): Reason {
+  const name = opensslReason(error)
+  if (!name || name === 'unexpected_eof_while_reading') return hungUp(ssl)
+  if (name === 'peer_did_not_return_a_certificate' || name === 'certificate_required') return CERTIFICATE_REQUIRED
+  if (CERTIFICATE_ALERT.test(name)) return ourCertificateRefused(name, ssl)
+  if (NO_COMMON_PROTOCOL.test(name)) return noCommonProtocol(ssl, offer)
+  if (NO_COMMON_SUITE.test(name)) return noCommonSuite(name, ssl, offer)
+  if (NOT_TLS.test(name) && ssl.role === 'client') {
+    return { cause: 'unexpected_message', problem: 'the server does not speak TLS', fix: "check the client's port" }
+  }
+  return {
+    cause: 'handshake_failure',
+    problem: `OpenSSL reports ${name}`,
+    fix: `the log of the ${otherRole(ssl.role)} may say more`,
+  }
+}
+
+/**
+ * Explains a connection that ended soon after its handshake. In TLS 1.3 a client is done before the server has seen
+ * its certificate, so a refusal comes late: as an alert, or as a bare close from a server that cannot send one.
+ * Undefined where nothing points to TLS.
+ */
+export function explainEarlyClose(
+  error: unknown,
+  { host, port, ssl }: { readonly host: string; readonly port: number; readonly ssl: ResolvedSsl },
+): string | undefined {
+  const isHangUp = error === undefined || codeOf(error) === 'ECONNRESET' || codeOf(error) === 'EPIPE'
+  if (!isHangUp && !opensslReason(error)) return undefined
+  return refusalOf(explainFailure(error, ssl), endpointText(host, port)).text
+}
+
+/** OpenSSL's reason as one word; for an alert from the peer, the alert's name. */
+function opensslReason(error: unknown): string | undefined {
+  // An error that surfaces in a write has the code EPROTO, and the reason in its message only.
+  const reason =
+    /^ERR_SSL_(.+)/.exec(codeOf(error) ?? '')?.[1] ?? /:SSL routines:\w*:([^:]+)/.exec(messageOf(error))?.[1]
+  return reason
+    ?.toLowerCase()
+    .replaceAll(' ', '_')
+    .replace(/^.*?_alert_/, '')
+}
+
+function hungUp(ssl: ResolvedSsl): Reason {
+  const [usualCause, fix] =
+    ssl.role === 'server'
+      ? ['does not trust the server', "check the client's <trustStore> and remoteHost"]
+      : [
+          `refuses the client's ${ssl.audit.keyStore ? 'certificate' : 'lack of a certificate'} or address, or has no TLS`,
+          "check the client's <keyStore> and port, and read the server's log",
+        ]
+  const problem = `the ${otherRole(ssl.role)} hung up with no reason given, as one does that ${usualCause}`
+  return { cause: 'user_canceled', problem, fix }
+}
+
+function ourCertificateRefused(alert: string, { role, audit }: ResolvedSsl): Reason {
+  const own = audit.certificates.find((certificate) => certificate.role === 'own')
+  // Java answers a missing certificate with bad_certificate.
+  if (!own) return CERTIFICATE_REQUIRED
+  const peer = otherRole(role)
+  const problem = `the ${peer} refused the ${role}'s certificate ${own.subject} with the alert ${alert}`
+  // Java says certificate_unknown whatever it has against a certificate.
+  const hasExpired = alert === 'certificate_expired' || new Date(own.notAfter).getTime() < Date.now()
+  if (hasExpired || alert === 'certificate_revoked') {
+    const fix = `it ${hasExpired ? 'has expired' : 'is revoked'}: put a new one in the ${role}'s <keyStore>`
+    return { cause: 'bad_certificate', problem, fix }
+  }
+  const names = role === 'server' ? `, and check that its remoteHost is among ${own.san.join(', ') || own.cn}` : ''
+  return { cause: 'bad_certificate', problem, fix: `add ${own.issuer} to the ${peer}'s <trustStore>${names}` }
+}
+
+function noCommonProtocol({ role, audit }: ResolvedSsl, offer: Offer | undefined): Reason {
+  const offered = offer?.protocols.length ? `the client offers ${offer.protocols.join(', ')} and ` : ''
+  return {
+    cause: 'protocol_version',
+    problem: `no protocol in common: ${offered}the ${role} enables ${audit.protocols.join(', ')}`,
+    fix: 'change includedProtocols or excludedProtocols on either side',
+  }
+}
+
+function noCommonSuite(name: string, { role, audit }: ResolvedSsl, offer: Offer | undefined): Reason {
+  const offered = offer ? `the client offers ${someOf(offer.cipherSuites)} and ` : ''
+  // Before TLS 1.3 there is no alert for a missing certificate, and OpenSSL sends this one.
+  const orCertificate = role === 'client' && !audit.keyStore ? ', or give the client a <keyStore> if one is needed' : ''
+  const certainty = name === 'no_shared_cipher' ? '' : 'most likely '
+  return {
+    cause: 'handshake_failure',
+    problem: `${certainty}no cipher suite in common: ${offered}the ${role} enables ${someOf(audit.cipherSuites)}`,
+    fix: `change includedCipherSuites or excludedCipherSuites on either side${orCertificate}`,
+  }
+}
+
+function someOf(suites: readonly string[]): string {
+  const more = suites.length > SHOWN_SUITES ? ` (and ${suites.length - SHOWN_SUITES} more)` : ''
+  return `${suites.slice(0, SHOWN_SUITES).join(', ') || 'only unsupported suites'}${more}`
+}

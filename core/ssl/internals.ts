@@ -1,0 +1,34 @@
+// `tls.Server` ignores `allowPartialTrustChain` and cannot choose options per connection, so sockets are made one by
+// one. These are the undocumented parts of Node that it would have used on them. If a release drops one, the call
+// throws and the connection is refused.
+import { EventEmitter } from 'node:events'
+import type { Server } from 'node:net'
+import type { TLSSocket } from 'node:tls'
+
+interface Internals {
+  readonly ssl: { verifyError(): (Error & { code: string }) | null }
+  _releaseControl(): boolean
+}
+
+/** What OpenSSL's path validation has against the peer's certificate. */
+export const verifyErrorOf = (socket: TLSSocket): (Error & { code: string }) | undefined =>
+  (socket as unknown as Internals).ssl.verifyError() ?? undefined
+
+/** Makes TLS errors after the handshake `'error'` events. Until then Node keeps them for its server. */
+export function reportErrors(socket: TLSSocket): void {
+  ;(socket as unknown as Internals)._releaseControl()
+}
+
+/**
+ * A stand-in for a socket's `server` that keeps TLS 1.3 session tickets from being sent.
+ *
+ * A Java client never reads. If a ticket lies unread in its socket when it exits, its kernel resets the connection
+ * and discards the events that were not yet sent. Node cannot set OpenSSL's number of tickets, but it holds a
+ * socket's output until a `'newSession'` listener calls back, and in TLS 1.3 the tickets are all that is left to send
+ * by then. So nothing can be written to such a socket. Before TLS 1.3 the event comes in mid-handshake.
+ */
+export function withoutTickets(protocolOf: () => string | null): Server {
+  return new EventEmitter().on('newSession', (_id, _session, release: () => void) => {
+    if (protocolOf() !== 'TLSv1.3') release()
+  }) as Server
+}

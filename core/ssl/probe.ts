@@ -1,0 +1,72 @@
+import { messageOf, TlslogdError } from '../errors.js'
+import { escapeControls } from '../text/controls.js'
+import { ACKNOWLEDGED_PROTOCOL, ReplyReader } from '../wire/replies.js'
+import { auditWarnings, validityProblem } from './audit.js'
+import { certificateText, describeCertificate } from './certificate.js'
+import { connectTls } from './connect.js'
+import { explainEarlyClose } from './diagnosis.js'
+import type { Accepted } from './peer.js'
+import { endpointText } from './refusal.js'
+import type { ResolvedSsl } from './resolve.js'
+
+interface Target {
+  readonly host: string
+  readonly port: number
+  readonly ssl: ResolvedSsl
+}
+
+const TIMEOUT_MS = 10_000
+const SILENCE_MS = 2000
+const STREAM_HEADER = Buffer.from('aced0005', 'hex')
+
+/** Connects, sends no event, and tells what happened line by line. Rejects unless the server lets us in. */
+export async function probe(target: Target, print: (line: string) => void): Promise<void> {
+  const say = (line: string) => print(escapeControls(line))
+  const { audit, hostnameVerification } = target.ssl
+  const own = audit.certificates.find(({ role }) => role === 'own')
+  for (const warning of auditWarnings(audit, Date.now())) say(`warning: ${warning}`)
+  say(`client certificate: ${own ? certificateText(own) : 'none'}`)
+
+  const connection = await connectTls({ ...target, timeout: TIMEOUT_MS, alpn: [ACKNOWLEDGED_PROTOCOL] })
+  try {
+    say(`connected to ${endpointText(connection.peer.address, target.port)}`)
+    say(`protocol: ${connection.protocol}`)
+    say(`cipher suite: ${connection.cipherSuite}`)
+    for (const [at, certificate] of connection.chain.entries()) {
+      const facts = describeCertificate(certificate)
+      const problem = validityProblem(facts, Date.now())
+      say(`${at === 0 ? 'server' : 'chain'} certificate: ${certificateText(facts)}`)
+      if (problem) say(`warning: the certificate ${facts.subject} ${problem}`)
+    }
+    say(`the server's certificate is trusted${hostnameVerification ? ` and is for ${target.host}` : ''}`)
+    say(await admission(connection, target))
+  } finally {
+    connection.socket.destroy()
+  }
+}
+
+/** A finished handshake does not yet mean that the server takes our certificate. */
+function admission({ socket, alpn }: Accepted, target: Target): Promise<string> {
+  const endpoint = endpointText(target.host, target.port)
+  return new Promise((resolve, reject) => {
+    const fail = (text: string) => reject(new TlslogdError('E_HANDSHAKE', escapeControls(text)))
+    const closed = (error?: Error) =>
+      fail(explainEarlyClose(error, target) ?? `the connection to ${endpoint} was lost: ${messageOf(error)}`)
+    const replies = new ReplyReader({
+      acknowledged: () => resolve('the server admits this client, and acknowledges what it writes'),
+      refused: (text) => fail(`${endpoint} refused this client: ${text}`),
+    })
+    const onSilence = () =>
+      alpn
+        ? fail(
+            `${endpoint} neither admitted nor refused this client within ${TIMEOUT_MS} ms: check its load and its log`,
+          )
+        : resolve('the server keeps the connection open, which is how logback admits a client')
+
+    setTimeout(onSilence, alpn ? TIMEOUT_MS : SILENCE_MS).unref()
+    socket.on('data', (chunk: Buffer) => alpn && replies.push(chunk))
+    socket.on('error', closed).on('close', () => closed())
+    // Logback reports an error for a connection that ends without this.
+    if (!alpn) socket.write(STREAM_HEADER)
+  })
+}

@@ -1,0 +1,46 @@
+import type { X509Certificate } from 'node:crypto'
+import { describeCertificate } from './certificate.js'
+
+/** Names of TLS alerts, but for the last. The set is fixed, as it labels a metric. */
+export type RefusalCause =
+  | 'certificate_required'
+  | 'certificate_unknown'
+  | 'certificate_expired'
+  | 'certificate_revoked'
+  | 'unsupported_certificate'
+  | 'access_denied'
+  /** The peer refused our certificate; the causes above are about the peer's. */
+  | 'bad_certificate'
+  | 'protocol_version'
+  | 'handshake_failure'
+  | 'unexpected_message'
+  | 'user_canceled'
+  | 'handshake_timeout'
+
+export interface Refusal {
+  readonly cause: RefusalCause
+  /** The peer, the cause, and what to change on which side. The same for each repeat of a failure. */
+  readonly text: string
+}
+
+/** Why a connection cannot go on, and what to change. */
+export interface Reason {
+  readonly cause: RefusalCause
+  readonly problem: string
+  readonly fix: string
+}
+
+const MAX_NAME_LENGTH = 300
+
+/** A name from a certificate that anyone may have made up, cut so that it cannot crowd out the advice. */
+export const shortened = (name: string): string =>
+  name.length > MAX_NAME_LENGTH ? `${name.slice(0, MAX_NAME_LENGTH)}…` : name
+
+export const reasonText = ({ cause, problem, fix }: Reason): string => `${cause}: ${problem}; ${fix}`
+
+export function refusalOf(reason: Reason, address: string, certificate?: X509Certificate): Refusal {
+  const subject = certificate ? ` (${shortened(describeCertificate(certificate).subject)})` : ''
+  return { cause: reason.cause, text: `TLS with ${address}${subject} failed: ${reasonText(reason)}` }
+}
+
+export const endpointText = (host: string, port: number): string => `${host.includes(':') ? `[${host}]` : host}:${port}`

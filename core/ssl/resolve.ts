@@ -1,0 +1,140 @@
+import { constants, type KeyObject, X509Certificate } from 'node:crypto'
+import tls from 'node:tls'
+import { messageOf, TlslogdError } from '../errors.js'
+import { type Audit, takeAudit } from './audit.js'
+import { loadCrl, type Revocations } from './crl.js'
+import { hasWeakKey } from './findings.js'
+import type { SslOptions } from './options.js'
+import { isObsolete, type Policy, selectPolicy } from './policy.js'
+import { loadKeyStore, loadTrustStore, type StoreEnvironment } from './stores/load.js'
+import type { Protocol } from './suites.js'
+
+export type Role = 'server' | 'client'
+export type ClientAuth = 'none' | 'want' | 'need'
+
+interface ContextOptions {
+  readonly key?: string
+  readonly cert?: string
+  /** The trust anchors in PEM. Absent only for a client that relies on Node's public roots. */
+  readonly ca?: string[]
+  readonly allowPartialTrustChain: boolean
+  readonly minVersion: Protocol
+  readonly maxVersion: Protocol
+  readonly ciphers: string
+  readonly honorCipherOrder: boolean
+  readonly secureOptions: number
+  readonly sessionIdContext: string
+}
+
+/** An `<ssl>` element with its files read and its policy decided. Plain JSON; `contextOptions` holds the key. */
+export interface ResolvedSsl {
+  readonly role: Role
+  readonly contextOptions: ContextOptions
+  readonly clientAuth: ClientAuth
+  readonly hostnameVerification: boolean
+  readonly revocations: Revocations[]
+  /** The files that it was made from. */
+  readonly files: string[]
+  readonly audit: Audit
+}
+
+const TLS_KEY_TYPES = ['rsa', 'rsa-pss', 'ed25519', 'ed448']
+const TLS_CURVES = ['prime256v1', 'secp384r1', 'secp521r1']
+
+export function resolveSsl(options: SslOptions, role: Role, env: StoreEnvironment): ResolvedSsl {
+  const clientAuth = clientAuthOf(options, role)
+  requireStores(options, role, clientAuth)
+  const keyStore = options.keyStore && loadKeyStore(options.keyStore, env)
+  const trustStore = options.trustStore && loadTrustStore(options.trustStore, env)
+  if (keyStore) requireTlsKey(keyStore.key, keyStore.path)
+  const policy = selectPolicy(options, role === 'server' ? keyStore?.key : undefined)
+  const hostnameVerification = options.parameters?.hostnameVerification ?? true
+  // Only an empty list keeps Node from loading its public roots.
+  const anchors = trustStore?.certificates ?? (role === 'server' ? [] : undefined)
+  const revocations = [options.crl ?? []]
+    .flat()
+    .flatMap((location) => loadCrl(location, env, [...(anchors ?? publicRoots()), ...(keyStore?.chain ?? [])]))
+
+  const files = [...(keyStore?.files ?? []), ...(trustStore?.files ?? []), ...revocations.map((list) => list.path)]
+  const ssl: ResolvedSsl = {
+    role,
+    contextOptions: {
+      ...(keyStore && {
+        key: keyStore.key.export({ type: 'pkcs8', format: 'pem' }).toString(),
+        cert: keyStore.chain.join(''),
+      }),
+      ...(anchors && { ca: anchors.map(String) }),
+      // Java takes any certificate in a trust store as an anchor, self-signed or not.
+      allowPartialTrustChain: anchors !== undefined,
+      minVersion: policy.protocols[0] as Protocol,
+      maxVersion: policy.protocols.at(-1) as Protocol,
+      ciphers: cipherString(policy, keyStore?.chain ?? []),
+      honorCipherOrder: true,
+      // With no ticket key in use and no session cache, nothing can be resumed.
+      secureOptions: constants.SSL_OP_NO_TICKET | constants.SSL_OP_NO_RENEGOTIATION,
+      // Without one, OpenSSL does not announce the sessions of authenticated clients, which `withoutTickets` needs.
+      sessionIdContext: 'tlslogd',
+    },
+    clientAuth,
+    hostnameVerification,
+    revocations,
+    files: [...new Set(files)],
+    audit: takeAudit({ options, role, clientAuth, hostnameVerification, keyStore, trustStore, revocations, policy }),
+  }
+  try {
+    secureContextOf(ssl)
+  } catch (cause) {
+    const fix = 'use an EC key or an RSA key of 2048 bits or more, in a certificate signed with SHA-256'
+    const text = `OpenSSL refuses ${(keyStore ?? trustStore)?.path} (${messageOf(cause)}): ${fix}`
+    throw new TlslogdError('E_STORE_CONTENT', text, { cause })
+  }
+  return ssl
+}
+
+const contexts = new WeakMap<ResolvedSsl, tls.SecureContext>()
+
+export function secureContextOf(ssl: ResolvedSsl): tls.SecureContext {
+  const context = contexts.get(ssl) ?? tls.createSecureContext(ssl.contextOptions)
+  contexts.set(ssl, context)
+  return context
+}
+
+function clientAuthOf({ parameters }: SslOptions, role: Role): ClientAuth {
+  if (role === 'client') return 'none'
+  if (parameters?.needClientAuth) return 'need'
+  return parameters?.wantClientAuth ? 'want' : 'none'
+}
+
+function requireStores({ keyStore, trustStore }: SslOptions, role: Role, clientAuth: ClientAuth): void {
+  if (role === 'server' && !keyStore) {
+    const fix = 'give <keyStore> in <ssl>, or --key-store; "tlslogd certs init" makes one'
+    throw new TlslogdError('E_STORE_MISSING', `a server needs a key store: ${fix}`)
+  }
+  if (clientAuth !== 'none' && !trustStore) {
+    const fix = 'give <trustStore> in <ssl>, or --trust-store'
+    throw new TlslogdError('E_SSL_POLICY', `${clientAuth}ClientAuth needs a trust store to check clients with: ${fix}`)
+  }
+}
+
+function requireTlsKey(key: KeyObject, path: string): void {
+  const type = String(key.asymmetricKeyType)
+  const curve = key.asymmetricKeyDetails?.namedCurve
+  if (TLS_KEY_TYPES.includes(type) || TLS_CURVES.includes(curve ?? '')) return
+  const kind = curve ?? type.toUpperCase()
+  const fix = 'use an RSA, P-256, P-384, P-521, Ed25519 or Ed448 key (keytool -keyalg EC)'
+  throw new TlslogdError('E_STORE_CONTENT', `the ${kind} key in ${path} is of no use to current TLS: ${fix}`)
+}
+
+const publicRoots = (): X509Certificate[] => tls.rootCertificates.map((pem) => new X509Certificate(pem))
+
+/**
+ * OpenSSL's security level overrules the settings: TLS 1.0 and 1.1 work at level 0 only, and a key under 2048 bits
+ * up to level 1. Node's own level differs between releases, so it is always stated.
+ */
+function cipherString({ protocols, suites }: Policy, ownChain: readonly X509Certificate[]): string {
+  const level = protocols.some(isObsolete) ? 0 : ownChain.some(hasWeakKey) ? 1 : 2
+  const names = suites.map((suite) => suite.opensslName)
+  // The level is part of the list for TLS 1.2, which must not be empty. `minVersion` keeps the filler out of use.
+  const filler = protocols[0] === 'TLSv1.3' ? ['ECDHE-ECDSA-AES128-GCM-SHA256'] : []
+  return [...names, ...filler, `@SECLEVEL=${level}`].join(':')
+}

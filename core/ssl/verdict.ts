@@ -1,0 +1,110 @@
+// Judges the peer's certificate. A client may be told these reasons, so none of them quotes the configuration.
+import type { X509Certificate } from 'node:crypto'
+import { isIP } from 'node:net'
+import { describeCertificate } from './certificate.js'
+import { isRevoked } from './crl.js'
+import { isAllowedPeer } from './peer.js'
+import { type Reason, shortened } from './refusal.js'
+import type { ResolvedSsl, Role } from './resolve.js'
+import { reachesAnchor } from './trust.js'
+
+type Chain = readonly X509Certificate[]
+
+const NO_PATH = /^UNABLE_TO_(GET_ISSUER|VERIFY_LEAF)|SELF_SIGNED|^CERT_(UNTRUSTED|SIGNATURE_FAILURE)$/
+
+export const otherRole = (role: Role): Role => (role === 'server' ? 'client' : 'server')
+
+// Java shows no certificate at all unless the server names its issuer as trusted.
+export const CERTIFICATE_REQUIRED: Reason = {
+  cause: 'certificate_required',
+  problem: 'the client showed no certificate',
+  fix: "give the client a <keyStore> whose certificate's issuer is in the server's <trustStore>",
+}
+
+/**
+ * What speaks against a peer, if anything does.
+ * @param verifyError what OpenSSL's path validation found in the handshake
+ */
+export function judgePeer(
+  chain: Chain,
+  ssl: ResolvedSsl,
+  allowedPeers: readonly string[],
+  verifyError?: Error & { code: string },
+): Reason | undefined {
+  const [certificate] = chain
+  const peer = otherRole(ssl.role)
+  const isVerified = ssl.role === 'client' || ssl.clientAuth !== 'none'
+  if (!certificate || !isVerified) {
+    const isRequired = ssl.role === 'client' || ssl.clientAuth === 'need' || allowedPeers.length > 0
+    return isRequired ? CERTIFICATE_REQUIRED : undefined
+  }
+  if (NO_PATH.test(verifyError?.code ?? '') || !reachesAnchor(chain, ssl)) return untrusted(certificate, ssl.role)
+  if (verifyError) return invalid(chain, peer, verifyError)
+
+  const revoked = isRevoked([...chain], ssl.revocations)
+  if (revoked) {
+    return {
+      cause: 'certificate_revoked',
+      problem: `${nameIn(chain, revoked, peer)} (serial ${describeCertificate(revoked).serial}) is revoked`,
+      fix: `put a newly issued certificate in the ${peer}'s <keyStore>`,
+    }
+  }
+  if (allowedPeers.length > 0 && !isAllowedPeer(certificate, allowedPeers)) {
+    const { cn, san } = describeCertificate(certificate)
+    return {
+      cause: 'access_denied',
+      problem: `no name in the ${peer}'s certificate (${shortened([cn, ...san].filter(Boolean).join(', '))}) is allowed`,
+      fix: `add one as an <allowedPeer> on the ${ssl.role}`,
+    }
+  }
+  return undefined
+}
+
+/** As in Java, the common name counts only for a host name, and only where there is no DNS name. */
+export function judgeHostName(certificate: X509Certificate, host: string): Reason | undefined {
+  const name = host.replace(/\.$|%.*/, '')
+  if (isIP(name) ? certificate.checkIP(name) : certificate.checkHost(name, { partialWildcards: false })) return
+  const { san, subject } = describeCertificate(certificate)
+  return {
+    cause: 'certificate_unknown',
+    problem: `the server's certificate is for ${shortened(san.join(', ') || subject)}, not for ${host}`,
+    fix: `use one of its names as the client's remoteHost, or reissue it with ${host} as an alternative name`,
+  }
+}
+
+function untrusted(certificate: X509Certificate, role: Role): Reason {
+  const { subject, issuer } = describeCertificate(certificate)
+  const [origin, anchor] =
+    subject === issuer ? ['self-signed', 'it'] : [`issued by ${shortened(issuer)}`, 'that issuer']
+  const peer = otherRole(role)
+  return {
+    cause: 'certificate_unknown',
+    problem: `the ${role} does not trust the ${peer}'s certificate, which is ${origin}`,
+    fix: `add ${anchor} to the ${role}'s <trustStore>, or put a trusted certificate and its chain in the ${peer}'s <keyStore>`,
+  }
+}
+
+function invalid(chain: Chain, peer: Role, { code, message }: Error & { code: string }): Reason {
+  const outdated = chain.find(({ validFrom, validTo }) => Date.parse(validFrom) > Date.now() || hasPassed(validTo))
+  if (outdated && (code === 'CERT_HAS_EXPIRED' || code === 'CERT_NOT_YET_VALID')) {
+    const name = nameIn(chain, outdated, peer)
+    const [state, date, fix] = hasPassed(outdated.validTo)
+      ? ['expired on', outdated.validTo, `put a renewed certificate in the ${peer}'s <keyStore>`]
+      : ['is not valid before', outdated.validFrom, 'check the clocks of both machines']
+    return { cause: 'certificate_expired', problem: `${name} ${state} ${new Date(date).toISOString()}`, fix }
+  }
+  const wanted = code === 'INVALID_PURPOSE' ? `the extended key usage ${peer}Auth` : 'a strong key and a valid chain'
+  return {
+    cause: 'unsupported_certificate',
+    problem: `the ${peer}'s certificate cannot be used (${message})`,
+    fix: `put one with ${wanted} in the ${peer}'s <keyStore>`,
+  }
+}
+
+// OpenSSL counts the last second as over.
+const hasPassed = (date: string): boolean => Date.parse(date) <= Date.now()
+
+const nameIn = (chain: Chain, certificate: X509Certificate, peer: Role): string =>
+  certificate === chain[0]
+    ? `the ${peer}'s certificate`
+    : `the issuer ${shortened(describeCertificate(certificate).subject)} of the ${peer}'s certificate`

@@ -1,0 +1,63 @@
+// What a server says to a client that asked for it by ALPN. A frame is a type (1 byte), the payload's length
+// (2 bytes, big-endian) and the payload. A stock Java client asks for nothing and is sent nothing.
+
+export const ACKNOWLEDGED_PROTOCOL = 'tlslogd/1'
+
+const ACKNOWLEDGEMENT = 0x41
+const REFUSAL = 0x52
+const HEADER_SIZE = 3
+const COUNT_SIZE = 8
+const MAX_PAYLOAD_SIZE = 0xffff
+
+function frame(type: number, payloadSize: number): Buffer {
+  const bytes = Buffer.alloc(HEADER_SIZE + payloadSize)
+  bytes.writeUInt8(type)
+  bytes.writeUInt16BE(payloadSize, 1)
+  return bytes
+}
+
+/** Says how many events of this connection have been written so far. */
+export function acknowledgement(count: number): Buffer {
+  const bytes = frame(ACKNOWLEDGEMENT, COUNT_SIZE)
+  bytes.writeBigUInt64BE(BigInt(count), HEADER_SIZE)
+  return bytes
+}
+
+/** Says why the connection is about to be closed. A text too long for one frame is cut between characters. */
+export function refusalFrame(text: string): Buffer {
+  const payload = Buffer.alloc(Math.min(Buffer.byteLength(text), MAX_PAYLOAD_SIZE))
+  const bytes = frame(REFUSAL, payload.write(text))
+  payload.copy(bytes, HEADER_SIZE)
+  return bytes
+}
+
+export interface ReplyHandlers {
+  acknowledged(count: number): void
+  /** The text is the server's own: escape it before it reaches a terminal. */
+  refused(text: string): void
+}
+
+/** Reads frames however they are split, and skips those that it does not know. */
+export class ReplyReader {
+  readonly #handlers: ReplyHandlers
+  #unread = Buffer.alloc(0)
+
+  constructor(handlers: ReplyHandlers) {
+    this.#handlers = handlers
+  }
+
+  push(chunk: Uint8Array): void {
+    this.#unread = Buffer.concat([this.#unread, chunk])
+    while (this.#unread.length >= HEADER_SIZE) {
+      const end = HEADER_SIZE + this.#unread.readUInt16BE(1)
+      if (this.#unread.length < end) return
+      const type = this.#unread.readUInt8()
+      const payload = this.#unread.subarray(HEADER_SIZE, end)
+      this.#unread = this.#unread.subarray(end)
+      if (type === REFUSAL) this.#handlers.refused(payload.toString())
+      else if (type === ACKNOWLEDGEMENT && payload.length === COUNT_SIZE) {
+        this.#handlers.acknowledged(Number(payload.readBigUInt64BE()))
+      }
+    }
+  }
+}
