@@ -1,0 +1,50 @@
+import { setTimeout as sleep } from 'node:timers/promises'
+import { codeOf, messageOf } from '../../../core/errors.js'
+import type { Reporter } from '../../../core/status.js'
+
+const FIRST_PAUSE_MS = 20
+const LONGEST_PAUSE_MS = 1000
+
+const NOT_PERMITTED = 'permission denied; let the user that runs tlslogd write there, or choose another path'
+const NOT_A_FOLDER = 'a part of the path is not a folder; choose another path'
+const CAUSES: Readonly<Record<string, string>> = {
+  ENOSPC: 'the disk is full; make room on it',
+  EDQUOT: 'the disk quota is used up; make room or raise the quota',
+  EFBIG: 'the file has reached the limit on file size; move it away or raise the limit (ulimit -f)',
+  EMFILE: 'this process has run out of file descriptors; raise the limit (ulimit -n)',
+  ENFILE: 'the system has run out of file descriptors; raise fs.file-max',
+  EACCES: NOT_PERMITTED,
+  EPERM: NOT_PERMITTED,
+  EROFS: 'the file system is read-only; mount it for writing, or choose another path',
+  EISDIR: 'it is a folder; name a file',
+  ENOTDIR: NOT_A_FOLDER,
+  EEXIST: NOT_A_FOLDER,
+  ENAMETOOLONG: 'the name is too long; shorten it',
+}
+
+/** The cause of a failed file operation, and its fix. */
+export function explain(error: unknown): string {
+  const code = codeOf(error)
+  return code && CAUSES[code] ? `${CAUSES[code]} (${code})` : `${messageOf(error)}; check the path and its disk`
+}
+
+/** Sees a write through a full disk or the like, and says so once at the start and once at the end. */
+export class Outage {
+  problem: string | undefined
+
+  /** Repeats `step` until it succeeds. It is told whether it has failed before, and must keep its own progress. */
+  async outlast<T>(status: Reporter, target: string, step: (again: boolean) => Promise<T>): Promise<T> {
+    for (let pause = FIRST_PAUSE_MS, again = false; ; pause = Math.min(2 * pause, LONGEST_PAUSE_MS), again = true) {
+      try {
+        const result = await step(again)
+        if (again) status.info(`writing to ${target} again; no event was lost`)
+        this.problem = undefined
+        return result
+      } catch (error) {
+        this.problem = `cannot write to ${target}: ${explain(error)}`
+        if (!again) status.error(`${this.problem}. Events are held until then`, 'E_WRITE')
+      }
+      await sleep(pause)
+    }
+  }
+}
