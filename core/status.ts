@@ -20,7 +20,8 @@ export interface Reporter {
 }
 
 const REPEAT_WINDOW_MS = 60_000
-const MAX_TRACKED = 1000
+/** Each level keeps a share of its own, so that a flood of refusals cannot hide a failing disk. */
+const MAX_TRACKED: Record<StatusLevel, number> = { INFO: 500, WARN: 1500, ERROR: 2500 }
 const MAX_TEXT_LENGTH = 4000
 
 /** Passes statuses on, and counts a repeated one instead of repeating it. */
@@ -64,10 +65,8 @@ export class StatusLog {
   #count(status: Status): void {
     const key = `${status.origin}\n${status.text}`
     const seen = this.#recent.get(key)
-    // Errors keep a share of their own, so that a flood of refusals cannot hide a failing disk.
-    const room = status.level === 'ERROR' ? 2 * MAX_TRACKED : MAX_TRACKED
     if (seen) seen.repeats++
-    else if (this.#recent.size >= room) this.#withheld++
+    else if (this.#recent.size >= MAX_TRACKED[status.level]) this.#withheld++
     else {
       this.#recent.set(key, { status, repeats: 0 })
       this.#emit(status)

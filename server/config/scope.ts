@@ -1,3 +1,4 @@
+import type { ResolvedSsl } from '../../core/ssl/resolve.js'
 import type { AppenderPlan } from '../appenders/appender.js'
 import type { ConverterFactory } from '../layouts/layout.js'
 import type { Evaluator } from '../routing/filter.js'
@@ -21,6 +22,8 @@ export interface Scope {
   readonly searchPath: readonly string[]
   /** Reads an `<appender>` that is nested in another one. */
   readAppender(settings: Settings): AppenderPlan | undefined
+  /** Reads and resolves a component's `<ssl>`, and has it audited and its files watched. Undefined after an error. */
+  readSsl(component: Settings, role: 'server' | 'client'): ResolvedSsl | undefined
   /** Declares that an appender writes this file or file name pattern. Two that declare the same one are an error. */
   claimFile(settings: Settings, path: string): void
 }

@@ -1,0 +1,49 @@
+// A whole event as JSON data. The field names follow logback's JsonEncoder.
+import type { LogEvent, StringMap } from './event.js'
+import { markerText } from './marker.js'
+import { formattedMessage } from './message.js'
+import type { StackFrame, Throwable } from './throwable.js'
+
+const mapJson = (map: StringMap) => Object.fromEntries(map)
+
+const frameJson = ({ className, methodName, fileName, lineNumber, origin, packaging }: StackFrame) => ({
+  className,
+  methodName,
+  fileName,
+  lineNumber,
+  origin: origin || undefined,
+  packaging: packaging ?? undefined,
+})
+
+const throwableJson = (throwable: Throwable): object => ({
+  className: throwable.className,
+  message: throwable.message,
+  overridingMessage: throwable.overridingMessage ?? undefined,
+  cyclic: throwable.cyclic || undefined,
+  stepArray: throwable.frames.map(frameJson),
+  commonFramesCount: throwable.commonFrames,
+  cause: throwable.cause && throwableJson(throwable.cause),
+  suppressed: throwable.suppressed.map(throwableJson),
+})
+
+export const eventJson = (event: LogEvent) => ({
+  timestamp: event.timestamp,
+  nanoseconds: event.nanoseconds,
+  sequenceNumber: event.sequenceNumber,
+  level: event.level,
+  threadName: event.threadName,
+  loggerName: event.loggerName,
+  context: {
+    name: event.context.name,
+    birthdate: event.context.birthTime,
+    properties: mapJson(event.context.properties),
+  },
+  markers: event.markers.map(markerText),
+  mdc: mapJson(event.mdc),
+  message: event.message,
+  arguments: event.arguments ?? [],
+  formattedMessage: formattedMessage(event),
+  callerData: event.callerData.map(frameJson),
+  throwable: event.throwable && throwableJson(event.throwable),
+  peer: event.peer ?? undefined,
+})

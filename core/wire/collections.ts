@@ -1,0 +1,72 @@
+// The serial forms of the JDK's maps and lists.
+import { JavaObject, type JavaValue } from './java-values.js'
+
+const inJavaUtil = (...names: string[]) => new Set(names.map((name) => `java.util.${name}`))
+
+/** These, and all their subclasses, write keys and values in turn. */
+const ENTRY_WRITERS = inJavaUtil(
+  'HashMap',
+  'TreeMap',
+  'Hashtable',
+  'IdentityHashMap',
+  'EnumMap',
+  'concurrent.ConcurrentHashMap',
+  'concurrent.ConcurrentSkipListMap',
+)
+const ELEMENT_WRITERS = inJavaUtil('ArrayList', 'LinkedList', 'HashSet', 'concurrent.CopyOnWriteArrayList')
+
+/** Stands in for `Map.of`, `List.of` and `Set.of`; its tag says for which. */
+const IMMUTABLE = 'java.util.CollSer'
+const IMMUTABLE_MAP_TAG = 3
+const MAX_WRAPPERS = 20
+
+/** Looks through the unmodifiable, synchronized and checked views of `java.util.Collections`. */
+function unwrap(value: JavaValue, field: string): JavaObject | undefined {
+  let current = value
+  for (let depth = 0; depth < MAX_WRAPPERS && current instanceof JavaObject; depth++) {
+    const inner = current.type.name.startsWith('java.util.Collections$') ? current.field(field) : null
+    if (inner === null) return current
+    current = inner
+  }
+  return undefined
+}
+
+/** A map's keys and values in turn, or undefined if its class is none that we know. */
+export function entriesOf(value: JavaValue): readonly JavaValue[] | undefined {
+  const map = unwrap(value, 'm')
+  if (!map) return undefined
+  if (map.type.extendsAnyOf(ENTRY_WRITERS)) return map.written
+  switch (map.type.name) {
+    case 'java.util.Collections$EmptyMap':
+      return []
+    case 'java.util.Collections$SingletonMap':
+      return [map.field('k'), map.field('v')]
+    case IMMUTABLE:
+      return map.field('tag') === IMMUTABLE_MAP_TAG ? map.written : undefined
+    default: {
+      // Guava's immutable maps, under whatever package an agent has shaded them into.
+      const [keys, values] = [map.field('keys'), map.field('values')]
+      if (!Array.isArray(keys) || !Array.isArray(values)) return undefined
+      return keys.flatMap((key, index) => [key, values[index] ?? null])
+    }
+  }
+}
+
+/** The elements of an array or list, or undefined if its class is none that we know. */
+export function elementsOf(value: JavaValue): readonly JavaValue[] | undefined {
+  if (Array.isArray(value)) return value
+  const list = unwrap(value, 'c')
+  if (!list) return undefined
+  if (list.type.name === IMMUTABLE || list.type.extendsAnyOf(ELEMENT_WRITERS)) return list.written
+  if (list.type.name === 'java.util.Collections$EmptyList') return []
+  if (list.type.name === 'java.util.Collections$SingletonList') return [list.field('element')]
+  // `Vector` keeps nulls after its last element; `a` is the array behind `Arrays.asList`.
+  const array = list.field('elementData') ?? list.field('a')
+  return Array.isArray(array) ? array : undefined
+}
+
+/** A string, boxed primitive or enum constant as text. Maps that lost their generic type hold those too. */
+export function scalarText(value: JavaValue): string | undefined {
+  const plain = value instanceof JavaObject && value.type.name.startsWith('java.lang.') ? value.field('value') : value
+  return typeof plain === 'object' ? undefined : String(plain)
+}

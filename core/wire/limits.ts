@@ -1,0 +1,34 @@
+import { TlslogdError } from '../errors.js'
+import { formatSize } from '../text/quantities.js'
+
+/** What one stream may cost. The names are those of the settings. */
+export interface StreamLimits {
+  /** Bytes of one event: on the wire, and again with every back-reference written out. */
+  readonly maxEventSize: number
+  /** How deeply objects may nest. */
+  readonly maxDepth: number
+  /** Elements of one array, list or map. */
+  readonly maxCollectionLength: number
+  /** Bytes of the handle table, which holds all that was sent since the last reset. */
+  readonly maxRetainedSize: number
+}
+
+export const DEFAULT_STREAM_LIMITS: StreamLimits = {
+  maxEventSize: 16 * 2 ** 20,
+  maxDepth: 500,
+  maxCollectionLength: 100_000,
+  maxRetainedSize: 256 * 2 ** 20,
+}
+
+const BREACHES: Record<keyof StreamLimits, (limit: number) => string> = {
+  maxEventSize: (limit) => `an event is larger than ${formatSize(limit)}; log less in one event`,
+  maxDepth: (limit) => `an event nests more than ${limit} deep; shorten its chain of causes or markers`,
+  maxCollectionLength: (limit) => `an array or map has more than ${limit} elements; log fewer`,
+  maxRetainedSize: (limit) => `the stream holds more than ${formatSize(limit)} without a reset; reset it more often`,
+}
+
+export const overLimit = (name: keyof StreamLimits, limits: StreamLimits): TlslogdError =>
+  new TlslogdError('E_LIMIT', `${BREACHES[name](limits[name])}, or raise <${name}>`)
+
+export const corrupt = (what: string): TlslogdError =>
+  new TlslogdError('E_STREAM_CORRUPT', `${what}; the sender must be one of logback's socket appenders, or tlslogd's`)

@@ -1,0 +1,34 @@
+import { isAscii } from 'node:buffer'
+
+/** Up to here, a loop in JavaScript is faster than a call into Node. */
+const SHORT = 10
+const LONG = 200
+const REPLACEMENT = 0xfffd
+
+/** Reads Java's variant of UTF-8, in which NUL takes two bytes and each surrogate three. */
+export function readModifiedUtf8(bytes: Buffer, start: number, end: number): string {
+  if (end - start > LONG) {
+    return isAscii(bytes.subarray(start, end)) ? bytes.toString('latin1', start, end) : readUnits(bytes, start, end)
+  }
+  for (let at = start; at < end; at++) if ((bytes[at] as number) > 0x7f) return readUnits(bytes, start, end)
+  if (end - start > SHORT) return bytes.toString('latin1', start, end)
+  let text = ''
+  for (let at = start; at < end; at++) text += String.fromCharCode(bytes[at] as number)
+  return text
+}
+
+function readUnits(bytes: Buffer, start: number, end: number): string {
+  const units = Buffer.allocUnsafe(2 * (end - start))
+  const continues = (at: number) => at < end && ((bytes[at] as number) & 0xc0) === 0x80
+  let size = 0
+  for (let at = start; at < end; ) {
+    let unit = bytes[at++] as number
+    if (unit >> 5 === 0b110 && continues(at)) unit = ((unit & 0x1f) << 6) | ((bytes[at++] as number) & 0x3f)
+    else if (unit >> 4 === 0b1110 && continues(at) && continues(at + 1)) {
+      unit = ((unit & 0x0f) << 12) | (((bytes[at++] as number) & 0x3f) << 6) | ((bytes[at++] as number) & 0x3f)
+    } else if (unit > 0x7f) unit = REPLACEMENT
+    units[size++] = unit & 0xff
+    units[size++] = unit >> 8
+  }
+  return units.toString('utf16le', 0, size)
+}
