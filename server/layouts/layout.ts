@@ -21,3 +21,11 @@ export type Converter = (event: LogEvent) => string
 
 /** Makes a converter from `%word(inner){options}`; `inner` is there only where the pattern has the parentheses. */
 export type ConverterFactory = (options: readonly string[], inner: Converter | undefined) => Converter
+
+/** A layout with no header or footer. */
+export const bareLayout = (format: Converter, contentType = 'text/plain'): Layout => ({
+  format,
+  header: () => '',
+  footer: () => '',
+  contentType,
+})

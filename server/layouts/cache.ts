@@ -1,0 +1,30 @@
+const MAX_ENTRIES = 4096
+const MAX_NAME_LENGTH = 256
+
+/** Remembers the text made from names that recur, such as loggers'. Endless or huge names cannot make it grow. */
+export function byName(make: (name: string) => string): (name: string) => string {
+  const texts = new Map<string, string>()
+  return (name) => {
+    if (name.length > MAX_NAME_LENGTH) return make(name)
+    let text = texts.get(name)
+    if (text === undefined) {
+      if (texts.size >= MAX_ENTRIES) texts.clear()
+      text = make(name)
+      texts.set(name, text)
+    }
+    return text
+  }
+}
+
+/** Remembers the text made from the last object. A client's events share their context, MDC and peer. */
+export function byIdentity<T extends object>(make: (value: T) => string): (value: T) => string {
+  let last: T | undefined
+  let text = ''
+  return (value) => {
+    if (value !== last) {
+      text = make(value)
+      last = value
+    }
+    return text
+  }
+}

@@ -1,0 +1,65 @@
+import { createRequire } from 'node:module'
+import type Iconv from 'iconv-lite'
+
+/** Turns text into the bytes that Java's `String.getBytes` gives: what cannot be written becomes `?`. */
+export interface Charset {
+  bytes(text: string): Buffer
+  byteLength(text: string): number
+  /** The byte-order mark that a file starts with, or ''. */
+  readonly mark: string
+}
+
+const LONE_SURROGATES = /\p{Surrogate}/gu
+const MARK = '\ufeff'
+
+const wellFormed = (text: string): string => (text.isWellFormed() ? text : text.replace(LONE_SURROGATES, '?'))
+
+const charset = (bytes: (text: string) => Buffer, mark = ''): Charset => ({
+  bytes,
+  byteLength: (text) => bytes(text).length,
+  mark,
+})
+
+export const UTF_8: Charset = {
+  bytes: (text) => Buffer.from(wellFormed(text)),
+  byteLength: (text) => Buffer.byteLength(wellFormed(text)),
+  mark: '',
+}
+
+const oneByte = (unmappable: RegExp) => charset((text) => Buffer.from(text.replace(unmappable, '?'), 'latin1'))
+
+function utf16(order: 'BE' | 'LE', mark: string): Charset {
+  const littleEndian = (text: string) => Buffer.from(text.toWellFormed(), 'utf16le')
+  const bytes = order === 'LE' ? littleEndian : (text: string) => littleEndian(text).swap16()
+  return { bytes, byteLength: (text) => 2 * text.length, mark }
+}
+
+/** By Java's names and aliases, in lower case and without punctuation. */
+const BUILT_IN: readonly (readonly [RegExp, Charset])[] = [
+  [/^(?:utf8|unicode11utf8)$/, UTF_8],
+  [/^(?:iso88591|88591|latin1|l1|cp819|ibm819)$/, oneByte(/[^\0-\xff]/gu)],
+  [/^(?:usascii|ascii|ascii7|646|iso646us|us)$/, oneByte(/[^\0-\x7f]/gu)],
+  [/^(?:utf16|unicode|unicodebig)$/, utf16('BE', MARK)],
+  [/^(?:utf16be|unicodebigunmarked)$/, utf16('BE', '')],
+  [/^(?:utf16le|unicodelittleunmarked)$/, utf16('LE', '')],
+  [/^(?:utf16lebom|unicodelittle)$/, utf16('LE', MARK)],
+]
+
+/** Names that iconv-lite takes, though they are no character sets that Java knows. */
+const NOT_JAVA = /^(?:hex|base64|binary|ucs2|ucs4\w*|utf7\w*|unicode11utf7)$/
+
+/** Undefined for an unknown name. */
+export function findCharset(name: string): Charset | undefined {
+  const key = name.toLowerCase().replace(/^x-|[^a-z0-9]/g, '')
+  const builtIn = BUILT_IN.find(([names]) => names.test(key))
+  if (builtIn) return builtIn[1]
+  const iconv: typeof Iconv = createRequire(import.meta.url)('iconv-lite')
+  // Java's UTF-32 is big-endian and has no mark.
+  const encoding = key === 'utf32' ? 'utf32be' : key.replace(/^ms(?=\d)/, 'cp')
+  if (NOT_JAVA.test(encoding) || !iconv.encodingExists(encoding)) return undefined
+  if (encoding.startsWith('utf32')) return charset((text) => iconv.encode(text.toWellFormed(), encoding))
+  // For one byte a character, iconv-lite gives a surrogate pair two marks, and U+FFFD a byte that has no meaning.
+  const unmappable =
+    iconv.encode('\u{10000}', encoding).length === 2 ? /[\ufffd\u{10000}-\u{10ffff}]/gu : LONE_SURROGATES
+  return charset((text) => iconv.encode(text.replace(unmappable, '?'), encoding))
+}

@@ -1,0 +1,182 @@
+import { dayOfWeek, dayOfYear, epochDay, millisecondOfDay, weekOfMonth, weekOfYear, weekYear } from './calendar.js'
+import type { DateLocale, WeekRule, Width } from './locale.js'
+import { gmtText, offsetText, zoneId, zoneName } from './zone-text.js'
+
+/** One whole second in one zone. */
+export interface Second {
+  readonly timestamp: number
+  readonly offset: number
+  /** Its UTC fields are the local ones. */
+  readonly clock: Date
+}
+
+/** A run of one letter in a date pattern. Only one that is `fine` may look at the nanoseconds. */
+export interface DateField {
+  readonly fine?: boolean
+  text(second: Second, nanoseconds: number): string
+}
+
+interface Setting {
+  readonly zone: string | undefined
+  readonly locale: DateLocale
+}
+
+/** Gives undefined for a count that Java does not allow. */
+type Letter = (count: number, setting: Setting) => DateField | undefined
+type Reading = (clock: Date) => number
+
+const MAX_DIGITS = 19
+const MODIFIED_JULIAN_DAY_OF_1970 = 40_587
+const THOUSAND = Array.from({ length: 1000 }, (_, value) => String(value).padStart(3, '0'))
+
+const pad = (value: number, width: number): string =>
+  (value < 0 ? '-' : '') + String(Math.abs(value)).padStart(width, '0')
+
+const widthOf = (count: number): Width => (count < 4 ? 'short' : count === 4 ? 'long' : 'narrow')
+
+const number =
+  (read: Reading, maxCount = 2): Letter =>
+  (count) =>
+    count > maxCount ? undefined : { text: ({ clock }) => pad(read(clock), count) }
+
+const named =
+  (read: Reading, names: (locale: DateLocale, width: Width) => readonly string[], maxCount = 5): Letter =>
+  (count, { locale }) => {
+    if (count > maxCount) return undefined
+    const table = names(locale, widthOf(count))
+    return { text: ({ clock }) => table[read(clock)] ?? '' }
+  }
+
+const numberOrName =
+  (numeric: Letter, name: Letter): Letter =>
+  (count, setting) =>
+    (count < 3 ? numeric : name)(count, setting)
+
+const byWeekRule =
+  (read: (clock: Date, rule: WeekRule) => number, letter: (read: Reading) => Letter): Letter =>
+  (count, setting) => {
+    const rule = setting.locale.week()
+    return letter((clock) => read(clock, rule))(count, setting)
+  }
+
+/** Two letters give the last two digits. From four on, a year that overflows them gets a plus sign. */
+const year =
+  (read: Reading): Letter =>
+  (count, setting) => {
+    if (count === 2) return number((clock) => Math.abs(read(clock)) % 100)(count, setting)
+    if (count > MAX_DIGITS) return undefined
+    return { text: ({ clock }) => (count >= 4 && read(clock) >= 10 ** count ? '+' : '') + pad(read(clock), count) }
+  }
+
+const fine =
+  (read: (clock: Date, nanoseconds: number) => number): Letter =>
+  (count) =>
+    count > MAX_DIGITS ? undefined : { fine: true, text: ({ clock }, nanos) => pad(read(clock, nanos), count) }
+
+const fraction: Letter = (count) => {
+  if (count === 3) return { fine: true, text: (_, nanos) => THOUSAND[Math.floor(nanos / 1e6)] ?? '000' }
+  return count > 9 ? undefined : { fine: true, text: (_, nanos) => pad(nanos, 9).slice(0, count) }
+}
+
+const month = (standalone: boolean): Letter =>
+  numberOrName(
+    number((clock) => clock.getUTCMonth() + 1),
+    named(
+      (clock) => clock.getUTCMonth(),
+      (locale, width) => locale.months(width, standalone),
+    ),
+  )
+
+const weekday = (standalone: boolean): Letter =>
+  named(
+    (clock) => clock.getUTCDay(),
+    (locale, width) => locale.weekdays(width, standalone),
+  )
+
+const QUARTERS: Record<Width, readonly string[]> = {
+  short: ['Q1', 'Q2', 'Q3', 'Q4'],
+  long: ['1st quarter', '2nd quarter', '3rd quarter', '4th quarter'],
+  narrow: ['1', '2', '3', '4'],
+}
+const quarterIndex: Reading = (clock) => Math.floor(clock.getUTCMonth() / 3)
+const quarter = numberOrName(
+  number((clock) => quarterIndex(clock) + 1),
+  named(quarterIndex, (_, width) => QUARTERS[width]),
+)
+
+function dayPeriod(clock: Date, narrow: boolean): string {
+  const hour = clock.getUTCHours()
+  if (hour === 0 && clock.getUTCMinutes() === 0) return narrow ? 'mi' : 'midnight'
+  if (hour === 12 && clock.getUTCMinutes() === 0) return narrow ? 'n' : 'noon'
+  if (hour < 6 || hour >= 21) return 'at night'
+  return hour < 12 ? 'in the morning' : hour < 18 ? 'in the afternoon' : 'in the evening'
+}
+
+const isoOffset =
+  (zero: string | undefined): Letter =>
+  (count) =>
+    count > 5 ? undefined : { text: ({ offset }) => (offset === 0 && zero ? zero : offsetText(offset, count)) }
+
+const gmtOffset: Letter = (count) =>
+  count === 1 || count === 4 ? { text: ({ offset }) => gmtText(offset, count === 4) } : undefined
+
+function nameOfZone(count: number, { zone, locale }: Setting, generic: boolean): DateField {
+  const name = zoneName(zone, { full: count === 4, generic, locale: locale.tag })
+  return { text: ({ timestamp }) => name(timestamp) }
+}
+
+/** The letters of `java.time.format.DateTimeFormatter`. */
+export const LETTERS: Readonly<Record<string, Letter>> = {
+  G: named(
+    (clock) => Number(clock.getUTCFullYear() > 0),
+    (locale, width) => locale.eras(width),
+  ),
+  u: year((clock) => clock.getUTCFullYear()),
+  y: year((clock) => Math.max(clock.getUTCFullYear(), 1 - clock.getUTCFullYear())),
+  Y: byWeekRule(weekYear, year),
+  Q: quarter,
+  q: quarter,
+  M: month(false),
+  L: month(true),
+  w: byWeekRule(weekOfYear, number),
+  W: byWeekRule(weekOfMonth, (read) => number(read, 1)),
+  F: number((clock) => Math.ceil(clock.getUTCDate() / 7), 1),
+  d: number((clock) => clock.getUTCDate()),
+  D: number(dayOfYear, 3),
+  g: number((clock) => epochDay(clock) + MODIFIED_JULIAN_DAY_OF_1970, MAX_DIGITS),
+  E: weekday(false),
+  e: numberOrName(byWeekRule(dayOfWeek, number), weekday(false)),
+  c: numberOrName(
+    byWeekRule(dayOfWeek, (read) => number(read, 1)),
+    weekday(true),
+  ),
+  a: named(
+    (clock) => Number(clock.getUTCHours() >= 12),
+    (locale) => locale.halfDays(),
+    1,
+  ),
+  B: (count) => ([1, 4, 5].includes(count) ? { text: ({ clock }) => dayPeriod(clock, count === 5) } : undefined),
+  H: number((clock) => clock.getUTCHours()),
+  k: number((clock) => clock.getUTCHours() || 24),
+  K: number((clock) => clock.getUTCHours() % 12),
+  h: number((clock) => clock.getUTCHours() % 12 || 12),
+  m: number((clock) => clock.getUTCMinutes()),
+  s: number((clock) => clock.getUTCSeconds()),
+  S: fraction,
+  n: fine((_, nanoseconds) => nanoseconds),
+  A: fine((clock, nanoseconds) => millisecondOfDay(clock) + Math.floor(nanoseconds / 1e6)),
+  N: fine((clock, nanoseconds) => millisecondOfDay(clock) * 1e6 + nanoseconds),
+  V: (count, { zone }) => {
+    const id = zoneId(zone)
+    return count === 2 ? { text: () => id } : undefined
+  },
+  z: (count, setting) => (count <= 4 ? nameOfZone(count, setting, false) : undefined),
+  v: (count, setting) => (count === 1 || count === 4 ? nameOfZone(count, setting, true) : undefined),
+  O: gmtOffset,
+  X: isoOffset('Z'),
+  x: isoOffset(undefined),
+  Z: (count, setting) => {
+    if (count < 4) return isoOffset(undefined)(2, setting)
+    return (count === 4 ? gmtOffset : isoOffset('Z'))(count, setting)
+  },
+}

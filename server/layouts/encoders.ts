@@ -1,0 +1,102 @@
+import type { Settings } from '../config/settings.js'
+import { type Charset, findCharset, UTF_8 } from './charset.js'
+import { readJsonLayout } from './json/logback.js'
+import { readLogstashLayout } from './json/logstash.js'
+import { bareLayout, type Encoder, type Layout } from './layout.js'
+import { readHtmlLayout } from './markup/html.js'
+import { readXmlLayout } from './markup/xml.js'
+import { type PatternScope, PLAIN_SCOPE, patternLayout } from './pattern/compile.js'
+import { withEscapedOutput } from './terminal.js'
+
+export interface LayoutOptions {
+  /** Let no control sequence from a client through. */
+  readonly terminal?: boolean | undefined
+  /** For a `PatternLayout` with no `<pattern>`, which is otherwise an error. */
+  readonly defaultPattern?: string | undefined
+}
+
+type LayoutReader = (settings: Settings, scope: PatternScope, options: LayoutOptions) => Layout
+
+const EXAMPLE_PATTERN = '%d %-5level %logger - %msg%n'
+
+/** Stands in after an error, so that reading can go on. */
+const NO_LAYOUT = bareLayout(() => '')
+
+/** Reads an appender's `<encoder>`, or its bare `<layout>`. Errors are filed with the settings. */
+export function readEncoder(appender: Settings, scope: PatternScope, options: LayoutOptions = {}): Encoder {
+  const settings = appender.child('encoder', 'layout')
+  if (!settings) {
+    appender.error(`this appender needs an <encoder>, as in <encoder><pattern>${EXAMPLE_PATTERN}</pattern></encoder>`)
+    return encoderOf(NO_LAYOUT)
+  }
+  if (settings.element.name.toLowerCase() === 'layout') return encoderOf(readLayout(settings, scope, options))
+  const layout = settings.pick(ENCODERS, 'encoder', 'PatternLayoutEncoder')?.(settings, scope, options) ?? NO_LAYOUT
+  // Accepted and not needed: every batch is written at once.
+  settings.boolean('immediateFlush', true)
+  return encoderOf(layout, settings.parsed('charset', findCharset, 'a character set such as UTF-8 or windows-1252'))
+}
+
+/** Reads a `<layout>`. Errors are filed with the settings. */
+export function readLayout(settings: Settings, scope: PatternScope, options: LayoutOptions = {}): Layout {
+  return settings.pick(LAYOUTS, 'layout', 'PatternLayout')?.(settings, scope, options) ?? NO_LAYOUT
+}
+
+export function encoderOf(layout: Layout, { bytes, byteLength, mark }: Charset = UTF_8): Encoder {
+  return { layout: mark ? { ...layout, header: () => mark + layout.header() } : layout, bytes, byteLength }
+}
+
+function readPatternLayout(settings: Settings, scope: PatternScope, options: LayoutOptions): Layout {
+  const source = settings.child('pattern')
+  const pattern = source?.value ?? options.defaultPattern
+  const announced = settings.boolean('outputPatternAsHeader', false)
+  const frame = framed(settings, announced ? `#logback.classic pattern: ${pattern}` : undefined)
+  if (pattern === undefined) {
+    settings.error(`<${settings.element.name}> needs <pattern>, as in <pattern>${EXAMPLE_PATTERN}</pattern>`)
+    return NO_LAYOUT
+  }
+  const at = source ?? settings
+  const warn = (problem: string) => at.warn(problem)
+  return frame(at.attempt(() => patternLayout(pattern, scope, { terminal: options.terminal, warn })) ?? NO_LAYOUT)
+}
+
+/** Reads the texts that go around a layout's events. Logback ends the header's line, but not the footer's. */
+function framed(settings: Settings, announcement?: string): (layout: Layout) => Layout {
+  const text = (name: string) => settings.text(name) ?? ''
+  const presentation = text('presentationHeader')
+  const header = text('fileHeader') + (announcement ?? presentation)
+  const footer = text('presentationFooter') + text('fileFooter')
+  return (layout) => ({ ...layout, header: () => header && `${header}\n`, footer: () => footer })
+}
+
+const fixedPattern =
+  (pattern: string): LayoutReader =>
+  (settings, _scope, { terminal }) =>
+    framed(settings)(patternLayout(pattern, PLAIN_SCOPE, { terminal }))
+
+const colourless =
+  (read: (settings: Settings, scope: PatternScope) => Layout): LayoutReader =>
+  (settings, scope, { terminal }) =>
+    terminal ? withEscapedOutput(read(settings, scope)) : read(settings, scope)
+
+const LAYOUTS: Readonly<Record<string, LayoutReader>> = {
+  PatternLayout: readPatternLayout,
+  TTLLLayout: fixedPattern('%d{HH:mm:ss.SSS} [%thread] %level %logger -%kvp- %msg%n'),
+  HTMLLayout: colourless(readHtmlLayout),
+  XMLLayout: colourless(readXmlLayout),
+  LogstashLayout: colourless(readLogstashLayout),
+}
+
+function readWrappedLayout(settings: Settings, scope: PatternScope, options: LayoutOptions): Layout {
+  const layout = settings.child('layout')
+  if (layout) return readLayout(layout, scope, options)
+  settings.error('a LayoutWrappingEncoder needs a <layout>; add one, or leave the class out and give a <pattern>')
+  return NO_LAYOUT
+}
+
+const ENCODERS: Readonly<Record<string, LayoutReader>> = {
+  PatternLayoutEncoder: readPatternLayout,
+  LayoutWrappingEncoder: readWrappedLayout,
+  EchoEncoder: fixedPattern('[%level] %msg%n%nopex'),
+  JsonEncoder: colourless(readJsonLayout),
+  LogstashEncoder: colourless(readLogstashLayout),
+}

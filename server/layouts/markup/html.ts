@@ -1,0 +1,98 @@
+import { frameText, type Throwable } from '../../../core/event/throwable.js'
+import type { Settings } from '../../config/settings.js'
+import { compileDate } from '../date/format.js'
+import type { Layout } from '../layout.js'
+import { type PatternScope, patternParts } from '../pattern/compile.js'
+import { causeChain } from '../pattern/stack-trace.js'
+import { escapeMarkup } from './escape.js'
+
+const DEFAULT_PATTERN = '%date%thread%level%logger%mdc%msg'
+const ROWS_PER_TABLE = 10_000
+const TRACE_INDENT = `<br />${'&nbsp;'.repeat(4)}`
+
+// The markup and the style, down to their spacing, are the bytes that logback writes.
+const STYLE = `<style  type="text/css">
+table { margin-left: 2em; margin-right: 2em; border-left: 2px solid #AAA; }
+TR.even { background: #FFFFFF; }
+TR.odd { background: #EAEAEA; }
+TR.warn TD.Level, TR.error TD.Level, TR.fatal TD.Level {font-weight: bold; color: #FF4040 }
+TD { padding-right: 1ex; padding-left: 1ex; border-right: 2px solid #AAA; }
+TD.Time, TD.Date { text-align: right; font-family: courier, monospace; font-size: smaller; }
+TD.Thread { text-align: left; }
+TD.Level { text-align: right; }
+TD.Logger { text-align: left; }
+TR.header { background: #596ED5; color: #FFF; font-weight: bold; font-size: larger; }
+TD.Exception { background: #A2AEE8; font-family: courier, monospace;}
+</style>
+`
+
+const page = (title: string, style: string, startTime: string, table: string): string =>
+  `<!DOCTYPE html PUBLIC "-//W3C//DTD XHTML 1.0 Strict//EN" "http://www.w3.org/TR/xhtml1/DTD/xhtml1-strict.dtd">
+<html>
+  <head>
+    <title>${escapeMarkup(title)}</title>
+${style}
+  </head>
+<body>
+<hr/>
+<p>Log session start time ${startTime}</p><p></p>
+
+${table}
+`
+
+const STYLES: Readonly<Record<string, (settings: Settings) => string>> = {
+  DefaultCssBuilder: () => STYLE,
+  UrlCssBuilder(settings) {
+    const url = settings.text('url') ?? 'http://logback.qos.ch/css/classic.css'
+    return `<link REL=StyleSheet HREF="${url.replaceAll('"', '&quot;')}" TITLE="Basic" />`
+  },
+}
+
+const THROWABLE_RENDERERS: Readonly<Record<string, (throwable: Throwable) => string>> = {
+  DefaultThrowableRenderer: throwableRow,
+  NOPThrowableRenderer: () => '',
+}
+
+/** A table with a row for each event and a column for each piece of the pattern. */
+export function readHtmlLayout(settings: Settings, scope: PatternScope): Layout {
+  const source = settings.child('pattern')
+  const at = source ?? settings
+  const warn = (problem: string) => at.warn(problem)
+  const parts = at.attempt(() => patternParts(source?.value ?? DEFAULT_PATTERN, scope, { warn })) ?? []
+  const columns = parts.map(({ title, field }) => ({ name: escapeMarkup(title), field }))
+  const title = settings.text('title') ?? 'Logback Log Messages'
+  const css = settings.child('cssBuilder')
+  const style = css?.pick(STYLES, 'CSS builder', 'DefaultCssBuilder')?.(css) ?? STYLE
+  const renderer = settings.child('throwableRenderer')
+  const trace = renderer?.pick(THROWABLE_RENDERERS, 'throwable renderer', 'DefaultThrowableRenderer') ?? throwableRow
+
+  const headings = columns.map(({ name }) => cell(name, name)).join('')
+  const table = `<table cellspacing="0">\n<tr class="header">\n${headings}</tr>\n`
+  let rows = 0
+
+  return {
+    format(event) {
+      const opening = rows > 0 && rows % ROWS_PER_TABLE === 0 ? `</table>\n<p></p>${table}` : ''
+      const classes = `${event.level.toLowerCase()} ${rows++ % 2 === 0 ? 'even' : 'odd'}`
+      const cells = columns.map(({ name, field }) => cell(name, escapeMarkup(field(event)))).join('')
+      return `${opening}\n<tr class="${classes}">\n${cells}</tr>\n${event.throwable ? trace(event.throwable) : ''}`
+    },
+    header: () => page(title, style, compileDate('EEE MMM dd HH:mm:ss zzz yyyy')(Date.now()), table),
+    footer: () => '</table>\n</body></html>',
+    contentType: 'text/html',
+  }
+}
+
+const cell = (name: string, html: string): string => `<td class="${name}">${html}</td>\n`
+
+function throwableRow(throwable: Throwable): string {
+  let html = ''
+  for (const { className, message, frames, commonFrames } of causeChain(throwable)) {
+    html += `${commonFrames > 0 ? '<br />Caused by: ' : ''}${escapeMarkup(`${className}: ${message}`)}\n`
+    for (const frame of frames.slice(0, frames.length - commonFrames)) {
+      html += `${TRACE_INDENT}at ${escapeMarkup(frameText(frame))}\n`
+    }
+    if (commonFrames > 0) html += `${TRACE_INDENT}\t... ${commonFrames} common frames omitted\n`
+  }
+  return `<tr><td class="Exception" colspan="6">${html}</td></tr>`
+}

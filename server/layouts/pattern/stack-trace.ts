@@ -1,0 +1,81 @@
+import { frameText, type Packaging, type Throwable } from '../../../core/event/throwable.js'
+import type { Converter } from '../layout.js'
+import { parseInteger, type Use } from './word.js'
+
+export interface TraceStyle {
+  /** Name each frame's jar. */
+  readonly packaging?: boolean
+  readonly rootFirst?: boolean
+  /** Frames for each throwable; all by default. */
+  readonly depth?: number
+  /** A frame that holds one of these texts is counted instead of printed. */
+  readonly hidden?: readonly string[]
+}
+
+/** The throwable and its causes, outermost first. */
+export function causeChain(throwable: Throwable): Throwable[] {
+  const chain: Throwable[] = []
+  for (let link: Throwable | null = throwable; link; link = link.cause) chain.push(link)
+  return chain
+}
+
+export const stackTrace = (throwable: Throwable, style: TraceStyle): string => chainText(throwable, '', '', style)
+
+function chainText(throwable: Throwable, indent: string, opening: string, style: TraceStyle): string {
+  const chain = causeChain(throwable)
+  if (style.rootFirst) chain.reverse()
+  let text = ''
+  let caption = opening
+  for (const link of chain) {
+    text += `${indent}${caption}${headline(link)}\n${framesText(link, `${indent}\t`, style)}`
+    for (const suppressed of link.suppressed) text += chainText(suppressed, `${indent}\t`, 'Suppressed: ', style)
+    caption = style.rootFirst ? 'Wrapped by: ' : 'Caused by: '
+  }
+  return text
+}
+
+function headline({ className, message, overridingMessage, cyclic }: Throwable): string {
+  const text = overridingMessage ?? `${className}: ${message}`
+  return cyclic ? `[CIRCULAR REFERENCE: ${text}]` : text
+}
+
+function framesText({ frames, commonFrames }: Throwable, indent: string, style: TraceStyle): string {
+  const { depth = Infinity, hidden, packaging } = style
+  const omitted = depth > frames.length ? commonFrames : 0
+  // Hidden frames do not count towards this, so they bring as many of the common frames into view.
+  let wanted = Math.min(depth, frames.length - omitted)
+  let skipped = 0
+  let text = ''
+  for (const frame of frames) {
+    if (wanted <= 0) break
+    const line = `at ${frameText(frame)}`
+    if (hidden?.some((part) => line.includes(part))) {
+      skipped++
+      continue
+    }
+    text += `${indent}${line}${packaging ? jarText(frame.packaging) : ''}${skippedText(skipped)}\n`
+    skipped = 0
+    wanted--
+  }
+  if (skipped > 0) text += `${skippedText(skipped)}\n`
+  return omitted > 0 ? `${text}${indent}... ${omitted} common frames omitted\n` : text
+}
+
+const jarText = (jar: Packaging | null): string =>
+  jar ? ` ${jar.exact ? '' : '~'}[${jar.codeLocation}:${jar.version}]` : ''
+
+const skippedText = (count: number): string => (count > 0 ? ` [${count} skipped]` : '')
+
+const DEPTHS = new Map(Object.entries({ full: Infinity, short: 1 }))
+
+/** `%ex{depth, …}`: each further option names an evaluator that suppresses the trace, or else frames to hide. */
+export function traceConverter({ options: [first = 'full', ...rest], scope, warn }: Use, base: TraceStyle): Converter {
+  const depth = DEPTHS.get(first.toLowerCase()) ?? parseInteger(first)
+  if (depth === undefined) warn(`"${first}" is no depth; give short, full or a number of frames`)
+  const evaluators = rest.flatMap((name) => scope.evaluators.get(name) ?? [])
+  const style = { ...base, depth: depth ?? Infinity, hidden: rest.filter((name) => !scope.evaluators.has(name)) }
+  return (event) =>
+    event.throwable === null || evaluators.some((suppresses) => suppresses(event))
+      ? ''
+      : stackTrace(event.throwable, style)
+}

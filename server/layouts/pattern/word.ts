@@ -1,0 +1,45 @@
+import type { LogEvent } from '../../../core/event/event.js'
+import type { Scope } from '../../config/scope.js'
+import type { Converter } from '../layout.js'
+
+export type PatternScope = Pick<Scope, 'systemProperties' | 'packagingData' | 'evaluators' | 'converters'>
+
+/** A converter that may have no value. Logback prints that as "null", but as nothing where a width is given. */
+export type Field = (event: LogEvent) => string | null
+
+/** A compiled piece of a pattern. */
+export interface Part {
+  /** Its column's name in `HTMLLayout`. */
+  readonly title: string
+  /** What `%prefix` puts before it. */
+  readonly label: string | undefined
+  /** Without its width, as `%prefix` and `HTMLLayout` print it. */
+  readonly field: Field
+  /** With its width. Text that never changes is a string. */
+  readonly output: Field | string
+  readonly printsThrowable: boolean
+}
+
+/** One use of a word in a pattern. */
+export interface Use {
+  readonly options: readonly string[]
+  /** What is in its parentheses, joined and piece by piece. */
+  readonly inner: Converter
+  readonly parts: readonly Part[]
+  readonly scope: PatternScope
+  readonly terminal: boolean
+  /** Reports a mistake that logback, too, carries on from. */
+  warn(problem: string): void
+}
+
+export interface Word {
+  readonly title: string | ((options: readonly string[]) => string)
+  readonly label?: string | ((options: readonly string[]) => string | undefined)
+  /** It takes a pattern in parentheses. */
+  readonly composite?: boolean
+  /** It stands for the stack trace, so that none is added at the end. */
+  readonly printsThrowable?: boolean
+  make(use: Use): Field | string
+}
+
+export const parseInteger = (text: string): number | undefined => (/^[+-]?\d+$/.test(text) ? Number(text) : undefined)

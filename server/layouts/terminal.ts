@@ -1,0 +1,78 @@
+import type { LogEvent, Peer, StringMap } from '../../core/event/event.js'
+import type { Marker } from '../../core/event/marker.js'
+import type { StackFrame, Throwable } from '../../core/event/throwable.js'
+import { escapeForTerminal } from '../../core/text/controls.js'
+import type { Layout } from './layout.js'
+
+/** For a layout with no control sequences of its own. In JSON, the escapes stand for the same characters. */
+export const withEscapedOutput = (layout: Layout): Layout => ({
+  ...layout,
+  format: (event) => escapeForTerminal(layout.format(event)),
+})
+
+/**
+ * The event with every control sequence made visible. A pattern formats this copy, so its own colours pass and no
+ * conversion word, not even a user's, can forget to escape.
+ */
+export const harmlessEvent = (event: LogEvent): LogEvent => ({
+  timestamp: event.timestamp,
+  nanoseconds: event.nanoseconds,
+  sequenceNumber: event.sequenceNumber,
+  level: event.level,
+  threadName: optional(event.threadName),
+  loggerName: text(event.loggerName),
+  context: {
+    name: optional(event.context.name),
+    birthTime: event.context.birthTime,
+    properties: map(event.context.properties),
+  },
+  markers: event.markers.map(marker),
+  mdc: map(event.mdc),
+  message: optional(event.message),
+  arguments: event.arguments?.map(optional) ?? null,
+  callerData: event.callerData.map(frame),
+  throwable: event.throwable && throwable(event.throwable),
+  peer: event.peer && peer(event.peer),
+})
+
+// A width could cut CR LF in two, and a lone CR lets what follows overwrite the line.
+const text = (value: string): string => escapeForTerminal(value).replaceAll('\r\n', '\n')
+
+const optional = (value: string | null): string | null => value && text(value)
+
+const map = (entries: StringMap): StringMap =>
+  new Map(Array.from(entries, ([key, value]) => [text(key), optional(value)]))
+
+const marker = ({ name, references }: Marker): Marker => ({ name: text(name), references: references.map(marker) })
+
+const frame = ({ className, methodName, fileName, lineNumber, origin, packaging }: StackFrame): StackFrame => ({
+  className: text(className),
+  methodName: text(methodName),
+  fileName: optional(fileName),
+  lineNumber,
+  origin: text(origin),
+  packaging: packaging && {
+    codeLocation: optional(packaging.codeLocation),
+    version: optional(packaging.version),
+    exact: packaging.exact,
+  },
+})
+
+const throwable = (thrown: Throwable): Throwable => ({
+  className: text(thrown.className),
+  message: optional(thrown.message),
+  overridingMessage: optional(thrown.overridingMessage),
+  frames: thrown.frames.map(frame),
+  commonFrames: thrown.commonFrames,
+  cause: thrown.cause && throwable(thrown.cause),
+  suppressed: thrown.suppressed.map(throwable),
+  cyclic: thrown.cyclic,
+})
+
+const peer = ({ address, cn, subject, san, fingerprint }: Peer): Peer => ({
+  address: text(address),
+  cn: text(cn),
+  subject: text(subject),
+  san: san.map(text),
+  fingerprint,
+})
