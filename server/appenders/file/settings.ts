@@ -1,11 +1,20 @@
+import { TlslogdError } from '../../../core/errors.js'
 import type { Scope } from '../../config/scope.js'
 import type { Settings } from '../../config/settings.js'
 import { readEncoder } from '../../layouts/encoders.js'
+import type { AppenderPlan } from '../appender.js'
 import type { WriterOptions } from './writer.js'
 
 interface FileSettings extends WriterOptions {
   readonly append: boolean
   readonly prudent: boolean
+}
+
+/** What a reader gives after it has filed an error. */
+export const UNUSABLE: AppenderPlan = {
+  open() {
+    throw new TlslogdError('E_CONFIG', 'the settings of this appender have errors; run tlslogd check and correct them')
+  },
 }
 
 export function ignoreBuffering(settings: Settings): void {

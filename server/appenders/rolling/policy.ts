@@ -1,0 +1,25 @@
+import type { AppenderContext } from '../appender.js'
+import type { LogFile } from '../file/log-file.js'
+import type { FileNamePattern } from './pattern.js'
+
+/** A checked `<rollingPolicy>`, with its triggering policy: when to roll over, and where files go. */
+export interface RollingPolicy {
+  readonly pattern: FileNamePattern
+  /** Infinite where size does not matter. */
+  readonly maxFileSize: number
+  /** When the period that holds this time ends. Infinite where time does not matter. */
+  endOf(time: number): number
+  /** The file to write at start. */
+  firstPath(time: number): string
+  start(file: LogFile, context: AppenderContext): Roller
+}
+
+/** A policy at work on one appender's files. */
+export interface Roller {
+  /** The file to write after a rollover into the period of `time`. `full` says that size was the reason. */
+  nextPath(time: number, full: boolean): Promise<string>
+  /** Files away the closed file, whose events belong to the period of `time`, and sets the chores going. */
+  archive(time: number): Promise<void>
+  /** Waits for the chores. */
+  close(): Promise<void>
+}

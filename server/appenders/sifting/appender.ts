@@ -1,0 +1,40 @@
+import { Problems } from '../../config/problems.js'
+import type { Settings } from '../../config/settings.js'
+import type { AppenderPlan, AppenderReader } from '../appender.js'
+import { UNUSABLE } from '../file/settings.js'
+import { readDiscriminator } from './discriminators.js'
+import { Sifter } from './sifter.js'
+
+const DEFAULT_TIMEOUT_MS = 30 * 60_000
+/** Half of the 1,024 descriptors that a process can count on. */
+const DEFAULT_MAX_APPENDERS = 512
+
+export const readSiftingAppender: AppenderReader = (settings, scope) => {
+  const name = settings.attribute('name') ?? ''
+  const timeout = settings.duration('timeout', DEFAULT_TIMEOUT_MS)
+  const maxAppenderCount = settings.integer('maxAppenderCount', DEFAULT_MAX_APPENDERS, 1)
+  const discriminator = readDiscriminator(settings)
+  const template = readTemplate(settings)
+  if (!template || !discriminator?.key) return UNUSABLE
+  const bind = (value: string, problems?: Problems) => template.rebind(new Map([[discriminator.key, value]]), problems)
+
+  const sample = bind(discriminator.defaultValue)
+  scope.readAppender(sample)
+  sample.reportUnknown()
+
+  function planFor(value: string): AppenderPlan {
+    const problems = new Problems()
+    const plan = scope.readAppender(bind(value, problems))
+    problems.assertNone()
+    return plan ?? UNUSABLE
+  }
+  return { open: (context) => new Sifter({ name, timeout, maxAppenderCount, discriminator, planFor }, context) }
+}
+
+function readTemplate(settings: Settings): Settings | undefined {
+  const nested = settings.child('sift')?.children('appender') ?? []
+  // Its variables have no value yet.
+  for (const template of nested) template.skip()
+  if (nested.length !== 1) settings.error('a SiftingAppender needs a <sift> with exactly one <appender> in it')
+  return nested[0]
+}

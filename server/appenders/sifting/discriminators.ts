@@ -1,0 +1,50 @@
+import type { LogEvent, Peer } from '../../../core/event/event.js'
+import type { Settings } from '../../config/settings.js'
+
+/** Says which nested appender an event belongs to. */
+export interface Discriminator {
+  /** The variable that holds the value within `<sift>`. */
+  readonly key: string
+  readonly defaultValue: string
+  /** As the client sent it. Nothing stands for the default. */
+  discriminate(event: LogEvent): string | null | undefined
+}
+
+const PEER_FIELDS = {
+  cn: (peer: Peer) => peer.cn,
+  subject: (peer: Peer) => peer.subject,
+  san: (peer: Peer) => peer.san[0],
+  fingerprint: (peer: Peer) => peer.fingerprint.replaceAll(':', ''),
+  address: (peer: Peer) => peer.address,
+}
+
+const DISCRIMINATORS: Record<string, (settings: Settings) => Discriminator> = {
+  MDCBasedDiscriminator(settings) {
+    const key = settings.required('key', 'userId')
+    return { key, defaultValue: settings.required('defaultValue', 'unknown'), discriminate: ({ mdc }) => mdc.get(key) }
+  },
+  ContextBasedDiscriminator(settings) {
+    settings.ignore(['key'], 'the variable is always called contextName')
+    const defaultValue = settings.text('defaultValue') || 'unknown'
+    return { key: 'contextName', defaultValue, discriminate: ({ context }) => context.name }
+  },
+  PeerDiscriminator(settings) {
+    const fields = Object.keys(PEER_FIELDS) as (keyof typeof PEER_FIELDS)[]
+    const field = PEER_FIELDS[settings.choice('field', fields, 'cn' as const)]
+    return {
+      key: settings.text('key') || 'peer',
+      defaultValue: settings.text('defaultValue') || 'unknown',
+      discriminate: ({ peer }) => (peer && field(peer)) || undefined,
+    }
+  },
+}
+
+/** Undefined after an error. */
+export function readDiscriminator(appender: Settings): Discriminator | undefined {
+  const settings = appender.child('discriminator')
+  if (!settings) {
+    appender.error('a SiftingAppender needs a <discriminator> with a <key> and a <defaultValue>')
+    return undefined
+  }
+  return settings.pick(DISCRIMINATORS, 'discriminator', 'MDCBasedDiscriminator')?.(settings)
+}

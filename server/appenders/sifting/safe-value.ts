@@ -1,0 +1,34 @@
+import { createHash } from 'node:crypto'
+
+/** In bytes. A file name has 255, and the template, a date and a suffix need their share. */
+const MAX_LENGTH = 120
+const HASH_LENGTH = 32
+
+// All but letters, digits and `_ @ + = : . -` and the space. Also a dot or space at either end and a dot after a dot,
+// which rules out `..` whatever stands around the value.
+const UNSAFE = /[^\p{L}\p{M}\p{N}_@+=:. -]|^[. ]|[. ]$|(?<=\.)\./gu
+
+/**
+ * A client's value, fit to stand in a path, a pattern or a variable as nothing but text. Different values stay
+ * different: `~` begins every escape and is itself escaped.
+ */
+export function safeValue(value: string): string {
+  if (value === '') return '~'
+  const escaped = escapeUnsafe(value.slice(0, MAX_LENGTH + 1))
+  if (Buffer.byteLength(escaped) <= MAX_LENGTH) return escaped
+  const hash = createHash('sha256').update(value, 'utf16le').digest('hex').slice(0, HASH_LENGTH)
+  const { read } = new TextEncoder().encodeInto(escaped, new Uint8Array(MAX_LENGTH - HASH_LENGTH - 2))
+  return `${escaped.slice(0, read)}~~${hash}`
+}
+
+function escapeUnsafe(text: string): string {
+  const escaped = text.replace(UNSAFE, escapeCharacter)
+  // On Windows a colon names a drive, or a stream within another file.
+  return process.platform === 'win32' ? escaped.replaceAll(':', escapeCharacter) : escaped
+}
+
+/** UTF-8 has no bytes for half a surrogate pair. */
+function escapeCharacter(character: string): string {
+  if (!character.isWellFormed()) return `~u${character.charCodeAt(0).toString(16).toUpperCase()}`
+  return Buffer.from(character).toString('hex').toUpperCase().replace(/../g, '~$&')
+}
