@@ -1,0 +1,126 @@
+// What a certificate folder holds. Folders outlive releases: add to this, but change nothing in it.
+import type { X509Certificate } from 'node:crypto'
+import fs from 'node:fs'
+import path from 'node:path'
+import { TlslogdError } from '../../errors.js'
+import { suggest } from '../../text/nearest.js'
+import { describeCertificate } from '../certificate.js'
+import { readVerifiedLists } from '../crl.js'
+import { loadKeyStore } from '../stores/load.js'
+import { openStore } from '../stores/open.js'
+import type { StoreEnvironment } from '../stores/password.js'
+import type { Revocation } from '../stores/revocation-list.js'
+import type { Files } from './files.js'
+import { keyStoreBytes, trustStoreBytes } from './pkcs12.js'
+import { type Identity, issueCrl } from './sign.js'
+
+export const FILE = {
+  caCertificate: 'ca.crt',
+  caKey: 'ca.key',
+  crl: 'ca.crl',
+  /** Every client certificate that the CA has issued, so that a replaced or moved one can still be revoked. */
+  issued: 'issued.pem',
+  serverStore: 'server.p12',
+  /** Only where there is no CA. */
+  serverCertificate: 'server.crt',
+  trustStore: 'truststore.p12',
+  password: 'password',
+} as const
+
+export interface FolderOptions {
+  readonly dir: string
+  /** Default: the one in the folder's `password` file. */
+  readonly password?: string | undefined
+  readonly askPassword?: StoreEnvironment['askPassword']
+}
+
+const CLIENT_NAME = /^[a-z\d]([\w.@-]{0,62}[a-z\d])?$/i
+/** The folder's own files, and the devices that Windows finds in every folder. */
+const RESERVED_NAME = /^(ca|server|truststore|(con|prn|aux|nul|com\d|lpt\d)(\..*)?)$/i
+
+export function checkClientName(name: string): void {
+  if (RESERVED_NAME.test(name)) throw new TlslogdError('E_USAGE', `"${name}" is reserved, and cannot name a client`)
+  if (CLIENT_NAME.test(name)) return
+  const rule = 'use up to 64 letters, digits and . _ @ -, with a letter or digit at each end'
+  throw new TlslogdError('E_USAGE', `"${name}" cannot name a client and its files; ${rule}`)
+}
+
+export const holds = (dir: string, name: string): boolean => fs.existsSync(path.join(dir, name))
+
+export const keyText = ({ key }: Identity): string => key.export({ type: 'pkcs8', format: 'pem' }).toString()
+
+/** The file with the password of `NAME.p12`, if the folder has one. */
+export const passwordFileOf = (dir: string, name: string): string | undefined =>
+  [`${name}.password`, FILE.password].map((file) => path.resolve(dir, file)).find((file) => fs.existsSync(file))
+
+export function readAuthority({ dir, askPassword }: FolderOptions): Identity {
+  if (!holds(dir, FILE.caKey)) {
+    const fix = holds(dir, FILE.caCertificate)
+      ? `put ${FILE.caKey} back`
+      : 'name its folder with --dir, or make one with tlslogd certs init, without --self-signed'
+    throw new TlslogdError('E_CERTS', `${dir} holds no key of a certificate authority; ${fix}`)
+  }
+  const [location, keyLocation] = [path.resolve(dir, FILE.caCertificate), path.resolve(dir, FILE.caKey)]
+  const { key, chain } = loadKeyStore({ location, keyLocation }, { searchPath: [], askPassword })
+  return { key, certificate: chain[0] as X509Certificate }
+}
+
+function certificatesIn(dir: string, name: string): X509Certificate[] {
+  if (!holds(dir, name)) return []
+  const { trusted } = openStore({ location: path.resolve(dir, name) }, { searchPath: [] }, 'certificate file')
+  return trusted.map(({ certificate }) => certificate)
+}
+
+/** The client certificates from this CA, oldest first. */
+export const readIssued = (dir: string, authority: Identity): X509Certificate[] =>
+  certificatesIn(dir, FILE.issued).filter((certificate) => certificate.checkIssued(authority.certificate))
+
+export function issuedTo(dir: string, authority: Identity, name: string): X509Certificate[] {
+  const issued = readIssued(dir, authority)
+  const names = issued.map((certificate) => describeCertificate(certificate).cn)
+  if (names.includes(name)) return issued.filter((_, index) => names[index] === name)
+  throw new TlslogdError('E_CERTS', `the CA in ${dir} has issued no client named ${name}${suggest(name, names)}`)
+}
+
+/** A missing list is an error: a fresh one in its place would let every revoked client back in. */
+export function readCrl(dir: string, authority: Identity): { number: number; revoked: Revocation[] } {
+  const lists = readVerifiedLists(path.resolve(dir, FILE.crl), [authority.certificate])
+  return { number: Math.max(...lists.map(({ number }) => number)), revoked: lists.flatMap(({ revoked }) => revoked) }
+}
+
+export function clientFiles(
+  client: Identity,
+  authority: Identity,
+  earlier: X509Certificate[],
+  password: string,
+): Files {
+  const { cn: name } = describeCertificate(client.certificate)
+  return {
+    // The record comes first, so that no interruption leaves a certificate that cannot be revoked.
+    [FILE.issued]: [...earlier, client.certificate].join(''),
+    [`${name}.p12`]: keyStoreBytes(name, client.key, [client.certificate, authority.certificate], password),
+    [`${name}.crt`]: client.certificate.toString(),
+    [`${name}.key`]: keyText(client),
+  }
+}
+
+export function serverFiles({ key, certificate }: Identity, authority: Identity | undefined, password: string): Files {
+  if (authority)
+    return { [FILE.serverStore]: keyStoreBytes('server', key, [certificate, authority.certificate], password) }
+  return {
+    [FILE.serverStore]: keyStoreBytes('server', key, [certificate], password),
+    [FILE.serverCertificate]: certificate.toString(),
+    [FILE.trustStore]: trustStoreBytes('server', certificate, password),
+  }
+}
+
+export const authorityFiles = (
+  authority: Identity,
+  crlNumber: number,
+  revoked: Revocation[],
+  password: string,
+): Files => ({
+  [FILE.caCertificate]: authority.certificate.toString(),
+  [FILE.crl]: issueCrl(authority, crlNumber, revoked),
+  [FILE.trustStore]: trustStoreBytes('ca', authority.certificate, password),
+})

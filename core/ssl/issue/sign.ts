@@ -1,0 +1,151 @@
+// Makes keys, certificates and revocation lists (RFC 5280).
+import {
+  createPublicKey,
+  generateKeyPairSync,
+  hash,
+  type KeyObject,
+  randomBytes,
+  sign,
+  X509Certificate,
+} from 'node:crypto'
+import { TlslogdError } from '../../errors.js'
+import { readElement, readStructure, required } from '../stores/der.js'
+import { OID } from '../stores/oids.js'
+import type { Revocation } from '../stores/revocation-list.js'
+import { fieldsOf } from '../stores/x509.js'
+import {
+  bits,
+  embed,
+  encode,
+  explicit,
+  implicit,
+  integer,
+  nothing,
+  octets,
+  oid,
+  pem,
+  sequence,
+  sequenceOf,
+  set,
+  time,
+  truth,
+  utf8,
+  type Value,
+} from './asn1.js'
+import { generalName } from './hosts.js'
+
+export const KEY_TYPES = ['ec', 'rsa'] as const
+export type KeyType = (typeof KEY_TYPES)[number]
+
+export interface Identity {
+  readonly key: KeyObject
+  readonly certificate: X509Certificate
+}
+
+export interface CertificateRequest {
+  readonly role: 'ca' | 'server' | 'client'
+  readonly commonName: string
+  readonly key: KeyObject
+  /** As `normalHosts` gives them. */
+  readonly hosts?: readonly string[] | undefined
+  readonly notBefore?: number | undefined
+  readonly notAfter: number
+}
+
+/** A peer whose clock is behind must not find a new certificate not yet valid. */
+const CLOCK_ALLOWANCE_MS = 3_600_000
+
+const KEY_USAGE = '2.5.29.15'
+const BASIC_CONSTRAINTS = '2.5.29.19'
+const AUTHORITY_KEY_IDENTIFIER = '2.5.29.35'
+const EXTENDED_KEY_USAGE = '2.5.29.37'
+const PURPOSES = { server: '1.3.6.1.5.5.7.3.1', client: '1.3.6.1.5.5.7.3.2' }
+const USAGE = { digitalSignature: 0x80, keyEncipherment: 0x20, keyCertSign: 0x04, crlSign: 0x02 }
+
+export const newKey = (type: KeyType = 'ec'): KeyObject =>
+  type === 'rsa'
+    ? generateKeyPairSync('rsa', { modulusLength: 3072 }).privateKey
+    : generateKeyPairSync('ec', { namedCurve: 'P-256' }).privateKey
+
+/** Without an issuer, the certificate is self-signed. */
+export function issueCertificate(request: CertificateRequest, issuer?: Identity): Identity {
+  const { key, hosts = [], notBefore = Date.now() - CLOCK_ALLOWANCE_MS } = request
+  const subject = sequence(set(sequence(oid(OID.commonName), utf8(request.commonName))))
+  const publicKey = createPublicKey(key).export({ type: 'spki', format: 'der' })
+  const extensions = [
+    ...usageExtensions(request),
+    ...(hosts.length > 0 ? [extension(OID.subjectAltName, sequenceOf(hosts.map(generalName)))] : []),
+    extension(OID.subjectKeyIdentifier, octets(keyIdentifier(publicKey))),
+    ...(issuer ? authorityKeyIdentifier(issuer) : []),
+  ]
+  const der = signed(issuer?.key ?? key, (algorithm) =>
+    sequence(
+      explicit(0, integer(2)),
+      integer(BigInt(`0x${randomBytes(16).toString('hex')}`)),
+      algorithm,
+      issuer ? nameOf(issuer) : subject,
+      sequence(time(notBefore), time(request.notAfter)),
+      subject,
+      embed(publicKey),
+      explicit(3, sequenceOf(extensions)),
+    ),
+  )
+  return { key, certificate: new X509Certificate(der) }
+}
+
+/** A list in PEM that is current for as long as its issuer is valid, since nothing reissues it on a schedule. */
+export function issueCrl(issuer: Identity, number: number, revoked: readonly Revocation[]): string {
+  const entries = revoked.map((entry) => sequence(integer(BigInt(`0x${entry.serial}`)), time(entry.time)))
+  const der = signed(issuer.key, (algorithm) =>
+    sequence(
+      integer(1),
+      algorithm,
+      nameOf(issuer),
+      time(Date.now() - CLOCK_ALLOWANCE_MS),
+      time(Date.parse(issuer.certificate.validTo)),
+      ...(entries.length > 0 ? [sequenceOf(entries)] : []),
+      explicit(0, sequence(...authorityKeyIdentifier(issuer), extension(OID.crlNumber, integer(number)))),
+    ),
+  )
+  return pem('X509 CRL', der)
+}
+
+const extension = (id: string, value: Value): Value => sequence(oid(id), octets(encode(value)))
+const critical = (id: string, value: Value): Value => sequence(oid(id), truth(), octets(encode(value)))
+
+const nameOf = ({ certificate }: Identity): Value => embed(fieldsOf(certificate).subject.raw)
+
+const keyIdentifier = (publicKey: Buffer): Buffer =>
+  hash('sha1', required(readStructure(publicKey)[1]).content.subarray(1), 'buffer')
+
+function authorityKeyIdentifier({ certificate }: Identity): Value[] {
+  const identifier = fieldsOf(certificate).extension(OID.subjectKeyIdentifier)
+  return identifier ? [extension(AUTHORITY_KEY_IDENTIFIER, sequence(implicit(0, readElement(identifier).content)))] : []
+}
+
+function usageExtensions({ role, key }: CertificateRequest): Value[] {
+  if (role === 'ca')
+    return [critical(BASIC_CONSTRAINTS, sequence(truth())), keyUsage(USAGE.keyCertSign | USAGE.crlSign)]
+  const receivesKeys = role === 'server' && key.asymmetricKeyType === 'rsa'
+  return [
+    critical(BASIC_CONSTRAINTS, sequence()),
+    keyUsage(USAGE.digitalSignature | (receivesKeys ? USAGE.keyEncipherment : 0)),
+    extension(EXTENDED_KEY_USAGE, sequence(oid(PURPOSES[role]))),
+  ]
+}
+
+/** DER counts the flags after the last one set as unused bits. */
+const keyUsage = (flags: number): Value => critical(KEY_USAGE, bits(Buffer.of(flags), Math.log2(flags & -flags)))
+
+function signed(key: KeyObject, build: (algorithm: Value) => Value): Buffer {
+  const { algorithm, digest } = signatureScheme(key)
+  const body = build(algorithm)
+  return encode(sequence(body, algorithm, bits(sign(digest, encode(body), key))))
+}
+
+function signatureScheme({ asymmetricKeyType: type }: KeyObject): { algorithm: Value; digest: string | null } {
+  if (type === 'ec') return { algorithm: sequence(oid(OID.ecdsaWithSha256)), digest: 'sha256' }
+  if (type === 'rsa') return { algorithm: sequence(oid(OID.sha256WithRsa), nothing()), digest: 'sha256' }
+  if (type === 'ed25519') return { algorithm: sequence(oid(OID.ed25519)), digest: null }
+  throw new TlslogdError('E_CERTS', `cannot sign with a key of type ${type}; use an EC, RSA or Ed25519 key`)
+}

@@ -1,0 +1,56 @@
+// What every format's reader gives back.
+import { createPrivateKey, type KeyObject, X509Certificate } from 'node:crypto'
+import { childrenOf, readElement, TAG, Unreadable } from './der.js'
+
+export type StoreType = 'PKCS12' | 'JKS' | 'JCEKS' | 'PEM'
+
+export interface KeyEntry {
+  readonly alias: string | undefined
+  readonly encrypted: boolean
+  /** The key's certificate, where the store says which it is. */
+  readonly certificate: X509Certificate | undefined
+  /** The certificates among which the key's whole chain is to be found. */
+  readonly related: readonly X509Certificate[]
+  /** Gives nothing if the password is wrong. */
+  unlock(password: string): KeyObject | undefined
+}
+
+export interface TrustedEntry {
+  readonly alias: string | undefined
+  readonly certificate: X509Certificate
+}
+
+export interface StoreContents {
+  readonly type: StoreType
+  /** Whether reading this much took the password. */
+  readonly passwordChecked: boolean
+  readonly keys: readonly KeyEntry[]
+  readonly trusted: readonly TrustedEntry[]
+}
+
+export function parseCertificate(der: Buffer): X509Certificate {
+  try {
+    return new X509Certificate(der)
+  } catch (cause) {
+    throw new Unreadable('a certificate in it is damaged', { cause })
+  }
+}
+
+export function parsePrivateKey(key: Buffer | string): KeyObject {
+  try {
+    return createPrivateKey(typeof key === 'string' ? key : { key, format: 'der', type: 'pkcs8' })
+  } catch (cause) {
+    throw new Unreadable('its private key is damaged or of an unknown kind', { cause })
+  }
+}
+
+/** One wrong password in 256 leaves valid padding, so a decryption counts only if it gives one whole structure. */
+export function isWholeStructure(plain: Buffer): boolean {
+  try {
+    const element = readElement(plain)
+    childrenOf(element)
+    return element.tag === TAG.sequence && element.raw.length === plain.length
+  } catch {
+    return false
+  }
+}

@@ -1,0 +1,119 @@
+// Reads ASN.1 in place. Signatures cover an element's original bytes, which node-forge's parser does not keep.
+
+/** Bytes that are not what their format prescribes. Whoever knows the file's name turns this into a coded error. */
+export class Unreadable extends Error {}
+
+export const TAG = {
+  boolean: 0x01,
+  integer: 0x02,
+  bitString: 0x03,
+  octetString: 0x04,
+  oid: 0x06,
+  utcTime: 0x17,
+  generalizedTime: 0x18,
+  sequence: 0x30,
+  /** The constructed `[0]`; add n for `[n]`. */
+  context: 0xa0,
+} as const
+
+export interface Element {
+  readonly tag: number
+  readonly content: Buffer
+  /** The whole encoding: tag, length and content. */
+  readonly raw: Buffer
+}
+
+const CONSTRUCTED = 0x20
+const INDEFINITE = 0x80
+const MAX_DEPTH = 32
+const MAX_OID_LENGTH = 64
+
+/** The element at the start of `bytes`. BER is accepted, since Windows, NSS and Bouncy Castle write PKCS#12 in it. */
+export function readElement(bytes: Buffer, depth = 0): Element {
+  const [tag, first] = [bytes[0], bytes[1]]
+  if (tag === undefined || first === undefined) throw new Unreadable('it ends too early')
+  if (depth > MAX_DEPTH) throw new Unreadable('it is nested too deeply')
+  if (first === INDEFINITE) {
+    let end = 2
+    while (bytes[end] !== 0 || bytes[end + 1] !== 0) end += readElement(bytes.subarray(end), depth + 1).raw.length
+    return { tag, content: bytes.subarray(2, end), raw: bytes.subarray(0, end + 2) }
+  }
+  const start = first < INDEFINITE ? 2 : 2 + first - INDEFINITE
+  const length = first < INDEFINITE ? first : bigEndian(bytes.subarray(2, start))
+  if (start + length > bytes.length) throw new Unreadable('it ends too early')
+  return { tag, content: bytes.subarray(start, start + length), raw: bytes.subarray(0, start + length) }
+}
+
+const bigEndian = (bytes: Buffer): number => bytes.reduce((sum, byte) => sum * 256 + byte, 0)
+
+export function required(element: Element | undefined, tag?: number): Element {
+  if (!element || (tag !== undefined && element.tag !== tag)) throw new Unreadable('a part is missing or out of place')
+  return element
+}
+
+export function childrenOf(element: Element | undefined): Element[] {
+  const { tag, content } = required(element)
+  if (!(tag & CONSTRUCTED)) throw new Unreadable('a single value stands where a structure belongs')
+  const children: Element[] = []
+  for (let at = 0; at < content.length; ) {
+    const child = readElement(content.subarray(at))
+    children.push(child)
+    at += child.raw.length
+  }
+  return children
+}
+
+/** The members of the structure that `bytes` encode. */
+export const readStructure = (bytes: Buffer): Element[] => childrenOf(readElement(bytes))
+
+/** The value of an octet string, which BER may split into pieces. */
+export function octetsOf(element: Element | undefined): Buffer {
+  const { tag, content } = required(element)
+  if (!(tag & CONSTRUCTED)) return content
+  return Buffer.concat(childrenOf(element).map((piece) => required(piece, TAG.octetString).content))
+}
+
+export const numberOf = (element: Element | undefined): number => bigEndian(required(element, TAG.integer).content)
+
+export function oidOf(element: Element | undefined): string {
+  const { content } = required(element, TAG.oid)
+  if (content.length > MAX_OID_LENGTH) throw new Unreadable('an object identifier is too long')
+  const arcs: bigint[] = []
+  let arc = 0n
+  for (const byte of content) {
+    arc = (arc << 7n) | BigInt(byte & 0x7f)
+    if (byte & 0x80) continue
+    if (arcs.length > 0) arcs.push(arc)
+    else arcs.push(...(arc < 80n ? [arc / 40n, arc % 40n] : [2n, arc - 80n]))
+    arc = 0n
+  }
+  return arcs.join('.')
+}
+
+/** An `AlgorithmIdentifier`, or any other pair of an object identifier and what it describes. */
+export function identified(element: Element | undefined): { oid: string; value: Element | undefined } {
+  const [oid, value] = childrenOf(element)
+  return { oid: oidOf(oid), value }
+}
+
+export const isTime = (element: Element | undefined): boolean =>
+  element?.tag === TAG.utcTime || element?.tag === TAG.generalizedTime
+
+/** Milliseconds since 1970. */
+export function timeOf(element: Element | undefined): number {
+  const { tag, content } = required(element)
+  const digits = content.toString('latin1')
+  const century = tag !== TAG.utcTime ? '' : digits < '50' ? '20' : '19'
+  const parts = /^(\d{4})(\d\d)(\d\d)(\d\d)(\d\d)(\d\d)(?:\.\d+)?Z$/.exec(century + digits)
+  const time = parts ? Date.parse(`${parts.slice(1, 4).join('-')}T${parts.slice(4).join(':')}Z`) : Number.NaN
+  if (Number.isNaN(time)) throw new Unreadable('a date is not valid')
+  return time
+}
+
+/** Big-endian UTF-16, as in a `BMPString` and in Java's passwords. */
+export const toUtf16 = (text: string): Buffer => Buffer.from(text, 'utf16le').swap16()
+
+export const fromUtf16 = (bytes: Buffer): string =>
+  Buffer.from(bytes.subarray(0, bytes.length & ~1))
+    .swap16()
+    .toString('utf16le')

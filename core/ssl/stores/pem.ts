@@ -1,0 +1,69 @@
+// PEM (RFC 7468): labelled base64 blocks, with any text between them.
+import { createPrivateKey, type KeyObject } from 'node:crypto'
+import { type KeyEntry, parseCertificate, parsePrivateKey, type StoreContents } from './contents.js'
+import { decryptKey } from './decrypt.js'
+import { Unreadable } from './der.js'
+import { secretOf } from './derive.js'
+
+interface Block {
+  readonly label: string
+  /** Without the indentation and carriage returns that YAML files and Windows add. */
+  readonly body: string
+}
+
+/** Windows PowerShell redirects output as UTF-16. */
+const textOf = (bytes: Buffer): string => bytes.toString(bytes[0] === 0xff && bytes[1] === 0xfe ? 'utf16le' : 'latin1')
+
+export const isPem = (bytes: Buffer): boolean => textOf(bytes).includes('-----BEGIN ')
+
+function blocksOf(bytes: Buffer): Block[] {
+  const [, ...pieces] = textOf(bytes).split('-----BEGIN ')
+  return pieces.map((piece) => {
+    const [opening, label] = /^([A-Z0-9 #]{1,40})-----/.exec(piece) ?? []
+    const end = piece.indexOf(`-----END ${label}-----`)
+    if (!opening || !label || end < 0) throw new Unreadable('a BEGIN line has no END line to match')
+    const lines = piece.slice(opening.length, end).trim().split('\n')
+    return { label, body: lines.map((line) => line.trim()).join('\n') }
+  })
+}
+
+const derOf = ({ body }: Block): Buffer => Buffer.from(body, 'base64')
+
+/** The content of each block with this label. */
+export const pemBlocks = (bytes: Buffer, wanted: string): Buffer[] =>
+  blocksOf(bytes)
+    .filter(({ label }) => label === wanted)
+    .map(derOf)
+
+export function readPem(bytes: Buffer): StoreContents {
+  const blocks = blocksOf(bytes)
+  const related = blocks
+    .filter(({ label }) => /^(X509 |TRUSTED )?CERTIFICATE$/.test(label))
+    .map((block) => parseCertificate(derOf(block)))
+  return {
+    type: 'PEM',
+    passwordChecked: false,
+    keys: blocks
+      .filter(({ label }) => label.endsWith('PRIVATE KEY'))
+      .map((block) => ({ alias: undefined, certificate: undefined, related, ...protectionOf(block) })),
+    trusted: related.map((certificate) => ({ alias: undefined, certificate })),
+  }
+}
+
+function protectionOf(block: Block): Pick<KeyEntry, 'encrypted' | 'unlock'> {
+  if (block.label === 'ENCRYPTED PRIVATE KEY') {
+    return { encrypted: true, unlock: (password) => decryptKey(derOf(block), secretOf(password)) }
+  }
+  const text = `-----BEGIN ${block.label}-----\n${block.body}\n-----END ${block.label}-----\n`
+  return block.body.startsWith('Proc-Type: 4,ENCRYPTED')
+    ? { encrypted: true, unlock: (password) => decryptTraditional(text, password) }
+    : { encrypted: false, unlock: () => parsePrivateKey(text) }
+}
+
+function decryptTraditional(key: string, passphrase: string): KeyObject | undefined {
+  try {
+    return createPrivateKey({ key, passphrase })
+  } catch {
+    return undefined
+  }
+}

@@ -1,0 +1,95 @@
+// The parts of certificates and revocation lists that node:crypto gives only as text for people, or not at all.
+import type { X509Certificate } from 'node:crypto'
+import { childrenOf, type Element, fromUtf16, oidOf, readStructure, required, TAG } from './der.js'
+import { OID } from './oids.js'
+
+export interface Extension {
+  readonly oid: string
+  readonly critical: boolean
+  readonly value: Buffer
+}
+
+interface CertificateFields {
+  readonly serial: Element
+  readonly issuer: Element
+  readonly subject: Element
+  extension(oid: string): Buffer | undefined
+}
+
+export function fieldsOf(certificate: X509Certificate): CertificateFields {
+  const fields = childrenOf(readStructure(certificate.raw)[0])
+  const [serial, , issuer, , subject] = fields[0]?.tag === TAG.context ? fields.slice(1) : fields
+  const wrapper = fields.find(({ tag }) => tag === TAG.context + 3)
+  return {
+    serial: required(serial),
+    issuer: required(issuer),
+    subject: required(subject),
+    extension: (wanted) => wrapper && extensionsOf(childrenOf(wrapper)[0]).find(({ oid }) => oid === wanted)?.value,
+  }
+}
+
+export const extensionsOf = (list: Element | undefined): Extension[] =>
+  childrenOf(list).map((extension) => {
+    const [oid, ...rest] = childrenOf(extension)
+    const critical = rest[0]?.tag === TAG.boolean && rest[0].content[0] !== 0
+    return { oid: oidOf(oid), critical, value: required(rest.at(-1)).content }
+  })
+
+/** Upper-case hex with no leading zero byte, as OpenSSL prints it. */
+export const serialText = (serial: Element): string =>
+  serial.content
+    .toString('hex')
+    .replace(/^(00)+(?=.)/, '')
+    .toUpperCase()
+
+const KEYWORDS: Readonly<Record<string, string>> = {
+  [OID.commonName]: 'CN',
+  '2.5.4.6': 'C',
+  '2.5.4.7': 'L',
+  '2.5.4.8': 'ST',
+  '2.5.4.9': 'STREET',
+  '2.5.4.10': 'O',
+  '2.5.4.11': 'OU',
+  '0.9.2342.19200300.100.1.1': 'UID',
+  '0.9.2342.19200300.100.1.25': 'DC',
+}
+
+const STRING = { utf8: 0x0c, printable: 0x13, teletex: 0x14, ia5: 0x16, bmp: 0x1e }
+
+function textOf({ tag, content }: Element): string | undefined {
+  if (tag === STRING.utf8) return content.toString('utf8')
+  if (tag === STRING.bmp) return fromUtf16(content)
+  return [STRING.printable, STRING.teletex, STRING.ia5].includes(tag) ? content.toString('latin1') : undefined
+}
+
+/** A name's levels, the most specific first. Each level has one attribute, or rarely several. */
+const levelsOf = (name: Element): { oid: string; value: Element }[][] =>
+  childrenOf(name)
+    .reverse()
+    .map((level) =>
+      childrenOf(level).map((attribute) => {
+        const [oid, value] = childrenOf(attribute)
+        return { oid: oidOf(oid), value: required(value) }
+      }),
+    )
+
+function attributeText({ oid, value }: { oid: string; value: Element }): string {
+  const keyword = KEYWORDS[oid]
+  const text = keyword && textOf(value)
+  if (text === undefined) return `${keyword ?? oid}=#${value.raw.toString('hex')}`
+  return `${keyword}=${text.replace(/[,=+<>#;"\\]|^ | $/g, '\\$&').replaceAll('\0', '\\00')}`
+}
+
+/** RFC 2253, as Java's `X500Principal.getName()` writes it. */
+export const nameText = (name: Element): string =>
+  levelsOf(name)
+    .map((level) => level.map(attributeText).join('+'))
+    .join(',')
+
+/** The most specific common name, unescaped, or '' if there is none. */
+export function commonNameOf(name: Element): string {
+  const attribute = levelsOf(name)
+    .flat()
+    .find(({ oid }) => oid === OID.commonName)
+  return (attribute && textOf(attribute.value)) ?? ''
+}
