@@ -49,9 +49,7 @@ export function reading<Value>(title: string, read: () => Value): Value {
 function readStore(bytes: Buffer, password: string): StoreContents | undefined {
   const javaType = javaStoreType(bytes)
   if (javaType) return readJavaStore(javaType, bytes, password)
-  // A sequence's tag is also the digit 0, but no text goes on with the first byte of a long length.
-  const isDer = bytes[0] === TAG.sequence && (bytes[1] ?? 0) >= 0x80
-  if (!isDer && isPem(bytes)) return readPem(bytes)
+  if (isPem(bytes)) return readPem(bytes)
   if (bytes[0] !== TAG.sequence) {
     throw new Unreadable(bytes.length === 0 ? 'it is empty' : 'it is not PKCS#12, JKS, JCEKS, PEM or a DER certificate')
   }

@@ -2,7 +2,7 @@
 import { createPrivateKey, type KeyObject } from 'node:crypto'
 import { type KeyEntry, parseCertificate, parsePrivateKey, type StoreContents } from './contents.js'
 import { decryptKey } from './decrypt.js'
-import { Unreadable } from './der.js'
+import { TAG, Unreadable } from './der.js'
 import { secretOf } from './derive.js'
 
 interface Block {
@@ -14,7 +14,9 @@ interface Block {
 /** Windows PowerShell redirects output as UTF-16. */
 const textOf = (bytes: Buffer): string => bytes.toString(bytes[0] === 0xff && bytes[1] === 0xfe ? 'utf16le' : 'latin1')
 
-export const isPem = (bytes: Buffer): boolean => textOf(bytes).includes('-----BEGIN ')
+/** DER may quote PEM in a name. Its first byte is also the digit 0, but no text goes on as a long length does. */
+export const isPem = (bytes: Buffer): boolean =>
+  !(bytes[0] === TAG.sequence && (bytes[1] ?? 0) >= 0x80) && textOf(bytes).includes('-----BEGIN ')
 
 function blocksOf(bytes: Buffer): Block[] {
   const [, ...pieces] = textOf(bytes).split('-----BEGIN ')

@@ -1,0 +1,53 @@
+// Lists what a file holds, without unlocking any private key.
+import type { X509Certificate } from 'node:crypto'
+import { type CertificateFacts, describeCertificate } from '../certificate.js'
+import type { StoreOptions } from '../options.js'
+import { chainFrom } from './chain.js'
+import type { StoreType } from './contents.js'
+import { Unreadable } from './der.js'
+import { locate, readLocated } from './locate.js'
+import { openStore, reading } from './open.js'
+import type { StoreEnvironment } from './password.js'
+import { isPem } from './pem.js'
+import { type RevocationList, readRevocationLists } from './revocation-list.js'
+
+export interface Inventory {
+  readonly path: string
+  readonly type: StoreType | 'CRL'
+  readonly keys: { alias: string | undefined; encrypted: boolean; chain: CertificateFacts[] }[]
+  readonly certificates: { alias: string | undefined; certificate: CertificateFacts }[]
+  readonly revocationLists: Pick<RevocationList, 'issuer' | 'nextUpdate' | 'revoked'>[]
+}
+
+export function inspectFile(options: StoreOptions, env: StoreEnvironment): Inventory {
+  const path = locate(options.location, env.searchPath, 'file')
+  const bytes = readLocated(path, 'file')
+  const lists = reading(`the file ${path}`, () => listsIn(bytes))
+  const revocationLists = lists.map(({ issuer, nextUpdate, revoked }) => ({ issuer, nextUpdate, revoked }))
+  if (lists.length > 0 && !isPem(bytes)) return { path, type: 'CRL', keys: [], certificates: [], revocationLists }
+
+  const { type, keys, trusted } = openStore(options, env, 'file')
+  const describeChain = (leaf: X509Certificate | undefined, related: readonly X509Certificate[]) =>
+    leaf ? chainFrom(leaf, related).map(describeCertificate) : []
+  return {
+    path,
+    type,
+    keys: keys.map(({ alias, encrypted, certificate, related }) => ({
+      alias,
+      encrypted,
+      chain: describeChain(certificate, related),
+    })),
+    certificates: trusted.map(({ alias, certificate }) => ({ alias, certificate: describeCertificate(certificate) })),
+    revocationLists,
+  }
+}
+
+/** DER bears no label: what does not read as a revocation list may still be a store. */
+function listsIn(bytes: Buffer): RevocationList[] {
+  try {
+    return readRevocationLists(bytes)
+  } catch (error) {
+    if (error instanceof Unreadable && !isPem(bytes)) return []
+    throw error
+  }
+}

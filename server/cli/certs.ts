@@ -1,0 +1,188 @@
+import path from 'node:path'
+import { type Command, Option } from 'commander'
+import { type CertificateFacts, certificateText } from '../../core/ssl/certificate.js'
+import { initCertificates, issueClient, renewCertificate, revokeClient } from '../../core/ssl/issue/folder.js'
+import { FILE, holds, passwordFileOf } from '../../core/ssl/issue/layout.js'
+import { KEY_TYPES, type KeyType } from '../../core/ssl/issue/sign.js'
+import type { Issued } from '../../core/ssl/issue/terms.js'
+import { inspectFile } from '../../core/ssl/stores/inspect.js'
+import { configuredPassword } from '../../core/ssl/stores/password.js'
+import { escapeControls } from '../../core/text/controls.js'
+import { askPassword } from './prompt.js'
+import { withExample } from './usage.js'
+
+interface PasswordFlags {
+  readonly password?: string
+  readonly passwordFile?: string
+}
+
+interface IssueFlags extends PasswordFlags {
+  readonly dir: string
+  readonly host?: string[]
+  readonly days?: number
+  readonly keyType?: KeyType
+  readonly force?: boolean
+  readonly selfSigned?: boolean
+}
+
+const DEFAULT_DIR = 'certs'
+const PASSWORD_VARIABLE = 'TLSLOGD_CERTS_PASSWORD'
+
+export function define(command: Command): void {
+  const add = (usage: string, description: string, example: string) =>
+    withExample(command.command(usage).description(description), `tlslogd certs ${example}`)
+
+  issuing(add('init', 'make a private CA, a server and a first client', 'init --host logs.example.com'))
+    .option('--self-signed', 'make a lone server certificate and its trust store instead')
+    .option('--force', 'replace what the folder holds, including its CA')
+    .action(init)
+  issuing(add('client <name>', 'issue a certificate to one more application', 'client billing'))
+    .option('--force', "replace this client's files")
+    .action(client)
+  issuing(
+    add('renew [name]', 'reissue "server" (the default), "ca" or a client', 'renew --host logs.example.org'),
+  ).action(renew)
+  inFolder(add('revoke <name>', "add all of a client's certificates to ca.crl", 'revoke billing')).action(revoke)
+  protectedByPassword(add('inspect <file>', 'describe any store, certificate or CRL', 'inspect certs/server.p12'))
+    .option('--json', 'print JSON')
+    .action(inspect)
+}
+
+const inFolder = (command: Command): Command => command.option('--dir <folder>', 'the certificate folder', DEFAULT_DIR)
+
+const protectedByPassword = (command: Command): Command =>
+  command
+    .option('--password <password>', `the stores' password (default: $${PASSWORD_VARIABLE}, or the folder's own)`)
+    .addOption(new Option('--password-file <file>', 'a file whose first line is that password').conflicts('password'))
+
+const issuing = (command: Command): Command =>
+  protectedByPassword(inFolder(command))
+    .option('--host <name>', 'one more host name or IP address; repeatable', (host, hosts: string[] = []) => [
+      ...hosts,
+      host,
+    ])
+    .option('--days <count>', 'how long the certificate is valid (default: 825, and 3650 for a CA)', Number)
+    .addOption(new Option('--key-type <type>', 'EC P-256 (the default) or RSA 3072').choices(KEY_TYPES))
+
+const givenPassword = (flags: PasswordFlags): string | undefined =>
+  configuredPassword(flags, { searchPath: [] }).password ?? (process.env[PASSWORD_VARIABLE] || undefined)
+
+const optionsOf = (flags: IssueFlags) => ({ ...flags, hosts: flags.host, password: givenPassword(flags), askPassword })
+
+function init(flags: IssueFlags): void {
+  const { dir, selfSigned } = flags
+  const issued = initCertificates(optionsOf(flags))
+  const store = (flag: string, name: string) =>
+    `--${flag} ${quoted(path.join(dir, name))} --${flag}-password ${passwordArgument(issued)}`
+  const serve = `  tlslogd serve ${store('key-store', FILE.serverStore)}`
+  const next = selfSigned
+    ? [`${serve} --address 127.0.0.1`]
+    : [
+        `${serve} \\`,
+        `    ${store('trust-store', FILE.trustStore)} --need-client-auth`,
+        'Then give each application a certificate of its own:',
+        `  tlslogd certs client NAME${dirArgument(dir)}`,
+      ]
+  print(...summary(issued), 'Next, start the server:', ...next)
+}
+
+function client(name: string, flags: IssueFlags): void {
+  const { dir } = flags
+  const issued = issueClient({ ...optionsOf(flags), name })
+  print(
+    ...summary(issued),
+    `Next, give the application ${name}.p12 and ${FILE.trustStore}, or else ${name}.crt, ${name}.key and ${FILE.caCertificate}.`,
+    'To shut it out again:',
+    `  tlslogd certs revoke ${name}${dirArgument(dir)}`,
+  )
+}
+
+function renew(given: string | undefined, flags: IssueFlags): void {
+  const name = given ?? 'server'
+  const issued = renewCertificate({ ...optionsOf(flags), name })
+  const store = quoted(path.join(flags.dir, name === 'ca' ? FILE.trustStore : `${name}.p12`))
+  print(
+    ...summary(issued),
+    adviceAfterRenewal(name, flags.dir),
+    'To see the result:',
+    `  tlslogd certs inspect ${store}`,
+  )
+}
+
+function adviceAfterRenewal(name: string, dir: string): string {
+  if (name !== 'server' && name !== 'ca')
+    return "Next, replace the application's copies. The old ones work until they expire."
+  if (name === 'server' && holds(dir, FILE.caCertificate)) {
+    return 'A running server takes it up for new connections. Clients need no change.'
+  }
+  return `Next, give every client the new ${FILE.trustStore}.`
+}
+
+function revoke(name: string, { dir }: { dir: string }): void {
+  const { crl, revoked } = revokeClient({ dir, name, askPassword })
+  print(
+    revoked.length === 0 ? `${name} was already revoked in ${crl}` : `Revoked in ${crl}:`,
+    ...revoked.map(({ subject, serial }) => `  ${subject}; serial ${serial}`),
+    '',
+    `This takes effect on a server that has <crl>${path.resolve(crl)}</crl> in its <ssl>. To see the list:`,
+    `  tlslogd certs inspect ${quoted(crl)}`,
+  )
+}
+
+function inspect(location: string, flags: PasswordFlags & { json?: boolean }): void {
+  const { dir, name, ext } = path.parse(location)
+  const passwordFile = ext === '.p12' && holds(dir, FILE.trustStore) ? passwordFileOf(dir, name) : undefined
+  const inventory = inspectFile(
+    { location, password: givenPassword(flags), passwordFile },
+    { searchPath: [], askPassword },
+  )
+  if (flags.json) {
+    print(...JSON.stringify(inventory, undefined, 2).split('\n'))
+    return
+  }
+  const titled = (kind: string, alias: string | undefined) => (alias === undefined ? kind : `${kind} "${alias}"`)
+  print(`${inventory.path}: ${inventory.type}`)
+  for (const { alias, encrypted, chain } of inventory.keys) {
+    print('', titled(encrypted ? 'encrypted private key' : 'private key', alias))
+    for (const [index, link] of chain.entries())
+      print(`  certificate ${index + 1} of ${chain.length}`, ...details(link, '    '))
+  }
+  for (const { alias, certificate } of inventory.certificates)
+    print('', titled('certificate', alias), ...details(certificate, '  '))
+  for (const { issuer, nextUpdate, revoked } of inventory.revocationLists) {
+    print('', `revocation list from ${issuer}, with ${revoked.length} revoked`)
+    if (nextUpdate !== undefined) print(`  next update ${moment(nextUpdate)}`)
+    for (const { serial, time } of revoked) print(`  serial ${serial} since ${moment(time)}`)
+  }
+}
+
+function details(facts: CertificateFacts, indent: string): string[] {
+  const state = facts.notAfter < Date.now() ? ' (expired)' : facts.notBefore > Date.now() ? ' (not yet valid)' : ''
+  const rows = {
+    subject: facts.subject + (facts.isCa ? ' (a CA)' : ''),
+    names: facts.san.join(', ') || 'none',
+    issuer: facts.issuer,
+    key: facts.key,
+    serial: facts.serial,
+    valid: `${moment(facts.notBefore)} to ${moment(facts.notAfter)}${state}`,
+    'SHA-256': facts.fingerprint,
+  }
+  return Object.entries(rows).map(([label, value]) => indent + label.padEnd(9) + value)
+}
+
+const summary = ({ certificate, files, passwordFile }: Issued): string[] => [
+  `Issued ${certificateText(certificate)}`,
+  ...files.map((file) => `  wrote ${file}`),
+  ...(passwordFile ? [`The password is in ${passwordFile}`] : []),
+  '',
+]
+
+const moment = (time: number): string => new Date(time).toISOString().replace('.000', '')
+const quoted = (word: string): string => (/^[\w./@:-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`)
+const dirArgument = (dir: string): string => (dir === DEFAULT_DIR ? '' : ` --dir ${quoted(dir)}`)
+const passwordArgument = ({ passwordFile }: Issued): string =>
+  passwordFile ? `"$(cat ${quoted(passwordFile)})"` : 'PASSWORD'
+
+function print(...lines: string[]): void {
+  process.stdout.write(lines.map((line) => `${escapeControls(line)}\n`).join(''))
+}
