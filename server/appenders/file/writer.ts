@@ -149,19 +149,14 @@ export class FileWriter {
   #endLine(): void {
     const { file } = this.output
     if (file.tail.length === 0) return
-    const lineBreak = this.#lineBreak()
+    const lineBreak = this.#encoder.bytes('\n')
     if (!file.tail.subarray(-lineBreak.length).equals(lineBreak)) this.output.owed = lineBreak
     file.tail = NOTHING
   }
 
   #lineStart(bytes: Buffer, at: number): number {
-    const lineBreak = this.#lineBreak()
+    const lineBreak = this.#encoder.bytes('\n')
     const found = bytes.subarray(0, at).lastIndexOf(lineBreak)
     return found < 0 ? 0 : found + lineBreak.length
-  }
-
-  /** The second of two, since the first may come with a byte-order mark. */
-  #lineBreak(): Buffer {
-    return this.#encoder.bytes('\n\n').subarray(this.#encoder.bytes('\n').length)
   }
 }

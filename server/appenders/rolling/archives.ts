@@ -5,6 +5,7 @@ import { Lane } from '../file/lane.js'
 import type { LogFile } from '../file/log-file.js'
 import { explain } from '../file/outage.js'
 import { type Lease, Shared } from '../file/shared.js'
+import { compress } from './compress.js'
 import { unlessGone } from './move.js'
 import type { ArchiveName, ArchiveNames } from './names.js'
 import { type FileNamePattern, slashed } from './pattern.js'
@@ -62,7 +63,6 @@ export class Archives {
     if (!compression) return
     const plain = (await this.list()).filter(({ path, compressed }) => !compressed && !this.#isActive(path))
     for (const { path } of plain) {
-      const { compress } = await import('./compress.js')
       await compress(path, compression, (modified) => entryName(path, modified)).catch((error) =>
         this.#failed(`cannot compress ${path}`, error),
       )

@@ -3,7 +3,6 @@ import { createReadStream, type Stats } from 'node:fs'
 import fs, { type FileHandle } from 'node:fs/promises'
 import { dirname } from 'node:path'
 import { pipeline } from 'node:stream/promises'
-import zlib from 'node:zlib'
 import { Lane } from '../file/lane.js'
 import { syncFolder } from '../file/log-file.js'
 import { exists, partName } from './move.js'
@@ -29,7 +28,7 @@ export function compress(plain: string, suffix: Compression, entryName: (modifie
       const target = await fs.open(part, 'wx', stats.mode)
       try {
         if (suffix === '.zip') await writeZip(plain, stats, entryName(stats.mtimeMs), target)
-        else await pipeline(chunksOf(plain), zlib.createGzip({ chunkSize: CHUNK_SIZE }), appendTo(target))
+        else await writeGzip(plain, target)
         await target.utimes(stats.atime, stats.mtime)
         await target.sync()
       } finally {
@@ -53,7 +52,13 @@ async function publish(part: string, plain: string, suffix: Compression): Promis
   }
 }
 
+async function writeGzip(plain: string, target: FileHandle): Promise<void> {
+  const zlib = await import('node:zlib')
+  await pipeline(chunksOf(plain), zlib.createGzip({ chunkSize: CHUNK_SIZE }), appendTo(target))
+}
+
 async function writeZip(plain: string, stats: Stats, name: string, target: FileHandle): Promise<void> {
+  const zlib = await import('node:zlib')
   const entry = { name, modified: stats.mtime, wide: needsZip64(stats.size), crc: 0, size: 0, deflatedSize: 0 }
   const headLength = zipHead(entry).length
   async function* measure(chunks: AsyncIterable<Buffer>) {
