@@ -88,14 +88,17 @@ class Handshake {
 
   #negotiate(): void {
     const { ssl, alpn } = this.#options
-    const agreed = readOffer(this.#opening)?.alpn.find((protocol) => alpn.includes(protocol))
+    const offer = readOffer(this.#opening)
+    const agreed = offer?.alpn.find((protocol) => alpn.includes(protocol))
+    const isTls13 = ssl.contextOptions.maxVersion === 'TLSv1.3' && offer?.protocols.includes('TLSv1.3') === true
     this.#raw.unshift(this.#opening)
     const socket: TLSSocket = new TLSSocket(this.#raw, {
       isServer: true,
       secureContext: secureContextOf(ssl),
       requestCert: ssl.clientAuth !== 'none',
-      // On a socket made by hand, this only has OpenSSL send the alert for a missing certificate.
-      rejectUnauthorized: ssl.clientAuth === 'need' && agreed !== ACKNOWLEDGED_PROTOCOL,
+      // On a socket made by hand, this only has OpenSSL send the alert for a missing certificate. Before TLS 1.3
+      // that cuts Java off while it writes, and it would reconnect without a pause.
+      rejectUnauthorized: ssl.clientAuth === 'need' && isTls13 && agreed !== ACKNOWLEDGED_PROTOCOL,
       ...(agreed ? { ALPNProtocols: [agreed] } : { server: withoutTickets(() => socket.getProtocol()) }),
     })
     socket.disableRenegotiation()
@@ -125,19 +128,18 @@ class Handshake {
   }
 
   #turnAway(socket: TLSSocket, reason: Reason): void {
-    if (socket.alpnProtocol !== ACKNOWLEDGED_PROTOCOL) {
-      this.#reset()
-      return
+    if (socket.alpnProtocol === ACKNOWLEDGED_PROTOCOL) {
+      // Closing with input unread would reset the connection, and the reason could be lost on the way.
+      const linger = setTimeout(() => socket.destroy(), REFUSAL_LINGER_MS)
+      socket.once('close', () => clearTimeout(linger)).resume()
+      socket.end(refusalFrame(reasonText(reason)))
+    } else if (socket.getProtocol() === 'TLSv1.3') {
+      // The client believes itself connected. After a reset its next write fails, and logback keeps that event.
+      this.#raw.resetAndDestroy()
+    } else {
+      // The client still waits for our last message. Logback pauses after a close there, but not after a reset.
+      this.#raw.destroy()
     }
-    // Closing with input unread would reset the connection, and the reason could be lost on the way.
-    const linger = setTimeout(() => socket.destroy(), REFUSAL_LINGER_MS)
-    socket.once('close', () => clearTimeout(linger)).resume()
-    socket.end(refusalFrame(reasonText(reason)))
-  }
-
-  /** After a reset a Java client's next write fails, and it keeps that event. */
-  #reset(): void {
-    if (!this.#raw.destroyed) this.#raw.resetAndDestroy()
   }
 
   readonly #onClose = (): void => this.#fail()
