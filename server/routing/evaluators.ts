@@ -42,27 +42,24 @@ function readExceptionMatchEvaluator(settings: Settings): Evaluator | undefined 
 
 function readExpressionEvaluator(settings: Settings): FallibleEvaluator | undefined {
   const matchers = new Map<string, RegExp>()
-  let sound = true
   for (const matcher of settings.children('matcher')) {
     const name = matcher.attribute('name') ?? matcher.required('name', 'odd')
     const pattern = readMatcherPattern(matcher)
     const usable = isFreeName(name) && !matchers.has(name)
     if (name && !usable) matcher.error(`"${name}" is taken or is no Java name; give the matcher another name`)
     if (usable && pattern) matchers.set(name, pattern)
-    else sound = false
   }
   const source = settings.required('expression', 'level >= WARN')
-  if (!sound || !settings.child('expression')?.element.text) return undefined
+  if (settings.failed) return undefined
   return settings.child('expression')?.attempt(() => compileEventExpression(source, matchers))
 }
 
 function readMatcherPattern(matcher: Settings): RegExp | undefined {
   const regex = matcher.required('regex', 'statement [13579]')
-  const caseSensitive = matcher.boolean('caseSensitive', true)
+  const ignoreCase = !matcher.boolean('caseSensitive', true)
   const unicodeCase = matcher.boolean('unicodeCase', false)
   if (matcher.boolean('canonEq', false)) {
     matcher.error('<canonEq> is not supported; remove it, and write each form of the character in the <regex>')
   }
-  const flags = caseSensitive ? '' : `(?i${unicodeCase ? 'u' : ''})`
-  return regex ? matcher.attempt(() => javaRegExp(flags + regex)) : undefined
+  return regex ? matcher.attempt(() => javaRegExp(regex, { ignoreCase, unicodeCase })) : undefined
 }

@@ -1,0 +1,60 @@
+import type { LogEvent } from '../../../core/event/event.js'
+import { markerContains } from '../../../core/event/marker.js'
+import type { Settings } from '../../config/settings.js'
+import { onError, readEvaluator } from '../../routing/evaluators.js'
+import type { AppenderReader } from '../appender.js'
+import { UNUSABLE } from '../file/settings.js'
+import { readDiscriminator } from '../sifting/discriminators.js'
+import { type BufferLimits, CyclicBuffers } from './buffers.js'
+import { readComposer } from './composer.js'
+import { Outbox } from './outbox.js'
+import { readMailServer } from './server.js'
+
+export const readSmtpAppender: AppenderReader = (settings, scope) => {
+  const server = readMailServer(settings, scope)
+  const composer = readComposer(settings, scope)
+  const evaluator = settings.child('evaluator')
+  const triggers = evaluator ? readEvaluator(evaluator, scope) : onError
+  const keyOf = readBufferKey(settings)
+  const limits = readBufferLimits(settings)
+  settings.ignore(['asynchronousSending'], 'mail is always sent in the background')
+  settings.ignore(['includeCallerData'], "set it in the application's own appender")
+  if (!server || !composer || !triggers) return UNUSABLE
+
+  return {
+    open(context) {
+      const buffers = new CyclicBuffers(limits)
+      const outbox = new Outbox(server, context)
+      return {
+        append(event) {
+          const key = keyOf(event)
+          const endsSession = event.markers.some((marker) => markerContains(marker, 'FINALIZE_SESSION'))
+          buffers.add(key, composer.entry(event), context.now(), endsSession)
+          if (triggers(event)) outbox.post(composer.compose(buffers.take(key), event, context.status))
+        },
+        // A mail server may take minutes, and must not hold up the events of other appenders.
+        flush: async () => {},
+        close: () => outbox.close(),
+        get problem() {
+          return outbox.problem
+        },
+      }
+    },
+  }
+}
+
+function readBufferKey(settings: Settings): (event: LogEvent) => string {
+  const discriminator = settings.child('discriminator') && readDiscriminator(settings)
+  return discriminator ? (event) => discriminator.discriminate(event) ?? discriminator.defaultValue : () => ''
+}
+
+function readBufferLimits(settings: Settings): BufferLimits {
+  const tracker = settings.child('cyclicBufferTracker')
+  const defaults = { bufferSize: settings.integer('bufferSize', 256, 1), maxBuffers: 64, timeout: 30 * 60_000 }
+  if (!tracker) return defaults
+  return {
+    bufferSize: tracker.integer('bufferSize', defaults.bufferSize, 1),
+    maxBuffers: tracker.integer('maxComponents', tracker.integer('maxNumberOfBuffers', defaults.maxBuffers, 1), 1),
+    timeout: tracker.duration('timeout', defaults.timeout),
+  }
+}

@@ -1,0 +1,94 @@
+import { hostname } from 'node:os'
+import { createEvent, type LogEvent } from '../../../core/event/event.js'
+import type { Reporter } from '../../../core/status.js'
+import { escapeControls } from '../../../core/text/controls.js'
+import type { Scope } from '../../config/scope.js'
+import type { Settings } from '../../config/settings.js'
+import { findCharset, UTF_8 } from '../../layouts/charset.js'
+import { readLayout } from '../../layouts/encoders.js'
+import type { Layout } from '../../layouts/layout.js'
+import { patternLayout } from '../../layouts/pattern/compile.js'
+import { type AddressPattern, type Mailbox, readAddressPattern } from './addresses.js'
+
+export interface Mail {
+  readonly from: Mailbox
+  readonly to: Mailbox[]
+  readonly subject: string
+  readonly contentType: string
+  readonly body: Buffer
+  /** How many events are in the body. */
+  readonly events: number
+}
+
+interface Composer {
+  /** An event as it will stand in the body. */
+  entry(event: LogEvent): Buffer
+  /** The headers are filled in from the event that set the mail off. */
+  compose(entries: readonly Buffer[], trigger: LogEvent, status: Reporter): Mail
+}
+
+const MAX_ENTRY_LENGTH = 2 ** 20
+/** A header line ends at 998 characters, and a subject with no space in it cannot be folded. */
+const MAX_SUBJECT_LENGTH = 900
+
+/** Reads what goes into a mail. Undefined after an error. */
+export function readComposer(settings: Settings, scope: Scope): Composer | undefined {
+  if (!settings.children('to').some((to) => to.value)) {
+    settings.error('an SMTPAppender needs <to>, as in <to>ops@example.com</to>')
+  }
+  const recipients = settings.children('to').flatMap((to) => readAddressPattern(to, scope) ?? [])
+  const sender = readSender(settings, scope)
+  const subject = readSubject(settings, scope)
+  const layout = readBodyLayout(settings, scope)
+  const charset = settings.parsed('charsetEncoding', findCharset, 'a character set such as UTF-8') ?? UTF_8
+  const charsetName = settings.text('charsetEncoding') ?? 'UTF-8'
+  if (!subject || !layout) return undefined
+
+  return {
+    entry(event) {
+      const text = layout.format(event)
+      return charset.bytes(text.length > MAX_ENTRY_LENGTH ? `${text.slice(0, MAX_ENTRY_LENGTH)} [cut]\n` : text)
+    },
+    compose(entries, trigger, status) {
+      const to = recipients.flatMap((pattern) => pattern(trigger))
+      if (to.includes(undefined)) {
+        status.warn('an event filled in a <to> that is not one mail address, so it was left out; check its pattern')
+      }
+      return {
+        from: sender?.(trigger)[0] ?? { name: '', address: `tlslogd@${hostname()}` },
+        to: to.filter((mailbox) => mailbox !== undefined),
+        subject: firstLine(subject.format(trigger)),
+        contentType: `${layout.contentType}; charset=${charsetName}`,
+        body: Buffer.concat([
+          charset.bytes(charset.mark + layout.header()),
+          ...entries,
+          charset.bytes(layout.footer()),
+        ]),
+        events: entries.length,
+      }
+    },
+  }
+}
+
+const firstLine = (text: string): string =>
+  escapeControls(text.slice(0, MAX_SUBJECT_LENGTH).replace(/[\r\n].*/s, '')).slice(0, MAX_SUBJECT_LENGTH)
+
+function readSender(settings: Settings, scope: Scope): AddressPattern | undefined {
+  const from = settings.child('from')
+  const pattern = from && readAddressPattern(from, scope)
+  if (pattern && pattern(createEvent({})).length > 1) from.error('<from> takes one address; remove the others')
+  return pattern
+}
+
+function readSubject(settings: Settings, scope: Scope): Layout | undefined {
+  const subject = settings.child('subject')
+  const options = { implicitThrowable: false, warn: (problem: string) => subject?.warn(problem) }
+  return (subject ?? settings).attempt(() => patternLayout(subject?.value ?? '%logger{20} - %m', scope, options))
+}
+
+function readBodyLayout(settings: Settings, scope: Scope): Layout | undefined {
+  const layout = settings.child('layout')
+  if (layout) return readLayout(layout, scope)
+  settings.error('an SMTPAppender needs a <layout>, as in <layout class="ch.qos.logback.classic.html.HTMLLayout"/>')
+  return undefined
+}

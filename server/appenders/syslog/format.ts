@@ -1,0 +1,59 @@
+// The BSD syslog format of RFC 3164, as logback writes it.
+import { hostname } from 'node:os'
+import type { LogEvent } from '../../../core/event/event.js'
+import type { Level } from '../../../core/event/level.js'
+import { frameText } from '../../../core/event/throwable.js'
+import type { Charset } from '../../layouts/charset.js'
+import { compileDate } from '../../layouts/date/format.js'
+import type { Layout } from '../../layouts/layout.js'
+
+/** In the order of their numbers. */
+export const FACILITIES = [
+  ...'KERN USER MAIL DAEMON AUTH SYSLOG LPR NEWS UUCP CRON AUTHPRIV FTP NTP AUDIT ALERT CLOCK'.split(' '),
+  ...Array.from({ length: 8 }, (_, number) => `LOCAL${number}`),
+]
+
+const SEVERITY: Record<Level, number> = { ERROR: 3, WARN: 4, INFO: 6, DEBUG: 7, TRACE: 7 }
+
+/** The most that UDP carries over IPv4. */
+const MAX_DATAGRAM_BYTES = 65_507
+
+interface SyslogOptions {
+  readonly facility: string
+  readonly suffix: Layout
+  readonly stackTracePrefix: Layout
+  readonly throwableExcluded: boolean
+  /** In characters, with the header. As in logback, it does not apply to the lines of a stack trace. */
+  readonly maxMessageSize: number
+  readonly charset: Charset
+}
+
+/** An event's datagrams: the message, then one for each line of its stack trace. They are made only as asked for. */
+export type SyslogFormat = (event: LogEvent) => Iterable<Buffer>
+
+export function syslogFormat(options: SyslogOptions): SyslogFormat {
+  const { suffix, stackTracePrefix, throwableExcluded, maxMessageSize, charset } = options
+  const facility = FACILITIES.indexOf(options.facility) * 8
+  const date = compileDate('MMM dd HH:mm:ss')
+  const host = hostname()
+
+  function datagram(text: string): Buffer {
+    const bytes = charset.bytes(charset.mark + text.slice(0, MAX_DATAGRAM_BYTES))
+    return bytes.length > MAX_DATAGRAM_BYTES ? Buffer.from(bytes.subarray(0, MAX_DATAGRAM_BYTES)) : bytes
+  }
+
+  return function* (event) {
+    // The day of the month is padded with a space.
+    const time = date(event.timestamp).replace(/^(\w+) 0/, '$1  ')
+    const header = `<${facility + SEVERITY[event.level]}>${time} ${host} `
+    yield datagram((header + suffix.format(event)).slice(0, maxMessageSize))
+    if (throwableExcluded || !event.throwable) return
+    const prefix = header + stackTracePrefix.format(event)
+    for (let thrown: typeof event.throwable | null = event.throwable; thrown; thrown = thrown.cause) {
+      yield datagram(
+        `${prefix}${thrown === event.throwable ? '' : 'Caused by: '}${thrown.className}: ${thrown.message}`,
+      )
+      for (const frame of thrown.frames) yield datagram(`${prefix}at ${frameText(frame)}`)
+    }
+  }
+}
