@@ -89,7 +89,7 @@ function hungUp(ssl: ResolvedSsl): Reason {
           `refuses the client's ${ssl.audit.keyStore ? 'certificate' : 'lack of a certificate'} or address, or has no TLS`,
           "check the client's <keyStore> and port, and read the server's log",
         ]
-  const problem = `the ${otherRole(ssl.role)} hung up with no reason given, as one does that ${usualCause}`
+  const problem = `the ${otherRole(ssl.role)} hung up with no reason given, perhaps because it ${usualCause}`
   return { cause: 'user_canceled', problem, fix }
 }
 
