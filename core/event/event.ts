@@ -2,7 +2,7 @@ import type { Level } from './level.js'
 import type { Marker } from './marker.js'
 import type { StackFrame, Throwable } from './throwable.js'
 
-/** A Java `Map<String, String>`, in the sender's order. */
+/** A Java `Map<String, String>`, in the order in which Java would list it. */
 export type StringMap = ReadonlyMap<string, string | null>
 
 /** The logger context of the sending application. */

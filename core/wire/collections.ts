@@ -21,7 +21,7 @@ const IMMUTABLE_MAP_TAG = 3
 const MAX_WRAPPERS = 20
 
 /** Looks through the unmodifiable, synchronized and checked views of `java.util.Collections`. */
-function unwrap(value: JavaValue, field: string): JavaObject | undefined {
+export function unwrap(value: JavaValue, field: string): JavaObject | undefined {
   let current = value
   for (let depth = 0; depth < MAX_WRAPPERS && current instanceof JavaObject; depth++) {
     const inner = current.type.name.startsWith('java.util.Collections$') ? current.field(field) : null

@@ -13,6 +13,7 @@ import type { Marker } from '../event/marker.js'
 import type { Packaging, StackFrame, Throwable } from '../event/throwable.js'
 import { elementsOf, entriesOf, scalarText } from './collections.js'
 import { NULL_ARGUMENT } from './grammar.js'
+import { inReceiverOrder } from './hash-order.js'
 import { JavaObject, type JavaValue } from './java-values.js'
 import { corrupt, overLimit, type StreamLimits } from './limits.js'
 import { contextSlots, elementSlots, eventSlots, originOf, stepSlots, throwableSlots } from './logback-classes.js'
@@ -93,7 +94,7 @@ export class EventBuilder {
       // The concurrent maps end with nulls.
       if (key !== null) map.set(key, value)
     }
-    return map
+    return inReceiverOrder(map, object)
   }
 
   #markers(list: JavaValue): Marker[] {
