@@ -20,3 +20,20 @@ export const placeText = ({ source, line }: Place): string => (line === undefine
 
 /** Element names match in any letter case, so `<File>` is `<file>`. */
 export const isNamed = (element: Element, name: string): boolean => element.name.toLowerCase() === name.toLowerCase()
+
+/** An attribute as it was written, trimmed; its name matches in any letter case. */
+export const attributeOf = (element: Element, name: string): string | undefined =>
+  Object.entries(element.attributes)
+    .find(([key]) => key.toLowerCase() === name.toLowerCase())?.[1]
+    .trim()
+
+export const emptyElement = (name: string, place: Place, attributes: Record<string, string> = {}): Element => ({
+  name,
+  attributes,
+  text: '',
+  children: [],
+  place,
+})
+
+export const descendants = (element: Element): Element[] =>
+  element.children.flatMap((child) => [child, ...descendants(child)])

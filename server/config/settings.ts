@@ -1,8 +1,8 @@
-import type { ErrorCode } from '../../core/errors.js'
+import { type ErrorCode, TlslogdError } from '../../core/errors.js'
 import { RANK, type Threshold } from '../../core/event/level.js'
 import { suggest } from '../../core/text/nearest.js'
 import { parseDuration, parseSize } from '../../core/text/quantities.js'
-import { type Element, isNamed } from './element.js'
+import { attributeOf, type Element, isNamed } from './element.js'
 import type { Problems } from './problems.js'
 import { type Lookup, substitute } from './variables.js'
 
@@ -21,6 +21,7 @@ export class Settings {
   readonly #nested = new Map<Element, Settings>()
   #strict = false
   #skipped = false
+  #failed = false
 
   constructor(element: Element, problems: Problems, lookup: Lookup) {
     this.element = element
@@ -39,8 +40,21 @@ export class Settings {
   }
 
   attribute(name: string): string | undefined {
-    const entry = Object.entries(this.element.attributes).find(([key]) => key.toLowerCase() === name.toLowerCase())
-    return entry && this.#expand(entry[1]).trim()
+    const written = attributeOf(this.element, name)
+    return written && this.#expand(written).trim()
+  }
+
+  /** Complains of every other attribute. */
+  allowAttributes(...names: string[]): void {
+    for (const name of Object.keys(this.element.attributes)) {
+      if (/^xmlns|:/.test(name) || names.some((known) => known.toLowerCase() === name.toLowerCase())) continue
+      this.#complain(`<${this.element.name}> has no attribute ${name}${suggest(name, names)}`)
+    }
+  }
+
+  /** Whether an error has been filed for this element, or for one nested in it. */
+  get failed(): boolean {
+    return this.#failed || [...this.#nested.values()].some((nested) => nested.failed)
   }
 
   /** The nested elements of any of these names, in the file's order. */
@@ -120,6 +134,7 @@ export class Settings {
     const child = this.child(name)
     if (!child) return undefined
     const value = parse(child.value.trim())
+    if (child.failed) return undefined
     if (value === undefined) child.error(`<${child.element.name}> must be ${expected}, not "${child.value}"`)
     return value
   }
@@ -160,12 +175,24 @@ export class Settings {
     return new Settings(this.element, problems, (name) => variables.get(name) ?? this.#lookup(name))
   }
 
+  /** A view of any other element, with the same variables. */
+  beside(element: Element): Settings {
+    return new Settings(element, this.#problems, this.#lookup)
+  }
+
   /** Runs a step, and files the coded error that it may throw under this element's line. */
   attempt<T>(step: () => T): T | undefined {
-    return this.#problems.attempt(this.element.place, step)
+    try {
+      return step()
+    } catch (error) {
+      if (!(error instanceof TlslogdError)) throw error
+      this.error(error.message, error.code)
+      return undefined
+    }
   }
 
   error(text: string, code?: ErrorCode): void {
+    this.#failed = true
     this.#problems.error(this.element.place, text, code)
   }
 
@@ -180,6 +207,8 @@ export class Settings {
   /** Reports every nested element that nobody asked for. The loader calls it once, on the root. */
   reportUnknown(): void {
     if (this.#skipped) return
+    // `<parameters needClientAuth="true"/>` must not pass for a setting that is in force.
+    if (this.#strict) this.allowAttributes('class', 'name')
     for (const child of this.element.children) {
       const read = this.#nested.get(child)
       if (read) read.reportUnknown()

@@ -1,0 +1,91 @@
+import os from 'node:os'
+import path from 'node:path'
+import { TlslogdError } from '../../core/errors.js'
+import { type Lookup, substitute } from './variables.js'
+
+/** The properties that a JVM sets by itself, and that configurations rely on. */
+const JVM_PROPERTIES = new Map<string, () => string>([
+  ['user.home', os.homedir],
+  ['user.dir', process.cwd],
+  ['user.name', () => process.env.USER ?? process.env.USERNAME ?? String(process.getuid?.())],
+  ['java.io.tmpdir', os.tmpdir],
+  ['os.name', os.type],
+  ['file.separator', () => path.sep],
+  ['path.separator', () => path.delimiter],
+  ['line.separator', () => os.EOL],
+  ['PID', () => String(process.pid)],
+])
+
+/** Spring Boot hands these properties to logback under other names. */
+const SPRING_ALIASES = new Map([
+  ['LOG_FILE', 'logging.file.name'],
+  ['LOG_PATH', 'logging.file.path'],
+  ['CONSOLE_LOG_PATTERN', 'logging.pattern.console'],
+  ['FILE_LOG_PATTERN', 'logging.pattern.file'],
+])
+
+const MAX_NOTED = 10_000
+
+/** The variables of a configuration, looked up in logback's order: local, context, `-D`, environment. */
+export class Definitions {
+  contextName = 'default'
+  readonly system: Map<string, string>
+  readonly #local = new Map<string, string>()
+  readonly #context = new Map<string, string>()
+  /** Definitions further down the file, for an `<include>` or `<if>` that comes before them. */
+  readonly #ahead = new Map<string, string>()
+  readonly #used = new Map<string, string | undefined>()
+
+  constructor(systemProperties: ReadonlyMap<string, string>) {
+    this.system = new Map(systemProperties)
+  }
+
+  readonly lookup: Lookup = (name) => {
+    const value = this.#find(name)
+    // A sifting appender goes on looking up names, which may hold a client's text.
+    if (this.#used.size < MAX_NOTED) this.#used.set(name, value)
+    return value
+  }
+
+  /** The variables that were looked up since the last call, with their values. */
+  takeUsed(): [string, string | undefined][] {
+    const used = [...this.#used]
+    this.#used.clear()
+    return used
+  }
+
+  #find(name: string): string | undefined {
+    const own = this.#local.get(name) ?? this.#context.get(name)
+    if (own !== undefined) return own
+    if (name === 'CONTEXT_NAME') return this.contextName
+    if (name === 'HOSTNAME') return this.system.get(name) ?? os.hostname()
+    return (
+      this.system.get(name) ??
+      this.system.get(SPRING_ALIASES.get(name) ?? name) ??
+      (Object.hasOwn(process.env, name) ? process.env[name] : JVM_PROPERTIES.get(name)?.())
+    )
+  }
+
+  /** The value is filled in at once, so that it may build on the name's earlier value; failing that, when it is used. */
+  define(name: string, value: string, scope = 'local'): void {
+    const table = { context: this.#context, system: this.system }[scope.toLowerCase()] ?? this.#local
+    table.set(name, this.#filled(value) ?? value)
+  }
+
+  foresee(name: string, value: string): void {
+    if (!this.#ahead.has(name)) this.#ahead.set(name, value)
+  }
+
+  expand(text: string): string {
+    return this.#filled(text) ?? substitute(text, (name) => this.lookup(name) ?? this.#ahead.get(name))
+  }
+
+  #filled(text: string): string | undefined {
+    try {
+      return substitute(text, this.lookup)
+    } catch (error) {
+      if (error instanceof TlslogdError) return undefined
+      throw error
+    }
+  }
+}

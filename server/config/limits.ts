@@ -1,0 +1,64 @@
+import fs from 'node:fs'
+import { DEFAULT_STREAM_LIMITS, type StreamLimits } from '../../core/wire/limits.js'
+import type { Settings } from './settings.js'
+
+/** The `<limits>` element. Sizes are in bytes and times in milliseconds. */
+export interface Limits extends StreamLimits {
+  readonly maxTotalMemory: number
+  readonly maxConnections: number
+  readonly maxConnectionsPerAddress: number
+  readonly handshakeTimeout: number
+  readonly eventTimeout: number
+  readonly maxEventsPerSecond: number
+  readonly stopTimeout: number
+}
+
+interface Limit {
+  readonly unit: 'size' | 'count' | 'duration'
+  readonly fallback: number
+  readonly meaning: string
+  readonly max?: number
+}
+
+const stream = DEFAULT_STREAM_LIMITS
+const LONGEST_TIMER = 2 ** 31 - 1
+
+export const LIMITS: Readonly<Record<keyof Limits, Limit>> = {
+  // Beyond these two maxima an event would outgrow a JavaScript string, or the call stack of a layout.
+  maxEventSize: { unit: 'size', fallback: stream.maxEventSize, max: 128 * 2 ** 20, meaning: 'size of one event' },
+  maxDepth: { unit: 'count', fallback: stream.maxDepth, max: 1000, meaning: 'nesting within an event' },
+  maxCollectionLength: { unit: 'count', fallback: stream.maxCollectionLength, meaning: 'length of an array or map' },
+  maxRetainedSize: { unit: 'size', fallback: stream.maxRetainedSize, meaning: 'memory of a connection between resets' },
+  maxTotalMemory: { unit: 'size', fallback: 512 * 2 ** 20, meaning: 'memory of all connections together' },
+  maxConnections: { unit: 'count', fallback: 20_000, meaning: 'connections in all' },
+  maxConnectionsPerAddress: { unit: 'count', fallback: 2000, meaning: 'connections from one address' },
+  handshakeTimeout: { unit: 'duration', fallback: 30_000, max: LONGEST_TIMER, meaning: 'time for a handshake' },
+  eventTimeout: { unit: 'duration', fallback: 120_000, meaning: 'time to finish an event that has begun' },
+  maxEventsPerSecond: { unit: 'count', fallback: Infinity, meaning: 'rate at which one client is read' },
+  stopTimeout: { unit: 'duration', fallback: 8000, max: LONGEST_TIMER, meaning: 'time from a stop signal to the exit' },
+}
+
+export function readLimits(settings: Settings | undefined): Limits {
+  settings?.strict()
+  const read = (name: string, { unit, fallback, max = Infinity }: Limit): number => {
+    const value = unit === 'count' ? settings?.integer(name, undefined) : settings?.[unit](name, undefined)
+    if (value === undefined || (value >= 1 && value <= max)) return value ?? fallback
+    settings?.child(name)?.error(`<${name}> must be ${value < 1 ? 'more than 0' : `${max} at most`}`)
+    return fallback
+  }
+  const values = Object.entries(LIMITS).map(([name, limit]) => [name, read(name, limit)])
+  const limits: Limits = Object.fromEntries(values)
+  const room = descriptorRoom()
+  const asked = settings?.child('maxConnections')
+  if (asked && limits.maxConnections > room) {
+    asked.warn(`the limit on open files leaves room for ${room} connections; raise it (ulimit -n, LimitNOFILE)`)
+  }
+  return { ...limits, maxConnections: Math.min(limits.maxConnections, room) }
+}
+
+/** Clients never get the last descriptors, which log files and a reload need. */
+function descriptorRoom(): number {
+  if (!fs.existsSync('/proc/self/limits')) return Infinity
+  const limit = Number(/open files\s+(\d+)/.exec(fs.readFileSync('/proc/self/limits', 'latin1'))?.[1] ?? Infinity)
+  return limit - Math.min(1024, Math.ceil(limit / 2))
+}

@@ -1,0 +1,37 @@
+import { type Element, emptyElement, isNamed, type Place } from './element.js'
+
+/** What a flag applies to. */
+export type OverrideTarget = 'endpoint' | 'listener' | 'tlsListener' | 'tls' | 'limits'
+
+/** A flag, as the elements that it stands for. */
+export interface Override {
+  readonly target: OverrideTarget
+  /** Element names below the target, such as `ssl`, `keyStore`, `location`. */
+  readonly path: readonly string[]
+  /** One element is made for each. */
+  readonly values: readonly string[]
+  readonly place: Place
+}
+
+/** Elements that say the same thing as another, and so give way with it. */
+const RIVALS: Record<string, readonly string[]> = {
+  password: ['passwordFile'],
+  passwordFile: ['password'],
+  includedCipherSuites: ['includedCipherSpecs'],
+  excludedCipherSuites: ['excludedCipherSpecs'],
+}
+
+/** The element with the override's values in place of its own. */
+export function overlay(element: Element, override: Override): Element {
+  const [name = '', ...rest] = override.path
+  const { place } = override
+  if (rest.length > 0) {
+    const inner = element.children.findLast((child) => isNamed(child, name))
+    const changed = overlay(inner ?? emptyElement(name, place), { ...override, path: rest })
+    return { ...element, children: [...element.children.filter((child) => child !== inner), changed] }
+  }
+  const replaced = [name, ...(RIVALS[name] ?? [])]
+  const kept = element.children.filter((child) => !replaced.some((other) => isNamed(child, other)))
+  const added = override.values.map((text) => ({ ...emptyElement(name, place), text, literal: true }))
+  return { ...element, children: [...kept, ...added] }
+}

@@ -1,0 +1,78 @@
+import fs from 'node:fs'
+import path from 'node:path'
+import { fileURLToPath } from 'node:url'
+import { codeOf, messageOf, TlslogdError } from '../../core/errors.js'
+import { decodeText } from './encoding.js'
+import type { Problems } from './problems.js'
+
+/** The text of every file that a configuration was read from, by path; null for an optional one that was absent. */
+export type Snapshot = ReadonlyMap<string, string | null>
+
+/** Finds and reads the files of one configuration. */
+export class Sources {
+  readonly snapshot: Map<string, string | null>
+  readonly #searchPath: readonly string[]
+  readonly #problems: Problems
+
+  /** With an earlier snapshot, its files are not read again: new key stores must not bring in half-done edits. */
+  constructor(searchPath: readonly string[], problems: Problems, earlier?: Snapshot) {
+    this.#searchPath = searchPath
+    this.#problems = problems
+    this.snapshot = new Map(earlier)
+  }
+
+  /** Where a `file`, `resource` or `url` attribute may point, best first. */
+  candidates(attribute: 'file' | 'resource' | 'url', location: string): string[] {
+    if (/^file:/i.test(location)) return [filePath(location)]
+    if (attribute === 'url') {
+      throw new TlslogdError('E_CONFIG', `${location} is not fetched, as no URL is; copy it to a local file`)
+    }
+    const asResource = attribute === 'resource' || location.startsWith('classpath:')
+    const name = location.replace(/^classpath:/, '')
+    if (asResource) return this.#searchPath.map((dir) => path.join(dir, name))
+    // Logback looks in the working directory alone, but a daemon's is seldom where its configuration is.
+    return [...new Set([path.resolve(name), path.resolve(this.#searchPath[0] ?? '', name)])]
+  }
+
+  /** The first of the files that exists. */
+  first(candidates: readonly string[]): { path: string; text: string } | undefined {
+    for (const candidate of candidates) {
+      if (!this.snapshot.has(candidate)) this.snapshot.set(candidate, this.#read(candidate))
+      const text = this.snapshot.get(candidate)
+      if (typeof text === 'string') return { path: candidate, text }
+    }
+    return undefined
+  }
+
+  #read(file: string): string | null {
+    let bytes: Buffer
+    try {
+      bytes = fs.readFileSync(file)
+    } catch (error) {
+      if (codeOf(error) === 'ENOENT' || codeOf(error) === 'ENOTDIR') return null
+      throw new TlslogdError(
+        'E_CONFIG',
+        `cannot read ${file} (${messageOf(error)}); name a file that this user may read`,
+      )
+    }
+    const { text, guessed } = decodeText(bytes)
+    if (guessed) {
+      const advice = `this file is not UTF-8 and names no other encoding, so it is read as ${guessed}; save it as UTF-8`
+      this.#problems.add('INFO', { source: displayPath(file) }, advice)
+    }
+    return text
+  }
+}
+
+/** Relative where the file is below the working directory. */
+export const displayPath = (file: string): string =>
+  file.startsWith(process.cwd() + path.sep) ? path.relative('', file) : file
+
+function filePath(url: string): string {
+  const rest = url.slice('file:'.length)
+  try {
+    return rest.startsWith('/') ? fileURLToPath(url) : path.resolve(rest)
+  } catch {
+    throw new TlslogdError('E_CONFIG', `${url} names no local file; write it as file:/etc/logback.xml`)
+  }
+}

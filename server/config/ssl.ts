@@ -1,0 +1,66 @@
+import type { JavaFactory, SslOptions, SslParameters, StoreOptions } from '../../core/ssl/options.js'
+import type { Settings } from './settings.js'
+
+type Properties = ReadonlyMap<string, string>
+
+/** Reads an `<ssl>` element, which may be absent: `-Djavax.net.ssl.keyStore` and its siblings then stand in. */
+export function readSslOptions(ssl: Settings | undefined, properties: Properties): SslOptions {
+  ssl?.strict()
+  return {
+    keyStore: readStore(ssl, 'keyStore', properties),
+    trustStore: readStore(ssl, 'trustStore', properties),
+    parameters: readParameters(ssl),
+    crl: ssl?.children('crl').map((crl) => crl.text('location') ?? crl.value),
+    protocol: ssl?.text('protocol'),
+    provider: ssl?.text('provider'),
+    keyManagerFactory: readFactory(ssl?.child('keyManagerFactory')),
+    trustManagerFactory: readFactory(ssl?.child('trustManagerFactory')),
+    secureRandom: readFactory(ssl?.child('secureRandom')),
+  }
+}
+
+function readStore(ssl: Settings | undefined, name: string, properties: Properties): StoreOptions | undefined {
+  const store = ssl?.child(name)
+  const own = store?.text('location')
+  // As in logback, a store with a location of its own takes nothing from the system properties.
+  const property = (suffix: string) =>
+    own ? undefined : (properties.get(`javax.net.ssl.${name}${suffix}`) ?? properties.get(name + suffix))
+  const location = own || property('')
+  const passwordFile = store?.text('passwordFile')
+  const options = {
+    password: store?.text('password') ?? (passwordFile ? undefined : property('Password')),
+    passwordFile,
+    type: store?.text('type') ?? property('Type'),
+    provider: store?.text('provider') ?? property('Provider'),
+    ...(name === 'keyStore' && {
+      keyPassword: store?.text('keyPassword'),
+      alias: store?.text('alias'),
+      keyLocation: store?.text('keyLocation'),
+    }),
+  }
+  if (location) return { location, ...options }
+  // A password from a flag's variable may be set for all commands alike, whether or not they have the store.
+  if (store && store.element.place.line !== undefined) store.required('location', `file:/etc/tlslogd/${name}.p12`)
+  return undefined
+}
+
+function readParameters(ssl: Settings | undefined): SslParameters | undefined {
+  const parameters = ssl?.child('parameters')
+  if (!parameters) return undefined
+  const list = (...names: string[]) => {
+    const lists = parameters.children(...names)
+    return lists.length > 0 ? lists.map((names) => names.value).join(',') : undefined
+  }
+  return {
+    includedProtocols: list('includedProtocols'),
+    excludedProtocols: list('excludedProtocols'),
+    includedCipherSuites: list('includedCipherSuites', 'includedCipherSpecs'),
+    excludedCipherSuites: list('excludedCipherSuites', 'excludedCipherSpecs'),
+    needClientAuth: parameters.boolean('needClientAuth', undefined),
+    wantClientAuth: parameters.boolean('wantClientAuth', undefined),
+    hostnameVerification: parameters.boolean('hostnameVerification', undefined),
+  }
+}
+
+const readFactory = (factory: Settings | undefined): JavaFactory | undefined =>
+  factory && { algorithm: factory.text('algorithm'), provider: factory.text('provider') }
