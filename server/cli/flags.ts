@@ -1,0 +1,62 @@
+// Flags that stand for elements of logback.xml, and the environment variables that stand for flags.
+import path from 'node:path'
+import { type Command, Option } from 'commander'
+import { TlslogdError } from '../../core/errors.js'
+import type { Override, OverrideTarget } from '../config/overrides.js'
+
+export interface SettingFlag {
+  /** As commander takes it: `--port <number>`. A flag with no value sets `true`, or `false` if it begins `--no-`. */
+  readonly flag: string
+  readonly help: string
+  readonly target: OverrideTarget
+  /** Element names, with dots between them. */
+  readonly element: string
+  /** It may be given several times. */
+  readonly many?: boolean
+}
+
+export const collect = (value: string, earlier: string[] = []): string[] => [...earlier, value]
+
+const variableOf = (option: Option): string =>
+  `TLSLOGD_${option.name().replace(/^no-/, '').replaceAll('-', '_').toUpperCase()}`
+
+/** A flag's value as texts, from the command line or else from its variable, and which of the two gave it. */
+export function given(command: Command, long: string): { values: string[]; source: string } | undefined {
+  const option = command.options.find((candidate) => candidate.long === long) as Option
+  const name = option.attributeName()
+  if (command.getOptionValueSource(name) === 'cli') {
+    return { values: [command.getOptionValue(name)].flat().map(String), source: long }
+  }
+  const source = variableOf(option)
+  const value = process.env[source]
+  // Kubernetes sets TLSLOGD_PORT=tcp://… in every pod beside a service named tlslogd.
+  return value && !value.startsWith('tcp://') ? { values: [value], source } : undefined
+}
+
+export const givenText = (command: Command, long: string): string | undefined => given(command, long)?.values.at(-1)
+
+export function givenSwitch(command: Command, long: string): boolean {
+  const { values: [value = 'false'] = [], source } = given(command, long) ?? {}
+  if (/^(true|false|1|0)$/i.test(value)) return /^(true|1)$/i.test(value)
+  throw new TlslogdError('E_USAGE', `${source} must be true or false, not "${value}"`)
+}
+
+export function addSettingFlags(command: Command, flags: readonly SettingFlag[], heading: string): void {
+  for (const { flag, help, many } of flags) {
+    const option = new Option(flag, help).helpGroup(heading)
+    command.addOption(many ? option.argParser(collect) : option)
+  }
+}
+
+export const overridesOf = (command: Command, flags: readonly SettingFlag[]): Override[] =>
+  flags.flatMap(({ flag, target, element, many }) => {
+    const found = given(command, flag.split(' ')[0] as string)
+    if (!found) return []
+    const listed = many && !found.source.startsWith('--') ? found.values.join().split(/\s*,\s*/) : found.values
+    const values = flag.endsWith('<file>') ? listed.map(fromWorkingDirectory) : listed
+    return { target, path: element.split('.'), values, place: { source: found.source } }
+  })
+
+/** A name on the command line means the file that the shell sees, not one beside the configuration. */
+const fromWorkingDirectory = (location: string): string =>
+  /^(file|classpath):/i.test(location) ? location : path.resolve(location)

@@ -1,0 +1,124 @@
+import fs from 'node:fs'
+import { isatty } from 'node:tty'
+import { type Command, Option } from 'commander'
+import { codeOf, messageOf, TlslogdError } from '../../core/errors.js'
+import type { LogEvent } from '../../core/event/event.js'
+import { eventJson } from '../../core/event/json.js'
+import type { StatusLog } from '../../core/status.js'
+import { escapeControls } from '../../core/text/controls.js'
+import { EventDecoder } from '../../core/wire/decoder.js'
+import { DEFAULT_STREAM_LIMITS, type StreamLimits } from '../../core/wire/limits.js'
+import { loadConfiguration } from '../config/configuration.js'
+import { Counters } from '../counters.js'
+import { patternLayout } from '../layouts/pattern/compile.js'
+import { reportConfiguration } from '../report.js'
+import { Pipeline } from '../routing/pipeline.js'
+import { Router } from '../routing/router.js'
+import { exitSoon } from './exit.js'
+import { askPassword } from './prompt.js'
+import { addPropertyFlags, classpathOf, propertiesOf } from './ssl-flags.js'
+import { addStatusFlags, statusLogOf } from './statuses.js'
+import { withExample } from './usage.js'
+
+interface Destination {
+  readonly limits: StreamLimits
+  /** Gives a promise where the caller must wait before the next event. */
+  take(event: LogEvent, weight: number): Promise<unknown> | undefined
+  /** False if events were dropped. */
+  close(): Promise<boolean>
+}
+
+const OUTPUT_CHUNK = 64 * 1024
+
+export function define(command: Command): void {
+  command
+    .description('Run recorded streams through a layout or a configuration. Starts no receiver.')
+    .argument('<streams...>', 'files holding what a socket appender sent; - for standard input')
+    .addOption(new Option('--json', 'print whole events, one JSON object a line').conflicts(['pattern', 'config']))
+    .addOption(new Option('--pattern <pattern>', 'print events with a logback pattern').conflicts('config'))
+    .option('-c, --config <file>', 'send events through the loggers and appenders of a logback.xml')
+  addPropertyFlags(command)
+  addStatusFlags(command)
+  withExample(command, "tlslogd replay --pattern '%d %-5level %logger - %msg%n' app.ser").action(replay)
+}
+
+async function replay(streams: string[], _options: unknown, command: Command): Promise<void> {
+  const log = statusLogOf(command)
+  const destination = await destinationOf(command, log)
+  let whole = true
+  for (const stream of streams) {
+    const status = log.reporter(stream)
+    try {
+      await replayOne(stream, destination, status.warn)
+    } catch (error) {
+      if (error instanceof TlslogdError) status.error(error.message, error.code)
+      else if (codeOf(error)) status.error(`cannot read it (${messageOf(error)}); check the path`, 'E_READ')
+      else throw error
+      whole = false
+    }
+  }
+  const written = await destination.close()
+  log.summarise()
+  exitSoon(whole && written ? 0 : 1)
+}
+
+async function replayOne(stream: string, destination: Destination, warn: (text: string) => void): Promise<void> {
+  const decoder = new EventDecoder({ limits: destination.limits, warn })
+  for await (const chunk of stream === '-' ? process.stdin : fs.createReadStream(stream)) {
+    decoder.push(chunk)
+    for (let event = decoder.next(); event; event = decoder.next()) {
+      const room = destination.take(event, decoder.weight)
+      if (room) await room
+    }
+  }
+  decoder.end()
+}
+
+async function destinationOf(command: Command, log: StatusLog): Promise<Destination> {
+  const { json, pattern, config } = command.opts<{ json?: boolean; pattern?: string; config?: string }>()
+  const properties = propertiesOf(command)
+  if (json) return printer((event) => `${escapeControls(JSON.stringify(eventJson(event)))}\n`)
+  if (pattern !== undefined) {
+    const scope = { systemProperties: properties, packagingData: false, evaluators: new Map(), converters: new Map() }
+    const layout = patternLayout(pattern, scope, { terminal: isatty(1) })
+    return printer((event) => layout.format(event))
+  }
+  if (config === undefined) throw new TlslogdError('E_USAGE', 'say how to replay: --json, --pattern P or --config FILE')
+  const configuration = await loadConfiguration(
+    { file: config, properties, classpath: classpathOf(command), overrides: [], receivers: 'none', askPassword },
+    log.reporter('plug-in'),
+  )
+  reportConfiguration(log, configuration)
+  const counters = new Counters()
+  const pipeline = new Pipeline(new Router(configuration, log, counters), counters)
+  return {
+    limits: configuration.limits,
+    take(event, weight) {
+      pipeline.accept(event, weight)
+      return pipeline.congested ? new Promise<void>((resolve) => pipeline.whenClear(resolve)) : undefined
+    },
+    close: () => pipeline.close().then(() => counters.dropped === 0),
+  }
+}
+
+function printer(format: (event: LogEvent) => string): Destination {
+  let text = ''
+  const print = () =>
+    new Promise<boolean>((resolve, reject) => {
+      process.stdout.write(text, (error) => {
+        // The reader has all that it wants, as `head` does.
+        if (codeOf(error) === 'EPIPE') process.exit()
+        if (error) reject(new TlslogdError('E_WRITE', `cannot write to standard output (${error.message}); make room`))
+        else resolve(true)
+      })
+      text = ''
+    })
+  return {
+    limits: DEFAULT_STREAM_LIMITS,
+    take(event) {
+      text += format(event)
+      return text.length > OUTPUT_CHUNK ? print() : undefined
+    },
+    close: print,
+  }
+}

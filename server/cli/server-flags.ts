@@ -1,0 +1,78 @@
+// The arguments that `serve` and `check` share.
+import type { Command } from 'commander'
+import { TlslogdError } from '../../core/errors.js'
+import type { Invocation } from '../config/configuration.js'
+import { LIMITS } from '../config/limits.js'
+import type { Override } from '../config/overrides.js'
+import { addSettingFlags, givenText, overridesOf, type SettingFlag } from './flags.js'
+import { askPassword } from './prompt.js'
+import { addSslFlags, classpathOf, propertiesOf, SSL_FLAGS } from './ssl-flags.js'
+import { addStatusFlags } from './statuses.js'
+
+const RECEIVER_FLAGS: readonly SettingFlag[] = [
+  { flag: '--port <number>', target: 'endpoint', element: 'port', help: 'the port to listen on (default: 4560)' },
+  { flag: '--address <host>', target: 'endpoint', element: 'address', help: 'the address (default: every interface)' },
+  {
+    flag: '--allowed-address <cidr>',
+    target: 'listener',
+    element: 'allowedAddress',
+    many: true,
+    help: 'admit only these addresses',
+  },
+  {
+    flag: '--allowed-peer <name>',
+    target: 'tls',
+    element: 'allowedPeer',
+    many: true,
+    help: 'admit only certificates with these names; * is a wildcard',
+  },
+]
+
+const LIMIT_FLAGS: readonly SettingFlag[] = Object.entries(LIMITS).map(([element, { unit, meaning }]) => ({
+  flag: `--${element.replace(/[A-Z]/g, (capital) => `-${capital.toLowerCase()}`)} <${unit}>`,
+  target: 'limits',
+  element,
+  help: meaning,
+}))
+
+export function addServerFlags(command: Command): void {
+  command
+    .argument('[port]', "with [file]: the arguments of logback's SimpleSSLSocketServer")
+    .argument('[file]', 'as --config')
+    .argument('[addresses...]', 'as --allowed-address')
+    .option('-c, --config <file>', 'a logback.xml; flags override it')
+    .addHelpText('after', '\nEach flag has a variable, which the flag overrides: TLSLOGD_KEY_STORE for --key-store.')
+  addStatusFlags(command)
+  addSettingFlags(command, RECEIVER_FLAGS, 'Receiver:')
+  addSslFlags(command, 'server')
+  addSettingFlags(command, LIMIT_FLAGS, 'Limits:')
+}
+
+export function invocationOf(command: Command): Invocation {
+  const [port, file, ...addresses] = command.args
+  const overrides = overridesOf(command, [...RECEIVER_FLAGS, ...SSL_FLAGS.server, ...LIMIT_FLAGS])
+  if (port !== undefined && (file === undefined || !/^\d+$/.test(port))) {
+    throw new TlslogdError(
+      'E_USAGE',
+      `give both PORT and FILE, or else --config FILE: tlslogd ${command.name()} --help`,
+    )
+  }
+  const argument = (target: Override['target'], element: string, values: string[]) =>
+    overrides.push({ target, path: [element], values, place: { source: 'command line' } })
+  if (port !== undefined) argument('endpoint', 'port', [port])
+  if (addresses.length > 0) argument('listener', 'allowedAddress', addresses)
+  return {
+    file: file ?? givenText(command, '--config'),
+    properties: propertiesOf(command),
+    classpath: classpathOf(command),
+    overrides,
+    receivers: port === undefined ? 'configured' : 'listener',
+    askPassword: askOnce(),
+  }
+}
+
+/** A reload must not stop to ask again. */
+function askOnce(): (question: string) => string | undefined {
+  const answers = new Map<string, string | undefined>()
+  return (question) => (answers.has(question) ? answers : answers.set(question, askPassword(question))).get(question)
+}

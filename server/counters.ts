@@ -1,0 +1,58 @@
+import type { Level } from '../core/event/level.js'
+import type { DropReason } from './appenders/appender.js'
+
+export interface AppenderCounters {
+  written: number
+  filtered: number
+  readonly dropped: Map<DropReason, number>
+}
+
+export interface RefusalRecord {
+  readonly cause: string
+  readonly address: string
+  readonly text: string
+  count: number
+  lastTime: number
+}
+
+const KEPT_REFUSALS = 100
+
+/** What has happened since the start. It outlives reloads, and no client can make it grow. */
+export class Counters {
+  readonly startTime = Date.now()
+  readonly received: Record<Level, number> = { TRACE: 0, DEBUG: 0, INFO: 0, WARN: 0, ERROR: 0 }
+  /** Events that a logger's level or a turbo filter turned away, or that no appender is attached for. */
+  filtered = 0
+  bytes = 0
+  /** Connections admitted. */
+  connections = 0
+  readonly refusedByCause = new Map<string, number>()
+  /** The latest distinct refusals by their text, oldest first. */
+  readonly refusals = new Map<string, RefusalRecord>()
+  /** Connections that ended in an error, by its code. Each cost the event that it was in the middle of. */
+  readonly brokenByCode = new Map<string, number>()
+  readonly reloads = { succeeded: 0, failed: 0 }
+  readonly appenders = new Map<string, AppenderCounters>()
+
+  appender(name: string): AppenderCounters {
+    const counters = this.appenders.get(name) ?? { written: 0, filtered: 0, dropped: new Map() }
+    this.appenders.set(name, counters)
+    return counters
+  }
+
+  countRefusal(cause: string, address: string, text: string): void {
+    add(this.refusedByCause, cause)
+    const count = (this.refusals.get(text)?.count ?? 0) + 1
+    this.refusals.delete(text)
+    this.refusals.set(text, { cause, address, text, count, lastTime: Date.now() })
+    if (this.refusals.size > KEPT_REFUSALS) this.refusals.delete(this.refusals.keys().next().value as string)
+  }
+
+  get dropped(): number {
+    return [...this.appenders.values()].flatMap(({ dropped }) => [...dropped.values()]).reduce((a, b) => a + b, 0)
+  }
+}
+
+export function add<Key>(counts: Map<Key, number>, key: Key, amount = 1): void {
+  counts.set(key, (counts.get(key) ?? 0) + amount)
+}

@@ -1,0 +1,179 @@
+import { setTimeout as sleep } from 'node:timers/promises'
+import { expiryWarnings } from '../core/ssl/audit.js'
+import type { StatusLog } from '../core/status.js'
+import type { Endpoint } from '../core/text/endpoint.js'
+import { type Configuration, type Invocation, loadConfiguration } from './config/configuration.js'
+import { Counters } from './counters.js'
+import { Connections } from './receivers/connections.js'
+import type { Receiver, ReceiverContext, ReceiverPlan } from './receivers/receiver.js'
+import { inProcess, type Terminator } from './receivers/terminator.js'
+import { reportConfiguration, reportFailure } from './report.js'
+import { Pipeline } from './routing/pipeline.js'
+import { Router } from './routing/router.js'
+import { watchFiles } from './watch.js'
+
+const STORE_WATCH_MS = 1000
+const DAY_MS = 86_400_000
+
+/** The running server: a configuration in force, and the steps from one to the next. */
+export class Daemon implements ReceiverContext {
+  readonly log: StatusLog
+  readonly counters = new Counters()
+  readonly pipeline: Pipeline
+  readonly connections: Connections
+  readonly terminator: Terminator
+  readonly #invocation: Invocation
+  #configuration: Configuration
+  readonly #receivers = new Map<string, Receiver>()
+  /** Receivers that a reload has taken out, and that are still reading what was in flight. */
+  readonly #leaving = new Set<Promise<void>>()
+  readonly #daily = setInterval(() => this.#warnOfExpiry(), DAY_MS).unref()
+  #endStoreWatch: (() => void) | undefined
+  #endScan: (() => void) | undefined
+  #reloading: Promise<unknown> = Promise.resolve()
+  #stopped: Promise<boolean> | undefined
+
+  private constructor(invocation: Invocation, configuration: Configuration, log: StatusLog, terminator: Terminator) {
+    this.log = log
+    this.terminator = terminator
+    this.#invocation = invocation
+    this.#configuration = configuration
+    this.pipeline = new Pipeline(new Router(configuration, log, this.counters), this.counters)
+    this.connections = new Connections(configuration.limits, this.pipeline, this.counters)
+  }
+
+  static async start(invocation: Invocation, log: StatusLog, terminator = inProcess): Promise<Daemon> {
+    const readAt = Date.now()
+    const configuration = await loadConfiguration(invocation, log.reporter('plug-in'))
+    reportConfiguration(log, configuration)
+    const daemon = new Daemon(invocation, configuration, log, terminator)
+    try {
+      for (const plan of configuration.receivers) daemon.#receivers.set(plan.key, await plan.start(daemon))
+    } catch (error) {
+      await daemon.stop()
+      throw error
+    }
+    daemon.#watchStores(readAt)
+    daemon.#scan(readAt)
+    return daemon
+  }
+
+  get configuration(): Configuration {
+    return this.#configuration
+  }
+
+  get stopping(): boolean {
+    return this.#stopped !== undefined
+  }
+
+  /** Where the receivers listen, in the configuration's order. */
+  get endpoints(): Endpoint[] {
+    return this.#configuration.receivers.flatMap(({ key }) => this.#receivers.get(key)?.endpoint ?? [])
+  }
+
+  /** Reads everything again, or only the stores. False if that failed, which leaves the old settings in force. */
+  reload(what: 'configuration' | 'certificates' = 'configuration'): Promise<boolean> {
+    const reloaded = this.#reloading.then(() => !this.stopping && this.#reload(what))
+    this.#reloading = reloaded
+    return reloaded
+  }
+
+  /** Stops within `stopTimeout`. False if events that had been received could not be written in that time. */
+  stop(): Promise<boolean> {
+    this.#stopped ??= this.#stop()
+    return this.#stopped
+  }
+
+  async #reload(what: 'configuration' | 'certificates'): Promise<boolean> {
+    const readAt = Date.now()
+    const snapshot = what === 'certificates' ? this.#configuration.snapshot : undefined
+    try {
+      const configuration = await loadConfiguration(this.#invocation, this.log.reporter('plug-in'), snapshot)
+      await this.#apply(configuration)
+      reportConfiguration(this.log, configuration)
+      this.counters.reloads.succeeded++
+      this.log.announce('INFO', 'tlslogd', `reloaded the ${what}`)
+      this.#watchStores(readAt)
+      if (what === 'configuration') this.#scan(readAt)
+      return true
+    } catch (error) {
+      reportFailure(this.log, error)
+      this.counters.reloads.failed++
+      this.log.announce('ERROR', 'tlslogd', `the ${what} could not be reloaded, so the earlier settings stay in force`)
+      return false
+    }
+  }
+
+  /** All that can fail comes first, and is undone if it does. */
+  async #apply(configuration: Configuration): Promise<void> {
+    const { receivers: plans, limits } = configuration
+    const started = new Map<string, Receiver>()
+    try {
+      for (const plan of plans) if (!this.#receivers.has(plan.key)) started.set(plan.key, await plan.start(this))
+      this.pipeline.replace(new Router(configuration, this.log, this.counters, this.pipeline.router))
+    } catch (error) {
+      for (const receiver of started.values()) this.#dismiss(receiver)
+      throw error
+    }
+    this.#configuration = configuration
+    this.connections.limits = limits
+    this.#updateReceivers(plans)
+    for (const [key, receiver] of started) this.#receivers.set(key, receiver)
+  }
+
+  #updateReceivers(plans: readonly ReceiverPlan[]): void {
+    for (const [key, receiver] of this.#receivers) {
+      const plan = plans.find((candidate) => candidate.key === key)
+      if (plan) receiver.update(plan)
+      else {
+        this.#receivers.delete(key)
+        this.#dismiss(receiver)
+      }
+    }
+  }
+
+  /** Half of the time is for reading what is in flight, and the rest for writing it. */
+  #dismiss(receiver: Receiver): void {
+    const left = receiver.stop(this.#configuration.limits.stopTimeout / 2).then(() => void this.#leaving.delete(left))
+    this.#leaving.add(left)
+  }
+
+  #watchStores(readAt: number): void {
+    const stores = this.#configuration.sslUses.flatMap(({ ssl }) => ssl.files)
+    this.#endStoreWatch?.()
+    this.#endStoreWatch = watchFiles(stores, STORE_WATCH_MS, readAt, () => this.reload('certificates'))
+  }
+
+  #scan(readAt: number): void {
+    const { snapshot, scanPeriod } = this.#configuration
+    this.#endScan?.()
+    this.#endScan = scanPeriod ? watchFiles([...snapshot.keys()], scanPeriod, readAt, () => this.reload()) : undefined
+  }
+
+  #warnOfExpiry(): void {
+    for (const { owner, ssl } of this.#configuration.sslUses) {
+      for (const warning of expiryWarnings(ssl.audit, Date.now())) this.log.announce('WARN', owner, warning)
+    }
+  }
+
+  async #stop(): Promise<boolean> {
+    const { stopTimeout } = this.#configuration.limits
+    const timers = new AbortController()
+    const after = (time: number) => sleep(time, false, { signal: timers.signal }).catch(() => false)
+    const [readingDeadline, deadline] = [after(0.75 * stopTimeout), after(stopTimeout)]
+    await Promise.race([this.#reloading, readingDeadline])
+    clearInterval(this.#daily)
+    this.#endStoreWatch?.()
+    this.#endScan?.()
+    this.#updateReceivers([])
+    await Promise.race([Promise.all(this.#leaving), readingDeadline])
+    const [complete] = await Promise.all([
+      Promise.race([this.pipeline.close().then(() => true), deadline]),
+      this.terminator.close(),
+    ])
+    if (!complete) this.pipeline.abandon()
+    timers.abort()
+    this.log.summarise()
+    return complete
+  }
+}

@@ -1,0 +1,181 @@
+import { messageOf, TlslogdError } from '../../core/errors.js'
+import type { Reporter } from '../../core/status.js'
+import { EventDecoder } from '../../core/wire/decoder.js'
+import { acknowledgement, refusalFrame } from '../../core/wire/replies.js'
+import type { Limits } from '../config/limits.js'
+import { add, type Counters } from '../counters.js'
+import type { Pipeline } from '../routing/pipeline.js'
+import type { Link, LinkReader, Session } from './link.js'
+import type { Allowance } from './rate.js'
+
+export interface ConnectionParts {
+  readonly pipeline: Pipeline
+  readonly counters: Counters
+  readonly status: Reporter
+  readonly limits: Limits
+  readonly allowance: Allowance
+  /** Told whenever the decoder's memory has changed. */
+  resized(change: number): void
+}
+
+/** One client's stream: bytes from its link, events to the pipeline, and acknowledgements back. */
+export class Connection implements LinkReader {
+  readonly session: Session
+  /** As statuses name the client. It has no port, so that a client's repeats are summarised. */
+  readonly name: string
+  readonly since = Date.now()
+  /** Settles when the link has ended and all its events have been handed on. */
+  readonly finished: Promise<void>
+  events = 0
+  lastEventTime: number | undefined
+  memory = 0
+  /** When the event began that the client has yet to finish. Time for which we hold the client up does not count. */
+  eventBegunAt: number | undefined
+  readonly #link: Link
+  readonly #parts: ConnectionParts
+  /** Undefined once no further event is to be taken. */
+  #decoder: EventDecoder | undefined
+  #finish: () => void = () => {}
+  #held = false
+  #stopping = false
+  #linkEnded = false
+  #acknowledged = 0
+
+  constructor(link: Link, parts: ConnectionParts) {
+    const { peer } = link.session
+    this.session = link.session
+    this.name = peer.subject ? `${peer.address} (${peer.subject})` : peer.address
+    this.#link = link
+    this.#parts = parts
+    const warn = (text: string) => parts.status.warn(`from ${this.name}: ${text}`)
+    this.#decoder = new EventDecoder({ limits: parts.limits, peer, warn })
+    this.finished = new Promise((resolve) => {
+      this.#finish = resolve
+    })
+  }
+
+  start(): void {
+    if (this.session.acknowledged) this.#link.write(acknowledgement(0))
+    this.#link.attach(this)
+  }
+
+  set limits(limits: Limits) {
+    if (this.#decoder) this.#decoder.limits = limits
+  }
+
+  bytes(chunk: Uint8Array): void {
+    this.#parts.counters.bytes += chunk.length
+    this.#decoder?.push(chunk)
+    if (!this.#held) this.#pump()
+  }
+
+  ended(): void {
+    this.#linkEnded = true
+    if (!this.#decoder) this.#finish()
+    else if (!this.#held) this.#pump()
+  }
+
+  /** Closes so that the client loses nothing. Whatever has been read by the end of `grace` is handed on. */
+  stop(grace: number): Promise<void> {
+    this.#stopping = true
+    // A client that is sent acknowledgements repeats whatever it gets none for.
+    if (this.session.acknowledged) this.#close()
+    else {
+      this.#link.drain(grace)
+      const deadline = setTimeout(() => this.#pump(true), grace)
+      this.finished.then(() => clearTimeout(deadline))
+      if (this.#held) this.#pump()
+    }
+    return this.finished
+  }
+
+  /** Closes at once, and says why. The events before the fault are kept. */
+  fail(error: unknown): void {
+    if (!this.#decoder) return
+    const code = error instanceof TlslogdError ? error.code : 'E_STREAM_CORRUPT'
+    add(this.#parts.counters.brokenByCode, code)
+    this.#parts.status.warn(`closed the connection of ${this.name}: ${messageOf(error)}`, code)
+    this.#close(messageOf(error))
+  }
+
+  #pump(despiteCongestion = false): void {
+    const decoder = this.#decoder
+    if (!decoder) return
+    const { pipeline, allowance } = this.#parts
+    const before = this.events
+    const allowed = this.#stopping ? Infinity : allowance.available()
+    try {
+      let drained = false
+      while (!drained && this.events - before < allowed && (despiteCongestion || !pipeline.congested)) {
+        const event = decoder.next()
+        drained = event === undefined
+        if (!event) break
+        this.events++
+        pipeline.accept(event, decoder.weight)
+      }
+      this.#account(this.events - before, drained && decoder.midEvent)
+      if (!drained) this.#hold()
+      else if (this.#linkEnded) this.#conclude(decoder)
+      else if (this.#held) {
+        this.#held = false
+        this.#link.resume()
+      }
+    } catch (error) {
+      this.fail(error)
+    }
+    this.#resize()
+  }
+
+  #account(taken: number, midEvent: boolean): void {
+    if (taken > 0) {
+      this.lastEventTime = Date.now()
+      this.#parts.allowance.spend(taken)
+      this.#acknowledge()
+    }
+    if (!midEvent) this.eventBegunAt = undefined
+    else if (taken > 0 || this.eventBegunAt === undefined) this.eventBegunAt = performance.now()
+  }
+
+  #acknowledge(): void {
+    const count = this.events
+    if (!this.session.acknowledged || count === this.#acknowledged) return
+    this.#acknowledged = count
+    this.#parts.pipeline.afterWrite(() => this.#link.write(acknowledgement(count)))
+  }
+
+  #hold(): void {
+    const { pipeline, allowance } = this.#parts
+    if (!this.#held) this.#link.pause()
+    this.#held = true
+    if (pipeline.congested) pipeline.whenClear(() => this.#pump())
+    else setTimeout(() => this.#pump(), allowance.wait())
+  }
+
+  #conclude(decoder: EventDecoder): void {
+    // After our own reset, and wherever there are acknowledgements, the client sends a cut event again.
+    if (!this.#stopping && !this.session.acknowledged) decoder.end()
+    this.#close()
+  }
+
+  #close(reason?: string): void {
+    this.#decoder = undefined
+    this.eventBegunAt = undefined
+    this.#resize()
+    if (this.#linkEnded) this.#finish()
+    else if (!this.session.acknowledged) this.#link.reset()
+    else {
+      this.#link.pause()
+      this.#acknowledge()
+      this.#parts.pipeline.afterWrite(() => {
+        if (reason) this.#link.write(refusalFrame(reason))
+        this.#link.end()
+      })
+    }
+  }
+
+  #resize(): void {
+    const change = (this.#decoder?.memory ?? 0) - this.memory
+    this.memory += change
+    if (change !== 0) this.#parts.resized(change)
+  }
+}

@@ -1,0 +1,110 @@
+import { TlslogdError } from '../../core/errors.js'
+import type { Reporter } from '../../core/status.js'
+import { formatSize } from '../../core/text/quantities.js'
+import type { Limits } from '../config/limits.js'
+import { add, type Counters } from '../counters.js'
+import type { Pipeline } from '../routing/pipeline.js'
+import { Connection } from './connection.js'
+import type { Link } from './link.js'
+import { Allowance } from './rate.js'
+
+const SWEEP_MS = 250
+
+/** The connections of all receivers, and the limits that hold across them. */
+export class Connections {
+  readonly open = new Set<Connection>()
+  /** An estimate, in bytes, of what their decoders hold. */
+  memory = 0
+  #limits: Limits
+  readonly #pipeline: Pipeline
+  readonly #counters: Counters
+  readonly #allowances = new Map<string, Allowance>()
+  /** Sockets from their accept to their close, admitted or not. */
+  #sockets = 0
+  readonly #socketsByAddress = new Map<string, number>()
+  #sweeper: NodeJS.Timeout | undefined
+
+  constructor(limits: Limits, pipeline: Pipeline, counters: Counters) {
+    this.#limits = limits
+    this.#pipeline = pipeline
+    this.#counters = counters
+  }
+
+  get limits(): Limits {
+    return this.#limits
+  }
+
+  set limits(limits: Limits) {
+    this.#limits = limits
+    for (const connection of this.open) connection.limits = limits
+    for (const allowance of this.#allowances.values()) allowance.perSecond = limits.maxEventsPerSecond
+  }
+
+  /** Takes one of the places that `maxConnections` allows. Gives the function that frees it, or why there is none. */
+  reserve(): (() => void) | string {
+    const { maxConnections } = this.#limits
+    if (this.#sockets >= maxConnections) {
+      return `${maxConnections} connections are open; raise <maxConnections>, and the limit on open files with it`
+    }
+    this.#sockets++
+    return () => void this.#sockets--
+  }
+
+  /** The same for `maxConnectionsPerAddress`. */
+  reserveFor(address: string): (() => void) | string {
+    const limit = this.#limits.maxConnectionsPerAddress
+    const counts = this.#socketsByAddress
+    if ((counts.get(address) ?? 0) >= limit) {
+      return `it has ${limit} connections open; raise <maxConnectionsPerAddress> if they are all needed`
+    }
+    add(counts, address)
+    return () => (counts.get(address) === 1 ? void counts.delete(address) : add(counts, address, -1))
+  }
+
+  /** Starts to read an admitted link. */
+  adopt(link: Link, status: Reporter): Connection {
+    const { address, fingerprint } = link.session.peer
+    const client = `${address} ${fingerprint}`
+    const allowance = this.#allowances.get(client) ?? new Allowance(this.#limits.maxEventsPerSecond)
+    this.#allowances.set(client, allowance)
+    allowance.users++
+    const connection = new Connection(link, {
+      pipeline: this.#pipeline,
+      counters: this.#counters,
+      limits: this.#limits,
+      resized: this.#resized,
+      status,
+      allowance,
+    })
+    this.open.add(connection)
+    this.#counters.connections++
+    this.#sweeper ??= setInterval(() => this.#sweep(), SWEEP_MS).unref()
+    connection.finished.then(() => {
+      this.open.delete(connection)
+      if (--allowance.users === 0) this.#allowances.delete(client)
+    })
+    connection.start()
+    return connection
+  }
+
+  readonly #resized = (change: number): void => {
+    this.memory += change
+    if (change < 0 || this.memory <= this.#limits.maxTotalMemory) return
+    const largest = [...this.open].reduce((one, other) => (other.memory > one.memory ? other : one))
+    const text = `the connections hold more than ${formatSize(this.#limits.maxTotalMemory)}, and this one the most`
+    largest.fail(new TlslogdError('E_LIMIT', `${text}; send smaller events, or raise <maxTotalMemory>`))
+  }
+
+  #sweep(): void {
+    const { eventTimeout } = this.#limits
+    const oldest = performance.now() - eventTimeout
+    for (const connection of this.open) {
+      if ((connection.eventBegunAt ?? Infinity) > oldest) continue
+      const text = `an event has been unfinished for ${eventTimeout / 1000} s; check the network, or raise <eventTimeout>`
+      connection.fail(new TlslogdError('E_LIMIT', text))
+    }
+    if (this.open.size > 0) return
+    clearInterval(this.#sweeper)
+    this.#sweeper = undefined
+  }
+}

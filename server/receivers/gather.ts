@@ -1,0 +1,41 @@
+import type { LinkReader } from './link.js'
+
+// Records are a few bytes each, and those of one socket come in a run. So one block serves all connections: it is
+// handed to its reader when it is full, when another connection speaks, and at the end of the event loop's turn.
+const block = Buffer.allocUnsafeSlow(32 * 1024)
+/** Below this a loop beats the call into Node, and above it there is nothing to gain by gathering. */
+const SMALL_RECORD = 64
+const LARGE_RECORD = 4096
+
+let size = 0
+let owner: LinkReader | undefined
+let scheduled = false
+
+export function gather(reader: LinkReader, record: Buffer, length: number): void {
+  if (reader !== owner || length >= LARGE_RECORD || size + length > block.length) {
+    deliver()
+    if (length >= LARGE_RECORD) {
+      reader.bytes(record.subarray(0, length))
+      return
+    }
+    owner = reader
+    if (!scheduled) setImmediate(endTurn)
+    scheduled = true
+  }
+  if (length > SMALL_RECORD) record.copy(block, size, 0, length)
+  else for (let from = 0, to = size; from < length; ) block[to++] = record[from++] as number
+  size += length
+}
+
+/** Hands over what has been gathered. */
+export function deliver(): void {
+  const [reader, length] = [owner, size]
+  owner = undefined
+  size = 0
+  reader?.bytes(block.subarray(0, length))
+}
+
+function endTurn(): void {
+  scheduled = false
+  deliver()
+}

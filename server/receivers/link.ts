@@ -1,0 +1,39 @@
+import type { X509Certificate } from 'node:crypto'
+import type { Peer } from '../../core/event/event.js'
+
+/** What the handshake settled. */
+export interface Session {
+  readonly peer: Peer
+  /** Both are undefined on a plain connection. */
+  readonly protocol: string | undefined
+  readonly cipherSuite: string | undefined
+  /** Whether the client asked for acknowledgements. Any other client must never be written to. */
+  readonly acknowledged: boolean
+  /** The peer's certificates in DER, to be judged again after a reload. */
+  readonly chain: readonly Uint8Array[]
+}
+
+export interface LinkReader {
+  /** The bytes are valid only during the call. Some may still come after `pause`. */
+  bytes(chunk: Uint8Array): void
+  /** Called once, after the last bytes, however the link ended. */
+  ended(): void
+}
+
+/** The plaintext of an admitted connection, whose TLS ends in this process or in a worker. */
+export interface Link {
+  readonly session: Session
+  /** Must be called in the same tick in which the link was handed over. */
+  attach(reader: LinkReader): void
+  pause(): void
+  resume(): void
+  write(frame: Uint8Array): void
+  /** Closes in order, so that what was written arrives. */
+  end(): void
+  /** Closes with a reset, which makes a Java client send its next event again. */
+  reset(): void
+  /** Resets at the first moment when nothing is in flight, or after `grace` milliseconds. */
+  drain(grace: number): void
+}
+
+export const derOf = (chain: readonly X509Certificate[]): Uint8Array[] => chain.map(({ raw }) => raw)

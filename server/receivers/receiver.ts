@@ -1,0 +1,36 @@
+import type { StatusLog } from '../../core/status.js'
+import type { Endpoint } from '../../core/text/endpoint.js'
+import type { Scope } from '../config/scope.js'
+import type { Settings } from '../config/settings.js'
+import type { Counters } from '../counters.js'
+import type { Pipeline } from '../routing/pipeline.js'
+import type { Connections } from './connections.js'
+import type { Terminator } from './terminator.js'
+
+/** What the daemon lends to a receiver. */
+export interface ReceiverContext {
+  readonly log: StatusLog
+  readonly counters: Counters
+  readonly pipeline: Pipeline
+  readonly connections: Connections
+  readonly terminator: Terminator
+}
+
+/** A checked `<receiver>`. Making one touches nothing; `start` does, and rejects with a coded error if it cannot. */
+export interface ReceiverPlan {
+  readonly kind: string
+  /** Names what the receiver occupies, such as `listen on 127.0.0.1:4560`. Under the same key it outlives a reload. */
+  readonly key: string
+  start(context: ReceiverContext): Promise<Receiver>
+}
+
+export interface Receiver {
+  /** Where it listens, if it does. */
+  readonly endpoint?: Endpoint
+  /** Takes on the settings of a plan with its own key. */
+  update(plan: ReceiverPlan): void
+  /** Takes no new connections, reads what is in flight for `grace` milliseconds at most, and closes. */
+  stop(grace: number): Promise<void>
+}
+
+export type ReceiverReader = (settings: Settings, scope: Scope) => ReceiverPlan | undefined

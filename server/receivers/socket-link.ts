@@ -1,0 +1,89 @@
+import type { Socket } from 'node:net'
+import { setTimeout as sleep, setImmediate as turn } from 'node:timers/promises'
+import { deliver, gather } from './gather.js'
+import type { Link, LinkReader, Session } from './link.js'
+import { readSocket } from './read-buffer.js'
+
+const KEEP_ALIVE_MS = 60_000
+const LINGER_MS = 1000
+/** Longer than the gaps within a burst, and shorter than those of most steady senders. */
+const LULL_MS = 4
+const PATIENCE_MS = 100
+
+/** A link over a socket of this process. Only `raw`, the TCP socket itself, can be closed with a reset. */
+export class SocketLink implements Link {
+  readonly session: Session
+  readonly #socket: Socket
+  readonly #raw: Socket | undefined
+  #reads = 0
+  #paused = false
+  #ending = false
+
+  constructor(socket: Socket, raw: Socket | undefined, session: Session) {
+    this.session = session
+    this.#socket = socket
+    this.#raw = raw
+    socket.setKeepAlive(true, KEEP_ALIVE_MS).setNoDelay(true)
+  }
+
+  attach(reader: LinkReader): void {
+    const socket = this.#socket
+    // A reset is how many clients leave. Whether it cost anything is for the decoder to say.
+    socket.on('error', () => {})
+    socket.once('close', () => {
+      deliver()
+      reader.ended()
+    })
+    socket.once('end', () => (this.session.acknowledged ? this.end() : socket.destroy()))
+    readSocket(socket, (length, buffer) => {
+      this.#reads++
+      gather(reader, buffer, length)
+    })
+  }
+
+  pause(): void {
+    if (this.#ending) return
+    this.#paused = true
+    this.#socket.pause()
+  }
+
+  resume(): void {
+    this.#paused = false
+    this.#socket.resume()
+  }
+
+  write(frame: Uint8Array): void {
+    // Each acknowledgement includes the earlier ones, so a client that never reads need not be sent them all.
+    if (this.#socket.writable && !this.#socket.writableNeedDrain) this.#socket.write(frame)
+  }
+
+  end(): void {
+    if (this.#ending || this.#socket.destroyed) return
+    this.#ending = true
+    // Closing with input unread would be a reset, so reading goes on until the client has closed too.
+    this.resume()
+    const linger = setTimeout(() => this.#socket.destroy(), LINGER_MS)
+    this.#socket.once('close', () => clearTimeout(linger)).end()
+  }
+
+  reset(): void {
+    if (this.#raw?.destroyed === false && !this.#ending) this.#raw.resetAndDestroy()
+    this.#socket.destroy()
+  }
+
+  /**
+   * An event is lost only if the client writes all of it between our last read and the reset. So the reset follows a
+   * read that found nothing, and for choice comes just after an event, when a steady sender's next is furthest off.
+   */
+  async drain(grace: number): Promise<void> {
+    const start = performance.now()
+    const open = (time: number) => !this.#socket.destroyed && performance.now() - start < Math.min(time, grace)
+    for (const reads = this.#reads; reads === this.#reads && open(PATIENCE_MS); ) await sleep(1)
+    for (let reads = -1; (reads !== this.#reads || this.#paused) && open(grace); ) {
+      reads = this.#paused ? -1 : this.#reads
+      if (this.#paused || open(3 * PATIENCE_MS)) await sleep(LULL_MS)
+      await turn()
+    }
+    this.reset()
+  }
+}

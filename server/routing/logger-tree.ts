@@ -1,0 +1,50 @@
+import { RANK } from '../../core/event/level.js'
+import { type LoggerModel, ROOT } from '../config/loggers.js'
+
+export interface Route<Target> {
+  /** The rank of the logger's effective level. */
+  readonly threshold: number
+  /** The logger's own appenders, then those that it inherits. */
+  readonly targets: readonly Target[]
+}
+
+const MAX_CACHED_NAMES = 10_000
+const MAX_CACHED_LENGTH = 256
+
+/** Logback takes `$` as well as `.` to begin a child's name. */
+const isWithin = (name: string, ancestor: string): boolean =>
+  name.startsWith(ancestor) && ['.', '$', undefined].includes(name[ancestor.length])
+
+/** Levels and appenders as loggers inherit them. Only configured loggers are nodes, whatever names clients send. */
+export class LoggerTree<Target> {
+  readonly #root: Route<Target>
+  /** Longest name first, so that the first match is the nearest ancestor. */
+  readonly #configured: [name: string, route: Route<Target>][] = []
+  readonly #cache = new Map<string, Route<Target>>()
+
+  constructor(loggers: ReadonlyMap<string, LoggerModel>, target: (appender: string) => Target) {
+    const below = (parent: Route<Target>, { level, additive, appenders }: LoggerModel): Route<Target> => ({
+      threshold: level ? RANK[level] : parent.threshold,
+      targets: [...[...appenders].map(target), ...(additive ? parent.targets : [])],
+    })
+    this.#root = below({ threshold: RANK.DEBUG, targets: [] }, loggers.get(ROOT) as LoggerModel)
+    for (const [name, logger] of [...loggers].sort(([one], [other]) => one.length - other.length)) {
+      if (name !== ROOT) this.#configured.unshift([name, below(this.#nearest(name), logger)])
+    }
+  }
+
+  route(name: string): Route<Target> {
+    if (this.#configured.length === 0) return this.#root
+    let route = this.#cache.get(name)
+    if (!route) {
+      route = this.#nearest(name)
+      if (this.#cache.size >= MAX_CACHED_NAMES) this.#cache.clear()
+      if (name.length <= MAX_CACHED_LENGTH) this.#cache.set(name, route)
+    }
+    return route
+  }
+
+  #nearest(name: string): Route<Target> {
+    return this.#configured.find(([ancestor]) => isWithin(name, ancestor))?.[1] ?? this.#root
+  }
+}

@@ -1,0 +1,107 @@
+import { messageOf } from '../../core/errors.js'
+import type { LogEvent } from '../../core/event/event.js'
+import type { Reporter } from '../../core/status.js'
+import type { Appender, DropReason } from '../appenders/appender.js'
+import type { WritingAppender } from '../config/appenders.js'
+import { type AppenderCounters, add } from '../counters.js'
+
+const DROP_REPORT_MS = 5000
+
+/** An open appender as the daemon holds it: its faults are contained, and every event given to it is accounted for. */
+export class Outlet {
+  readonly model: WritingAppender
+  readonly counters: AppenderCounters
+  /** The weight of the events that it has taken and not yet written. */
+  backlog = 0
+  readonly #appender: Appender
+  readonly #status: Reporter
+  #batchEvents = 0
+  #batchWeight = 0
+  #unwritten = 0
+  /** Drops that the appender reported of events that a flush is yet to account for. */
+  #discount = 0
+  readonly #unreported = new Map<string, number>()
+  #reportTimer: NodeJS.Timeout | undefined
+
+  constructor(model: WritingAppender, counters: AppenderCounters, status: Reporter) {
+    this.model = model
+    this.counters = counters
+    this.#status = status
+    const dropped = (count: number, reason: DropReason, cause: string) => {
+      this.#discount += count
+      this.drop(count, reason, cause)
+    }
+    this.#appender = model.plan.open({ status, dropped, now: Date.now })
+  }
+
+  get problem(): string | undefined {
+    return this.#appender.problem
+  }
+
+  append(event: LogEvent, weight: number): void {
+    try {
+      this.#appender.append(event)
+      this.#batchEvents++
+      this.#batchWeight += weight
+      this.backlog += weight
+    } catch (error) {
+      this.drop(1, 'appender_failed', `the appender failed: ${messageOf(error)}`)
+    }
+  }
+
+  /** Never rejects. */
+  async flush(): Promise<void> {
+    const [events, weight] = [this.#batchEvents, this.#batchWeight]
+    this.#batchEvents = this.#batchWeight = 0
+    this.#unwritten += events
+    let failure: string | undefined
+    try {
+      await this.#appender.flush()
+    } catch (error) {
+      failure = messageOf(error)
+    }
+    const discounted = Math.min(events, this.#discount)
+    this.#discount -= discounted
+    this.#unwritten -= events
+    this.backlog -= weight
+    if (failure === undefined) this.counters.written += events - discounted
+    else this.drop(events - discounted, 'appender_failed', `the appender failed: ${failure}`)
+  }
+
+  /** Never rejects. */
+  async close(): Promise<void> {
+    try {
+      await this.#appender.close()
+    } catch (error) {
+      this.#status.error(`the appender failed to close: ${messageOf(error)}`, 'E_WRITE')
+    }
+    this.#report()
+  }
+
+  /** Gives up on what is not written yet, as the process is about to end. */
+  abandon(): void {
+    const cause = this.problem ?? 'it was still writing at the deadline; raise <stopTimeout>'
+    this.drop(this.#unwritten + this.#batchEvents, 'shutdown', cause)
+    this.#report()
+  }
+
+  /** The first drop is reported at once, and those that follow every few seconds. */
+  drop(count: number, reason: DropReason, cause: string): void {
+    if (count <= 0) return
+    add(this.counters.dropped, reason, count)
+    add(this.#unreported, this.#unreported.size < 10 || this.#unreported.has(cause) ? cause : reason, count)
+    if (this.#reportTimer) return
+    this.#report()
+    this.#reportTimer = setTimeout(() => this.#report(), DROP_REPORT_MS).unref()
+  }
+
+  #report(): void {
+    clearTimeout(this.#reportTimer)
+    this.#reportTimer = undefined
+    const total = [...this.counters.dropped.values()].reduce((sum, count) => sum + count, 0)
+    for (const [cause, count] of this.#unreported) {
+      this.#status.error(`dropped ${count} event${count === 1 ? '' : 's'}, ${total} in all: ${cause}`, 'E_DROPPED')
+    }
+    this.#unreported.clear()
+  }
+}
