@@ -72,14 +72,16 @@ const optionsOf = (flags: IssueFlags) => ({ ...flags, hosts: flags.host, passwor
 function init(flags: IssueFlags): void {
   const { dir, selfSigned } = flags
   const issued = initCertificates(optionsOf(flags))
-  const store = (flag: string, name: string) =>
-    `--${flag} ${quoted(path.join(dir, name))} --${flag}-password ${passwordArgument(issued)}`
+  const file = (name: string) => quoted(path.join(dir, name))
+  const password = issued.passwordFile ? `password-file ${file(FILE.password)}` : 'password PASSWORD'
+  const store = (flag: string, name: string) => `--${flag} ${file(name)} --${flag}-${password}`
   const serve = `  tlslogd serve ${store('key-store', FILE.serverStore)}`
   const next = selfSigned
     ? [`${serve} --address 127.0.0.1`]
     : [
         `${serve} \\`,
-        `    ${store('trust-store', FILE.trustStore)} --need-client-auth`,
+        `    ${store('trust-store', FILE.trustStore)} \\`,
+        `    --need-client-auth --crl ${file(FILE.crl)}`,
         'Then give each application a certificate of its own:',
         `  tlslogd certs client NAME${dirArgument(dir)}`,
       ]
@@ -115,7 +117,8 @@ function adviceAfterRenewal(name: string, dir: string): string {
   if (name === 'server' && holds(dir, FILE.caCertificate)) {
     return 'A running server takes it up for new connections. Clients need no change.'
   }
-  return `Next, give every client the new ${FILE.trustStore}.`
+  const urgency = name === 'ca' ? 'The old one works until it expires' : 'Until then they will refuse this server'
+  return `Next, give every client the new ${FILE.trustStore}. ${urgency}.`
 }
 
 function revoke(name: string, { dir }: { dir: string }): void {
@@ -124,7 +127,7 @@ function revoke(name: string, { dir }: { dir: string }): void {
     revoked.length === 0 ? `${name} was already revoked in ${crl}` : `Revoked in ${crl}:`,
     ...revoked.map(({ subject, serial }) => `  ${subject}; serial ${serial}`),
     '',
-    `This takes effect on a server that has <crl>${path.resolve(crl)}</crl> in its <ssl>. To see the list:`,
+    `This takes effect on a server that is given this file, by --crl or <crl>. To see the list:`,
     `  tlslogd certs inspect ${quoted(crl)}`,
   )
 }
@@ -180,8 +183,6 @@ const summary = ({ certificate, files, passwordFile }: Issued): string[] => [
 const moment = (time: number): string => new Date(time).toISOString().replace('.000', '')
 const quoted = (word: string): string => (/^[\w./@:-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`)
 const dirArgument = (dir: string): string => (dir === DEFAULT_DIR ? '' : ` --dir ${quoted(dir)}`)
-const passwordArgument = ({ passwordFile }: Issued): string =>
-  passwordFile ? `"$(cat ${quoted(passwordFile)})"` : 'PASSWORD'
 
 function print(...lines: string[]): void {
   process.stdout.write(lines.map((line) => `${escapeControls(line)}\n`).join(''))

@@ -49,8 +49,3 @@ export function time(milliseconds: number): Value {
   const digits = new Date(milliseconds).toISOString().replace(/[-:T]|\.\d+/g, '')
   return digits < '2050' ? primitive(23, Buffer.from(digits.slice(2))) : primitive(24, Buffer.from(digits))
 }
-
-export function pem(label: string, der: Buffer): string {
-  const lines = der.toString('base64').replace(/.{1,64}/g, '$&\n')
-  return `-----BEGIN ${label}-----\n${lines}-----END ${label}-----\n`
-}

@@ -33,15 +33,13 @@ export function renewCertificate(options: IssueOptions & { readonly name?: strin
 function renewServer(options: IssueOptions): Issued {
   const { dir } = options
   const { location, password } = openExisting(options, 'server')
-  const { key, chain } = loadKeyStore({ location, password }, { searchPath: [] })
+  const { chain } = loadKeyStore({ location, password }, { searchPath: [] })
   const authority = holds(dir, FILE.caCertificate) ? readAuthority(options) : undefined
   if (!authority && !holds(dir, FILE.serverCertificate)) {
     throw new TlslogdError('E_CERTS', `${location} was not issued from this folder; renew it with its own CA`)
   }
   const request = successorOf(chain[0] as X509Certificate, options)
-  // Java goes on trusting a self-signed certificate's successor if name and key are the same.
-  const keepKey = !authority && options.keyType === undefined
-  const server = issue({ ...request, role: 'server', ...(keepKey && { key }) }, options.days, authority)
+  const server = issue({ ...request, role: 'server' }, options.days, authority)
   const files = changeFolder(dir, { keepAccess: true }, () => serverFiles(server, authority, password))
   return outcome(options, 'server', files, server)
 }

@@ -9,7 +9,7 @@ import {
   X509Certificate,
 } from 'node:crypto'
 import { TlslogdError } from '../../errors.js'
-import { readElement, readStructure, required } from '../stores/der.js'
+import { readElement, readStructure, required, toPem } from '../stores/der.js'
 import { OID } from '../stores/oids.js'
 import type { Revocation } from '../stores/revocation-list.js'
 import { fieldsOf } from '../stores/x509.js'
@@ -23,7 +23,6 @@ import {
   nothing,
   octets,
   oid,
-  pem,
   sequence,
   sequenceOf,
   set,
@@ -107,7 +106,7 @@ export function issueCrl(issuer: Identity, number: number, revoked: readonly Rev
       explicit(0, sequence(...authorityKeyIdentifier(issuer), extension(OID.crlNumber, integer(number)))),
     ),
   )
-  return pem('X509 CRL', der)
+  return toPem('X509 CRL', der)
 }
 
 const extension = (id: string, value: Value): Value => sequence(oid(id), octets(encode(value)))

@@ -1,6 +1,6 @@
 // What every format's reader gives back.
 import { createPrivateKey, type KeyObject, X509Certificate } from 'node:crypto'
-import { childrenOf, readElement, TAG, Unreadable } from './der.js'
+import { childrenOf, readElement, TAG, toPem, Unreadable } from './der.js'
 
 export type StoreType = 'PKCS12' | 'JKS' | 'JCEKS' | 'PEM'
 
@@ -30,7 +30,8 @@ export interface StoreContents {
 
 export function parseCertificate(der: Buffer): X509Certificate {
   try {
-    return new X509Certificate(der)
+    // Given DER, node:crypto would prefer any PEM certificate that is quoted inside it.
+    return new X509Certificate(toPem('CERTIFICATE', der))
   } catch (cause) {
     throw new Unreadable('a certificate in it is damaged', { cause })
   }

@@ -117,3 +117,8 @@ export const fromUtf16 = (bytes: Buffer): string =>
   Buffer.from(bytes.subarray(0, bytes.length & ~1))
     .swap16()
     .toString('utf16le')
+
+export function toPem(label: string, der: Buffer): string {
+  const lines = der.toString('base64').replace(/.{1,64}/g, '$&\n')
+  return `-----BEGIN ${label}-----\n${lines}-----END ${label}-----\n`
+}

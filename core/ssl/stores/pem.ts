@@ -2,7 +2,7 @@
 import { createPrivateKey, type KeyObject } from 'node:crypto'
 import { type KeyEntry, parseCertificate, parsePrivateKey, type StoreContents } from './contents.js'
 import { decryptKey } from './decrypt.js'
-import { TAG, Unreadable } from './der.js'
+import { readElement, readStructure, TAG, Unreadable } from './der.js'
 import { secretOf } from './derive.js'
 
 interface Block {
@@ -39,9 +39,7 @@ export const pemBlocks = (bytes: Buffer, wanted: string): Buffer[] =>
 
 export function readPem(bytes: Buffer): StoreContents {
   const blocks = blocksOf(bytes)
-  const related = blocks
-    .filter(({ label }) => /^(X509 |TRUSTED )?CERTIFICATE$/.test(label))
-    .map((block) => parseCertificate(derOf(block)))
+  const related = blocks.filter(isCertificate).map((block) => parseCertificate(derOf(block)))
   return {
     type: 'PEM',
     passwordChecked: false,
@@ -50,6 +48,14 @@ export function readPem(bytes: Buffer): StoreContents {
       .map((block) => ({ alias: undefined, certificate: undefined, related, ...protectionOf(block) })),
     trusted: related.map((certificate) => ({ alias: undefined, certificate })),
   }
+}
+
+function isCertificate(block: Block): boolean {
+  if (block.label !== 'TRUSTED CERTIFICATE') return /^(X509 )?CERTIFICATE$/.test(block.label)
+  // OpenSSL appends its trust settings to these, in which [0] lists what the certificate must not be trusted for.
+  const der = derOf(block)
+  const settings = der.subarray(readElement(der).raw.length)
+  return settings.length === 0 || readStructure(settings).every(({ tag }) => tag !== TAG.context)
 }
 
 function protectionOf(block: Block): Pick<KeyEntry, 'encrypted' | 'unlock'> {

@@ -1,0 +1,78 @@
+import fs from 'node:fs'
+import path from 'node:path'
+import t from 'tap'
+import { CLI, launch, needs, ROOT, run, scratch, textOf, tlslogd } from '../../support/basics.js'
+import { makePki } from '../../support/pki.js'
+
+const certsIn = (cwd) => (line, env) => tlslogd(['certs', ...line.split(' ')], { cwd, env })
+
+t.test('each step in the life of a certificate names the next, and none shows the password', async (t) => {
+  const cwd = scratch()
+  const steps = {
+    'init --host a.test --host 192.0.2.1': /DNS:a\.test, IP:192\.0\.2\.1.*tlslogd serve .*tlslogd certs client NAME\n/s,
+    'client billing': /wrote certs\/billing\.p12.*tlslogd certs revoke billing\n/s,
+    'renew --host b.test': /tlslogd certs inspect certs\/server\.p12\n/,
+    'inspect certs/server.p12': /PKCS12.*private key "server".*DNS:a\.test.*DNS:b\.test.*certificate 2 of 2/s,
+    'revoke billing': /CN=billing.*tlslogd certs inspect certs\/ca\.crl\n/s,
+    'inspect certs/ca.crl': /with 1 revoked/,
+  }
+  for (const [line, expected] of Object.entries(steps)) {
+    const { code, stdout, stderr } = await certsIn(cwd)(line)
+    t.same([code, stderr], [0, ''], line)
+    t.match(stdout, expected)
+    t.notMatch(stdout, textOf(cwd, 'certs/password'))
+  }
+})
+
+t.test('the password may come from a flag, a file or the environment, and is then not stored', async (t) => {
+  const cwd = scratch({ secret: 'hunter2\n' })
+  const certs = certsIn(cwd)
+  t.match(await certs('init --password hunter2'), { code: 0, stdout: /^(?!.*hunter2)/s })
+  t.notOk(fs.existsSync(path.join(cwd, 'certs/password')))
+  t.match(await certs('renew --password-file secret'), { code: 0 })
+  t.match(await certs('renew', { TLSLOGD_CERTS_PASSWORD: 'hunter2' }), { code: 0 })
+  t.match(await certs('renew'), { code: 78, stderr: /needs a password/ })
+})
+
+t.test('on a terminal a missing password is asked for', needs({ script: 'bsdutils' }), async (t) => {
+  const pki = makePki()
+  const command = `'${process.execPath}' '${CLI}' certs inspect truststore.p12`
+  const terminal = launch('script', ['-qec', command, '/dev/null'], { cwd: pki.dir })
+  await terminal.printed(/Password for .*truststore\.p12: /)
+  terminal.child.stdin.write(`${pki.password}\r`)
+  t.equal(await terminal.exited, 0)
+  t.match(terminal.stdout, /certificate "ca"/)
+  t.notMatch(terminal.stdout, pki.password)
+})
+
+t.test('inspect reads PEM and DER, marks what has expired, and can print JSON', async (t) => {
+  const expired = makePki().expired('old\x1b[2J')
+  const crl = Buffer.from(textOf(makePki().crl).replace(/-----.*/g, ''), 'base64')
+  const certs = certsIn(scratch({ pem: expired.cert + expired.key, der: expired.certificate.raw, crl }))
+  t.match((await certs('inspect pem')).stdout, /private key\n.*CN=old\\u001b\[2J.*\(expired\)/s)
+  t.match((await certs('inspect crl')).stdout, /CRL\n.*with 0 revoked/s)
+  t.match(JSON.parse((await certs('inspect der --json')).stdout), {
+    certificates: [{ certificate: { cn: 'old\x1b[2J' } }],
+  })
+})
+
+t.test('a mistake earns its exit status and no stack trace', async (t) => {
+  const certs = certsIn(makePki().dir)
+  const mistakes = {
+    'init --dir .': 1,
+    'client app': 1,
+    'client ../app --dir .': 64,
+    'init --days soon': 64,
+    'inspect absent': 78,
+  }
+  for (const [line, code] of Object.entries(mistakes))
+    t.match(await certs(line), { code, stderr: /^(?!.*\n +at )./s }, line)
+})
+
+t.test('generate-certs runs init, or the subcommand that it is given', async (t) => {
+  const cwd = scratch()
+  const script = (...args) => run(path.join(ROOT, 'scripts/generate-certs'), args, { cwd })
+  t.match(await script('--host', 'a.test'), { code: 0, stdout: /DNS:a\.test/ })
+  t.match(await script('client', 'app'), { code: 0, stdout: /app\.p12/ })
+  t.match(await script(), { code: 1, stderr: /already holds/ })
+})
