@@ -13,6 +13,8 @@ export type AddressPattern = (event: LogEvent) => (Mailbox | undefined)[]
 
 /** What separates or quotes mailboxes and headers, and the `%` and `!` by which old relays route mail onward. */
 const STRUCTURE = /[,;:<>()"\\%!\p{Cc}\u2028\u2029]/gu
+/** Stands for such a character: it spoils an address, and is a space in a name. */
+const REMOVED = '\0'
 const ADDRESS = /^[\p{L}\p{N}.!#$%&'*+/=?^_`{|}~-]+@[\p{L}\p{N}.-]+$/u
 const MAX_FIELD_LENGTH = 254
 
@@ -31,7 +33,7 @@ export function readAddressPattern(settings: Settings, scope: Scope): AddressPat
 }
 
 /** Cuts one character above the longest address, so that a longer one stays invalid. */
-const inert = (text: string | null): string => (text ?? '').slice(0, MAX_FIELD_LENGTH + 1).replace(STRUCTURE, ' ')
+const inert = (text: string | null): string => (text ?? '').slice(0, MAX_FIELD_LENGTH + 1).replace(STRUCTURE, REMOVED)
 
 function parseList(text: string): (Mailbox | undefined)[] {
   const items = text.match(/(?:"[^"]*"|[^,])+/g) ?? []
@@ -41,5 +43,5 @@ function parseList(text: string): (Mailbox | undefined)[] {
 function parseMailbox(text: string): Mailbox | undefined {
   const [, name = '', address = text] = /^([^<>]*)<([^<>]*)>$/.exec(text) ?? []
   if (address.length > MAX_FIELD_LENGTH || !ADDRESS.test(address)) return undefined
-  return { name: name.replaceAll('"', '').trim(), address }
+  return { name: name.replaceAll('"', '').replaceAll(REMOVED, ' ').trim(), address }
 }

@@ -31,7 +31,7 @@ export function compile(node: Expression, names: Names): Typed {
     case 'call':
       return call(node, names)
     case 'index':
-      return element(node.at, compile(node.target, names), compileAs('int', node.index, names))
+      return element(node, names)
     case 'unary':
       return unary(node.at, compile(node.operand, names))
     case 'binary':
@@ -140,9 +140,11 @@ function regex({ kind, at }: Expression): Typed {
   }
 }
 
-function element(at: Token, array: Typed, index: Typed['run']): Typed {
+function element(node: ExpressionOf<'index'>, names: Names): Typed {
+  const array = compile(node.target, names)
   const type = ELEMENTS[array.type]
-  if (!type) throw refusal(at, `${array.type} is no array${array.type === 'Map' ? '; use get("key")' : ''}`)
+  if (!type) throw refusal(node.at, `${array.type} is no array${array.type === 'Map' ? '; use get("key")' : ''}`)
+  const index = compileAs('int', node.index, names)
   return {
     type,
     run(frame) {
