@@ -1,0 +1,20 @@
+import ch.qos.logback.core.ContextBase;
+import ch.qos.logback.core.joran.conditional.PropertyWrapperForScripts;
+import org.codehaus.janino.ClassBodyEvaluator;
+
+/**
+ * Prints the value of each condition, over the system properties. It joins Janino to logback's functions by itself,
+ * because Debian's Janino refuses the class that logback generates for an if element ("Missing @Override").
+ */
+public class Conditions {
+  public static void main(String[] sources) throws Exception {
+    for (String source : sources) {
+      ClassBodyEvaluator compiler = new ClassBodyEvaluator();
+      compiler.setExtendedClass(PropertyWrapperForScripts.class);
+      compiler.cook("public boolean holds() { return " + source + "; }");
+      var condition = (PropertyWrapperForScripts) compiler.getClazz().getConstructor().newInstance();
+      condition.setPropertyContainers(new ContextBase(), new ContextBase());
+      System.out.println(compiler.getClazz().getMethod("holds").invoke(condition));
+    }
+  }
+}
