@@ -12,9 +12,10 @@ public class Conditions {
       ClassBodyEvaluator compiler = new ClassBodyEvaluator();
       compiler.setExtendedClass(PropertyWrapperForScripts.class);
       compiler.cook("public boolean holds() { return " + source + "; }");
-      var condition = (PropertyWrapperForScripts) compiler.getClazz().getConstructor().newInstance();
+      Class<?> compiled = compiler.getClazz();
+      var condition = (PropertyWrapperForScripts) compiled.getConstructor().newInstance();
       condition.setPropertyContainers(new ContextBase(), new ContextBase());
-      System.out.println(compiler.getClazz().getMethod("holds").invoke(condition));
+      System.out.println(compiled.getMethod("holds").invoke(condition));
     }
   }
 }
