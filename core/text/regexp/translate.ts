@@ -66,9 +66,9 @@ export function translate(reader: Reader): Translation {
       case '.':
         return reader.has('s') ? '[^]' : `[^${ends}]`
       case '^':
-        return reader.has('m') ? `(?<![^${ends}])${guard}(?!$)` : '^'
+        return reader.has('m') ? `(?<=^|[${ends}])${guard}(?!$)` : '^'
       case '$':
-        return reader.has('m') ? `${guard}(?![^${ends}])` : lastLineEnd
+        return reader.has('m') ? `${guard}(?=[${ends}]|$)` : lastLineEnd
       case '\\A':
         return '^'
       case '\\z':
