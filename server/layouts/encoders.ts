@@ -41,7 +41,7 @@ export function readLayout(settings: Settings, scope: PatternScope, options: Lay
   return settings.pick(LAYOUTS, 'layout', 'PatternLayout')?.(settings, scope, options) ?? NO_LAYOUT
 }
 
-export function encoderOf(layout: Layout, { bytes, byteLength, mark }: Charset = UTF_8): Encoder {
+function encoderOf(layout: Layout, { bytes, byteLength, mark }: Charset = UTF_8): Encoder {
   return { layout: mark ? { ...layout, header: () => mark + layout.header() } : layout, bytes, byteLength }
 }
 

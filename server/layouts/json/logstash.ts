@@ -22,7 +22,7 @@ export function readLogstashLayout(settings: Settings): Layout {
   const fieldNames = settings.child('fieldNames')
   // Each converter gives its members with a comma before each.
   const members: Converter[] = []
-  const add = (setting: string, defaultName: string, value: Value | false) => {
+  const add = (setting: string, defaultName: string, value: Value | false | undefined) => {
     const name = fieldNames?.text(setting) ?? defaultName
     if (name === IGNORE || !value) return
     const key = `,${quoted(name)}:`
@@ -63,17 +63,29 @@ export function readLogstashLayout(settings: Settings): Layout {
   }, 'application/json')
 }
 
-function readTimestamp(settings: Settings): Value | false {
+function readTimestamp(settings: Settings): Value | undefined {
   const zone = settings.text('timeZone')
   const pattern = settings.text('timestampPattern') ?? '[ISO_OFFSET_DATE_TIME]'
   if (pattern === '[UNIX_TIMESTAMP_AS_NUMBER]') return (event) => String(event.timestamp)
   if (pattern === '[UNIX_TIMESTAMP_AS_STRING]') return (event) => `"${event.timestamp}"`
-  const iso = pattern === '[ISO_OFFSET_DATE_TIME]'
-  const format = settings.attempt(() => compileDate(iso ? "uuuu-MM-dd'T'HH:mm:ss.SSSSSSSSSXXXXX" : pattern, { zone }))
-  if (!format) return false
-  if (!iso) return (event) => quoted(format(event.timestamp, event.nanoseconds))
-  // Java's ISO format has no more digits in the fraction than it needs.
-  return (event) => `"${format(event.timestamp, event.nanoseconds).replace(/(\.\d*[1-9])0*|\.0+/, '$1')}"`
+  const compile = (source: string) => settings.attempt(() => compileDate(source, { zone }))
+  if (pattern !== '[ISO_OFFSET_DATE_TIME]') {
+    const format = compile(pattern)
+    return format && ((event) => quoted(format(event.timestamp, event.nanoseconds)))
+  }
+  const seconds = compile("uuuu-MM-dd'T'HH:mm:ss")
+  const offset = seconds && compile('XXXXX')
+  return (
+    offset && (({ timestamp, nanoseconds }) => `"${seconds(timestamp)}${fraction(nanoseconds)}${offset(timestamp)}"`)
+  )
+}
+
+/** Java's ISO format has no more digits than it needs. */
+function fraction(nanoseconds: number): string {
+  if (nanoseconds <= 0) return ''
+  let [value, digits] = [nanoseconds, 9]
+  for (; value % 10 === 0; digits--) value /= 10
+  return `.${String(value).padStart(digits, '0')}`
 }
 
 /** The context's properties and the MDC, which become members of the event itself. None may take the reserved name. */
@@ -88,12 +100,14 @@ function readMaps(settings: Settings, reserved: string | undefined): Converter[]
   }
 
   const flattened = (nameOf: (key: string) => string | undefined) =>
-    byIdentity((map: StringMap) =>
-      Array.from(map, ([key, value]) => {
+    byIdentity((map: StringMap) => {
+      let text = ''
+      for (const [key, value] of map) {
         const name = nameOf(key)
-        return name === undefined || name === reserved || value === null ? '' : `,${quoted(name)}:${quoted(value)}`
-      }).join(''),
-    )
+        if (name !== undefined && name !== reserved && value !== null) text += `,${quoted(name)}:${quoted(value)}`
+      }
+      return text
+    })
   const isWanted = (key: string) => (included.length === 0 || included.includes(key)) && !excluded.includes(key)
   const context = flattened((key) => key)
   const mdc = flattened((key) => (isWanted(key) ? (renamed.get(key) ?? key) : undefined))
