@@ -21,7 +21,7 @@ export class Daemon implements ReceiverContext {
   readonly counters = new Counters()
   readonly pipeline: Pipeline
   readonly connections: Connections
-  readonly terminator: Terminator
+  terminator: Terminator = inProcess
   readonly #invocation: Invocation
   #configuration: Configuration
   readonly #receivers = new Map<string, Receiver>()
@@ -33,21 +33,22 @@ export class Daemon implements ReceiverContext {
   #reloading: Promise<unknown> = Promise.resolve()
   #stopped: Promise<boolean> | undefined
 
-  private constructor(invocation: Invocation, configuration: Configuration, log: StatusLog, terminator: Terminator) {
+  private constructor(invocation: Invocation, configuration: Configuration, log: StatusLog) {
     this.log = log
-    this.terminator = terminator
     this.#invocation = invocation
     this.#configuration = configuration
     this.pipeline = new Pipeline(new Router(configuration, log, this.counters), this.counters)
     this.connections = new Connections(configuration.limits, this.pipeline, this.counters)
   }
 
-  static async start(invocation: Invocation, log: StatusLog, terminator = inProcess): Promise<Daemon> {
+  static async start(invocation: Invocation, log: StatusLog, workers = 0): Promise<Daemon> {
     const readAt = Date.now()
     const configuration = await loadConfiguration(invocation, log.reporter('plug-in'))
     reportConfiguration(log, configuration)
-    const daemon = new Daemon(invocation, configuration, log, terminator)
+    const daemon = new Daemon(invocation, configuration, log)
     try {
+      if (workers > 0)
+        daemon.terminator = new (await import('./workers/pool.js')).WorkerPool(workers, log.reporter('workers'))
       for (const plan of configuration.receivers) daemon.#receivers.set(plan.key, await plan.start(daemon))
     } catch (error) {
       await daemon.stop()

@@ -5,7 +5,7 @@ import { type Configuration, loadConfiguration } from '../config/configuration.j
 import { placeText } from '../config/element.js'
 import { ConfigError, type Problem } from '../config/problems.js'
 import { reportConfiguration } from '../report.js'
-import { addServerFlags, invocationOf } from './server-flags.js'
+import { addServerFlags, invocationOf, workersOf } from './server-flags.js'
 import { statusLogOf } from './statuses.js'
 import { withExample } from './usage.js'
 
@@ -25,6 +25,7 @@ export function define(command: Command): void {
 
 async function check(command: Command, { json, strict }: CheckOptions): Promise<void> {
   const log = statusLogOf(command)
+  workersOf(command)
   let configuration: Configuration | undefined
   let problems: readonly Problem[]
   try {

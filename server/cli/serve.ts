@@ -3,7 +3,7 @@ import type { Command } from 'commander'
 import { Daemon } from '../daemon.js'
 import { assertPassedSocketsClaimed } from '../receivers/bind.js'
 import { exitSoon } from './exit.js'
-import { addServerFlags, invocationOf } from './server-flags.js'
+import { addServerFlags, invocationOf, workersOf } from './server-flags.js'
 import { statusLogOf } from './statuses.js'
 import { withExample } from './usage.js'
 
@@ -19,7 +19,7 @@ export function define(command: Command): void {
 
 async function serve(command: Command): Promise<void> {
   const log = statusLogOf(command)
-  const starting = Daemon.start(invocationOf(command), log)
+  const starting = Daemon.start(invocationOf(command), log, workersOf(command))
   // The handlers are in place before the port opens, so that no signal can find the default ones.
   const signalled = stopSignal()
   process.on('SIGHUP', () => starting.then((daemon) => daemon.reload()).catch(() => {}))

@@ -9,6 +9,8 @@ import { askPassword } from './prompt.js'
 import { addSslFlags, classpathOf, propertiesOf, SSL_FLAGS } from './ssl-flags.js'
 import { addStatusFlags } from './statuses.js'
 
+const MAX_WORKERS = 64
+
 const RECEIVER_FLAGS: readonly SettingFlag[] = [
   { flag: '--port <number>', target: 'endpoint', element: 'port', help: 'the port to listen on (default: 4560)' },
   { flag: '--address <host>', target: 'endpoint', element: 'address', help: 'the address (default: every interface)' },
@@ -41,6 +43,7 @@ export function addServerFlags(command: Command): void {
     .argument('[file]', 'as --config')
     .argument('[addresses...]', 'as --allowed-address')
     .option('-c, --config <file>', 'a logback.xml; flags override it')
+    .option('--workers <count>', 'processes that decrypt, to use more cores (default: 0)')
     .addHelpText('after', '\nEach flag has a variable, which the flag overrides: TLSLOGD_KEY_STORE for --key-store.')
   addStatusFlags(command)
   addSettingFlags(command, RECEIVER_FLAGS, 'Receiver:')
@@ -69,6 +72,12 @@ export function invocationOf(command: Command): Invocation {
     receivers: port === undefined ? 'configured' : 'listener',
     askPassword: askOnce(),
   }
+}
+
+export function workersOf(command: Command): number {
+  const count = givenText(command, '--workers') ?? '0'
+  if (/^\d+$/.test(count) && Number(count) <= MAX_WORKERS) return Number(count)
+  throw new TlslogdError('E_USAGE', `--workers must be a whole number from 0 to ${MAX_WORKERS}, not "${count}"`)
 }
 
 /** A reload must not stop to ask again. */

@@ -4,7 +4,13 @@ import net from 'node:net'
 /** Called with the buffer that is reused for every read, and the number of new bytes at its start. */
 export type ReadCallback = (length: number, buffer: Buffer) => void
 
-type Internals = Record<symbol, unknown> & { _handle?: { useUserBuffer?: (buffer: Buffer) => void } }
+interface Handle {
+  reading?: boolean
+  readStop?(): void
+  useUserBuffer?(buffer: Buffer): void
+}
+
+type Internals = Record<symbol, unknown> & { _handle?: Handle }
 
 const buffer = Buffer.allocUnsafeSlow(64 * 1024)
 
@@ -32,4 +38,17 @@ export function readSocket(socket: net.Socket, callback: ReadCallback): void {
     internals._handle.useUserBuffer(buffer)
   } else socket.on('data', (chunk: Buffer) => callback(chunk.length, chunk))
   socket.resume()
+}
+
+/**
+ * Gives what has been read from a socket that is about to be sent to a worker, and reads no more. `pause` alone lets
+ * Node read ahead, and it throws away what comes while the socket is on its way.
+ */
+export function stopReading(socket: net.Socket): Buffer {
+  const unread: Buffer = socket.readableLength > 0 ? socket.pause().read() : Buffer.alloc(0)
+  const handle = (socket as unknown as Internals)._handle
+  handle?.readStop?.()
+  // Node does not start to read where it takes reading to be under way.
+  if (handle) handle.reading = true
+  return unread
 }

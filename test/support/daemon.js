@@ -7,7 +7,7 @@ import tls from 'node:tls'
 import { CLI, launch, linesOf, scratch, textOf, until } from './basics.js'
 
 /** The delivery tests run once with each. */
-export const MODES = { 'in one process': [] }
+export const MODES = { 'in one process': [], 'with workers': ['--workers', '2'] }
 
 export const storeXml = (tag, { location, password }) =>
   `<${tag}><location>file:${location}</location><password>${password}</password></${tag}>`
