@@ -10,7 +10,7 @@ import { EventDecoder } from '../../core/wire/decoder.js'
 import { DEFAULT_STREAM_LIMITS, type StreamLimits } from '../../core/wire/limits.js'
 import { loadConfiguration } from '../config/configuration.js'
 import { Counters } from '../counters.js'
-import { patternLayout } from '../layouts/pattern/compile.js'
+import { PLAIN_SCOPE, patternLayout } from '../layouts/pattern/compile.js'
 import { reportConfiguration } from '../report.js'
 import { Pipeline } from '../routing/pipeline.js'
 import { Router } from '../routing/router.js'
@@ -79,8 +79,8 @@ async function destinationOf(command: Command, log: StatusLog): Promise<Destinat
   const properties = propertiesOf(command)
   if (json) return printer((event) => `${escapeControls(JSON.stringify(eventJson(event)))}\n`)
   if (pattern !== undefined) {
-    const scope = { systemProperties: properties, packagingData: false, evaluators: new Map(), converters: new Map() }
-    const layout = patternLayout(pattern, scope, { terminal: isatty(1) })
+    const scope = { ...PLAIN_SCOPE, systemProperties: properties }
+    const layout = patternLayout(pattern, scope, { terminal: isatty(1), warn: log.reporter('--pattern').warn })
     return printer((event) => layout.format(event))
   }
   if (config === undefined) throw new TlslogdError('E_USAGE', 'say how to replay: --json, --pattern P or --config FILE')

@@ -39,6 +39,8 @@ export function patternParts(pattern: string, scope: PatternScope, options: Patt
       if (!options.warn) throw new TlslogdError('E_PATTERN', problem)
       options.warn(located(pattern, node.column, problem))
     }
+    if (node.swallowsPercent && options.warn)
+      warn('as in logback, a % right after ) is plain text; put {} between them')
     try {
       const { title, label, make, printsThrowable } = wordOf(node, scope)
       const terminal = options.terminal ?? false
@@ -58,7 +60,11 @@ export function patternParts(pattern: string, scope: PatternScope, options: Patt
   }
 
   if (pattern === '') throw new TlslogdError('E_PATTERN', 'the pattern is empty; give one such as %d %level %msg%n')
-  return parsePattern(pattern).map(compile)
+  const isOurs = (word: string) => {
+    const rule = scope.converters.get(word)
+    return rule ? !SPRING_RULES.has(rule) : word === 'escape'
+  }
+  return parsePattern(pattern, isOurs).map(compile)
 }
 
 function wordOf({ word: name, children }: Conversion, scope: PatternScope): Word {

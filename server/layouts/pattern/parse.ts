@@ -13,6 +13,8 @@ export interface Conversion {
   readonly width: Width | undefined
   readonly children: readonly PatternNode[] | undefined
   readonly options: readonly string[]
+  /** A % follows its closing parenthesis, and is taken as text. */
+  readonly swallowsPercent?: boolean
 }
 
 export type PatternNode = string | Conversion
@@ -24,7 +26,8 @@ const ESCAPES = new Map(Object.entries({ _: '', t: '\t', r: '\r', n: '\n' }))
 export const located = (pattern: string, column: number, problem: string): string =>
   `column ${column} of the pattern "${pattern}": ${problem}`
 
-export function parsePattern(pattern: string): PatternNode[] {
+/** `isOurs` tells the words that logback does not have, and whose quirks therefore need no copying. */
+export function parsePattern(pattern: string, isOurs: (word: string) => boolean = () => false): PatternNode[] {
   let at = 0
   const failure = (index: number, problem: string) =>
     new TlslogdError('E_PATTERN', located(pattern, index + 1, problem))
@@ -48,8 +51,8 @@ export function parsePattern(pattern: string): PatternNode[] {
         if (text) nodes.push(text)
         text = ''
         const node = conversion(depth)
-        nodes.push(node)
-        justClosed = pattern[at - 1] === ')'
+        justClosed = pattern[at - 1] === ')' && !isOurs(node.word)
+        nodes.push({ ...node, swallowsPercent: justClosed && pattern[at] === '%' })
       } else {
         text += character === '\\' ? escaped() : character
         justClosed = false
