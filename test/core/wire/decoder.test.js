@@ -1,0 +1,206 @@
+import t from 'tap'
+import { eventJson } from '../../../dist/core/event/json.js'
+import { markerText } from '../../../dist/core/event/marker.js'
+import { formatMessage } from '../../../dist/core/event/message.js'
+import { EventDecoder } from '../../../dist/core/wire/decoder.js'
+import { decode } from '../../support/decode.js'
+import * as java from '../../support/streams.js'
+
+const { CLASSES, event, HEADER, object, stream, StreamWriter } = java
+const withFields = (type, fields) => ({ ...type, fields })
+const only = (bytes, options) => decode(bytes, options).events[0]
+
+t.test('the fields of logback 1.3 and later are read by their names', async (t) => {
+  const type = withFields(CLASSES.EVENT, {
+    nanoseconds: 'I',
+    sequenceNumber: 'J',
+    timestamp: 'J',
+    keyValuePairList: 'L',
+    loggerName: 'L',
+    markerList: 'L',
+    message: 'L',
+    throwableProxy: 'L',
+  })
+  const packaging = object(
+    { name: 'ClassPackagingData', fields: { exact: 'Z', codeLocation: 'L' } },
+    { exact: true, codeLocation: 'a.jar' },
+  )
+  const ste = object(
+    withFields(CLASSES.ELEMENT, { declaringClass: 'L', classLoaderName: 'L', moduleName: 'L', moduleVersion: 'L' }),
+    {
+      declaringClass: 'a.B',
+      classLoaderName: 'web',
+      moduleName: 'shop',
+      moduleVersion: '1.0',
+    },
+  )
+  const step = object(withFields(CLASSES.STEP, { classPackagingData: 'L', ste: 'L' }), {
+    ste,
+    classPackagingData: packaging,
+  })
+  const throwableProxy = object(
+    withFields(CLASSES.THROWABLE, { cyclic: 'Z', overridingMessage: 'L', stackTraceElementProxyArray: 'L' }),
+    {
+      cyclic: true,
+      overridingMessage: 'my own text',
+      stackTraceElementProxyArray: [step],
+    },
+  )
+  const markerList = java.list([java.marker('A'), java.marker('B')])
+  const fields = { type, timestamp: 5123, nanoseconds: 123_456_789, sequenceNumber: 9, markerList, throwableProxy }
+  const { events, warnings } = decode(stream([event('new', fields)]))
+  t.has(events[0], { timestamp: 5123, nanoseconds: 123_456_789, sequenceNumber: 9 })
+  t.same(events[0].markers.map(markerText), ['A', 'B'])
+  t.has(events[0].throwable, {
+    cyclic: true,
+    overridingMessage: 'my own text',
+    frames: [{ origin: 'web/shop@1.0/', packaging: { codeLocation: 'a.jar', exact: true } }],
+  })
+  t.same(warnings, [])
+})
+
+t.test('a marker of SLF4J 1.6 keeps its references in a Vector, under a misspelt name', async (t) => {
+  const vector = object(
+    { name: 'java.util.Vector', flags: 3, fields: { elementData: 'L' } },
+    { elementData: [java.marker('B'), null] },
+  )
+  const marker = object(withFields(CLASSES.MARKER, { name: 'L', refereceList: 'L' }), {
+    name: 'A',
+    refereceList: vector,
+  })
+  t.same(only(stream([event('old', { marker })])).markers.map(markerText), ['A [ B ]'])
+})
+
+t.test('an unknown field costs one warning', async (t) => {
+  const type = withFields(CLASSES.EVENT, { ...CLASSES.EVENT.fields, novelty: 'L' })
+  const { events, warnings } = decode(stream(['a', 'b'].map((text) => event(text, { type, novelty: java.map([]) }))))
+  t.equal(events.length, 2)
+  t.equal(warnings.length, 1)
+  t.match(warnings[0], 'novelty')
+})
+
+t.test("placeholders follow SLF4J's rules", async (t) => {
+  t.equal(formatMessage('{} {}', ['a']), 'a {}')
+  t.equal(formatMessage('{}', ['a', 'b']), 'a')
+  t.equal(formatMessage('\\{} {}', ['a']), '{} a')
+  t.equal(formatMessage('C:\\\\{}', ['a']), 'C:\\a')
+  t.equal(formatMessage('{} {}', ['{}', null]), '{} null')
+})
+
+t.test('a throwable or marker that refers to itself is cut there', async (t) => {
+  const throwableProxy = java.throwable('round')
+  Object.assign(throwableProxy.fields, { cause: throwableProxy, suppressed: [throwableProxy] })
+  const marker = java.marker('A')
+  marker.fields.referenceList = java.list([java.marker('B', [marker])])
+  const read = only(stream([event('cycles', { throwableProxy, marker })]))
+  t.has(read.throwable, { cyclic: false, cause: { cyclic: true, cause: null }, suppressed: [{ cyclic: true }] })
+  t.same(read.markers.map(markerText), ['A [ B ]'])
+})
+
+t.test('keys such as __proto__ are only keys', async (t) => {
+  const mdcPropertyMap = java.map([
+    ['__proto__', 'a'],
+    ['constructor', 'b'],
+  ])
+  const { mdc } = JSON.parse(JSON.stringify(eventJson(only(stream([event('keys', { mdcPropertyMap })])))))
+  t.same(Object.entries(mdc).sort(), [
+    ['__proto__', 'a'],
+    ['constructor', 'b'],
+  ])
+})
+
+t.test('times and levels out of range are brought into it', async (t) => {
+  const { events } = decode(
+    stream([
+      event('high', { timeStamp: 2n ** 63n - 1n, level: 2 ** 31 - 1 }),
+      event('low', { timeStamp: -(2n ** 63n), level: -1 }),
+    ]),
+  )
+  t.same(
+    events.map(({ level, timestamp }) => [level, new Date(timestamp).getUTCFullYear()]),
+    [
+      ['ERROR', 274_493],
+      ['TRACE', -270_554],
+    ],
+  )
+})
+
+const doubling = (times, first, next) => Array.from({ length: times }).reduce(next, first)
+const nested = (depth) => doubling(depth, null, (cause) => java.throwable('deep', { cause }))
+const megabyte = 'x'.repeat(2 ** 20)
+const declaredArray = (name, length) => (writer) => [0x75, writer.describe({ name, fields: {} }), java.int(length)]
+
+for (const [kind, limit, fields] of [
+  ['a declared string length', 'maxEventSize', { threadName: () => [0x7c, java.long(2 ** 40)] }],
+  ['a declared array length', 'maxCollectionLength', { callerDataArray: declaredArray('[La;', 2 ** 31 - 1) }],
+  ['a declared length of primitives', 'maxEventSize', { callerDataArray: declaredArray('[J', 2 ** 31 - 1) }],
+  ['a long map', 'maxCollectionLength', { mdcPropertyMap: java.map(Array(100_002).fill(['k', 'v'])) }],
+  ['deep nesting', 'maxDepth', { throwableProxy: nested(600) }],
+  ['one string referred to again and again', 'maxEventSize', { args: Array(20).fill(megabyte) }],
+  [
+    'markers that double at each step',
+    'maxEventSize',
+    { marker: doubling(60, java.marker('M'), (m) => java.marker('M', [m, m])) },
+  ],
+  [
+    'throwables that double at each step',
+    'maxEventSize',
+    { throwableProxy: doubling(60, null, (cause) => java.throwable('t', { cause, suppressed: [cause] })) },
+  ],
+]) {
+  t.test(`${kind} meets ${limit}, and the event before it is kept`, async (t) => {
+    const { events, error } = decode(stream(['before', event('hostile', fields)]))
+    t.equal(events.length, 1)
+    t.match(error, { code: 'E_LIMIT', message: new RegExp(`<${limit}>`) })
+  })
+}
+
+t.test('depth that is built up over several events meets maxDepth too', async (t) => {
+  let cause = null
+  const events = Array.from({ length: 30 }, () => {
+    cause = java.throwable('link', { cause })
+    return event('chain', { throwableProxy: cause })
+  })
+  const result = decode(stream(events), { limits: { maxDepth: 20 } })
+  t.equal(result.events.length, 20)
+  t.match(result.error.message, '<maxDepth>')
+})
+
+t.test('a sender that never resets meets maxRetainedSize, and one that does never will', async (t) => {
+  const messages = Array.from({ length: 2000 }, (_, n) => `message ${n}`)
+  const writer = new StreamWriter()
+  const limits = { maxRetainedSize: 200_000 }
+  const unreset = decode(Buffer.concat([HEADER, ...messages.map((text) => writer.write(event(text)))]), { limits })
+  t.match(unreset.error.message, '<maxRetainedSize>')
+  t.ok(unreset.events.length > 70)
+  t.equal(decode(stream(messages), { limits }).events.length, 2000)
+})
+
+t.test('a large event that comes a byte at a time is copied only a few times over', async (t) => {
+  const bytes = stream([megabyte])
+  const decoder = new EventDecoder()
+  const sizes = new Set()
+  let read
+  for (let at = 0; !read; at++) {
+    decoder.push(bytes.subarray(at, at + 1))
+    read = decoder.next()
+    if (at > 1000) sizes.add(decoder.memory)
+  }
+  t.equal(read.message.length, megabyte.length)
+  t.ok(sizes.size < 100, `the buffer changed ${sizes.size} times`)
+})
+
+for (const [kind, bytes, code, message] of [
+  ['text', Buffer.from('GET / HTTP/1.1\r\n'), 'E_STREAM_CORRUPT', /no Java object stream/],
+  ['a TLS hello', Buffer.from('1603010200', 'hex'), 'E_STREAM_CORRUPT', /speaks TLS to a plain receiver/],
+  [
+    'another class',
+    stream([object({ name: 'a.AccessEvent', fields: {} })]),
+    'E_STREAM_CORRUPT',
+    /a\.AccessEvent is no/,
+  ],
+  ['a dangling reference', Buffer.from('aced000571007e0005', 'hex'), 'E_STREAM_CORRUPT', /never sent/],
+  ['half an event', stream(['cut']).subarray(0, -10), 'E_STREAM_TRUNCATED', /middle of an event/],
+]) {
+  t.test(`${kind} is explained`, async (t) => t.match(decode(bytes).error, { code, message }))
+}

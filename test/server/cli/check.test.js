@@ -1,0 +1,60 @@
+import fs from 'node:fs'
+import t from 'tap'
+import { scratch, tlslogd } from '../../support/basics.js'
+import { serverXml } from '../../support/daemon.js'
+import { DAY, makePki } from '../../support/pki.js'
+
+const pki = makePki()
+
+async function check(options, ...args) {
+  const cwd = scratch({ 'server.xml': serverXml({ pki, port: 1, ...options }) })
+  return { ...(await tlslogd(['check', '--config', 'server.xml', ...args], { cwd })), files: fs.readdirSync(cwd) }
+}
+
+t.test('check audits, and writes nothing', async (t) => {
+  const { code, stderr, files } = await check({}, '--strict')
+  t.same({ code, files }, { code: 0, files: ['server.xml'] })
+  t.match(stderr, 'enabled cipher suite: TLS_AES_128_GCM_SHA256')
+  t.match(stderr, 'valid, with no warnings')
+})
+
+t.test('a warning fails only --strict', async (t) => {
+  const expiring = { pki: { ...pki, keyStore: pki.server({ notAfter: Date.now() + 3 * DAY }).keyStore } }
+  t.match(await check(expiring), { code: 0, stderr: /WARN.*expires within 3 days/ })
+  t.equal((await check(expiring, '--strict')).code, 78)
+})
+
+t.test('--json gives the audit as data, with no secret', async (t) => {
+  const { stdout } = await check({}, '--json')
+  t.has(JSON.parse(stdout), {
+    ok: true,
+    receivers: [{ class: 'SSLServerSocketReceiver' }],
+    appenders: [{ name: 'OUT', class: 'FileAppender' }],
+    ssl: [{ clientAuth: 'need', protocols: ['TLSv1.3', 'TLSv1.2'], keyStore: { type: 'PKCS12' } }],
+  })
+  t.notMatch(stdout, new RegExp(`${pki.password}|PRIVATE KEY`))
+})
+
+for (const [kind, options, message] of [
+  ['a misspelt setting', { parameters: '<needClientAut>true</needClientAut>' }, /did you mean needClientAuth\?/],
+  ['a value that is no boolean', { parameters: '<needClientAuth>yes</needClientAuth>' }, /must be true or false/],
+  ['a setting at the wrong depth', { ssl: '<needClientAuth>true</needClientAuth>' }, /<ssl> has no <needClientAuth>/],
+  [
+    'a setting as an attribute',
+    { receiver: '<allowedAddress except="10.0.0.1">10.0.0.0/8</allowedAddress>' },
+    /no attribute except/,
+  ],
+  [
+    'an unknown element in the receiver',
+    { receiver: '<allowedPeers>app</allowedPeers>' },
+    /did you mean allowedPeer\?/,
+  ],
+  ['an empty list of addresses', { receiver: '<allowedAddress/>' }, /no IP address/],
+  ['a setting given twice', { ssl: '<parameters/>' }, /given again/],
+]) {
+  t.test(`${kind} in a receiver is an error with file and line`, async (t) => {
+    const { code, stdout } = await check(options, '--json')
+    t.equal(code, 78)
+    t.match(JSON.parse(stdout), { ok: false, problems: [{ level: 'ERROR', origin: /^server\.xml:\d+$/, message }] })
+  })
+}

@@ -1,0 +1,44 @@
+import t from 'tap'
+import { CLI, linesOf, run, scratch, tlslogd } from '../../support/basics.js'
+import { numbered } from '../../support/daemon.js'
+import { event, map, stream } from '../../support/streams.js'
+
+const cwd = scratch({
+  'one.ser': stream([event('{} left', { args: ['3'], mdcPropertyMap: map([['user', 'ann']]) })]),
+  'cut.ser': stream(['whole', 'half']).subarray(0, -5),
+  'many.ser': stream(numbered('line', 20_000)),
+})
+
+t.test('--json prints whole events', async (t) => {
+  const { stdout } = await tlslogd(['replay', '--json', 'one.ser'], { cwd })
+  t.has(JSON.parse(stdout), {
+    level: 'INFO',
+    arguments: ['3'],
+    formattedMessage: '3 left',
+    mdc: { user: 'ann' },
+    throwable: null,
+  })
+})
+
+t.test('a faulty stream is named, and costs neither its earlier events nor the other streams', async (t) => {
+  const args = ['replay', '--pattern', '%msg%n', 'cut.ser', 'absent.ser', '-']
+  const { code, stdout, stderr } = await tlslogd(args, { cwd, input: stream(['piped']) })
+  t.same({ code, lines: linesOf(stdout) }, { code: 1, lines: ['whole', 'piped'] })
+  t.match(linesOf(stderr), [/in cut\.ser .*\[E_STREAM_TRUNCATED\]/, /in absent\.ser .*\[E_READ\]/])
+})
+
+t.test('a reader that leaves early is no error', async (t) => {
+  const script = `"$0" "$1" replay --pattern %msg%n many.ser | head -1; exit \${PIPESTATUS[0]}`
+  t.same(await run('bash', ['-c', script, process.execPath, CLI], { cwd }), { code: 0, stdout: 'line 0\n', stderr: '' })
+})
+
+t.test('exactly one way to replay must be given', async (t) => {
+  t.equal((await tlslogd(['replay', 'one.ser'], { cwd })).code, 64)
+  t.equal((await tlslogd(['replay', '--json', '--pattern', '%m', 'one.ser'], { cwd })).code, 64)
+})
+
+t.test("a % after ) is text, with a warning, after logback's words only", async (t) => {
+  const { stdout, stderr } = await tlslogd(['replay', '--pattern', '%escape(%msg)%n%(a)%n', 'one.ser'], { cwd })
+  t.equal(stdout, '3 left\na%n')
+  t.match(linesOf(stderr), [/WARN.*column 16.*put \{\} between them/])
+})

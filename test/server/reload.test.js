@@ -1,0 +1,106 @@
+import fs from 'node:fs'
+import path from 'node:path'
+import t from 'tap'
+import { serve } from '../../dist/server/index.js'
+import { freePort, scratch, textOf, until } from '../support/basics.js'
+import { connect, fileAppender, firstDifference, MODES, numbered, serverXml, startDaemon } from '../support/daemon.js'
+import { makePki } from '../support/pki.js'
+import { eventBytes, HEADER, stream } from '../support/streams.js'
+
+const pki = makePki()
+
+for (const [mode, args] of Object.entries(MODES)) {
+  t.test(`reloads under load lose, repeat and truncate nothing, and close no connection, ${mode}`, async (t) => {
+    const appender = (round) => fileAppender('OUT', 'out.log', `%msg|${round}%n`, '<append>false</append>')
+    const daemon = await startDaemon({ pki, args, appender: appender(0) })
+    const socket = await daemon.connect()
+    socket.write(HEADER)
+    for (let round = 1; round <= 8; round++) {
+      socket.write(eventBytes(numbered('event', 5000, (round - 1) * 5000)))
+      daemon.configure({ appender: appender(round) })
+      await daemon.reload()
+    }
+    socket.write(eventBytes(['event 40000']))
+    const lines = await daemon.written(40_001)
+    t.equal(
+      firstDifference(
+        lines.map((line) => line.split('|')[0]),
+        numbered('event', 40_001),
+      ),
+      undefined,
+    )
+    t.equal(lines.at(-1), 'event 40000|8')
+    t.equal(await daemon.stop(), 0)
+  })
+}
+
+t.test('a bad new file leaves the old one in force, whether it fails to load, to open or to listen', async (t) => {
+  const daemon = await startDaemon({ pki })
+  const socket = await daemon.connect()
+  const taken = `<receiver class="ch.qos.logback.classic.net.server.ServerSocketReceiver">
+    <address>127.0.0.1</address><port>${daemon.port}</port></receiver>`
+  for (const [changes, message] of [
+    [{ xml: '<configuration>' }, 'not well-formed'],
+    [{ appender: fileAppender('OUT', 'server.xml/below') }, '[E_WRITE]'],
+    [{ pattern: 'new %msg%n', more: taken }, '[E_LISTEN]'],
+  ]) {
+    daemon.configure(changes)
+    await daemon.reload()
+    t.match(daemon.stderr, message)
+  }
+  socket.end(stream(['still here']))
+  t.same(await daemon.written(1), ['still here'])
+  await daemon.stop()
+})
+
+t.test('scan picks up a change in an included file', async (t) => {
+  const tag = (value) => `<included><property name="tag" value="${value}"/></included>`
+  const dir = scratch({ 'tag.xml': tag('old') })
+  const attributes = 'scan="true" scanPeriod="50 milliseconds"'
+  const daemon = await startDaemon({
+    pki,
+    dir,
+    attributes,
+    pattern: '${tag} %msg%n',
+    more: '<include file="tag.xml"/>',
+  })
+  await daemon.reload(() => fs.writeFileSync(path.join(dir, 'tag.xml'), tag('new')))
+  ;(await daemon.connect()).end(stream(['event']))
+  t.same(await daemon.written(1), ['new event'])
+  await daemon.stop()
+})
+
+t.test('an unchanged appender outlives a reload', async (t) => {
+  const appender = fileAppender('OUT', 'out.log').replace(
+    '</pattern>',
+    '</pattern><outputPatternAsHeader>true</outputPatternAsHeader>',
+  )
+  const daemon = await startDaemon({ pki, appender })
+  daemon.configure({ more: '<logger name="other" level="OFF"/>' })
+  await daemon.reload()
+  await daemon.stop()
+  t.same(daemon.lines(), ['#logback.classic pattern: %msg%n'])
+})
+
+t.test('an embedded server moves to another port on reload, and closes cleanly', async (t) => {
+  const dir = scratch()
+  const config = path.join(dir, 'server.xml')
+  const configure = (port) =>
+    fs.writeFileSync(config, serverXml({ pki, port, appender: fileAppender('OUT', '${dir}/out.log') }))
+  const statuses = []
+  configure(0)
+  const server = await serve({ config, properties: { dir }, onStatus: ({ text }) => statuses.push(text) })
+  const early = await connect(server.endpoints[0].port, pki, pki.client())
+  early.write(stream(['first']))
+  await until(() => textOf(dir, 'out.log'))
+  const port = await freePort()
+  configure(port)
+  t.equal(await server.reload(), true)
+  t.same(server.endpoints, [{ host: '127.0.0.1', port }])
+  t.equal(await early.ended, 'ECONNRESET')
+  await (await connect(port, pki, pki.client())).end(stream(['second'])).ended
+  t.equal(await server.close(), true)
+  t.equal(textOf(dir, 'out.log'), 'first\nsecond\n')
+  t.ok(statuses.includes('reloaded the configuration'))
+  await t.rejects(serve({ config: path.join(dir, 'absent.xml') }), { code: 'E_CONFIG' })
+})
