@@ -1,0 +1,34 @@
+import { TlslogdError } from '../errors.js'
+import { EventDecoder } from '../wire/decoder.js'
+import { EventEncoder, HEADER_BYTES, type Run } from '../wire/encoder.js'
+
+/** A run and its place in a queue, which numbers all the events that ever pass through it from 0. */
+export interface Batch extends Run {
+  readonly first: number
+}
+
+export const endOf = ({ first, count }: Batch): number => first + count
+
+/** The bytes are our own, and only the call stack bounds what the encoder wrote. */
+const LIMITS = { maxEventSize: 2 ** 31, maxDepth: 2000, maxCollectionLength: 2 ** 31, maxRetainedSize: 2 ** 32 }
+
+/**
+ * The batch from the event numbered `from` on, as a run of its own: its events may refer back to those left out.
+ * Where the bytes are cut short or cannot be read, it ends with the last whole event.
+ */
+export function restOf(batch: Batch, from: number): Batch {
+  const decoder = new EventDecoder({ limits: LIMITS })
+  const encoder = new EventEncoder()
+  decoder.push(HEADER_BYTES)
+  decoder.push(batch.bytes)
+  try {
+    for (let number = batch.first; number < endOf(batch); number++) {
+      const event = decoder.next()
+      if (!event) break
+      if (number >= from) encoder.write(event)
+    }
+  } catch (error) {
+    if (!(error instanceof TlslogdError)) throw error
+  }
+  return { first: from, ...encoder.take() }
+}
