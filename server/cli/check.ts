@@ -1,10 +1,13 @@
 import type { Command } from 'commander'
 import { EXIT_STATUS, messageOf, TlslogdError } from '../../core/errors.js'
 import { auditWarnings } from '../../core/ssl/audit.js'
+import { endpointText } from '../../core/text/endpoint.js'
+import { type AdminSettings, adminSsl, adminWarnings } from '../admin/settings.js'
 import { type Configuration, loadConfiguration } from '../config/configuration.js'
 import { placeText } from '../config/element.js'
 import { ConfigError, type Problem } from '../config/problems.js'
-import { reportConfiguration } from '../report.js'
+import { reportConfiguration, reportProblems } from '../report.js'
+import { addAdminFlags, adminSettingsOf } from './admin-flags.js'
 import { addServerFlags, invocationOf, workersOf } from './server-flags.js'
 import { statusLogOf } from './statuses.js'
 import { withExample } from './usage.js'
@@ -20,6 +23,7 @@ export function define(command: Command): void {
     .option('--json', 'print the result as JSON, for policy tools')
     .option('--strict', 'fail on a warning too')
   addServerFlags(command)
+  addAdminFlags(command)
   withExample(command, 'tlslogd check --strict --config logback.xml').action(() => check(command, command.opts()))
 }
 
@@ -27,10 +31,14 @@ async function check(command: Command, { json, strict }: CheckOptions): Promise<
   const log = statusLogOf(command)
   workersOf(command)
   let configuration: Configuration | undefined
+  let admin: AdminSettings | undefined
+  let ofAdmin: Problem[] = []
   let problems: readonly Problem[]
   try {
+    admin = adminSettingsOf(command)
+    if (admin) ofAdmin = adminProblems(admin)
     configuration = await loadConfiguration(invocationOf(command), log.reporter('plug-in'))
-    problems = [...configuration.problems, ...sslWarnings(configuration)]
+    problems = [...configuration.problems, ...sslWarnings(configuration), ...ofAdmin]
   } catch (error) {
     if (!json || !(error instanceof TlslogdError) || error.code === 'E_USAGE') throw error
     const lone: Problem = { level: 'ERROR', place: { source: 'tlslogd' }, text: messageOf(error), code: error.code }
@@ -39,9 +47,10 @@ async function check(command: Command, { json, strict }: CheckOptions): Promise<
   const warnings = problems.filter(({ level }) => level === 'WARN').length
   const ok = configuration !== undefined && !(strict && warnings > 0)
   if (!ok) process.exitCode = EXIT_STATUS.E_CONFIG
-  if (json) console.log(JSON.stringify(resultOf(ok, problems, configuration), null, 2))
+  if (json) console.log(JSON.stringify(resultOf(ok, problems, configuration, admin), null, 2))
   else if (configuration) {
     reportConfiguration(log, { ...configuration, debug: true })
+    reportProblems(log, ofAdmin)
     const counted = `${warnings || 'no'} warning${warnings === 1 ? '' : 's'}`
     if (ok) log.announce('INFO', 'tlslogd', `the configuration is valid, with ${counted}`)
     else
@@ -54,11 +63,15 @@ const sslWarnings = ({ sslUses }: Configuration): Problem[] =>
     auditWarnings(ssl.audit, Date.now()).map((text): Problem => ({ level: 'WARN', place: { source: owner }, text })),
   )
 
-const resultOf = (ok: boolean, problems: readonly Problem[], configuration: Configuration | undefined) => ({
+const adminProblems = (admin: AdminSettings): Problem[] =>
+  adminWarnings(admin, adminSsl(admin)).map((text) => ({ level: 'WARN', place: { source: 'admin' }, text }))
+
+const resultOf = (ok: boolean, problems: readonly Problem[], configuration?: Configuration, admin?: AdminSettings) => ({
   ok,
   problems: problems.map(({ level, place, text, code }) => ({ level, origin: placeText(place), message: text, code })),
   receivers: configuration?.receivers.map(({ kind, key }) => ({ class: kind, role: key })) ?? [],
   appenders: configuration?.appenders.map(({ name, kind }) => ({ name, class: kind })) ?? [],
   ssl: configuration?.sslUses.map(({ owner, ssl: { audit } }) => ({ owner, ...audit, findings: undefined })) ?? [],
   limits: configuration?.limits,
+  admin: admin && { address: endpointText(admin.endpoint), tls: admin.keyStore !== undefined },
 })

@@ -1,15 +1,20 @@
 import { constants } from 'node:os'
 import type { Command } from 'commander'
+import type { StatusLog } from '../../core/status.js'
+import { type Endpoint, endpointText } from '../../core/text/endpoint.js'
+import type { AdminEndpoint } from '../admin/endpoint.js'
 import { Daemon } from '../daemon.js'
 import { assertPassedSocketsClaimed } from '../receivers/bind.js'
+import { addAdminFlags, adminSettingsOf, reachable } from './admin-flags.js'
 import { exitSoon } from './exit.js'
 import { addServerFlags, invocationOf, workersOf } from './server-flags.js'
-import { statusLogOf } from './statuses.js'
+import { printStatus, statusLogOf } from './statuses.js'
 import { withExample } from './usage.js'
 
 export function define(command: Command): void {
   command.description('Run the log server. SIGHUP reloads; SIGTERM and SIGINT write out what was received, and stop.')
   addServerFlags(command)
+  addAdminFlags(command)
   withExample(
     command,
     'tlslogd serve --config logback.xml',
@@ -17,21 +22,55 @@ export function define(command: Command): void {
   ).action(() => serve(command))
 }
 
+/** `link` leads to the status page, if there is one. It holds the token only if that was made at this start. */
+type Greeting = (started: { endpoints: readonly Endpoint[]; link: string | undefined }) => void
+
+let greet: Greeting | undefined
+
+/** Replaces what is said once the server has started. `npm start` has more to say. */
+export function greetWith(greeting: Greeting): void {
+  greet = greeting
+}
+
 async function serve(command: Command): Promise<void> {
-  const log = statusLogOf(command)
-  const starting = Daemon.start(invocationOf(command), log, workersOf(command))
-  // The handlers are in place before the port opens, so that no signal can find the default ones.
+  let admin: AdminEndpoint | undefined
+  const log = statusLogOf(command, (status) => admin?.note(status))
+  const [invocation, workers, settings] = [invocationOf(command), workersOf(command), adminSettingsOf(command)]
+  const start = async () => {
+    admin = settings && new (await import('../admin/endpoint.js')).AdminEndpoint(settings, log.reporter('admin'))
+    await admin?.listen()
+    return Daemon.start(invocation, log, workers)
+  }
+  const starting = start()
+  // The handlers are in place before a port opens, so that no signal can find the default ones.
   const signalled = stopSignal()
   process.on('SIGHUP', () => starting.then((daemon) => daemon.reload()).catch(() => {}))
-  const daemon = await starting
-  let complete: boolean
+  let complete: boolean | undefined
+  let daemon: Daemon | undefined
   try {
+    daemon = await starting
     assertPassedSocketsClaimed()
+    admin?.watch(daemon)
+    const link = admin && linkTo(admin, settings?.token === undefined)
+    if (greet) greet({ endpoints: daemon.endpoints, link })
+    else if (link) showLink(link, log)
     log.announce('INFO', 'tlslogd', `stopping on ${await signalled}`)
   } finally {
-    complete = await daemon.stop()
+    complete = await daemon?.stop()
+    await admin?.close()
   }
   exitSoon(complete ? 0 : 1)
+}
+
+/** A browser sends a URL's fragment to no server, so the token stays out of any proxy's log. */
+const linkTo = ({ secure, endpoint, token }: AdminEndpoint, withToken: boolean): string =>
+  `${secure ? 'https' : 'http'}://${endpointText(reachable(endpoint))}/${withToken ? `#token=${token}` : ''}`
+
+function showLink(link: string, log: StatusLog): void {
+  const text = `the status page is at ${link}`
+  // A token that nobody has seen is of no use, so that one goes past the log, which --quiet silences.
+  if (link.includes('#')) printStatus({ time: Date.now(), level: 'INFO', origin: 'admin', text })
+  else log.announce('INFO', 'admin', text)
 }
 
 /** Resolves on the first signal to stop. A second one ends the process at once. */

@@ -1,0 +1,37 @@
+// The files of the status page, which hold no data. Each has the path that it has in dist/, so that imports resolve.
+import fs from 'node:fs'
+import path from 'node:path'
+
+interface Asset {
+  readonly type: string
+  readonly content: Buffer
+}
+
+const DIST = new URL('../../', import.meta.url)
+const FOLDERS = ['server/admin/page/', 'server/admin/shared/']
+const FROM_CORE = ['core/event/level.js', 'core/text/controls.js', 'core/text/quantities.js']
+const TYPES: Record<string, string> = {
+  '.html': 'text/html',
+  '.css': 'text/css',
+  '.js': 'text/javascript',
+  '.svg': 'image/svg+xml',
+}
+
+let assets: Map<string, Asset> | undefined
+
+function readAssets(): Map<string, Asset> {
+  const listed = FOLDERS.flatMap((folder) => fs.readdirSync(new URL(folder, DIST)).map((name) => folder + name))
+  const found = new Map<string, Asset>()
+  for (const file of [...listed, ...FROM_CORE]) {
+    const type = TYPES[path.extname(file)]
+    if (type)
+      found.set(type === 'text/html' ? '/' : `/${file}`, { type, content: fs.readFileSync(new URL(file, DIST)) })
+  }
+  return found
+}
+
+/** A request's path is only ever a key here, and never reaches the file system. */
+export function assetAt(pathname: string): Asset | undefined {
+  assets ??= readAssets()
+  return assets.get(pathname)
+}

@@ -1,0 +1,128 @@
+import { once } from 'node:events'
+import http from 'node:http'
+import https from 'node:https'
+import { codeOf, messageOf, TlslogdError } from '../../core/errors.js'
+import type { ResolvedSsl } from '../../core/ssl/resolve.js'
+import type { Reporter, Status } from '../../core/status.js'
+import { type Endpoint, endpointText } from '../../core/text/endpoint.js'
+import type { SslUse } from '../config/configuration-scope.js'
+import type { Daemon } from '../daemon.js'
+import { endpointOf } from '../receivers/bind.js'
+import { watchFiles } from '../watch.js'
+import { newToken } from './access.js'
+import { Messages } from './messages.js'
+import { Rates } from './rates.js'
+import { answer, type Site, say, type Watched } from './routes.js'
+import { type AdminSettings, adminSsl, adminWarnings } from './settings.js'
+import { Audience } from './tail/audience.js'
+
+const MAX_CONNECTIONS = 128
+const PATIENCE_MS = 10_000
+const STORE_WATCH_MS = 1000
+const HTTP_OPTIONS = { headersTimeout: PATIENCE_MS, requestTimeout: PATIENCE_MS, connectionsCheckingInterval: 2000 }
+
+const FIXES: Record<string, string> = {
+  EADDRINUSE: 'another program listens there; stop it, or give --admin another port',
+  EACCES: 'this user may not; give --admin a port above 1023',
+  EADDRNOTAVAIL: 'this machine has no such address; mend --admin',
+  ENOTFOUND: 'the name does not resolve; mend --admin',
+}
+
+/** The HTTP server of health, metrics and the status page. It listens before the daemon does, and outlasts it. */
+export class AdminEndpoint implements Site {
+  readonly token: string
+  readonly messages = new Messages()
+  watched: Watched | undefined
+  readonly #settings: AdminSettings
+  readonly #status: Reporter
+  readonly #server: http.Server | https.Server
+  #ssl: ResolvedSsl | undefined
+  #endStoreWatch: (() => void) | undefined
+
+  constructor(settings: AdminSettings, status: Reporter) {
+    const readAt = Date.now()
+    this.token = settings.token ?? newToken()
+    this.#settings = settings
+    this.#status = status
+    this.#ssl = adminSsl(settings)
+    this.#server = this.#ssl
+      ? https.createServer({ ...HTTP_OPTIONS, ...this.#ssl.contextOptions, handshakeTimeout: PATIENCE_MS })
+      : http.createServer(HTTP_OPTIONS)
+    this.#server.maxConnections = MAX_CONNECTIONS
+    this.#server.setTimeout(PATIENCE_MS)
+    this.#server.on('request', (request, response) => this.#answer(request, response))
+    this.#server.on('drop', () => status.warn(`${MAX_CONNECTIONS} connections are open, so one was refused`, 'E_LIMIT'))
+    if (this.#ssl) this.#endStoreWatch = watchFiles(this.#ssl.files, STORE_WATCH_MS, readAt, () => this.#renew())
+  }
+
+  get secure(): boolean {
+    return this.#ssl !== undefined
+  }
+
+  get endpoint(): Endpoint {
+    return endpointOf(this.#server)
+  }
+
+  get hosts(): string[] {
+    const certified = this.#ssl?.audit.certificates[0]?.san.flatMap((name) => /^DNS:(.+)/.exec(name)?.[1] ?? [])
+    return [this.#settings.endpoint.host, ...this.#settings.hosts, ...(certified ?? [])]
+  }
+
+  get sslUses(): SslUse[] {
+    const own = this.#ssl ? [{ owner: 'admin', ssl: this.#ssl }] : []
+    return [...(this.watched?.daemon.configuration.sslUses ?? []), ...own]
+  }
+
+  async listen(): Promise<void> {
+    const { endpoint } = this.#settings
+    for (const warning of adminWarnings(this.#settings, this.#ssl)) this.#status.warn(warning)
+    try {
+      await once(this.#server.listen(endpoint), 'listening')
+    } catch (error) {
+      const fix = FIXES[codeOf(error) ?? ''] ?? messageOf(error)
+      throw new TlslogdError('E_LISTEN', `the admin endpoint cannot listen on ${endpointText(endpoint)}: ${fix}`)
+    }
+    this.#server.on('error', (error) => this.#status.error(`cannot accept: ${messageOf(error)}`, 'E_LISTEN'))
+  }
+
+  watch(daemon: Daemon): void {
+    this.watched = { daemon, rates: new Rates(daemon), audience: new Audience(daemon.pipeline) }
+  }
+
+  note(status: Status): void {
+    this.messages.note(status, this.watched?.daemon.counters.refusals)
+  }
+
+  /** Ends each tail in order, and waits for no reader. */
+  async close(): Promise<void> {
+    this.#endStoreWatch?.()
+    this.watched?.rates.stop()
+    this.watched?.audience.dismiss()
+    this.#server.close()
+    await new Promise(setImmediate)
+    this.#server.closeAllConnections()
+  }
+
+  /** Whatever goes wrong here must not take the log server down. */
+  #answer(request: http.IncomingMessage, response: http.ServerResponse): void {
+    try {
+      answer(request, response, this)
+    } catch (error) {
+      this.#status.error(`could not answer a request: ${messageOf(error)}`)
+      if (response.headersSent) response.destroy()
+      else say(response, 500, "the request failed; the server's own messages say why")
+    }
+  }
+
+  #renew(): void {
+    try {
+      const ssl = adminSsl(this.#settings) as ResolvedSsl
+      ;(this.#server as https.Server).setSecureContext(ssl.contextOptions)
+      this.#ssl = ssl
+      this.#status.info('the new certificate is in use')
+    } catch (error) {
+      const code = error instanceof TlslogdError ? error.code : undefined
+      this.#status.error(`the earlier certificate stays in use: ${messageOf(error)}`, code)
+    }
+  }
+}

@@ -1,0 +1,7 @@
+import type { Daemon } from '../daemon.js'
+import type { State } from './shared/report.js'
+
+export function stateOf(daemon: Daemon): State {
+  if (daemon.stopping) return 'stopping'
+  return daemon.pipeline.router.outlets.some(({ problem }) => problem !== undefined) ? 'failing' : 'ready'
+}

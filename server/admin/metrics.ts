@@ -1,0 +1,163 @@
+// Prometheus' text format. Every label value is from a fixed set or from the configuration, and none from a client.
+import type { ErrorCode } from '../../core/errors.js'
+import type { RefusalCause } from '../../core/ssl/refusal.js'
+import type { DropReason } from '../appenders/appender.js'
+import type { SslUse } from '../config/configuration-scope.js'
+import type { Daemon } from '../daemon.js'
+import { stateOf } from './health.js'
+import { VERSION } from './version.js'
+
+type Labels = Readonly<Record<string, string>>
+type Sample = readonly [labels: Labels, value: number]
+
+// These series start at 0: `increase` misses the first count of a series that appears only with it.
+const DROP_REASONS: readonly DropReason[] = [
+  'queue_full',
+  'appender_failed',
+  'output_closed',
+  'undeliverable',
+  'too_large',
+  'shutdown',
+]
+const REFUSAL_CAUSES: readonly (RefusalCause | 'address_not_allowed' | `${'address' | 'connection'}_limit`)[] = [
+  'certificate_required',
+  'certificate_unknown',
+  'certificate_expired',
+  'certificate_revoked',
+  'unsupported_certificate',
+  'access_denied',
+  'bad_certificate',
+  'protocol_version',
+  'handshake_failure',
+  'unexpected_message',
+  'user_canceled',
+  'handshake_timeout',
+  'address_not_allowed',
+  'address_limit',
+  'connection_limit',
+]
+const BREAK_CODES: readonly ErrorCode[] = [
+  'E_STREAM_CORRUPT',
+  'E_STREAM_TRUNCATED',
+  'E_STREAM_ABORTED',
+  'E_LIMIT',
+  'E_NOT_ALLOWED',
+]
+
+const quoted = (value: string): string => `"${value.replace(/["\\]/g, '\\$&').replaceAll('\n', '\\n')}"`
+
+function labelText(labels: Labels): string {
+  const pairs = Object.entries(labels).map(([name, value]) => `${name}=${quoted(value)}`)
+  return pairs.length > 0 ? `{${pairs.join()}}` : ''
+}
+
+function family(name: string, help: string, samples: number | readonly Sample[]): string {
+  const all: readonly Sample[] = typeof samples === 'number' ? [[{}, samples]] : samples
+  // A series may occur only once, and two receivers of one class may share a certificate.
+  const series = new Map(all.map(([labels, value]) => [labelText(labels), value]))
+  const lines = Array.from(series, ([labels, value]) => `${name}${labels} ${value}\n`)
+  return `# HELP ${name} ${help}\n# TYPE ${name} ${name.endsWith('_total') ? 'counter' : 'gauge'}\n${lines.join('')}`
+}
+
+const by = (label: string, counts: Iterable<readonly [string, number]>, known: readonly string[] = []): Sample[] =>
+  [...known.map((key) => [key, 0] as const), ...counts].map(([key, count]) => [{ [label]: key }, count])
+
+function eventMetrics({ counters, pipeline }: Daemon): string[] {
+  const { outlets } = pipeline.router
+  const appenders = [...counters.appenders]
+  return [
+    family('tlslogd_events_received_total', 'Events received.', by('level', Object.entries(counters.received))),
+    family('tlslogd_events_filtered_total', 'Events that were routed to no appender.', counters.filtered),
+    family(
+      'tlslogd_events_written_total',
+      'Events that an appender has written.',
+      appenders.map(([appender, { written }]) => [{ appender }, written]),
+    ),
+    family(
+      'tlslogd_events_dropped_total',
+      'Events that an appender has lost.',
+      appenders.flatMap(([appender, { dropped }]) =>
+        by('reason', dropped, DROP_REASONS).map(([labels, count]): Sample => [{ appender, ...labels }, count]),
+      ),
+    ),
+    family(
+      'tlslogd_appender_events_filtered_total',
+      "Events that an appender's filters have denied.",
+      appenders.map(([appender, { filtered }]) => [{ appender }, filtered]),
+    ),
+    family(
+      'tlslogd_appender_up',
+      'Whether an appender can write.',
+      outlets.map(({ model, problem }) => [{ appender: model.name }, Number(problem === undefined)]),
+    ),
+    family(
+      'tlslogd_appender_buffered_bytes',
+      'About what an appender has taken and not yet written.',
+      outlets.map(({ model, backlog }) => [{ appender: model.name }, backlog]),
+    ),
+    family('tlslogd_buffered_bytes', 'About what has been received and not yet written.', pipeline.unwritten),
+    family(
+      'tlslogd_congested',
+      'Whether clients are held up until the appenders catch up.',
+      Number(pipeline.congested),
+    ),
+  ]
+}
+
+const connectionMetrics = ({ counters, connections }: Daemon): string[] => [
+  family('tlslogd_received_bytes_total', 'Bytes received, after decryption.', counters.bytes),
+  family('tlslogd_connections_open', 'Admitted connections that are open.', connections.open.size),
+  family('tlslogd_connections_limit', 'The setting maxConnections.', connections.limits.maxConnections),
+  family('tlslogd_connections_admitted_total', 'Connections admitted.', counters.connections),
+  family(
+    'tlslogd_connections_refused_total',
+    'Connections refused in or before the handshake.',
+    by('cause', counters.refusedByCause, REFUSAL_CAUSES),
+  ),
+  family(
+    'tlslogd_connections_broken_total',
+    'Admitted connections that ended in an error.',
+    by('code', counters.brokenByCode, BREAK_CODES),
+  ),
+  family('tlslogd_decoder_memory_bytes', 'About what the decoders of all connections hold.', connections.memory),
+]
+
+const certificateMetrics = (sslUses: readonly SslUse[]): string[] => [
+  family(
+    'tlslogd_certificate_expiry_timestamp_seconds',
+    'When a certificate in a key store or trust store expires.',
+    sslUses.flatMap(({ owner, ssl }) =>
+      ssl.audit.certificates.map(
+        ({ role, subject, serial, notAfter }): Sample => [{ owner, role, subject, serial }, notAfter / 1000],
+      ),
+    ),
+  ),
+  family(
+    'tlslogd_crl_next_update_timestamp_seconds',
+    'When a revocation list is due for an update.',
+    sslUses
+      .flatMap(({ ssl }) => ssl.audit.revocationLists)
+      .flatMap(({ path, nextUpdate }): Sample[] => (nextUpdate ? [[{ path }, +new Date(nextUpdate) / 1000]] : [])),
+  ),
+]
+
+function processMetrics(daemon: Daemon): string[] {
+  const { user, system } = process.cpuUsage()
+  return [
+    family('tlslogd_build_info', 'The versions that run.', [[{ version: VERSION, node: process.versions.node }, 1]]),
+    family('tlslogd_ready', 'Whether /readyz answers 200.', Number(stateOf(daemon) === 'ready')),
+    family('tlslogd_reloads_total', 'Reloads of any kind.', by('result', Object.entries(daemon.counters.reloads))),
+    family('process_start_time_seconds', 'When the server started.', daemon.counters.startTime / 1000),
+    family('process_cpu_seconds_total', 'CPU time of the main process.', (user + system) / 1e6),
+    family('process_resident_memory_bytes', 'Resident memory of the main process.', process.memoryUsage.rss()),
+  ]
+}
+
+export const metricsText = (daemon: Daemon, sslUses: readonly SslUse[], viewers: number): string =>
+  [
+    ...eventMetrics(daemon),
+    ...connectionMetrics(daemon),
+    ...certificateMetrics(sslUses),
+    ...processMetrics(daemon),
+    family('tlslogd_tail_viewers', 'Status pages and tail commands that are watching events.', viewers),
+  ].join('')

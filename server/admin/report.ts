@@ -1,0 +1,97 @@
+import { hostname } from 'node:os'
+import { type Audit, auditLines, auditWarnings } from '../../core/ssl/audit.js'
+import { endpointText } from '../../core/text/endpoint.js'
+import type { SslUse } from '../config/configuration-scope.js'
+import type { Daemon } from '../daemon.js'
+import type { Connection } from '../receivers/connection.js'
+import type { Outlet } from '../routing/outlet.js'
+import { stateOf } from './health.js'
+import type { Rates } from './rates.js'
+import type { AppenderReport, AuditReport, ClientReport, MessageReport, Report } from './shared/report.js'
+import { counted, sum } from './shared/words.js'
+import { clip, peerName } from './tail/entry.js'
+import { VERSION } from './version.js'
+
+const MAX_CLIENTS = 2000
+const DAY_MS = 86_400_000
+const CLIENT_AUTH = { none: 'no client certificates', want: 'client certificates wanted', need: 'mutual TLS' }
+
+export function reportOf(daemon: Daemon, rates: Rates, sslUses: readonly SslUse[], messages: MessageReport[]): Report {
+  const { counters, connections, pipeline } = daemon
+  const time = Date.now()
+  return {
+    version: VERSION,
+    hostname: hostname(),
+    time,
+    startTime: counters.startTime,
+    state: stateOf(daemon),
+    listening: daemon.endpoints.map(endpointText),
+    received: counters.received,
+    eventsPerSecond: rates.total,
+    filtered: counters.filtered,
+    dropped: counters.dropped,
+    receivedBytes: counters.bytes,
+    bufferedBytes: pipeline.unwritten,
+    congested: pipeline.congested,
+    reloads: counters.reloads,
+    connections: {
+      open: connections.open.size,
+      admitted: counters.connections,
+      refused: sum(Object.fromEntries(counters.refusedByCause)),
+      broken: sum(Object.fromEntries(counters.brokenByCode)),
+    },
+    clients: Array.from(connections.open, (connection) => clientOf(connection, rates))
+      .sort((one, other) => other.eventsPerSecond - one.eventsPerSecond)
+      .slice(0, MAX_CLIENTS),
+    refusals: [...counters.refusals.values()].reverse(),
+    messages,
+    appenders: pipeline.router.outlets.map(appenderOf),
+    audits: sslUses.map((use) => auditOf(use, time)),
+    history: rates.history,
+  }
+}
+
+function clientOf(connection: Connection, rates: Rates): ClientReport {
+  const { peer, protocol, cipherSuite } = connection.session
+  return {
+    name: peerName(peer),
+    subject: clip(peer.subject),
+    address: peer.address,
+    protocol: protocol ?? null,
+    cipherSuite: cipherSuite ?? null,
+    since: connection.since,
+    events: connection.events,
+    eventsPerSecond: rates.of(connection),
+    lastEventTime: connection.lastEventTime ?? null,
+  }
+}
+
+const appenderOf = ({ model, problem, counters, backlog }: Outlet): AppenderReport => ({
+  name: model.name,
+  class: model.kind,
+  problem: problem ?? null,
+  written: counters.written,
+  filtered: counters.filtered,
+  dropped: Object.fromEntries(counters.dropped),
+  bufferedBytes: backlog,
+})
+
+const auditOf = ({ owner, ssl: { audit } }: SslUse, now: number): AuditReport => ({
+  owner,
+  summary: summaryOf(audit),
+  certificates: audit.certificates
+    .map(({ role, subject, notAfter }) => ({
+      role,
+      subject,
+      notAfter,
+      daysLeft: Math.floor((notAfter - now) / DAY_MS),
+    }))
+    .sort((one, other) => one.notAfter - other.notAfter),
+  warnings: auditWarnings(audit, now),
+  lines: auditLines(audit),
+})
+
+function summaryOf({ role, clientAuth, hostnameVerification, protocols, cipherSuites }: Audit): string {
+  const peers = role === 'server' ? CLIENT_AUTH[clientAuth] : `host name ${hostnameVerification ? '' : 'not '}verified`
+  return [peers, ...protocols, counted(cipherSuites.length, 'suite')].join(', ')
+}

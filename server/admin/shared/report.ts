@@ -1,0 +1,102 @@
+// What /api/status answers. This folder runs in the browser too. Times are milliseconds since 1970.
+import type { Level } from '../../../core/event/level.js'
+
+export type State = 'ready' | 'failing' | 'stopping'
+
+export const STATE_TEXT: Readonly<Record<State, string>> = {
+  ready: 'ready',
+  failing: 'not ready: an appender cannot write',
+  stopping: 'not ready: stopping',
+}
+
+export interface ClientReport {
+  /** From the verified certificate; both are empty where the client showed none. */
+  readonly name: string
+  readonly subject: string
+  readonly address: string
+  /** Both are null on a plain connection. */
+  readonly protocol: string | null
+  readonly cipherSuite: string | null
+  readonly since: number
+  readonly events: number
+  readonly eventsPerSecond: number
+  readonly lastEventTime: number | null
+}
+
+export interface RefusalReport {
+  readonly cause: string
+  readonly address: string
+  readonly text: string
+  readonly count: number
+  readonly lastTime: number
+}
+
+export interface AppenderReport {
+  readonly name: string
+  readonly class: string
+  readonly problem: string | null
+  readonly written: number
+  readonly filtered: number
+  readonly dropped: Readonly<Record<string, number>>
+  readonly bufferedBytes: number
+}
+
+export interface CertificateReport {
+  readonly role: 'own' | 'chain' | 'trusted'
+  readonly subject: string
+  readonly notAfter: number
+  /** Whole days; negative once it has expired. */
+  readonly daysLeft: number
+}
+
+export interface AuditReport {
+  readonly owner: string
+  readonly summary: string
+  /** Those that expire first come first. */
+  readonly certificates: readonly CertificateReport[]
+  readonly warnings: readonly string[]
+  /** As printed at the start. */
+  readonly lines: readonly string[]
+}
+
+/** One of the server's own warnings and errors. */
+export interface MessageReport {
+  readonly time: number
+  readonly level: 'WARN' | 'ERROR'
+  readonly origin: string
+  readonly text: string
+  readonly code: string | null
+}
+
+/** Events received in about one second, scaled to exactly one. */
+export type Second = Readonly<Record<Level | 'time', number>>
+
+export const HISTORY_SECONDS = 180
+
+export interface Report {
+  readonly version: string
+  readonly hostname: string
+  readonly time: number
+  readonly startTime: number
+  readonly state: State
+  readonly listening: readonly string[]
+  readonly received: Readonly<Record<Level, number>>
+  readonly eventsPerSecond: number
+  readonly filtered: number
+  readonly dropped: number
+  readonly receivedBytes: number
+  readonly bufferedBytes: number
+  /** Whether clients are held up until the appenders catch up. */
+  readonly congested: boolean
+  readonly reloads: { readonly succeeded: number; readonly failed: number }
+  readonly connections: Readonly<Record<'open' | 'admitted' | 'refused' | 'broken', number>>
+  /** The busiest first. With very many connections, only the busiest. */
+  readonly clients: readonly ClientReport[]
+  /** The latest first, as are the messages. */
+  readonly refusals: readonly RefusalReport[]
+  readonly messages: readonly MessageReport[]
+  readonly appenders: readonly AppenderReport[]
+  readonly audits: readonly AuditReport[]
+  /** The oldest first. */
+  readonly history: readonly Second[]
+}

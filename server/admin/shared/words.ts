@@ -1,0 +1,39 @@
+// Numbers and times in words, the same on the page and in the terminal.
+
+const UNITS = [
+  ['d', 86_400_000],
+  ['h', 3_600_000],
+  ['min', 60_000],
+] as const
+
+const WHOLE = new Intl.NumberFormat('en', { maximumFractionDigits: 0 })
+
+export const sum = (counts: Readonly<Record<string, number>>): number =>
+  Object.values(counts).reduce((a, b) => a + b, 0)
+
+export const countText = (count: number): string => WHOLE.format(count)
+
+export const counted = (count: number, noun: string): string => `${countText(count)} ${noun}${count === 1 ? '' : 's'}`
+
+export const rateText = (rate: number): string => (rate > 0 && rate < 10 ? rate.toFixed(1) : countText(rate))
+
+export function durationText(milliseconds: number): string {
+  const [unit, size] = UNITS.find(([, size]) => milliseconds >= 2 * size) ?? ['s', 1000]
+  return `${Math.max(0, Math.floor(milliseconds / size))} ${unit}`
+}
+
+export function agoText(time: number | null, now: number): string {
+  if (time === null) return 'never'
+  return now - time < 2000 ? 'now' : `${durationText(now - time)} ago`
+}
+
+export const daysText = (days: number): string => (days < 0 ? 'expired' : counted(days, 'day'))
+
+/** The local time of day, to the millisecond. */
+export function clockText(time: number): string {
+  const date = new Date(time)
+  return `${date.toTimeString().slice(0, 8)}.${String(date.getMilliseconds()).padStart(3, '0')}`
+}
+
+export const skippedText = (count: number): string =>
+  `skipped ${counted(count, 'event')} that came faster than this view could take them`

@@ -1,0 +1,67 @@
+// Events as viewers get them. However large an event is, its entry is small.
+import type { LogEvent, Peer } from '../../../core/event/event.js'
+import { formattedMessage } from '../../../core/event/message.js'
+import { frameText, type Throwable } from '../../../core/event/throwable.js'
+import type { Entry, Origin } from '../shared/tail.js'
+
+const MAX_NAME = 300
+const MAX_MESSAGE = 8000
+const MAX_MDC_ENTRIES = 32
+const MAX_TRACE_LINE = 1000
+/** For each throwable, so that a deep first one leaves room for its causes. */
+const MAX_FRAMES = 60
+const MAX_TRACE = 32_000
+
+export const clip = (text: string, limit = MAX_NAME): string =>
+  text.length > limit ? `${text.slice(0, limit).toWellFormed()}… (${text.length - limit} more characters)` : text
+
+export const peerName = ({ cn, san, subject }: Peer): string => clip(cn || san[0] || subject)
+
+export const originOf = ({ level, loggerName, peer }: LogEvent): Origin => ({
+  level,
+  logger: clip(loggerName),
+  peer: peer ? peerName(peer) : '',
+  address: peer?.address ?? '',
+})
+
+/** `cost` is about the characters that were handled to make the entry. */
+export function entryOf(event: LogEvent, { level, logger, peer, address }: Origin): { entry: Entry; cost: number } {
+  const whole = formattedMessage(event) ?? 'null'
+  const trace = event.throwable ? traceOf(event.throwable) : ''
+  const mdc: [string, string][] = []
+  let cost = whole.length + trace.length
+  for (const [key, value] of event.mdc) {
+    if (mdc.length === MAX_MDC_ENTRIES) {
+      mdc.push(['…', `${event.mdc.size - MAX_MDC_ENTRIES} more`])
+      break
+    }
+    mdc.push([clip(key), clip(String(value))])
+    cost += key.length + String(value).length
+  }
+  const [thread, message] = [clip(event.threadName ?? ''), clip(whole, MAX_MESSAGE)]
+  return { entry: { timestamp: event.timestamp, level, logger, thread, peer, address, message, mdc, trace }, cost }
+}
+
+function traceOf(throwable: Throwable): string {
+  let text = ''
+  for (const line of traceLines(throwable, '', '')) {
+    if (text.length > MAX_TRACE) return `${text}... the rest is clipped`
+    text += `${clip(line, MAX_TRACE_LINE)}\n`
+  }
+  return text.slice(0, -1)
+}
+
+function* traceLines(throwable: Throwable, indent: string, opening: string): Generator<string> {
+  let caption = opening
+  for (let link: Throwable | null = throwable; link; link = link.cause) {
+    const { className, message, overridingMessage, frames, commonFrames } = link
+    const headline = overridingMessage ?? (message === null ? className : `${className}: ${message}`)
+    const own = frames.length - commonFrames
+    yield indent + caption + (link.cyclic ? `[CIRCULAR REFERENCE: ${headline}]` : headline)
+    for (const frame of frames.slice(0, Math.min(own, MAX_FRAMES))) yield `${indent}\tat ${frameText(frame)}`
+    if (own > MAX_FRAMES) yield `${indent}\t... ${own - MAX_FRAMES} frames clipped`
+    if (commonFrames > 0) yield `${indent}\t... ${commonFrames} common frames omitted`
+    for (const suppressed of link.suppressed) yield* traceLines(suppressed, `${indent}\t`, 'Suppressed: ')
+    caption = 'Caused by: '
+  }
+}

@@ -1,0 +1,66 @@
+import type { Writable } from 'node:stream'
+import type { LogEvent } from '../../../core/event/event.js'
+import { RANK } from '../../../core/event/level.js'
+import { type Matcher, matcherOf, type TailFilter } from '../shared/tail.js'
+import { entryOf, originOf } from './entry.js'
+
+// What one viewer may cost in a second, in about characters handled: enough to send 1,000 short events, or to search
+// 20,000 for a text, or 100,000 for a logger.
+const BUDGET = 4_000_000
+const COST = { origin: 40, entry: 100, line: 3000, lineCharacter: 3 }
+
+/** One reader of the live tail. What it has no budget or no room for is counted, and never waited for. */
+export class Viewer {
+  readonly #output: Writable
+  readonly #lowest: number
+  readonly #matcher: Matcher
+  #budget = BUDGET
+  #pending = ''
+  #skipped = 0
+
+  constructor(output: Writable, filter: TailFilter) {
+    this.#output = output
+    this.#lowest = RANK[filter.level]
+    this.#matcher = matcherOf(filter)
+  }
+
+  offer(event: LogEvent): void {
+    if (RANK[event.level] < this.#lowest) return
+    if (this.#budget > 0) this.#consider(event)
+    else this.#skipped++
+  }
+
+  flush(): void {
+    if (this.#pending !== '') this.#output.write(this.#pending)
+    this.#pending = ''
+  }
+
+  /** Begins the next second. A viewer that has not taken the last one's events sits this one out. */
+  renew(): void {
+    this.#budget = this.#output.writableNeedDrain ? 0 : BUDGET
+    // The empty line keeps proxies from closing a quiet stream, and shows us a reader that has vanished.
+    if (this.#budget > 0) this.#pending += this.#notice() || '\n'
+  }
+
+  end(): void {
+    this.#output.end(this.#pending + this.#notice())
+  }
+
+  #notice(): string {
+    const skipped = this.#skipped
+    this.#skipped = 0
+    return skipped > 0 ? `${JSON.stringify({ skipped })}\n` : ''
+  }
+
+  #consider(event: LogEvent): void {
+    const origin = originOf(event)
+    this.#budget -= COST.origin
+    if (!this.#matcher.origin(origin)) return
+    const { entry, cost } = entryOf(event, origin)
+    this.#budget -= COST.entry + cost
+    if (!this.#matcher.content(entry)) return
+    const line = JSON.stringify(entry)
+    this.#budget -= COST.line + COST.lineCharacter * line.length
+    this.#pending += `${line}\n`
+  }
+}
