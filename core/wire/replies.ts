@@ -5,6 +5,7 @@ export const ACKNOWLEDGED_PROTOCOL = 'tlslogd/1'
 
 const ACKNOWLEDGEMENT = 0x41
 const REFUSAL = 0x52
+const REJECTION = 0x58
 const HEADER_SIZE = 3
 const COUNT_SIZE = 8
 const MAX_PAYLOAD_SIZE = 0xffff
@@ -31,8 +32,12 @@ export function refusalFrame(text: string): Buffer {
   return bytes
 }
 
+/** Comes before a refusal whose cause is the first event that was not acknowledged: sending it again is of no use. */
+export const rejectionFrame = (): Buffer => frame(REJECTION, 0)
+
 export interface ReplyHandlers {
   acknowledged(count: number): void
+  rejected?(): void
   /** The text is the server's own: escape it before it reaches a terminal. */
   refused(text: string): void
 }
@@ -55,6 +60,7 @@ export class ReplyReader {
       const payload = this.#unread.subarray(HEADER_SIZE, end)
       this.#unread = this.#unread.subarray(end)
       if (type === REFUSAL) this.#handlers.refused(payload.toString())
+      else if (type === REJECTION) this.#handlers.rejected?.()
       else if (type === ACKNOWLEDGEMENT && payload.length === COUNT_SIZE) {
         this.#handlers.acknowledged(Number(payload.readBigUInt64BE()))
       }

@@ -1,0 +1,166 @@
+import { messageOf, TlslogdError } from '../errors.js'
+import type { ResolvedSsl } from '../ssl/resolve.js'
+import { type Endpoint, endpointText } from '../text/endpoint.js'
+import type { Backlog, Observer } from './backlog.js'
+import { dial } from './dial.js'
+import { type Ending, Session } from './session.js'
+
+/** Where events go. Times are in milliseconds. */
+export interface Destination {
+  /** In order of preference. */
+  readonly endpoints: readonly Endpoint[]
+  /** Asked before each attempt. Undefined for plain TCP. */
+  ssl(): ResolvedSsl | undefined
+  /** The longest pause between two rounds of attempts. */
+  readonly reconnectionDelay: number
+  readonly connectionTimeout: number
+}
+
+export const DEFAULT_RECONNECTION_DELAY = 5000
+export const DEFAULT_CONNECTION_TIMEOUT = 5000
+
+const FIRST_PAUSE_MS = 100
+const URGENT_PAUSE_MS = 250
+/** A connection that has lasted this long was a success, even if there was nothing to send. */
+const STEADY_MS = 1000
+const STALL_TIMEOUTS = 12
+const MAX_TIMER_MS = 2 ** 31 - 1
+const MAX_REMEMBERED_PROBLEMS = 50
+
+/** Keeps a connection to one of the endpoints, for a backlog to drain through. */
+export class Connector {
+  /** Settles once it has stopped, and its last connection is closed. */
+  readonly stopped: Promise<void>
+  /** Why there is no connection. Undefined while there is one, and until an attempt has failed. */
+  problem: string | undefined
+  /** Whether every endpoint has failed since the last connection. */
+  unreachable = false
+  readonly #destination: Destination
+  readonly #backlog: Backlog
+  readonly #observer: Observer
+  readonly #changed: () => void
+  readonly #stop = new AbortController()
+  readonly #reported = new Set<string>()
+  #session: Session | undefined
+  #urgent = false
+  #wake: (() => void) | undefined
+  #stalls = 0
+
+  /** `changed` is called when events have been delivered, and when the connection has come or gone. */
+  constructor(destination: Destination, backlog: Backlog, observer: Observer, changed: () => void) {
+    this.#destination = destination
+    this.#backlog = backlog
+    this.#observer = observer
+    this.#changed = changed
+    this.stopped = Promise.resolve().then(() => this.#run())
+  }
+
+  /** While somebody is waiting, attempts follow each other closely. */
+  set urgent(urgent: boolean) {
+    if (urgent && !this.#urgent) this.#wake?.()
+    this.#urgent = urgent
+  }
+
+  pump(): void {
+    this.#session?.pump()
+  }
+
+  /** Makes no further attempt, and lets what is under way arrive. */
+  finish(): void {
+    this.#stop.abort()
+    this.#wake?.()
+    this.#session?.finish()
+  }
+
+  destroy(): void {
+    this.finish()
+    this.#session?.destroy()
+  }
+
+  async #run(): Promise<void> {
+    const { endpoints, reconnectionDelay } = this.#destination
+    const { signal } = this.#stop
+    let pause = FIRST_PAUSE_MS
+    for (let at = 0, failures = 0; !signal.aborted; ) {
+      const [delivered, start] = [this.#backlog.delivered, performance.now()]
+      const { admitted, ...ending } = await this.#attempt(endpoints[at] as Endpoint)
+      this.#settle(ending)
+      if (ending.rejection) continue
+      const worked = admitted && (this.#backlog.delivered > delivered || performance.now() - start > STEADY_MS)
+      if (worked && !ending.stalled) [at, failures, pause] = [0, 0, FIRST_PAUSE_MS]
+      else {
+        at = (at + 1) % endpoints.length
+        if (++failures % endpoints.length !== 0) continue
+        this.unreachable = true
+        this.#changed()
+      }
+      await this.#rest(Math.min(pause, reconnectionDelay, this.#urgent ? URGENT_PAUSE_MS : Infinity))
+      pause *= 2
+    }
+  }
+
+  async #attempt(endpoint: Endpoint): Promise<Ending & { admitted: boolean }> {
+    const { connectionTimeout } = this.#destination
+    const { signal } = this.#stop
+    try {
+      const line = await dial(endpoint, this.#destination.ssl(), connectionTimeout, signal)
+      this.#backlog.rewind()
+      const session = new Session(line, this.#backlog, {
+        admissionTimeout: connectionTimeout,
+        // A server that waits for its disk gets a repeat from each new connection, so it is given longer each time.
+        stallTimeout: Math.min(STALL_TIMEOUTS * connectionTimeout * 2 ** this.#stalls, MAX_TIMER_MS),
+        admitted: () => this.#admitted(endpoint),
+        progressed: () => this.#progressed(),
+      })
+      this.#session = session
+      if (signal.aborted) session.destroy()
+      return { ...(await session.ended), admitted: session.admitted }
+    } catch (cause) {
+      const error = cause instanceof TlslogdError ? cause : new TlslogdError('E_CONNECT', messageOf(cause))
+      return signal.aborted ? { admitted: false } : { error, admitted: false }
+    } finally {
+      this.#session = undefined
+    }
+  }
+
+  #admitted(endpoint: Endpoint): void {
+    if (this.problem !== undefined) this.#observer.status.info(`connected to ${endpointText(endpoint)}`)
+    this.problem = undefined
+    this.unreachable = false
+    this.#changed()
+  }
+
+  #progressed(): void {
+    this.#stalls = 0
+    this.#reported.clear()
+    this.#changed()
+  }
+
+  #settle({ error, rejection, stalled }: Ending): void {
+    if (stalled) this.#stalls++
+    // In mid-run the fault may lie with the run as a whole. The next connection begins with the event, and will tell.
+    if (rejection && this.#backlog.atReset) {
+      this.#backlog.confirm(1)
+      this.#observer.dropped(1, 'undeliverable', rejection)
+    }
+    if (error) {
+      this.problem = error.message
+      if (this.#reported.size >= MAX_REMEMBERED_PROBLEMS) this.#reported.clear()
+      if (!this.#reported.has(error.message)) this.#observer.status.warn(error.message, error.code)
+      this.#reported.add(error.message)
+    }
+    this.#changed()
+  }
+
+  /** Rests for half of the time or more, so that the clients of a restarted server do not all come at once. */
+  #rest(time: number): Promise<void> {
+    return new Promise((resolve) => {
+      const timer = setTimeout(resolve, (time * (1 + Math.random())) / 2).unref()
+      this.#wake = () => {
+        clearTimeout(timer)
+        resolve()
+      }
+      if (this.#stop.signal.aborted) this.#wake()
+    })
+  }
+}

@@ -1,0 +1,57 @@
+import { once } from 'node:events'
+import net from 'node:net'
+import { codeOf, messageOf, TlslogdError } from '../errors.js'
+import { connectTls } from '../ssl/connect.js'
+import type { ResolvedSsl } from '../ssl/resolve.js'
+import { type Endpoint, endpointText } from '../text/endpoint.js'
+import { ACKNOWLEDGED_PROTOCOL } from '../wire/replies.js'
+
+export interface Line {
+  readonly socket: net.Socket
+  readonly endpoint: Endpoint
+  readonly ssl: ResolvedSsl | undefined
+  readonly acknowledged: boolean
+  /** How long a server that says nothing has to turn us away, in milliseconds. */
+  readonly probation: number
+}
+
+/** In TLS 1.3 a client's handshake is over before the server has looked at its certificate. */
+const TLS_13_PROBATION_MS = 1000
+const PROBATION_MS = 50
+const KEEP_ALIVE_MS = 60_000
+
+/** Connects, with a socket that does not keep the process alive. Rejects with a coded error. */
+export async function dial(
+  endpoint: Endpoint,
+  ssl: ResolvedSsl | undefined,
+  timeout: number,
+  signal: AbortSignal,
+): Promise<Line> {
+  const onSocket = (socket: net.Socket) => socket.unref().setNoDelay(true).setKeepAlive(true, KEEP_ALIVE_MS)
+  if (!ssl) {
+    const socket = await connectPlainly(onSocket(net.connect(endpoint)), endpoint, timeout, signal)
+    return { socket, endpoint, ssl, acknowledged: false, probation: PROBATION_MS }
+  }
+  const options = { ...endpoint, ssl, timeout, signal, onSocket, alpn: [ACKNOWLEDGED_PROTOCOL] }
+  const { socket, alpn, protocol } = await connectTls(options)
+  const probation = protocol === 'TLSv1.3' ? TLS_13_PROBATION_MS : PROBATION_MS
+  return { socket, endpoint, ssl, acknowledged: alpn === ACKNOWLEDGED_PROTOCOL, probation }
+}
+
+async function connectPlainly(socket: net.Socket, endpoint: Endpoint, timeout: number, signal: AbortSignal) {
+  const timer = setTimeout(() => socket.destroy(new Error(`no answer within ${timeout} ms`)), timeout).unref()
+  try {
+    await once(
+      socket.on('error', () => {}),
+      'connect',
+      { signal },
+    )
+    return socket
+  } catch (cause) {
+    socket.destroy()
+    const advice = `${codeOf(cause) ?? messageOf(cause)}: start the server, or check remoteHost and port`
+    throw new TlslogdError('E_CONNECT', `cannot connect to ${endpointText(endpoint)}: ${advice}`, { cause })
+  } finally {
+    clearTimeout(timer)
+  }
+}

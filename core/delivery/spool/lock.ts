@@ -1,0 +1,61 @@
+// Node has no file locks. A claimant leaves a file that names it, and withdraws if it then sees another's, so two that
+// come at once may both lose and never both win.
+import { randomUUID } from 'node:crypto'
+import fs from 'node:fs'
+import { hostname } from 'node:os'
+import path from 'node:path'
+import { codeOf, TlslogdError } from '../../errors.js'
+
+const CLAIM = /^owner\.(\d+)\.(\d*)\.[\da-f]+\.(.*)$/
+const HEARTBEAT_MS = 2000
+const STALE_MS = 10_000
+
+/** Makes this the directory's only owner, and gives the function that ends that. */
+export function lockDirectory(directory: string): () => void {
+  const host = encodeURIComponent(hostname())
+  const own = `owner.${process.pid}.${startTimeOf(process.pid) ?? ''}.${randomUUID().slice(0, 8)}.${host}`
+  const remove = (name: string) => fs.rmSync(path.join(directory, name), { force: true })
+  fs.writeFileSync(path.join(directory, own), '', { flag: 'wx', mode: 0o600 })
+  for (const name of fs.readdirSync(directory)) {
+    const [, pid, startTime, owner] = CLAIM.exec(name) ?? []
+    if (pid === undefined || name === own) continue
+    if (owner === host ? isRunning(Number(pid), startTime) : isFresh(path.join(directory, name))) {
+      remove(own)
+      const text = `the spool ${directory} is in use by process ${pid} on ${owner}; give each sender a directory of its own`
+      throw new TlslogdError('E_WRITE', text)
+    }
+    remove(name)
+  }
+  // A process in another container or on another machine cannot be looked up, so it has to show that it lives.
+  const touch = () => fs.utimes(path.join(directory, own), new Date(), new Date(), () => {})
+  const heartbeat = setInterval(touch, HEARTBEAT_MS).unref()
+  return () => {
+    clearInterval(heartbeat)
+    remove(own)
+  }
+}
+
+const isFresh = (file: string): boolean =>
+  Date.now() - (fs.statSync(file, { throwIfNoEntry: false })?.mtimeMs ?? 0) < STALE_MS
+
+/** A restarted container gives out the same process ids again, and the start time tells them apart. */
+function isRunning(pid: number, startTime: string | undefined): boolean {
+  const actual = startTimeOf(pid)
+  if (actual !== undefined) return actual === startTime
+  try {
+    return process.kill(pid, 0)
+  } catch (error) {
+    return codeOf(error) === 'EPERM'
+  }
+}
+
+/** In clock ticks since boot. Undefined where Linux's /proc does not tell. */
+function startTimeOf(pid: number): string | undefined {
+  try {
+    const stat = fs.readFileSync(`/proc/${pid}/stat`, 'latin1')
+    const [state, ...fields] = stat.slice(stat.lastIndexOf(')') + 2).split(' ')
+    return state === 'Z' ? 'ended' : fields[18]
+  } catch {
+    return undefined
+  }
+}
