@@ -14,6 +14,7 @@ const COMMANDS: Record<string, [summary: string, load: Load]> = {
   check: ['validate and audit a configuration, and start nothing', () => import('./check.js')],
   certs: ['make and maintain certificates', () => import('./certs.js')],
   replay: ['run recorded streams through a layout or a configuration', () => import('./replay.js')],
+  send: ['send the lines of standard input to a server, as events', () => import('./send.js')],
   probe: ["explain a server's handshake", () => import('./probe.js')],
 }
 

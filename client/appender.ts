@@ -1,0 +1,91 @@
+import { clampTime, type LogEvent, nanosecondsOf } from '../core/event/event.js'
+import { LEVELS, type Level } from '../core/event/level.js'
+import { formatMessage } from '../core/event/message.js'
+import { Channel, type Stamp } from './channel.js'
+import { currentMdc, type MdcValues, withValues } from './mdc.js'
+import { type AppenderOptions, readOptions } from './options.js'
+import { textOf } from './text.js'
+import { throwableOf } from './throwable.js'
+
+/** One thing to log. */
+export interface LogEntry {
+  /** It may have `{}` placeholders, which the server fills from `arguments`. */
+  readonly message: string
+  readonly arguments?: readonly unknown[] | undefined
+  /** Default: INFO. */
+  readonly level?: Level | undefined
+  /** Default: ROOT. */
+  readonly loggerName?: string | undefined
+  /** Default: main. */
+  readonly threadName?: string | undefined
+  /** Milliseconds since 1970. Default: now. */
+  readonly timestamp?: number | undefined
+  /** Added to the values of `MDC`. */
+  readonly mdc?: MdcValues | undefined
+  readonly markers?: readonly string[] | undefined
+  readonly error?: unknown
+}
+
+const NONE: readonly never[] = []
+/** Logback's newer receivers close the connection on more. */
+const MAX_ARGUMENTS = 128
+
+/** Sends events to tlslogd, or to any of logback's own servers, over TLS. */
+export class SSLSocketAppender {
+  readonly #channel: Channel
+
+  /** Throws if the options or the stores are wrong. Nothing else of an appender throws or rejects. */
+  constructor(options: AppenderOptions) {
+    this.#channel = new Channel(readOptions(options))
+  }
+
+  /** How many events have been given up on. */
+  get dropped(): number {
+    return this.#channel.dropped
+  }
+
+  /** Queues the event, and returns at once. */
+  append(entry: LogEntry): void {
+    this.#channel.send(entry, eventOf)
+  }
+
+  /** Waits until the events appended so far have left the queue. False if `timeout` milliseconds pass first. */
+  flush(timeout = this.#channel.closeTimeout): Promise<boolean> {
+    return this.#channel.sender.flush(timeout)
+  }
+
+  /** Delivers what it can within `timeout` milliseconds, and lets go. False if events had to be dropped for that. */
+  close(timeout?: number): Promise<boolean> {
+    return this.#channel.close(timeout)
+  }
+}
+
+function eventOf(entry: LogEntry, { context, sequenceNumber }: Stamp): LogEvent {
+  const timestamp = entry.timestamp === undefined ? Date.now() : clampTime(entry.timestamp)
+  const message = textOf(entry.message ?? null)
+  const values = entry.arguments ? Array.from(entry.arguments, textOf) : null
+  const fillsHere = values !== null && values.length > MAX_ARGUMENTS
+  return {
+    timestamp,
+    nanoseconds: nanosecondsOf(timestamp),
+    sequenceNumber,
+    level: levelOf(entry.level ?? 'INFO'),
+    threadName: String(entry.threadName ?? 'main'),
+    loggerName: String(entry.loggerName ?? 'ROOT'),
+    context,
+    markers: entry.markers?.map((name) => ({ name: String(name), references: NONE })) ?? NONE,
+    mdc: entry.mdc ? withValues(currentMdc(), entry.mdc) : currentMdc(),
+    message: fillsHere ? formatMessage(message ?? '', values) : message,
+    arguments: fillsHere ? null : values,
+    callerData: NONE,
+    throwable: entry.error === undefined || entry.error === null ? null : throwableOf(entry.error),
+    peer: null,
+  }
+}
+
+/** An event is worth more than the spelling of its level. */
+function levelOf(level: Level): Level {
+  if (LEVELS.includes(level)) return level
+  const name = String(level).toUpperCase()
+  return LEVELS.find((known) => known === name) ?? (name === 'FATAL' ? 'ERROR' : 'INFO')
+}

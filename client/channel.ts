@@ -1,0 +1,106 @@
+import { hostname } from 'node:os'
+import { Sender } from '../core/delivery/sender.js'
+import { Spool } from '../core/delivery/spool/spool.js'
+import { messageOf, TlslogdError } from '../core/errors.js'
+import { createEvent, type LogEvent, type LoggerContext } from '../core/event/event.js'
+import type { StoreEnvironment } from '../core/ssl/stores/load.js'
+import { currentSsl } from './certificates.js'
+import { Diagnostics } from './diagnostics.js'
+import type { Settings } from './options.js'
+
+/** What is the same for each event of a channel, or is the channel's to count. */
+export interface Stamp {
+  readonly context: LoggerContext
+  readonly sequenceNumber: number
+}
+
+/** A sender within an application: it numbers the events, reports for itself, and sees to the end of the process. */
+export class Channel {
+  static readonly #open = new Set<Channel>()
+  static readonly #onBeforeExit = () => {
+    for (const channel of Channel.#open) channel.#linger()
+  }
+  static readonly #onExit = () => {
+    for (const channel of Channel.#open) channel.#abandon('the process exited; await close() first, or add a spool')
+  }
+
+  readonly sender: Sender
+  readonly closeTimeout: number
+  readonly #diagnostics: Diagnostics
+  readonly #spool: Spool | undefined
+  readonly #stamp: { context: LoggerContext; sequenceNumber: number }
+  #closed: Promise<boolean> | undefined
+
+  constructor(settings: Settings, environment: StoreEnvironment = { searchPath: [process.cwd()] }) {
+    const { endpoints, reconnectionDelay, connectionTimeout, maxQueueSize, contextName } = settings
+    const diagnostics = new Diagnostics(settings.onStatus)
+    const { status } = diagnostics
+    const ssl = currentSsl(settings.ssl, environment, status)
+    const context = { name: contextName, birthTime: Date.now(), properties: new Map([['HOSTNAME', hostname()]]) }
+    this.closeTimeout = settings.closeTimeout
+    this.#diagnostics = diagnostics
+    this.#stamp = { context, sequenceNumber: 0 }
+    this.#spool = this.#openSpool(settings)
+    this.sender = new Sender({
+      destination: { endpoints, ssl, reconnectionDelay, connectionTimeout },
+      maxQueueSize,
+      spool: this.#spool,
+      status,
+      dropped: (count, reason, cause) => diagnostics.dropped(count, reason, cause),
+      notice: (message) => createEvent({ ...this.#next(), level: 'WARN', loggerName: 'tlslogd', message }),
+    })
+    if (Channel.#open.add(this).size === 1) process.on('beforeExit', Channel.#onBeforeExit).on('exit', Channel.#onExit)
+  }
+
+  get dropped(): number {
+    return this.#diagnostics.droppedInAll
+  }
+
+  /** `convert` reads the application's values, whose getters may throw. It must not keep the stamp. */
+  send<Source>(source: Source, convert: (source: Source, stamp: Stamp) => LogEvent): void {
+    try {
+      this.sender.append(convert(source, this.#next()))
+    } catch (error) {
+      this.#diagnostics.dropped(1, 'undeliverable', `the event cannot be read: ${messageOf(error)}`)
+    }
+  }
+
+  close(timeout = this.closeTimeout): Promise<boolean> {
+    this.#closed ??= this.sender.close(timeout).finally(() => this.#release())
+    return this.#closed
+  }
+
+  #next(): Stamp {
+    this.#stamp.sequenceNumber++
+    return this.#stamp
+  }
+
+  /** Another instance may hold the spool just now, and that is no reason to keep the application from starting. */
+  #openSpool({ spool }: Settings): Spool | undefined {
+    try {
+      return spool && Spool.open(spool.directory, spool.maxSize)
+    } catch (error) {
+      if (!(error instanceof TlslogdError)) throw error
+      this.#diagnostics.status.error(`going on without a spool: ${error.message}`, error.code)
+      return undefined
+    }
+  }
+
+  /** The application has nothing left to do. Another `beforeExit` handler may still log, so success closes nothing. */
+  async #linger(): Promise<void> {
+    if (this.sender.pending === 0 || this.#closed) return
+    if (!(await this.sender.drain(this.closeTimeout))) await this.close(0)
+  }
+
+  #abandon(cause: string): void {
+    this.sender.abandon(cause)
+    this.#release()
+  }
+
+  #release(): void {
+    if (!Channel.#open.delete(this)) return
+    if (Channel.#open.size === 0) process.off('beforeExit', Channel.#onBeforeExit).off('exit', Channel.#onExit)
+    this.#spool?.close(this.#diagnostics.status)
+    this.#diagnostics.flush()
+  }
+}

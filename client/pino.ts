@@ -1,0 +1,50 @@
+import type { Transform } from 'node:stream'
+import { parentPort, workerData } from 'node:worker_threads'
+import build from 'pino-abstract-transport'
+import { Channel } from './channel.js'
+import { type AppenderOptions, readOptions } from './options.js'
+import { lineReader, type PinoConfig } from './pino-line.js'
+
+/** Options reach a transport's thread as plain data, so there is no `onStatus`. */
+export type TransportOptions = Omit<AppenderOptions, 'onStatus'>
+
+/** What pino adds to the options of a transport. */
+const PINO_OPTIONS = ['pinoWillSendConfig', '$context', 'levels', 'dedupe']
+const CONFIG_WAIT_MS = 100
+
+/** The pino transport: `pino.transport({ target: 'tlslogd/pino', options })`. */
+export default async function transport(options: TransportOptions): Promise<Transform> {
+  let read = lineReader({})
+  const configured = onPinoConfig((config) => {
+    read = lineReader(config)
+  })
+  const own = Object.entries(options ?? {}).filter(([name]) => !PINO_OPTIONS.includes(name))
+  const channel = new Channel(readOptions(Object.fromEntries(own) as TransportOptions))
+  await configured
+
+  // Lines are taken as they are split off, and none is passed on: the stream has nothing to buffer or to stall on.
+  const parseLine = (line: string) => {
+    if (line !== '') channel.send(line, read)
+    return null
+  }
+  const close = async (): Promise<void> => void (await channel.close())
+  const stream = build((source) => void source.resume(), { parseLine, close, metadata: false })
+  // This is what `logger.flush(callback)` waits for.
+  return Object.assign(stream, { flush: () => channel.sender.flush(channel.closeTimeout) })
+}
+
+/**
+ * Pino posts its settings to the thread once. With `expectPinoConfig` a transport would wait for ever if another
+ * target had been quicker to listen, or if pino is older than 8.21, so here the wait has an end.
+ */
+function onPinoConfig(apply: (config: PinoConfig) => void): Promise<void> | undefined {
+  if (!workerData?.workerData?.pinoWillSendConfig) return undefined
+  return new Promise((resolve) => {
+    setTimeout(() => setImmediate(resolve), CONFIG_WAIT_MS)
+    parentPort?.on('message', (message) => {
+      if (message?.code !== 'PINO_CONFIG') return
+      apply(message.config)
+      resolve()
+    })
+  })
+}

@@ -1,0 +1,108 @@
+// Errors as logback's throwables: live ones, and those that pino's `err` and `errWithCause` serializers have written.
+import { frameText, type StackFrame, type Throwable } from '../core/event/throwable.js'
+import { parseStack } from './stack.js'
+import { textOf } from './text.js'
+
+/** One error of a chain of causes. */
+interface Link {
+  readonly className: string
+  readonly message: string | null
+  readonly frames: readonly StackFrame[]
+  readonly members?: readonly unknown[]
+  readonly cyclic?: boolean
+}
+
+type ErrorLike = Readonly<Record<string, unknown>>
+
+/** Logback's newer receivers close the connection at a depth of 16, and an event and a frame need 5 of that. */
+const MAX_DEPTH = 11
+const MAX_ARRAY_LENGTH = 10_000
+/** A `cause` that is a getter can go on for ever. */
+const MAX_ERRORS = 20_000
+/** How pino's `err` serializer joins the stack traces of causes. */
+const CAUSED_BY = '\ncaused by: '
+
+/** The properties of an error that its throwable stands for. */
+export const ERROR_PARTS = new Set(['type', 'name', 'message', 'stack', 'cause', 'errors', 'aggregateErrors'])
+
+export const isErrorLike = (value: unknown): value is ErrorLike =>
+  typeof value === 'object' &&
+  value !== null &&
+  (typeof (value as ErrorLike).message === 'string' || typeof (value as ErrorLike).stack === 'string')
+
+export const throwableOf = (error: unknown): Throwable => convert(error, [], MAX_DEPTH, new Set())
+
+function convert(error: unknown, enclosing: readonly StackFrame[], depth: number, seen: Set<unknown>): Throwable {
+  const chain = shortened(chainOf(error, seen), depth)
+  const build = (at: number, outer: readonly StackFrame[]): Throwable => {
+    const { className, message, members = [], cyclic = false, ...link } = chain[at] as Link
+    const frames = link.frames.slice(0, MAX_ARRAY_LENGTH)
+    // Members lie in an array, which is one level more.
+    const room = depth - at - 2
+    return {
+      className,
+      message,
+      overridingMessage: null,
+      frames,
+      commonFrames: commonFrames(frames, outer),
+      suppressed: members.slice(0, room > 0 ? MAX_ARRAY_LENGTH : 0).map((it) => convert(it, frames, room, seen)),
+      cause: at + 1 < chain.length ? build(at + 1, frames) : null,
+      cyclic,
+    }
+  }
+  return build(0, enclosing)
+}
+
+function chainOf(error: unknown, seen: Set<unknown>): Link[] {
+  const chain: Link[] = []
+  for (let next = error; chain.length === 0 || (next !== undefined && next !== null); next = next.cause) {
+    if (!isErrorLike(next)) return [...chain, { className: 'Error', message: textOf(next), frames: [] }]
+    if (seen.has(next) || seen.size >= MAX_ERRORS) {
+      return [...chain, { className: classOf(next), message: textOf(next.message ?? null), frames: [], cyclic: true }]
+    }
+    seen.add(next)
+    const links = linksOf(next)
+    chain.push(...links.slice(0, MAX_ERRORS))
+    if (links.length > 1) break
+  }
+  return chain
+}
+
+/** The error, and the causes that pino has folded into its stack and its message. */
+function linksOf(error: ErrorLike): Link[] {
+  const stack = typeof error.stack === 'string' ? error.stack : ''
+  const [own = '', ...folded] = error instanceof Error ? [stack] : stack.split(CAUSED_BY)
+  const causes = folded.map((text): Link => {
+    const { heading, frames } = parseStack(text)
+    const [, className = 'Error', message = heading] = /^([\w$]+)(?: \[\w+\])?(?:: |$)(.*)$/s.exec(heading) ?? []
+    return { className, message: message || null, frames }
+  })
+  const joined = typeof error.message === 'string' ? error.message : ''
+  const suffix = causes.map(({ message }) => `: ${message ?? ''}`).join('')
+  const message = joined.endsWith(suffix) ? joined.slice(0, joined.length - suffix.length) : joined
+  const members = [error.aggregateErrors, error.errors].find(Array.isArray) ?? []
+  return [{ className: classOf(error), message: message || null, frames: parseStack(own).frames, members }, ...causes]
+}
+
+/** A subclass that sets no `name` is known by its constructor, which pino writes as `type`. */
+function classOf(error: ErrorLike): string {
+  const names = [error.name, error instanceof Error ? error.constructor.name : error.type]
+  return (names.find((name) => typeof name === 'string' && name !== '' && name !== 'Error') as string) ?? 'Error'
+}
+
+/** A chain that is too long keeps its beginning and its root cause. */
+function shortened(chain: Link[], length: number): Link[] {
+  if (chain.length <= length || length < 3) return chain.slice(0, length)
+  const gap = { className: '...', message: `${chain.length - length + 1} causes left out`, frames: [] }
+  return [...chain.slice(0, length - 2), gap, chain.at(-1) as Link]
+}
+
+function commonFrames(frames: readonly StackFrame[], outer: readonly StackFrame[]): number {
+  const isShared = (fromEnd: number) => {
+    const [one, other] = [frames.at(-fromEnd), outer.at(-fromEnd)]
+    return one !== undefined && other !== undefined && frameText(one) === frameText(other)
+  }
+  let count = 0
+  while (isShared(count + 1)) count++
+  return count
+}
