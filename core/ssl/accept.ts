@@ -26,8 +26,10 @@ export interface Admission {
 export interface AcceptOptions extends Admission {
   /** Milliseconds for the whole handshake. */
   readonly timeout: number
-  /** A client that agrees on none of these is served all the same, but must not be written to. */
+  /** A client that agrees on none of these is served all the same, but must not be written to, unless `writes` is set. */
   readonly alpn: readonly string[]
+  /** For clients that read. They are sent session tickets, which resume nothing, as no session is kept. */
+  readonly writes?: boolean
 }
 
 export interface Refused {
@@ -87,7 +89,7 @@ class Handshake {
   }
 
   #negotiate(): void {
-    const { ssl, alpn } = this.#options
+    const { ssl, alpn, writes } = this.#options
     const offer = readOffer(this.#opening)
     const agreed = offer?.alpn.find((protocol) => alpn.includes(protocol))
     const isTls13 = ssl.contextOptions.maxVersion === 'TLSv1.3' && offer?.protocols.includes('TLSv1.3') === true
@@ -99,7 +101,8 @@ class Handshake {
       // On a socket made by hand, this only has OpenSSL send the alert for a missing certificate. Before TLS 1.3
       // that cuts Java off while it writes, and it would reconnect without a pause.
       rejectUnauthorized: ssl.clientAuth === 'need' && isTls13 && agreed !== ACKNOWLEDGED_PROTOCOL,
-      ...(agreed ? { ALPNProtocols: [agreed] } : { server: withoutTickets(() => socket.getProtocol()) }),
+      ...(agreed && { ALPNProtocols: [agreed] }),
+      ...(!agreed && !writes && { server: withoutTickets(() => socket.getProtocol()) }),
     })
     socket.disableRenegotiation()
     socket.on('error', (error) => {

@@ -19,6 +19,8 @@ export interface Appender {
   close(): Promise<void>
   /** Why it cannot write just now, or undefined while all is well. */
   readonly problem?: string | undefined
+  /** The part of opening that takes time. It rejects with a coded error, and the appender must then be closed. */
+  readonly ready?: Promise<void> | undefined
 }
 
 export type DropReason = 'queue_full' | 'appender_failed' | 'output_closed' | 'undeliverable' | 'too_large' | 'shutdown'

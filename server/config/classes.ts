@@ -4,6 +4,9 @@ import type { ReceiverReader } from '../receivers/receiver.js'
 
 export type ClassTable<Reader> = Readonly<Record<string, () => Promise<Reader>>>
 
+const relay = (secure: boolean) => async () => (await import('../appenders/socket/relay-plan.js')).relayReader(secure)
+const feed = (secure: boolean) => async () => (await import('../appenders/socket/feed-plan.js')).feedReader(secure)
+
 export const APPENDERS: ClassTable<AppenderReader> = {
   ConsoleAppender: async () => (await import('../appenders/console.js')).readConsoleAppender,
   FileAppender: async () => (await import('../appenders/file/appender.js')).readFileAppender,
@@ -11,6 +14,10 @@ export const APPENDERS: ClassTable<AppenderReader> = {
   SiftingAppender: async () => (await import('../appenders/sifting/appender.js')).readSiftingAppender,
   SyslogAppender: async () => (await import('../appenders/syslog/appender.js')).readSyslogAppender,
   SMTPAppender: async () => (await import('../appenders/smtp/appender.js')).readSmtpAppender,
+  SSLSocketAppender: relay(true),
+  SocketAppender: relay(false),
+  SSLServerSocketAppender: feed(true),
+  ServerSocketAppender: feed(false),
 }
 
 const listener = (secure: boolean) => async () => (await import('../receivers/listener-plan.js')).listenerReader(secure)

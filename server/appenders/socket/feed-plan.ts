@@ -1,0 +1,54 @@
+import { endpointText } from '../../../core/text/endpoint.js'
+import type { Scope } from '../../config/scope.js'
+import { type ListenerSettings, readListenerSettings } from '../../receivers/listener-plan.js'
+import type { Appender, AppenderContext, AppenderReader } from '../appender.js'
+import { UNUSABLE } from '../file/settings.js'
+import { Shared } from '../file/shared.js'
+import { Feed, type FeedSettings } from './feed.js'
+
+const DEFAULT_QUEUE_SIZE = 8 * 2 ** 20
+
+const feeds = new Shared<Feed>()
+const portsInUse = new WeakMap<Scope, Map<string, unknown>>()
+
+export const feedReader =
+  (secure: boolean): AppenderReader =>
+  (settings, scope) => {
+    const listener = readListenerSettings(settings, scope, secure)
+    const maxQueueSize = settings.size('maxQueueSize', 0) || DEFAULT_QUEUE_SIZE
+    settings.ignore(['clientQueueSize'], "each client's queue is bounded by <maxQueueSize>")
+    settings.ignore(['includeCallerData'], 'caller data comes from the sender')
+    settings.ignore(['layout', 'encoder'], 'whole events are sent, and the other end formats them')
+    if (!listener) return UNUSABLE
+
+    const key = keyOf(listener, settings.attribute('name'))
+    const owners = portsInUse.get(scope) ?? new Map()
+    if ((owners.get(key) ?? settings.element) !== settings.element) {
+      settings.error(`another appender listens on ${key} too; give each its own <port>`)
+    }
+    portsInUse.set(scope, owners.set(key, settings.element))
+    return { open: (context) => open(key, { ...listener, maxQueueSize }, context) }
+  }
+
+const keyOf = ({ address = '*', port }: ListenerSettings, name: string | undefined): string =>
+  endpointText({ host: address, port }) + (port === 0 ? ` as ${name}` : '')
+
+/** Appenders that follow each other on a port share one feed, so that its viewers stay over a reload. */
+function open(key: string, settings: FeedSettings, context: AppenderContext): Appender {
+  const tenant = { settings, context }
+  const lease = feeds.lease(key, () => new Feed(tenant))
+  const feed = lease.value
+  if (!lease.sole()) feed.join(tenant)
+  return {
+    ready: feed.ready,
+    append: (event) => feed.append(event),
+    flush: async () => feed.flush(),
+    close() {
+      lease.release()
+      return feed.leave(tenant)
+    },
+    get problem() {
+      return feed.problem
+    },
+  }
+}

@@ -1,0 +1,153 @@
+import type { Server, Socket } from 'node:net'
+import { messageOf } from '../../../core/errors.js'
+import type { LogEvent } from '../../../core/event/event.js'
+import { acceptTls } from '../../../core/ssl/accept.js'
+import { endpointText } from '../../../core/text/endpoint.js'
+import { formatSize } from '../../../core/text/quantities.js'
+import { EventEncoder, HEADER_BYTES } from '../../../core/wire/encoder.js'
+import { plainAddress } from '../../receivers/addresses.js'
+import { bind, endpointOf } from '../../receivers/bind.js'
+import type { Session } from '../../receivers/link.js'
+import type { ListenerSettings } from '../../receivers/listener-plan.js'
+import { NOT_LISTED, objectionTo } from '../../receivers/objection.js'
+import type { AppenderContext } from '../appender.js'
+import { plainViewer, tlsViewer, type Viewer } from './viewer.js'
+
+export interface FeedSettings extends ListenerSettings {
+  /** Bytes that may wait for one viewer. */
+  readonly maxQueueSize: number
+}
+
+/** An appender that holds a feed. */
+interface Tenant {
+  readonly settings: FeedSettings
+  readonly context: AppenderContext
+}
+
+const CLOSE_MS = 3000
+const HANDSHAKE_MS = 30_000
+const MAX_CONNECTIONS = 1000
+
+/** A port that sends each event to whoever is connected. Events are encoded once for all of them. */
+export class Feed {
+  readonly ready: Promise<void>
+  problem: string | undefined
+  /** The first one's settings are in force: the reload that brought the next may yet fail. */
+  #tenant: Tenant
+  readonly #successors: Tenant[] = []
+  readonly #encoder = new EventEncoder()
+  readonly #viewers = new Set<Viewer>()
+  readonly #sockets = new Set<Socket>()
+  #server: Server | undefined
+  #closing = false
+
+  constructor(tenant: Tenant) {
+    this.#tenant = tenant
+    this.ready = this.#listen()
+    this.ready.catch((error) => {
+      this.problem = messageOf(error)
+    })
+  }
+
+  join(tenant: Tenant): void {
+    this.#successors.push(tenant)
+  }
+
+  async leave(tenant: Tenant): Promise<void> {
+    if (tenant !== this.#tenant) {
+      this.#successors.splice(this.#successors.indexOf(tenant), 1)
+      return
+    }
+    this.flush()
+    const successor = this.#successors.shift()
+    if (!successor) return this.#close()
+    this.#tenant = successor
+    for (const viewer of this.#viewers) if (this.#isShutOut(viewer.session)) viewer.destroy()
+  }
+
+  append(event: LogEvent): void {
+    if (this.problem) this.#tenant.context.dropped(1, 'appender_failed', this.problem)
+    if (this.#viewers.size === 0) return
+    try {
+      this.#encoder.write(event)
+    } catch (error) {
+      this.flush()
+      throw error
+    }
+    if (this.#encoder.full) this.flush()
+  }
+
+  flush(): void {
+    const { settings, context } = this.#tenant
+    const run = this.#encoder.take()
+    if (run.count === 0) return
+    for (const viewer of this.#viewers) {
+      if (viewer.waiting < settings.maxQueueSize) viewer.send(run)
+      else {
+        const behind = `${viewer.name} is ${formatSize(settings.maxQueueSize)} behind`
+        context.dropped(run.count, 'queue_full', `${behind}; have it read faster, or raise <maxQueueSize>`)
+      }
+    }
+  }
+
+  async #listen(): Promise<void> {
+    const server = await bind(this.#tenant.settings, (socket) => this.#accept(socket))
+    server.maxConnections = MAX_CONNECTIONS
+    server.on('drop', () => this.#status.warn(`refused a client: ${MAX_CONNECTIONS} are connected already`, 'E_LIMIT'))
+    server.on('error', (error) => this.#status.error(`cannot accept: ${messageOf(error)}`, 'E_LISTEN'))
+    this.#server = server
+    this.#status.info(`serving events on ${endpointText(endpointOf(server))}`)
+  }
+
+  get #status() {
+    return this.#tenant.context.status
+  }
+
+  #accept(raw: Socket): void {
+    const { ssl, allowedPeers, allowsAddress } = this.#tenant.settings
+    const address = plainAddress(raw.remoteAddress ?? 'unknown')
+    this.#sockets.add(raw.on('error', () => {}).once('close', () => this.#sockets.delete(raw)))
+    if (allowsAddress?.(address) === false) {
+      this.#status.warn(`refused ${address}: ${NOT_LISTED}`, 'E_NOT_ALLOWED')
+      raw.resetAndDestroy()
+    } else if (!ssl) this.#admit(plainViewer(raw, address))
+    else {
+      acceptTls(raw, { ssl, allowedPeers, address, timeout: HANDSHAKE_MS, alpn: [], writes: true }, (outcome) => {
+        if (outcome.socket) this.#admit(tlsViewer(outcome))
+        else if (outcome.refusal && !this.#closing) this.#status.warn(outcome.refusal.text, 'E_HANDSHAKE')
+      })
+    }
+  }
+
+  /** The settings may have changed during the handshake. */
+  #admit(viewer: Viewer): void {
+    if (this.#closing || this.#isShutOut(viewer.session)) {
+      viewer.destroy()
+      return
+    }
+    this.flush()
+    this.#viewers.add(viewer)
+    viewer.send({ count: 0, bytes: HEADER_BYTES })
+    this.#status.info(`client ${viewer.name} connected`)
+    viewer.gone.then(() => this.#viewers.delete(viewer))
+  }
+
+  #isShutOut(session: Session): boolean {
+    const reason = objectionTo(session, this.#tenant.settings)
+    if (reason) this.#status.warn(`the new settings shut out ${session.peer.address}: ${reason}`, 'E_NOT_ALLOWED')
+    return reason !== undefined
+  }
+
+  async #close(): Promise<void> {
+    this.#closing = true
+    await this.ready.catch(() => {})
+    this.#server?.close()
+    await Promise.all(
+      [...this.#viewers].map(async (viewer) => {
+        const lost = await viewer.close(CLOSE_MS)
+        if (lost > 0) this.#tenant.context.dropped(lost, 'shutdown', `${viewer.name} did not read them in time`)
+      }),
+    )
+    for (const socket of this.#sockets) socket.destroy()
+  }
+}

@@ -1,0 +1,64 @@
+import path from 'node:path'
+import {
+  DEFAULT_CONNECTION_TIMEOUT,
+  DEFAULT_RECONNECTION_DELAY,
+  type Destination,
+} from '../../../core/delivery/connector.js'
+import { DEFAULT_QUEUE_SIZE } from '../../../core/delivery/sender.js'
+import { DEFAULT_SPOOL_SIZE } from '../../../core/delivery/spool/spool.js'
+import { DEFAULT_PORT, parseEndpoint } from '../../../core/text/endpoint.js'
+import type { Element } from '../../config/element.js'
+import type { Scope } from '../../config/scope.js'
+import type { Settings } from '../../config/settings.js'
+import type { AppenderReader } from '../appender.js'
+import { UNUSABLE } from '../file/settings.js'
+import { Relay } from './relay.js'
+
+export interface RelayPlan {
+  readonly name: string | undefined
+  /** The children of one `SiftingAppender` share it, and a reload makes another. */
+  readonly element: Element
+  readonly destination: Destination
+  readonly maxQueueSize: number
+  readonly spool: { readonly directory: string; readonly maxSize: number } | undefined
+}
+
+const MAX_TIMER_MS = 2 ** 31 - 1
+
+export const relayReader =
+  (secure: boolean): AppenderReader =>
+  (settings, scope) => {
+    const port = settings.integer('port', DEFAULT_PORT, 1, 65_535)
+    const hosts = settings.children('remoteHost')
+    if (hosts.length === 0) settings.required('remoteHost', 'logs.example.com')
+    const endpoints = hosts.flatMap((list) =>
+      list.value.split(',').flatMap((host) => list.attempt(() => parseEndpoint(host, port)) ?? []),
+    )
+    const ssl = secure ? scope.readSsl(settings, 'client') : undefined
+    const time = (name: string, fallback: number) => Math.min(MAX_TIMER_MS, settings.duration(name, 0) || fallback)
+    const plan: RelayPlan = {
+      name: settings.attribute('name'),
+      element: settings.element,
+      destination: {
+        endpoints,
+        ssl: () => ssl,
+        reconnectionDelay: time('reconnectionDelay', DEFAULT_RECONNECTION_DELAY),
+        connectionTimeout: time('acceptConnectionTimeout', DEFAULT_CONNECTION_TIMEOUT),
+      },
+      maxQueueSize: settings.size('maxQueueSize', 0) || DEFAULT_QUEUE_SIZE,
+      spool: readSpool(settings.child('spool'), scope),
+    }
+    settings.ignore(['queueSize', 'eventDelayLimit'], 'the queue is bounded by <maxQueueSize>, and never waited for')
+    settings.ignore(['includeCallerData'], 'caller data comes from the sender')
+    settings.ignore(['layout', 'encoder'], 'whole events are sent, and the other end formats them')
+    if (!secure) settings.warn('SocketAppender sends events in the clear, unacknowledged; use SSLSocketAppender')
+    return secure && !ssl ? UNUSABLE : { open: (context) => new Relay(plan, context) }
+  }
+
+function readSpool(spool: Settings | undefined, scope: Scope): RelayPlan['spool'] {
+  if (!spool) return undefined
+  const directory = spool.value.trim() || spool.required('directory', '/var/spool/tlslogd')
+  const maxSize = spool.size('maxSize', 0) || DEFAULT_SPOOL_SIZE
+  if (directory) scope.claimFile(spool, directory)
+  return { directory: path.resolve(directory), maxSize }
+}
