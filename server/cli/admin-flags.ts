@@ -5,6 +5,7 @@ import { type Command, Option } from 'commander'
 import { codeOf, TlslogdError } from '../../core/errors.js'
 import type { StoreOptions } from '../../core/ssl/options.js'
 import { type Endpoint, endpointText, parseEndpoint } from '../../core/text/endpoint.js'
+import type { AdminTarget } from '../admin/ask.js'
 import type { AdminSettings } from '../admin/settings.js'
 import { isLoopback } from '../receivers/addresses.js'
 import { collect, given, givenSwitch, givenText } from './flags.js'
@@ -29,13 +30,6 @@ const CLIENT_FLAGS = {
   '--admin-token-file <file>': 'a file whose first line is the token',
   '--admin-ca <file>': "for https: the PEM certificate that vouches for the server (default: Node's public roots)",
   '--admin-insecure': 'allow sending the token beyond loopback without TLS',
-}
-
-/** Where `tail` and `status` ask, and with what. */
-export interface AdminTarget {
-  readonly url: URL
-  readonly token: string
-  readonly ca: string | undefined
 }
 
 const usage = (text: string) => new TlslogdError('E_USAGE', text)

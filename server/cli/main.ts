@@ -16,6 +16,8 @@ const COMMANDS: Record<string, [summary: string, load: Load]> = {
   replay: ['run recorded streams through a layout or a configuration', () => import('./replay.js')],
   send: ['send the lines of standard input to a server, as events', () => import('./send.js')],
   probe: ["explain a server's handshake", () => import('./probe.js')],
+  status: ['show the state of a running server', () => import('./status.js')],
+  tail: ['watch the events that a running server receives', () => import('./tail.js')],
 }
 
 async function run(args: string[]): Promise<void> {

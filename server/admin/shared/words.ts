@@ -1,4 +1,5 @@
 // Numbers and times in words, the same on the page and in the terminal.
+import type { ClientReport } from './report.js'
 
 const UNITS = [
   ['d', 86_400_000],
@@ -37,3 +38,11 @@ export function clockText(time: number): string {
 
 export const skippedText = (count: number): string =>
   `skipped ${counted(count, 'event')} that came faster than this view could take them`
+
+export const dropsText = (dropped: Readonly<Record<string, number>>): string =>
+  Object.entries(dropped)
+    .map(([reason, count]) => `${countText(count)} ${reason}`)
+    .join(', ')
+
+export const tlsText = ({ protocol, cipherSuite }: ClientReport): string =>
+  protocol ? `${protocol} ${cipherSuite?.replace(/^TLS_/, '')}` : 'no TLS'

@@ -1,0 +1,34 @@
+// The token, and the requests that carry it.
+const KEY = 'token'
+
+/** The server answered, and said no. */
+export class Refusal extends Error {
+  readonly status: number
+
+  constructor(status: number, text: string) {
+    super(text)
+    this.status = status
+  }
+}
+
+export const hasToken = (): boolean => sessionStorage.getItem(KEY) !== null
+
+export const keepToken = (token: string): void => sessionStorage.setItem(KEY, token)
+
+export const forgetToken = (): void => sessionStorage.removeItem(KEY)
+
+/** Moves a token from the address to the tab's own storage, out of sight of bookmarks and shared screens. */
+export function takeTokenFromLink(): void {
+  const token = /^#token=(.+)/.exec(location.hash)?.[1]
+  if (!token) return
+  keepToken(token)
+  history.replaceState(null, '', location.pathname)
+}
+
+export async function ask(path: string, signal: AbortSignal): Promise<Response> {
+  const response = await fetch(path, { signal, headers: { authorization: `Bearer ${sessionStorage.getItem(KEY)}` } })
+  if (!response.ok) throw new Refusal(response.status, (await response.text()).trim())
+  return response
+}
+
+export const sleep = (milliseconds: number): Promise<void> => new Promise((done) => setTimeout(done, milliseconds))

@@ -1,0 +1,99 @@
+// The rows of the tail. They follow the stream until the reader pauses, scrolls back or steps into them.
+import type { Entry, TailLine } from '../shared/tail.js'
+import { countText } from '../shared/words.js'
+import { byId, setText } from './dom.js'
+import { rowOf } from './entry.js'
+
+const MAX_ROWS = 500
+const NEAR_END = 30
+
+const list = byId('entries')
+const pauseButton = byId('pause')
+/** The latest lines, and how many of the last are not on the page yet. That may be more than are kept. */
+let lines: TailLine[] = []
+let unshown = 0
+let paused = false
+let keeps: (entry: Entry) => boolean = () => true
+let trouble = ''
+let followedAt = 0
+let isDue = false
+
+const isKept = (line: TailLine): boolean => 'skipped' in line || keeps(line)
+
+function draw(): void {
+  isDue = false
+  const waiting = unshown > MAX_ROWS ? `, of which the last ${MAX_ROWS} are kept` : ''
+  setText(byId('tail-note'), trouble || (paused ? `Paused: ${countText(unshown)} new${waiting}` : ''))
+  if (paused || unshown === 0) return
+  list.append(...lines.slice(-unshown).filter(isKept).map(rowOf))
+  for (let surplus = list.childElementCount - MAX_ROWS; surplus > 0; surplus--) list.firstElementChild?.remove()
+  unshown = 0
+  list.scrollTop = list.scrollHeight
+  followedAt = list.scrollTop
+}
+
+function drawSoon(): void {
+  if (!isDue) requestAnimationFrame(draw)
+  isDue = true
+}
+
+function setPaused(value: boolean): void {
+  paused = value
+  pauseButton.classList.toggle('paused', paused)
+  setText(pauseButton, paused ? 'Resume' : 'Pause')
+  drawSoon()
+}
+
+function redraw(): void {
+  list.replaceChildren()
+  followedAt = 0
+  unshown = lines.length
+  setPaused(false)
+}
+
+export function addLines(more: readonly TailLine[]): void {
+  lines = [...lines, ...more].slice(-MAX_ROWS)
+  unshown += more.length
+  drawSoon()
+}
+
+/** Applies a new filter to the lines at hand. */
+export function keepOnly(test: (entry: Entry) => boolean, whenEmpty: string): void {
+  keeps = test
+  lines = lines.filter((line) => !('skipped' in line))
+  list.dataset.empty = whenEmpty
+  redraw()
+}
+
+/** Says why no events come, or with '' that they do. */
+export function setTrouble(text: string): void {
+  trouble = text
+  drawSoon()
+}
+
+export const togglePause = (): void => setPaused(!paused)
+
+function step(event: KeyboardEvent): void {
+  const rows = [...list.querySelectorAll('summary')]
+  const at = rows.indexOf(document.activeElement as HTMLElement)
+  const last = rows.length - 1
+  const to = { ArrowUp: at < 0 ? last : at - 1, ArrowDown: at < 0 ? last : at + 1, Home: 0, End: last }[event.key]
+  if (to === undefined) return
+  event.preventDefault()
+  rows[to]?.focus()
+}
+
+list.tabIndex = 0
+list.addEventListener('keydown', step)
+list.addEventListener('focusin', ({ target }) => target !== list && setPaused(true))
+// Safari gives a summary no focus when it is clicked.
+list.addEventListener('toggle', () => setPaused(true), { capture: true })
+list.addEventListener('scroll', () => {
+  const end = Math.min(followedAt, list.scrollHeight - list.clientHeight)
+  if (list.scrollTop < end - NEAR_END) setPaused(true)
+})
+pauseButton.addEventListener('click', togglePause)
+byId('clear').addEventListener('click', () => {
+  lines = []
+  redraw()
+})

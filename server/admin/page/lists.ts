@@ -1,0 +1,90 @@
+// The side column: appenders, refusals, the audit and the server's own warnings.
+import { formatSize } from '../../../core/text/quantities.js'
+import type { AppenderReport, AuditReport, MessageReport, RefusalReport, Report } from '../shared/report.js'
+import { agoText, counted, countText, daysText, dropsText } from '../shared/words.js'
+import { byId, clipped, h, patch } from './dom.js'
+
+/** A trust store may hold hundreds. The full audit names them all. */
+const MAX_CERTIFICATES = 5
+
+export const expiryTone = (days: number): string => (days < 7 ? 'bad' : days < 30 ? 'warn' : '')
+
+const line = (...parts: HTMLElement[]) => h('div', 'line', ...parts)
+
+function appender(report: AppenderReport): HTMLElement {
+  const { name, problem, written, filtered, bufferedBytes } = report
+  const drops = dropsText(report.dropped)
+  const counts = [
+    `${countText(written)} written`,
+    filtered > 0 && `${countText(filtered)} filtered`,
+    bufferedBytes > 0 && `${formatSize(bufferedBytes)} waiting`,
+  ]
+  const health = problem === null ? h('span', 'end state good', 'OK') : h('span', 'end state bad', 'Cannot write')
+  return h(
+    'li',
+    '',
+    line(clipped('b', '', name), clipped('span', 'kind muted', report.class), health),
+    h('p', 'muted', counts.filter(Boolean).join(' · ')),
+    drops !== '' && h('p', 'bad', `Dropped: ${drops}`),
+    problem !== null && h('p', 'bad', problem),
+  )
+}
+
+function refusal({ cause, address, text, count, lastTime }: RefusalReport, now: number): HTMLElement {
+  const when = `${count > 1 ? `${countText(count)}× · ` : ''}${agoText(lastTime, now)}`
+  // The line above has the address and the cause already.
+  const rest = text
+    .replace(`TLS with ${address} `, '')
+    .replace(`failed: ${cause}: `, '')
+    .replace(`refused ${address} (${cause}): `, '')
+  return h(
+    'li',
+    '',
+    line(clipped('b', '', address), clipped('span', 'warn', cause), h('span', 'end muted', when)),
+    h('p', 'muted', rest),
+  )
+}
+
+function audit({ owner, summary, certificates, warnings, lines }: AuditReport): HTMLElement {
+  const rows = certificates.slice(0, MAX_CERTIFICATES).map(({ role, subject, notAfter, daysLeft }) => {
+    const left = clipped('span', `end ${expiryTone(daysLeft)}`, daysText(daysLeft), new Date(notAfter).toString())
+    return h('div', 'line certificate', h('span', 'role muted', role), clipped('span', '', subject), left)
+  })
+  const more = certificates.length - rows.length
+  return h(
+    'li',
+    '',
+    line(clipped('b', '', owner)),
+    h('p', 'muted', summary),
+    h('div', '', ...rows, more > 0 && h('p', 'muted', `and ${counted(more, 'certificate')} with longer to go`)),
+    h('div', '', ...warnings.map((warning) => h('p', 'warn', warning))),
+    h('details', '', h('summary', '', 'Full audit'), ...lines.map((text) => h('p', '', text))),
+  )
+}
+
+function message({ time, level, origin, text, code }: MessageReport, now: number): HTMLElement {
+  const kind = clipped('span', level === 'ERROR' ? 'bad' : 'warn', code ?? level)
+  return h(
+    'li',
+    '',
+    line(clipped('b', 'kind', origin), kind, h('span', 'end muted', agoText(time, now))),
+    h('p', 'muted', text),
+  )
+}
+
+export function showLists({ appenders, refusals, audits, messages, time }: Report): void {
+  const fill = (id: string, items: HTMLElement[], none: string) =>
+    patch(byId(id), items.length > 0 ? items : [h('li', 'empty', none)])
+  fill('appenders', appenders.map(appender), 'No logger refers to an appender, so nothing is written.')
+  fill(
+    'refusals',
+    refusals.map((each) => refusal(each, time)),
+    'No connection has been refused.',
+  )
+  fill('audits', audits.map(audit), 'Nothing here uses TLS.')
+  fill(
+    'messages',
+    messages.map((each) => message(each, time)),
+    'None since the start.',
+  )
+}

@@ -1,0 +1,68 @@
+import type { Report } from '../shared/report.js'
+import { ask, forgetToken, hasToken, keepToken, Refusal, sleep, takeTokenFromLink } from './api.js'
+import { showChart } from './chart.js'
+import { showClients } from './clients.js'
+import { byId, setText } from './dom.js'
+import { showLists } from './lists.js'
+import { showOverview, showUnreachable } from './overview.js'
+import { startTail, stopTail } from './tail.js'
+
+const POLL_MS = 1000
+const PATIENCE_MS = 10_000
+
+const board = byId('board')
+const signIn = byId<HTMLFormElement>('sign-in')
+const tokenField = byId<HTMLInputElement>('token')
+let session = new AbortController()
+
+function show(report: Report): void {
+  board.hidden = false
+  showOverview(report)
+  showChart(report)
+  showClients(report)
+  showLists(report)
+  startTail()
+}
+
+function askForToken(complaint: string): void {
+  forgetToken()
+  stopTail()
+  board.hidden = true
+  signIn.hidden = false
+  for (const id of ['state', 'identity']) setText(byId(id), '')
+  setText(byId('refused-token'), complaint)
+  tokenField.focus()
+}
+
+async function poll(signal: AbortSignal): Promise<void> {
+  for (; !signal.aborted; await sleep(POLL_MS)) {
+    if (document.hidden) continue
+    const outcome: Report | Error = await ask('api/status', AbortSignal.timeout(PATIENCE_MS))
+      .then((response) => response.json())
+      .catch((error) => error)
+    if (signal.aborted) return
+    if (outcome instanceof Refusal && outcome.status === 401) {
+      return askForToken('That token was refused. A server that is given none prints a new link at each start.')
+    }
+    if (outcome instanceof Error) showUnreachable(outcome instanceof Refusal ? outcome.message : 'no answer')
+    else show(outcome)
+  }
+}
+
+function begin(): void {
+  takeTokenFromLink()
+  session.abort()
+  session = new AbortController()
+  signIn.hidden = true
+  if (hasToken()) poll(session.signal)
+  else askForToken('')
+}
+
+signIn.addEventListener('submit', (event) => {
+  event.preventDefault()
+  keepToken(tokenField.value.trim())
+  signIn.reset()
+  begin()
+})
+addEventListener('hashchange', begin)
+begin()

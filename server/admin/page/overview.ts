@@ -1,0 +1,78 @@
+// The top of the page: the state, what needs attention, and the figures.
+import { formatSize } from '../../../core/text/quantities.js'
+import { type Report, STATE_TEXT } from '../shared/report.js'
+import { agoText, counted, countText, daysText, durationText, rateText, sum } from '../shared/words.js'
+import { byId, clipped, h, patch, setText } from './dom.js'
+import { expiryTone } from './lists.js'
+
+const MAX_ALERTS = 4
+
+const alert = (tone: string, lead: string, text: string) => h('li', tone, h('b', '', lead), ' ', h('span', '', text))
+
+const figure = (label: string, value: string, note: string, tone = '') =>
+  h('div', '', h('dt', '', label), h('dd', `figure clipped ${tone}`, value), clipped('dd', 'note', note))
+
+function showState(text: string, tone: string): void {
+  const state = byId('state')
+  state.className = `state ${tone}`
+  setText(state, text.charAt(0).toUpperCase() + text.slice(1))
+  document.title = tone === 'good' ? 'tlslogd' : `tlslogd: ${text}`
+}
+
+export function showOverview(report: Report): void {
+  const { state, hostname, listening, time, startTime, version } = report
+  const where = listening.length > 0 ? `listening on ${listening.join(', ')}` : 'not listening'
+  showState(STATE_TEXT[state], { ready: 'good', stopping: 'warn', failing: 'bad' }[state])
+  setText(byId('identity'), [hostname, where, `up ${durationText(time - startTime)}`, `v${version}`].join(' · '))
+  byId('board').classList.remove('stale')
+  patch(byId('alerts'), alertsOf(report).slice(0, MAX_ALERTS))
+  patch(byId('figures'), figuresOf(report))
+}
+
+export function showUnreachable(reason: string): void {
+  showState(reason, 'bad')
+  byId('board').classList.add('stale')
+  patch(byId('alerts'), [alert('bad', 'The server does not answer.', 'This is what it last reported. Trying again.')])
+}
+
+function alertsOf({ appenders, congested, audits }: Report): HTMLElement[] {
+  const expiring = audits.flatMap(({ certificates }) => certificates).filter(({ daysLeft }) => expiryTone(daysLeft))
+  return [
+    ...appenders.flatMap(({ name, problem }) => (problem === null ? [] : alert('bad', `Appender ${name}:`, problem))),
+    // Congestion alone comes and goes with every burst, and has its place among the figures.
+    ...(congested && appenders.some(({ problem }) => problem !== null)
+      ? [alert('bad', 'Clients are held up.', 'A Java client drops events once its own queue is full.')]
+      : []),
+    ...Array.from(new Map(expiring.map((each) => [each.subject, each.daysLeft])), ([subject, days]) =>
+      alert(
+        expiryTone(days),
+        days < 0 ? 'A certificate has expired:' : `A certificate has ${daysText(days)} left:`,
+        subject,
+      ),
+    ),
+  ]
+}
+
+function figuresOf(report: Report): HTMLElement[] {
+  const { connections, congested, dropped, refusals, time } = report
+  const [first] = report.audits.flatMap(({ certificates }) => certificates).sort((a, b) => a.notAfter - b.notAfter)
+  const lastRefusal = refusals[0]
+    ? `last ${agoText(refusals[0].lastTime, time).replace('now', 'just now')}`
+    : 'none since the start'
+  const waiting = congested ? 'clients are held up' : `of ${formatSize(report.receivedBytes)} received`
+  return [
+    figure('Events per second', rateText(report.eventsPerSecond), `${counted(sum(report.received), 'event')} in all`),
+    figure('Clients', countText(connections.open), `${countText(connections.admitted)} since the start`),
+    figure('Refused', countText(connections.refused), lastRefusal),
+    figure(
+      'Dropped events',
+      countText(dropped),
+      `${countText(report.filtered)} filtered out`,
+      dropped > 0 ? 'bad' : '',
+    ),
+    figure('Waiting to be written', formatSize(report.bufferedBytes), waiting, congested ? 'warn' : ''),
+    first
+      ? figure('Next expiry', daysText(first.daysLeft), first.subject, expiryTone(first.daysLeft))
+      : figure('Next expiry', '–', 'no certificate in use'),
+  ]
+}
