@@ -1,0 +1,152 @@
+// Reads the messages of a stream. Whoever may publish there can have written them, so every value is checked.
+import { TlslogdError } from '../../../core/errors.js'
+import { clampTime, type LogEvent, type LoggerContext, nanosecondsOf, type Peer } from '../../../core/event/event.js'
+import { LEVELS } from '../../../core/event/level.js'
+import type { Marker } from '../../../core/event/marker.js'
+import type { Packaging, StackFrame, Throwable } from '../../../core/event/throwable.js'
+import type { StreamLimits } from '../../../core/wire/limits.js'
+import { Fields, type JsonObject, unfit } from './fields.js'
+import { FORMAT_VERSION } from './write.js'
+
+export interface Contents {
+  readonly events: { readonly event: LogEvent; readonly weight: number }[]
+  /** One for each event that could not be read, or one for the whole message. */
+  readonly faults: TlslogdError[]
+}
+
+/** Errors are costly to make, and a message can hold half a million values that are no events. */
+const MAX_FAULTS = 1000
+
+const utf8 = new TextDecoder('utf-8', { fatal: true })
+
+/** An event that is faulty or over a limit does not cost the others in its message. */
+export function readMessage(payload: Uint8Array, limits: StreamLimits): Contents {
+  const contents: Contents = { events: [], faults: [] }
+  function attempt(step: () => void): void {
+    try {
+      step()
+    } catch (error) {
+      if (!(error instanceof TlslogdError)) throw error
+      contents.faults.push(error)
+    }
+  }
+  attempt(() => {
+    for (const value of eventsIn(payload)) {
+      if (contents.faults.length === MAX_FAULTS) throw unfit('it', 'a list of events')
+      const fields = new Fields(limits)
+      attempt(() => contents.events.push({ event: readEvent(fields, value), weight: fields.weight }))
+    }
+  })
+  return contents
+}
+
+function eventsIn(payload: Uint8Array): unknown[] {
+  let message: JsonObject | null
+  try {
+    message = JSON.parse(utf8.decode(payload))
+  } catch {
+    throw unfit('it', 'JSON in UTF-8')
+  }
+  const { version, events } = message ?? {}
+  if (typeof version === 'number' && version > FORMAT_VERSION)
+    throw new TlslogdError('E_STREAM_CORRUPT', `it has version ${version} of the format; read it with a newer tlslogd`)
+  if (version !== FORMAT_VERSION || !Array.isArray(events)) throw unfit('it', 'an object with version and events')
+  return events
+}
+
+const optional = <T>(fields: Fields, value: unknown, read: (fields: Fields, value: unknown) => T): T | null =>
+  value === undefined || value === null ? null : read(fields, value)
+
+function readEvent(fields: Fields, value: unknown): LogEvent {
+  const event = fields.object(value, 'an event')
+  const timestamp = clampTime(fields.integer(event.timestamp, 'timestamp'))
+  const nanoseconds = fields.integer(event.nanoseconds ?? nanosecondsOf(timestamp), 'nanoseconds')
+  if (nanoseconds < 0 || nanoseconds >= 1e9) throw unfit('nanoseconds', 'within a second')
+  const level = LEVELS.find((known) => known === event.level)
+  if (!level) throw unfit('level', `one of ${LEVELS.join(', ')}`)
+  return {
+    timestamp,
+    nanoseconds,
+    sequenceNumber: fields.integer(event.sequenceNumber ?? 0, 'sequenceNumber'),
+    level,
+    threadName: fields.textOrNull(event.threadName, 'threadName'),
+    loggerName: fields.text(event.loggerName, 'loggerName'),
+    context: readContext(fields, event.context ?? {}),
+    markers: readMarkers(fields, event.markers),
+    mdc: fields.map(event.mdc, event.mdcOrder, 'mdc'),
+    message: fields.textOrNull(event.message, 'message'),
+    arguments: optional(fields, event.arguments, readArguments),
+    callerData: readFrames(fields, event.callerData),
+    throwable: optional(fields, event.throwable, readThrowable),
+    peer: optional(fields, event.peer, readPeer),
+  }
+}
+
+const readArguments = (fields: Fields, value: unknown): (string | null)[] =>
+  fields.list(value, 'arguments', (argument) => fields.textOrNull(argument, 'an argument'))
+
+function readContext(fields: Fields, value: unknown): LoggerContext {
+  const context = fields.object(value, 'context')
+  return {
+    name: fields.textOrNull(context.name, "the context's name"),
+    birthTime: clampTime(fields.integer(context.birthdate ?? 0, 'birthdate')),
+    properties: fields.map(context.properties, context.propertyOrder, 'properties'),
+  }
+}
+
+const readMarkers = (fields: Fields, value: unknown): Marker[] =>
+  fields.list(value, 'a list of markers', (element) =>
+    fields.nested(element, 'a marker', (marker) => ({
+      name: fields.text(marker.name, "a marker's name"),
+      references: readMarkers(fields, marker.references),
+    })),
+  )
+
+const readThrowable = (fields: Fields, value: unknown): Throwable =>
+  fields.nested(value, 'a throwable', (throwable) => {
+    const frames = readFrames(fields, throwable.stepArray)
+    const commonFrames = fields.integer(throwable.commonFramesCount ?? 0, 'commonFramesCount')
+    return {
+      className: fields.text(throwable.className, "a throwable's className"),
+      message: fields.textOrNull(throwable.message, "a throwable's message"),
+      overridingMessage: fields.textOrNull(throwable.overridingMessage, 'overridingMessage'),
+      frames,
+      commonFrames: Math.max(0, Math.min(frames.length, commonFrames)),
+      cause: optional(fields, throwable.cause, readThrowable),
+      suppressed: fields.list(throwable.suppressed, 'suppressed', (other) => readThrowable(fields, other)),
+      cyclic: throwable.cyclic === true,
+    }
+  })
+
+const readFrames = (fields: Fields, value: unknown): StackFrame[] =>
+  fields.list(value, 'a list of frames', (element) => {
+    const frame = fields.object(element, 'a frame')
+    return {
+      className: fields.text(frame.className, "a frame's className"),
+      methodName: fields.text(frame.methodName, 'methodName'),
+      fileName: fields.textOrNull(frame.fileName, 'fileName'),
+      lineNumber: fields.integer(frame.lineNumber ?? -1, 'lineNumber'),
+      origin: fields.text(frame.origin ?? '', 'origin'),
+      packaging: optional(fields, frame.packaging, readPackaging),
+    }
+  })
+
+function readPackaging(fields: Fields, value: unknown): Packaging {
+  const packaging = fields.object(value, 'packaging')
+  return {
+    codeLocation: fields.textOrNull(packaging.codeLocation, 'codeLocation'),
+    version: fields.textOrNull(packaging.version, "a jar's version"),
+    exact: packaging.exact === true,
+  }
+}
+
+function readPeer(fields: Fields, value: unknown): Peer {
+  const peer = fields.object(value, 'peer')
+  return {
+    address: fields.text(peer.address, 'address'),
+    cn: fields.text(peer.cn ?? '', 'cn'),
+    subject: fields.text(peer.subject ?? '', 'subject'),
+    san: fields.list(peer.san, 'san', (name) => fields.text(name, 'a name in san')),
+    fingerprint: fields.text(peer.fingerprint ?? '', 'fingerprint'),
+  }
+}
