@@ -18,6 +18,8 @@ export const APPENDERS: ClassTable<AppenderReader> = {
   SocketAppender: relay(false),
   SSLServerSocketAppender: feed(true),
   ServerSocketAppender: feed(false),
+  JetStreamAppender: async () => (await import('../jetstream/appender.js')).readJetStreamAppender,
+  PinoTransportAppender: async () => (await import('../appenders/pino/appender.js')).readPinoTransportAppender,
 }
 
 const listener = (secure: boolean) => async () => (await import('../receivers/listener-plan.js')).listenerReader(secure)
@@ -30,4 +32,5 @@ export const RECEIVERS: ClassTable<ReceiverReader> = {
   SocketServer: listener(false),
   SSLSocketReceiver: dialer(true),
   SocketReceiver: dialer(false),
+  JetStreamReceiver: async () => (await import('../jetstream/receiver.js')).readJetStreamReceiver,
 }

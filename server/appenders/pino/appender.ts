@@ -1,0 +1,43 @@
+import { createRequire } from 'node:module'
+import path from 'node:path'
+import { fileURLToPath } from 'node:url'
+import { TlslogdError } from '../../../core/errors.js'
+import { resolveOptional } from '../../config/optional.js'
+import type { AppenderReader } from '../appender.js'
+import { UNUSABLE } from '../file/settings.js'
+import { Feeder } from './feeder.js'
+import { readOptions } from './options.js'
+
+const DEFAULT_MAX_BUFFER_SIZE = 32 * 2 ** 20
+/** Half of the default `stopTimeout`. */
+const DEFAULT_MAX_FLUSH_MS = 4000
+const LONGEST_TIMER = 2 ** 31 - 1
+
+export const readPinoTransportAppender: AppenderReader = (settings, scope) => {
+  const name = settings.required('target', 'pino-loki')
+  const options = readOptions(settings.child('options'))
+  const maxBufferSize = settings.size('maxBufferSize', DEFAULT_MAX_BUFFER_SIZE)
+  const maxFlushTime = Math.min(settings.duration('maxFlushTime', DEFAULT_MAX_FLUSH_MS), LONGEST_TIMER)
+  settings.ignore(['layout', 'encoder'], 'a transport is given pino records, and formats them itself')
+  const pino = settings.attempt(() => resolveOptional('pino', 'PinoTransportAppender'))
+  const target = name && settings.attempt(() => resolveTarget(name, path.resolve(scope.searchPath[0] ?? '.')))
+  if (!pino || !target) return UNUSABLE
+  const transport = { pino, target, options }
+  return { open: (context) => new Feeder({ name, transport, maxBufferSize, maxFlushTime }, context) }
+}
+
+/** A path is taken from `dir`, the configuration's folder. A package is looked up there, then beside tlslogd. */
+function resolveTarget(name: string, dir: string): string {
+  if (name === 'pino/file') return name
+  const isPath = /^[./\\]|^file:|^[^/]+\.[cm]?js$/.test(name)
+  for (const from of [path.join(dir, 'logback.xml'), import.meta.url]) {
+    try {
+      const file = name.startsWith('file:') ? fileURLToPath(name) : path.resolve(dir, name)
+      return createRequire(from).resolve(isPath ? file : name)
+    } catch {
+      // The next place may have it.
+    }
+  }
+  const fix = isPath ? 'mend its path' : `run there: npm install ${/^(?:@[^/]+\/)?[^/]+/.exec(name)?.[0]}`
+  throw new TlslogdError('E_CONFIG', `the transport ${name} was not found from ${dir}; ${fix}`)
+}

@@ -1,0 +1,55 @@
+// The process that runs one transport. A thread of the daemon would not do: pino ends a transport by blocking the
+// main thread for up to ten seconds, and a transport that runs out of memory takes its process with it.
+import type { EventEmitter } from 'node:events'
+import { createRequire } from 'node:module'
+import { messageOf } from '../../../core/errors.js'
+import type { Notice, Order, Transport } from './messages.js'
+
+interface ThreadStream extends EventEmitter {
+  write(lines: string): boolean
+  flush(done: (error?: Error) => void): void
+  end(): void
+}
+
+let stream: ThreadStream | undefined
+let ending = false
+
+const tell = (notice: Notice, then = () => {}) => process.send?.(notice, undefined, undefined, then)
+const fail = (error: unknown) => tell({ is: 'failed', reason: messageOf(error) }, () => process.exit(1))
+
+function start({ pino: path, target, options }: Transport): void {
+  const pino = createRequire(import.meta.url)(path)
+  const started: ThreadStream = pino.transport({ target, options, worker: { autoEnd: false } })
+  started.on('error', fail).on('ready', () => tell({ is: 'ready' }))
+  started.on('close', () => (ending ? process.exit(0) : fail('it closed by itself')))
+  // Making a logger sends the transport pino's levels and keys, which some wait for.
+  pino(started)
+  stream = started
+}
+
+function write(to: ThreadStream, lines: string): void {
+  // A flush that fails comes with an 'error' event, which has the better reason.
+  const flush = () => to.flush((error) => error || tell({ is: 'ready' }))
+  if (to.write(lines)) flush()
+  else to.once('drain', flush)
+}
+
+function end(): void {
+  ending = true
+  stream?.end()
+}
+
+process.on('message', (order: Order) => {
+  if (order.do === 'start') start(order.transport)
+  else if (order.do === 'end') end()
+  else if (stream) write(stream, order.lines)
+})
+process.on('uncaughtException', fail)
+
+// With the daemon gone, nobody else would end a transport that hangs.
+process.on('disconnect', () => {
+  if (!ending) end()
+  setTimeout(() => process.kill(process.pid, 'SIGKILL'), 1000)
+})
+// A terminal or a service manager signals the whole group, and the daemon has events to hand over first.
+for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => {})

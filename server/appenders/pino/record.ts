@@ -1,0 +1,41 @@
+// An event as the line that pino would have written for it.
+import type { LogEvent } from '../../../core/event/event.js'
+import type { Level } from '../../../core/event/level.js'
+import { markerText } from '../../../core/event/marker.js'
+import { formattedMessage } from '../../../core/event/message.js'
+import type { Throwable } from '../../../core/event/throwable.js'
+import { stackTrace } from '../../layouts/pattern/stack-trace.js'
+
+const PINO_LEVELS: Readonly<Record<Level, number>> = { TRACE: 10, DEBUG: 20, INFO: 30, WARN: 40, ERROR: 50 }
+
+const ASIDE = 'mdc.'
+/** Beyond the record's own fields: names that transports take as pino's, or that every JavaScript object has. */
+const RESERVED = new Set(['pid', 'v', 'toJSON', ...Object.getOwnPropertyNames(Object.prototype)])
+
+const errorOf = (throwable: Throwable) => ({
+  type: throwable.className,
+  message: throwable.message ?? '',
+  stack: stackTrace(throwable, {}).trimEnd(),
+})
+
+export function pinoLine(event: LogEvent): string {
+  const { peer, markers, throwable } = event
+  // A field that is undefined is not written, and a client cannot supply it either.
+  const record: Record<string, unknown> = {
+    level: PINO_LEVELS[event.level],
+    time: event.timestamp,
+    hostname: peer ? peer.cn || peer.address : undefined,
+    name: event.loggerName,
+    thread: event.threadName ?? undefined,
+    context: event.context.name ?? undefined,
+    markers: markers.length > 0 ? markers.map(markerText) : undefined,
+    peer: peer ?? undefined,
+    err: throwable ? errorOf(throwable) : undefined,
+    msg: formattedMessage(event) ?? '',
+  }
+  for (const [key, value] of event.mdc) {
+    const isTaken = Object.hasOwn(record, key) || RESERVED.has(key) || key.startsWith(ASIDE)
+    record[isTaken ? ASIDE + key : key] = value
+  }
+  return `${JSON.stringify(record)}\n`
+}

@@ -1,0 +1,70 @@
+// The settings that the appender and the receiver share.
+import type { ResolvedSsl } from '../../core/ssl/resolve.js'
+import { locate } from '../../core/ssl/stores/locate.js'
+import { type Endpoint, parseEndpoint } from '../../core/text/endpoint.js'
+import type { Scope } from '../config/scope.js'
+import type { Settings } from '../config/settings.js'
+import { isLoopback } from '../receivers/addresses.js'
+import { assertInstalled } from './libraries.js'
+
+export type Login =
+  { readonly user: string; readonly pass: string } | { readonly token: string } | { readonly credentialsFile: string }
+
+/** How a stream is reached. Plain data, with secrets in it. */
+export interface Access {
+  readonly servers: readonly Endpoint[]
+  readonly stream: string
+  readonly ssl: ResolvedSsl | undefined
+  readonly login: Login | undefined
+}
+
+const NATS_PORT = 4222
+
+/** Undefined after an error. */
+export function readAccess(settings: Settings, scope: Scope): Access | undefined {
+  settings.attempt(() => assertInstalled(settings.kind ?? 'JetStream'))
+  const urls = settings.required('servers', 'nats-1:4222, nats-2:4222').match(/[^\s,]+/g) ?? []
+  const servers = readServers(settings, urls)
+  const stream = readName(settings, 'stream', 'LOGS')
+  const secure = settings.child('ssl') !== undefined || urls.some((url) => /^tls:/i.test(url))
+  const ssl = secure ? scope.readSsl(settings, 'client') : undefined
+  const login = readLogin(settings, scope)
+  if (!secure && !servers.every(({ host }) => isLoopback(host)))
+    settings.warn(`events${login ? ' and credentials' : ''} travel to and from NATS in the clear; add <ssl>`)
+  return settings.failed ? undefined : { servers, stream, ssl, login }
+}
+
+/** The name of a stream or a consumer, which NATS makes a part of subjects and of paths. */
+export function readName(settings: Settings, name: string, example: string): string {
+  const text = settings.required(name, example)
+  if (!settings.failed && !/^[\w-]{1,200}$/.test(text))
+    settings.error(`<${name}> must be made of letters, digits, - and _, not "${text}"`)
+  return text
+}
+
+/** No error quotes an address, which may have been written with a password in it. */
+function readServers(settings: Settings, urls: readonly string[]): Endpoint[] {
+  if (urls.some((url) => url.includes('@'))) {
+    settings.error('<servers> takes no credentials; give <username> and <password>, or <token>')
+    return []
+  }
+  try {
+    if (urls.length === 0 && !settings.failed) throw new RangeError()
+    return urls.map((url) => parseEndpoint(url.replace(/^(?:nats|tls):\/\/|\/$/gi, ''), NATS_PORT))
+  } catch {
+    settings.error('<servers> must list HOST:PORT, nats://HOST:PORT or tls://HOST:PORT, separated by commas')
+    return []
+  }
+}
+
+function readLogin(settings: Settings, scope: Scope): Login | undefined {
+  const [user, token, file] = ['username', 'token', 'credentialsFile'].map((name) => settings.text(name))
+  const pass = user ? settings.required('password', '${NATS_PASSWORD}') : settings.text('password')
+  if ([user, token, file].filter(Boolean).length > 1)
+    settings.error('<username>, <token> and <credentialsFile> exclude each other; keep one')
+  if (pass && !user) settings.error('<password> needs a <username>; a secret that stands alone is a <token>')
+  if (user && pass) return { user, pass }
+  if (token) return { token }
+  const credentialsFile = file && settings.attempt(() => locate(file, scope.searchPath, 'credentials file'))
+  return credentialsFile ? { credentialsFile } : undefined
+}

@@ -1,0 +1,67 @@
+import type { LogEvent } from '../../core/event/event.js'
+import type { Appender, AppenderContext, AppenderReader } from '../appenders/appender.js'
+import { UNUSABLE } from '../appenders/file/settings.js'
+import { readAccess } from './access.js'
+import type { Destination } from './destination.js'
+import { storedEvent } from './format/write.js'
+import { Publisher } from './publisher.js'
+
+const MAX_REPLICAS = 5
+
+export const readJetStreamAppender: AppenderReader = (settings, scope) => {
+  const access = readAccess(settings, scope)
+  const parseSubject = (text: string) => (/^[^\s.*>]+(?:\.[^\s.*>]+)*$/.test(text) ? text : undefined)
+  const subject = settings.parsed('subject', parseSubject, 'a subject with no wildcard, such as logs.edge')
+  const replicas = settings.integer('replicas', 1, 1, MAX_REPLICAS)
+  const maxAge = settings.duration('maxAge', 0)
+  settings.ignore(['layout', 'encoder'], 'a JetStreamAppender stores whole events')
+  if (!access) return UNUSABLE
+  const destination = { ...access, subject: subject ?? `tlslogd.${access.stream}`, replicas, maxAge }
+  const key = `${settings.attribute('name')} ${destination.stream} ${destination.subject}`
+  return { open: (context) => new JetStreamAppender(key, destination, context) }
+}
+
+/** Those opened in this very tick. A reload opens a changed appender, and closes the one that it replaces, in one. */
+const newcomers = new Map<string, JetStreamAppender>()
+
+class JetStreamAppender implements Appender {
+  readonly #key: string
+  readonly #destination: Destination
+  readonly #context: AppenderContext
+  #publisher: Publisher
+
+  constructor(key: string, destination: Destination, context: AppenderContext) {
+    this.#key = key
+    this.#destination = destination
+    this.#context = context
+    this.#publisher = new Publisher(destination, context)
+    newcomers.set(key, this)
+    queueMicrotask(() => newcomers.delete(key))
+  }
+
+  get problem(): string | undefined {
+    return this.#publisher.problem
+  }
+
+  append(event: LogEvent): void {
+    this.#publisher.add(storedEvent(event))
+  }
+
+  flush(): Promise<void> {
+    return this.#publisher.flush()
+  }
+
+  /** A successor takes the queue over. That keeps the order, and lets a corrected password free what is held up. */
+  async close(): Promise<void> {
+    const publisher = this.#publisher
+    const successor = newcomers.get(this.#key)
+    const handsOver = successor !== undefined && successor !== this && successor.#publisher.unused
+    if (handsOver) {
+      successor.#publisher.close()
+      successor.#publisher = publisher
+      publisher.redirect(successor.#destination, successor.#context)
+    } else if (successor === this) newcomers.delete(this.#key)
+    await publisher.flush()
+    if (!handsOver) publisher.close()
+  }
+}

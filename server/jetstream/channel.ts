@@ -1,0 +1,89 @@
+import { setTimeout as sleep } from 'node:timers/promises'
+import type { NatsConnection } from '@nats-io/transport-node'
+import type { ErrorCode } from '../../core/errors.js'
+import type { Reporter } from '../../core/status.js'
+import { type Endpoint, endpointText } from '../../core/text/endpoint.js'
+import type { Access } from './access.js'
+import { connect } from './connect.js'
+import { explain } from './diagnosis.js'
+
+/** What a channel is for. A `Session` is whatever must be looked up anew on each connection. */
+export interface Purpose<Session> {
+  readonly access: Access
+  readonly status: Reporter
+  /** Completes "cannot …", as in "publish to". */
+  readonly verb: string
+  readonly code: ErrorCode
+  prepare(connection: NatsConnection): Promise<Session>
+}
+
+const FIRST_PAUSE_MS = 50
+const LONGEST_PAUSE_MS = 1000
+
+/** A connection to NATS that is made when it is needed, and made again, to the next server, after any failure. */
+export class Channel<Session> {
+  problem: string | undefined
+  #purpose: Purpose<Session>
+  #connection: NatsConnection | undefined
+  #session: Session | undefined
+  /** Daemons with the same list start at different servers. */
+  #turn = Math.floor(Math.random() * 1000)
+  readonly #closed = new AbortController()
+
+  constructor(purpose: Purpose<Session>) {
+    this.#purpose = purpose
+  }
+
+  /** Repeats `step` until it succeeds or the channel is closed. One step runs at a time. */
+  async outlast(step: (session: Session) => Promise<void>): Promise<void> {
+    const { signal } = this.#closed
+    for (let pause = FIRST_PAUSE_MS; !signal.aborted; pause = Math.min(2 * pause, LONGEST_PAUSE_MS)) {
+      const purpose = this.#purpose
+      const { access, status, verb, code } = purpose
+      const server = access.servers[this.#turn % access.servers.length] as Endpoint
+      const what = `${verb} the stream ${access.stream} at ${endpointText(server)}`
+      try {
+        await step(await this.#open(server, purpose))
+        if (this.problem) status.info(`can ${what} again`)
+        this.problem = undefined
+        return
+      } catch (error) {
+        this.#hangUp()
+        if (signal.aborted || purpose !== this.#purpose) continue
+        this.problem = `cannot ${what}: ${explain(error)}`
+        status.error(this.problem, code)
+        this.#turn++
+      }
+      await sleep(pause, undefined, { signal }).catch(() => {})
+    }
+  }
+
+  /** Goes on with other settings. A step that is under way is cut off, and repeated. */
+  redirect(purpose: Purpose<Session>): void {
+    this.#purpose = purpose
+    this.#hangUp()
+  }
+
+  /** Waits until the server has read all that was sent, if there is a server. */
+  async flush(): Promise<void> {
+    await this.#connection?.flush().catch(() => {})
+  }
+
+  close(): void {
+    this.#closed.abort()
+    this.#hangUp()
+  }
+
+  async #open(server: Endpoint, purpose: Purpose<Session>): Promise<Session> {
+    if (this.#session && this.#connection?.isClosed() === false) return this.#session
+    this.#connection = await connect(server, purpose.access)
+    if (this.#closed.signal.aborted || purpose !== this.#purpose) throw new Error('the connection is no longer wanted')
+    this.#session = await purpose.prepare(this.#connection)
+    return this.#session
+  }
+
+  #hangUp(): void {
+    this.#connection?.close().catch(() => {})
+    this.#connection = this.#session = undefined
+  }
+}

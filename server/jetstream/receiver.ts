@@ -1,0 +1,173 @@
+import { setTimeout as sleep } from 'node:timers/promises'
+import { isDeepStrictEqual } from 'node:util'
+import type { ConsumerMessages, JsMsg } from '@nats-io/jetstream'
+import type { Reporter } from '../../core/status.js'
+import { add } from '../counters.js'
+import type { Receiver, ReceiverContext, ReceiverPlan, ReceiverReader } from '../receivers/receiver.js'
+import { type Access, readAccess, readName } from './access.js'
+import { Channel, type Purpose } from './channel.js'
+import { readMessage } from './format/read.js'
+import { type Subscription, subscribe } from './subscription.js'
+
+interface JetStreamPlan extends ReceiverPlan {
+  readonly access: Access
+  readonly consumer: string
+}
+
+const FETCH = { max_messages: 64, expires: 2000 }
+
+export const readJetStreamReceiver: ReceiverReader = (settings, scope) => {
+  const access = readAccess(settings, scope)
+  const consumer = readName(settings, 'consumer', 'archive')
+  if (!access) return undefined
+  const plan: JetStreamPlan = {
+    access,
+    consumer,
+    kind: settings.kind as string,
+    key: `read the stream ${access.stream} as ${consumer}`,
+    start: async (context) => new JetStreamReceiver(plan, context),
+  }
+  return plan
+}
+
+/**
+ * Hands on a stream's messages in the stream's order. JetStream delivers a message that was lost on the way only
+ * after later ones, so the receiver keeps its own place: it reads what a delivery skips, and skips what one repeats.
+ */
+class JetStreamReceiver implements Receiver {
+  #plan: JetStreamPlan
+  readonly #context: ReceiverContext
+  readonly #status: Reporter
+  readonly #channel: Channel<Subscription>
+  /** The sequence number of the last message handed on, and the consumer for which that holds. */
+  #place = { created: '', seq: 0 }
+  /** Delivered, and not yet answered. */
+  readonly #held = new Set<JsMsg>()
+  #reminder: NodeJS.Timeout | undefined
+  #fetching: ConsumerMessages | undefined
+  #stopping = false
+
+  constructor(plan: JetStreamPlan, context: ReceiverContext) {
+    this.#plan = plan
+    this.#context = context
+    this.#status = context.log.reporter(plan.kind)
+    this.#channel = new Channel(this.#purpose())
+    this.#run()
+  }
+
+  update(plan: JetStreamPlan): void {
+    const changed = !isDeepStrictEqual(plan.access, this.#plan.access)
+    this.#plan = plan
+    if (changed) this.#channel.redirect(this.#purpose())
+  }
+
+  /** What has been handed on is acknowledged if it is written in time. The rest is given back. */
+  async stop(grace: number): Promise<void> {
+    this.#stopping = true
+    this.#fetching?.stop()
+    const answered = new Promise<void>((resolve) => this.#context.pipeline.afterWrite(resolve)).then(() => {
+      for (const message of this.#held) this.#answer(message, 'nak')
+      return this.#channel.flush()
+    })
+    await Promise.race([answered, sleep(grace, undefined, { ref: false })])
+    clearInterval(this.#reminder)
+    this.#channel.close()
+  }
+
+  #purpose(): Purpose<Subscription> {
+    const { access, consumer } = this.#plan
+    return {
+      access,
+      status: this.#status,
+      verb: 'read',
+      code: 'E_READ',
+      prepare: async (connection) => this.#resume(await subscribe(connection, access.stream, consumer)),
+    }
+  }
+
+  #resume(subscription: Subscription): Subscription {
+    const { created, floor, ackWait } = subscription
+    const { access, consumer } = this.#plan
+    if (created === this.#place.created) this.#place.seq = Math.max(this.#place.seq, floor)
+    else {
+      this.#place = { created, seq: floor }
+      this.#status.info(`reading the stream ${access.stream} as ${consumer}, from message ${floor + 1}`)
+    }
+    // What came over an earlier connection cannot be answered, and will come again.
+    this.#held.clear()
+    clearInterval(this.#reminder)
+    this.#reminder = setInterval(() => {
+      for (const message of this.#held) this.#answer(message, 'working')
+    }, ackWait / 3).unref()
+    return subscription
+  }
+
+  async #run(): Promise<void> {
+    while (!this.#stopping) await this.#channel.outlast((subscription) => this.#fetch(subscription))
+  }
+
+  /** Messages are taken off the fetch at once, so that those which wait for a stalled disk are held too. */
+  async #fetch(subscription: Subscription): Promise<void> {
+    if (this.#stopping) return
+    const messages = await subscription.consumer.fetch(FETCH)
+    this.#fetching = messages
+    let taken = Promise.resolve()
+    try {
+      for await (const message of messages) {
+        this.#held.add(message)
+        taken = taken.then(() => this.#take(message, subscription))
+        taken.catch(() => messages.stop())
+      }
+    } finally {
+      await taken
+    }
+    // A consumer that is gone, or has no leader, is as silent as one that has nothing to deliver.
+    if (messages.getReceived() === 0 && !this.#stopping) await subscription.consumer.info()
+  }
+
+  async #take(message: JsMsg, subscription: Subscription): Promise<void> {
+    const { seq, data } = message
+    if (seq > this.#place.seq + 1 && !this.#stopping) {
+      for await (const skipped of subscription.between(this.#place.seq, seq)) {
+        await this.#room()
+        if (this.#stopping) return
+        this.#handOn(skipped.seq, skipped.data)
+      }
+    }
+    await this.#room()
+    if (this.#stopping) return
+    const answer = seq <= this.#place.seq || this.#handOn(seq, data) ? 'ack' : 'term'
+    // Either answer covers all earlier messages too, so even that to an unreadable one waits for the write.
+    this.#context.pipeline.afterWrite(() => this.#answer(message, answer))
+  }
+
+  async #room(): Promise<void> {
+    const { pipeline } = this.#context
+    if (pipeline.congested) await new Promise<void>((resolve) => pipeline.whenClear(resolve))
+  }
+
+  /** False if any of the message could not be read. */
+  #handOn(seq: number, payload: Uint8Array): boolean {
+    const { pipeline, counters, connections } = this.#context
+    const { events, faults } = readMessage(payload, connections.limits)
+    this.#place.seq = seq
+    counters.bytes += payload.length
+    for (const { event, weight } of events) pipeline.accept(event, weight)
+    for (const { code } of faults) add(counters.brokenByCode, code)
+    const [fault] = faults
+    if (!fault) return true
+    const part = events.length > 0 ? `${faults.length} of the ${events.length + faults.length} events in ` : ''
+    const text = `set aside ${part}message ${seq}, which stays in the stream ${this.#plan.access.stream}`
+    this.#status.error(`${text}: ${fault.message}`, fault.code)
+    return false
+  }
+
+  #answer(message: JsMsg, answer: 'ack' | 'term' | 'nak' | 'working'): void {
+    if (answer !== 'working') this.#held.delete(message)
+    try {
+      message[answer]()
+    } catch {
+      // Its connection has ended. The message comes again, and is answered then.
+    }
+  }
+}
