@@ -18,7 +18,7 @@ const DAY_MS = 86_400_000
 /** The running server: a configuration in force, and the steps from one to the next. */
 export class Daemon implements ReceiverContext {
   readonly log: StatusLog
-  readonly counters = new Counters()
+  readonly counters: Counters
   readonly pipeline: Pipeline
   readonly connections: Connections
   terminator: Terminator = inProcess
@@ -33,19 +33,27 @@ export class Daemon implements ReceiverContext {
   #reloading: Promise<unknown> = Promise.resolve()
   #stopped: Promise<boolean> | undefined
 
-  private constructor(invocation: Invocation, configuration: Configuration, log: StatusLog) {
+  private constructor(
+    invocation: Invocation,
+    configuration: Configuration,
+    log: StatusLog,
+    counters: Counters,
+    router: Router,
+  ) {
     this.log = log
+    this.counters = counters
     this.#invocation = invocation
     this.#configuration = configuration
-    this.pipeline = new Pipeline(new Router(configuration, log, this.counters), this.counters)
-    this.connections = new Connections(configuration.limits, this.pipeline, this.counters)
+    this.pipeline = new Pipeline(router, counters)
+    this.connections = new Connections(configuration.limits, this.pipeline, counters)
   }
 
   static async start(invocation: Invocation, log: StatusLog, workers = 0): Promise<Daemon> {
     const readAt = Date.now()
     const configuration = await loadConfiguration(invocation, log.reporter('plug-in'))
     reportConfiguration(log, configuration)
-    const daemon = new Daemon(invocation, configuration, log)
+    const counters = new Counters()
+    const daemon = new Daemon(invocation, configuration, log, counters, await Router.open(configuration, log, counters))
     try {
       if (workers > 0)
         daemon.terminator = new (await import('./workers/pool.js')).WorkerPool(workers, log.reporter('workers'))
@@ -111,7 +119,7 @@ export class Daemon implements ReceiverContext {
     const started = new Map<string, Receiver>()
     try {
       for (const plan of plans) if (!this.#receivers.has(plan.key)) started.set(plan.key, await plan.start(this))
-      this.pipeline.replace(new Router(configuration, this.log, this.counters, this.pipeline.router))
+      this.pipeline.replace(await Router.open(configuration, this.log, this.counters, this.pipeline.router))
     } catch (error) {
       for (const receiver of started.values()) this.#dismiss(receiver)
       throw error

@@ -90,7 +90,7 @@ async function destinationOf(command: Command, log: StatusLog): Promise<Destinat
   )
   reportConfiguration(log, configuration)
   const counters = new Counters()
-  const pipeline = new Pipeline(new Router(configuration, log, counters), counters)
+  const pipeline = new Pipeline(await Router.open(configuration, log, counters), counters)
   return {
     limits: configuration.limits,
     take(event, weight) {

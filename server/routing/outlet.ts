@@ -34,6 +34,10 @@ export class Outlet {
     this.#appender = model.plan.open({ status, dropped, now: Date.now })
   }
 
+  get ready(): Promise<void> | undefined {
+    return this.#appender.ready
+  }
+
   get problem(): string | undefined {
     return this.#appender.problem
   }

@@ -1,7 +1,7 @@
 import type { LogEvent } from '../../core/event/event.js'
 import { RANK } from '../../core/event/level.js'
 import type { StatusLog } from '../../core/status.js'
-import type { AppenderModel, WritingAppender } from '../config/appenders.js'
+import type { AppenderModel } from '../config/appenders.js'
 import type { Configuration } from '../config/configuration.js'
 import type { Counters } from '../counters.js'
 import { decide, type Filter } from './filter.js'
@@ -27,25 +27,43 @@ export class Router {
   readonly #tree: LoggerTree<Target>
   readonly #branches: Branch[] = []
 
-  /** Opens the appenders, or takes over those of `earlier` that are unchanged. If one fails, none is left open. */
-  constructor(configuration: Configuration, log: StatusLog, counters: Counters, earlier?: Router) {
-    const open = (model: WritingAppender): Outlet =>
-      earlier?.outlets.find((outlet) => outlet.model.fingerprint === model.fingerprint) ??
-      new Outlet(model, counters.appender(model.name), log.reporter(`${model.kind}[${model.name}]`))
+  private constructor(configuration: Configuration, outlets: ReadonlyMap<string, Outlet>, counters: Counters) {
     const targets = new Map<string, Target>()
     const target = (name: string) => targets.get(name) as Target
     this.#counters = counters
-    try {
-      for (const model of configuration.appenders) {
-        const inner = model.plan ? this.#writeTo(open(model)) : passOn(model.references.map(target), model.neverBlock)
-        targets.set(model.name, this.#filtered(model, inner))
-      }
-    } catch (error) {
-      for (const outlet of this.outlets) if (!earlier?.outlets.includes(outlet)) outlet.close()
-      throw error
+    for (const model of configuration.appenders) {
+      const inner = model.plan
+        ? this.#writeTo(outlets.get(model.name) as Outlet)
+        : passOn(model.references.map(target), model.neverBlock)
+      targets.set(model.name, this.#filtered(model, inner))
     }
     this.#turboFilters = configuration.turboFilters
     this.#tree = new LoggerTree(configuration.loggers, target)
+  }
+
+  /** Opens the appenders, or takes over those of `earlier` that are unchanged. If one fails, none is left open. */
+  static async open(
+    configuration: Configuration,
+    log: StatusLog,
+    counters: Counters,
+    earlier?: Router,
+  ): Promise<Router> {
+    const kept = earlier?.outlets ?? []
+    const outlets = new Map<string, Outlet>()
+    try {
+      for (const model of configuration.appenders) {
+        if (!model.plan) continue
+        const outlet =
+          kept.find((open) => open.model.fingerprint === model.fingerprint) ??
+          new Outlet(model, counters.appender(model.name), log.reporter(`${model.kind}[${model.name}]`))
+        outlets.set(model.name, outlet)
+        await outlet.ready
+      }
+    } catch (error) {
+      for (const outlet of outlets.values()) if (!kept.includes(outlet)) outlet.close()
+      throw error
+    }
+    return new Router(configuration, outlets, counters)
   }
 
   get outlets(): Outlet[] {
