@@ -31,7 +31,9 @@ export function explainTimeout(ssl: ResolvedSsl, timeout: number): Reason {
   return {
     cause: 'handshake_timeout',
     problem: `the ${otherRole(ssl.role)} did not finish the handshake within ${timeout} ms`,
-    fix: `check the network, the load on the ${otherRole(ssl.role)}, and that it speaks TLS on this port`,
+    fix:
+      `check the network, the load on the ${otherRole(ssl.role)}, and that it speaks TLS on this port` +
+      (ssl.role === 'server' ? ', or raise <handshakeTimeout>' : ''),
   }
 }
 

@@ -1,7 +1,7 @@
 import { messageOf, TlslogdError } from '../../core/errors.js'
 import type { Reporter } from '../../core/status.js'
 import { EventDecoder } from '../../core/wire/decoder.js'
-import { acknowledgement, refusalFrame } from '../../core/wire/replies.js'
+import { acknowledgement, refusalFrame, rejectionFrame } from '../../core/wire/replies.js'
 import type { Limits } from '../config/limits.js'
 import { add, type Counters } from '../counters.js'
 import type { Pipeline } from '../routing/pipeline.js'
@@ -38,7 +38,9 @@ export class Connection implements LinkReader {
   #finish: () => void = () => {}
   #held = false
   #stopping = false
+  #overdue = false
   #linkEnded = false
+  #closed = false
   #acknowledged = 0
 
   constructor(link: Link, parts: ConnectionParts) {
@@ -71,7 +73,7 @@ export class Connection implements LinkReader {
 
   ended(): void {
     this.#linkEnded = true
-    if (!this.#decoder) this.#finish()
+    if (this.#closed) this.#finish()
     else if (!this.#held) this.#pump()
   }
 
@@ -82,23 +84,31 @@ export class Connection implements LinkReader {
     if (this.session.acknowledged) this.#close()
     else {
       this.#link.drain(grace)
-      const deadline = setTimeout(() => this.#pump(true), grace)
+      const deadline = setTimeout(() => this.#cutShort(), grace)
       this.finished.then(() => clearTimeout(deadline))
       if (this.#held) this.#pump()
     }
     return this.finished
   }
 
-  /** Closes at once, and says why. The events before the fault are kept. */
-  fail(error: unknown): void {
+  /** Closes at once, and says why. The events before the fault are kept. `ofEvent` blames the one after them. */
+  fail(error: unknown, ofEvent = false): void {
     if (!this.#decoder) return
     const code = error instanceof TlslogdError ? error.code : 'E_STREAM_CORRUPT'
     add(this.#parts.counters.brokenByCode, code)
     this.#parts.status.warn(`closed the connection of ${this.name}: ${messageOf(error)}`, code)
-    this.#close(messageOf(error))
+    this.#close(Buffer.concat([...(ofEvent ? [rejectionFrame()] : []), refusalFrame(messageOf(error))]))
   }
 
-  #pump(despiteCongestion = false): void {
+  /** The link resets itself now. What has been read is handed on, however far behind the appenders are. */
+  #cutShort(): void {
+    const loss = 'its events in flight are lost; raise <stopTimeout>'
+    this.#parts.status.warn(`${this.name} was still sending at the deadline, so ${loss}`, 'E_DROPPED')
+    this.#overdue = true
+    this.#pump()
+  }
+
+  #pump(): void {
     const decoder = this.#decoder
     if (!decoder) return
     const { pipeline, allowance } = this.#parts
@@ -106,7 +116,11 @@ export class Connection implements LinkReader {
     const allowed = this.#stopping ? Infinity : allowance.available()
     try {
       let drained = false
-      while (!drained && this.events - before < allowed && (despiteCongestion || !pipeline.congested)) {
+      while (
+        !drained &&
+        this.events - before < allowed &&
+        !(this.#overdue ? pipeline.overflowing : pipeline.congested)
+      ) {
         const event = decoder.next()
         drained = event === undefined
         if (!event) break
@@ -121,7 +135,7 @@ export class Connection implements LinkReader {
         this.#link.resume()
       }
     } catch (error) {
-      this.fail(error)
+      this.fail(error, error instanceof TlslogdError)
     }
     this.#resize()
   }
@@ -157,20 +171,26 @@ export class Connection implements LinkReader {
     this.#close()
   }
 
-  #close(reason?: string): void {
+  #close(lastWords?: Buffer): void {
     this.#decoder = undefined
     this.eventBegunAt = undefined
     this.#resize()
-    if (this.#linkEnded) this.#finish()
-    else if (!this.session.acknowledged) this.#link.reset()
-    else {
-      this.#link.pause()
-      this.#acknowledge()
-      this.#parts.pipeline.afterWrite(() => {
-        if (reason) this.#link.write(refusalFrame(reason))
-        this.#link.end()
-      })
+    const closed = () => {
+      this.#closed = true
+      if (this.#linkEnded) this.#finish()
     }
+    if (!this.session.acknowledged) {
+      this.#link.reset()
+      closed()
+      return
+    }
+    this.#link.pause()
+    this.#acknowledge()
+    this.#parts.pipeline.afterWrite(() => {
+      if (lastWords) this.#link.write(lastWords)
+      this.#link.end()
+      closed()
+    })
   }
 
   #resize(): void {

@@ -16,7 +16,7 @@ export interface Session {
 export interface LinkReader {
   /** The bytes are valid only during the call. Some may still come after `pause`. */
   bytes(chunk: Uint8Array): void
-  /** Called once, after the last bytes, however the link ended. */
+  /** Called once, after the last bytes. The reader must still call `end` or `reset`, and may write before that. */
   ended(): void
 }
 

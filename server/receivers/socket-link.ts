@@ -30,11 +30,14 @@ export class SocketLink implements Link {
     const socket = this.#socket
     // A reset is how many clients leave. Whether it cost anything is for the decoder to say.
     socket.on('error', () => {})
-    socket.once('close', () => {
+    const ended = () => {
+      socket.off('end', ended).off('close', ended)
       deliver()
       reader.ended()
-    })
-    socket.once('end', () => (this.session.acknowledged ? this.end() : socket.destroy()))
+    }
+    socket.on('end', ended).on('close', ended)
+    // A client that has finished sending is still owed its acknowledgements, so closing is left to the reader.
+    socket.allowHalfOpen = true
     readSocket(socket, (length, buffer) => {
       this.#reads++
       gather(reader, buffer, length)
@@ -67,7 +70,7 @@ export class SocketLink implements Link {
   }
 
   reset(): void {
-    if (this.#raw?.destroyed === false && !this.#ending) this.#raw.resetAndDestroy()
+    if (this.#raw?.destroyed === false && !this.#ending && !this.#socket.readableEnded) this.#raw.resetAndDestroy()
     this.#socket.destroy()
   }
 
@@ -77,7 +80,7 @@ export class SocketLink implements Link {
    */
   async drain(grace: number): Promise<void> {
     const start = performance.now()
-    const open = (time: number) => !this.#socket.destroyed && performance.now() - start < Math.min(time, grace)
+    const open = (time: number) => this.#socket.readable && performance.now() - start < Math.min(time, grace)
     for (const reads = this.#reads; reads === this.#reads && open(PATIENCE_MS); ) await sleep(1)
     for (let reads = -1; (reads !== this.#reads || this.#paused) && open(grace); ) {
       reads = this.#paused ? -1 : this.#reads

@@ -13,6 +13,7 @@ interface Batch {
 /** In the decoder's weights, which are about characters. */
 const BATCH_WEIGHT = 256 * 1024
 const CONGESTION_WEIGHT = 4 * 2 ** 20
+const OVERFLOW_WEIGHT = 256 * 2 ** 20
 
 const newBatch = (): Batch => ({ weight: 0, written: false, callbacks: [] })
 
@@ -50,6 +51,11 @@ export class Pipeline {
   /** While true, receivers must hand in nothing more, and wait with `whenClear`. */
   get congested(): boolean {
     return this.#unwritten >= CONGESTION_WEIGHT
+  }
+
+  /** Even a receiver that is being closed must hand in nothing more while this is true. */
+  get overflowing(): boolean {
+    return this.#unwritten >= OVERFLOW_WEIGHT
   }
 
   /** `weight` is about the event's size in characters. */

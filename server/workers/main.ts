@@ -31,11 +31,7 @@ function serve(id: number, link: Link): void {
       waitingForPipe.add(link)
       link.pause()
     },
-    ended() {
-      links.delete(id)
-      pausedByDaemon.delete(link)
-      notify(id, { is: 'ended' })
-    },
+    ended: () => notify(id, { is: 'ended' }),
   })
 }
 
@@ -63,8 +59,12 @@ function obey(order: Order, socket: unknown): void {
   else if (order.do === 'resume') {
     pausedByDaemon.delete(link)
     resumeUnlessHeld(link)
+  } else if (order.do === 'pause') {
+    pausedByDaemon.add(link)
+    link.pause()
   } else {
-    if (order.do === 'pause') pausedByDaemon.add(link)
+    links.delete(order.id)
+    pausedByDaemon.delete(link)
     link[order.do]()
   }
 }

@@ -28,8 +28,14 @@ export function scratch(files = {}) {
 }
 
 /** A file's text, or '' while there is no such file. */
-export const textOf = (...parts) =>
-  fs.existsSync(path.join(...parts)) ? fs.readFileSync(path.join(...parts), 'utf8') : ''
+export function textOf(...parts) {
+  try {
+    return fs.readFileSync(path.join(...parts), 'utf8')
+  } catch (error) {
+    if (error.code === 'ENOENT' || error.code === 'ESRCH') return ''
+    throw error
+  }
+}
 
 export const linesOf = (text) => text.split('\n').slice(0, -1)
 

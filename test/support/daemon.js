@@ -5,6 +5,7 @@ import net from 'node:net'
 import path from 'node:path'
 import tls from 'node:tls'
 import { CLI, launch, linesOf, scratch, textOf, until } from './basics.js'
+import { eventBytes, HEADER } from './streams.js'
 
 /** The delivery tests run once with each. */
 export const MODES = { 'in one process': [], 'with workers': ['--workers', '2'] }
@@ -102,4 +103,50 @@ export function firstDifference(actual, expected) {
     (_, n) => actual[n] !== expected[n],
   )
   return at < 0 ? undefined : `line ${at} of ${actual.length} is ${actual[at]}, and should be ${expected[at]}`
+}
+
+export const CONSOLE = `<appender name="OUT" class="ch.qos.logback.core.ConsoleAppender">
+  <encoder><pattern>%msg%n</pattern></encoder>
+</appender>`
+
+/** The ids of a process's children. */
+export const childrenOf = (pid) => textOf(`/proc/${pid}/task/${pid}/children`).split(' ').filter(Boolean).map(Number)
+
+/** Whether a process has ended, even if nobody has collected its status. */
+export const hasEnded = (pid) => !/^State:\s+[^Z]/m.test(textOf(`/proc/${pid}/status`))
+
+/**
+ * Sends numbered events of about 1 KB for as long as the daemon takes them, up to `most`. `sent` counts those that the
+ * socket has taken, `stalled()` waits until that stands still, and `stop()` ends the connection and gives the total.
+ */
+export function flood(socket, prefix, most) {
+  const padding = '.'.repeat(1000)
+  let wanted = true
+  const state = {
+    sent: 0,
+    expected: () => numbered(`${padding} ${prefix}`, state.sent),
+    async stalled() {
+      let [last, polls] = [-1, 0]
+      await until(() => {
+        polls = state.sent === last ? polls + 1 : 0
+        last = state.sent
+        return polls > 30
+      })
+    },
+    stop() {
+      wanted = false
+      return done
+    },
+  }
+  const done = (async () => {
+    socket.write(HEADER)
+    while (wanted && state.sent < most && !socket.destroyed) {
+      const bytes = eventBytes(numbered(`${padding} ${prefix}`, 70, state.sent))
+      await new Promise((resolve) => socket.write(bytes, () => setImmediate(resolve)))
+      state.sent += 70
+    }
+    socket.end()
+    return state.sent
+  })()
+  return state
 }

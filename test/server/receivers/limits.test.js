@@ -1,0 +1,159 @@
+import t from 'tap'
+import { needs, textOf, until } from '../../support/basics.js'
+import { connect, firstDifference, MODES, numbered, startDaemon } from '../../support/daemon.js'
+import { makePki } from '../../support/pki.js'
+import { event, eventBytes, HEADER, map, StreamWriter, stream, throwable } from '../../support/streams.js'
+
+const pki = makePki()
+const limited = (limits, options) => {
+  const elements = Object.entries(limits).map(([name, value]) => `<${name}>${value}</${name}>`)
+  return startDaemon({ pki, more: `<limits>${elements.join('')}</limits>`, ...options })
+}
+const begun = (size) => eventBytes(['x'.repeat(size)]).subarray(0, -100)
+const neverReset = (count, writer = new StreamWriter()) =>
+  Buffer.concat(Array.from({ length: count }, () => writer.write(event('filler', { loggerName: 'off' }))))
+
+const BREACHES = {
+  maxEventSize: ['100 KB', eventBytes(['x'.repeat(200_000)])],
+  maxDepth: [
+    5,
+    eventBytes([event('', { throwableProxy: [1, 2, 3, 4, 5].reduce((cause) => throwable('', { cause }), null) })]),
+  ],
+  maxCollectionLength: [
+    10,
+    eventBytes([event('', { mdcPropertyMap: map(numbered('key', 12).map((key) => [key, ''])) })]),
+  ],
+  maxRetainedSize: ['100 KB', neverReset(1000)],
+  maxTotalMemory: ['1 MB', begun(2 ** 21)],
+  eventTimeout: ['2 seconds', begun(1000)],
+}
+
+for (const [mode, args] of Object.entries(MODES)) {
+  for (const [limit, [value, bytes]] of Object.entries(BREACHES)) {
+    t.test(`past ${limit} that one connection is closed, and its earlier events are kept, ${mode}`, async (t) => {
+      const daemon = await limited({ [limit]: value }, { args })
+      const [bystander, offender] = [await daemon.connect(), await daemon.connect(pki.client('offender'))]
+      bystander.write(stream(['idle']))
+      await daemon.written(1)
+      offender.write(Buffer.concat([stream(['kept']), bytes]))
+      await offender.ended
+      await daemon.printed(new RegExp(`WARN.*127\\.0\\.0\\.1 \\(CN=offender\\).*<${limit}> \\[E_LIMIT\\]`))
+      bystander.end(eventBytes(['still served']))
+      await bystander.ended
+      t.equal(await daemon.stop(), 0)
+      t.same(
+        daemon.lines().filter((line) => line !== 'filler'),
+        ['idle', 'kept', 'still served'],
+      )
+    })
+  }
+
+  t.test(`the limits on connections refuse the surplus, and free their places, ${mode}`, async (t) => {
+    const daemon = await limited({ maxConnections: 3, maxConnectionsPerAddress: 2 }, { args })
+    const from = (localAddress) => daemon.connect(undefined, { localAddress })
+    const [first] = [await from('127.0.0.1'), await from('127.0.0.1')]
+    await (await from('127.0.0.1')).ended
+    await daemon.printed(/refused 127\.0\.0\.1 .*<maxConnectionsPerAddress>/)
+    await from('127.0.0.2')
+    await (await from('127.0.0.3')).ended
+    await daemon.printed(/refused 127\.0\.0\.3 .*<maxConnections>/)
+    await first.end().ended
+    const again = await until(async () => [await from('127.0.0.1')].find(({ authorized }) => authorized))
+    again.write(stream(['admitted']))
+    t.same(await daemon.written(1), ['admitted'])
+    await daemon.stop()
+  })
+
+  t.test(`a handshake that stalls is ended, ${mode}`, async (t) => {
+    const daemon = await limited({ handshakeTimeout: '200 ms' }, { args })
+    const socket = await connect(daemon.port)
+    socket.write(Buffer.from('1603010200', 'hex'))
+    await socket.ended
+    t.ok(await daemon.printed(/127\.0\.0\.1.*handshakeTimeout/))
+    await daemon.stop()
+  })
+
+  t.test(`renegotiation ends the connection, ${mode}`, async (t) => {
+    const daemon = await startDaemon({ pki, args })
+    const socket = await daemon.connect(undefined, { maxVersion: 'TLSv1.2' })
+    socket.write(stream(['before']))
+    await daemon.written(1)
+    socket.renegotiate({}, (error) => error || t.fail('it renegotiated'))
+    await socket.ended
+    t.equal(await daemon.stop(), 0)
+  })
+
+  for (const [how, env] of Object.entries({ 'one buffer': {}, "'data' events": { TLSLOGD_PLAIN_READS: '1' } })) {
+    t.test(`two clients that send a byte at a time do not mix, reading by ${how}, ${mode}`, async (t) => {
+      const daemon = await startDaemon({ pki, args, env })
+      const send = async (name) => {
+        const socket = await daemon.connect()
+        for (const byte of stream(numbered(name, 100))) await new Promise((sent) => socket.write(Buffer.of(byte), sent))
+        await socket.end(eventBytes(numbered(name, 2000, 100))).ended
+      }
+      await Promise.all(['a', 'b'].map(send))
+      await daemon.stop()
+      for (const name of ['a', 'b']) {
+        t.equal(
+          firstDifference(
+            daemon.lines().filter((line) => line.startsWith(name)),
+            numbered(name, 2100),
+          ),
+          undefined,
+        )
+      }
+    })
+  }
+}
+
+t.test('a rate slows its client alone, drops nothing, and is lifted by a reload', async (t) => {
+  const daemon = await limited({ maxEventsPerSecond: 5, eventTimeout: '100 ms' })
+  ;(await daemon.connect(pki.client('busy'))).write(stream(numbered('busy', 3000)))
+  await daemon.written(7)
+  ;(await daemon.connect()).write(stream(['other']))
+  await until(() => daemon.lines().includes('other'))
+  t.ok(daemon.lines().length < 3000)
+  daemon.configure({ more: '' })
+  await daemon.reload()
+  const lines = await daemon.written(3001)
+  t.equal(
+    firstDifference(
+      lines.filter((line) => line !== 'other'),
+      numbered('busy', 3000),
+    ),
+    undefined,
+  )
+  await daemon.stop()
+})
+
+t.test('an idle connection is probed by TCP keep-alive', async (t) => {
+  const daemon = await startDaemon({ pki })
+  const socket = await daemon.connect()
+  socket.write(HEADER)
+  const hex = (port) => port.toString(16).toUpperCase().padStart(4, '0')
+  // In the kernel's table, timer 02 is the keep-alive.
+  const row = new RegExp(`:${hex(daemon.port)} \\w+:${hex(socket.localPort)} 01 \\S+ 02:`)
+  t.ok(await until(() => row.test(textOf('/proc/net/tcp'))))
+  await daemon.stop()
+})
+
+t.test('clients cannot take the descriptors that a reload needs', needs({ prlimit: 'util-linux' }), async (t) => {
+  const daemon = await startDaemon({ pki, wrapper: ['prlimit', '--nofile=100'] })
+  const early = await daemon.connect()
+  const crowd = await Promise.all(Array.from({ length: 150 }, () => connect(daemon.port)))
+  await daemon.printed(/50 connections are open; raise <maxConnections>, and the limit on open files/)
+  daemon.configure({ pattern: 'new %msg%n' })
+  await daemon.reload()
+  early.write(stream(['event']))
+  t.same(await daemon.written(1), ['new event'])
+  for (const socket of crowd) socket.destroy()
+  t.equal(await daemon.stop(), 0)
+})
+
+t.test("a client's text cannot forge a status or reach the terminal", async (t) => {
+  const daemon = await startDaemon({ pki })
+  const type = { name: 'a\n00:00:00,000 |-INFO in forged \x1b[2J', fields: {} }
+  await (await daemon.connect()).end(stream([event('', { type })])).ended
+  await daemon.stop()
+  t.match(daemon.stderr, 'a\\n00:00:00,000 |-INFO in forged \\u001b[2J is no LoggingEventVO')
+})
