@@ -18,7 +18,10 @@ export interface ListenerSettings {
   readonly allowsAddress: AddressTest | undefined
 }
 
-export interface ListenerPlan extends ReceiverPlan, ListenerSettings {}
+export interface ListenerPlan extends ReceiverPlan, ListenerSettings {
+  /** Whether `<proxyProtocol>` lists an address. Undefined where there is no such element. */
+  readonly isProxy: AddressTest | undefined
+}
 
 /** Undefined after an error. */
 export function readListenerSettings(settings: Settings, scope: Scope, secure: boolean): ListenerSettings | undefined {
@@ -42,14 +45,26 @@ export function readListenerSettings(settings: Settings, scope: Scope, secure: b
   return listener
 }
 
+function readProxies(settings: Settings): AddressTest | undefined {
+  const lists = settings.children('proxyProtocol').filter((list) => {
+    const isSwitch = /^(?:true|false|v?[12])?$/i.test(list.strict().value.trim())
+    if (isSwitch) list.error('<proxyProtocol> lists the proxies, as in <proxyProtocol>192.0.2.0/28</proxyProtocol>')
+    if (/\/0+\b/.test(list.value)) list.warn('with a range of /0 any client can claim any address; list the proxies')
+    return !isSwitch
+  })
+  return readAddresses(lists)
+}
+
 export const listenerReader =
   (secure: boolean): ReceiverReader =>
   (settings, scope) => {
     settings.ignore(['threadPool'], 'connections need no threads; use --workers for more cores')
     const listener = readListenerSettings(settings, scope, secure)
+    const isProxy = readProxies(settings)
     if (!listener) return undefined
     const plan: ListenerPlan = {
       ...listener,
+      isProxy,
       kind: settings.kind as string,
       key: `listen on ${endpointText({ host: listener.address ?? '*', port: listener.port })}`,
       start: (context) => Listener.start(plan, context),

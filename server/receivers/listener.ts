@@ -1,6 +1,6 @@
 import type { Server, Socket } from 'node:net'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { type ErrorCode, messageOf } from '../../core/errors.js'
+import { type ErrorCode, messageOf, TlslogdError } from '../../core/errors.js'
 import type { Reporter } from '../../core/status.js'
 import { type Endpoint, endpointText } from '../../core/text/endpoint.js'
 import { plainAddress } from './addresses.js'
@@ -9,8 +9,28 @@ import type { Connection } from './connection.js'
 import type { Link } from './link.js'
 import type { ListenerPlan } from './listener-plan.js'
 import { judgeAgain, NOT_LISTED } from './objection.js'
+import { answerHealthCheck, readOpening } from './proxy-opening.js'
 import type { Receiver, ReceiverContext } from './receiver.js'
 import { plainLink } from './terminator.js'
+
+/** Where a connection comes from: the client's address, and the proxy that vouches for it, if one does. */
+interface Origin {
+  readonly address: string
+  readonly proxy?: string
+}
+
+/** What frees a connection's place among `maxConnections`, or why it has none. */
+type Place = (() => void) | string
+
+/** How many connections from proxies may be open beyond `maxConnections`, until it is known what they are. */
+const MAX_EXTRAS = 32
+
+const UNKNOWN = 'unknown'
+
+const unlisted = (proxy: string) =>
+  proxy === UNKNOWN
+    ? 'it was reset before its accept, so it cannot be told whether it came through a proxy'
+    : `the proxy ${proxy} is no longer in <proxyProtocol>`
 
 /** A receiver that clients connect to. Each passes the limits, the address check and the handshake, in that order. */
 export class Listener implements Receiver {
@@ -19,9 +39,10 @@ export class Listener implements Receiver {
   #server!: Server
   readonly #context: ReceiverContext
   readonly #status: Reporter
-  readonly #connections = new Set<Connection>()
+  readonly #connections = new Map<Connection, Origin>()
   /** Each socket, from its accept until the last of its events has been handed on. */
   readonly #visits = new Set<Promise<void>>()
+  #extras = 0
   #stopAt: number | undefined
 
   private constructor(plan: ListenerPlan, context: ReceiverContext) {
@@ -42,76 +63,100 @@ export class Listener implements Receiver {
   /** Open connections go on, unless the new settings would not have let them in. */
   update(plan: ListenerPlan): void {
     this.#plan = plan
-    for (const connection of this.#connections) judgeAgain(connection, this.#plan)
+    for (const [connection, origin] of this.#connections) this.#judgeAgain(connection, origin)
   }
 
   /** Handshakes under way are seen through, since a Java client sleeps for 30 s after one that fails. */
   async stop(grace: number): Promise<void> {
     this.#stopAt = Date.now() + grace
     this.#server.close()
-    for (const connection of this.#connections) connection.stop(grace)
+    for (const connection of this.#connections.keys()) connection.stop(grace)
     await Promise.race([Promise.all(this.#visits), sleep(grace, undefined, { ref: false })])
-    await Promise.all([...this.#connections].map(({ finished }) => finished))
+    await Promise.all([...this.#connections.keys()].map(({ finished }) => finished))
   }
 
   #accept(socket: Socket): void {
     socket.on('error', () => {})
     // A socket that was reset before its accept has no address, and may hold events all the same.
-    const address = plainAddress(socket.remoteAddress ?? 'unknown')
-    const release = this.#context.connections.reserve()
-    if (typeof release === 'string') {
-      this.#turnAway(socket, 'connection_limit', address, release, 'E_LIMIT')
-      return
-    }
-    const visit = this.#visit(socket, address).finally(() => {
-      release()
+    const address = plainAddress(socket.remoteAddress ?? UNKNOWN)
+    const place = this.#context.connections.reserve()
+    const { isProxy } = this.#plan
+    // HAProxy ends a health check with a reset, so a socket with no address may well be a proxy's.
+    const visiting =
+      isProxy && (address === UNKNOWN || isProxy(address))
+        ? this.#visitThrough(socket, address, place)
+        : this.#visit(socket, { address }, place)
+    const visit = visiting.finally(() => {
+      if (typeof place !== 'string') place()
       this.#visits.delete(visit)
     })
     this.#visits.add(visit)
   }
 
-  async #visit(socket: Socket, address: string): Promise<void> {
-    if (this.#plan.allowsAddress?.(address) === false) {
-      this.#turnAway(socket, 'address_not_allowed', address, NOT_LISTED, 'E_NOT_ALLOWED')
-      return
-    }
+  /** A proxy is heard out even when the server is full, since it may only be checking the server's health. */
+  async #visitThrough(socket: Socket, proxy: string, place: Place): Promise<void> {
+    const isExtra = typeof place === 'string'
+    if (isExtra && this.#extras >= MAX_EXTRAS) return this.#visit(socket, { address: proxy }, place)
+    const { handshakeTimeout } = this.#context.connections.limits
+    if (isExtra) this.#extras++
+    const opening = await readOpening(socket, handshakeTimeout)
+    if (opening.is === 'health check') await answerHealthCheck(socket, this.#plan.ssl, handshakeTimeout)
+    if (isExtra) this.#extras--
+    if (opening.is === 'health check') return
+    // The list is consulted again, as a reload may have come while the header was on its way.
+    if (!this.#plan.isProxy?.(proxy)) this.#turnAway(socket, 'proxy_header', proxy, unlisted(proxy), 'E_NOT_ALLOWED')
+    else if (opening.is === 'faulty') this.#turnAway(socket, 'proxy_header', proxy, opening.reason, 'E_HANDSHAKE')
+    else await this.#visit(socket, { address: opening.source ?? proxy, proxy }, place)
+  }
+
+  async #visit(socket: Socket, origin: Origin, place: Place): Promise<void> {
+    const { address } = origin
+    if (typeof place === 'string') return this.#turnAway(socket, 'connection_limit', address, place, 'E_LIMIT')
+    if (this.#plan.allowsAddress?.(address) === false)
+      return this.#turnAway(socket, 'address_not_allowed', address, NOT_LISTED, 'E_NOT_ALLOWED')
     const release = this.#context.connections.reserveFor(address)
     if (typeof release === 'string') this.#turnAway(socket, 'address_limit', address, release, 'E_LIMIT')
-    else await this.#admit(socket, address).finally(release)
+    else await this.#admit(socket, origin).finally(release)
   }
 
   /** Settles when the client has gone. */
-  #admit(socket: Socket, address: string): Promise<void> {
+  #admit(socket: Socket, origin: Origin): Promise<void> {
+    const { address } = origin
     const plan = this.#plan
     const { ssl, allowedPeers } = plan
     const { terminator, connections, counters } = this.#context
-    if (!ssl) return this.#serve(plainLink(socket, address), plan)
+    if (!ssl) return this.#serve(plainLink(socket, address), origin, plan)
     return new Promise((resolve) => {
       terminator.terminate(socket, { ssl, allowedPeers, address }, connections.limits.handshakeTimeout, (outcome) => {
         if (!outcome.link && outcome.refusal) {
           counters.countRefusal(outcome.refusal.cause, address, outcome.refusal.text)
           this.#status.warn(outcome.refusal.text, 'E_HANDSHAKE')
         }
-        resolve(outcome.link && this.#serve(outcome.link, plan))
+        resolve(outcome.link && this.#serve(outcome.link, origin, plan))
       })
     })
   }
 
-  async #serve(link: Link, admittedBy: ListenerPlan): Promise<void> {
+  async #serve(link: Link, origin: Origin, admittedBy: ListenerPlan): Promise<void> {
     const connection = this.#context.connections.adopt(link, this.#status)
     const { protocol, cipherSuite } = link.session
     if (protocol) this.#status.info(`client ${connection.name} connected over ${protocol} with ${cipherSuite}`)
-    this.#connections.add(connection)
-    if (this.#plan !== admittedBy) judgeAgain(connection, this.#plan)
+    this.#connections.set(connection, origin)
+    if (this.#plan !== admittedBy) this.#judgeAgain(connection, origin)
     if (this.#stopAt !== undefined) connection.stop(Math.max(0, this.#stopAt - Date.now()))
     await connection.finished
     this.#connections.delete(connection)
+  }
+
+  #judgeAgain(connection: Connection, { proxy }: Origin): void {
+    if (proxy === undefined || this.#plan.isProxy?.(proxy)) judgeAgain(connection, this.#plan)
+    else connection.fail(new TlslogdError('E_NOT_ALLOWED', `the new settings shut it out: ${unlisted(proxy)}`))
   }
 
   #turnAway(socket: Socket, cause: string, address: string, reason: string, code: ErrorCode): void {
     const text = `refused ${address} (${cause}): ${reason}`
     this.#context.counters.countRefusal(cause, address, text)
     this.#status.warn(text, code)
-    socket.resetAndDestroy()
+    if (!socket.destroyed) socket.resetAndDestroy()
   }
 }
