@@ -47,7 +47,12 @@ export async function* ask(target: AdminTarget, path: string, type: string): Asy
       throw new TlslogdError(statusCode === 401 ? 'E_NOT_ALLOWED' : 'E_CONNECT', text)
     }
     if (statusCode !== 200 || !headers['content-type']?.startsWith(type)) throw notOurs(target)
-    yield* response
+    for await (const piece of response) {
+      // The time that our own reader takes is no silence of the server's.
+      request.setTimeout(0)
+      yield piece
+      request.setTimeout(PATIENCE_MS)
+    }
   } catch (error) {
     if (error instanceof TlslogdError) throw error
     throw failure(target, ADVICE.find(([code]) => code.test(codeOf(error) ?? ''))?.[1] ?? messageOf(error))

@@ -71,7 +71,7 @@ export function adminTargetOf(command: Command): AdminTarget {
   if (!/^https?:\/\//.test(text) || !URL.canParse(text)) throw usage('the link must be a URL, as http://HOST:PORT is')
   const url = new URL(text)
   if (url.protocol === 'http:') assertPrivate(command, url.hostname.replace(/^\[|\]$/g, ''), 'use an https:// link')
-  const linked = /^#token=([\w-]+)$/.exec(url.hash)?.[1]
+  const linked = /^#token=(.+)/.exec(url.hash)?.[1]
   const token = linked ?? tokenOf(command)
   if (!token) throw usage('the token is missing; give the link that the server printed, or --admin-token-file')
   return { url, token, ca: contentOf(command, '--admin-ca') }

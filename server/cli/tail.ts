@@ -46,8 +46,10 @@ async function tail(command: Command): Promise<void> {
   const format = (entry: Entry) =>
     command.opts().json ? `${escapeControls(JSON.stringify(entry))}\n` : entryText(entry, paint)
   const linesIn = tailReader()
+  let pieces = 0
   try {
     for await (const piece of ask(target, `api/tail?${query}`, 'application/x-ndjson')) {
+      if (pieces++ === 0) log.announce('INFO', 'tail', `watching ${target.url.origin}`)
       for (const line of linesIn(piece)) {
         if ('skipped' in line) log.announce('WARN', 'tail', `${skippedText(line.skipped)}; a filter would help`)
         else if (!(await print(format(line)))) return

@@ -57,7 +57,7 @@ function draw(): void {
     byId('clients'),
     shown.map((client) => row(client, time)),
   )
-  setText(byId('clients-note'), shown.length < connections.open ? `${shown.length} of ${open} shown` : '')
+  setText(byId('clients-note'), shown.length < connections.open ? `${shown.length} of ${open}` : '')
   setText(byId('clients-empty'), shown.length > 0 ? '' : why)
 }
 

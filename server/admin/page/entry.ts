@@ -11,12 +11,12 @@ const simpleName = (name: string): string => name.slice(name.lastIndexOf('.') + 
 function detailsOf({ timestamp, logger, thread, peer, address, message, mdc, trace }: Entry): HTMLElement {
   const fields = {
     message,
+    exception: trace,
     logger,
     thread,
     peer: peer ? `${peer} (${address})` : address,
     time: new Date(timestamp).toISOString(),
     MDC: mdc.map((pair) => pair.join('=')).join('\n'),
-    exception: trace,
   }
   const pairs = Object.entries(fields).flatMap(([name, text]) =>
     text === '' ? [] : [h('dt', '', name), h('dd', '', new Text(escapeForTerminal(text)))],
@@ -39,6 +39,10 @@ export function rowOf(line: TailLine): HTMLElement {
   // The list is one stop for the tab key, and the arrow keys move within it.
   summary.tabIndex = -1
   const row = h('details', `entry ${line.level}`, summary)
-  row.addEventListener('toggle', () => row.append(detailsOf(line)), { once: true })
+  row.addEventListener('toggle', () => {
+    if (!row.hasAttribute('open')) return
+    if (row.childElementCount === 1) row.append(detailsOf(line))
+    row.scrollIntoView({ block: 'nearest' })
+  })
   return row
 }

@@ -32,16 +32,15 @@ function appender(report: AppenderReport): HTMLElement {
 
 function refusal({ cause, address, text, count, lastTime }: RefusalReport, now: number): HTMLElement {
   const when = `${count > 1 ? `${countText(count)}× · ` : ''}${agoText(lastTime, now)}`
-  // The line above has the address and the cause already.
-  const rest = text
-    .replace(`TLS with ${address} `, '')
-    .replace(`failed: ${cause}: `, '')
-    .replace(`refused ${address} (${cause}): `, '')
+  // The text begins with the address, the cause and any subject, and each of those has a place of its own here.
+  const [, subject, reason = text] =
+    /^(?:TLS with \S+ (?:\((.*?)\) )?failed: \w+|refused \S+ \(\w+\)): (.*)/s.exec(text) ?? []
   return h(
     'li',
     '',
-    line(clipped('b', '', address), clipped('span', 'warn', cause), h('span', 'end muted', when)),
-    h('p', 'muted', rest),
+    line(clipped('b', '', address), h('span', 'code warn', cause), h('span', 'end muted', when)),
+    subject !== undefined && clipped('p', '', subject),
+    h('p', 'muted', reason),
   )
 }
 
@@ -63,11 +62,11 @@ function audit({ owner, summary, certificates, warnings, lines }: AuditReport): 
 }
 
 function message({ time, level, origin, text, code }: MessageReport, now: number): HTMLElement {
-  const kind = clipped('span', level === 'ERROR' ? 'bad' : 'warn', code ?? level)
+  const kind = h('span', level === 'ERROR' ? 'code bad' : 'code warn', code ?? level)
   return h(
     'li',
     '',
-    line(clipped('b', 'kind', origin), kind, h('span', 'end muted', agoText(time, now))),
+    line(clipped('b', '', origin), kind, h('span', 'end muted', agoText(time, now))),
     h('p', 'muted', text),
   )
 }

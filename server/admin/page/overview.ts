@@ -59,10 +59,11 @@ function figuresOf(report: Report): HTMLElement[] {
   const lastRefusal = refusals[0]
     ? `last ${agoText(refusals[0].lastTime, time).replace('now', 'just now')}`
     : 'none since the start'
-  const waiting = congested ? 'clients are held up' : `of ${formatSize(report.receivedBytes)} received`
+  const broken = connections.broken > 0 ? `, ${countText(connections.broken)} broken off` : ''
+  const waiting = congested ? 'clients are held up' : `${formatSize(report.receivedBytes)} received in all`
   return [
     figure('Events per second', rateText(report.eventsPerSecond), `${counted(sum(report.received), 'event')} in all`),
-    figure('Clients', countText(connections.open), `${countText(connections.admitted)} since the start`),
+    figure('Clients', countText(connections.open), `${countText(connections.admitted)} in all${broken}`),
     figure('Refused', countText(connections.refused), lastRefusal),
     figure(
       'Dropped events',

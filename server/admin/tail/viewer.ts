@@ -15,7 +15,7 @@ export class Viewer {
   readonly #lowest: number
   readonly #matcher: Matcher
   #budget = BUDGET
-  #pending = ''
+  #pending = '\n'
   #skipped = 0
 
   constructor(output: Writable, filter: TailFilter) {
@@ -26,8 +26,14 @@ export class Viewer {
 
   offer(event: LogEvent): void {
     if (RANK[event.level] < this.#lowest) return
-    if (this.#budget > 0) this.#consider(event)
-    else this.#skipped++
+    try {
+      if (this.#budget > 0) this.#consider(event)
+      else this.#skipped++
+    } catch {
+      // Such as a message too long for a string. The sender's connection must not suffer for a viewer.
+      this.#budget = 0
+      this.#skipped++
+    }
   }
 
   flush(): void {

@@ -1,0 +1,70 @@
+# Prometheus alert rules for tlslogd. They expect a scrape job named tlslogd; see docs/monitoring.md.
+groups:
+  - name: tlslogd
+    rules:
+      - alert: TlslogdDown
+        expr: up{job="tlslogd"} == 0
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.instance }} does not answer, and Java clients drop events while it is away"
+
+      - alert: TlslogdAppenderFailing
+        expr: tlslogd_appender_up == 0
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "The appender {{ $labels.appender }} cannot write; tlslogd status says why"
+
+      - alert: TlslogdDroppingEvents
+        expr: increase(tlslogd_events_dropped_total[5m]) > 0
+        labels: { severity: critical }
+        annotations:
+          summary: "The appender {{ $labels.appender }} has lost events: {{ $labels.reason }}"
+
+      - alert: TlslogdCongested
+        expr: avg_over_time(tlslogd_congested[5m]) > 0.5
+        for: 2m
+        labels: { severity: warning }
+        annotations:
+          summary: "The appenders cannot keep up, so clients are held up"
+
+      # TCP health checks and port scans account for the causes that are left out.
+      - alert: TlslogdRefusingClients
+        expr: increase(tlslogd_connections_refused_total{cause!~"unexpected_message|user_canceled|handshake_timeout"}[5m]) > 0
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: "Clients keep being refused: {{ $labels.cause }}"
+
+      - alert: TlslogdConnectionsBreaking
+        expr: increase(tlslogd_connections_broken_total[5m]) > 0
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: "Connections keep ending with {{ $labels.code }}, and each may cost an event"
+
+      - alert: TlslogdNearConnectionLimit
+        expr: tlslogd_connections_open / tlslogd_connections_limit > 0.9
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "Over 90% of maxConnections is in use"
+
+      - alert: TlslogdReloadFailed
+        expr: increase(tlslogd_reloads_total{result="failed"}[15m]) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: "A reload failed, so the earlier settings stay in force and a restart may fail"
+
+      - alert: TlslogdCertificateExpiring
+        expr: tlslogd_certificate_expiry_timestamp_seconds - time() < 21 * 86400
+        labels: { severity: warning }
+        annotations:
+          summary: "The {{ $labels.role }} certificate {{ $labels.subject }} has under 21 days left"
+
+      - alert: TlslogdRevocationListOverdue
+        expr: tlslogd_crl_next_update_timestamp_seconds < time()
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.path }} is overdue for an update"
