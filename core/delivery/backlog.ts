@@ -32,8 +32,8 @@ export class Backlog {
   /** The taken batches that came from the spool. */
   readonly #saved = new WeakSet<Batch>()
   readonly #waiting: Batch[] = []
-  #takenSize = 0
-  #waitingSize = 0
+  /** Of the batches that are in memory only. */
+  #size = 0
   #spoolFailing = false
 
   constructor(spool: Spool | undefined, observer: Observer) {
@@ -53,14 +53,19 @@ export class Backlog {
     return this.end - this.delivered
   }
 
-  /** The bytes in memory. */
+  /** The bytes that the spool does not have. */
   get size(): number {
-    return this.#takenSize + this.#waitingSize + this.#encoder.size
+    return this.#size + this.#encoder.size
   }
 
   /** Whether the spool has every event. */
   get saved(): boolean {
-    return this.#encoder.count === 0 && this.#waiting.length === 0 && this.#taken.every((it) => this.#saved.has(it))
+    return this.size === 0
+  }
+
+  /** Whether batches wait that no spool has taken. */
+  get overflowing(): boolean {
+    return this.#waiting.length > 0
   }
 
   /** True if that filled a batch. */
@@ -86,7 +91,7 @@ export class Backlog {
     if (count > 0) {
       this.#waiting.push({ first: this.#sealedTo, count, bytes })
       this.#sealedTo += count
-      this.#waitingSize += bytes.length
+      this.#size += bytes.length
     }
     this.#spill()
   }
@@ -108,7 +113,7 @@ export class Backlog {
     const [head] = this.#taken
     if (!head || head.first >= this.delivered) return
     const rest = this.#restOf(head, this.delivered)
-    this.#takenSize += rest.bytes.length - head.bytes.length
+    if (!this.#saved.has(head)) this.#size += rest.bytes.length - head.bytes.length
     this.#taken[0] = rest
     this.confirm(0)
   }
@@ -127,7 +132,7 @@ export class Backlog {
       left -= this.delivered - from
       if (this.delivered < endOf(head)) break
       this.#taken.shift()
-      this.#takenSize -= head.bytes.length
+      if (!this.#saved.has(head)) this.#size -= head.bytes.length
       this.#sent = Math.max(0, this.#sent - 1)
     }
     if (this.#taken.length === 0) this.delivered = this.#takenTo
@@ -155,15 +160,10 @@ export class Backlog {
       if (resumesAt > from) this.#lose(resumesAt - from, `the spool ${spool.directory} is damaged or was cut short`)
       this.#takenTo = resumesAt
     }
-    if (!batch) {
-      batch = this.#waiting.shift()
-      this.#waitingSize -= batch?.bytes.length ?? 0
-    }
+    batch ??= this.#waiting.shift()
     if (batch) {
       this.#takenTo = endOf(batch)
-      if (batch.first < from) batch = this.#restOf(batch, from)
-      this.#taken.push(batch)
-      this.#takenSize += batch.bytes.length
+      this.#taken.push(batch.first < from ? this.#restOf(batch, from) : batch)
     }
     if (this.#taken.length === 0 && this.#takenTo > from) this.confirm(0)
   }
@@ -184,7 +184,7 @@ export class Backlog {
     this.#onSpool((spool) => {
       for (let batch = this.#waiting[0]; batch && spool.append(batch); batch = this.#waiting[0]) {
         this.#waiting.shift()
-        this.#waitingSize -= batch.bytes.length
+        this.#size -= batch.bytes.length
         this.#spoolFailing = false
       }
     })

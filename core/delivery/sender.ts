@@ -67,7 +67,7 @@ export class Sender {
 
   append(event: LogEvent): void {
     if (this.#stopped) this.#drop(1, 'shutdown', 'the appender is closed; close it after the last event')
-    else if (this.#backlog.size >= this.#options.maxQueueSize) this.#drop(1, 'queue_full', this.#whenFull)
+    else if (this.#isFull()) this.#drop(1, 'queue_full', this.#whenFull)
     else this.#enqueue(event)
   }
 
@@ -126,6 +126,13 @@ export class Sender {
     await this.#disconnect(timeout)
     this.#tellLosses()
     return this.#stop()
+  }
+
+  #isFull(): boolean {
+    const backlog = this.#backlog
+    const { maxQueueSize } = this.#options
+    if (backlog.size >= maxQueueSize && backlog.spool && !backlog.overflowing) backlog.seal()
+    return backlog.size >= maxQueueSize
   }
 
   #enqueue(event: LogEvent): void {
