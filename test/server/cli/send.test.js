@@ -1,0 +1,59 @@
+import t from 'tap'
+import { CLI, freePort, launch, scratch, tlslogd } from '../../support/basics.js'
+import { firstDifference, MODES, numbered, startDaemon } from '../../support/daemon.js'
+import { makePki } from '../../support/pki.js'
+
+const pki = makePki()
+const { certFile, keyFile } = pki.client()
+const stores = ['--trust-store', pki.file('ca.crt'), '--key-store', certFile, '--key', keyFile]
+const command = (port, ...flags) => ['send', `127.0.0.1:${port}`, ...stores, ...flags]
+
+async function start(t, options) {
+  const daemon = await startDaemon({ pki, ...options })
+  t.teardown(() => daemon.stop())
+  return daemon
+}
+
+t.test("pino's lines and plain ones become events", async (t) => {
+  const daemon = await start(t, { pattern: '%contextName %level %logger [%X] %msg%n' })
+  const input = '{"level":40,"name":"cart","user":"ann","text":"größe"}\r\n\nplain {}\nunended'
+  const flags = ['--logger', 'stdin', '--context-name', 'shop', '--message-key', 'text']
+  t.same(await tlslogd(command(daemon.port, ...flags), { input }), { code: 0, stdout: '', stderr: '' })
+  t.same(daemon.lines(), [
+    'shop WARN cart [user=ann] größe',
+    'shop INFO stdin [] plain {}',
+    'shop INFO stdin [] unended',
+  ])
+})
+
+for (const [mode, args] of Object.entries(MODES)) {
+  t.test(`input far larger than the queue waits for the server, ${mode}`, async (t) => {
+    const daemon = await start(t, { args })
+    const lines = numbered('line', 100_000)
+    const { code } = await tlslogd(command(daemon.port, '--max-queue-size', '100 KB'), { input: lines.join('\n') })
+    t.equal(code, 0)
+    t.equal(firstDifference(daemon.lines(), lines), undefined)
+  })
+}
+
+t.test('with no server it fails and says why, unless a spool keeps the lines for the next run', async (t) => {
+  const port = await freePort()
+  const failed = await tlslogd(command(port, '--close-timeout', '300'), { input: 'lost\n' })
+  t.match(failed, { code: 1, stderr: /dropped 1 event.*ECONNREFUSED/ })
+  const spooling = command(port, '--spool', scratch())
+  t.match(await tlslogd(spooling, { input: 'kept\n' }), { code: 0, stderr: /1 event waits in/ })
+  const daemon = await start(t, { port })
+  await tlslogd(spooling, { input: 'next\n' })
+  t.same(daemon.lines(), ['kept', 'next'])
+})
+
+t.test('after a signal it still sends what the application logs as it stops', async (t) => {
+  const daemon = await start(t)
+  const send = launch(process.execPath, [CLI, ...command(daemon.port)])
+  send.child.stdin.write('running\n')
+  await daemon.written(1)
+  const exited = send.stop('SIGINT')
+  send.child.stdin.write('stopping\n')
+  t.equal(await exited, 0)
+  t.same(daemon.lines(), ['running', 'stopping'])
+})
