@@ -17,12 +17,12 @@ export const readJetStreamAppender: AppenderReader = (settings, scope) => {
   settings.ignore(['layout', 'encoder'], 'a JetStreamAppender stores whole events')
   if (!access) return UNUSABLE
   const destination = { ...access, subject: subject ?? `tlslogd.${access.stream}`, replicas, maxAge }
-  const key = `${settings.attribute('name')} ${destination.stream} ${destination.subject}`
+  const key = [scope.searchPath[0], settings.attribute('name'), destination.stream, destination.subject].join('\n')
   return { open: (context) => new JetStreamAppender(key, destination, context) }
 }
 
-/** Those opened in this very tick. A reload opens a changed appender, and closes the one that it replaces, in one. */
-const newcomers = new Map<string, JetStreamAppender>()
+/** The latest open appender of each key. A reload opens a changed one, then closes the one that it replaces. */
+const latest = new Map<string, JetStreamAppender>()
 
 class JetStreamAppender implements Appender {
   readonly #key: string
@@ -35,8 +35,7 @@ class JetStreamAppender implements Appender {
     this.#destination = destination
     this.#context = context
     this.#publisher = new Publisher(destination, context)
-    newcomers.set(key, this)
-    queueMicrotask(() => newcomers.delete(key))
+    latest.set(key, this)
   }
 
   get problem(): string | undefined {
@@ -54,13 +53,13 @@ class JetStreamAppender implements Appender {
   /** A successor takes the queue over. That keeps the order, and lets a corrected password free what is held up. */
   async close(): Promise<void> {
     const publisher = this.#publisher
-    const successor = newcomers.get(this.#key)
+    const successor = latest.get(this.#key)
     const handsOver = successor !== undefined && successor !== this && successor.#publisher.unused
     if (handsOver) {
       successor.#publisher.close()
       successor.#publisher = publisher
       publisher.redirect(successor.#destination, successor.#context)
-    } else if (successor === this) newcomers.delete(this.#key)
+    } else if (successor === this) latest.delete(this.#key)
     await publisher.flush()
     if (!handsOver) publisher.close()
   }

@@ -1,5 +1,6 @@
 import { X509Certificate } from 'node:crypto'
-import { isIP } from 'node:net'
+import { once } from 'node:events'
+import net, { isIP } from 'node:net'
 import type { ConnectionOptions, DetailedPeerCertificate } from 'node:tls'
 import type { NatsConnection, TlsOptions } from '@nats-io/transport-node'
 import { TlslogdError } from '../../core/errors.js'
@@ -14,8 +15,38 @@ const CONNECT_TIMEOUT_MS = 5000
 const PING_INTERVAL_MS = 10_000
 const MAX_CHAIN_LENGTH = 16
 
-/** One connection to one server. The library is not left to reconnect, as it would go to servers that are not listed. */
-export const connect = async (server: Endpoint, { ssl, login }: Access): Promise<NatsConnection> =>
+/** Servers whose last attempt timed out. The library leaves the socket of such an attempt open. */
+const silent = new WeakSet<Endpoint>()
+
+export async function connect(server: Endpoint, access: Access): Promise<NatsConnection> {
+  if (silent.has(server)) await hearFrom(server)
+  silent.delete(server)
+  try {
+    return await open(server, access)
+  } catch (error) {
+    if (!(error instanceof nats().TimeoutError)) throw error
+    silent.add(server)
+    throw noAnswer()
+  }
+}
+
+const noAnswer = () => new TlslogdError('E_CONNECT', 'there is no answer; check <servers>, and any firewall on the way')
+
+/** Waits for the greeting on a socket of our own, so that a server that hangs for hours uses up no descriptors. */
+async function hearFrom({ host, port }: Endpoint): Promise<void> {
+  const socket = net.connect({ host, port, timeout: CONNECT_TIMEOUT_MS })
+  try {
+    await once(
+      socket.on('timeout', () => socket.destroy(noAnswer())),
+      'readable',
+    )
+  } finally {
+    socket.destroy()
+  }
+}
+
+/** The library is not left to reconnect, as it would go to servers that are not listed. */
+const open = (server: Endpoint, { ssl, login }: Access): Promise<NatsConnection> =>
   nats().connect({
     servers: endpointText(server),
     name: 'tlslogd',
