@@ -1,0 +1,44 @@
+// Debian's nats-server on loopback, and the daemons on either side of it.
+import { jetstreamManager } from '@nats-io/jetstream'
+import { connect } from '@nats-io/transport-node'
+import { freePort, launch, needs, scratch } from './basics.js'
+import { fileAppender, startDaemon } from './daemon.js'
+
+export const NATS = { 'nats-server': 'nats-server' }
+export const needsNats = () => needs(NATS)
+
+/** One node, stopped when the test ends. `more` is added to its configuration; `again` starts it anew on its files. */
+export async function startNats(t, { port, more = '', store = scratch() } = {}) {
+  port ??= await freePort()
+  const dir = scratch({ 'nats.conf': `listen: 127.0.0.1:${port}\njetstream { store_dir: "${store}" }\n${more}` })
+  const server = launch('nats-server', ['-c', 'nats.conf'], { cwd: dir })
+  t.teardown(() => server.stop('SIGKILL'))
+  await server.printed(/Server is ready/)
+  return Object.assign(server, { port, again: () => startNats(t, { port, more, store }) })
+}
+
+/** The test's own view of a node. */
+export async function manage(t, port, options) {
+  const connection = await connect({ servers: `127.0.0.1:${port}`, ignoreClusterUpdates: true, ...options })
+  t.teardown(() => connection.close())
+  return jetstreamManager(connection, { checkAPI: false })
+}
+
+export const accessXml = (port) => `<servers>127.0.0.1:${port}</servers><stream>LOGS</stream>`
+
+export const streamAppender = (port, more = '') =>
+  `<appender name="OUT" class="tlslogd.JetStreamAppender">${accessXml(port)}${more}</appender>`
+
+/** A daemon that replays the stream into `out.log`, or into the appender OUT. */
+export async function startArchive(t, port, { pattern, appender, more = '', ...options } = {}) {
+  const daemon = await startDaemon({
+    ready: /reading the stream/,
+    xml: `<configuration>${appender ?? fileAppender('OUT', 'out.log', pattern)}
+      <root level="TRACE"><appender-ref ref="OUT"/></root>
+      <receiver class="tlslogd.JetStreamReceiver">${accessXml(port)}<consumer>archive</consumer>${more}</receiver>
+    </configuration>`,
+    ...options,
+  })
+  t.teardown(() => daemon.stop('SIGKILL'))
+  return daemon
+}
