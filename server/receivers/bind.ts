@@ -1,6 +1,7 @@
 import { once } from 'node:events'
 import fs from 'node:fs'
 import net from 'node:net'
+import { endianness } from 'node:os'
 import { codeOf, messageOf, TlslogdError } from '../../core/errors.js'
 import { type Endpoint, endpointText } from '../../core/text/endpoint.js'
 
@@ -10,7 +11,15 @@ interface Address {
   readonly backlog: number
 }
 
+interface PassedSocket {
+  readonly fd: number
+  /** Undefined unless it is a listening TCP socket. */
+  readonly endpoint: Endpoint | undefined
+}
+
 const FIRST_PASSED_DESCRIPTOR = 3
+const TCP_LISTEN = '0A'
+const WILDCARDS = ['0.0.0.0', '::']
 
 const FIXES: Record<string, string> = {
   EADDRINUSE: 'another program listens there; stop it, or choose another port',
@@ -20,7 +29,7 @@ const FIXES: Record<string, string> = {
 }
 
 /** The sockets that a service manager has passed, and that no receiver has claimed yet. */
-let passed: { fd: number; port: number | undefined }[] | undefined
+let passed: PassedSocket[] | undefined
 
 export const endpointOf = (server: net.Server): Endpoint => {
   const { address, port } = server.address() as net.AddressInfo
@@ -31,8 +40,8 @@ export const endpointOf = (server: net.Server): Endpoint => {
 export async function bind(where: Address, accept: (socket: net.Socket) => void): Promise<net.Server> {
   const { address, port, backlog } = where
   const server = net.createServer({ pauseOnConnect: true }, accept)
-  const fd = claimPassedSocket(port)
   try {
+    const fd = await claimPassedSocket(where)
     await once(server.listen(fd === undefined ? { host: address, port, backlog } : { fd, backlog }), 'listening')
     return server
   } catch (error) {
@@ -41,33 +50,65 @@ export async function bind(where: Address, accept: (socket: net.Socket) => void)
   }
 }
 
-function claimPassedSocket(port: number): number | undefined {
+async function claimPassedSocket({ address, port }: Address): Promise<number | undefined> {
   passed ??= passedSockets()
-  const index = passed.findIndex((socket) => socket.port === port)
-  return index < 0 ? undefined : passed.splice(index, 1)[0]?.fd
+  const onPort = passed.filter(({ endpoint }) => endpoint?.port === port)
+  if (onPort.length === 0) return undefined
+  const hosts = address === undefined ? undefined : await hostsOf(address)
+  const claimed = onPort.find(({ endpoint }) => hosts?.includes(endpoint?.host ?? '') ?? true)
+  // Taking it regardless could open to the network a receiver that <address> keeps on loopback.
+  if (!claimed) throw new Error(`systemd passed ${describe(onPort[0]?.endpoint)}; make ListenStream match <address>`)
+  passed = passed.filter((socket) => socket !== claimed)
+  return claimed.fd
 }
+
+/** The addresses on which a passed socket satisfies this `<address>`. */
+async function hostsOf(name: string): Promise<string[]> {
+  const { lookup } = await import('node:dns/promises')
+  const hosts = (await lookup(name, { all: true })).map(({ address }) => canonical(address))
+  return hosts.some((host) => WILDCARDS.includes(host)) ? WILDCARDS : hosts
+}
+
+const canonical = (address: string): string =>
+  new net.SocketAddress({ address, family: net.isIPv6(address) ? 'ipv6' : 'ipv4' }).address
+
+const describe = (endpoint: Endpoint | undefined): string =>
+  endpoint ? `a socket on ${endpointText(endpoint)}` : 'a descriptor that is no listening TCP socket'
 
 /** Fails if a passed socket is left over: its clients would wait for ever. */
 export function assertPassedSocketsClaimed(): void {
   const [unclaimed] = passed ?? passedSockets()
   if (!unclaimed) return
-  const what = unclaimed.port === undefined ? 'a socket that is not TCP' : `a socket on port ${unclaimed.port}`
-  throw new TlslogdError('E_LISTEN', `systemd passed ${what}, which no receiver has; make ListenStream match <port>`)
+  const fix = 'give each receiver one ListenStream, which matches its <port>'
+  throw new TlslogdError('E_LISTEN', `systemd passed ${describe(unclaimed.endpoint)}, which no receiver has; ${fix}`)
 }
 
-function passedSockets(): { fd: number; port: number | undefined }[] {
-  const count = process.env.LISTEN_PID === String(process.pid) ? Number(process.env.LISTEN_FDS ?? 0) : 0
-  return Array.from({ length: count }, (_, index) => FIRST_PASSED_DESCRIPTOR + index).map((fd) => ({
-    fd,
-    port: portOf(fd),
-  }))
+function passedSockets(): PassedSocket[] {
+  const count = process.env.LISTEN_PID === String(process.pid) ? Number(process.env.LISTEN_FDS) : 0
+  if (!(count > 0)) return []
+  const listening = listeningSockets()
+  return Array.from({ length: count }, (_, index) => FIRST_PASSED_DESCRIPTOR + index).map((fd) => {
+    const inode = fs.statSync(`/proc/self/fd/${fd}`, { throwIfNoEntry: false })?.ino
+    return { fd, endpoint: listening.get(String(inode)) }
+  })
 }
 
-/** Node cannot ask a descriptor for its port without starting to accept on it, but Linux lists it by inode. */
-function portOf(fd: number): number | undefined {
-  const inode = String(fs.fstatSync(fd).ino)
+/** Node cannot ask a descriptor for its address without starting to accept on it, but Linux lists them by inode. */
+function listeningSockets(): Map<string, Endpoint> {
   const tables = ['/proc/self/net/tcp', '/proc/self/net/tcp6'].filter((table) => fs.existsSync(table))
-  const rows = tables.flatMap((table) => fs.readFileSync(table, 'latin1').split('\n'))
-  const local = rows.map((row) => row.trim().split(/\s+/)).find((columns) => columns[9] === inode)?.[1]
-  return local === undefined ? undefined : Number.parseInt(local.slice(-4), 16)
+  const found = new Map<string, Endpoint>()
+  for (const row of tables.flatMap((table) => fs.readFileSync(table, 'latin1').split('\n'))) {
+    const [, local = '', , state, , , , , , inode = ''] = row.trim().split(/\s+/)
+    if (state === TCP_LISTEN) found.set(inode, parseLocalAddress(local))
+  }
+  return found
+}
+
+/** The kernel prints `ADDRESS:PORT` in hexadecimal, and the address as 32-bit words in the machine's byte order. */
+function parseLocalAddress(text: string): Endpoint {
+  const [words = '', port = ''] = text.split(':')
+  const bytes = Buffer.from(words, 'hex')
+  if (endianness() === 'LE') bytes.swap32()
+  const host = bytes.length === 4 ? bytes.join('.') : canonical(bytes.toString('hex').replace(/.{4}(?!$)/g, '$&:'))
+  return { host, port: Number.parseInt(port, 16) }
 }
