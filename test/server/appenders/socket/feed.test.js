@@ -1,9 +1,7 @@
 import { once } from 'node:events'
 import t from 'tap'
-import { feedReader } from '../../../../dist/server/appenders/socket/feed-plan.js'
 import { freePort, scratch, tlslogd, until } from '../../../support/basics.js'
 import { clientOptions, collect, openAppender, silentServer } from '../../../support/client.js'
-import { readComponent, recordingContext } from '../../../support/components.js'
 import {
   connect,
   fileAppender,
@@ -128,13 +126,13 @@ t.test('no session can be resumed', async (t) => {
   }
 })
 
-t.test('a port that is taken makes the appender fail to get ready', async (t) => {
+t.test('a port that is taken stops the start', async (t) => {
   const { port } = await silentServer(t)
-  const xml = `<appender name="A" class="${NET}.ServerSocketAppender"><address>127.0.0.1</address><port>${port}</port></appender>`
-  const appender = readComponent(feedReader(false), xml).value.open(recordingContext())
-  await t.rejects(appender.ready, { code: 'E_LISTEN', message: /another program listens there/ })
-  t.match(appender.problem, 'cannot listen')
-  await appender.close()
+  const cwd = scratch({ 'server.xml': serverXml({ pki, more: feedXml(port) }) })
+  t.match(await tlslogd(['serve', '--config', 'server.xml'], { cwd }), {
+    code: 1,
+    stderr: /another program listens there/,
+  })
 })
 
 t.test('two appenders on one port are an error', async (t) => {
