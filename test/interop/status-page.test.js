@@ -144,6 +144,15 @@ t.test('the status page', needs({ chromium: 'chromium' }), async (t) => {
     senders[700](numbered('flood', 30_000))
     await shows('.gap', /skipped [\d,]+ events/)
     t.equal((await texts('#entries > *')).length, 500)
+    const gapBelow = () =>
+      page.locator('#entries').evaluate((list) => list.scrollHeight - list.clientHeight - list.scrollTop)
+    for (const height of [1600, 700]) {
+      await page.setViewportSize({ width: 1280, height })
+      await until(async () => (await gapBelow()) < 1)
+    }
+    t.same(await texts('#pause'), ['Pause'], 'it follows the stream through a change of size')
+    await page.locator('#entries').evaluate((list) => list.scrollBy(0, -200))
+    await shows('#pause', /Resume/)
     await page.getByRole('button', { name: 'Events', exact: true }).press('Enter')
     await shows('#clients tr:first-child .total', /^30,000$/)
     await page.getByLabel('Find a client').fill('nobody')

@@ -29,7 +29,7 @@ function row(client: ClientReport, now: number): HTMLElement {
     '',
     clipped('td', name ? '' : 'muted', name || 'no certificate', about),
     clipped('td', 'address', address),
-    clipped('td', 'tls muted', tlsText(client), cipherSuite ? `${protocol} ${cipherSuite}` : ''),
+    clipped('td', 'tls muted', tlsText(client).replace('_WITH_', '_'), cipherSuite ? `${protocol} ${cipherSuite}` : ''),
     h('td', eventsPerSecond > 0 ? 'number' : 'number muted', rateText(eventsPerSecond)),
     h('td', 'number total', countText(client.events)),
     h('td', 'number muted', agoText(client.lastEventTime, now)),

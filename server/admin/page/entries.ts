@@ -15,7 +15,8 @@ let unshown = 0
 let paused = false
 let keeps: (entry: Entry) => boolean = () => true
 let trouble = ''
-let followedAt = 0
+/** Where the list stood when it last followed the stream. */
+let followed = { top: 0, height: 0 }
 let isDue = false
 
 const isKept = (line: TailLine): boolean => 'skipped' in line || keeps(line)
@@ -24,12 +25,21 @@ function draw(): void {
   isDue = false
   const waiting = unshown > MAX_ROWS ? `, of which the last ${MAX_ROWS} are kept` : ''
   setText(byId('tail-note'), trouble || (paused ? `Paused: ${countText(unshown)} new${waiting}` : ''))
-  if (paused || unshown === 0) return
-  list.append(...lines.slice(-unshown).filter(isKept).map(rowOf))
+  if (paused) return
+  list.append(
+    ...lines
+      .slice(Math.max(0, lines.length - unshown))
+      .filter(isKept)
+      .map(rowOf),
+  )
   for (let surplus = list.childElementCount - MAX_ROWS; surplus > 0; surplus--) list.firstElementChild?.remove()
   unshown = 0
+  follow()
+}
+
+function follow(): void {
   list.scrollTop = list.scrollHeight
-  followedAt = list.scrollTop
+  followed = { top: list.scrollTop, height: list.clientHeight }
 }
 
 function drawSoon(): void {
@@ -46,7 +56,7 @@ function setPaused(value: boolean): void {
 
 function redraw(): void {
   list.replaceChildren()
-  followedAt = 0
+  follow()
   unshown = lines.length
   setPaused(false)
 }
@@ -89,9 +99,10 @@ list.addEventListener('focusin', ({ target }) => target !== list && setPaused(tr
 // Safari gives a summary no focus when it is clicked.
 list.addEventListener('toggle', () => setPaused(true), { capture: true })
 list.addEventListener('scroll', () => {
-  const end = Math.min(followedAt, list.scrollHeight - list.clientHeight)
-  if (list.scrollTop < end - NEAR_END) setPaused(true)
+  // A change of size scrolls too, and is not the reader's doing.
+  if (list.clientHeight === followed.height && list.scrollTop < followed.top - NEAR_END) setPaused(true)
 })
+new ResizeObserver(() => paused || follow()).observe(list)
 pauseButton.addEventListener('click', togglePause)
 byId('clear').addEventListener('click', () => {
   lines = []

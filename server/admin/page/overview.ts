@@ -63,7 +63,7 @@ function figuresOf(report: Report): HTMLElement[] {
   const waiting = congested ? 'clients are held up' : `${formatSize(report.receivedBytes)} received in all`
   return [
     figure('Events per second', rateText(report.eventsPerSecond), `${counted(sum(report.received), 'event')} in all`),
-    figure('Clients', countText(connections.open), `${countText(connections.admitted)} in all${broken}`),
+    figure('Clients', countText(connections.open), `${countText(connections.admitted)} admitted${broken || ' in all'}`),
     figure('Refused', countText(connections.refused), lastRefusal),
     figure(
       'Dropped events',

@@ -1,10 +1,11 @@
 import { once } from 'node:events'
+import fs from 'node:fs'
 import net from 'node:net'
 import path from 'node:path'
 import { text } from 'node:stream/consumers'
 import t from 'tap'
 import { get, startAdmin } from '../../support/admin.js'
-import { freePort, launch, ROOT, run, scratch, tlslogd, until } from '../../support/basics.js'
+import { freePort, launch, ROOT, run, scratch, textOf, tlslogd, until } from '../../support/basics.js'
 import { serverXml, startDaemon } from '../../support/daemon.js'
 import { makePki } from '../../support/pki.js'
 import { stream } from '../../support/streams.js'
@@ -143,10 +144,11 @@ t.test('with a key store it speaks TLS, and takes up a renewed certificate', asy
 })
 
 t.test('without --admin, none of its code is loaded', async (t) => {
-  const daemon = await startDaemon({ env: { NODE_DEBUG: 'esm' }, ready: /listening on \S+:(\d+)/ })
-  await daemon.stop()
-  t.match(daemon.stderr, 'dist/server/daemon.js')
-  t.notOk(daemon.stderr.includes('dist/server/admin/'))
+  const coverage = scratch()
+  await (await startDaemon({ env: { NODE_V8_COVERAGE: coverage } })).stop()
+  const scripts = fs.readdirSync(coverage).flatMap((file) => JSON.parse(textOf(coverage, file)).result)
+  const loaded = (part) => scripts.some(({ url }) => url.includes(part))
+  t.same([loaded('dist/server/daemon.js'), loaded('dist/server/admin/')], [true, false])
 })
 
 t.test('npm start shows the link once, after the snippet', async (t) => {
