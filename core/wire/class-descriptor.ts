@@ -1,7 +1,7 @@
 import { SC_BLOCK_DATA, SC_EXTERNALIZABLE, SC_WRITE_METHOD } from './grammar.js'
 import { JavaClass, Step } from './java-values.js'
 import { corrupt, overLimit } from './limits.js'
-import { completeClass, PRIMITIVE_SIZE, readAnnotation } from './objects.js'
+import { completeClass, PRIMITIVE_SIZE, skipAnnotation } from './objects.js'
 import { MORE_BYTES, NEXT_VALUE, type Reading, type Source } from './reading.js'
 
 const ARRAY_TYPE = 0x5b
@@ -57,7 +57,7 @@ export function* readProxyDescriptor(source: Source): Reading {
 }
 
 function* readParent(source: Source, type: JavaClass): Reading<void> {
-  yield* readAnnotation(source, undefined)
+  yield* skipAnnotation(source)
   const parent = yield NEXT_VALUE
   type.parent = parent === null ? null : completeClass(parent)
 }

@@ -21,10 +21,10 @@ const IMMUTABLE_MAP_TAG = 3
 const MAX_WRAPPERS = 20
 
 /** Looks through the unmodifiable, synchronized and checked views of `java.util.Collections`. */
-export function unwrap(value: JavaValue, field: string): JavaObject | undefined {
+function unwrap(value: JavaValue, field: string): JavaObject | undefined {
   let current = value
   for (let depth = 0; depth < MAX_WRAPPERS && current instanceof JavaObject; depth++) {
-    const inner = current.type.name.startsWith('java.util.Collections$') ? current.field(field) : null
+    const inner = current.type.isCollectionsMember ? current.field(field) : null
     if (inner === null) return current
     current = inner
   }
@@ -51,6 +51,8 @@ export function entriesOf(value: JavaValue): readonly JavaValue[] | undefined {
     }
   }
 }
+
+export const isHashMap = (value: JavaValue): boolean => unwrap(value, 'm')?.type.name === 'java.util.HashMap'
 
 /** The elements of an array or list, or undefined if its class is none that we know. */
 export function elementsOf(value: JavaValue): readonly JavaValue[] | undefined {

@@ -11,9 +11,9 @@ import {
 import { levelOfRank } from '../event/level.js'
 import type { Marker } from '../event/marker.js'
 import type { Packaging, StackFrame, Throwable } from '../event/throwable.js'
-import { elementsOf, entriesOf, scalarText } from './collections.js'
+import { elementsOf, entriesOf, isHashMap, scalarText } from './collections.js'
 import { NULL_ARGUMENT } from './grammar.js'
-import { inReceiverOrder } from './hash-order.js'
+import { sortAsReceiver } from './hash-order.js'
 import { JavaObject, type JavaValue } from './java-values.js'
 import { corrupt, overLimit, type StreamLimits } from './limits.js'
 import { contextSlots, elementSlots, eventSlots, originOf, stepSlots, throwableSlots } from './logback-classes.js'
@@ -61,7 +61,7 @@ export class EventBuilder {
       markers: markers === null ? NONE : this.#markers(markers),
       mdc: this.#once(value.at(slots.mdc), 'map', this.#map) ?? EMPTY_MAP,
       message: this.#text(value.at(slots.message)),
-      arguments: value.secondInt < 0 ? null : this.#arguments(value.written ?? NONE),
+      arguments: value.secondInt < 0 ? null : this.#arguments(value.written),
       callerData: callerData === null ? NONE : this.#frames(callerData),
       throwable: this.#throwable(value.at(slots.throwable)),
       peer: this.#peer,
@@ -69,9 +69,7 @@ export class EventBuilder {
   }
 
   #arguments(written: readonly JavaValue[]): (string | null)[] {
-    const texts: (string | null)[] = []
-    for (const value of written) texts.push(value === NULL_ARGUMENT ? null : this.#text(value))
-    return texts
+    return written.map((value) => (value === NULL_ARGUMENT ? null : this.#text(value)))
   }
 
   #context(context: JavaObject): LoggerContext {
@@ -87,14 +85,17 @@ export class EventBuilder {
     const entries = entriesOf(object)
     if (!entries) this.#warn(`a map of the unknown class ${object.type.name} is left out; copy it into a HashMap`)
     if (!entries?.length) return EMPTY_MAP
-    const map = new Map<string, string | null>()
+    const pairs: [string, string | null][] = []
     for (let at = 0; at + 1 < entries.length; at += 2) {
-      const [key, value] = [this.#text(entries[at] ?? null), this.#text(entries[at + 1] ?? null)]
+      const key = this.#text(entries[at] ?? null)
       this.#weigh(PART_WEIGHT)
       // The concurrent maps end with nulls.
-      if (key !== null) map.set(key, value)
+      if (key !== null) pairs.push([key, this.#text(entries[at + 1] ?? null)])
     }
-    return inReceiverOrder(map, object)
+    if (isHashMap(object)) sortAsReceiver(pairs)
+    const map = new Map<string, string | null>()
+    for (const pair of pairs) map.set(pair[0], pair[1])
+    return map
   }
 
   #markers(list: JavaValue): Marker[] {

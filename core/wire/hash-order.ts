@@ -1,7 +1,3 @@
-import type { StringMap } from '../event/event.js'
-import { unwrap } from './collections.js'
-import type { JavaObject } from './java-values.js'
-
 const LOAD_FACTOR = 0.75
 const MIN_CAPACITY = 16
 
@@ -15,13 +11,24 @@ function bucketOf(key: string, capacity: number): number {
  * Java reads a `HashMap` into a table of its own size, so a receiver lists the entries in another order than the
  * sender wrote them in. `%X` prints that order.
  */
-export function inReceiverOrder(map: StringMap, source: JavaObject): StringMap {
-  if (map.size < 2 || unwrap(source, 'm')?.type.name !== 'java.util.HashMap') return map
+export function sortAsReceiver(entries: [key: string, value: unknown][]): void {
   let capacity = MIN_CAPACITY
-  while (capacity < Math.floor(map.size / LOAD_FACTOR + 1)) capacity *= 2
+  while (capacity < Math.floor(entries.length / LOAD_FACTOR + 1)) capacity *= 2
+  if (entries.length > MIN_CAPACITY) {
+    const buckets = new Map(entries.map(([key]) => [key, bucketOf(key, capacity)]))
+    entries.sort(([one], [other]) => (buckets.get(one) as number) - (buckets.get(other) as number))
+    return
+  }
+  // An MDC has a few entries, for which an insertion sort costs a fraction of a call to `sort`.
   const buckets: number[] = []
-  for (const key of map.keys()) buckets.push(bucketOf(key, capacity))
-  if (buckets.every((bucket, index) => bucket >= (buckets[index - 1] ?? 0))) return map
-  const entries = Array.from(map, (entry, index) => ({ entry, bucket: buckets[index] as number }))
-  return new Map(entries.sort((one, other) => one.bucket - other.bucket).map(({ entry }) => entry))
+  for (const entry of entries) {
+    const bucket = bucketOf(entry[0], capacity)
+    let at = buckets.length
+    for (; at > 0 && (buckets[at - 1] as number) > bucket; at--) {
+      buckets[at] = buckets[at - 1] as number
+      entries[at] = entries[at - 1] as typeof entry
+    }
+    buckets[at] = bucket
+    entries[at] = entry
+  }
 }

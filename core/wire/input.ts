@@ -76,7 +76,8 @@ export class Input {
 
   #move(capacity: number): void {
     const bytes = capacity === 0 ? NOTHING : Buffer.allocUnsafeSlow(capacity)
-    this.#end = this.#bytes.copy(bytes, 0, this.#at, this.#end)
+    bytes.set(this.#bytes.subarray(this.#at, this.#end))
+    this.#end -= this.#at
     this.#base += this.#at
     this.#bytes = bytes
     this.#at = 0

@@ -18,6 +18,8 @@ export const Step = {
 
 export class JavaClass {
   readonly name: string
+  /** Whether it is nested in `java.util.Collections`, as the views that wrap a map or list are. */
+  readonly isCollectionsMember: boolean
   parent: JavaClass | null = null
   /** The steps of the whole hierarchy, base class first. Undefined while the descriptor is being read. */
   steps: readonly number[] | undefined
@@ -26,6 +28,7 @@ export class JavaClass {
 
   constructor(name: string) {
     this.name = name
+    this.isCollectionsMember = name.startsWith('java.util.Collections$')
   }
 
   extendsAnyOf(names: ReadonlySet<string>): boolean {
@@ -39,9 +42,12 @@ export class JavaClass {
 export class JavaObject {
   readonly type: JavaClass
   /** One value for each of the class's steps. */
-  readonly values: JavaValue[] = []
+  readonly values: (JavaValue | undefined)[]
+  /** While it is being read: the step that is next, and how many annotations have ended. */
+  step = 0
+  annotations = 0
   /** The objects that the first `writeObject` in the hierarchy added: a map's entries, an event's arguments. */
-  written: JavaValue[] | undefined
+  readonly written: JavaValue[] = []
   /** The first eight bytes of block data that it added, as two ints: an event's level and argument count. */
   firstInt = 0
   secondInt = 0
@@ -51,6 +57,7 @@ export class JavaObject {
 
   constructor(type: JavaClass) {
     this.type = type
+    this.values = new Array(type.steps?.length ?? 0)
   }
 
   /** The value at a position that `slotsOf` gave. */

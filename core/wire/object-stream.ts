@@ -21,6 +21,9 @@ const COMPOSITES = new Map<number, (source: Source) => Reading>([
 /** About what the heap spends on an entry of the handle table, beyond its bytes on the wire. */
 const HANDLE_COST = 160
 
+/** V8 takes `[]` for an array of integers, and discards the decoder's optimised code when a new stream's proves not. */
+const emptyOfObjects = <T>(): T[] => [null as T].slice(1)
+
 /**
  * Reads a Java object stream that may be cut at any byte. Each value that is still open is a suspended generator on
  * an explicit stack, so no byte is read twice and no nesting reaches the call stack.
@@ -28,8 +31,8 @@ const HANDLE_COST = 160
 export class ObjectStream implements Source {
   readonly input = new Input()
   limits: StreamLimits
-  readonly #open: Reading[] = []
-  #handles: JavaValue[] = []
+  readonly #open = emptyOfObjects<Reading>()
+  #handles = emptyOfObjects<JavaValue>()
   #awaitsBytes = false
   #sawHeader = false
   #aborted = false
@@ -142,7 +145,7 @@ export class ObjectStream implements Source {
   #abort(): (source: Source) => Reading {
     this.#aborted = true
     this.#open.length = 0
-    this.#handles = []
+    this.#handles = emptyOfObjects()
     return readException
   }
 
@@ -155,7 +158,7 @@ export class ObjectStream implements Source {
     const { input } = this
     while (input.has(1) && input.byteAt(0) === TC_RESET) {
       input.skip(1)
-      this.#handles = []
+      this.#handles = emptyOfObjects()
       this.#resetAt = input.position
       this.#overhead = 0
     }

@@ -20,69 +20,101 @@ export function completeClass(value: JavaValue): JavaClass {
 }
 
 export function* readObject(source: Source): Reading {
-  const { input } = source
   const described = source.leaf()
-  const type = completeClass(described === undefined ? yield NEXT_VALUE : described)
-  const steps = type.steps as readonly number[]
-  const object = source.remember(new JavaObject(type))
-  const { values } = object
-  source.charge(SLOT_COST * steps.length)
-  for (let index = 0; index < steps.length; index++) {
-    const step = steps[index] as number
-    let value: JavaValue | undefined = null
-    if (step === Step.OBJECT) {
-      value = source.leaf()
-      if (value === undefined) {
-        while (!input.has(1)) yield MORE_BYTES
-        // A `writeObject` that never calls `defaultWriteObject` leaves out the fields that its class declares.
-        const annotation = endsFields(input.byteAt(0)) ? steps.indexOf(Step.ANNOTATION, index) : -1
-        for (; index < annotation - 1; index++) values.push(null)
-        value = annotation < 0 ? yield NEXT_VALUE : null
-      }
-    } else if (step === Step.ANNOTATION) {
-      yield* readAnnotation(source, object.written ? undefined : object)
-    } else {
-      const size = PRIMITIVE_SIZE[step] as number
-      while (!input.has(size)) yield MORE_BYTES
-      value = peekPrimitive(input, step)
-      input.skip(size)
-    }
-    values.push(value)
+  const object = beginObject(source, completeClass(described === undefined ? yield NEXT_VALUE : described))
+  for (let need = fillObject(source, object); need; need = fillObject(source, object)) {
+    const value = yield need
+    if (need === NEXT_VALUE) addValue(source, object, value)
   }
   return object
 }
 
-const endsFields = (tag: number): boolean => tag === TC_BLOCKDATA || tag === TC_ENDBLOCKDATA || tag === TC_BLOCKDATALONG
+const ANNOTATION_ONLY = Object.assign(new JavaClass(''), { steps: [Step.ANNOTATION] })
 
-/** Reads what a `writeObject` method added, into `target` if there is one. */
-export function* readAnnotation(source: Source, target: JavaObject | undefined): Reading<void> {
-  const { input, limits } = source
-  const written: JavaValue[] = []
-  for (;;) {
-    while (!input.has(1)) yield MORE_BYTES
-    const tag = input.byteAt(0)
-    if (tag === TC_ENDBLOCKDATA) break
-    if (tag === TC_BLOCKDATA || tag === TC_BLOCKDATALONG) {
-      const prefix = tag === TC_BLOCKDATA ? 2 : 5
-      while (!input.has(prefix)) yield MORE_BYTES
-      const length = tag === TC_BLOCKDATA ? input.byteAt(1) : input.intAt(1)
-      source.expect(length)
-      while (!input.has(prefix + length)) yield MORE_BYTES
-      for (let at = 0; target && at < length && target.blockLength < KEPT_BLOCK_BYTES; at++) {
-        target.addBlockByte(input.byteAt(prefix + at))
-      }
-      input.skip(prefix + length)
+/** Passes over what a stream's `annotateClass` added to a descriptor. */
+export function* skipAnnotation(source: Source): Reading<void> {
+  const holder = new JavaObject(ANNOTATION_ONLY)
+  for (let need = fillObject(source, holder); need; need = fillObject(source, holder)) yield need
+}
+
+function beginObject(source: Source, type: JavaClass): JavaObject {
+  const object = source.remember(new JavaObject(type))
+  source.charge(SLOT_COST * object.values.length)
+  return object
+}
+
+/**
+ * Reads as much of the object as is at hand, and says what it needs next, if anything. This is the decoder's inner
+ * loop, and a plain function is much faster than a generator, so the object itself keeps the place.
+ */
+function fillObject(source: Source, object: JavaObject): symbol | undefined {
+  const { input } = source
+  const steps = object.type.steps as readonly number[]
+  for (; object.step < steps.length; object.step++) {
+    const step = steps[object.step] as number
+    if (step === Step.OBJECT) {
+      const value = source.leaf()
+      if (value !== undefined) object.values[object.step] = value
+      else if (!input.has(1)) return MORE_BYTES
+      else if (!skipsToAnnotation(input.byteAt(0), object)) return NEXT_VALUE
+    } else if (step === Step.ANNOTATION) {
+      const need = fillAnnotation(source, object)
+      if (need) return need
     } else {
-      const leaf = source.leaf()
-      // A map writes two objects for each entry.
-      if (written.push(leaf === undefined ? yield NEXT_VALUE : leaf) > 2 * limits.maxCollectionLength + 2) {
-        throw overLimit('maxCollectionLength', limits)
-      }
-      source.charge(SLOT_COST)
+      const size = PRIMITIVE_SIZE[step] as number
+      if (!input.has(size)) return MORE_BYTES
+      object.values[object.step] = peekPrimitive(input, step)
+      input.skip(size)
     }
   }
-  input.skip(1)
-  if (target) target.written = written
+  return undefined
+}
+
+/** A `writeObject` that never calls `defaultWriteObject` leaves out the fields that its class declares. */
+function skipsToAnnotation(tag: number, object: JavaObject): boolean {
+  if (tag !== TC_BLOCKDATA && tag !== TC_ENDBLOCKDATA && tag !== TC_BLOCKDATALONG) return false
+  const annotation = (object.type.steps as readonly number[]).indexOf(Step.ANNOTATION, object.step)
+  if (annotation >= 0) object.step = annotation - 1
+  return annotation >= 0
+}
+
+/** The same for what a `writeObject` method added: block data and objects, up to an end mark. */
+function fillAnnotation(source: Source, object: JavaObject): symbol | undefined {
+  const { input } = source
+  while (input.has(1)) {
+    const tag = input.byteAt(0)
+    if (tag === TC_ENDBLOCKDATA) {
+      input.skip(1)
+      object.annotations++
+      return undefined
+    }
+    if (tag === TC_BLOCKDATA || tag === TC_BLOCKDATALONG) {
+      const prefix = tag === TC_BLOCKDATA ? 2 : 5
+      if (!input.has(prefix)) break
+      const length = tag === TC_BLOCKDATA ? input.byteAt(1) : input.intAt(1)
+      source.expect(length)
+      if (!input.has(prefix + length)) break
+      const kept = object.annotations > 0 ? 0 : Math.min(length, KEPT_BLOCK_BYTES - object.blockLength)
+      for (let at = 0; at < kept; at++) object.addBlockByte(input.byteAt(prefix + at))
+      input.skip(prefix + length)
+    } else {
+      const value = source.leaf()
+      if (value === undefined) return NEXT_VALUE
+      addValue(source, object, value)
+    }
+  }
+  return MORE_BYTES
+}
+
+function addValue(source: Source, object: JavaObject, value: JavaValue): void {
+  if ((object.type.steps as readonly number[])[object.step] === Step.OBJECT) object.values[object.step++] = value
+  else if (object.annotations === 0) {
+    source.charge(SLOT_COST)
+    // A map writes two objects for each entry, and some end with two nulls.
+    if (object.written.push(value) > 2 * source.limits.maxCollectionLength + 2) {
+      throw overLimit('maxCollectionLength', source.limits)
+    }
+  }
 }
 
 export function* readArray(source: Source): Reading {
@@ -115,7 +147,7 @@ const ENUM_CONSTANT = Object.assign(new JavaClass('java.lang.Enum'), { steps: [S
 export function* readEnum(source: Source): Reading {
   completeClass(yield NEXT_VALUE)
   const constant = source.remember(new JavaObject(ENUM_CONSTANT))
-  constant.values.push(yield NEXT_VALUE)
+  constant.values[0] = yield NEXT_VALUE
   return constant
 }
 
