@@ -9,6 +9,7 @@ import type { Encoder } from '../layouts/layout.js'
 import type { Appender, AppenderContext, AppenderReader } from './appender.js'
 import { Batcher, Lane } from './file/lane.js'
 import { Outage } from './file/outage.js'
+import { Printout } from './file/printout.js'
 import { ignoreBuffering } from './file/settings.js'
 
 const write = promisify(fs.write)
@@ -88,9 +89,11 @@ export const readConsoleAppender: AppenderReader = (settings, scope) => {
 function openConsoleAppender(stream: StandardStream, encoder: Encoder, context: AppenderContext): Appender {
   const { lane } = stream
   const print = async (text: string) => text === '' || stream.write(encoder.bytes(text), context.status)
-  const batcher = new Batcher<string>(lane, context, async (texts) => {
-    if (!(await print(texts.join('')))) context.dropped(texts.length, 'output_closed', stream.problem as string)
-  })
+  const write = async (printout: Printout) => {
+    if (await stream.write(printout.bytes(), context.status)) return
+    context.dropped(printout.length, 'output_closed', stream.problem as string)
+  }
+  const batcher = new Batcher(lane, context, () => new Printout(encoder), write)
   const header = encoder.layout.header()
   lane.run(() => print(header))
   return {

@@ -2,6 +2,7 @@ import { resolve } from 'node:path'
 import type { Appender, AppenderContext, AppenderReader } from '../appender.js'
 import { Batcher } from './lane.js'
 import { LogFile } from './log-file.js'
+import { Printout } from './printout.js'
 import { readFileSettings } from './settings.js'
 import { openOnceTruncated } from './truncation.js'
 import { FileWriter, type WriterOptions } from './writer.js'
@@ -19,11 +20,11 @@ function openFileAppender(path: string, append: boolean, options: WriterOptions,
   const open = () => openOnceTruncated(path, append, (truncate) => new LogFile(path, truncate))
   const writer = new FileWriter(path, open, options, context)
   const { lane, outage } = writer.output
-  const batcher = new Batcher<string>(lane, context, async (texts) => {
-    const text = texts.join('')
-    await writer.prepare(text)
-    await writer.write(encoder.bytes(text))
-  })
+  const write = async (printout: Printout) => {
+    await writer.prepare(printout.last)
+    await writer.write(printout.bytes())
+  }
+  const batcher = new Batcher(lane, context, () => new Printout(encoder), write)
   lane.run(() => writer.begin())
   return {
     append(event) {

@@ -36,40 +36,52 @@ export class Lane {
 
 const MAX_BATCH_WEIGHT = 2 ** 20
 
+interface Batch<Item> {
+  readonly length: number
+  push(item: Item): unknown
+  /** Called once the batch has been handled. */
+  release?(): void
+}
+
 /** Gathers one item per event into a job, for as long as that job waits at the end of the lane. */
-export class Batcher<T> {
+export class Batcher<Item, Items extends Batch<Item>> {
   readonly #lane: Lane
   readonly #context: AppenderContext
-  readonly #handle: (items: T[]) => Promise<void>
+  readonly #create: () => Items
+  readonly #handle: (items: Items) => Promise<void>
   #job: (() => Promise<void>) | undefined
-  #items: T[] = []
+  #items: Items | undefined
   #weight = 0
 
-  constructor(lane: Lane, context: AppenderContext, handle: (items: T[]) => Promise<void>) {
+  constructor(lane: Lane, context: AppenderContext, create: () => Items, handle: (items: Items) => Promise<void>) {
     this.#lane = lane
     this.#context = context
+    this.#create = create
     this.#handle = handle
   }
 
   /** `weight` is about the item's size in bytes. */
-  add(item: T, weight: number): void {
-    if (this.#weight >= MAX_BATCH_WEIGHT || !this.#lane.endsWith(this.#job)) this.#begin()
-    this.#items.push(item)
+  add(item: Item, weight: number): void {
+    const isOpen = this.#weight < MAX_BATCH_WEIGHT && this.#lane.endsWith(this.#job)
+    const items = (isOpen && this.#items) || this.#begin()
+    items.push(item)
     this.#weight += weight
   }
 
-  #begin(): void {
-    const items: T[] = []
+  #begin(): Items {
+    const items = this.#create()
     this.#items = items
     this.#weight = 0
     this.#job = async () => {
+      if (this.#items === items) this.#items = this.#job = undefined
       try {
         await this.#handle(items)
       } catch (error) {
         this.#context.dropped(items.length, 'appender_failed', messageOf(error))
       }
-      items.length = 0
+      items.release?.()
     }
     this.#lane.run(this.#job)
+    return items
   }
 }

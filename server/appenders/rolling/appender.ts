@@ -5,6 +5,7 @@ import type { Appender, AppenderContext, AppenderReader } from '../appender.js'
 import { Batcher } from '../file/lane.js'
 import { LogFile } from '../file/log-file.js'
 import { explain } from '../file/outage.js'
+import { Printout } from '../file/printout.js'
 import { readFileSettings, UNUSABLE } from '../file/settings.js'
 import { FileWriter, type WriterOptions } from '../file/writer.js'
 import type { Roller, RollingPolicy } from './policy.js'
@@ -35,7 +36,7 @@ class RollingFileAppender implements Appender {
   readonly #context: AppenderContext
   readonly #writer: FileWriter
   readonly #roller: Roller
-  readonly #batcher: Batcher<string>
+  readonly #batcher: Batcher<string, Printout>
   /** When the period of the events that are being appended ends. */
   #periodEnd = Number.NEGATIVE_INFINITY
   /** A time within the period of the events that are being written. */
@@ -53,7 +54,8 @@ class RollingFileAppender implements Appender {
     this.#writer = new FileWriter(file ?? policy.pattern.key, open, options, context)
     const { output } = this.#writer
     this.#roller = policy.start(output.file, context)
-    this.#batcher = new Batcher(output.lane, context, (texts) => this.#write(texts))
+    const create = () => new Printout(options.encoder, { keepsSizes: true })
+    this.#batcher = new Batcher(output.lane, context, create, (printout) => this.#write(printout))
     output.lane.run(async () => {
       await this.#writer.prepare('')
       // As in logback, the time of its last write tells which period a file from an earlier run belongs to.
@@ -88,21 +90,21 @@ class RollingFileAppender implements Appender {
     await this.#roller.close()
   }
 
-  async #write(texts: readonly string[]): Promise<void> {
+  async #write(printout: Printout): Promise<void> {
     const { file } = this.#writer.output
     const { maxFileSize } = this.#policy
-    const whole = texts.join('')
-    await this.#writer.prepare(whole)
-    if (this.#periodIsOver()) await this.#rollOver(false, whole)
-    const bytes = this.#encoder.bytes(whole)
+    const { last, sizes } = printout
+    await this.#writer.prepare(last)
+    if (this.#periodIsOver()) await this.#rollOver(false, last)
+    const bytes = printout.bytes()
     if (file.size + bytes.length <= maxFileSize) return this.#writer.write(bytes)
 
-    for (let from = 0, to = 0; from < texts.length; from = to) {
-      if (file.size >= maxFileSize) await this.#rollOver(true, whole)
+    for (let from = 0, to = 0, event = 0; from < bytes.length; from = to) {
+      if (file.size >= maxFileSize) await this.#rollOver(true, last)
       // The event that crosses the limit still goes in, and so do all the others if the rollover failed.
-      let room = file.size < maxFileSize ? maxFileSize - file.size : Number.POSITIVE_INFINITY
-      while (room > 0 && to < texts.length) room -= this.#encoder.byteLength(texts[to++] as string)
-      await this.#writer.write(this.#encoder.bytes(texts.slice(from, to).join('')))
+      const room = file.size < maxFileSize ? maxFileSize - file.size : Number.POSITIVE_INFINITY
+      while (to - from < room && to < bytes.length) to += sizes[event++] ?? bytes.length
+      await this.#writer.write(bytes.subarray(from, to))
     }
   }
 

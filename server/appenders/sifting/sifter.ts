@@ -36,7 +36,7 @@ export class Sifter implements Appender {
   readonly #children: Children
   /** Shared with this appender's successor, whose events must not overtake the backlog. */
   readonly #backlog: Lease<Lane>
-  readonly #batcher: Batcher<LogEvent>
+  readonly #batcher: Batcher<LogEvent, LogEvent[]>
   readonly #outage = new Outage()
   #last = { sent: '', safe: safeValue('') }
 
@@ -45,7 +45,12 @@ export class Sifter implements Appender {
     this.#context = context
     this.#children = new Children(options.maxAppenderCount, context)
     this.#backlog = backlogs.lease(`${options.name}\n${options.discriminator.key}`, () => new Lane())
-    this.#batcher = new Batcher(this.#backlog.value, context, (events) => this.#workOff(events))
+    this.#batcher = new Batcher(
+      this.#backlog.value,
+      context,
+      (): LogEvent[] => [],
+      (events) => this.#workOff(events),
+    )
   }
 
   get problem(): string | undefined {
