@@ -1,4 +1,5 @@
 import { constants } from 'node:os'
+import { setFlagsFromString } from 'node:v8'
 import type { Command } from 'commander'
 import type { StatusLog } from '../../core/status.js'
 import { type Endpoint, endpointText } from '../../core/text/endpoint.js'
@@ -33,6 +34,8 @@ export function greetWith(greeting: Greeting): void {
 }
 
 async function serve(command: Command): Promise<void> {
+  // With memory to spare, V8 lets garbage grow to four times what is alive. A server with many clients is all churn.
+  setFlagsFromString('--heap-growing-percent=40')
   let admin: AdminEndpoint | undefined
   const log = statusLogOf(command, (status) => admin?.note(status))
   const [invocation, workers, settings] = [invocationOf(command), workersOf(command), adminSettingsOf(command)]

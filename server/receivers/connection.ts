@@ -36,7 +36,9 @@ export class Connection implements LinkReader {
   /** Undefined once no further event is to be taken. */
   #decoder: EventDecoder | undefined
   #finish: () => void = () => {}
+  /** Whether the link is paused. */
   #held = false
+  #awaitsTurn = false
   #stopping = false
   #overdue = false
   #linkEnded = false
@@ -68,13 +70,13 @@ export class Connection implements LinkReader {
   bytes(chunk: Uint8Array): void {
     this.#parts.counters.bytes += chunk.length
     this.#decoder?.push(chunk)
-    if (!this.#held) this.#pump()
+    this.#pump()
   }
 
   ended(): void {
     this.#linkEnded = true
     if (this.#closed) this.#finish()
-    else if (!this.#held) this.#pump()
+    else this.#pump()
   }
 
   /** Closes so that the client loses nothing. Whatever has been read by the end of `grace` is handed on. */
@@ -116,20 +118,17 @@ export class Connection implements LinkReader {
     const allowed = this.#stopping ? Infinity : allowance.available()
     try {
       let drained = false
-      while (
-        !drained &&
-        this.events - before < allowed &&
-        !(this.#overdue ? pipeline.overflowing : pipeline.congested)
-      ) {
+      while (this.events - before < allowed && !pipeline.isFull(this.#overdue)) {
         const event = decoder.next()
         drained = event === undefined
         if (!event) break
         this.events++
         pipeline.accept(event, decoder.weight)
       }
-      this.#account(this.events - before, drained && decoder.midEvent)
-      if (!drained) this.#hold()
-      else if (this.#linkEnded) this.#conclude(decoder)
+      const goesOn = drained && (this.#overdue || !pipeline.congested)
+      this.#account(this.events - before, goesOn && decoder.midEvent)
+      if (drained && this.#linkEnded) this.#conclude(decoder)
+      else if (!goesOn) this.#hold()
       else if (this.#held) {
         this.#held = false
         this.#link.resume()
@@ -161,8 +160,14 @@ export class Connection implements LinkReader {
     const { pipeline, allowance } = this.#parts
     if (!this.#held) this.#link.pause()
     this.#held = true
-    if (pipeline.congested) pipeline.whenClear(() => this.#pump())
-    else setTimeout(() => this.#pump(), allowance.wait())
+    if (this.#awaitsTurn) return
+    this.#awaitsTurn = true
+    const onTurn = () => {
+      this.#awaitsTurn = false
+      this.#pump()
+    }
+    if (pipeline.congested) pipeline.whenClear(onTurn)
+    else setTimeout(onTurn, allowance.wait())
   }
 
   #conclude(decoder: EventDecoder): void {

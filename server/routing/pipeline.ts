@@ -13,7 +13,10 @@ interface Batch {
 /** In the decoder's weights, which are about characters. */
 const BATCH_WEIGHT = 256 * 1024
 const CONGESTION_WEIGHT = 4 * 2 ** 20
-const OVERFLOW_WEIGHT = 256 * 2 ** 20
+const FULL_WEIGHT = 12 * 2 ** 20
+const LAST_CALL_WEIGHT = 256 * 2 ** 20
+/** About what one read of a socket brings. Waking more receivers than there is room for would fill their buffers. */
+const READ_WEIGHT = 256 * 1024
 
 const newBatch = (): Batch => ({ weight: 0, written: false, callbacks: [] })
 
@@ -48,14 +51,14 @@ export class Pipeline {
     return this.#unwritten
   }
 
-  /** While true, receivers must hand in nothing more, and wait with `whenClear`. */
+  /** While true, receivers must read nothing more, and wait with `whenClear`. They may hand in what they have read. */
   get congested(): boolean {
     return this.#unwritten >= CONGESTION_WEIGHT
   }
 
-  /** Even a receiver that is being closed must hand in nothing more while this is true. */
-  get overflowing(): boolean {
-    return this.#unwritten >= OVERFLOW_WEIGHT
+  /** While true, they must keep that too. Only one that is being closed has more room, which `lastCall` asks for. */
+  isFull(lastCall: boolean): boolean {
+    return this.#unwritten >= (lastCall ? LAST_CALL_WEIGHT : FULL_WEIGHT)
   }
 
   /** `weight` is about the event's size in characters. */
@@ -137,7 +140,15 @@ export class Pipeline {
       this.#flushing.delete(oldest)
       for (const callback of oldest.callbacks) callback()
     }
-    for (let turns = this.#waiting.length; turns > 0 && !this.congested; turns--) this.#waiting.shift()?.()
+    this.#wake()
+  }
+
+  #wake(): void {
+    const turns = this.#waiting.length
+    for (let woken = 0; woken < turns && this.#unwritten + woken * READ_WEIGHT < CONGESTION_WEIGHT; woken++) {
+      this.#waiting.shift()?.()
+    }
+    if (this.#waiting.length > 0 && !this.congested) this.#schedule()
   }
 
   #release(batch: Batch): void {

@@ -5,7 +5,9 @@ import type { Link } from '../receivers/link.js'
 import { inProcess } from '../receivers/terminator.js'
 import { type Notice, noticeReport, type Order, plaintextReport, REPORT_DESCRIPTOR } from './messages.js'
 
-const MAX_UNSENT_BYTES = 512 * 1024
+/** Each write wakes the daemon, and has it flush. This much fits into the pipe at once. */
+const WRITE_SIZE = 160 * 1024
+const MAX_UNSENT_BYTES = 2 * 2 ** 20
 
 const pipe = new net.Socket({ fd: REPORT_DESCRIPTOR, readable: false })
 const settings: ResolvedSsl[] = []
@@ -14,7 +16,24 @@ const links = new Map<number, Link>()
 const pausedByDaemon = new Set<Link>()
 const waitingForPipe = new Set<Link>()
 
-const notify = (id: number, notice: Notice) => pipe.write(noticeReport(id, notice))
+let gathered = 0
+
+function send(report: Buffer): void {
+  if (gathered === 0) {
+    pipe.cork()
+    setImmediate(release)
+  }
+  pipe.write(report)
+  gathered += report.length
+  if (gathered >= WRITE_SIZE) release()
+}
+
+function release(): void {
+  gathered = 0
+  pipe.uncork()
+}
+
+const notify = (id: number, notice: Notice) => send(noticeReport(id, notice))
 
 function resumeUnlessHeld(link: Link): void {
   if (!pausedByDaemon.has(link) && !waitingForPipe.has(link)) link.resume()
@@ -26,7 +45,7 @@ function serve(id: number, link: Link): void {
   notify(id, { is: 'admitted', session, chain: chain.map((der) => Buffer.from(der).toString('base64')) })
   link.attach({
     bytes(chunk) {
-      pipe.write(plaintextReport(id, chunk))
+      send(plaintextReport(id, chunk))
       if (pipe.writableLength < MAX_UNSENT_BYTES) return
       waitingForPipe.add(link)
       link.pause()

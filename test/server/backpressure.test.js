@@ -8,7 +8,7 @@ import { event, eventBytes, stream } from '../support/streams.js'
 
 const pki = makePki()
 const MOST = 300_000
-const PRLIMIT = needs({ prlimit: 'util-linux' })
+const prlimit = () => needs({ prlimit: 'util-linux' })
 const SMALL_DISK = ['prlimit', '--fsize=100000:unlimited']
 const makeRoom = ({ child }) => execFileSync('prlimit', ['--pid', String(child.pid), '--fsize=unlimited'])
 const ALSO_TO_FILE = `${fileAppender('OTHER', 'other.log')}<root><appender-ref ref="OTHER"/></root>`
@@ -26,24 +26,28 @@ for (const [mode, args] of Object.entries(MODES)) {
     t.equal(firstDifference(linesOf(daemon.stdout), sender.expected()), undefined)
   })
 
-  t.test(`a full disk is told once, acknowledges nothing, and leaves no gap or repeat, ${mode}`, PRLIMIT, async (t) => {
-    const daemon = await startDaemon({ pki, args, wrapper: SMALL_DISK })
-    const socket = await daemon.connect(undefined, { ALPNProtocols: ['tlslogd/1'] })
-    let acknowledged = 0
-    const replies = new ReplyReader({ acknowledged: (count) => (acknowledged = count), refused: t.fail })
-    socket.on('data', (chunk) => replies.push(chunk))
-    const sender = flood(socket, 'event', MOST)
-    await daemon.printed(/E_WRITE/)
-    await sender.stalled()
-    t.ok(acknowledged <= daemon.lines().length, `${acknowledged} acknowledged`)
-    makeRoom(daemon)
-    await sender.stop()
-    await socket.ended
-    t.equal(acknowledged, sender.sent)
-    t.equal(await daemon.stop(), 0)
-    t.equal(firstDifference(daemon.lines(), sender.expected()), undefined)
-    t.equal(daemon.stderr.match(/E_WRITE/g).length, 1)
-  })
+  t.test(
+    `a full disk is told once, acknowledges nothing, and leaves no gap or repeat, ${mode}`,
+    prlimit(),
+    async (t) => {
+      const daemon = await startDaemon({ pki, args, wrapper: SMALL_DISK })
+      const socket = await daemon.connect(undefined, { ALPNProtocols: ['tlslogd/1'] })
+      let acknowledged = 0
+      const replies = new ReplyReader({ acknowledged: (count) => (acknowledged = count), refused: t.fail })
+      socket.on('data', (chunk) => replies.push(chunk))
+      const sender = flood(socket, 'event', MOST)
+      await daemon.printed(/E_WRITE/)
+      await sender.stalled()
+      t.ok(acknowledged <= daemon.lines().length, `${acknowledged} acknowledged`)
+      makeRoom(daemon)
+      await sender.stop()
+      await socket.ended
+      t.equal(acknowledged, sender.sent)
+      t.equal(await daemon.stop(), 0)
+      t.equal(firstDifference(daemon.lines(), sender.expected()), undefined)
+      t.equal(daemon.stderr.match(/E_WRITE/g).length, 1)
+    },
+  )
 
   t.test(`a flooding client does not starve a quiet one, ${mode}`, async (t) => {
     const dir = scratch({
@@ -100,17 +104,21 @@ t.test('small events that each print a megabyte are paced like any others', asyn
   await daemon.stop()
 })
 
-t.test('moving a log off a full disk lets events flow again, while the old file keeps its own', PRLIMIT, async (t) => {
-  const dir = scratch({ 'out.log': `${'x'.repeat(99_999)}\n` })
-  const daemon = await startDaemon({ pki, dir, wrapper: SMALL_DISK })
-  const socket = await daemon.connect()
-  socket.write(stream(['x'.repeat(5 * 2 ** 20)]))
-  await daemon.printed(/E_WRITE/)
-  socket.write(eventBytes(['flowing']))
-  daemon.configure({ appender: fileAppender('OUT', 'new.log') })
-  await daemon.reload()
-  t.same(await daemon.written(1, 'new.log'), ['flowing'])
-  makeRoom(daemon)
-  t.equal((await daemon.written(2))[1].length, 5 * 2 ** 20)
-  t.equal(await daemon.stop(), 0)
-})
+t.test(
+  'moving a log off a full disk lets events flow again, while the old file keeps its own',
+  prlimit(),
+  async (t) => {
+    const dir = scratch({ 'out.log': `${'x'.repeat(99_999)}\n` })
+    const daemon = await startDaemon({ pki, dir, wrapper: SMALL_DISK })
+    const socket = await daemon.connect()
+    socket.write(stream(['x'.repeat(5 * 2 ** 20)]))
+    await daemon.printed(/E_WRITE/)
+    socket.write(eventBytes(['flowing']))
+    daemon.configure({ appender: fileAppender('OUT', 'new.log') })
+    await daemon.reload()
+    t.same(await daemon.written(1, 'new.log'), ['flowing'])
+    makeRoom(daemon)
+    t.equal((await daemon.written(2))[1].length, 5 * 2 ** 20)
+    t.equal(await daemon.stop(), 0)
+  },
+)
