@@ -29,6 +29,7 @@ const DEFAULT_DIR = 'certs'
 const PASSWORD_VARIABLE = 'TLSLOGD_CERTS_PASSWORD'
 
 export function define(command: Command): void {
+  withExample(command, 'tlslogd certs init --host logs.example.com', 'tlslogd certs client billing')
   const add = (usage: string, description: string, example: string) =>
     withExample(command.command(usage).description(description), `tlslogd certs ${example}`)
 

@@ -44,7 +44,10 @@ export function addServerFlags(command: Command): void {
     .argument('[addresses...]', 'as --allowed-address')
     .option('-c, --config <file>', 'a logback.xml; flags override it')
     .option('--workers <count>', 'processes that decrypt, to use more cores (default: 0)')
-    .addHelpText('after', '\nEach flag has a variable, which the flag overrides: TLSLOGD_KEY_STORE for --key-store.')
+    .addHelpText(
+      'after',
+      '\nEach flag has a variable, which the flag overrides: TLSLOGD_KEY_STORE for --key-store,\nTLSLOGD_HOSTNAME_VERIFICATION=false for --no-hostname-verification.',
+    )
   addStatusFlags(command)
   addSettingFlags(command, RECEIVER_FLAGS, 'Receiver:')
   addSslFlags(command, 'server')
