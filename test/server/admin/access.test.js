@@ -152,7 +152,7 @@ t.test('without --admin, none of its code is loaded', async (t) => {
 })
 
 t.test('npm start shows the link once, after the snippet', async (t) => {
-  const args = [path.join(ROOT, 'scripts/start'), '--port', await freePort(), '--admin', '0']
+  const args = [path.join(ROOT, 'scripts/start.js'), '--port', await freePort(), '--admin', '0']
   const started = launch(process.execPath, args, { cwd: scratch() })
   t.teardown(() => started.stop())
   const [, origin, token] = await started.printed(/<\/root>.*status page: +(\S+)\/#token=(\S+)\n/s)
@@ -162,7 +162,8 @@ t.test('npm start shows the link once, after the snippet', async (t) => {
 
 t.test('npm start has the endpoint on unless told otherwise', async (t) => {
   // A setting that is refused either way shows which it is, and leaves the default port free.
-  const start = (env) => run(process.execPath, [path.join(ROOT, 'scripts/start'), '--admin-host', 'a:1'], { cwd, env })
+  const start = (env) =>
+    run(process.execPath, [path.join(ROOT, 'scripts/start.js'), '--admin-host', 'a:1'], { cwd, env })
   t.match((await start()).stderr, /a name with no port/)
   t.match((await start({ TLSLOGD_ADMIN: 'false' })).stderr, /no effect without --admin/)
 })

@@ -1,4 +1,3 @@
-#!/usr/bin/env node
 // `npm start`: a server on loopback that admits only the clients of certs/, which is made on first use.
 // The admin endpoint is on unless TLSLOGD_ADMIN=false. Further arguments go to `tlslogd serve`.
 import fs from 'node:fs'

@@ -1,16 +1,15 @@
-#!/usr/bin/env node
-// `bench-jetstream [EVENTS]` measures the rate through the installation in examples/scaling, all on this machine.
-// It needs a build, the development dependencies, nats-server and haproxy.
+// `npm run bench:jetstream -- [EVENTS]` measures the rate through the installation in examples/scaling, all on this machine.
+// It needs nats-server and haproxy.
 import { execFileSync } from 'node:child_process'
 import fs from 'node:fs'
 import os from 'node:os'
 import path from 'node:path'
 import { jetstreamManager } from '@nats-io/jetstream'
 import { connect as connectNats } from '@nats-io/transport-node'
-import { until } from '../test/support/basics.js'
-import { startCluster } from '../test/support/cluster.js'
-import { connect } from '../test/support/daemon.js'
-import { event, eventBytes, HEADER, map } from '../test/support/streams.js'
+import { until } from '../../test/support/basics.js'
+import { startCluster } from '../../test/support/cluster.js'
+import { connect } from '../../test/support/daemon.js'
+import { event, eventBytes, HEADER, map } from '../../test/support/streams.js'
 
 const CLIENTS = 4
 const BLOCK = 700
@@ -21,7 +20,7 @@ const TICK_MICROSECONDS = 10_000
 const blocks = Math.ceil(Number(process.argv[2] ?? 280_000) / CLIENTS / BLOCK)
 const events = blocks * CLIENTS * BLOCK
 if (!(events > 0)) {
-  console.error('usage: bench-jetstream [EVENTS]')
+  console.error('usage: npm run bench:jetstream -- [EVENTS]')
   process.exit(64)
 }
 

@@ -1,4 +1,3 @@
-#!/usr/bin/env node
 // Brings a clone up to date: installs the dependencies if they are missing, and compiles.
 import { spawnSync } from 'node:child_process'
 import { existsSync } from 'node:fs'

@@ -1,0 +1,65 @@
+// tlslogd and logback, started on the same configuration file.
+import { execFileSync } from 'node:child_process'
+import fs from 'node:fs'
+import path from 'node:path'
+import { setTimeout as sleep } from 'node:timers/promises'
+import { CLI, freePort, launch, scratch } from '../../test/support/basics.js'
+import { storeXml } from '../../test/support/daemon.js'
+import { makePki } from '../../test/support/pki.js'
+import { isListening } from './processes.js'
+
+export const pki = makePki()
+
+const JARS = ['logback-core', 'logback-classic', 'slf4j-api'].map((name) => `/usr/share/java/${name}.jar`)
+const classes = scratch()
+const sources = ['Burst', 'LogbackServer'].map((name) => path.join(import.meta.dirname, `${name}.java`))
+execFileSync('javac', ['-cp', JARS.join(':'), '-d', classes, ...sources])
+
+export const java = (args, options) => launch('java', ['-cp', [...JARS, classes].join(':'), ...args], options)
+
+const PATTERN = `<encoder>
+  <pattern>%d{yyyy-MM-dd HH:mm:ss.SSS} [%thread] %-5level %logger{36} %X{requestId} - %msg%n</pattern>
+</encoder>`
+
+const file = (kind, settings) =>
+  `<appender name="OUT" class="ch.qos.logback.core.${kind}"><file>out.log</file>${settings}</appender>`
+
+const APPENDERS = {
+  pattern: file('FileAppender', PATTERN),
+  unflushed: file('FileAppender', `${PATTERN}<immediateFlush>false</immediateFlush>`),
+  json: file('FileAppender', '<encoder class="ch.qos.logback.classic.encoder.JsonEncoder"/>'),
+  rolling: file(
+    'rolling.RollingFileAppender',
+    `${PATTERN}<rollingPolicy class="ch.qos.logback.core.rolling.SizeAndTimeBasedRollingPolicy">
+      <fileNamePattern>out.%d.%i.log</fileNamePattern><maxFileSize>5MB</maxFileSize></rollingPolicy>`,
+  ),
+}
+
+/** `program` is logback or tlslogd. `startup` is the milliseconds from the launch until the port is open. */
+export async function startServer({ program = 'tlslogd', appender = 'pattern', args = [] }) {
+  const port = await freePort()
+  const dir = scratch({
+    'server.xml': `<configuration>${APPENDERS[appender]}
+      <logger name="ch.qos.logback" level="OFF"/>
+      <root level="DEBUG"><appender-ref ref="OUT"/></root>
+      <receiver class="ch.qos.logback.classic.net.server.SSLServerSocketReceiver">
+        <address>127.0.0.1</address><port>${port}</port><backlog>500</backlog>
+        <ssl>${storeXml('keyStore', pki.keyStore)}</ssl>
+      </receiver>
+    </configuration>`,
+  })
+  const launched = performance.now()
+  const server =
+    program === 'logback'
+      ? java(['-Dlogback.configurationFile=server.xml', 'LogbackServer'], { cwd: dir })
+      : launch(process.execPath, [CLI, 'serve', '--config', 'server.xml', ...args], { cwd: dir })
+  while (!isListening(port)) {
+    if (server.child.exitCode !== null) throw new Error(`${program} did not start:\n${server.stderr}`)
+    await sleep(4)
+  }
+  const discard = async () => {
+    await server.stop()
+    fs.rmSync(dir, { recursive: true })
+  }
+  return { port, dir, pid: server.child.pid, startup: performance.now() - launched, discard }
+}
