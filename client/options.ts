@@ -7,7 +7,7 @@ import type { SslOptions } from '../core/ssl/options.js'
 import type { Status } from '../core/status.js'
 import { DEFAULT_PORT, parseEndpoint } from '../core/text/endpoint.js'
 import { suggest } from '../core/text/nearest.js'
-import { parseDuration, parseSize } from '../core/text/quantities.js'
+import { LONGEST_TIMER_MS, parseDuration, parseSize } from '../core/text/quantities.js'
 
 /** Bytes or milliseconds, or a text as in logback.xml, such as `64 MB` or `5 seconds`. */
 type Quantity = number | string
@@ -42,7 +42,6 @@ const STORE_NAMES = ['location', 'password', 'passwordFile', 'keyPassword', 'ali
 const LIST_NAMES = ['includedProtocols', 'excludedProtocols', 'includedCipherSuites', 'excludedCipherSuites']
 const PARAMETER_NAMES = [...LIST_NAMES, 'hostnameVerification', 'needClientAuth', 'wantClientAuth']
 const DEFAULT_CLOSE_TIMEOUT = 5000
-const MAX_TIMER_MS = 2 ** 31 - 1
 
 const wrong = (text: string) => new TlslogdError('E_CONFIG', text)
 
@@ -111,4 +110,4 @@ function positive(name: string, value: Quantity, parse: (text: string) => number
 const size = (name: string, value: Quantity): number => positive(name, value, parseSize, '64 MB')
 
 const time = (name: string, value: Quantity): number =>
-  Math.min(MAX_TIMER_MS, positive(name, value, parseDuration, '5 seconds'))
+  Math.min(LONGEST_TIMER_MS, positive(name, value, parseDuration, '5 seconds'))

@@ -3,6 +3,7 @@ import { expiryWarnings } from '../core/ssl/audit.js'
 import type { StatusLog } from '../core/status.js'
 import type { Endpoint } from '../core/text/endpoint.js'
 import { type Configuration, type Invocation, loadConfiguration } from './config/configuration.js'
+import { ConfigError } from './config/problems.js'
 import { Counters } from './counters.js'
 import { Connections } from './receivers/connections.js'
 import type { Receiver, ReceiverContext, ReceiverPlan } from './receivers/receiver.js'
@@ -52,6 +53,7 @@ export class Daemon implements ReceiverContext {
     const readAt = Date.now()
     const configuration = await loadConfiguration(invocation, log.reporter('plug-in'))
     reportConfiguration(log, configuration)
+    for (const plan of configuration.receivers) plan.preflight?.()
     const counters = new Counters()
     const daemon = new Daemon(invocation, configuration, log, counters, await Router.open(configuration, log, counters))
     try {
@@ -107,6 +109,7 @@ export class Daemon implements ReceiverContext {
       return true
     } catch (error) {
       reportFailure(this.log, error)
+      if (what === 'configuration' && error instanceof ConfigError) this.#scan(readAt, error.files)
       this.counters.reloads.failed++
       this.log.announce('ERROR', 'tlslogd', `the ${what} could not be reloaded, so the earlier settings stay in force`)
       return false
@@ -153,10 +156,11 @@ export class Daemon implements ReceiverContext {
     this.#endStoreWatch = watchFiles(stores, STORE_WATCH_MS, readAt, () => this.reload('certificates'))
   }
 
-  #scan(readAt: number): void {
+  #scan(readAt: number, more: readonly string[] = []): void {
     const { snapshot, scanPeriod } = this.#configuration
     this.#endScan?.()
-    this.#endScan = scanPeriod ? watchFiles([...snapshot.keys()], scanPeriod, readAt, () => this.reload()) : undefined
+    if (scanPeriod === undefined) return
+    this.#endScan = watchFiles([...snapshot.keys(), ...more], scanPeriod, readAt, () => this.reload())
   }
 
   #warnOfExpiry(): void {

@@ -56,6 +56,7 @@ t.test('every configuration in examples/ loads', async (t) => {
   const cwd = scratch()
   const pki = makePki({ dir: path.join(cwd, 'certs') })
   fs.writeFileSync(pki.file('password'), pki.password, { mode: 0o600 })
+  pki.client('daemon')
   const env = {
     CERTS_PASSWORD: pki.password,
     TLSLOGD_KEY_STORE: pki.file('server.p12'),
@@ -66,7 +67,7 @@ t.test('every configuration in examples/ loads', async (t) => {
     const needsReceiver = !/<receiver/.test(textOf(ROOT, example))
     const { code, stderr } = await tlslogd(['check', '-q', '--config', path.join(ROOT, example)], {
       cwd,
-      env: needsReceiver ? env : {},
+      env: needsReceiver ? env : { NATS_TOKEN: 'example' },
     })
     t.equal(code, 0, example, { stderr })
   }

@@ -1,6 +1,7 @@
 import { messageOf, TlslogdError } from '../errors.js'
 import type { ResolvedSsl } from '../ssl/resolve.js'
 import { type Endpoint, endpointText } from '../text/endpoint.js'
+import { LONGEST_TIMER_MS } from '../text/quantities.js'
 import type { Backlog, Observer } from './backlog.js'
 import { dial } from './dial.js'
 import { type Ending, Session } from './session.js'
@@ -24,7 +25,6 @@ const URGENT_PAUSE_MS = 250
 /** A connection that has lasted this long was a success, even if there was nothing to send. */
 const STEADY_MS = 1000
 const STALL_TIMEOUTS = 12
-const MAX_TIMER_MS = 2 ** 31 - 1
 const MAX_REMEMBERED_PROBLEMS = 50
 
 /** Keeps a connection to one of the endpoints, for a backlog to drain through. */
@@ -108,7 +108,7 @@ export class Connector {
       const session = new Session(line, this.#backlog, {
         admissionTimeout: connectionTimeout,
         // A server that waits for its disk gets a repeat from each new connection, so it is given longer each time.
-        stallTimeout: Math.min(STALL_TIMEOUTS * connectionTimeout * 2 ** this.#stalls, MAX_TIMER_MS),
+        stallTimeout: Math.min(STALL_TIMEOUTS * connectionTimeout * 2 ** this.#stalls, LONGEST_TIMER_MS),
         admitted: () => this.#admitted(endpoint),
         progressed: () => this.#progressed(),
       })

@@ -1,6 +1,6 @@
 import { messageOf } from '../errors.js'
 import type { LogEvent } from '../event/event.js'
-import { formatSize } from '../text/quantities.js'
+import { formatSize, LONGEST_TIMER_MS } from '../text/quantities.js'
 import type { Run } from '../wire/encoder.js'
 import { Backlog, type LossReason, type Observer } from './backlog.js'
 import { Connector, type Destination } from './connector.js'
@@ -181,7 +181,7 @@ export class Sender {
         resolve(met)
       }
       const waiter = { isMet, settle }
-      const timer = setTimeout(settle, Math.min(timeout, 2 ** 31 - 1), false)
+      const timer = setTimeout(settle, Math.min(timeout, LONGEST_TIMER_MS), false)
       this.#waiters.add(waiter)
       this.#connector.urgent = true
     })

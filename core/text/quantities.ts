@@ -18,6 +18,9 @@ function parse(text: string, units: Record<string, number>): number | undefined 
   return amount === undefined || known === undefined ? undefined : Math.round(Number(amount) * (units[known] as number))
 }
 
+/** A timer that is set for longer fires at once. */
+export const LONGEST_TIMER_MS = 2 ** 31 - 1
+
 /** Bytes in a size such as `64 MB`. */
 export const parseSize = (text: string): number | undefined => parse(text, BYTES)
 

@@ -18,7 +18,7 @@ const ELEMENT_WRITERS = inJavaUtil('ArrayList', 'LinkedList', 'HashSet', 'concur
 /** Stands in for `Map.of`, `List.of` and `Set.of`; its tag says for which. */
 const IMMUTABLE = 'java.util.CollSer'
 const IMMUTABLE_MAP_TAG = 3
-const MAX_WRAPPERS = 20
+const MAX_WRAPPERS = 8
 
 /** Looks through the unmodifiable, synchronized and checked views of `java.util.Collections`. */
 function unwrap(value: JavaValue, field: string): JavaObject | undefined {

@@ -22,12 +22,13 @@ export class EventDecoder {
   constructor({ limits = DEFAULT_STREAM_LIMITS, peer = null, warn }: DecoderOptions = {}) {
     const warned = new Set<string>()
     this.#stream = new ObjectStream(limits)
-    this.#builder = new EventBuilder(limits, peer, (text) => {
+    const warnOnce = (text: string) => {
       const short = text.slice(0, 300)
       if (warned.size >= MAX_WARNINGS || warned.has(short)) return
       warned.add(short)
       warn?.(short)
-    })
+    }
+    this.#builder = new EventBuilder(limits, peer, warnOnce, (bytes) => this.#stream.charge(bytes))
   }
 
   set limits(limits: StreamLimits) {

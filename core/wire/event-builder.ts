@@ -21,6 +21,9 @@ import { contextSlots, elementSlots, eventSlots, originOf, stepSlots, throwableS
 const NONE: readonly never[] = []
 /** What any part of an event weighs beyond its text: about its punctuation in a layout. */
 const PART_WEIGHT = 32
+const ARGUMENT_WEIGHT = 8
+/** About the bytes that a `Map` spends on an entry. */
+const ENTRY_COST = 64
 
 /** Turns Java objects into events, and weighs each event as if every back-reference in it were written out. */
 export class EventBuilder {
@@ -29,13 +32,16 @@ export class EventBuilder {
   limits: StreamLimits
   readonly #peer: Peer | null
   readonly #warn: (text: string) => void
+  readonly #charge: (bytes: number) => void
   /** The throwables or markers that enclose the one being built. */
   readonly #enclosing = new Set<JavaObject>()
 
-  constructor(limits: StreamLimits, peer: Peer | null, warn: (text: string) => void) {
+  /** `charge` is told of the memory that stays with the stream's objects. */
+  constructor(limits: StreamLimits, peer: Peer | null, warn: (text: string) => void, charge: (bytes: number) => void) {
     this.limits = limits
     this.#peer = peer
     this.#warn = warn
+    this.#charge = charge
   }
 
   build(value: JavaValue): LogEvent {
@@ -69,6 +75,7 @@ export class EventBuilder {
   }
 
   #arguments(written: readonly JavaValue[]): (string | null)[] {
+    this.#weigh(ARGUMENT_WEIGHT * written.length)
     return written.map((value) => (value === NULL_ARGUMENT ? null : this.#text(value)))
   }
 
@@ -85,6 +92,7 @@ export class EventBuilder {
     const entries = entriesOf(object)
     if (!entries) this.#warn(`a map of the unknown class ${object.type.name} is left out; copy it into a HashMap`)
     if (!entries?.length) return EMPTY_MAP
+    this.#charge((ENTRY_COST * entries.length) / 2)
     const pairs: [string, string | null][] = []
     for (let at = 0; at + 1 < entries.length; at += 2) {
       const key = this.#text(entries[at] ?? null)

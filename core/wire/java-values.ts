@@ -16,6 +16,8 @@ export const Step = {
   ANNOTATION: 0,
 } as const
 
+const MAX_SEARCHED_FIELDS = 32
+
 export class JavaClass {
   readonly name: string
   /** Whether it is nested in `java.util.Collections`, as the views that wrap a map or list are. */
@@ -65,8 +67,10 @@ export class JavaObject {
     return slot < 0 ? null : (this.values[slot] ?? null)
   }
 
+  /** For the small classes of the JDK and SLF4J. A class with very many fields is none of them, and is not searched. */
   field(name: string): JavaValue {
-    return this.at(this.type.fieldNames.lastIndexOf(name))
+    const { fieldNames } = this.type
+    return fieldNames.length > MAX_SEARCHED_FIELDS ? null : this.at(fieldNames.lastIndexOf(name))
   }
 
   addBlockByte(byte: number): void {
@@ -84,23 +88,27 @@ export interface Memo {
 export type Slots<Name extends string> = Readonly<Record<Name, number>> & { readonly unknown: readonly string[] }
 
 /**
- * Finds fields by name, under each spelling that a release has used. The answer for the latest class is kept,
- * since one descriptor serves all events until the next reset.
+ * Finds fields by name, under each spelling that a release has used. One descriptor serves all events until
+ * the next reset, and the one after that is as a rule the same again, so the latest answer is tried first.
  */
 export function slotsOf<Name extends string>(
   spellings: Record<Name, readonly string[]>,
 ): (type: JavaClass) => Slots<Name> {
   const entries = Object.entries<readonly string[]>(spellings)
   const known = new Set(['', ...entries.flatMap(([, names]) => names)])
-  let latest: { names: readonly string[]; slots: Slots<Name> } | undefined
+  const found = new WeakMap<readonly string[], Slots<Name>>()
+  const find = (names: readonly string[]): Slots<Name> => {
+    const slots = entries.map(([name, spelt]) => [name, names.findLastIndex((field) => spelt.includes(field))])
+    return Object.fromEntries([...slots, ['unknown', names.filter((name) => !known.has(name))]])
+  }
+  let latestNames: readonly string[] = []
+  let latest = find(latestNames)
   return ({ fieldNames: names }) => {
-    if (!latest || (latest.names !== names && !sameNames(latest.names, names))) {
-      const found = entries.map(([name, spelt]) => [name, names.findLastIndex((field) => spelt.includes(field))])
-      const unknown = names.filter((name) => !known.has(name))
-      latest = { names, slots: Object.fromEntries([...found, ['unknown', unknown]]) }
-    }
-    latest.names = names
-    return latest.slots
+    if (names === latestNames) return latest
+    latest = found.get(names) ?? (sameNames(names, latestNames) ? latest : find(names))
+    latestNames = names
+    found.set(names, latest)
+    return latest
   }
 }
 

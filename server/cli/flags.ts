@@ -37,7 +37,7 @@ export const givenText = (command: Command, long: string): string | undefined =>
 
 export function givenSwitch(command: Command, long: string): boolean {
   const { values: [value = 'false'] = [], source } = given(command, long) ?? {}
-  if (/^(true|false|1|0)$/i.test(value)) return /^(true|1)$/i.test(value)
+  if (/^(true|false)$/i.test(value)) return value.toLowerCase() === 'true'
   throw new TlslogdError('E_USAGE', `${source} must be true or false, not "${value}"`)
 }
 

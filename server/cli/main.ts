@@ -3,6 +3,7 @@ import { createRequire } from 'node:module'
 import { Command, CommanderError } from 'commander'
 import { EXIT_STATUS, TlslogdError } from '../../core/errors.js'
 import { StatusLog } from '../../core/status.js'
+import { exitSoon } from './exit.js'
 import { printStatus } from './statuses.js'
 import { withExample } from './usage.js'
 
@@ -27,6 +28,8 @@ async function run(args: string[]): Promise<void> {
     .version(version)
     .enablePositionalOptions()
     .showHelpAfterError('See --help.')
+    // The value of a misspelt flag may be a password.
+    .configureOutput({ outputError: (text, write) => write(text.replace(/(unknown option '[^=']*)=.*'/s, "$1=…'")) })
     .exitOverride()
   withExample(program, 'tlslogd certs init', 'tlslogd serve --config logback.xml')
   const chosen = args[0] === 'help' ? args[1] : args[0]
@@ -51,5 +54,6 @@ for (const stream of [process.stdout, process.stderr]) stream.on('error', () => 
 try {
   await run(process.argv.slice(2))
 } catch (error) {
-  process.exitCode = await exitStatusOf(error)
+  const status = await exitStatusOf(error)
+  if (status !== 0) exitSoon(status)
 }

@@ -1,6 +1,8 @@
 import { constants } from 'node:os'
+import { setTimeout as sleep } from 'node:timers/promises'
 import { setFlagsFromString } from 'node:v8'
 import type { Command } from 'commander'
+import { TlslogdError } from '../../core/errors.js'
 import type { StatusLog } from '../../core/status.js'
 import { type Endpoint, endpointText } from '../../core/text/endpoint.js'
 import type { AdminEndpoint } from '../admin/endpoint.js'
@@ -11,6 +13,9 @@ import { exitSoon } from './exit.js'
 import { addServerFlags, invocationOf, workersOf } from './server-flags.js'
 import { printStatus, statusLogOf } from './statuses.js'
 import { withExample } from './usage.js'
+
+/** How long a start may go on after a signal to stop. */
+const START_GRACE_MS = 2000
 
 export function define(command: Command): void {
   command.description('Run the log server. SIGHUP reloads; SIGTERM and SIGINT write out what was received, and stop.')
@@ -51,7 +56,8 @@ async function serve(command: Command): Promise<void> {
   let complete: boolean | undefined
   let daemon: Daemon | undefined
   try {
-    daemon = await starting
+    daemon = await Promise.race([starting, signalled.then(() => sleep(START_GRACE_MS, undefined, { ref: false }))])
+    if (!daemon) throw new TlslogdError('E_CONFIG', 'stopped while a plug-in or appender was still starting; check it')
     assertPassedSocketsClaimed()
     admin?.watch(daemon)
     const link = admin && linkTo(admin, settings?.token === undefined)

@@ -95,7 +95,7 @@ export async function loadConfiguration(
     stray.error(`<${stray.element.name}> protects nothing here; move it into the <receiver>`)
   }
   root.reportUnknown()
-  problems.assertNone()
+  if (problems.errors.length > 0) throw failure(problems, sources)
   return {
     ...configuration,
     sslUses: scope.sslUses,
@@ -105,6 +105,9 @@ export async function loadConfiguration(
     problems: problems.all,
   }
 }
+
+const failure = (problems: Problems, sources: Sources): ConfigError =>
+  Object.assign(new ConfigError(problems.all), { files: [...sources.snapshot.keys()] })
 
 function configurationFile({ file, properties, classpath }: Invocation): string | undefined {
   const location = file ?? properties.get('logback.configurationFile') ?? properties.get('logging.config')
@@ -129,7 +132,7 @@ function readTree(
     if (!found) throw new TlslogdError('E_CONFIG', `there is no configuration file ${file}; mend the path`)
     root = preprocessor.document(found.text, displayPath(file))
   }
-  if (!root) throw new ConfigError(problems.all)
+  if (!root) throw failure(problems, sources)
   if (!root.children.some((child) => isNamed(child, 'appender'))) {
     const withFile = definitions.system.has('logging.file.name')
     const defaults = preprocessor.document(defaultAppenders(withFile), 'default appenders')?.children ?? []

@@ -1,4 +1,5 @@
 import fs from 'node:fs'
+import { LONGEST_TIMER_MS } from '../../core/text/quantities.js'
 import { DEFAULT_STREAM_LIMITS, type StreamLimits } from '../../core/wire/limits.js'
 import type { Settings } from './settings.js'
 
@@ -21,7 +22,6 @@ interface Limit {
 }
 
 const stream = DEFAULT_STREAM_LIMITS
-const LONGEST_TIMER = 2 ** 31 - 1
 
 export const LIMITS: Readonly<Record<keyof Limits, Limit>> = {
   // Beyond these two maxima an event would outgrow a JavaScript string, or the call stack of a layout.
@@ -32,10 +32,15 @@ export const LIMITS: Readonly<Record<keyof Limits, Limit>> = {
   maxTotalMemory: { unit: 'size', fallback: 512 * 2 ** 20, meaning: 'memory of all connections together' },
   maxConnections: { unit: 'count', fallback: 20_000, meaning: 'connections in all' },
   maxConnectionsPerAddress: { unit: 'count', fallback: 2000, meaning: 'connections from one address' },
-  handshakeTimeout: { unit: 'duration', fallback: 30_000, max: LONGEST_TIMER, meaning: 'time for a handshake' },
+  handshakeTimeout: { unit: 'duration', fallback: 30_000, max: LONGEST_TIMER_MS, meaning: 'time for a handshake' },
   eventTimeout: { unit: 'duration', fallback: 120_000, meaning: 'time to finish an event that has begun' },
   maxEventsPerSecond: { unit: 'count', fallback: Infinity, meaning: 'rate at which one client is read' },
-  stopTimeout: { unit: 'duration', fallback: 8000, max: LONGEST_TIMER, meaning: 'time from a stop signal to the exit' },
+  stopTimeout: {
+    unit: 'duration',
+    fallback: 8000,
+    max: LONGEST_TIMER_MS,
+    meaning: 'time from a stop signal to the exit',
+  },
 }
 
 export function readLimits(settings: Settings | undefined): Limits {

@@ -53,6 +53,8 @@ export class Problems {
 /** A configuration that cannot be used, with everything that was found in it. */
 export class ConfigError extends TlslogdError {
   readonly problems: readonly Problem[]
+  /** The files that were read or looked for. Mending any of them may mend the configuration. */
+  files: readonly string[] = []
 
   constructor(problems: readonly Problem[]) {
     const errors = problems.filter(({ level }) => level === 'ERROR')

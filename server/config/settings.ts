@@ -230,7 +230,8 @@ export class Settings {
   }
 
   #expand(text: string): string {
-    return this.element.literal ? text : (this.attempt(() => substitute(text, this.#lookup)) ?? text)
+    const secret = /password$|token$|secret/i.test(this.element.name)
+    return this.element.literal ? text : (this.attempt(() => substitute(text, this.#lookup, secret)) ?? text)
   }
 }
 

@@ -25,7 +25,10 @@ export class Sources {
   candidates(attribute: 'file' | 'resource' | 'url', location: string): string[] {
     if (/^file:/i.test(location)) return [filePath(location)]
     if (attribute === 'url') {
-      throw new TlslogdError('E_CONFIG', `${location} is not fetched, as no URL is; copy it to a local file`)
+      throw new TlslogdError(
+        'E_CONFIG',
+        `${location.replace(/\/\/.*@|\?.*/gs, '…')} is not fetched, as no URL is; copy it to a local file`,
+      )
     }
     const asResource = attribute === 'resource' || location.startsWith('classpath:')
     const name = location.replace(/^classpath:/, '')

@@ -6,8 +6,11 @@ const MAX_DEPTH = 64
 const MAX_STEPS = 100_000
 const MAX_LENGTH = 2 ** 20
 
-/** Fills in `${name}` and `${name:-default}`. Names, defaults and values may hold variables in turn. */
-export function substitute(text: string, lookup: Lookup): string {
+/**
+ * Fills in `${name}` and `${name:-default}`. Names, defaults and values may hold variables in turn.
+ * With `secret`, no part of a value appears in an error.
+ */
+export function substitute(text: string, lookup: Lookup, secret = false): string {
   let steps = 0
 
   function expand(source: string, within: readonly string[], depth: number): string {
@@ -31,6 +34,9 @@ export function substitute(text: string, lookup: Lookup): string {
     const value = lookup(name)
     if (value !== undefined) return expand(value, [...within, name], depth)
     if (fallback !== undefined) return expand(fallback, within, depth)
+    if (secret && within.length > 0) {
+      throw failure(`the value of ${within[0]} holds a variable that is not defined; define it, or use <passwordFile>`)
+    }
     throw failure(
       `the variable ${name} is not defined; set it with <property>, -D${name}=… or the environment, ` +
         `or give a default: \${${name}:-value}`,

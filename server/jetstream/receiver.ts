@@ -65,7 +65,7 @@ class JetStreamReceiver implements Receiver {
   async stop(grace: number): Promise<void> {
     this.#stopping = true
     this.#fetching?.stop()
-    const answered = new Promise<void>((resolve) => this.#context.pipeline.afterWrite(resolve)).then(() => {
+    const answered = new Promise<void>((resolve) => this.#context.pipeline.afterWrite(this, resolve)).then(() => {
       for (const message of this.#held) this.#answer(message, 'nak')
       return this.#channel.flush()
     })
@@ -132,13 +132,15 @@ class JetStreamReceiver implements Receiver {
         await this.#room()
         if (this.#stopping) return
         this.#handOn(skipped.seq, skipped.data)
+        // It has no answer of its own, but the next must wait for it.
+        this.#context.pipeline.afterWrite(this, () => {})
       }
     }
     await this.#room()
     if (this.#stopping) return
     const answer = seq <= this.#place.seq || this.#handOn(seq, data) ? 'ack' : 'term'
     // Either answer covers all earlier messages too, so even that to an unreadable one waits for the write.
-    this.#context.pipeline.afterWrite(() => this.#answer(message, answer))
+    this.#context.pipeline.afterWrite(this, () => this.#answer(message, answer))
   }
 
   async #room(): Promise<void> {

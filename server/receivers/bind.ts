@@ -45,10 +45,21 @@ export async function bind(where: Address, accept: (socket: net.Socket) => void)
     await once(server.listen(fd === undefined ? { host: address, port, backlog } : { fd, backlog }), 'listening')
     return server
   } catch (error) {
-    const fix = FIXES[codeOf(error) ?? ''] ?? messageOf(error)
-    throw new TlslogdError('E_LISTEN', `cannot listen on ${endpointText({ host: address ?? '*', port })}: ${fix}`)
+    throw cannotListen(where, FIXES[codeOf(error) ?? ''] ?? messageOf(error))
   }
 }
+
+/** Fails if the port is plainly taken, as far as Linux tells that without binding it. */
+export function assertFree(where: Address): void {
+  passed ??= passedSockets()
+  if (where.port === 0 || passed.length > 0) return
+  const hosts = where.address === undefined ? WILDCARDS : [where.address]
+  const isTaken = [...listeningSockets().values()].some(({ host, port }) => port === where.port && hosts.includes(host))
+  if (isTaken) throw cannotListen(where, FIXES.EADDRINUSE as string)
+}
+
+const cannotListen = ({ address, port }: Address, fix: string): TlslogdError =>
+  new TlslogdError('E_LISTEN', `cannot listen on ${endpointText({ host: address ?? '*', port })}: ${fix}`)
 
 async function claimPassedSocket({ address, port }: Address): Promise<number | undefined> {
   passed ??= passedSockets()

@@ -153,7 +153,7 @@ export class Connection implements LinkReader {
     const count = this.events
     if (!this.session.acknowledged || count === this.#acknowledged) return
     this.#acknowledged = count
-    this.#parts.pipeline.afterWrite(() => this.#link.write(acknowledgement(count)))
+    this.#parts.pipeline.afterWrite(this, () => this.#link.write(acknowledgement(count)))
   }
 
   #hold(): void {
@@ -191,7 +191,7 @@ export class Connection implements LinkReader {
     }
     this.#link.pause()
     this.#acknowledge()
-    this.#parts.pipeline.afterWrite(() => {
+    this.#parts.pipeline.afterWrite(this, () => {
       if (lastWords) this.#link.write(lastWords)
       this.#link.end()
       closed()

@@ -81,7 +81,8 @@ export class Connections {
     this.#sweeper ??= setInterval(() => this.#sweep(), SWEEP_MS).unref()
     connection.finished.then(() => {
       this.open.delete(connection)
-      if (--allowance.users === 0) this.#allowances.delete(client)
+      // The bucket is kept until it would be full again, or a client could refill it by reconnecting.
+      setTimeout(() => --allowance.users === 0 && this.#allowances.delete(client), 1000).unref()
     })
     connection.start()
     return connection

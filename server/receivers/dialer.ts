@@ -7,6 +7,7 @@ import { explainEarlyClose } from '../../core/ssl/diagnosis.js'
 import type { ResolvedSsl } from '../../core/ssl/resolve.js'
 import type { Reporter } from '../../core/status.js'
 import { DEFAULT_PORT, type Endpoint, endpointText } from '../../core/text/endpoint.js'
+import { LONGEST_TIMER_MS } from '../../core/text/quantities.js'
 import { plainAddress, readAllowedPeers } from './addresses.js'
 import type { Connection } from './connection.js'
 import type { Link } from './link.js'
@@ -28,6 +29,7 @@ export const dialerReader =
   (settings, scope) => {
     const host = settings.required('remoteHost', 'app.example.com').replace(/^\[(.*)\]$/, '$1')
     const port = settings.integer('port', DEFAULT_PORT, 1, 65_535)
+    const time = (name: string, fallback: number) => Math.min(settings.duration(name, 0) || fallback, LONGEST_TIMER_MS)
     const plan: DialerPlan = {
       host,
       port,
@@ -35,8 +37,8 @@ export const dialerReader =
       key: `connect to ${endpointText({ host, port })}`,
       ssl: secure ? scope.readSsl(settings, 'client') : undefined,
       allowedPeers: secure ? readAllowedPeers(settings) : [],
-      reconnectionDelay: settings.duration('reconnectionDelay', 0) || 30_000,
-      timeout: settings.duration('acceptConnectionTimeout', 0) || 5000,
+      reconnectionDelay: time('reconnectionDelay', 30_000),
+      timeout: time('acceptConnectionTimeout', 5000),
       start: async (context) => new Dialer(plan, context),
     }
     if (!secure) settings.warn('SocketReceiver takes events in the clear, from any server; use SSLSocketReceiver')

@@ -3,6 +3,7 @@ import { DEFAULT_PORT, endpointText } from '../../core/text/endpoint.js'
 import type { Scope } from '../config/scope.js'
 import type { Settings } from '../config/settings.js'
 import { type AddressTest, isLoopback, readAddresses, readAllowedPeers } from './addresses.js'
+import { assertFree } from './bind.js'
 import { Listener } from './listener.js'
 import type { ReceiverPlan, ReceiverReader } from './receiver.js'
 
@@ -67,6 +68,7 @@ export const listenerReader =
       isProxy,
       kind: settings.kind as string,
       key: `listen on ${endpointText({ host: listener.address ?? '*', port: listener.port })}`,
+      preflight: () => assertFree(listener),
       start: (context) => Listener.start(plan, context),
     }
     return plan

@@ -21,6 +21,8 @@ export interface ReceiverPlan {
   readonly kind: string
   /** Names what the receiver occupies, such as `listen on 127.0.0.1:4560`. Under the same key it outlives a reload. */
   readonly key: string
+  /** Throws if `start` is bound to fail. A second server that is started by mistake must not touch the first's files. */
+  preflight?(): void
   start(context: ReceiverContext): Promise<Receiver>
 }
 

@@ -31,7 +31,8 @@ export class Pipeline {
   #router: Router
   #open = newBatch()
   /** Oldest first. */
-  readonly #flushing = new Set<Batch>()
+  #flushing = new Set<Batch>()
+  readonly #turns = new WeakMap<object, Promise<void>>()
   readonly #waiting: (() => void)[] = []
   readonly #retiring = new Map<Outlet, Promise<void>>()
   #unwritten = 0
@@ -72,9 +73,13 @@ export class Pipeline {
     else this.#schedule()
   }
 
-  /** Calls back once everything accepted so far is written. */
-  afterWrite(callback: () => void): void {
-    this.#open.callbacks.push(callback)
+  /**
+   * Calls back once all the events that `owner` has handed in are written. Ask in the tick in which they were. Each
+   * owner has its own turn, so an appender that a reload has retired holds up only those whose events it has.
+   */
+  afterWrite(owner: object, callback: () => void): void {
+    const written = new Promise<void>((resolve) => this.#open.callbacks.push(resolve))
+    this.#turns.set(owner, Promise.all([this.#turns.get(owner), written]).then(callback))
     this.#schedule()
   }
 
@@ -93,6 +98,7 @@ export class Pipeline {
     for (const outlet of retired) this.#retire(outlet)
     // An operator who moves a log off a full disk expects events to flow again, while the old appender keeps trying.
     for (const batch of this.#flushing) this.#release(batch)
+    this.#flushing = new Set()
     this.#schedule()
   }
 
@@ -126,18 +132,18 @@ export class Pipeline {
     const batch = this.#open
     if (batch.weight === 0 && batch.callbacks.length === 0 && this.#waiting.length === 0) return
     this.#open = newBatch()
-    this.#flushing.add(batch)
+    const flushing = this.#flushing.add(batch)
     // The next step waits for a turn of its own, or appenders that never wait would keep the sockets from being read.
-    this.#router.flush().then(() => setImmediate(() => this.#complete(batch)))
+    this.#router.flush().then(() => setImmediate(() => this.#complete(batch, flushing)))
   }
 
-  #complete(batch: Batch): void {
+  #complete(batch: Batch, flushing: Set<Batch>): void {
     batch.written = true
     this.#release(batch)
-    if (batch.callbacks.length === 0) this.#flushing.delete(batch)
-    for (const oldest of this.#flushing) {
+    if (batch.callbacks.length === 0) flushing.delete(batch)
+    for (const oldest of flushing) {
       if (!oldest.written) break
-      this.#flushing.delete(oldest)
+      flushing.delete(oldest)
       for (const callback of oldest.callbacks) callback()
     }
     this.#wake()

@@ -19,7 +19,8 @@ const wrapped = (layout, settings = '') =>
 
 function ourBytes(encoderXml) {
   const { value, problems } = readComponent(readEncoder, `<appender>${encoderXml}</appender>`)
-  if (problems.length > 0) throw new Error(problems.join('\n'))
+  const unexpected = problems.filter((problem) => !problem.includes('a % right after ) is plain text'))
+  if (unexpected.length > 0) throw new Error(unexpected.join('\n'))
   const { layout, bytes } = value
   return Buffer.concat([layout.header(), ...EVENTS.map(layout.format), layout.footer()].map(bytes))
 }

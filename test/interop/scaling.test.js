@@ -27,7 +27,11 @@ t.test(
     const cluster = await startCluster()
     t.teardown(cluster.stop)
     const { pki, nodes } = cluster
-    const [archive, ...edges] = await Promise.all([cluster.startArchive(), cluster.startEdge(), cluster.startEdge()])
+    const [archive, ...edges] = await Promise.all([
+      cluster.startArchive(),
+      cluster.startEdge(),
+      cluster.startEdge({ TLSLOGD_WORKERS: '2' }),
+    ])
     const port = await cluster.startProxy(edges)
 
     async function javaClient(name) {

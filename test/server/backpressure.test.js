@@ -117,6 +117,11 @@ t.test(
     daemon.configure({ appender: fileAppender('OUT', 'new.log') })
     await daemon.reload()
     t.same(await daemon.written(1, 'new.log'), ['flowing'])
+    const acknowledged = await daemon.connect(undefined, { ALPNProtocols: ['tlslogd/1'] })
+    let count = 0
+    const replies = new ReplyReader({ acknowledged: (total) => (count = total), refused: t.fail })
+    await acknowledged.on('data', (chunk) => replies.push(chunk)).end(stream(['acknowledged'])).ended
+    t.equal(count, 1)
     makeRoom(daemon)
     t.equal((await daemon.written(2))[1].length, 5 * 2 ** 20)
     t.equal(await daemon.stop(), 0)

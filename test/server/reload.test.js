@@ -70,6 +70,15 @@ t.test('scan picks up a change in an included file', async (t) => {
   await daemon.stop()
 })
 
+t.test('after a failed reload, scan also watches the new file that was at fault', async (t) => {
+  const dir = scratch({ 'new.xml': '<included>' })
+  const daemon = await startDaemon({ pki, dir, attributes: 'scan="true" scanPeriod="50 milliseconds"' })
+  await daemon.reload(() => daemon.configure({ more: '<include file="new.xml"/>' }))
+  fs.writeFileSync(path.join(dir, 'new.xml'), '<included/>')
+  t.ok(await daemon.printed(/could not be reloaded.*reloaded the configuration/s))
+  await daemon.stop()
+})
+
 t.test('an unchanged appender outlives a reload', async (t) => {
   const appender = fileAppender('OUT', 'out.log').replace(
     '</pattern>',

@@ -1,10 +1,12 @@
+import { execFileSync } from 'node:child_process'
 import { once } from 'node:events'
 import t from 'tap'
-import { until } from '../support/basics.js'
+import { freePort, scratch, tlslogd, until } from '../support/basics.js'
 import {
   CONSOLE,
   childrenOf,
   connect,
+  fileAppender,
   firstDifference,
   flood,
   hasEnded,
@@ -94,4 +96,23 @@ t.test('a worker that dies is replaced, and the clients of the other go on', asy
   t.equal(survivors.length, 1)
   t.same(await daemon.written(2), ['event', 'event'])
   t.equal(await daemon.stop(), 0)
+})
+
+t.test('a write that hangs in the kernel does not hold up the end', async (t) => {
+  const dir = scratch()
+  execFileSync('mkfifo', ['out.log'], { cwd: dir })
+  const daemon = await startDaemon({ pki, dir, args: ['--stop-timeout', '400ms'] })
+  await flood(await daemon.connect(), 'event', 200_000).stalled()
+  t.equal(await daemon.stop(), 'SIGKILL')
+  t.match(daemon.stderr, /dropped \d+ events/)
+})
+
+t.test("a second server on the same port leaves the first one's file alone", async (t) => {
+  const appender = fileAppender('OUT', 'out.log', '%msg%n', '<append>false</append>')
+  const daemon = await startDaemon({ pki, appender, port: await freePort() })
+  ;(await daemon.connect()).write(stream(['kept']))
+  await daemon.written(1)
+  t.match(await tlslogd(['serve', '--config', 'server.xml'], { cwd: daemon.dir }), { code: 1, stderr: /E_LISTEN/ })
+  t.same(daemon.lines(), ['kept'])
+  await daemon.stop()
 })

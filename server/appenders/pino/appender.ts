@@ -2,6 +2,7 @@ import { createRequire } from 'node:module'
 import path from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { TlslogdError } from '../../../core/errors.js'
+import { LONGEST_TIMER_MS } from '../../../core/text/quantities.js'
 import { resolveOptional } from '../../config/optional.js'
 import type { AppenderReader } from '../appender.js'
 import { UNUSABLE } from '../file/settings.js'
@@ -11,13 +12,12 @@ import { readOptions } from './options.js'
 const DEFAULT_MAX_BUFFER_SIZE = 32 * 2 ** 20
 /** Half of the default `stopTimeout`. */
 const DEFAULT_MAX_FLUSH_MS = 4000
-const LONGEST_TIMER = 2 ** 31 - 1
 
 export const readPinoTransportAppender: AppenderReader = (settings, scope) => {
   const name = settings.required('target', 'pino-loki')
   const options = readOptions(settings.child('options'))
   const maxBufferSize = settings.size('maxBufferSize', DEFAULT_MAX_BUFFER_SIZE)
-  const maxFlushTime = Math.min(settings.duration('maxFlushTime', DEFAULT_MAX_FLUSH_MS), LONGEST_TIMER)
+  const maxFlushTime = Math.min(settings.duration('maxFlushTime', DEFAULT_MAX_FLUSH_MS), LONGEST_TIMER_MS)
   settings.ignore(['layout', 'encoder'], 'a transport is given pino records, and formats them itself')
   const pino = settings.attempt(() => resolveOptional('pino', 'PinoTransportAppender'))
   const target = name && settings.attempt(() => resolveTarget(name, path.resolve(scope.searchPath[0] ?? '.')))

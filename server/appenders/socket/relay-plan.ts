@@ -7,6 +7,7 @@ import {
 import { DEFAULT_QUEUE_SIZE } from '../../../core/delivery/sender.js'
 import { DEFAULT_SPOOL_SIZE } from '../../../core/delivery/spool/spool.js'
 import { DEFAULT_PORT, parseEndpoint } from '../../../core/text/endpoint.js'
+import { LONGEST_TIMER_MS } from '../../../core/text/quantities.js'
 import type { Element } from '../../config/element.js'
 import type { Scope } from '../../config/scope.js'
 import type { Settings } from '../../config/settings.js'
@@ -23,8 +24,6 @@ export interface RelayPlan {
   readonly spool: { readonly directory: string; readonly maxSize: number } | undefined
 }
 
-const MAX_TIMER_MS = 2 ** 31 - 1
-
 export const relayReader =
   (secure: boolean): AppenderReader =>
   (settings, scope) => {
@@ -35,7 +34,7 @@ export const relayReader =
       list.value.split(',').flatMap((host) => list.attempt(() => parseEndpoint(host, port)) ?? []),
     )
     const ssl = secure ? scope.readSsl(settings, 'client') : undefined
-    const time = (name: string, fallback: number) => Math.min(MAX_TIMER_MS, settings.duration(name, 0) || fallback)
+    const time = (name: string, fallback: number) => Math.min(LONGEST_TIMER_MS, settings.duration(name, 0) || fallback)
     const plan: RelayPlan = {
       name: settings.attribute('name'),
       element: settings.element,

@@ -176,6 +176,20 @@ t.test('a sender that never resets meets maxRetainedSize, and one that does neve
   t.equal(decode(stream(messages), { limits }).events.length, 2000)
 })
 
+t.test('views of one large map each count towards maxRetainedSize', async (t) => {
+  const m = java.map(Array.from({ length: 10_000 }, (_, n) => [`key ${n}`, null]))
+  const view = () => object({ name: 'java.util.Collections$UnmodifiableMap', fields: { m: 'L' } }, { m })
+  const events = Array.from({ length: 60 }, () => event('view', { mdcPropertyMap: view() }))
+  t.match(decode(stream(events), { limits: { maxRetainedSize: 10 * 2 ** 20 } }).error.message, '<maxRetainedSize>')
+})
+
+t.test('arguments have weight even when they are null', async (t) => {
+  const decoder = new EventDecoder()
+  decoder.push(stream([event('', { args: Array(50_000).fill(null) })]))
+  t.equal(decoder.next().arguments.length, 50_000)
+  t.ok(decoder.weight > 'null'.length * 50_000)
+})
+
 t.test('a large event that comes a byte at a time is copied only a few times over', async (t) => {
   const bytes = stream([megabyte])
   const decoder = new EventDecoder()

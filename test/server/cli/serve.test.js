@@ -94,6 +94,7 @@ t.test('--quiet and debug="false" leave out the audit, but no warning', async (t
 const plain = scratch({ 'plain.xml': serverXml({}) })
 for (const [args, status, message] of [
   [['--prot', '1'], 64, /unknown option '--prot'/],
+  [['--keystore-password=wrong-secret'], 64, /unknown option '--keystore-password=…'/],
   [['4560'], 64, /give both PORT and FILE/],
   [['--port', 'http', ...STORES], 78, /ERROR in --port - <port> must be a whole number/],
   [['--config', 'absent.xml'], 78, /no configuration file .*absent\.xml/],
@@ -118,4 +119,21 @@ t.test('a port that is taken is explained', async (t) => {
   t.equal(code, 1)
   t.match(stderr, /another program listens there.*\[E_LISTEN\]/)
   await first.stop()
+})
+
+t.test('no part of a password is quoted as a variable', async (t) => {
+  const cwd = scratch({ 'a.xml': serverXml({ pki: { ...pki, keyStore: { ...keyStore, password: '${PW}' } } }) })
+  const { stderr } = await tlslogd(['check', '--config', 'a.xml'], { cwd, env: { PW: 'a${hidden}b' } })
+  t.match(stderr, 'the value of PW holds a variable')
+  t.notMatch(stderr, 'hidden')
+})
+
+t.test('a signal ends a start that hangs', async (t) => {
+  const cwd = scratch({
+    'hangs.mjs': 'console.log("loading"); setInterval(() => {}, 1000); await new Promise(() => {})',
+    'a.xml': serverXml({ more: '<turboFilter class="./hangs.mjs"/>' }),
+  })
+  const daemon = launch(process.execPath, [CLI, 'serve', '--config', 'a.xml'], { cwd })
+  await daemon.printed(/loading/)
+  t.equal(await daemon.stop(), 78)
 })

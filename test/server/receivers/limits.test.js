@@ -157,3 +157,23 @@ t.test("a client's text cannot forge a status or reach the terminal", async (t) 
   await daemon.stop()
   t.match(daemon.stderr, 'a\\n00:00:00,000 |-INFO in forged \\u001b[2J is no LoggingEventVO')
 })
+
+t.test('endless distinct logger names, threads and MDC keys fill no cache', async (t) => {
+  const json = '<encoder class="ch.qos.logback.classic.encoder.JsonEncoder"/>'
+  const more = `<appender name="JSON" class="ch.qos.logback.core.FileAppender"><file>/dev/null</file>${json}</appender>
+    <logger name="some" level="INFO"/><root><appender-ref ref="JSON"/></root>`
+  // The names add up to several times this heap.
+  const wrapper = ['env', 'NODE_OPTIONS=--max-old-space-size=64']
+  const daemon = await startDaemon({ pki, more, wrapper, pattern: '%.1(%c{5} %t %X)%n' })
+  const socket = await daemon.connect()
+  socket.write(HEADER)
+  for (let first = 0; first < 60_000; first += 500) {
+    const events = numbered('a.b'.repeat(300), 500, first).map((name) =>
+      event('', { loggerName: name, threadName: `${name}!`, mdcPropertyMap: map([[`${name}?`, 'v']]) }),
+    )
+    await new Promise((resolve) => socket.write(eventBytes(events), resolve))
+  }
+  await socket.end().ended
+  t.equal(await daemon.stop(), 0)
+  t.equal(daemon.lines().length, 60_000)
+})
