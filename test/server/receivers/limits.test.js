@@ -164,7 +164,7 @@ t.test('endless distinct logger names, threads and MDC keys fill no cache', asyn
     <logger name="some" level="INFO"/><root><appender-ref ref="JSON"/></root>`
   // The names add up to several times this heap.
   const wrapper = ['env', 'NODE_OPTIONS=--max-old-space-size=64']
-  const daemon = await startDaemon({ pki, more, wrapper, pattern: '%.1(%c{5} %t %X)%n' })
+  const daemon = await startDaemon({ pki, more, wrapper, pattern: '%.1(%c{5} %t %X){}%n' })
   const socket = await daemon.connect()
   socket.write(HEADER)
   for (let first = 0; first < 60_000; first += 500) {
