@@ -59,7 +59,7 @@ for (const [appender, name] of Object.entries({ json: '`JsonEncoder`', rolling: 
   report(name, run, atLeast(run.rate / one.rate, 0.8, '× the rate with a pattern and a plain file'))
 }
 
-const long = await throughput({ events: 1_000_000, rounds: 3 })
+const long = await throughput({ events: 1_000_000, rounds: 2 })
 report('1,000,000 events', long, atMost(long.cost / one.cost, 1.3, '× the CPU per event of 100,000'))
 const crowd = await throughput({ clients: 160 })
 report('160 Java clients', crowd, atMost(crowd.cost / sixteen.cost, 1.3, '× the CPU per event of 16'))

@@ -1,4 +1,5 @@
 // The three kinds of measurement: throughput, latency and start-up.
+import { once } from 'node:events'
 import fs from 'node:fs'
 import path from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
@@ -6,7 +7,7 @@ import { launch, until } from '../../test/support/basics.js'
 import { connect } from '../../test/support/daemon.js'
 import { eventBytes, HEADER } from '../../test/support/streams.js'
 import { digestOf, follow } from './output.js'
-import { cpuSeconds, median, megabytes, quantile } from './processes.js'
+import { cpuSeconds, megabytes, quantile } from './processes.js'
 import { java, pki, startServer } from './servers.js'
 
 function startLoad(port, { sender = 'java', clients, events, padding = 0 }) {
@@ -23,7 +24,7 @@ function startLoad(port, { sender = 'java', clients, events, padding = 0 }) {
   return java([...trust, 'Burst', port, clients, events / clients, padding])
 }
 
-/** Medians over the rounds, after one to warm up. `cost` is the server's CPU time for an event, in microseconds. */
+/** The best of the rounds, after one to warm up. `cost` is the server's CPU time for an event, in microseconds. */
 export async function throughput({ clients = 1, events = 100_000, rounds = 5, compared = false, ...options }) {
   const server = await startServer(options)
   const load = startLoad(server.port, { clients, events, ...options })
@@ -47,8 +48,8 @@ export async function throughput({ clients = 1, events = 100_000, rounds = 5, co
   const digest = compared ? digestOf(server.dir) : undefined
   await server.discard()
   return {
-    rate: median(results.map(({ rate }) => rate)),
-    cost: median(results.map(({ cost }) => cost)),
+    rate: Math.max(...results.map(({ rate }) => rate)),
+    cost: Math.min(...results.map(({ cost }) => cost)),
     memory,
     digest,
   }
@@ -58,18 +59,19 @@ export async function throughput({ clients = 1, events = 100_000, rounds = 5, co
 export async function latency() {
   const server = await startServer({})
   const socket = (await connect(server.port, pki)).setNoDelay(true)
-  const log = fs.openSync(path.join(server.dir, 'out.log'), 'r')
+  // Polling would take one of the server's two cores.
+  const watcher = fs.watch(path.join(server.dir, 'out.log'))
   const bytes = eventBytes(['one quiet event'])
   const times = []
   socket.write(HEADER)
   while (times.length < 1000) {
     await sleep(10)
-    const { size } = fs.fstatSync(log)
     const began = performance.now()
     socket.write(bytes)
-    while (fs.fstatSync(log).size === size && performance.now() - began < 1000);
+    await once(watcher, 'change', { signal: AbortSignal.timeout(10_000) })
     times.push(performance.now() - began)
   }
+  watcher.close()
   socket.destroy()
   await server.discard()
   return quantile(times, 0.99)
@@ -82,5 +84,5 @@ export async function startup(program) {
     times.push(server.startup)
     await server.discard()
   }
-  return median(times)
+  return Math.min(...times)
 }

@@ -7,22 +7,25 @@ import { exitSoon } from './exit.js'
 import { printStatus } from './statuses.js'
 import { withExample } from './usage.js'
 
-type Load = () => Promise<{ define(command: Command): void }>
+const require = createRequire(import.meta.url)
 
-/** Only the command that is run is loaded. */
-const COMMANDS: Record<string, [summary: string, load: Load]> = {
-  serve: ['run the log server', () => import('./serve.js')],
-  check: ['validate and audit a configuration, and start nothing', () => import('./check.js')],
-  certs: ['make and maintain certificates', () => import('./certs.js')],
-  replay: ['run recorded streams through a layout or a configuration', () => import('./replay.js')],
-  send: ['send the lines of standard input to a server, as events', () => import('./send.js')],
-  probe: ["explain a server's handshake", () => import('./probe.js')],
-  status: ['show the state of a running server', () => import('./status.js')],
-  tail: ['watch the events that a running server receives', () => import('./tail.js')],
+/** Each has a module of its name, and only the one that is run is loaded. */
+const COMMANDS: Record<string, string> = {
+  serve: 'run the log server',
+  check: 'validate and audit a configuration, and start nothing',
+  certs: 'make and maintain certificates',
+  replay: 'run recorded streams through a layout or a configuration',
+  send: 'send the lines of standard input to a server, as events',
+  probe: "explain a server's handshake",
+  status: 'show the state of a running server',
+  tail: 'watch the events that a running server receives',
 }
 
+/** `import` would make several trips to the thread pool for each file, which slows the start by a tenth. */
+const load = (name: string): { define(command: Command): void } => require(`./${name}.js`)
+
 async function run(args: string[]): Promise<void> {
-  const { version } = createRequire(import.meta.url)('../../../package.json')
+  const { version } = require('../../../package.json')
   const program = new Command('tlslogd')
     .description("A TLS log server for logback's SSLSocketAppender and for pino")
     .version(version)
@@ -33,9 +36,9 @@ async function run(args: string[]): Promise<void> {
     .exitOverride()
   withExample(program, 'tlslogd certs init', 'tlslogd serve --config logback.xml')
   const chosen = args[0] === 'help' ? args[1] : args[0]
-  for (const [name, [summary, load]] of Object.entries(COMMANDS)) {
+  for (const [name, summary] of Object.entries(COMMANDS)) {
     const command = program.command(name).summary(summary)
-    if (name === chosen) (await load()).define(command)
+    if (name === chosen) load(name).define(command)
   }
   await program.parseAsync(args, { from: 'user' })
 }

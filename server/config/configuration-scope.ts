@@ -4,13 +4,11 @@ import type { Reporter } from '../../core/status.js'
 import type { Appender, AppenderPlan } from '../appenders/appender.js'
 import type { ConverterFactory } from '../layouts/layout.js'
 import { SPRING_CONVERTERS } from '../layouts/pattern/compile.js'
-import { readEvaluator } from '../routing/evaluators.js'
 import { decide, type Evaluator, type Filter } from '../routing/filter.js'
-import { readFilter } from '../routing/filters.js'
-import { readTurboFilter } from '../routing/turbo-filters.js'
 import type { Components } from './components.js'
 import type { Definitions } from './definitions.js'
 import { isNamed, placeText } from './element.js'
+import * as onDemand from './on-demand.js'
 import * as plugIns from './plug-ins.js'
 import type { Scope } from './scope.js'
 import type { Settings } from './settings.js'
@@ -64,7 +62,7 @@ export class ConfigurationScope implements Scope {
   addEvaluator(settings: Settings): void {
     const name = settings.attribute('name')
     if (!name) settings.error('this <evaluator> needs a name, as in <evaluator name="SLOW">')
-    const evaluator = readEvaluator(settings, this)
+    const evaluator = onDemand.evaluators().readEvaluator(settings, this)
     if (name) this.evaluators.set(name, evaluator ?? (() => false))
   }
 
@@ -87,7 +85,8 @@ export class ConfigurationScope implements Scope {
   readFilter(settings: Settings): Filter | undefined {
     const kind = settings.kind ?? ''
     if (!plugIns.isPlugIn(kind)) {
-      return (isNamed(settings.element, 'turboFilter') ? readTurboFilter : readFilter)(settings, this)
+      if (isNamed(settings.element, 'turboFilter')) return onDemand.turboFilters().readTurboFilter(settings, this)
+      return onDemand.filters().readFilter(settings, this)
     }
     const plugIn = this.#parts.components.plugIn<plugIns.FilterPlugin>(kind)
     if (!plugIn) settings.skip()

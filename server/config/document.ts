@@ -1,4 +1,3 @@
-import { evaluateCondition } from '../routing/expression/condition.js'
 import { BUILT_IN_RESOURCES } from './built-in.js'
 import {
   DIRECTIVES,
@@ -12,6 +11,7 @@ import {
   type Surroundings,
 } from './directives.js'
 import { attributeOf, type Element, isNamed } from './element.js'
+import { conditions } from './on-demand.js'
 import type { Problems } from './problems.js'
 import { displayPath } from './sources.js'
 import { parseXml } from './xml.js'
@@ -119,7 +119,7 @@ export class Preprocessor {
     const met =
       previous && isNamed(previous, 'condition')
         ? holds(previous, this.#around)
-        : evaluateCondition(
+        : conditions().evaluateCondition(
             definitions.expand(requiredAttribute(element, 'condition', "isDefined('NAME')")),
             definitions.lookup,
           )
