@@ -1,10 +1,11 @@
 import { isIP } from 'node:net'
 import tls, { type TLSSocket } from 'node:tls'
 import { codeOf, messageOf, TlslogdError } from '../errors.js'
+import { endpointText } from '../text/endpoint.js'
 import { explainFailure, explainTimeout } from './diagnosis.js'
 import { verifyErrorOf } from './internals.js'
 import { type Accepted, accepted } from './peer.js'
-import { endpointText, type Reason, refusalOf } from './refusal.js'
+import { type Reason, refusalOf } from './refusal.js'
 import { type ResolvedSsl, secureContextOf } from './resolve.js'
 import { peerChain } from './trust.js'
 import { judgeHostName, judgePeer } from './verdict.js'
@@ -48,7 +49,7 @@ export async function connectTls(options: ConnectOptions): Promise<Accepted> {
 
 function handshake(socket: TLSSocket, options: ConnectOptions): Promise<Accepted> {
   const { host, port, ssl, timeout, signal } = options
-  const endpoint = endpointText(host, port)
+  const endpoint = endpointText({ host, port })
   const unreachable = (advice: string, cause?: unknown) =>
     new TlslogdError('E_CONNECT', `cannot connect to ${endpoint}: ${advice}`, { cause })
   const failed = (reason: Reason, cause?: unknown) =>

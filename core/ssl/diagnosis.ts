@@ -1,7 +1,8 @@
 // Turns what OpenSSL or the peer said about a failed handshake into a cause and a fix.
 import { codeOf, messageOf } from '../errors.js'
+import { endpointText } from '../text/endpoint.js'
 import type { Offer } from './hello.js'
-import { endpointText, type Reason, refusalOf } from './refusal.js'
+import { type Reason, refusalOf } from './refusal.js'
 import type { ResolvedSsl } from './resolve.js'
 import { CERTIFICATE_REQUIRED, otherRole } from './verdict.js'
 
@@ -69,7 +70,7 @@ export function explainEarlyClose(
 ): string | undefined {
   const isHangUp = error === undefined || codeOf(error) === 'ECONNRESET' || codeOf(error) === 'EPIPE'
   if (!isHangUp && !opensslReason(error)) return undefined
-  return refusalOf(explainFailure(error, ssl), endpointText(host, port)).text
+  return refusalOf(explainFailure(error, ssl), endpointText({ host, port })).text
 }
 
 /** OpenSSL's reason as one word; for an alert from the peer, the alert's name. */

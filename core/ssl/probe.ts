@@ -1,12 +1,12 @@
 import { messageOf, TlslogdError } from '../errors.js'
 import { escapeControls } from '../text/controls.js'
+import { endpointText } from '../text/endpoint.js'
 import { ACKNOWLEDGED_PROTOCOL, ReplyReader } from '../wire/replies.js'
 import { auditWarnings, validityProblem } from './audit.js'
 import { certificateText, describeCertificate } from './certificate.js'
 import { connectTls } from './connect.js'
 import { explainEarlyClose } from './diagnosis.js'
 import type { Accepted } from './peer.js'
-import { endpointText } from './refusal.js'
 import type { ResolvedSsl } from './resolve.js'
 
 interface Target {
@@ -29,7 +29,7 @@ export async function probe(target: Target, print: (line: string) => void): Prom
 
   const connection = await connectTls({ ...target, timeout: TIMEOUT_MS, alpn: [ACKNOWLEDGED_PROTOCOL] })
   try {
-    say(`connected to ${endpointText(connection.peer.address, target.port)}`)
+    say(`connected to ${endpointText({ host: connection.peer.address, port: target.port })}`)
     say(`protocol: ${connection.protocol}`)
     say(`cipher suite: ${connection.cipherSuite}`)
     for (const [at, certificate] of connection.chain.entries()) {
@@ -47,7 +47,7 @@ export async function probe(target: Target, print: (line: string) => void): Prom
 
 /** A finished handshake does not yet mean that the server takes our certificate. */
 function admission({ socket, alpn }: Accepted, target: Target): Promise<string> {
-  const endpoint = endpointText(target.host, target.port)
+  const endpoint = endpointText(target)
   return new Promise((resolve, reject) => {
     const fail = (text: string) => reject(new TlslogdError('E_HANDSHAKE', escapeControls(text)))
     const closed = (error?: Error) =>

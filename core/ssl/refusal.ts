@@ -42,5 +42,3 @@ export function refusalOf(reason: Reason, address: string, certificate?: X509Cer
   const subject = certificate ? ` (${shortened(describeCertificate(certificate).subject)})` : ''
   return { cause: reason.cause, text: `TLS with ${address}${subject} failed: ${reasonText(reason)}` }
 }
-
-export const endpointText = (host: string, port: number): string => `${host.includes(':') ? `[${host}]` : host}:${port}`

@@ -1,16 +1,14 @@
 import type { Command } from 'commander'
-import { parseEndpoint } from '../../core/text/endpoint.js'
+import { DEFAULT_PORT, parseEndpoint } from '../../core/text/endpoint.js'
 import { addSslFlags, clientSsl } from './ssl-flags.js'
 import { withExample } from './usage.js'
-
-const DEFAULT_PORT = 4560
 
 export function define(command: Command): void {
   command
     .description('connect to a server as a client would, and explain the handshake')
     .argument('<host:port>', `the server; the port defaults to ${DEFAULT_PORT}`)
     .action(async (endpoint: string) => {
-      const { host, port } = parseEndpoint(endpoint, DEFAULT_PORT)
+      const { host, port } = parseEndpoint(endpoint)
       const { options, environment } = clientSsl(command)
       const { resolveSsl } = await import('../../core/ssl/resolve.js')
       const { probe } = await import('../../core/ssl/probe.js')
