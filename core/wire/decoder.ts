@@ -10,6 +10,8 @@ export interface DecoderOptions {
   readonly peer?: Peer | null
   /** Told, once each, of the parts of events that could not be read. */
   readonly warn?: (text: string) => void
+  /** Told of each event that was past a limit, once `next` has read past it and before it gives a later one. */
+  readonly skipped?: (cause: TlslogdError) => void
 }
 
 const MAX_WARNINGS = 20
@@ -62,6 +64,11 @@ export class EventDecoder {
     if (value !== undefined) return this.#builder.build(value)
     this.#stream.input.trim()
     return undefined
+  }
+
+  /** Gives up the event that is being read, to free its memory. False if there is none, or it is given up already. */
+  shed(_cause: TlslogdError): boolean {
+    return false
   }
 
   /** Call when the input has ended and `next` has given undefined. */

@@ -6,6 +6,8 @@ export const ACKNOWLEDGED_PROTOCOL = 'tlslogd/1'
 const ACKNOWLEDGEMENT = 0x41
 const REFUSAL = 0x52
 const REJECTION = 0x58
+const SKIP = 0x53
+const WAITING = 0x57
 const HEADER_SIZE = 3
 const COUNT_SIZE = 8
 const MAX_PAYLOAD_SIZE = 0xffff
@@ -34,6 +36,24 @@ export function refusalFrame(text: string): Buffer {
 
 /** Comes before a refusal whose cause is the first event that was not acknowledged: sending it again is of no use. */
 export const rejectionFrame = (): Buffer => frame(REJECTION, 0)
+
+/**
+ * Says that the event with this number, counted from 1, was past a limit and has been dropped. It comes before the
+ * acknowledgement that includes that event.
+ */
+export function skipFrame(number: number, reason: string): Buffer {
+  const text = Buffer.from(reason).subarray(0, MAX_PAYLOAD_SIZE - COUNT_SIZE)
+  const bytes = frame(SKIP, COUNT_SIZE + text.length)
+  bytes.writeBigUInt64BE(BigInt(number), HEADER_SIZE)
+  text.copy(bytes, HEADER_SIZE + COUNT_SIZE)
+  return bytes
+}
+
+/** How often a server that is behind with a client's events says that it is still there. */
+export const WAITING_INTERVAL_MS = 1000
+
+/** Says that the server is alive, and that this client's events are waiting to be read or written. */
+export const waitingFrame = (): Buffer => frame(WAITING, 0)
 
 export interface ReplyHandlers {
   acknowledged(count: number): void

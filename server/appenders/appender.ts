@@ -3,18 +3,37 @@ import type { Reporter } from '../../core/status.js'
 import type { Scope } from '../config/scope.js'
 import type { Settings } from '../config/settings.js'
 
+/** Something that events are written to at a pace of its own: an appender, or one file of a sifting appender. */
+export interface Sink {
+  /**
+   * Resolves once all that was appended before the call is written. A sink that cannot write keeps its buffer and
+   * tries again, so this may take as long as the outage does.
+   */
+  flush(): Promise<void>
+}
+
 /**
- * A destination. `append` and `flush` are the whole mechanism behind backpressure, acknowledgements, reload and
+ * Where events go. `append` and `flush` are the whole mechanism behind backpressure, acknowledgements, reload and
  * shutdown: the daemon appends a batch, flushes, and stops reading while too much is waiting on a flush.
  */
-export interface Appender {
+export interface Appender extends Sink {
+  /**
+   * Called once the configuration has been accepted, before the first event. Until then an appender may hold what it
+   * needs, but must change nothing. If it is closed without this call, it leaves no trace.
+   */
+  start?(): void
   /** Takes the event into a buffer, without waiting for anything. */
   append(event: LogEvent): void
   /**
-   * Resolves once all that was appended before the call is written. An appender that cannot write keeps its buffer
-   * and tries again, so this may take as long as the outage does.
+   * For an appender with many files: takes the place of `append`, and gives the sink that has the event. The daemon
+   * flushes that sink rather than the appender, so that a stuck file holds up only the clients that log to it.
    */
-  flush(): Promise<void>
+  appendToSink?(event: LogEvent): Sink
+  /**
+   * Called when a stop has run out of time. Writes nothing further, and gives the number of events that were appended
+   * and are neither written nor reported as dropped. It settles within a moment, even if a write hangs.
+   */
+  abandon?(): Promise<number>
   /** Writes what is left, then lets go of files and sockets. Nothing is appended afterwards. */
   close(): Promise<void>
   /** Why it cannot write just now, or undefined while all is well. */

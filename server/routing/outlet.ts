@@ -42,6 +42,10 @@ export class Outlet {
     return this.#appender.problem
   }
 
+  start(): void {
+    this.#appender.start?.()
+  }
+
   append(event: LogEvent, weight: number): void {
     try {
       this.#appender.append(event)

@@ -63,6 +63,7 @@ export class Router {
       for (const outlet of outlets.values()) if (!kept.includes(outlet)) outlet.close()
       throw error
     }
+    for (const outlet of outlets.values()) if (!kept.includes(outlet)) outlet.start()
     return new Router(configuration, outlets, counters)
   }
 

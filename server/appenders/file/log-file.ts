@@ -2,6 +2,7 @@ import fs from 'node:fs'
 import { dirname } from 'node:path'
 import { promisify } from 'node:util'
 import { codeOf, TlslogdError } from '../../../core/errors.js'
+import { markOpen } from './open-files.js'
 import { explain } from './outage.js'
 
 const open = promisify(fs.open)
@@ -22,6 +23,7 @@ export class LogFile {
   #path: string
   #fd: number | undefined
   #seen: fs.Stats | undefined
+  #unmark: (() => void) | undefined
   #size = 0
   #folderSynced = false
   /** The last bytes of what the file held when it was opened, until something is written after them. */
@@ -34,6 +36,7 @@ export class LogFile {
       fs.mkdirSync(dirname(path), { recursive: true })
       this.#fd = openNow(path)
       if (truncate && fs.fstatSync(this.#fd).isFile()) fs.ftruncateSync(this.#fd)
+      this.#unmark = markOpen(fs.fstatSync(this.#fd))
     } catch (cause) {
       if (this.#fd !== undefined) fs.closeSync(this.#fd)
       throw new TlslogdError('E_WRITE', `cannot open ${path}: ${explain(cause)}`, { cause })
@@ -72,6 +75,7 @@ export class LogFile {
       this.#fd = await openSoon(this.#path)
     }
     const opened = await fstat(this.#fd)
+    this.#unmark ??= markOpen(opened)
     this.tail = opened.isFile() && opened.size > 0 ? await readTail(this.#fd, opened.size) : NOTHING
     this.#note(opened)
     return true
@@ -102,6 +106,8 @@ export class LogFile {
   async close(nextPath = this.#path): Promise<void> {
     const fd = this.#fd
     this.#fd = undefined
+    this.#unmark?.()
+    this.#unmark = undefined
     this.#seen = undefined
     this.#folderSynced = false
     try {
