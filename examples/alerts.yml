@@ -22,6 +22,12 @@ groups:
         annotations:
           summary: "The appender {{ $labels.appender }} has lost events: {{ $labels.reason }}"
 
+      - alert: TlslogdEventsOverLimit
+        expr: increase(tlslogd_events_over_limit_total[5m]) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: "Events past a limit were dropped; the server's log names the client and the limit"
+
       - alert: TlslogdCongested
         expr: avg_over_time(tlslogd_congested[5m]) > 0.5
         for: 2m

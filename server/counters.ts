@@ -23,6 +23,8 @@ export class Counters {
   readonly received: Record<Level, number> = { TRACE: 0, DEBUG: 0, INFO: 0, WARN: 0, ERROR: 0 }
   /** Events that a logger's level or a turbo filter turned away, or that no appender is attached for. */
   filtered = 0
+  /** Events that were past a limit, and were dropped as they were read. */
+  overLimit = 0
   bytes = 0
   /** Connections admitted. */
   connections = 0
@@ -34,10 +36,9 @@ export class Counters {
   readonly reloads = { succeeded: 0, failed: 0 }
   readonly appenders = new Map<string, AppenderCounters>()
 
-  appender(name: string): AppenderCounters {
-    const counters = this.appenders.get(name) ?? { written: 0, filtered: 0, dropped: new Map() }
-    this.appenders.set(name, counters)
-    return counters
+  /** The counters of the appender with this name, or new ones. They are listed only once it has been started. */
+  ofAppender(name: string): AppenderCounters {
+    return this.appenders.get(name) ?? { written: 0, filtered: 0, dropped: new Map() }
   }
 
   countRefusal(cause: string, address: string, text: string): void {
@@ -49,7 +50,8 @@ export class Counters {
   }
 
   get dropped(): number {
-    return [...this.appenders.values()].flatMap(({ dropped }) => [...dropped.values()]).reduce((a, b) => a + b, 0)
+    const byAppenders = [...this.appenders.values()].flatMap(({ dropped }) => [...dropped.values()])
+    return byAppenders.reduce((sum, count) => sum + count, this.overLimit)
   }
 }
 

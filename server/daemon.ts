@@ -59,11 +59,13 @@ export class Daemon implements ReceiverContext {
     try {
       if (workers > 0)
         daemon.terminator = new (await import('./workers/pool.js')).WorkerPool(workers, log.reporter('workers'))
-      for (const plan of configuration.receivers) daemon.#receivers.set(plan.key, await plan.start(daemon))
+      for (const plan of configuration.receivers) daemon.#receivers.set(plan.key, await plan.open(daemon))
     } catch (error) {
       await daemon.stop()
       throw error
     }
+    daemon.pipeline.router.start()
+    for (const receiver of daemon.#receivers.values()) receiver.start()
     daemon.#watchStores(readAt)
     daemon.#scan(readAt)
     return daemon
@@ -116,21 +118,26 @@ export class Daemon implements ReceiverContext {
     }
   }
 
-  /** All that can fail comes first, and is undone if it does. */
+  /** All that can fail comes first, and changes nothing. Nothing is started until all of it has succeeded. */
   async #apply(configuration: Configuration): Promise<void> {
     const { receivers: plans, limits } = configuration
-    const started = new Map<string, Receiver>()
+    const opened = new Map<string, Receiver>()
+    let router: Router
     try {
-      for (const plan of plans) if (!this.#receivers.has(plan.key)) started.set(plan.key, await plan.start(this))
-      this.pipeline.replace(await Router.open(configuration, this.log, this.counters, this.pipeline.router))
+      for (const plan of plans) if (!this.#receivers.has(plan.key)) opened.set(plan.key, await plan.open(this))
+      router = await Router.open(configuration, this.log, this.counters, this.pipeline.router)
     } catch (error) {
-      for (const receiver of started.values()) this.#dismiss(receiver)
+      for (const receiver of opened.values()) this.#dismiss(receiver)
       throw error
     }
+    this.pipeline.replace(router)
     this.#configuration = configuration
     this.connections.limits = limits
     this.#updateReceivers(plans)
-    for (const [key, receiver] of started) this.#receivers.set(key, receiver)
+    for (const [key, receiver] of opened) {
+      this.#receivers.set(key, receiver)
+      receiver.start()
+    }
   }
 
   #updateReceivers(plans: readonly ReceiverPlan[]): void {
@@ -184,7 +191,7 @@ export class Daemon implements ReceiverContext {
       Promise.race([this.pipeline.close().then(() => true), deadline]),
       this.terminator.close(),
     ])
-    if (!complete) this.pipeline.abandon()
+    if (!complete) await this.pipeline.abandon()
     timers.abort()
     this.log.summarise()
     return complete

@@ -91,11 +91,13 @@ async function destinationOf(command: Command, log: StatusLog): Promise<Destinat
   reportConfiguration(log, configuration)
   const counters = new Counters()
   const pipeline = new Pipeline(await Router.open(configuration, log, counters), counters)
+  pipeline.router.start()
+  const intake = pipeline.intake()
   return {
     limits: configuration.limits,
     take(event, weight) {
-      pipeline.accept(event, weight)
-      return pipeline.congested ? new Promise<void>((resolve) => pipeline.whenClear(resolve)) : undefined
+      intake.accept(event, weight)
+      return intake.congested ? new Promise<void>((resolve) => intake.whenClear(resolve)) : undefined
     },
     close: () => pipeline.close().then(() => counters.dropped === 0),
   }

@@ -19,8 +19,11 @@ export interface PluginContext extends AppenderContext {
   readonly format: ((event: LogEvent) => string) | undefined
 }
 
+/** What a plug-in's appender is. The other members of our own appenders are no part of the public surface. */
+export type PluginAppender = Pick<Appender, 'append' | 'flush' | 'close' | 'problem' | 'ready'>
+
 /** The default export of an `<appender>`'s module. It is called when the appender opens. */
-export type AppenderPlugin = (options: PluginOptions, context: PluginContext) => Appender
+export type AppenderPlugin = (options: PluginOptions, context: PluginContext) => PluginAppender
 /** The default export of a `<filter>`'s or `<turboFilter>`'s module. */
 export type FilterPlugin = (options: PluginOptions) => Filter
 /** The default export of a `<conversionRule>`'s module. */
@@ -29,16 +32,23 @@ export type ConverterPlugin = ConverterFactory
 /** A path, or the name of a package. A Java class has a capital letter and no slash. */
 export const isPlugIn = (className: string): boolean => /[/\\]|\.[cm]?js$|^[^A-Z]+$/.test(className)
 
+/** Node remembers a faulty module under its address, so a file that has been mended must be asked for under another. */
+const failedImports = new Map<string, number>()
+
 /** A module's default export. Paths and packages are looked up from `dir`, the configuration's folder. */
 export async function importPlugIn(specifier: string, dir: string): Promise<unknown> {
+  const url = resolve(specifier, dir)
+  const failures = failedImports.get(url) ?? 0
   let module: { default?: unknown }
   try {
-    module = await import(resolve(specifier, dir))
+    module = await import(failures > 0 && url.startsWith('file:') ? `${url}?attempt=${failures}` : url)
   } catch (error) {
+    failedImports.set(url, failures + 1)
     const reason = messageOf(error).replace(/ imported from .*|\n.*/s, '')
     throw new TlslogdError('E_CONFIG', `cannot load the plug-in ${specifier} (${reason}); mend its path, or install it`)
   }
   if (typeof module.default === 'function') return module.default
+  failedImports.set(url, failures + 1)
   throw new TlslogdError('E_CONFIG', `the plug-in ${specifier} must export a function as its default`)
 }
 
@@ -79,10 +89,21 @@ export function plugInAppender(plugIn: AppenderPlugin, settings: Settings, scope
         const appender = plugIn(options, { ...context, format })
         const missing = (['append', 'flush', 'close'] as const).find((name) => typeof appender?.[name] !== 'function')
         if (missing) throw new Error(`what it returns has no method ${missing}()`)
-        return appender
+        return withKnownMembers(appender)
       }),
   }
 }
+
+/** A plug-in may well have a method of its own called `start`, which is not ours to call. */
+const withKnownMembers = (appender: PluginAppender): Appender => ({
+  append: (event) => appender.append(event),
+  flush: () => appender.flush(),
+  close: () => appender.close(),
+  ready: appender.ready,
+  get problem() {
+    return appender.problem
+  },
+})
 
 /** A filter that fails has no opinion, so its fault costs no event. */
 export function plugInFilter(plugIn: FilterPlugin, settings: Settings, status: Reporter): Filter | undefined {

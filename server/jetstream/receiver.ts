@@ -4,6 +4,7 @@ import type { ConsumerMessages, JsMsg } from '@nats-io/jetstream'
 import type { Reporter } from '../../core/status.js'
 import { add } from '../counters.js'
 import type { Receiver, ReceiverContext, ReceiverPlan, ReceiverReader } from '../receivers/receiver.js'
+import type { Intake } from '../routing/intake.js'
 import { type Access, readAccess, readName } from './access.js'
 import { Channel, type Purpose } from './channel.js'
 import { readMessage } from './format/read.js'
@@ -25,7 +26,7 @@ export const readJetStreamReceiver: ReceiverReader = (settings, scope) => {
     consumer,
     kind: settings.kind as string,
     key: `read the stream ${access.stream} as ${consumer}`,
-    start: async (context) => new JetStreamReceiver(plan, context),
+    open: async (context) => new JetStreamReceiver(plan, context),
   }
   return plan
 }
@@ -38,6 +39,7 @@ class JetStreamReceiver implements Receiver {
   #plan: JetStreamPlan
   readonly #context: ReceiverContext
   readonly #status: Reporter
+  readonly #intake: Intake
   readonly #channel: Channel<Subscription>
   /** The sequence number of the last message handed on, and the consumer for which that holds. */
   #place = { created: '', seq: 0 }
@@ -52,6 +54,10 @@ class JetStreamReceiver implements Receiver {
     this.#context = context
     this.#status = context.log.reporter(plan.kind)
     this.#channel = new Channel(this.#purpose())
+    this.#intake = context.pipeline.intake()
+  }
+
+  start(): void {
     this.#run()
   }
 
@@ -65,7 +71,7 @@ class JetStreamReceiver implements Receiver {
   async stop(grace: number): Promise<void> {
     this.#stopping = true
     this.#fetching?.stop()
-    const answered = new Promise<void>((resolve) => this.#context.pipeline.afterWrite(this, resolve)).then(() => {
+    const answered = new Promise<void>((resolve) => this.#intake.afterWrite(resolve)).then(() => {
       for (const message of this.#held) this.#answer(message, 'nak')
       return this.#channel.flush()
     })
@@ -132,29 +138,26 @@ class JetStreamReceiver implements Receiver {
         await this.#room()
         if (this.#stopping) return
         this.#handOn(skipped.seq, skipped.data)
-        // It has no answer of its own, but the next must wait for it.
-        this.#context.pipeline.afterWrite(this, () => {})
       }
     }
     await this.#room()
     if (this.#stopping) return
     const answer = seq <= this.#place.seq || this.#handOn(seq, data) ? 'ack' : 'term'
     // Either answer covers all earlier messages too, so even that to an unreadable one waits for the write.
-    this.#context.pipeline.afterWrite(this, () => this.#answer(message, answer))
+    this.#intake.afterWrite(() => this.#answer(message, answer))
   }
 
   async #room(): Promise<void> {
-    const { pipeline } = this.#context
-    if (pipeline.congested) await new Promise<void>((resolve) => pipeline.whenClear(resolve))
+    if (this.#intake.congested) await new Promise<void>((resolve) => this.#intake.whenClear(resolve))
   }
 
   /** False if any of the message could not be read. */
   #handOn(seq: number, payload: Uint8Array): boolean {
-    const { pipeline, counters, connections } = this.#context
+    const { counters, connections } = this.#context
     const { events, faults } = readMessage(payload, connections.limits)
     this.#place.seq = seq
     counters.bytes += payload.length
-    for (const { event, weight } of events) pipeline.accept(event, weight)
+    for (const { event, weight } of events) this.#intake.accept(event, weight)
     for (const { code } of faults) add(counters.brokenByCode, code)
     const [fault] = faults
     if (!fault) return true

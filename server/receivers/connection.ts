@@ -1,15 +1,15 @@
 import { messageOf, TlslogdError } from '../../core/errors.js'
 import type { Reporter } from '../../core/status.js'
 import { EventDecoder } from '../../core/wire/decoder.js'
-import { acknowledgement, refusalFrame, rejectionFrame } from '../../core/wire/replies.js'
 import type { Limits } from '../config/limits.js'
 import { add, type Counters } from '../counters.js'
-import type { Pipeline } from '../routing/pipeline.js'
+import type { Intake } from '../routing/intake.js'
 import type { Link, LinkReader, Session } from './link.js'
 import type { Allowance } from './rate.js'
+import { Replies } from './replies.js'
 
 export interface ConnectionParts {
-  readonly pipeline: Pipeline
+  readonly intake: Intake
   readonly counters: Counters
   readonly status: Reporter
   readonly limits: Limits
@@ -18,6 +18,15 @@ export interface ConnectionParts {
   resized(change: number): void
 }
 
+/**
+ * The life of a connection, in order. It is `draining` while the server stops and reads what is in flight, and
+ * `overdue` once the time for that has run out. When it is `closed`, it takes no further event.
+ */
+type Phase = 'open' | 'draining' | 'overdue' | 'closed'
+
+/** Whether bytes come from the link. */
+type Flow = 'flowing' | 'paused' | 'ended'
+
 /** One client's stream: bytes from its link, events to the pipeline, and acknowledgements back. */
 export class Connection implements LinkReader {
   readonly session: Session
@@ -25,7 +34,7 @@ export class Connection implements LinkReader {
   readonly name: string
   readonly since = Date.now()
   /** Settles when the link has ended and all its events have been handed on. */
-  readonly finished: Promise<void>
+  readonly finished: Promise<unknown>
   events = 0
   lastEventTime: number | undefined
   memory = 0
@@ -33,173 +42,196 @@ export class Connection implements LinkReader {
   eventBegunAt: number | undefined
   readonly #link: Link
   readonly #parts: ConnectionParts
-  /** Undefined once no further event is to be taken. */
-  #decoder: EventDecoder | undefined
-  #finish: () => void = () => {}
-  /** Whether the link is paused. */
-  #held = false
-  #awaitsTurn = false
-  #stopping = false
-  #overdue = false
-  #linkEnded = false
-  #closed = false
-  #acknowledged = 0
+  readonly #decoder: EventDecoder
+  /** Undefined for a client that did not ask for acknowledgements, and so must never be written to. */
+  readonly #replies: Replies | undefined
+  #phase: Phase = 'open'
+  #flow: Flow = 'flowing'
+  #skipped = 0
+  #rateTimer: NodeJS.Timeout | undefined
+  #onLinkEnded: () => void = () => {}
+  #onClosed: () => void = () => {}
 
   constructor(link: Link, parts: ConnectionParts) {
-    const { peer } = link.session
+    const { peer, acknowledged } = link.session
     this.session = link.session
     this.name = peer.subject ? `${peer.address} (${peer.subject})` : peer.address
     this.#link = link
     this.#parts = parts
-    const warn = (text: string) => parts.status.warn(`from ${this.name}: ${text}`)
-    this.#decoder = new EventDecoder({ limits: parts.limits, peer, warn })
-    this.finished = new Promise((resolve) => {
-      this.#finish = resolve
+    this.#replies = acknowledged ? new Replies(link, parts.intake) : undefined
+    this.#decoder = new EventDecoder({
+      limits: parts.limits,
+      peer,
+      warn: (text) => parts.status.warn(`from ${this.name}: ${text}`),
+      skipped: (cause) => this.#skip(cause),
     })
+    const linkEnded = new Promise<void>((resolve) => {
+      this.#onLinkEnded = resolve
+    })
+    const closed = new Promise<void>((resolve) => {
+      this.#onClosed = resolve
+    })
+    this.finished = Promise.all([linkEnded, closed])
   }
 
   start(): void {
-    if (this.session.acknowledged) this.#link.write(acknowledgement(0))
+    this.#replies?.greet()
     this.#link.attach(this)
   }
 
   set limits(limits: Limits) {
-    if (this.#decoder) this.#decoder.limits = limits
+    this.#decoder.limits = limits
   }
 
   bytes(chunk: Uint8Array): void {
     this.#parts.counters.bytes += chunk.length
-    this.#decoder?.push(chunk)
+    if (this.#phase === 'closed') return
+    this.#decoder.push(chunk)
     this.#pump()
   }
 
   ended(): void {
-    this.#linkEnded = true
-    if (this.#closed) this.#finish()
-    else this.#pump()
+    this.#flow = 'ended'
+    this.#onLinkEnded()
+    this.#pump()
+  }
+
+  /** Tells a client whose events are waiting that the server is still there. */
+  reassure(): void {
+    this.#replies?.reassure(this.#flow === 'paused' || this.eventBegunAt !== undefined)
   }
 
   /** Closes so that the client loses nothing. Whatever has been read by the end of `grace` is handed on. */
-  stop(grace: number): Promise<void> {
-    this.#stopping = true
+  stop(grace: number): Promise<unknown> {
+    if (this.#phase !== 'open') return this.finished
     // A client that is sent acknowledgements repeats whatever it gets none for.
-    if (this.session.acknowledged) this.#close()
+    if (this.#replies) this.#close()
     else {
+      this.#phase = 'draining'
       this.#link.drain(grace)
       const deadline = setTimeout(() => this.#cutShort(), grace)
       this.finished.then(() => clearTimeout(deadline))
-      if (this.#held) this.#pump()
+      this.#pump()
     }
     return this.finished
   }
 
+  /** Frees the memory of the event that is being read, or else closes the connection. */
+  shed(cause: TlslogdError): void {
+    if (this.#decoder.shed(cause)) this.#resize()
+    else this.fail(cause)
+  }
+
   /** Closes at once, and says why. The events before the fault are kept. `ofEvent` blames the one after them. */
   fail(error: unknown, ofEvent = false): void {
-    if (!this.#decoder) return
+    if (this.#phase === 'closed') return
     const code = error instanceof TlslogdError ? error.code : 'E_STREAM_CORRUPT'
     add(this.#parts.counters.brokenByCode, code)
     this.#parts.status.warn(`closed the connection of ${this.name}: ${messageOf(error)}`, code)
-    this.#close(Buffer.concat([...(ofEvent ? [rejectionFrame()] : []), refusalFrame(messageOf(error))]))
+    this.#replies?.refuse(messageOf(error), ofEvent)
+    this.#close()
+  }
+
+  /** How many events have been read to their end, whether they were handed on or dropped. */
+  get #read(): number {
+    return this.events + this.#skipped
+  }
+
+  #skip(cause: TlslogdError): void {
+    this.#skipped++
+    this.#parts.counters.overLimit++
+    this.#parts.status.error(`dropped an event from ${this.name}: ${cause.message}`, cause.code)
+    this.#replies?.skipped(this.#read, cause.message)
   }
 
   /** The link resets itself now. What has been read is handed on, however far behind the appenders are. */
   #cutShort(): void {
+    if (this.#phase !== 'draining') return
     const loss = 'its events in flight are lost; raise <stopTimeout>'
     this.#parts.status.warn(`${this.name} was still sending at the deadline, so ${loss}`, 'E_DROPPED')
-    this.#overdue = true
+    this.#phase = 'overdue'
     this.#pump()
   }
 
-  #pump(): void {
-    const decoder = this.#decoder
-    if (!decoder) return
-    const { pipeline, allowance } = this.#parts
-    const before = this.events
-    const allowed = this.#stopping ? Infinity : allowance.available()
+  readonly #pump = (): void => {
+    if (this.#phase === 'closed') return
     try {
-      let drained = false
-      while (this.events - before < allowed && !pipeline.isFull(this.#overdue)) {
-        const event = decoder.next()
-        drained = event === undefined
-        if (!event) break
-        this.events++
-        pipeline.accept(event, decoder.weight)
-      }
-      const goesOn = drained && (this.#overdue || !pipeline.congested)
-      this.#account(this.events - before, goesOn && decoder.midEvent)
-      if (drained && this.#linkEnded) this.#conclude(decoder)
-      else if (!goesOn) this.#hold()
-      else if (this.#held) {
-        this.#held = false
-        this.#link.resume()
-      }
+      const before = this.#read
+      const drained = this.#handOn()
+      const goesOn = drained && (this.#phase === 'overdue' || !this.#parts.intake.congested)
+      this.#account(this.#read - before, goesOn && this.#decoder.midEvent)
+      if (drained && this.#flow === 'ended') this.#conclude()
+      else if (goesOn) this.#resume()
+      else this.#hold()
     } catch (error) {
       this.fail(error, error instanceof TlslogdError)
     }
     this.#resize()
   }
 
+  /** Hands on as many events as there is room for. True if the decoder has no more. */
+  #handOn(): boolean {
+    const { intake, allowance } = this.#parts
+    const decoder = this.#decoder
+    const lastCall = this.#phase === 'overdue'
+    let allowed = this.#phase === 'open' ? allowance.available() : Infinity
+    for (; allowed > 0 && !intake.isFull(lastCall); allowed--) {
+      const event = decoder.next()
+      if (!event) return true
+      this.events++
+      intake.accept(event, decoder.weight)
+    }
+    return false
+  }
+
   #account(taken: number, midEvent: boolean): void {
     if (taken > 0) {
       this.lastEventTime = Date.now()
       this.#parts.allowance.spend(taken)
-      this.#acknowledge()
+      this.#replies?.acknowledge(this.#read)
     }
     if (!midEvent) this.eventBegunAt = undefined
     else if (taken > 0 || this.eventBegunAt === undefined) this.eventBegunAt = performance.now()
   }
 
-  #acknowledge(): void {
-    const count = this.events
-    if (!this.session.acknowledged || count === this.#acknowledged) return
-    this.#acknowledged = count
-    this.#parts.pipeline.afterWrite(this, () => this.#link.write(acknowledgement(count)))
+  #resume(): void {
+    if (this.#flow !== 'paused') return
+    this.#flow = 'flowing'
+    this.#link.resume()
   }
 
   #hold(): void {
-    const { pipeline, allowance } = this.#parts
-    if (!this.#held) this.#link.pause()
-    this.#held = true
-    if (this.#awaitsTurn) return
-    this.#awaitsTurn = true
-    const onTurn = () => {
-      this.#awaitsTurn = false
-      this.#pump()
+    const { intake, allowance } = this.#parts
+    if (this.#flow === 'flowing') {
+      this.#flow = 'paused'
+      this.#link.pause()
     }
-    if (pipeline.congested) pipeline.whenClear(onTurn)
-    else setTimeout(onTurn, allowance.wait())
+    clearTimeout(this.#rateTimer)
+    if (intake.congested) intake.whenClear(this.#pump)
+    else this.#rateTimer = setTimeout(this.#pump, allowance.wait())
   }
 
-  #conclude(decoder: EventDecoder): void {
+  #conclude(): void {
     // After our own reset, and wherever there are acknowledgements, the client sends a cut event again.
-    if (!this.#stopping && !this.session.acknowledged) decoder.end()
+    if (this.#phase === 'open' && !this.#replies) this.#decoder.end()
     this.#close()
   }
 
-  #close(lastWords?: Buffer): void {
-    this.#decoder = undefined
+  #close(): void {
+    this.#phase = 'closed'
     this.eventBegunAt = undefined
     this.#resize()
-    const closed = () => {
-      this.#closed = true
-      if (this.#linkEnded) this.#finish()
-    }
-    if (!this.session.acknowledged) {
+    if (this.#replies) {
+      this.#link.pause()
+      this.#replies.end(this.#read, this.#onClosed)
+    } else {
       this.#link.reset()
-      closed()
-      return
+      this.#onClosed()
     }
-    this.#link.pause()
-    this.#acknowledge()
-    this.#parts.pipeline.afterWrite(this, () => {
-      if (lastWords) this.#link.write(lastWords)
-      this.#link.end()
-      closed()
-    })
   }
 
   #resize(): void {
-    const change = (this.#decoder?.memory ?? 0) - this.memory
+    const change = (this.#phase === 'closed' ? 0 : this.#decoder.memory) - this.memory
     this.memory += change
     if (change !== 0) this.#parts.resized(change)
   }

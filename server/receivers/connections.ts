@@ -1,6 +1,7 @@
 import { TlslogdError } from '../../core/errors.js'
 import type { Reporter } from '../../core/status.js'
 import { formatSize } from '../../core/text/quantities.js'
+import { WAITING_INTERVAL_MS } from '../../core/wire/replies.js'
 import type { Limits } from '../config/limits.js'
 import { add, type Counters } from '../counters.js'
 import type { Pipeline } from '../routing/pipeline.js'
@@ -23,6 +24,7 @@ export class Connections {
   #sockets = 0
   readonly #socketsByAddress = new Map<string, number>()
   #sweeper: NodeJS.Timeout | undefined
+  #reassuredAt = 0
 
   constructor(limits: Limits, pipeline: Pipeline, counters: Counters) {
     this.#limits = limits
@@ -69,7 +71,7 @@ export class Connections {
     this.#allowances.set(client, allowance)
     allowance.users++
     const connection = new Connection(link, {
-      pipeline: this.#pipeline,
+      intake: this.#pipeline.intake(),
       counters: this.#counters,
       limits: this.#limits,
       resized: this.#resized,
@@ -93,12 +95,17 @@ export class Connections {
     if (change < 0 || this.memory <= this.#limits.maxTotalMemory) return
     const largest = [...this.open].reduce((one, other) => (other.memory > one.memory ? other : one))
     const text = `the connections hold more than ${formatSize(this.#limits.maxTotalMemory)}, and this one the most`
-    largest.fail(new TlslogdError('E_LIMIT', `${text}; send smaller events, or raise <maxTotalMemory>`))
+    largest.shed(new TlslogdError('E_LIMIT', `${text}; send smaller events, or raise <maxTotalMemory>`))
   }
 
   #sweep(): void {
     const { eventTimeout } = this.#limits
-    const oldest = performance.now() - eventTimeout
+    const now = performance.now()
+    const oldest = now - eventTimeout
+    if (now - this.#reassuredAt >= WAITING_INTERVAL_MS) {
+      this.#reassuredAt = now
+      for (const connection of this.open) connection.reassure()
+    }
     for (const connection of this.open) {
       if ((connection.eventBegunAt ?? Infinity) > oldest) continue
       const text = `an event has been unfinished for ${eventTimeout / 1000} s; check the network, or raise <eventTimeout>`

@@ -39,7 +39,7 @@ export const dialerReader =
       allowedPeers: secure ? readAllowedPeers(settings) : [],
       reconnectionDelay: time('reconnectionDelay', 30_000),
       timeout: time('acceptConnectionTimeout', 5000),
-      start: async (context) => new Dialer(plan, context),
+      open: async (context) => new Dialer(plan, context),
     }
     if (!secure) settings.warn('SocketReceiver takes events in the clear, from any server; use SSLSocketReceiver')
     return secure && !plan.ssl ? undefined : plan
@@ -51,13 +51,16 @@ class Dialer implements Receiver {
   readonly #context: ReceiverContext
   readonly #status: Reporter
   readonly #stopped = new AbortController()
-  readonly #running: Promise<void>
+  #running: Promise<void> | undefined
   #connection: Connection | undefined
 
   constructor(plan: DialerPlan, context: ReceiverContext) {
     this.#plan = plan
     this.#context = context
     this.#status = context.log.reporter(plan.kind)
+  }
+
+  start(): void {
     this.#running = this.#run()
   }
 

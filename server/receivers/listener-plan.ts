@@ -69,7 +69,7 @@ export const listenerReader =
       kind: settings.kind as string,
       key: `listen on ${endpointText({ host: listener.address ?? '*', port: listener.port })}`,
       preflight: () => assertFree(listener),
-      start: (context) => Listener.start(plan, context),
+      open: (context) => Listener.open(plan, context),
     }
     return plan
   }

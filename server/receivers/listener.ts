@@ -1,8 +1,8 @@
 import type { Server, Socket } from 'node:net'
-import { setTimeout as sleep } from 'node:timers/promises'
 import { type ErrorCode, messageOf, TlslogdError } from '../../core/errors.js'
 import type { Reporter } from '../../core/status.js'
 import { type Endpoint, endpointText } from '../../core/text/endpoint.js'
+import { within } from '../../core/time/deadline.js'
 import { plainAddress } from './addresses.js'
 import { bind, endpointOf } from './bind.js'
 import type { Connection } from './connection.js'
@@ -42,6 +42,8 @@ export class Listener implements Receiver {
   readonly #connections = new Map<Connection, Origin>()
   /** Each socket, from its accept until the last of its events has been handed on. */
   readonly #visits = new Set<Promise<void>>()
+  /** Sockets that came before `start`. Undefined from then on. */
+  #early: Socket[] | undefined = []
   #extras = 0
   #stopAt: number | undefined
 
@@ -51,13 +53,19 @@ export class Listener implements Receiver {
     this.#status = context.log.reporter(plan.kind)
   }
 
-  static async start(plan: ListenerPlan, context: ReceiverContext): Promise<Listener> {
+  static async open(plan: ListenerPlan, context: ReceiverContext): Promise<Listener> {
     const listener = new Listener(plan, context)
     listener.#server = await bind(plan, (socket) => listener.#accept(socket))
     listener.#server.on('error', (error) => listener.#status.error(`cannot accept: ${messageOf(error)}`, 'E_LISTEN'))
     listener.endpoint = endpointOf(listener.#server)
-    context.log.announce('INFO', plan.kind, `listening on ${endpointText(listener.endpoint)}`)
     return listener
+  }
+
+  start(): void {
+    const early = this.#early ?? []
+    this.#early = undefined
+    this.#context.log.announce('INFO', this.#plan.kind, `listening on ${endpointText(this.endpoint)}`)
+    for (const socket of early) this.#accept(socket)
   }
 
   /** Open connections go on, unless the new settings would not have let them in. */
@@ -70,13 +78,18 @@ export class Listener implements Receiver {
   async stop(grace: number): Promise<void> {
     this.#stopAt = Date.now() + grace
     this.#server.close()
+    for (const socket of this.#early ?? []) socket.resetAndDestroy()
     for (const connection of this.#connections.keys()) connection.stop(grace)
-    await Promise.race([Promise.all(this.#visits), sleep(grace, undefined, { ref: false })])
+    await within(grace, Promise.all(this.#visits))
     await Promise.all([...this.#connections.keys()].map(({ finished }) => finished))
   }
 
   #accept(socket: Socket): void {
     socket.on('error', () => {})
+    if (this.#early) {
+      this.#early.push(socket)
+      return
+    }
     // A socket that was reset before its accept has no address, and may hold events all the same.
     const address = plainAddress(socket.remoteAddress ?? UNKNOWN)
     const place = this.#context.connections.reserve()

@@ -16,19 +16,21 @@ export interface ReceiverContext {
   readonly terminator: Terminator
 }
 
-/** A checked `<receiver>`. Making one touches nothing; `start` does, and rejects with a coded error if it cannot. */
+/** A checked `<receiver>`. Making one touches nothing; `open` does, and rejects with a coded error if it cannot. */
 export interface ReceiverPlan {
   readonly kind: string
   /** Names what the receiver occupies, such as `listen on 127.0.0.1:4560`. Under the same key it outlives a reload. */
   readonly key: string
-  /** Throws if `start` is bound to fail. A second server that is started by mistake must not touch the first's files. */
+  /** Throws if `open` is bound to fail. A second server that is started by mistake must not touch the first's files. */
   preflight?(): void
-  start(context: ReceiverContext): Promise<Receiver>
+  open(context: ReceiverContext): Promise<Receiver>
 }
 
 export interface Receiver {
   /** Where it listens, if it does. */
   readonly endpoint?: Endpoint
+  /** Called once the configuration has been accepted. Until then a receiver holds its port, and talks to nobody. */
+  start(): void
   /** Takes on the settings of a plan with its own key. */
   update(plan: ReceiverPlan): void
   /** Takes no new connections, reads what is in flight for `grace` milliseconds at most, and closes. */

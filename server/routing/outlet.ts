@@ -1,7 +1,7 @@
 import { messageOf } from '../../core/errors.js'
 import type { LogEvent } from '../../core/event/event.js'
 import type { Reporter } from '../../core/status.js'
-import type { Appender, DropReason } from '../appenders/appender.js'
+import type { Appender, DropReason, Sink } from '../appenders/appender.js'
 import type { WritingAppender } from '../config/appenders.js'
 import { type AppenderCounters, add } from '../counters.js'
 
@@ -15,8 +15,7 @@ export class Outlet {
   backlog = 0
   readonly #appender: Appender
   readonly #status: Reporter
-  #batchEvents = 0
-  #batchWeight = 0
+  #phase: 'opened' | 'started' | 'abandoned' = 'opened'
   #unwritten = 0
   /** Drops that the appender reported of events that a flush is yet to account for. */
   #discount = 0
@@ -42,32 +41,39 @@ export class Outlet {
     return this.#appender.problem
   }
 
+  /** Lets the appender begin, now that its configuration is accepted. */
   start(): void {
+    if (this.#phase !== 'opened') return
+    this.#phase = 'started'
     this.#appender.start?.()
   }
 
-  append(event: LogEvent, weight: number): void {
+  /** Gives the sink that has taken the event, or undefined if it was dropped. */
+  append(event: LogEvent, weight: number): Sink | undefined {
+    const appender = this.#appender
     try {
-      this.#appender.append(event)
-      this.#batchEvents++
-      this.#batchWeight += weight
+      let sink: Sink = appender
+      if (appender.appendToSink) sink = appender.appendToSink(event)
+      else appender.append(event)
+      this.#unwritten++
       this.backlog += weight
+      return sink
     } catch (error) {
       this.drop(1, 'appender_failed', `the appender failed: ${messageOf(error)}`)
+      return undefined
     }
   }
 
-  /** Never rejects. */
-  async flush(): Promise<void> {
-    const [events, weight] = [this.#batchEvents, this.#batchWeight]
-    this.#batchEvents = this.#batchWeight = 0
-    this.#unwritten += events
+  /** Has a sink write the events that it was given since its last flush. Never rejects. */
+  async flush({ sink, events, weight }: { sink: Sink; events: number; weight: number }): Promise<void> {
     let failure: string | undefined
     try {
-      await this.#appender.flush()
+      await sink.flush()
     } catch (error) {
       failure = messageOf(error)
     }
+    // An appender that has been abandoned did not write these events, so they must never be acknowledged.
+    if (this.#phase === 'abandoned') return new Promise(() => {})
     const discounted = Math.min(events, this.#discount)
     this.#discount -= discounted
     this.#unwritten -= events
@@ -87,9 +93,10 @@ export class Outlet {
   }
 
   /** Gives up on what is not written yet, as the process is about to end. */
-  abandon(): void {
+  async abandon(): Promise<void> {
     const cause = this.problem ?? 'it was still writing at the deadline; raise <stopTimeout>'
-    this.drop(this.#unwritten + this.#batchEvents, 'shutdown', cause)
+    this.#phase = 'abandoned'
+    this.drop((await this.#appender.abandon?.()) ?? this.#unwritten, 'shutdown', cause)
     this.#report()
   }
 
