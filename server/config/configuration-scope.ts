@@ -140,7 +140,10 @@ const filtered = (appender: Appender, filters: readonly Filter[]): Appender => (
   append(event) {
     if (decide(filters, event) !== 'DENY') appender.append(event)
   },
+  ready: appender.ready,
+  start: () => appender.start?.(),
   flush: () => appender.flush(),
+  abandon: appender.abandon?.bind(appender),
   close: () => appender.close(),
   get problem() {
     return appender.problem

@@ -4,9 +4,11 @@ import type { Reporter } from '../../../core/status.js'
 
 const FIRST_PAUSE_MS = 20
 const LONGEST_PAUSE_MS = 1000
+const HANG_MS = 5000
 
 const NOT_PERMITTED = 'permission denied; let the user that runs tlslogd write there, or choose another path'
 const NOT_A_FOLDER = 'a part of the path is not a folder; choose another path'
+const NO_ANSWER = 'it does not answer; check its disk or mount, or the reader of a pipe'
 const CAUSES: Readonly<Record<string, string>> = {
   ENOSPC: 'the disk is full; make room on it',
   EDQUOT: 'the disk quota is used up; make room or raise the quota',
@@ -19,6 +21,7 @@ const CAUSES: Readonly<Record<string, string>> = {
   EISDIR: 'it is a folder; name a file',
   ENOTDIR: NOT_A_FOLDER,
   EEXIST: NOT_A_FOLDER,
+  ETIMEDOUT: NO_ANSWER,
   ENAMETOOLONG: 'the name is too long; shorten it',
 }
 
@@ -30,21 +33,52 @@ export function explain(error: unknown): string {
 
 /** Sees a write through a full disk or the like, and says so once at the start and once at the end. */
 export class Outage {
-  problem: string | undefined
+  #failure: string | undefined
+  #hang: string | undefined
 
-  /** Repeats `step` until it succeeds. It is told whether it has failed before, and must keep its own progress. */
-  async outlast<T>(status: Reporter, target: string, step: (again: boolean) => Promise<T>): Promise<T> {
+  get problem(): string | undefined {
+    return this.#hang ?? this.#failure
+  }
+
+  /**
+   * Repeats `step` until it succeeds, or rejects once `signal` is aborted. The step is told whether it has failed
+   * before, and must keep its own progress.
+   */
+  async outlast<T>(
+    status: Reporter,
+    target: string,
+    step: (again: boolean) => Promise<T>,
+    signal?: AbortSignal,
+  ): Promise<T> {
     for (let pause = FIRST_PAUSE_MS, again = false; ; pause = Math.min(2 * pause, LONGEST_PAUSE_MS), again = true) {
+      signal?.throwIfAborted()
       try {
         const result = await step(again)
         if (again) status.info(`writing to ${target} again; no event was lost`)
-        this.problem = undefined
+        this.#failure = undefined
         return result
       } catch (error) {
-        this.problem = `cannot write to ${target}: ${explain(error)}`
-        if (!again) status.error(`${this.problem}. Events are held until then`, 'E_WRITE')
+        signal?.throwIfAborted()
+        this.#failure = `cannot write to ${target}: ${explain(error)}`
+        if (!again) status.error(`${this.#failure}. Events are held until then`, 'E_WRITE')
       }
       await sleep(pause)
+    }
+  }
+
+  /** Says so if an operation neither succeeds nor fails. */
+  async watch<T>(status: Reporter, target: string, operation: Promise<T>): Promise<T> {
+    const timer = setTimeout(() => {
+      this.#hang = `cannot write to ${target}: ${NO_ANSWER}`
+      status.error(`${this.#hang}. Events are held until then`, 'E_WRITE')
+    }, HANG_MS)
+    try {
+      const result = await operation
+      if (this.#hang) status.info(`${target} answers again`)
+      return result
+    } finally {
+      clearTimeout(timer)
+      this.#hang = undefined
     }
   }
 }
