@@ -1,4 +1,6 @@
+import { once } from 'node:events'
 import fs from 'node:fs'
+import net from 'node:net'
 import path from 'node:path'
 import t from 'tap'
 import { serve } from '../../dist/server/index.js'
@@ -112,4 +114,42 @@ t.test('an embedded server moves to another port on reload, and closes cleanly',
   t.equal(textOf(dir, 'out.log'), 'first\nsecond\n')
   t.ok(statuses.includes('reloaded the configuration'))
   await t.rejects(serve({ config: path.join(dir, 'absent.xml') }), { code: 'E_CONFIG' })
+})
+
+t.test('a plug-in that was refused for a fault is read again once it is mended', async (t) => {
+  const dir = scratch({ 'word.mjs': 'export default () => {' })
+  const daemon = await startDaemon({ pki, dir })
+  daemon.configure({ pattern: '%word%n', more: '<conversionRule conversionWord="word" class="./word.mjs"/>' })
+  await daemon.reload()
+  t.match(daemon.stderr, /cannot load the plug-in/)
+  fs.writeFileSync(path.join(dir, 'word.mjs'), "export default () => () => 'mended'")
+  await daemon.reload()
+  ;(await daemon.connect()).end(stream(['event']))
+  t.strictSame(await daemon.written(1), ['mended'])
+  await daemon.stop()
+})
+
+t.test('a refused reload dials nobody, listens for nobody and lists no appender of its own', async (t) => {
+  const dialled = []
+  const application = net.createServer((socket) => dialled.push(socket.destroy())).listen(0, '127.0.0.1')
+  t.teardown(() => application.close())
+  await once(application, 'listening')
+  const [admin, port] = [await freePort(), await freePort()]
+  const daemon = await startDaemon({ pki, args: ['--admin', admin, '--admin-token', 'a-token-for-this-test'] })
+  daemon.configure({
+    more: `<receiver class="ch.qos.logback.classic.net.SocketReceiver">
+        <remoteHost>127.0.0.1</remoteHost><port>${application.address().port}</port></receiver>
+      <receiver class="ch.qos.logback.classic.net.server.ServerSocketReceiver">
+        <address>127.0.0.1</address><port>${port}</port></receiver>
+      ${fileAppender('NEW', 'new.log')}${fileAppender('BAD', 'server.xml/below')}
+      <root><appender-ref ref="NEW"/><appender-ref ref="BAD"/></root>`,
+  })
+  await daemon.reload()
+  const headers = { authorization: 'Bearer a-token-for-this-test' }
+  const metrics = await (await fetch(`http://127.0.0.1:${admin}/metrics`, { headers })).text()
+  t.strictSame([...new Set(metrics.match(/(?<=appender=")\w+/g))], ['OUT'])
+  t.equal(await (await connect(port)).ended, 'ECONNREFUSED')
+  await daemon.stop()
+  t.notMatch(daemon.stderr, `listening on 127.0.0.1:${port}`)
+  t.strictSame(dialled, [])
 })
