@@ -1,10 +1,8 @@
 import { resolve } from 'node:path'
 import type { Appender, AppenderContext, AppenderReader } from '../appender.js'
-import { Batcher } from './lane.js'
-import { LogFile } from './log-file.js'
-import { Printout } from './printout.js'
+import type { Printout } from './printout.js'
 import { readFileSettings } from './settings.js'
-import { openOnceTruncated } from './truncation.js'
+import { noteStart } from './truncation.js'
 import { FileWriter, type WriterOptions } from './writer.js'
 
 export const readFileAppender: AppenderReader = (settings, scope) => {
@@ -16,22 +14,25 @@ export const readFileAppender: AppenderReader = (settings, scope) => {
 }
 
 function openFileAppender(path: string, append: boolean, options: WriterOptions, context: AppenderContext): Appender {
-  const { encoder } = options
-  const open = () => openOnceTruncated(path, append, (truncate) => new LogFile(path, truncate))
-  const writer = new FileWriter(path, open, options, context)
-  const { lane, outage } = writer.output
-  const write = async (printout: Printout) => {
+  async function writeBatch(printout: Printout): Promise<void> {
     await writer.prepare(printout.last)
     await writer.write(printout.bytes())
   }
-  const batcher = new Batcher(lane, context, () => new Printout(encoder), write)
-  lane.run(() => writer.begin())
+  const writer = new FileWriter({ key: path, firstPath: () => path, writeBatch }, options, context)
+  const { file, lane, outage } = writer.output
+  const isTakenOver = file.isKept
+
+  async function begin(): Promise<void> {
+    const isOld = noteStart(path, file.modified) && !isTakenOver
+    if (isOld && !append) await writer.output.watch(file.truncate(0))
+    await writer.begin()
+  }
   return {
-    append(event) {
-      const text = encoder.layout.format(event)
-      batcher.add(text, text.length)
-    },
+    ready: writer.ready,
+    start: () => writer.start(begin),
+    append: (event) => writer.add(options.encoder.layout.format(event)),
     flush: () => lane.drained(),
+    abandon: () => writer.abandon(),
     close: () => writer.close(),
     get problem() {
       return outage.problem

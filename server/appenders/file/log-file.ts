@@ -1,55 +1,55 @@
 import fs from 'node:fs'
 import { dirname } from 'node:path'
-import { promisify } from 'node:util'
-import { codeOf, TlslogdError } from '../../../core/errors.js'
+import { setTimeout as sleep } from 'node:timers/promises'
+import { codeOf } from '../../../core/errors.js'
+import { keepFolders, openOrCreate, removeFolders } from './creation.js'
+import { type FileStats, onDisk, type Volume } from './disk.js'
 import { markOpen } from './open-files.js'
-import { explain } from './outage.js'
-
-const open = promisify(fs.open)
-const close = promisify(fs.close)
-const read = promisify(fs.read)
-const write = promisify(fs.write)
-const stat = promisify(fs.stat)
-const fstat = promisify(fs.fstat)
-const fsync = promisify(fs.fsync)
-const ftruncate = promisify(fs.ftruncate)
 
 /** A line break is at most this long, in UTF-32. */
 const TAIL_LENGTH = 4
 const NOTHING: Buffer = Buffer.alloc(0)
+const LONGEST_PIPE_PAUSE_MS = 100
 
 /** A descriptor that follows a path. It always appends, so that logrotate's `copytruncate` leaves no hole. */
 export class LogFile {
   #path: string
+  #volume: Volume
   #fd: number | undefined
-  #seen: fs.Stats | undefined
+  #seen: FileStats | undefined
   #unmark: (() => void) | undefined
   #size = 0
   #folderSynced = false
+  /** Until `keep`, it remembers whether the file was there before, so that `discard` can leave no trace. */
+  #origin: 'found' | 'created' | 'kept' = 'found'
   /** The last bytes of what the file held when it was opened, until something is written after them. */
   tail = NOTHING
 
-  /** Opens the file at once, so that a wrong path stops the start. */
-  constructor(path: string, truncate: boolean) {
+  /** Touches nothing. The first `follow` opens the file. */
+  constructor(path: string) {
     this.#path = path
-    try {
-      fs.mkdirSync(dirname(path), { recursive: true })
-      this.#fd = openNow(path)
-      if (truncate && fs.fstatSync(this.#fd).isFile()) fs.ftruncateSync(this.#fd)
-      this.#unmark = markOpen(fs.fstatSync(this.#fd))
-    } catch (cause) {
-      if (this.#fd !== undefined) fs.closeSync(this.#fd)
-      throw new TlslogdError('E_WRITE', `cannot open ${path}: ${explain(cause)}`, { cause })
-    }
+    this.#volume = dirname(path)
   }
 
   get path(): string {
     return this.#path
   }
 
+  get volume(): Volume {
+    return this.#volume
+  }
+
+  get isOpen(): boolean {
+    return this.#seen !== undefined
+  }
+
+  get isKept(): boolean {
+    return this.#origin === 'kept'
+  }
+
   /** 0 for a device or a pipe. */
   get size(): number {
-    return this.#seen?.isFile() ? this.#size : 0
+    return isRegular(this.#seen) ? this.#size : 0
   }
 
   /** When the file was last written, as of the last `follow`. Undefined for an empty one. */
@@ -59,47 +59,64 @@ export class LogFile {
 
   /** Opens whatever is at the path now. True if that is another file than last time, or one that was cut short. */
   async follow(): Promise<boolean> {
-    const seen = this.#seen
-    if (seen) {
-      // A path that cannot be examined is no reason to give up a descriptor that works.
-      const now = await stat(this.#path).catch((error) => (isGone(error) ? undefined : seen))
-      if (now === seen) return false
-      if (now?.ino === seen.ino && now.dev === seen.dev && now.size >= this.size) {
-        this.#note(now)
-        return false
-      }
+    if (this.#seen) {
+      if (await this.isInPlace()) return false
       await this.close()
     }
-    if (this.#fd === undefined) {
-      await fs.promises.mkdir(dirname(this.#path), { recursive: true })
-      this.#fd = await openSoon(this.#path)
-    }
-    const opened = await fstat(this.#fd)
+    this.#fd ??= await this.#open()
+    const opened = await onDisk(this.#volume, 'fstat', [this.#fd])
+    this.#volume = opened.dev
     this.#unmark ??= markOpen(opened)
-    this.tail = opened.isFile() && opened.size > 0 ? await readTail(this.#fd, opened.size) : NOTHING
+    this.tail = isRegular(opened) && opened.size > 0 ? await this.#readTail(this.#fd, opened.size) : NOTHING
     this.#note(opened)
     return true
   }
 
-  /** Gives the number of bytes that the system took, which may be less than all. */
-  async write(bytes: Buffer, from: number): Promise<number> {
-    const { bytesWritten } = await write(this.#fd as number, bytes, from, bytes.length - from)
-    this.#size += bytesWritten
-    this.tail = NOTHING
-    return bytesWritten
+  /** Whether the path still leads to the open file, and that has not been cut short. */
+  async isInPlace(): Promise<boolean> {
+    try {
+      const now = await onDisk(this.#volume, 'stat', [this.#path])
+      if (now.ino !== this.#seen?.ino || now.dev !== this.#seen.dev || now.size < this.size) return false
+      this.#note(now)
+      return true
+    } catch (error) {
+      // A path that cannot be examined is no reason to give up a descriptor that works.
+      return !isGone(error)
+    }
+  }
+
+  /** Gives the number of bytes that the system took, which may be less than all. It waits for room in a pipe. */
+  async write(bytes: Buffer, from: number, signal?: AbortSignal): Promise<number> {
+    for (let pause = 1; ; pause = Math.min(2 * pause, LONGEST_PIPE_PAUSE_MS)) {
+      try {
+        const count = await onDisk(
+          this.#volume,
+          'write',
+          [this.#fd as number, bytes, from, bytes.length - from],
+          signal,
+        )
+        this.#size += count
+        this.tail = NOTHING
+        return count
+      } catch (error) {
+        if (codeOf(error) !== 'EAGAIN') throw error
+      }
+      await sleep(pause)
+    }
   }
 
   async sync(): Promise<void> {
-    if (!this.#seen?.isFile()) return
-    await fsync(this.#fd as number)
+    if (!isRegular(this.#seen)) return
+    await onDisk(this.#volume, 'fsync', [this.#fd as number])
     if (!this.#folderSynced) await syncFolder(dirname(this.#path))
     this.#folderSynced = true
   }
 
-  /** Removes the last `count` bytes. */
-  async takeBack(count: number): Promise<void> {
-    await ftruncate(this.#fd as number, this.#size - count)
-    this.#size -= count
+  /** Cuts the file down to this size. */
+  async truncate(size: number): Promise<void> {
+    await onDisk(this.#volume, 'ftruncate', [this.#fd as number, size])
+    this.#size = size
+    this.tail = NOTHING
   }
 
   /** Lets go of the descriptor. The next `follow` opens `nextPath`. */
@@ -111,13 +128,42 @@ export class LogFile {
     this.#seen = undefined
     this.#folderSynced = false
     try {
-      if (fd !== undefined) await close(fd)
+      if (fd !== undefined) await onDisk(this.#volume, 'close', [fd])
     } finally {
       this.#path = nextPath
     }
   }
 
-  #note(stats: fs.Stats): void {
+  /** Declares the file and its folders to be there for good. */
+  keep(): void {
+    this.#origin = 'kept'
+    keepFolders(this.#path)
+  }
+
+  /** Closes a file that was never kept, and removes what opening it created, as far as that is still empty. */
+  async discard(): Promise<void> {
+    const isOurs = this.#origin === 'created' && (await this.isInPlace()) && this.size === 0
+    this.#origin = 'found'
+    await this.close()
+    if (isOurs) await onDisk(this.#volume, 'unlink', [this.#path])
+    await removeFolders(this.#path)
+  }
+
+  async #open(): Promise<number> {
+    const { fd, created } = await openOrCreate(this.#path)
+    if (this.isKept) keepFolders(this.#path)
+    else this.#origin = created ? 'created' : 'found'
+    return fd
+  }
+
+  /** A file that may be written but not read has no tail. */
+  async #readTail(fd: number, size: number): Promise<Buffer> {
+    const tail = new Uint8Array(new SharedArrayBuffer(Math.min(size, TAIL_LENGTH)))
+    const count = await onDisk(this.#volume, 'read', [fd, tail, 0, tail.length, size - tail.length]).catch(() => 0)
+    return Buffer.from(tail.subarray(0, count))
+  }
+
+  #note(stats: FileStats): void {
     this.#seen = stats
     this.#size = stats.size
   }
@@ -125,29 +171,13 @@ export class LogFile {
 
 export const isGone = (error: unknown): boolean => codeOf(error) === 'ENOENT' || codeOf(error) === 'ENOTDIR'
 
-/** A file that may be written but not read has no tail. */
-async function readTail(fd: number, size: number): Promise<Buffer> {
-  const tail = Buffer.alloc(Math.min(size, TAIL_LENGTH))
-  const found = await read(fd, tail, 0, tail.length, size - tail.length).catch(() => undefined)
-  return tail.subarray(0, found?.bytesRead ?? 0)
-}
-
-/** The tail is read through the same descriptor, because there may be no second one to be had. */
-function openNow(path: string): number {
-  try {
-    return fs.openSync(path, 'a+')
-  } catch (error) {
-    if (codeOf(error) === 'EACCES') return fs.openSync(path, 'a')
-    throw error
-  }
-}
-
-const openSoon = (path: string): Promise<number> =>
-  open(path, 'a+').catch((error) => (codeOf(error) === 'EACCES' ? open(path, 'a') : Promise.reject(error)))
+const isRegular = (stats: FileStats | undefined): boolean =>
+  ((stats?.mode ?? 0) & fs.constants.S_IFMT) === fs.constants.S_IFREG
 
 /** Makes a new name durable, where the platform can: Windows and some network file systems cannot sync a folder. */
 export async function syncFolder(path: string): Promise<void> {
-  const folder = await fs.promises.open(path, 'r').catch(() => undefined)
-  await folder?.sync().catch(() => undefined)
-  await folder?.close()
+  const fd = await onDisk(path, 'open', [path, fs.constants.O_RDONLY]).catch(() => undefined)
+  if (fd === undefined) return
+  await onDisk(path, 'fsync', [fd]).catch(() => undefined)
+  await onDisk(path, 'close', [fd])
 }

@@ -1,30 +1,19 @@
-import { statSync } from 'node:fs'
-
 const MAX_REMEMBERED = 10_000
 /** File systems keep times as coarsely as this. */
 const TIME_SLACK_MS = 2000
 
-const opened = new Set<string>()
+const started = new Set<string>()
 let fullSince: number | undefined
 
 /**
- * Opens a path, telling `open` whether to empty it. `<append>false</append>` is about the previous run: what this
- * process wrote before a reload, or before a sifted file was closed, must stay.
+ * Notes that an appender has started on a path, and tells whether what the file holds is from an earlier run. Only
+ * that may `<append>false</append>` remove: what this process wrote before a reload or an eviction must stay.
  */
-export function openOnceTruncated<T>(path: string, append: boolean, open: (truncate: boolean) => T): T {
-  const result = open(!append && !wasOpened(path))
-  if (opened.size < MAX_REMEMBERED) opened.add(path)
+export function noteStart(path: string, modified: number | undefined): boolean {
+  if (started.has(path)) return false
+  // Clients can cause any number of paths. Beyond those that are remembered, a file's own time has to tell.
+  const isOld = modified !== undefined && (fullSince === undefined || modified < fullSince - TIME_SLACK_MS)
+  if (started.size < MAX_REMEMBERED) started.add(path)
   else fullSince ??= Date.now()
-  return result
-}
-
-/** Clients can cause any number of paths. Beyond those that are remembered, a file's own time has to tell. */
-function wasOpened(path: string): boolean {
-  if (opened.has(path)) return true
-  if (fullSince === undefined) return false
-  try {
-    return statSync(path).mtimeMs >= fullSince - TIME_SLACK_MS
-  } catch {
-    return false
-  }
+  return isOld
 }

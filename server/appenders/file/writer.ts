@@ -1,52 +1,79 @@
+import { setTimeout as sleep } from 'node:timers/promises'
+import { messageOf } from '../../../core/errors.js'
 import type { Encoder } from '../../layouts/layout.js'
 import type { AppenderContext } from '../appender.js'
-import { Lane } from './lane.js'
-import type { LogFile } from './log-file.js'
-import { explain, Outage } from './outage.js'
+import { Batcher } from './lane.js'
+import { explain } from './outage.js'
+import { Output } from './output.js'
+import { Printout } from './printout.js'
 import { type Lease, Shared } from './shared.js'
+import { Tally } from './tally.js'
 
 const NOTHING: Buffer = Buffer.alloc(0)
+/** A write that the system has in hand gets this long to show what became of it. */
+const LAST_WRITE_MS = 500
 
-/** What all the appenders that write one path have in common. */
-class Output {
-  readonly file: LogFile
-  /** Everything that touches the file is a job in this lane. */
-  readonly lane = new Lane()
-  readonly outage = new Outage()
-  /** Whose header the file has, and so whose footer it lacks. */
-  author: FileWriter | undefined
-  /** A line break, footer or header that has to be written before anything else. */
-  owed = NOTHING
-  /** For a rolling file: a time within the period that its events belong to. */
-  since: number | undefined
-
-  constructor(file: LogFile) {
-    this.file = file
-  }
-}
-
-const outputs = new Shared<Output>()
+const outputs = new Shared<Output<FileWriter>>()
 
 export interface WriterOptions {
   readonly encoder: Encoder
   readonly sync: boolean
 }
 
-/** One appender's way to a file. Apart from `close`, its methods are for jobs in `output.lane`. */
+interface Target {
+  /** Appenders with the same key share one output. */
+  readonly key: string
+  /** Asked only if no other appender is writing under the key. */
+  firstPath(): string
+  /** Puts a batch into the file, by `prepare` and `write`. */
+  writeBatch(printout: Printout): Promise<void>
+}
+
+/** One appender's way to a file. `begin`, `prepare`, `write` and `finish` are for jobs in `output.lane`. */
 export class FileWriter {
-  readonly output: Output
-  readonly #lease: Lease<Output>
+  readonly output: Output<FileWriter>
+  readonly ready: Promise<void>
+  readonly #lease: Lease<Output<FileWriter>>
   readonly #encoder: Encoder
   readonly #sync: boolean
   readonly #context: AppenderContext
+  readonly #batcher: Batcher<string, Printout>
+  readonly #tally = new Tally()
+  readonly #abandoned = new AbortController()
+  #lastWrite: Promise<unknown> | undefined
 
-  /** Calls `open` only if no other appender is writing under this key. */
-  constructor(key: string, open: () => LogFile, { encoder, sync }: WriterOptions, context: AppenderContext) {
-    this.#lease = outputs.lease(key, () => new Output(open()))
+  constructor(target: Target, { encoder, sync }: WriterOptions, context: AppenderContext) {
+    this.#lease = outputs.lease(target.key, () => new Output(target.firstPath(), context.status))
     this.output = this.#lease.value
     this.#encoder = encoder
     this.#sync = sync
     this.#context = context
+    const create = () => new Printout(encoder, { keepsSizes: true })
+    this.#batcher = new Batcher(this.output.lane, context, create, (printout) => this.#account(printout, target))
+    this.ready = this.output.open()
+    // Whoever closes the appender without waiting for it has no use for the failure.
+    this.ready.catch(() => {})
+  }
+
+  get abandoned(): boolean {
+    return this.#abandoned.signal.aborted
+  }
+
+  /** Runs an appender's first job, from which on the file is there for good. */
+  start(job: () => Promise<void>): void {
+    const { lane, file } = this.output
+    const started = lane.run(() => {
+      file.keep()
+      return job()
+    })
+    started.catch((error) => {
+      if (!this.abandoned) this.#context.status.error(`cannot begin ${file.path}: ${explain(error)}`, 'E_WRITE')
+    })
+  }
+
+  add(text: string): void {
+    this.#batcher.add(text, text.length)
+    this.#tally.add()
   }
 
   /** Writes the layout's header, if it has one, without waiting for an event. */
@@ -61,26 +88,34 @@ export class FileWriter {
    * unfinished. `next` is the text to come, which shows whether this layout writes lines at all.
    */
   async prepare(next: string): Promise<void> {
-    await this.#outlast(() => this.#follow())
+    await this.#outlast(() => this.output.follow())
     if (next.endsWith('\n')) this.#endLine()
   }
 
-  /** Writes all of the bytes, after the header if that is due, however long it takes. */
+  /** Writes the next bytes of the batch in hand, after the header if that is due, however long it takes. */
   async write(bytes: Buffer): Promise<void> {
-    const { file } = this.output
+    const { output } = this
+    const before = this.#tally.bytesWritten
     let written = 0
+    const advanceTo = (position: number) => {
+      written = position
+      this.#tally.bytesWritten = before + position
+    }
     await this.#outlast(async (again) => {
       // Removing the log is a common cure for a full disk. The line that was cut then goes whole into the new file.
-      if (again && (await this.#follow())) written = this.#lineStart(bytes, written)
-      if (this.output.author !== this) this.#passTo(this)
-      if (this.output.owed.length > 0) await this.#writeOwed()
+      if (again && (await output.follow())) advanceTo(this.#lineStart(bytes, written))
+      if (output.author !== this) this.#passTo(this)
+      if (output.owed.length > 0) await this.#writeOwed()
       const from = written
-      while (written < bytes.length) written += await file.write(bytes, written)
+      while (written < bytes.length) {
+        this.#lastWrite = this.#put(bytes, written).then((count) => advanceTo(written + count))
+        await this.#lastWrite
+      }
       if (!this.#sync) return
-      await file.sync().catch(async (error) => {
+      await output.file.sync().catch(async (error) => {
         // Linux forgets the pages that it failed to write, so a second fsync alone would succeed and prove nothing.
-        await file.takeBack(written - from)
-        written = from
+        await output.file.truncate(output.file.size - (written - from))
+        advanceTo(from)
         throw error
       })
     })
@@ -88,37 +123,51 @@ export class FileWriter {
 
   /** Writes the footer and lets go of the descriptor. */
   async finish(nextPath?: string): Promise<void> {
-    const { file } = this.output
     await this.#writeFooter()
-    const { path } = file
-    await file.close(nextPath).catch((error) => {
-      this.#context.status.error(`the last events may be missing from ${path}: ${explain(error)}`, 'E_WRITE')
-    })
+    await this.output.watch(this.output.closeFile(nextPath))
+  }
+
+  /** Writes nothing further, and gives the number of events that this leaves unwritten. */
+  async abandon(): Promise<number> {
+    this.#abandoned.abort()
+    if (this.#tally.unwritten > 0) await Promise.race([this.#lastWrite?.catch(() => {}), sleep(LAST_WRITE_MS)])
+    return this.#tally.unwritten
   }
 
   /** Waits for what is in the lane. The file stays open if another appender has taken it over. */
   close(): Promise<void> {
-    return this.output.lane.run(async () => {
+    const { output } = this
+    return output.lane.run(async () => {
       try {
-        if (this.#lease.sole()) await this.finish()
-        else if (this.output.author === this) await this.#writeFooter()
+        if (output.author === this) await this.#writeFooter()
+        if (!this.#lease.sole()) return
+        output.vacate()
+        await (output.file.isKept ? this.finish() : output.watch(output.file.discard()))
       } finally {
         this.#lease.release()
       }
     })
   }
 
-  #outlast<T>(step: (again: boolean) => Promise<T>): Promise<T> {
-    return this.output.outage.outlast(this.#context.status, this.output.file.path, step)
+  async #account(printout: Printout, target: Target): Promise<void> {
+    if (this.abandoned) return
+    this.#tally.begin(printout)
+    try {
+      await target.writeBatch(printout)
+      this.#tally.settle()
+    } catch (error) {
+      if (!this.abandoned) this.#context.dropped(this.#tally.settle(), 'appender_failed', messageOf(error))
+    }
   }
 
-  async #follow(): Promise<boolean> {
-    const isNew = await this.output.file.follow()
-    if (isNew) {
-      this.output.author = undefined
-      this.output.owed = NOTHING
-    }
-    return isNew
+  #outlast<T>(step: (again: boolean) => Promise<T>): Promise<T> {
+    const { output } = this
+    const watched = (again: boolean) => output.watch(step(again))
+    return output.outage.outlast(this.#context.status, output.file.path, watched, this.#abandoned.signal)
+  }
+
+  #put(bytes: Buffer, from: number): Promise<number> {
+    return this.output.file.write(bytes, from, this.#abandoned.signal)
   }
 
   #passTo(author: FileWriter | undefined): void {
@@ -134,14 +183,14 @@ export class FileWriter {
 
   async #writeOwed(): Promise<void> {
     const { output } = this
-    while (output.owed.length > 0) output.owed = output.owed.subarray(await output.file.write(output.owed, 0))
+    while (output.owed.length > 0) output.owed = output.owed.subarray(await this.#put(output.owed, 0))
   }
 
   async #writeFooter(): Promise<void> {
     this.#passTo(undefined)
-    if (this.output.owed.length === 0) return
+    if (this.output.owed.length === 0 || this.abandoned) return
     await this.#outlast(async (again) => {
-      if (again) await this.#follow()
+      if (again) await this.output.follow()
       await this.#writeOwed()
     })
   }

@@ -2,10 +2,8 @@ import { resolve } from 'node:path'
 import type { LogEvent } from '../../../core/event/event.js'
 import type { Encoder } from '../../layouts/layout.js'
 import type { Appender, AppenderContext, AppenderReader } from '../appender.js'
-import { Batcher } from '../file/lane.js'
-import { LogFile } from '../file/log-file.js'
 import { explain } from '../file/outage.js'
-import { Printout } from '../file/printout.js'
+import type { Printout } from '../file/printout.js'
 import { readFileSettings, UNUSABLE } from '../file/settings.js'
 import { FileWriter, type WriterOptions } from '../file/writer.js'
 import type { Roller, RollingPolicy } from './policy.js'
@@ -31,12 +29,13 @@ export const readRollingFileAppender: AppenderReader = (settings, scope) => {
 
 /** `append` only notes where a period ends. Sizes are weighed in the lane, once a batch, against the real file. */
 class RollingFileAppender implements Appender {
+  readonly ready: Promise<void>
   readonly #policy: RollingPolicy
   readonly #encoder: Encoder
   readonly #context: AppenderContext
   readonly #writer: FileWriter
-  readonly #roller: Roller
-  readonly #batcher: Batcher<string, Printout>
+  readonly #hasOwnName: boolean
+  #roller: Roller | undefined
   /** When the period of the events that are being appended ends. */
   #periodEnd = Number.NEGATIVE_INFINITY
   /** A time within the period of the events that are being written. */
@@ -45,28 +44,33 @@ class RollingFileAppender implements Appender {
   #retryAt = Number.NEGATIVE_INFINITY
 
   constructor(file: string | undefined, policy: RollingPolicy, options: WriterOptions, context: AppenderContext) {
-    const now = context.now()
-    const open = () => new LogFile(policy.firstPath(now), false)
     this.#policy = policy
     this.#encoder = options.encoder
     this.#context = context
-    this.#time = now
-    this.#writer = new FileWriter(file ?? policy.pattern.key, open, options, context)
-    const { output } = this.#writer
-    this.#roller = policy.start(output.file, context)
-    const create = () => new Printout(options.encoder, { keepsSizes: true })
-    this.#batcher = new Batcher(output.lane, context, create, (printout) => this.#write(printout))
-    output.lane.run(async () => {
-      await this.#writer.prepare('')
-      // As in logback, the time of its last write tells which period a file from an earlier run belongs to.
-      output.since ??= Math.floor(Math.min(now, (file && output.file.modified) || now))
-      // A header would make a file of an earlier period look new.
-      if (!this.#periodIsOver()) await this.#writer.begin()
-    })
+    this.#hasOwnName = file !== undefined
+    this.#time = context.now()
+    const target = {
+      key: file ?? policy.pattern.key,
+      firstPath: () => policy.firstPath(this.#time),
+      writeBatch: (printout: Printout) => this.#write(printout),
+    }
+    this.#writer = new FileWriter(target, options, context)
+    this.ready = this.#writer.ready
   }
 
   get problem(): string | undefined {
     return this.#writer.output.outage.problem
+  }
+
+  start(): void {
+    const { output } = this.#writer
+    this.#writer.start(async () => {
+      // As in logback, the time of its last write tells which period a file from an earlier run belongs to.
+      output.since ??= Math.floor(Math.min(this.#time, (this.#hasOwnName && output.file.modified) || this.#time))
+      this.#roller = this.#policy.start(output.file, this.#context)
+      // A header would make a file of an earlier period look new.
+      if (!this.#periodIsOver()) await this.#writer.begin()
+    })
   }
 
   append(event: LogEvent): void {
@@ -78,16 +82,20 @@ class RollingFileAppender implements Appender {
         this.#time = now
       })
     }
-    this.#batcher.add(text, text.length)
+    this.#writer.add(text)
   }
 
   flush(): Promise<void> {
     return this.#writer.output.lane.drained()
   }
 
+  abandon(): Promise<number> {
+    return this.#writer.abandon()
+  }
+
   async close(): Promise<void> {
     await this.#writer.close()
-    await this.#roller.close()
+    await this.#roller?.close()
   }
 
   async #write(printout: Printout): Promise<void> {
@@ -116,16 +124,18 @@ class RollingFileAppender implements Appender {
 
   /** A rollover that fails holds no event up: they go on into the same file. */
   async #rollOver(full: boolean, next: string): Promise<void> {
-    if (this.#context.now() < this.#retryAt) return
+    const roller = this.#roller
+    if (!roller || this.#writer.abandoned || this.#context.now() < this.#retryAt) return
     const { output } = this.#writer
     const { path } = output.file
     const since = output.since as number
     const time = this.#periodIsOver() ? this.#time : since
     try {
-      await this.#writer.finish(await this.#roller.nextPath(time, full))
-      await this.#roller.archive(since)
+      await this.#writer.finish(await roller.nextPath(time, full))
+      await roller.archive(since)
       output.since = time
     } catch (error) {
+      if (this.#writer.abandoned) throw error
       this.#retryAt = this.#context.now() + RETRY_AFTER_MS
       this.#context.status.error(
         `cannot roll ${path} over: ${explain(error)}. It goes on growing until then`,

@@ -122,7 +122,8 @@ export class Child implements Sink, Tenant {
         if (!PASSING.includes(code)) return failure
         const othersMakeRoom = NO_DESCRIPTORS.includes(code) && room.shrink()
         await this.#discard()
-        if (!othersMakeRoom) throw failure.cause
+        // Closing has waited for an open that timed out, so by now the disk answers again.
+        if (!othersMakeRoom && code !== 'ETIMEDOUT') throw failure.cause
       }
     }
   }

@@ -1,4 +1,5 @@
 // What the tests of the console, file, rolling and sifting appenders share.
+import { execFileSync } from 'node:child_process'
 import fs from 'node:fs'
 import path from 'node:path'
 import { gunzipSync } from 'node:zlib'
@@ -43,11 +44,17 @@ export function readAppender(xml, extras = {}) {
   return readComponent(read, xml, extras)
 }
 
-/** Opens an appender. `log(...messages)` appends and flushes; `at(time)` sets the clock. */
-export function openAppender(xml, time, context = recordingContext(time && Date.parse(time))) {
+/** Opens an appender, as for a configuration that is yet to be accepted. */
+export function openUnstarted(xml, context = recordingContext()) {
   const { value, problems } = readAppender(xml)
   if (problems.some((problem) => problem.startsWith('ERROR'))) throw new Error(problems.join('\n'))
-  const appender = value.open(context)
+  return value.open(context)
+}
+
+/** Opens and starts an appender. `log(...messages)` appends and flushes; `at(time)` sets the clock. */
+export function openAppender(xml, time, context = recordingContext(time && Date.parse(time))) {
+  const appender = openUnstarted(xml, context)
+  appender.start?.()
   const opened = {
     appender,
     context,
@@ -82,6 +89,20 @@ export function contentsOf(dir) {
   return Object.fromEntries(filesIn(dir).map((name) => [name, textOf(name)]))
 }
 
+/** The names of the files under a folder that this process has open. */
+export function openIn(dir) {
+  const read = (fd) => {
+    try {
+      return fs.readlinkSync(`/proc/self/fd/${fd}`)
+    } catch {
+      // It was closed meanwhile.
+      return ''
+    }
+  }
+  const paths = fs.readdirSync('/proc/self/fd').map(read)
+  return paths.filter((file) => file.startsWith(dir)).map((file) => path.basename(file))
+}
+
 export const touch = (file, time) => fs.utimesSync(file, new Date(time), new Date(time))
 
 export const numbered = (count) => Array.from({ length: count }, (_, number) => `event ${number}\n`).join('')
@@ -94,4 +115,22 @@ const writerCommand = (xml, count, users = 1) => [process.execPath, WRITER, xml,
 export function launchWriter(xml, count, { users, limits, ...options } = {}) {
   const [program, ...args] = [...(limits ? ['prlimit', ...limits] : []), ...writerCommand(xml, count, users)]
   return launch(program, args, options)
+}
+
+/** A named pipe, which takes writes only as far as it is read. `read` gives all that has come through it so far. */
+export function pipeIn(dir, name) {
+  const file = path.join(dir, name)
+  execFileSync('mkfifo', [file])
+  const fd = fs.openSync(file, fs.constants.O_RDWR | fs.constants.O_NONBLOCK)
+  const chunks = []
+  function read() {
+    const chunk = Buffer.alloc(65_536)
+    try {
+      chunks.push(chunk.subarray(0, fs.readSync(fd, chunk)))
+    } catch (error) {
+      if (error.code !== 'EAGAIN') throw error
+    }
+    return String(Buffer.concat(chunks))
+  }
+  return { path: file, read }
 }

@@ -3,7 +3,16 @@ import fs from 'node:fs'
 import path from 'node:path'
 import t from 'tap'
 import { needs, run, scratch, textOf, until } from '../../../support/basics.js'
-import { appenderXml, contentsOf, fileXml, launchWriter, numbered, openAppender, readAppender } from '../local.js'
+import {
+  appenderXml,
+  contentsOf,
+  fileXml,
+  launchWriter,
+  numbered,
+  openAppender,
+  openUnstarted,
+  readAppender,
+} from '../local.js'
 
 const PRLIMIT = needs({ prlimit: 'util-linux' })
 const logIn = (files) => path.join(scratch(files), 'app.log')
@@ -24,8 +33,14 @@ t.test('reading the settings claims the file and touches nothing; opening makes 
 })
 
 t.test('a path that cannot be opened is a coded error with cause and fix', async (t) => {
-  t.throws(() => openAppender(fileXml(scratch())), { code: 'E_WRITE', message: /it is a folder; name a file/ })
-  t.throws(() => openAppender(fileXml(`${logIn({ 'app.log': '' })}/x`)), { code: 'E_WRITE', message: /not a folder/ })
+  for (const [file, message] of [
+    [scratch(), /it is a folder; name a file/],
+    [`${logIn({ 'app.log': '' })}/x`, /not a folder/],
+  ]) {
+    const appender = openUnstarted(fileXml(file))
+    await t.rejects(appender.ready, { code: 'E_WRITE', message })
+    await appender.close()
+  }
 })
 
 t.test('a flush covers what an earlier, pending flush is still writing', async (t) => {

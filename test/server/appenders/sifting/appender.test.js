@@ -1,5 +1,3 @@
-import fs from 'node:fs'
-import path from 'node:path'
 import t from 'tap'
 import { anonymousPeer, NO_CONTEXT } from '../../../../dist/core/event/event.js'
 import { needs, scratch, until } from '../../../support/basics.js'
@@ -10,6 +8,7 @@ import {
   fileXml,
   launchWriter,
   openAppender,
+  openIn,
   readAppender,
   rollingXml,
   siftingXml,
@@ -18,19 +17,6 @@ import {
 const PROC = needs({ '/proc/self/fd': 'Linux' })
 const from = (user) => ({ mdc: new Map([['user', user]]) })
 const perUser = (dir, more = '', nested = '') => siftingXml(fileXml(`${dir}/\${user}.log`, nested), BY_USER + more)
-
-function openIn(dir) {
-  const read = (fd) => {
-    try {
-      return fs.readlinkSync(`/proc/self/fd/${fd}`)
-    } catch {
-      // It was closed meanwhile.
-      return ''
-    }
-  }
-  const paths = fs.readdirSync('/proc/self/fd').map(read)
-  return paths.filter((file) => file.startsWith(dir)).map((file) => path.basename(file))
-}
 
 /** What write-events.js, or a loop like it, leaves in the file of each user. */
 function expected(count, users) {

@@ -1,0 +1,66 @@
+import fs from 'node:fs'
+import { dirname } from 'node:path'
+import { codeOf } from '../../../core/errors.js'
+import { onDisk } from './disk.js'
+
+const { O_APPEND, O_CREAT, O_EXCL, O_NONBLOCK = 0, O_RDWR, O_WRONLY } = fs.constants
+
+/** Folders that were made for files which no started appender has written yet. Several files may share one. */
+const provisional = new Set<string>()
+
+/** Opens a file for appending, and makes it and its folders if need be. */
+export async function openOrCreate(path: string): Promise<{ fd: number; created: boolean }> {
+  const fd = await open(path, 0).catch(unless('ENOENT'))
+  if (fd !== undefined) return { fd, created: false }
+  const create = () => open(path, O_CREAT | O_EXCL).catch(unless('EEXIST'))
+  const fresh = await create().catch(async (error) => {
+    if (codeOf(error) !== 'ENOENT') throw error
+    await makeFolder(dirname(path))
+    return create()
+  })
+  // The name is taken if another process was quicker, or by a link to a file that does not exist yet.
+  return fresh === undefined ? { fd: await open(path, O_CREAT), created: false } : { fd: fresh, created: true }
+}
+
+/** Declares the folders of this file to be there for good. */
+export function keepFolders(path: string): void {
+  let folder = dirname(path)
+  while (provisional.delete(folder)) folder = dirname(folder)
+}
+
+/** Removes the folders that were made for this file, as far as they are empty. */
+export async function removeFolders(path: string): Promise<void> {
+  for (let folder = dirname(path); folder !== dirname(folder); folder = dirname(folder)) {
+    if (!provisional.has(folder)) continue
+    try {
+      await onDisk(folder, 'rmdir', [folder])
+      provisional.delete(folder)
+    } catch {
+      return
+    }
+  }
+}
+
+/**
+ * The tail is read through the same descriptor, because there may be no second one to be had. Without `O_NONBLOCK`, a
+ * pipe that nobody reads would keep a thread.
+ */
+function open(path: string, flags: number): Promise<number> {
+  const as = (access: number) => onDisk(dirname(path), 'open', [path, access | O_APPEND | O_NONBLOCK | flags])
+  return as(O_RDWR).catch((error) => (codeOf(error) === 'EACCES' ? as(O_WRONLY) : Promise.reject(error)))
+}
+
+async function makeFolder(folder: string): Promise<void> {
+  const make = () => onDisk(dirname(folder), 'mkdir', [folder]).then(() => provisional.add(folder), unless('EEXIST'))
+  await make().catch(async (error) => {
+    if (codeOf(error) !== 'ENOENT' || folder === dirname(folder)) throw error
+    await makeFolder(dirname(folder))
+    await make()
+  })
+}
+
+function unless(code: string): (error: unknown) => undefined {
+  return (error) => {
+    if (codeOf(error) !== code) throw error
+  }
+}

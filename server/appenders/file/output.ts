@@ -1,0 +1,98 @@
+import { TlslogdError } from '../../../core/errors.js'
+import type { Reporter } from '../../../core/status.js'
+import { Lane } from './lane.js'
+import { LogFile } from './log-file.js'
+import { explain, Outage } from './outage.js'
+import { endPatrol, type Patrolled, patrol } from './patrol.js'
+
+const NOTHING: Buffer = Buffer.alloc(0)
+/** A start or a reload must not wait for ever on a dead mount. */
+const OPEN_TIMEOUT_MS = 10_000
+
+/** What all the appenders that write one path have in common. */
+export class Output<Author> implements Patrolled {
+  readonly file: LogFile
+  /** Everything that touches the file is a job in this lane. */
+  readonly lane = new Lane()
+  readonly outage = new Outage()
+  /** Whose header the file has, and so whose footer it lacks. */
+  author: Author | undefined
+  /** A line break, footer or header that has to be written before anything else. */
+  owed = NOTHING
+  /** For a rolling file: a time within the period that its events belong to. */
+  since: number | undefined
+  readonly #status: Reporter
+  #opened: Promise<unknown> | undefined
+
+  constructor(path: string, status: Reporter) {
+    this.file = new LogFile(path)
+    this.#status = status
+  }
+
+  /** Opens the file, unless another appender has. It rejects with a coded error, so that a wrong path stops the start. */
+  open(): Promise<void> {
+    this.#opened ??= this.lane.run(async () => {
+      patrol(this)
+      await this.watch(this.follow()).catch((error) => {
+        this.#opened = undefined
+        throw error
+      })
+    })
+    return withinTimeout(this.#opened).catch((cause) => {
+      throw new TlslogdError('E_WRITE', `cannot open ${this.file.path}: ${explain(cause)}`, { cause })
+    })
+  }
+
+  /** Comes before the last appender closes the file. One that arrives from now on opens it anew. */
+  vacate(): void {
+    this.#opened = undefined
+    endPatrol(this)
+  }
+
+  /** True if the path leads to another file than before, which has no header yet. */
+  async follow(): Promise<boolean> {
+    const isNew = await this.file.follow()
+    if (isNew) this.#forgetContents()
+    return isNew
+  }
+
+  inspect(): boolean {
+    if (!this.lane.idle) return false
+    if (this.file.isOpen && this.file.isKept) this.lane.run(() => this.watch(this.#letGoIfGone()))
+    return true
+  }
+
+  /** Reports an operation on the file that hangs. */
+  watch<T>(operation: Promise<T>): Promise<T> {
+    return this.outage.watch(this.#status, this.file.path, operation)
+  }
+
+  /** Lets go of the descriptor. The next `follow` opens `nextPath`. */
+  async closeFile(nextPath?: string): Promise<void> {
+    const { path } = this.file
+    await this.file.close(nextPath).catch((error) => {
+      this.#status.error(`the last events may be missing from ${path}: ${explain(error)}`, 'E_WRITE')
+    })
+  }
+
+  async #letGoIfGone(): Promise<void> {
+    if (await this.file.isInPlace()) return
+    this.#forgetContents()
+    await this.closeFile()
+  }
+
+  #forgetContents(): void {
+    this.author = undefined
+    this.owed = NOTHING
+  }
+}
+
+function withinTimeout(operation: Promise<unknown>): Promise<void> {
+  return new Promise((resolve, reject) => {
+    const timer = setTimeout(
+      () => reject(Object.assign(new Error('timed out'), { code: 'ETIMEDOUT' })),
+      OPEN_TIMEOUT_MS,
+    )
+    operation.then(() => resolve(), reject).finally(() => clearTimeout(timer))
+  })
+}
