@@ -180,6 +180,10 @@ t.test('with <sync>, a batch whose fsync fails is written again, once, before th
     const out = openAppender(${JSON.stringify(fileXml(file, '<sync>true</sync>'))})
     await out.log('one', 'two')
     console.log(calls, out.context.statuses.length)`
-  t.equal((await run(process.execPath, ['--input-type=module', '-e', script])).stdout, '2 2\n')
+  t.equal(
+    (await run(process.execPath, ['--input-type=module', '-e', script])).stdout,
+    '3 2\n',
+    'the file twice, and its folder',
+  )
   t.equal(textOf(file), 'one\ntwo\n')
 })

@@ -28,7 +28,7 @@ t.test('a write that gets no answer is reported, and goes on without a gap', LIN
   const pipe = pipeIn(scratch(), 'app.log')
   const out = openAppender(fileXml(pipe.path))
   for (let number = 0; number < MANY; number++) out.add(`event ${number}`)
-  await until(() => out.appender.problem, 30_000)
+  await until(() => out.appender.problem)
   t.match(out.appender.problem, /app\.log: it does not answer/)
   await until(() => pipe.read().length >= numbered(MANY).length)
   await out.close()
