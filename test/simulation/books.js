@@ -15,14 +15,14 @@ export function audit({ logs, clients, droppedBy, tears, strays, touched }) {
     ...touched.map((name) => `${name} is not the daemon's to change, and was changed or deleted`),
     ...strays.map((name) => `${name} was left in the folder`),
   ]
-  const written = new Set()
+  const written = new Map()
   for (const [log, files] of Object.entries(logs)) {
     const [kept, taken] = [linesIn(files.kept), linesIn(files.taken)]
     findings.push(...auditLines(log, [...kept, ...taken], clients, tears.all + (tears[log] ?? 0)))
     for (const client of clients) {
       const sequences = [numbersIn(kept, client), numbersIn(taken, client)]
       findings.push(...auditRepeats(log, client, sequences.flat()), ...auditOrder(log, client, sequences))
-      for (const number of sequences.flat()) written.add(`${log} ${client.name} ${number}`)
+      written.set(`${log} ${client.name}`, new Set(sequences.flat()))
     }
   }
   return [...findings, ...auditLosses(clients, droppedBy, written)]
@@ -35,7 +35,7 @@ function* auditLines(log, lines, clients, excusedTears) {
     Object.values(APPENDERS).some((logOf) => logOf(client, number) === log)
   const alien = lines.find(({ text, event }) => (event ? !belongs(event) : !isTorn(text)))
   if (alien) yield `${log} has a line that nobody sent there: "${alien.text.replace(/\.{4,}/g, '…')}"`
-  const torn = lines.filter(({ text }) => isTorn(text)).length
+  const torn = lines.filter(({ text, event }) => !event && isTorn(text)).length
   if (torn > excusedTears) yield `${log} has ${torn} unfinished lines, of which mishaps explain ${excusedTears}`
 }
 
@@ -64,7 +64,7 @@ function* auditLosses(clients, droppedBy, written) {
   for (const client of clients) {
     const lost = []
     for (let number = 0; number < client.appended; number++) {
-      const has = (appender) => written.has(`${APPENDERS[appender](client.name, number)} ${client.name} ${number}`)
+      const has = (appender) => written.get(`${APPENDERS[appender](client.name, number)} ${client.name}`)?.has(number)
       const lacking = appenders.filter((appender) => !has(appender))
       if (lacking.length === appenders.length) lost.push(number)
       else for (const appender of lacking) gaps.get(appender).push({ client, number })
@@ -89,11 +89,12 @@ function* auditDrops({ name, dropped, oversized, mayDrop }, lost) {
 }
 
 const linesIn = (texts) =>
-  texts.flatMap((text) => text.match(/.*\n|.+/g) ?? []).map((line) => lineOfText(line.replace('\n', '')))
+  texts
+    .flatMap((text) => (text === '' ? [] : text.replace(/\n$/, '').split('\n')))
+    .map((text) => ({ text, event: eventOf(text) }))
 
-const lineOfText = (text) => ({ text, event: eventOf(text) })
-
-const numbersIn = (lines, { name }) => lines.flatMap(({ event }) => (event?.client === name ? event.number : []))
+const numbersIn = (lines, { name }) =>
+  lines.filter(({ event }) => event?.client === name).map(({ event }) => event.number)
 
 const covering = (ranges, number) => ranges.filter(({ from, to }) => from <= number && number < to).length
 

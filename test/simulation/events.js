@@ -21,13 +21,17 @@ export const isTorn = (line) => START_OF_LINE.test(line)
 /** No two clients share a sifted log, so one that is stuck has no reason to hold up the other client. */
 export const siftedName = (client, number) => `sifted-${client}-${number % SIFTED_PER_CLIENT}`
 
+/** What makes an MDC too large, or too long. */
 const EXCESS = {
-  size: { mdc: { excess: 'x'.repeat(3 * LIMITS.maxEventSize) } },
-  length: { arguments: Array(2 * LIMITS.maxCollectionLength).fill('x') },
+  size: { excess: 'x'.repeat(3 * LIMITS.maxEventSize) },
+  length: Object.fromEntries(
+    Array(2 * LIMITS.maxCollectionLength)
+      .fill('x')
+      .entries(),
+  ),
 }
 
 /** With `limit`, the event is past that one, and would still print as any other. */
 export function entryOf(client, number, limit) {
-  const excess = EXCESS[limit]
-  return { ...excess, message: lineOf(client, number), mdc: { ...excess?.mdc, log: siftedName(client, number) } }
+  return { message: lineOf(client, number), mdc: { ...EXCESS[limit], log: siftedName(client, number) } }
 }

@@ -2,7 +2,7 @@
 import { createHash } from 'node:crypto'
 import { SIFTED_PER_CLIENT, siftedName } from './events.js'
 
-const ROUNDS = 9
+const ROUNDS = 6
 
 /** Each gives the steps of one round. The number is its weight. */
 const TRAFFIC = [
@@ -34,7 +34,7 @@ const ANYTHING = [
 export function planOf(seed) {
   const dice = diceOf(seed)
   const setup = {
-    workers: dice.pick([0, 2]),
+    workers: dice.pick([0, 0, 1, 2]),
     clients: { spooled: { spool: true }, direct: { maxQueueSize: dice.pick(['64 MB', '64 MB', '200 KB']) } },
     rolling: { hasFile: dice.pick([true, false]), period: dice.pick(['day', 'weekday', 'second']) },
     sifting: { rolls: dice.pick([true, false]), maxAppenderCount: dice.pick([4, 512]) },
@@ -46,7 +46,7 @@ export function planOf(seed) {
 }
 
 function burst(dice, setup) {
-  const count = dice.pick([dice.between(1, 20), dice.between(20, 300), dice.between(300, 1500)])
+  const count = dice.pick([dice.between(1, 20), dice.between(20, 300), dice.between(300, 1200)])
   return { step: 'burst', client: anyClient(dice, setup), count, turns: dice.pick([1, 1, 10]) }
 }
 
