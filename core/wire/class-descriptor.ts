@@ -1,6 +1,7 @@
 import { SC_BLOCK_DATA, SC_EXTERNALIZABLE, SC_WRITE_METHOD } from './grammar.js'
+import { STEP_COST } from './handles.js'
 import { JavaClass, Step } from './java-values.js'
-import { corrupt, overLimit } from './limits.js'
+import { corrupt } from './limits.js'
 import { completeClass, PRIMITIVE_SIZE, skipAnnotation } from './objects.js'
 import { MORE_BYTES, NEXT_VALUE, type Reading, type Source } from './reading.js'
 
@@ -47,10 +48,11 @@ export function* readProxyDescriptor(source: Source): Reading {
   const type = source.remember(new JavaClass('a dynamic proxy'))
   while (!input.has(4)) yield MORE_BYTES
   let interfaces = input.intAt(0)
-  if (interfaces > source.limits.maxCollectionLength) throw overLimit('maxCollectionLength', source.limits)
+  source.budget.check('maxCollectionLength', interfaces)
   for (input.skip(4); interfaces > 0; interfaces--) {
     while (!input.has(2) || !input.has(2 + input.shortAt(0))) yield MORE_BYTES
     input.skip(2 + input.shortAt(0))
+    source.expect(0)
   }
   yield* readParent(source, type)
   return define(source, type, type.parent?.steps ?? [], type.parent?.fieldNames ?? [])
@@ -68,7 +70,7 @@ function define(source: Source, type: JavaClass, steps: readonly number[], names
   if (steps.length > MAX_STEPS || ancestors > MAX_ANCESTORS) {
     throw corrupt(`${type.name} has more fields or ancestors than any real class`)
   }
-  source.charge(48 * steps.length)
+  source.budget.charge(STEP_COST * steps.length)
   type.steps = steps
   type.fieldNames = names
   return type

@@ -1,5 +1,5 @@
 // The serial forms of the JDK's maps and lists.
-import { JavaObject, type JavaValue } from './java-values.js'
+import { intact, JavaObject, type JavaValue } from './java-values.js'
 
 const inJavaUtil = (...names: string[]) => new Set(names.map((name) => `java.util.${name}`))
 
@@ -69,6 +69,7 @@ export function elementsOf(value: JavaValue): readonly JavaValue[] | undefined {
 
 /** A string, boxed primitive or enum constant as text. Maps that lost their generic type hold those too. */
 export function scalarText(value: JavaValue): string | undefined {
-  const plain = value instanceof JavaObject && value.type.name.startsWith('java.lang.') ? value.field('value') : value
+  const plain =
+    value instanceof JavaObject && value.type.name.startsWith('java.lang.') ? value.field('value') : intact(value)
   return typeof plain === 'object' ? undefined : String(plain)
 }

@@ -1,6 +1,7 @@
 import { TlslogdError } from '../errors.js'
 import type { LogEvent, Peer } from '../event/event.js'
 import { EventBuilder } from './event-builder.js'
+import { DiscardedValueError, type JavaValue } from './java-values.js'
 import { DEFAULT_STREAM_LIMITS, type StreamLimits } from './limits.js'
 import { ObjectStream } from './object-stream.js'
 
@@ -10,18 +11,25 @@ export interface DecoderOptions {
   readonly peer?: Peer | null
   /** Told, once each, of the parts of events that could not be read. */
   readonly warn?: (text: string) => void
-  /** Told of each event that was past a limit, once `next` has read past it and before it gives a later one. */
+  /**
+   * Told of each event that was past a limit, once `next` has read past it and before it gives a later one. Without
+   * this, `next` throws the cause, so that no event goes missing unnoticed.
+   */
   readonly skipped?: (cause: TlslogdError) => void
 }
 
 const MAX_WARNINGS = 20
+/** Shedding that leaves more than this part of the memory has not helped. */
+const RELIEF = 0.75
 
 /** Bytes in, events out, for one stream. After it has thrown, a decoder is of no further use. */
 export class EventDecoder {
   readonly #stream: ObjectStream
   readonly #builder: EventBuilder
+  readonly #skipped: DecoderOptions['skipped']
 
-  constructor({ limits = DEFAULT_STREAM_LIMITS, peer = null, warn }: DecoderOptions = {}) {
+  constructor({ limits = DEFAULT_STREAM_LIMITS, peer = null, warn, skipped }: DecoderOptions = {}) {
+    this.#skipped = skipped
     const warned = new Set<string>()
     this.#stream = new ObjectStream(limits)
     const warnOnce = (text: string) => {
@@ -30,11 +38,11 @@ export class EventDecoder {
       warned.add(short)
       warn?.(short)
     }
-    this.#builder = new EventBuilder(limits, peer, warnOnce, (bytes) => this.#stream.charge(bytes))
+    this.#builder = new EventBuilder(limits, peer, warnOnce, (bytes) => this.#stream.budget.count(bytes))
   }
 
   set limits(limits: StreamLimits) {
-    this.#stream.limits = limits
+    this.#stream.budget.limits = limits
     this.#builder.limits = limits
   }
 
@@ -45,7 +53,7 @@ export class EventDecoder {
 
   /** An estimate, in bytes, of all that the decoder holds. */
   get memory(): number {
-    return this.#stream.retained + this.#stream.input.capacity
+    return this.#stream.budget.retained + this.#stream.input.capacity
   }
 
   /** Once `next` has given undefined: whether an event has begun and not ended. */
@@ -60,15 +68,30 @@ export class EventDecoder {
 
   /** The next whole event, or undefined until more bytes come. */
   next(): LogEvent | undefined {
-    const value = this.#stream.read()
-    if (value !== undefined) return this.#builder.build(value)
+    for (let value = this.#stream.read(); value !== undefined; value = this.#stream.read()) {
+      const result = this.#stream.budget.fault ?? this.#build(value)
+      if (!(result instanceof TlslogdError)) return result
+      if (!this.#skipped) throw result
+      this.#skipped(result)
+    }
     this.#stream.input.trim()
     return undefined
   }
 
-  /** Gives up the event that is being read, to free its memory. False if there is none, or it is given up already. */
-  shed(_cause: TlslogdError): boolean {
-    return false
+  /**
+   * Frees memory. What earlier large events left behind goes first, and the event that is being read is given up if it
+   * holds most. False if there is no such event to give up, and little else to free.
+   */
+  shed(cause: TlslogdError): boolean {
+    const stream = this.#stream
+    const { budget, input } = stream
+    const before = this.memory
+    const own = budget.retainedByEvent + (stream.awaitedString > 0 ? input.capacity : 0)
+    const givesUp = stream.midObject && !budget.fault && own > before / 2
+    if (givesUp) stream.giveUp(cause)
+    budget.thin(Math.min(before, budget.limits.maxRetainedSize), cause)
+    input.trim()
+    return givesUp || this.memory < RELIEF * before
   }
 
   /** Call when the input has ended and `next` has given undefined. */
@@ -78,5 +101,17 @@ export class EventDecoder {
       'E_STREAM_TRUNCATED',
       'the stream ended in the middle of an event, which is lost; stop the LoggerContext before the application exits',
     )
+  }
+
+  /** The event, or why it is skipped. */
+  #build(value: JavaValue): LogEvent | TlslogdError {
+    try {
+      return this.#builder.build(value)
+    } catch (error) {
+      if (error instanceof TlslogdError && error.code === 'E_LIMIT') return error
+      if (!(error instanceof DiscardedValueError)) throw error
+      const reason = this.#stream.budget.discardedFor?.message
+      return new TlslogdError('E_LIMIT', `it repeats a value that was discarded because ${reason}`)
+    }
   }
 }

@@ -1,10 +1,14 @@
+import { formatSize } from '../text/quantities.js'
 import type { WrittenClass } from './encoder-classes.js'
 import * as grammar from './grammar.js'
+import { LARGEST_EVENT_SIZE } from './limits.js'
 
 const { TC_NULL, TC_REFERENCE, TC_STRING, TC_LONGSTRING, TC_OBJECT, TC_ARRAY, TC_ENDBLOCKDATA, FIRST_HANDLE } = grammar
 
 const FIRST_CAPACITY = 4096
 const KEPT_CAPACITY = 256 * 1024
+/** Room for the largest event that a server can take, and for the events before it in its run. */
+const MAX_CAPACITY = LARGEST_EVENT_SIZE + 2 ** 20
 const MAX_SHORT_STRING = 0xffff
 /** From here on, a call into Node is faster than a loop in JavaScript. */
 const LONG_TEXT = 100
@@ -156,9 +160,18 @@ export class ObjectOutput {
   /** Gives the offset of so many new bytes. It may replace the buffer. */
   #claim(length: number): number {
     const at = this.size
-    if (at + length > this.#bytes.length) this.#resize(Math.max(2 * this.#bytes.length, at + length))
+    if (at + length > this.#bytes.length) this.#grow(at + length)
     this.size = at + length
     return at
+  }
+
+  #grow(needed: number): void {
+    if (needed > MAX_CAPACITY) {
+      throw new RangeError(
+        `it is larger than ${formatSize(LARGEST_EVENT_SIZE)}, which no server takes; log less in one event`,
+      )
+    }
+    this.#resize(Math.min(MAX_CAPACITY, Math.max(2 * this.#bytes.length, needed)))
   }
 
   #resize(capacity: number): void {

@@ -17,6 +17,8 @@ export interface Run {
 
 /** Large enough to spread the class descriptors thin, and small enough for a receiver's handle table. */
 const FULL_RUN_SIZE = 64 * 1024
+/** Deeper than any server can be set to take, and shallow enough for a queue to read its own runs back. */
+const MAX_DEPTH = 1500
 const DEFAULT_LOAD_FACTOR_BITS = 0x3f400000
 const ORIGIN = /^(?:([^/]+)\/)?(.*)\/$/s
 
@@ -73,14 +75,14 @@ export class EventEncoder {
       out.null()
       out.null()
     } else {
-      this.#marker(markers[0] as Marker)
-      this.#markers(markers)
+      this.#marker(markers[0] as Marker, 1)
+      this.#markers(markers, 1)
     }
     if (!haveSameEntries(event.mdc, this.#lastMdc)) this.#lastMdc = event.mdc
     this.#map(this.#lastMdc)
     out.sharedString(event.message)
     out.sharedString(event.threadName)
-    this.#throwable(event.throwable)
+    this.#throwable(event.throwable, 1)
     out.blockData(8)
     out.int(RANK[event.level])
     out.int(values === null ? -1 : values.length)
@@ -114,40 +116,42 @@ export class EventEncoder {
     out.end()
   }
 
-  #marker(marker: Marker): void {
+  #marker(marker: Marker, depth: number): void {
+    checkDepth(depth)
     if (this.#out.reference(marker)) return
     this.#out.object(classes.MARKER, marker)
     this.#out.sharedString(marker.name)
-    this.#markers(marker.references)
+    this.#markers(marker.references, depth + 1)
   }
 
-  #markers(markers: readonly Marker[]): void {
+  #markers(markers: readonly Marker[], depth: number): void {
     const out = this.#out
     out.object(classes.ARRAY_LIST)
     out.int(markers.length)
     out.blockData(4)
     out.int(markers.length)
-    for (const marker of markers) this.#marker(marker)
+    for (const marker of markers) this.#marker(marker, depth + 1)
     out.end()
   }
 
-  #throwable(throwable: Throwable | null): void {
+  #throwable(throwable: Throwable | null, depth: number): void {
     const out = this.#out
     if (throwable === null) {
       out.null()
       return
     }
+    checkDepth(depth)
     out.object(classes.THROWABLE)
     out.int(throwable.commonFrames)
     out.byte(Number(throwable.cyclic))
-    this.#throwable(throwable.cause)
+    this.#throwable(throwable.cause, depth + 1)
     out.sharedString(throwable.className)
     out.sharedString(throwable.message)
     out.sharedString(throwable.overridingMessage)
     out.array(classes.STEPS, throwable.frames.length)
     for (const frame of throwable.frames) this.#step(frame)
     out.array(classes.THROWABLES, throwable.suppressed.length)
-    for (const suppressed of throwable.suppressed) this.#throwable(suppressed)
+    for (const suppressed of throwable.suppressed) this.#throwable(suppressed, depth + 2)
   }
 
   #step(frame: StackFrame): void {
@@ -180,6 +184,12 @@ export class EventEncoder {
     out.sharedString(methodName)
     out.sharedString(parts?.[2] || null)
   }
+}
+
+/** `depth` counts objects as a reader does, so a list or an array is a level too. */
+function checkDepth(depth: number): void {
+  if (depth > MAX_DEPTH)
+    throw new RangeError(`it nests more than ${MAX_DEPTH} deep; shorten its chain of causes or markers`)
 }
 
 function haveSameEntries(one: StringMap, other: StringMap): boolean {

@@ -14,7 +14,7 @@ import type { Packaging, StackFrame, Throwable } from '../event/throwable.js'
 import { elementsOf, entriesOf, isHashMap, scalarText } from './collections.js'
 import { NULL_ARGUMENT } from './grammar.js'
 import { sortAsReceiver } from './hash-order.js'
-import { JavaObject, type JavaValue } from './java-values.js'
+import { intact, JavaObject, type JavaValue } from './java-values.js'
 import { corrupt, overLimit, type StreamLimits } from './limits.js'
 import { contextSlots, elementSlots, eventSlots, originOf, stepSlots, throwableSlots } from './logback-classes.js'
 
@@ -45,10 +45,13 @@ export class EventBuilder {
   }
 
   build(value: JavaValue): LogEvent {
+    intact(value)
     if (!(value instanceof JavaObject)) throw corrupt('the stream holds a value that is no logging event')
     const slots = this.#slots(value, eventSlots)
     if (slots.loggerName < 0 || value.blockLength < 8) throw corrupt(`${value.type.name} is no LoggingEventVO`)
     this.weight = 4 * PART_WEIGHT
+    // An event that was past a limit may have been left half built.
+    if (this.#enclosing.size > 0) this.#enclosing.clear()
     const timestamp = clampTime(numberOf(value.at(slots.timestamp)))
     const nanoseconds = value.at(slots.nanoseconds)
     const marker = value.at(slots.marker)
@@ -92,6 +95,7 @@ export class EventBuilder {
     const entries = entriesOf(object)
     if (!entries) this.#warn(`a map of the unknown class ${object.type.name} is left out; copy it into a HashMap`)
     if (!entries?.length) return EMPTY_MAP
+    entries.forEach(intact)
     this.#charge((ENTRY_COST * entries.length) / 2)
     const pairs: [string, string | null][] = []
     for (let at = 0; at + 1 < entries.length; at += 2) {
@@ -204,6 +208,7 @@ export class EventBuilder {
     const elements = elementsOf(value)
     if (!elements) this.#warn(`${what} in an unknown kind of list are left out; use an ArrayList`)
     this.#weigh((PART_WEIGHT + this.#enclosing.size) * (elements?.length ?? 0))
+    elements?.forEach(intact)
     return elements ?? NONE
   }
 

@@ -9,6 +9,8 @@ export class Input {
   #end = 0
   /** The place in the stream of the buffer's first byte. */
   #base = 0
+  /** Bytes that were discarded before they came. */
+  #unwanted = 0
 
   get position(): number {
     return this.#base + this.#at
@@ -23,7 +25,9 @@ export class Input {
   }
 
   /** Copies the chunk. Room doubles, so a large value costs the same however slowly it comes. */
-  push(chunk: Uint8Array): void {
+  push(bytes: Uint8Array): void {
+    const chunk = this.#unwanted === 0 ? bytes : bytes.subarray(this.#unwanted)
+    this.#unwanted -= bytes.length - chunk.length
     if (this.#end + chunk.length > this.#bytes.length) this.#move(2 * this.available + chunk.length)
     this.#bytes.set(chunk, this.#end)
     this.#end += chunk.length
@@ -40,6 +44,14 @@ export class Input {
 
   skip(count: number): void {
     this.#at += count
+  }
+
+  /** Skips bytes without waiting for them: those that have yet to come are never stored. */
+  discard(count: number): void {
+    const here = Math.min(count, this.available)
+    this.#at += here
+    this.#base += count - here
+    this.#unwanted += count - here
   }
 
   byteAt(offset: number): number {

@@ -1,6 +1,23 @@
 // What an object stream holds, as plain data. A class name here is only ever compared, never loaded.
 
-export type JavaValue = null | boolean | number | string | JavaValue[] | JavaObject | JavaClass
+/** Stands where a value was that a limit did not let us keep. */
+export const DISCARDED = Symbol('discarded')
+
+export type JavaValue = null | boolean | number | string | JavaValue[] | JavaObject | JavaClass | typeof DISCARDED
+
+/** Thrown by whatever needs a discarded value, so that no event is made with a part missing. */
+export class DiscardedValueError extends Error {}
+
+export function intact(value: JavaValue): JavaValue {
+  if (value === DISCARDED) throw new DiscardedValueError()
+  return value
+}
+
+/** Leaves a mark in place of the elements, so that the collection is not taken for an empty one. */
+export function discardElements(elements: JavaValue[]): void {
+  elements.length = 0
+  elements.push(DISCARDED)
+}
 
 /** One thing to read for an object: a field, by its type code, or the data that a class's `writeObject` added. */
 export const Step = {
@@ -50,6 +67,8 @@ export class JavaObject {
   annotations = 0
   /** The objects that the first `writeObject` in the hierarchy added: a map's entries, an event's arguments. */
   readonly written: JavaValue[] = []
+  /** How many it added, whether they were kept or not. */
+  writtenCount = 0
   /** The first eight bytes of block data that it added, as two ints: an event's level and argument count. */
   firstInt = 0
   secondInt = 0
@@ -64,7 +83,7 @@ export class JavaObject {
 
   /** The value at a position that `slotsOf` gave. */
   at(slot: number): JavaValue {
-    return slot < 0 ? null : (this.values[slot] ?? null)
+    return slot < 0 ? null : intact(this.values[slot] ?? null)
   }
 
   /** For the small classes of the JDK and SLF4J. A class with very many fields is none of them, and is not searched. */

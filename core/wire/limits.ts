@@ -20,11 +20,18 @@ export const DEFAULT_STREAM_LIMITS: StreamLimits = {
   maxRetainedSize: 256 * 2 ** 20,
 }
 
+/** An event up to this many times a limit is read past. Beyond that, the stream is given up. */
+export const TOLERANCE = 16
+
+/** The most that `maxEventSize` can be set to. A larger event would outgrow a JavaScript string in a layout. */
+export const LARGEST_EVENT_SIZE = 128 * 2 ** 20
+
 const BREACHES: Record<keyof StreamLimits, (limit: number) => string> = {
   maxEventSize: (limit) => `an event is larger than ${formatSize(limit)}; log less in one event`,
   maxDepth: (limit) => `an event nests more than ${limit} deep; shorten its chain of causes or markers`,
   maxCollectionLength: (limit) => `an array or map has more than ${limit} elements; log fewer`,
-  maxRetainedSize: (limit) => `the stream holds more than ${formatSize(limit)} without a reset; reset it more often`,
+  maxRetainedSize: (limit) =>
+    `the events since the stream's last reset hold more than ${formatSize(limit)}; log less in one event`,
 }
 
 export const overLimit = (name: keyof StreamLimits, limits: StreamLimits): TlslogdError =>

@@ -1,9 +1,11 @@
 import { TlslogdError } from '../errors.js'
+import { Budget } from './budget.js'
 import { readClassDescriptor, readProxyDescriptor } from './class-descriptor.js'
 import * as grammar from './grammar.js'
+import { emptyOfObjects, HANDLE_COST } from './handles.js'
 import { Input } from './input.js'
-import { JavaObject, type JavaValue } from './java-values.js'
-import { corrupt, overLimit, type StreamLimits } from './limits.js'
+import { DISCARDED, JavaObject, type JavaValue } from './java-values.js'
+import { corrupt, type StreamLimits } from './limits.js'
 import { readArray, readClassObject, readEnum, readObject } from './objects.js'
 import { MORE_BYTES, NEXT_VALUE, type Reading, type Source } from './reading.js'
 
@@ -18,30 +20,25 @@ const COMPOSITES = new Map<number, (source: Source) => Reading>([
   [grammar.TC_PROXYCLASSDESC, readProxyDescriptor],
 ])
 
-/** About what the heap spends on an entry of the handle table, beyond its bytes on the wire. */
-const HANDLE_COST = 160
-
-/** V8 takes `[]` for an array of integers, and discards the decoder's optimised code when a new stream's proves not. */
-const emptyOfObjects = <T>(): T[] => [null as T].slice(1)
+/** An event that is given up keeps its strings up to this size, since later events may refer to them. */
+const KEPT_STRING_SIZE = 0xffff
 
 /**
  * Reads a Java object stream that may be cut at any byte. Each value that is still open is a suspended generator on
- * an explicit stack, so no byte is read twice and no nesting reaches the call stack.
+ * an explicit stack, so no byte is read twice and no nesting reaches the call stack. An event that is past a limit is
+ * read to its end like any other, since only the grammar tells where that is, and the sender numbers all its values.
  */
 export class ObjectStream implements Source {
   readonly input = new Input()
-  limits: StreamLimits
+  readonly budget: Budget
   readonly #open = emptyOfObjects<Reading>()
-  #handles = emptyOfObjects<JavaValue>()
-  #awaitsBytes = false
+  /** What the innermost reader waits for: a value, bytes, or the stand-in for a string that was passed over. */
+  #awaits: 'value' | 'bytes' | 'discarded' = 'value'
   #sawHeader = false
   #aborted = false
-  #valueStart = 0
-  #resetAt = 0
-  #overhead = 0
 
   constructor(limits: StreamLimits) {
-    this.limits = limits
+    this.budget = new Budget(this.input, limits)
   }
 
   /** Whether a part of the header or of a value has come, and the rest has not. */
@@ -49,9 +46,26 @@ export class ObjectStream implements Source {
     return this.#open.length > 0 || this.input.available > 0
   }
 
-  /** An estimate of the memory that the handle table holds. */
-  get retained(): number {
-    return this.input.position - this.#resetAt + this.#overhead
+  /** Whether an object has begun and not ended. */
+  get midObject(): boolean {
+    return this.#open.length > 0
+  }
+
+  /** The bytes, with its tag and length, of the long string whose end the open object waits for. Otherwise 0. */
+  get awaitedString(): number {
+    const { input } = this
+    if (!this.midObject || this.#awaits !== 'value' || !input.has(9) || input.byteAt(0) !== TC_LONGSTRING) return 0
+    const length = input.longAt(1)
+    return length > KEPT_STRING_SIZE && length <= this.budget.limits.maxEventSize ? 9 + length : 0
+  }
+
+  /** Gives up the open object, and lets go of a long string that has begun. */
+  giveUp(cause: TlslogdError): void {
+    this.budget.giveUp(cause)
+    const bytes = this.awaitedString
+    if (bytes === 0) return
+    this.budget.pass(bytes)
+    this.#awaits = 'discarded'
   }
 
   /** The next top-level value, or undefined until more bytes come. */
@@ -71,7 +85,7 @@ export class ObjectStream implements Source {
         return null
       case TC_REFERENCE: {
         if (!input.has(5)) return undefined
-        const value = this.#handles[input.intAt(1) - FIRST_HANDLE]
+        const value = this.budget.handles.get(input.intAt(1) - FIRST_HANDLE)
         if (value === undefined) throw corrupt(`byte ${input.position} refers to an object that was never sent`)
         input.skip(5)
         return value
@@ -86,28 +100,23 @@ export class ObjectStream implements Source {
   }
 
   remember<T extends JavaValue>(value: T): T {
-    this.#handles.push(value)
-    this.charge(HANDLE_COST)
+    // The charge may thin the table, which would discard a value that nothing points to yet.
+    this.budget.charge(HANDLE_COST)
+    this.budget.handles.add(value)
     return value
-  }
-
-  charge(bytes: number): void {
-    this.#overhead += bytes
-    if (this.retained > this.limits.maxRetainedSize) throw overLimit('maxRetainedSize', this.limits)
   }
 
   expect(bytes: number): void {
     if (bytes < 0) throw corrupt(`byte ${this.input.position} declares a negative length`)
-    if (this.input.position - this.#valueStart + bytes > this.limits.maxEventSize) {
-      throw overLimit('maxEventSize', this.limits)
-    }
+    this.budget.expect(bytes)
   }
 
   #run(): JavaValue | undefined {
     const open = this.#open
     for (;;) {
       let value: JavaValue | undefined = null
-      if (!this.#awaitsBytes) {
+      if (this.#awaits === 'discarded') value = this.remember(DISCARDED)
+      else if (this.#awaits === 'value') {
         if (open.length === 0) this.#skipResets()
         value = this.leaf()
         if (value === undefined && !this.#beginComposite()) return undefined
@@ -116,8 +125,8 @@ export class ObjectStream implements Source {
       for (let done = true; done; ) {
         if (open.length === 0) return value
         const step: IteratorResult<symbol, JavaValue> = (open[open.length - 1] as Reading).next(value ?? null)
-        this.#awaitsBytes = step.value === MORE_BYTES
-        if (this.#awaitsBytes) return undefined
+        this.#awaits = step.value === MORE_BYTES ? 'bytes' : 'value'
+        if (this.#awaits === 'bytes') return undefined
         done = step.done === true
         if (step.done) {
           open.pop()
@@ -135,7 +144,8 @@ export class ObjectStream implements Source {
     if (tag === TC_REFERENCE || tag === TC_STRING || tag === TC_LONGSTRING) return false
     const read = tag === TC_EXCEPTION && !this.#aborted ? this.#abort() : COMPOSITES.get(tag)
     if (!read) throw corrupt(`byte ${input.position} is 0x${tag.toString(16)}, which begins no Java object`)
-    if (this.#open.length >= this.limits.maxDepth) throw overLimit('maxDepth', this.limits)
+    this.budget.check('maxDepth', this.#open.length + 1)
+    this.expect(0)
     input.skip(1)
     this.#open.push(read(this))
     return true
@@ -145,12 +155,17 @@ export class ObjectStream implements Source {
   #abort(): (source: Source) => Reading {
     this.#aborted = true
     this.#open.length = 0
-    this.#handles = emptyOfObjects()
+    this.budget.reset()
+    this.budget.beginEvent()
     return readException
   }
 
-  #string(prefix: number, length: number): string | undefined {
+  #string(prefix: number, length: number): JavaValue | undefined {
     this.expect(length)
+    if (length > KEPT_STRING_SIZE && this.budget.fault) {
+      this.budget.pass(prefix + length)
+      return this.remember(DISCARDED)
+    }
     return this.input.has(prefix + length) ? this.remember(this.input.takeString(prefix, length)) : undefined
   }
 
@@ -158,11 +173,9 @@ export class ObjectStream implements Source {
     const { input } = this
     while (input.has(1) && input.byteAt(0) === TC_RESET) {
       input.skip(1)
-      this.#handles = emptyOfObjects()
-      this.#resetAt = input.position
-      this.#overhead = 0
+      this.budget.reset()
     }
-    this.#valueStart = input.position
+    this.budget.beginEvent()
   }
 
   #readHeader(): boolean {

@@ -1,11 +1,11 @@
 // The grammar's rules for objects, arrays and enum constants. Each begins just after its tag.
 import { TC_BLOCKDATA, TC_BLOCKDATALONG, TC_ENDBLOCKDATA } from './grammar.js'
+import { SLOT_COST } from './handles.js'
 import type { Input } from './input.js'
-import { JavaClass, JavaObject, type JavaValue, Step } from './java-values.js'
-import { corrupt, overLimit } from './limits.js'
+import { DISCARDED, discardElements, JavaClass, JavaObject, type JavaValue, Step } from './java-values.js'
+import { corrupt } from './limits.js'
 import { MORE_BYTES, NEXT_VALUE, type Reading, type Source } from './reading.js'
 
-const SLOT_COST = 16
 const KEPT_BLOCK_BYTES = 8
 
 /** Bytes by type code; 0 for a code that is no primitive's. */
@@ -34,12 +34,14 @@ const ANNOTATION_ONLY = Object.assign(new JavaClass(''), { steps: [Step.ANNOTATI
 /** Passes over what a stream's `annotateClass` added to a descriptor. */
 export function* skipAnnotation(source: Source): Reading<void> {
   const holder = new JavaObject(ANNOTATION_ONLY)
+  // Only an object's first annotation is kept.
+  holder.annotations = 1
   for (let need = fillObject(source, holder); need; need = fillObject(source, holder)) yield need
 }
 
 function beginObject(source: Source, type: JavaClass): JavaObject {
   const object = source.remember(new JavaObject(type))
-  source.charge(SLOT_COST * object.values.length)
+  source.budget.charge(SLOT_COST * object.values.length)
   return object
 }
 
@@ -93,10 +95,10 @@ function fillAnnotation(source: Source, object: JavaObject): symbol | undefined 
       if (!input.has(prefix)) break
       const length = tag === TC_BLOCKDATA ? input.byteAt(1) : input.intAt(1)
       source.expect(length)
-      if (!input.has(prefix + length)) break
       const kept = object.annotations > 0 ? 0 : Math.min(length, KEPT_BLOCK_BYTES - object.blockLength)
+      if (!input.has(prefix + kept)) break
       for (let at = 0; at < kept; at++) object.addBlockByte(input.byteAt(prefix + at))
-      input.skip(prefix + length)
+      source.budget.pass(prefix + length)
     } else {
       const value = source.leaf()
       if (value === undefined) return NEXT_VALUE
@@ -109,16 +111,24 @@ function fillAnnotation(source: Source, object: JavaObject): symbol | undefined 
 function addValue(source: Source, object: JavaObject, value: JavaValue): void {
   if ((object.type.steps as readonly number[])[object.step] === Step.OBJECT) object.values[object.step++] = value
   else if (object.annotations === 0) {
-    source.charge(SLOT_COST)
     // A map writes two objects for each entry, and some end with two nulls.
-    if (object.written.push(value) > 2 * source.limits.maxCollectionLength + 2) {
-      throw overLimit('maxCollectionLength', source.limits)
-    }
+    addElement(source, object.written, value, ++object.writtenCount / 2 - 1)
+  }
+}
+
+/** A collection that is too long, or has lost its first element, is of no use to any event and takes no more. */
+function addElement({ budget }: Source, elements: JavaValue[], value: JavaValue, length: number): void {
+  if (length > budget.limits.maxCollectionLength) {
+    budget.check('maxCollectionLength', length)
+    discardElements(elements)
+  } else if (elements.length === 0 || elements[0] !== DISCARDED) {
+    elements.push(value)
+    budget.charge(SLOT_COST)
   }
 }
 
 export function* readArray(source: Source): Reading {
-  const { input, limits } = source
+  const { input, budget } = source
   const type = completeClass(yield NEXT_VALUE)
   const array = source.remember<JavaValue[]>([])
   while (!input.has(4)) yield MORE_BYTES
@@ -128,16 +138,14 @@ export function* readArray(source: Source): Reading {
   const primitiveBytes = length * (PRIMITIVE_SIZE[type.name.charCodeAt(1)] ?? 0)
   if (primitiveBytes !== 0) {
     source.expect(primitiveBytes)
-    while (!input.has(primitiveBytes)) yield MORE_BYTES
-    input.skip(primitiveBytes)
+    budget.pass(primitiveBytes)
     return array
   }
-  if (length > limits.maxCollectionLength) throw overLimit('maxCollectionLength', limits)
+  budget.check('maxCollectionLength', length)
   source.expect(length)
-  while (array.length < length) {
+  for (let index = 0; index < length; index++) {
     const leaf = source.leaf()
-    array.push(leaf === undefined ? yield NEXT_VALUE : leaf)
-    source.charge(SLOT_COST)
+    addElement(source, array, leaf === undefined ? yield NEXT_VALUE : leaf, length)
   }
   return array
 }
@@ -147,7 +155,7 @@ const ENUM_CONSTANT = Object.assign(new JavaClass('java.lang.Enum'), { steps: [S
 export function* readEnum(source: Source): Reading {
   completeClass(yield NEXT_VALUE)
   const constant = source.remember(new JavaObject(ENUM_CONSTANT))
-  constant.values[0] = yield NEXT_VALUE
+  addValue(source, constant, yield NEXT_VALUE)
   return constant
 }
 

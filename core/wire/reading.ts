@@ -1,6 +1,6 @@
+import type { Budget } from './budget.js'
 import type { Input } from './input.js'
 import type { JavaValue } from './java-values.js'
-import type { StreamLimits } from './limits.js'
 
 /** Yielded to wait for input. */
 export const MORE_BYTES = Symbol('more bytes')
@@ -13,13 +13,11 @@ export type Reading<T = JavaValue> = Generator<symbol, T, JavaValue>
 /** What a rule may ask of the stream. */
 export interface Source {
   readonly input: Input
-  readonly limits: StreamLimits
+  readonly budget: Budget
   /** Takes the next value if it has no parts and is all here. This is the short cut past `yield NEXT_VALUE`. */
   leaf(): JavaValue | undefined
   /** Gives the value the next handle. */
   remember<T extends JavaValue>(value: T): T
-  /** Counts memory that is held until the next reset. */
-  charge(bytes: number): void
   /** Checks a declared length against the limit on an event's size, before its bytes come. */
   expect(bytes: number): void
 }

@@ -6,7 +6,7 @@ import type { LogEvent } from '../../core/event/event.js'
 import { eventJson } from '../../core/event/json.js'
 import type { StatusLog } from '../../core/status.js'
 import { escapeControls } from '../../core/text/controls.js'
-import { EventDecoder } from '../../core/wire/decoder.js'
+import { type DecoderOptions, EventDecoder } from '../../core/wire/decoder.js'
 import { DEFAULT_STREAM_LIMITS, type StreamLimits } from '../../core/wire/limits.js'
 import { loadConfiguration } from '../config/configuration.js'
 import { Counters } from '../counters.js'
@@ -48,8 +48,12 @@ async function replay(streams: string[], _options: unknown, command: Command): P
   let whole = true
   for (const stream of streams) {
     const status = log.reporter(stream)
+    const skipped = (cause: TlslogdError) => {
+      status.error(`dropped an event: ${cause.message}`, cause.code)
+      whole = false
+    }
     try {
-      await replayOne(stream, destination, status.warn)
+      await replayOne(stream, destination, { warn: status.warn, skipped })
     } catch (error) {
       if (error instanceof TlslogdError) status.error(error.message, error.code)
       else if (codeOf(error)) status.error(`cannot read it (${messageOf(error)}); check the path`, 'E_READ')
@@ -62,8 +66,8 @@ async function replay(streams: string[], _options: unknown, command: Command): P
   exitSoon(whole && written ? 0 : 1)
 }
 
-async function replayOne(stream: string, destination: Destination, warn: (text: string) => void): Promise<void> {
-  const decoder = new EventDecoder({ limits: destination.limits, warn })
+async function replayOne(stream: string, destination: Destination, reports: DecoderOptions): Promise<void> {
+  const decoder = new EventDecoder({ limits: destination.limits, ...reports })
   for await (const chunk of stream === '-' ? process.stdin : fs.createReadStream(stream)) {
     decoder.push(chunk)
     for (let event = decoder.next(); event; event = decoder.next()) {

@@ -1,7 +1,9 @@
+import assert from 'node:assert/strict'
 import fc from 'fast-check'
 import t from 'tap'
 import { TlslogdError } from '../../dist/core/errors.js'
 import { eventJson } from '../../dist/core/event/json.js'
+import { EventDecoder } from '../../dist/core/wire/decoder.js'
 import { PLAIN_SCOPE, patternLayout } from '../../dist/server/layouts/pattern/compile.js'
 import { decode } from '../support/decode.js'
 import { fuzzOptions } from '../support/fuzz.js'
@@ -78,4 +80,89 @@ t.test('any graph of well-formed objects, with any value in any field, gives eve
     holdsUp(java.stream([values[0]]), split)
   })
   t.doesNotThrow(() => fc.assert(property, fuzzOptions(2000)))
+})
+
+const TIGHT = { maxEventSize: 60_000, maxDepth: 12, maxCollectionLength: 200, maxRetainedSize: 4_000_000 }
+const CONTEXT = { name: 'ch.qos.logback.classic.spi.LoggerContextVO', fields: { name: 'L', propertyMap: 'L' } }
+const texts = (prefix, length) => Array.from({ length }, (_, n) => `${prefix} ${n}`)
+const chain = (depth, fields) =>
+  texts('cause', depth).reduce((cause, text) => java.throwable(text, { cause, ...fields }), null)
+
+/** What makes an event too large for `TIGHT`. Equal variants share their values, so they are sent as references. */
+const EXCESSES = [
+  (variant) => ({ message: `${variant}`.repeat(70_000) }),
+  (variant) => ({ args: texts(`${variant}`.repeat(9000), 8) }),
+  (variant) => ({ args: Array(10).fill(`${variant}`.repeat(9000)) }),
+  (variant) => ({ args: texts(variant, 1000) }),
+  (variant) => ({ callerDataArray: texts(variant, 300).map((name) => java.frame(name)) }),
+  (variant) => ({ mdcPropertyMap: java.map(texts('key', 300).map((key) => [key, `value ${variant}`])) }),
+  (variant) => ({ throwableProxy: chain(40, { stackTraceElementProxyArray: [java.frame(`class ${variant}`)] }) }),
+].flatMap((excess) => [excess(0), excess(1)])
+
+/** Events that share their names, context, maps and markers, whichever of them comes first. */
+function eventsOf(plans) {
+  const loggerContextVO = java.object(CONTEXT, { name: 'shop', propertyMap: java.map([['host', 'a']]) })
+  const maps = [0, 1, 2].map((n) => java.map([[`key ${n}`, `value ${n}`]]))
+  const markers = [null, java.marker('A'), java.marker('B', [java.marker('C')])]
+  return plans.map(({ excess, picks: [logger, thread, map, marker, depth] }, index) =>
+    java.event(`event ${index} {}`, {
+      loggerContextVO,
+      loggerName: `logger ${logger}`,
+      threadName: `thread ${thread}`,
+      mdcPropertyMap: maps[map],
+      marker: markers[marker],
+      throwableProxy: chain(depth, { stackTraceElementProxyArray: [java.frame(`class ${thread}`)] }),
+      args: [`argument ${logger}`],
+      ...excess,
+    }),
+  )
+}
+
+const plans = fc.array(
+  fc.record({
+    excess: fc.option(
+      fc.nat(EXCESSES.length - 1).map((at) => EXCESSES[at]),
+      { freq: 2 },
+    ),
+    picks: fc.array(fc.nat(2), { minLength: 5, maxLength: 5 }),
+  }),
+  { minLength: 1, maxLength: 10 },
+)
+
+t.test('a stream with oversized events, split anywhere, gives exactly the other events', async (t) => {
+  const property = fc.property(plans, sizes, (planned, split) => {
+    const events = eventsOf(planned)
+    const others = events.filter((_, index) => !planned[index].excess)
+    const result = decode(java.stream(events), { sizes: split, limits: TIGHT })
+    assert.ifError(result.error)
+    assert.deepEqual(result.events, decode(java.stream(others)).events)
+    assert.equal(result.skipped.length, events.length - others.length)
+  })
+  t.doesNotThrow(() => fc.assert(property, fuzzOptions(200)))
+})
+
+t.test('however short memory is, and whenever it is shed, each event is either right or counted', async (t) => {
+  const shortage = new TlslogdError('E_LIMIT', 'memory is short')
+  const room = fc.integer({ min: 30_000, max: 400_000 })
+  const property = fc.property(
+    plans,
+    sizes,
+    room,
+    fc.integer({ min: 20, max: 400 }),
+    (planned, split, maxRetainedSize, period) => {
+      const bytes = java.stream(eventsOf(planned))
+      const expected = decode(bytes).events
+      let taken = 0
+      const roomy = { maxEventSize: 2 ** 20, maxDepth: 100, maxCollectionLength: 2000, maxRetainedSize }
+      const decoder = new EventDecoder({ limits: roomy, skipped: () => taken++ })
+      for (let at = 0, piece = 0; at < bytes.length; at += split[piece++ % split.length]) {
+        decoder.push(bytes.subarray(at, at + split[piece % split.length]))
+        if (piece % period === 5) decoder.shed(shortage)
+        for (let event = decoder.next(); event; event = decoder.next()) assert.deepEqual(event, expected[taken++])
+      }
+      decoder.end()
+      assert.equal(taken, planned.length)
+    },
+  )
+  t.doesNotThrow(() => fc.assert(property, fuzzOptions(200)))
 })

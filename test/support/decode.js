@@ -1,12 +1,13 @@
 import { EventDecoder } from '../../dist/core/wire/decoder.js'
 import { DEFAULT_STREAM_LIMITS } from '../../dist/core/wire/limits.js'
 
-/** Decodes a whole stream, given in pieces of these sizes in turn. Gives the events, the warnings and any error. */
+/** Decodes a whole stream, given in pieces of these sizes in turn. Gives the events, the skips, the warnings and any error. */
 export function decode(bytes, { sizes = [bytes.length], limits = {} } = {}) {
-  const result = { events: [], warnings: [], error: undefined }
+  const result = { events: [], skipped: [], warnings: [], error: undefined }
   const decoder = new EventDecoder({
     limits: { ...DEFAULT_STREAM_LIMITS, ...limits },
     warn: (text) => result.warnings.push(text),
+    skipped: (cause) => result.skipped.push(cause),
   })
   try {
     for (let at = 0, piece = 0; at < bytes.length; piece++) {

@@ -22,17 +22,19 @@ const utf8 = new TextDecoder('utf-8', { fatal: true })
 /** An event that is faulty or over a limit does not cost the others in its message. */
 export function readMessage(payload: Uint8Array, limits: StreamLimits): Contents {
   const contents: Contents = { events: [], faults: [] }
+  let malformed = 0
   function attempt(step: () => void): void {
     try {
       step()
     } catch (error) {
       if (!(error instanceof TlslogdError)) throw error
       contents.faults.push(error)
+      if (error.code !== 'E_LIMIT') malformed++
     }
   }
   attempt(() => {
     for (const value of eventsIn(payload)) {
-      if (contents.faults.length === MAX_FAULTS) throw unfit('it', 'a list of events')
+      if (malformed === MAX_FAULTS) throw unfit('it', 'a list of events')
       const fields = new Fields(limits)
       attempt(() => contents.events.push({ event: readEvent(fields, value), weight: fields.weight }))
     }

@@ -109,6 +109,25 @@ t.test('texts on either side of the 64 KB of a short string survive', async (t) 
   }
 })
 
+t.test('the deepest event that is written can be read back, and a deeper one is refused', async (t) => {
+  const base = { className: 'E', message: null, overridingMessage: null, frames: [], commonFrames: 0, cyclic: false }
+  const chain = (length) => Array.from({ length }).reduce((cause) => ({ ...base, cause, suppressed: [] }), null)
+  const events = [createEvent({}), createEvent({ throwable: chain(1500) }), createEvent({})]
+  t.equal(restOf({ first: 0, ...encode(events) }, 1).count, 2)
+  t.throws(() => encode([createEvent({ throwable: chain(1501) })]), /nests more than 1500 deep/)
+})
+
+t.test('an event that no server could take is refused, and its run is not', async (t) => {
+  const encoder = new EventEncoder()
+  encoder.write(createEvent({ message: 'before' }))
+  const values = Array(130).fill('x'.repeat(2 ** 20))
+  t.throws(() => encoder.write(createEvent({ arguments: values })), /larger than 128 MB/)
+  t.strictSame(
+    decoded(encoder.take()).map(({ message }) => message),
+    ['before'],
+  )
+})
+
 t.test('an event that cannot be written leaves the earlier ones intact', async (t) => {
   const encoder = new EventEncoder()
   const marker = { name: 'deep', references: [] }

@@ -6,6 +6,7 @@ import { event, map, stream } from '../../support/streams.js'
 const cwd = scratch({
   'one.ser': stream([event('{} left', { args: ['3'], mdcPropertyMap: map([['user', 'ann']]) })]),
   'cut.ser': stream(['whole', 'half']).subarray(0, -5),
+  'large.ser': stream(['before', 'x'.repeat(17 * 2 ** 20), 'after']),
   'many.ser': stream(numbered('line', 20_000)),
 })
 
@@ -25,6 +26,12 @@ t.test('a faulty stream is named, and costs neither its earlier events nor the o
   const { code, stdout, stderr } = await tlslogd(args, { cwd, input: stream(['piped']) })
   t.same({ code, lines: linesOf(stdout) }, { code: 1, lines: ['whole', 'piped'] })
   t.match(linesOf(stderr), [/in cut\.ser .*\[E_STREAM_TRUNCATED\]/, /in absent\.ser .*\[E_READ\]/])
+})
+
+t.test('an event past a limit is reported, and costs no other', async (t) => {
+  const { code, stdout, stderr } = await tlslogd(['replay', '--pattern', '%msg%n', 'large.ser'], { cwd })
+  t.strictSame({ code, lines: linesOf(stdout) }, { code: 1, lines: ['before', 'after'] })
+  t.match(stderr, /in large\.ser .*dropped an event: .*<maxEventSize> \[E_LIMIT\]/)
 })
 
 t.test('a reader that leaves early is no error', async (t) => {

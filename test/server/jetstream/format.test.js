@@ -48,6 +48,12 @@ t.test('an event with a wrong value is left out, and its neighbours are read', a
   }
 })
 
+t.test('any number of events past a limit cost no other in their message', async (t) => {
+  const large = Array(1500).fill({ ...LEAST, message: 'x'.repeat(300) })
+  const { events, faults } = read(message(...large, LEAST), { maxEventSize: 300 })
+  t.strictSame([events.length, faults.length], [1, 1500])
+})
+
 t.test("the daemon's limits hold for each event", async (t) => {
   const faultOf = (fields, limits) => read(storedMessage([storedEvent(createEvent(fields))]), limits).faults[0]?.message
   const chain = throwable('a', { cause: throwable('b', { cause: throwable('c') }) })

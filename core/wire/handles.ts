@@ -1,0 +1,170 @@
+import { DISCARDED, discardElements, JavaClass, JavaObject, type JavaValue } from './java-values.js'
+
+/** About what the heap spends on an entry of the table, beyond its bytes on the wire. */
+export const HANDLE_COST = 160
+/** The same for a field or an element. */
+export const SLOT_COST = 16
+/** The same for a field in a class descriptor. */
+export const STEP_COST = 48
+
+/** So many of a large event's first values are tried for keeping, and so many elements of a collection. */
+const FIRST_VALUES = 64
+const FIRST_ELEMENTS = 512
+/** The event, its context and its maps are among this many of the outermost objects that are still being read. */
+const OUTERMOST = 8
+/** Equal strings can have any number of handles. A large event keeps this many. */
+const MAX_COPIES = 2
+
+/** V8 takes `[]` for an array of integers, and discards the decoder's optimised code when a new stream's proves not. */
+export const emptyOfObjects = <T>(): T[] => [null as T].slice(1)
+
+/** The values that one event added to the table, each with its number. */
+interface EventValues {
+  readonly numbers: number[]
+  readonly values: JavaValue[]
+  large: boolean
+}
+
+/** All that a sender may refer back to until its next reset, numbered from 0. */
+export class Handles {
+  /** The values since the table was last thinned, which begin with the number `#first`. */
+  #recent = emptyOfObjects<JavaValue>()
+  #first = 0
+  #older: Map<number, JavaValue> | undefined
+  /** The number at which each event begins. */
+  readonly #starts = [0]
+
+  /** Undefined for a number that was never given out. */
+  get(number: number): JavaValue | undefined {
+    if (number >= this.#first) return this.#recent[number - this.#first]
+    return number < 0 ? undefined : (this.#older?.get(number) ?? DISCARDED)
+  }
+
+  add(value: JavaValue): void {
+    this.#recent.push(value)
+  }
+
+  beginEvent(): void {
+    const next = this.#first + this.#recent.length
+    if (next !== this.#starts[this.#starts.length - 1]) this.#starts.push(next)
+  }
+
+  /**
+   * Discards the bulk of each large event, and gives the bytes that remain. What events share, such as names and the
+   * logger context, is small and lies near the top, so each keeps about `share` bytes from its top down.
+   */
+  thin(share: number, latest: 'spared' | 'thinned'): number {
+    const choice = new Choice()
+    const events = this.#byEvent()
+    for (const event of events.toReversed()) {
+      const { values } = event
+      const spared = latest === 'spared' && event === events.at(-1)
+      event.large = !spared && values.reduce((sum: number, value) => sum + costOf(value), 0) > share / 2
+      const tops = event.large
+        ? [...values.filter(isOpen).slice(0, OUTERMOST), ...values.slice(0, FIRST_VALUES)]
+        : values
+      choice.add(tops, spared ? Infinity : share)
+    }
+    const older = new Map<number, JavaValue>()
+    let remaining = 0
+    for (const { numbers, values, large } of events) {
+      const copies = new Map<JavaValue, number>()
+      for (const [index, value] of values.entries()) {
+        if (!choice.apply(value)) continue
+        if (large) copies.set(value, (copies.get(value) ?? 0) + 1)
+        if (typeof value === 'string' && (copies.get(value) ?? 0) > MAX_COPIES) continue
+        older.set(numbers[index] as number, value)
+        remaining += costOf(value)
+      }
+    }
+    this.#older = older
+    this.#first += this.#recent.length
+    this.#recent = emptyOfObjects()
+    return remaining
+  }
+
+  #byEvent(): EventValues[] {
+    const events = this.#starts.map((): EventValues => ({ numbers: [], values: [], large: false }))
+    let at = 0
+    const file = (value: JavaValue, number: number) => {
+      while (number >= (this.#starts[at + 1] ?? Infinity)) at++
+      events[at]?.numbers.push(number)
+      events[at]?.values.push(value)
+    }
+    this.#older?.forEach(file)
+    for (const [index, value] of this.#recent.entries()) file(value, this.#first + index)
+    return events
+  }
+}
+
+const isOpen = (value: JavaValue): boolean => value instanceof JavaObject && value.step < value.values.length
+
+function partsOf(value: JavaValue): (JavaValue | undefined)[][] {
+  if (value instanceof JavaObject) return [value.values, value.written]
+  return Array.isArray(value) ? [value] : []
+}
+
+function costOf(value: JavaValue): number {
+  if (typeof value === 'string') return HANDLE_COST + value.length
+  if (value instanceof JavaClass) {
+    return value.fieldNames.reduce((sum, name) => sum + STEP_COST + name.length, HANDLE_COST + value.name.length)
+  }
+  return partsOf(value).reduce((sum, parts) => sum + SLOT_COST * parts.length, HANDLE_COST)
+}
+
+/** Whether it is a value with a handle of its own, and one that may be discarded. */
+const isDiscardable = (value: JavaValue | undefined): value is JavaValue =>
+  typeof value === 'string' || value instanceof JavaObject || Array.isArray(value)
+
+/** The values that outlast one thinning. */
+class Choice {
+  readonly #kept = new Set<JavaValue>()
+  /** Each value's parts are looked at once, however many events refer to it. */
+  readonly #opened = new Set<JavaValue>()
+
+  /** Goes breadth first. No value may take more than half of what is left, so that small ones find room. */
+  add(tops: readonly JavaValue[], share: number): void {
+    const queue = new Set(tops.filter(isDiscardable))
+    const breadth = share === Infinity ? Infinity : FIRST_ELEMENTS
+    let left = share
+    for (const value of queue) {
+      if (this.#kept.has(value)) continue
+      if (left < 2 * HANDLE_COST) return
+      const cost = costOf(value)
+      if (cost <= left / 2) {
+        this.#kept.add(value)
+        left -= cost
+      }
+      if (typeof value === 'string' || this.#opened.has(value)) continue
+      this.#opened.add(value)
+      for (const parts of partsOf(value)) {
+        for (const part of parts.slice(0, breadth)) if (isDiscardable(part)) queue.add(part)
+      }
+    }
+  }
+
+  /** Cuts the value off from all that is discarded, and says whether it stays. Class descriptors always do. */
+  apply(value: JavaValue): boolean {
+    if (value instanceof JavaClass) return true
+    if (value instanceof JavaObject) value.memo = undefined
+    if (!this.#kept.has(value)) {
+      empty(value)
+      return false
+    }
+    for (const parts of partsOf(value)) {
+      parts.forEach((part, index) => {
+        if (isDiscardable(part) && !this.#kept.has(part)) parts[index] = DISCARDED
+      })
+    }
+    return true
+  }
+}
+
+/** A reader may still be filling the value, and would then hand it to one that stays. */
+function empty(value: JavaValue): void {
+  if (Array.isArray(value)) discardElements(value)
+  else if (value instanceof JavaObject) {
+    value.values.fill(DISCARDED)
+    discardElements(value.written)
+  }
+}
