@@ -15,6 +15,8 @@ export interface Status {
 /** How one component speaks. */
 export interface Reporter {
   info(text: string): void
+  /** An `info` that is never summarised or withheld, for a step that cannot be undone. */
+  record?(text: string): void
   warn(text: string, code?: ErrorCode): void
   error(text: string, code?: ErrorCode): void
 }
@@ -39,7 +41,8 @@ export class StatusLog {
   reporter(origin: string): Reporter {
     const at = (level: StatusLevel) => (text: string, code?: ErrorCode) =>
       this.#count({ time: Date.now(), level, origin, text: text.slice(0, MAX_TEXT_LENGTH), code })
-    return { info: at('INFO'), warn: at('WARN'), error: at('ERROR') }
+    const record = (text: string) => this.announce('INFO', origin, text)
+    return { record, info: at('INFO'), warn: at('WARN'), error: at('ERROR') }
   }
 
   /** Says something that the operator asked for, such as an audit line, even if it was said before. */

@@ -1,109 +1,124 @@
+import type { Stats } from 'node:fs'
 import fs from 'node:fs/promises'
 import { dirname } from 'node:path'
-import type { AppenderContext } from '../appender.js'
-import { Lane } from '../file/lane.js'
-import type { LogFile } from '../file/log-file.js'
+import type { Reporter } from '../../../core/status.js'
+import { isOpen } from '../file/open-files.js'
 import { explain } from '../file/outage.js'
-import { type Lease, Shared } from '../file/shared.js'
+import type { Chores } from './chores.js'
+import { isClaimedArchive, isClaimedFile } from './claims.js'
 import { compress } from './compress.js'
-import { unlessGone } from './move.js'
+import { type Folders, noteGone } from './listing.js'
+import { removePart, unlessGone } from './move.js'
 import type { ArchiveName, ArchiveNames } from './names.js'
-import { type FileNamePattern, slashed } from './pattern.js'
+import type { FileNamePattern } from './pattern.js'
 
 export interface Archive extends ArchiveName {
   readonly path: string
 }
 
-interface Chores {
-  readonly lane: Lane
-  /** The latest appender's file, which is to be left alone. A chore may outlive the appender that asked for it. */
-  active: LogFile
+/** A checked `<fileNamePattern>`, and the means to find its files. */
+export interface Naming {
+  readonly pattern: FileNamePattern
+  readonly names: ArchiveNames
+  readonly folders: Folders
 }
 
-const chores = new Shared<Chores>()
-
-/** The files of one pattern, and the chores on them that no event should wait for. */
+/** The files of one pattern. This decides which of them may be touched. */
 export class Archives {
-  readonly #pattern: FileNamePattern
-  readonly #names: ArchiveNames
-  readonly #context: AppenderContext
-  readonly #chores: Lease<Chores>
+  readonly #naming: Naming
+  readonly #chores: Chores
+  readonly #status: Reporter
 
-  constructor(pattern: FileNamePattern, names: ArchiveNames, active: LogFile, context: AppenderContext) {
-    this.#pattern = pattern
-    this.#names = names
-    this.#context = context
-    this.#chores = chores.lease(pattern.key, () => ({ lane: new Lane(), active }))
-    this.#chores.value.active = active
+  constructor(naming: Naming, chores: Chores, status: Reporter) {
+    this.#naming = naming
+    this.#chores = chores
+    this.#status = status
   }
 
-  async list(): Promise<Archive[]> {
-    let folders = [this.#names.root]
-    for (const level of this.#names.folders) {
-      const next: string[] = []
-      for (const folder of folders) {
-        for (const { name } of await entriesOf(folder)) if (level.test(name)) next.push(`${folder}${name}/`)
-      }
-      folders = next
-    }
+  /** The names that are this pattern's, or only those that wait for compression. None if a folder is unreadable. */
+  async list(which: 'all' | 'plain'): Promise<Archive[]> {
+    const { pattern, names } = this.#naming
     const archives: Archive[] = []
-    for (const folder of folders) {
-      for (const entry of await entriesOf(folder)) {
-        const path = folder + entry.name
-        const name = entry.isFile() ? this.#names.read(path) : undefined
-        if (name) archives.push({ ...name, path })
-      }
+    if (which === 'plain' && !pattern.compression) return archives
+    const paths = await this.#candidates().catch((error) => this.#failed(`cannot list ${names.root}`, error))
+    for (const path of paths ?? []) {
+      if (which === 'plain' && (path.endsWith(pattern.compression) || this.#chores.isLive(path))) continue
+      const name = isClaimedFile(path) ? undefined : names.read(path)
+      if (name && !isClaimedArchive(pattern, name)) archives.push({ ...name, path })
     }
     return archives
   }
 
-  /** Compresses every archive that still needs it, including any that an earlier run did not get to. */
-  async compress(entryName: (path: string, modified: number) => string): Promise<void> {
-    const { compression } = this.#pattern
-    if (!compression) return
-    const plain = (await this.list()).filter(({ path, compressed }) => !compressed && !this.#isActive(path))
-    for (const { path } of plain) {
-      await compress(path, compression, (modified) => entryName(path, modified)).catch((error) =>
-        this.#failed(`cannot compress ${path}`, error),
-      )
-    }
+  /** Whether an appender writes this file, or it is a folder, a link or anything else that no rollover makes. */
+  isOffLimits(path: string, stats: Stats): boolean {
+    return !stats.isFile() || isOpen(stats) || isClaimedFile(path) || this.#chores.isLive(path)
   }
 
-  /** Deletes an archive, and those of the pattern's folders that this leaves empty. */
-  async remove(path: string): Promise<void> {
-    if (this.#isActive(path)) return
-    await unlessGone(fs.unlink(path)).catch((error) => this.#failed(`cannot delete ${path}`, error))
+  /** Undefined for a file that is gone, that cannot be examined, or that another appender writes. */
+  async examine(path: string): Promise<Stats | undefined> {
+    const stats = await this.#chores
+      .inTurn(path, () => unlessGone(fs.lstat(path)))
+      .catch((error) => this.#failed(`cannot examine ${path}`, error))
+    return stats && (this.#chores.isLive(path) || !this.isOffLimits(path, stats)) ? stats : undefined
+  }
+
+  async compress(path: string, entryName: (modified: number) => string): Promise<void> {
+    const { compression } = this.#naming.pattern
+    const mayTouch = (stats: Stats) => !this.isOffLimits(path, stats)
+    await this.#chores
+      .inTurn(path, (proceed) =>
+        this.#chores.locked(() => compress(path, { compression, entryName, mayTouch, proceed })),
+      )
+      .catch((error) => this.#failed(`cannot compress ${path}`, error))
+  }
+
+  /** Deletes an archive in the background, and those of the pattern's folders that this leaves empty. */
+  async expire(path: string, reason: string): Promise<void> {
+    await this.#chores
+      .inTurn(path, async () => {
+        if (await this.delete(path, reason)) await this.#removeEmptyFolders(path)
+      })
+      .catch((error) => this.#failed(`cannot delete ${path}`, error))
+  }
+
+  /** The one place where an archive is deleted. False if there is none that may be. */
+  async delete(path: string, reason: string): Promise<boolean> {
+    const { compression } = this.#naming.pattern
+    const stats = await unlessGone(fs.lstat(path))
+    if (!stats || this.isOffLimits(path, stats)) return false
+    await unlessGone(fs.unlink(path))
+    noteGone(path)
+    const say = this.#status.record ?? this.#status.info
+    say(`deleted ${path}: ${reason}`)
+    if (compression && !path.endsWith(compression)) await removePart(path + compression)
+    return true
+  }
+
+  async #candidates(): Promise<string[]> {
+    const { names, folders } = this.#naming
+    let parents = [names.root]
+    let paths: string[] = []
+    for (const words of names.levels) {
+      paths = []
+      for (const folder of parents) {
+        const listing = folders.known(folder) ?? (await this.#chores.inTurn(folder, () => folders.read(folder)))
+        for (const name of listing.candidates(words)) paths.push(folder + name)
+      }
+      if (words !== names.levels.at(-1)) parents = paths.map((path) => `${path}/`).filter((path) => names.leadsTo(path))
+    }
+    return paths
+  }
+
+  async #removeEmptyFolders(path: string): Promise<void> {
     let folder = path
-    for (const _level of this.#names.folders) {
+    for (let left = this.#naming.names.levels.length - 1; left > 0; left--) {
       folder = dirname(folder)
+      // One that holds anything refuses, and stays.
       await fs.rmdir(folder).catch(() => {})
     }
   }
 
-  /** Runs a chore in the background, after those that came before it. */
-  later(chore: () => Promise<void>): void {
-    this.#chores.value.lane
-      .run(chore)
-      .catch((error) => this.#failed(`cannot tidy the archives in ${this.#names.root}`, error))
-  }
-
-  /** Runs a step that no chore may overlap. */
-  exclusively(step: () => Promise<void>): Promise<void> {
-    return this.#chores.value.lane.run(step)
-  }
-
-  async close(): Promise<void> {
-    await this.#chores.value.lane.drained()
-    this.#chores.release()
-  }
-
-  #isActive(path: string): boolean {
-    return path === slashed(this.#chores.value.active.path)
-  }
-
-  #failed(what: string, error: unknown): void {
-    this.#context.status.error(`${what}: ${explain(error)}. It is tried again at the next rollover`, 'E_WRITE')
+  #failed(what: string, error: unknown): undefined {
+    this.#status.error(`${what}: ${explain(error)}. It is tried again at the next rollover`, 'E_WRITE')
   }
 }
-
-const entriesOf = async (folder: string) => (await unlessGone(fs.readdir(folder, { withFileTypes: true }))) ?? []

@@ -1,67 +1,89 @@
 import { createHash } from 'node:crypto'
-import { createReadStream, type Stats } from 'node:fs'
+import { once } from 'node:events'
+import type { Stats } from 'node:fs'
 import fs, { type FileHandle } from 'node:fs/promises'
 import { dirname } from 'node:path'
-import { pipeline } from 'node:stream/promises'
-import { Lane } from '../file/lane.js'
+import type { Transform } from 'node:stream'
 import { syncFolder } from '../file/log-file.js'
-import { exists, partName } from './move.js'
+import { noteGone, noteMade } from './listing.js'
+import { exists, partName, removePart, unlessGone } from './move.js'
 import { duplicateName } from './names.js'
 import type { Compression } from './pattern.js'
 import { needsZip64, zipHead, zipTail } from './zip.js'
 
-const CHUNK_SIZE = 256 * 1024
-
-/** One at a time in the whole process: at midnight every file rolls over, and the writes need the thread pool too. */
-const compressions = new Lane()
-
-/**
- * Replaces a file by its compressed form. The original goes only once the archive is whole, on disk and under its
- * name, so after a crash at any point it is enough to call this again.
- */
-export function compress(plain: string, suffix: Compression, entryName: (modified: number) => string): Promise<void> {
-  return compressions.run(async () => {
-    const part = partName(plain + suffix)
-    const stats = await fs.stat(plain)
-    try {
-      await fs.rm(part, { force: true })
-      const target = await fs.open(part, 'wx', stats.mode)
-      try {
-        if (suffix === '.zip') await writeZip(plain, stats, entryName(stats.mtimeMs), target)
-        else await writeGzip(plain, target)
-        await target.utimes(stats.atime, stats.mtime)
-        await target.sync()
-      } finally {
-        await target.close()
-      }
-      await publish(part, plain, suffix)
-    } finally {
-      await fs.rm(part, { force: true })
-    }
-    await syncFolder(dirname(plain))
-    await fs.unlink(plain)
-  })
+interface CompressOptions {
+  readonly compression: Compression
+  entryName(modified: number): string
+  /** Asked at the start and again at the end, since an appender may open the file in between. */
+  mayTouch(stats: Stats): boolean
+  /** Called between chunks. */
+  proceed(): Promise<void>
 }
 
-/** An archive with the very same bytes is this one, from a run that was killed before it removed the original. */
-async function publish(part: string, plain: string, suffix: Compression): Promise<void> {
-  for (let copy = 0; ; copy++) {
-    const name = duplicateName(plain, copy) + suffix
-    if (!(await exists(name))) return fs.rename(part, name)
-    if ((await digest(name)) === (await digest(part))) return
+const CHUNK_SIZE = 256 * 1024
+
+const underway = new Set<string>()
+
+/** An appender must not carry on in a file that is about to be replaced. */
+export const isBeingCompressed = (path: string): boolean => underway.has(path)
+
+/**
+ * Replaces a file by its compressed form, with one file operation at a time. The original goes only once the archive
+ * is whole, on disk and under its name, so after a crash at any point it is enough to call this again.
+ */
+export async function compress(plain: string, options: CompressOptions): Promise<void> {
+  const stats = await unlessGone(fs.lstat(plain))
+  if (!stats || !options.mayTouch(stats)) return
+  const part = partName(plain + options.compression)
+  await removePart(plain + options.compression)
+  const target = await fs.open(part, 'wx', stats.mode)
+  underway.add(plain)
+  try {
+    await fill(target, plain, stats, options).finally(() => target.close())
+    const published = await publish(part, plain, options)
+    await syncFolder(dirname(plain))
+    const now = await unlessGone(fs.lstat(plain))
+    const isUntouched = !now || (now.ino === stats.ino && now.size === stats.size && options.mayTouch(now))
+    const spare = isUntouched ? plain : published
+    if (spare === undefined) return
+    await unlessGone(fs.unlink(spare))
+    noteGone(spare)
+  } finally {
+    underway.delete(plain)
+    await unlessGone(fs.unlink(part))
   }
 }
 
-async function writeGzip(plain: string, target: FileHandle): Promise<void> {
+async function fill(target: FileHandle, plain: string, stats: Stats, options: CompressOptions): Promise<void> {
   const zlib = await import('node:zlib')
-  await pipeline(chunksOf(plain), zlib.createGzip({ chunkSize: CHUNK_SIZE }), appendTo(target))
+  const chunks = chunksOf(plain, options)
+  if (options.compression === '.zip') await writeZip(chunks, stats, options.entryName(stats.mtimeMs), target)
+  else await deflate(chunks, zlib.createGzip({ chunkSize: CHUNK_SIZE }), target)
+  await target.utimes(stats.atime, stats.mtime)
+  await target.sync()
 }
 
-async function writeZip(plain: string, stats: Stats, name: string, target: FileHandle): Promise<void> {
+/**
+ * Gives the name that it has made. It makes none if there is an archive with the very same bytes: that is this one,
+ * from a run that was killed before it removed the original.
+ */
+async function publish(part: string, plain: string, options: CompressOptions): Promise<string | undefined> {
+  for (let copy = 0; ; copy++) {
+    const name = duplicateName(plain, copy) + options.compression
+    if (!(await exists(name))) {
+      await fs.rename(part, name)
+      noteMade(name)
+      return name
+    }
+    if ((await digest(name, options)) === (await digest(part, options))) return undefined
+  }
+}
+
+async function writeZip(chunks: AsyncIterable<Buffer>, stats: Stats, name: string, target: FileHandle): Promise<void> {
   const zlib = await import('node:zlib')
   const entry = { name, modified: stats.mtime, wide: needsZip64(stats.size), crc: 0, size: 0, deflatedSize: 0 }
   const headLength = zipHead(entry).length
-  async function* measure(chunks: AsyncIterable<Buffer>) {
+  async function* measured() {
     for await (const chunk of chunks) {
       entry.crc = zlib.crc32(chunk, entry.crc)
       entry.size += chunk.length
@@ -69,20 +91,50 @@ async function writeZip(plain: string, stats: Stats, name: string, target: FileH
     }
   }
   await target.writeFile(zipHead(entry))
-  await pipeline(chunksOf(plain), measure, zlib.createDeflateRaw({ chunkSize: CHUNK_SIZE }), appendTo(target))
+  await deflate(measured(), zlib.createDeflateRaw({ chunkSize: CHUNK_SIZE }), target)
   entry.deflatedSize = (await target.stat()).size - headLength
   await target.writeFile(zipTail(entry))
   await target.write(zipHead(entry), 0, headLength, 0)
 }
 
-const chunksOf = (path: string) => createReadStream(path, { highWaterMark: CHUNK_SIZE })
-
-const appendTo = (target: FileHandle) => async (chunks: AsyncIterable<Buffer>) => {
-  for await (const chunk of chunks) await target.writeFile(chunk)
+/** A stream pipeline would take three threads at once, and would report a full disk as an aborted operation. */
+async function deflate(chunks: AsyncIterable<Buffer>, deflater: Transform, target: FileHandle): Promise<void> {
+  const output: Buffer[] = []
+  const ended = once(
+    deflater.on('data', (bytes: Buffer) => output.push(bytes)),
+    'end',
+  )
+  try {
+    for await (const chunk of chunks) {
+      await Promise.race([new Promise((resolve) => deflater.write(chunk, resolve)), ended])
+      await target.writeFile(Buffer.concat(output.splice(0)))
+    }
+    deflater.end()
+    await ended
+    await target.writeFile(Buffer.concat(output))
+  } finally {
+    deflater.destroy()
+  }
 }
 
-async function digest(path: string): Promise<string> {
+/** A chunk is valid until the next one is asked for. */
+async function* chunksOf(path: string, { proceed }: CompressOptions): AsyncGenerator<Buffer> {
+  const buffer = Buffer.allocUnsafe(CHUNK_SIZE)
+  const source = await fs.open(path, 'r')
+  try {
+    for (;;) {
+      const { bytesRead } = await source.read(buffer, 0, buffer.length)
+      if (bytesRead === 0) return
+      yield buffer.subarray(0, bytesRead)
+      await proceed()
+    }
+  } finally {
+    await source.close()
+  }
+}
+
+async function digest(path: string, options: CompressOptions): Promise<string> {
   const hash = createHash('sha256')
-  for await (const chunk of chunksOf(path)) hash.update(chunk)
+  for await (const chunk of chunksOf(path, options)) hash.update(chunk)
   return hash.digest('hex')
 }

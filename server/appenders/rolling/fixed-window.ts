@@ -1,21 +1,27 @@
 import fs from 'node:fs/promises'
 import { basename } from 'node:path'
+import { TlslogdError } from '../../../core/errors.js'
 import { compileDate } from '../../layouts/date/format.js'
 import type { AppenderContext } from '../appender.js'
 import type { LogFile } from '../file/log-file.js'
-import { Archives } from './archives.js'
-import { exists, move } from './move.js'
-import type { ArchiveNames } from './names.js'
+import { Archives, type Naming } from './archives.js'
+import { Chores } from './chores.js'
+import { claim, isClaimedArchive, isClaimedFile } from './claims.js'
+import { move, unlessGone } from './move.js'
 import { type FileNamePattern, render, type Token } from './pattern.js'
 import type { Roller, RollingPolicy } from './policy.js'
 
-interface FixedWindowOptions {
-  readonly pattern: FileNamePattern
-  readonly names: ArchiveNames
+interface FixedWindowOptions extends Naming {
   readonly file: string
   readonly minIndex: number
   readonly maxIndex: number
   readonly maxFileSize: number
+}
+
+/** A place in the window: its plain name, and the suffixes under which it holds a file. */
+interface Slot {
+  readonly path: string
+  readonly held: readonly string[]
 }
 
 /** Rolls over by size into a fixed number of archives, of which the lowest index is the newest. */
@@ -31,40 +37,60 @@ export function fixedWindowPolicy(options: FixedWindowOptions): RollingPolicy {
 
 function startRoller(options: FixedWindowOptions, active: LogFile, context: AppenderContext): Roller {
   const { pattern, file, minIndex, maxIndex } = options
-  const archives = new Archives(pattern, options.names, active, context)
-  // A slot holds a plain file for as long as compression fails.
+  const chores = new Chores(pattern.key, active, context.status)
+  const archives = new Archives(options, chores, context.status)
+  // A slot holds a plain file until compression gets to it, and for as long as that fails.
   const suffixes = [...new Set(['', pattern.compression])]
-  const slot = (index: number) => render(pattern.tokens, 0, index)
-  const compress = () => archives.later(() => archives.compress((_path, modified) => zipEntryName(pattern, modified)))
 
-  async function isTaken(index: number): Promise<boolean> {
-    for (const suffix of suffixes) if (await exists(slot(index) + suffix)) return true
-    return false
-  }
-
-  /** Shifts only as far as the first gap, so that a rollover which failed halfway costs no archive when repeated. */
-  async function freeFirstSlot(): Promise<void> {
-    let free = minIndex
-    while (free < maxIndex && (await isTaken(free))) free++
-    for (const suffix of suffixes) await fs.rm(slot(free) + suffix, { force: true })
-    for (let index = free; index > minIndex; index--) {
-      for (const suffix of suffixes) {
-        if (await exists(slot(index - 1) + suffix)) await move(slot(index - 1) + suffix, slot(index) + suffix)
-      }
+  async function tidy(): Promise<void> {
+    for (const { path, index, copy } of await archives.list('plain')) {
+      const isInWindow = index >= minIndex && index <= maxIndex && copy === 0
+      if (isInWindow) await archives.compress(path, (modified) => zipEntryName(pattern, modified))
     }
   }
 
-  compress()
+  /** Undefined if something else has the name. The window then does without this slot. */
+  async function slotAt(index: number): Promise<Slot | undefined> {
+    const path = render(pattern.tokens, 0, index)
+    if (isClaimedFile(path) || isClaimedArchive(pattern, { index, copy: 0 })) return undefined
+    const held: string[] = []
+    for (const suffix of suffixes) {
+      const stats = await unlessGone(fs.lstat(path + suffix))
+      if (stats && archives.isOffLimits(path + suffix, stats)) return undefined
+      if (stats) held.push(suffix)
+    }
+    return { path, held }
+  }
+
+  /** Shifts only as far as the first gap, so that a rollover which failed halfway costs no archive when repeated. */
+  async function shift(): Promise<void> {
+    const slots: Slot[] = []
+    for (let index = minIndex; index <= maxIndex && slots.at(-1)?.held.length !== 0; index++) {
+      const slot = await slotAt(index)
+      if (slot) slots.push(slot)
+    }
+    let free = slots.pop()
+    if (!free) throw new TlslogdError('E_WRITE', `other files have all the names that ${pattern.key} gives`)
+    for (const suffix of free.held) {
+      await archives.delete(free.path + suffix, `it is the oldest of a window that ends at <maxIndex> (${maxIndex})`)
+    }
+    for (const slot of slots.reverse()) {
+      for (const suffix of slot.held) await move(slot.path + suffix, free.path + suffix)
+      free = slot
+    }
+    await move(file, free.path)
+  }
+
+  claim(pattern, file)
+  chores.request(tidy, false)
   return {
     nextPath: async () => file,
     async archive() {
-      await archives.exclusively(async () => {
-        await freeFirstSlot()
-        await move(file, slot(minIndex))
-      })
-      compress()
+      await chores.locked(shift)
+      chores.request(tidy, false)
+      chores.reportStall()
     },
-    close: () => archives.close(),
+    close: () => chores.close(),
   }
 }
 

@@ -2,6 +2,9 @@ import fs from 'node:fs/promises'
 import { dirname } from 'node:path'
 import { codeOf } from '../../../core/errors.js'
 import { isGone } from '../file/log-file.js'
+import { isOpen } from '../file/open-files.js'
+import { isClaimedFile } from './claims.js'
+import { noteGone, noteMade } from './listing.js'
 
 /** The name of an archive until it is whole. */
 export const partName = (path: string): string => `${path}.part`
@@ -11,6 +14,13 @@ export const unlessGone = <T>(operation: Promise<T>): Promise<T | undefined> =>
   operation.catch((error) => (isGone(error) ? undefined : Promise.reject(error)))
 
 export const exists = async (path: string): Promise<boolean> => (await unlessGone(fs.lstat(path))) !== undefined
+
+/** Removes what a killed run has left of this archive, unless that name is an appender's file. */
+export async function removePart(path: string): Promise<void> {
+  const part = partName(path)
+  const stats = await unlessGone(fs.lstat(part))
+  if (stats?.isFile() && !isOpen(stats) && !isClaimedFile(part)) await unlessGone(fs.unlink(part))
+}
 
 /** Renames a file, or copies it if the new name is on another file system. */
 export async function move(from: string, to: string): Promise<void> {
@@ -23,12 +33,16 @@ export async function move(from: string, to: string): Promise<void> {
     // Left in both places, the events would be archived again at every further attempt.
     await fs.unlink(from).catch((refusal) => fs.unlink(to).then(() => Promise.reject(refusal)))
   }
+  noteGone(from)
+  noteMade(to)
 }
 
 async function copy(from: string, to: string): Promise<void> {
   const part = partName(to)
+  const { atime, mtime } = await fs.stat(from)
+  await removePart(to)
+  await fs.writeFile(part, '', { flag: 'wx' })
   try {
-    const { atime, mtime } = await fs.stat(from)
     await fs.copyFile(from, part)
     await fs.utimes(part, atime, mtime)
     const written = await fs.open(part, 'r+')

@@ -29,6 +29,10 @@ export interface FileNamePattern {
 const CONVERSION = /%-?(\d*)([a-zA-Z]\w*)?(?:\{([^}]*)\})?/g
 const OPTION = /\s*(?:"([^"]*)"|'([^']*)'(?=\s*(?:,|$))|([^,]+))/g
 const MAX_INDEX_WIDTH = 20
+const MAX_DATE_TOKENS = 256
+
+/** A sifted pattern is parsed at every opening. Its dates, and all that is derived from them, are made only once. */
+const dateTokens = new Map<string, DateToken>()
 
 export function parseFileNamePattern(source: string): FileNamePattern {
   const compression = (['.gz', '.zip'] as const).find((suffix) => source.endsWith(suffix)) ?? ''
@@ -73,6 +77,13 @@ function conversionToken([whole, width, word, options = '']: RegExpMatchArray): 
       `a file name pattern cannot hold ${whole}; use %d{…} for the date, %i for the index`,
     )
   }
+  const token = dateTokens.get(options) ?? dateToken(options)
+  if (dateTokens.size >= MAX_DATE_TOKENS) dateTokens.clear()
+  dateTokens.set(options, token)
+  return token
+}
+
+function dateToken(options: string): DateToken {
   const [first, ...others] = [...options.matchAll(OPTION)].map((match) => (match[1] ?? match[2] ?? match[0]).trim())
   const pattern = first || 'yyyy-MM-dd'
   const isAux = (option: string) => option.toLowerCase() === 'aux'

@@ -8,6 +8,15 @@ const CALENDAR_STEP = 6 * HOUR
 const EVEN_LENGTHS = [1, 1000, 60_000, HOUR]
 const STEPS_IN_A_YEAR = 367 * 4
 
+const made = new WeakMap<DateToken, Periods>()
+
+/** The appenders of all sifted values share one. */
+export function periodsOf(token: DateToken): Periods {
+  const periods = made.get(token) ?? new Periods(token)
+  made.set(token, periods)
+  return periods
+}
+
 /**
  * The periods of a `%d`. A period is a stretch of time in which the date reads the same, so that zones, daylight
  * saving and the first day of the week are the formatter's business, and a name never disagrees with its period.
@@ -15,6 +24,8 @@ const STEPS_IN_A_YEAR = 367 * 4
 export class Periods {
   readonly #format: (time: number) => string
   readonly #step: number
+  /** A stretch that is known to reach to the end of a period. */
+  #known = { from: 0, end: 0 }
 
   constructor({ pattern, format }: DateToken) {
     const utc = compileDate(pattern, { zone: 'UTC' })
@@ -28,7 +39,10 @@ export class Periods {
 
   /** The first instant of the next period. */
   endOf(time: number): number {
-    return this.#leave(time, this.#step)
+    const { from, end } = this.#known
+    if (time >= from && time < end) return end
+    this.#known = { from: time, end: this.#leave(time, this.#step) }
+    return this.#known.end
   }
 
   /** The first instant of the period that lies `count` before the one of `time`, but no need to look past `limit`. */

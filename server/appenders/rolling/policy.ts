@@ -11,6 +11,7 @@ export interface RollingPolicy {
   endOf(time: number): number
   /** The file to write at start. */
   firstPath(time: number): string
+  /** Only for an accepted configuration: from here on, files are claimed, compressed and deleted. */
   start(file: LogFile, context: AppenderContext): Roller
 }
 
@@ -18,8 +19,11 @@ export interface RollingPolicy {
 export interface Roller {
   /** The file to write after a rollover into the period of `time`. `full` says that size was the reason. */
   nextPath(time: number, full: boolean): Promise<string>
-  /** Files away the closed file, whose events belong to the period of `time`, and sets the chores going. */
+  /**
+   * Files away the closed file, whose events belong to the period of `time`, and sets the chores going. It waits
+   * while they are far behind, which slows the senders.
+   */
   archive(time: number): Promise<void>
-  /** Waits for the chores. */
+  /** Waits a moment for the chores. What is left of them does not keep the process alive. */
   close(): Promise<void>
 }

@@ -1,6 +1,4 @@
-import fs from 'node:fs/promises'
-import type { Archive } from './archives.js'
-import { unlessGone } from './move.js'
+import type { Archive, Archives } from './archives.js'
 import type { Periods } from './periods.js'
 
 export interface Retention {
@@ -10,24 +8,32 @@ export interface Retention {
   readonly totalSizeCap: number
 }
 
-/** The paths that are too old, or beyond the cap when counted from the newest. */
-export async function findExpired(
-  archives: readonly Archive[],
-  { maxHistory, totalSizeCap }: Retention,
-  periods: Periods,
-  now: number,
-): Promise<string[]> {
-  const known: { path: string; time: number; index: number; size: number }[] = []
-  for (const { path, time, index } of archives) {
-    const stats = time === undefined || totalSizeCap > 0 ? await unlessGone(fs.stat(path)) : undefined
-    known.push({ path, index, time: time ?? Math.floor(stats?.mtimeMs ?? now), size: stats?.size ?? 0 })
+interface Cleaning {
+  readonly retention: Retention
+  readonly periods: Periods
+  /** Whether the pattern asks for compression. */
+  readonly compresses: boolean
+  readonly now: number
+}
+
+/** Deletes the archives that are too old, or beyond the cap when counted from the newest. The oldest goes first. */
+export async function clean(archives: Archives, { retention, periods, compresses, now }: Cleaning): Promise<void> {
+  const { maxHistory, totalSizeCap } = retention
+  const known: (Archive & { time: number; size: number })[] = []
+  for (const archive of await archives.list('all')) {
+    const stats = archive.time === undefined || totalSizeCap > 0 ? await archives.examine(archive.path) : undefined
+    // The size of a file that has yet to be compressed, for whatever reason, must cost no other archive its place.
+    const size = compresses && !archive.compressed ? 0 : (stats?.size ?? 0)
+    known.push({ ...archive, size, time: archive.time ?? Math.floor(stats?.mtimeMs ?? now) })
   }
-  known.sort((a, b) => b.time - a.time || b.index - a.index || b.path.length - a.path.length)
-  const keptFrom = periods.startBefore(now, maxHistory, known.at(-1)?.time ?? now)
-  let total = 0
-  const expired = known.filter(({ time, size }) => {
-    total += size
-    return time < keptFrom || (totalSizeCap > 0 && total > totalSizeCap)
-  })
-  return expired.map(({ path }) => path)
+  known.sort((a, b) => a.time - b.time || a.index - b.index || a.copy - b.copy)
+  const keptFrom = periods.startBefore(now, maxHistory, known[0]?.time ?? now)
+  let total = known.reduce((sum, { size }) => sum + size, 0)
+  for (const { path, time, size } of known) {
+    if (time < keptFrom) await archives.expire(path, `it is older than <maxHistory> (${maxHistory}) allows`)
+    else if (totalSizeCap > 0 && total > totalSizeCap && size > 0) {
+      await archives.expire(path, `the archives take ${total} bytes, more than <totalSizeCap> (${totalSizeCap})`)
+    }
+    total -= size
+  }
 }

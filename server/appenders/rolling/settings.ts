@@ -1,8 +1,10 @@
 import type { Settings } from '../../config/settings.js'
+import type { Naming } from './archives.js'
 import { fixedWindowPolicy } from './fixed-window.js'
+import { Folders } from './listing.js'
 import { ArchiveNames } from './names.js'
-import { type FileNamePattern, parseFileNamePattern, render, slashed } from './pattern.js'
-import { Periods } from './periods.js'
+import { parseFileNamePattern, render, slashed } from './pattern.js'
+import { periodsOf } from './periods.js'
 import type { RollingPolicy } from './policy.js'
 import type { Retention } from './retention.js'
 import { timeBasedPolicy } from './time-based.js'
@@ -14,6 +16,9 @@ const DEFAULT_MAX_FILE_SIZE = 10 * 2 ** 20
 const MAX_WINDOW = 20
 const BY_TIME = 'logs/app.%d{yyyy-MM-dd}.log.gz'
 const BY_SIZE_AND_TIME = 'logs/app.%d{yyyy-MM-dd}.%i.log.gz'
+
+/** All the values of a sifting appender are read from one element. So a folder is read anew for each load only. */
+const foldersByElement = new WeakMap<Settings['element'], Folders>()
 
 const NAMING_POLICIES: Record<string, (settings: Settings) => number> = {
   DefaultTimeBasedFileNamingAndTriggeringPolicy: () => Number.POSITIVE_INFINITY,
@@ -53,7 +58,7 @@ function readTimeBased(policy: Settings, appender: Settings, file: string | unde
   trigger?.warn('<triggeringPolicy> has no effect here; to roll over by size too, use SizeAndTimeBasedRollingPolicy')
   if (!found) return undefined
 
-  const { pattern, names, element } = found
+  const { pattern, names, folders, element } = found
   const { primary, tokens } = pattern
   if (!primary) element.error(`<fileNamePattern> needs a %d that is not marked aux, as in ${example}`)
   if (bySize && !pattern.hasIndex) element.error(`<fileNamePattern> needs %i to number the files, as in ${example}`)
@@ -61,12 +66,12 @@ function readTimeBased(policy: Settings, appender: Settings, file: string | unde
   const folderOf = (index: number) => render(tokens, 0, index).replace(/[^/]*$/, '')
   if (folderOf(0) !== folderOf(1))
     element.error(`%i must be in the name of the file, not of a folder, as in ${example}`)
-  const periods = primary && element.attempt(() => new Periods(primary))
+  const periods = primary && element.attempt(() => periodsOf(primary))
   if (!periods) return undefined
   if (!names.dated) {
     element.warn(`<fileNamePattern> has no year, so its names come round again; write the whole date, as in ${example}`)
   }
-  return timeBasedPolicy({ pattern, names, periods, file, maxFileSize, retention, cleanHistoryOnStart })
+  return timeBasedPolicy({ pattern, names, folders, periods, file, maxFileSize, retention, cleanHistoryOnStart })
 }
 
 function readRetention(policy: Settings): Retention | undefined {
@@ -97,7 +102,7 @@ function readFixedWindow(policy: Settings, appender: Settings, file: string | un
     found.element.error(`FixedWindowRollingPolicy needs %i and no %d in its <fileNamePattern>, as in ${example}`)
   }
   if (!found || !file || !maxFileSize) return undefined
-  return fixedWindowPolicy({ pattern: found.pattern, names: found.names, file, minIndex, maxIndex, maxFileSize })
+  return fixedWindowPolicy({ ...found, file, minIndex, maxIndex, maxFileSize })
 }
 
 function readMaxFileSize(settings: Settings, fallback?: number): number {
@@ -112,7 +117,7 @@ function readPattern(
   policy: Settings,
   file: string | undefined,
   example: string,
-): { pattern: FileNamePattern; names: ArchiveNames; element: Settings } | undefined {
+): (Naming & { element: Settings }) | undefined {
   const text = policy.required('fileNamePattern', example).trim()
   const element = policy.child('fileNamePattern')
   if (!element || !text) return undefined
@@ -124,5 +129,7 @@ function readPattern(
   if (file && isTemplate && names.read(slashed(file))) {
     element.error('<file> is one of the names that <fileNamePattern> gives to archives; change one of them')
   }
-  return { pattern, names, element }
+  const folders = foldersByElement.get(element.element) ?? new Folders()
+  foldersByElement.set(element.element, folders)
+  return { pattern, names, folders, element }
 }

@@ -1,20 +1,22 @@
-import fs from 'node:fs'
-import { basename, dirname } from 'node:path'
+import fs from 'node:fs/promises'
+import { basename } from 'node:path'
 import { TlslogdError } from '../../../core/errors.js'
 import type { AppenderContext } from '../appender.js'
-import { isGone, type LogFile } from '../file/log-file.js'
+import type { LogFile } from '../file/log-file.js'
 import { explain } from '../file/outage.js'
-import { Archives } from './archives.js'
+import { Archives, type Naming } from './archives.js'
+import { Chores } from './chores.js'
+import { claim, isClaimedArchive, isClaimedFile } from './claims.js'
+import { isBeingCompressed } from './compress.js'
+import { type Listing, noteMade, split } from './listing.js'
 import { exists, move, unlessGone } from './move.js'
-import { type ArchiveNames, duplicateName } from './names.js'
-import { type FileNamePattern, render } from './pattern.js'
+import { duplicateName } from './names.js'
+import { render, slashed } from './pattern.js'
 import type { Periods } from './periods.js'
 import type { Roller, RollingPolicy } from './policy.js'
-import { findExpired, type Retention } from './retention.js'
+import { clean, type Retention } from './retention.js'
 
-interface TimeBasedOptions {
-  readonly pattern: FileNamePattern
-  readonly names: ArchiveNames
+interface TimeBasedOptions extends Naming {
   readonly periods: Periods
   /** Without a `<file>`, events go straight to the name that the pattern gives. */
   readonly file: string | undefined
@@ -23,6 +25,14 @@ interface TimeBasedOptions {
   readonly cleanHistoryOnStart: boolean
 }
 
+/** The file of a period with the highest index, which is -1 if there is none. */
+interface Last {
+  readonly index: number
+  readonly compressed: boolean
+}
+
+const NONE: Last = { index: -1, compressed: false }
+
 /** Rolls over by time, and by size too if the pattern has an index. The folder is the only memory of the index. */
 export function timeBasedPolicy(options: TimeBasedOptions): RollingPolicy {
   const { pattern, periods, file, maxFileSize } = options
@@ -30,95 +40,108 @@ export function timeBasedPolicy(options: TimeBasedOptions): RollingPolicy {
     pattern,
     maxFileSize,
     endOf: (time) => periods.endOf(time),
-    firstPath: (time) => file ?? latestPath(options, time, pattern.hasIndex ? listNow(folderOf(pattern, time)) : []),
+    firstPath: (time) => file ?? resumedPath(options, time, findLastNow(options, time)),
     start: (active, context) => startRoller(options, active, context),
   }
 }
 
 function startRoller(options: TimeBasedOptions, active: LogFile, context: AppenderContext): Roller {
   const { pattern, periods, file, retention } = options
-  const archives = new Archives(pattern, options.names, active, context)
-  const list = async (time: number) =>
-    (pattern.hasIndex && (await unlessGone(fs.promises.readdir(folderOf(pattern, time))))) || []
+  const chores = new Chores(pattern.key, active, context.status)
+  const archives = new Archives(options, chores, context.status)
 
-  async function clean(now: number): Promise<void> {
-    if (!retention) return
-    for (const path of await findExpired(await archives.list(), retention, periods, now)) await archives.remove(path)
-  }
-
-  // Rollovers can come faster than the chores get done, and one round that has yet to begin serves them all.
-  let tidyWaiting = false
-  function tidy(cleaning: boolean): void {
-    if (tidyWaiting) return
-    tidyWaiting = cleaning
-    archives.later(async () => {
-      if (cleaning) tidyWaiting = false
-      await archives.compress((path) => basename(path))
-      if (cleaning) await clean(context.now())
-    })
+  /** Includes what an earlier run did not get to. */
+  async function tidy(cleans: boolean): Promise<void> {
+    for (const { path } of await archives.list('plain')) await archives.compress(path, () => basename(path))
+    if (!cleans || !retention) return
+    await clean(archives, { retention, periods, compresses: pattern.compression !== '', now: context.now() })
   }
 
   async function freeName(time: number): Promise<string> {
-    const own = render(pattern.tokens, time, highestIndex(options, time, await list(time)) + 1)
+    const own = render(pattern.tokens, time, (await findLast(options, time)).index + 1)
     for (let copy = 0; ; copy++) {
       const name = duplicateName(own, copy)
-      if ((await exists(name)) || (await exists(name + pattern.compression))) continue
+      if (isClaimedFile(name) || (await exists(name)) || (await exists(name + pattern.compression))) continue
       if (copy > 0)
         context.status.warn(`the archive ${own}${pattern.compression} exists, so this one is called ${name}`)
       return name
     }
   }
 
-  tidy(options.cleanHistoryOnStart)
+  claim(pattern, file)
+  if (!file) noteMade(slashed(active.path))
+  chores.request(tidy, options.cleanHistoryOnStart)
   return {
     async nextPath(time, full) {
       if (file) return file
-      const names = await list(time)
-      return full
-        ? render(pattern.tokens, time, highestIndex(options, time, names) + 1)
-        : latestPath(options, time, names)
+      noteMade(slashed(active.path))
+      const last = await findLast(options, time)
+      const path = full ? render(pattern.tokens, time, last.index + 1) : resumedPath(options, time, last)
+      noteMade(path)
+      return path
     },
     async archive(time) {
-      if (file && (await unlessGone(fs.promises.stat(file)))?.size) await move(file, await freeName(time))
-      tidy(true)
+      if (file && (await unlessGone(fs.stat(file)))?.size) await move(file, await freeName(time))
+      const paced = chores.keepPace()
+      chores.request(tidy, true)
+      await paced
     },
-    close: () => archives.close(),
+    close: () => chores.close(),
   }
 }
 
-const folderOf = ({ tokens }: FileNamePattern, time: number): string => dirname(render(tokens, time, 0))
+const folderOf = ({ pattern }: Naming, time: number): string => split(render(pattern.tokens, time, 0))[0]
 
-/** The highest index of this period among the names in its folder, or -1. */
-function highestIndex({ pattern }: TimeBasedOptions, time: number, names: readonly string[]): number {
-  const at = pattern.tokens.findIndex(({ kind }) => kind === 'index')
-  const prefix = basename(`${render(pattern.tokens.slice(0, at), time, 0)}_`).slice(0, -1)
-  let highest = -1
-  for (const name of names) {
-    const digits = (name.startsWith(prefix) && /^\d{1,20}/.exec(name.slice(prefix.length))?.[0]) || ''
+function lastListed(naming: Naming, time: number, listing: Listing): Last {
+  const { pattern, names } = naming
+  const folder = folderOf(naming, time)
+  const before = pattern.tokens.slice(
+    0,
+    pattern.tokens.findIndex(({ kind }) => kind === 'index'),
+  )
+  const prefix = render(before, time, 0).slice(folder.length)
+  let last = NONE
+  for (const name of listing.candidates(names.levels.at(-1) ?? [])) {
+    const digits = (name.startsWith(prefix) && /^\d{1,15}/.exec(name.slice(prefix.length))?.[0]) || ''
     // The text after %i may itself begin with a digit.
     for (let length = digits.length; length > 0; length--) {
       const index = Number(digits.slice(0, length))
-      if (index <= highest || !Number.isSafeInteger(index + 1)) continue
-      const plain = basename(render(pattern.tokens, time, index))
-      if (name === plain || name === plain + pattern.compression) highest = index
+      if (index < last.index) continue
+      const plain = render(pattern.tokens, time, index)
+      const compressed = pattern.compression !== '' && folder + name === plain + pattern.compression
+      const isLater = compressed || (folder + name === plain && index > last.index)
+      if (isLater && !isClaimedArchive(pattern, { index, copy: 0 })) last = { index, compressed }
     }
   }
-  return highest
+  return last
 }
 
-/** Carries on in the period's last file, unless that has been compressed. */
-function latestPath(options: TimeBasedOptions, time: number, names: readonly string[]): string {
-  const { tokens, compression } = options.pattern
-  const highest = highestIndex(options, time, names)
-  const last = render(tokens, time, Math.max(0, highest))
-  return compression && names.includes(basename(last) + compression) ? render(tokens, time, highest + 1) : last
+/** Looks beyond the listing, which may lack what another process has made. */
+async function findLast(naming: Naming, time: number): Promise<Last> {
+  const { pattern, folders } = naming
+  if (!pattern.hasIndex) return NONE
+  let last = lastListed(naming, time, await folders.read(folderOf(naming, time)))
+  for (;;) {
+    const index = last.index + 1
+    const plain = render(pattern.tokens, time, index)
+    if (await exists(plain)) last = { index, compressed: false }
+    else if (pattern.compression && (await exists(plain + pattern.compression))) last = { index, compressed: true }
+    else return last
+  }
 }
 
-function listNow(folder: string): string[] {
+function findLastNow(naming: Naming, time: number): Last {
+  if (!naming.pattern.hasIndex) return NONE
+  const folder = folderOf(naming, time)
   try {
-    return fs.readdirSync(folder)
+    return lastListed(naming, time, naming.folders.readNow(folder))
   } catch (cause) {
-    if (isGone(cause)) return []
     throw new TlslogdError('E_WRITE', `cannot look for archives in ${folder}: ${explain(cause)}`, { cause })
   }
+}
+
+/** Carries on in the period's last file, unless that is compressed or about to be. */
+function resumedPath({ pattern }: Naming, time: number, { index, compressed }: Last): string {
+  const path = render(pattern.tokens, time, Math.max(0, index))
+  return compressed || isBeingCompressed(path) ? render(pattern.tokens, time, index + 1) : path
 }

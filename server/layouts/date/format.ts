@@ -15,7 +15,7 @@ export type DateFormat = (timestamp: number, nanoseconds?: number) => string
 
 export const ISO8601 = 'yyyy-MM-dd HH:mm:ss,SSS'
 
-const NAMED_PATTERNS = new Map([
+export const NAMED_PATTERNS = new Map([
   ['ISO8601', ISO8601],
   ['STRICT', "yyyy-MM-dd'T'HH:mm:ss,SSS"],
 ])

@@ -76,7 +76,7 @@ t.test(
     const dir = scratch({ [OLD]: randomBytes(100_000) })
     const writer = launchWriter(daily(dir), 3, { limits: ['--fsize=50000'] })
     t.equal(await writer.exited, 0)
-    t.match(writer.stderr, /ERROR cannot compress .*EFBIG/)
+    t.match(writer.stderr, /ERROR cannot compress .*limit on file size.*EFBIG/)
     t.same(filesIn(dir), [OLD, 'app.log'])
     t.equal(contentsOf(dir)['app.log'], numbered(3))
   },
