@@ -10,6 +10,9 @@ if (numbers.length > 3 || !numbers.every((number) => Number.isSafeInteger(number
 }
 const [count = 300, first = 1, jobs = availableParallelism()] = numbers
 
+// An exit ends the programs that are running, which a signal's default effect would not.
+for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exit(1))
+
 const pki = makePki()
 const seeds = Array.from({ length: count }, (_, at) => first + at).values()
 const failed = []
