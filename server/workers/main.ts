@@ -100,5 +100,7 @@ pipe.on('error', leave).on('drain', () => {
   waiting.forEach(resumeUnlessHeld)
 })
 process.on('message', obey).on('disconnect', leave)
+// A daemon that went while this module was loading has left no event to hear.
+if (!process.connected) leave()
 // A terminal or a service manager signals the whole group, but only the daemon knows when its workers are done.
 for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => {})

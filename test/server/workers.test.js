@@ -1,0 +1,29 @@
+import { fork } from 'node:child_process'
+import { once } from 'node:events'
+import net from 'node:net'
+import path from 'node:path'
+import t from 'tap'
+import { ROOT, until } from '../support/basics.js'
+
+/** Holds the worker's own code back until its channel is closed, as a busy machine may. */
+const LOAD_LATE = `data:text/javascript,await new Promise((resolve) => process.once('disconnect', resolve))`
+
+t.test('a worker that holds a connection ends if its daemon went before it was loaded', async (t) => {
+  const server = net.createServer().listen(0, '127.0.0.1')
+  await once(server, 'listening')
+  const client = net.connect(server.address().port, '127.0.0.1').on('error', () => {})
+  const [connection] = await once(server, 'connection')
+  const worker = fork(path.join(ROOT, 'dist/server/workers/main.js'), {
+    execArgv: ['--import', LOAD_LATE],
+    stdio: ['ignore', 'ignore', 'inherit', 'ipc', 'pipe'],
+  })
+  t.teardown(() => {
+    worker.kill('SIGKILL')
+    client.destroy()
+    server.close()
+  })
+
+  worker.send({ do: 'pause', id: 1 }, connection, () => worker.disconnect())
+  await until(() => worker.exitCode !== null)
+  t.equal(worker.exitCode, 0)
+})
