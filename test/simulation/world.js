@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict'
 import path from 'node:path'
 import { scratch, until } from '../support/basics.js'
-import { hasEnded, startDaemon } from '../support/daemon.js'
+import { childrenOf, hasEnded, startDaemon } from '../support/daemon.js'
 import { Client } from './client.js'
 import { configurationOf, foreignFiles } from './configuration.js'
 import { Folder } from './folder.js'
@@ -122,11 +122,16 @@ export class World {
 
   async #endDaemon(signal) {
     const { child, exited } = this.daemon
+    const processes = [child.pid, ...childrenOf(child.pid)]
     child.kill(signal)
-    await until(
-      () => hasEnded(child.pid),
-      () => `the daemon to end on ${signal}`,
-    )
+    try {
+      await until(
+        () => processes.every(hasEnded),
+        () => `the daemon and its workers to end on ${signal}`,
+      )
+    } finally {
+      for (const pid of processes) if (!hasEnded(pid)) process.kill(pid, 'SIGKILL')
+    }
     return exited
   }
 }
