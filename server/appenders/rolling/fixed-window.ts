@@ -10,6 +10,7 @@ import { claim, isClaimedArchive, isClaimedFile } from './claims.js'
 import { move, unlessGone } from './move.js'
 import { type FileNamePattern, render, type Token } from './pattern.js'
 import type { Roller, RollingPolicy } from './policy.js'
+import { reachArchives } from './reach.js'
 
 interface FixedWindowOptions extends Naming {
   readonly file: string
@@ -84,7 +85,10 @@ function startRoller(options: FixedWindowOptions, active: LogFile, context: Appe
   claim(pattern, file)
   chores.request(tidy, false)
   return {
-    nextPath: async () => file,
+    async nextPath() {
+      await reachArchives(options, 0, context.status)
+      return file
+    },
     async archive() {
       await chores.locked(shift)
       chores.request(tidy, false)

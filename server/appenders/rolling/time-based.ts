@@ -14,6 +14,7 @@ import { duplicateName } from './names.js'
 import { render, slashed } from './pattern.js'
 import type { Periods } from './periods.js'
 import type { Roller, RollingPolicy } from './policy.js'
+import { reachArchives } from './reach.js'
 import { clean, type Retention } from './retention.js'
 
 interface TimeBasedOptions extends Naming {
@@ -73,6 +74,7 @@ function startRoller(options: TimeBasedOptions, active: LogFile, context: Append
   chores.request(tidy, options.cleanHistoryOnStart)
   return {
     async nextPath(time, full) {
+      await reachArchives(options, time, context.status)
       if (file) return file
       noteMade(slashed(active.path))
       const last = await findLast(options, time)

@@ -51,6 +51,24 @@ t.test('a compression that hangs holds up neither the rollovers nor the closing 
   t.strictSame(plain, ['app.log', 'app.log'], 'the chores catch up')
 })
 
+t.test('a rollover into a dead mount is reported, and waits where hanging does no harm', async (t) => {
+  const dir = scratch()
+  const out = openAppender(rollingXml(dir, { ...BY_SIZE, pattern: 'dead/%d{yyyy}.%i' }), DAY)
+  let revive
+  replace(t, fs, 'stat', (stat, path, done) => {
+    if (path.includes('/dead/')) revive = () => stat(path, done)
+    else stat(path, done)
+  })
+  const logged = out.log('a', 'b')
+  await until(() => out.context.statuses.length > 0)
+  t.match(out.context.statuses[0], `ERROR a rollover is waiting for ${dir}/dead/`)
+  t.strictSame(filesIn(dir), ['app.log'])
+  revive()
+  await logged
+  await out.close()
+  t.strictSame(contentsOf(dir), { 'app.log': 'b\n', 'dead/2024.0': 'a\n' })
+})
+
 t.test('the chores of all appenders have one file operation under way at a time', async (t) => {
   const dirs = range(3).map(() => scratch({ '2020.00': randomBytes(2 ** 20), '2023.00': randomBytes(2 ** 20) }))
   const hang = hangCompression(t, '/')
