@@ -3,6 +3,7 @@ import type { LogEvent } from '../event/event.js'
 import type { Reporter } from '../status.js'
 import { EventEncoder, type Run } from '../wire/encoder.js'
 import { type Batch, endOf, restOf } from './batch.js'
+import { Exemptions, type Range } from './exemptions.js'
 import type { Spool } from './spool/spool.js'
 
 export type LossReason = 'queue_full' | 'undeliverable' | 'shutdown'
@@ -18,13 +19,15 @@ export interface Observer {
  * and the run that is still being written. With a spool, memory holds only what the spool has no room for.
  */
 export class Backlog {
-  /** Every event with a lower number is done with. */
+  /** Every event with a lower number has been delivered or counted as dropped. */
   delivered: number
   readonly spool: Spool | undefined
   readonly #observer: Observer
   readonly #encoder = new EventEncoder()
-  /** Numbers have gaps where events were lost from the spool. */
+  readonly #exemptions: Exemptions
+  /** The number after the last event that was taken for sending, or was found to be lost from the spool. */
   #takenTo: number
+  /** The number of the first event of the open run. */
   #sealedTo: number
   readonly #taken: Batch[] = []
   /** How many of the taken batches the present connection has had. */
@@ -32,16 +35,18 @@ export class Backlog {
   /** The taken batches that came from the spool. */
   readonly #saved = new WeakSet<Batch>()
   readonly #waiting: Batch[] = []
-  /** Of the batches that are in memory only. */
+  /** The bytes of the batches that are in memory only. */
   #size = 0
   #spoolFailing = false
 
   constructor(spool: Spool | undefined, observer: Observer) {
     this.spool = spool
     this.#observer = observer
-    spool?.rewind()
+    this.#exemptions = spool?.exemptions ?? new Exemptions()
+    spool?.start(observer.status)
     this.delivered = this.#takenTo = spool?.delivered ?? 0
     this.#sealedTo = Math.max(this.delivered, spool?.end ?? 0)
+    this.#checkpoint()
   }
 
   /** The number that the next event will get. */
@@ -68,12 +73,12 @@ export class Backlog {
     return this.#waiting.length > 0
   }
 
-  /** True if that filled a batch. */
+  /** Adds the event to the open run, and gives true if that filled the run. */
   append(event: LogEvent): boolean {
     try {
       this.#encoder.write(event)
     } catch (error) {
-      this.add(this.#encoder.take())
+      this.#add(this.#encoder.take())
       throw error
     }
     if (!this.#encoder.full) return false
@@ -81,22 +86,19 @@ export class Backlog {
     return true
   }
 
+  /** Adds an event of the sender's own. If it is lost, that is not counted. */
+  appendNotice(event: LogEvent): void {
+    this.#exemptions.add({ from: this.end, to: this.end + 1 })
+    this.append(event)
+  }
+
   /** Ends the open run, and moves all that it can to the spool. */
   seal(): void {
-    if (this.#encoder.size > 0) this.add(this.#encoder.take())
+    if (this.#encoder.size > 0) this.#add(this.#encoder.take())
     else this.#spill()
   }
 
-  add({ count, bytes }: Run): void {
-    if (count > 0) {
-      this.#waiting.push({ first: this.#sealedTo, count, bytes })
-      this.#sealedTo += count
-      this.#size += bytes.length
-    }
-    this.#spill()
-  }
-
-  /** The next batch for the present connection. With `unfilled`, the open run will do. */
+  /** The next batch for the present connection. With `unfilled`, an open run is ended if nothing else waits. */
   next(unfilled: boolean): Batch | undefined {
     if (this.#sent === this.#taken.length) {
       if (unfilled && this.#takenTo === this.#sealedTo && this.#encoder.count > 0) this.seal()
@@ -120,10 +122,10 @@ export class Backlog {
 
   /** Whether the first event that is not delivered was sent right after a stream reset. */
   get atReset(): boolean {
-    return this.#taken[0]?.first === this.delivered
+    return this.#taken[0]?.first === this.#nextToConfirm
   }
 
-  /** Is done with so many more of the events that were taken. */
+  /** Removes this many of the oldest events that were sent, because the server has them. */
   confirm(count: number): void {
     let left = count
     for (let head = this.#taken[0]; head; head = this.#taken[0]) {
@@ -136,15 +138,59 @@ export class Backlog {
       this.#sent = Math.max(0, this.#sent - 1)
     }
     if (this.#taken.length === 0) this.delivered = this.#takenTo
-    this.#onSpool((spool) => spool.release(this.delivered))
+    this.#exemptions.forgetBelow(this.delivered)
+    this.#checkpoint()
     this.#spill()
   }
 
-  /** What would be lost with this process: the batches that the spool does not have. */
-  unsaved(): Batch[] {
+  /** Removes the oldest event that was sent and counts it as dropped, because the server will never take it. */
+  reject(cause: string): void {
+    this.#lose({ from: this.#nextToConfirm, to: this.#nextToConfirm + 1 }, cause)
+    this.confirm(1)
+  }
+
+  /** Gives up the events that the spool does not have. `lost` leaves out notices, and `kept` is what the spool has. */
+  abandon(): { lost: number; kept: number } {
+    let [lost, unsaved] = [0, 0]
+    for (const batch of this.#unsaved()) {
+      lost += this.#exemptions.add({ from: batch.first, to: endOf(batch) })
+      unsaved += batch.count
+    }
+    if (this.length > unsaved) this.#checkpoint()
+    return { lost, kept: this.length - unsaved }
+  }
+
+  /** Moves the events of a backlog without a spool to a new one, after those that this spool has already. */
+  moveTo(spool: Spool): Backlog {
+    const successor = new Backlog(spool, this.#observer)
+    for (const batch of this.#unsaved()) {
+      const shift = successor.end - batch.first
+      for (const { from, to } of this.#exemptions.ranges) {
+        successor.#exemptions.add({ from: Math.max(from, batch.first) + shift, to: Math.min(to, endOf(batch)) + shift })
+      }
+      successor.#add(batch)
+    }
+    return successor
+  }
+
+  /** It is past `delivered` where the events in between were lost from the spool. */
+  get #nextToConfirm(): number {
+    return Math.max(this.delivered, this.#taken[0]?.first ?? 0)
+  }
+
+  #unsaved(): Batch[] {
     this.seal()
     this.rewind()
     return [...this.#taken.filter((batch) => !this.#saved.has(batch)), ...this.#waiting]
+  }
+
+  #add({ count, bytes }: Run): void {
+    if (count > 0) {
+      this.#waiting.push({ first: this.#sealedTo, count, bytes })
+      this.#sealedTo += count
+      this.#size += bytes.length
+    }
+    this.#spill()
   }
 
   #take(): void {
@@ -157,7 +203,7 @@ export class Backlog {
       batch = read.batch
       const resumesAt = Math.max(from, batch?.first ?? spool.end)
       if (batch) this.#saved.add(batch)
-      if (resumesAt > from) this.#lose(resumesAt - from, `the spool ${spool.directory} is damaged or was cut short`)
+      this.#lose({ from, to: resumesAt }, `a part of the spool ${spool.directory} was removed, cut or damaged`)
       this.#takenTo = resumesAt
     }
     batch ??= this.#waiting.shift()
@@ -171,26 +217,36 @@ export class Backlog {
   #restOf(batch: Batch, from: number): Batch {
     const rest = restOf(batch, from)
     if (this.#saved.has(batch)) this.#saved.add(rest)
-    if (endOf(rest) < endOf(batch)) this.#lose(endOf(batch) - endOf(rest), 'they could not be read back from the queue')
+    this.#lose({ from: endOf(rest), to: endOf(batch) }, 'they could not be read back from the queue')
     return rest
   }
 
-  #lose(count: number, cause: string): void {
-    this.#observer.dropped(count, 'undeliverable', cause)
+  #lose(range: Range, cause: string): void {
+    const count = this.#exemptions.add(range)
+    if (count > 0) this.#observer.dropped(count, 'undeliverable', cause)
   }
 
+  #checkpoint(): void {
+    this.#onSpool((spool) => spool.checkpoint(this.delivered))
+  }
+
+  /** Moves waiting batches to the spool, for as long as it has room. */
   #spill(): void {
-    if (this.#waiting.length === 0) return
+    const waiting = this.#waiting.length
     this.#onSpool((spool) => {
       for (let batch = this.#waiting[0]; batch && spool.append(batch); batch = this.#waiting[0]) {
         this.#waiting.shift()
         this.#size -= batch.bytes.length
-        this.#spoolFailing = false
       }
+    })
+    if (this.#waiting.length === waiting) return
+    this.#onSpool((spool) => {
+      spool.checkpoint(this.delivered)
+      this.#spoolFailing = false
     })
   }
 
-  /** Undefined if there is no spool, or it fails. */
+  /** Gives undefined if there is no spool or the step fails. A spell of failures is reported once. */
   #onSpool<Result>(step: (spool: Spool) => Result): Result | undefined {
     if (!this.spool) return undefined
     try {

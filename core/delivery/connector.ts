@@ -1,9 +1,9 @@
 import { messageOf, TlslogdError } from '../errors.js'
 import type { ResolvedSsl } from '../ssl/resolve.js'
 import { type Endpoint, endpointText } from '../text/endpoint.js'
-import { LONGEST_TIMER_MS } from '../text/quantities.js'
 import type { Backlog, Observer } from './backlog.js'
 import { dial } from './dial.js'
+import { probe, shouldLeave } from './probe.js'
 import { type Ending, Session } from './session.js'
 
 /** Where events go. Times are in milliseconds. */
@@ -24,14 +24,13 @@ const FIRST_PAUSE_MS = 100
 const URGENT_PAUSE_MS = 250
 /** A connection that has lasted this long was a success, even if there was nothing to send. */
 const STEADY_MS = 1000
-const STALL_TIMEOUTS = 12
 const MAX_REMEMBERED_PROBLEMS = 50
 
 /** Keeps a connection to one of the endpoints, for a backlog to drain through. */
 export class Connector {
   /** Settles once it has stopped, and its last connection is closed. */
   readonly stopped: Promise<void>
-  /** Why there is no connection. Undefined while there is one, and until an attempt has failed. */
+  /** Why events are held up: an attempt to connect has failed, or the server is taking none. */
   problem: string | undefined
   /** Whether every endpoint has failed since the last connection. */
   unreachable = false
@@ -44,7 +43,7 @@ export class Connector {
   #session: Session | undefined
   #urgent = false
   #wake: (() => void) | undefined
-  #stalls = 0
+  readonly #destroyed = new AbortController()
 
   /** `changed` is called when events have been delivered, and when the connection has come or gone. */
   constructor(destination: Destination, backlog: Backlog, observer: Observer, changed: () => void) {
@@ -61,6 +60,18 @@ export class Connector {
     this.#urgent = urgent
   }
 
+  /** The server of the present connection. */
+  get endpoint(): Endpoint | undefined {
+    return this.#session?.endpoint
+  }
+
+  /** Whether there is a connection, to a server that is still running. */
+  async isServerAlive(): Promise<boolean> {
+    const session = this.#session
+    if (!session?.admitted) return false
+    return (await probe(session.endpoint, this.#destination, this.#destroyed.signal)) !== 'none'
+  }
+
   pump(): void {
     this.#session?.pump()
   }
@@ -74,6 +85,7 @@ export class Connector {
 
   destroy(): void {
     this.finish()
+    this.#destroyed.abort()
     this.#session?.destroy()
   }
 
@@ -87,8 +99,10 @@ export class Connector {
       this.#settle(ending)
       if (ending.rejection) continue
       const worked = admitted && (this.#backlog.delivered > delivered || performance.now() - start > STEADY_MS)
-      if (worked && !ending.stalled) [at, failures, pause] = [0, 0, FIRST_PAUSE_MS]
-      else {
+      if (worked && !ending.silent) {
+        at = failures = 0
+        pause = FIRST_PAUSE_MS
+      } else {
         at = (at + 1) % endpoints.length
         if (++failures % endpoints.length !== 0) continue
         this.unreachable = true
@@ -105,12 +119,13 @@ export class Connector {
     try {
       const line = await dial(endpoint, this.#destination.ssl(), connectionTimeout, signal)
       this.#backlog.rewind()
-      const session = new Session(line, this.#backlog, {
-        admissionTimeout: connectionTimeout,
-        // A server that waits for its disk gets a repeat from each new connection, so it is given longer each time.
-        stallTimeout: Math.min(STALL_TIMEOUTS * connectionTimeout * 2 ** this.#stalls, LONGEST_TIMER_MS),
+      const session: Session = new Session(line, this.#backlog, {
+        connectionTimeout,
         admitted: () => this.#admitted(endpoint),
-        progressed: () => this.#progressed(),
+        progressed: () => this.#progressed(endpoint),
+        delayed: (time) => this.#delayed(endpoint, time),
+        // A server that acknowledges nothing is always silent. Only TCP can tell that it is gone.
+        shouldLeave: async () => line.acknowledged && shouldLeave(session, this.#destination, this.#destroyed.signal),
       })
       this.#session = session
       if (signal.aborted) session.destroy()
@@ -130,19 +145,21 @@ export class Connector {
     this.#changed()
   }
 
-  #progressed(): void {
-    this.#stalls = 0
+  #delayed(endpoint: Endpoint, time: number): void {
+    this.problem = `${endpointText(endpoint)} has taken no event for ${time} ms; waiting for it, read the server's log`
+    this.#observer.status.warn(this.problem, 'E_CONNECT')
+  }
+
+  #progressed(endpoint: Endpoint): void {
+    if (this.problem !== undefined) this.#observer.status.info(`${endpointText(endpoint)} is taking events again`)
+    this.problem = undefined
     this.#reported.clear()
     this.#changed()
   }
 
-  #settle({ error, rejection, stalled }: Ending): void {
-    if (stalled) this.#stalls++
+  #settle({ error, rejection }: Ending): void {
     // In mid-run the fault may lie with the run as a whole. The next connection begins with the event, and will tell.
-    if (rejection && this.#backlog.atReset) {
-      this.#backlog.confirm(1)
-      this.#observer.dropped(1, 'undeliverable', rejection)
-    }
+    if (rejection && this.#backlog.atReset) this.#backlog.reject(rejection)
     if (error) {
       this.problem = error.message
       if (this.#reported.size >= MAX_REMEMBERED_PROBLEMS) this.#reported.clear()

@@ -1,7 +1,7 @@
 import { messageOf } from '../errors.js'
 import type { LogEvent } from '../event/event.js'
+import { endpointText } from '../text/endpoint.js'
 import { formatSize, LONGEST_TIMER_MS } from '../text/quantities.js'
-import type { Run } from '../wire/encoder.js'
 import { Backlog, type LossReason, type Observer } from './backlog.js'
 import { Connector, type Destination } from './connector.js'
 import type { Spool } from './spool/spool.js'
@@ -10,6 +10,8 @@ export const DEFAULT_QUEUE_SIZE = 64 * 2 ** 20
 
 /** How long a server has to close its side, once it has everything. */
 const FAREWELL_MS = 1000
+/** How long a server that new settings no longer name has to acknowledge what is under way. */
+const REDIRECT_MS = 250
 
 export interface SenderOptions extends Observer {
   readonly destination: Destination
@@ -17,8 +19,6 @@ export interface SenderOptions extends Observer {
   readonly maxQueueSize: number
   /** Whoever opened it closes it. */
   readonly spool: Spool | undefined
-  /** What another sender has handed over. It goes first. */
-  readonly inherited?: readonly Run[]
   /** Makes the event that tells the server of a loss. */
   notice(text: string): LogEvent
 }
@@ -30,26 +30,28 @@ interface Waiter {
 
 /** A bounded queue of events that drains to a server. None of its methods throws or rejects. */
 export class Sender {
-  readonly #options: SenderOptions
-  readonly #backlog: Backlog
-  readonly #connector: Connector
+  #options: SenderOptions
+  #backlog: Backlog
+  #connector: Connector
+  /** It passes reports on to whichever options are in force. */
+  readonly #observer: Observer = {
+    status: {
+      info: (...message) => this.#options.status.info(...message),
+      warn: (...message) => this.#options.status.warn(...message),
+      error: (...message) => this.#options.status.error(...message),
+    },
+    dropped: (count, reason, cause) => this.#drop(count, reason, cause),
+  }
   readonly #waiters = new Set<Waiter>()
-  readonly #whenFull: string
   /** Losses that the server has not been told of. */
   #untold = 0
-  #noticeEnd: number | undefined
   #scheduled = false
-  #stopped = false
+  #state: 'running' | 'closing' | 'stopped' = 'running'
 
   constructor(options: SenderOptions) {
-    const { destination, maxQueueSize, spool, status, inherited = [] } = options
-    const observer: Observer = { status, dropped: (count, reason, cause) => this.#drop(count, reason, cause) }
     this.#options = options
-    const fix = spool ? "or the spool's maxSize" : 'or add a spool'
-    this.#whenFull = `the queue of ${formatSize(maxQueueSize)} is full; raise maxQueueSize, ${fix}`
-    this.#backlog = new Backlog(spool, observer)
-    for (const run of inherited) this.#backlog.add(run)
-    this.#connector = new Connector(destination, this.#backlog, observer, () => this.#review())
+    this.#backlog = new Backlog(options.spool, this.#observer)
+    this.#connector = this.#connect()
   }
 
   /** Events that are not delivered yet. */
@@ -65,9 +67,14 @@ export class Sender {
     return this.#connector.problem
   }
 
+  /** Whether there is a connection, to a server that is still running. It may take as long as an attempt to connect. */
+  isServerAlive(): Promise<boolean> {
+    return this.#connector.isServerAlive()
+  }
+
   append(event: LogEvent): void {
     if (this.#stopped) this.#drop(1, 'shutdown', 'the appender is closed; close it after the last event')
-    else if (this.#isFull()) this.#drop(1, 'queue_full', this.#whenFull)
+    else if (this.#isFull()) this.#drop(1, 'queue_full', this.#explainFull())
     else this.#enqueue(event)
   }
 
@@ -79,7 +86,7 @@ export class Sender {
     this.#review()
   }
 
-  /** Whether all that was appended before the call has been dealt with in this time. */
+  /** Whether all that was appended before the call has left the queue in this time. */
   flush(timeout: number): Promise<boolean> {
     const { end } = this.#backlog
     return this.#wait(() => this.#backlog.delivered >= end, timeout)
@@ -95,16 +102,17 @@ export class Sender {
 
   /** Whether the queue has emptied in this time. What is in the spool is left there if one round of attempts fails. */
   async drain(timeout: number): Promise<boolean> {
-    const backlog = this.#backlog
+    const isEmpty = () => this.#backlog.length === 0
     this.#connector.unreachable = false
-    await this.#wait(() => backlog.length === 0 || (backlog.saved && this.#connector.unreachable), timeout)
-    return backlog.length === 0
+    await this.#wait(() => isEmpty() || (this.#backlog.saved && this.#connector.unreachable), timeout)
+    return isEmpty()
   }
 
   /** Delivers what it can in this time. True if no event is left that would be lost. */
   async close(timeout: number): Promise<boolean> {
     const deadline = performance.now() + timeout
     await this.drain(timeout)
+    if (this.#state === 'running') this.#state = 'closing'
     await this.#disconnect(Math.min(FAREWELL_MS, deadline - performance.now()))
     return this.abandon('no server took them in time')
   }
@@ -112,20 +120,51 @@ export class Sender {
   /** Stops at once, and gives up on what the spool does not have. True if that is nothing. */
   abandon(cause: string): boolean {
     if (this.#stopped) return this.#backlog.length === 0
-    const lost = this.#stop().reduce((sum, { count }) => sum + count, 0)
+    this.#state = 'stopped'
+    this.#connector.destroy()
+    for (const waiter of this.#waiters) waiter.settle(false)
+    this.#adoptSpool()
+    const { lost, kept } = this.#backlog.abandon()
     if (lost > 0) this.#drop(lost, 'shutdown', this.problem ? `${cause}: ${this.problem}` : cause)
-    const { spool, length } = this.#backlog
-    const kept = length - lost
+    const { spool } = this.#backlog
     if (spool && kept > 0)
       this.#options.status.info(`${kept} ${kept === 1 ? 'event waits' : 'events wait'} in ${spool.directory}`)
     return lost === 0
   }
 
-  /** Stops within this time, and gives what is neither delivered nor in the spool. */
-  async handOver(timeout: number): Promise<Run[]> {
-    await this.#disconnect(timeout)
-    this.#tellLosses()
-    return this.#stop()
+  /**
+   * Goes on with other options, which keep the spool if there is one. The present connection sends nothing further.
+   * If its server is still wanted, it stays until what is under way is acknowledged, so that nothing is repeated.
+   */
+  async redirect(options: SenderOptions): Promise<void> {
+    const connector = this.#connector
+    const server = connector.endpoint && endpointText(connector.endpoint)
+    const isStillWanted = options.destination.endpoints.some((endpoint) => endpointText(endpoint) === server)
+    this.#options = options
+    await this.#disconnect(isStillWanted ? Infinity : REDIRECT_MS)
+    if (this.#state !== 'running' || this.#connector !== connector) return
+    this.#adoptSpool()
+    this.#connector = this.#connect()
+    this.#connector.urgent = this.#waiters.size > 0
+  }
+
+  get #stopped(): boolean {
+    return this.#state === 'stopped'
+  }
+
+  #connect(): Connector {
+    return new Connector(this.#options.destination, this.#backlog, this.#observer, () => this.#review())
+  }
+
+  #adoptSpool(): void {
+    const { spool } = this.#options
+    if (spool && !this.#backlog.spool) this.#backlog = this.#backlog.moveTo(spool)
+  }
+
+  #explainFull(): string {
+    const { maxQueueSize, spool } = this.#options
+    const fix = spool ? "or the spool's maxSize" : 'or add a spool'
+    return `the queue of ${formatSize(maxQueueSize)} is full; raise maxQueueSize, ${fix}`
   }
 
   #isFull(): boolean {
@@ -141,6 +180,10 @@ export class Sender {
     } catch (error) {
       this.#drop(1, 'undeliverable', `the event cannot be encoded: ${messageOf(error)}`)
     }
+    this.#commitSoon()
+  }
+
+  #commitSoon(): void {
     if (this.#scheduled) return
     this.#scheduled = true
     setImmediate(() => {
@@ -150,17 +193,19 @@ export class Sender {
   }
 
   #drop(count: number, reason: LossReason, cause: string): void {
-    // A server that rejects the notice itself must not be sent one after another.
-    if (reason !== 'undeliverable' || this.#backlog.delivered !== this.#noticeEnd) this.#untold += count
+    this.#untold += count
     this.#options.dropped(count, reason, cause)
+    // The loss may have emptied the queue, and then no acknowledgement will come to wake those who wait for that.
+    this.#commitSoon()
   }
 
   #tellLosses(): void {
     const count = this.#untold
     if (count === 0) return
     this.#untold = 0
-    this.#enqueue(this.#options.notice(`dropped ${count} event${count === 1 ? '' : 's'}; the sender's log says why`))
-    this.#noticeEnd = this.#backlog.end
+    const text = `dropped ${count} event${count === 1 ? '' : 's'}; the sender's log says why`
+    this.#backlog.appendNotice(this.#options.notice(text))
+    this.#commitSoon()
   }
 
   #review(): void {
@@ -187,17 +232,12 @@ export class Sender {
     })
   }
 
+  /** Closes the connection in order, or abruptly after this time. */
   async #disconnect(timeout: number): Promise<void> {
-    const timer = setTimeout(() => this.#connector.destroy(), Math.max(0, timeout))
-    this.#connector.finish()
-    await this.#connector.stopped
+    const connector = this.#connector
+    const timer = setTimeout(() => connector.destroy(), Math.min(Math.max(0, timeout), LONGEST_TIMER_MS))
+    connector.finish()
+    await connector.stopped
     clearTimeout(timer)
-  }
-
-  #stop(): Run[] {
-    this.#stopped = true
-    this.#connector.destroy()
-    for (const waiter of this.#waiters) waiter.settle(false)
-    return this.#backlog.unsaved()
   }
 }

@@ -1,10 +1,11 @@
 import { codeOf, messageOf, TlslogdError } from '../errors.js'
 import { explainEarlyClose } from '../ssl/diagnosis.js'
-import { endpointText } from '../text/endpoint.js'
+import { type Endpoint, endpointText } from '../text/endpoint.js'
 import { HEADER_BYTES } from '../wire/encoder.js'
 import { ReplyReader } from '../wire/replies.js'
 import type { Backlog } from './backlog.js'
 import type { Line } from './dial.js'
+import { Watchdog } from './watchdog.js'
 
 /** How a connection ended. */
 export interface Ending {
@@ -12,15 +13,18 @@ export interface Ending {
   readonly error?: TlslogdError
   /** The server's reason, if it will never take the first event that it has not acknowledged. */
   readonly rejection?: string
-  readonly stalled?: boolean
+  /** Whether we left because the server had fallen silent. */
+  readonly silent?: boolean
 }
 
 export interface SessionOptions {
-  readonly admissionTimeout: number
-  /** How long events may be under way with none of them delivered. */
-  readonly stallTimeout: number
+  readonly connectionTimeout: number
   admitted(): void
   progressed(): void
+  /** No event has been delivered for this many milliseconds. */
+  delayed(time: number): void
+  /** Whether to give up the connection, now that the server has fallen silent. */
+  shouldLeave(): Promise<boolean>
 }
 
 /** Events under way, in bytes. It bounds what a killed server may get twice. */
@@ -31,6 +35,8 @@ const MAX_REASON_LENGTH = 1000
 export class Session {
   readonly ended: Promise<Ending>
   admitted = false
+  /** Whether the server has shown that it sends waiting frames. */
+  sendsWaiting = false
   readonly #line: Line
   readonly #backlog: Backlog
   readonly #options: SessionOptions
@@ -40,7 +46,10 @@ export class Session {
   #sent = 0
   #confirmed = 0
   #finishing = false
-  #timer: NodeJS.Timeout
+  readonly #admissionTimer: NodeJS.Timeout
+  readonly #watchdog: Watchdog
+  /** The server's reasons for the events that it has skipped and not yet acknowledged, by their numbers. */
+  readonly #skipped = new Map<number, string>()
   #failure: unknown
   #refusal: string | undefined
   #rejected = false
@@ -51,12 +60,15 @@ export class Session {
     this.#backlog = backlog
     this.#options = options
     const { socket } = line
+    const { connectionTimeout } = options
+    this.#watchdog = new Watchdog({ ...options, leave: (time) => this.#leave(time) })
     socket.on('error', (error) => {
       this.#failure ??= error
     })
     this.ended = new Promise((resolve) => {
       const conclude = () => {
-        clearTimeout(this.#timer)
+        clearTimeout(this.#admissionTimer)
+        this.#watchdog.stop()
         resolve(this.#ownEnding ?? this.#explain())
       }
       if (socket.closed) queueMicrotask(conclude)
@@ -65,13 +77,17 @@ export class Session {
     // What is still to be written can no longer be acknowledged, and might never drain.
     socket.once('end', () => socket.destroy())
     if (line.acknowledged) {
-      this.#timer = setTimeout(() => this.#stall(options.admissionTimeout), options.admissionTimeout).unref()
+      this.#admissionTimer = setTimeout(() => this.#leave(connectionTimeout), connectionTimeout).unref()
       this.#readReplies()
     } else {
-      this.#timer = setTimeout(() => this.#admit(), line.probation).unref()
+      this.#admissionTimer = setTimeout(() => this.#admit(), line.probation).unref()
       // A server sends a session ticket only to a client that it has accepted.
       socket.once('session', () => setImmediate(() => this.#admit())).resume()
     }
+  }
+
+  get endpoint(): Endpoint {
+    return this.#line.endpoint
   }
 
   /** Sends what the window has room for. A run that is not full goes only when none is under way, so it can grow. */
@@ -81,13 +97,16 @@ export class Session {
       const idle = this.#underWay.length === 0
       const batch = this.#backlog.next(idle)
       if (!batch) return
-      if (idle) this.#timer.refresh()
+      if (idle) this.#watchdog.restart()
       this.#sent += batch.count
       const sent = this.#sent
       this.#underWay.push({ size: batch.bytes.length, sent })
       this.#underWaySize += batch.bytes.length
-      // Node calls back without an error for a write that the socket's destruction has cancelled.
-      socket.write(batch.bytes, acknowledged ? undefined : (error) => error || socket.destroyed || this.#confirm(sent))
+      socket.write(batch.bytes, (error) => {
+        // Node calls back without an error for a write that the socket's destruction has cancelled.
+        const written = !error && !socket.destroyed
+        if (written && !acknowledged) this.#confirm(sent)
+      })
     }
   }
 
@@ -96,7 +115,9 @@ export class Session {
     this.#finishing = true
     this.#ownEnding ??= {}
     if (!this.admitted) this.destroy()
-    else if (this.#underWay.length === 0) this.#line.socket.end()
+    else if (this.#underWay.length === 0) {
+      this.#line.socket.setTimeout(this.#options.connectionTimeout, () => this.destroy()).end()
+    }
   }
 
   destroy(): void {
@@ -107,6 +128,11 @@ export class Session {
   #readReplies(): void {
     const replies = new ReplyReader({
       acknowledged: (count) => (this.admitted ? this.#confirm(Math.min(count, this.#sent)) : this.#admit()),
+      skipped: (number, reason) => this.#skip(number, reason),
+      waiting: () => {
+        this.sendsWaiting = true
+        this.#watchdog.heard()
+      },
       rejected: () => {
         this.#rejected = this.#confirmed < this.#sent
       },
@@ -119,30 +145,55 @@ export class Session {
   }
 
   #admit(): void {
-    const { stallTimeout, admitted } = this.#options
     if (this.admitted || !this.#line.socket.writable) return
     this.admitted = true
-    clearTimeout(this.#timer)
-    this.#timer = setTimeout(() => this.#underWay.length > 0 && this.#stall(stallTimeout), stallTimeout).unref()
+    clearTimeout(this.#admissionTimer)
     this.#line.socket.write(HEADER_BYTES)
-    admitted()
+    this.#options.admitted()
     this.pump()
   }
 
+  /** Events leave the backlog in order, so a skipped one stays until those before it are acknowledged. */
+  #skip(number: number, reason: string): void {
+    if (number <= this.#confirmed || number > this.#sent) return
+    this.#skipped.set(number, reason.slice(0, MAX_REASON_LENGTH))
+    this.#confirm(this.#confirmed)
+  }
+
+  /** Takes the first `count` events of this connection out of the backlog, and any skipped ones right after them. */
   #confirm(count: number): void {
-    if (count <= this.#confirmed) return
-    this.#backlog.confirm(count - this.#confirmed)
-    this.#confirmed = count
-    while ((this.#underWay[0]?.sent ?? Infinity) <= count) this.#underWaySize -= this.#underWay.shift()?.size ?? 0
-    this.#timer.refresh()
+    const before = this.#confirmed
+    for (const [number, reason] of this.#skipped) {
+      if (number > Math.max(count, this.#confirmed) + 1) break
+      this.#skipped.delete(number)
+      if (number <= this.#confirmed) continue
+      this.#backlog.confirm(number - 1 - this.#confirmed)
+      this.#backlog.reject(`${endpointText(this.endpoint)} will not take it: ${reason}`)
+      this.#confirmed = number
+    }
+    if (count > this.#confirmed) {
+      this.#backlog.confirm(count - this.#confirmed)
+      this.#confirmed = count
+    }
+    if (this.#confirmed > before) this.#advance()
+  }
+
+  /** Moves the window past the batches that are confirmed, and goes on. */
+  #advance(): void {
+    for (let batch = this.#underWay[0]; batch && batch.sent <= this.#confirmed; batch = this.#underWay[0]) {
+      this.#underWay.shift()
+      this.#underWaySize -= batch.size
+    }
+    if (this.#underWay.length > 0) this.#watchdog.restart()
+    else this.#watchdog.stop()
     this.#options.progressed()
     if (this.#finishing) this.finish()
     else this.pump()
   }
 
-  #stall(time: number): void {
-    const text = `${endpointText(this.#line.endpoint)} has taken no event for ${time} ms; read the server's log`
-    this.#ownEnding ??= { error: new TlslogdError('E_CONNECT', text), stalled: this.admitted }
+  #leave(time: number): void {
+    const text = `${endpointText(this.endpoint)} has not answered for ${time} ms; read the server's log`
+    this.#ownEnding ??= { error: new TlslogdError('E_CONNECT', text), silent: true }
     this.#line.socket.destroy()
   }
 

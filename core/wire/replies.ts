@@ -58,6 +58,9 @@ export const waitingFrame = (): Buffer => frame(WAITING, 0)
 export interface ReplyHandlers {
   acknowledged(count: number): void
   rejected?(): void
+  /** The number counts the events of this connection from 1. The reason is the server's own text. */
+  skipped?(number: number, reason: string): void
+  waiting?(): void
   /** The text is the server's own: escape it before it reaches a terminal. */
   refused(text: string): void
 }
@@ -79,11 +82,18 @@ export class ReplyReader {
       const type = this.#unread.readUInt8()
       const payload = this.#unread.subarray(HEADER_SIZE, end)
       this.#unread = this.#unread.subarray(end)
-      if (type === REFUSAL) this.#handlers.refused(payload.toString())
-      else if (type === REJECTION) this.#handlers.rejected?.()
-      else if (type === ACKNOWLEDGEMENT && payload.length === COUNT_SIZE) {
-        this.#handlers.acknowledged(Number(payload.readBigUInt64BE()))
-      }
+      this.#dispatch(type, payload)
+    }
+  }
+
+  #dispatch(type: number, payload: Buffer): void {
+    if (type === REFUSAL) this.#handlers.refused(payload.toString())
+    else if (type === REJECTION) this.#handlers.rejected?.()
+    else if (type === WAITING) this.#handlers.waiting?.()
+    else if (type === SKIP && payload.length >= COUNT_SIZE) {
+      this.#handlers.skipped?.(Number(payload.readBigUInt64BE()), payload.toString('utf8', COUNT_SIZE))
+    } else if (type === ACKNOWLEDGEMENT && payload.length === COUNT_SIZE) {
+      this.#handlers.acknowledged(Number(payload.readBigUInt64BE()))
     }
   }
 }

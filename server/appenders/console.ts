@@ -94,16 +94,20 @@ function openConsoleAppender(stream: StandardStream, encoder: Encoder, context: 
     context.dropped(printout.length, 'output_closed', stream.problem as string)
   }
   const batcher = new Batcher(lane, context, () => new Printout(encoder), write)
-  const header = encoder.layout.header()
-  lane.run(() => print(header))
+  let started = false
   return {
+    start() {
+      const header = encoder.layout.header()
+      started = true
+      lane.run(() => print(header))
+    },
     append(event) {
       const text = encoder.layout.format(event)
       batcher.add(text, text.length)
     },
     flush: () => lane.drained(),
     async close() {
-      await lane.run(() => print(encoder.layout.footer()))
+      if (started) await lane.run(() => print(encoder.layout.footer()))
     },
     get problem() {
       return stream.problem

@@ -56,10 +56,11 @@ async function send(remoteHost: string[], command: Command): Promise<void> {
       if (line !== '') channel.send(line, read)
     }
   }
-  // A slow server is waited for as long as it takes events.
-  for (let before = Infinity; sender.pending > 0 && sender.pending < before && !stopped.aborted; ) {
-    before = sender.pending
+  // A slow server is waited for as long as it runs, since giving up would drop or repeat what is under way.
+  while (sender.pending > 0 && !stopped.aborted) {
+    const before = sender.pending
     await sender.drain(settings.closeTimeout)
+    if (sender.pending >= before && !(await sender.isServerAlive())) break
   }
   await channel.close(sender.pending === 0 || stopped.aborted ? settings.closeTimeout : 0)
   if (channel.dropped > 0) throw new TlslogdError('E_DROPPED', `${channel.dropped} of the lines were not delivered`)

@@ -21,7 +21,7 @@ export const readJetStreamAppender: AppenderReader = (settings, scope) => {
   return { open: (context) => new JetStreamAppender(key, destination, context) }
 }
 
-/** The latest open appender of each key. A reload opens a changed one, then closes the one that it replaces. */
+/** The latest started appender of each key. A reload starts a changed one, then closes the one that it replaces. */
 const latest = new Map<string, JetStreamAppender>()
 
 class JetStreamAppender implements Appender {
@@ -29,13 +29,19 @@ class JetStreamAppender implements Appender {
   readonly #destination: Destination
   readonly #context: AppenderContext
   #publisher: Publisher
+  #started = false
 
   constructor(key: string, destination: Destination, context: AppenderContext) {
     this.#key = key
     this.#destination = destination
     this.#context = context
     this.#publisher = new Publisher(destination, context)
-    latest.set(key, this)
+  }
+
+  start(): void {
+    this.#started = true
+    latest.set(this.#key, this)
+    this.#publisher.start()
   }
 
   get problem(): string | undefined {
@@ -54,7 +60,7 @@ class JetStreamAppender implements Appender {
   async close(): Promise<void> {
     const publisher = this.#publisher
     const successor = latest.get(this.#key)
-    const handsOver = successor !== undefined && successor !== this && successor.#publisher.unused
+    const handsOver = this.#started && successor !== undefined && successor !== this && successor.#publisher.unused
     if (handsOver) {
       successor.#publisher.close()
       successor.#publisher = publisher

@@ -42,7 +42,10 @@ export class Publisher {
   constructor(destination: Destination, context: AppenderContext) {
     this.#context = context
     this.#channel = new Channel(purposeOf(destination, context))
-    // With no event yet, this creates the stream and shows a wrong setting at once.
+  }
+
+  /** Connects before the first event, which creates the stream and shows a wrong setting at once. */
+  start(): void {
     queueMicrotask(() => this.#run())
   }
 

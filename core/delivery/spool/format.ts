@@ -2,12 +2,15 @@
 import { crc32 } from 'node:zlib'
 import { TlslogdError } from '../../errors.js'
 import { type Batch, restOf } from '../batch.js'
+import type { Range } from '../exemptions.js'
 
 const MAGIC = 'tlslogd spool\n'
 const VERSION = 1
 const RECORD_MARK = Buffer.from('f5524543', 'hex')
 const RECORD_HEADER_SIZE = 28
-const CURSOR_SIZE = 12
+const NUMBER_SIZE = 8
+const CHECKSUM_SIZE = 4
+const MAX_EXEMPT_RANGES = 250
 const SEGMENT_NAME = /^(\d{16})\.spool$/
 
 export const CURSOR_NAME = 'cursor'
@@ -71,16 +74,42 @@ export function readRecords(bytes: Buffer): Records {
   return { batches: batches.filter(({ count }) => count > 0), end }
 }
 
-export function cursorOf(delivered: number): Buffer {
-  const cursor = Buffer.allocUnsafe(CURSOR_SIZE)
-  cursor.writeBigUInt64BE(BigInt(delivered))
-  cursor.writeUInt32BE(crc32(cursor.subarray(0, 8)), 8)
-  return cursor
+export interface Cursor {
+  /** Undefined if that part of the file is missing or damaged. */
+  readonly delivered: number | undefined
+  /** The number after the last event that was written to a segment, or 0 if that is not known. */
+  readonly end: number
+  readonly exempt: readonly Range[]
 }
 
-/** 0 for a damaged cursor: that repeats events, and loses none. */
-export function readCursor(cursor: Buffer): number {
-  if (cursor.length < CURSOR_SIZE || cursor.readUInt32BE(8) !== crc32(cursor.subarray(0, 8))) return 0
-  const delivered = Number(cursor.readBigUInt64BE())
-  return Number.isSafeInteger(delivered) ? delivered : 0
+/** The file has two parts with a checksum each, since the first release reads and writes only the first. */
+export function cursorOf({ delivered = 0, end, exempt }: Cursor): Buffer {
+  const ranges = exempt.slice(0, MAX_EXEMPT_RANGES)
+  const bounds = ranges.flatMap(({ from, to }) => [from, to])
+  return Buffer.concat([withChecksum([delivered]), withChecksum([ranges.length, end, ...bounds])])
+}
+
+export function readCursor(bytes: Buffer): Cursor {
+  const [delivered] = checkedNumbers(bytes, 1)
+  const rest = bytes.subarray(NUMBER_SIZE + CHECKSUM_SIZE)
+  const rangeCount = rest.length < NUMBER_SIZE ? 0 : Number(rest.readBigUInt64BE())
+  const [, end = 0, ...bounds] = checkedNumbers(rest, 2 + 2 * rangeCount)
+  const exempt = bounds.flatMap((from, at) => (at % 2 === 0 ? { from, to: bounds[at + 1] as number } : []))
+  return { delivered, end, exempt }
+}
+
+function withChecksum(numbers: readonly number[]): Buffer {
+  const size = numbers.length * NUMBER_SIZE
+  const bytes = Buffer.allocUnsafe(size + CHECKSUM_SIZE)
+  for (const [at, number] of numbers.entries()) bytes.writeBigUInt64BE(BigInt(number), at * NUMBER_SIZE)
+  bytes.writeUInt32BE(crc32(bytes.subarray(0, size)), size)
+  return bytes
+}
+
+/** The numbers at the start of the bytes, or none if they are cut short or damaged. */
+function checkedNumbers(bytes: Buffer, count: number): number[] {
+  const size = count * NUMBER_SIZE
+  if (bytes.length < size + CHECKSUM_SIZE || bytes.readUInt32BE(size) !== crc32(bytes.subarray(0, size))) return []
+  const numbers = Array.from({ length: count }, (_, at) => Number(bytes.readBigUInt64BE(at * NUMBER_SIZE)))
+  return numbers.every(Number.isSafeInteger) ? numbers : []
 }

@@ -10,8 +10,14 @@ const CLAIM = /^owner\.(\d+)\.(\d*)\.[\da-f]+\.(.*)$/
 const HEARTBEAT_MS = 2000
 const STALE_MS = 10_000
 
-/** Makes this the directory's only owner, and gives the function that ends that. */
-export function lockDirectory(directory: string): () => void {
+export interface Lock {
+  /** False once somebody has removed the file that names this owner. */
+  isHeld(): boolean
+  release(): void
+}
+
+/** Makes this the directory's only owner, or throws a coded error that names the other one. */
+export function lockDirectory(directory: string): Lock {
   const host = encodeURIComponent(hostname())
   const own = `owner.${process.pid}.${startTimeOf(process.pid) ?? ''}.${randomUUID().slice(0, 8)}.${host}`
   const remove = (name: string) => fs.rmSync(path.join(directory, name), { force: true })
@@ -29,9 +35,12 @@ export function lockDirectory(directory: string): () => void {
   // A process in another container or on another machine cannot be looked up, so it has to show that it lives.
   const touch = () => fs.utimes(path.join(directory, own), new Date(), new Date(), () => {})
   const heartbeat = setInterval(touch, HEARTBEAT_MS).unref()
-  return () => {
-    clearInterval(heartbeat)
-    remove(own)
+  return {
+    isHeld: () => fs.existsSync(path.join(directory, own)),
+    release() {
+      clearInterval(heartbeat)
+      remove(own)
+    },
   }
 }
 

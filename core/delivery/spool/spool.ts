@@ -1,130 +1,165 @@
 import fs from 'node:fs'
 import path from 'node:path'
-import { codeOf, messageOf, TlslogdError } from '../../errors.js'
+import { messageOf, TlslogdError } from '../../errors.js'
 import type { Reporter } from '../../status.js'
 import { type Batch, endOf } from '../batch.js'
+import { Exemptions } from '../exemptions.js'
+import { Folder } from './folder.js'
 import * as format from './format.js'
-import { lockDirectory } from './lock.js'
+import { readPart, type Segment, segmentsIn, sizeOf, Tail } from './segments.js'
 
 export const DEFAULT_SPOOL_SIZE = 2 ** 30
 
 /** A segment is read whole, and its room is free only once all of it has been delivered. */
 const MAX_SEGMENT_SIZE = 2 * 2 ** 20
 const MIN_SEGMENTS = 8
-
-interface Segment {
-  readonly first: number
-  readonly file: string
-  size: number
-}
+/** How often a full spool looks whether somebody has made room in it. */
+const MEASURE_MS = 1000
 
 /** Batches on disk, in the order of their numbers. Writes are synchronous, so that an exit handler can make them. */
 export class Spool {
   readonly directory: string
   maxSize: number
-  /** Every event with a lower number is done with. */
+  /** Every event with a lower number has been delivered or counted as dropped. */
   delivered: number
-  /** The number after the last event that was written. */
+  /** The number after the last event that was written, even if its segment has been lost since. */
   end: number
-  size = 0
-  readonly #segments: Segment[]
-  readonly #cursor: number
-  readonly #unlock: () => void
-  /** The descriptor of the last segment, if this run began it: what an earlier run left may be torn. */
-  #tail: number | undefined
+  /** They are stored with the cursor, so that the next run counts no loss a second time. */
+  readonly exemptions: Exemptions
+  readonly #folder: Folder
+  readonly #cursorWasLost: boolean
+  #segments: Segment[]
+  #started = false
+  #measuredAt = -Infinity
+  /** Only a segment that this run began is appended to: what an earlier run left may be torn. */
+  #tail: Tail | undefined
+  /** A sender that keeps up asks for this batch next, and then need not read it back. */
+  #newest: Batch | undefined
   /** Batches that have been read ahead, the next one last, and where in which segment they ended. */
   #ahead: Batch[] = []
   #readTo: { segment: Segment; offset: number } | undefined
 
+  /** Takes the directory. A spool that is closed without having been started leaves it as it was. */
   static open(directory: string, maxSize: number): Spool {
-    let unlock: (() => void) | undefined
+    let folder: Folder | undefined
     try {
-      fs.mkdirSync(directory, { recursive: true, mode: 0o700 })
-      unlock = lockDirectory(directory)
-      return new Spool(directory, maxSize, unlock)
+      folder = new Folder(directory)
+      return new Spool(directory, maxSize, folder)
     } catch (cause) {
-      unlock?.()
+      folder?.withdraw()
       if (cause instanceof TlslogdError) throw cause
       const text = `cannot open the spool ${directory} (${messageOf(cause)}); choose a directory that this user may write`
       throw new TlslogdError('E_WRITE', text, { cause })
     }
   }
 
-  private constructor(directory: string, maxSize: number, unlock: () => void) {
+  private constructor(directory: string, maxSize: number, folder: Folder) {
     this.directory = directory
     this.maxSize = maxSize
-    this.#unlock = unlock
+    this.#folder = folder
     this.#segments = segmentsIn(directory)
-    for (const { size } of this.#segments) this.size += size
+    const cursor = folder.readCursor()
     const last = this.#segments.at(-1)
-    const written = last ? Math.max(last.first, format.readRecords(fs.readFileSync(last.file)).end) : 0
-    const { O_RDWR, O_CREAT } = fs.constants
-    this.#cursor = fs.openSync(path.join(directory, format.CURSOR_NAME), O_RDWR | O_CREAT, 0o600)
-    this.delivered = Math.max(format.readCursor(fs.readFileSync(this.#cursor)), this.#segments[0]?.first ?? 0)
-    this.end = Math.max(written, this.delivered)
-    // It holds no record, and the next segment needs its name.
-    if (last?.first === this.end) this.#remove(last)
+    const written = last ? Math.max(last.first, format.readRecords(readPart(last.file, 0, last.size)).end) : 0
+    this.delivered = cursor.delivered ?? this.#segments[0]?.first ?? cursor.end
+    this.end = Math.max(written, cursor.end, this.delivered)
+    this.#cursorWasLost = cursor.delivered === undefined && this.delivered > 0
+    this.exemptions = new Exemptions(cursor.exempt)
   }
 
-  /** False if there is no room. After it has thrown, the batch may be given again. */
-  append(batch: Batch): boolean {
-    const needed = format.SEGMENT_HEADER.length + format.recordSize(batch)
-    if (this.size + needed > this.maxSize) this.#prune()
-    if (this.size + needed > this.maxSize) return false
-    const segmentSize = Math.min(MAX_SEGMENT_SIZE, this.maxSize / MIN_SEGMENTS)
-    if ((this.#segments.at(-1)?.size ?? 0) >= segmentSize) this.#closeTail()
-    const tail = this.#tail ?? this.#beginSegment(batch.first)
-    const segment = this.#segments.at(-1) as Segment
-    const record = format.recordOf(batch)
-    const bytes = segment.size === 0 ? Buffer.concat([format.SEGMENT_HEADER, record]) : record
-    try {
-      for (let at = 0; at < bytes.length; ) at += fs.writeSync(tail, bytes, at, bytes.length - at, segment.size + at)
-    } catch (error) {
-      if (segment.size === 0) this.#remove(segment)
-      else fs.ftruncateSync(tail, segment.size)
-      throw error
+  /** Readies it for a new backlog, which reads from the oldest segment on. */
+  start(status: Reporter): void {
+    if (this.#cursorWasLost && !this.#started) {
+      const cost = `events may repeat, and a loss among its first ${this.delivered} cannot be counted`
+      status.warn(`the cursor of the spool ${this.directory} is missing or damaged; ${cost}`, 'E_READ')
     }
-    segment.size += bytes.length
-    this.size += bytes.length
-    this.end = endOf(batch)
-    return true
-  }
-
-  /** The first intact batch with events from this number on. The numbers asked for rise, until a `rewind`. */
-  read(from: number): Batch | undefined {
-    do {
-      for (let batch = this.#ahead.pop(); batch; batch = this.#ahead.pop()) if (endOf(batch) > from) return batch
-    } while (this.#readAhead())
-    return undefined
-  }
-
-  rewind(): void {
+    this.#started = true
+    // The numbers past the end are given out again.
+    this.exemptions.forgetFrom(this.end)
     this.#ahead = []
     this.#readTo = undefined
   }
 
-  /** Notes that the events below this number are done with, and frees their room. */
-  release(delivered: number): void {
+  /** False if there is no room. After it has thrown, the batch may be given again. */
+  append(batch: Batch): boolean {
+    this.#reclaim()
+    if (this.#tail?.isIntact() === false) {
+      this.#closeTail()
+      this.#measure()
+    }
+    if (!this.#makeRoom(format.SEGMENT_HEADER.length + format.recordSize(batch))) return false
+    const segmentSize = Math.min(MAX_SEGMENT_SIZE, this.maxSize / MIN_SEGMENTS)
+    if (this.#tail && this.#tail.segment.size >= segmentSize) this.#closeTail()
+    const tail = this.#tail ?? this.#beginSegment(batch.first)
+    try {
+      tail.append(format.recordOf(batch))
+    } finally {
+      if (tail.segment.size === 0) this.#remove(tail.segment)
+    }
+    this.#newest = batch
+    this.end = endOf(batch)
+    return true
+  }
+
+  /** The first intact batch with events from this number on. The numbers asked for must rise. */
+  read(from: number): Batch | undefined {
+    const newest = this.#newest && endOf(this.#newest) > from ? this.#newest : undefined
+    if (newest && newest.first <= from) return newest
+    do {
+      for (let batch = this.#ahead.pop(); batch; batch = this.#ahead.pop()) if (endOf(batch) > from) return batch
+    } while (this.#readAhead())
+    return newest
+  }
+
+  /** Stores how far delivery and writing have come, and frees the room of the events below `delivered`. */
+  checkpoint(delivered: number): void {
     this.delivered = delivered
-    const cursor = format.cursorOf(delivered)
-    while ((this.#segments[1]?.first ?? Infinity) <= delivered) this.#remove(this.#segments[0] as Segment)
-    fs.writeSync(this.#cursor, cursor, 0, cursor.length, 0)
+    try {
+      this.#reclaim()
+      // The cursor goes first: a segment that is missing above it counts as lost.
+      this.#folder.writeCursor({ delivered, end: this.end, exempt: this.exemptions.ranges })
+    } finally {
+      while ((this.#segments[1]?.first ?? Infinity) <= delivered) this.#remove(this.#segments[0] as Segment)
+    }
   }
 
   close(status: Reporter): void {
-    const sync = () => this.#tail !== undefined && fs.fsyncSync(this.#tail)
-    for (const step of [
-      () => this.#prune(),
-      sync,
-      () => this.#closeTail(),
-      () => fs.closeSync(this.#cursor),
-      this.#unlock,
-    ]) {
+    const steps = this.#started
+      ? [() => this.#prune(), () => this.#tail?.sync(), () => this.#closeTail(), () => this.#folder.close()]
+      : [() => this.#folder.withdraw()]
+    for (const step of steps) {
       try {
         step()
       } catch (error) {
         status.error(`cannot close the spool ${this.directory}: ${messageOf(error)}`, 'E_WRITE')
       }
+    }
+  }
+
+  #reclaim(): void {
+    try {
+      this.#folder.reclaim()
+    } catch (error) {
+      // Another sender has the directory now, and files with the names of our segments are its own.
+      if (error instanceof TlslogdError) this.#segments = []
+      this.#closeTail()
+      throw error
+    }
+  }
+
+  #makeRoom(needed: number): boolean {
+    const fits = () => this.#segments.reduce((sum, { size }) => sum + size, needed) <= this.maxSize
+    if (fits()) return true
+    this.#prune()
+    if (performance.now() - this.#measuredAt >= MEASURE_MS) this.#measure()
+    return fits()
+  }
+
+  /** Gives back the room of segments that somebody has removed or cut. */
+  #measure(): void {
+    this.#measuredAt = performance.now()
+    for (const segment of this.#segments) {
+      if (segment !== this.#tail?.segment) segment.size = Math.min(segment.size, sizeOf(segment.file))
     }
   }
 
@@ -139,15 +174,18 @@ export class Spool {
     return true
   }
 
-  #beginSegment(first: number): number {
-    const file = path.join(this.directory, format.segmentName(first))
-    this.#tail = fs.openSync(file, 'wx', 0o600)
-    this.#segments.push({ first, file, size: 0 })
+  #beginSegment(first: number): Tail {
+    // An earlier run may have ended between making a segment of this name and writing to it.
+    const last = this.#segments.at(-1)
+    if (last?.first === first) this.#remove(last)
+    if (this.#readTo?.segment.first === first) this.#readTo = undefined
+    this.#tail = new Tail(first, path.join(this.directory, format.segmentName(first)))
+    this.#segments.push(this.#tail.segment)
     return this.#tail
   }
 
   #closeTail(): void {
-    if (this.#tail !== undefined) fs.closeSync(this.#tail)
+    this.#tail?.close()
     this.#tail = undefined
   }
 
@@ -156,36 +194,8 @@ export class Spool {
   }
 
   #remove(segment: Segment): void {
-    if (segment === this.#segments.at(-1)) this.#closeTail()
+    if (segment === this.#tail?.segment) this.#closeTail()
     this.#segments.splice(this.#segments.indexOf(segment), 1)
-    this.size -= segment.size
     fs.rmSync(segment.file, { force: true })
-  }
-}
-
-const segmentsIn = (directory: string): Segment[] =>
-  fs
-    .readdirSync(directory)
-    .sort()
-    .flatMap((name) => {
-      const first = format.firstOfSegment(name)
-      if (first === undefined) return []
-      const file = path.join(directory, name)
-      format.requireKnownVersion(readPart(file, 0, format.SEGMENT_HEADER.length), file)
-      return { first, file, size: fs.statSync(file).size }
-    })
-
-/** A file that somebody has deleted reads as empty, so that its events count as lost and the queue moves on. */
-function readPart(file: string, offset: number, length: number): Buffer {
-  let descriptor: number | undefined
-  try {
-    descriptor = fs.openSync(file, 'r')
-    const bytes = Buffer.allocUnsafe(length)
-    return bytes.subarray(0, fs.readSync(descriptor, bytes, 0, length, offset))
-  } catch (error) {
-    if (codeOf(error) === 'ENOENT') return Buffer.alloc(0)
-    throw error
-  } finally {
-    if (descriptor !== undefined) fs.closeSync(descriptor)
   }
 }

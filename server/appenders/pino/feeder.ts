@@ -46,7 +46,10 @@ export class Feeder implements Appender {
   constructor(settings: FeederSettings, context: AppenderContext) {
     this.#settings = settings
     this.#context = context
-    this.#start()
+  }
+
+  start(): void {
+    this.#launch()
   }
 
   get problem(): string | undefined {
@@ -87,7 +90,7 @@ export class Feeder implements Appender {
       deadline = setTimeout(resolve, maxFlushTime, false)
       // A transport that is down has one more chance, and needs none if there is nothing to write.
       if (this.#state !== 'down') this.#feed()
-      else if (this.#bytes > 0) this.#start()
+      else if (this.#bytes > 0) this.#launch()
       else resolve(true)
     })
     this.#state = 'closed'
@@ -99,7 +102,7 @@ export class Feeder implements Appender {
     else if (!inTime) this.#context.status.error(late, 'E_WRITE')
   }
 
-  #start(): void {
+  #launch(): void {
     const startedAt = Date.now()
     clearTimeout(this.#restart)
     this.#state = 'busy'
@@ -145,7 +148,7 @@ export class Feeder implements Appender {
     this.#state = 'down'
     if (Date.now() - startedAt > LONGEST_PAUSE_MS) this.#pause = FIRST_PAUSE_MS
     if (this.#onClosed) this.#onClosed()
-    else this.#restart = setTimeout(() => this.#start(), this.#pause).unref()
+    else this.#restart = setTimeout(() => this.#launch(), this.#pause).unref()
     this.#pause = Math.min(2 * this.#pause, LONGEST_PAUSE_MS)
   }
 

@@ -38,14 +38,16 @@ function open(key: string, settings: FeedSettings, context: AppenderContext): Ap
   const tenant = { settings, context }
   const lease = feeds.lease(key, () => new Feed(tenant))
   const feed = lease.value
-  if (!lease.sole()) feed.join(tenant)
   return {
     ready: feed.ready,
+    start: () => feed.join(tenant),
     append: (event) => feed.append(event),
     flush: async () => feed.flush(),
-    close() {
+    async close() {
+      const isLast = lease.sole()
       lease.release()
-      return feed.leave(tenant)
+      feed.leave(tenant)
+      if (isLast) await feed.close()
     },
     get problem() {
       return feed.problem

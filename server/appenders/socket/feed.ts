@@ -32,14 +32,16 @@ const MAX_CONNECTIONS = 1000
 export class Feed {
   readonly ready: Promise<void>
   problem: string | undefined
-  /** The first one's settings are in force: the reload that brought the next may yet fail. */
+  /** The appenders that have been started and not closed, oldest first. */
+  readonly #tenants = new Set<Tenant>()
+  /** The one whose settings are in force: the oldest, since events go to it until it is closed. */
   #tenant: Tenant
-  readonly #successors: Tenant[] = []
   readonly #encoder = new EventEncoder()
   readonly #viewers = new Set<Viewer>()
   readonly #sockets = new Set<Socket>()
   #server: Server | undefined
-  #closing = false
+  /** While it is only `reserved`, the port is held for a configuration that may yet be refused. */
+  #state: 'reserved' | 'serving' | 'closing' = 'reserved'
 
   constructor(tenant: Tenant) {
     this.#tenant = tenant
@@ -50,19 +52,17 @@ export class Feed {
   }
 
   join(tenant: Tenant): void {
-    this.#successors.push(tenant)
+    this.#tenants.add(tenant)
+    this.#applyOldest()
+    if (this.#state !== 'reserved') return
+    this.#state = 'serving'
+    this.#announce()
   }
 
-  async leave(tenant: Tenant): Promise<void> {
-    if (tenant !== this.#tenant) {
-      this.#successors.splice(this.#successors.indexOf(tenant), 1)
-      return
-    }
+  leave(tenant: Tenant): void {
+    if (!this.#tenants.delete(tenant)) return
     this.flush()
-    const successor = this.#successors.shift()
-    if (!successor) return this.#close()
-    this.#tenant = successor
-    for (const viewer of this.#viewers) if (this.#isShutOut(viewer.session)) viewer.destroy()
+    this.#applyOldest()
   }
 
   append(event: LogEvent): void {
@@ -90,13 +90,25 @@ export class Feed {
     }
   }
 
+  #applyOldest(): void {
+    const [oldest] = this.#tenants
+    if (!oldest || oldest === this.#tenant) return
+    this.#tenant = oldest
+    for (const viewer of this.#viewers) if (this.#isShutOut(viewer.session)) viewer.destroy()
+  }
+
+  #announce(): void {
+    if (!this.#server || this.#state !== 'serving') return
+    this.#status.info(`serving events on ${endpointText(endpointOf(this.#server))}`)
+  }
+
   async #listen(): Promise<void> {
     const server = await bind(this.#tenant.settings, (socket) => this.#accept(socket))
     server.maxConnections = MAX_CONNECTIONS
     server.on('drop', () => this.#status.warn(`refused a client: ${MAX_CONNECTIONS} are connected already`, 'E_LIMIT'))
     server.on('error', (error) => this.#status.error(`cannot accept: ${messageOf(error)}`, 'E_LISTEN'))
     this.#server = server
-    this.#status.info(`serving events on ${endpointText(endpointOf(server))}`)
+    this.#announce()
   }
 
   get #status() {
@@ -114,14 +126,14 @@ export class Feed {
     else {
       acceptTls(raw, { ssl, allowedPeers, address, timeout: HANDSHAKE_MS, alpn: [], writes: true }, (outcome) => {
         if (outcome.socket) this.#admit(tlsViewer(outcome))
-        else if (outcome.refusal && !this.#closing) this.#status.warn(outcome.refusal.text, 'E_HANDSHAKE')
+        else if (outcome.refusal && this.#state !== 'closing') this.#status.warn(outcome.refusal.text, 'E_HANDSHAKE')
       })
     }
   }
 
   /** The settings may have changed during the handshake. */
   #admit(viewer: Viewer): void {
-    if (this.#closing || this.#isShutOut(viewer.session)) {
+    if (this.#state === 'closing' || this.#isShutOut(viewer.session)) {
       viewer.destroy()
       return
     }
@@ -138,8 +150,8 @@ export class Feed {
     return reason !== undefined
   }
 
-  async #close(): Promise<void> {
-    this.#closing = true
+  async close(): Promise<void> {
+    this.#state = 'closing'
     await this.ready.catch(() => {})
     this.#server?.close()
     await Promise.all(

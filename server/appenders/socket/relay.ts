@@ -1,24 +1,22 @@
-import { Sender } from '../../../core/delivery/sender.js'
+import { Sender, type SenderOptions } from '../../../core/delivery/sender.js'
 import { Spool } from '../../../core/delivery/spool/spool.js'
 import { TlslogdError } from '../../../core/errors.js'
 import { createEvent, type LogEvent } from '../../../core/event/event.js'
-import type { Run } from '../../../core/wire/encoder.js'
 import type { Appender, AppenderContext } from '../appender.js'
 import { type Lease, Shared } from '../file/shared.js'
 import type { RelayPlan } from './relay-plan.js'
 
 const CLOSE_MS = 3000
-/** For what is under way to be acknowledged, so that the heir need not repeat it. Receivers wait meanwhile. */
-const HANDOVER_MS = 250
+/** How long a flush waits for the relay that is being replaced to close. */
+const SUCCESSION_MS = 500
 
 const spools = new Shared<Spool>()
-/** Oldest first, until each has closed. */
+/** The relays that have been started and have not closed yet, oldest first. */
 const relays = new Set<Relay>()
 
 /**
- * Passes events on to another server. A reload opens the new relay before it closes the old one, and closes the new
- * one if it fails. So a relay that has the name or the spool of another stands by until that one closes, and then
- * inherits its queue.
+ * Passes events on to another server. A reload starts the new relay before it closes the old one. So a relay that has
+ * the name or the spool of another stands by until that one closes, and then inherits its sender.
  */
 export class Relay implements Appender {
   readonly #plan: RelayPlan
@@ -35,18 +33,20 @@ export class Relay implements Appender {
     const { spool } = plan
     this.#plan = plan
     this.#context = context
-    const others = [...relays].filter((other) => !other.#heir)
-    this.#predecessor =
-      others.find((other) => spool && other.#plan.spool?.directory === spool.directory) ??
-      others.findLast((other) => this.#replaces(other))
-    const predecessor = this.#predecessor
-    if (predecessor && !predecessor.#closed && predecessor.#plan.element === plan.element) {
+    const isSibling = (other: Relay) => other.#plan.element === plan.element && !other.#closed
+    if ([...relays].some((other) => isSibling(other) && this.#sharesSpoolWith(other))) {
       throw new TlslogdError('E_CONFIG', `two appenders have the spool ${spool?.directory}; give each its own`)
     }
     this.#spool = spool && spools.lease(spool.directory, () => Spool.open(spool.directory, spool.maxSize))
+  }
+
+  start(): void {
+    const others = [...relays].filter((other) => !other.#heir)
+    this.#predecessor =
+      others.find((other) => this.#sharesSpoolWith(other)) ?? others.findLast((other) => this.#replaces(other))
     relays.add(this)
-    if (predecessor) predecessor.#heir = this
-    else this.#start([])
+    if (this.#predecessor) this.#predecessor.#heir = this
+    else this.#begin()
   }
 
   get problem(): string | undefined {
@@ -61,7 +61,7 @@ export class Relay implements Appender {
 
   async flush(): Promise<void> {
     // A predecessor that was closing already may take seconds, which no other appender must be made to wait for.
-    if (!this.#sender) await Promise.race([this.#succession, new Promise((done) => setTimeout(done, 2 * HANDOVER_MS))])
+    if (!this.#sender) await Promise.race([this.#succession, new Promise((done) => setTimeout(done, SUCCESSION_MS))])
     this.#sender?.commit()
   }
 
@@ -75,6 +75,10 @@ export class Relay implements Appender {
     return this.#predecessor ? this.#predecessor.#closed : undefined
   }
 
+  #sharesSpoolWith(other: Relay): boolean {
+    return this.#plan.spool !== undefined && other.#plan.spool?.directory === this.#plan.spool.directory
+  }
+
   #replaces(other: Relay): boolean {
     const [own, others] = [this.#plan, other.#plan]
     // A queue on disk stays with its directory.
@@ -85,7 +89,7 @@ export class Relay implements Appender {
   #goAlone(): void {
     if (this.#spool?.sole() === false) throw new Error('another appender has its spool; give each its own')
     this.#unlink()
-    this.#start([])
+    this.#begin()
   }
 
   #unlink(): void {
@@ -93,33 +97,27 @@ export class Relay implements Appender {
     this.#predecessor = undefined
   }
 
-  #start(inherited: readonly Run[]): void {
+  #begin(inherited?: Sender): void {
     const { destination, maxQueueSize, spool } = this.#plan
     const { status, dropped } = this.#context
     if (this.#spool && spool) this.#spool.value.maxSize = spool.maxSize
     const notice = (message: string) => createEvent({ level: 'WARN', loggerName: 'tlslogd', message })
+    const options: SenderOptions = { destination, maxQueueSize, spool: this.#spool?.value, status, dropped, notice }
     this.#predecessor = undefined
-    this.#sender = new Sender({
-      destination,
-      maxQueueSize,
-      spool: this.#spool?.value,
-      inherited,
-      status,
-      dropped,
-      notice,
-    })
+    inherited?.redirect(options)
+    this.#sender = inherited ?? new Sender(options)
     for (const event of this.#early.splice(0)) this.#sender.append(event)
   }
 
   async #close(): Promise<void> {
     await this.#succession
     this.#unlink()
-    let rest: Run[] = []
-    if (this.#heir) rest = (await this.#sender?.handOver(HANDOVER_MS)) ?? []
-    else await this.#sender?.close(CLOSE_MS)
+    const bequest = this.#heir ? this.#sender : undefined
+    if (!bequest) await this.#sender?.close(CLOSE_MS)
     if (this.#spool?.sole()) this.#spool.value.close(this.#context.status)
     this.#spool?.release()
     relays.delete(this)
-    if (this.#heir) this.#heir.#start(rest)
+    // An heir that came while the sender was closing begins with one of its own.
+    if (this.#heir) this.#heir.#begin(bequest)
   }
 }
