@@ -77,10 +77,10 @@ export class Session {
     // What is still to be written can no longer be acknowledged, and might never drain.
     socket.once('end', () => socket.destroy())
     if (line.acknowledged) {
-      this.#admissionTimer = setTimeout(() => this.#leave(connectionTimeout), connectionTimeout).unref()
+      this.#admissionTimer = this.#unlessAdmittedIn(connectionTimeout, () => this.#leave(connectionTimeout))
       this.#readReplies()
     } else {
-      this.#admissionTimer = setTimeout(() => this.#admit(), line.probation).unref()
+      this.#admissionTimer = this.#unlessAdmittedIn(line.probation, () => this.#admit())
       // A server sends a session ticket only to a client that it has accepted.
       socket.once('session', () => setImmediate(() => this.#admit())).resume()
     }
@@ -123,6 +123,14 @@ export class Session {
   destroy(): void {
     this.#ownEnding ??= {}
     this.#line.socket.destroy()
+  }
+
+  /** In a busy process a timer fires before the socket is read, so the step waits for what has arrived already. */
+  #unlessAdmittedIn(time: number, step: () => void): NodeJS.Timeout {
+    const decide = () => {
+      if (!this.admitted) step()
+    }
+    return setTimeout(() => setImmediate(decide), time).unref()
   }
 
   #readReplies(): void {

@@ -50,7 +50,8 @@ t.test('the default queue holds 100,000 events until the server comes up', async
   const daemon = await start(t, { port })
   t.ok(await appender.close())
   t.equal(firstDifference(daemon.lines(), messages), undefined)
-  t.match(appender.statuses, { length: 2, 1: /^connected to/ })
+  t.equal(appender.statuses.filter((text) => /ECONNREFUSED/.test(text)).length, 1)
+  await appender.said(/^connected to/)
 })
 
 t.test('what a full queue drops is counted, reported, and told to the server', async (t) => {
@@ -100,8 +101,8 @@ t.test('it fails over from a server that has frozen', async (t) => {
   appender.append({ message: 'two' })
   await appender.flush()
   frozen.child.kill('SIGCONT')
-  t.same(other.lines(), ['two'])
-  await appender.said(/has taken no event for/)
+  t.strictSame(other.lines(), ['two'])
+  await appender.said(/has not answered for/)
 })
 
 t.test('a certificate for another host is refused, unless verification is turned off', async (t) => {

@@ -16,6 +16,7 @@ import { event, map, marker, stream, throwable } from '../support/streams.js'
 function openAppender(port, more) {
   const context = recordingContext()
   const appender = readComponent(readJetStreamAppender, streamAppender(port, more)).value.open(context)
+  appender.start()
   function write(messages) {
     for (const message of messages) appender.append(createEvent({ message }))
     return appender.flush()

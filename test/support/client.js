@@ -7,6 +7,7 @@ import tls from 'node:tls'
 import { SSLSocketAppender } from '../../dist/client/index.js'
 import { formattedMessage } from '../../dist/core/event/message.js'
 import { EventDecoder } from '../../dist/core/wire/decoder.js'
+import { ACKNOWLEDGED_PROTOCOL, acknowledgement } from '../../dist/core/wire/replies.js'
 import { launch, ROOT, scratch, until } from './basics.js'
 
 export const clientOptions = (pki, port, identity = pki.client()) => ({
@@ -64,11 +65,12 @@ export function collect(socket, events = []) {
 }
 
 /** A server that acknowledges nothing: TLS with `pki`, plain without. `options` are those of node:tls. */
-export async function silentServer(t, pki, { port = 0, paused = false, ...options } = {}) {
+export async function silentServer(t, pki, { port = 0, paused = false, greeting, ...options } = {}) {
   const [events, sockets] = [[], []]
   const accept = (socket) => {
     sockets.push(socket.on('error', () => {}))
     collect(socket, events)
+    if (greeting) socket.write(greeting)
     if (paused) socket.pause()
   }
   const { cert, key } = pki?.server() ?? {}
@@ -81,3 +83,7 @@ export async function silentServer(t, pki, { port = 0, paused = false, ...option
   const received = (count) => until(() => events.length >= count && events.map(formattedMessage))
   return { port: server.address().port, events, sockets, received }
 }
+
+/** A server that admits each client by tlslogd's protocol. Any further frame is the test's to write. */
+export const scriptedServer = (t, pki) =>
+  silentServer(t, pki, { ALPNProtocols: [ACKNOWLEDGED_PROTOCOL], greeting: acknowledgement(0) })

@@ -1,5 +1,5 @@
 import t from 'tap'
-import { acknowledgement, ReplyReader, refusalFrame } from '../../../dist/core/wire/replies.js'
+import { acknowledgement, ReplyReader, refusalFrame, skipFrame, waitingFrame } from '../../../dist/core/wire/replies.js'
 
 function read(...chunks) {
   const seen = []
@@ -23,6 +23,13 @@ t.test('frames are read wherever the bytes are split, and unknown ones are skipp
   const expected = [0, 2 ** 40, 'żółw']
   for (let at = 0; at <= bytes.length; at++) t.strictSame(read(bytes.subarray(0, at), bytes.subarray(at)), expected)
   t.strictSame(read(...[...bytes].map((byte) => Uint8Array.of(byte))), expected)
+})
+
+t.test('a skip has a number and a reason, and a waiting frame has nothing', async (t) => {
+  const seen = []
+  const reader = new ReplyReader({ skipped: (...skip) => seen.push(skip), waiting: () => seen.push('waiting') })
+  reader.push(Buffer.concat([skipFrame(7, 'zu groß'), Buffer.from('S\0\x01\x07'), waitingFrame()]))
+  t.strictSame(seen, [[7, 'zu groß'], 'waiting'])
 })
 
 t.test('an acknowledgement of the wrong size acknowledges nothing', async (t) => {

@@ -1,6 +1,7 @@
 import t from 'tap'
+import { acknowledgement } from '../../../../dist/core/wire/replies.js'
 import { freePort } from '../../../support/basics.js'
-import { clientOptions, openAppender } from '../../../support/client.js'
+import { clientOptions, openAppender, scriptedServer } from '../../../support/client.js'
 import { fileAppender, firstDifference, numbered } from '../../../support/daemon.js'
 import { pki, relayXml, send, start } from './relays.js'
 
@@ -29,7 +30,7 @@ t.test('a reload hands the queue on: to new settings, into a spool, and to a new
   t.notMatch(edge.stderr, /dropped|could not/)
 })
 
-t.test('reloads in mid-stream lose nothing and keep the order', async (t) => {
+t.test('reloads in mid-stream lose and repeat nothing, and keep the order', async (t) => {
   const central = await start(t)
   const edge = await start(t, { more: relayXml(central.port) })
   const appender = openAppender(t, clientOptions(pki, edge.port))
@@ -43,7 +44,24 @@ t.test('reloads in mid-stream lose nothing and keep the order', async (t) => {
   clearInterval(timer)
   await appender.close()
   await edge.stop()
-  t.equal(firstDifference([...new Set(central.lines())], numbered('event', count)), undefined)
+  t.equal(firstDifference(central.lines(), numbered('event', count)), undefined)
+})
+
+t.test('reloads repeat nothing to a server that is slow to acknowledge', async (t) => {
+  const central = await scriptedServer(t, pki)
+  const edge = await start(t, {
+    more: relayXml(central.port, '<acceptConnectionTimeout>1000</acceptConnectionTimeout>'),
+  })
+  await send(t, edge, ['before'])
+  await central.received(1)
+  const connection = central.sockets.at(-1)
+  await reconfigure(edge, relayXml(central.port, '<maxQueueSize>9 MB</maxQueueSize>'))
+  await reconfigure(edge, relayXml(central.port, '<spool>spool</spool>'))
+  await send(t, edge, ['after'])
+  await edge.printed(/has taken no event for/)
+  connection.write(acknowledgement(1))
+  t.strictSame(await central.received(2), ['before', 'after'])
+  central.sockets.at(-1).write(acknowledgement(1))
 })
 
 t.test('a reload that fails leaves the queue with the old relay', async (t) => {
