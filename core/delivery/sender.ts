@@ -69,7 +69,9 @@ export class Sender {
 
   /** Whether there is a connection, to a server that is still running. It may take as long as an attempt to connect. */
   isServerAlive(): Promise<boolean> {
-    return this.#connector.isServerAlive()
+    // No socket of a sender keeps the process alive, and the caller is waiting.
+    const keepAlive = setTimeout(() => {}, LONGEST_TIMER_MS)
+    return this.#connector.isServerAlive().finally(() => clearTimeout(keepAlive))
   }
 
   append(event: LogEvent): void {
@@ -214,7 +216,7 @@ export class Sender {
     for (const waiter of this.#waiters) if (waiter.isMet()) waiter.settle(true)
   }
 
-  /** The wait keeps the process alive, which nothing else here does. */
+  /** Its timer keeps the process alive, which the connection does not. */
   #wait(isMet: () => boolean, timeout: number): Promise<boolean> {
     if (!isMet()) this.commit()
     if (this.#stopped || isMet()) return Promise.resolve(isMet())
