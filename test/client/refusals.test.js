@@ -30,7 +30,7 @@ for (const [mode, args] of Object.entries(MODES)) {
     const appender = openAppender(t, clientOptions(pki, daemon.port))
     appender.appendAll(numbered('event', 1000))
     t.ok(await appender.close())
-    t.match(daemon.stderr, /maxRetainedSize/)
+    t.equal(appender.dropped, 0)
     t.equal(firstDifference(daemon.lines(), numbered('event', 1000)), undefined)
   })
 
