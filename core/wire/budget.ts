@@ -68,7 +68,9 @@ export class Budget {
 
   /** Checks the event's size as it will be after so many more bytes. */
   expect(bytes: number): void {
-    this.check('maxEventSize', this.#input.position - this.#eventStart + bytes)
+    const size = this.#input.position - this.#eventStart + bytes
+    // This runs for every value, and `check` finds its limit by name, which is slow.
+    if (size > this.limits.maxEventSize) this.check('maxEventSize', size)
   }
 
   /** Passes over bytes that need not have come yet, and that nothing will hold. */

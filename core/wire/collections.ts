@@ -35,7 +35,7 @@ function unwrap(value: JavaValue, field: string): JavaObject | undefined {
 export function entriesOf(value: JavaValue): readonly JavaValue[] | undefined {
   const map = unwrap(value, 'm')
   if (!map) return undefined
-  if (map.type.extendsAnyOf(ENTRY_WRITERS)) return map.written
+  if (map.type.isHashMap || map.type.extendsAnyOf(ENTRY_WRITERS)) return map.written
   switch (map.type.name) {
     case 'java.util.Collections$EmptyMap':
       return []
@@ -52,7 +52,7 @@ export function entriesOf(value: JavaValue): readonly JavaValue[] | undefined {
   }
 }
 
-export const isHashMap = (value: JavaValue): boolean => unwrap(value, 'm')?.type.name === 'java.util.HashMap'
+export const isHashMap = (value: JavaValue): boolean => unwrap(value, 'm')?.type.isHashMap === true
 
 /** The elements of an array or list, or undefined if its class is none that we know. */
 export function elementsOf(value: JavaValue): readonly JavaValue[] | undefined {

@@ -1,7 +1,7 @@
 import { TlslogdError } from '../errors.js'
 import type { LogEvent, Peer } from '../event/event.js'
 import { EventBuilder } from './event-builder.js'
-import { DiscardedValueError, type JavaValue } from './java-values.js'
+import { DiscardedValueError } from './java-values.js'
 import { DEFAULT_STREAM_LIMITS, type StreamLimits } from './limits.js'
 import { ObjectStream } from './object-stream.js'
 
@@ -22,13 +22,17 @@ const MAX_WARNINGS = 20
 /** Shedding that leaves more than this part of the memory has not helped. */
 const RELIEF = 0.75
 
+function refuse(cause: TlslogdError): never {
+  throw cause
+}
+
 /** Bytes in, events out, for one stream. After it has thrown, a decoder is of no further use. */
 export class EventDecoder {
   readonly #stream: ObjectStream
   readonly #builder: EventBuilder
-  readonly #skipped: DecoderOptions['skipped']
+  readonly #skipped: (cause: TlslogdError) => void
 
-  constructor({ limits = DEFAULT_STREAM_LIMITS, peer = null, warn, skipped }: DecoderOptions = {}) {
+  constructor({ limits = DEFAULT_STREAM_LIMITS, peer = null, warn, skipped = refuse }: DecoderOptions = {}) {
     this.#skipped = skipped
     const warned = new Set<string>()
     this.#stream = new ObjectStream(limits)
@@ -69,10 +73,15 @@ export class EventDecoder {
   /** The next whole event, or undefined until more bytes come. */
   next(): LogEvent | undefined {
     for (let value = this.#stream.read(); value !== undefined; value = this.#stream.read()) {
-      const result = this.#stream.budget.fault ?? this.#build(value)
-      if (!(result instanceof TlslogdError)) return result
-      if (!this.#skipped) throw result
-      this.#skipped(result)
+      const { fault } = this.#stream.budget
+      if (fault) this.#skipped(fault)
+      else {
+        try {
+          return this.#builder.build(value)
+        } catch (error) {
+          this.#skipped(this.#limitBehind(error))
+        }
+      }
     }
     this.#stream.input.trim()
     return undefined
@@ -103,15 +112,11 @@ export class EventDecoder {
     )
   }
 
-  /** The event, or why it is skipped. */
-  #build(value: JavaValue): LogEvent | TlslogdError {
-    try {
-      return this.#builder.build(value)
-    } catch (error) {
-      if (error instanceof TlslogdError && error.code === 'E_LIMIT') return error
-      if (!(error instanceof DiscardedValueError)) throw error
-      const reason = this.#stream.budget.discardedFor?.message
-      return new TlslogdError('E_LIMIT', `it repeats a value that was discarded because ${reason}`)
-    }
+  /** The limit for which an event could not be built. Any other error is thrown on. */
+  #limitBehind(error: unknown): TlslogdError {
+    if (error instanceof TlslogdError && error.code === 'E_LIMIT') return error
+    if (!(error instanceof DiscardedValueError)) throw error
+    const reason = this.#stream.budget.discardedFor?.message
+    return new TlslogdError('E_LIMIT', `it repeats a value that was discarded because ${reason}`)
   }
 }

@@ -45,7 +45,6 @@ export class EventBuilder {
   }
 
   build(value: JavaValue): LogEvent {
-    intact(value)
     if (!(value instanceof JavaObject)) throw corrupt('the stream holds a value that is no logging event')
     const slots = this.#slots(value, eventSlots)
     if (slots.loggerName < 0 || value.blockLength < 8) throw corrupt(`${value.type.name} is no LoggingEventVO`)
@@ -95,7 +94,8 @@ export class EventBuilder {
     const entries = entriesOf(object)
     if (!entries) this.#warn(`a map of the unknown class ${object.type.name} is left out; copy it into a HashMap`)
     if (!entries?.length) return EMPTY_MAP
-    entries.forEach(intact)
+    // A map that was discarded has one mark in place of its pairs.
+    intact(entries[0] ?? null)
     this.#charge((ENTRY_COST * entries.length) / 2)
     const pairs: [string, string | null][] = []
     for (let at = 0; at + 1 < entries.length; at += 2) {
@@ -208,7 +208,7 @@ export class EventBuilder {
     const elements = elementsOf(value)
     if (!elements) this.#warn(`${what} in an unknown kind of list are left out; use an ArrayList`)
     this.#weigh((PART_WEIGHT + this.#enclosing.size) * (elements?.length ?? 0))
-    elements?.forEach(intact)
+    for (const element of elements ?? NONE) intact(element)
     return elements ?? NONE
   }
 

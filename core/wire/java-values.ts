@@ -1,6 +1,6 @@
 // What an object stream holds, as plain data. A class name here is only ever compared, never loaded.
 
-/** Stands where a value was that a limit did not let us keep. */
+/** Stands for a value that a limit did not let us keep. It is the only symbol, and `typeof` finds it fastest. */
 export const DISCARDED = Symbol('discarded')
 
 export type JavaValue = null | boolean | number | string | JavaValue[] | JavaObject | JavaClass | typeof DISCARDED
@@ -9,7 +9,7 @@ export type JavaValue = null | boolean | number | string | JavaValue[] | JavaObj
 export class DiscardedValueError extends Error {}
 
 export function intact(value: JavaValue): JavaValue {
-  if (value === DISCARDED) throw new DiscardedValueError()
+  if (typeof value === 'symbol') throw new DiscardedValueError()
   return value
 }
 
@@ -39,6 +39,8 @@ export class JavaClass {
   readonly name: string
   /** Whether it is nested in `java.util.Collections`, as the views that wrap a map or list are. */
   readonly isCollectionsMember: boolean
+  /** Nearly every event has one, and comparing the name each time is slow. */
+  readonly isHashMap: boolean
   parent: JavaClass | null = null
   /** The steps of the whole hierarchy, base class first. Undefined while the descriptor is being read. */
   steps: readonly number[] | undefined
@@ -48,6 +50,7 @@ export class JavaClass {
   constructor(name: string) {
     this.name = name
     this.isCollectionsMember = name.startsWith('java.util.Collections$')
+    this.isHashMap = name === 'java.util.HashMap'
   }
 
   extendsAnyOf(names: ReadonlySet<string>): boolean {
@@ -83,7 +86,9 @@ export class JavaObject {
 
   /** The value at a position that `slotsOf` gave. */
   at(slot: number): JavaValue {
-    return slot < 0 ? null : intact(this.values[slot] ?? null)
+    const value = slot < 0 ? null : (this.values[slot] ?? null)
+    if (typeof value === 'symbol') throw new DiscardedValueError()
+    return value
   }
 
   /** For the small classes of the JDK and SLF4J. A class with very many fields is none of them, and is not searched. */

@@ -144,8 +144,7 @@ export class ObjectStream implements Source {
     if (tag === TC_REFERENCE || tag === TC_STRING || tag === TC_LONGSTRING) return false
     const read = tag === TC_EXCEPTION && !this.#aborted ? this.#abort() : COMPOSITES.get(tag)
     if (!read) throw corrupt(`byte ${input.position} is 0x${tag.toString(16)}, which begins no Java object`)
-    this.budget.check('maxDepth', this.#open.length + 1)
-    this.expect(0)
+    if (this.#open.length >= this.budget.limits.maxDepth) this.budget.check('maxDepth', this.#open.length + 1)
     input.skip(1)
     this.#open.push(read(this))
     return true

@@ -2,7 +2,7 @@
 import { TC_BLOCKDATA, TC_BLOCKDATALONG, TC_ENDBLOCKDATA } from './grammar.js'
 import { SLOT_COST } from './handles.js'
 import type { Input } from './input.js'
-import { DISCARDED, discardElements, JavaClass, JavaObject, type JavaValue, Step } from './java-values.js'
+import { discardElements, JavaClass, JavaObject, type JavaValue, Step } from './java-values.js'
 import { corrupt } from './limits.js'
 import { MORE_BYTES, NEXT_VALUE, type Reading, type Source } from './reading.js'
 
@@ -40,9 +40,9 @@ export function* skipAnnotation(source: Source): Reading<void> {
 }
 
 function beginObject(source: Source, type: JavaClass): JavaObject {
-  const object = source.remember(new JavaObject(type))
-  source.budget.charge(SLOT_COST * object.values.length)
-  return object
+  const object = new JavaObject(type)
+  source.budget.count(SLOT_COST * object.values.length)
+  return source.remember(object)
 }
 
 /**
@@ -112,7 +112,7 @@ function addValue(source: Source, object: JavaObject, value: JavaValue): void {
   if ((object.type.steps as readonly number[])[object.step] === Step.OBJECT) object.values[object.step++] = value
   else if (object.annotations === 0) {
     // A map writes two objects for each entry, and some end with two nulls.
-    addElement(source, object.written, value, ++object.writtenCount / 2 - 1)
+    addElement(source, object.written, value, (++object.writtenCount - 1) >> 1)
   }
 }
 
@@ -121,9 +121,9 @@ function addElement({ budget }: Source, elements: JavaValue[], value: JavaValue,
   if (length > budget.limits.maxCollectionLength) {
     budget.check('maxCollectionLength', length)
     discardElements(elements)
-  } else if (elements.length === 0 || elements[0] !== DISCARDED) {
+  } else if (elements.length === 0 || typeof elements[0] !== 'symbol') {
     elements.push(value)
-    budget.charge(SLOT_COST)
+    budget.count(SLOT_COST)
   }
 }
 
@@ -141,7 +141,7 @@ export function* readArray(source: Source): Reading {
     budget.pass(primitiveBytes)
     return array
   }
-  budget.check('maxCollectionLength', length)
+  if (length > budget.limits.maxCollectionLength) budget.check('maxCollectionLength', length)
   source.expect(length)
   for (let index = 0; index < length; index++) {
     const leaf = source.leaf()

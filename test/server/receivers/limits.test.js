@@ -1,8 +1,10 @@
+import path from 'node:path'
 import t from 'tap'
-import { needs, textOf, until } from '../../support/basics.js'
+import { needs, scratch, textOf, until } from '../../support/basics.js'
+import { load, problemsOf } from '../../support/configuration.js'
 import { connect, firstDifference, MODES, numbered, startDaemon } from '../../support/daemon.js'
 import { makePki } from '../../support/pki.js'
-import { event, eventBytes, HEADER, map, StreamWriter, stream, throwable } from '../../support/streams.js'
+import { event, eventBytes, HEADER, map, stream, throwable } from '../../support/streams.js'
 
 const pki = makePki()
 const limited = (limits, options) => {
@@ -10,8 +12,6 @@ const limited = (limits, options) => {
   return startDaemon({ pki, more: `<limits>${elements.join('')}</limits>`, ...options })
 }
 const begun = (size) => eventBytes(['x'.repeat(size)]).subarray(0, -100)
-const neverReset = (count, writer = new StreamWriter()) =>
-  Buffer.concat(Array.from({ length: count }, () => writer.write(event('filler', { loggerName: 'off' }))))
 
 const BREACHES = {
   maxEventSize: ['100 KB', eventBytes(['x'.repeat(200_000)])],
@@ -23,14 +23,54 @@ const BREACHES = {
     10,
     eventBytes([event('', { mdcPropertyMap: map(numbered('key', 12).map((key) => [key, ''])) })]),
   ],
-  maxRetainedSize: ['100 KB', neverReset(1000)],
-  maxTotalMemory: ['1 MB', begun(2 ** 21)],
+  maxRetainedSize: ['100 KB', eventBytes([event('', { args: numbered('argument', 1000) })])],
+  maxTotalMemory: ['1 MB', eventBytes(['x'.repeat(2 ** 20 - 1000)])],
+}
+
+const FATAL_BREACHES = {
+  maxEventSize: ['100 KB', begun(17 * 100 * 1024)],
   eventTimeout: ['2 seconds', begun(1000)],
 }
 
+t.test('sizes that contradict each other are an error that names both', async (t) => {
+  const problems = await problemsOf(
+    '<configuration><limits><maxEventSize>8 MB</maxEventSize><maxTotalMemory>4 MB</maxTotalMemory></limits></configuration>',
+  )
+  t.match(
+    JSON.stringify(problems),
+    /<maxEventSize> of 8 MB cannot fit in <maxTotalMemory> of 4 MB; lower <maxEventSize>/,
+  )
+})
+
+t.test('the sizes that are not set follow the one that is', async (t) => {
+  const sizesWith = async (name, size) => {
+    const dir = scratch({ 'a.xml': `<configuration><limits><${name}>${size} MB</${name}></limits></configuration>` })
+    const { limits } = await load(path.join(dir, 'a.xml'), { receivers: 'none' })
+    return [limits.maxEventSize, limits.maxRetainedSize, limits.maxTotalMemory].map((bytes) => bytes / 2 ** 20)
+  }
+  t.strictSame(await sizesWith('maxTotalMemory', 8), [8, 8, 8])
+  t.strictSame(await sizesWith('maxTotalMemory', 64), [16, 64, 64])
+  t.strictSame(await sizesWith('maxRetainedSize', 1024), [16, 1024, 1024])
+  t.strictSame(await sizesWith('maxEventSize', 1), [1, 256, 512])
+})
+
 for (const [mode, args] of Object.entries(MODES)) {
   for (const [limit, [value, bytes]] of Object.entries(BREACHES)) {
-    t.test(`past ${limit} that one connection is closed, and its earlier events are kept, ${mode}`, async (t) => {
+    t.test(`an event past ${limit} is dropped and reported, and its connection goes on, ${mode}`, async (t) => {
+      const daemon = await limited({ [limit]: value }, { args })
+      const socket = await daemon.connect(pki.client('offender'))
+      await socket.end(Buffer.concat([stream(['before']), bytes, eventBytes(['after'])])).ended
+      await daemon.stop()
+      t.strictSame(daemon.lines(), ['before', 'after'])
+      t.match(
+        daemon.stderr,
+        new RegExp(`dropped an event from 127\\.0\\.0\\.1 \\(CN=offender\\).*<${limit}> \\[E_LIMIT\\]`),
+      )
+    })
+  }
+
+  for (const [limit, [value, bytes]] of Object.entries(FATAL_BREACHES)) {
+    t.test(`far past ${limit} that one connection is closed, and its earlier events are kept, ${mode}`, async (t) => {
       const daemon = await limited({ [limit]: value }, { args })
       const [bystander, offender] = [await daemon.connect(), await daemon.connect(pki.client('offender'))]
       bystander.write(stream(['idle']))
@@ -41,10 +81,7 @@ for (const [mode, args] of Object.entries(MODES)) {
       bystander.end(eventBytes(['still served']))
       await bystander.ended
       t.equal(await daemon.stop(), 0)
-      t.same(
-        daemon.lines().filter((line) => line !== 'filler'),
-        ['idle', 'kept', 'still served'],
-      )
+      t.strictSame(daemon.lines(), ['idle', 'kept', 'still served'])
     })
   }
 
