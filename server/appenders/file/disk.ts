@@ -1,6 +1,6 @@
-import fs from 'node:fs'
+import type fs from 'node:fs'
 import { dirname } from 'node:path'
-import { type Done, SpareThread } from './spare-thread.js'
+import { type Call, type Done, poolThread, SpareThread, type Thread } from './threads.js'
 
 /** The functions of `node:fs` that a log file needs. A `Stats` may come without its methods. */
 interface Operations {
@@ -23,36 +23,37 @@ export type FileStats = Pick<fs.Stats, 'dev' | 'ino' | 'mode' | 'size' | 'mtimeM
 /** What hangs together: the number of a device, or a folder for as long as its device is not known. */
 export type Volume = number | string
 
-/** Runs one operation at a time. */
-interface Thread {
-  run(name: string, args: readonly unknown[], done: Done): void
-}
-
-interface Job {
+interface Job extends Call {
   readonly volume: Volume
-  readonly name: keyof Operations
-  readonly args: readonly unknown[]
   readonly signal: AbortSignal | undefined
   readonly done: Done
-  /** How many ticks it has been running for. Unlike a clock, ticks do not count a busy main thread against it. */
+}
+
+/** A thread, and what it has been given. */
+interface Runner {
+  readonly thread: Thread
+  /** The first is the one in hand. */
+  readonly jobs: Job[]
+  /** Ticks since it last took or finished a job. Unlike a clock, ticks do not count a busy main thread against it. */
   age: number
 }
 
 const TICK_MS = 100
 const HUNG_AFTER_TICKS = 3
+const SPARE_LIFE_TICKS = 20
 /** Once this many operations hang, their volumes get no further threads. */
 const MAX_HUNG = 8
+/** A queue that stays this long is worth a spare thread, which takes many operations for the price of one hand-over. */
+const RUSH = { jobs: 16, ticks: 3 }
 /** Half of libuv's pool stays free for compression, name look-ups and the like. */
 const POOL_SHARE = Math.max(1, Math.floor((Number(process.env.UV_THREADPOOL_SIZE) || 4) / 2))
 
-const poolThread = (): Thread => ({
-  run: (name, args, done) => Reflect.apply(Reflect.get(fs, name), fs, [...args, done]),
-})
-
-const idle: Thread[] = Array.from({ length: POOL_SHARE }, poolThread)
-const running = new Set<Job>()
+/** Those of the pool come first, and so are preferred. */
+const runners = new Set<Runner>(Array.from({ length: POOL_SHARE }, () => ({ thread: poolThread(), jobs: [], age: 0 })))
 const waiting = new Map<Volume, Set<Job>>()
+let rushTicks = 0
 let ticker: NodeJS.Timeout | undefined
+let dispatchIsDue = false
 
 /**
  * Runs a file operation off the main thread. One that hangs in the kernel cannot be called back, and keeps its thread.
@@ -67,43 +68,64 @@ export function onDisk<Name extends keyof Operations>(
 ): Promise<ReturnType<Operations[Name]>> {
   return new Promise((resolve, reject) => {
     const done: Done = (error, result) => (error ? reject(error) : resolve(result as ReturnType<Operations[Name]>))
-    waiting.set(volume, (waiting.get(volume) ?? new Set<Job>()).add({ volume, name, args, signal, done, age: 0 }))
-    ticker ??= setInterval(tick, TICK_MS).unref()
-    dispatch()
+    enqueue({ volume, name, args, signal, done })
+    ticker ??= setInterval(tick, TICK_MS)
+    dispatchSoon()
   })
 }
 
-function dispatch(): void {
-  while (idle.length > 0) {
-    const volume = nextVolume()
-    if (volume === undefined) return
-    const job = takeJob(volume)
-    if (job.signal?.aborted) job.done(job.signal.reason)
-    else run(job, idle.pop() as Thread)
+function enqueue(job: Job): void {
+  waiting.set(job.volume, (waiting.get(job.volume) ?? new Set<Job>()).add(job))
+}
+
+/** While there is a spare thread, the jobs of one turn of the event loop are gathered for it. */
+function dispatchSoon(): void {
+  if (runners.size === POOL_SHARE) dispatch()
+  else if (!dispatchIsDue) {
+    dispatchIsDue = true
+    setImmediate(dispatch)
   }
 }
 
-function run(job: Job, thread: Thread): void {
-  const finish: Done = (error, result) => {
-    running.delete(job)
-    // The pool is the quicker way, so it is kept at the end that is taken first.
-    if (thread instanceof SpareThread) idle.unshift(thread)
-    else idle.push(thread)
-    job.done(error, result)
-    dispatch()
+function dispatch(): void {
+  dispatchIsDue = false
+  for (const runner of runners) if (runner.jobs.length === 0 && waiting.size > 0) employ(runner)
+  // Jobs may depend on the ticker to be recalled or to get a thread, so it must keep the process alive for them.
+  if (isBusy()) ticker?.ref()
+  else ticker?.unref()
+}
+
+function employ(runner: Runner): void {
+  const { thread, jobs } = runner
+  const hung = hungVolumes()
+  while (jobs.length < thread.capacity) {
+    const volume = nextVolume(hung)
+    if (volume === undefined) break
+    const job = takeJob(volume)
+    if (job.signal?.aborted) job.done(job.signal.reason)
+    else jobs.push(job)
   }
-  running.add(job)
-  try {
-    thread.run(job.name, job.args, finish)
-  } catch (error) {
-    queueMicrotask(() => finish(error as Error))
-  }
+  if (jobs.length === 0) return
+  runner.age = 0
+  thread.run(jobs, (error, result) => {
+    runner.age = 0
+    jobs.shift()?.done(error, result)
+    if (jobs.length === 0) dispatchSoon()
+  })
+}
+
+const isBusy = (): boolean => [...runners].some(({ jobs }) => jobs.length > 0)
+
+const isHung = ({ jobs, age }: Runner): boolean => jobs.length > 0 && age >= HUNG_AFTER_TICKS
+
+function hungVolumes(): Volume[] {
+  const hung: Volume[] = []
+  for (const runner of runners) if (isHung(runner)) hung.push((runner.jobs[0] as Job).volume)
+  return hung
 }
 
 /** Volumes take turns, and those on which nothing hangs come first. */
-function nextVolume(): Volume | undefined {
-  const hung: Volume[] = []
-  for (const { age, volume } of running) if (age >= HUNG_AFTER_TICKS) hung.push(volume)
+function nextVolume(hung: readonly Volume[]): Volume | undefined {
   for (const volume of waiting.keys()) if (!isSuspect(volume, hung)) return volume
   return hung.length < MAX_HUNG ? waiting.keys().next().value : undefined
 }
@@ -125,14 +147,28 @@ function takeJob(volume: Volume): Job {
 }
 
 function tick(): void {
-  for (const job of running) job.age++
-  if (running.size === 0) rest()
-  else if (idle.length === 0 && [...running].every(({ age }) => age >= HUNG_AFTER_TICKS)) idle.push(new SpareThread())
+  for (const runner of runners) {
+    const { thread, jobs } = runner
+    runner.age++
+    if (isHung(runner)) for (const job of jobs.splice(jobs.length - thread.recall())) enqueue(job)
+    else if (thread instanceof SpareThread && runner.age > SPARE_LIFE_TICKS) {
+      runners.delete(runner)
+      thread.end()
+    }
+  }
+  let queued = 0
+  for (const jobs of waiting.values()) queued += jobs.size
+  rushTicks = queued >= RUSH.jobs ? rushTicks + 1 : 0
+  if (needsSpare()) runners.add({ thread: new SpareThread(), jobs: [], age: 0 })
   dispatch()
-}
-
-function rest(): void {
+  if (runners.size > POOL_SHARE || isBusy()) return
   clearInterval(ticker)
   ticker = undefined
-  while (idle[0] instanceof SpareThread) (idle.shift() as SpareThread).end()
+}
+
+function needsSpare(): boolean {
+  if (nextVolume(hungVolumes()) === undefined) return false
+  const working = [...runners].filter((runner) => !isHung(runner))
+  if (working.some(({ thread }) => thread instanceof SpareThread)) return false
+  return working.length === 0 || rushTicks >= RUSH.ticks
 }

@@ -7,7 +7,7 @@ export interface Tenant {
 /** A tenant that takes longer than this to open or to close may be stuck, so the others stop waiting for its place. */
 const PATIENCE_MS = 2000
 /** Closing several at once is quicker than one by one. */
-const SHARE_LEAVING = 1 / 4
+const SHARE_LEAVING = 1 / 2
 
 /** Keeps the nested appenders within `maxAppenderCount`. Those that are opening or closing count, unless stuck. */
 export class Room {
