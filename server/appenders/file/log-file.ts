@@ -130,6 +130,7 @@ export class LogFile {
     try {
       if (fd !== undefined) await onDisk(this.#volume, 'close', [fd])
     } finally {
+      if (this.#volume === dirname(this.#path)) this.#volume = dirname(nextPath)
       this.#path = nextPath
     }
   }

@@ -30,15 +30,16 @@ export class Output<Author> implements Patrolled {
   }
 
   /** Opens the file, unless another appender has. It rejects with a coded error, so that a wrong path stops the start. */
-  open(): Promise<void> {
+  open(firstPath: () => string | Promise<string>): Promise<void> {
     this.#opened ??= this.lane.run(async () => {
       patrol(this)
-      await this.watch(this.follow()).catch((error) => {
+      await this.watch(this.#openFirst(firstPath)).catch((error) => {
         this.#opened = undefined
         throw error
       })
     })
     return withinTimeout(this.#opened).catch((cause) => {
+      if (cause instanceof TlslogdError) throw cause
       throw new TlslogdError('E_WRITE', `cannot open ${this.file.path}: ${explain(cause)}`, { cause })
     })
   }
@@ -73,6 +74,11 @@ export class Output<Author> implements Patrolled {
     await this.file.close(nextPath).catch((error) => {
       this.#status.error(`the last events may be missing from ${path}: ${explain(error)}`, 'E_WRITE')
     })
+  }
+
+  async #openFirst(firstPath: () => string | Promise<string>): Promise<void> {
+    await this.file.close(await firstPath())
+    await this.follow()
   }
 
   async #letGoIfGone(): Promise<void> {

@@ -24,7 +24,7 @@ interface Target {
   /** Appenders with the same key share one output. */
   readonly key: string
   /** Asked only if no other appender is writing under the key. */
-  firstPath(): string
+  firstPath(): string | Promise<string>
   /** Puts a batch into the file, by `prepare` and `write`. */
   writeBatch(printout: Printout): Promise<void>
 }
@@ -43,14 +43,14 @@ export class FileWriter {
   #lastWrite: Promise<unknown> | undefined
 
   constructor(target: Target, { encoder, sync }: WriterOptions, context: AppenderContext) {
-    this.#lease = outputs.lease(target.key, () => new Output(target.firstPath(), context.status))
+    this.#lease = outputs.lease(target.key, () => new Output(target.key, context.status))
     this.output = this.#lease.value
     this.#encoder = encoder
     this.#sync = sync
     this.#context = context
     const create = () => new Printout(encoder, { keepsSizes: true })
     this.#batcher = new Batcher(this.output.lane, context, create, (printout) => this.#account(printout, target))
-    this.ready = this.output.open()
+    this.ready = this.output.open(target.firstPath)
     // Whoever closes the appender without waiting for it has no use for the failure.
     this.ready.catch(() => {})
   }
