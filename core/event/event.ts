@@ -53,7 +53,7 @@ export const NO_CONTEXT: LoggerContext = { name: null, birthTime: 0, properties:
 export const anonymousPeer = (address: string): Peer => ({ address, cn: '', subject: '', san: [], fingerprint: '' })
 
 /** The part of the second that a time in milliseconds tells, for senders with no finer clock. */
-export const nanosecondsOf = (timestamp: number): number => (((timestamp % 1000) + 1000) % 1000) * 1e6
+export const nanosecondsOf = (timestamp: number): number => (timestamp - Math.floor(timestamp / 1000) * 1000) * 1e6
 
 /** The nearest time that a `Date` can hold in every time zone. */
 export const clampTime = (time: number): number => Math.max(-8.6e15, Math.min(8.6e15, Math.trunc(time) || 0))

@@ -104,7 +104,7 @@ export class EventBuilder {
       // The concurrent maps end with nulls.
       if (key !== null) pairs.push([key, this.#text(entries[at + 1] ?? null)])
     }
-    if (isHashMap(object)) sortAsReceiver(pairs)
+    if (pairs.length > 1 && isHashMap(object)) sortAsReceiver(pairs)
     const map = new Map<string, string | null>()
     for (const pair of pairs) map.set(pair[0], pair[1])
     return map
