@@ -68,7 +68,11 @@ export class Worker {
     if (isNew) this.#known[this.#slotsUsed++ % SSL_SLOTS] = ssl
     const settings = { slot: this.#known.indexOf(ssl), ssl: isNew ? ssl : undefined }
     const opening = stopReading(raw).toString('base64')
-    this.#handshakes.set(id, done)
+    // Node never closes a socket that it was passing to a process that died. So we keep ours until there is an outcome.
+    this.#handshakes.set(id, (outcome) => {
+      raw.destroy()
+      done(outcome)
+    })
     this.#send({ do: 'terminate', id, address, allowedPeers, timeout, opening, ...settings }, raw)
   }
 
@@ -82,7 +86,7 @@ export class Worker {
 
   #send(order: Order, socket?: Socket): void {
     // An order that cannot be sent is to a worker that has died, whose connections are all ended then.
-    this.#child.send(order, socket, (error) => error && socket?.destroy())
+    this.#child.send(order, socket, { keepOpen: true }, (error) => error && socket?.destroy())
   }
 
   #hear(id: number, notice: Notice): void {
