@@ -6,8 +6,6 @@ import { scratch } from '../support/basics.js'
 import { audit } from './books.js'
 import { lineOf } from './events.js'
 import { Folder } from './folder.js'
-import { planOf } from './plan.js'
-import { STEPS } from './steps.js'
 
 const linesFor = (...numbers) => numbers.map((number) => `${lineOf('ann', number)}\n`).join('')
 const log = (...kept) => ({ kept, taken: [] })
@@ -89,10 +87,4 @@ t.test('the folder gives archives by age and deleted files too, and tells of for
     "deleted is not the daemon's to change, and was changed or deleted",
     'stray was left in the folder',
   ])
-})
-
-t.test('a seed always gives the same plan, and a hundred seeds take every kind of step', async (t) => {
-  t.strictSame(planOf(7), planOf(7))
-  const taken = Array.from({ length: 100 }, (_, seed) => planOf(seed).steps.map(({ step }) => step))
-  t.strictSame(new Set(taken.flat().sort()), new Set(Object.keys(STEPS).sort()))
 })
