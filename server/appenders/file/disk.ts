@@ -44,7 +44,7 @@ const SPARE_LIFE_TICKS = 20
 /** Once this many operations hang, their volumes get no further threads. */
 const MAX_HUNG = 8
 /** A queue that stays this long is worth a spare thread, which takes many operations for the price of one hand-over. */
-const RUSH = { jobs: 16, ticks: 3 }
+const RUSH = { jobs: 16, ticks: 2 }
 /** Half of libuv's pool stays free for compression, name look-ups and the like. */
 const POOL_SHARE = Math.max(1, Math.floor((Number(process.env.UV_THREADPOOL_SIZE) || 4) / 2))
 
@@ -150,6 +150,7 @@ function tick(): void {
   for (const runner of runners) {
     const { thread, jobs } = runner
     runner.age++
+    if (thread instanceof SpareThread) thread.collect()
     if (isHung(runner)) for (const job of jobs.splice(jobs.length - thread.recall())) enqueue(job)
     else if (thread instanceof SpareThread && runner.age > SPARE_LIFE_TICKS) {
       runners.delete(runner)

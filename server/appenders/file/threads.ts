@@ -1,4 +1,6 @@
 import fs from 'node:fs'
+import os from 'node:os'
+import { getSystemErrorName } from 'node:util'
 import { Worker } from 'node:worker_threads'
 
 /** A function of `node:fs`, and what to give it. */
@@ -32,54 +34,81 @@ export const poolThread = (): Thread => ({
   recall: () => 0,
 })
 
-interface Answer {
-  readonly result?: unknown
-  readonly failure?: { readonly message: string; readonly code: string | undefined }
-}
+/** The places in a batch's `progress`. Both threads claim calls by raising `BEGUN`, so none is run and recalled. */
+const [BEGUN, FINISHED] = [0, 1]
+/** An answer is the number of an error or 0, and then the result: one number, or these fields of a `Stats`. */
+const STATS = ['dev', 'ino', 'mode', 'size', 'mtimeMs']
+const ANSWER_LENGTH = 1 + STATS.length
 
-/** This is text rather than a module, since loading a module needs the very pool that may be stuck. */
+/**
+ * This is text rather than a module, since loading a module needs the very pool that may be stuck. Answers go into
+ * shared memory, where they cost no message each and can be read even if a later call hangs.
+ */
 const PROGRAM = `
 const fs = require('node:fs')
 const { parentPort } = require('node:worker_threads')
+const STATS = ${JSON.stringify(STATS)}
 Error.stackTraceLimit = 0
 function answer({ name, args }) {
   try {
     const result = fs[name + 'Sync'](...args)
-    if (!(result instanceof fs.Stats)) return { result }
-    const { dev, ino, mode, size, mtimeMs } = result
-    return { result: { dev, ino, mode, size, mtimeMs } }
-  } catch ({ message, code }) {
-    return { failure: { message, code } }
+    return result instanceof fs.Stats ? [0, ...STATS.map((field) => result[field])] : [0, result]
+  } catch (error) {
+    return [error.errno ?? ${-os.constants.errno.EINVAL}]
   }
 }
-parentPort.on('message', ({ calls, begun }) => {
-  for (let call; (call = calls[Atomics.add(begun, 0, 1)]); ) parentPort.postMessage(answer(call))
+parentPort.on('message', ({ calls, progress, answers }) => {
+  for (let index; (index = Atomics.add(progress, ${BEGUN}, 1)) < calls.length; ) {
+    answers.set(answer(calls[index]), index * ${ANSWER_LENGTH})
+    Atomics.add(progress, ${FINISHED}, 1)
+  }
+  parentPort.postMessage(null)
 })`
+
+interface Batch {
+  readonly calls: readonly Call[]
+  readonly progress: Int32Array
+  readonly answers: Float64Array
+}
 
 /** A thread outside libuv's pool. It comes into being with its first call. */
 export class SpareThread implements Thread {
   readonly capacity = 128
   #worker: Worker | undefined
-  #done: Done | undefined
-  #given = 0
-  /** Both threads claim calls by raising this count, so that none is both run and recalled. */
-  #begun: Int32Array = new Int32Array(1)
+  #work: { readonly batch: Batch; readonly done: Done; collected: number } | undefined
 
   run(calls: readonly Call[], done: Done): void {
-    this.#done = done
-    this.#given = calls.length
-    this.#begun = new Int32Array(new SharedArrayBuffer(Int32Array.BYTES_PER_ELEMENT))
+    const batch = {
+      calls: calls.map(({ name, args }) => ({ name, args: args.map(trimmed) })),
+      progress: new Int32Array(new SharedArrayBuffer(2 * Int32Array.BYTES_PER_ELEMENT)),
+      answers: new Float64Array(new SharedArrayBuffer(calls.length * ANSWER_LENGTH * Float64Array.BYTES_PER_ELEMENT)),
+    }
+    this.#work = { batch, done, collected: 0 }
     try {
       this.#worker ??= this.#spawn()
-      const sent = calls.map(({ name, args }) => ({ name, args: args.map(trimmed) }))
-      this.#worker.postMessage({ calls: sent, begun: this.#begun })
+      this.#worker.postMessage(batch)
     } catch {
       // A thread that cannot start begins no call. They are recalled, as if it hung.
     }
   }
 
+  /** Passes on the answers that there are so far. */
+  collect(): void {
+    const work = this.#work
+    while (work && work.collected < Atomics.load(work.batch.progress, FINISHED)) {
+      const index = work.collected++
+      const { name } = work.batch.calls[index] as Call
+      const at = index * ANSWER_LENGTH
+      const [errno, result, ino, mode, size, mtimeMs] = work.batch.answers.subarray(at, at + ANSWER_LENGTH)
+      if (errno) work.done(systemError(errno, name))
+      else work.done(null, name.endsWith('stat') ? { dev: result, ino, mode, size, mtimeMs } : result)
+    }
+  }
+
   recall(): number {
-    return Math.max(0, this.#given - Atomics.exchange(this.#begun, 0, this.#given))
+    if (!this.#work) return 0
+    const { calls, progress } = this.#work.batch
+    return Math.max(0, calls.length - Atomics.exchange(progress, BEGUN, calls.length))
   }
 
   end(): void {
@@ -89,15 +118,18 @@ export class SpareThread implements Thread {
   #spawn(): Worker {
     // The descriptors that it opens must outlive it.
     const worker = new Worker(PROGRAM, { eval: true, execArgv: [], trackUnmanagedFds: false })
-    worker.on('message', ({ result, failure }: Answer) => {
-      this.#done?.(failure ? Object.assign(new Error(failure.message), failure) : null, result)
-    })
+    worker.on('message', () => this.collect())
     worker.on('error', () => {
       this.#worker = undefined
     })
     worker.unref()
     return worker
   }
+}
+
+function systemError(errno: number, name: string): Error {
+  const code = getSystemErrorName(errno)
+  return Object.assign(new Error(`${name} failed with ${code}`), { code })
 }
 
 /** Sending a view would copy all of the memory behind it. */
