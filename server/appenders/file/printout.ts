@@ -9,6 +9,15 @@ const LARGE_BUFFER = 1280 * 1024
 const SMALL_LIMIT = 64 * 1024
 const MAX_SPARES = 4
 const spares: Buffer[] = []
+const NO_SIZES: Uint32Array = new Uint32Array(0)
+const FEW_SIZES = 256
+const MANY_SIZES = 16_384
+const spareSizes: Uint32Array[] = []
+
+function sizesFor(count: number): Uint32Array {
+  if (count <= FEW_SIZES || count > MANY_SIZES) return new Uint32Array(2 * count)
+  return spareSizes.pop() ?? new Uint32Array(MANY_SIZES)
+}
 
 function bufferFor(size: number): Buffer {
   if (size <= SMALL_LIMIT || size > LARGE_BUFFER) return Buffer.allocUnsafe(2 * size)
@@ -21,17 +30,21 @@ export class Printout {
   length = 0
   /** The text of the last of them. */
   last = ''
-  /** Each event's size in bytes, if that was asked for. Complete once `bytes` has been called. */
-  readonly sizes: number[] = []
   readonly #encoder: Encoder
   readonly #keepsSizes: boolean
   #group: string[] = []
   #buffer = NOTHING
   #size = 0
+  #sizes = NO_SIZES
 
   constructor(encoder: Encoder, { keepsSizes = false } = {}) {
     this.#encoder = encoder
     this.#keepsSizes = keepsSizes
+  }
+
+  /** The size in bytes of each event that is encoded, if that was asked for. After `bytes`, that is all of them. */
+  get sizes(): Uint32Array {
+    return this.#sizes.subarray(0, this.length - this.#group.length)
   }
 
   push(text: string): void {
@@ -47,6 +60,22 @@ export class Printout {
   }
 
   release(): void {
+    this.#releaseBuffer()
+    if (this.#sizes.length === MANY_SIZES && spareSizes.length < MAX_SPARES) spareSizes.push(this.#sizes)
+    this.#sizes = NO_SIZES
+  }
+
+  #noteSizes(isOneByteEach: boolean): void {
+    if (this.length > this.#sizes.length) {
+      const larger = sizesFor(this.length)
+      larger.set(this.#sizes)
+      this.#sizes = larger
+    }
+    let at = this.length - this.#group.length
+    for (const text of this.#group) this.#sizes[at++] = isOneByteEach ? text.length : this.#encoder.byteLength(text)
+  }
+
+  #releaseBuffer(): void {
     if (this.#buffer.length === LARGE_BUFFER && spares.length < MAX_SPARES) spares.push(this.#buffer)
     this.#buffer = NOTHING
   }
@@ -54,17 +83,13 @@ export class Printout {
   #encodeGroup(): void {
     const text = this.#group.join('')
     const bytes = this.#encoder.bytes(text)
-    if (this.#keepsSizes) {
-      for (const each of this.#group) {
-        this.sizes.push(bytes.length === text.length ? each.length : this.#encoder.byteLength(each))
-      }
-    }
+    if (this.#keepsSizes) this.#noteSizes(bytes.length === text.length)
     this.#group = []
     const size = this.#size + bytes.length
     if (size > this.#buffer.length) {
       const larger = bufferFor(size)
       this.#buffer.copy(larger, 0, 0, this.#size)
-      this.release()
+      this.#releaseBuffer()
       this.#buffer = larger
     }
     this.#buffer.set(bytes, this.#size)

@@ -28,6 +28,12 @@ export class Tally {
     this.bytesWritten = 0
   }
 
+  /** Takes off the books only what is written of the batch in hand, as the rest never will be. */
+  giveUp(): void {
+    this.#events = this.unwritten
+    this.#inHand = undefined
+  }
+
   /** Takes the batch in hand off the books, and gives the number of its events that were not written. */
   settle(): number {
     const length = this.#inHand?.length ?? 0

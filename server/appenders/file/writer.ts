@@ -156,7 +156,8 @@ export class FileWriter {
       await target.writeBatch(printout)
       this.#tally.settle()
     } catch (error) {
-      if (!this.abandoned) this.#context.dropped(this.#tally.settle(), 'appender_failed', messageOf(error))
+      if (this.abandoned) this.#tally.giveUp()
+      else this.#context.dropped(this.#tally.settle(), 'appender_failed', messageOf(error))
     }
   }
 

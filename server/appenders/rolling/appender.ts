@@ -101,12 +101,13 @@ class RollingFileAppender implements Appender {
   async #write(printout: Printout): Promise<void> {
     const { file } = this.#writer.output
     const { maxFileSize } = this.#policy
-    const { last, sizes } = printout
+    const { last } = printout
     await this.#writer.prepare(last)
     if (this.#periodIsOver()) await this.#rollOver(false, last)
     const bytes = printout.bytes()
     if (file.size + bytes.length <= maxFileSize) return this.#writer.write(bytes)
 
+    const { sizes } = printout
     for (let from = 0, to = 0, event = 0; from < bytes.length; from = to) {
       if (file.size >= maxFileSize) await this.#rollOver(true, last)
       // The event that crosses the limit still goes in, and so do all the others if the rollover failed.
