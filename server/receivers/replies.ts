@@ -15,9 +15,9 @@ export class Replies {
     this.#intake = intake
   }
 
-  /** Tells the client that it has been admitted. */
+  /** Tells the client that it has been admitted, and that this server speaks up while it keeps a client waiting. */
   greet(): void {
-    this.#link.write(acknowledgement(0))
+    this.#link.write(Buffer.concat([acknowledgement(0), waitingFrame()]))
   }
 
   /** Acknowledges this many events, once they are written. */

@@ -55,10 +55,10 @@ t.test('a client is not acknowledged past an event that is stuck, though its lat
   const daemon = await halfBlocked([])
   const socket = await daemon.connect(undefined, ACKNOWLEDGED)
   const acknowledged = countAcknowledged(socket)
-  let received = ''
-  socket.on('data', (chunk) => (received += chunk.toString('latin1')))
   socket.write(stream(['healthy 0']))
   await until(() => acknowledged.count === 1)
+  let received = ''
+  socket.on('data', (chunk) => (received += chunk.toString('latin1')))
   socket.write(eventBytes([`stuck ${'.'.repeat(2 ** 20)}`, 'healthy 1']))
   t.strictSame(await daemon.written(2), numbered('healthy', 2))
   await until(() => received.includes(waitingFrame().toString('latin1')))
