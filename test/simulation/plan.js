@@ -35,7 +35,7 @@ export function planOf(seed) {
   const dice = diceOf(seed)
   const setup = {
     workers: dice.pick([0, 0, 1, 2]),
-    clients: { spooled: { spool: true }, direct: { maxQueueSize: dice.pick(['64 MB', '64 MB', '200 KB']) } },
+    clients: { spooled: { spool: true }, direct: { smallQueue: dice.pick([false, false, true]) } },
     rolling: { hasFile: dice.pick([true, false]), period: dice.pick(['day', 'weekday', 'second']) },
     sifting: { rolls: dice.pick([true, false]), maxAppenderCount: dice.pick([4, 512]) },
   }

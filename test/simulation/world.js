@@ -39,16 +39,17 @@ export class World {
 
   async start() {
     await this.startDaemon()
-    for (const [name, { spool, maxQueueSize }] of Object.entries(this.#setup.clients)) {
+    for (const [name, { spool, smallQueue }] of Object.entries(this.#setup.clients)) {
       const client = new Client(name, {
         remoteHost: this.#address,
         port: this.daemon.port,
         ssl: { trustStore: { location: this.#pki.file('ca.crt') }, parameters: { hostnameVerification: false } },
         reconnectionDelay: 50,
-        maxQueueSize,
+        maxQueueSize: smallQueue ? '200 KB' : undefined,
         spool: spool && { directory: path.join(this.dir, name), maxSize: '4 MB' },
       })
-      if (maxQueueSize?.endsWith('KB')) client.mayDrop.push({ from: 0, to: Infinity })
+      // Any large burst may overflow it.
+      if (smallQueue) client.mayDrop.push({ from: 0, to: Infinity })
       this.clients[name] = client
       client.start()
     }
