@@ -58,3 +58,9 @@ export class Counters {
 export function add<Key>(counts: Map<Key, number>, key: Key, amount = 1): void {
   counts.set(key, (counts.get(key) ?? 0) + amount)
 }
+
+/** Takes one off the count, and forgets a key that has none left. */
+export function subtract<Key>(counts: Map<Key, number>, key: Key): void {
+  if (counts.get(key) === 1) counts.delete(key)
+  else add(counts, key, -1)
+}

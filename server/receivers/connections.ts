@@ -3,7 +3,7 @@ import type { Reporter } from '../../core/status.js'
 import { formatSize } from '../../core/text/quantities.js'
 import { WAITING_INTERVAL_MS } from '../../core/wire/replies.js'
 import type { Limits } from '../config/limits.js'
-import { add, type Counters } from '../counters.js'
+import { add, type Counters, subtract } from '../counters.js'
 import type { Pipeline } from '../routing/pipeline.js'
 import { Connection } from './connection.js'
 import type { Link } from './link.js'
@@ -60,7 +60,7 @@ export class Connections {
       return `it has ${limit} connections open; raise <maxConnectionsPerAddress> if they are all needed`
     }
     add(counts, address)
-    return () => (counts.get(address) === 1 ? void counts.delete(address) : add(counts, address, -1))
+    return () => subtract(counts, address)
   }
 
   /** Starts to read an admitted link. */

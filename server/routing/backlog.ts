@@ -1,4 +1,5 @@
 import type { Sink } from '../appenders/appender.js'
+import { add, subtract } from '../counters.js'
 import type { Outlet } from './outlet.js'
 
 /**
@@ -36,8 +37,8 @@ export class Batch {
 /** A sink that leaves a batch unwritten for this long has stalled. */
 const STALL_MS = 1000
 const REVIEW_MS = 250
-/** Each batch costs a write, and perhaps the opening of a file. Charging for that keeps the reading close behind. */
-const BATCH_COST = 512
+/** Each busy sink may have a file to open. Charging for that keeps the reading close to the writing. */
+const SINK_COST = 512
 
 /** All the events that appenders have taken and not yet written, in batches by sink. */
 export class Backlog {
@@ -48,6 +49,8 @@ export class Backlog {
   readonly #eased: (stallsChanged: boolean) => void
   readonly #open = new Map<Outlet, Map<Sink, Batch>>()
   readonly #unwritten = new Set<Batch>()
+  /** How many unwritten batches each sink has. */
+  readonly #busySinks = new Map<Sink, number>()
   #stalledSinks = new Set<Sink>()
   #latest: Batch | undefined
   #reviewer: NodeJS.Timeout | undefined
@@ -65,7 +68,7 @@ export class Backlog {
     batch.weight += weight
     this.unflushed += weight
     if (!waiter) return
-    const cost = batch.awaitedWeight === 0 ? weight + BATCH_COST : weight
+    const cost = batch.events === 1 && this.#busySinks.get(sink) === 1 ? weight + SINK_COST : weight
     batch.awaitedWeight += cost
     this.weights[batch.state] += cost
     if (batch.waiters.has(waiter)) return
@@ -95,6 +98,7 @@ export class Backlog {
       batch = new Batch(outlet, sink, this.#stalledSinks.has(sink) ? 'stalled' : 'flowing')
       this.#open.set(outlet, bySink.set(sink, batch))
       this.#unwritten.add(batch)
+      add(this.#busySinks, sink)
       this.#reviewer ??= setInterval(() => this.#review(), REVIEW_MS).unref()
     }
     this.#latest = batch
@@ -104,6 +108,7 @@ export class Backlog {
   #complete(batch: Batch): void {
     const wasStalled = batch.state === 'stalled'
     this.#unwritten.delete(batch)
+    subtract(this.#busySinks, batch.sink)
     this.#move(batch, 'written')
     this.#eased(wasStalled)
   }

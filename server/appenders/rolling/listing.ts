@@ -57,18 +57,6 @@ export class Folders {
     return listing
   }
 
-  readNow(folder: string): Listing {
-    const known = this.known(folder)
-    if (known) return known
-    const listing = new Listing()
-    try {
-      for (const name of fs.readdirSync(folder)) listing.add(name)
-    } catch (error) {
-      if (!isGone(error)) throw error
-    }
-    return keep(folder, listing)
-  }
-
   #current(folder: string): Listing | undefined {
     const listing = listings.get(folder)
     return listing && listing.madeAt >= this.#madeAt ? listing : undefined

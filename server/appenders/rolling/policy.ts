@@ -10,7 +10,7 @@ export interface RollingPolicy {
   /** When the period that holds this time ends. Infinite where time does not matter. */
   endOf(time: number): number
   /** The file to write at start. */
-  firstPath(time: number): string
+  firstPath(time: number): string | Promise<string>
   /** Only for an accepted configuration: from here on, files are claimed, compressed and deleted. */
   start(file: LogFile, context: AppenderContext): Roller
 }

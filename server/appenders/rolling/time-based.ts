@@ -41,7 +41,7 @@ export function timeBasedPolicy(options: TimeBasedOptions): RollingPolicy {
     pattern,
     maxFileSize,
     endOf: (time) => periods.endOf(time),
-    firstPath: (time) => file ?? resumedPath(options, time, findLastNow(options, time)),
+    firstPath: (time) => file ?? pathToResume(options, time),
     start: (active, context) => startRoller(options, active, context),
   }
 }
@@ -132,12 +132,11 @@ async function findLast(naming: Naming, time: number): Promise<Last> {
   }
 }
 
-function findLastNow(naming: Naming, time: number): Last {
-  if (!naming.pattern.hasIndex) return NONE
-  const folder = folderOf(naming, time)
+async function pathToResume(naming: Naming, time: number): Promise<string> {
   try {
-    return lastListed(naming, time, naming.folders.readNow(folder))
+    return resumedPath(naming, time, await findLast(naming, time))
   } catch (cause) {
+    const folder = folderOf(naming, time)
     throw new TlslogdError('E_WRITE', `cannot look for archives in ${folder}: ${explain(cause)}`, { cause })
   }
 }
