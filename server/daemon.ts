@@ -2,22 +2,24 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { expiryWarnings } from '../core/ssl/audit.js'
 import type { StatusLog } from '../core/status.js'
 import type { Endpoint } from '../core/text/endpoint.js'
-import { type Configuration, type Invocation, loadConfiguration } from './config/configuration.js'
-import { ConfigError } from './config/problems.js'
-import { Counters } from './counters.js'
+import { type Configuration, type Invocation, loadConfiguration } from './assembly/configuration.js'
+import { reportConfiguration, reportFailure } from './assembly/report.js'
+import { inProcess, type Terminator } from './net/terminator.js'
 import { Connections } from './receivers/connections.js'
-import type { Receiver, ReceiverContext, ReceiverPlan } from './receivers/receiver.js'
-import { inProcess, type Terminator } from './receivers/terminator.js'
-import { reportConfiguration, reportFailure } from './report.js'
+import type { SocketContext } from './receivers/context.js'
+import { Counters } from './routing/counters.js'
 import { Pipeline } from './routing/pipeline.js'
+import type { Receiver, ReceiverPlan } from './routing/receiver.js'
 import { Router } from './routing/router.js'
+import type { Limits } from './settings/limits.js'
+import { ConfigError } from './settings/problems.js'
 import { watchFiles } from './watch.js'
 
 const STORE_WATCH_MS = 1000
 const DAY_MS = 86_400_000
 
 /** The running server: a configuration in force, and the steps from one to the next. */
-export class Daemon implements ReceiverContext {
+export class Daemon implements SocketContext {
   readonly log: StatusLog
   readonly counters: Counters
   readonly pipeline: Pipeline
@@ -58,7 +60,7 @@ export class Daemon implements ReceiverContext {
     const daemon = new Daemon(invocation, configuration, log, counters, await Router.open(configuration, log, counters))
     try {
       if (workers > 0)
-        daemon.terminator = new (await import('./workers/pool.js')).WorkerPool(workers, log.reporter('workers'))
+        daemon.terminator = new (await import('./net/workers/pool.js')).WorkerPool(workers, log.reporter('workers'))
       for (const plan of configuration.receivers) daemon.#receivers.set(plan.key, await plan.open(daemon))
     } catch (error) {
       await daemon.stop()
@@ -73,6 +75,10 @@ export class Daemon implements ReceiverContext {
 
   get configuration(): Configuration {
     return this.#configuration
+  }
+
+  get limits(): Limits {
+    return this.#configuration.limits
   }
 
   get stopping(): boolean {

@@ -3,7 +3,7 @@ import path from 'node:path'
 import t from 'tap'
 import { EXIT_STATUS } from '../dist/core/errors.js'
 import { parseDuration, parseSize } from '../dist/core/text/quantities.js'
-import { LIMITS } from '../dist/server/config/limits.js'
+import { LIMITS } from '../dist/server/settings/limits.js'
 import { ROOT, scratch, textOf, tlslogd } from './support/basics.js'
 import { makePki } from './support/pki.js'
 

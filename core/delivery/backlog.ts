@@ -1,7 +1,7 @@
 import { messageOf } from '../errors.js'
 import type { LogEvent } from '../event/event.js'
+import { EventEncoder, type Run } from '../formats/java/encoder.js'
 import type { Reporter } from '../status.js'
-import { EventEncoder, type Run } from '../wire/encoder.js'
 import { type Batch, endOf, restOf } from './batch.js'
 import { Exemptions, type Range } from './exemptions.js'
 import type { Spool } from './spool/spool.js'

@@ -1,6 +1,6 @@
 import { TlslogdError } from '../errors.js'
-import { EventDecoder } from '../wire/decoder.js'
-import { EventEncoder, HEADER_BYTES, type Run } from '../wire/encoder.js'
+import { EventDecoder } from '../formats/java/decoder.js'
+import { EventEncoder, HEADER_BYTES, type Run } from '../formats/java/encoder.js'
 
 /** A run and its place in a queue, which numbers all the events that ever pass through it from 0. */
 export interface Batch extends Run {

@@ -1,10 +1,10 @@
 import { once } from 'node:events'
 import net from 'node:net'
 import { codeOf, messageOf, TlslogdError } from '../errors.js'
+import { ACKNOWLEDGED_PROTOCOL } from '../formats/java/replies.js'
 import { connectTls } from '../ssl/connect.js'
 import type { ResolvedSsl } from '../ssl/resolve.js'
 import { type Endpoint, endpointText } from '../text/endpoint.js'
-import { ACKNOWLEDGED_PROTOCOL } from '../wire/replies.js'
 
 export interface Line {
   readonly socket: net.Socket

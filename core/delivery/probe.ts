@@ -1,7 +1,7 @@
 // A second connection, which carries no event, tells a server that is only busy from one that is frozen or gone.
 import { codeOf } from '../errors.js'
+import { HEADER_BYTES } from '../formats/java/encoder.js'
 import type { Endpoint } from '../text/endpoint.js'
-import { HEADER_BYTES } from '../wire/encoder.js'
 import type { Destination } from './connector.js'
 import { dial } from './dial.js'
 

@@ -1,5 +1,5 @@
+import { WAITING_INTERVAL_MS } from '../formats/java/replies.js'
 import { LONGEST_TIMER_MS } from '../text/quantities.js'
-import { WAITING_INTERVAL_MS } from '../wire/replies.js'
 
 export interface WatchdogOptions {
   /** The time for one attempt to connect, in milliseconds. The other times follow from it. */

@@ -1,5 +1,5 @@
 import type { Status } from '../../core/status.js'
-import type { Counters } from '../counters.js'
+import type { Counters } from '../routing/counters.js'
 import type { MessageReport } from './shared/report.js'
 import { clip } from './tail/entry.js'
 

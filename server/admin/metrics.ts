@@ -1,9 +1,9 @@
 // Prometheus' text format. Every label value is from a fixed set or from the configuration, and none from a client.
 import type { ErrorCode } from '../../core/errors.js'
 import type { RefusalCause } from '../../core/ssl/refusal.js'
-import type { DropReason } from '../appenders/appender.js'
-import type { SslUse } from '../config/configuration-scope.js'
+import type { SslUse } from '../assembly/configuration-scope.js'
 import type { Daemon } from '../daemon.js'
+import type { DropReason } from '../routing/appender.js'
 import { stateOf } from './health.js'
 import { VERSION } from './version.js'
 

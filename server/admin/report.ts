@@ -1,7 +1,7 @@
 import { hostname } from 'node:os'
 import { type Audit, auditLines, auditWarnings } from '../../core/ssl/audit.js'
 import { endpointText } from '../../core/text/endpoint.js'
-import type { SslUse } from '../config/configuration-scope.js'
+import type { SslUse } from '../assembly/configuration-scope.js'
 import type { Daemon } from '../daemon.js'
 import type { Connection } from '../receivers/connection.js'
 import type { Outlet } from '../routing/outlet.js'

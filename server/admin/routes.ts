@@ -1,6 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import { LEVELS } from '../../core/event/level.js'
-import type { SslUse } from '../config/configuration-scope.js'
+import type { SslUse } from '../assembly/configuration-scope.js'
 import type { Daemon } from '../daemon.js'
 import { bearsToken, isOwnHost } from './access.js'
 import { assetAt } from './assets.js'

@@ -7,7 +7,7 @@ import type { StoreOptions } from '../../core/ssl/options.js'
 import { type Endpoint, endpointText, parseEndpoint } from '../../core/text/endpoint.js'
 import type { AdminTarget } from '../admin/ask.js'
 import type { AdminSettings } from '../admin/settings.js'
-import { isLoopback } from '../receivers/addresses.js'
+import { isLoopback } from '../net/addresses.js'
 import { collect, given, givenSwitch, givenText } from './flags.js'
 
 const DEFAULT: Endpoint = { host: '127.0.0.1', port: 4561 }

@@ -2,7 +2,7 @@
 import path from 'node:path'
 import { type Command, Option } from 'commander'
 import { TlslogdError } from '../../core/errors.js'
-import type { Override, OverrideTarget } from '../config/overrides.js'
+import type { Override, OverrideTarget } from '../settings/overrides.js'
 
 export interface SettingFlag {
   /** As commander takes it: `--port <number>`. A flag with no value sets `true`, or `false` if it begins `--no-`. */

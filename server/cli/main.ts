@@ -46,7 +46,7 @@ async function run(args: string[]): Promise<void> {
 async function exitStatusOf(error: unknown): Promise<number> {
   if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : EXIT_STATUS.E_USAGE
   if (!(error instanceof TlslogdError)) throw error
-  const { reportFailure } = await import('../report.js')
+  const { reportFailure } = await import('../assembly/report.js')
   reportFailure(new StatusLog(printStatus), error)
   return EXIT_STATUS[error.code]
 }

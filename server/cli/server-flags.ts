@@ -1,9 +1,9 @@
 // The arguments that `serve` and `check` share.
 import type { Command } from 'commander'
 import { TlslogdError } from '../../core/errors.js'
-import type { Invocation } from '../config/configuration.js'
-import { LIMITS } from '../config/limits.js'
-import type { Override } from '../config/overrides.js'
+import type { Invocation } from '../assembly/configuration.js'
+import { LIMITS } from '../settings/limits.js'
+import type { Override } from '../settings/overrides.js'
 import { addSettingFlags, givenText, overridesOf, type SettingFlag } from './flags.js'
 import { askPassword } from './prompt.js'
 import { addSslFlags, classpathOf, propertiesOf, SSL_FLAGS } from './ssl-flags.js'

@@ -2,9 +2,9 @@
 import type { ResolvedSsl } from '../../core/ssl/resolve.js'
 import { locate } from '../../core/ssl/stores/locate.js'
 import { type Endpoint, parseEndpoint } from '../../core/text/endpoint.js'
-import type { Scope } from '../config/scope.js'
-import type { Settings } from '../config/settings.js'
-import { isLoopback } from '../receivers/addresses.js'
+import { isLoopback } from '../net/addresses.js'
+import type { Scope } from '../settings/scope.js'
+import type { Settings } from '../settings/settings.js'
 import { assertInstalled } from './libraries.js'
 
 export type Login =

@@ -1,6 +1,6 @@
 import type { LogEvent } from '../../core/event/event.js'
-import type { Appender, AppenderContext, AppenderReader } from '../appenders/appender.js'
-import { UNUSABLE } from '../appenders/file/settings.js'
+import type { Appender, AppenderContext, AppenderReader } from '../routing/appender.js'
+import { UNUSABLE } from '../routing/appender.js'
 import { readAccess } from './access.js'
 import type { Destination } from './destination.js'
 import { storedEvent } from './format/write.js'

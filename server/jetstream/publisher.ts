@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto'
 import { formatSize } from '../../core/text/quantities.js'
-import type { AppenderContext } from '../appenders/appender.js'
+import type { AppenderContext } from '../routing/appender.js'
 import { Channel, type Purpose } from './channel.js'
 import { type Destination, type OpenStream, openStream } from './destination.js'
 import { storedMessage } from './format/write.js'

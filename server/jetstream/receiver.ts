@@ -2,9 +2,9 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { isDeepStrictEqual } from 'node:util'
 import type { ConsumerMessages, JsMsg } from '@nats-io/jetstream'
 import type { Reporter } from '../../core/status.js'
-import { add } from '../counters.js'
-import type { Receiver, ReceiverContext, ReceiverPlan, ReceiverReader } from '../receivers/receiver.js'
+import { add } from '../routing/counters.js'
 import type { Intake } from '../routing/intake.js'
+import type { Receiver, ReceiverContext, ReceiverPlan, ReceiverReader } from '../routing/receiver.js'
 import { type Access, readAccess, readName } from './access.js'
 import { Channel, type Purpose } from './channel.js'
 import { readMessage } from './format/read.js'
@@ -153,8 +153,8 @@ class JetStreamReceiver implements Receiver {
 
   /** False if any of the message could not be read. */
   #handOn(seq: number, payload: Uint8Array): boolean {
-    const { counters, connections } = this.#context
-    const { events, faults } = readMessage(payload, connections.limits)
+    const { counters, limits } = this.#context
+    const { events, faults } = readMessage(payload, limits)
     this.#place.seq = seq
     counters.bytes += payload.length
     for (const { event, weight } of events) this.#intake.accept(event, weight)

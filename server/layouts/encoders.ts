@@ -1,4 +1,4 @@
-import type { Settings } from '../config/settings.js'
+import type { Settings } from '../settings/settings.js'
 import { type Charset, findCharset, UTF_8 } from './charset.js'
 import { readJsonLayout } from './json/logback.js'
 import { readLogstashLayout } from './json/logstash.js'

@@ -1,10 +1,11 @@
 import { messageOf, TlslogdError } from '../../core/errors.js'
+import { EventDecoder } from '../../core/formats/java/decoder.js'
 import type { Reporter } from '../../core/status.js'
-import { EventDecoder } from '../../core/wire/decoder.js'
-import type { Limits } from '../config/limits.js'
-import { add, type Counters } from '../counters.js'
+import type { Link, LinkReader, Session } from '../net/link.js'
+import { type AdmissionRules, objectionTo } from '../net/objection.js'
+import { add, type Counters } from '../routing/counters.js'
 import type { Intake } from '../routing/intake.js'
-import type { Link, LinkReader, Session } from './link.js'
+import type { Limits } from '../settings/limits.js'
 import type { Allowance } from './rate.js'
 import { Replies } from './replies.js'
 
@@ -114,6 +115,12 @@ export class Connection implements LinkReader {
       this.#pump()
     }
     return this.finished
+  }
+
+  /** Closes the connection if new rules would not have let it in. */
+  judgeAgain(rules: AdmissionRules): void {
+    const reason = objectionTo(this.session, rules)
+    if (reason) this.fail(new TlslogdError('E_NOT_ALLOWED', `the new settings shut it out: ${reason}`))
   }
 
   /** Frees the memory of the event that is being read, or else closes the connection. */

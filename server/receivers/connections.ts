@@ -1,12 +1,12 @@
 import { TlslogdError } from '../../core/errors.js'
+import { WAITING_INTERVAL_MS } from '../../core/formats/java/replies.js'
 import type { Reporter } from '../../core/status.js'
 import { formatSize } from '../../core/text/quantities.js'
-import { WAITING_INTERVAL_MS } from '../../core/wire/replies.js'
-import type { Limits } from '../config/limits.js'
-import { add, type Counters, subtract } from '../counters.js'
+import type { Link } from '../net/link.js'
+import { add, type Counters, subtract } from '../routing/counters.js'
 import type { Pipeline } from '../routing/pipeline.js'
+import type { Limits } from '../settings/limits.js'
 import { Connection } from './connection.js'
-import type { Link } from './link.js'
 import { Allowance } from './rate.js'
 
 const SWEEP_MS = 250

@@ -8,14 +8,15 @@ import type { ResolvedSsl } from '../../core/ssl/resolve.js'
 import type { Reporter } from '../../core/status.js'
 import { DEFAULT_PORT, type Endpoint, endpointText } from '../../core/text/endpoint.js'
 import { LONGEST_TIMER_MS } from '../../core/text/quantities.js'
-import { plainAddress, readAllowedPeers } from './addresses.js'
+import { plainAddress, readAllowedPeers } from '../net/addresses.js'
+import type { Link } from '../net/link.js'
+import { objectionTo } from '../net/objection.js'
+import { plainLink, tlsLink } from '../net/terminator.js'
+import type { Receiver, ReceiverPlan, ReceiverReader } from '../routing/receiver.js'
 import type { Connection } from './connection.js'
-import type { Link } from './link.js'
-import { judgeAgain, objectionTo } from './objection.js'
-import type { Receiver, ReceiverContext, ReceiverPlan, ReceiverReader } from './receiver.js'
-import { plainLink, tlsLink } from './terminator.js'
+import type { SocketContext } from './context.js'
 
-interface DialerPlan extends ReceiverPlan, Endpoint {
+interface DialerPlan extends ReceiverPlan<SocketContext>, Endpoint {
   readonly ssl: ResolvedSsl | undefined
   readonly allowedPeers: readonly string[]
   readonly reconnectionDelay: number
@@ -25,7 +26,7 @@ interface DialerPlan extends ReceiverPlan, Endpoint {
 const FIRST_RETRY_MS = 250
 
 export const dialerReader =
-  (secure: boolean): ReceiverReader =>
+  (secure: boolean): ReceiverReader<SocketContext> =>
   (settings, scope) => {
     const host = settings.required('remoteHost', 'app.example.com').replace(/^\[(.*)\]$/, '$1')
     const port = settings.integer('port', DEFAULT_PORT, 1, 65_535)
@@ -48,13 +49,13 @@ export const dialerReader =
 /** A receiver that connects to an application's `ServerSocketAppender`, and does so again whenever it is cut off. */
 class Dialer implements Receiver {
   #plan: DialerPlan
-  readonly #context: ReceiverContext
+  readonly #context: SocketContext
   readonly #status: Reporter
   readonly #stopped = new AbortController()
   #running: Promise<void> | undefined
   #connection: Connection | undefined
 
-  constructor(plan: DialerPlan, context: ReceiverContext) {
+  constructor(plan: DialerPlan, context: SocketContext) {
     this.#plan = plan
     this.#context = context
     this.#status = context.log.reporter(plan.kind)
@@ -66,7 +67,7 @@ class Dialer implements Receiver {
 
   update(plan: DialerPlan): void {
     this.#plan = plan
-    if (this.#connection) judgeAgain(this.#connection, plan)
+    this.#connection?.judgeAgain(plan)
   }
 
   async stop(grace: number): Promise<void> {

@@ -3,15 +3,16 @@ import { type ErrorCode, messageOf, TlslogdError } from '../../core/errors.js'
 import type { Reporter } from '../../core/status.js'
 import { type Endpoint, endpointText } from '../../core/text/endpoint.js'
 import { within } from '../../core/time/deadline.js'
-import { plainAddress } from './addresses.js'
-import { bind, endpointOf } from './bind.js'
+import { plainAddress } from '../net/addresses.js'
+import { bind, endpointOf } from '../net/bind.js'
+import type { Link } from '../net/link.js'
+import { NOT_LISTED } from '../net/objection.js'
+import { answerHealthCheck, readOpening } from '../net/proxy-opening.js'
+import { plainLink } from '../net/terminator.js'
+import type { Receiver } from '../routing/receiver.js'
 import type { Connection } from './connection.js'
-import type { Link } from './link.js'
+import type { SocketContext } from './context.js'
 import type { ListenerPlan } from './listener-plan.js'
-import { judgeAgain, NOT_LISTED } from './objection.js'
-import { answerHealthCheck, readOpening } from './proxy-opening.js'
-import type { Receiver, ReceiverContext } from './receiver.js'
-import { plainLink } from './terminator.js'
 
 /** Where a connection comes from: the client's address, and the proxy that vouches for it, if one does. */
 interface Origin {
@@ -37,7 +38,7 @@ export class Listener implements Receiver {
   endpoint!: Endpoint
   #plan: ListenerPlan
   #server!: Server
-  readonly #context: ReceiverContext
+  readonly #context: SocketContext
   readonly #status: Reporter
   readonly #connections = new Map<Connection, Origin>()
   /** Each socket, from its accept until the last of its events has been handed on. */
@@ -47,13 +48,13 @@ export class Listener implements Receiver {
   #extras = 0
   #stopAt: number | undefined
 
-  private constructor(plan: ListenerPlan, context: ReceiverContext) {
+  private constructor(plan: ListenerPlan, context: SocketContext) {
     this.#plan = plan
     this.#context = context
     this.#status = context.log.reporter(plan.kind)
   }
 
-  static async open(plan: ListenerPlan, context: ReceiverContext): Promise<Listener> {
+  static async open(plan: ListenerPlan, context: SocketContext): Promise<Listener> {
     const listener = new Listener(plan, context)
     listener.#server = await bind(plan, (socket) => listener.#accept(socket))
     listener.#server.on('error', (error) => listener.#status.error(`cannot accept: ${messageOf(error)}`, 'E_LISTEN'))
@@ -162,7 +163,7 @@ export class Listener implements Receiver {
   }
 
   #judgeAgain(connection: Connection, { proxy }: Origin): void {
-    if (proxy === undefined || this.#plan.isProxy?.(proxy)) judgeAgain(connection, this.#plan)
+    if (proxy === undefined || this.#plan.isProxy?.(proxy)) connection.judgeAgain(this.#plan)
     else connection.fail(new TlslogdError('E_NOT_ALLOWED', `the new settings shut it out: ${unlisted(proxy)}`))
   }
 

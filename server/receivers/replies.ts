@@ -1,6 +1,12 @@
-import { acknowledgement, refusalFrame, rejectionFrame, skipFrame, waitingFrame } from '../../core/wire/replies.js'
+import {
+  acknowledgement,
+  refusalFrame,
+  rejectionFrame,
+  skipFrame,
+  waitingFrame,
+} from '../../core/formats/java/replies.js'
+import type { Link } from '../net/link.js'
 import type { Intake } from '../routing/intake.js'
-import type { Link } from './link.js'
 
 /** What the server says to one client that asked for acknowledgements. Events are counted from the connection's start. */
 export class Replies {

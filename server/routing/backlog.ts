@@ -1,5 +1,5 @@
-import type { Sink } from '../appenders/appender.js'
-import { add, subtract } from '../counters.js'
+import type { Sink } from './appender.js'
+import { add, subtract } from './counters.js'
 import type { Outlet } from './outlet.js'
 
 /**

@@ -1,5 +1,5 @@
 import { RANK } from '../../core/event/level.js'
-import { type LoggerModel, ROOT } from '../config/loggers.js'
+import { type LoggerModel, ROOT } from './loggers.js'
 
 export interface Route<Target> {
   /** The rank of the logger's effective level. */

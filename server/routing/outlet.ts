@@ -1,9 +1,9 @@
 import { messageOf } from '../../core/errors.js'
 import type { LogEvent } from '../../core/event/event.js'
 import type { Reporter } from '../../core/status.js'
-import type { Appender, DropReason, Sink } from '../appenders/appender.js'
-import type { WritingAppender } from '../config/appenders.js'
-import { type AppenderCounters, add } from '../counters.js'
+import type { Appender, DropReason, Sink } from './appender.js'
+import { type AppenderCounters, add } from './counters.js'
+import type { WritingAppender } from './routes.js'
 
 const DROP_REPORT_MS = 5000
 

@@ -1,6 +1,6 @@
 import type { LogEvent } from '../../core/event/event.js'
-import type { Counters } from '../counters.js'
 import { Backlog } from './backlog.js'
+import type { Counters } from './counters.js'
 import { CONGESTION_WEIGHT, type Conveyor, Intake } from './intake.js'
 import type { Outlet } from './outlet.js'
 import type { Router } from './router.js'

@@ -2,12 +2,12 @@ import type { LogEvent } from '../../core/event/event.js'
 import { RANK } from '../../core/event/level.js'
 import type { StatusLog } from '../../core/status.js'
 import { within } from '../../core/time/deadline.js'
-import type { Configuration } from '../config/configuration.js'
-import type { AppenderCounters, Counters } from '../counters.js'
+import { decide, type Filter } from '../filters/filter.js'
 import type { Backlog, Waiter } from './backlog.js'
-import { decide, type Filter } from './filter.js'
+import type { AppenderCounters, Counters } from './counters.js'
 import { LoggerTree } from './logger-tree.js'
 import { Outlet } from './outlet.js'
+import type { Routes } from './routes.js'
 
 /** Takes an event. Without a `waiter`, the sender is not held up until the event is written. */
 type Target = (event: LogEvent, weight: number, backlog: Backlog, waiter: Waiter | undefined) => void
@@ -26,11 +26,11 @@ export class Router {
   readonly #turboFilters: readonly Filter[]
   readonly #tree: LoggerTree<Target>
 
-  private constructor(configuration: Configuration, outlets: ReadonlyMap<string, Outlet>, counters: Counters) {
+  private constructor(routes: Routes, outlets: ReadonlyMap<string, Outlet>, counters: Counters) {
     const targets = new Map<string, Target>()
     const target = (name: string) => targets.get(name) as Target
     const appenderCounters = new Map<string, AppenderCounters>()
-    for (const model of configuration.appenders) {
+    for (const model of routes.appenders) {
       const outlet = outlets.get(model.name)
       const own = outlet?.counters ?? counters.ofAppender(model.name)
       const inner = model.plan ? writeTo(outlet as Outlet) : passOn(model.references.map(target), model.neverBlock)
@@ -40,23 +40,18 @@ export class Router {
     this.outlets = [...outlets.values()]
     this.#counters = counters
     this.#appenderCounters = appenderCounters
-    this.#turboFilters = configuration.turboFilters
-    this.#tree = new LoggerTree(configuration.loggers, target)
+    this.#turboFilters = routes.turboFilters
+    this.#tree = new LoggerTree(routes.loggers, target)
   }
 
   /**
    * Opens the appenders, or takes over those of `earlier` that are unchanged. If one fails, none is left open. Nothing
    * is changed until `start` is called.
    */
-  static async open(
-    configuration: Configuration,
-    log: StatusLog,
-    counters: Counters,
-    earlier?: Router,
-  ): Promise<Router> {
+  static async open(routes: Routes, log: StatusLog, counters: Counters, earlier?: Router): Promise<Router> {
     const outlets = new Map<string, Outlet>()
     try {
-      for (const model of configuration.appenders) {
+      for (const model of routes.appenders) {
         if (!model.plan) continue
         const outlet =
           earlier?.outlets.find((open) => open.model.fingerprint === model.fingerprint) ??
@@ -68,7 +63,7 @@ export class Router {
       await discard([...outlets.values()], earlier)
       throw error
     }
-    return new Router(configuration, outlets, counters)
+    return new Router(routes, outlets, counters)
   }
 
   /** Called once the configuration has been accepted. */

@@ -200,6 +200,6 @@ t.test('importing the client loads nothing from server/', async (t) => {
   })
   const { stdout, stderr } = await run(process.execPath, ['app.js'], { cwd })
   t.match(stderr, 'MDC,SSLSocketAppender,descriptiveLogger default\n')
-  t.match(stdout, '/dist/core/wire/encoder.js')
+  t.match(stdout, '/dist/core/formats/java/encoder.js')
   t.notMatch(stdout, '/dist/server/')
 })

@@ -1,5 +1,5 @@
 import t from 'tap'
-import { acknowledgement, skipFrame, waitingFrame } from '../../dist/core/wire/replies.js'
+import { acknowledgement, skipFrame, waitingFrame } from '../../dist/core/formats/java/replies.js'
 import { CLI, launch, until } from '../support/basics.js'
 import { clientOptions, openAppender, scriptedServer, silentServer } from '../support/client.js'
 import { firstDifference, numbered } from '../support/daemon.js'

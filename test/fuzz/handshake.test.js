@@ -3,8 +3,8 @@ import net from 'node:net'
 import tls from 'node:tls'
 import fc from 'fast-check'
 import t from 'tap'
+import { ReplyReader } from '../../dist/core/formats/java/replies.js'
 import { readOffer } from '../../dist/core/ssl/hello.js'
-import { ReplyReader } from '../../dist/core/wire/replies.js'
 import { fuzzOptions } from '../support/fuzz.js'
 
 async function recordHello(options) {

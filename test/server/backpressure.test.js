@@ -1,6 +1,6 @@
 import { execFileSync } from 'node:child_process'
 import t from 'tap'
-import { ReplyReader } from '../../dist/core/wire/replies.js'
+import { ReplyReader } from '../../dist/core/formats/java/replies.js'
 import { linesOf, needs, scratch, until } from '../support/basics.js'
 import { CONSOLE, fileAppender, firstDifference, flood, MODES, startDaemon } from '../support/daemon.js'
 import { makePki } from '../support/pki.js'

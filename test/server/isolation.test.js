@@ -1,5 +1,5 @@
 import t from 'tap'
-import { ReplyReader, waitingFrame } from '../../dist/core/wire/replies.js'
+import { ReplyReader, waitingFrame } from '../../dist/core/formats/java/replies.js'
 import { linesOf, until } from '../support/basics.js'
 import { CONSOLE, fileAppender, firstDifference, flood, MODES, numbered, startDaemon } from '../support/daemon.js'
 import { makePki } from '../support/pki.js'

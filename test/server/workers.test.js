@@ -16,7 +16,7 @@ t.test('a worker that holds a connection ends if its daemon went before it was l
   await once(server, 'listening')
   const client = net.connect(server.address().port, '127.0.0.1').on('error', () => {})
   const [connection] = await once(server, 'connection')
-  const worker = fork(path.join(ROOT, 'dist/server/workers/main.js'), {
+  const worker = fork(path.join(ROOT, 'dist/server/net/workers/main.js'), {
     execArgv: ['--import', LOAD_LATE],
     stdio: ['ignore', 'ignore', 'inherit', 'ipc', 'pipe'],
   })

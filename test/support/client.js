@@ -6,8 +6,8 @@ import path from 'node:path'
 import tls from 'node:tls'
 import { SSLSocketAppender } from '../../dist/client/index.js'
 import { formattedMessage } from '../../dist/core/event/message.js'
-import { EventDecoder } from '../../dist/core/wire/decoder.js'
-import { ACKNOWLEDGED_PROTOCOL, acknowledgement } from '../../dist/core/wire/replies.js'
+import { EventDecoder } from '../../dist/core/formats/java/decoder.js'
+import { ACKNOWLEDGED_PROTOCOL, acknowledgement } from '../../dist/core/formats/java/replies.js'
 import { launch, ROOT, scratch, until } from './basics.js'
 
 export const clientOptions = (pki, port, identity = pki.client()) => ({

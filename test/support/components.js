@@ -1,7 +1,7 @@
 // Reads one component from a piece of XML, without a whole configuration around it.
-import { Problems } from '../../dist/server/config/problems.js'
-import { Settings } from '../../dist/server/config/settings.js'
-import { parseXml } from '../../dist/server/config/xml.js'
+import { Problems } from '../../dist/server/settings/problems.js'
+import { Settings } from '../../dist/server/settings/settings.js'
+import { parseXml } from '../../dist/server/settings/xml.js'
 
 /** Gives what `reader(settings, scope)` returns, and each problem as `LEVEL line: text`. */
 export function readComponent(reader, xml, scope = {}) {

@@ -1,7 +1,7 @@
 // Whole configurations: loaded in this process, or run over events by `replay`.
 import fs from 'node:fs'
 import path from 'node:path'
-import { loadConfiguration } from '../../dist/server/config/configuration.js'
+import { loadConfiguration } from '../../dist/server/assembly/configuration.js'
 import { linesOf, scratch, textOf, tlslogd } from './basics.js'
 import { stream } from './streams.js'
 

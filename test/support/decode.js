@@ -1,5 +1,5 @@
-import { EventDecoder } from '../../dist/core/wire/decoder.js'
-import { DEFAULT_STREAM_LIMITS } from '../../dist/core/wire/limits.js'
+import { EventDecoder } from '../../dist/core/formats/java/decoder.js'
+import { DEFAULT_STREAM_LIMITS } from '../../dist/core/formats/limits.js'
 
 /** Decodes a whole stream, given in pieces of these sizes in turn. Gives the events, the skips, the warnings and any error. */
 export function decode(bytes, { sizes = [bytes.length], limits = {} } = {}) {

@@ -2,9 +2,9 @@
 import { once } from 'node:events'
 import net from 'node:net'
 import tls from 'node:tls'
+import { ACKNOWLEDGED_PROTOCOL, acknowledgement } from '../../dist/core/formats/java/replies.js'
 import { acceptTls } from '../../dist/core/ssl/accept.js'
 import { resolveSsl } from '../../dist/core/ssl/resolve.js'
-import { ACKNOWLEDGED_PROTOCOL, acknowledgement } from '../../dist/core/wire/replies.js'
 import { until } from './basics.js'
 
 export const serverSsl = (options) => resolveSsl(options, 'server', { searchPath: [] })

@@ -2,7 +2,7 @@
 import path from 'node:path'
 import { resolveSsl } from '../../dist/core/ssl/resolve.js'
 import { readSmtpAppender } from '../../dist/server/appenders/smtp/appender.js'
-import { readSslOptions } from '../../dist/server/config/ssl.js'
+import { readSslOptions } from '../../dist/server/settings/ssl.js'
 import { launch, linesOf, needs, ROOT, until } from './basics.js'
 import { readComponent, recordingContext } from './components.js'
 

@@ -2,7 +2,7 @@
 import fs from 'node:fs'
 import path from 'node:path'
 import fc from 'fast-check'
-import { EventDecoder } from '../../dist/core/wire/decoder.js'
+import { EventDecoder } from '../../dist/core/formats/java/decoder.js'
 import { linesOf, scratch } from './basics.js'
 import { runJava } from './java.js'
 

@@ -4,7 +4,7 @@ import path from 'node:path'
 import { Backlog } from '../../dist/core/delivery/backlog.js'
 import { Spool } from '../../dist/core/delivery/spool/spool.js'
 import { createEvent } from '../../dist/core/event/event.js'
-import { HEADER_BYTES } from '../../dist/core/wire/encoder.js'
+import { HEADER_BYTES } from '../../dist/core/formats/java/encoder.js'
 import { recordingContext } from './components.js'
 import { decode } from './decode.js'
 

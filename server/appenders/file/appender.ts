@@ -1,5 +1,5 @@
 import { resolve } from 'node:path'
-import type { Appender, AppenderContext, AppenderReader } from '../appender.js'
+import type { Appender, AppenderContext, AppenderReader } from '../../routing/appender.js'
 import type { Printout } from './printout.js'
 import { readFileSettings } from './settings.js'
 import { noteStart } from './truncation.js'

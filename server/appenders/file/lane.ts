@@ -1,5 +1,5 @@
 import { messageOf } from '../../../core/errors.js'
-import type { AppenderContext } from '../appender.js'
+import type { AppenderContext } from '../../routing/appender.js'
 
 /** Runs jobs one after another, in the order in which they came. */
 export class Lane {

@@ -1,8 +1,6 @@
-import { TlslogdError } from '../../../core/errors.js'
-import type { Scope } from '../../config/scope.js'
-import type { Settings } from '../../config/settings.js'
 import { readEncoder } from '../../layouts/encoders.js'
-import type { AppenderPlan } from '../appender.js'
+import type { AppenderScope } from '../../routing/appender.js'
+import type { Settings } from '../../settings/settings.js'
 import type { WriterOptions } from './writer.js'
 
 interface FileSettings extends WriterOptions {
@@ -10,19 +8,12 @@ interface FileSettings extends WriterOptions {
   readonly prudent: boolean
 }
 
-/** What a reader gives after it has filed an error. */
-export const UNUSABLE: AppenderPlan = {
-  open() {
-    throw new TlslogdError('E_CONFIG', 'the settings of this appender have errors; run tlslogd check and correct them')
-  },
-}
-
 export function ignoreBuffering(settings: Settings): void {
   settings.ignore(['immediateFlush', 'bufferSize'], 'events are always written at once, a batch at a time')
 }
 
 /** What `FileAppender` and `RollingFileAppender` have in common. */
-export function readFileSettings(settings: Settings, scope: Scope): FileSettings {
+export function readFileSettings(settings: Settings, scope: AppenderScope): FileSettings {
   ignoreBuffering(settings)
   const prudent = settings.boolean('prudent', false)
   const append = settings.boolean('append', true)

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { messageOf } from '../../../core/errors.js'
 import type { Encoder } from '../../layouts/layout.js'
-import type { AppenderContext } from '../appender.js'
+import type { AppenderContext } from '../../routing/appender.js'
 import { Batcher } from './lane.js'
 import { explain } from './outage.js'
 import { Output } from './output.js'

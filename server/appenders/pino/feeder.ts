@@ -1,7 +1,7 @@
 import { messageOf } from '../../../core/errors.js'
 import type { LogEvent } from '../../../core/event/event.js'
 import { formatSize } from '../../../core/text/quantities.js'
-import type { Appender, AppenderContext } from '../appender.js'
+import type { Appender, AppenderContext } from '../../routing/appender.js'
 import { Host } from './host.js'
 import type { Transport } from './messages.js'
 import { withoutSecrets } from './options.js'

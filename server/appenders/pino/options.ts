@@ -1,5 +1,5 @@
 // The `<options>` of a transport.
-import type { Settings } from '../../config/settings.js'
+import type { Settings } from '../../settings/settings.js'
 
 export type Options = Readonly<Record<string, unknown>>
 

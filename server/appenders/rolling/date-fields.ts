@@ -1,5 +1,5 @@
-import { compileDate, NAMED_PATTERNS } from '../../layouts/date/format.js'
-import { zoneOffset } from '../../layouts/date/zone.js'
+import { compileDate, NAMED_PATTERNS } from '../../../core/time/date/format.js'
+import { zoneOffset } from '../../../core/time/date/zone.js'
 import type { DateToken } from './pattern.js'
 
 /** A run of one letter in a date pattern, such as `MM`. */

@@ -1,6 +1,6 @@
 import { isAbsolute, normalize, sep } from 'node:path'
 import { TlslogdError } from '../../../core/errors.js'
-import { compileDate } from '../../layouts/date/format.js'
+import { compileDate } from '../../../core/time/date/format.js'
 
 export interface DateToken {
   readonly kind: 'date'

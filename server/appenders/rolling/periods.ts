@@ -1,5 +1,5 @@
 import { TlslogdError } from '../../../core/errors.js'
-import { compileDate } from '../../layouts/date/format.js'
+import { compileDate } from '../../../core/time/date/format.js'
 import type { DateToken } from './pattern.js'
 
 const HOUR = 3_600_000

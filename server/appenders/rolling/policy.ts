@@ -1,4 +1,4 @@
-import type { AppenderContext } from '../appender.js'
+import type { AppenderContext } from '../../routing/appender.js'
 import type { LogFile } from '../file/log-file.js'
 import type { FileNamePattern } from './pattern.js'
 

@@ -1,4 +1,4 @@
-import type { Settings } from '../../config/settings.js'
+import type { Settings } from '../../settings/settings.js'
 import type { Naming } from './archives.js'
 import { fixedWindowPolicy } from './fixed-window.js'
 import { Folders } from './listing.js'

@@ -1,7 +1,7 @@
 import fs from 'node:fs/promises'
 import { basename } from 'node:path'
 import { TlslogdError } from '../../../core/errors.js'
-import type { AppenderContext } from '../appender.js'
+import type { AppenderContext } from '../../routing/appender.js'
 import type { LogFile } from '../file/log-file.js'
 import { explain } from '../file/outage.js'
 import { Archives, type Naming } from './archives.js'

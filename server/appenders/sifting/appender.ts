@@ -1,7 +1,7 @@
-import { Problems } from '../../config/problems.js'
-import type { Settings } from '../../config/settings.js'
-import type { AppenderPlan, AppenderReader } from '../appender.js'
-import { UNUSABLE } from '../file/settings.js'
+import type { AppenderPlan, AppenderReader } from '../../routing/appender.js'
+import { UNUSABLE } from '../../routing/appender.js'
+import { Problems } from '../../settings/problems.js'
+import type { Settings } from '../../settings/settings.js'
 import { readDiscriminator } from './discriminators.js'
 import { Sifter } from './sifter.js'
 

@@ -1,6 +1,6 @@
 import { codeOf, messageOf } from '../../../core/errors.js'
 import type { LogEvent } from '../../../core/event/event.js'
-import type { Appender, AppenderContext, AppenderPlan, Sink } from '../appender.js'
+import type { Appender, AppenderContext, AppenderPlan, Sink } from '../../routing/appender.js'
 import type { Lane } from '../file/lane.js'
 import { Outage } from '../file/outage.js'
 import type { Room, Tenant } from './room.js'

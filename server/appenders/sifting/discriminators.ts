@@ -1,5 +1,5 @@
 import type { LogEvent, Peer } from '../../../core/event/event.js'
-import type { Settings } from '../../config/settings.js'
+import type { Settings } from '../../settings/settings.js'
 
 /** Says which nested appender an event belongs to. */
 export interface Discriminator {

@@ -1,6 +1,6 @@
 import type { LogEvent } from '../../../core/event/event.js'
 import { markerContains } from '../../../core/event/marker.js'
-import type { Appender, AppenderContext, AppenderPlan, Sink } from '../appender.js'
+import type { Appender, AppenderContext, AppenderPlan, Sink } from '../../routing/appender.js'
 import { Lane } from '../file/lane.js'
 import { Shared } from '../file/shared.js'
 import { Child, type Family } from './child.js'

@@ -1,7 +1,7 @@
 import { createEvent, type LogEvent } from '../../../core/event/event.js'
-import type { Scope } from '../../config/scope.js'
-import type { Settings } from '../../config/settings.js'
 import { patternParts } from '../../layouts/pattern/compile.js'
+import type { AppenderScope } from '../../routing/appender.js'
+import type { Settings } from '../../settings/settings.js'
 
 export interface Mailbox {
   readonly name: string
@@ -19,7 +19,7 @@ const ADDRESS = /^[\p{L}\p{N}.!#$%&'*+/=?^_`{|}~-]+@[\p{L}\p{N}.-]+$/u
 const MAX_FIELD_LENGTH = 254
 
 /** Reads a `<to>` or `<from>`. How many mailboxes it has is settled by its literal text, never by an event. */
-export function readAddressPattern(settings: Settings, scope: Scope): AddressPattern | undefined {
+export function readAddressPattern(settings: Settings, scope: AppenderScope): AddressPattern | undefined {
   const parts = settings.attempt(() => patternParts(settings.value, scope, { warn: (text) => settings.warn(text) }))
   if (!parts) return undefined
   const pattern: AddressPattern = (event) =>

@@ -2,12 +2,12 @@ import { hostname } from 'node:os'
 import { createEvent, type LogEvent } from '../../../core/event/event.js'
 import type { Reporter } from '../../../core/status.js'
 import { escapeControls } from '../../../core/text/controls.js'
-import type { Scope } from '../../config/scope.js'
-import type { Settings } from '../../config/settings.js'
 import { findCharset, UTF_8 } from '../../layouts/charset.js'
 import { readLayout } from '../../layouts/encoders.js'
 import type { Layout } from '../../layouts/layout.js'
 import { patternLayout } from '../../layouts/pattern/compile.js'
+import type { AppenderScope } from '../../routing/appender.js'
+import type { Settings } from '../../settings/settings.js'
 import { type AddressPattern, type Mailbox, readAddressPattern } from './addresses.js'
 
 export interface Mail {
@@ -32,7 +32,7 @@ const MAX_ENTRY_LENGTH = 2 ** 20
 const MAX_SUBJECT_LENGTH = 900
 
 /** Reads what goes into a mail. Undefined after an error. */
-export function readComposer(settings: Settings, scope: Scope): Composer | undefined {
+export function readComposer(settings: Settings, scope: AppenderScope): Composer | undefined {
   if (!settings.children('to').some((to) => to.value)) {
     settings.error('an SMTPAppender needs <to>, as in <to>ops@example.com</to>')
   }
@@ -73,20 +73,20 @@ export function readComposer(settings: Settings, scope: Scope): Composer | undef
 const firstLine = (text: string): string =>
   escapeControls(text.slice(0, MAX_SUBJECT_LENGTH).replace(/[\r\n].*/s, '')).slice(0, MAX_SUBJECT_LENGTH)
 
-function readSender(settings: Settings, scope: Scope): AddressPattern | undefined {
+function readSender(settings: Settings, scope: AppenderScope): AddressPattern | undefined {
   const from = settings.child('from')
   const pattern = from && readAddressPattern(from, scope)
   if (pattern && pattern(createEvent({})).length > 1) from.error('<from> takes one address; remove the others')
   return pattern
 }
 
-function readSubject(settings: Settings, scope: Scope): Layout | undefined {
+function readSubject(settings: Settings, scope: AppenderScope): Layout | undefined {
   const subject = settings.child('subject')
   const options = { implicitThrowable: false, warn: (problem: string) => subject?.warn(problem) }
   return (subject ?? settings).attempt(() => patternLayout(subject?.value ?? '%logger{20} - %m', scope, options))
 }
 
-function readBodyLayout(settings: Settings, scope: Scope): Layout | undefined {
+function readBodyLayout(settings: Settings, scope: AppenderScope): Layout | undefined {
   const layout = settings.child('layout')
   if (layout) return readLayout(layout, scope)
   settings.error('an SMTPAppender needs a <layout>, as in <layout class="ch.qos.logback.classic.html.HTMLLayout"/>')

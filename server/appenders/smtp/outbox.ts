@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { codeOf, messageOf } from '../../../core/errors.js'
 import { endpointText } from '../../../core/text/endpoint.js'
-import type { AppenderContext } from '../appender.js'
+import type { AppenderContext } from '../../routing/appender.js'
 import { within } from '../syslog/deadline.js'
 import type { Mail } from './composer.js'
 import type { MailServer } from './server.js'

@@ -1,8 +1,8 @@
 import type { ResolvedSsl } from '../../../core/ssl/resolve.js'
 import type { Endpoint } from '../../../core/text/endpoint.js'
-import { resolveOptional } from '../../config/optional.js'
-import type { Scope } from '../../config/scope.js'
-import type { Settings } from '../../config/settings.js'
+import { resolveOptional } from '../../settings/optional.js'
+import type { Scope } from '../../settings/scope.js'
+import type { Settings } from '../../settings/settings.js'
 
 export interface MailServer extends Endpoint {
   /** The name to greet it with. */

@@ -1,8 +1,9 @@
 import { endpointText } from '../../../core/text/endpoint.js'
-import type { Scope } from '../../config/scope.js'
-import { type ListenerSettings, readListenerSettings } from '../../receivers/listener-plan.js'
-import type { Appender, AppenderContext, AppenderReader } from '../appender.js'
-import { UNUSABLE } from '../file/settings.js'
+import type { ListenerSettings } from '../../net/listener-settings.js'
+import { readListenerSettings } from '../../net/listener-settings.js'
+import type { Appender, AppenderContext, AppenderReader } from '../../routing/appender.js'
+import { UNUSABLE } from '../../routing/appender.js'
+import type { Scope } from '../../settings/scope.js'
 import { Shared } from '../file/shared.js'
 import { Feed, type FeedSettings } from './feed.js'
 

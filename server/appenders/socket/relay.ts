@@ -2,7 +2,7 @@ import { Sender, type SenderOptions } from '../../../core/delivery/sender.js'
 import { Spool } from '../../../core/delivery/spool/spool.js'
 import { TlslogdError } from '../../../core/errors.js'
 import { createEvent, type LogEvent } from '../../../core/event/event.js'
-import type { Appender, AppenderContext } from '../appender.js'
+import type { Appender, AppenderContext } from '../../routing/appender.js'
 import { type Lease, Shared } from '../file/shared.js'
 import type { RelayPlan } from './relay-plan.js'
 

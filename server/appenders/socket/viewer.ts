@@ -1,8 +1,8 @@
 import type { Socket } from 'node:net'
 import { anonymousPeer } from '../../../core/event/event.js'
+import type { Run } from '../../../core/formats/java/encoder.js'
 import type { Accepted } from '../../../core/ssl/accept.js'
-import type { Run } from '../../../core/wire/encoder.js'
-import { derOf, type Session } from '../../receivers/link.js'
+import { derOf, type Session } from '../../net/link.js'
 
 const KEEP_ALIVE_MS = 60_000
 

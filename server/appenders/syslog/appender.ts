@@ -1,7 +1,7 @@
 import { findCharset, UTF_8 } from '../../layouts/charset.js'
 import { patternLayout } from '../../layouts/pattern/compile.js'
-import type { AppenderReader } from '../appender.js'
-import { UNUSABLE } from '../file/settings.js'
+import type { AppenderReader } from '../../routing/appender.js'
+import { UNUSABLE } from '../../routing/appender.js'
 import { FACILITIES, syslogFormat } from './format.js'
 import { SyslogSender } from './sender.js'
 

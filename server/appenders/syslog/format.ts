@@ -3,8 +3,8 @@ import { hostname } from 'node:os'
 import type { LogEvent } from '../../../core/event/event.js'
 import type { Level } from '../../../core/event/level.js'
 import { frameText } from '../../../core/event/throwable.js'
+import { compileDate } from '../../../core/time/date/format.js'
 import type { Charset } from '../../layouts/charset.js'
-import { compileDate } from '../../layouts/date/format.js'
 import type { Layout } from '../../layouts/layout.js'
 
 /** In the order of their numbers. */

@@ -2,7 +2,7 @@ import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promi
 import { codeOf, messageOf } from '../../../core/errors.js'
 import type { LogEvent } from '../../../core/event/event.js'
 import { type Endpoint, endpointText } from '../../../core/text/endpoint.js'
-import type { Appender, AppenderContext } from '../appender.js'
+import type { Appender, AppenderContext } from '../../routing/appender.js'
 import { within } from './deadline.js'
 import type { SyslogFormat } from './format.js'
 import { Link } from './link.js'

@@ -1,6 +1,6 @@
 import { TlslogdError } from '../../../core/errors.js'
 import type { StringMap } from '../../../core/event/event.js'
-import { overLimit, type StreamLimits } from '../../../core/wire/limits.js'
+import { overLimit, type StreamLimits } from '../../../core/formats/limits.js'
 
 export type JsonObject = Readonly<Record<string, unknown>>
 

@@ -4,7 +4,7 @@ import { clampTime, type LogEvent, type LoggerContext, nanosecondsOf, type Peer 
 import { LEVELS } from '../../../core/event/level.js'
 import type { Marker } from '../../../core/event/marker.js'
 import type { Packaging, StackFrame, Throwable } from '../../../core/event/throwable.js'
-import type { StreamLimits } from '../../../core/wire/limits.js'
+import type { StreamLimits } from '../../../core/formats/limits.js'
 import { Fields, type JsonObject, unfit } from './fields.js'
 import { FORMAT_VERSION } from './write.js'
 

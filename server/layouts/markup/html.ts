@@ -1,6 +1,6 @@
 import { frameText, type Throwable } from '../../../core/event/throwable.js'
-import type { Settings } from '../../config/settings.js'
-import { compileDate } from '../date/format.js'
+import { compileDate } from '../../../core/time/date/format.js'
+import type { Settings } from '../../settings/settings.js'
 import type { Layout } from '../layout.js'
 import { type PatternScope, patternParts } from '../pattern/compile.js'
 import { causeChain } from '../pattern/stack-trace.js'

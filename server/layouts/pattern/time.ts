@@ -1,5 +1,5 @@
 import { TlslogdError } from '../../../core/errors.js'
-import { compileDate, type DateFormat, ISO8601 } from '../date/format.js'
+import { compileDate, type DateFormat, ISO8601 } from '../../../core/time/date/format.js'
 import type { Converter } from '../layout.js'
 import type { Use } from './word.js'
 

@@ -1,8 +1,18 @@
 import type { LogEvent } from '../../../core/event/event.js'
-import type { Scope } from '../../config/scope.js'
-import type { Converter } from '../layout.js'
+import type { Evaluator } from '../../filters/filter.js'
+import type { Converter, ConverterFactory } from '../layout.js'
 
-export type PatternScope = Pick<Scope, 'systemProperties' | 'packagingData' | 'evaluators' | 'converters'>
+/** What a pattern may ask of the configuration around it. */
+export interface PatternScope {
+  /** `-D` properties. These, unlike the environment, are what `%property` falls back on. */
+  readonly systemProperties: ReadonlyMap<string, string>
+  /** `<configuration packagingData="true">`: the stack trace that a pattern gets by default is `%xEx`. */
+  readonly packagingData: boolean
+  /** Top-level `<evaluator>`s, by name. */
+  readonly evaluators: ReadonlyMap<string, Evaluator>
+  /** `<conversionRule>`s, by word. */
+  readonly converters: ReadonlyMap<string, ConverterFactory>
+}
 
 /** A converter that may have no value. Logback prints that as "null", but as nothing where a width is given. */
 export type Field = (event: LogEvent) => string | null

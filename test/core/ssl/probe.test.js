@@ -1,7 +1,7 @@
 import tls from 'node:tls'
 import t from 'tap'
+import { refusalFrame } from '../../../dist/core/formats/java/replies.js'
 import { probe } from '../../../dist/core/ssl/probe.js'
-import { refusalFrame } from '../../../dist/core/wire/replies.js'
 import { acceptingServer, clientSsl, listening } from '../../support/handshakes.js'
 import { DAY, makePki } from '../../support/pki.js'
 

@@ -1,6 +1,6 @@
 import t from 'tap'
 import { Rates } from '../../../dist/server/admin/rates.js'
-import { Counters } from '../../../dist/server/counters.js'
+import { Counters } from '../../../dist/server/routing/counters.js'
 
 t.test('rates follow the last seconds, and the history is bounded', async (t) => {
   let [now, tick] = [0]

@@ -1,5 +1,5 @@
 import t from 'tap'
-import { acknowledgement } from '../../../../dist/core/wire/replies.js'
+import { acknowledgement } from '../../../../dist/core/formats/java/replies.js'
 import { freePort } from '../../../support/basics.js'
 import { clientOptions, openAppender, scriptedServer } from '../../../support/client.js'
 import { fileAppender, firstDifference, numbered } from '../../../support/daemon.js'

@@ -1,0 +1,122 @@
+import { TlslogdError } from '../../errors.js'
+import type { LogEvent, Peer } from '../../event/event.js'
+import { DEFAULT_STREAM_LIMITS, type StreamLimits } from '../limits.js'
+import { EventBuilder } from './event-builder.js'
+import { DiscardedValueError } from './java-values.js'
+import { ObjectStream } from './object-stream.js'
+
+export interface DecoderOptions {
+  readonly limits?: StreamLimits
+  /** Stamped on every event. */
+  readonly peer?: Peer | null
+  /** Told, once each, of the parts of events that could not be read. */
+  readonly warn?: (text: string) => void
+  /**
+   * Told of each event that was past a limit, once `next` has read past it and before it gives a later one. Without
+   * this, `next` throws the cause, so that no event goes missing unnoticed.
+   */
+  readonly skipped?: (cause: TlslogdError) => void
+}
+
+const MAX_WARNINGS = 20
+/** Shedding that leaves more than this part of the memory has not helped. */
+const RELIEF = 0.75
+
+function refuse(cause: TlslogdError): never {
+  throw cause
+}
+
+/** Bytes in, events out, for one stream. After it has thrown, a decoder is of no further use. */
+export class EventDecoder {
+  readonly #stream: ObjectStream
+  readonly #builder: EventBuilder
+  readonly #skipped: (cause: TlslogdError) => void
+
+  constructor({ limits = DEFAULT_STREAM_LIMITS, peer = null, warn, skipped = refuse }: DecoderOptions = {}) {
+    this.#skipped = skipped
+    const warned = new Set<string>()
+    this.#stream = new ObjectStream(limits)
+    const warnOnce = (text: string) => {
+      const short = text.slice(0, 300)
+      if (warned.size >= MAX_WARNINGS || warned.has(short)) return
+      warned.add(short)
+      warn?.(short)
+    }
+    this.#builder = new EventBuilder(limits, peer, warnOnce, (bytes) => this.#stream.budget.count(bytes))
+  }
+
+  set limits(limits: StreamLimits) {
+    this.#stream.budget.limits = limits
+    this.#builder.limits = limits
+  }
+
+  /** About how many characters the latest event prints as. */
+  get weight(): number {
+    return this.#builder.weight
+  }
+
+  /** An estimate, in bytes, of all that the decoder holds. */
+  get memory(): number {
+    return this.#stream.budget.retained + this.#stream.input.capacity
+  }
+
+  /** Once `next` has given undefined: whether an event has begun and not ended. */
+  get midEvent(): boolean {
+    return this.#stream.midValue
+  }
+
+  /** Takes a copy of the bytes. */
+  push(bytes: Uint8Array): void {
+    this.#stream.input.push(bytes)
+  }
+
+  /** The next whole event, or undefined until more bytes come. */
+  next(): LogEvent | undefined {
+    for (let value = this.#stream.read(); value !== undefined; value = this.#stream.read()) {
+      const { fault } = this.#stream.budget
+      if (fault) this.#skipped(fault)
+      else {
+        try {
+          return this.#builder.build(value)
+        } catch (error) {
+          this.#skipped(this.#limitBehind(error))
+        }
+      }
+    }
+    this.#stream.input.trim()
+    return undefined
+  }
+
+  /**
+   * Frees memory. What earlier large events left behind goes first, and the event that is being read is given up if it
+   * holds most. False if there is no such event to give up, and little else to free.
+   */
+  shed(cause: TlslogdError): boolean {
+    const stream = this.#stream
+    const { budget, input } = stream
+    const before = this.memory
+    const own = budget.retainedByEvent + (stream.awaitedString > 0 ? input.capacity : 0)
+    const givesUp = stream.midObject && !budget.fault && own > before / 2
+    if (givesUp) stream.giveUp(cause)
+    budget.thin(Math.min(before, budget.limits.maxRetainedSize), cause)
+    input.trim()
+    return givesUp || this.memory < RELIEF * before
+  }
+
+  /** Call when the input has ended and `next` has given undefined. */
+  end(): void {
+    if (!this.midEvent) return
+    throw new TlslogdError(
+      'E_STREAM_TRUNCATED',
+      'the stream ended in the middle of an event, which is lost; stop the LoggerContext before the application exits',
+    )
+  }
+
+  /** The limit for which an event could not be built. Any other error is thrown on. */
+  #limitBehind(error: unknown): TlslogdError {
+    if (error instanceof TlslogdError && error.code === 'E_LIMIT') return error
+    if (!(error instanceof DiscardedValueError)) throw error
+    const reason = this.#stream.budget.discardedFor?.message
+    return new TlslogdError('E_LIMIT', `it repeats a value that was discarded because ${reason}`)
+  }
+}

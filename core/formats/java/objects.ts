@@ -1,0 +1,186 @@
+// The grammar's rules for objects, arrays and enum constants. Each begins just after its tag.
+
+import { corrupt } from '../limits.js'
+import { TC_BLOCKDATA, TC_BLOCKDATALONG, TC_ENDBLOCKDATA } from './grammar.js'
+import { SLOT_COST } from './handles.js'
+import type { Input } from './input.js'
+import { discardElements, JavaClass, JavaObject, type JavaValue, Step } from './java-values.js'
+import { MORE_BYTES, NEXT_VALUE, type Reading, type Source } from './reading.js'
+
+const KEPT_BLOCK_BYTES = 8
+
+/** Bytes by type code; 0 for a code that is no primitive's. */
+export const PRIMITIVE_SIZE = new Uint8Array(256)
+for (const [code, size] of Object.entries({ B: 1, Z: 1, C: 2, S: 2, I: 4, F: 4, J: 8, D: 8 })) {
+  PRIMITIVE_SIZE[code.charCodeAt(0)] = size
+}
+
+export function completeClass(value: JavaValue): JavaClass {
+  if (value instanceof JavaClass && value.steps) return value
+  throw corrupt('a class descriptor is missing, or is its own ancestor')
+}
+
+export function* readObject(source: Source): Reading {
+  const described = source.leaf()
+  const object = beginObject(source, completeClass(described === undefined ? yield NEXT_VALUE : described))
+  for (let need = fillObject(source, object); need; need = fillObject(source, object)) {
+    const value = yield need
+    if (need === NEXT_VALUE) addValue(source, object, value)
+  }
+  return object
+}
+
+const ANNOTATION_ONLY = Object.assign(new JavaClass(''), { steps: [Step.ANNOTATION] })
+
+/** Passes over what a stream's `annotateClass` added to a descriptor. */
+export function* skipAnnotation(source: Source): Reading<void> {
+  const holder = new JavaObject(ANNOTATION_ONLY)
+  // Only an object's first annotation is kept.
+  holder.annotations = 1
+  for (let need = fillObject(source, holder); need; need = fillObject(source, holder)) yield need
+}
+
+function beginObject(source: Source, type: JavaClass): JavaObject {
+  const object = new JavaObject(type)
+  source.budget.count(SLOT_COST * object.values.length)
+  return source.remember(object)
+}
+
+/**
+ * Reads as much of the object as is at hand, and says what it needs next, if anything. This is the decoder's inner
+ * loop, and a plain function is much faster than a generator, so the object itself keeps the place.
+ */
+function fillObject(source: Source, object: JavaObject): symbol | undefined {
+  const { input } = source
+  const steps = object.type.steps as readonly number[]
+  for (; object.step < steps.length; object.step++) {
+    const step = steps[object.step] as number
+    if (step === Step.OBJECT) {
+      const value = source.leaf()
+      if (value !== undefined) object.values[object.step] = value
+      else if (!input.has(1)) return MORE_BYTES
+      else if (!skipsToAnnotation(input.byteAt(0), object)) return NEXT_VALUE
+    } else if (step === Step.ANNOTATION) {
+      const need = fillAnnotation(source, object)
+      if (need) return need
+    } else {
+      const size = PRIMITIVE_SIZE[step] as number
+      if (!input.has(size)) return MORE_BYTES
+      object.values[object.step] = peekPrimitive(input, step)
+      input.skip(size)
+    }
+  }
+  return undefined
+}
+
+/** A `writeObject` that never calls `defaultWriteObject` leaves out the fields that its class declares. */
+function skipsToAnnotation(tag: number, object: JavaObject): boolean {
+  if (tag !== TC_BLOCKDATA && tag !== TC_ENDBLOCKDATA && tag !== TC_BLOCKDATALONG) return false
+  const annotation = (object.type.steps as readonly number[]).indexOf(Step.ANNOTATION, object.step)
+  if (annotation >= 0) object.step = annotation - 1
+  return annotation >= 0
+}
+
+/** The same for what a `writeObject` method added: block data and objects, up to an end mark. */
+function fillAnnotation(source: Source, object: JavaObject): symbol | undefined {
+  const { input } = source
+  while (input.has(1)) {
+    const tag = input.byteAt(0)
+    if (tag === TC_ENDBLOCKDATA) {
+      input.skip(1)
+      object.annotations++
+      return undefined
+    }
+    if (tag === TC_BLOCKDATA || tag === TC_BLOCKDATALONG) {
+      const prefix = tag === TC_BLOCKDATA ? 2 : 5
+      if (!input.has(prefix)) break
+      const length = tag === TC_BLOCKDATA ? input.byteAt(1) : input.intAt(1)
+      source.expect(length)
+      const kept = object.annotations > 0 ? 0 : Math.min(length, KEPT_BLOCK_BYTES - object.blockLength)
+      if (!input.has(prefix + kept)) break
+      for (let at = 0; at < kept; at++) object.addBlockByte(input.byteAt(prefix + at))
+      source.budget.pass(prefix + length)
+    } else {
+      const value = source.leaf()
+      if (value === undefined) return NEXT_VALUE
+      addValue(source, object, value)
+    }
+  }
+  return MORE_BYTES
+}
+
+function addValue(source: Source, object: JavaObject, value: JavaValue): void {
+  if ((object.type.steps as readonly number[])[object.step] === Step.OBJECT) object.values[object.step++] = value
+  else if (object.annotations === 0) {
+    // A map writes two objects for each entry, and some end with two nulls.
+    addElement(source, object.written, value, (++object.writtenCount - 1) >> 1)
+  }
+}
+
+/** A collection that is too long, or has lost its first element, is of no use to any event and takes no more. */
+function addElement({ budget }: Source, elements: JavaValue[], value: JavaValue, length: number): void {
+  if (length > budget.limits.maxCollectionLength) {
+    budget.check('maxCollectionLength', length)
+    discardElements(elements)
+  } else if (elements.length === 0 || typeof elements[0] !== 'symbol') {
+    elements.push(value)
+    budget.count(SLOT_COST)
+  }
+}
+
+export function* readArray(source: Source): Reading {
+  const { input, budget } = source
+  const type = completeClass(yield NEXT_VALUE)
+  const array = source.remember<JavaValue[]>([])
+  while (!input.has(4)) yield MORE_BYTES
+  const length = input.intAt(0)
+  input.skip(4)
+  // No event has an array of primitives, so one in an unknown field is passed over.
+  const primitiveBytes = length * (PRIMITIVE_SIZE[type.name.charCodeAt(1)] ?? 0)
+  if (primitiveBytes !== 0) {
+    source.expect(primitiveBytes)
+    budget.pass(primitiveBytes)
+    return array
+  }
+  if (length > budget.limits.maxCollectionLength) budget.check('maxCollectionLength', length)
+  source.expect(length)
+  for (let index = 0; index < length; index++) {
+    const leaf = source.leaf()
+    addElement(source, array, leaf === undefined ? yield NEXT_VALUE : leaf, length)
+  }
+  return array
+}
+
+const ENUM_CONSTANT = Object.assign(new JavaClass('java.lang.Enum'), { steps: [Step.OBJECT], fieldNames: ['value'] })
+
+export function* readEnum(source: Source): Reading {
+  completeClass(yield NEXT_VALUE)
+  const constant = source.remember(new JavaObject(ENUM_CONSTANT))
+  addValue(source, constant, yield NEXT_VALUE)
+  return constant
+}
+
+export function* readClassObject(source: Source): Reading {
+  return source.remember(completeClass(yield NEXT_VALUE))
+}
+
+function peekPrimitive(input: Input, code: number): JavaValue {
+  switch (code) {
+    case Step.INT:
+      return input.intAt(0)
+    case Step.LONG:
+      return input.longAt(0)
+    case Step.BOOLEAN:
+      return input.byteAt(0) !== 0
+    case Step.BYTE:
+      return (input.byteAt(0) << 24) >> 24
+    case Step.SHORT:
+      return (input.shortAt(0) << 16) >> 16
+    case Step.CHAR:
+      return String.fromCharCode(input.shortAt(0))
+    case Step.FLOAT:
+      return input.floatAt(0)
+    default:
+      return input.doubleAt(0)
+  }
+}

@@ -1,0 +1,150 @@
+import path from 'node:path'
+import { type ResolvedSsl, type Role, resolveSsl } from '../../core/ssl/resolve.js'
+import type { Reporter } from '../../core/status.js'
+import { decide, type Evaluator, type Filter } from '../filters/filter.js'
+import type { ConverterFactory } from '../layouts/layout.js'
+import { SPRING_CONVERTERS } from '../layouts/pattern/compile.js'
+import type { Appender, AppenderPlan, AppenderScope } from '../routing/appender.js'
+import type { Definitions } from '../settings/definitions.js'
+import { isNamed, placeText } from '../settings/element.js'
+import type { Settings } from '../settings/settings.js'
+import { readSslOptions } from '../settings/ssl.js'
+import type { Lookup } from '../settings/variables.js'
+import type { Components } from './components.js'
+import * as onDemand from './on-demand.js'
+import * as plugIns from './plug-ins.js'
+
+/** An `<ssl>` element in force, and the component that it belongs to. */
+export interface SslUse {
+  readonly owner: string
+  readonly ssl: ResolvedSsl
+}
+
+export interface ScopeParts {
+  readonly definitions: Definitions
+  readonly components: Components
+  readonly searchPath: readonly string[]
+  readonly packagingData: boolean
+  readonly askPassword: ((question: string) => string | undefined) | undefined
+  /** Hears of plug-ins that fail at run time. */
+  readonly status: Reporter
+}
+
+/** The scope of a whole configuration. It notes the files and SSL settings that components use as they are read. */
+export class ConfigurationScope implements AppenderScope {
+  readonly systemProperties: ReadonlyMap<string, string>
+  readonly variable: Lookup
+  readonly contextName: string
+  readonly packagingData: boolean
+  readonly searchPath: readonly string[]
+  readonly evaluators = new Map<string, Evaluator>()
+  readonly converters = new Map<string, ConverterFactory>()
+  readonly sslUses: SslUse[] = []
+  /** While false, as it is once the configuration has been read, files and SSL settings are not noted. */
+  noting = true
+  readonly #parts: ScopeParts
+  readonly #claims = new Map<string, Settings>()
+
+  constructor(parts: ScopeParts) {
+    this.#parts = parts
+    this.systemProperties = parts.definitions.system
+    this.variable = parts.definitions.lookup
+    this.contextName = parts.definitions.contextName
+    this.packagingData = parts.packagingData
+    this.searchPath = parts.searchPath
+  }
+
+  takeUsedVariables(): unknown {
+    return this.#parts.definitions.takeUsed()
+  }
+
+  addEvaluator(settings: Settings): void {
+    const name = settings.attribute('name')
+    if (!name) settings.error('this <evaluator> needs a name, as in <evaluator name="SLOW">')
+    const evaluator = onDemand.evaluators().readEvaluator(settings, this)
+    if (name) this.evaluators.set(name, evaluator ?? (() => false))
+  }
+
+  addConversionRule(settings: Settings): void {
+    const word = settings.attribute('conversionWord')
+    const className = settings.attribute('class') ?? settings.attribute('converterClass')
+    if (!word || !className) {
+      settings.error('write it as <conversionRule conversionWord="word" class="./converter.js"/>')
+      return
+    }
+    const builtIn = Object.entries(SPRING_CONVERTERS).find(([name]) => name === className)?.[1]
+    if (!builtIn && !plugIns.isPlugIn(className)) {
+      settings.error(`the Java class ${className} cannot run here; write it as an ES module, and give that path`)
+    }
+    const plugIn = this.#parts.components.plugIn<plugIns.ConverterPlugin>(className)
+    // After an error the word is known all the same, so that no pattern is blamed for it.
+    this.converters.set(word, builtIn ?? plugIns.plugInConverter(plugIn ?? (() => () => ''), word, this.#parts.status))
+  }
+
+  readFilter(settings: Settings): Filter | undefined {
+    const kind = settings.kind ?? ''
+    if (!plugIns.isPlugIn(kind)) {
+      if (isNamed(settings.element, 'turboFilter')) return onDemand.turboFilters().readTurboFilter(settings, this)
+      return onDemand.filters().readFilter(settings, this)
+    }
+    const plugIn = this.#parts.components.plugIn<plugIns.FilterPlugin>(kind)
+    if (!plugIn) settings.skip()
+    return plugIn && plugIns.plugInFilter(plugIn, settings, this.#parts.status)
+  }
+
+  readFilters(appender: Settings): Filter[] {
+    return appender.children('filter').flatMap((filter) => this.readFilter(filter) ?? [])
+  }
+
+  /** An appender less its filters. `others` are further classes that would be right in this place. */
+  readPlan(settings: Settings, others: Readonly<Record<string, unknown>> = {}): AppenderPlan | undefined {
+    const { components } = this.#parts
+    const kind = settings.kind ?? ''
+    if (!plugIns.isPlugIn(kind)) return settings.attempt(() => components.appender(settings, others)?.(settings, this))
+    const plugIn = components.plugIn<plugIns.AppenderPlugin>(kind)
+    if (!plugIn) settings.skip()
+    return plugIn && plugIns.plugInAppender(plugIn, settings, this)
+  }
+
+  readAppender(settings: Settings): AppenderPlan | undefined {
+    const filters = this.readFilters(settings)
+    const plan = this.readPlan(settings)
+    if (!plan || settings.failed) return undefined
+    return filters.length === 0 ? plan : { open: (context) => filtered(plan.open(context), filters) }
+  }
+
+  readSsl(component: Settings, role: Role): ResolvedSsl | undefined {
+    const element = component.child('ssl')
+    const options = readSslOptions(element, this.systemProperties)
+    const environment = { searchPath: this.searchPath, askPassword: this.#parts.askPassword }
+    // A password whose variable is undefined would only earn a second error, or a prompt.
+    const ssl = element?.failed
+      ? undefined
+      : (element ?? component).attempt(() => resolveSsl(options, role, environment))
+    if (ssl && this.noting) this.sslUses.push({ owner: component.attribute('name') ?? component.kind ?? 'ssl', ssl })
+    return ssl
+  }
+
+  claimFile(settings: Settings, file: string): void {
+    if (!this.noting) return
+    const earlier = this.#claims.get(path.resolve(file))
+    if (!earlier) this.#claims.set(path.resolve(file), settings)
+    else if (earlier.element !== settings.element) {
+      settings.error(`${file} is written by the appender at ${placeText(earlier.element.place)} too; give each its own`)
+    }
+  }
+}
+
+const filtered = (appender: Appender, filters: readonly Filter[]): Appender => ({
+  append(event) {
+    if (decide(filters, event) !== 'DENY') appender.append(event)
+  },
+  ready: appender.ready,
+  start: () => appender.start?.(),
+  flush: () => appender.flush(),
+  abandon: appender.abandon?.bind(appender),
+  close: () => appender.close(),
+  get problem() {
+    return appender.problem
+  },
+})

@@ -1,0 +1,138 @@
+import { createRequire } from 'node:module'
+import path from 'node:path'
+import { pathToFileURL } from 'node:url'
+import { messageOf, TlslogdError } from '../../core/errors.js'
+import type { LogEvent } from '../../core/event/event.js'
+import type { Reporter } from '../../core/status.js'
+import { DECISIONS, type Filter } from '../filters/filter.js'
+import { readEncoder } from '../layouts/encoders.js'
+import type { ConverterFactory } from '../layouts/layout.js'
+import type { Appender, AppenderContext, AppenderPlan, AppenderScope } from '../routing/appender.js'
+import type { Settings } from '../settings/settings.js'
+
+/** The text of each element nested in the plug-in's own, with variables filled in. */
+export type PluginOptions = Readonly<Record<string, string>>
+
+export interface PluginContext extends AppenderContext {
+  /** The event as the appender's `<encoder>` or `<layout>` prints it; undefined if it has neither. */
+  readonly format: ((event: LogEvent) => string) | undefined
+}
+
+/** What a plug-in's appender is. The other members of our own appenders are no part of the public surface. */
+export type PluginAppender = Pick<Appender, 'append' | 'flush' | 'close' | 'problem' | 'ready'>
+
+/** The default export of an `<appender>`'s module. It is called when the appender opens. */
+export type AppenderPlugin = (options: PluginOptions, context: PluginContext) => PluginAppender
+/** The default export of a `<filter>`'s or `<turboFilter>`'s module. */
+export type FilterPlugin = (options: PluginOptions) => Filter
+/** The default export of a `<conversionRule>`'s module. */
+export type ConverterPlugin = ConverterFactory
+
+/** A path, or the name of a package. A Java class has a capital letter and no slash. */
+export const isPlugIn = (className: string): boolean => /[/\\]|\.[cm]?js$|^[^A-Z]+$/.test(className)
+
+/** Node remembers a faulty module under its address, so a file that has been mended must be asked for under another. */
+const failedImports = new Map<string, number>()
+
+/** A module's default export. Paths and packages are looked up from `dir`, the configuration's folder. */
+export async function importPlugIn(specifier: string, dir: string): Promise<unknown> {
+  const url = resolve(specifier, dir)
+  const failures = failedImports.get(url) ?? 0
+  let module: { default?: unknown }
+  try {
+    module = await import(failures > 0 && url.startsWith('file:') ? `${url}?attempt=${failures}` : url)
+  } catch (error) {
+    failedImports.set(url, failures + 1)
+    const reason = messageOf(error).replace(/ imported from .*|\n.*/s, '')
+    throw new TlslogdError('E_CONFIG', `cannot load the plug-in ${specifier} (${reason}); mend its path, or install it`)
+  }
+  if (typeof module.default === 'function') return module.default
+  failedImports.set(url, failures + 1)
+  throw new TlslogdError('E_CONFIG', `the plug-in ${specifier} must export a function as its default`)
+}
+
+function resolve(specifier: string, dir: string): string {
+  if (specifier.startsWith('file:')) return specifier
+  if (/^[./\\]|^[^/]+\.[cm]?js$/.test(specifier)) return pathToFileURL(path.resolve(dir, specifier)).href
+  try {
+    return pathToFileURL(createRequire(path.join(dir, 'logback.xml')).resolve(specifier)).href
+  } catch {
+    // It may be installed beside tlslogd instead.
+    return specifier
+  }
+}
+
+function optionsOf(settings: Settings): PluginOptions {
+  const names = settings.element.children
+    .map(({ name }) => name)
+    .filter((name) => !/^(filter|encoder|layout)$/i.test(name))
+  return Object.fromEntries(settings.children(...names).map((option) => [option.element.name, option.value]))
+}
+
+/** Runs a plug-in's own set-up, in which anything that it throws is a fault of the configuration. */
+function setUp<T>(name: string | undefined, step: () => T): T {
+  try {
+    return step()
+  } catch (cause) {
+    throw new TlslogdError('E_CONFIG', `the plug-in ${name} did not start: ${messageOf(cause)}`, { cause })
+  }
+}
+
+export function plugInAppender(plugIn: AppenderPlugin, settings: Settings, scope: AppenderScope): AppenderPlan {
+  const options = optionsOf(settings)
+  const layout = settings.children('encoder', 'layout').length > 0 ? readEncoder(settings, scope).layout : undefined
+  const format = layout && ((event: LogEvent) => layout.format(event))
+  return {
+    open: (context) =>
+      setUp(settings.kind, () => {
+        const appender = plugIn(options, { ...context, format })
+        const missing = (['append', 'flush', 'close'] as const).find((name) => typeof appender?.[name] !== 'function')
+        if (missing) throw new Error(`what it returns has no method ${missing}()`)
+        return withKnownMembers(appender)
+      }),
+  }
+}
+
+/** A plug-in may well have a method of its own called `start`, which is not ours to call. */
+const withKnownMembers = (appender: PluginAppender): Appender => ({
+  append: (event) => appender.append(event),
+  flush: () => appender.flush(),
+  close: () => appender.close(),
+  ready: appender.ready,
+  get problem() {
+    return appender.problem
+  },
+})
+
+/** A filter that fails has no opinion, so its fault costs no event. */
+export function plugInFilter(plugIn: FilterPlugin, settings: Settings, status: Reporter): Filter | undefined {
+  const { kind } = settings
+  const options = optionsOf(settings)
+  const filter = settings.attempt(() => setUp(kind, () => plugIn(options)))
+  if (!filter) return undefined
+  return (event) => {
+    try {
+      const decision = filter(event)
+      if (DECISIONS.includes(decision)) return decision
+      throw new Error(`it answered ${decision} instead of ACCEPT, NEUTRAL or DENY`)
+    } catch (error) {
+      status.error(`the filter ${kind} failed, and counts as NEUTRAL: ${messageOf(error)}`)
+      return 'NEUTRAL'
+    }
+  }
+}
+
+/** A conversion word that fails prints a note, so its fault costs no event. */
+export const plugInConverter =
+  (plugIn: ConverterPlugin, word: string, status: Reporter): ConverterFactory =>
+  (options, inner) => {
+    const convert = setUp(`%${word}`, () => plugIn(options, inner))
+    return (event) => {
+      try {
+        return String(convert(event))
+      } catch (error) {
+        status.error(`the conversion word %${word} failed: ${messageOf(error)}`)
+        return `%${word}_FAILED`
+      }
+    }
+  }

@@ -1,0 +1,18 @@
+import { TlslogdError } from '../../core/errors.js'
+import type { Lookup } from '../settings/variables.js'
+import { compileProgram } from './program.js'
+
+/** Decides an `<if condition="…">`, or throws E_EXPRESSION. */
+export function evaluateCondition(source: string, variable: Lookup): boolean {
+  const test = compileProgram<Lookup>(source, {
+    variables: new Map(),
+    self: { type: 'Configuration', run: (frame) => frame[0] },
+  })
+  const result = test(variable)
+  if (result !== undefined) return result
+  throw new TlslogdError(
+    'E_EXPRESSION',
+    'the condition fails on the present values, as on a text that is no number or is too short for substring; ' +
+      'check the variables, or test them first with isDefined("name")',
+  )
+}

@@ -1,0 +1,158 @@
+// Everything that an expression can call or read. A name is only ever compared with these tables, never used as a key
+// into a JavaScript object.
+import { RANK, type Threshold } from '../../core/event/level.js'
+import { type Marker, markerContains, markerText } from '../../core/event/marker.js'
+import { formattedMessage } from '../../core/event/message.js'
+import { frameText, type Throwable } from '../../core/event/throwable.js'
+import { STRING_METHODS } from './string-methods.js'
+import { constant, fail, type Method, methodOf, type Type, type Typed } from './types.js'
+
+const event = methodOf('ILoggingEvent')
+const context = methodOf('LoggerContextVO')
+const level = methodOf('Level')
+const map = methodOf('Map')
+const marker = methodOf('Marker')
+const markers = methodOf('MarkerList')
+const throwable = methodOf('Throwable')
+const javaClass = methodOf('Class')
+const frame = methodOf('StackTraceElement')
+const configuration = methodOf('Configuration')
+const staticMethod = methodOf('null')
+
+const throwableText = ({ overridingMessage, className, message }: Throwable): string =>
+  overridingMessage ?? (message === null ? className : `${className}: ${message}`)
+
+const anyContains = (list: readonly Marker[], name: string): boolean => list.some((one) => markerContains(one, name))
+
+export const METHODS: Partial<Record<Type, readonly Method[]>> = {
+  String: STRING_METHODS,
+  ILoggingEvent: [
+    event('getArgumentArray', [], 'String[]', (it) => it.arguments),
+    event('getCallerData', [], 'StackTraceElement[]', (it) => it.callerData),
+    event('getFormattedMessage', [], 'String', formattedMessage),
+    event('getLevel', [], 'Level', (it) => it.level),
+    event('getLoggerContextVO', [], 'LoggerContextVO', (it) => it.context),
+    event('getLoggerName', [], 'String', (it) => it.loggerName),
+    event('getMarker', [], 'Marker', (it) => it.markers[0] ?? null),
+    event('getMarkerList', [], 'MarkerList', (it) => (it.markers.length > 0 ? it.markers : null)),
+    event('getMdc', [], 'Map', (it) => it.mdc),
+    event('getMDCPropertyMap', [], 'Map', (it) => it.mdc),
+    event('getMessage', [], 'String', (it) => it.message),
+    event('getNanoseconds', [], 'int', (it) => it.nanoseconds),
+    event('getSequenceNumber', [], 'long', (it) => it.sequenceNumber),
+    event('getThreadName', [], 'String', (it) => it.threadName),
+    event('getThrowableProxy', [], 'Throwable', (it) => it.throwable),
+    event('getTimeStamp', [], 'long', (it) => it.timestamp),
+    event('hasCallerData', [], 'boolean', (it) => it.callerData.length > 0),
+  ],
+  LoggerContextVO: [
+    context('getBirthTime', [], 'long', (it) => it.birthTime),
+    context('getName', [], 'String', (it) => it.name),
+    context('getPropertyMap', [], 'Map', (it) => it.properties),
+  ],
+  Level: [
+    level('equals', ['Level'], 'boolean', (it, other) => it === other),
+    level('isGreaterOrEqual', ['Level'], 'boolean', (it, other) => RANK[it] >= RANK[other]),
+    level('toInt', [], 'int', (it) => RANK[it]),
+    level('toInteger', [], 'int', (it) => RANK[it]),
+    level('toString', [], 'String', (it) => it),
+  ],
+  Map: [
+    map('containsKey', ['Object'], 'boolean', (it, key) => it.has(key as string)),
+    map('containsValue', ['Object'], 'boolean', (it, value) => [...it.values()].includes(value as string)),
+    map('get', ['Object'], 'String', (it, key) => it.get(key as string) ?? null),
+    map('getOrDefault', ['Object', 'String'], 'String', (it, key, fallback) =>
+      it.has(key as string) ? (it.get(key as string) ?? null) : fallback,
+    ),
+    map('isEmpty', [], 'boolean', (it) => it.size === 0),
+    map('size', [], 'int', (it) => it.size),
+  ],
+  Marker: [
+    marker('contains', ['String'], 'boolean', markerContains),
+    marker('contains', ['Marker'], 'boolean', (it, other) => markerContains(it, other.name)),
+    marker('getName', [], 'String', (it) => it.name),
+    marker('hasChildren', [], 'boolean', (it) => it.references.length > 0),
+    marker('hasReferences', [], 'boolean', (it) => it.references.length > 0),
+    marker('toString', [], 'String', markerText),
+  ],
+  MarkerList: [
+    markers('contains', ['String'], 'boolean', anyContains),
+    markers('contains', ['Marker'], 'boolean', (it, other) => anyContains(it, other.name)),
+    markers('get', ['int'], 'Marker', (it, index) => it[index] ?? fail()),
+    markers('getFirstMarker', [], 'Marker', (it) => it[0] ?? null),
+    markers('isEmpty', [], 'boolean', (it) => it.length === 0),
+    markers('size', [], 'int', (it) => it.length),
+  ],
+  Throwable: [
+    throwable('getCause', [], 'Throwable', (it) => it.cause),
+    throwable('getClass', [], 'Class', (it) => it.className),
+    throwable('getClassName', [], 'String', (it) => it.className),
+    throwable('getCommonFrames', [], 'int', (it) => it.commonFrames),
+    throwable('getLocalizedMessage', [], 'String', (it) => it.message),
+    throwable('getMessage', [], 'String', (it) => it.message),
+    throwable('getStackTrace', [], 'StackTraceElement[]', (it) => it.frames),
+    throwable('toString', [], 'String', throwableText),
+  ],
+  Class: [
+    javaClass('getName', [], 'String', (name) => name),
+    javaClass('getSimpleName', [], 'String', (name) => name.split(/[.$]/).at(-1) as string),
+  ],
+  StackTraceElement: [
+    frame('getClassName', [], 'String', (it) => it.className),
+    frame('getFileName', [], 'String', (it) => it.fileName),
+    frame('getLineNumber', [], 'int', (it) => it.lineNumber),
+    frame('getMethodName', [], 'String', (it) => it.methodName),
+    frame('toString', [], 'String', frameText),
+  ],
+  Matcher: [methodOf('Matcher')('matches', ['String'], 'boolean', (pattern, text) => text.search(pattern) >= 0)],
+  Configuration: [
+    configuration('isDefined', ['String'], 'boolean', (lookup, name) => lookup(name) !== undefined),
+    configuration('isNull', ['String'], 'boolean', (lookup, name) => lookup(name) === undefined),
+    configuration('p', ['String'], 'String', (lookup, name) => lookup(name) ?? ''),
+    configuration('property', ['String'], 'String', (lookup, name) => lookup(name) ?? ''),
+  ],
+}
+
+const length = methodOf('String[]')('length', [], 'int', (array) => array.length)
+
+export const FIELDS: Partial<Record<Type, readonly Method[]>> = {
+  Level: [level('levelInt', [], 'int', (it) => RANK[it]), level('levelStr', [], 'String', (it) => it)],
+  'String[]': [length],
+  'StackTraceElement[]': [length],
+}
+
+function parseWhole(text: string, bits: number): number {
+  const value = /^[+-]?\d+$/.test(text) ? Number(text) + 0 : fail()
+  return value >= -(2 ** (bits - 1)) && value < 2 ** (bits - 1) ? value : fail()
+}
+
+const parseDouble = (text: string): number =>
+  /^[+-]?(?:NaN|Infinity|(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?[dDfF]?)$/.test(text.trim())
+    ? Number.parseFloat(text)
+    : fail()
+
+const isTrue = (text: unknown): boolean => typeof text === 'string' && text.toLowerCase() === 'true'
+
+/** By their names without the package. */
+export const STATIC_METHODS: readonly Method[] = [
+  staticMethod('Boolean.parseBoolean', ['Object'], 'boolean', (_, text) => isTrue(text)),
+  staticMethod('Boolean.valueOf', ['String'], 'boolean', (_, text) => isTrue(text)),
+  staticMethod('Double.parseDouble', ['String'], 'double', (_, text) => parseDouble(text)),
+  staticMethod('Integer.parseInt', ['String'], 'int', (_, text) => parseWhole(text, 32)),
+  staticMethod('Integer.valueOf', ['String'], 'int', (_, text) => parseWhole(text, 32)),
+  staticMethod('Long.parseLong', ['String'], 'long', (_, text) => parseWhole(text, 64)),
+  staticMethod('Long.valueOf', ['String'], 'long', (_, text) => parseWhole(text, 64)),
+  staticMethod('MarkerFactory.getMarker', ['String'], 'Marker', (_, name) => ({ name, references: [] })),
+  staticMethod('System.currentTimeMillis', [], 'long', () => Date.now()),
+]
+
+export const STATIC_FIELDS: ReadonlyMap<string, Typed> = new Map(
+  Object.entries(RANK).flatMap(([name, rank]) => [
+    [`Level.${name}`, constant('Level', name as Threshold)],
+    [`Level.${name}_INT`, constant('int', rank)],
+    [`Level.${name}_INTEGER`, constant('int', rank)],
+  ]),
+)
+
+export const withoutPackage = (name: string): string =>
+  name.replace(/^(?:java\.lang|java\.util|org\.slf4j|ch\.qos\.logback\.classic(?:\.spi)?)\.(?=[A-Z])/, '')

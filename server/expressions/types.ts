@@ -1,0 +1,90 @@
+import type { LogEvent, LoggerContext, StringMap } from '../../core/event/event.js'
+import type { Threshold } from '../../core/event/level.js'
+import type { Marker } from '../../core/event/marker.js'
+import type { StackFrame, Throwable } from '../../core/event/throwable.js'
+import type { Lookup } from '../settings/variables.js'
+
+/** Each Java type that an expression can meet, and what stands for it at run time. */
+export interface Values {
+  boolean: boolean
+  char: number
+  int: number
+  /** Exact up to 2^53, which covers every time stamp. */
+  long: number
+  double: number
+  null: null
+  Object: unknown
+  String: string
+  'String[]': readonly (string | null)[]
+  /** A parameter that takes a string literal, which is compiled as a regular expression at load. */
+  regex: RegExp
+  Matcher: RegExp
+  Level: Threshold
+  Map: StringMap
+  Marker: Marker
+  MarkerList: readonly Marker[]
+  Throwable: Throwable
+  Class: string
+  StackTraceElement: StackFrame
+  'StackTraceElement[]': readonly StackFrame[]
+  LoggerContextVO: LoggerContext
+  ILoggingEvent: LogEvent
+  /** What `<if>` calls `property` on. */
+  Configuration: Lookup
+}
+
+export type Type = keyof Values
+
+/** The subject, which is the event or the configuration, and then the local variables. */
+export type Frame = unknown[]
+
+/** A checked expression. */
+export interface Typed {
+  readonly type: Type
+  readonly run: (frame: Frame) => unknown
+}
+
+export interface Method {
+  readonly name: string
+  readonly parameters: readonly Type[]
+  readonly returns: Type
+  /** Neither the target nor an argument is null, unless the parameter is an `Object`. */
+  readonly call: (target: unknown, ...args: unknown[]) => unknown
+}
+
+type ValuesOf<Types extends readonly Type[]> = { [Index in keyof Types]: Values[Types[Index]] }
+
+/** Declares methods of one type, so that TypeScript checks each implementation against its Java signature. */
+export const methodOf =
+  <Target extends Type>(_target: Target) =>
+  <const Parameters extends readonly Type[], Returns extends Type>(
+    name: string,
+    parameters: Parameters,
+    returns: Returns,
+    call: (target: Values[Target], ...args: ValuesOf<Parameters>) => Values[Returns] | null,
+  ): Method => ({ name, parameters, returns, call: call as unknown as Method['call'] })
+
+export const constant = <T extends Type>(type: T, value: Values[T]): Typed => ({ type, run: () => value })
+
+/** In the order in which Java widens them. */
+const NUMBERS: readonly Type[] = ['char', 'int', 'long', 'double']
+
+export const isNumber = (type: Type): boolean => NUMBERS.includes(type)
+export const isPrimitive = (type: Type): boolean => type === 'boolean' || isNumber(type)
+
+export function isAssignable(from: Type, to: Type): boolean {
+  if (from === to || to === 'Object') return true
+  if (from === 'null') return !isPrimitive(to)
+  return isNumber(from) && NUMBERS.indexOf(from) < NUMBERS.indexOf(to)
+}
+
+/** The type in which Java does arithmetic on these two. */
+export const promoted = (a: Type, b: Type): Type => NUMBERS[Math.max(1, NUMBERS.indexOf(a), NUMBERS.indexOf(b))] as Type
+
+// Made once: a filter may meet a null on every event, and a stack trace each time would be most of its cost.
+const JAVA_EXCEPTION = new Error('Java would throw here')
+
+/** Ends the evaluation where Java would throw. */
+export function fail(): never {
+  throw JAVA_EXCEPTION
+}

@@ -1,0 +1,81 @@
+// What the daemon and its workers say to each other. Each connection has a number.
+import type { Refusal } from '../../../core/ssl/accept.js'
+import type { ResolvedSsl } from '../../../core/ssl/resolve.js'
+import type { Session } from '../link.js'
+
+/** Orders go over Node's own channel, which can carry a socket. */
+export type Order = { readonly id: number } & (
+  | {
+      readonly do: 'terminate'
+      readonly address: string
+      readonly allowedPeers: readonly string[]
+      readonly timeout: number
+      /** Where the worker keeps these SSL settings. They come along only if it does not have them yet. */
+      readonly slot: number
+      readonly ssl: ResolvedSsl | undefined
+      /** In base64: what was read from the socket before it was sent. */
+      readonly opening: string
+    }
+  | { readonly do: 'pause' | 'resume' | 'end' | 'reset' }
+  | { readonly do: 'write'; readonly frame: string }
+  | { readonly do: 'drain'; readonly grace: number }
+)
+
+export type Notice =
+  | { readonly is: 'admitted'; readonly session: Omit<Session, 'chain'>; readonly chain: readonly string[] }
+  | { readonly is: 'refused'; readonly refusal: Refusal | undefined }
+  | { readonly is: 'ended' }
+
+/** Plaintext and notices share this one pipe, which keeps them in order. */
+export const REPORT_DESCRIPTOR = 4
+
+// A report is the connection's number (4 bytes), a kind (1), the payload's length (4) and the payload.
+const HEADER_SIZE = 9
+const PLAINTEXT = 0
+const NOTICE = 1
+
+function report(id: number, kind: number, payload: Uint8Array): Buffer {
+  const bytes = Buffer.allocUnsafe(HEADER_SIZE + payload.length)
+  bytes.writeUInt32BE(id)
+  bytes.writeUInt8(kind, 4)
+  bytes.writeUInt32BE(payload.length, 5)
+  bytes.set(payload, HEADER_SIZE)
+  return bytes
+}
+
+export const plaintextReport = (id: number, chunk: Uint8Array): Buffer => report(id, PLAINTEXT, chunk)
+export const noticeReport = (id: number, notice: Notice): Buffer =>
+  report(id, NOTICE, Buffer.from(JSON.stringify(notice)))
+
+export interface ReportHandlers {
+  plaintext(id: number, chunk: Uint8Array): void
+  notice(id: number, notice: Notice): void
+}
+
+/** Gives the function that takes the pipe's bytes, however they are split. Plaintext is passed on as it comes. */
+export function reportReader(handlers: ReportHandlers): (chunk: Buffer) => void {
+  const header = Buffer.alloc(HEADER_SIZE)
+  let headerLength = 0
+  let remaining = 0
+  let notice: Buffer[] = []
+  return (chunk) => {
+    for (let at = 0; at < chunk.length; ) {
+      if (headerLength < HEADER_SIZE) {
+        const copied = chunk.copy(header, headerLength, at)
+        at += copied
+        headerLength += copied
+        if (headerLength < HEADER_SIZE) return
+        remaining = header.readUInt32BE(5)
+      }
+      const part = chunk.subarray(at, at + remaining)
+      at += part.length
+      remaining -= part.length
+      if (remaining === 0) headerLength = 0
+      if (header[4] === PLAINTEXT) handlers.plaintext(header.readUInt32BE(), part)
+      else notice.push(Buffer.from(part))
+      if (remaining > 0 || notice.length === 0) continue
+      handlers.notice(header.readUInt32BE(), JSON.parse(Buffer.concat(notice).toString()))
+      notice = []
+    }
+  }
+}

@@ -1,0 +1,42 @@
+import type { StatusLog } from '../../core/status.js'
+import type { Endpoint } from '../../core/text/endpoint.js'
+import type { Limits } from '../settings/limits.js'
+import type { Scope } from '../settings/scope.js'
+import type { Settings } from '../settings/settings.js'
+import type { Counters } from './counters.js'
+import type { Pipeline } from './pipeline.js'
+
+/** What the daemon lends to a receiver. */
+export interface ReceiverContext {
+  readonly log: StatusLog
+  readonly counters: Counters
+  readonly pipeline: Pipeline
+  /** Those in force, which a reload may change. */
+  readonly limits: Limits
+}
+
+/** A checked `<receiver>`. Making one touches nothing; `open` does, and rejects with a coded error if it cannot. */
+export interface ReceiverPlan<Context extends ReceiverContext = ReceiverContext> {
+  readonly kind: string
+  /** Names what the receiver occupies, such as `listen on 127.0.0.1:4560`. Under the same key it outlives a reload. */
+  readonly key: string
+  /** Throws if `open` is bound to fail. A second server that is started by mistake must not touch the first's files. */
+  preflight?(): void
+  open(context: Context): Promise<Receiver>
+}
+
+export interface Receiver {
+  /** Where it listens, if it does. */
+  readonly endpoint?: Endpoint
+  /** Called once the configuration has been accepted. Until then a receiver holds its port, and talks to nobody. */
+  start(): void
+  /** Takes on the settings of a plan with its own key. */
+  update(plan: ReceiverPlan): void
+  /** Takes no new connections, reads what is in flight for `grace` milliseconds at most, and closes. */
+  stop(grace: number): Promise<void>
+}
+
+export type ReceiverReader<Context extends ReceiverContext = ReceiverContext> = (
+  settings: Settings,
+  scope: Scope,
+) => ReceiverPlan<Context> | undefined

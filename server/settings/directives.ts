@@ -1,0 +1,147 @@
+// The elements that define variables or decide conditions. They act while the file is read, in its order.
+
+import fs from 'node:fs'
+import os from 'node:os'
+import { TlslogdError } from '../../core/errors.js'
+import { suggest } from '../../core/text/nearest.js'
+import { compileDate } from '../../core/time/date/format.js'
+import type { Definitions } from './definitions.js'
+import { attributeOf, type Element, isNamed } from './element.js'
+import { parseProperties } from './properties-file.js'
+import type { Sources } from './sources.js'
+import type { Lookup } from './variables.js'
+
+export interface Surroundings {
+  readonly definitions: Definitions
+  readonly sources: Sources
+  /** The texts that stand in for resources which only a JVM would find, by name. */
+  readonly builtIn: ReadonlyMap<string, string>
+  /** Decides an `<if condition="…">`. */
+  evaluateCondition(source: string, variable: Lookup): boolean
+}
+
+type Directive = (element: Element, around: Surroundings) => void
+
+const PROCESS_START = Date.now()
+
+export const invalid = (message: string): TlslogdError => new TlslogdError('E_CONFIG', message)
+
+export function requiredAttribute(element: Element, name: string, example: string): string {
+  const value = attributeOf(element, name)
+  if (value) return value
+  throw invalid(`<${element.name}> needs the attribute ${name}, as in ${name}="${example}"`)
+}
+
+const childText = (element: Element, name: string, { definitions }: Surroundings): string =>
+  definitions.expand(element.children.findLast((child) => isNamed(child, name))?.text ?? '')
+
+/** The files that an element's `file`, `resource` or `url` attribute may mean. */
+export function locationOf(element: Element, { definitions, sources }: Surroundings): string[] | undefined {
+  for (const attribute of ['file', 'resource', 'url'] as const) {
+    const location = attributeOf(element, attribute)
+    if (location) return sources.candidates(attribute, definitions.expand(location))
+  }
+  return undefined
+}
+
+export const isOptional = (element: Element): boolean => attributeOf(element, 'optional')?.toLowerCase() === 'true'
+
+export const notFound = (candidates: readonly string[]): TlslogdError =>
+  invalid(`there is no file ${candidates.join(' or ')}; mend the path, or add optional="true"`)
+
+function scopeOf(element: Element): string {
+  const scope = attributeOf(element, 'scope')?.toLowerCase() ?? 'local'
+  const scopes = ['local', 'context', 'system']
+  if (!scopes.includes(scope)) throw invalid(`"${scope}" is no scope${suggest(scope, scopes)}`)
+  return scope
+}
+
+const property: Directive = (element, around) => {
+  const candidates = locationOf(element, around)
+  if (!candidates) {
+    const name = requiredAttribute(element, 'name', 'LOG_DIR')
+    const value = attributeOf(element, 'value') ?? element.children.find((child) => isNamed(child, 'value'))?.text
+    if (value === undefined) throw invalid(`the property ${name} needs a value, as in value="logs"`)
+    around.definitions.define(name, value, scopeOf(element))
+    return
+  }
+  const found = around.sources.first(candidates)
+  if (!found && !isOptional(element)) throw notFound(candidates)
+  for (const [name, value] of parseProperties(found?.text ?? '')) {
+    around.definitions.define(name, value.trim(), scopeOf(element))
+  }
+}
+
+const timestamp: Directive = (element, { definitions }) => {
+  const key = requiredAttribute(element, 'key', 'started')
+  const format = compileDate(definitions.expand(requiredAttribute(element, 'datePattern', "yyyyMMdd'T'HHmmss")))
+  const atBirth = attributeOf(element, 'timeReference')?.toLowerCase() === 'contextbirth'
+  definitions.define(key, format(atBirth ? PROCESS_START : Date.now()), scopeOf(element))
+}
+
+const springProperty: Directive = (element, { definitions }) => {
+  const value = definitions.lookup(requiredAttribute(element, 'source', 'spring.application.name'))
+  const chosen = value ?? attributeOf(element, 'defaultValue')
+  if (chosen !== undefined) definitions.define(requiredAttribute(element, 'name', 'APP'), chosen, scopeOf(element))
+}
+
+type ByClass<T> = Record<string, (element: Element, around: Surroundings) => T>
+
+const DEFINERS: ByClass<string | boolean> = {
+  CanonicalHostNamePropertyDefiner: () => os.hostname(),
+  FileExistsPropertyDefiner: (element, around) => fs.existsSync(childText(element, 'path', around)),
+  ResourceExistsPropertyDefiner: (element, around) =>
+    around.sources.candidates('resource', childText(element, 'resource', around)).some(fs.existsSync),
+}
+
+const keyedValue = (element: Element, around: Surroundings) =>
+  around.definitions.lookup(childText(element, 'key', around))
+
+const CONDITIONS: ByClass<boolean> = {
+  IsPropertyDefinedCondition: (element, around) => keyedValue(element, around) !== undefined,
+  IsPropertyNullCondition: (element, around) => keyedValue(element, around) === undefined,
+  PropertyEqualityCondition: (element, around) => keyedValue(element, around) === childText(element, 'value', around),
+}
+
+function runClass<T>(table: ByClass<T>, element: Element, around: Surroundings): T {
+  const className = requiredAttribute(element, 'class', Object.keys(table)[0] ?? '')
+  const kind = className.split('.').at(-1) ?? ''
+  const run = Object.hasOwn(table, kind) ? table[kind] : undefined
+  if (!run) throw invalid(`unknown <${element.name}> class ${className}${suggest(kind, Object.keys(table))}`)
+  return run(element, around)
+}
+
+/** The `<condition>` element that precedes an `<if>` from logback 1.5.20 on. */
+export const holds = (condition: Element, around: Surroundings): boolean => runClass(CONDITIONS, condition, around)
+
+/** `<springProfile name="prod | staging">`, against `-Dspring.profiles.active`. */
+export function isActiveProfile(element: Element, { definitions }: Surroundings): boolean {
+  const expression = definitions.expand(requiredAttribute(element, 'name', 'production'))
+  if (/[()]/.test(expression)) throw invalid('parentheses in a profile are not supported; nest <springProfile> instead')
+  const listed = definitions.lookup('spring.profiles.active') ?? definitions.lookup('SPRING_PROFILES_ACTIVE')
+  const active = (listed ?? 'default').split(',').map((name) => name.trim())
+  const matches = (term: string) => active.includes(term.replace('!', '').trim()) !== term.includes('!')
+  return expression.split(/[,|]/).some((all) => all.split('&').every(matches))
+}
+
+/** By element name in lower case. */
+export const DIRECTIVES = new Map<string, Directive>([
+  ['property', property],
+  ['variable', property],
+  ['substitutionproperty', property],
+  ['timestamp', timestamp],
+  ['springproperty', springProperty],
+  [
+    'define',
+    (element, around) => {
+      const name = requiredAttribute(element, 'name', 'HOST')
+      around.definitions.define(name, String(runClass(DEFINERS, element, around)), scopeOf(element))
+    },
+  ],
+  [
+    'contextname',
+    (element, { definitions }) => {
+      definitions.contextName = definitions.expand(element.text)
+    },
+  ],
+])

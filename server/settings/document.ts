@@ -1,0 +1,127 @@
+import {
+  DIRECTIVES,
+  holds,
+  invalid,
+  isActiveProfile,
+  isOptional,
+  locationOf,
+  notFound,
+  requiredAttribute,
+  type Surroundings,
+} from './directives.js'
+import { attributeOf, type Element, isNamed } from './element.js'
+import type { Problems } from './problems.js'
+import { displayPath } from './sources.js'
+import { parseXml } from './xml.js'
+
+/**
+ * The first pass over a configuration. It defines the variables, and leaves a tree of components alone: includes are
+ * spliced in, conditions decided, imported class names written out, and each `<param>` made an element.
+ */
+export class Preprocessor {
+  readonly #around: Surroundings
+  readonly #problems: Problems
+  readonly #imports = new Map<string, string>()
+  readonly #including: string[] = []
+
+  constructor(around: Surroundings, problems: Problems) {
+    this.#around = around
+    this.#problems = problems
+  }
+
+  /** Undefined if the text is not XML. */
+  document(text: string, source: string): Element | undefined {
+    const root = parseXml(text, source, this.#problems)
+    if (!root) return undefined
+    if (!isNamed(root, 'configuration') && !(isNamed(root, 'included') && this.#including.length > 0)) {
+      const expected = this.#including.length > 0 ? 'included' : 'configuration'
+      this.#problems.error(root.place, `the outermost element is <${root.name}>; it must be <${expected}>`)
+      return undefined
+    }
+    for (const child of root.children) this.#foresee(child)
+    this.#including.push(source)
+    const children = this.#expandAll(root.children)
+    this.#including.pop()
+    return { ...root, children }
+  }
+
+  #foresee(element: Element): void {
+    const [name, value, imported] = ['name', 'value', 'class'].map((attribute) => attributeOf(element, attribute))
+    if (isNamed(element, 'import') && imported) this.#imports.set(imported.split('.').at(-1) as string, imported)
+    if (!isNamed(element, 'property') && !isNamed(element, 'variable')) return
+    if (name && value !== undefined) this.#around.definitions.foresee(name, value)
+  }
+
+  #expandAll(elements: readonly Element[]): Element[] {
+    return elements.flatMap(
+      (element, index) => this.#problems.attempt(element.place, () => this.#expand(element, elements[index - 1])) ?? [],
+    )
+  }
+
+  #expand(element: Element, previous: Element | undefined): Element[] {
+    const name = element.name.toLowerCase()
+    // A setting may share a directive's name, as `<timestamp>` does in some encoders, but has no attributes.
+    const bare = Object.keys(element.attributes).length === 0 && name !== 'contextname' && element.text !== ''
+    const directive = bare ? undefined : DIRECTIVES.get(name)
+    if (directive) {
+      directive({ ...element, children: this.#expandAll(element.children) }, this.#around)
+      return []
+    }
+    switch (name) {
+      case 'import':
+        requiredAttribute(element, 'class', 'ch.qos.logback.core.FileAppender')
+        this.#foresee(element)
+        return []
+      case 'include':
+        return this.#include(element)
+      case 'condition':
+        return []
+      case 'if':
+        return this.#choose(element, previous)
+      case 'springprofile':
+        return isActiveProfile(element, this.#around) ? this.#expandAll(element.children) : []
+      case 'param': {
+        const text = attributeOf(element, 'value') ?? ''
+        return [{ ...element, name: requiredAttribute(element, 'name', 'File'), attributes: {}, text }]
+      }
+      default:
+        return [{ ...element, attributes: this.#withImports(element), children: this.#expandAll(element.children) }]
+    }
+  }
+
+  #withImports({ attributes }: Element): Record<string, string> {
+    const written = ([name, value]: [string, string]) => [
+      name,
+      /class$/i.test(name) ? (this.#imports.get(value.trim()) ?? value) : value,
+    ]
+    return Object.fromEntries(Object.entries(attributes).map(written))
+  }
+
+  #include(element: Element): Element[] {
+    const candidates = locationOf(element, this.#around)
+    if (!candidates) throw invalid('<include> needs the attribute file, resource or url, as in file="appenders.xml"')
+    const resource = attributeOf(element, 'resource')?.replace(/^\//, '') ?? ''
+    const found = this.#around.sources.first(candidates)
+    const text = found?.text ?? this.#around.builtIn.get(resource)
+    if (text === undefined && isOptional(element)) return []
+    if (text === undefined) throw notFound(candidates)
+    const source = found ? displayPath(found.path) : resource
+    if (this.#including.includes(source)) throw invalid(`${source} includes itself; take this <include> out`)
+    return [...(this.document(text, source)?.children ?? [])]
+  }
+
+  #choose(element: Element, previous: Element | undefined): Element[] {
+    const { definitions } = this.#around
+    const stray = element.children.find((child) => !isNamed(child, 'then') && !isNamed(child, 'else'))
+    if (stray) throw invalid(`<if> holds only <then> and <else>; move <${stray.name}> into one of them`)
+    const met =
+      previous && isNamed(previous, 'condition')
+        ? holds(previous, this.#around)
+        : this.#around.evaluateCondition(
+            definitions.expand(requiredAttribute(element, 'condition', "isDefined('NAME')")),
+            definitions.lookup,
+          )
+    const branches = element.children.filter((child) => isNamed(child, met ? 'then' : 'else'))
+    return this.#expandAll(branches.flatMap((branch) => branch.children))
+  }
+}
