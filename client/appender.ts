@@ -1,10 +1,10 @@
 import { clampTime, type LogEvent, nanosecondsOf } from '../core/event/event.js'
 import { LEVELS, type Level } from '../core/event/level.js'
 import { formatMessage } from '../core/event/message.js'
-import { Channel, type Stamp } from './channel.js'
+import { Client, type Stamp } from './client.js'
 import { currentMdc, type MdcValues, withValues } from './mdc.js'
 import { type AppenderOptions, readOptions } from './options.js'
-import { textOf } from './text.js'
+import { stringify } from './text.js'
 import { throwableOf } from './throwable.js'
 
 /** One thing to log. */
@@ -32,38 +32,38 @@ const MAX_ARGUMENTS = 128
 
 /** Sends events to tlslogd, or to any of logback's own servers, over TLS. */
 export class SSLSocketAppender {
-  readonly #channel: Channel
+  readonly #client: Client
 
   /** Throws if the options or the stores are wrong. Nothing else of an appender throws or rejects. */
   constructor(options: AppenderOptions) {
-    this.#channel = new Channel(readOptions(options))
+    this.#client = new Client(readOptions(options))
   }
 
   /** How many events have been given up on. */
   get dropped(): number {
-    return this.#channel.dropped
+    return this.#client.dropped
   }
 
   /** Queues the event, and returns at once. */
   append(entry: LogEntry): void {
-    this.#channel.send(entry, eventOf)
+    this.#client.send(entry, eventOf)
   }
 
   /** Waits until the events appended so far have left the queue. False if `timeout` milliseconds pass first. */
-  flush(timeout = this.#channel.closeTimeout): Promise<boolean> {
-    return this.#channel.sender.flush(timeout)
+  flush(timeout = this.#client.closeTimeout): Promise<boolean> {
+    return this.#client.sender.flush(timeout)
   }
 
   /** Delivers what it can within `timeout` milliseconds, and lets go. False if events had to be dropped for that. */
   close(timeout?: number): Promise<boolean> {
-    return this.#channel.close(timeout)
+    return this.#client.close(timeout)
   }
 }
 
 function eventOf(entry: LogEntry, { context, sequenceNumber }: Stamp): LogEvent {
   const timestamp = entry.timestamp === undefined ? Date.now() : clampTime(entry.timestamp)
-  const message = textOf(entry.message ?? null)
-  const values = entry.arguments ? Array.from(entry.arguments, textOf) : null
+  const message = stringify(entry.message ?? null)
+  const values = entry.arguments ? Array.from(entry.arguments, stringify) : null
   const fillsHere = values !== null && values.length > MAX_ARGUMENTS
   return {
     timestamp,

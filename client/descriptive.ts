@@ -3,7 +3,7 @@ import { LEVELS, type Level } from '../core/event/level.js'
 import { formatMessage } from '../core/event/message.js'
 import type { LogEntry } from './appender.js'
 import type { MdcValues } from './mdc.js'
-import { textOf } from './text.js'
+import { stringify } from './text.js'
 
 export interface MessageDeclaration {
   /** With a `{}` for each argument. */
@@ -103,5 +103,5 @@ function log(target: Target, entry: LogEntry & { level: Level; arguments: unknow
   const level = entry.level.toLowerCase() as Lowercase<Level>
   if (!target.isLevelEnabled(level)) return
   const fields = { ...mdc, ...(name !== undefined && { name }), ...(err !== undefined && { err }) }
-  target[level](fields, formatMessage(entry.message, entry.arguments.map(textOf)))
+  target[level](fields, formatMessage(entry.message, entry.arguments.map(stringify)))
 }

@@ -1,6 +1,6 @@
 import { AsyncLocalStorage } from 'node:async_hooks'
 import { EMPTY_MAP, type StringMap } from '../core/event/event.js'
-import { textOf } from './text.js'
+import { stringify } from './text.js'
 
 export type MdcValues = Readonly<Record<string, unknown>>
 
@@ -19,7 +19,7 @@ export function withValues(map: StringMap, values: MdcValues): StringMap {
   const copy = new Map(map)
   for (const key of Object.keys(values)) {
     if (values[key] === undefined) copy.delete(key)
-    else copy.set(key, textOf(values[key]))
+    else copy.set(key, stringify(values[key]))
   }
   return copy
 }

@@ -63,7 +63,7 @@ export function readOptions(options: AppenderOptions) {
   }
 }
 
-export type Settings = ReturnType<typeof readOptions>
+export type CheckedOptions = ReturnType<typeof readOptions>
 
 function allowOnly(value: unknown, what: string, names: readonly string[]): void {
   if (typeof value !== 'object' || value === null) throw wrong(`${what} must be an object, with ${names[0]} in it`)

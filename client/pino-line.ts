@@ -1,8 +1,8 @@
 import { clampTime, type LogEvent, nanosecondsOf } from '../core/event/event.js'
 import type { Marker } from '../core/event/marker.js'
-import type { Stamp } from './channel.js'
+import type { Stamp } from './client.js'
 import { levelReader } from './pino-levels.js'
-import { textOf } from './text.js'
+import { stringify } from './text.js'
 import { ERROR_PARTS, isErrorLike, throwableOf } from './throwable.js'
 
 /** The logger's settings, as pino tells them to its transports. */
@@ -37,7 +37,7 @@ export function lineReader(config: PinoConfig, defaultLogger = 'ROOT'): (line: s
     for (const key of Object.keys(fields)) {
       if (key === messageKey || (key === 'level' && level) || (key === 'name' && name)) continue
       if (key === thrownKey) addDetails(mdc, key, fields[key] as Fields)
-      else if (key !== 'time' || time === undefined) mdc.set(key, textOf(fields[key]))
+      else if (key !== 'time' || time === undefined) mdc.set(key, stringify(fields[key]))
     }
     return {
       timestamp,
@@ -49,7 +49,7 @@ export function lineReader(config: PinoConfig, defaultLogger = 'ROOT'): (line: s
       context,
       markers: level === 'FATAL' ? FATAL : NONE,
       mdc,
-      message: textOf(fields[messageKey] ?? ''),
+      message: stringify(fields[messageKey] ?? ''),
       arguments: null,
       callerData: NONE,
       throwable: thrownKey === undefined ? null : throwableOf(fields[thrownKey]),
@@ -68,7 +68,7 @@ function parseFields(line: string): Fields | undefined {
 
 /** A throwable has no place for an error's own properties, such as `code`. */
 function addDetails(mdc: Map<string, string | null>, key: string, error: Fields): void {
-  for (const name of Object.keys(error)) if (!ERROR_PARTS.has(name)) mdc.set(`${key}.${name}`, textOf(error[name]))
+  for (const name of Object.keys(error)) if (!ERROR_PARTS.has(name)) mdc.set(`${key}.${name}`, stringify(error[name]))
 }
 
 function timeOf(time: unknown): number | undefined {

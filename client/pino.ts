@@ -1,7 +1,7 @@
 import type { Transform } from 'node:stream'
 import { parentPort, workerData } from 'node:worker_threads'
 import build from 'pino-abstract-transport'
-import { Channel } from './channel.js'
+import { Client } from './client.js'
 import { type AppenderOptions, readOptions } from './options.js'
 import { lineReader, type PinoConfig } from './pino-line.js'
 
@@ -19,18 +19,18 @@ export default async function transport(options: TransportOptions): Promise<Tran
     read = lineReader(config)
   })
   const own = Object.entries(options ?? {}).filter(([name]) => !PINO_OPTIONS.includes(name))
-  const channel = new Channel(readOptions(Object.fromEntries(own) as TransportOptions))
+  const client = new Client(readOptions(Object.fromEntries(own) as TransportOptions))
   await configured
 
   // Lines are taken as they are split off, and none is passed on: the stream has nothing to buffer or to stall on.
   const parseLine = (line: string) => {
-    if (line !== '') channel.send(line, read)
+    if (line !== '') client.send(line, read)
     return null
   }
-  const close = async (): Promise<void> => void (await channel.close())
+  const close = async (): Promise<void> => void (await client.close())
   const stream = build((source) => void source.resume(), { parseLine, close, metadata: false })
   // This is what `logger.flush(callback)` waits for.
-  return Object.assign(stream, { flush: () => channel.sender.flush(channel.closeTimeout) })
+  return Object.assign(stream, { flush: () => client.sender.flush(client.closeTimeout) })
 }
 
 /**

@@ -1,7 +1,7 @@
 import { inspect, types } from 'node:util'
 
 /** A value as an argument or in the MDC: objects and arrays are JSON, where they can be. */
-export function textOf(value: unknown): string | null {
+export function stringify(value: unknown): string | null {
   if (typeof value === 'string' || value === null) return value
   if (typeof value !== 'object' || types.isNativeError(value)) return String(value)
   if (types.isDate(value) && !Number.isNaN(value.getTime())) return value.toISOString()

@@ -1,10 +1,10 @@
 // Errors as logback's throwables: live ones, and those that pino's `err` and `errWithCause` serializers have written.
 import { frameText, type StackFrame, type Throwable } from '../core/event/throwable.js'
 import { parseStack } from './stack.js'
-import { textOf } from './text.js'
+import { stringify } from './text.js'
 
 /** One error of a chain of causes. */
-interface Link {
+interface ChainedError {
   readonly className: string
   readonly message: string | null
   readonly frames: readonly StackFrame[]
@@ -35,7 +35,7 @@ export const throwableOf = (error: unknown): Throwable => convert(error, [], MAX
 function convert(error: unknown, enclosing: readonly StackFrame[], depth: number, seen: Set<unknown>): Throwable {
   const chain = shortened(chainOf(error, seen), depth)
   const build = (at: number, outer: readonly StackFrame[]): Throwable => {
-    const { className, message, members = [], cyclic = false, ...link } = chain[at] as Link
+    const { className, message, members = [], cyclic = false, ...link } = chain[at] as ChainedError
     const frames = link.frames.slice(0, MAX_ARRAY_LENGTH)
     // Members lie in an array, which is one level more.
     const room = depth - at - 2
@@ -53,12 +53,15 @@ function convert(error: unknown, enclosing: readonly StackFrame[], depth: number
   return build(0, enclosing)
 }
 
-function chainOf(error: unknown, seen: Set<unknown>): Link[] {
-  const chain: Link[] = []
+function chainOf(error: unknown, seen: Set<unknown>): ChainedError[] {
+  const chain: ChainedError[] = []
   for (let next = error; chain.length === 0 || (next !== undefined && next !== null); next = next.cause) {
-    if (!isErrorLike(next)) return [...chain, { className: 'Error', message: textOf(next), frames: [] }]
+    if (!isErrorLike(next)) return [...chain, { className: 'Error', message: stringify(next), frames: [] }]
     if (seen.has(next) || seen.size >= MAX_ERRORS) {
-      return [...chain, { className: classOf(next), message: textOf(next.message ?? null), frames: [], cyclic: true }]
+      return [
+        ...chain,
+        { className: classOf(next), message: stringify(next.message ?? null), frames: [], cyclic: true },
+      ]
     }
     seen.add(next)
     const links = linksOf(next)
@@ -69,10 +72,10 @@ function chainOf(error: unknown, seen: Set<unknown>): Link[] {
 }
 
 /** The error, and the causes that pino has folded into its stack and its message. */
-function linksOf(error: ErrorLike): Link[] {
+function linksOf(error: ErrorLike): ChainedError[] {
   const stack = typeof error.stack === 'string' ? error.stack : ''
   const [own = '', ...folded] = error instanceof Error ? [stack] : stack.split(CAUSED_BY)
-  const causes = folded.map((text): Link => {
+  const causes = folded.map((text): ChainedError => {
     const { heading, frames } = parseStack(text)
     const [, className = 'Error', message = heading] = /^([\w$]+)(?: \[\w+\])?(?:: |$)(.*)$/s.exec(heading) ?? []
     return { className, message: message || null, frames }
@@ -91,10 +94,10 @@ function classOf(error: ErrorLike): string {
 }
 
 /** A chain that is too long keeps its beginning and its root cause. */
-function shortened(chain: Link[], length: number): Link[] {
+function shortened(chain: ChainedError[], length: number): ChainedError[] {
   if (chain.length <= length || length < 3) return chain.slice(0, length)
   const gap = { className: '...', message: `${chain.length - length + 1} causes left out`, frames: [] }
-  return [...chain.slice(0, length - 2), gap, chain.at(-1) as Link]
+  return [...chain.slice(0, length - 2), gap, chain.at(-1) as ChainedError]
 }
 
 function commonFrames(frames: readonly StackFrame[], outer: readonly StackFrame[]): number {

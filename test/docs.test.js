@@ -4,7 +4,7 @@ import t from 'tap'
 import { EXIT_STATUS } from '../dist/core/errors.js'
 import { parseDuration, parseSize } from '../dist/core/text/quantities.js'
 import { LIMITS } from '../dist/server/settings/limits.js'
-import { ROOT, scratch, textOf, tlslogd } from './support/basics.js'
+import { ROOT, readText, scratch, tlslogd } from './support/basics.js'
 import { makePki } from './support/pki.js'
 
 const below = (folder, ending) =>
@@ -12,7 +12,7 @@ const below = (folder, ending) =>
     .readdirSync(path.join(ROOT, folder), { recursive: true })
     .flatMap((name) => (name.endsWith(ending) ? path.join(folder, name) : []))
 const anchorsOf = (page) =>
-  [...textOf(page).matchAll(/^#+ (.*)/gm)].map(([, title]) =>
+  [...readText(page).matchAll(/^#+ (.*)/gm)].map(([, title]) =>
     title
       .toLowerCase()
       .replace(/[^\w -]/g, '')
@@ -21,7 +21,7 @@ const anchorsOf = (page) =>
 
 t.test('every link between pages leads somewhere', async (t) => {
   const links = ['README.md', ...below('docs', '.md')].flatMap((page) =>
-    [...textOf(ROOT, page).matchAll(/\]\((?!https?:)([^)#\s]*)(?:#([^)]+))?\)/g)].map(([, file, anchor]) => ({
+    [...readText(ROOT, page).matchAll(/\]\((?!https?:)([^)#\s]*)(?:#([^)]+))?\)/g)].map(([, file, anchor]) => ({
       page,
       file,
       anchor,
@@ -32,12 +32,12 @@ t.test('every link between pages leads somewhere', async (t) => {
     return !fs.existsSync(target) || (anchor && !anchorsOf(target).includes(anchor))
   })
   t.ok(links.length > 50)
-  t.same(broken, [])
+  t.strictSame(broken, [])
 })
 
 t.test('every error code is listed with its exit status', async (t) => {
-  const rows = [...textOf(ROOT, 'docs/errors.md').matchAll(/^\| `(E_\w+)` +\| (\d+)/gm)]
-  t.same(Object.fromEntries(rows.map(([, code, status]) => [code, Number(status)])), EXIT_STATUS)
+  const rows = [...readText(ROOT, 'docs/errors.md').matchAll(/^\| `(E_\w+)` +\| (\d+)/gm)]
+  t.strictSame(Object.fromEntries(rows.map(([, code, status]) => [code, Number(status)])), EXIT_STATUS)
 })
 
 t.test('every limit is listed with its default', async (t) => {
@@ -47,7 +47,7 @@ t.test('every limit is listed with its default', async (t) => {
     count: (text) => (text === 'none' ? Infinity : Number(text)),
   }
   for (const [name, { unit, fallback }] of Object.entries(LIMITS)) {
-    const [, stated] = new RegExp(`^\\| \`${name}\` \\| (.*?) \\|`, 'm').exec(textOf(ROOT, 'docs/delivery.md'))
+    const [, stated] = new RegExp(`^\\| \`${name}\` \\| (.*?) \\|`, 'm').exec(readText(ROOT, 'docs/delivery.md'))
     t.equal(parsers[unit](stated), fallback, name)
   }
 })
@@ -63,8 +63,8 @@ t.test('every configuration in examples/ loads', async (t) => {
     TLSLOGD_KEY_STORE_PASSWORD: pki.password,
   }
   for (const example of below('examples', '.xml')) {
-    if (!textOf(ROOT, example).includes('<configuration')) continue
-    const needsReceiver = !/<receiver/.test(textOf(ROOT, example))
+    if (!readText(ROOT, example).includes('<configuration')) continue
+    const needsReceiver = !/<receiver/.test(readText(ROOT, example))
     const { code, stderr } = await tlslogd(['check', '-q', '--config', path.join(ROOT, example)], {
       cwd,
       env: needsReceiver ? env : { NATS_TOKEN: 'example' },

@@ -2,7 +2,7 @@ import { messageOf } from '../errors.js'
 import type { LogEvent } from '../event/event.js'
 import { EventEncoder, type Run } from '../formats/java/encoder.js'
 import type { Reporter } from '../status.js'
-import { type Batch, endOf, restOf } from './batch.js'
+import { endOf, type QueuedRun, restOf } from './batch.js'
 import { Exemptions, type Range } from './exemptions.js'
 import type { Spool } from './spool/spool.js'
 
@@ -29,12 +29,12 @@ export class Backlog {
   #takenTo: number
   /** The number of the first event of the open run. */
   #sealedTo: number
-  readonly #taken: Batch[] = []
+  readonly #taken: QueuedRun[] = []
   /** How many of the taken batches the present connection has had. */
   #sent = 0
   /** The taken batches that came from the spool. */
-  readonly #saved = new WeakSet<Batch>()
-  readonly #waiting: Batch[] = []
+  readonly #saved = new WeakSet<QueuedRun>()
+  readonly #waiting: QueuedRun[] = []
   /** The bytes of the batches that are in memory only. */
   #size = 0
   #spoolFailing = false
@@ -99,7 +99,7 @@ export class Backlog {
   }
 
   /** The next batch for the present connection. With `unfilled`, an open run is ended if nothing else waits. */
-  next(unfilled: boolean): Batch | undefined {
+  next(unfilled: boolean): QueuedRun | undefined {
     if (this.#sent === this.#taken.length) {
       if (unfilled && this.#takenTo === this.#sealedTo && this.#encoder.count > 0) this.seal()
       this.#take()
@@ -178,7 +178,7 @@ export class Backlog {
     return Math.max(this.delivered, this.#taken[0]?.first ?? 0)
   }
 
-  #unsaved(): Batch[] {
+  #unsaved(): QueuedRun[] {
     this.seal()
     this.rewind()
     return [...this.#taken.filter((batch) => !this.#saved.has(batch)), ...this.#waiting]
@@ -196,7 +196,7 @@ export class Backlog {
   #take(): void {
     const { spool } = this
     const from = this.#takenTo
-    let batch: Batch | undefined
+    let batch: QueuedRun | undefined
     if (spool && from < spool.end) {
       const read = this.#onSpool(() => ({ batch: spool.read(from) }))
       if (!read) return
@@ -214,7 +214,7 @@ export class Backlog {
     if (this.#taken.length === 0 && this.#takenTo > from) this.confirm(0)
   }
 
-  #restOf(batch: Batch, from: number): Batch {
+  #restOf(batch: QueuedRun, from: number): QueuedRun {
     const rest = restOf(batch, from)
     if (this.#saved.has(batch)) this.#saved.add(rest)
     this.#lose({ from: endOf(rest), to: endOf(batch) }, 'they could not be read back from the queue')

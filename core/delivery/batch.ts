@@ -3,11 +3,11 @@ import { EventDecoder } from '../formats/java/decoder.js'
 import { EventEncoder, HEADER_BYTES, type Run } from '../formats/java/encoder.js'
 
 /** A run and its place in a queue, which numbers all the events that ever pass through it from 0. */
-export interface Batch extends Run {
+export interface QueuedRun extends Run {
   readonly first: number
 }
 
-export const endOf = ({ first, count }: Batch): number => first + count
+export const endOf = ({ first, count }: QueuedRun): number => first + count
 
 /** The bytes are our own, and only the call stack bounds what the encoder wrote. */
 const LIMITS = { maxEventSize: 2 ** 31, maxDepth: 2000, maxCollectionLength: 2 ** 31, maxRetainedSize: 2 ** 32 }
@@ -16,7 +16,7 @@ const LIMITS = { maxEventSize: 2 ** 31, maxDepth: 2000, maxCollectionLength: 2 *
  * The batch from the event numbered `from` on, as a run of its own: its events may refer back to those left out.
  * Where the bytes are cut short or cannot be read, it ends with the last whole event.
  */
-export function restOf(batch: Batch, from: number): Batch {
+export function restOf(batch: QueuedRun, from: number): QueuedRun {
   const decoder = new EventDecoder({ limits: LIMITS })
   const encoder = new EventEncoder()
   decoder.push(HEADER_BYTES)

@@ -3,7 +3,7 @@ import type { ResolvedSsl } from '../ssl/resolve.js'
 import { type Endpoint, endpointText } from '../text/endpoint.js'
 import type { Backlog, Observer } from './backlog.js'
 import { dial } from './dial.js'
-import { probe, shouldLeave } from './probe.js'
+import { shouldLeave, tryConnection } from './probe.js'
 import { type Ending, Session } from './session.js'
 
 /** Where events go. Times are in milliseconds. */
@@ -69,7 +69,7 @@ export class Connector {
   async isServerAlive(): Promise<boolean> {
     const session = this.#session
     if (!session?.admitted) return false
-    return (await probe(session.endpoint, this.#destination, this.#destroyed.signal)) !== 'none'
+    return (await tryConnection(session.endpoint, this.#destination, this.#destroyed.signal)) !== 'none'
   }
 
   pump(): void {

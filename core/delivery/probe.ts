@@ -12,7 +12,11 @@ const UNREACHABLE = ['EHOSTUNREACH', 'ENETUNREACH', 'EHOSTDOWN', 'ETIMEDOUT']
 /** A timer may fire a little early, so a failure after this share of the time is taken for the timeout. */
 const TIMED_OUT = 0.9
 
-export async function probe(endpoint: Endpoint, destination: Destination, signal: AbortSignal): Promise<Answer> {
+export async function tryConnection(
+  endpoint: Endpoint,
+  destination: Destination,
+  signal: AbortSignal,
+): Promise<Answer> {
   const { connectionTimeout } = destination
   const start = performance.now()
   try {
@@ -38,7 +42,7 @@ export async function shouldLeave(
 ): Promise<boolean> {
   const candidates = destination.endpoints.filter((other) => sendsWaiting || other !== endpoint)
   if (candidates.length === 0) return false
-  if (!sendsWaiting && (await probe(endpoint, destination, signal)) !== 'none') return false
-  const answers = await Promise.all(candidates.map((candidate) => probe(candidate, destination, signal)))
+  if (!sendsWaiting && (await tryConnection(endpoint, destination, signal)) !== 'none') return false
+  const answers = await Promise.all(candidates.map((candidate) => tryConnection(candidate, destination, signal)))
   return answers.includes('accepted')
 }

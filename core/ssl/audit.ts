@@ -1,10 +1,11 @@
 import type { X509Certificate } from 'node:crypto'
 import { certificateText, describeCertificate } from './certificate.js'
 import type { Revocations } from './crl.js'
-import { type KeyStore, keyStoreFindings, type TrustStore, trustStoreFindings } from './findings.js'
+import { keyStoreFindings, trustStoreFindings } from './findings.js'
 import type { JavaFactory, SslOptions } from './options.js'
 import type { Policy } from './policy.js'
 import type { ClientAuth, Role } from './resolve.js'
+import type { KeyStore, TrustStore } from './stores/load.js'
 
 type AuditedCertificate = ReturnType<typeof describeCertificate> & {
   /** `own` is shown to peers, followed by each `chain` certificate; `trusted` is from the trust store. */

@@ -1,7 +1,7 @@
 import type { KeyObject, X509Certificate } from 'node:crypto'
 import { SocketAddress } from 'node:net'
 import { escapeControls } from '../text/controls.js'
-import { type Element, readStructure } from './stores/der.js'
+import { type DerValue, readStructure } from './stores/der.js'
 import { OID } from './stores/oids.js'
 import { commonNameOf, fieldsOf, nameText, serialText } from './stores/x509.js'
 
@@ -71,7 +71,7 @@ function unlessDamaged<Value>(read: () => Value): Value | undefined {
 const TEXT_NAMES: Readonly<Record<number, string>> = { 129: 'email', 130: 'DNS', 134: 'URI' }
 const IP_NAME = 0x87
 
-function alternativeName({ tag, content }: Element): string[] {
+function alternativeName({ tag, content }: DerValue): string[] {
   if (TEXT_NAMES[tag]) return [`${TEXT_NAMES[tag]}:${content.toString('latin1')}`]
   if (tag === IP_NAME && content.length === 4) return [`IP:${content.join('.')}`]
   if (tag !== IP_NAME || content.length !== 16) return []

@@ -1,13 +1,11 @@
 // What the audit has to say against a store, apart from the calendar.
+
 import type { X509Certificate } from 'node:crypto'
 import { statSync } from 'node:fs'
 import { describeCertificate } from './certificate.js'
 import type { Role } from './resolve.js'
-import type { loadKeyStore, loadTrustStore } from './stores/load.js'
+import type { KeyStore, TrustStore } from './stores/load.js'
 import { isIssuedBy } from './trust.js'
-
-export type KeyStore = ReturnType<typeof loadKeyStore>
-export type TrustStore = ReturnType<typeof loadTrustStore>
 
 const READABLE_BY_OTHERS = 0o004
 const PURPOSES = { server: '1.3.6.1.5.5.7.3.1', client: '1.3.6.1.5.5.7.3.2' }

@@ -52,7 +52,7 @@ export function reportOf(daemon: Daemon, rates: Rates, sslUses: readonly SslUse[
 }
 
 function clientOf(connection: Connection, rates: Rates): ClientReport {
-  const { peer, protocol, cipherSuite } = connection.session
+  const { peer, protocol, cipherSuite } = connection.handshake
   return {
     name: peerName(peer),
     subject: clip(peer.subject),

@@ -2,7 +2,7 @@ import path from 'node:path'
 import { type Command, Option } from 'commander'
 import { type CertificateFacts, certificateText } from '../../core/ssl/certificate.js'
 import { initCertificates, issueClient, renewCertificate, revokeClient } from '../../core/ssl/issue/folder.js'
-import { FILE, holds, passwordFileOf } from '../../core/ssl/issue/layout.js'
+import { FILE, folderHolds, passwordFileOf } from '../../core/ssl/issue/layout.js'
 import { KEY_TYPES, type KeyType } from '../../core/ssl/issue/sign.js'
 import type { Issued } from '../../core/ssl/issue/terms.js'
 import { inspectFile } from '../../core/ssl/stores/inspect.js'
@@ -115,7 +115,7 @@ function renew(given: string | undefined, flags: IssueFlags): void {
 function adviceAfterRenewal(name: string, dir: string): string {
   if (name !== 'server' && name !== 'ca')
     return "Next, replace the application's copies. The old ones work until they expire."
-  if (name === 'server' && holds(dir, FILE.caCertificate)) {
+  if (name === 'server' && folderHolds(dir, FILE.caCertificate)) {
     return 'A running server takes it up for new connections. Clients need no change.'
   }
   const urgency = name === 'ca' ? 'The old one works until it expires' : 'Until then they will refuse this server'
@@ -135,7 +135,7 @@ function revoke(name: string, { dir }: { dir: string }): void {
 
 function inspect(location: string, flags: PasswordFlags & { json?: boolean }): void {
   const { dir, name, ext } = path.parse(location)
-  const passwordFile = ext === '.p12' && holds(dir, FILE.trustStore) ? passwordFileOf(dir, name) : undefined
+  const passwordFile = ext === '.p12' && folderHolds(dir, FILE.trustStore) ? passwordFileOf(dir, name) : undefined
   const inventory = inspectFile(
     { location, password: givenPassword(flags), passwordFile },
     { searchPath: [], askPassword },

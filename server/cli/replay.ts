@@ -20,7 +20,7 @@ import { addPropertyFlags, classpathOf, propertiesOf } from './ssl-flags.js'
 import { addStatusFlags, statusLogOf } from './statuses.js'
 import { withExample } from './usage.js'
 
-interface Destination {
+interface ReplayOutput {
   readonly limits: StreamLimits
   /** Gives a promise where the caller must wait before the next event. */
   take(event: LogEvent, weight: number): Promise<unknown> | undefined
@@ -66,7 +66,7 @@ async function replay(streams: string[], _options: unknown, command: Command): P
   exitSoon(whole && written ? 0 : 1)
 }
 
-async function replayOne(stream: string, destination: Destination, reports: DecoderOptions): Promise<void> {
+async function replayOne(stream: string, destination: ReplayOutput, reports: DecoderOptions): Promise<void> {
   const decoder = new EventDecoder({ limits: destination.limits, ...reports })
   for await (const chunk of stream === '-' ? process.stdin : fs.createReadStream(stream)) {
     decoder.push(chunk)
@@ -78,7 +78,7 @@ async function replayOne(stream: string, destination: Destination, reports: Deco
   decoder.end()
 }
 
-async function destinationOf(command: Command, log: StatusLog): Promise<Destination> {
+async function destinationOf(command: Command, log: StatusLog): Promise<ReplayOutput> {
   const { json, pattern, config } = command.opts<{ json?: boolean; pattern?: string; config?: string }>()
   const properties = propertiesOf(command)
   if (json) return printer((event) => `${escapeControls(JSON.stringify(eventJson(event)))}\n`)
@@ -107,7 +107,7 @@ async function destinationOf(command: Command, log: StatusLog): Promise<Destinat
   }
 }
 
-function printer(format: (event: LogEvent) => string): Destination {
+function printer(format: (event: LogEvent) => string): ReplayOutput {
   let text = ''
   const print = () =>
     new Promise<boolean>((resolve, reject) => {

@@ -1,6 +1,6 @@
 import { addAbortSignal } from 'node:stream'
 import type { Command } from 'commander'
-import { Channel } from '../../client/channel.js'
+import { Client } from '../../client/client.js'
 import { readOptions } from '../../client/options.js'
 import { lineReader } from '../../client/pino-line.js'
 import { TlslogdError } from '../../core/errors.js'
@@ -45,15 +45,15 @@ async function send(remoteHost: string[], command: Command): Promise<void> {
     closeTimeout: flag('close-timeout'),
     onStatus: printStatus,
   })
-  const channel = new Channel(settings, environment)
-  const { sender } = channel
+  const client = new Client(settings, environment)
+  const { sender } = client
   const read = lineReader({ messageKey: flag('message-key'), errorKey: flag('error-key') }, flag('logger'))
   const stopped = stopSignal()
 
   for await (const lines of linesOfInput(stopped)) {
     for (const line of lines) {
       if (!sender.hasRoom && !stopped.aborted) await sender.room(stopped)
-      if (line !== '') channel.send(line, read)
+      if (line !== '') client.send(line, read)
     }
   }
   // A slow server is waited for as long as it runs, since giving up would drop or repeat what is under way.
@@ -62,8 +62,8 @@ async function send(remoteHost: string[], command: Command): Promise<void> {
     await sender.drain(settings.closeTimeout)
     if (sender.pending >= before && !(await sender.isServerAlive())) break
   }
-  await channel.close(sender.pending === 0 || stopped.aborted ? settings.closeTimeout : 0)
-  if (channel.dropped > 0) throw new TlslogdError('E_DROPPED', `${channel.dropped} of the lines were not delivered`)
+  await client.close(sender.pending === 0 || stopped.aborted ? settings.closeTimeout : 0)
+  if (client.dropped > 0) throw new TlslogdError('E_DROPPED', `${client.dropped} of the lines were not delivered`)
 }
 
 async function* linesOfInput(stopped: AbortSignal): AsyncGenerator<string[]> {

@@ -86,11 +86,11 @@ function equality(at: Token, left: Typed, right: Typed): Typed | undefined {
 }
 
 function concatenation(at: Token, left: Typed, right: Typed): Typed {
-  const [a, b] = [textOf(at, left.type), textOf(at, right.type)]
+  const [a, b] = [stringConversion(at, left.type), stringConversion(at, right.type)]
   return combine('String', left, right, (first, second) => a(first) + b(second))
 }
 
-function textOf(at: Token, type: Type): (value: unknown) => string {
+function stringConversion(at: Token, type: Type): (value: unknown) => string {
   if (type === 'char') return (code) => String.fromCharCode(code as number)
   if (type === 'int' || type === 'long' || type === 'boolean' || type === 'null') return String
   const method = METHODS[type]?.find(({ name }) => name === 'toString')

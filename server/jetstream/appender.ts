@@ -2,9 +2,9 @@ import type { LogEvent } from '../../core/event/event.js'
 import type { Appender, AppenderContext, AppenderReader } from '../routing/appender.js'
 import { UNUSABLE } from '../routing/appender.js'
 import { readAccess } from './access.js'
-import type { Destination } from './destination.js'
 import { storedEvent } from './format/write.js'
 import { Publisher } from './publisher.js'
+import type { StreamTarget } from './stream-target.js'
 
 const MAX_REPLICAS = 5
 
@@ -26,12 +26,12 @@ const latest = new Map<string, JetStreamAppender>()
 
 class JetStreamAppender implements Appender {
   readonly #key: string
-  readonly #destination: Destination
+  readonly #destination: StreamTarget
   readonly #context: AppenderContext
   #publisher: Publisher
   #started = false
 
-  constructor(key: string, destination: Destination, context: AppenderContext) {
+  constructor(key: string, destination: StreamTarget, context: AppenderContext) {
     this.#key = key
     this.#destination = destination
     this.#context = context

@@ -5,37 +5,37 @@ import type { Reporter } from '../../core/status.js'
 import { type Endpoint, endpointText } from '../../core/text/endpoint.js'
 import type { Access } from './access.js'
 import { connect } from './connect.js'
-import { explain } from './diagnosis.js'
+import { explainNatsError } from './diagnosis.js'
 
-/** What a channel is for. A `Session` is whatever must be looked up anew on each connection. */
-export interface Purpose<Session> {
+/** What a channel is for. A `Prepared` is whatever must be looked up anew on each connection. */
+export interface Purpose<Prepared> {
   readonly access: Access
   readonly status: Reporter
   /** Completes "cannot …", as in "publish to". */
   readonly verb: string
   readonly code: ErrorCode
-  prepare(connection: NatsConnection): Promise<Session>
+  prepare(connection: NatsConnection): Promise<Prepared>
 }
 
 const FIRST_PAUSE_MS = 50
 const LONGEST_PAUSE_MS = 1000
 
 /** A connection to NATS that is made when it is needed, and made again, to the next server, after any failure. */
-export class Channel<Session> {
+export class Channel<Prepared> {
   problem: string | undefined
-  #purpose: Purpose<Session>
+  #purpose: Purpose<Prepared>
   #connection: NatsConnection | undefined
-  #session: Session | undefined
+  #prepared: Prepared | undefined
   /** Daemons with the same list start at different servers. */
   #turn = Math.floor(Math.random() * 1000)
   readonly #closed = new AbortController()
 
-  constructor(purpose: Purpose<Session>) {
+  constructor(purpose: Purpose<Prepared>) {
     this.#purpose = purpose
   }
 
   /** Repeats `step` until it succeeds or the channel is closed. One step runs at a time. */
-  async outlast(step: (session: Session) => Promise<void>): Promise<void> {
+  async outlast(step: (prepared: Prepared) => Promise<void>): Promise<void> {
     const { signal } = this.#closed
     for (let pause = FIRST_PAUSE_MS; !signal.aborted; pause = Math.min(2 * pause, LONGEST_PAUSE_MS)) {
       const purpose = this.#purpose
@@ -50,7 +50,7 @@ export class Channel<Session> {
       } catch (error) {
         this.#hangUp()
         if (signal.aborted || purpose !== this.#purpose) continue
-        this.problem = `cannot ${what}: ${explain(error)}`
+        this.problem = `cannot ${what}: ${explainNatsError(error)}`
         status.error(this.problem, code)
         this.#turn++
       }
@@ -59,7 +59,7 @@ export class Channel<Session> {
   }
 
   /** Goes on with other settings. A step that is under way is cut off, and repeated. */
-  redirect(purpose: Purpose<Session>): void {
+  redirect(purpose: Purpose<Prepared>): void {
     this.#purpose = purpose
     this.#hangUp()
   }
@@ -74,16 +74,16 @@ export class Channel<Session> {
     this.#hangUp()
   }
 
-  async #open(server: Endpoint, purpose: Purpose<Session>): Promise<Session> {
-    if (this.#session && this.#connection?.isClosed() === false) return this.#session
+  async #open(server: Endpoint, purpose: Purpose<Prepared>): Promise<Prepared> {
+    if (this.#prepared && this.#connection?.isClosed() === false) return this.#prepared
     this.#connection = await connect(server, purpose.access)
     if (this.#closed.signal.aborted || purpose !== this.#purpose) throw new Error('the connection is no longer wanted')
-    this.#session = await purpose.prepare(this.#connection)
-    return this.#session
+    this.#prepared = await purpose.prepare(this.#connection)
+    return this.#prepared
   }
 
   #hangUp(): void {
     this.#connection?.close().catch(() => {})
-    this.#connection = this.#session = undefined
+    this.#connection = this.#prepared = undefined
   }
 }

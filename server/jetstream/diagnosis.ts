@@ -16,7 +16,7 @@ const FIXES: readonly (readonly [RegExp, string])[] = [
 ]
 
 /** The cause of a failure, and its fix. */
-export function explain(error: unknown): string {
+export function explainNatsError(error: unknown): string {
   if (error instanceof TlslogdError) return error.message
   // The library says this of any request that finds nobody listening, as during an election.
   if (/jetstream is not enabled/i.test(messageOf(error))) return `JetStream does not answer; ${NO_LEADER}`

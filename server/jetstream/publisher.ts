@@ -2,8 +2,8 @@ import { randomUUID } from 'node:crypto'
 import { formatSize } from '../../core/text/quantities.js'
 import type { AppenderContext } from '../routing/appender.js'
 import { Channel, type Purpose } from './channel.js'
-import { type Destination, type OpenStream, openStream } from './destination.js'
 import { storedMessage } from './format/write.js'
+import { type OpenStream, openStream, type StreamTarget } from './stream-target.js'
 
 /** The first `count` events of the queue, as they are published. */
 interface Message {
@@ -16,7 +16,7 @@ interface Message {
 const MESSAGE_BYTES = 512 * 1024
 const ENVELOPE_BYTES = storedMessage([]).length
 
-const purposeOf = (access: Destination, { status }: AppenderContext): Purpose<OpenStream> => ({
+const purposeOf = (access: StreamTarget, { status }: AppenderContext): Purpose<OpenStream> => ({
   access,
   status,
   verb: 'publish to',
@@ -39,7 +39,7 @@ export class Publisher {
   readonly #flushes: { readonly upTo: number; readonly resolve: () => void }[] = []
   #running = false
 
-  constructor(destination: Destination, context: AppenderContext) {
+  constructor(destination: StreamTarget, context: AppenderContext) {
     this.#context = context
     this.#channel = new Channel(purposeOf(destination, context))
   }
@@ -68,7 +68,7 @@ export class Publisher {
     await new Promise<void>((resolve) => this.#flushes.push({ upTo: this.#done + this.#queue.length, resolve }))
   }
 
-  redirect(destination: Destination, context: AppenderContext): void {
+  redirect(destination: StreamTarget, context: AppenderContext): void {
     this.#context = context
     this.#channel.redirect(purposeOf(destination, context))
   }

@@ -2,7 +2,7 @@ import type { X509Certificate } from 'node:crypto'
 import type { Peer } from '../../core/event/event.js'
 
 /** What the handshake settled. */
-export interface Session {
+export interface Handshake {
   readonly peer: Peer
   /** Both are undefined on a plain connection. */
   readonly protocol: string | undefined
@@ -22,7 +22,7 @@ export interface LinkReader {
 
 /** The plaintext of an admitted connection, whose TLS ends in this process or in a worker. */
 export interface Link {
-  readonly session: Session
+  readonly handshake: Handshake
   /** Must be called in the same tick in which the link was handed over. */
   attach(reader: LinkReader): void
   pause(): void

@@ -2,7 +2,7 @@ import { X509Certificate } from 'node:crypto'
 import { objection } from '../../core/ssl/accept.js'
 import type { ResolvedSsl } from '../../core/ssl/resolve.js'
 import type { AddressTest } from './addresses.js'
-import type { Session } from './link.js'
+import type { Handshake } from './link.js'
 
 export const NOT_LISTED = 'its address is in no <allowedAddress>; add one if the client is yours'
 
@@ -14,7 +14,7 @@ export interface AdmissionRules {
 
 /** What the rules have against a peer whose handshake is done. */
 export function objectionTo(
-  { peer: { address }, protocol, chain }: Session,
+  { peer: { address }, protocol, chain }: Handshake,
   rules: AdmissionRules,
 ): string | undefined {
   const { ssl, allowedPeers, allowsAddress } = rules

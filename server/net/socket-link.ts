@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net'
 import { setTimeout as sleep, setImmediate as turn } from 'node:timers/promises'
 import { deliver, gather } from './gather.js'
-import type { Link, LinkReader, Session } from './link.js'
+import type { Handshake, Link, LinkReader } from './link.js'
 import { readSocket } from './read-buffer.js'
 
 const KEEP_ALIVE_MS = 60_000
@@ -12,15 +12,15 @@ const PATIENCE_MS = 100
 
 /** A link over a socket of this process. Only `raw`, the TCP socket itself, can be closed with a reset. */
 export class SocketLink implements Link {
-  readonly session: Session
+  readonly handshake: Handshake
   readonly #socket: Socket
   readonly #raw: Socket | undefined
   #reads = 0
   #paused = false
   #ending = false
 
-  constructor(socket: Socket, raw: Socket | undefined, session: Session) {
-    this.session = session
+  constructor(socket: Socket, raw: Socket | undefined, handshake: Handshake) {
+    this.handshake = handshake
     this.#socket = socket
     this.#raw = raw
     socket.setKeepAlive(true, KEEP_ALIVE_MS).setNoDelay(true)

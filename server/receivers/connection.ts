@@ -1,7 +1,7 @@
 import { messageOf, TlslogdError } from '../../core/errors.js'
 import { EventDecoder } from '../../core/formats/java/decoder.js'
 import type { Reporter } from '../../core/status.js'
-import type { Link, LinkReader, Session } from '../net/link.js'
+import type { Handshake, Link, LinkReader } from '../net/link.js'
 import { type AdmissionRules, objectionTo } from '../net/objection.js'
 import { add, type Counters } from '../routing/counters.js'
 import type { Intake } from '../routing/intake.js'
@@ -30,7 +30,7 @@ type Flow = 'flowing' | 'paused' | 'ended'
 
 /** One client's stream: bytes from its link, events to the pipeline, and acknowledgements back. */
 export class Connection implements LinkReader {
-  readonly session: Session
+  readonly handshake: Handshake
   /** As statuses name the client. It has no port, so that a client's repeats are summarised. */
   readonly name: string
   readonly since = Date.now()
@@ -54,8 +54,8 @@ export class Connection implements LinkReader {
   #onClosed: () => void = () => {}
 
   constructor(link: Link, parts: ConnectionParts) {
-    const { peer, acknowledged } = link.session
-    this.session = link.session
+    const { peer, acknowledged } = link.handshake
+    this.handshake = link.handshake
     this.name = peer.subject ? `${peer.address} (${peer.subject})` : peer.address
     this.#link = link
     this.#parts = parts
@@ -119,7 +119,7 @@ export class Connection implements LinkReader {
 
   /** Closes the connection if new rules would not have let it in. */
   judgeAgain(rules: AdmissionRules): void {
-    const reason = objectionTo(this.session, rules)
+    const reason = objectionTo(this.handshake, rules)
     if (reason) this.fail(new TlslogdError('E_NOT_ALLOWED', `the new settings shut it out: ${reason}`))
   }
 

@@ -65,7 +65,7 @@ export class Connections {
 
   /** Starts to read an admitted link. */
   adopt(link: Link, status: Reporter): Connection {
-    const { address, fingerprint } = link.session.peer
+    const { address, fingerprint } = link.handshake.peer
     const client = `${address} ${fingerprint}`
     const allowance = this.#allowances.get(client) ?? new Allowance(this.#limits.maxEventsPerSecond)
     this.#allowances.set(client, allowance)

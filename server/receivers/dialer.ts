@@ -108,7 +108,7 @@ class Dialer implements Receiver {
       const socket = await this.#connectPlainly(plan)
       link = plainLink(socket, plainAddress(socket.remoteAddress ?? host))
     }
-    const reason = objectionTo(link.session, this.#plan)
+    const reason = objectionTo(link.handshake, this.#plan)
     if (reason || signal.aborted) {
       link.reset()
       throw new TlslogdError('E_NOT_ALLOWED', reason ?? 'stopped')

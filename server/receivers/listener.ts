@@ -153,7 +153,7 @@ export class Listener implements Receiver {
 
   async #serve(link: Link, origin: Origin, admittedBy: ListenerPlan): Promise<void> {
     const connection = this.#context.connections.adopt(link, this.#status)
-    const { protocol, cipherSuite } = link.session
+    const { protocol, cipherSuite } = link.handshake
     if (protocol) this.#status.info(`client ${connection.name} connected over ${protocol} with ${cipherSuite}`)
     this.#connections.set(connection, origin)
     if (this.#plan !== admittedBy) this.#judgeAgain(connection, origin)

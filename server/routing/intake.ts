@@ -1,5 +1,5 @@
 import type { LogEvent } from '../../core/event/event.js'
-import type { Batch, BatchState, Waiter } from './backlog.js'
+import type { Batch, BatchState, Waiter } from './ledger.js'
 
 /** The part of the pipeline that an intake uses. */
 export interface Conveyor {

@@ -1,7 +1,7 @@
 import type { LogEvent } from '../../core/event/event.js'
-import { Backlog } from './backlog.js'
 import type { Counters } from './counters.js'
 import { CONGESTION_WEIGHT, type Conveyor, Intake } from './intake.js'
+import { Ledger } from './ledger.js'
 import type { Outlet } from './outlet.js'
 import type { Router } from './router.js'
 
@@ -21,7 +21,7 @@ export class Pipeline implements Conveyor {
   tap: ((event: LogEvent) => void) | undefined
   readonly #counters: Counters
   #router: Router
-  readonly #backlog = new Backlog((stallsChanged) => this.#eased(stallsChanged))
+  readonly #ledger = new Ledger((stallsChanged) => this.#eased(stallsChanged))
   /** The clients that wait for room, in the order of their turns. */
   readonly #waiting = new Map<Intake, () => void>()
   /** The clients that wait for a stalled sink. They are kept apart, so that they cost the others no time. */
@@ -54,15 +54,15 @@ export class Pipeline implements Conveyor {
   }
 
   load(stalled: boolean): number {
-    const { weights } = this.#backlog
+    const { weights } = this.#ledger
     return stalled || weights.stalled >= MAX_STALLED_WEIGHT ? weights.flowing + weights.stalled : weights.flowing
   }
 
   accept(event: LogEvent, weight: number, from: Intake): void {
     this.#counters.received[event.level]++
     this.tap?.(event)
-    this.#router.route(event, weight, this.#backlog, from)
-    if (this.#backlog.unflushed >= FLUSH_WEIGHT) this.#backlog.flush()
+    this.#router.route(event, weight, this.#ledger, from)
+    if (this.#ledger.unflushed >= FLUSH_WEIGHT) this.#ledger.flush()
     else this.#schedule()
   }
 
@@ -75,17 +75,17 @@ export class Pipeline implements Conveyor {
 
   /** Sends all further events to the new router, and closes the appenders that it did not take over. */
   replace(router: Router): void {
-    this.#backlog.flush()
+    this.#ledger.flush()
     const retired = this.#router.outlets.filter((outlet) => !router.outlets.includes(outlet))
     router.start()
     this.#router = router
     for (const outlet of retired) this.#retire(outlet)
-    this.#backlog.retire(retired)
+    this.#ledger.retire(retired)
   }
 
   /** Writes what is left, and closes every appender. */
   async close(): Promise<void> {
-    this.#backlog.flush()
+    this.#ledger.flush()
     for (const outlet of this.#router.outlets) this.#retire(outlet)
     await Promise.all(this.#retiring.values())
   }
@@ -114,7 +114,7 @@ export class Pipeline implements Conveyor {
     this.#scheduled = true
     setImmediate(() => {
       this.#scheduled = false
-      this.#backlog.flush()
+      this.#ledger.flush()
       this.#wake()
     })
   }

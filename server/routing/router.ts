@@ -3,14 +3,14 @@ import { RANK } from '../../core/event/level.js'
 import type { StatusLog } from '../../core/status.js'
 import { within } from '../../core/time/deadline.js'
 import { decide, type Filter } from '../filters/filter.js'
-import type { Backlog, Waiter } from './backlog.js'
 import type { AppenderCounters, Counters } from './counters.js'
+import type { Ledger, Waiter } from './ledger.js'
 import { LoggerTree } from './logger-tree.js'
 import { Outlet } from './outlet.js'
 import type { Routes } from './routes.js'
 
 /** Takes an event. Without a `waiter`, the sender is not held up until the event is written. */
-type Target = (event: LogEvent, weight: number, backlog: Backlog, waiter: Waiter | undefined) => void
+type Target = (event: LogEvent, weight: number, ledger: Ledger, waiter: Waiter | undefined) => void
 
 /** How long the appenders of a refused configuration get to clear up after themselves. */
 const DISCARD_MS = 2000
@@ -72,11 +72,11 @@ export class Router {
     for (const outlet of this.outlets) outlet.start()
   }
 
-  route(event: LogEvent, weight: number, backlog: Backlog, waiter: Waiter): void {
+  route(event: LogEvent, weight: number, ledger: Ledger, waiter: Waiter): void {
     const { threshold, targets } = this.#tree.route(event.loggerName)
     const decision = decide(this.#turboFilters, event)
     const enabled = decision === 'NEUTRAL' ? RANK[event.level] >= threshold : decision === 'ACCEPT'
-    if (enabled && targets.length > 0) for (const target of targets) target(event, weight, backlog, waiter)
+    if (enabled && targets.length > 0) for (const target of targets) target(event, weight, ledger, waiter)
     else this.#counters.filtered++
   }
 }
@@ -90,25 +90,25 @@ async function discard(outlets: readonly Outlet[], inForce: Router | undefined):
 
 const writeTo =
   (outlet: Outlet): Target =>
-  (event, weight, backlog, waiter) => {
+  (event, weight, ledger, waiter) => {
     if (!waiter && outlet.backlog > MAX_UNAWAITED_BACKLOG) {
       outlet.drop(1, 'queue_full', 'the appender is far behind; take out <neverBlock> to slow the senders instead')
       return
     }
     const sink = outlet.append(event, weight)
-    if (sink) backlog.add(outlet, sink, weight, waiter)
+    if (sink) ledger.add(outlet, sink, weight, waiter)
   }
 
 const passOn =
   (targets: readonly Target[], neverBlock: boolean): Target =>
-  (event, weight, backlog, waiter) => {
-    for (const target of targets) target(event, weight, backlog, neverBlock ? undefined : waiter)
+  (event, weight, ledger, waiter) => {
+    for (const target of targets) target(event, weight, ledger, neverBlock ? undefined : waiter)
   }
 
 function filtered(filters: readonly Filter[], counters: AppenderCounters, inner: Target): Target {
   if (filters.length === 0) return inner
-  return (event, weight, backlog, waiter) => {
+  return (event, weight, ledger, waiter) => {
     if (decide(filters, event) === 'DENY') counters.filtered++
-    else inner(event, weight, backlog, waiter)
+    else inner(event, weight, ledger, waiter)
   }
 }

@@ -112,7 +112,8 @@ function runClass<T>(table: ByClass<T>, element: Element, around: Surroundings):
 }
 
 /** The `<condition>` element that precedes an `<if>` from logback 1.5.20 on. */
-export const holds = (condition: Element, around: Surroundings): boolean => runClass(CONDITIONS, condition, around)
+export const conditionHolds = (condition: Element, around: Surroundings): boolean =>
+  runClass(CONDITIONS, condition, around)
 
 /** `<springProfile name="prod | staging">`, against `-Dspring.profiles.active`. */
 export function isActiveProfile(element: Element, { definitions }: Surroundings): boolean {

@@ -1,6 +1,6 @@
 import {
+  conditionHolds,
   DIRECTIVES,
-  holds,
   invalid,
   isActiveProfile,
   isOptional,
@@ -116,7 +116,7 @@ export class Preprocessor {
     if (stray) throw invalid(`<if> holds only <then> and <else>; move <${stray.name}> into one of them`)
     const met =
       previous && isNamed(previous, 'condition')
-        ? holds(previous, this.#around)
+        ? conditionHolds(previous, this.#around)
         : this.#around.evaluateCondition(
             definitions.expand(requiredAttribute(element, 'condition', "isDefined('NAME')")),
             definitions.lookup,

@@ -20,11 +20,11 @@ t.test('every part of an entry reaches a server that acknowledges nothing', asyn
   const values = [1n, { a: [1] }, null, undefined]
   const rest = { mdc: { user: 7 }, markers: ['AUDIT'], error: new RangeError('far') }
   appender.append({ ...fields, ...rest, message: '{} {} {} {}', arguments: values })
-  t.same(await server.received(1), ['1 {"a":[1]} null undefined'])
+  t.strictSame(await server.received(1), ['1 {"a":[1]} null undefined'])
   const [event] = server.events
   t.match(event, { ...fields, sequenceNumber: 1, context: { name: 'shop' }, markers: [{ name: 'AUDIT' }] })
   t.match(event.throwable, { className: 'RangeError', message: 'far' })
-  t.same([...event.mdc], [['user', '7']])
+  t.strictSame([...event.mdc], [['user', '7']])
 })
 
 t.test('the first event after an idle disconnect arrives', async (t) => {
@@ -37,7 +37,7 @@ t.test('the first event after an idle disconnect arrives', async (t) => {
     await until(() => server.sockets.length > at + 1)
   }
   appender.append({ message: 'event 2' })
-  t.same(await server.received(3), numbered('event', 3))
+  t.strictSame(await server.received(3), numbered('event', 3))
 })
 
 t.test('the default queue holds 100,000 events until the server comes up', async (t) => {
@@ -63,7 +63,10 @@ t.test('what a full queue drops is counted, reported, and told to the server', a
   const daemon = await start(t, { port })
   await appender.close()
   t.ok(dropped > 0 && dropped < 1000)
-  t.same(daemon.lines(), [...numbered('event', 1000 - dropped), `dropped ${dropped} events; the sender's log says why`])
+  t.strictSame(daemon.lines(), [
+    ...numbered('event', 1000 - dropped),
+    `dropped ${dropped} events; the sender's log says why`,
+  ])
   t.match(appender.statuses.at(-1), `${dropped} in all`)
 })
 
@@ -87,7 +90,7 @@ t.test('it fails over to the next host, from one that is down and from one that 
   await first.stop()
   appender.append({ message: 'two' })
   await appender.flush()
-  t.same([first.lines(), second.lines()], [['one'], ['two']])
+  t.strictSame([first.lines(), second.lines()], [['one'], ['two']])
 })
 
 t.test('it fails over from a server that has frozen', async (t) => {
@@ -115,7 +118,7 @@ t.test('a certificate for another host is refused, unless verification is turned
   const lax = openAppender(t, { ...options, ssl: { ...options.ssl, parameters: { hostnameVerification: false } } })
   lax.append({ message: 'sent' })
   await lax.close()
-  t.same(daemon.lines(), ['sent'])
+  t.strictSame(daemon.lines(), ['sent'])
 })
 
 t.test('a server that refuses the certificate after a TLS 1.3 handshake costs no event', async (t) => {
@@ -140,7 +143,7 @@ t.test('no entry, listener or late call makes it throw', async (t) => {
   appender.append({ message: '{} {}', level: 'warn', arguments: [cycle, Symbol('s')], timestamp: Number.NaN })
   await appender.close()
   appender.append({ message: 'late' })
-  t.same(await server.received(1), ['<ref *1> { self: [Circular *1] } Symbol(s)'])
+  t.strictSame(await server.received(1), ['<ref *1> { self: [Circular *1] } Symbol(s)'])
   t.equal(server.events[0].level, 'WARN')
   t.equal(appender.dropped, 3)
 })
@@ -167,7 +170,7 @@ t.test('a spool that another appender holds is reported, and events go on withou
   const second = openAppender(t, options)
   second.append({ message: 'sent' })
   await second.said(/without a spool: .* is in use/)
-  t.same(await server.received(1), ['sent'])
+  t.strictSame(await server.received(1), ['sent'])
 })
 
 t.test('an application that never closes it delivers its events, and ends by itself', async (t) => {
@@ -175,7 +178,7 @@ t.test('an application that never closes it delivers its events, and ends by its
   const body = "new SSLSocketAppender(options).append({ message: 'last words' }); new SSLSocketAppender(options)"
   const app = launchApp(clientOptions(pki, daemon.port), body)
   t.equal(await app.exited, 0)
-  t.same(daemon.lines(), ['last words'])
+  t.strictSame(daemon.lines(), ['last words'])
 })
 
 t.test('with no server the application still ends, and says what was lost', async (t) => {

@@ -1,6 +1,6 @@
 import fs from 'node:fs'
 import t from 'tap'
-import { freePort, scratch, textOf, until } from '../support/basics.js'
+import { freePort, readText, scratch, until } from '../support/basics.js'
 import { clientOptions, launchApp, openAppender } from '../support/client.js'
 import { firstDifference, MODES, numbered, startDaemon } from '../support/daemon.js'
 import { makePki } from '../support/pki.js'
@@ -47,7 +47,7 @@ for (const [mode, args] of Object.entries(MODES)) {
       }
       console.log(await appender.close(), n)`,
     )
-    const size = () => textOf(place.dir, 'out.log').length
+    const size = () => readText(place.dir, 'out.log').length
     for (let kills = 0; kills < 3; kills++) {
       const before = size()
       const daemon = await start(t, place)
@@ -99,6 +99,6 @@ for (const [mode, args] of Object.entries(MODES)) {
     t.equal(await logging('live', ''), 0)
     const expected = ['returned', 'exited', 'killed', 'live'].flatMap((prefix) => numbered(prefix, 2000))
     t.equal(firstDifference(daemon.lines(), expected), undefined)
-    t.same(fs.readdirSync(options.spool), ['cursor'])
+    t.strictSame(fs.readdirSync(options.spool), ['cursor'])
   })
 }

@@ -22,8 +22,8 @@ function use(log) {
 t.test('over the appender, each method sends its text, level, id, MDC values and error', async (t) => {
   const server = await silentServer(t, pki)
   use(descriptiveLogger(openAppender(t, clientOptions(pki, server.port)), MESSAGES, { name: 'shop', idPrefix: 'ERR' }))
-  t.same(await server.received(3), ['Hello Bob, 100%s \\{}', '{"job":1} failed', 'no id'])
-  t.same(
+  t.strictSame(await server.received(3), ['Hello Bob, 100%s \\{}', '{"job":1} failed', 'no id'])
+  t.strictSame(
     server.events.map((it) => [it.loggerName, it.level, Object.fromEntries(it.mdc), it.throwable?.className]),
     [
       ['shop', 'INFO', { id: 'ERR1001', user: 'bob' }, undefined],
@@ -74,5 +74,5 @@ t.test('the compiler checks the number of arguments', async (t) => {
     [path.join(ROOT, 'node_modules/typescript/bin/tsc'), ...flags, 'app.ts'],
     { cwd },
   )
-  t.same(stdout.match(/^\S+\(\d+/gm), ['app.ts(8', 'app.ts(9', 'app.ts(10', 'app.ts(11'])
+  t.strictSame(stdout.match(/^\S+\(\d+/gm), ['app.ts(8', 'app.ts(9', 'app.ts(10', 'app.ts(11'])
 })

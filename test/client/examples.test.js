@@ -10,10 +10,10 @@ t.test('the Node examples print aligned columns on a server with columns.xml', a
   const daemon = launch(process.execPath, [CLI, 'serve', '--config', example('columns.xml')], where)
   await daemon.printed(/listening on/)
   for (const name of ['node/descriptive.js', 'node/pino.js']) {
-    t.same(await run(process.execPath, [example(name)], where), { code: 0, stdout: '', stderr: '' })
+    t.strictSame(await run(process.execPath, [example(name)], where), { code: 0, stdout: '', stderr: '' })
   }
   await daemon.stop()
-  t.same(
+  t.strictSame(
     linesOf(daemon.stdout).flatMap((line) => /^\d{4}-\d\d-\d\d \| [\d:.]{12} \| (.*)/.exec(line)?.[1] ?? []),
     [
       'main                 |  INFO | c.e.s.jobs.ScheduledJob   | ID:      425 | Service started in 3434 ms.',

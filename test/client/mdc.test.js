@@ -12,11 +12,11 @@ t.test('put, get, remove and clear change the present context, and an inner run 
     MDC.put('b', { n: 2 })
     MDC.run({ c: 'inner' }, () => {
       MDC.remove('a')
-      t.same(MDC.mixin(), { b: '{"n":2}', c: 'inner' })
+      t.strictSame(MDC.mixin(), { b: '{"n":2}', c: 'inner' })
     })
-    t.same([MDC.get('a'), MDC.get('c')], ['1', undefined])
+    t.strictSame([MDC.get('a'), MDC.get('c')], ['1', undefined])
     MDC.clear()
-    t.same(MDC.mixin(), {})
+    t.strictSame(MDC.mixin(), {})
   })
 })
 
@@ -43,7 +43,7 @@ t.test('concurrent requests each keep their own values, over pino and over the a
   ]
   t.match(lines, expected)
   t.notOk('ann' in lines[1])
-  t.same(
+  t.strictSame(
     server.events.map(({ mdc }) => Object.fromEntries(mdc)),
     expected,
   )
@@ -58,7 +58,7 @@ t.test('outside run, a value that one task puts does not reach another', async (
     await turn()
     return MDC.mixin()
   }
-  t.same(await Promise.all([task('one'), task('two')]), [
+  t.strictSame(await Promise.all([task('one'), task('two')]), [
     { shared: 'yes', task: 'one' },
     { shared: 'yes', task: 'two' },
   ])

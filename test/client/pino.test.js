@@ -3,7 +3,7 @@ import t from 'tap'
 import transport from '../../dist/client/pino.js'
 import { lineReader } from '../../dist/client/pino-line.js'
 import { NO_CONTEXT } from '../../dist/core/event/event.js'
-import { scratch, textOf } from '../support/basics.js'
+import { readText, scratch } from '../support/basics.js'
 import { clientOptions, launchApp, silentServer } from '../support/client.js'
 import { startDaemon } from '../support/daemon.js'
 import { makePki } from '../support/pki.js'
@@ -28,15 +28,22 @@ t.test("levels map to logback's, as numbers and as labels", async (t) => {
   const labels = ['trace', 'debug', 'info', 'audit', 'warn', 'error', 'fatal']
   const expected = ['TRACE', 'DEBUG', 'INFO', 'INFO', 'WARN', 'ERROR', 'ERROR+FATAL']
   const customLevels = { audit: 35 }
-  t.same(atEachLevel({ customLevels }, labels), expected)
+  t.strictSame(atEachLevel({ customLevels }, labels), expected)
   const formatters = { level: (label) => ({ level: label.toUpperCase() }) }
-  t.same(atEachLevel({ customLevels, formatters }, labels), expected)
+  t.strictSame(atEachLevel({ customLevels, formatters }, labels), expected)
 })
 
 t.test('a scale of its own is read by its labels', async (t) => {
   const customLevels = { debug: 1, info: 2, warning: 3, error: 4, page: 5, crit: 6 }
   const options = { customLevels, useOnlyCustomLevels: true, level: 'debug' }
-  t.same(atEachLevel(options, Object.keys(customLevels)), ['DEBUG', 'INFO', 'WARN', 'ERROR', 'ERROR', 'ERROR+FATAL'])
+  t.strictSame(atEachLevel(options, Object.keys(customLevels)), [
+    'DEBUG',
+    'INFO',
+    'WARN',
+    'ERROR',
+    'ERROR',
+    'ERROR+FATAL',
+  ])
 })
 
 t.test('name is the logger, and the other fields are the MDC', async (t) => {
@@ -57,7 +64,7 @@ t.test('times are read as milliseconds, seconds and ISO text', async (t) => {
 
 t.test('a field that cannot serve its purpose stays in the MDC', async (t) => {
   const line = '{"level":"loud","time":"noon","name":5,"err":"text","__proto__":1}'
-  t.same([...read(line).mdc.keys()].join(), 'level,time,name,err,__proto__')
+  t.strictSame([...read(line).mdc.keys()].join(), 'level,time,name,err,__proto__')
 })
 
 t.test('a line that is no JSON object is the message', async (t) => {
@@ -85,7 +92,7 @@ for (const serializer of ['err', 'errWithCause']) {
     t.match(chain.throwable, { className: 'CartError', message: /^top$/, cause })
     t.match(chain.throwable.frames[0], { fileName: import.meta.url, lineNumber: Number })
     t.ok(chain.throwable.cause.commonFrames > 0)
-    t.same([...chain.mdc], [['err.code', 'E1']])
+    t.strictSame([...chain.mdc], [['err.code', 'E1']])
     t.match(aggregate.throwable, { className: 'AggregateError', suppressed: [{ cause }, { message: 'text' }] })
   })
 }
@@ -103,8 +110,8 @@ t.test("as one of several targets it learns the logger's keys and levels", async
     log.error(new RangeError('far'), 'failed')`,
   )
   t.equal(await app.exited, 0)
-  t.same(daemon.lines(), ['INFO shop noted ', 'ERROR shop failed RangeError: far', ''])
-  t.match(textOf(destination), 'noted')
+  t.strictSame(daemon.lines(), ['INFO shop noted ', 'ERROR shop failed RangeError: far', ''])
+  t.match(readText(destination), 'noted')
 })
 
 t.test('logger.flush calls back once the server has written the lines', async (t) => {
@@ -117,12 +124,12 @@ t.test('logger.flush calls back once the server has written the lines', async (t
     log.flush(() => process.kill(process.pid, 'SIGKILL'))`,
   )
   t.equal(await app.exited, 'SIGKILL')
-  t.same(daemon.lines(), ['flushed'])
+  t.strictSame(daemon.lines(), ['flushed'])
 })
 
 t.test('it also works as a stream in the main thread', async (t) => {
   const server = await silentServer(t, pki)
   const stream = await transport(clientOptions(pki, server.port))
   stream.end('{"msg":"one"}\n\nnot JSON\nunended')
-  t.same(await server.received(3), ['one', 'not JSON', 'unended'])
+  t.strictSame(await server.received(3), ['one', 'not JSON', 'unended'])
 })

@@ -20,7 +20,7 @@ for (const [mode, args] of Object.entries(MODES)) {
     const appender = openAppender(t, clientOptions(pki, daemon.port))
     appender.appendAll(['before', 'x'.repeat(17 * 2 ** 20), 'after'])
     t.ok(await appender.close())
-    t.same(daemon.lines(), ['before', 'after', "dropped 1 event; the sender's log says why"])
+    t.strictSame(daemon.lines(), ['before', 'after', "dropped 1 event; the sender's log says why"])
     t.equal(appender.dropped, 1)
     t.match(appender.statuses.join(), /dropped 1 event.*larger than 16 MB/)
   })
@@ -49,6 +49,6 @@ for (const [mode, args] of Object.entries(MODES)) {
     t.equal(appender.statuses.filter((text) => /refused this client/.test(text)).length, 1)
     fs.copyFileSync(pki.client('successor').keyStore.location, location)
     t.ok(await appender.flush())
-    t.same(daemon.lines(), ['before', ...numbered('held', 3)])
+    t.strictSame(daemon.lines(), ['before', ...numbered('held', 3)])
   })
 }

@@ -17,7 +17,7 @@ t.test("each form of V8's frames becomes one of Java's", async (t) => {
   const stack = ['Error: quoting\n    at other (/x.js:1:1)\nend', ...Object.keys(forms)].join('\n    at ')
   const { heading, frames } = parseStack(stack)
   t.match(heading, /end$/)
-  t.same(frames.map(frameText), Object.values(forms))
+  t.strictSame(frames.map(frameText), Object.values(forms))
 })
 
 t.test('an error that causes itself ends in a stub', async (t) => {
@@ -28,7 +28,7 @@ t.test('an error that causes itself ends in a stub', async (t) => {
 
 t.test('a long chain keeps its beginning and its root cause', async (t) => {
   const error = Array.from({ length: 30 }).reduce((cause, _, n) => new Error(`${n}`, { cause }), 'the root')
-  t.same(chainOf(throwableOf(error)).slice(7), ['22', '21', '21 causes left out', 'the root'])
+  t.strictSame(chainOf(throwableOf(error)).slice(7), ['22', '21', '21 causes left out', 'the root'])
 })
 
 t.test('a cause that never ends is cut off', async (t) => {

@@ -6,7 +6,7 @@ import { Periods } from '../../dist/server/appenders/rolling/periods.js'
 import { safeValue } from '../../dist/server/appenders/sifting/safe-value.js'
 import { fuzzOptions, resultOrCodedError } from '../support/fuzz.js'
 
-const textOf = (pieces, maxLength) => fc.string({ unit: fc.constantFrom(...pieces), maxLength })
+const stringsOf = (pieces, maxLength) => fc.string({ unit: fc.constantFrom(...pieces), maxLength })
 
 t.test('any file name pattern gives a result or a coded error', async (t) => {
   const pieces = [
@@ -27,7 +27,7 @@ t.test('any file name pattern gives a result or a coded error', async (t) => {
     '.gz',
     ...'\'"/\\([*. ',
   ]
-  const property = fc.property(textOf(pieces, 12), (source) =>
+  const property = fc.property(stringsOf(pieces, 12), (source) =>
     resultOrCodedError(() => {
       const pattern = parseFileNamePattern(source)
       new ArchiveNames(pattern).read(render(pattern.tokens, 0, 0))
@@ -59,7 +59,7 @@ t.test('the name of an archive tells its period and its index', async (t) => {
 })
 
 t.test('a sifted value is one harmless name, and different values stay different', async (t) => {
-  const values = textOf([...'a2E~u./\\ %${}\0\né😀', '~2E', '\ud800', '\udc00', 'x'.repeat(59)], 6)
+  const values = stringsOf([...'a2E~u./\\ %${}\0\né😀', '~2E', '\ud800', '\udc00', 'x'.repeat(59)], 6)
   const seen = new Map()
   const property = fc.property(values, (value) => {
     const safe = safeValue(value)

@@ -21,7 +21,7 @@ async function recordHello(options) {
 
 t.test('a damaged ClientHello gives an offer or nothing', async (t) => {
   const hello = await recordHello({ ALPNProtocols: ['h2', 'tlslogd/1'] })
-  t.has(readOffer(hello), { protocols: ['TLSv1.3', 'TLSv1.2'], alpn: ['h2', 'tlslogd/1'] })
+  t.hasStrict(readOffer(hello), { protocols: ['TLSv1.3', 'TLSv1.2'], alpn: ['h2', 'tlslogd/1'] })
   const edits = fc.array(fc.tuple(fc.nat(hello.length - 1), fc.nat(255)), { minLength: 1 })
   const property = fc.property(edits, fc.nat(3 * hello.length), (changes, length) => {
     const damaged = Buffer.from(hello)

@@ -1,7 +1,7 @@
 // What we send, as real logback's receivers print it.
 import path from 'node:path'
 import t from 'tap'
-import { freePort, linesOf, scratch, textOf, until } from '../support/basics.js'
+import { freePort, linesOf, readText, scratch, until } from '../support/basics.js'
 import { clientOptions, launchApp, openAppender } from '../support/client.js'
 import { firstDifference, MODES, numbered, startDaemon, storeXml } from '../support/daemon.js'
 import { launchJava, needsJava } from '../support/java.js'
@@ -35,7 +35,7 @@ async function startLogback(t, kind, settings, pattern = '%msg%n') {
   const logback = launchJava('Listen', [], { cwd: dir, properties })
   t.teardown(() => logback.stop())
   await logback.printed(/^ready$/m)
-  const lines = () => linesOf(textOf(dir, 'out.log'))
+  const lines = () => linesOf(readText(dir, 'out.log'))
   const written = (last) =>
     until(
       () => lines().some((line) => line.includes(last)) && lines(),
@@ -112,7 +112,7 @@ for (const secure of [true, false]) {
     const sender = await startSender({ port: (await startOurs(t, { appender })).port })
     await sender.send('event', 300)
     await sender.exit()
-    t.same(await logback.written('event 299'), numbered('com.example.Sender INFO event', 300))
+    t.strictSame(await logback.written('event 299'), numbered('com.example.Sender INFO event', 300))
   })
 
   for (const [mode, args] of Object.entries(MODES)) {

@@ -30,7 +30,7 @@ async function decidesAsLogback(t, filters, read = readFilter) {
     return filter ? events.map((event) => filter(event)[0]).join('') : '!'
   })
   const differences = filters.map((xml, at) => ({ xml, ours: ours[at], theirs: theirs[at] }))
-  t.same(
+  t.strictSame(
     differences.filter(({ ours, theirs }) => ours !== theirs),
     [],
   )
@@ -143,7 +143,7 @@ t.test('what Janino refuses is refused', needsJava(), async (t) => {
     '!level',
     'message instanceof java.io.IOException',
   ]
-  t.same(
+  t.strictSame(
     new Set(
       await decidesAsLogback(
         t,
@@ -167,7 +167,7 @@ t.test('conditions of <if> give what Janino gives', needsJava(), async (t) => {
   ]
   const properties = { env: 'prod-eu', count: '12' }
   const { stdout } = await runJava('Conditions', sources, { properties })
-  t.same(
+  t.strictSame(
     sources.map((source) => String(evaluateCondition(source, (name) => properties[name]))),
     linesOf(stdout),
   )
@@ -175,5 +175,5 @@ t.test('conditions of <if> give what Janino gives', needsJava(), async (t) => {
 
 t.test("the ancestry that instanceof knows is the JDK's", needsJava(), async (t) => {
   const { stdout } = await runJava('Superclasses', [...SUPERCLASS.keys()])
-  t.same([...SUPERCLASS.values()], linesOf(stdout))
+  t.strictSame([...SUPERCLASS.values()], linesOf(stdout))
 })

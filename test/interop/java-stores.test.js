@@ -4,7 +4,7 @@ import path from 'node:path'
 import t from 'tap'
 import { describeCertificate } from '../../dist/core/ssl/certificate.js'
 import { loadKeyStore, loadTrustStore } from '../../dist/core/ssl/stores/load.js'
-import { scratch, textOf } from '../support/basics.js'
+import { readText, scratch } from '../support/basics.js'
 import { needsJava, runJava } from '../support/java.js'
 import { makeAuthority, makePki, PASSWORD } from '../support/pki.js'
 import { KEYTOOL, needsKeytool, shell } from '../support/store-tools.js'
@@ -34,11 +34,11 @@ for (const type of ['PKCS12', 'JKS', 'JCEKS']) {
       const load = (options) => loadKeyStore({ location: 'store', ...options }, env)
       const store = load({ alias: 'identity' })
       t.match(store, { type, alias: 'identity', defaultPassword: true })
-      t.same(subjects(store.chain).slice(0, 2), ['CN=app', 'CN=issuing'])
-      t.same(subjects(load({ alias: 'Second' }).chain), ['CN=second'])
+      t.strictSame(subjects(store.chain).slice(0, 2), ['CN=app', 'CN=issuing'])
+      t.strictSame(subjects(load({ alias: 'Second' }).chain), ['CN=second'])
       t.throws(() => load({}), { code: 'E_STORE_CONTENT', message: /2 private keys; set alias to one of .*second/ })
       t.throws(() => load({ password: 'wrong' }), { code: 'E_STORE_PASSWORD' })
-      t.same(subjects(loadTrustStore({ location: 'store' }, env).certificates).sort(), [
+      t.strictSame(subjects(loadTrustStore({ location: 'store' }, env).certificates).sort(), [
         'CN=app',
         'CN=root',
         'CN=second',
@@ -66,7 +66,7 @@ t.test("keytool's legacy and passwordless PKCS#12 stores load", needsKeytool, as
   )
   t.equal(loadKeyStore({ location: 'store' }, { searchPath: [dir] }).chain[0].subject, 'CN=app')
   const open = loadTrustStore({ location: 'open' }, { searchPath: [dir] })
-  t.same([subjects(open.certificates), open.defaultPassword], [['CN=root'], false])
+  t.strictSame([subjects(open.certificates), open.defaultPassword], [['CN=root'], false])
 })
 
 const handshake = async (server, client, trust) => {
@@ -102,5 +102,5 @@ t.test('a subject is written as Java writes it', needsJava({ openssl: 'openssl' 
   const subject = '/DC=org/C=PL/L= Łódź /O=Smith, "Jones" <&> Co;#1=\\\\/OU=a+UID=b/emailAddress=a@b.test/CN=#app'
   shell(dir, `openssl req -x509 -newkey ed25519 -nodes -utf8 -subj '${subject}' -keyout key -out crt`)
   const { stdout } = await runJava('StoreCheck', ['subject', path.join(dir, 'crt')])
-  t.equal(`${describeCertificate(new X509Certificate(textOf(dir, 'crt'))).subject}\n`, stdout)
+  t.equal(`${describeCertificate(new X509Certificate(readText(dir, 'crt'))).subject}\n`, stdout)
 })

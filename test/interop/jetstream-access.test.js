@@ -65,7 +65,7 @@ t.test('a reload that corrects the password frees the events, and no status show
   edge.configure({ appender: streamAppender(port, login('right-secret')) })
   await edge.reload()
   const archive = await startArchive(t, port, { more: login('right-secret') })
-  t.same(await archive.written(100), numbered('event', 100))
+  t.strictSame(await archive.written(100), numbered('event', 100))
   t.equal(await edge.stop(), 0)
   t.notMatch(edge.stderr + archive.stderr, /-secret/)
 })

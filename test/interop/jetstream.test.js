@@ -62,7 +62,7 @@ t.test('an event reaches the archive whole, with the peer that the edge verified
   }
   client.end(stream([event('paid {}', { args: ['12'], ...fields })]))
   t.equal((await archive.written(1))[0], 'client 127.0.0.1 A [ B ] k=v paid 12 Failure: x')
-  t.same(await Promise.all([edge.stop(), archive.stop()]), [0, 0])
+  t.strictSame(await Promise.all([edge.stop(), archive.stop()]), [0, 0])
 })
 
 t.test('an outage, at the start or later, holds up the flush and loses nothing', needsNats(), async (t) => {
@@ -81,8 +81,8 @@ t.test('an outage, at the start or later, holds up the flush and loses nothing',
   await server.again()
   await held
   await appender.close()
-  t.same(await storedIn(await manage(t, port)), numbered('event', 40))
-  t.same(context.drops, [])
+  t.strictSame(await storedIn(await manage(t, port)), numbered('event', 40))
+  t.strictSame(context.drops, [])
 })
 
 t.test('a message whose acknowledgement is lost is stored once, and before later ones', needsNats(), async (t) => {
@@ -100,7 +100,7 @@ t.test('a message whose acknowledgement is lost is stored once, and before later
   await until(() => lost > 0)
   await write(['second'])
   await appender.close()
-  t.same(await storedIn(await manage(t, port)), ['first', 'second'])
+  t.strictSame(await storedIn(await manage(t, port)), ['first', 'second'])
   t.equal(lost, 4)
 })
 
@@ -113,7 +113,7 @@ t.test('batches fit the payload limit, and an event that cannot is counted', nee
   const dropped = context.drops.length
   t.ok(dropped > 0 && dropped < 100, 'the sizes lie on both sides of the limit')
   t.match(context.drops[0], { count: 1, reason: 'too_large', cause: /raise max_payload/ })
-  t.same(await storedIn(await manage(t, port)), [...numbered('€', 200), ...sizes.slice(0, -dropped), 'last'])
+  t.strictSame(await storedIn(await manage(t, port)), [...numbered('€', 200), ...sizes.slice(0, -dropped), 'last'])
 })
 
 t.test('a stream that exists is used as it is, if it takes the subject', needsNats(), async (t) => {
@@ -126,14 +126,14 @@ t.test('a stream that exists is used as it is, if it takes the subject', needsNa
   const right = openAppender(port, '<subject>logs.edge.1</subject>')
   await right.write(numbered('event', 50))
   await right.appender.close()
-  t.same(await storedIn(manager), numbered('event', 50))
+  t.strictSame(await storedIn(manager), numbered('event', 50))
 })
 
 t.test('a message that cannot be read is reported once, and those behind it go on', needsNats(), async (t) => {
   const { port, publish, consumer } = await startStream(t)
   for (const what of [['before'], 'not JSON', '{"version":9}', ['after']]) await publish(what)
   const archive = await startArchive(t, port)
-  t.same(await archive.written(2), ['before', 'after'])
+  t.strictSame(await archive.written(2), ['before', 'after'])
   await archive.printed(/set aside message 2, which stays in the stream LOGS: it is not JSON.*\n.*message 3.*version 9/)
   await until(async () => (await consumer()).ack_floor.stream_seq === 4)
   t.match(await consumer(), { num_ack_pending: 0, delivered: { consumer_seq: 4 } })
@@ -147,7 +147,7 @@ t.test('a restarted archive goes on where it stopped', needsNats(), async (t) =>
   await publish(['event 200'])
   const second = await startArchive(t, port, { dir: first.dir })
   await until(() => second.lines().includes('event 200'))
-  t.same(second.lines(), numbered('event', 201))
+  t.strictSame(second.lines(), numbered('event', 201))
 })
 
 t.test('messages that were delivered to a reader that died are written first, and once', needsNats(), async (t) => {
@@ -158,7 +158,7 @@ t.test('messages that were delivered to a reader that died are written first, an
   for await (const _ of await reader.fetch({ max_messages: 3 }));
   const archive = await startArchive(t, port)
   await until(async () => (await consumer()).ack_floor.stream_seq === 5)
-  t.same(archive.lines(), numbered('event', 5))
+  t.strictSame(archive.lines(), numbered('event', 5))
 })
 
 t.test('a stream that is deleted and made again is read from its start', needsNats(), async (t) => {
@@ -170,7 +170,7 @@ t.test('a stream that is deleted and made again is read from its start', needsNa
   await archive.printed(/stream not found; check <stream>/)
   await create()
   await publish(['new'])
-  t.same(await archive.written(2), ['old', 'new'])
+  t.strictSame(await archive.written(2), ['old', 'new'])
 })
 
 t.test('while a disk stalls nothing is acknowledged or delivered again, and reading stops', needsNats(), async (t) => {

@@ -4,7 +4,7 @@ import { describeCertificate } from '../../dist/core/ssl/certificate.js'
 import { isRevoked, loadCrl } from '../../dist/core/ssl/crl.js'
 import { initCertificates, issueClient, renewCertificate } from '../../dist/core/ssl/issue/folder.js'
 import { loadKeyStore, loadTrustStore } from '../../dist/core/ssl/stores/load.js'
-import { scratch, textOf } from '../support/basics.js'
+import { readText, scratch } from '../support/basics.js'
 import { makePki } from '../support/pki.js'
 import { needsOpenssl, shell } from '../support/store-tools.js'
 
@@ -17,14 +17,17 @@ const KEYS = {
 const selfSigned = (key, name = 'a') =>
   `openssl req -x509 -newkey ${key} -nodes -subj /CN=${name} -keyout ${name}.key -out ${name}.crt`
 const EXPORT = 'openssl pkcs12 -export -in a.crt -inkey a.key -out store'
-const certificateIn = (dir, name) => new X509Certificate(textOf(dir, name))
+const certificateIn = (dir, name) => new X509Certificate(readText(dir, name))
 
 t.test('every kind of key loads from PKCS#12, and is described', needsOpenssl, async (t) => {
   for (const [text, key] of Object.entries(KEYS)) {
     const dir = scratch()
     shell(dir, selfSigned(key), `${EXPORT} -name Mine -passout pass:changeit`)
     const { chain, alias } = loadKeyStore({ location: 'store', alias: 'mine' }, { searchPath: [dir] })
-    t.same([chain[0].raw, alias, describeCertificate(chain[0]).key], [certificateIn(dir, 'a.crt').raw, 'Mine', text])
+    t.strictSame(
+      [chain[0].raw, alias, describeCertificate(chain[0]).key],
+      [certificateIn(dir, 'a.crt').raw, 'Mine', text],
+    )
   }
 })
 
@@ -85,8 +88,8 @@ t.test('a trust store from openssl counts, except for what it marks as rejected'
   )
   const trusted = (location) =>
     loadTrustStore({ location }, { searchPath: [dir] }).certificates.map(({ subject }) => subject)
-  t.same(trusted('trust.p12'), ['CN=a', 'CN=b'])
-  t.same(trusted('trust.pem'), ['CN=a'])
+  t.strictSame(trusted('trust.p12'), ['CN=a', 'CN=b'])
+  t.strictSame(trusted('trust.pem'), ['CN=a'])
 })
 
 const caConfig = (more = '') =>

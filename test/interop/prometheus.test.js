@@ -1,7 +1,7 @@
 import path from 'node:path'
 import t from 'tap'
 import { startAdmin } from '../support/admin.js'
-import { needs, ROOT, run, scratch, textOf } from '../support/basics.js'
+import { needs, ROOT, readText, run, scratch } from '../support/basics.js'
 import { fileAppender } from '../support/daemon.js'
 import { makePki } from '../support/pki.js'
 
@@ -20,15 +20,15 @@ t.test('promtool accepts the metrics, and the rules and the manual name the same
       <logger name="odd"><appender-ref ref="a &quot;b&quot; \\ é"/></logger>`,
   })
   const { body } = await admin.get('/metrics')
-  t.same(await run('promtool', ['check', 'metrics'], { input: body }), { code: 0, stdout: '', stderr: '' })
+  t.strictSame(await run('promtool', ['check', 'metrics'], { input: body }), { code: 0, stdout: '', stderr: '' })
   t.match(body, 'tlslogd_appender_up{appender="a \\"b\\" \\\\ é"} 1')
   const namesIn = (text) => new Set(text.match(/\b(tlslogd|process)_[a-z_]+/g))
   const sampled = namesIn(body.replace(/^#.*/gm, ''))
-  t.same(
-    [...namesIn(textOf(RULES))].filter((name) => !sampled.has(name)),
+  t.strictSame(
+    [...namesIn(readText(RULES))].filter((name) => !sampled.has(name)),
     [],
   )
-  t.same([...namesIn(textOf(ROOT, 'docs/monitoring.md'))].sort(), [...sampled].sort())
+  t.strictSame([...namesIn(readText(ROOT, 'docs/monitoring.md'))].sort(), [...sampled].sort())
 })
 
 /** For each alert: a series, and its values by the minute when all is well and when it is not. */
@@ -46,7 +46,7 @@ const CASES = {
 }
 
 t.test('each example alert fires on its fault, and only then', PROMTOOL, async (t) => {
-  t.same(Object.keys(CASES), textOf(RULES).match(/(?<=alert: )\w+/g))
+  t.strictSame(Object.keys(CASES), readText(RULES).match(/(?<=alert: )\w+/g))
   const scenario = (series, values, firing) => ({
     interval: '1m',
     input_series: [

@@ -9,7 +9,7 @@ t.test('a plain SocketAppender reaches a ServerSocketReceiver', needsJava(), asy
   const daemon = await startDaemon({})
   const sender = await startSender({ port: daemon.port })
   await sender.send('plain', 200)
-  t.same(await daemon.written(200), numbered('plain', 200))
+  t.strictSame(await daemon.written(200), numbered('plain', 200))
   await Promise.all([sender.exit(), daemon.stop()])
 })
 
@@ -39,7 +39,7 @@ for (const prefix of ['SSL', '']) {
     }
     t.equal(await daemon.stop(), 0)
     const peer = prefix && 'localhost'
-    t.same([...new Set(daemon.lines())], [`${peer}|first 0`, `${peer}|second 0`])
+    t.strictSame([...new Set(daemon.lines())], [`${peer}|first 0`, `${peer}|second 0`])
   })
 }
 

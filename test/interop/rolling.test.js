@@ -53,6 +53,6 @@ for (const [name, { options, awaited, order }] of Object.entries(CASES)) {
     const oldestFirst = Object.keys(archives).sort((a, b) => order * (indexOf(a) - indexOf(b)))
     t.ok(filesIn(dir).length >= left.length + 3)
     t.equal(oldestFirst.map((archive) => archives[archive]).join('') + active, numbered(count + 400))
-    t.same(out.context.statuses, [])
+    t.strictSame(out.context.statuses, [])
   })
 }

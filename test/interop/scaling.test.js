@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import t from 'tap'
 import { SSLSocketAppender } from '../../dist/client/index.js'
-import { linesOf, textOf, until } from '../support/basics.js'
+import { linesOf, readText, until } from '../support/basics.js'
 import { startCluster } from '../support/cluster.js'
 import { firstDifference, numbered } from '../support/daemon.js'
 import { needsJava } from '../support/java.js'
@@ -54,7 +54,7 @@ t.test(
     const all = [...java, ...node]
 
     const archived = ({ name }) =>
-      linesOf(textOf(cluster.dir, 'logs/all.log'))
+      linesOf(readText(cluster.dir, 'logs/all.log'))
         .filter((line) => line.includes(` ${name}@127.0.0.1 `))
         .map((line) => line.split(' - ')[1])
     const said = () => [archive, ...edges].map(({ stderr }) => stderr.slice(-1500)).join('\n')
@@ -62,7 +62,7 @@ t.test(
     function caughtUp(clients, more = 0) {
       const marks = clients.map(({ name, sent }) => `${name} ${sent + more - 1}\n`)
       const arrived = (text) => marks.every((mark) => text.includes(mark))
-      return until(async () => arrived(textOf(cluster.dir, 'logs/all.log')) || sleep(200), said)
+      return until(async () => arrived(readText(cluster.dir, 'logs/all.log')) || sleep(200), said)
     }
     const assertComplete = (t, client, messages) =>
       t.equal(firstDifference(messages, numbered(client.name, client.sent)), undefined, client.name)

@@ -27,7 +27,7 @@ for (const [mode, args] of Object.entries(MODES)) {
       await daemon.printed(/127\.0\.0\.1.*certificate_required/)
       await sender.stop()
       t.equal(await daemon.stop(), 0)
-      t.same(daemon.lines(), [])
+      t.strictSame(daemon.lines(), [])
     })
   }
 }

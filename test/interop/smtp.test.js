@@ -41,11 +41,11 @@ test('an error mails the latest events, and empties the buffer', async (t) => {
   const [first, second] = await server.received(2)
   await smtp.appender.close()
   t.match(first, { sender: 'logs@example.test', greeting: 'logs.example.test' })
-  t.same(first.recipients, ['ops@example.test', 'jo@example.test', 'dev@example.test'])
+  t.strictSame(first.recipients, ['ops@example.test', 'jo@example.test', 'dev@example.test'])
   t.equal(first.headers.to, 'Ops <ops@example.test>, "Doe, Jo" <jo@example.test>, dev@example.test')
   t.equal(first.headers.subject, 'c.e.s.checkout.Cart - zwölf €')
-  t.same([first.body, second.body], ['two\n.\nzwölf €\n', 'again\n'])
-  t.same([smtp.context.drops, smtp.context.statuses], [[], []])
+  t.strictSame([first.body, second.body], ['two\n.\nzwölf €\n', 'again\n'])
+  t.strictSame([smtp.context.drops, smtp.context.statuses], [[], []])
 })
 
 test('an evaluator sets the mail off, and a discriminator keeps users apart', async (t) => {
@@ -57,7 +57,7 @@ test('an evaluator sets the mail off, and a discriminator keeps users apart', as
   )
   append(smtp, event('ERROR', 'a', { user: 'ann' }), event('INFO', 'b', { user: 'bob' }))
   append(smtp, event('INFO', 'done', { user: 'bob' }), event('INFO', 'done', { user: 'ann' }))
-  t.same(
+  t.strictSame(
     (await server.received(2)).map(({ recipients, body }) => [recipients, body]),
     [
       [['bob@example.test'], 'b\ndone\n'],
@@ -104,7 +104,7 @@ test("a client's text adds no header and no recipient", async (t) => {
     'to',
   ]
   for (const { recipients, sender, headers, body } of await server.received(texts.length)) {
-    t.same([recipients, Object.keys(headers).sort(), body], [['ops@example.test'], expected, 'm\n'])
+    t.strictSame([recipients, Object.keys(headers).sort(), body], [['ops@example.test'], expected, 'm\n'])
     t.match(sender, /^tlslogd@/)
   }
 })
@@ -131,7 +131,7 @@ for (const mode of ['STARTTLS', 'SSL']) {
       t.match(await until(() => smtp.appender.problem), problem)
       await smtp.appender.close()
       t.match(smtp.context.drops, [{ count: 1, reason: 'shutdown' }])
-      t.same(server.mails(), [])
+      t.strictSame(server.mails(), [])
     }
   })
 }
@@ -171,7 +171,7 @@ test('mail waits for a server that is down', async (t) => {
   append(smtp, event('ERROR', 'one'), event('ERROR', 'two'))
   t.match(await until(() => smtp.appender.problem), /ECONNREFUSED/)
   const server = await startMailServer(t, { port })
-  t.same(
+  t.strictSame(
     (await server.received(2)).map(({ body }) => body),
     ['one\n', 'two\n'],
   )
@@ -182,7 +182,7 @@ test('a refused or deferred recipient does not hold up other mail', async (t) =>
   const server = await startMailServer(t)
   const smtp = openSmtp(server.port, '<to>%msg@example.test</to>')
   append(smtp, event('ERROR', 'nobody'), event('ERROR', 'greylisted'), event('ERROR', 'ops'))
-  t.same(
+  t.strictSame(
     (await server.received(2)).map(({ body }) => body),
     ['ops\n', 'greylisted\n'],
   )
@@ -194,6 +194,6 @@ test('closing delivers what is waiting', async (t) => {
   const smtp = openSmtp(server.port)
   append(smtp, event('ERROR', 'last words'))
   await smtp.appender.close()
-  t.same(smtp.context.drops, [])
+  t.strictSame(smtp.context.drops, [])
   t.match(await server.received(1), [{ body: 'last words\n' }])
 })

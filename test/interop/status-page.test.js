@@ -60,7 +60,7 @@ t.test('the status page', needs({ chromium: 'chromium' }), async (t) => {
     await shows('#appenders', /OUT.*OK2 written/)
     await until(async () => /V\d\d?\.\dh1/.test(await page.locator('#chart .ERROR').getAttribute('d')))
     t.ok(await page.getByText('enabled protocol: TLSv1.3').isVisible(), 'a fold stays open through updates')
-    t.same(complaints, [])
+    t.strictSame(complaints, [])
   })
 
   await t.test('shows hostile and long text as text, in a wide window and a narrow one, light and dark', async (t) => {
@@ -90,7 +90,7 @@ t.test('the status page', needs({ chromium: 'chromium' }), async (t) => {
     const light = await background()
     await page.emulateMedia({ colorScheme: 'dark' })
     t.not(await background(), light)
-    t.same(complaints, [])
+    t.strictSame(complaints, [])
   })
 
   await t.test('has a tail that filters, pauses and unfolds, by keyboard alone', async (t) => {
@@ -107,7 +107,7 @@ t.test('the status page', needs({ chromium: 'chromium' }), async (t) => {
     await press('p')
     send('plum')
     await shows('#tail-note', /^Paused: 1 new$/)
-    t.same(await texts('.message'), ['pear', 'apple'])
+    t.strictSame(await texts('.message'), ['pear', 'apple'])
     await press('p')
     await shows('.message', /^pear\|apple\|plum$/)
 
@@ -132,7 +132,7 @@ t.test('the status page', needs({ chromium: 'chromium' }), async (t) => {
       await page.getByLabel(label).fill(label === 'Peer' ? 'client' : 'shop')
       await shows('.message', /^apple$/)
     }
-    t.same(complaints, [])
+    t.strictSame(complaints, [])
   })
 
   await t.test('stays bounded with 1,000 clients and a flood, and says what it leaves out', async (t) => {
@@ -150,7 +150,7 @@ t.test('the status page', needs({ chromium: 'chromium' }), async (t) => {
       await page.setViewportSize({ width: 1280, height })
       await until(async () => (await gapBelow()) < 1)
     }
-    t.same(await texts('#pause'), ['Pause'], 'it follows the stream through a change of size')
+    t.strictSame(await texts('#pause'), ['Pause'], 'it follows the stream through a change of size')
     await page.locator('#entries').evaluate((list) => list.scrollBy(0, -200))
     await shows('#pause', /Resume/)
     await page.getByRole('button', { name: 'Events', exact: true }).press('Enter')

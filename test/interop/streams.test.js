@@ -21,8 +21,8 @@ async function record(scenario) {
 t.test('every part of an event that logback wrote is read', needsJava(), async (t) => {
   const { events, warnings, error } = decode(await record('ordinary'))
   const [plain, marked, failed] = events
-  t.same({ warnings, error }, { warnings: [], error: undefined })
-  t.has(plain, {
+  t.strictSame({ warnings, error }, { warnings: [], error: undefined })
+  t.hasStrict(plain, {
     timestamp: 1_700_000_000_123,
     nanoseconds: 123e6,
     level: 'WARN',
@@ -32,12 +32,16 @@ t.test('every part of an event that logback wrote is read', needsJava(), async (
   t.equal(plain.context.name, 'shop')
   t.equal(plain.context.properties.get('region'), 'eu')
   t.equal(formattedMessage(plain), '\0żółw 🐢 and null and {} and 7')
-  t.same(marked.markers.map(markerText), ['PAYMENT [ PCI ]'])
-  t.has(marked.callerData[0], { className: 'Record', methodName: 'ordinary', fileName: 'Record.java' })
+  t.strictSame(marked.markers.map(markerText), ['PAYMENT [ PCI ]'])
+  t.hasStrict(marked.callerData[0], { className: 'Record', methodName: 'ordinary', fileName: 'Record.java' })
   const { throwable } = failed
   t.equal(`[${throwable.frames.map(frameText).join(', ')}]`, failed.message, 'frames print as Java prints them')
-  t.has(throwable.cause, { className: 'java.io.IOException', message: 'inner', commonFrames: throwable.frames.length })
-  t.has(throwable.suppressed, [{ className: 'java.io.EOFException', message: null }])
+  t.hasStrict(throwable.cause, {
+    className: 'java.io.IOException',
+    message: 'inner',
+    commonFrames: throwable.frames.length,
+  })
+  t.hasStrict(throwable.suppressed, [{ className: 'java.io.EOFException', message: null }])
   t.type(throwable.frames[0].packaging.codeLocation, 'string')
 })
 
@@ -48,20 +52,20 @@ t.test('a 1 MB message, 200 arguments, 40 causes and 1,024 frames are within the
   t.equal(events[1].arguments.length, 200)
   const depths = []
   for (let cause = events[2].throwable; cause; cause = cause.cause) depths.push(cause.frames.length)
-  t.same(depths, Array(41).fill(1024))
+  t.strictSame(depths, Array(41).fill(1024))
 })
 
 t.test("the MDC may be any of the JDK's maps, or a subclass", needsJava(), async (t) => {
   const { events, warnings } = decode(await record('maps'))
   t.equal(events.length, 14)
-  for (const { message, mdc } of events) t.same([...mdc], [['k', 'v']], message)
-  t.same(warnings, [])
+  for (const { message, mdc } of events) t.strictSame([...mdc], [['k', 'v']], message)
+  t.strictSame(warnings, [])
 })
 
 t.test("a HashMap's entries are in the order that a Java receiver has", needsJava(), async (t) => {
   const { events } = decode(await record('order'))
   t.equal(events.length, 38)
-  t.same(
+  t.strictSame(
     events.map(({ mdc }) => [...mdc.keys()].join()),
     events.map(({ message }) => message),
   )
@@ -70,7 +74,7 @@ t.test("a HashMap's entries are in the order that a Java receiver has", needsJav
 t.test('an unknown map costs that field and one warning, whatever it holds', needsJava(), async (t) => {
   const { events, warnings, error } = decode(await record('strange'))
   t.equal(error, undefined)
-  t.same(
+  t.strictSame(
     events.map(({ message, mdc }) => `${message} ${mdc.size}`),
     ['first 0', 'second 0', 'third 1'],
   )
@@ -80,7 +84,7 @@ t.test('an unknown map costs that field and one warning, whatever it holds', nee
 
 t.test('a sender that aborts is explained, and its earlier events are kept', needsJava(), async (t) => {
   const { events, error } = decode(await record('aborted'))
-  t.same(
+  t.strictSame(
     events.map(({ message }) => message),
     ['before'],
   )

@@ -2,7 +2,7 @@ import { hostname } from 'node:os'
 import path from 'node:path'
 import t from 'tap'
 import { createEvent } from '../../dist/core/event/event.js'
-import { launch, linesOf, needs, scratch, textOf, until } from '../support/basics.js'
+import { launch, linesOf, needs, readText, scratch, until } from '../support/basics.js'
 import { needsJava } from '../support/java.js'
 import { routeInLogback } from '../support/routing.js'
 import { freeUdpPort, listenUdp, openSyslog, syslogXml } from '../support/syslog.js'
@@ -31,7 +31,7 @@ t.test("the datagrams are logback's, byte for byte", needsJava(), async (t) => {
     for (const event of events) appender.append(event)
     await appender.close()
     await until(() => hasLastEvent(ours) && hasLastEvent(theirs[at]))
-    t.same(texts(ours), texts(theirs[at]), settings)
+    t.strictSame(texts(ours), texts(theirs[at]), settings)
   }
 })
 
@@ -61,17 +61,17 @@ t.test(
     const rsyslog = launch(RSYSLOGD, ['-n', '-f', path.join(dir, 'rsyslog.conf'), '-i', path.join(dir, 'pid')])
     t.teardown(() => rsyslog.stop())
     await until(
-      () => linesOf(textOf(out)).length >= 4,
+      () => linesOf(readText(out)).length >= 4,
       () => rsyslog.stderr,
     )
     await appender.close()
     const header = `Mar  5 06:07:08|${hostname()}|shop`
-    t.same(linesOf(textOf(out)), [
+    t.strictSame(linesOf(readText(out)), [
       `local3.warning|${header}| zwölf#012<0>forged`,
       `local3.err|${header}| failed`,
       `local3.err|${header}|Oops: boom`,
       `local3.err|${header}|at Cart.pay(Cart.java:7)`,
     ])
-    t.same(context.drops, [])
+    t.strictSame(context.drops, [])
   },
 )

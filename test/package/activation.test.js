@@ -1,6 +1,6 @@
 import path from 'node:path'
 import t from 'tap'
-import { CLI, freePort, launch, linesOf, needs, scratch, textOf, until } from '../support/basics.js'
+import { CLI, freePort, launch, linesOf, needs, readText, scratch, until } from '../support/basics.js'
 import {
   childrenOf,
   connect,
@@ -31,7 +31,7 @@ async function activate(addresses, xml, { args = [], wrapper = [] } = {}) {
   const sockets = addresses.map((address) => `--listen=${address}`)
   const service = launch('systemd-socket-activate', [...sockets, ...command], { cwd })
   await service.printed(new RegExp(`as ${2 + addresses.length}\\.`))
-  const lines = () => linesOf(textOf(cwd, 'out.log'))
+  const lines = () => linesOf(readText(cwd, 'out.log'))
   const written = (count) =>
     until(
       () => lines().length >= count && lines(),
@@ -72,7 +72,7 @@ for (const [mode, args] of Object.entries(MODES)) {
 
     const messages = numbered('waiting', 60)
     const sockets = await Promise.all(messages.map(() => connect(port)))
-    t.same(
+    t.strictSame(
       sockets.filter(({ destroyed }) => destroyed),
       [],
     )
@@ -80,7 +80,7 @@ for (const [mode, args] of Object.entries(MODES)) {
     for (const [index, socket] of sockets.entries()) {
       connect(port, pki, pki.client(), { socket }).then((secure) => secure.end(stream([messages[index]])))
     }
-    t.same((await manager.written(61)).slice(1).sort(), messages.sort())
+    t.strictSame((await manager.written(61)).slice(1).sort(), messages.sort())
   })
 
   t.test(`restarts cost a Java client no event and no wait, ${mode}`, needsJava(SYSTEMD), async (t) => {
@@ -118,11 +118,11 @@ t.test('each receiver takes the socket with its address and port, and binds if n
   await send('plain', port, undefined, undefined, { host: '127.0.0.2' })
   await service.printed(new RegExp(`listening on 127.0.0.1:${own}`))
   await send('own', own)
-  t.same((await service.written(3)).sort(), ['own', 'plain', 'secure'])
+  t.strictSame((await service.written(3)).sort(), ['own', 'plain', 'secure'])
   t.equal(await service.stop(), 0)
 })
 
-const needsIpv6 = /^0{31}1 /m.test(textOf('/proc/net/if_inet6')) ? needs(SYSTEMD) : { skip: 'needs IPv6 on loopback' }
+const needsIpv6 = /^0{31}1 /m.test(readText('/proc/net/if_inet6')) ? needs(SYSTEMD) : { skip: 'needs IPv6 on loopback' }
 
 t.test('an IPv6 socket matches any spelling of its address, and outlives a reload', needsIpv6, async (t) => {
   const port = await freePort()
@@ -133,7 +133,7 @@ t.test('an IPv6 socket matches any spelling of its address, and outlives a reloa
   service.child.kill('SIGHUP')
   await service.printed(/reloaded the configuration/)
   await send('after')
-  t.same(await service.written(2), ['before', 'after'])
+  t.strictSame(await service.written(2), ['before', 'after'])
   t.equal(await service.stop(), 0)
 })
 
@@ -158,6 +158,6 @@ t.test('variables that were meant for another process are ignored', async (t) =>
   const daemon = await startDaemon({ env: { LISTEN_PID: String(process.pid), LISTEN_FDS: '1' } })
   const socket = await daemon.connect()
   socket.end(stream(['served']))
-  t.same(await daemon.written(1), ['served'])
+  t.strictSame(await daemon.written(1), ['served'])
   t.equal(await daemon.stop(), 0)
 })

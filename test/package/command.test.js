@@ -6,7 +6,7 @@ import { define } from '../../dist/server/cli/serve.js'
 import { invocationOf, workersOf } from '../../dist/server/cli/server-flags.js'
 import { statusLogOf } from '../../dist/server/cli/statuses.js'
 import { startAdmin } from '../support/admin.js'
-import { CLI, launch, linesOf, needs, ROOT, run, scratch, textOf, tlslogd } from '../support/basics.js'
+import { CLI, launch, linesOf, needs, ROOT, readText, run, scratch, tlslogd } from '../support/basics.js'
 import { connect } from '../support/daemon.js'
 import { makePki } from '../support/pki.js'
 import { stream } from '../support/streams.js'
@@ -29,9 +29,9 @@ t.test('the help of every command and subcommand leads with an example', async (
 })
 
 t.test("--version prints the package's version", async (t) => {
-  t.same(await tlslogd(['--version']), {
+  t.strictSame(await tlslogd(['--version']), {
     code: 0,
-    stdout: `${JSON.parse(textOf(ROOT, 'package.json')).version}\n`,
+    stdout: `${JSON.parse(readText(ROOT, 'package.json')).version}\n`,
     stderr: '',
   })
 })
@@ -74,7 +74,7 @@ t.test('every flag of serve has a variable with the same effect', async (t) => {
       return settings !== 'refused' && !isDeepStrictEqual(settings, settingsOf(args))
     })
     if (!others) t.fail(`${flag[0]} has no effect`)
-    else t.same(settingsOf(others, { [variable]: value ?? !negated }), settingsOf([...others, ...flag]), variable)
+    else t.strictSame(settingsOf(others, { [variable]: value ?? !negated }), settingsOf([...others, ...flag]), variable)
   }
 })
 

@@ -2,7 +2,7 @@ import { spawnSync } from 'node:child_process'
 import fs from 'node:fs'
 import path from 'node:path'
 import t from 'tap'
-import { freePort, linesOf, ROOT, textOf, until } from '../support/basics.js'
+import { freePort, linesOf, ROOT, readText, until } from '../support/basics.js'
 import { childrenOf, connect, hasEnded, MODES } from '../support/daemon.js'
 import { needsJava } from '../support/java.js'
 import { startSender } from '../support/sender.js'
@@ -43,19 +43,19 @@ const canContain = IS_ROOT && spawnSync(CONTAINER[0], [...CONTAINER.slice(1), 't
 const needsNamespaces = canContain ? needsJava() : { skip: 'needs root, and the right to make namespaces' }
 
 t.test('the image is on the Node LTS that CI tests, and exposes the receiver alone', async (t) => {
-  t.equal(image.base, `node:${/^NODE_LTS=(\d+)/m.exec(textOf(ROOT, '.ci/run'))[1]}-slim`)
-  t.same(image.ports, ['4560'])
+  t.equal(image.base, `node:${/^NODE_LTS=(\d+)/m.exec(readText(ROOT, '.ci/run'))[1]}-slim`)
+  t.strictSame(image.ports, ['4560'])
   t.match(image.env.TLSLOGD_ADMIN, /^127\.0\.0\.1:/)
 })
 
 t.test('no key, log or build product reaches the build', async (t) => {
-  t.same(inContext(['certs/ca.key', 'logs/a.log', '.git/config', '.npmrc', 'dist/a.js', 'server.p12']), [])
+  t.strictSame(inContext(['certs/ca.key', 'logs/a.log', '.git/config', '.npmrc', 'dist/a.js', 'server.p12']), [])
 })
 
 t.test('it holds the production dependencies and no others', async (t) => {
   const names = (file, wanted) =>
-    Object.entries(JSON.parse(textOf(file)).packages).flatMap(([name, entry]) => (name && wanted(entry) ? name : []))
-  t.same(
+    Object.entries(JSON.parse(readText(file)).packages).flatMap(([name, entry]) => (name && wanted(entry) ? name : []))
+  t.strictSame(
     names(image.path('/opt/tlslogd/node_modules/.package-lock.json'), () => true).sort(),
     names(path.join(ROOT, 'package-lock.json'), ({ dev, devOptional, peer }) => !(dev || devOptional || peer)).sort(),
   )
@@ -77,15 +77,15 @@ t.test(
   needsJava(),
   async (t) => {
     const daemon = await serve()
-    await connect(daemon.port, { ca: textOf(certs, 'ca.crt') }, null)
+    await connect(daemon.port, { ca: readText(certs, 'ca.crt') }, null)
     await daemon.printed(/certificate_required/)
     const sender = await startSender({ port: daemon.port, ...storesIn(certs) })
     await sender.send('contained', 3)
-    await until(() => textOf(image.path('/data/logs/client/current.log')).includes('contained 2'))
+    await until(() => readText(image.path('/data/logs/client/current.log')).includes('contained 2'))
     await sender.exit()
     t.equal(await daemon.stop(), 0)
     const written = await succeed('find', [image.root, '-type', 'f', '-newer', image.path('/etc/tlslogd/logback.xml')])
-    t.same(
+    t.strictSame(
       linesOf(written).filter((file) => !image.volumes.some((volume) => file.startsWith(image.path(volume)))),
       [],
     )
@@ -109,7 +109,7 @@ for (const [mode, args] of Object.entries(MODES)) {
   t.test(`as process 1 on a read-only root it reloads and stops in order, ${mode}`, needsNamespaces, async (t) => {
     const daemon = await serve({ wrapper: CONTAINER, args })
     const [pid] = childrenOf(daemon.child.pid)
-    t.match(textOf(`/proc/${pid}/status`), /^NSpid:.*\s1$/m)
+    t.match(readText(`/proc/${pid}/status`), /^NSpid:.*\s1$/m)
     t.throws(() => fs.writeFileSync(`/proc/${pid}/cwd/stray`, ''), { code: 'EROFS' })
     process.kill(pid, 'SIGHUP')
     await daemon.printed(/reloaded the configuration/)
@@ -118,14 +118,14 @@ for (const [mode, args] of Object.entries(MODES)) {
     const workers = childrenOf(pid)
     process.kill(pid, 'SIGTERM')
     t.equal(await daemon.exited, 0)
-    t.match(textOf(image.path('/data/logs/client/current.log')), `first-of-${pid} 99\n`)
+    t.match(readText(image.path('/data/logs/client/current.log')), `first-of-${pid} 99\n`)
     t.ok(workers.every(hasEnded))
     await sender.exit()
   })
 }
 
 t.test("the compose example mounts the image's volumes, and publishes its port", async (t) => {
-  const compose = textOf(ROOT, 'examples/compose.yaml')
-  t.same([...new Set(compose.match(/(?<=^ +- \w+:)\/[\w/]+/gm))], image.volumes)
-  t.same(compose.match(/(?<=ports: \["\d+:)\d+/g), image.ports)
+  const compose = readText(ROOT, 'examples/compose.yaml')
+  t.strictSame([...new Set(compose.match(/(?<=^ +- \w+:)\/[\w/]+/gm))], image.volumes)
+  t.strictSame(compose.match(/(?<=ports: \["\d+:)\d+/g), image.ports)
 })

@@ -1,5 +1,5 @@
 import t from 'tap'
-import { freePort, launch, ROOT, run, textOf } from '../support/basics.js'
+import { freePort, launch, ROOT, readText, run } from '../support/basics.js'
 import { needsJava } from '../support/java.js'
 import { copySource } from './support/source.js'
 
@@ -8,7 +8,7 @@ t.test("the README's commands work in a fresh clone", needsJava(), async (t) => 
   const port = String(await freePort())
   // Only the port differs from the README, as the usual one may be taken.
   const env = { TLSLOGD_PORT: port, LOG_PORT: port, TLSLOGD_ADMIN: '0', npm_config_prefer_offline: 'true' }
-  const blocks = [...textOf(ROOT, 'README.md').matchAll(/```sh\n(.*?)```/gs)].map(([, block]) => block)
+  const blocks = [...readText(ROOT, 'README.md').matchAll(/```sh\n(.*?)```/gs)].map(([, block]) => block)
   const [start, java, pipe, own] = blocks.map((block) => block.replace('send localhost', `send localhost:${port}`))
   t.equal(blocks.length, 4)
 
@@ -20,7 +20,7 @@ t.test("the README's commands work in a fresh clone", needsJava(), async (t) => 
   await server.printed(/status page: +http/)
   t.match(server.stderr, 'client authentication: required')
   t.match(server.stderr, new RegExp(`listening on 127.0.0.1:${port}.*SSLSocketAppender.*<port>${port}</port>`, 's'))
-  t.notMatch(server.stderr, textOf(cwd, 'certs/password'))
+  t.notMatch(server.stderr, readText(cwd, 'certs/password'))
 
   for (const [block, event] of [
     [java, /INFO {2}Hello - Hello from Java, 1 of 5/],

@@ -1,7 +1,7 @@
 import fs from 'node:fs'
 import path from 'node:path'
 import t from 'tap'
-import { CLI, freePort, launch, linesOf, needs, ROOT, run, scratch, textOf, until } from '../support/basics.js'
+import { CLI, freePort, launch, linesOf, needs, ROOT, readText, run, scratch, until } from '../support/basics.js'
 import { connect } from '../support/daemon.js'
 import { makePki, PASSWORD } from '../support/pki.js'
 import { stream } from '../support/streams.js'
@@ -12,11 +12,11 @@ const [SERVICE, SOCKET, USERS] = ['service', 'socket', 'sysusers'].map((kind) =>
 )
 const SYSTEMD = { 'systemd-analyze': 'systemd', '/bin/kill': 'procps' }
 
-const valuesOf = (key) => Array.from(textOf(SERVICE).matchAll(new RegExp(`^${key}=(.*)`, 'gm')), ([, value]) => value)
+const valuesOf = (key) => Array.from(readText(SERVICE).matchAll(new RegExp(`^${key}=(.*)`, 'gm')), ([, value]) => value)
 
 /** Runs the unit's own commands and variables, with its folders in a scratch one and its ports free on loopback. */
 async function startService(t, { wrapper = [], more } = {}) {
-  const root = scratch({ 'etc/tlslogd/logback.xml': textOf(ROOT, 'examples/server.xml') })
+  const root = scratch({ 'etc/tlslogd/logback.xml': readText(ROOT, 'examples/server.xml') })
   fs.writeFileSync(path.join(root, 'tlslogd'), `#!/bin/sh\nexec "${process.execPath}" "${CLI}" "$@"`, { mode: 0o755 })
   const pki = makePki({ dir: path.join(root, 'etc/tlslogd/certs') })
   fs.writeFileSync(pki.file('password'), PASSWORD)
@@ -34,7 +34,7 @@ async function startService(t, { wrapper = [], more } = {}) {
   await service.printed(/Listening on/)
   const socket = await connect(port, pki, pki.client())
   socket.end(stream(['under systemd']))
-  await until(() => textOf(root, 'var/log/tlslogd/client/current.log').includes('under systemd'))
+  await until(() => readText(root, 'var/log/tlslogd/client/current.log').includes('under systemd'))
   const script = valuesOf('ExecReload').join('\n')
   const reload = () => run('sh', ['-ec', script], { cwd: root, env: { ...env, MAINPID: service.child.pid } })
   return Object.assign(service, { env, reload })
@@ -81,18 +81,18 @@ t.test('the daemon and its workers keep to the filters', needs({ ...SYSTEMD, str
   await service.reload()
   await service.printed(/reloaded the configuration/)
   t.equal(await service.stop(), 0)
-  const calls = textOf(trace).slice(textOf(trace).indexOf('execve("/usr/bin/env"'))
+  const calls = readText(trace).slice(readText(trace).indexOf('execve("/usr/bin/env"'))
   const used = (pattern) => [...new Set(calls.match(pattern))]
   const [allowed, denied] = await Promise.all(
     valuesOf('SystemCallFilter').map((list) => expand(list.replace('~', '').split(' '))),
   )
   t.ok(used(/(?<=^\d+ +)\w+(?=\()/gm).includes('accept4'))
-  t.same(
+  t.strictSame(
     used(/(?<=^\d+ +)\w+(?=\()/gm).filter((call) => !allowed.includes(call) || denied.includes(call)),
     [],
   )
   const families = valuesOf('RestrictAddressFamilies')[0].split(' ')
-  t.same(
+  t.strictSame(
     used(/(?<= socket(?:pair)?\()AF_\w+/g).filter((family) => !families.includes(family)),
     [],
   )

@@ -74,7 +74,7 @@ t.test('a closed standard output is no crash: its events are counted, and the fi
   daemon.child.stdout.destroy()
   ;(await daemon.connect()).write(stream(['a', 'b']))
   await daemon.printed(/dropped 2 events, 2 in all: standard output is closed/)
-  t.same(await daemon.written(2, 'other.log'), ['a', 'b'])
+  t.strictSame(await daemon.written(2, 'other.log'), ['a', 'b'])
   t.equal(await daemon.stop(), 0)
 })
 
@@ -116,7 +116,7 @@ t.test(
     socket.write(eventBytes(['flowing']))
     daemon.configure({ appender: fileAppender('OUT', 'new.log') })
     await daemon.reload()
-    t.same(await daemon.written(1, 'new.log'), ['flowing'])
+    t.strictSame(await daemon.written(1, 'new.log'), ['flowing'])
     const acknowledged = await daemon.connect(undefined, { ALPNProtocols: ['tlslogd/1'] })
     let count = 0
     const replies = new ReplyReader({ acknowledged: (total) => (count = total), refused: t.fail })

@@ -4,7 +4,7 @@ import net from 'node:net'
 import path from 'node:path'
 import t from 'tap'
 import { serve } from '../../dist/server/index.js'
-import { freePort, scratch, textOf, until } from '../support/basics.js'
+import { freePort, readText, scratch, until } from '../support/basics.js'
 import { connect, fileAppender, firstDifference, MODES, numbered, serverXml, startDaemon } from '../support/daemon.js'
 import { makePki } from '../support/pki.js'
 import { eventBytes, HEADER, stream } from '../support/streams.js'
@@ -51,7 +51,7 @@ t.test('a bad new file leaves the old one in force, whether it fails to load, to
     t.match(daemon.stderr, message)
   }
   socket.end(stream(['still here']))
-  t.same(await daemon.written(1), ['still here'])
+  t.strictSame(await daemon.written(1), ['still here'])
   await daemon.stop()
 })
 
@@ -68,7 +68,7 @@ t.test('scan picks up a change in an included file', async (t) => {
   })
   await daemon.reload(() => fs.writeFileSync(path.join(dir, 'tag.xml'), tag('new')))
   ;(await daemon.connect()).end(stream(['event']))
-  t.same(await daemon.written(1), ['new event'])
+  t.strictSame(await daemon.written(1), ['new event'])
   await daemon.stop()
 })
 
@@ -90,7 +90,7 @@ t.test('an unchanged appender outlives a reload', async (t) => {
   daemon.configure({ more: '<logger name="other" level="OFF"/>' })
   await daemon.reload()
   await daemon.stop()
-  t.same(daemon.lines(), ['#logback.classic pattern: %msg%n'])
+  t.strictSame(daemon.lines(), ['#logback.classic pattern: %msg%n'])
 })
 
 t.test('an embedded server moves to another port on reload, and closes cleanly', async (t) => {
@@ -103,15 +103,15 @@ t.test('an embedded server moves to another port on reload, and closes cleanly',
   const server = await serve({ config, properties: { dir }, onStatus: ({ text }) => statuses.push(text) })
   const early = await connect(server.endpoints[0].port, pki, pki.client())
   early.write(stream(['first']))
-  await until(() => textOf(dir, 'out.log'))
+  await until(() => readText(dir, 'out.log'))
   const port = await freePort()
   configure(port)
   t.equal(await server.reload(), true)
-  t.same(server.endpoints, [{ host: '127.0.0.1', port }])
+  t.strictSame(server.endpoints, [{ host: '127.0.0.1', port }])
   t.equal(await early.ended, 'ECONNRESET')
   await (await connect(port, pki, pki.client())).end(stream(['second'])).ended
   t.equal(await server.close(), true)
-  t.equal(textOf(dir, 'out.log'), 'first\nsecond\n')
+  t.equal(readText(dir, 'out.log'), 'first\nsecond\n')
   t.ok(statuses.includes('reloaded the configuration'))
   await t.rejects(serve({ config: path.join(dir, 'absent.xml') }), { code: 'E_CONFIG' })
 })

@@ -94,7 +94,7 @@ t.test('a worker that dies is replaced, and the clients of the other go on', asy
   const survivors = sockets.filter(({ destroyed }) => !destroyed)
   for (const socket of [...survivors, await daemon.connect()]) socket.write(stream(['event']))
   t.equal(survivors.length, 1)
-  t.same(await daemon.written(2), ['event', 'event'])
+  t.strictSame(await daemon.written(2), ['event', 'event'])
   t.equal(await daemon.stop(), 0)
 })
 
@@ -113,6 +113,6 @@ t.test("a second server on the same port leaves the first one's file alone", asy
   ;(await daemon.connect()).write(stream(['kept']))
   await daemon.written(1)
   t.match(await tlslogd(['serve', '--config', 'server.xml'], { cwd: daemon.dir }), { code: 1, stderr: /E_LISTEN/ })
-  t.same(daemon.lines(), ['kept'])
+  t.strictSame(daemon.lines(), ['kept'])
   await daemon.stop()
 })

@@ -28,7 +28,7 @@ export function scratch(files = {}) {
 }
 
 /** A file's text, or '' while there is no such file. */
-export function textOf(...parts) {
+export function readText(...parts) {
   try {
     return fs.readFileSync(path.join(...parts), 'utf8')
   } catch (error) {

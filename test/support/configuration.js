@@ -2,7 +2,7 @@
 import fs from 'node:fs'
 import path from 'node:path'
 import { loadConfiguration } from '../../dist/server/assembly/configuration.js'
-import { linesOf, scratch, textOf, tlslogd } from './basics.js'
+import { linesOf, readText, scratch, tlslogd } from './basics.js'
 import { stream } from './streams.js'
 
 const SILENT = { info() {}, warn() {}, error() {} }
@@ -27,5 +27,5 @@ export async function replay(xml, events, { files, args = [], env } = {}) {
   const dir = scratch({ 'logback.xml': xml, ...files })
   fs.writeFileSync(path.join(dir, 'events.ser'), stream(events))
   const result = await tlslogd(['replay', '--config', 'logback.xml', ...args, 'events.ser'], { cwd: dir, env })
-  return { ...result, dir, lines: (file = 'out.log') => linesOf(textOf(dir, file)) }
+  return { ...result, dir, lines: (file = 'out.log') => linesOf(readText(dir, file)) }
 }

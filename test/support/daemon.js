@@ -4,7 +4,7 @@ import fs from 'node:fs'
 import net from 'node:net'
 import path from 'node:path'
 import tls from 'node:tls'
-import { CLI, launch, linesOf, scratch, textOf, until } from './basics.js'
+import { CLI, launch, linesOf, readText, scratch, until } from './basics.js'
 import { eventBytes, HEADER } from './streams.js'
 
 /** The delivery tests run once with each. */
@@ -54,7 +54,7 @@ export async function startDaemon(options) {
   const [program, ...rest] = [...wrapper, process.execPath, CLI, 'serve', '--config', 'server.xml', ...args]
   const daemon = launch(program, rest, { cwd: dir, env, stdio })
   const port = Number((await daemon.printed(ready))[1])
-  const lines = (file = 'out.log') => linesOf(textOf(dir, file))
+  const lines = (file = 'out.log') => linesOf(readText(dir, file))
   const reloads = () => daemon.stderr.match(/reloaded the|could not be reloaded/g)?.length ?? 0
   return Object.assign(daemon, {
     dir,
@@ -110,10 +110,10 @@ export const CONSOLE = `<appender name="OUT" class="ch.qos.logback.core.ConsoleA
 </appender>`
 
 /** The ids of a process's children. */
-export const childrenOf = (pid) => textOf(`/proc/${pid}/task/${pid}/children`).split(' ').filter(Boolean).map(Number)
+export const childrenOf = (pid) => readText(`/proc/${pid}/task/${pid}/children`).split(' ').filter(Boolean).map(Number)
 
 /** Whether a process has ended, even if nobody has collected its status. */
-export const hasEnded = (pid) => !/^State:\s+[^Z]/m.test(textOf(`/proc/${pid}/status`))
+export const hasEnded = (pid) => !/^State:\s+[^Z]/m.test(readText(`/proc/${pid}/status`))
 
 /**
  * Sends numbered events of about 1 KB for as long as the daemon takes them, up to `most`. `sent` counts those that the

@@ -1,7 +1,7 @@
 // The bytes of a spool, as docs/protocol.md specifies them. They are users' data: every later release must read them.
 import { crc32 } from 'node:zlib'
 import { TlslogdError } from '../../errors.js'
-import { type Batch, restOf } from '../batch.js'
+import { type QueuedRun, restOf } from '../batch.js'
 import type { Range } from '../exemptions.js'
 
 const MAGIC = 'tlslogd spool\n'
@@ -33,9 +33,9 @@ export function requireKnownVersion(header: Buffer, file: string): void {
   throw new TlslogdError('E_READ', `${file} has version ${version} of the spool format; ${fix}`)
 }
 
-export const recordSize = ({ bytes }: Batch): number => RECORD_HEADER_SIZE + bytes.length
+export const recordSize = ({ bytes }: QueuedRun): number => RECORD_HEADER_SIZE + bytes.length
 
-export function recordOf(batch: Batch): Buffer {
+export function recordOf(batch: QueuedRun): Buffer {
   const record = Buffer.allocUnsafe(recordSize(batch))
   RECORD_MARK.copy(record)
   record.writeBigUInt64BE(BigInt(batch.first), 4)
@@ -48,14 +48,14 @@ export function recordOf(batch: Batch): Buffer {
 }
 
 export interface Records {
-  readonly batches: Batch[]
+  readonly batches: QueuedRun[]
   /** The number after the last event that any header tells of, whether or not that event is intact. */
   readonly end: number
 }
 
 /** The intact records among these bytes, and the whole events of a last one that is cut short. */
 export function readRecords(bytes: Buffer): Records {
-  const batches: Batch[] = []
+  const batches: QueuedRun[] = []
   let end = 0
   for (let at = bytes.indexOf(RECORD_MARK); at >= 0; at = bytes.indexOf(RECORD_MARK, at)) {
     const header = bytes.subarray(at, at + RECORD_HEADER_SIZE)

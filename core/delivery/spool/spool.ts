@@ -2,7 +2,7 @@ import fs from 'node:fs'
 import path from 'node:path'
 import { messageOf, TlslogdError } from '../../errors.js'
 import type { Reporter } from '../../status.js'
-import { type Batch, endOf } from '../batch.js'
+import { endOf, type QueuedRun } from '../batch.js'
 import { Exemptions } from '../exemptions.js'
 import { Folder } from './folder.js'
 import * as format from './format.js'
@@ -34,9 +34,9 @@ export class Spool {
   /** Only a segment that this run began is appended to: what an earlier run left may be torn. */
   #tail: Tail | undefined
   /** A sender that keeps up asks for this batch next, and then need not read it back. */
-  #newest: Batch | undefined
+  #newest: QueuedRun | undefined
   /** Batches that have been read ahead, the next one last, and where in which segment they ended. */
-  #ahead: Batch[] = []
+  #ahead: QueuedRun[] = []
   #readTo: { segment: Segment; offset: number } | undefined
 
   /** Takes the directory. A spool that is closed without having been started leaves it as it was. */
@@ -81,7 +81,7 @@ export class Spool {
   }
 
   /** False if there is no room. After it has thrown, the batch may be given again. */
-  append(batch: Batch): boolean {
+  append(batch: QueuedRun): boolean {
     this.#reclaim()
     if (this.#tail?.isIntact() === false) {
       this.#closeTail()
@@ -102,7 +102,7 @@ export class Spool {
   }
 
   /** The first intact batch with events from this number on. The numbers asked for must rise. */
-  read(from: number): Batch | undefined {
+  read(from: number): QueuedRun | undefined {
     const newest = this.#newest && endOf(this.#newest) > from ? this.#newest : undefined
     if (newest && newest.first <= from) return newest
     do {

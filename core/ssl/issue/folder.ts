@@ -13,7 +13,7 @@ import {
   clientFiles,
   FILE,
   type FolderOptions,
-  holds,
+  folderHolds,
   issuedTo,
   keyText,
   readAuthority,
@@ -62,7 +62,7 @@ export function issueClient(
   const { dir, name, days } = options
   checkClientName(name)
   const authority = readAuthority(options)
-  const passwordFile = holds(dir, FILE.password) ? path.resolve(dir, FILE.password) : undefined
+  const passwordFile = folderHolds(dir, FILE.password) ? path.resolve(dir, FILE.password) : undefined
   const known = configuredPassword({ password: options.password, passwordFile }, { searchPath: [] }).password
   const password = loadableByJava(known ?? randomPassword())
   const hosts = normalHosts(options.hosts ?? [])

@@ -45,7 +45,7 @@ export function checkClientName(name: string): void {
   throw new TlslogdError('E_USAGE', `"${name}" cannot name a client and its files; ${rule}`)
 }
 
-export const holds = (dir: string, name: string): boolean => fs.existsSync(path.join(dir, name))
+export const folderHolds = (dir: string, name: string): boolean => fs.existsSync(path.join(dir, name))
 
 export const keyText = ({ key }: Identity): string => key.export({ type: 'pkcs8', format: 'pem' }).toString()
 
@@ -54,8 +54,8 @@ export const passwordFileOf = (dir: string, name: string): string | undefined =>
   [`${name}.password`, FILE.password].map((file) => path.resolve(dir, file)).find((file) => fs.existsSync(file))
 
 export function readAuthority({ dir, askPassword }: FolderOptions): Identity {
-  if (!holds(dir, FILE.caKey)) {
-    const fix = holds(dir, FILE.caCertificate)
+  if (!folderHolds(dir, FILE.caKey)) {
+    const fix = folderHolds(dir, FILE.caCertificate)
       ? `put ${FILE.caKey} back`
       : 'name its folder with --dir, or make one with tlslogd certs init, without --self-signed'
     throw new TlslogdError('E_CERTS', `${dir} holds no key of a certificate authority; ${fix}`)
@@ -66,7 +66,7 @@ export function readAuthority({ dir, askPassword }: FolderOptions): Identity {
 }
 
 function certificatesIn(dir: string, name: string): X509Certificate[] {
-  if (!holds(dir, name)) return []
+  if (!folderHolds(dir, name)) return []
   const { trusted } = openStore({ location: path.resolve(dir, name) }, { searchPath: [] }, 'certificate file')
   return trusted.map(({ certificate }) => certificate)
 }

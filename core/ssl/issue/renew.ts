@@ -12,7 +12,7 @@ import {
   checkClientName,
   clientFiles,
   FILE,
-  holds,
+  folderHolds,
   issuedTo,
   passwordFileOf,
   readAuthority,
@@ -34,8 +34,8 @@ function renewServer(options: IssueOptions): Issued {
   const { dir } = options
   const { location, password } = openExisting(options, 'server')
   const { chain } = loadKeyStore({ location, password }, { searchPath: [] })
-  const authority = holds(dir, FILE.caCertificate) ? readAuthority(options) : undefined
-  if (!authority && !holds(dir, FILE.serverCertificate)) {
+  const authority = folderHolds(dir, FILE.caCertificate) ? readAuthority(options) : undefined
+  if (!authority && !folderHolds(dir, FILE.serverCertificate)) {
     throw new TlslogdError('E_CERTS', `${location} was not issued from this folder; renew it with its own CA`)
   }
   const request = successorOf(chain[0] as X509Certificate, options)

@@ -1,13 +1,13 @@
 // The password-based encryption schemes found in key stores and key files.
 import { createDecipheriv, getCipherInfo, hash, type KeyObject } from 'node:crypto'
 import { isWholeStructure, parsePrivateKey } from './contents.js'
-import { childrenOf, type Element, identified, octetsOf, readStructure, Unreadable } from './der.js'
+import { childrenOf, type DerValue, identified, octetsOf, readStructure, Unreadable } from './der.js'
 import { type Cost, costOf, hashRepeatedly, PURPOSE, pkcs5Key, pkcs12Key, type Secret, unsupported } from './derive.js'
 import { forge } from './forge.js'
 import { OID } from './oids.js'
 
 /** Gives nothing, or rarely rubbish, if the password is wrong. */
-type Scheme = (parameters: Element | undefined, secret: Secret, data: Buffer) => Buffer | undefined
+type Scheme = (parameters: DerValue | undefined, secret: Secret, data: Buffer) => Buffer | undefined
 type Cipher = (key: Buffer, iv: Buffer, data: Buffer) => Buffer | undefined
 
 const native =
@@ -32,7 +32,7 @@ const rc2: Cipher = (key, iv, data) => {
   return cipher.finish() ? Buffer.from(cipher.output.getBytes(), 'binary') : undefined
 }
 
-function saltAndCount(parameters: Element | undefined): Cost {
+function saltAndCount(parameters: DerValue | undefined): Cost {
   const [salt, count] = childrenOf(parameters)
   return costOf(salt, count)
 }
@@ -109,7 +109,7 @@ const SCHEMES: Readonly<Record<string, Scheme>> = {
 }
 
 /** Decrypts an ASN.1 structure. Gives nothing if the password is wrong. */
-export function decrypt(algorithm: Element | undefined, secret: Secret, data: Buffer): Buffer | undefined {
+export function decrypt(algorithm: DerValue | undefined, secret: Secret, data: Buffer): Buffer | undefined {
   const { oid, value } = identified(algorithm)
   const scheme = SCHEMES[oid]
   if (!scheme) throw unsupported('encryption scheme', oid)

@@ -16,7 +16,7 @@ export const TAG = {
   context: 0xa0,
 } as const
 
-export interface Element {
+export interface DerValue {
   readonly tag: number
   readonly content: Buffer
   /** The whole encoding: tag, length and content. */
@@ -29,7 +29,7 @@ const MAX_DEPTH = 32
 const MAX_OID_LENGTH = 64
 
 /** The element at the start of `bytes`. BER is accepted, since Windows, NSS and Bouncy Castle write PKCS#12 in it. */
-export function readElement(bytes: Buffer, depth = 0): Element {
+export function readElement(bytes: Buffer, depth = 0): DerValue {
   const [tag, first] = [bytes[0], bytes[1]]
   if (tag === undefined || first === undefined) throw new Unreadable('it ends too early')
   if (depth > MAX_DEPTH) throw new Unreadable('it is nested too deeply')
@@ -46,15 +46,15 @@ export function readElement(bytes: Buffer, depth = 0): Element {
 
 const bigEndian = (bytes: Buffer): number => bytes.reduce((sum, byte) => sum * 256 + byte, 0)
 
-export function required(element: Element | undefined, tag?: number): Element {
+export function required(element: DerValue | undefined, tag?: number): DerValue {
   if (!element || (tag !== undefined && element.tag !== tag)) throw new Unreadable('a part is missing or out of place')
   return element
 }
 
-export function childrenOf(element: Element | undefined): Element[] {
+export function childrenOf(element: DerValue | undefined): DerValue[] {
   const { tag, content } = required(element)
   if (!(tag & CONSTRUCTED)) throw new Unreadable('a single value stands where a structure belongs')
-  const children: Element[] = []
+  const children: DerValue[] = []
   for (let at = 0; at < content.length; ) {
     const child = readElement(content.subarray(at))
     children.push(child)
@@ -64,18 +64,18 @@ export function childrenOf(element: Element | undefined): Element[] {
 }
 
 /** The members of the structure that `bytes` encode. */
-export const readStructure = (bytes: Buffer): Element[] => childrenOf(readElement(bytes))
+export const readStructure = (bytes: Buffer): DerValue[] => childrenOf(readElement(bytes))
 
 /** The value of an octet string, which BER may split into pieces. */
-export function octetsOf(element: Element | undefined): Buffer {
+export function octetsOf(element: DerValue | undefined): Buffer {
   const { tag, content } = required(element)
   if (!(tag & CONSTRUCTED)) return content
   return Buffer.concat(childrenOf(element).map((piece) => required(piece, TAG.octetString).content))
 }
 
-export const numberOf = (element: Element | undefined): number => bigEndian(required(element, TAG.integer).content)
+export const numberOf = (element: DerValue | undefined): number => bigEndian(required(element, TAG.integer).content)
 
-export function oidOf(element: Element | undefined): string {
+export function oidOf(element: DerValue | undefined): string {
   const { content } = required(element, TAG.oid)
   if (content.length > MAX_OID_LENGTH) throw new Unreadable('an object identifier is too long')
   const arcs: bigint[] = []
@@ -91,16 +91,16 @@ export function oidOf(element: Element | undefined): string {
 }
 
 /** An `AlgorithmIdentifier`, or any other pair of an object identifier and what it describes. */
-export function identified(element: Element | undefined): { oid: string; value: Element | undefined } {
+export function identified(element: DerValue | undefined): { oid: string; value: DerValue | undefined } {
   const [oid, value] = childrenOf(element)
   return { oid: oidOf(oid), value }
 }
 
-export const isTime = (element: Element | undefined): boolean =>
+export const isTime = (element: DerValue | undefined): boolean =>
   element?.tag === TAG.utcTime || element?.tag === TAG.generalizedTime
 
 /** Milliseconds since 1970. */
-export function timeOf(element: Element | undefined): number {
+export function timeOf(element: DerValue | undefined): number {
   const { tag, content } = required(element)
   const digits = content.toString('latin1')
   const century = tag !== TAG.utcTime ? '' : digits < '50' ? '20' : '19'

@@ -1,6 +1,6 @@
 // From passwords to keys. A file chooses the cost, so every cost has a limit.
 import { hash, pbkdf2Sync, scryptSync } from 'node:crypto'
-import { childrenOf, type Element, identified, numberOf, octetsOf, TAG, toUtf16, Unreadable } from './der.js'
+import { childrenOf, type DerValue, identified, numberOf, octetsOf, TAG, toUtf16, Unreadable } from './der.js'
 import { DIGESTS, OID } from './oids.js'
 
 /** The JDK's own limit. */
@@ -26,14 +26,14 @@ export const secretOf = (password: string): Secret => ({ utf8: Buffer.from(passw
 export const unsupported = (what: string, oid: string): Unreadable =>
   new Unreadable(`it uses the ${what} ${oid}, which is not supported`)
 
-export function digestOf(algorithm: Element | undefined): string {
+export function digestOf(algorithm: DerValue | undefined): string {
   const { oid } = identified(algorithm)
   const digest = DIGESTS[oid]
   if (!digest) throw unsupported('digest', oid)
   return digest
 }
 
-export function costOf(saltElement: Element | undefined, count: Element | undefined): Cost {
+export function costOf(saltElement: DerValue | undefined, count: DerValue | undefined): Cost {
   const salt = octetsOf(saltElement)
   const iterations = count ? numberOf(count) : 1
   if (salt.length > MAX_SALT_LENGTH) throw new Unreadable(`it has a salt of ${salt.length} bytes`)
@@ -81,7 +81,7 @@ function addPlusOne(block: Buffer, addend: Buffer): void {
 }
 
 /** Runs the PBKDF2 or scrypt that `algorithm` describes. Without a `length`, the algorithm must state one. */
-export function pkcs5Key(algorithm: Element | undefined, secret: Secret, length?: number): Buffer {
+export function pkcs5Key(algorithm: DerValue | undefined, secret: Secret, length?: number): Buffer {
   const { oid, value } = identified(algorithm)
   if (oid !== OID.pbkdf2 && oid !== SCRYPT) throw unsupported('key derivation', oid)
   const [salt, count, ...rest] = childrenOf(value)

@@ -12,14 +12,15 @@ interface Block {
 }
 
 /** Windows PowerShell redirects output as UTF-16. */
-const textOf = (bytes: Buffer): string => bytes.toString(bytes[0] === 0xff && bytes[1] === 0xfe ? 'utf16le' : 'latin1')
+const decodePemFile = (bytes: Buffer): string =>
+  bytes.toString(bytes[0] === 0xff && bytes[1] === 0xfe ? 'utf16le' : 'latin1')
 
 /** DER may quote PEM in a name. Its first byte is also the digit 0, but no text goes on as a long length does. */
 export const isPem = (bytes: Buffer): boolean =>
-  !(bytes[0] === TAG.sequence && (bytes[1] ?? 0) >= 0x80) && textOf(bytes).includes('-----BEGIN ')
+  !(bytes[0] === TAG.sequence && (bytes[1] ?? 0) >= 0x80) && decodePemFile(bytes).includes('-----BEGIN ')
 
 function blocksOf(bytes: Buffer): Block[] {
-  const [, ...pieces] = textOf(bytes).split('-----BEGIN ')
+  const [, ...pieces] = decodePemFile(bytes).split('-----BEGIN ')
   return pieces.map((piece) => {
     const [opening, label] = /^([A-Z0-9 #]{1,40})-----/.exec(piece) ?? []
     const end = piece.indexOf(`-----END ${label}-----`)

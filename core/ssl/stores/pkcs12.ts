@@ -4,7 +4,7 @@ import { type KeyEntry, parseCertificate, parsePrivateKey, type StoreContents } 
 import { decrypt, decryptKey } from './decrypt.js'
 import {
   childrenOf,
-  type Element,
+  type DerValue,
   fromUtf16,
   identified,
   octetsOf,
@@ -23,7 +23,7 @@ const MAX_SAFES = 16
 
 interface Bag {
   readonly type: string
-  readonly value: Element
+  readonly value: DerValue
   readonly alias: string | undefined
   /** Pairs a key with its certificate. */
   readonly keyId: string | undefined
@@ -67,7 +67,7 @@ function spellingsOf(password: string): Secret[] {
   return other.equals(standard.utf16) ? [standard] : [standard, { ...standard, utf16: other }]
 }
 
-function isAuthentic(content: Buffer, mac: Element, secret: Secret): boolean {
+function isAuthentic(content: Buffer, mac: DerValue, secret: Secret): boolean {
   const [digestInfo, salt, count] = childrenOf(mac)
   const [algorithm, expected] = childrenOf(digestInfo)
   const matches = (digest: string, key: Buffer) =>
@@ -81,14 +81,14 @@ function isAuthentic(content: Buffer, mac: Element, secret: Secret): boolean {
   return matches(digest, pkcs12Key(digest, secret, costOf(salt, count), PURPOSE.mac))
 }
 
-function openSafe(type: string, safe: Element | undefined, secret: Secret): Buffer | undefined {
+function openSafe(type: string, safe: DerValue | undefined, secret: Secret): Buffer | undefined {
   if (type === OID.data) return octetsOf(safe)
   if (type !== OID.encryptedData) throw unsupported('content type', type)
   const [, algorithm, data] = childrenOf(childrenOf(safe)[1])
   return decrypt(algorithm, secret, octetsOf(data))
 }
 
-function readBag(bag: Element): Bag {
+function readBag(bag: DerValue): Bag {
   const [type, value, attributeSet] = childrenOf(bag)
   const attributes = attributeSet ? childrenOf(attributeSet).map(identified) : []
   const attribute = (wanted: string) => {

@@ -2,7 +2,7 @@
 import { constants, verify, type X509Certificate } from 'node:crypto'
 import {
   childrenOf,
-  type Element,
+  type DerValue,
   identified,
   isTime,
   numberOf,
@@ -71,21 +71,21 @@ function readList(der: Buffer): RevocationList {
   }
 }
 
-function readEntry(entry: Element): Revocation {
+function readEntry(entry: DerValue): Revocation {
   const [serial, time, extensions] = childrenOf(entry)
   understood(extensions)
   return { serial: serialText(required(serial, TAG.integer)), time: timeOf(time) }
 }
 
 /** Delta and indirect lists announce themselves by a critical extension, and would be misread as plain ones. */
-function understood(list: Element | undefined): Extension[] {
+function understood(list: DerValue | undefined): Extension[] {
   const extensions = list ? extensionsOf(list) : []
   const unknown = extensions.find(({ critical, oid }) => critical && oid !== ISSUING_DISTRIBUTION_POINT)
   if (unknown) throw unsupported('critical extension', unknown.oid)
   return extensions
 }
 
-function verifier(signed: Buffer, algorithm: Element | undefined, signature: Buffer): RevocationList['isSignedBy'] {
+function verifier(signed: Buffer, algorithm: DerValue | undefined, signature: Buffer): RevocationList['isSignedBy'] {
   const { oid, value } = identified(algorithm)
   const digest = oid === RSA_PSS ? pssDigest(value) : SIGNATURE_DIGESTS[oid]
   if (digest === undefined) throw unsupported('signature algorithm', oid)
@@ -100,7 +100,7 @@ function verifier(signed: Buffer, algorithm: Element | undefined, signature: Buf
   }
 }
 
-function pssDigest(parameters: Element | undefined): string {
+function pssDigest(parameters: DerValue | undefined): string {
   const stated = childrenOf(parameters).find(({ tag }) => tag === TAG.context)
   return stated ? digestOf(childrenOf(stated)[0]) : 'sha1'
 }

@@ -1,6 +1,6 @@
 // The parts of certificates and revocation lists that node:crypto gives only as text for people, or not at all.
 import type { X509Certificate } from 'node:crypto'
-import { childrenOf, type Element, fromUtf16, oidOf, readStructure, required, TAG } from './der.js'
+import { childrenOf, type DerValue, fromUtf16, oidOf, readStructure, required, TAG } from './der.js'
 import { OID } from './oids.js'
 
 export interface Extension {
@@ -10,9 +10,9 @@ export interface Extension {
 }
 
 interface CertificateFields {
-  readonly serial: Element
-  readonly issuer: Element
-  readonly subject: Element
+  readonly serial: DerValue
+  readonly issuer: DerValue
+  readonly subject: DerValue
   extension(oid: string): Buffer | undefined
 }
 
@@ -28,7 +28,7 @@ export function fieldsOf(certificate: X509Certificate): CertificateFields {
   }
 }
 
-export const extensionsOf = (list: Element | undefined): Extension[] =>
+export const extensionsOf = (list: DerValue | undefined): Extension[] =>
   childrenOf(list).map((extension) => {
     const [oid, ...rest] = childrenOf(extension)
     const critical = rest[0]?.tag === TAG.boolean && rest[0].content[0] !== 0
@@ -36,7 +36,7 @@ export const extensionsOf = (list: Element | undefined): Extension[] =>
   })
 
 /** Upper-case hex with no leading zero byte, as OpenSSL prints it. */
-export const serialText = (serial: Element): string =>
+export const serialText = (serial: DerValue): string =>
   serial.content
     .toString('hex')
     .replace(/^(00)+(?=.)/, '')
@@ -56,14 +56,14 @@ const KEYWORDS: Readonly<Record<string, string>> = {
 
 const STRING = { utf8: 0x0c, printable: 0x13, teletex: 0x14, ia5: 0x16, bmp: 0x1e }
 
-function textOf({ tag, content }: Element): string | undefined {
+function decodeString({ tag, content }: DerValue): string | undefined {
   if (tag === STRING.utf8) return content.toString('utf8')
   if (tag === STRING.bmp) return fromUtf16(content)
   return [STRING.printable, STRING.teletex, STRING.ia5].includes(tag) ? content.toString('latin1') : undefined
 }
 
 /** A name's levels, the most specific first. Each level has one attribute, or rarely several. */
-const levelsOf = (name: Element): { oid: string; value: Element }[][] =>
+const levelsOf = (name: DerValue): { oid: string; value: DerValue }[][] =>
   childrenOf(name)
     .reverse()
     .map((level) =>
@@ -73,23 +73,23 @@ const levelsOf = (name: Element): { oid: string; value: Element }[][] =>
       }),
     )
 
-function attributeText({ oid, value }: { oid: string; value: Element }): string {
+function attributeText({ oid, value }: { oid: string; value: DerValue }): string {
   const keyword = KEYWORDS[oid]
-  const text = keyword && textOf(value)
+  const text = keyword && decodeString(value)
   if (text === undefined) return `${keyword ?? oid}=#${value.raw.toString('hex')}`
   return `${keyword}=${text.replace(/[,=+<>#;"\\]|^ | $/g, '\\$&').replaceAll('\0', '\\00')}`
 }
 
 /** RFC 2253, as Java's `X500Principal.getName()` writes it. */
-export const nameText = (name: Element): string =>
+export const nameText = (name: DerValue): string =>
   levelsOf(name)
     .map((level) => level.map(attributeText).join('+'))
     .join(',')
 
 /** The most specific common name, unescaped, or '' if there is none. */
-export function commonNameOf(name: Element): string {
+export function commonNameOf(name: DerValue): string {
   const attribute = levelsOf(name)
     .flat()
     .find(({ oid }) => oid === OID.commonName)
-  return (attribute && textOf(attribute.value)) ?? ''
+  return (attribute && decodeString(attribute.value)) ?? ''
 }

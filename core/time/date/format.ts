@@ -1,5 +1,5 @@
 import { TlslogdError } from '../../errors.js'
-import { type DateField, LETTERS, type Second } from './letters.js'
+import { type DateField, LETTERS, type ZonedSecond } from './letters.js'
 import { type DateLocale, dateLocale } from './locale.js'
 import { zoneOffset } from './zone.js'
 
@@ -23,7 +23,7 @@ export const NAMED_PATTERNS = new Map([
 /** Clients' clocks and backlogs differ, so events of several seconds arrive interleaved. A power of two. */
 const CACHED_SECONDS = 16
 
-interface CachedSecond extends Second {
+interface CachedSecond extends ZonedSecond {
   /** The text before, between and after the fields that change within the second. */
   readonly texts: readonly string[]
 }

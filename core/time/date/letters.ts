@@ -1,9 +1,9 @@
 import { dayOfWeek, dayOfYear, epochDay, millisecondOfDay, weekOfMonth, weekOfYear, weekYear } from './calendar.js'
-import type { DateLocale, WeekRule, Width } from './locale.js'
+import type { DateLocale, NameStyle, WeekRule } from './locale.js'
 import { gmtText, offsetText, zoneId, zoneName } from './zone-text.js'
 
 /** One whole second in one zone. */
-export interface Second {
+export interface ZonedSecond {
   readonly timestamp: number
   readonly offset: number
   /** Its UTC fields are the local ones. */
@@ -13,7 +13,7 @@ export interface Second {
 /** A run of one letter in a date pattern. Only one that is `fine` may look at the nanoseconds. */
 export interface DateField {
   readonly fine?: boolean
-  text(second: Second, nanoseconds: number): string
+  text(second: ZonedSecond, nanoseconds: number): string
 }
 
 interface Setting {
@@ -32,7 +32,7 @@ const THOUSAND = Array.from({ length: 1000 }, (_, value) => String(value).padSta
 const pad = (value: number, width: number): string =>
   (value < 0 ? '-' : '') + String(Math.abs(value)).padStart(width, '0')
 
-const widthOf = (count: number): Width => (count < 4 ? 'short' : count === 4 ? 'long' : 'narrow')
+const widthOf = (count: number): NameStyle => (count < 4 ? 'short' : count === 4 ? 'long' : 'narrow')
 
 const number =
   (read: Reading, maxCount = 2): Letter =>
@@ -40,7 +40,7 @@ const number =
     count > maxCount ? undefined : { text: ({ clock }) => pad(read(clock), count) }
 
 const named =
-  (read: Reading, names: (locale: DateLocale, width: Width) => readonly string[], maxCount = 5): Letter =>
+  (read: Reading, names: (locale: DateLocale, width: NameStyle) => readonly string[], maxCount = 5): Letter =>
   (count, { locale }) => {
     if (count > maxCount) return undefined
     const table = names(locale, widthOf(count))
@@ -93,7 +93,7 @@ const weekday = (standalone: boolean): Letter =>
     (locale, width) => locale.weekdays(width, standalone),
   )
 
-const QUARTERS: Record<Width, readonly string[]> = {
+const QUARTERS: Record<NameStyle, readonly string[]> = {
   short: ['Q1', 'Q2', 'Q3', 'Q4'],
   long: ['1st quarter', '2nd quarter', '3rd quarter', '4th quarter'],
   narrow: ['1', '2', '3', '4'],

@@ -1,6 +1,6 @@
 import { TlslogdError } from '../../errors.js'
 
-export type Width = 'short' | 'long' | 'narrow'
+export type NameStyle = 'short' | 'long' | 'narrow'
 
 /** How weeks are numbered. */
 export interface WeekRule {
@@ -13,10 +13,10 @@ export interface WeekRule {
 /** A language's words for dates. */
 export interface DateLocale {
   readonly tag: string | undefined
-  months(width: Width, standalone: boolean): readonly string[]
+  months(width: NameStyle, standalone: boolean): readonly string[]
   /** From Sunday on. */
-  weekdays(width: Width, standalone: boolean): readonly string[]
-  eras(width: Width): readonly string[]
+  weekdays(width: NameStyle, standalone: boolean): readonly string[]
+  eras(width: NameStyle): readonly string[]
   halfDays(): readonly string[]
   week(): WeekRule
 }
@@ -26,7 +26,7 @@ const WEEKDAYS = 'Sunday Monday Tuesday Wednesday Thursday Friday Saturday'.spli
 const ERAS = { short: ['BC', 'AD'], long: ['Before Christ', 'Anno Domini'], narrow: ['B', 'A'] }
 const FROM_SUNDAY: WeekRule = { firstDay: 0, minimalDays: 1 }
 
-const cut = (names: readonly string[], width: Width) =>
+const cut = (names: readonly string[], width: NameStyle) =>
   names.map((name) => name.slice(0, { short: 3, long: name.length, narrow: 1 }[width]))
 
 /** Spelt out here because the first use of `Intl` costs tens of milliseconds and megabytes. */

@@ -2,7 +2,7 @@
 const KEY = 'token'
 
 /** The server answered, and said no. */
-export class Refusal extends Error {
+export class ApiError extends Error {
   readonly status: number
 
   constructor(status: number, text: string) {
@@ -25,9 +25,9 @@ export function takeTokenFromLink(): void {
   history.replaceState(null, '', location.pathname)
 }
 
-export async function ask(path: string, signal: AbortSignal): Promise<Response> {
+export async function fetchApi(path: string, signal: AbortSignal): Promise<Response> {
   const response = await fetch(path, { signal, headers: { authorization: `Bearer ${sessionStorage.getItem(KEY)}` } })
-  if (!response.ok) throw new Refusal(response.status, (await response.text()).trim())
+  if (!response.ok) throw new ApiError(response.status, (await response.text()).trim())
   return response
 }
 

@@ -1,5 +1,5 @@
 import type { Report } from '../shared/report.js'
-import { ask, forgetToken, hasToken, keepToken, Refusal, sleep, takeTokenFromLink } from './api.js'
+import { ApiError, fetchApi, forgetToken, hasToken, keepToken, sleep, takeTokenFromLink } from './api.js'
 import { showChart } from './chart.js'
 import { showClients } from './clients.js'
 import { byId, setText } from './dom.js'
@@ -37,14 +37,14 @@ function askForToken(complaint: string): void {
 async function poll(signal: AbortSignal): Promise<void> {
   for (; !signal.aborted; await sleep(POLL_MS)) {
     if (document.hidden) continue
-    const outcome: Report | Error = await ask('api/status', AbortSignal.timeout(PATIENCE_MS))
+    const outcome: Report | Error = await fetchApi('api/status', AbortSignal.timeout(PATIENCE_MS))
       .then((response) => response.json())
       .catch((error) => error)
     if (signal.aborted) return
-    if (outcome instanceof Refusal && outcome.status === 401) {
+    if (outcome instanceof ApiError && outcome.status === 401) {
       return askForToken('That token was refused. A server that is given none prints a new link at each start.')
     }
-    if (outcome instanceof Error) showUnreachable(outcome instanceof Refusal ? outcome.message : 'no answer')
+    if (outcome instanceof Error) showUnreachable(outcome instanceof ApiError ? outcome.message : 'no answer')
     else show(outcome)
   }
 }

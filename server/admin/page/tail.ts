@@ -1,6 +1,6 @@
 // The tail's connection and its filter. The server filters too, so that a rare event is found in a flood.
 import { matcherOf, type TailFilter, tailReader } from '../shared/tail.js'
-import { ask, Refusal, sleep } from './api.js'
+import { ApiError, fetchApi, sleep } from './api.js'
 import { byId } from './dom.js'
 import { addLines, keepOnly, setTrouble, togglePause } from './entries.js'
 
@@ -12,7 +12,7 @@ let connection: AbortController | undefined
 let typing: number | undefined
 
 async function read(filter: TailFilter, signal: AbortSignal): Promise<void> {
-  const { body } = await ask(`api/tail?${new URLSearchParams({ ...filter })}`, signal)
+  const { body } = await fetchApi(`api/tail?${new URLSearchParams({ ...filter })}`, signal)
   const reader = (body as NonNullable<typeof body>).pipeThrough(new TextDecoderStream()).getReader()
   const linesIn = tailReader()
   setTrouble('')
@@ -23,7 +23,7 @@ async function follow(filter: TailFilter, signal: AbortSignal): Promise<void> {
   while (!signal.aborted) {
     const failure = await read(filter, signal).catch((error: unknown) => error)
     if (signal.aborted) return
-    setTrouble(failure instanceof Refusal ? `Not watching: ${failure.message}` : 'Disconnected; trying again')
+    setTrouble(failure instanceof ApiError ? `Not watching: ${failure.message}` : 'Disconnected; trying again')
     await sleep(RETRY_MS)
   }
 }

@@ -17,7 +17,7 @@ export const clip = (text: string, limit = MAX_NAME): string =>
 
 export const peerName = ({ cn, san, subject }: Peer): string => clip(cn || san[0] || subject)
 
-export const originOf = ({ level, loggerName, peer }: LogEvent): Origin => ({
+export const senderOf = ({ level, loggerName, peer }: LogEvent): Origin => ({
   level,
   logger: clip(loggerName),
   peer: peer ? peerName(peer) : '',

@@ -2,7 +2,7 @@ import type { Writable } from 'node:stream'
 import type { LogEvent } from '../../../core/event/event.js'
 import { RANK } from '../../../core/event/level.js'
 import { type Matcher, matcherOf, type TailFilter } from '../shared/tail.js'
-import { entryOf, originOf } from './entry.js'
+import { entryOf, senderOf } from './entry.js'
 
 // What one viewer may cost in a second, in about characters handled: enough to send 1,000 short events, or to search
 // 20,000 for a text, or 100,000 for a logger.
@@ -59,7 +59,7 @@ export class Viewer {
   }
 
   #consider(event: LogEvent): void {
-    const origin = originOf(event)
+    const origin = senderOf(event)
     this.#budget -= COST.origin
     if (!this.#matcher.origin(origin)) return
     const { entry, cost } = entryOf(event, origin)

@@ -26,7 +26,7 @@ const CAUSES: Readonly<Record<string, string>> = {
 }
 
 /** The cause of a failed file operation, and its fix. */
-export function explain(error: unknown): string {
+export function explainFileError(error: unknown): string {
   const code = codeOf(error)
   return code && CAUSES[code] ? `${CAUSES[code]} (${code})` : `${messageOf(error)}; check the path and its disk`
 }
@@ -59,7 +59,7 @@ export class Outage {
         return result
       } catch (error) {
         signal?.throwIfAborted()
-        this.#failure = `cannot write to ${target}: ${explain(error)}`
+        this.#failure = `cannot write to ${target}: ${explainFileError(error)}`
         if (!again) status.error(`${this.#failure}. Events are held until then`, 'E_WRITE')
       }
       await sleep(pause)

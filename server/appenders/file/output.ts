@@ -2,7 +2,7 @@ import { TlslogdError } from '../../../core/errors.js'
 import type { Reporter } from '../../../core/status.js'
 import { Lane } from './lane.js'
 import { LogFile } from './log-file.js'
-import { explain, Outage } from './outage.js'
+import { explainFileError, Outage } from './outage.js'
 import { endPatrol, type Patrolled, patrol } from './patrol.js'
 
 const NOTHING: Buffer = Buffer.alloc(0)
@@ -40,7 +40,7 @@ export class Output<Author> implements Patrolled {
     })
     return withinTimeout(this.#opened).catch((cause) => {
       if (cause instanceof TlslogdError) throw cause
-      throw new TlslogdError('E_WRITE', `cannot open ${this.file.path}: ${explain(cause)}`, { cause })
+      throw new TlslogdError('E_WRITE', `cannot open ${this.file.path}: ${explainFileError(cause)}`, { cause })
     })
   }
 
@@ -72,7 +72,7 @@ export class Output<Author> implements Patrolled {
   async closeFile(nextPath?: string): Promise<void> {
     const { path } = this.file
     await this.file.close(nextPath).catch((error) => {
-      this.#status.error(`the last events may be missing from ${path}: ${explain(error)}`, 'E_WRITE')
+      this.#status.error(`the last events may be missing from ${path}: ${explainFileError(error)}`, 'E_WRITE')
     })
   }
 

@@ -3,7 +3,7 @@ import { messageOf } from '../../../core/errors.js'
 import type { Encoder } from '../../layouts/layout.js'
 import type { AppenderContext } from '../../routing/appender.js'
 import { Batcher } from './lane.js'
-import { explain } from './outage.js'
+import { explainFileError } from './outage.js'
 import { Output } from './output.js'
 import { Printout } from './printout.js'
 import { type Lease, Shared } from './shared.js'
@@ -67,7 +67,8 @@ export class FileWriter {
       return job()
     })
     started.catch((error) => {
-      if (!this.abandoned) this.#context.status.error(`cannot begin ${file.path}: ${explain(error)}`, 'E_WRITE')
+      if (!this.abandoned)
+        this.#context.status.error(`cannot begin ${file.path}: ${explainFileError(error)}`, 'E_WRITE')
     })
   }
 

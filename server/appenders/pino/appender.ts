@@ -7,7 +7,7 @@ import type { AppenderReader } from '../../routing/appender.js'
 import { UNUSABLE } from '../../routing/appender.js'
 import { resolveOptional } from '../../settings/optional.js'
 import { Feeder } from './feeder.js'
-import { readOptions } from './options.js'
+import { readTransportOptions } from './options.js'
 
 const DEFAULT_MAX_BUFFER_SIZE = 32 * 2 ** 20
 /** Half of the default `stopTimeout`. */
@@ -15,7 +15,7 @@ const DEFAULT_MAX_FLUSH_MS = 4000
 
 export const readPinoTransportAppender: AppenderReader = (settings, scope) => {
   const name = settings.required('target', 'pino-loki')
-  const options = readOptions(settings.child('options'))
+  const options = readTransportOptions(settings.child('options'))
   const maxBufferSize = settings.size('maxBufferSize', DEFAULT_MAX_BUFFER_SIZE)
   const maxFlushTime = Math.min(settings.duration('maxFlushTime', DEFAULT_MAX_FLUSH_MS), LONGEST_TIMER_MS)
   settings.ignore(['layout', 'encoder'], 'a transport is given pino records, and formats them itself')

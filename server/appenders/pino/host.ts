@@ -1,5 +1,5 @@
 import { type ChildProcess, fork } from 'node:child_process'
-import type { Notice, Order, Transport } from './messages.js'
+import type { FromHost, ToHost, Transport } from './messages.js'
 
 /** The daemon's end of the process that runs a transport. */
 export class Host {
@@ -20,7 +20,7 @@ export class Host {
     this.#child = child
     this.#onReady = onReady
     let reason: string | undefined
-    child.on('message', (notice: Notice) => {
+    child.on('message', (notice: FromHost) => {
       if (notice.is === 'failed') reason ??= notice.reason
       else if (reason === undefined) this.#onReady?.()
     })
@@ -34,7 +34,7 @@ export class Host {
   }
 
   /** An order that cannot be sent is to a process that has ended, which `exited` tells. */
-  send(order: Order): void {
+  send(order: ToHost): void {
     if (this.#child.connected) this.#child.send(order, () => {})
   }
 

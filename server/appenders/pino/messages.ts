@@ -9,10 +9,10 @@ export interface Transport {
   readonly options: Options
 }
 
-export type Order =
+export type ToHost =
   | { readonly do: 'start'; readonly transport: Transport }
   | { readonly do: 'write'; readonly lines: string }
   | { readonly do: 'end' }
 
 /** `ready` answers the start and each write. Only then may the next order follow. */
-export type Notice = { readonly is: 'ready' } | { readonly is: 'failed'; readonly reason: string }
+export type FromHost = { readonly is: 'ready' } | { readonly is: 'failed'; readonly reason: string }

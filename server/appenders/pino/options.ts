@@ -7,7 +7,7 @@ const LITERAL = /^(?:true|false|-?(?:0|[1-9]\d{0,14})(?:\.\d+)?)$/
 const SECRET_NAME = /pass|secret|token|auth|credential|api.?key/i
 
 /** Either nested elements, or one JSON object. */
-export function readOptions(element: Settings | undefined): Options {
+export function readTransportOptions(element: Settings | undefined): Options {
   if (!element) return {}
   if (element.element.children.length > 0 || element.value === '') return objectOf(element)
   const options = jsonOf(element)

@@ -3,7 +3,7 @@ import type { LogEvent } from '../../../core/event/event.js'
 import type { Encoder } from '../../layouts/layout.js'
 import type { Appender, AppenderContext, AppenderReader } from '../../routing/appender.js'
 import { UNUSABLE } from '../../routing/appender.js'
-import { explain } from '../file/outage.js'
+import { explainFileError } from '../file/outage.js'
 import type { Printout } from '../file/printout.js'
 import { readFileSettings } from '../file/settings.js'
 import { FileWriter, type WriterOptions } from '../file/writer.js'
@@ -140,7 +140,7 @@ class RollingFileAppender implements Appender {
       if (this.#writer.abandoned) throw error
       this.#retryAt = this.#context.now() + RETRY_AFTER_MS
       this.#context.status.error(
-        `cannot roll ${path} over: ${explain(error)}. It goes on growing until then`,
+        `cannot roll ${path} over: ${explainFileError(error)}. It goes on growing until then`,
         'E_WRITE',
       )
     }

@@ -3,7 +3,7 @@ import fs from 'node:fs/promises'
 import { dirname } from 'node:path'
 import type { Reporter } from '../../../core/status.js'
 import { isOpen } from '../file/open-files.js'
-import { explain } from '../file/outage.js'
+import { explainFileError } from '../file/outage.js'
 import type { Chores } from './chores.js'
 import { isClaimedArchive, isClaimedFile } from './claims.js'
 import { compress } from './compress.js'
@@ -119,6 +119,6 @@ export class Archives {
   }
 
   #failed(what: string, error: unknown): undefined {
-    this.#status.error(`${what}: ${explain(error)}. It is tried again at the next rollover`, 'E_WRITE')
+    this.#status.error(`${what}: ${explainFileError(error)}. It is tried again at the next rollover`, 'E_WRITE')
   }
 }

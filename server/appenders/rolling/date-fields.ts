@@ -3,7 +3,7 @@ import { zoneOffset } from '../../../core/time/date/zone.js'
 import type { DateToken } from './pattern.js'
 
 /** A run of one letter in a date pattern, such as `MM`. */
-export interface Field {
+export interface NameField {
   readonly token: DateToken
   readonly letter: string
   /** It reads the same throughout a day, an hour or whatever else of its zone's clock lasts this long. */
@@ -15,8 +15,8 @@ export interface Field {
 }
 
 /** What a name has in the place of a field. */
-export interface Reading {
-  readonly field: Field
+export interface DateReading {
+  readonly field: NameField
   readonly text: string
 }
 
@@ -35,10 +35,10 @@ const SAMPLE_DAYS = 1096
 const CYCLE = 28 * 366 * DAY
 const MAX_STEPS = 20_000
 
-const pieces = new WeakMap<DateToken, readonly (string | Field)[]>()
+const pieces = new WeakMap<DateToken, readonly (string | NameField)[]>()
 
 /** The fixed texts and the fields of a `%d`, in order. */
-export function piecesOf(token: DateToken): readonly (string | Field)[] {
+export function piecesOf(token: DateToken): readonly (string | NameField)[] {
   const known = pieces.get(token)
   if (known) return known
   const pattern = NAMED_PATTERNS.get(token.pattern) ?? token.pattern
@@ -51,7 +51,7 @@ export function piecesOf(token: DateToken): readonly (string | Field)[] {
   return found
 }
 
-function fieldOf(token: DateToken, run: string, letter: string): Field {
+function fieldOf(token: DateToken, run: string, letter: string): NameField {
   const unit = UNITS.find(([letters]) => letters.includes(letter))?.[1] ?? DAY
   const format = compileDate(run, { zone: token.zone })
   let values: ReadonlySet<string> | undefined
@@ -80,7 +80,7 @@ function sample(format: (time: number) => string, step: number): Set<string> {
 }
 
 /** The first time at which all the fields read like this. Undefined if there is none, as for the 31st of February. */
-export function findTime(readings: readonly Reading[]): number | undefined {
+export function findTime(readings: readonly DateReading[]): number | undefined {
   const coarsestFirst = readings.toSorted((a, b) => b.field.unit - a.field.unit)
   let [time, end] = spanOf(readings)
   for (let left = MAX_STEPS; left > 0 && time < end; left--) {
@@ -92,7 +92,7 @@ export function findTime(readings: readonly Reading[]): number | undefined {
 }
 
 /** Where to look, with a margin for the zone and for a week's year, which may begin in the calendar year before. */
-function spanOf(readings: readonly Reading[]): [from: number, to: number] {
+function spanOf(readings: readonly DateReading[]): [from: number, to: number] {
   const dated = readings.find(({ field }) => 'yuY'.includes(field.letter))
   if (!dated) return [FIRST_SAMPLE, FIRST_SAMPLE + CYCLE]
   const numberOf = (letters: string) =>
@@ -103,7 +103,7 @@ function spanOf(readings: readonly Reading[]): [from: number, to: number] {
   return [Date.UTC(year, month - 1, (day || 1) - 1), Date.UTC(year, month - 1, (day || 31) + 2)]
 }
 
-function nextChange({ unit, offsetAt }: Field, time: number): number {
+function nextChange({ unit, offsetAt }: NameField, time: number): number {
   const local = (Math.floor((time + offsetAt(time)) / unit) + 1) * unit
   const next = local - offsetAt(time)
   // Daylight saving may cut the day short.
@@ -112,7 +112,7 @@ function nextChange({ unit, offsetAt }: Field, time: number): number {
 }
 
 /** Whether these fields tell one period of the primary date from all others. `yyyy-dd` does not, for one. */
-export function tellsPeriod(fields: readonly Field[]): boolean {
+export function tellsPeriod(fields: readonly NameField[]): boolean {
   const has = (letters: string, among = fields) => among.some(({ letter }) => letters.includes(letter))
   const primary = fields.filter(({ token }) => !token.auxiliary)
   const week = (has('w') && has('Y')) || (has('WF') && has('ML'))

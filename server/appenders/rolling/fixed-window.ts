@@ -8,7 +8,7 @@ import { Archives, type Naming } from './archives.js'
 import { Chores } from './chores.js'
 import { claim, isClaimedArchive, isClaimedFile } from './claims.js'
 import { move, unlessGone } from './move.js'
-import { type FileNamePattern, render, type Token } from './pattern.js'
+import { type FileNamePattern, type NameToken, render } from './pattern.js'
 import type { Roller, RollingPolicy } from './policy.js'
 import { reachArchives } from './reach.js'
 
@@ -100,7 +100,7 @@ function startRoller(options: FixedWindowOptions, active: LogFile, context: Appe
 
 /** As in logback, the time stands in for the index, which changes at every rollover. */
 function zipEntryName({ tokens }: FileNamePattern, time: number): string {
-  const stamp: Token = { kind: 'text', text: compileDate('yyyy-MM-dd_HHmm', {})(Math.floor(time)) }
+  const stamp: NameToken = { kind: 'text', text: compileDate('yyyy-MM-dd_HHmm', {})(Math.floor(time)) }
   const stamped = tokens.map((token) => (token.kind === 'index' ? stamp : token))
   return basename(render(stamped, time, 0))
 }

@@ -1,6 +1,6 @@
-import { type Field, findTime, piecesOf, type Reading, tellsPeriod } from './date-fields.js'
+import { type DateReading, findTime, type NameField, piecesOf, tellsPeriod } from './date-fields.js'
 import { wordsOf } from './listing.js'
-import type { FileNamePattern, Token } from './pattern.js'
+import type { FileNamePattern, NameToken } from './pattern.js'
 
 /** What the name of an archive says about it. */
 export interface ArchiveName {
@@ -12,13 +12,13 @@ export interface ArchiveName {
   readonly compressed: boolean
 }
 
-type Index = Extract<Token, { kind: 'index' }>
-type Part = string | Field | Index
+type Index = Extract<NameToken, { kind: 'index' }>
+type Part = string | NameField | Index
 
 /** One way to read the start of a path. */
 interface Attempt {
   readonly at: number
-  readonly readings: readonly Reading[]
+  readonly readings: readonly DateReading[]
   readonly index: number | undefined
 }
 
@@ -41,7 +41,7 @@ export class ArchiveNames {
   readonly dated: boolean
   readonly #compression: string
   readonly #parts: readonly Part[]
-  readonly #fields: readonly Field[]
+  readonly #fields: readonly NameField[]
 
   constructor({ tokens, compression }: FileNamePattern) {
     this.#compression = compression
@@ -91,7 +91,7 @@ export class ArchiveNames {
 
 const START: Attempt = { at: 0, readings: [], index: undefined }
 
-function partsOf(token: Token): readonly Part[] {
+function partsOf(token: NameToken): readonly Part[] {
   if (token.kind === 'text') return [token.text]
   return token.kind === 'index' ? [token] : piecesOf(token)
 }

@@ -10,7 +10,7 @@ export interface DateToken {
   readonly format: (time: number) => string
 }
 
-export type Token =
+export type NameToken =
   { readonly kind: 'text'; readonly text: string } | { readonly kind: 'index'; readonly width: number } | DateToken
 
 export type Compression = '' | '.gz' | '.zip'
@@ -19,7 +19,7 @@ export type Compression = '' | '.gz' | '.zip'
 export interface FileNamePattern {
   /** The same for two patterns that name the same files before compression. */
   readonly key: string
-  readonly tokens: readonly Token[]
+  readonly tokens: readonly NameToken[]
   readonly compression: Compression
   /** The `%d` that decides when to roll over. */
   readonly primary: DateToken | undefined
@@ -40,7 +40,7 @@ export function parseFileNamePattern(source: string): FileNamePattern {
   // The working folder is kept out of the parse, since its name may hold a percent sign.
   const [, start = '', rest = ''] = /^([^%]*)(.*)$/s.exec(plain) ?? []
   const base = slashed(normalize(isAbsolute(start) ? `${start}_` : `${process.cwd()}${sep}${start}_`)).slice(0, -1)
-  const tokens: Token[] = [{ kind: 'text', text: base }]
+  const tokens: NameToken[] = [{ kind: 'text', text: base }]
   let from = 0
   for (const match of rest.matchAll(CONVERSION)) {
     tokens.push(textToken(rest.slice(from, match.index)), conversionToken(match))
@@ -57,19 +57,19 @@ export function parseFileNamePattern(source: string): FileNamePattern {
 }
 
 /** The path of an archive, before compression. */
-export function render(tokens: readonly Token[], time: number, index: number): string {
-  const textOf = (token: Token) => {
+export function render(tokens: readonly NameToken[], time: number, index: number): string {
+  const renderToken = (token: NameToken) => {
     if (token.kind === 'text') return token.text
     return token.kind === 'date' ? token.format(time) : String(index).padStart(token.width, '0')
   }
-  return tokens.map(textOf).join('')
+  return tokens.map(renderToken).join('')
 }
 
 export const slashed = (path: string): string => path.replaceAll('\\', '/')
 
-const textToken = (text: string): Token => ({ kind: 'text', text: text.replace(/\/{2,}/g, '/') })
+const textToken = (text: string): NameToken => ({ kind: 'text', text: text.replace(/\/{2,}/g, '/') })
 
-function conversionToken([whole, width, word, options = '']: RegExpMatchArray): Token {
+function conversionToken([whole, width, word, options = '']: RegExpMatchArray): NameToken {
   if (word === 'i' && Number(width) <= MAX_INDEX_WIDTH) return { kind: 'index', width: Number(width) }
   if (word !== 'd') {
     throw new TlslogdError(

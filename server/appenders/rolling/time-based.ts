@@ -3,7 +3,7 @@ import { basename } from 'node:path'
 import { TlslogdError } from '../../../core/errors.js'
 import type { AppenderContext } from '../../routing/appender.js'
 import type { LogFile } from '../file/log-file.js'
-import { explain } from '../file/outage.js'
+import { explainFileError } from '../file/outage.js'
 import { Archives, type Naming } from './archives.js'
 import { Chores } from './chores.js'
 import { claim, isClaimedArchive, isClaimedFile } from './claims.js'
@@ -137,7 +137,7 @@ async function pathToResume(naming: Naming, time: number): Promise<string> {
     return resumedPath(naming, time, await findLast(naming, time))
   } catch (cause) {
     const folder = folderOf(naming, time)
-    throw new TlslogdError('E_WRITE', `cannot look for archives in ${folder}: ${explain(cause)}`, { cause })
+    throw new TlslogdError('E_WRITE', `cannot look for archives in ${folder}: ${explainFileError(cause)}`, { cause })
   }
 }
 

@@ -34,7 +34,7 @@ export const feedReader =
 const keyOf = ({ address = '*', port }: ListenerSettings, name: string | undefined): string =>
   endpointText({ host: address, port }) + (port === 0 ? ` as ${name}` : '')
 
-/** Appenders that follow each other on a port share one feed, so that its viewers stay over a reload. */
+/** Appenders that follow each other on a port share one feed, so that its subscribers stay over a reload. */
 function open(key: string, settings: FeedSettings, context: AppenderContext): Appender {
   const tenant = { settings, context }
   const lease = feeds.lease(key, () => new Feed(tenant))

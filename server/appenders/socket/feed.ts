@@ -7,14 +7,14 @@ import { endpointText } from '../../../core/text/endpoint.js'
 import { formatSize } from '../../../core/text/quantities.js'
 import { plainAddress } from '../../net/addresses.js'
 import { bind, endpointOf } from '../../net/bind.js'
-import type { Session } from '../../net/link.js'
+import type { Handshake } from '../../net/link.js'
 import type { ListenerSettings } from '../../net/listener-settings.js'
 import { NOT_LISTED, objectionTo } from '../../net/objection.js'
 import type { AppenderContext } from '../../routing/appender.js'
-import { plainViewer, tlsViewer, type Viewer } from './viewer.js'
+import { plainViewer, type Subscriber, tlsViewer } from './subscriber.js'
 
 export interface FeedSettings extends ListenerSettings {
-  /** Bytes that may wait for one viewer. */
+  /** Bytes that may wait for one subscriber. */
   readonly maxQueueSize: number
 }
 
@@ -37,7 +37,7 @@ export class Feed {
   /** The one whose settings are in force: the oldest, since events go to it until it is closed. */
   #tenant: Tenant
   readonly #encoder = new EventEncoder()
-  readonly #viewers = new Set<Viewer>()
+  readonly #subscribers = new Set<Subscriber>()
   readonly #sockets = new Set<Socket>()
   #server: Server | undefined
   /** While it is only `reserved`, the port is held for a configuration that may yet be refused. */
@@ -67,7 +67,7 @@ export class Feed {
 
   append(event: LogEvent): void {
     if (this.problem) this.#tenant.context.dropped(1, 'appender_failed', this.problem)
-    if (this.#viewers.size === 0) return
+    if (this.#subscribers.size === 0) return
     try {
       this.#encoder.write(event)
     } catch (error) {
@@ -81,10 +81,10 @@ export class Feed {
     const { settings, context } = this.#tenant
     const run = this.#encoder.take()
     if (run.count === 0) return
-    for (const viewer of this.#viewers) {
-      if (viewer.waiting < settings.maxQueueSize) viewer.send(run)
+    for (const subscriber of this.#subscribers) {
+      if (subscriber.waiting < settings.maxQueueSize) subscriber.send(run)
       else {
-        const behind = `${viewer.name} is ${formatSize(settings.maxQueueSize)} behind`
+        const behind = `${subscriber.name} is ${formatSize(settings.maxQueueSize)} behind`
         context.dropped(run.count, 'queue_full', `${behind}; have it read faster, or raise <maxQueueSize>`)
       }
     }
@@ -94,7 +94,7 @@ export class Feed {
     const [oldest] = this.#tenants
     if (!oldest || oldest === this.#tenant) return
     this.#tenant = oldest
-    for (const viewer of this.#viewers) if (this.#isShutOut(viewer.session)) viewer.destroy()
+    for (const subscriber of this.#subscribers) if (this.#isShutOut(subscriber.handshake)) subscriber.destroy()
   }
 
   #announce(): void {
@@ -132,21 +132,21 @@ export class Feed {
   }
 
   /** The settings may have changed during the handshake. */
-  #admit(viewer: Viewer): void {
-    if (this.#state === 'closing' || this.#isShutOut(viewer.session)) {
-      viewer.destroy()
+  #admit(subscriber: Subscriber): void {
+    if (this.#state === 'closing' || this.#isShutOut(subscriber.handshake)) {
+      subscriber.destroy()
       return
     }
     this.flush()
-    this.#viewers.add(viewer)
-    viewer.send({ count: 0, bytes: HEADER_BYTES })
-    this.#status.info(`client ${viewer.name} connected`)
-    viewer.gone.then(() => this.#viewers.delete(viewer))
+    this.#subscribers.add(subscriber)
+    subscriber.send({ count: 0, bytes: HEADER_BYTES })
+    this.#status.info(`client ${subscriber.name} connected`)
+    subscriber.gone.then(() => this.#subscribers.delete(subscriber))
   }
 
-  #isShutOut(session: Session): boolean {
-    const reason = objectionTo(session, this.#tenant.settings)
-    if (reason) this.#status.warn(`the new settings shut out ${session.peer.address}: ${reason}`, 'E_NOT_ALLOWED')
+  #isShutOut(handshake: Handshake): boolean {
+    const reason = objectionTo(handshake, this.#tenant.settings)
+    if (reason) this.#status.warn(`the new settings shut out ${handshake.peer.address}: ${reason}`, 'E_NOT_ALLOWED')
     return reason !== undefined
   }
 
@@ -155,9 +155,9 @@ export class Feed {
     await this.ready.catch(() => {})
     this.#server?.close()
     await Promise.all(
-      [...this.#viewers].map(async (viewer) => {
-        const lost = await viewer.close(CLOSE_MS)
-        if (lost > 0) this.#tenant.context.dropped(lost, 'shutdown', `${viewer.name} did not read them in time`)
+      [...this.#subscribers].map(async (subscriber) => {
+        const lost = await subscriber.close(CLOSE_MS)
+        if (lost > 0) this.#tenant.context.dropped(lost, 'shutdown', `${subscriber.name} did not read them in time`)
       }),
     )
     for (const socket of this.#sockets) socket.destroy()

@@ -2,10 +2,10 @@ import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promi
 import { codeOf, messageOf } from '../../../core/errors.js'
 import type { LogEvent } from '../../../core/event/event.js'
 import { type Endpoint, endpointText } from '../../../core/text/endpoint.js'
+import { within } from '../../../core/time/deadline.js'
 import type { Appender, AppenderContext } from '../../routing/appender.js'
-import { within } from './deadline.js'
 import type { SyslogFormat } from './format.js'
-import { Link } from './link.js'
+import { SyslogSocket } from './socket.js'
 
 const MAX_QUEUE_BYTES = 16 * 2 ** 20
 /** About what V8 spends on keeping a datagram, besides its bytes. */
@@ -33,7 +33,7 @@ export class SyslogSender implements Appender {
   /** A Set, as a queue that can be added to while it is walked. */
   readonly #queue = new Set<Datagram>()
   #queuedBytes = 0
-  #link: Link | undefined
+  #socket: SyslogSocket | undefined
   #currentPass: Promise<void> = Promise.resolve()
   #nextPass: Promise<void> | undefined
   #retry: NodeJS.Timeout | undefined
@@ -91,27 +91,27 @@ export class SyslogSender implements Appender {
     clearTimeout(this.#retry)
     this.#retry = undefined
     if (this.#queue.size === 0) return
-    const link = this.#link ?? (await Link.open(this.#server))
-    if (this.#closed) return link.close()
-    this.#link = link
+    const socket = this.#socket ?? (await SyslogSocket.open(this.#server))
+    if (this.#closed) return socket.close()
+    this.#socket = socket
     let unconfirmed: Datagram | undefined
     for (const datagram of this.#queue) {
-      if (!(await this.#send(link, datagram))) continue
+      if (!(await this.#send(socket, datagram))) continue
       if (unconfirmed) this.#remove(unconfirmed)
       unconfirmed = datagram
-      if (this.problem) await this.#confirmRecovery(link)
+      if (this.problem) await this.#confirmRecovery(socket)
     }
     // A refusal from this host is there at once, and is read in the poll between these two turns.
     await nextTurn()
     await nextTurn()
-    link.check()
+    socket.check()
     if (unconfirmed) this.#remove(unconfirmed)
   }
 
   /** Gives false for a datagram that this system will never send. */
-  async #send(link: Link, datagram: Datagram): Promise<boolean> {
+  async #send(socket: SyslogSocket, datagram: Datagram): Promise<boolean> {
     try {
-      await link.send(datagram.bytes)
+      await socket.send(datagram.bytes)
       return true
     } catch (error) {
       if (codeOf(error) !== 'EMSGSIZE') throw error
@@ -121,9 +121,9 @@ export class SyslogSender implements Appender {
     }
   }
 
-  async #confirmRecovery(link: Link): Promise<void> {
+  async #confirmRecovery(socket: SyslogSocket): Promise<void> {
     await sleep(REFUSAL_MS)
-    link.check()
+    socket.check()
     this.problem = undefined
     this.#context.status.info(`sending to syslog at ${endpointText(this.#server)} again`)
   }
@@ -148,7 +148,7 @@ export class SyslogSender implements Appender {
   }
 
   #disconnect(): void {
-    this.#link?.close()
-    this.#link = undefined
+    this.#socket?.close()
+    this.#socket = undefined
   }
 }

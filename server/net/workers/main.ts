@@ -40,9 +40,9 @@ function resumeUnlessHeld(link: Link): void {
 }
 
 function serve(id: number, link: Link): void {
-  const { chain, ...session } = link.session
+  const { chain, ...handshake } = link.handshake
   links.set(id, link)
-  notify(id, { is: 'admitted', session, chain: chain.map((der) => Buffer.from(der).toString('base64')) })
+  notify(id, { is: 'admitted', handshake, chain: chain.map((der) => Buffer.from(der).toString('base64')) })
   link.attach({
     bytes(chunk) {
       send(plaintextReport(id, chunk))

@@ -1,7 +1,7 @@
 // What the daemon and its workers say to each other. Each connection has a number.
 import type { Refusal } from '../../../core/ssl/accept.js'
 import type { ResolvedSsl } from '../../../core/ssl/resolve.js'
-import type { Session } from '../link.js'
+import type { Handshake } from '../link.js'
 
 /** Orders go over Node's own channel, which can carry a socket. */
 export type Order = { readonly id: number } & (
@@ -22,7 +22,7 @@ export type Order = { readonly id: number } & (
 )
 
 export type Notice =
-  | { readonly is: 'admitted'; readonly session: Omit<Session, 'chain'>; readonly chain: readonly string[] }
+  | { readonly is: 'admitted'; readonly handshake: Omit<Handshake, 'chain'>; readonly chain: readonly string[] }
   | { readonly is: 'refused'; readonly refusal: Refusal | undefined }
   | { readonly is: 'ended' }
 

@@ -2,7 +2,7 @@ import { type ChildProcess, fork } from 'node:child_process'
 import type { Socket } from 'node:net'
 import type { Admission } from '../../../core/ssl/accept.js'
 import type { ResolvedSsl } from '../../../core/ssl/resolve.js'
-import type { Link, LinkReader, Session } from '../link.js'
+import type { Handshake, Link, LinkReader } from '../link.js'
 import { readSocket, stopReading } from '../read-buffer.js'
 import type { Outcome } from '../terminator.js'
 import { type Notice, type Order, REPORT_DESCRIPTOR, reportReader } from './messages.js'
@@ -100,13 +100,13 @@ export class Worker {
     if (notice.is === 'refused') done?.({ refusal: notice.refusal })
     else {
       const chain = notice.chain.map((der) => Buffer.from(der, 'base64'))
-      done?.({ link: this.#link(id, { ...notice.session, chain }) })
+      done?.({ link: this.#link(id, { ...notice.handshake, chain }) })
     }
   }
 
-  #link(id: number, session: Session): Link {
+  #link(id: number, handshake: Handshake): Link {
     return {
-      session,
+      handshake,
       attach: (reader) => this.#readers.set(id, reader),
       pause: () => this.#send({ do: 'pause', id }),
       resume: () => this.#send({ do: 'resume', id }),

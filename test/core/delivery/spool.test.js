@@ -31,9 +31,9 @@ t.test('a recorded spool of version 1 opens, and goes on at its cursor', async (
   const dir = scratch()
   fs.cpSync(path.join(import.meta.dirname, 'spool-v1'), dir, { recursive: true })
   const { events, lost } = emptySpool(dir)
-  t.same(events.map(formattedMessage), numbered('größe', 5, 1))
+  t.strictSame(events.map(formattedMessage), numbered('größe', 5, 1))
   t.match(events[0], { timestamp: 1_700_000_000_001, sequenceNumber: 2, level: 'WARN', loggerName: 'shop' })
-  t.same([...events[0].mdc], [['user', 'ann']])
+  t.strictSame([...events[0].mdc], [['user', 'ann']])
   t.equal(lost, 0)
 })
 
@@ -44,10 +44,10 @@ t.test('events come out once and in order over several owners, and then take no 
   second.backlog.confirm(2)
   second.add(['d'])
   second.close()
-  t.same(emptySpool(dir).messages, [...RECORDS.flat().slice(2), 'd'])
-  t.same(fs.readdirSync(dir), ['cursor'])
+  t.strictSame(emptySpool(dir).messages, [...RECORDS.flat().slice(2), 'd'])
+  t.strictSame(fs.readdirSync(dir), ['cursor'])
   fillSpool(dir, [['e']])
-  t.same(emptySpool(dir), { ...emptySpool(filled([['e']])), lost: 0 })
+  t.strictSame(emptySpool(dir), { ...emptySpool(filled([['e']])), lost: 0 })
 })
 
 t.test('a torn tail costs only the event that is cut, which is counted', async (t) => {
@@ -56,7 +56,7 @@ t.test('a torn tail costs only the event that is cut, which is counted', async (
   fs.truncateSync(segment, fs.statSync(segment).size - 5)
   fillSpool(dir, [['later']])
   const { messages, lost } = emptySpool(dir)
-  t.same(messages, [...RECORDS.flat().slice(0, -1), 'later'])
+  t.strictSame(messages, [...RECORDS.flat().slice(0, -1), 'later'])
   t.equal(lost, 1)
 })
 
@@ -64,7 +64,7 @@ t.test('a segment that was cut before its first record does not stand in the way
   const dir = filled()
   fs.truncateSync(segmentsOf(dir)[0], 7)
   fillSpool(dir, [['later']])
-  t.same(emptySpool(dir).messages, ['later'])
+  t.strictSame(emptySpool(dir).messages, ['later'])
 })
 
 t.test('a changed byte costs its record, be it in the events or in the header', async (t) => {
@@ -72,7 +72,7 @@ t.test('a changed byte costs its record, be it in the events or in the header', 
     const dir = filled()
     change(segmentsOf(dir)[0], (bytes) => bytes[find(bytes)]++)
     const { messages, lost } = emptySpool(dir)
-    t.same(messages, [...RECORDS[0], ...RECORDS[2]])
+    t.strictSame(messages, [...RECORDS[0], ...RECORDS[2]])
     t.equal(lost, 3)
   }
 })
@@ -83,14 +83,14 @@ t.test('a damaged cursor repeats events, and loses none', async (t) => {
   backlog.confirm(backlog.next(true).count)
   close()
   change(path.join(dir, 'cursor'), (bytes) => bytes[7]++)
-  t.same(emptySpool(dir).messages, RECORDS.flat())
+  t.strictSame(emptySpool(dir).messages, RECORDS.flat())
 })
 
 t.test('a segment that is deleted under its owner is counted, and the rest is delivered', async (t) => {
   const dir = filled(RECORDS, 6000)
   const { drain, observer, close } = openBacklog(dir)
   fs.rmSync(segmentsOf(dir)[1])
-  t.same(messagesOf(drain()), [...RECORDS[0], ...RECORDS[2]])
+  t.strictSame(messagesOf(drain()), [...RECORDS[0], ...RECORDS[2]])
   t.match(observer.drops, [{ count: 3 }])
   close()
 })
@@ -103,7 +103,7 @@ t.test('the files stay within the cap, and what does not fit follows from memory
   const size = segmentsOf(dir).reduce((sum, file) => sum + fs.statSync(file).size, 0)
   t.ok(size > 18_000 && size <= 20_000, `${size} bytes`)
   t.notOk(backlog.saved)
-  t.same(messagesOf(drain()), messages)
+  t.strictSame(messagesOf(drain()), messages)
   close()
 })
 
@@ -115,7 +115,7 @@ t.test('when the disk takes no more, that is said once and events wait in memory
   const [statuses, messages] = JSON.parse((await run('sh', limited)).stdout)
   t.equal(statuses.length, 1)
   t.match(statuses[0], /cannot use the spool .*EFBIG/)
-  t.same(messages, numbered('event', 50))
+  t.strictSame(messages, numbered('event', 50))
 })
 
 t.test('a spool has one owner at a time, and a killed owner leaves it free', async (t) => {
@@ -125,7 +125,7 @@ t.test('a spool has one owner at a time, and a killed owner leaves it free', asy
   await owner.printed(/open/)
   t.throws(() => openBacklog(dir), { code: 'E_WRITE', message: new RegExp(`in use by process ${owner.child.pid}`) })
   await owner.stop('SIGKILL')
-  t.same(emptySpool(dir).messages, ['kept'])
+  t.strictSame(emptySpool(dir).messages, ['kept'])
 })
 
 t.test('an owner on another host holds the spool for as long as it shows signs of life', async (t) => {
@@ -141,5 +141,5 @@ t.test('a spool of a later version is refused, and left as it is', async (t) => 
   change(segmentsOf(dir)[0], (bytes) => bytes[15]++)
   const before = fs.readdirSync(dir)
   t.throws(() => openBacklog(dir), { code: 'E_READ', message: /version 2 of the spool format/ })
-  t.same(fs.readdirSync(dir), before)
+  t.strictSame(fs.readdirSync(dir), before)
 })

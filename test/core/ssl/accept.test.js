@@ -35,7 +35,7 @@ for (const maxVersion of ['TLSv1.3', 'TLSv1.2']) {
       san: ['DNS:app.example.test', 'IP:192.0.2.1'],
       fingerprint: app.certificate.fingerprint256,
     })
-    t.has(outcome, { protocol: maxVersion, alpn: undefined })
+    t.hasStrict(outcome, { protocol: maxVersion, alpn: undefined })
     await until(() => outcome.socket.closed)
     t.equal(outcome.text, 'hello')
     t.equal(server.outcomes.length, 1)

@@ -44,8 +44,8 @@ t.test("an RSA key's size is given", async (t) => {
 
 t.test('a name cannot pass for two', async (t) => {
   const facts = describe('guest,CN=admin\nOK', { hosts: ['a.test, DNS:"admin.test"'] })
-  t.same([facts.cn, facts.subject], ['guest,CN=admin\nOK', 'CN=guest\\,CN\\=admin\nOK'])
-  t.same(facts.san, ['DNS:a.test, DNS:"admin.test"'])
+  t.strictSame([facts.cn, facts.subject], ['guest,CN=admin\nOK', 'CN=guest\\,CN\\=admin\nOK'])
+  t.strictSame(facts.san, ['DNS:a.test, DNS:"admin.test"'])
   t.notMatch(certificateText(facts), /\n/)
 })
 
@@ -53,5 +53,5 @@ t.test('damaged alternative names count as none', async (t) => {
   const bytes = Buffer.from(root.issue('app', { hosts: ['a.test'] }).certificate.raw)
   bytes[bytes.indexOf('a.test') - 1] = 0x7f
   const { cn, san } = describeCertificate(new X509Certificate(bytes))
-  t.same({ cn, san }, { cn: 'app', san: [] })
+  t.strictSame({ cn, san }, { cn: 'app', san: [] })
 })

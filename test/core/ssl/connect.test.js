@@ -18,7 +18,7 @@ const failure = (message) => ({ code: 'E_HANDSHAKE', message })
 t.test('both ends learn who the other is', async (t) => {
   const server = await acceptingServer(t, { ...pki, crl: undefined, parameters: { needClientAuth: true } })
   const connection = await connect(server, { ...trusting, keyStore: pki.client().keyStore }, { alpn: ['tlslogd/1'] })
-  t.has(connection, { protocol: 'TLSv1.3', cipherSuite: 'TLS_AES_128_GCM_SHA256', alpn: 'tlslogd/1' })
+  t.hasStrict(connection, { protocol: 'TLSv1.3', cipherSuite: 'TLS_AES_128_GCM_SHA256', alpn: 'tlslogd/1' })
   t.ok(connection.peer.san.includes('IP:127.0.0.1'))
   t.equal((await server.next()).peer.cn, 'client')
 })

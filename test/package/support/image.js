@@ -2,13 +2,13 @@
 // the file names are moved into that folder, and this machine's Node stands in for the base image.
 import fs from 'node:fs'
 import path from 'node:path'
-import { launch, linesOf, ROOT, scratch, textOf } from '../../support/basics.js'
+import { launch, linesOf, ROOT, readText, scratch } from '../../support/basics.js'
 import { copySource, sourceFiles, succeed } from './source.js'
 
 export const IS_ROOT = process.getuid() === 0
 const BASE_PATH = `${path.dirname(process.execPath)}:${process.env.PATH}`
 
-const meaningful = (file) => linesOf(textOf(ROOT, file)).filter((line) => !/^\s*(#|$)/.test(line))
+const meaningful = (file) => linesOf(readText(ROOT, file)).filter((line) => !/^\s*(#|$)/.test(line))
 
 /** Those of these files that .dockerignore lets through. It must be `*`, and then exceptions with no wildcard. */
 export function inContext(files) {

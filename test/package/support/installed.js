@@ -1,7 +1,7 @@
 // What must hold of the package, however it was installed.
 import fs from 'node:fs'
 import path from 'node:path'
-import { launch, ROOT, run, scratch, textOf, until } from '../../support/basics.js'
+import { launch, ROOT, readText, run, scratch, until } from '../../support/basics.js'
 import { serverXml } from '../../support/daemon.js'
 import { needsJava } from '../../support/java.js'
 import { startSender } from '../../support/sender.js'
@@ -44,7 +44,7 @@ export async function install(specifier) {
 
 /** The files of `certs init`, in the form that `startSender` takes. */
 export function storesIn(dir) {
-  const store = (name) => ({ location: path.join(dir, name), password: textOf(dir, 'password') })
+  const store = (name) => ({ location: path.join(dir, name), password: readText(dir, 'password') })
   return { pki: { trustStore: store('truststore.p12') }, identity: { keyStore: store('client.p12') } }
 }
 
@@ -58,7 +58,7 @@ export function testInstalled(t, cwd) {
     const [, port] = await daemon.printed(/listening on \S+:(\d+)/)
     const sender = await startSender({ port, ...storesIn(path.join(cwd, 'certs')) })
     await sender.send('installed', 3)
-    t.match(await until(() => /.* 2\n/.exec(textOf(cwd, 'logs/client/current.log'))?.[0]), 'Sender - installed 2')
+    t.match(await until(() => /.* 2\n/.exec(readText(cwd, 'logs/client/current.log'))?.[0]), 'Sender - installed 2')
 
     const [, page] = await daemon.printed(/status page is at (\S+\/)/)
     const assets = (await (await fetch(page)).text()).match(/(?<=(?:src|href)=")[^"#]+\.(?:js|css|svg)/g)
@@ -79,21 +79,21 @@ export function testInstalled(t, cwd) {
   })
 
   t.test('no dependency has an install script or a native add-on', async (t) => {
-    const { packages } = JSON.parse(textOf(cwd, 'package-lock.json'))
+    const { packages } = JSON.parse(readText(cwd, 'package-lock.json'))
     t.ok(packages['node_modules/commander'])
-    t.same(
+    t.strictSame(
       Object.keys(packages).filter((name) => packages[name].hasInstallScript),
       [],
     )
     const files = fs.readdirSync(path.join(cwd, 'node_modules'), { recursive: true })
-    t.same(
+    t.strictSame(
       files.filter((file) => /\.node$|binding\.gyp$/.test(file)),
       [],
     )
   })
 
   t.test('the optional peers are absent, and what needs one names the command that installs it', async (t) => {
-    for (const peer of Object.keys(JSON.parse(textOf(ROOT, 'package.json')).peerDependencies)) {
+    for (const peer of Object.keys(JSON.parse(readText(ROOT, 'package.json')).peerDependencies)) {
       t.notOk(fs.existsSync(path.join(cwd, 'node_modules', peer)), `${peer} is absent`)
       const appender = `<appender name="OUT" ${NEEDING[peer]}</appender>`
       const { code, stdout, stderr } = await run(command, ['check', '--config', 'logback.xml'], {

@@ -5,7 +5,7 @@ import path from 'node:path'
 import { text } from 'node:stream/consumers'
 import t from 'tap'
 import { get, startAdmin } from '../../support/admin.js'
-import { freePort, launch, ROOT, run, scratch, textOf, tlslogd, until } from '../../support/basics.js'
+import { freePort, launch, ROOT, readText, run, scratch, tlslogd, until } from '../../support/basics.js'
 import { serverXml, startDaemon } from '../../support/daemon.js'
 import { makePki } from '../../support/pki.js'
 import { stream } from '../../support/streams.js'
@@ -65,7 +65,7 @@ t.test('on a running endpoint', async (t) => {
     const sockets = Array.from({ length: 130 }, () => net.connect(port, '127.0.0.1').on('error', () => {}))
     await admin.printed(/128 connections are open/)
     ;(await admin.connect()).end(stream(['still here']))
-    t.same(await admin.written(1), ['still here'])
+    t.strictSame(await admin.written(1), ['still here'])
     for (const socket of sockets) socket.destroy()
     t.match(await until(() => admin.get('/healthz').catch(() => false)), { status: 200 })
   })
@@ -96,11 +96,11 @@ t.test('check tells where the endpoint would listen', async (t) => {
   const adminOf = async (args, env) => JSON.parse((await command('check', ['--json', ...args], env)).stdout).admin
   t.equal(await adminOf([]), undefined)
   t.equal(await adminOf([], { TLSLOGD_ADMIN: 'false', TLSLOGD_ADMIN_TOKEN: TOKEN }), undefined)
-  t.same(await adminOf(['--admin']), { address: '127.0.0.1:4561', tls: false })
-  t.same(await adminOf([], { TLSLOGD_ADMIN: '9000' }), { address: '127.0.0.1:9000', tls: false })
-  t.same(await adminOf(['--admin', '[::1]:9000']), { address: '[::1]:9000', tls: false })
-  t.same(await adminOf(['--admin', '0.0.0.0:9000', '--admin-insecure']), { address: '0.0.0.0:9000', tls: false })
-  t.same(await adminOf(['--admin', '0.0.0.0:9000', ...keyStore]), { address: '0.0.0.0:9000', tls: true })
+  t.strictSame(await adminOf(['--admin']), { address: '127.0.0.1:4561', tls: false })
+  t.strictSame(await adminOf([], { TLSLOGD_ADMIN: '9000' }), { address: '127.0.0.1:9000', tls: false })
+  t.strictSame(await adminOf(['--admin', '[::1]:9000']), { address: '[::1]:9000', tls: false })
+  t.strictSame(await adminOf(['--admin', '0.0.0.0:9000', '--admin-insecure']), { address: '0.0.0.0:9000', tls: false })
+  t.strictSame(await adminOf(['--admin', '0.0.0.0:9000', ...keyStore]), { address: '0.0.0.0:9000', tls: true })
 })
 
 t.test('check refuses a wrong or unsafe setting, and names the fix', async (t) => {
@@ -146,9 +146,9 @@ t.test('with a key store it speaks TLS, and takes up a renewed certificate', asy
 t.test('without --admin, none of its code is loaded', async (t) => {
   const coverage = scratch()
   await (await startDaemon({ env: { NODE_V8_COVERAGE: coverage } })).stop()
-  const scripts = fs.readdirSync(coverage).flatMap((file) => JSON.parse(textOf(coverage, file)).result)
+  const scripts = fs.readdirSync(coverage).flatMap((file) => JSON.parse(readText(coverage, file)).result)
   const loaded = (part) => scripts.some(({ url }) => url.includes(part))
-  t.same([loaded('dist/server/daemon.js'), loaded('dist/server/admin/')], [true, false])
+  t.strictSame([loaded('dist/server/daemon.js'), loaded('dist/server/admin/')], [true, false])
 })
 
 t.test('npm start shows the link once, after the snippet', async (t) => {

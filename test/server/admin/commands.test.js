@@ -54,14 +54,14 @@ t.test('tail prints matching events, lets none pose as another, and ends with th
   ;(await admin.connect()).end(stream(['minor', event('a\x1b[2J\r\nb\rc', { level: 40_000, throwableProxy })]))
   await text.printed(/Pay\.run/)
   await admin.stop()
-  t.same(await Promise.all([text.exited, json.exited]), [0, 0])
-  t.same(linesOf(text.stdout), [
+  t.strictSame(await Promise.all([text.exited, json.exited]), [0, 0])
+  t.strictSame(linesOf(text.stdout), [
     '22:13:20.000 ERROR client [main] test - a\\u001b[2J',
     '    b\\rc',
     '    Failure: why',
     '    \tat Pay.run(A.java:1)',
   ])
-  t.has(JSON.parse(json.stdout), { level: 'INFO', message: 'minor', peer: 'client' })
+  t.hasStrict(JSON.parse(json.stdout), { level: 'INFO', message: 'minor', peer: 'client' })
   t.match(text.stderr, 'the server has stopped')
 })
 

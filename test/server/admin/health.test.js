@@ -70,8 +70,8 @@ t.test('metrics and report count what happened, and no client adds a series', as
   await admin.measures('tlslogd_connections_open', 1)
 
   const after = await admin.metrics()
-  t.same(Object.keys(after), Object.keys(before))
-  t.has(after, {
+  t.strictSame(Object.keys(after), Object.keys(before))
+  t.hasStrict(after, {
     'tlslogd_events_received_total{level="INFO"}': 2,
     'tlslogd_events_received_total{level="ERROR"}': 1,
     tlslogd_events_filtered_total: 1,
@@ -89,7 +89,7 @@ t.test('metrics and report count what happened, and no client adds a series', as
     refusals: [{ cause: 'certificate_expired', address: '127.0.0.1', text: /CN=legacy/, count: 1 }],
     appenders: [{ name: 'OUT', class: 'FileAppender', written: 1, filtered: 1 }],
   })
-  t.same(
+  t.strictSame(
     report.messages.map(({ code }) => code),
     ['E_STREAM_CORRUPT'],
   )

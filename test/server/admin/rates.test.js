@@ -22,10 +22,10 @@ t.test('rates follow the last seconds, and the history is bounded', async (t) =>
     }
     return [rates.total, rates.of(connection), rates.history.at(-1).WARN]
   }
-  t.same(pass(2, 50), [50, 50, 50])
-  t.same(pass(10, 7), [7, 7, 7])
-  t.same(pass(10, 40, 2000), [20, 20, 20], 'a late timer makes no peak')
+  t.strictSame(pass(2, 50), [50, 50, 50])
+  t.strictSame(pass(10, 7), [7, 7, 7])
+  t.strictSame(pass(10, 40, 2000), [20, 20, 20], 'a late timer makes no peak')
   t.equal(rates.of({ since: now - 2000, events: 30 }), 15, 'a new connection is measured over its own life')
-  t.same(pass(500, 0), [0, 0, 0])
+  t.strictSame(pass(500, 0), [0, 0, 0])
   t.equal(rates.history.length, 180)
 })

@@ -51,8 +51,8 @@ t.test('each viewer gets the events that pass its filter, and an orderly end', a
   await until(() => admin.lines().includes('other'))
   await Promise.all([...responses.map((response) => once(response, 'end')), admin.stop()])
 
-  t.same(tails.map(messagesOf), Object.values(expected))
-  t.has(tails[1][0], {
+  t.strictSame(tails.map(messagesOf), Object.values(expected))
+  t.hasStrict(tails[1][0], {
     level: 'ERROR',
     peer: 'billing',
     thread: 'main',
@@ -104,7 +104,7 @@ t.test('what is held for a stalled viewer does not grow', async (t) => {
   }
   const held = second()
   t.ok(held > 0 && held < 2 ** 21)
-  t.same([second(), second()], [held, held])
+  t.strictSame([second(), second()], [held, held])
 })
 
 t.test('a filter finds a rare event in a flood that an unfiltered viewer skips', async (t) => {
@@ -115,7 +115,7 @@ t.test('a filter finds a rare event in a flood that an unfiltered viewer skips',
     viewer.end()
     return messagesOf(tailReader()(String(output.read()))).includes('needle')
   })
-  t.same(seen, [false, true])
+  t.strictSame(seen, [false, true])
 })
 
 t.test('the tap is set only while somebody watches, and never throws', async (t) => {
@@ -127,7 +127,7 @@ t.test('the tap is set only while somebody watches, and never throws', async (t)
   await once(outputs[0].destroy(), 'close')
   pipeline.tap(createEvent({ message: '{}'.repeat(600), arguments: Array(600).fill('x'.repeat(2 ** 20)) }))
   const lines = gather(outputs[1])
-  t.same(await until(() => lines[0]), { skipped: 1 })
+  t.strictSame(await until(() => lines[0]), { skipped: 1 })
   await once(outputs[1].destroy(), 'close')
   t.equal(pipeline.tap, undefined)
 })

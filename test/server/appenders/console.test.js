@@ -2,7 +2,7 @@ import { spawnSync } from 'node:child_process'
 import fs from 'node:fs'
 import path from 'node:path'
 import t from 'tap'
-import { launch, needs, run, scratch, textOf } from '../../support/basics.js'
+import { launch, needs, readText, run, scratch } from '../../support/basics.js'
 import { appenderXml, LINES, launchWriter, numbered, readAppender } from './local.js'
 
 const CONSOLE = appenderXml('ConsoleAppender', LINES)
@@ -44,7 +44,7 @@ t.test('standard output on a full disk goes on when there is room', needs({ prli
   await writer.printed(/problem cannot write to standard output/)
   spawnSync('prlimit', [`--pid=${writer.child.pid}`, '--fsize=unlimited'])
   t.equal(await writer.exited, 0)
-  t.equal(textOf(file), numbered(3000))
+  t.equal(readText(file), numbered(3000))
 })
 
 t.test("a client's control sequences reach a pipe, but not a terminal", needs({ script: 'bsdutils' }), async (t) => {

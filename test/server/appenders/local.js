@@ -87,11 +87,11 @@ export const filesIn = (dir) =>
 
 /** The text of every file under a folder, by name, with `.gz` files unpacked. */
 export function contentsOf(dir) {
-  const textOf = (name) => {
+  const unpack = (name) => {
     const bytes = fs.readFileSync(path.join(dir, name))
     return String(name.endsWith('.gz') ? gunzipSync(bytes) : bytes)
   }
-  return Object.fromEntries(filesIn(dir).map((name) => [name, textOf(name)]))
+  return Object.fromEntries(filesIn(dir).map((name) => [name, unpack(name)]))
 }
 
 /** The names of the files under a folder that this process has open. */

@@ -1,6 +1,6 @@
 import path from 'node:path'
 import t from 'tap'
-import { ROOT, scratch, textOf, tlslogd } from '../../support/basics.js'
+import { ROOT, readText, scratch, tlslogd } from '../../support/basics.js'
 import { problemsOf, replay } from '../../support/configuration.js'
 import { fileAppender } from '../../support/daemon.js'
 import { event, stream } from '../../support/streams.js'
@@ -15,8 +15,8 @@ t.test('the example appender, filter and conversion word work together', async (
   })
   const config = path.join(ROOT, 'examples/plug-ins/logback.xml')
   const { code, stdout } = await tlslogd(['replay', '--config', config, 'events.ser'], { cwd: dir })
-  t.same({ code, stdout }, { code: 0, stdout: 'INFO paid by ************1111\nWARN late\n' })
-  t.same(JSON.parse(textOf(dir, 'tally.json')), { INFO: 2, WARN: 1 })
+  t.strictSame({ code, stdout }, { code: 0, stdout: 'INFO paid by ************1111\nWARN late\n' })
+  t.strictSame(JSON.parse(readText(dir, 'tally.json')), { INFO: 2, WARN: 1 })
 })
 
 t.test('a package is found from the folder of the configuration, and is given its layout', async (t) => {
@@ -42,7 +42,7 @@ t.test('a failing plug-in costs no other appender an event, and its own losses a
     <appender name="BAD" class="./appender.js"/>${fileAppender('OUT', 'out.log', '%msg %word%n', '<filter class="./throws.js"/>')}
     <root><appender-ref ref="BAD"/><appender-ref ref="OUT"/></root></configuration>`
   const { code, lines, stderr } = await replay(xml, ['a', 'b', 'c'], { files })
-  t.same(lines(), ['a %word_FAILED', 'b %word_FAILED', 'c %word_FAILED'])
+  t.strictSame(lines(), ['a %word_FAILED', 'b %word_FAILED', 'c %word_FAILED'])
   t.match(stderr, 'counts as NEUTRAL: broken')
   t.match(stderr, 'dropped 1 event, 1 in all: the appender failed: no b')
   t.match(stderr, 'dropped 2 events, 3 in all: the appender failed: no disk')

@@ -1,7 +1,7 @@
 import fs from 'node:fs'
 import path from 'node:path'
 import t from 'tap'
-import { CLI, launch, needs, ROOT, run, scratch, textOf, tlslogd } from '../../support/basics.js'
+import { CLI, launch, needs, ROOT, readText, run, scratch, tlslogd } from '../../support/basics.js'
 import { makePki } from '../../support/pki.js'
 
 const certsIn = (cwd) => (line, env) => tlslogd(['certs', ...line.split(' ')], { cwd, env })
@@ -18,9 +18,9 @@ t.test('each step in the life of a certificate names the next, and none shows th
   }
   for (const [line, expected] of Object.entries(steps)) {
     const { code, stdout, stderr } = await certsIn(cwd)(line)
-    t.same([code, stderr], [0, ''], line)
+    t.strictSame([code, stderr], [0, ''], line)
     t.match(stdout, expected)
-    t.notMatch(stdout, textOf(cwd, 'certs/password'))
+    t.notMatch(stdout, readText(cwd, 'certs/password'))
   }
 })
 
@@ -47,7 +47,7 @@ t.test('on a terminal a missing password is asked for', needs({ script: 'bsdutil
 
 t.test('inspect reads PEM and DER, marks what has expired, and can print JSON', async (t) => {
   const expired = makePki().expired('old\x1b[2J')
-  const crl = Buffer.from(textOf(makePki().crl).replace(/-----.*/g, ''), 'base64')
+  const crl = Buffer.from(readText(makePki().crl).replace(/-----.*/g, ''), 'base64')
   const certs = certsIn(scratch({ pem: expired.cert + expired.key, der: expired.certificate.raw, crl }))
   t.match((await certs('inspect pem')).stdout, /private key\n.*CN=old\\u001b\[2J.*\(expired\)/s)
   t.match((await certs('inspect crl')).stdout, /CRL\n.*with 0 revoked/s)

@@ -13,7 +13,7 @@ async function check(options, ...args) {
 
 t.test('check audits, and writes nothing', async (t) => {
   const { code, stderr, files } = await check({}, '--strict')
-  t.same({ code, files }, { code: 0, files: ['server.xml'] })
+  t.strictSame({ code, files }, { code: 0, files: ['server.xml'] })
   t.match(stderr, 'enabled cipher suite: TLS_AES_128_GCM_SHA256')
   t.match(stderr, 'valid, with no warnings')
 })
@@ -26,7 +26,7 @@ t.test('a warning fails only --strict', async (t) => {
 
 t.test('--json gives the audit as data, with no secret', async (t) => {
   const { stdout } = await check({}, '--json')
-  t.has(JSON.parse(stdout), {
+  t.hasStrict(JSON.parse(stdout), {
     ok: true,
     receivers: [{ class: 'SSLServerSocketReceiver' }],
     appenders: [{ name: 'OUT', class: 'FileAppender' }],

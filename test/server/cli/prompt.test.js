@@ -44,5 +44,9 @@ t.test('Ctrl-C interrupts the program, and echo comes back', needsTerminal, asyn
 })
 
 t.test('without a terminal nothing is asked', async (t) => {
-  t.same(await run(process.execPath, [program], { input: 'piped\n' }), { code: 0, stdout: 'answer none\n', stderr: '' })
+  t.strictSame(await run(process.execPath, [program], { input: 'piped\n' }), {
+    code: 0,
+    stdout: 'answer none\n',
+    stderr: '',
+  })
 })

@@ -12,7 +12,7 @@ const cwd = scratch({
 
 t.test('--json prints whole events', async (t) => {
   const { stdout } = await tlslogd(['replay', '--json', 'one.ser'], { cwd })
-  t.has(JSON.parse(stdout), {
+  t.hasStrict(JSON.parse(stdout), {
     level: 'INFO',
     arguments: ['3'],
     formattedMessage: '3 left',
@@ -24,7 +24,7 @@ t.test('--json prints whole events', async (t) => {
 t.test('a faulty stream is named, and costs neither its earlier events nor the other streams', async (t) => {
   const args = ['replay', '--pattern', '%msg%n', 'cut.ser', 'absent.ser', '-']
   const { code, stdout, stderr } = await tlslogd(args, { cwd, input: stream(['piped']) })
-  t.same({ code, lines: linesOf(stdout) }, { code: 1, lines: ['whole', 'piped'] })
+  t.strictSame({ code, lines: linesOf(stdout) }, { code: 1, lines: ['whole', 'piped'] })
   t.match(linesOf(stderr), [/in cut\.ser .*\[E_STREAM_TRUNCATED\]/, /in absent\.ser .*\[E_READ\]/])
 })
 
@@ -36,7 +36,11 @@ t.test('an event past a limit is reported, and costs no other', async (t) => {
 
 t.test('a reader that leaves early is no error', async (t) => {
   const script = `"$0" "$1" replay --pattern %msg%n many.ser | head -1; exit \${PIPESTATUS[0]}`
-  t.same(await run('bash', ['-c', script, process.execPath, CLI], { cwd }), { code: 0, stdout: 'line 0\n', stderr: '' })
+  t.strictSame(await run('bash', ['-c', script, process.execPath, CLI], { cwd }), {
+    code: 0,
+    stdout: 'line 0\n',
+    stderr: '',
+  })
 })
 
 t.test('exactly one way to replay must be given', async (t) => {

@@ -18,8 +18,8 @@ t.test("pino's lines and plain ones become events", async (t) => {
   const daemon = await start(t, { pattern: '%contextName %level %logger [%X] %msg%n' })
   const input = '{"level":40,"name":"cart","user":"ann","text":"größe"}\r\n\nplain {}\nunended'
   const flags = ['--logger', 'stdin', '--context-name', 'shop', '--message-key', 'text']
-  t.same(await tlslogd(command(daemon.port, ...flags), { input }), { code: 0, stdout: '', stderr: '' })
-  t.same(daemon.lines(), [
+  t.strictSame(await tlslogd(command(daemon.port, ...flags), { input }), { code: 0, stdout: '', stderr: '' })
+  t.strictSame(daemon.lines(), [
     'shop WARN cart [user=ann] größe',
     'shop INFO stdin [] plain {}',
     'shop INFO stdin [] unended',
@@ -44,7 +44,7 @@ t.test('with no server it fails and says why, unless a spool keeps the lines for
   t.match(await tlslogd(spooling, { input: 'kept\n' }), { code: 0, stderr: /1 event waits in/ })
   const daemon = await start(t, { port })
   await tlslogd(spooling, { input: 'next\n' })
-  t.same(daemon.lines(), ['kept', 'next'])
+  t.strictSame(daemon.lines(), ['kept', 'next'])
 })
 
 t.test('after a signal it still sends what the application logs as it stops', async (t) => {
@@ -55,5 +55,5 @@ t.test('after a signal it still sends what the application logs as it stops', as
   const exited = send.stop('SIGINT')
   send.child.stdin.write('stopping\n')
   t.equal(await exited, 0)
-  t.same(daemon.lines(), ['running', 'stopping'])
+  t.strictSame(daemon.lines(), ['running', 'stopping'])
 })

@@ -107,7 +107,7 @@ for (const [args, status, message] of [
 ]) {
   t.test(`serve ${args.filter((arg) => arg.startsWith('--')).join(' ')} exits ${status} with ${message}`, async (t) => {
     const { code, stdout, stderr } = await tlslogd(['serve', ...args], { cwd: plain })
-    t.same({ code, stdout }, { code: status, stdout: '' })
+    t.strictSame({ code, stdout }, { code: status, stdout: '' })
     t.match(stderr, message)
     t.notMatch(stderr, /^\s+at |wrong-secret/m)
   })

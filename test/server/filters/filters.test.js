@@ -31,7 +31,7 @@ t.test('a filter that lacks what it needs is an error that shows what to write',
   ]
   for (const [read, xml, problem] of cases) {
     const { value, problems } = readComponent(read, xml)
-    t.same([value, problems.length], [undefined, 1], xml)
+    t.strictSame([value, problems.length], [undefined, 1], xml)
     t.match(problems[0], problem)
   }
 })
@@ -69,7 +69,7 @@ t.test('a value with two levels in a DynamicThresholdFilter is an error', async 
 t.test('ReconfigureOnChangeFilter is accepted with a note', async (t) => {
   const { value: filter, problems } = turbo('ReconfigureOnChangeFilter', '<refreshPeriod>5</refreshPeriod>')
   t.equal(filter(createEvent({})), 'NEUTRAL')
-  t.same(
+  t.strictSame(
     problems.map((problem) => problem.split(' ')[0]),
     ['INFO'],
   )
@@ -82,7 +82,7 @@ t.test('DuplicateMessageFilter tells huge messages apart without keeping them', 
   const { value: filter } = turbo('DuplicateMessageFilter', '<allowedRepetitions>0</allowedRepetitions>')
   const decide = (n) => filter(createEvent({ message: Buffer.from(String(n).padStart(500_000)).toString() }))
   const before = heapUsed()
-  t.same(new Set(Array.from({ length: 100 }, (_, n) => decide(n))), new Set(['NEUTRAL']))
+  t.strictSame(new Set(Array.from({ length: 100 }, (_, n) => decide(n))), new Set(['NEUTRAL']))
   t.ok(heapUsed() - before < 10e6, 'far less than the 50 MB of the messages is held')
   t.equal(decide(0), 'DENY')
 })

@@ -34,7 +34,7 @@ t.test('three fields make an event, and unknown ones are ignored', async (t) => 
 t.test('a message that is not in the format gives one fault, which quotes none of it', async (t) => {
   for (const text of ['', 'secret', 'null', '[]', '{"version":1}', '{"version":"1","events":[]}', Buffer.of(0xff)]) {
     const { events, faults } = read(text)
-    t.same([events.length, faults.map(({ code }) => code)], [0, ['E_STREAM_CORRUPT']])
+    t.strictSame([events.length, faults.map(({ code }) => code)], [0, ['E_STREAM_CORRUPT']])
     t.notMatch(faults[0].message, /secret/)
   }
   t.match(read('{"version":2,"events":[]}').faults[0].message, /version 2 .* newer tlslogd/)
@@ -44,7 +44,7 @@ t.test('an event with a wrong value is left out, and its neighbours are read', a
   const wrong = [{ level: 'LOUD' }, { message: 7 }, { mdc: { a: {} } }, { markers: ['A'] }, { nanoseconds: 1e9 }]
   for (const fields of [...wrong, { peer: { address: ['::1'] } }, { timestamp: '5' }, { arguments: 'a' }]) {
     const { events, faults } = read(message(LEAST, { ...LEAST, ...fields }, LEAST))
-    t.same([events.length, faults.length], [2, 1], JSON.stringify(fields))
+    t.strictSame([events.length, faults.length], [2, 1], JSON.stringify(fields))
   }
 })
 

@@ -31,7 +31,7 @@ for (const [mode, args] of Object.entries(MODES)) {
       await (await daemon.connect(identity)).end(forged).ended
     }
     await daemon.stop()
-    t.same(daemon.lines(), ['app-1 127.0.0.1 hello'])
+    t.strictSame(daemon.lines(), ['app-1 127.0.0.1 hello'])
     t.equal(daemon.stderr.match(/WARN.*127\.0\.0\.1.*\[E_HANDSHAKE\]/g).length, 4)
   })
 
@@ -45,7 +45,7 @@ for (const [mode, args] of Object.entries(MODES)) {
     await bad.ended
     await (await daemon.connect(pki.client('bad'))).end(stream(['revoked'])).ended
     good.write(eventBytes(['after']))
-    t.same(await daemon.written(3), ['before', 'before', 'after'])
+    t.strictSame(await daemon.written(3), ['before', 'before', 'after'])
     t.match(daemon.stderr, /closed the connection of 127\.0\.0\.1 \(CN=bad\).*certificate_revoked/)
     await daemon.stop()
   })
@@ -63,7 +63,7 @@ t.test('a connection whose name or address is no longer allowed is closed on rel
   await daemon.reload()
   await Promise.all(sockets.map(({ ended }) => ended))
   kept.write(stream(['kept']))
-  t.same(await daemon.written(1), ['kept'])
+  t.strictSame(await daemon.written(1), ['kept'])
   await daemon.stop()
 })
 
@@ -112,7 +112,7 @@ t.test('several receivers share a file: the older <server>, and a plain one on I
   const [, secure] = await daemon.printed(/SSLSocketServer - listening on 127\.0\.0\.1:(\d+)/)
   await (await connect(daemon.port, undefined, undefined, { host: '::1' })).end(stream(['plain'])).ended
   await (await connect(Number(secure), pki)).end(stream(['secure'])).ended
-  t.same(await daemon.written(2), ['::1 plain', '127.0.0.1 secure'])
+  t.strictSame(await daemon.written(2), ['::1 plain', '127.0.0.1 secure'])
   t.match(daemon.stderr, /WARN.*ServerSocketReceiver carries events in the clear/)
   await daemon.stop()
 })

@@ -1,6 +1,6 @@
 import path from 'node:path'
 import t from 'tap'
-import { needs, scratch, textOf, until } from '../../support/basics.js'
+import { needs, readText, scratch, until } from '../../support/basics.js'
 import { load, problemsOf } from '../../support/configuration.js'
 import { connect, firstDifference, MODES, numbered, startDaemon } from '../../support/daemon.js'
 import { makePki } from '../../support/pki.js'
@@ -97,7 +97,7 @@ for (const [mode, args] of Object.entries(MODES)) {
     await first.end().ended
     const again = await until(async () => [await from('127.0.0.1')].find(({ authorized }) => authorized))
     again.write(stream(['admitted']))
-    t.same(await daemon.written(1), ['admitted'])
+    t.strictSame(await daemon.written(1), ['admitted'])
     await daemon.stop()
   })
 
@@ -170,7 +170,7 @@ t.test('an idle connection is probed by TCP keep-alive', async (t) => {
   const hex = (port) => port.toString(16).toUpperCase().padStart(4, '0')
   // In the kernel's table, timer 02 is the keep-alive.
   const row = new RegExp(`:${hex(daemon.port)} \\w+:${hex(socket.localPort)} 01 \\S+ 02:`)
-  t.ok(await until(() => row.test(textOf('/proc/net/tcp'))))
+  t.ok(await until(() => row.test(readText('/proc/net/tcp'))))
   await daemon.stop()
 })
 
@@ -182,7 +182,7 @@ t.test('clients cannot take the descriptors that a reload needs', needs({ prlimi
   daemon.configure({ pattern: 'new %msg%n' })
   await daemon.reload()
   early.write(stream(['event']))
-  t.same(await daemon.written(1), ['new event'])
+  t.strictSame(await daemon.written(1), ['new event'])
   for (const socket of crowd) socket.destroy()
   t.equal(await daemon.stop(), 0)
 })

@@ -102,7 +102,7 @@ t.test('an address that is not listed is a direct client, whose header is not be
   await (await raw(daemon, v1('192.0.2.1'), stream(['forged']))).ended
   await daemon.printed(/127.0.0.1.*E_STREAM_CORRUPT/)
   await raw(daemon, stream(['direct']))
-  t.same(await daemon.written(1), ['127.0.0.1 direct'])
+  t.strictSame(await daemon.written(1), ['127.0.0.1 direct'])
   await daemon.stop()
 })
 
@@ -124,7 +124,7 @@ t.test('a listed proxy must send a sound header, and in time', async (t) => {
     t.ok(await daemon.printed(new RegExp(`refused 127.0.0.1 \\(proxy_header\\): .*${reason}`)), reason)
   }
   await daemon.stop()
-  t.same(daemon.lines(), [])
+  t.strictSame(daemon.lines(), [])
 })
 
 t.test('health checks are silent, though the server is full and the proxy is no allowed client', async (t) => {
@@ -149,7 +149,7 @@ t.test('health checks are silent, though the server is full and the proxy is no 
   await daemon.printed(/connection_limit.*\n/)
   t.match(daemon.stderr.slice(before.length), /^.*refused 192.0.2.2 \(connection_limit\).*\n$/)
   await daemon.stop()
-  t.same(daemon.lines(), ['in'])
+  t.strictSame(daemon.lines(), ['in'])
 })
 
 t.test('<proxyProtocol> must name the proxies', async (t) => {

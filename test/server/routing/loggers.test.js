@@ -24,8 +24,8 @@ t.test('levels and appenders are inherited as in logback', async (t) => {
       from('apart', 'INFO'),
     ],
   )
-  t.same(lines(), ['a.b.c.D TRACE', 'a$Inner TRACE'])
-  t.same(lines('own.log'), ['a.b.c.D TRACE', 'apart INFO'])
+  t.strictSame(lines(), ['a.b.c.D TRACE', 'a$Inner TRACE'])
+  t.strictSame(lines('own.log'), ['a.b.c.D TRACE', 'apart INFO'])
 })
 
 t.test("a turbo filter's ACCEPT overrules the level, and its DENY all else", async (t) => {
@@ -40,7 +40,7 @@ t.test("a turbo filter's ACCEPT overrules the level, and its DENY all else", asy
       from('c', 'TRACE'),
     ],
   )
-  t.same(lines(), ['a TRACE'])
+  t.strictSame(lines(), ['a TRACE'])
 })
 
 t.test('an AsyncAppender applies its filters and drops nothing, however small its queue', async (t) => {
@@ -58,5 +58,5 @@ t.test('routes stay right when there are more logger names than the cache holds'
   const logger = (level) => ({ level, additive: true, appenders: new Set() })
   const tree = new LoggerTree(new Map(Object.entries({ ROOT: logger('ERROR'), a: logger('INFO') })), String)
   const thresholds = new Set(Array.from({ length: 30_000 }, (_, n) => tree.route(`a.${n}`).threshold))
-  t.same([...thresholds, tree.route('b').threshold], [RANKS.INFO, RANKS.ERROR])
+  t.strictSame([...thresholds, tree.route('b').threshold], [RANKS.INFO, RANKS.ERROR])
 })

@@ -70,7 +70,7 @@ t.test('imports, <param> and capitalised names stand for the plain forms', async
       <import class="ch.qos.logback.core.FileAppender"/></configuration>`,
     ['hello', event('hidden', { level: 10_000 })],
   )
-  t.same(lines(), ['hello'])
+  t.strictSame(lines(), ['hello'])
 })
 
 t.test("Spring Boot's properties and included files work", async (t) => {
@@ -88,7 +88,7 @@ t.test('with no appender, every level goes to the console, and to logging.file.n
     args: ['-Dlogging.file.name=out.log'],
   })
   t.equal(stdout, '2023-11-14 22:13:20.000 [main] TRACE test - fine\n')
-  t.same(lines(), [stdout.trim()])
+  t.strictSame(lines(), [stdout.trim()])
 })
 
 t.test('all faults come at once, each with its line and a suggestion', async (t) => {

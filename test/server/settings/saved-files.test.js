@@ -32,7 +32,7 @@ for (const [how, content] of Object.entries({
 })) {
   t.test(`a file saved ${how} gives the clean file's result`, async (t) => {
     const { code, lines, stderr } = await replay(content, ['hello'])
-    t.same({ code, lines: lines() }, { code: 0, lines: ['é€ hello'] })
+    t.strictSame({ code, lines: lines() }, { code: 0, lines: ['é€ hello'] })
     t.notMatch(stderr, /WARN|ERROR/)
   })
 }

@@ -51,14 +51,14 @@ t.test('the fields of logback 1.3 and later are read by their names', async (t) 
   const markerList = java.list([java.marker('A'), java.marker('B')])
   const fields = { type, timestamp: 5123, nanoseconds: 123_456_789, sequenceNumber: 9, markerList, throwableProxy }
   const { events, warnings } = decode(stream([event('new', fields)]))
-  t.has(events[0], { timestamp: 5123, nanoseconds: 123_456_789, sequenceNumber: 9 })
-  t.same(events[0].markers.map(markerText), ['A', 'B'])
-  t.has(events[0].throwable, {
+  t.hasStrict(events[0], { timestamp: 5123, nanoseconds: 123_456_789, sequenceNumber: 9 })
+  t.strictSame(events[0].markers.map(markerText), ['A', 'B'])
+  t.hasStrict(events[0].throwable, {
     cyclic: true,
     overridingMessage: 'my own text',
     frames: [{ origin: 'web/shop@1.0/', packaging: { codeLocation: 'a.jar', exact: true } }],
   })
-  t.same(warnings, [])
+  t.strictSame(warnings, [])
 })
 
 t.test('a marker of SLF4J 1.6 keeps its references in a Vector, under a misspelt name', async (t) => {
@@ -70,7 +70,7 @@ t.test('a marker of SLF4J 1.6 keeps its references in a Vector, under a misspelt
     name: 'A',
     refereceList: vector,
   })
-  t.same(only(stream([event('old', { marker })])).markers.map(markerText), ['A [ B ]'])
+  t.strictSame(only(stream([event('old', { marker })])).markers.map(markerText), ['A [ B ]'])
 })
 
 t.test('an unknown field costs one warning', async (t) => {
@@ -95,8 +95,8 @@ t.test('a throwable or marker that refers to itself is cut there', async (t) => 
   const marker = java.marker('A')
   marker.fields.referenceList = java.list([java.marker('B', [marker])])
   const read = only(stream([event('cycles', { throwableProxy, marker })]))
-  t.has(read.throwable, { cyclic: false, cause: { cyclic: true, cause: null }, suppressed: [{ cyclic: true }] })
-  t.same(read.markers.map(markerText), ['A [ B ]'])
+  t.hasStrict(read.throwable, { cyclic: false, cause: { cyclic: true, cause: null }, suppressed: [{ cyclic: true }] })
+  t.strictSame(read.markers.map(markerText), ['A [ B ]'])
 })
 
 t.test('keys such as __proto__ are only keys', async (t) => {
@@ -105,7 +105,7 @@ t.test('keys such as __proto__ are only keys', async (t) => {
     ['constructor', 'b'],
   ])
   const { mdc } = JSON.parse(JSON.stringify(eventJson(only(stream([event('keys', { mdcPropertyMap })])))))
-  t.same(Object.entries(mdc).sort(), [
+  t.strictSame(Object.entries(mdc).sort(), [
     ['__proto__', 'a'],
     ['constructor', 'b'],
   ])
@@ -118,7 +118,7 @@ t.test('times and levels out of range are brought into it', async (t) => {
       event('low', { timeStamp: -(2n ** 63n), level: -1 }),
     ]),
   )
-  t.same(
+  t.strictSame(
     events.map(({ level, timestamp }) => [level, new Date(timestamp).getUTCFullYear()]),
     [
       ['ERROR', 274_493],

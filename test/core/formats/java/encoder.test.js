@@ -135,7 +135,7 @@ t.test('an event that cannot be written leaves the earlier ones intact', async (
   encoder.write(createEvent({ message: 'before' }))
   t.throws(() => encoder.write(createEvent({ markers })), RangeError)
   const events = decoded(encoder.take(), encode([createEvent({ message: 'after' })], encoder))
-  t.same(
+  t.strictSame(
     events.map(({ message }) => message),
     ['before', 'after'],
   )

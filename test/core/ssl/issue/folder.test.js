@@ -11,7 +11,7 @@ import {
   revokeClient,
 } from '../../../../dist/core/ssl/issue/folder.js'
 import { loadKeyStore, loadTrustStore } from '../../../../dist/core/ssl/stores/load.js'
-import { scratch, textOf } from '../../../support/basics.js'
+import { readText, scratch } from '../../../support/basics.js'
 import { DAY } from '../../../support/pki.js'
 
 function folder(options) {
@@ -22,7 +22,7 @@ function folder(options) {
 
 const modeOf = (dir, name) => (fs.statSync(path.join(dir, name)).mode & 0o777).toString(8)
 const eachFile = (dir, read) => Object.fromEntries(fs.readdirSync(dir).map((name) => [name, read(dir, name)]))
-const certificateIn = (dir, name) => new X509Certificate(textOf(dir, name))
+const certificateIn = (dir, name) => new X509Certificate(readText(dir, name))
 const open = (dir, location, options = { passwordFile: 'password' }) =>
   loadKeyStore({ location, ...options }, { searchPath: [dir] })
 const revokedIn = (dir, certificate) =>
@@ -36,11 +36,11 @@ t.test('init writes the documented files, and only their owner can read the secr
     ['ca.crt', 'ca.crl', 'client.crt', 'issued.pem'],
     ['ca.key', 'server.p12', 'truststore.p12', 'client.p12', 'client.key', 'password'],
   ]
-  t.same(
+  t.strictSame(
     eachFile(dir, modeOf),
     Object.fromEntries([...publicFiles.map((name) => [name, '644']), ...secrets.map((name) => [name, '600'])]),
   )
-  t.not(textOf(dir, 'password'), textOf(folder(), 'password'))
+  t.not(readText(dir, 'password'), readText(folder(), 'password'))
   t.equal(revokedIn(dir, certificateIn(dir, 'client.crt')), false)
 })
 
@@ -72,25 +72,25 @@ t.test('a mistaken option is refused before anything is written', async (t) => {
 
 t.test('a folder with only a README is empty', async (t) => {
   const dir = scratch({ 'README.md': '' })
-  t.same([isEmptyFolder(path.join(dir, 'absent')), isEmptyFolder(dir)], [true, true])
+  t.strictSame([isEmptyFolder(path.join(dir, 'absent')), isEmptyFolder(dir)], [true, true])
   initCertificates({ dir })
   t.equal(isEmptyFolder(dir), false)
 })
 
 t.test('nothing is overwritten without force', async (t) => {
   const dir = folder()
-  const before = eachFile(dir, textOf)
+  const before = eachFile(dir, readText)
   t.throws(() => initCertificates({ dir }), { code: 'E_CERTS', message: /--force/ })
   t.throws(() => issueClient({ dir, name: 'client' }), { code: 'E_CERTS', message: /--force/ })
-  t.same(eachFile(dir, textOf), before)
+  t.strictSame(eachFile(dir, readText), before)
 })
 
 t.test('force leaves nothing of the old CA, nor a password that no longer applies', async (t) => {
   const dir = folder()
   initCertificates({ dir, force: true, selfSigned: true, password: 'given' })
-  t.same(fs.readdirSync(dir).sort(), ['server.crt', 'server.p12', 'truststore.p12'])
+  t.strictSame(fs.readdirSync(dir).sort(), ['server.crt', 'server.p12', 'truststore.p12'])
   const { certificates } = loadTrustStore({ location: 'truststore.p12', password: 'given' }, { searchPath: [dir] })
-  t.same(certificates[0].raw, open(dir, 'server.p12', { password: 'given' }).chain[0].raw)
+  t.strictSame(certificates[0].raw, open(dir, 'server.p12', { password: 'given' }).chain[0].raw)
   t.throws(() => issueClient({ dir, name: 'app' }), { code: 'E_CERTS', message: /--self-signed/ })
 })
 
@@ -136,11 +136,11 @@ t.test('revoking a client covers every certificate it ever had, even with its fi
   t.equal(revokedIn(dir, first), false, 'renewal alone revokes nothing')
   for (const extension of ['crt', 'key', 'p12']) fs.rmSync(path.join(dir, `app.${extension}`))
   t.equal(revokeClient({ dir, name: 'app' }).revoked.length, 2)
-  t.same(
+  t.strictSame(
     [first, second, certificateIn(dir, 'client.crt')].map((one) => revokedIn(dir, one)),
     [true, true, false],
   )
-  t.same(revokeClient({ dir, name: 'app' }).revoked, [])
+  t.strictSame(revokeClient({ dir, name: 'app' }).revoked, [])
   t.throws(() => revokeClient({ dir, name: 'apq' }), { code: 'E_CERTS', message: /did you mean app/ })
 })
 
@@ -153,7 +153,7 @@ t.test('a revocation outlasts later ones, a new certificate of that name, and re
   issueClient({ dir, name: 'other' })
   revokeClient({ dir, name: 'other' })
   renewCertificate({ dir, name: 'ca' })
-  t.same([revokedIn(dir, old), revokedIn(dir, certificateIn(dir, 'client.crt'))], [true, false])
+  t.strictSame([revokedIn(dir, old), revokedIn(dir, certificateIn(dir, 'client.crt'))], [true, false])
 })
 
 t.test('a lost CRL is not replaced by an empty one', async (t) => {
@@ -167,7 +167,7 @@ t.test('renewing the server keeps its names and its file mode, and changes its k
   const before = open(dir, 'server.p12')
   fs.chmodSync(before.path, 0o640)
   const { files, certificate } = renewCertificate({ dir, hosts: ['new.test'] })
-  t.same(files, [before.path])
+  t.strictSame(files, [before.path])
   t.match(certificate.san.join(), /^DNS:old\.test,.*IP:::1,.*DNS:new\.test$/)
   t.ok(certificate.notAfter > Date.now() + 800 * DAY)
   t.notOk(open(dir, 'server.p12').key.equals(before.key))

@@ -25,12 +25,12 @@ const keyStore = loader(loadKeyStore)
 const trustStore = loader(loadTrustStore)
 
 t.test('the chain runs from the key upwards, whatever the order in the file', async (t) => {
-  t.same(names(keyStore(pkcs12('changeit')).chain), ['app', 'issuing', 'root'])
-  t.same(names(keyStore(root.cert + app.key + issuing.certificate + app.cert).chain), ['app', 'issuing', 'root'])
+  t.strictSame(names(keyStore(pkcs12('changeit')).chain), ['app', 'issuing', 'root'])
+  t.strictSame(names(keyStore(root.cert + app.key + issuing.certificate + app.cert).chain), ['app', 'issuing', 'root'])
 })
 
 t.test('a stray certificate in a PEM file is kept, for the audit to find', async (t) => {
-  t.same(names(keyStore(other.cert + app.cert + app.key).chain), ['app', 'issuing', 'other'])
+  t.strictSame(names(keyStore(other.cert + app.cert + app.key).chain), ['app', 'issuing', 'other'])
 })
 
 t.test('the format is told from the content, not from the declared type', async (t) => {
@@ -65,12 +65,12 @@ t.test('PKCS#12 loads with indefinite lengths and split strings, as BER allows',
 
 t.test('a key in a file of its own is watched, and is the secret one', async (t) => {
   const store = keyStore(app.cert, { keyLocation: 'key' }, { files: { key: app.key } })
-  t.same(names(store.chain), ['app', 'issuing'])
-  t.same(
+  t.strictSame(names(store.chain), ['app', 'issuing'])
+  t.strictSame(
     store.files.map((file) => path.basename(file)),
     ['store', 'key'],
   )
-  t.same(store.secretFiles, [store.files[1]])
+  t.strictSame(store.secretFiles, [store.files[1]])
 })
 
 t.test('an encrypted PEM key opens with the password or the key password', async (t) => {
@@ -89,11 +89,11 @@ t.test('a password file gives its first line, and is watched', async (t) => {
     { passwordFile: 'secret' },
     { files: { secret: '\ufeff pass word \r\nmore' } },
   )
-  t.same(
+  t.strictSame(
     store.files.map((file) => path.basename(file)),
     ['store', 'secret'],
   )
-  t.same(store.secretFiles, store.files)
+  t.strictSame(store.secretFiles, store.files)
   t.throws(() => keyStore(pkcs12('x'), { passwordFile: 'absent' }), {
     code: 'E_STORE_MISSING',
     message: /password file/,
@@ -114,9 +114,9 @@ t.test('a person is asked once, and only when there is no password and the defau
   keyStore(pkcs12('changeit'), {}, { askPassword })
   keyStore(app.cert + app.key, {}, { askPassword })
   t.throws(() => keyStore(pkcs12('typed'), { password: 'wrong' }, { askPassword }), { code: 'E_STORE_PASSWORD' })
-  t.same(questions, [])
+  t.strictSame(questions, [])
   const store = keyStore(pkcs12('typed'), {}, { askPassword })
-  t.same(questions, [`Password for the key store ${store.path}: `])
+  t.strictSame(questions, [`Password for the key store ${store.path}: `])
 })
 
 t.test('each mistake has its own code and advice, and no message shows a password', async (t) => {
@@ -159,16 +159,16 @@ t.test('a store cannot ask for endless work', async (t) => {
 })
 
 t.test('a trust store may be PEM or one DER certificate, and keeps the original bytes', async (t) => {
-  t.same(names(trustStore(root.cert + app.cert + root.cert).certificates), ['root', 'app', 'issuing'])
-  t.same(trustStore(root.certificate.raw).certificates[0].raw, root.certificate.raw)
+  t.strictSame(names(trustStore(root.cert + app.cert + root.cert).certificates), ['root', 'app', 'issuing'])
+  t.strictSame(trustStore(root.certificate.raw).certificates[0].raw, root.certificate.raw)
   t.throws(() => trustStore(app.key), { code: 'E_STORE_CONTENT', message: /no certificate/ })
 })
 
 t.test('a certificate that quotes another is not mistaken for it', async (t) => {
   const { certificate } = root.issue(`\n${root.cert}`)
-  t.same(trustStore(certificate.raw).certificates[0].raw, certificate.raw)
+  t.strictSame(trustStore(certificate.raw).certificates[0].raw, certificate.raw)
 })
 
 t.test("a key store used as a trust store trusts its own certificate, and not that one's CAs", async (t) => {
-  t.same(names(trustStore(pkcs12('changeit')).certificates), ['app'])
+  t.strictSame(names(trustStore(pkcs12('changeit')).certificates), ['app'])
 })

@@ -2,7 +2,7 @@ import { spawnSync } from 'node:child_process'
 import fs from 'node:fs'
 import path from 'node:path'
 import t from 'tap'
-import { needs, run, scratch, textOf, until } from '../../../support/basics.js'
+import { needs, readText, run, scratch, until } from '../../../support/basics.js'
 import {
   appenderXml,
   contentsOf,
@@ -24,11 +24,11 @@ t.test('reading the settings claims the file and touches nothing; opening makes 
   const dir = scratch()
   const file = path.join(dir, 'a/b/app.log')
   const claimed = []
-  t.same(readAppender(fileXml(file), { claimFile: (_, name) => claimed.push(name) }).problems, [])
-  t.same([claimed, fs.readdirSync(dir)], [[file], []])
+  t.strictSame(readAppender(fileXml(file), { claimFile: (_, name) => claimed.push(name) }).problems, [])
+  t.strictSame([claimed, fs.readdirSync(dir)], [[file], []])
   const out = openAppender(fileXml(file, '<sync>true</sync>'))
   await out.log('one', 'zwölf')
-  t.equal(textOf(file), 'one\nzwölf\n')
+  t.equal(readText(file), 'one\nzwölf\n')
   await out.close()
 })
 
@@ -48,7 +48,7 @@ t.test('a flush covers what an earlier, pending flush is still writing', async (
   const out = openAppender(fileXml(file))
   out.log('one')
   await out.log()
-  t.equal(textOf(file), 'one\n')
+  t.equal(readText(file), 'one\n')
   await out.close()
 })
 
@@ -62,7 +62,7 @@ t.test('append=false empties the file once, not at a reload or when it is opened
   const third = openAppender(xml)
   await third.log('three')
   await third.close()
-  t.equal(textOf(file), 'one\ntwo\nthree\n')
+  t.equal(readText(file), 'one\ntwo\nthree\n')
 })
 
 t.test('order holds over many reloads, none of which waits for the one before', async (t) => {
@@ -78,7 +78,7 @@ t.test('order holds over many reloads, none of which waits for the one before', 
     closing.push(old.close())
   }
   await Promise.all([...closing, out.close()])
-  t.equal(textOf(file), numbered(5000))
+  t.equal(readText(file), numbered(5000))
 })
 
 t.test('a file that is moved, deleted or cut short is begun again, with its header', async (t) => {
@@ -89,13 +89,13 @@ t.test('a file that is moved, deleted or cut short is begun again, with its head
   await out.log('one')
   fs.renameSync(file, `${file}.1`)
   await out.log('two')
-  t.same(contentsOf(dir), { 'app.log': `${header}two\n`, 'app.log.1': `${header}one\n` })
+  t.strictSame(contentsOf(dir), { 'app.log': `${header}two\n`, 'app.log.1': `${header}one\n` })
   fs.rmSync(dir, { recursive: true })
   await out.log('three')
-  t.equal(textOf(file), `${header}three\n`)
+  t.equal(readText(file), `${header}three\n`)
   fs.truncateSync(file)
   await out.log('four')
-  t.equal(textOf(file), `${header}four\n`)
+  t.equal(readText(file), `${header}four\n`)
   await out.close()
 })
 
@@ -109,7 +109,7 @@ t.test('at a reload the old footer comes before the new header', async (t) => {
   next.add('EVENT2')
   await Promise.all([old.close(), next.close()])
   t.equal(
-    textOf(file)
+    readText(file)
       .match(/<\/?html|EVENT\d/g)
       .join(' '),
     '<html EVENT1 </html <html EVENT2 </html',
@@ -136,7 +136,7 @@ t.test('a device is written like a file', async (t) => {
   const out = openAppender(fileXml('/dev/null', '<sync>true</sync><append>false</append>'))
   await out.log('one')
   await out.close()
-  t.same([out.context.statuses, out.context.drops], [[], []])
+  t.strictSame([out.context.statuses, out.context.drops], [[], []])
 })
 
 t.test('on a full disk it says so once, and goes on with no gap or repeat when there is room', PRLIMIT, async (t) => {
@@ -146,8 +146,8 @@ t.test('on a full disk it says so once, and goes on with no gap or repeat when t
   t.equal(fs.statSync(file).size, 12345)
   spawnSync('prlimit', [`--pid=${writer.child.pid}`, '--fsize=unlimited'])
   t.equal(await writer.exited, 0)
-  t.equal(textOf(file), numbered(5000))
-  t.same(writer.stderr.match(/^[A-Z]+/gm), ['ERROR', 'INFO'])
+  t.equal(readText(file), numbered(5000))
+  t.strictSame(writer.stderr.match(/^[A-Z]+/gm), ['ERROR', 'INFO'])
   t.match(writer.stderr, 'done: dropped 0 , problem undefined')
 })
 
@@ -157,17 +157,17 @@ t.test('when the full file is moved away, the line that was cut goes whole into 
   await writer.printed(/ERROR/)
   fs.renameSync(file, `${file}.1`)
   t.equal(await writer.exited, 0)
-  t.not(textOf(`${file}.1`).at(-1), '\n')
-  t.equal(textOf(`${file}.1`).replace(/.*$/, '') + textOf(file), numbered(2000))
+  t.not(readText(`${file}.1`).at(-1), '\n')
+  t.equal(readText(`${file}.1`).replace(/.*$/, '') + readText(file), numbered(2000))
 })
 
 t.test('after SIGKILL in the middle of a line, the next run begins on a line of its own', PRLIMIT, async (t) => {
   const file = logIn()
   const killed = launchWriter(fileXml(file), 2000, { limits: ['--fsize=12345'] })
-  await until(() => textOf(file).length === 12345)
+  await until(() => readText(file).length === 12345)
   await killed.stop('SIGKILL')
   await launchWriter(fileXml(file), 2).exited
-  t.equal(textOf(file), `${numbered(2000).slice(0, 12345)}\n${numbered(2)}`)
+  t.equal(readText(file), `${numbered(2000).slice(0, 12345)}\n${numbered(2)}`)
 })
 
 t.test('with <sync>, a batch whose fsync fails is written again, once, before the flush resolves', async (t) => {
@@ -185,5 +185,5 @@ t.test('with <sync>, a batch whose fsync fails is written again, once, before th
     '3 2\n',
     'the file twice, and its folder',
   )
-  t.equal(textOf(file), 'one\ntwo\n')
+  t.equal(readText(file), 'one\ntwo\n')
 })

@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process'
 import fs from 'node:fs'
 import t from 'tap'
 import { onDisk } from '../../../../dist/server/appenders/file/disk.js'
-import { needs, scratch, textOf, until } from '../../../support/basics.js'
+import { needs, readText, scratch, until } from '../../../support/basics.js'
 import { fileXml, numbered, openAppender, openIn, pipeIn, rollingXml, siftingXml } from '../local.js'
 
 const LINUX = needs({ '/proc/self/fd': 'Linux', mkfifo: 'coreutils' })
@@ -69,5 +69,5 @@ t.test('deleted logs are let go without an event, and only an event makes one an
   await until(() => openIn(dir).length === 1)
   log('u1')
   await out.close()
-  t.strictSame([fs.readdirSync(dir).sort(), textOf(`${dir}/u1.log`)], [['u0.log', 'u1.log'], 'x\n'])
+  t.strictSame([fs.readdirSync(dir).sort(), readText(`${dir}/u1.log`)], [['u0.log', 'u1.log'], 'x\n'])
 })

@@ -3,9 +3,9 @@ import net from 'node:net'
 import path from 'node:path'
 import t from 'tap'
 import { createEvent } from '../../../../dist/core/event/event.js'
-import { readOptions } from '../../../../dist/server/appenders/pino/options.js'
+import { readTransportOptions } from '../../../../dist/server/appenders/pino/options.js'
 import { pinoLine } from '../../../../dist/server/appenders/pino/record.js'
-import { freePort, linesOf, ROOT, scratch, textOf, tlslogd, until } from '../../../support/basics.js'
+import { freePort, linesOf, ROOT, readText, scratch, tlslogd, until } from '../../../support/basics.js'
 import { readComponent } from '../../../support/components.js'
 import { problemsOf, replay } from '../../../support/configuration.js'
 import { firstDifference, numbered, startDaemon } from '../../../support/daemon.js'
@@ -74,7 +74,7 @@ t.test('pino-socket is given what was held while its server was away', async (t)
   t.teardown(() => server.close())
   await once(server.listen(port, '127.0.0.1'), 'listening')
   await until(() => linesOf(received).length === 100)
-  t.same(messagesOf(linesOf(received)), numbered('event', 100))
+  t.strictSame(messagesOf(linesOf(received)), numbered('event', 100))
   t.match(JSON.parse(linesOf(received)[0]), { hostname: '127.0.0.1', peer: { address: '127.0.0.1' } })
   t.equal(await daemon.stop(), 0)
 })
@@ -90,7 +90,7 @@ t.test("a target is found from the configuration's folder, and is sent pino's co
     'events.ser': stream(['hello']),
   })
   await tlslogd(['replay', '--config', 'conf/logback.xml', 'events.ser'], { cwd: dir })
-  t.equal(textOf(dir, 'out.log'), 'info hello')
+  t.equal(readText(dir, 'out.log'), 'info hello')
   t.match(await problemsOf(alone(pinoXml('pino-absent'))), [/ERROR.*was not found.*npm install pino-absent/])
 })
 
@@ -106,8 +106,8 @@ for (const [how, crash] of Object.entries(CRASHES)) {
     daemon.send(['poison'])
     await daemon.printed(/dropped 1 event, 1 in all: the transport .\/own.mjs failed/)
     daemon.send(['after'])
-    t.same(messagesOf(await daemon.written(1, 'pino.log')), ['after'])
-    t.same(await daemon.written(2), ['poison', 'after'])
+    t.strictSame(messagesOf(await daemon.written(1, 'pino.log')), ['after'])
+    t.strictSame(await daemon.written(2), ['poison', 'after'])
     t.equal(await daemon.stop(), 0)
     t.notMatch(daemon.stderr, /hunter/)
   })
@@ -120,17 +120,17 @@ t.test('a transport that hangs holds up neither the file nor the exit, and all i
   daemon.send(numbered('x'.repeat(1000), 10_000))
   await daemon.written(10_000)
   await daemon.printed(/is 1 MB behind/)
-  const pid = await until(() => textOf(daemon.dir, 'pid'))
+  const pid = await until(() => readText(daemon.dir, 'pid'))
   await daemon.stop()
   t.match(daemon.stderr, /10000 in all: the transport .\/own.mjs did not finish/)
-  t.notMatch(textOf(`/proc/${pid}/status`), /State:\s+[RS]/)
+  t.notMatch(readText(`/proc/${pid}/status`), /State:\s+[RS]/)
 })
 
 t.test('a transport that hangs does not outlive a daemon that is killed', async (t) => {
   const files = transport("fs.writeFileSync('pid', String(process.pid)); for (;;);")
   const daemon = await startBeside(pinoXml('./own.mjs'), files)
   daemon.send(['event'])
-  await until(() => textOf(daemon.dir, 'pid'))
+  await until(() => readText(daemon.dir, 'pid'))
   // The daemon's output closes only when the transport's process, which shares it, has ended too.
   t.equal(await daemon.stop('SIGKILL'), 'SIGKILL')
 })
@@ -148,10 +148,12 @@ t.test("a client's keys cannot take the place of the record's own", async (t) =>
 })
 
 t.test('options are typed, nested and repeated as they are written', async (t) => {
-  const read = (xml) => readComponent(readOptions, `<options>${xml}</options>`)
+  const read = (xml) => readComponent(readTransportOptions, `<options>${xml}</options>`)
   const xml = `<on>true</on><port>80</port><zip>007</zip><pin type="string">12</pin><one type="json">["a"]</one>
     <basicAuth><user>me</user></basicAuth><node>a</node><node>b</node>`
   const value = { on: true, port: 80, zip: '007', pin: '12', one: ['a'], basicAuth: { user: 'me' }, node: ['a', 'b'] }
   t.strictSame(read(xml), { value, problems: [] })
-  t.same(read('{"password": hunter2}').problems, ['ERROR 1: <options> is not valid JSON; check its quotes and commas'])
+  t.strictSame(read('{"password": hunter2}').problems, [
+    'ERROR 1: <options> is not valid JSON; check its quotes and commas',
+  ])
 })

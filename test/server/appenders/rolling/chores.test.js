@@ -119,9 +119,9 @@ for (const file of ['${user}.log', null]) {
       }
       await out.close()
       t.equal(reads, 1)
-      const textOf = (user) =>
+      const archivedFor = (user) =>
         Object.entries(contentsOf(dir)).flatMap(([name, text]) => (name.startsWith(`${user}.`) ? [text] : []))
-      t.equal(textOf('u7').join(''), 'left\n0\n1\n')
+      t.equal(archivedFor('u7').join(''), 'left\n0\n1\n')
       t.strictSame(
         filesIn(dir).filter((name) => /202[03]/.test(name)),
         [`u7.2023${suffix}.gz`],

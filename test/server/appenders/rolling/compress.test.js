@@ -24,7 +24,7 @@ t.test('a .zip archive is an ordinary one, with the mode of its original', PYTHO
   const dir = scratch({ [OLD]: numbered(100_000) })
   fs.chmodSync(path.join(dir, OLD), 0o600)
   await restart(dir, '.zip')
-  t.same(filesIn(dir), [`${OLD}.zip`, 'app.log'])
+  t.strictSame(filesIn(dir), [`${OLD}.zip`, 'app.log'])
   t.ok(unzip(path.join(dir, `${OLD}.zip`))[OLD] === numbered(100_000))
   t.equal(fs.statSync(path.join(dir, `${OLD}.zip`)).mode & 0o777, 0o600)
 })
@@ -40,7 +40,7 @@ t.test('the 64-bit form for large files is readable too', PYTHON, async (t) => {
     deflatedSize: data.length,
   }
   const dir = scratch({ 'a.zip': Buffer.concat([zipHead(entry), data, zipTail(entry)]) })
-  t.same(unzip(path.join(dir, 'a.zip')), { größe: 'text' })
+  t.strictSame(unzip(path.join(dir, 'a.zip')), { größe: 'text' })
 })
 
 t.test('SIGKILL during compression leaves no half archive, and the next start does it again', async (t) => {
@@ -49,9 +49,9 @@ t.test('SIGKILL during compression leaves no half archive, and the next start do
   const killed = launchWriter(daily(dir), 0)
   await until(() => fs.statSync(path.join(dir, `${OLD}.gz.part`), { throwIfNoEntry: false })?.size)
   await killed.stop('SIGKILL')
-  t.same(filesIn(dir), [OLD, `${OLD}.gz.part`, 'app.log'])
+  t.strictSame(filesIn(dir), [OLD, `${OLD}.gz.part`, 'app.log'])
   await restart(dir)
-  t.same(filesIn(dir), [`${OLD}.gz`, 'app.log'])
+  t.strictSame(filesIn(dir), [`${OLD}.gz`, 'app.log'])
   t.ok(contentsOf(dir)[`${OLD}.gz`] === text)
 })
 
@@ -60,13 +60,13 @@ t.test('an original that outlived its finished archive is not archived twice', a
   await restart(dir)
   fs.writeFileSync(path.join(dir, OLD), 'text\n')
   await restart(dir)
-  t.same(contentsOf(dir), { [`${OLD}.gz`]: 'text\n', 'app.log': '' })
+  t.strictSame(contentsOf(dir), { [`${OLD}.gz`]: 'text\n', 'app.log': '' })
 })
 
 t.test('an archive with other content is not overwritten', async (t) => {
   const dir = scratch({ [OLD]: 'new\n', [`${OLD}.gz`]: gzipSync('old\n') })
   await restart(dir)
-  t.same(contentsOf(dir), { [`${OLD}.gz`]: 'old\n', [`${OLD}.dup1.gz`]: 'new\n', 'app.log': '' })
+  t.strictSame(contentsOf(dir), { [`${OLD}.gz`]: 'old\n', [`${OLD}.dup1.gz`]: 'new\n', 'app.log': '' })
 })
 
 t.test(
@@ -77,7 +77,7 @@ t.test(
     const writer = launchWriter(daily(dir), 3, { limits: ['--fsize=50000'] })
     t.equal(await writer.exited, 0)
     t.match(writer.stderr, /ERROR cannot compress .*limit on file size.*EFBIG/)
-    t.same(filesIn(dir), [OLD, 'app.log'])
+    t.strictSame(filesIn(dir), [OLD, 'app.log'])
     t.equal(contentsOf(dir)['app.log'], numbered(3))
   },
 )

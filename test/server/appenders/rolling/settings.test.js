@@ -10,8 +10,8 @@ t.test('reading claims the file and the pattern, and touches nothing', async (t)
   const dir = scratch()
   const claimed = []
   const xml = rollingXml(dir, { pattern: 'old/%d.log.gz' })
-  t.same(readAppender(xml, { claimFile: (_, name) => claimed.push(name) }).problems, [])
-  t.same([claimed, fs.readdirSync(dir)], [[`${dir}/app.log`, `${dir}/old/%d.log`], []])
+  t.strictSame(readAppender(xml, { claimFile: (_, name) => claimed.push(name) }).problems, [])
+  t.strictSame([claimed, fs.readdirSync(dir)], [[`${dir}/app.log`, `${dir}/old/%d.log`], []])
 })
 
 t.test('each mistake gets one message that names the fix', async (t) => {

@@ -26,7 +26,7 @@ async function log(dir, options, ...messages) {
 }
 
 t.test('a file rolls over before the first event that finds it full, counted in bytes', async (t) => {
-  t.same(await log(scratch(), bySize(6), 'aa', 'bb', 'c', 'too long by far', '€€', 'd'), {
+  t.strictSame(await log(scratch(), bySize(6), 'aa', 'bb', 'c', 'too long by far', '€€', 'd'), {
     '20240101.0.log': 'aa\nbb\n',
     '20240101.1.log': 'c\ntoo long by far\n',
     '20240101.2.log': '€€\n',
@@ -42,19 +42,28 @@ t.test('the index starts again in each period, also with the older SizeAndTimeBa
   await out.log('a', 'b')
   await out.at('2024-01-02').log('c', 'd')
   await out.close()
-  t.same(contentsOf(dir), { '20240101-000': 'a\n', '20240101-001': 'b\n', '20240102-000': 'c\n', 'app.log': 'd\n' })
+  t.strictSame(contentsOf(dir), {
+    '20240101-000': 'a\n',
+    '20240101-001': 'b\n',
+    '20240102-000': 'c\n',
+    'app.log': 'd\n',
+  })
 })
 
 t.test('a restart goes on after the highest index, not into a gap', async (t) => {
   const before = { '20240101.9.log': 'x\n', '20240101.10.log': 'y\n', '20231231.50.log': 'z\n' }
-  t.same(await log(scratch(before), bySize(2), 'a', 'b'), { ...before, '20240101.11.log': 'a\n', 'app.log': 'b\n' })
+  t.strictSame(await log(scratch(before), bySize(2), 'a', 'b'), {
+    ...before,
+    '20240101.11.log': 'a\n',
+    'app.log': 'b\n',
+  })
 })
 
 t.test('without a <file>, a restart fills up the last file and compresses it in its turn', async (t) => {
   const dir = scratch()
   const options = bySize(4, { file: null, pattern: '%d{yyyyMMdd, UTC}.%i.log.gz' })
   await log(dir, options, 'a', 'b', 'c')
-  t.same(await log(dir, options, 'd', 'e'), {
+  t.strictSame(await log(dir, options, 'd', 'e'), {
     '20240101.0.log.gz': 'a\nb\n',
     '20240101.1.log.gz': 'c\nd\n',
     '20240101.2.log': 'e\n',
@@ -83,7 +92,7 @@ for (const file of ['app.log', null]) {
 for (const suffix of ['', '.gz']) {
   t.test(`a fixed window keeps the newest archive at the lowest index: app.%i${suffix}`, async (t) => {
     const options = windowOf(`app.%i${suffix}`, '<minIndex>2</minIndex><maxIndex>4</maxIndex>')
-    t.same(await log(scratch(), options, ...'abcdef'), {
+    t.strictSame(await log(scratch(), options, ...'abcdef'), {
       [`app.2${suffix}`]: 'e\n',
       [`app.3${suffix}`]: 'd\n',
       [`app.4${suffix}`]: 'c\n',
@@ -94,7 +103,7 @@ for (const suffix of ['', '.gz']) {
 
 t.test('a fixed window with a gap fills it, and loses no archive', async (t) => {
   const dir = scratch({ 'app.1': 'newer\n', 'app.3': 'older\n', 'app.4': 'beyond\n' })
-  t.same(await log(dir, windowOf('app.%i', '<maxIndex>3</maxIndex>'), 'a', 'b'), {
+  t.strictSame(await log(dir, windowOf('app.%i', '<maxIndex>3</maxIndex>'), 'a', 'b'), {
     'app.1': 'a\n',
     'app.2': 'newer\n',
     'app.3': 'older\n',
@@ -114,6 +123,6 @@ t.test('archives may be on another file system', { skip: !hasOtherDisk && `needs
   const out = openAppender(rollingXml(dir, windowOf('far/app.%i')), DAY)
   await out.log('a', 'b', 'c')
   await out.close()
-  t.same(contentsOf(far), { 'app.1': 'b\n', 'app.2': 'a\n' })
+  t.strictSame(contentsOf(far), { 'app.1': 'b\n', 'app.2': 'a\n' })
   t.equal(fs.readFileSync(path.join(dir, 'app.log'), 'utf8'), 'c\n')
 })

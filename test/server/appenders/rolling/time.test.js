@@ -16,7 +16,7 @@ async function logAt(options, times, dir = scratch()) {
 
 t.test('the first event of a period rolls the file over, however long the silence was', async (t) => {
   const times = ['2024-02-28T00:00Z', '2024-02-28T23:59:59.999Z', '2024-02-29T00:00Z', '2024-07-01T10:00Z']
-  t.same(await logAt({ pattern: DAILY }, times), {
+  t.strictSame(await logAt({ pattern: DAILY }, times), {
     'app.2024-02-28.log': '0\n1\n',
     'app.2024-02-29.log': '2\n',
     'app.log': '3\n',
@@ -25,7 +25,7 @@ t.test('the first event of a period rolls the file over, however long the silenc
 
 t.test('without a <file> the pattern names the active file, and only the others are compressed', async (t) => {
   const pattern = '%d{yyyy/MM, aux, UTC}/app.%d{yyyy-MM-dd, UTC}.log.gz'
-  t.same(await logAt({ file: null, pattern }, ['2024-01-31T12:00Z', '2024-02-01T12:00Z']), {
+  t.strictSame(await logAt({ file: null, pattern }, ['2024-01-31T12:00Z', '2024-02-01T12:00Z']), {
     '2024/01/app.2024-01-31.log.gz': '0\n',
     '2024/02/app.2024-02-01.log': '1\n',
   })
@@ -43,13 +43,17 @@ t.test('a period is as long as its date reads the same', async (t) => {
     ['yyyy-MM-dd, America/Santiago', '2024-09-07T04:00Z', '2024-09-08T03:59Z', '2024-09-08T04:00Z', '2024-09-07'],
     ['yyyy-MM-dd_HH, Europe/Berlin', '2024-10-27T00:00Z', '2024-10-27T01:59Z', '2024-10-27T02:00Z', '2024-10-27_02'],
   ]) {
-    t.same(await logAt({ pattern: `%d{${date}}` }, [first, last, next]), { [name]: '0\n1\n', 'app.log': '2\n' }, date)
+    t.strictSame(
+      await logAt({ pattern: `%d{${date}}` }, [first, last, next]),
+      { [name]: '0\n1\n', 'app.log': '2\n' },
+      date,
+    )
   }
 })
 
 t.test('a minute that daylight saving repeats overwrites no archive', async (t) => {
   const times = ['2024-10-27T00:30Z', '2024-10-27T00:31Z', '2024-10-27T01:30Z', '2024-10-27T01:31Z']
-  t.same(await logAt({ pattern: '%d{yyyyMMdd-HHmm, Europe/Berlin}.gz' }, times), {
+  t.strictSame(await logAt({ pattern: '%d{yyyyMMdd-HHmm, Europe/Berlin}.gz' }, times), {
     '20241027-0230.gz': '0\n',
     '20241027-0231.gz': '1\n',
     '20241027-0230.dup1.gz': '2\n',
@@ -59,7 +63,7 @@ t.test('a minute that daylight saving repeats overwrites no archive', async (t) 
 
 t.test('a clock that is set back does not roll the file over', async (t) => {
   const times = ['2024-01-02T00:00:01Z', '2024-01-01T23:59Z', '2024-01-02T00:01Z']
-  t.same(await logAt({ pattern: DAILY }, times), { 'app.log': '0\n1\n2\n' })
+  t.strictSame(await logAt({ pattern: DAILY }, times), { 'app.log': '0\n1\n2\n' })
 })
 
 t.test('after a restart, a file is archived under the day of its last write, with its last line ended', async (t) => {
@@ -67,7 +71,7 @@ t.test('after a restart, a file is archived under the day of its last write, wit
   touch(path.join(dir, 'app.log'), '2024-01-05T10:00Z')
   const more = '<encoder><pattern>%msg%n</pattern><outputPatternAsHeader>true</outputPatternAsHeader></encoder>'
   await openAppender(rollingXml(dir, { pattern: DAILY, more }), '2024-01-08T10:00Z').close()
-  t.same(await logAt({ pattern: DAILY, more }, ['2024-01-09T10:00Z'], dir), {
+  t.strictSame(await logAt({ pattern: DAILY, more }, ['2024-01-09T10:00Z'], dir), {
     'app.2024-01-05.log': 'old\nhal\n',
     'app.log': '#logback.classic pattern: %msg%n\n0\n',
   })
@@ -76,7 +80,7 @@ t.test('after a restart, a file is archived under the day of its last write, wit
 t.test('a restart within the period carries on in the same file', async (t) => {
   const dir = scratch({ 'app.log': 'old\n' })
   touch(path.join(dir, 'app.log'), '2024-01-05T10:00Z')
-  t.same(await logAt({ pattern: DAILY }, ['2024-01-05T23:00Z'], dir), { 'app.log': 'old\n0\n' })
+  t.strictSame(await logAt({ pattern: DAILY }, ['2024-01-05T23:00Z'], dir), { 'app.log': 'old\n0\n' })
 })
 
 t.test('a reload at midnight rolls over once', async (t) => {
@@ -88,7 +92,7 @@ t.test('a reload at midnight rolls over once', async (t) => {
   old.at('2024-01-02T00:00Z').add('old')
   next.add('new')
   await Promise.all([old.close(), next.close()])
-  t.same(contentsOf(dir), { 'app.2024-01-01.log': 'before\n', 'app.log': 'old\nnew\n' })
+  t.strictSame(contentsOf(dir), { 'app.2024-01-01.log': 'before\n', 'app.log': 'old\nnew\n' })
 })
 
 t.test('a rollover that fails holds no event up, and is tried again', async (t) => {
@@ -100,7 +104,7 @@ t.test('a rollover that fails holds no event up, and is tried again', async (t) 
   fs.rmSync(path.join(dir, 'archive'))
   await out.at('2024-01-02T12:01Z').log('three')
   await out.close()
-  t.same(contentsOf(dir), { 'archive/app.2024-01-01.log': 'one\ntwo\n', 'app.log': 'three\n' })
+  t.strictSame(contentsOf(dir), { 'archive/app.2024-01-01.log': 'one\ntwo\n', 'app.log': 'three\n' })
 })
 
 t.test('maxHistory deletes its own old archives, however old, and nothing else', async (t) => {
@@ -112,15 +116,15 @@ t.test('maxHistory deletes its own old archives, however old, and nothing else',
   t.equal(filesIn(dir).length, 8, 'nothing goes before a rollover')
   await out.at('2024-01-10').log('two')
   await out.close()
-  t.same(filesIn(dir), [...strangers, 'app.2024-01-08.log', 'app.2024-01-09.log', 'app.log'].sort())
+  t.strictSame(filesIn(dir), [...strangers, 'app.2024-01-08.log', 'app.2024-01-09.log', 'app.log'].sort())
 })
 
 t.test('cleanHistoryOnStart needs no rollover, and removes the folders that it empties', async (t) => {
   const dir = scratch({ '2023/11/app.log': '', '2023/12/app.log': '', '2023/10/notes': '', '2022/01/app.log': '' })
   const policy = '<maxHistory>1</maxHistory><cleanHistoryOnStart>true</cleanHistoryOnStart>'
   await openAppender(rollingXml(dir, { file: null, pattern: '%d{yyyy/MM, UTC}/app.log', policy }), '2024-01-15').close()
-  t.same(fs.readdirSync(dir).sort(), ['2023', '2024'])
-  t.same(filesIn(dir), ['2023/10/notes', '2023/12/app.log', '2024/01/app.log'])
+  t.strictSame(fs.readdirSync(dir).sort(), ['2023', '2024'])
+  t.strictSame(filesIn(dir), ['2023/10/notes', '2023/12/app.log', '2024/01/app.log'])
 })
 
 t.test('totalSizeCap deletes the oldest first, and never the active file', async (t) => {
@@ -134,7 +138,7 @@ t.test('totalSizeCap deletes the oldest first, and never the active file', async
   const names = ['2024-01-01.11', '2024-01-02.9', '2024-01-02.10', '2024-01-03.0']
   const dir = scratch(Object.fromEntries(names.map((name) => [name, '123456789\n'])))
   await openAppender(rollingXml(dir, options(25)), '2024-01-03').close()
-  t.same(filesIn(dir), ['2024-01-02.10', '2024-01-03.0'])
+  t.strictSame(filesIn(dir), ['2024-01-02.10', '2024-01-03.0'])
   await openAppender(rollingXml(dir, options(5)), '2024-01-03').close()
-  t.same(filesIn(dir), ['2024-01-03.0'])
+  t.strictSame(filesIn(dir), ['2024-01-03.0'])
 })

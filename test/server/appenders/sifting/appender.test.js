@@ -30,13 +30,13 @@ function expected(count, users) {
 t.test('events go to the file of their MDC value, or of the default, by the time the flush resolves', async (t) => {
   const dir = scratch()
   const out = openAppender(perUser(dir))
-  t.same(filesIn(dir), [])
+  t.strictSame(filesIn(dir), [])
   for (const [number, user] of ['ann', 'Jürgen K', null, 'ann'].entries()) out.add(`${number}`, from(user))
   await out.log('4')
   out.add('5', from('ann'))
   out.log()
   await out.log()
-  t.same(contentsOf(dir), { 'ann.log': '0\n3\n5\n', 'Jürgen K.log': '1\n', 'unknown.log': '2\n4\n' })
+  t.strictSame(contentsOf(dir), { 'ann.log': '0\n3\n5\n', 'Jürgen K.log': '1\n', 'unknown.log': '2\n4\n' })
   await out.close()
 })
 
@@ -59,7 +59,7 @@ t.test('the context name and the verified peer discriminate too', async (t) => {
     out.add('with', fields)
     out.add('without')
     await out.close()
-    t.same(contentsOf(dir), { [name]: 'with\n', unknown: 'without\n' })
+    t.strictSame(contentsOf(dir), { [name]: 'with\n', unknown: 'without\n' })
   }
 })
 
@@ -70,7 +70,7 @@ t.test("a client's value never leaves the folder, and is no variable or pattern"
   const out = openAppender(siftingXml(nested), '2024-06-01')
   for (const value of values) out.add('x', from(value))
   await out.close()
-  t.same(out.context.drops, [])
+  t.strictSame(out.context.drops, [])
   t.equal(filesIn(dir).filter((name) => /^logs\/[^/]+\/2024\.log$/.test(name)).length, values.length)
 })
 
@@ -78,7 +78,7 @@ t.test('the nested appender is checked once, at load, with the default value', a
   const claimed = []
   const xml = siftingXml(fileXml('/logs/${user}.log', '<apend>true</apend><sync>${nope}</sync>'))
   const { problems } = readAppender(xml, { claimFile: (_, name) => claimed.push(name) })
-  t.same(claimed, ['/logs/unknown.log'])
+  t.strictSame(claimed, ['/logs/unknown.log'])
   t.match(problems.join('\n'), /variable nope is not defined.*did you mean append/s)
   t.match(readAppender(siftingXml('', '')).problems, [/needs a <discriminator>/, /exactly one <appender>/])
 })
@@ -95,10 +95,10 @@ t.test('open files stay within maxAppenderCount, and a reopened one is not empti
     if (number % 1000 === 999) await out.log()
   }
   clearInterval(watcher)
-  t.same(contentsOf(dir), expected(3000, 200))
+  t.strictSame(contentsOf(dir), expected(3000, 200))
   t.ok(most > 0 && most <= 8, `${most} at most`)
   await out.close()
-  t.same(openIn(dir), [])
+  t.strictSame(openIn(dir), [])
 })
 
 t.test('after a reload no event overtakes the backlog of the old appender', async (t) => {
@@ -109,7 +109,7 @@ t.test('after a reload no event overtakes the backlog of the old appender', asyn
   for (let number = 0; number < 50; number++) old.add(`event ${number}`, from(`u${number}`))
   for (let number = 99; number >= 50; number--) next.add(`event ${number}`, from(`u${number % 50}`))
   await Promise.all([old.close(), next.close()])
-  t.same(contentsOf(dir), expected(100, 50))
+  t.strictSame(contentsOf(dir), expected(100, 50))
 })
 
 t.test('a file is closed after the timeout, and sooner after FINALIZE_SESSION', PROC, async (t) => {
@@ -120,7 +120,7 @@ t.test('a file is closed after the timeout, and sooner after FINALIZE_SESSION', 
   await out.log()
   out.at('2024-01-01T00:00:10Z')
   await until(() => !openIn(dir).includes('left.log'))
-  t.same(openIn(dir), ['idle.log'])
+  t.strictSame(openIn(dir), ['idle.log'])
   out.at('2024-01-01T00:05Z')
   await until(() => openIn(dir).length === 0)
   await out.close()
@@ -141,5 +141,5 @@ t.test('running out of descriptors loses nothing', needs({ prlimit: 'util-linux'
   const writer = launchWriter(perUser(dir), 3000, { users: 400, limits: ['--nofile=128'] })
   t.equal(await writer.exited, 0)
   t.match(writer.stderr, 'done: dropped 0')
-  t.same(contentsOf(dir), expected(3000, 400))
+  t.strictSame(contentsOf(dir), expected(3000, 400))
 })

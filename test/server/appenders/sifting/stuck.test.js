@@ -1,7 +1,7 @@
 import fs from 'node:fs'
 import t from 'tap'
 import { createEvent } from '../../../../dist/core/event/event.js'
-import { needs, scratch, textOf, until } from '../../../support/basics.js'
+import { needs, readText, scratch, until } from '../../../support/basics.js'
 import { BY_USER, contentsOf, fileXml, numbered, openAppender, pipeIn, rollingXml, siftingXml } from '../local.js'
 
 const limited = (nested, count) => siftingXml(nested, `${BY_USER}<maxAppenderCount>${count}</maxAppenderCount>`)
@@ -23,7 +23,7 @@ t.test('a file that turns unwritable holds up no other value, though it has the 
   t.match(out.appender.problem, /bad\.log/)
   fs.rmdirSync(`${dir}/bad.log`)
   await bad.flush()
-  t.equal(textOf(`${dir}/bad.log`), 'two\nthree\n')
+  t.equal(readText(`${dir}/bad.log`), 'two\nthree\n')
   await out.close()
 })
 
@@ -38,7 +38,7 @@ t.test(
     const closed = old.close()
     send(next, 'stuck', 'event 20000')
     await send(next, 'ann', 'hi').flush()
-    t.equal(textOf(`${dir}/ann.log`), 'hi\n')
+    t.equal(readText(`${dir}/ann.log`), 'hi\n')
     await until(() => pipe.read().length >= numbered(20_001).length)
     await Promise.all([closed, next.close()])
     t.equal(pipe.read(), numbered(20_001))
@@ -51,7 +51,7 @@ t.test('a value that waits for a place has one sink, whose flush waits for the f
   const sinks = ['ann', 'bob', 'bob'].map((user) => send(out, user, 'hi'))
   t.equal(sinks[1], sinks[2])
   await sinks[1].flush()
-  t.equal(textOf(`${dir}/bob.log`), 'hi\nhi\n')
+  t.equal(readText(`${dir}/bob.log`), 'hi\nhi\n')
   await out.close()
 })
 

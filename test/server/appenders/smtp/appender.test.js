@@ -55,7 +55,7 @@ t.test('a server that never answers holds up neither flush nor close, and every 
   for (let sent = 0; sent < 300; sent++) appender.append(error())
   await appender.flush()
   await appender.close()
-  t.same([dropped(context, 'queue_full'), dropped(context, 'shutdown')], [44, 256])
+  t.strictSame([dropped(context, 'queue_full'), dropped(context, 'shutdown')], [44, 256])
   await until(() => sockets[0]?.destroyed)
   t.equal(sockets.length, 1)
 })
@@ -64,7 +64,7 @@ t.test('waiting mail is bounded in bytes', async (t) => {
   const { appender, context } = openSmtp(await freePort())
   for (let sent = 0; sent < 20; sent++) appender.append(error('x'.repeat(3 * 2 ** 20)))
   await appender.close()
-  t.same([dropped(context, 'queue_full'), dropped(context, 'shutdown')], [5, 15])
+  t.strictSame([dropped(context, 'queue_full'), dropped(context, 'shutdown')], [5, 15])
 })
 
 t.test('a mail that cannot be sent for an hour is given up', async (t) => {

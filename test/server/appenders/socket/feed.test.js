@@ -89,10 +89,10 @@ t.test('it admits like a receiver', async (t) => {
   ]
   for (const other of others) {
     const refused = await daemon.view(...other)
-    t.same([refused.destroyed, refused.messages()], [true, []])
+    t.strictSame([refused.destroyed, refused.messages()], [true, []])
   }
   await daemon.send(['secret'])
-  t.same(await good.seen(1), ['secret'])
+  t.strictSame(await good.seen(1), ['secret'])
   await daemon.printed(/certificate_required.*certificate_unknown.*access_denied.*allowedAddress/s)
 })
 
@@ -110,7 +110,7 @@ t.test('a reload keeps the port and its viewers, but for those that it shuts out
   await daemon.reload(() => pki.revoke('app-2'))
   await daemon.send(['after the revocation'])
   await Promise.all([unlisted.ended, revoked.ended, kept.seen(3)])
-  t.same(
+  t.strictSame(
     [kept, revoked, unlisted].map((viewer) => viewer.messages().length),
     [3, 2, 1],
   )
@@ -122,7 +122,7 @@ t.test('no session can be resumed', async (t) => {
     const first = await daemon.view(pki.client(), { maxVersion })
     const session = first.getSession() ?? (await once(first, 'session'))[0]
     const second = await daemon.view(pki.client(), { maxVersion, session })
-    t.same([second.destroyed, second.isSessionReused()], [false, false])
+    t.strictSame([second.destroyed, second.isSessionReused()], [false, false])
   }
 })
 

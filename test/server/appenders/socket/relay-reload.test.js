@@ -26,7 +26,7 @@ t.test('a reload hands the queue on: to new settings, into a spool, and to a new
     await reconfigure(edge, xml)
   }
   await send(t, edge, numbered('event', 100, 300))
-  t.same(await central.written(400), numbered('event', 400))
+  t.strictSame(await central.written(400), numbered('event', 400))
   t.notMatch(edge.stderr, /dropped|could not/)
 })
 
@@ -72,5 +72,5 @@ t.test('a reload that fails leaves the queue with the old relay', async (t) => {
   await reconfigure(edge, relayXml(await freePort(), '<spool>spool</spool>') + unopenable)
   t.match(edge.stderr, /could not be reloaded/)
   await send(t, edge, ['after'])
-  t.same(await (await start(t, { port })).written(2), ['before', 'after'])
+  t.strictSame(await (await start(t, { port })).written(2), ['before', 'after'])
 })

@@ -35,9 +35,9 @@ t.test('events sent while the server restarts arrive once and in order', async (
   await send(appender, 'after')
   await appender.close()
   await until(() => messages(second).includes('after'))
-  t.same([messages(first), messages(second)], [['before'], ['one', 'two', 'three', 'after']])
+  t.strictSame([messages(first), messages(second)], [['before'], ['one', 'two', 'three', 'after']])
   t.match(context.statuses, [/^ERROR cannot send to syslog at 127.0.0.1:\d+ \(ECONNREFUSED\)/, /^INFO .* again$/])
-  t.same([appender.problem, context.drops], [undefined, []])
+  t.strictSame([appender.problem, context.drops], [undefined, []])
 })
 
 t.test('with no server, the queue is bounded and every event is counted as dropped', async (t) => {
@@ -65,6 +65,6 @@ t.test('an event whose stack trace outgrows the queue is dropped, and the next o
   await send(appender, 'next')
   await appender.close()
   await until(() => server.datagrams.length > 0)
-  t.same(messages(server), ['next'])
+  t.strictSame(messages(server), ['next'])
   t.match(context.drops, [{ count: 1, reason: 'queue_full' }])
 })

@@ -6,7 +6,7 @@ import type { Access } from './access.js'
 import { jetStream, nats } from './libraries.js'
 
 /** Where a `JetStreamAppender` publishes. The last two are used only to create the stream. */
-export interface Destination extends Access {
+export interface StreamTarget extends Access {
   readonly subject: string
   readonly replicas: number
   /** In milliseconds; 0 for no limit. */
@@ -24,7 +24,7 @@ export interface OpenStream {
 const HEADER_BYTES = 128
 
 /** Finds the stream, or creates it. One that exists is never changed. */
-export async function openStream(connection: NatsConnection, to: Destination, status: Reporter): Promise<OpenStream> {
+export async function openStream(connection: NatsConnection, to: StreamTarget, status: Reporter): Promise<OpenStream> {
   const { stream, subject } = to
   const manager = await jetStream().jetstreamManager(connection, { checkAPI: false })
   const { config } = await manager.streams.info(stream).catch((error) => {
@@ -48,7 +48,7 @@ export async function openStream(connection: NatsConnection, to: Destination, st
   }
 }
 
-async function create(manager: JetStreamManager, to: Destination, status: Reporter): Promise<StreamInfo> {
+async function create(manager: JetStreamManager, to: StreamTarget, status: Reporter): Promise<StreamInfo> {
   const info = await manager.streams.add({
     name: to.stream,
     subjects: [to.subject],

@@ -41,7 +41,7 @@ const REVIEW_MS = 250
 const SINK_COST = 512
 
 /** All the events that appenders have taken and not yet written, in batches by sink. */
-export class Backlog {
+export class Ledger {
   /** The weight that is awaited, by the state of its batch. */
   readonly weights: Record<BatchState, number> = { flowing: 0, stalled: 0, retired: 0, written: 0 }
   /** The weight that has been added since the last flush. */

@@ -6,22 +6,22 @@ import { createEvent, type LogEvent, type LoggerContext } from '../core/event/ev
 import type { StoreEnvironment } from '../core/ssl/stores/load.js'
 import { currentSsl } from './certificates.js'
 import { Diagnostics } from './diagnostics.js'
-import type { Settings } from './options.js'
+import type { CheckedOptions } from './options.js'
 
-/** What is the same for each event of a channel, or is the channel's to count. */
+/** What is the same for each event of a client, or is the client's to count. */
 export interface Stamp {
   readonly context: LoggerContext
   readonly sequenceNumber: number
 }
 
 /** A sender within an application: it numbers the events, reports for itself, and sees to the end of the process. */
-export class Channel {
-  static readonly #open = new Set<Channel>()
+export class Client {
+  static readonly #open = new Set<Client>()
   static readonly #onBeforeExit = () => {
-    for (const channel of Channel.#open) channel.#linger()
+    for (const client of Client.#open) client.#linger()
   }
   static readonly #onExit = () => {
-    for (const channel of Channel.#open) channel.#abandon('the process exited; await close() first, or add a spool')
+    for (const client of Client.#open) client.#abandon('the process exited; await close() first, or add a spool')
   }
 
   readonly sender: Sender
@@ -31,7 +31,7 @@ export class Channel {
   readonly #stamp: { context: LoggerContext; sequenceNumber: number }
   #closed: Promise<boolean> | undefined
 
-  constructor(settings: Settings, environment: StoreEnvironment = { searchPath: [process.cwd()] }) {
+  constructor(settings: CheckedOptions, environment: StoreEnvironment = { searchPath: [process.cwd()] }) {
     const { endpoints, reconnectionDelay, connectionTimeout, maxQueueSize, contextName } = settings
     const diagnostics = new Diagnostics(settings.onStatus)
     const { status } = diagnostics
@@ -49,7 +49,7 @@ export class Channel {
       dropped: (count, reason, cause) => diagnostics.dropped(count, reason, cause),
       notice: (message) => createEvent({ ...this.#next(), level: 'WARN', loggerName: 'tlslogd', message }),
     })
-    if (Channel.#open.add(this).size === 1) process.on('beforeExit', Channel.#onBeforeExit).on('exit', Channel.#onExit)
+    if (Client.#open.add(this).size === 1) process.on('beforeExit', Client.#onBeforeExit).on('exit', Client.#onExit)
   }
 
   get dropped(): number {
@@ -76,7 +76,7 @@ export class Channel {
   }
 
   /** Another instance may hold the spool just now, and that is no reason to keep the application from starting. */
-  #openSpool({ spool }: Settings): Spool | undefined {
+  #openSpool({ spool }: CheckedOptions): Spool | undefined {
     try {
       return spool && Spool.open(spool.directory, spool.maxSize)
     } catch (error) {
@@ -98,8 +98,8 @@ export class Channel {
   }
 
   #release(): void {
-    if (!Channel.#open.delete(this)) return
-    if (Channel.#open.size === 0) process.off('beforeExit', Channel.#onBeforeExit).off('exit', Channel.#onExit)
+    if (!Client.#open.delete(this)) return
+    if (Client.#open.size === 0) process.off('beforeExit', Client.#onBeforeExit).off('exit', Client.#onExit)
     this.#spool?.close(this.#diagnostics.status)
     this.#diagnostics.flush()
   }

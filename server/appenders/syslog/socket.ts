@@ -5,7 +5,7 @@ import { once } from 'node:events'
 import type { Endpoint } from '../../../core/text/endpoint.js'
 
 /** A connected UDP socket. Only a connected one is told when the other host has nothing listening on the port. */
-export class Link {
+export class SyslogSocket {
   readonly #socket: Socket
   #failure: Error | undefined
 
@@ -15,7 +15,7 @@ export class Link {
     })
   }
 
-  static async open({ host, port }: Endpoint): Promise<Link> {
+  static async open({ host, port }: Endpoint): Promise<SyslogSocket> {
     const found = await lookup(host, { all: true })
     // Java prefers IPv4, so that is where a server that logback has been reaching listens.
     const { address, family } = found.find((each) => each.family === 4) ?? (found[0] as LookupAddress)
@@ -23,7 +23,7 @@ export class Link {
     try {
       socket.connect(port, address)
       await once(socket, 'connect')
-      return new Link(socket)
+      return new SyslogSocket(socket)
     } catch (error) {
       socket.close()
       throw error

@@ -2,21 +2,21 @@ import type { Socket } from 'node:net'
 import { anonymousPeer } from '../../../core/event/event.js'
 import type { Run } from '../../../core/formats/java/encoder.js'
 import type { Accepted } from '../../../core/ssl/accept.js'
-import { derOf, type Session } from '../../net/link.js'
+import { derOf, type Handshake } from '../../net/link.js'
 
 const KEEP_ALIVE_MS = 60_000
 
-/** A receiver or a viewer that has dialled in, and has been admitted. */
-export class Viewer {
-  readonly session: Session
+/** A receiver or a subscriber that has dialled in, and has been admitted. */
+export class Subscriber {
+  readonly handshake: Handshake
   readonly name: string
   readonly gone: Promise<void>
   readonly #socket: Socket
   #unsent = 0
 
-  constructor(socket: Socket, session: Session) {
-    const { address, subject } = session.peer
-    this.session = session
+  constructor(socket: Socket, handshake: Handshake) {
+    const { address, subject } = handshake.peer
+    this.handshake = handshake
     this.name = subject ? `${address} (${subject})` : address
     this.#socket = socket
     this.gone = new Promise((resolve) => socket.once('close', () => resolve()))
@@ -52,11 +52,11 @@ export class Viewer {
   }
 }
 
-export const tlsViewer = ({ socket, peer, protocol, cipherSuite, chain }: Accepted): Viewer =>
-  new Viewer(socket, { peer, protocol, cipherSuite, acknowledged: false, chain: derOf(chain) })
+export const tlsViewer = ({ socket, peer, protocol, cipherSuite, chain }: Accepted): Subscriber =>
+  new Subscriber(socket, { peer, protocol, cipherSuite, acknowledged: false, chain: derOf(chain) })
 
-export const plainViewer = (socket: Socket, address: string): Viewer =>
-  new Viewer(socket, {
+export const plainViewer = (socket: Socket, address: string): Subscriber =>
+  new Subscriber(socket, {
     peer: anonymousPeer(address),
     protocol: undefined,
     cipherSuite: undefined,
