@@ -2,11 +2,10 @@
 // The admin endpoint is on unless TLSLOGD_ADMIN=false. Further arguments go to `tlslogd serve`.
 import fs from 'node:fs'
 import path from 'node:path'
-import { fileURLToPath } from 'node:url'
 import { initCertificates, isEmptyFolder } from '../dist/core/ssl/issue/folder.js'
-import { greetWith } from '../dist/server/cli/serve.js'
+import { runProgram } from '../dist/server/cli/program.js'
+import { define } from '../dist/server/cli/serve.js'
 
-const main = new URL('../dist/server/cli/main.js', import.meta.url)
 const certs = path.resolve('certs')
 
 if (isEmptyFolder(certs)) {
@@ -39,12 +38,11 @@ and start the application with:  export CERTS_PASSWORD="$(cat ${passwordFile})"
 `)
 }
 
-// Once the server has started, so that the audit scrolls nothing away.
-greetWith(({ endpoints: [endpoint], link }) => {
+/** This is printed once the server has started, so that the audit does not scroll it away. */
+function greet({ endpoints: [endpoint], link }) {
   if (endpoint) showSnippet(endpoint.port)
   if (link) console.error(`Watch it on the status page:  ${link}\n`)
-})
+}
 
 process.env.TLSLOGD_ADMIN ??= 'true'
-process.argv = [process.execPath, fileURLToPath(main), 'serve', ...flags, ...process.argv.slice(2)]
-await import(main)
+await runProgram(['serve', ...flags, ...process.argv.slice(2)], (program) => define(program.command('serve'), greet))

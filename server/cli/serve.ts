@@ -17,7 +17,11 @@ import { withExample } from './usage.js'
 /** How long a start may go on after a signal to stop. */
 const START_GRACE_MS = 2000
 
-export function define(command: Command): void {
+/** `link` leads to the status page, if there is one. It holds the token only if that was made at this start. */
+type Greeting = (started: { endpoints: readonly Endpoint[]; link: string | undefined }) => void
+
+/** `greet` replaces what is said once the server has started. `npm start` has more to say than the link. */
+export function define(command: Command, greet?: Greeting): void {
   command.description('Run the log server. SIGHUP reloads; SIGTERM and SIGINT write out what was received, and stop.')
   addServerFlags(command)
   addAdminFlags(command)
@@ -25,20 +29,10 @@ export function define(command: Command): void {
     command,
     'tlslogd serve --config logback.xml',
     'tlslogd serve --key-store server.p12 --trust-store truststore.p12 --need-client-auth',
-  ).action(() => serve(command))
+  ).action(() => serve(command, greet))
 }
 
-/** `link` leads to the status page, if there is one. It holds the token only if that was made at this start. */
-type Greeting = (started: { endpoints: readonly Endpoint[]; link: string | undefined }) => void
-
-let greet: Greeting | undefined
-
-/** Replaces what is said once the server has started. `npm start` has more to say. */
-export function greetWith(greeting: Greeting): void {
-  greet = greeting
-}
-
-async function serve(command: Command): Promise<void> {
+async function serve(command: Command, greet: Greeting | undefined): Promise<void> {
   // With memory to spare, V8 lets garbage grow to four times what is alive. A server with many clients is all churn.
   setFlagsFromString('--heap-growing-percent=40')
   let admin: AdminEndpoint | undefined

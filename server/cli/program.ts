@@ -1,0 +1,43 @@
+import { createRequire } from 'node:module'
+import { Command, CommanderError } from 'commander'
+import { EXIT_STATUS, TlslogdError } from '../../core/errors.js'
+import { StatusLog } from '../../core/status.js'
+import { exitSoon } from './exit.js'
+import { printStatus } from './statuses.js'
+
+const require = createRequire(import.meta.url)
+
+/** Runs the command that `args` name. A failure is reported, and ends the process with its exit status. */
+export async function runProgram(args: string[], addCommands: (program: Command) => void): Promise<void> {
+  // A reader that has gone away, as `head` does, is no reason to crash.
+  for (const stream of [process.stdout, process.stderr]) stream.on('error', () => {})
+  try {
+    const program = newProgram()
+    addCommands(program)
+    await program.parseAsync(args, { from: 'user' })
+  } catch (error) {
+    const status = await exitStatusOf(error)
+    if (status !== 0) exitSoon(status)
+  }
+}
+
+function newProgram(): Command {
+  const { version } = require('../../../package.json')
+  const program = new Command('tlslogd')
+    .description("A TLS log server for logback's SSLSocketAppender and for pino")
+    .version(version)
+    .enablePositionalOptions()
+    .showHelpAfterError('See --help.')
+    // The value of a misspelt flag may be a password.
+    .configureOutput({ outputError: (text, write) => write(text.replace(/(unknown option '[^=']*)=.*'/s, "$1=…'")) })
+    .exitOverride()
+  return program
+}
+
+async function exitStatusOf(error: unknown): Promise<number> {
+  if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : EXIT_STATUS.E_USAGE
+  if (!(error instanceof TlslogdError)) throw error
+  const { reportFailure } = await import('../assembly/report.js')
+  reportFailure(new StatusLog(printStatus), error)
+  return EXIT_STATUS[error.code]
+}
