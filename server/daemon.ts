@@ -1,7 +1,9 @@
-import { setTimeout as sleep } from 'node:timers/promises'
+import { lazyLoader } from '../core/lazy.js'
 import { expiryWarnings } from '../core/ssl/audit.js'
 import type { StatusLog } from '../core/status.js'
 import type { Endpoint } from '../core/text/endpoint.js'
+import { within } from '../core/time/deadline.js'
+import { DAY_MS } from '../core/time/units.js'
 import { type Configuration, type Invocation, loadConfiguration } from './assembly/configuration.js'
 import { reportConfiguration, reportFailure } from './assembly/report.js'
 import { inProcess, type Terminator } from './net/terminator.js'
@@ -15,8 +17,11 @@ import type { Limits } from './settings/limits.js'
 import { ConfigError } from './settings/problems.js'
 import { watchFiles } from './watch.js'
 
+const load = lazyLoader(import.meta.url)
+
 const STORE_WATCH_MS = 1000
-const DAY_MS = 86_400_000
+/** The appenders are closed after this share of `stopTimeout`, even if a receiver has not finished. */
+const READING_SHARE = 0.75
 
 /** The running server: a configuration in force, and the steps from one to the next. */
 export class Daemon implements SocketContext {
@@ -59,8 +64,10 @@ export class Daemon implements SocketContext {
     const counters = new Counters()
     const daemon = new Daemon(invocation, configuration, log, counters, await Router.open(configuration, log, counters))
     try {
-      if (workers > 0)
-        daemon.terminator = new (await import('./net/workers/pool.js')).WorkerPool(workers, log.reporter('workers'))
+      if (workers > 0) {
+        const { WorkerPool } = load<typeof import('./net/workers/pool.js')>('./net/workers/pool.js')
+        daemon.terminator = new WorkerPool(workers, log.reporter('workers'))
+      }
       for (const plan of configuration.receivers) daemon.#receivers.set(plan.key, await plan.open(daemon))
     } catch (error) {
       await daemon.stop()
@@ -184,21 +191,22 @@ export class Daemon implements SocketContext {
 
   async #stop(): Promise<boolean> {
     const { stopTimeout } = this.#configuration.limits
-    const timers = new AbortController()
-    const after = (time: number) => sleep(time, false, { signal: timers.signal }).catch(() => false)
-    const [readingDeadline, deadline] = [after(0.75 * stopTimeout), after(stopTimeout)]
-    await Promise.race([this.#reloading, readingDeadline])
+    const start = performance.now()
+    const timeLeft = (share: number) => Math.max(0, start + share * stopTimeout - performance.now())
+    await within(timeLeft(READING_SHARE), this.#reloading)
     clearInterval(this.#daily)
     this.#endStoreWatch?.()
     this.#endScan?.()
     this.#updateReceivers([])
-    await Promise.race([Promise.all(this.#leaving), readingDeadline])
-    const [complete] = await Promise.all([
-      Promise.race([this.pipeline.close().then(() => true), deadline]),
+    await within(timeLeft(READING_SHARE), Promise.all(this.#leaving))
+    const [complete = false] = await Promise.all([
+      within(
+        timeLeft(1),
+        this.pipeline.close().then(() => true),
+      ),
       this.terminator.close(),
     ])
     if (!complete) await this.pipeline.abandon()
-    timers.abort()
     this.log.summarise()
     return complete
   }

@@ -1,6 +1,7 @@
 import { messageOf, TlslogdError } from '../errors.js'
 import type { ResolvedSsl } from '../ssl/resolve.js'
 import { type Endpoint, endpointText } from '../text/endpoint.js'
+import { Backoff } from '../time/backoff.js'
 import type { Backlog, Observer } from './backlog.js'
 import { dial } from './dial.js'
 import { shouldLeave, tryConnection } from './probe.js'
@@ -92,7 +93,7 @@ export class Connector {
   async #run(): Promise<void> {
     const { endpoints, reconnectionDelay } = this.#destination
     const { signal } = this.#stop
-    let pause = FIRST_PAUSE_MS
+    const backoff = new Backoff(FIRST_PAUSE_MS, reconnectionDelay)
     for (let at = 0, failures = 0; !signal.aborted; ) {
       const [delivered, start] = [this.#backlog.delivered, performance.now()]
       const { admitted, ...ending } = await this.#attempt(endpoints[at] as Endpoint)
@@ -101,15 +102,14 @@ export class Connector {
       const worked = admitted && (this.#backlog.delivered > delivered || performance.now() - start > STEADY_MS)
       if (worked && !ending.silent) {
         at = failures = 0
-        pause = FIRST_PAUSE_MS
+        backoff.reset()
       } else {
         at = (at + 1) % endpoints.length
         if (++failures % endpoints.length !== 0) continue
         this.unreachable = true
         this.#changed()
       }
-      await this.#rest(Math.min(pause, reconnectionDelay, this.#urgent ? URGENT_PAUSE_MS : Infinity))
-      pause *= 2
+      await this.#rest(Math.min(backoff.next(), this.#urgent ? URGENT_PAUSE_MS : Infinity))
     }
   }
 

@@ -1,6 +1,7 @@
 import { messageOf } from '../errors.js'
 import type { LogEvent } from '../event/event.js'
 import { endpointText } from '../text/endpoint.js'
+import { counted } from '../text/plural.js'
 import { formatSize, LONGEST_TIMER_MS } from '../text/quantities.js'
 import { Backlog, type LossReason, type Observer } from './backlog.js'
 import { Connector, type Destination } from './connector.js'
@@ -129,8 +130,7 @@ export class Sender {
     const { lost, kept } = this.#backlog.abandon()
     if (lost > 0) this.#drop(lost, 'shutdown', this.problem ? `${cause}: ${this.problem}` : cause)
     const { spool } = this.#backlog
-    if (spool && kept > 0)
-      this.#options.status.info(`${kept} ${kept === 1 ? 'event waits' : 'events wait'} in ${spool.directory}`)
+    if (spool && kept > 0) this.#options.status.info(`left ${counted(kept, 'event')} waiting in ${spool.directory}`)
     return lost === 0
   }
 
@@ -205,7 +205,7 @@ export class Sender {
     const count = this.#untold
     if (count === 0) return
     this.#untold = 0
-    const text = `dropped ${count} event${count === 1 ? '' : 's'}; the sender's log says why`
+    const text = `dropped ${counted(count, 'event')}; the sender's log says why`
     this.#backlog.appendNotice(this.#options.notice(text))
     this.#commitSoon()
   }

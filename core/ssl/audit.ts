@@ -1,4 +1,6 @@
 import type { X509Certificate } from 'node:crypto'
+import { counted } from '../text/plural.js'
+import { DAY_MS } from '../time/units.js'
 import { certificateText, describeCertificate } from './certificate.js'
 import type { Revocations } from './crl.js'
 import { keyStoreFindings, trustStoreFindings } from './findings.js'
@@ -40,7 +42,6 @@ interface Audited {
   readonly policy: Policy
 }
 
-const DAY_MS = 86_400_000
 const EXPIRY_NOTICE_DAYS = 30
 
 const CLIENT_AUTH_TEXT: Record<ClientAuth, string> = {
@@ -148,5 +149,5 @@ export function validityProblem(facts: ReturnType<typeof describeCertificate>, n
   if (now > end.getTime()) return `expired on ${end.toISOString()}: renew it`
   if (now < start.getTime()) return `is not valid before ${start.toISOString()}: check the clock`
   if (days > EXPIRY_NOTICE_DAYS) return undefined
-  return `expires within ${days} ${days === 1 ? 'day' : 'days'}, on ${end.toISOString()}: renew it`
+  return `expires within ${counted(days, 'day')}, on ${end.toISOString()}: renew it`
 }

@@ -1,3 +1,5 @@
+import { DAY_MS, HOUR_MS, MINUTE_MS } from '../time/units.js'
+
 const BYTES: Record<string, number> = { '': 1, b: 1, kb: 2 ** 10, mb: 2 ** 20, gb: 2 ** 30, tb: 2 ** 40 }
 const MILLISECONDS: Record<string, number> = {
   '': 1,
@@ -7,9 +9,9 @@ const MILLISECONDS: Record<string, number> = {
   s: 1000,
   second: 1000,
   seconde: 1000,
-  minute: 60_000,
-  hour: 3_600_000,
-  day: 86_400_000,
+  minute: MINUTE_MS,
+  hour: HOUR_MS,
+  day: DAY_MS,
 }
 
 function parse(text: string, units: Record<string, number>): number | undefined {

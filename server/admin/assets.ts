@@ -9,7 +9,13 @@ interface Asset {
 
 const DIST = new URL('../../', import.meta.url)
 const FOLDERS = ['server/admin/page/', 'server/admin/shared/']
-const FROM_CORE = ['core/event/level.js', 'core/text/controls.js', 'core/text/quantities.js']
+const FROM_CORE = [
+  'core/event/level.js',
+  'core/text/controls.js',
+  'core/text/plural.js',
+  'core/text/quantities.js',
+  'core/time/units.js',
+]
 const TYPES: Record<string, string> = {
   '.html': 'text/html',
   '.css': 'text/css',

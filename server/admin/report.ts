@@ -1,6 +1,8 @@
 import { hostname } from 'node:os'
 import { type Audit, auditLines, auditWarnings } from '../../core/ssl/audit.js'
 import { endpointText } from '../../core/text/endpoint.js'
+import { counted } from '../../core/text/plural.js'
+import { DAY_MS } from '../../core/time/units.js'
 import type { SslUse } from '../assembly/configuration-scope.js'
 import type { Daemon } from '../daemon.js'
 import type { Connection } from '../receivers/connection.js'
@@ -8,12 +10,11 @@ import type { Outlet } from '../routing/outlet.js'
 import { stateOf } from './health.js'
 import type { Rates } from './rates.js'
 import type { AppenderReport, AuditReport, ClientReport, MessageReport, Report } from './shared/report.js'
-import { counted, sum } from './shared/words.js'
+import { sum } from './shared/words.js'
 import { clip, peerName } from './tail/entry.js'
 import { VERSION } from './version.js'
 
 const MAX_CLIENTS = 2000
-const DAY_MS = 86_400_000
 const CLIENT_AUTH = { none: 'no client certificates', want: 'client certificates wanted', need: 'mutual TLS' }
 
 export function reportOf(daemon: Daemon, rates: Rates, sslUses: readonly SslUse[], messages: MessageReport[]): Report {

@@ -1,3 +1,5 @@
-import { createRequire } from 'node:module'
+import { lazyLoader } from '../../core/lazy.js'
 
-export const VERSION: string = createRequire(import.meta.url)('../../../package.json').version
+const load = lazyLoader(import.meta.url)
+
+export const VERSION = load<{ version: string }>('../../../package.json').version

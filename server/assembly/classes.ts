@@ -1,36 +1,53 @@
 // Every appender and receiver class. A module is loaded only if the configuration names its class.
+
+import { lazyLoader } from '../../core/lazy.js'
+import type { SocketContext } from '../receivers/context.js'
 import type { AppenderReader } from '../routing/appender.js'
 import type { ReceiverReader } from '../routing/receiver.js'
 
-export type ClassTable<Reader> = Readonly<Record<string, () => Promise<Reader>>>
+const load = lazyLoader(import.meta.url)
 
-const relay = (secure: boolean) => async () => (await import('../appenders/socket/relay-plan.js')).relayReader(secure)
-const feed = (secure: boolean) => async () => (await import('../appenders/socket/feed-plan.js')).feedReader(secure)
+type ClassTable<Reader> = Readonly<Record<string, () => Reader>>
+
+const relay = (secure: boolean) => () =>
+  load<typeof import('../appenders/socket/relay-plan.js')>('../appenders/socket/relay-plan.js').relayReader(secure)
+const feed = (secure: boolean) => () =>
+  load<typeof import('../appenders/socket/feed-plan.js')>('../appenders/socket/feed-plan.js').feedReader(secure)
 
 export const APPENDERS: ClassTable<AppenderReader> = {
-  ConsoleAppender: async () => (await import('../appenders/console.js')).readConsoleAppender,
-  FileAppender: async () => (await import('../appenders/file/appender.js')).readFileAppender,
-  RollingFileAppender: async () => (await import('../appenders/rolling/appender.js')).readRollingFileAppender,
-  SiftingAppender: async () => (await import('../appenders/sifting/appender.js')).readSiftingAppender,
-  SyslogAppender: async () => (await import('../appenders/syslog/appender.js')).readSyslogAppender,
-  SMTPAppender: async () => (await import('../appenders/smtp/appender.js')).readSmtpAppender,
+  ConsoleAppender: () => load<typeof import('../appenders/console.js')>('../appenders/console.js').readConsoleAppender,
+  FileAppender: () =>
+    load<typeof import('../appenders/file/appender.js')>('../appenders/file/appender.js').readFileAppender,
+  RollingFileAppender: () =>
+    load<typeof import('../appenders/rolling/appender.js')>('../appenders/rolling/appender.js').readRollingFileAppender,
+  SiftingAppender: () =>
+    load<typeof import('../appenders/sifting/appender.js')>('../appenders/sifting/appender.js').readSiftingAppender,
+  SyslogAppender: () =>
+    load<typeof import('../appenders/syslog/appender.js')>('../appenders/syslog/appender.js').readSyslogAppender,
+  SMTPAppender: () =>
+    load<typeof import('../appenders/smtp/appender.js')>('../appenders/smtp/appender.js').readSmtpAppender,
   SSLSocketAppender: relay(true),
   SocketAppender: relay(false),
   SSLServerSocketAppender: feed(true),
   ServerSocketAppender: feed(false),
-  JetStreamAppender: async () => (await import('../jetstream/appender.js')).readJetStreamAppender,
-  PinoTransportAppender: async () => (await import('../appenders/pino/appender.js')).readPinoTransportAppender,
+  JetStreamAppender: () =>
+    load<typeof import('../jetstream/appender.js')>('../jetstream/appender.js').readJetStreamAppender,
+  PinoTransportAppender: () =>
+    load<typeof import('../appenders/pino/appender.js')>('../appenders/pino/appender.js').readPinoTransportAppender,
 }
 
-const listener = (secure: boolean) => async () => (await import('../receivers/listener-plan.js')).listenerReader(secure)
-const dialer = (secure: boolean) => async () => (await import('../receivers/dialer.js')).dialerReader(secure)
+const listener = (secure: boolean) => () =>
+  load<typeof import('../receivers/listener-plan.js')>('../receivers/listener-plan.js').listenerReader(secure)
+const dialer = (secure: boolean) => () =>
+  load<typeof import('../receivers/dialer.js')>('../receivers/dialer.js').dialerReader(secure)
 
-export const RECEIVERS: ClassTable<ReceiverReader> = {
+export const RECEIVERS: ClassTable<ReceiverReader<SocketContext>> = {
   SSLServerSocketReceiver: listener(true),
   SSLSocketServer: listener(true),
   ServerSocketReceiver: listener(false),
   SocketServer: listener(false),
   SSLSocketReceiver: dialer(true),
   SocketReceiver: dialer(false),
-  JetStreamReceiver: async () => (await import('../jetstream/receiver.js')).readJetStreamReceiver,
+  JetStreamReceiver: () =>
+    load<typeof import('../jetstream/receiver.js')>('../jetstream/receiver.js').readJetStreamReceiver,
 }

@@ -1,9 +1,10 @@
+import { lazyLoader } from '../../core/lazy.js'
+
 // The expression interpreter is a tenth of the start, so it is loaded by the first filter or condition.
-import { createRequire } from 'node:module'
 
-const require = createRequire(import.meta.url)
+const load = lazyLoader(import.meta.url)
 
-export const conditions = (): typeof import('../expressions/condition.js') => require('../expressions/condition.js')
-export const evaluators = (): typeof import('../filters/evaluators.js') => require('../filters/evaluators.js')
-export const filters = (): typeof import('../filters/filters.js') => require('../filters/filters.js')
-export const turboFilters = (): typeof import('../filters/turbo-filters.js') => require('../filters/turbo-filters.js')
+export const conditions = (): typeof import('../expressions/condition.js') => load('../expressions/condition.js')
+export const evaluators = (): typeof import('../filters/evaluators.js') => load('../filters/evaluators.js')
+export const filters = (): typeof import('../filters/filters.js') => load('../filters/filters.js')
+export const turboFilters = (): typeof import('../filters/turbo-filters.js') => load('../filters/turbo-filters.js')

@@ -2,6 +2,7 @@ import type { Command } from 'commander'
 import { EXIT_STATUS, messageOf, TlslogdError } from '../../core/errors.js'
 import { auditWarnings } from '../../core/ssl/audit.js'
 import { endpointText } from '../../core/text/endpoint.js'
+import { counted } from '../../core/text/plural.js'
 import { type AdminSettings, adminSsl, adminWarnings } from '../admin/settings.js'
 import { type Configuration, loadConfiguration } from '../assembly/configuration.js'
 import { reportConfiguration, reportProblems } from '../assembly/report.js'
@@ -51,10 +52,9 @@ async function check(command: Command, { json, strict }: CheckOptions): Promise<
   else if (configuration) {
     reportConfiguration(log, { ...configuration, debug: true })
     reportProblems(log, ofAdmin)
-    const counted = `${warnings || 'no'} warning${warnings === 1 ? '' : 's'}`
-    if (ok) log.announce('INFO', 'tlslogd', `the configuration is valid, with ${counted}`)
-    else
-      log.announce('ERROR', 'tlslogd', `--strict allows no warning, and this configuration has ${counted}`, 'E_CONFIG')
+    const tally = warnings === 0 ? 'no warnings' : counted(warnings, 'warning')
+    if (ok) log.announce('INFO', 'tlslogd', `the configuration is valid, with ${tally}`)
+    else log.announce('ERROR', 'tlslogd', `--strict allows no warning, and this configuration has ${tally}`, 'E_CONFIG')
   }
 }
 

@@ -1,10 +1,10 @@
 #!/usr/bin/env node
-import { createRequire } from 'node:module'
 import type { Command } from 'commander'
+import { lazyLoader } from '../../core/lazy.js'
 import { runProgram } from './program.js'
 import { withExample } from './usage.js'
 
-const require = createRequire(import.meta.url)
+const load = lazyLoader(import.meta.url)
 
 /** Each has a module of its name, and only the one that is run is loaded. */
 const COMMANDS: Record<string, string> = {
@@ -18,9 +18,6 @@ const COMMANDS: Record<string, string> = {
   tail: 'watch the events that a running server receives',
 }
 
-/** `import` would make several trips to the thread pool for each file, which slows the start by a tenth. */
-const load = (name: string): { define(command: Command): void } => require(`./${name}.js`)
-
 const args = process.argv.slice(2)
 
 await runProgram(args, (program) => {
@@ -28,6 +25,6 @@ await runProgram(args, (program) => {
   const chosen = args[0] === 'help' ? args[1] : args[0]
   for (const [name, summary] of Object.entries(COMMANDS)) {
     const command = program.command(name).summary(summary)
-    if (name === chosen) load(name).define(command)
+    if (name === chosen) load<{ define(command: Command): void }>(`./${name}.js`).define(command)
   }
 })

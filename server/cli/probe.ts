@@ -1,4 +1,6 @@
 import type { Command } from 'commander'
+import { probe } from '../../core/ssl/probe.js'
+import { resolveSsl } from '../../core/ssl/resolve.js'
 import { DEFAULT_PORT, parseEndpoint } from '../../core/text/endpoint.js'
 import { addSslFlags, clientSsl } from './ssl-flags.js'
 import { withExample } from './usage.js'
@@ -10,8 +12,6 @@ export function define(command: Command): void {
     .action(async (endpoint: string) => {
       const { host, port } = parseEndpoint(endpoint)
       const { options, environment } = clientSsl(command)
-      const { resolveSsl } = await import('../../core/ssl/resolve.js')
-      const { probe } = await import('../../core/ssl/probe.js')
       await probe({ host, port, ssl: resolveSsl(options, 'client', environment) }, console.log)
     })
   addSslFlags(command, 'client')

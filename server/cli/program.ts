@@ -1,11 +1,11 @@
-import { createRequire } from 'node:module'
 import { Command, CommanderError } from 'commander'
 import { EXIT_STATUS, TlslogdError } from '../../core/errors.js'
+import { lazyLoader } from '../../core/lazy.js'
 import { StatusLog } from '../../core/status.js'
 import { exitSoon } from './exit.js'
 import { printStatus } from './statuses.js'
 
-const require = createRequire(import.meta.url)
+const load = lazyLoader(import.meta.url)
 
 /** Runs the command that `args` name. A failure is reported, and ends the process with its exit status. */
 export async function runProgram(args: string[], addCommands: (program: Command) => void): Promise<void> {
@@ -16,13 +16,13 @@ export async function runProgram(args: string[], addCommands: (program: Command)
     addCommands(program)
     await program.parseAsync(args, { from: 'user' })
   } catch (error) {
-    const status = await exitStatusOf(error)
+    const status = exitStatusOf(error)
     if (status !== 0) exitSoon(status)
   }
 }
 
 function newProgram(): Command {
-  const { version } = require('../../../package.json')
+  const { version } = load<{ version: string }>('../../../package.json')
   const program = new Command('tlslogd')
     .description("A TLS log server for logback's SSLSocketAppender and for pino")
     .version(version)
@@ -34,10 +34,10 @@ function newProgram(): Command {
   return program
 }
 
-async function exitStatusOf(error: unknown): Promise<number> {
+function exitStatusOf(error: unknown): number {
   if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : EXIT_STATUS.E_USAGE
   if (!(error instanceof TlslogdError)) throw error
-  const { reportFailure } = await import('../assembly/report.js')
+  const { reportFailure } = load<typeof import('../assembly/report.js')>('../assembly/report.js')
   reportFailure(new StatusLog(printStatus), error)
   return EXIT_STATUS[error.code]
 }

@@ -3,6 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { setFlagsFromString } from 'node:v8'
 import type { Command } from 'commander'
 import { TlslogdError } from '../../core/errors.js'
+import { lazyLoader } from '../../core/lazy.js'
 import type { StatusLog } from '../../core/status.js'
 import { type Endpoint, endpointText } from '../../core/text/endpoint.js'
 import type { AdminEndpoint } from '../admin/endpoint.js'
@@ -13,6 +14,8 @@ import { exitSoon } from './exit.js'
 import { addServerFlags, invocationOf, workersOf } from './server-flags.js'
 import { printStatus, statusLogOf } from './statuses.js'
 import { withExample } from './usage.js'
+
+const load = lazyLoader(import.meta.url)
 
 /** How long a start may go on after a signal to stop. */
 const START_GRACE_MS = 2000
@@ -39,8 +42,11 @@ async function serve(command: Command, greet: Greeting | undefined): Promise<voi
   const log = statusLogOf(command, (status) => admin?.note(status))
   const [invocation, workers, settings] = [invocationOf(command), workersOf(command), adminSettingsOf(command)]
   const start = async () => {
-    admin = settings && new (await import('../admin/endpoint.js')).AdminEndpoint(settings, log.reporter('admin'))
-    await admin?.listen()
+    if (settings) {
+      const { AdminEndpoint } = load<typeof import('../admin/endpoint.js')>('../admin/endpoint.js')
+      admin = new AdminEndpoint(settings, log.reporter('admin'))
+      await admin.listen()
+    }
     return Daemon.start(invocation, log, workers)
   }
   const starting = start()

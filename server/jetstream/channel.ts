@@ -3,6 +3,7 @@ import type { NatsConnection } from '@nats-io/transport-node'
 import type { ErrorCode } from '../../core/errors.js'
 import type { Reporter } from '../../core/status.js'
 import { type Endpoint, endpointText } from '../../core/text/endpoint.js'
+import { Backoff } from '../../core/time/backoff.js'
 import type { Access } from './access.js'
 import { connect } from './connect.js'
 import { explainNatsError } from './diagnosis.js'
@@ -37,7 +38,8 @@ export class Channel<Prepared> {
   /** Repeats `step` until it succeeds or the channel is closed. One step runs at a time. */
   async outlast(step: (prepared: Prepared) => Promise<void>): Promise<void> {
     const { signal } = this.#closed
-    for (let pause = FIRST_PAUSE_MS; !signal.aborted; pause = Math.min(2 * pause, LONGEST_PAUSE_MS)) {
+    const backoff = new Backoff(FIRST_PAUSE_MS, LONGEST_PAUSE_MS)
+    while (!signal.aborted) {
       const purpose = this.#purpose
       const { access, status, verb, code } = purpose
       const server = access.servers[this.#turn % access.servers.length] as Endpoint
@@ -54,7 +56,7 @@ export class Channel<Prepared> {
         status.error(this.problem, code)
         this.#turn++
       }
-      await sleep(pause, undefined, { signal }).catch(() => {})
+      await sleep(backoff.next(), undefined, { signal }).catch(() => {})
     }
   }
 

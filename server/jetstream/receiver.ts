@@ -1,7 +1,7 @@
-import { setTimeout as sleep } from 'node:timers/promises'
 import { isDeepStrictEqual } from 'node:util'
 import type { ConsumerMessages, JsMsg } from '@nats-io/jetstream'
 import type { Reporter } from '../../core/status.js'
+import { within } from '../../core/time/deadline.js'
 import { add } from '../routing/counters.js'
 import type { Intake } from '../routing/intake.js'
 import type { Receiver, ReceiverContext, ReceiverPlan, ReceiverReader } from '../routing/receiver.js'
@@ -75,7 +75,7 @@ class JetStreamReceiver implements Receiver {
       for (const message of this.#held) this.#answer(message, 'nak')
       return this.#channel.flush()
     })
-    await Promise.race([answered, sleep(grace, undefined, { ref: false })])
+    await within(grace, answered)
     clearInterval(this.#reminder)
     this.#channel.close()
   }

@@ -1,5 +1,7 @@
-import { createRequire } from 'node:module'
 import type Iconv from 'iconv-lite'
+import { lazyLoader } from '../../core/lazy.js'
+
+const load = lazyLoader(import.meta.url)
 
 /** Turns text into the bytes that Java's `String.getBytes` gives: what cannot be written becomes `?`. */
 export interface Charset {
@@ -53,7 +55,7 @@ export function findCharset(name: string): Charset | undefined {
   const key = name.toLowerCase().replace(/^x-|[^a-z0-9]/g, '')
   const builtIn = BUILT_IN.find(([names]) => names.test(key))
   if (builtIn) return builtIn[1]
-  const iconv: typeof Iconv = createRequire(import.meta.url)('iconv-lite')
+  const iconv: typeof Iconv = load('iconv-lite')
   // Java's UTF-32 is big-endian and has no mark.
   const encoding = key === 'utf32' ? 'utf32be' : key.replace(/^ms(?=\d)/, 'cp')
   if (NOT_JAVA.test(encoding) || !iconv.encodingExists(encoding)) return undefined

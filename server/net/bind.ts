@@ -3,7 +3,10 @@ import fs from 'node:fs'
 import net from 'node:net'
 import { endianness } from 'node:os'
 import { codeOf, messageOf, TlslogdError } from '../../core/errors.js'
+import { lazyLoader } from '../../core/lazy.js'
 import { type Endpoint, endpointText } from '../../core/text/endpoint.js'
+
+const load = lazyLoader(import.meta.url)
 
 interface Address {
   readonly address: string | undefined
@@ -75,7 +78,7 @@ async function claimPassedSocket({ address, port }: Address): Promise<number | u
 
 /** The addresses on which a passed socket satisfies this `<address>`. */
 async function hostsOf(name: string): Promise<string[]> {
-  const { lookup } = await import('node:dns/promises')
+  const { lookup } = load<typeof import('node:dns/promises')>('node:dns/promises')
   const hosts = (await lookup(name, { all: true })).map(({ address }) => canonical(address))
   return hosts.some((host) => WILDCARDS.includes(host)) ? WILDCARDS : hosts
 }

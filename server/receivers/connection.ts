@@ -1,5 +1,5 @@
 import { messageOf, TlslogdError } from '../../core/errors.js'
-import { EventDecoder } from '../../core/formats/java/decoder.js'
+import type { Decoder, DecoderOptions } from '../../core/formats/decoder.js'
 import type { Reporter } from '../../core/status.js'
 import type { Handshake, Link, LinkReader } from '../net/link.js'
 import { type AdmissionRules, objectionTo } from '../net/objection.js'
@@ -15,6 +15,7 @@ export interface ConnectionParts {
   readonly status: Reporter
   readonly limits: Limits
   readonly allowance: Allowance
+  createDecoder(options: DecoderOptions): Decoder
   /** Told whenever the decoder's memory has changed. */
   resized(change: number): void
 }
@@ -43,7 +44,7 @@ export class Connection implements LinkReader {
   eventBegunAt: number | undefined
   readonly #link: Link
   readonly #parts: ConnectionParts
-  readonly #decoder: EventDecoder
+  readonly #decoder: Decoder
   /** Undefined for a client that did not ask for acknowledgements, and so must never be written to. */
   readonly #replies: Replies | undefined
   #phase: Phase = 'open'
@@ -60,7 +61,7 @@ export class Connection implements LinkReader {
     this.#link = link
     this.#parts = parts
     this.#replies = acknowledged ? new Replies(link, parts.intake) : undefined
-    this.#decoder = new EventDecoder({
+    this.#decoder = parts.createDecoder({
       limits: parts.limits,
       peer,
       warn: (text) => parts.status.warn(`from ${this.name}: ${text}`),

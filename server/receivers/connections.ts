@@ -1,4 +1,5 @@
 import { TlslogdError } from '../../core/errors.js'
+import { EventDecoder } from '../../core/formats/java/decoder.js'
 import { WAITING_INTERVAL_MS } from '../../core/formats/java/replies.js'
 import type { Reporter } from '../../core/status.js'
 import { formatSize } from '../../core/text/quantities.js'
@@ -74,6 +75,7 @@ export class Connections {
       intake: this.#pipeline.intake(),
       counters: this.#counters,
       limits: this.#limits,
+      createDecoder: (options) => new EventDecoder(options),
       resized: this.#resized,
       status,
       allowance,

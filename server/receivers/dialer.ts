@@ -8,6 +8,7 @@ import type { ResolvedSsl } from '../../core/ssl/resolve.js'
 import type { Reporter } from '../../core/status.js'
 import { DEFAULT_PORT, type Endpoint, endpointText } from '../../core/text/endpoint.js'
 import { LONGEST_TIMER_MS } from '../../core/text/quantities.js'
+import { Backoff } from '../../core/time/backoff.js'
 import { plainAddress, readAllowedPeers } from '../net/addresses.js'
 import type { Link } from '../net/link.js'
 import { objectionTo } from '../net/objection.js'
@@ -79,14 +80,15 @@ class Dialer implements Receiver {
   /** The appender keeps nothing for an absent receiver, so the first retries come soon. */
   async #run(): Promise<void> {
     const { signal } = this.#stopped
-    for (let pause = FIRST_RETRY_MS; !signal.aborted; pause *= 2) {
+    const backoff = new Backoff(FIRST_RETRY_MS, LONGEST_TIMER_MS)
+    while (!signal.aborted) {
       try {
-        if ((await this.#receive()) > 0) pause = FIRST_RETRY_MS
+        if ((await this.#receive()) > 0) backoff.reset()
       } catch (error) {
         if (!signal.aborted)
           this.#status.warn(messageOf(error), error instanceof TlslogdError ? error.code : 'E_CONNECT')
       }
-      pause = Math.min(pause, this.#plan.reconnectionDelay)
+      const pause = Math.min(backoff.next(), this.#plan.reconnectionDelay)
       await sleep(pause, undefined, { signal }).catch(() => {})
     }
   }

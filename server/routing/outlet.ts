@@ -1,6 +1,7 @@
 import { messageOf } from '../../core/errors.js'
 import type { LogEvent } from '../../core/event/event.js'
 import type { Reporter } from '../../core/status.js'
+import { counted } from '../../core/text/plural.js'
 import type { Appender, DropReason, Sink } from './appender.js'
 import { type AppenderCounters, add } from './counters.js'
 import type { WritingAppender } from './routes.js'
@@ -115,7 +116,7 @@ export class Outlet {
     this.#reportTimer = undefined
     const total = [...this.counters.dropped.values()].reduce((sum, count) => sum + count, 0)
     for (const [cause, count] of this.#unreported) {
-      this.#status.error(`dropped ${count} event${count === 1 ? '' : 's'}, ${total} in all: ${cause}`, 'E_DROPPED')
+      this.#status.error(`dropped ${counted(count, 'event')}, ${total} in all: ${cause}`, 'E_DROPPED')
     }
     this.#unreported.clear()
   }

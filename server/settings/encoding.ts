@@ -1,8 +1,8 @@
 import { isAscii, isUtf8 } from 'node:buffer'
-import { createRequire } from 'node:module'
 import { TlslogdError } from '../../core/errors.js'
+import { lazyLoader } from '../../core/lazy.js'
 
-const require = createRequire(import.meta.url)
+const load = lazyLoader(import.meta.url)
 
 export interface DecodedText {
   readonly text: string
@@ -32,7 +32,7 @@ function utf16Order([first, second]: Buffer): string | undefined {
 }
 
 function decodeLegacy(bytes: Buffer, encoding: string): string {
-  const iconv: typeof import('iconv-lite') = require('iconv-lite')
+  const iconv: typeof import('iconv-lite') = load('iconv-lite')
   if (iconv.encodingExists(encoding)) return iconv.decode(bytes, encoding)
   throw new TlslogdError('E_CONFIG', `the encoding ${encoding} is unknown; save the file as UTF-8`)
 }

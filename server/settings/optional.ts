@@ -1,5 +1,4 @@
 import { createRequire } from 'node:module'
-import { pathToFileURL } from 'node:url'
 import { TlslogdError } from '../../core/errors.js'
 
 const require = createRequire(import.meta.url)
@@ -15,6 +14,3 @@ export function resolveOptional(name: string, neededBy: string, install = name):
 
 export const requireOptional = <Module>(name: string, neededBy: string, install = name): Module =>
   require(resolveOptional(name, neededBy, install))
-
-export const importOptional = <Module>(name: string, neededBy: string, install = name): Promise<Module> =>
-  import(pathToFileURL(resolveOptional(name, neededBy, install)).href)

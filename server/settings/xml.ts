@@ -1,9 +1,8 @@
-import { createRequire } from 'node:module'
-import type { SaxesParser } from 'saxes'
+import { lazyLoader } from '../../core/lazy.js'
 import type { Element } from './element.js'
 import type { Problems } from './problems.js'
 
-const require = createRequire(import.meta.url)
+const load = lazyLoader(import.meta.url)
 const MAX_DEPTH = 100
 
 interface OpenElement extends Element {
@@ -13,7 +12,7 @@ interface OpenElement extends Element {
 
 /** Parses XML into elements that know their line. No DTD or external entity is ever fetched. */
 export function parseXml(text: string, source: string, problems: Problems): Element | undefined {
-  const parser: SaxesParser = new (require('saxes').SaxesParser)()
+  const parser = new (load<typeof import('saxes')>('saxes').SaxesParser)()
   const open: OpenElement[] = []
   let root: Element | undefined
   let line = 1

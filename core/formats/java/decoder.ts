@@ -1,22 +1,10 @@
 import { TlslogdError } from '../../errors.js'
-import type { LogEvent, Peer } from '../../event/event.js'
+import type { LogEvent } from '../../event/event.js'
+import type { Decoder, DecoderOptions } from '../decoder.js'
 import { DEFAULT_STREAM_LIMITS, type StreamLimits } from '../limits.js'
 import { EventBuilder } from './event-builder.js'
 import { DiscardedValueError } from './java-values.js'
 import { ObjectStream } from './object-stream.js'
-
-export interface DecoderOptions {
-  readonly limits?: StreamLimits
-  /** Stamped on every event. */
-  readonly peer?: Peer | null
-  /** Told, once each, of the parts of events that could not be read. */
-  readonly warn?: (text: string) => void
-  /**
-   * Told of each event that was past a limit, once `next` has read past it and before it gives a later one. Without
-   * this, `next` throws the cause, so that no event goes missing unnoticed.
-   */
-  readonly skipped?: (cause: TlslogdError) => void
-}
 
 const MAX_WARNINGS = 20
 /** Shedding that leaves more than this part of the memory has not helped. */
@@ -26,8 +14,8 @@ function refuse(cause: TlslogdError): never {
   throw cause
 }
 
-/** Bytes in, events out, for one stream. After it has thrown, a decoder is of no further use. */
-export class EventDecoder {
+/** Reads the Java object stream that logback's socket appenders write. */
+export class EventDecoder implements Decoder {
   readonly #stream: ObjectStream
   readonly #builder: EventBuilder
   readonly #skipped: (cause: TlslogdError) => void
@@ -50,27 +38,22 @@ export class EventDecoder {
     this.#builder.limits = limits
   }
 
-  /** About how many characters the latest event prints as. */
   get weight(): number {
     return this.#builder.weight
   }
 
-  /** An estimate, in bytes, of all that the decoder holds. */
   get memory(): number {
     return this.#stream.budget.retained + this.#stream.input.capacity
   }
 
-  /** Once `next` has given undefined: whether an event has begun and not ended. */
   get midEvent(): boolean {
     return this.#stream.midValue
   }
 
-  /** Takes a copy of the bytes. */
   push(bytes: Uint8Array): void {
     this.#stream.input.push(bytes)
   }
 
-  /** The next whole event, or undefined until more bytes come. */
   next(): LogEvent | undefined {
     for (let value = this.#stream.read(); value !== undefined; value = this.#stream.read()) {
       const { fault } = this.#stream.budget
@@ -103,7 +86,6 @@ export class EventDecoder {
     return givesUp || this.memory < RELIEF * before
   }
 
-  /** Call when the input has ended and `next` has given undefined. */
   end(): void {
     if (!this.midEvent) return
     throw new TlslogdError(

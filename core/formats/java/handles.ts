@@ -15,8 +15,15 @@ const OUTERMOST = 8
 /** Equal strings can have any number of handles. A large event keeps this many. */
 const MAX_COPIES = 2
 
-/** V8 takes `[]` for an array of integers, and discards the decoder's optimised code when a new stream's proves not. */
-export const emptyOfObjects = <T>(): T[] => [null as T].slice(1)
+/**
+ * An empty array that V8 already stores as one of objects. It takes a plain `[]` for an array of integers, and discards
+ * the decoder's optimised code when the first object goes in, which would happen for every new stream.
+ */
+export function emptyOfObjects<T>(): T[] {
+  const array: unknown[] = [{}]
+  array.pop()
+  return array as T[]
+}
 
 /** The values that one event added to the table, each with its number. */
 interface EventValues {

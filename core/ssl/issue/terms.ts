@@ -1,10 +1,11 @@
 // The terms on which a folder's certificates are issued.
+
 import { TlslogdError } from '../../errors.js'
+import { DAY_MS } from '../../time/units.js'
 import { type CertificateFacts, describeCertificate } from '../certificate.js'
 import { type FolderOptions, passwordFileOf } from './layout.js'
 import { type CertificateRequest, type Identity, issueCertificate, type KeyType } from './sign.js'
 
-const DAY_MS = 86_400_000
 export const CA_DAYS = 3650
 /** The longest that Apple's systems accept of a server. */
 const DEFAULT_DAYS = 825

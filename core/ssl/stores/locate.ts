@@ -19,8 +19,8 @@ export function locate(location: string, searchPath: readonly string[], what: st
 }
 
 function candidatesFor(location: string, searchPath: readonly string[], what: string): string[] {
-  const within = (folders: readonly string[], name: string) => folders.map((folder) => path.resolve(folder, name))
-  if (/^classpath:/i.test(location)) return within(searchPath, location.replace(/^classpath:\/*/i, ''))
+  const findIn = (folders: readonly string[], name: string) => folders.map((folder) => path.resolve(folder, name))
+  if (/^classpath:/i.test(location)) return findIn(searchPath, location.replace(/^classpath:\/*/i, ''))
   if (/^file:/i.test(location)) {
     // Java reads file:certs/a.p12 from the working directory, where a WHATWG URL would start at the root.
     const name = location.replace(/^file:(\/\/(localhost)?(?=\/))?(\/(?=[a-z]:))?/i, '')
@@ -31,7 +31,7 @@ function candidatesFor(location: string, searchPath: readonly string[], what: st
     const scheme = location.slice(0, location.indexOf(':'))
     throw new TlslogdError('E_STORE_MISSING', `the ${what} cannot be read over ${scheme}; copy it to a local file`)
   }
-  return within([...searchPath, '.'], location)
+  return findIn([...searchPath, '.'], location)
 }
 
 /** A file behind a closed folder counts as found, so that reading it reports the real obstacle. */

@@ -1,17 +1,16 @@
+import { DAY_MS } from '../units.js'
 import type { WeekRule } from './locale.js'
 
 // Each function takes a wall clock: a `Date` whose UTC fields are the local ones.
 
-const DAY = 86_400_000
-
 const modulo = (value: number, base: number): number => ((value % base) + base) % base
 
-export const epochDay = (clock: Date): number => Math.floor(clock.getTime() / DAY)
+export const epochDay = (clock: Date): number => Math.floor(clock.getTime() / DAY_MS)
 
-export const millisecondOfDay = (clock: Date): number => modulo(clock.getTime(), DAY)
+export const millisecondOfDay = (clock: Date): number => modulo(clock.getTime(), DAY_MS)
 
 // `Date.UTC` would take the years 0 to 99 for 1900 to 1999.
-const newYear = (year: number): number => new Date(0).setUTCFullYear(year) / DAY
+const newYear = (year: number): number => new Date(0).setUTCFullYear(year) / DAY_MS
 
 export const dayOfYear = (clock: Date): number => epochDay(clock) - newYear(clock.getUTCFullYear()) + 1
 

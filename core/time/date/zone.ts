@@ -1,7 +1,7 @@
 import { TlslogdError } from '../../errors.js'
+import { HOUR_MS } from '../units.js'
 
-const HOUR = 3_600_000
-const MAX_OFFSET = 18 * HOUR
+const MAX_OFFSET = 18 * HOUR_MS
 const MAX_CACHED_HOURS = 64
 
 const UTC = /^(?:Z|UT|(?:Etc\/)?(?:UTC|GMT))$/
@@ -11,7 +11,7 @@ const OFFSET = /^(?:UTC|GMT|UT)?([+-])(\d\d?)(?::?([0-5]\d))?(?::?([0-5]\d))?$/
 export function fixedOffset(zone: string): number | undefined {
   if (UTC.test(zone)) return 0
   const [, sign, hours, minutes = 0, seconds = 0] = OFFSET.exec(zone) ?? []
-  const size = Number(hours) * HOUR + Number(minutes) * 60_000 + Number(seconds) * 1000
+  const size = Number(hours) * HOUR_MS + Number(minutes) * 60_000 + Number(seconds) * 1000
   if (sign === undefined || size > MAX_OFFSET) return undefined
   return sign === '-' ? 0 - size : size
 }
@@ -42,11 +42,11 @@ export function zoneOffset(zone: string | undefined): (timestamp: number) => num
   // Asking Intl takes microseconds. Null marks an hour in which the offset changes.
   const hours = new Map<number, number | null>()
   return (timestamp) => {
-    const start = Math.floor(timestamp / HOUR) * HOUR
+    const start = Math.floor(timestamp / HOUR_MS) * HOUR_MS
     let offset = hours.get(start)
     if (offset === undefined) {
       offset = exact(start)
-      if (offset !== exact(start + HOUR - 1)) offset = null
+      if (offset !== exact(start + HOUR_MS - 1)) offset = null
       if (hours.size >= MAX_CACHED_HOURS) hours.clear()
       hours.set(start, offset)
     }

@@ -1,7 +1,8 @@
 // The top of the page: the state, what needs attention, and the figures.
+import { counted } from '../../../core/text/plural.js'
 import { formatSize } from '../../../core/text/quantities.js'
 import { type Report, STATE_TEXT } from '../shared/report.js'
-import { agoText, counted, countText, daysText, durationText, rateText, sum } from '../shared/words.js'
+import { agoText, countText, daysText, durationText, rateText, sum } from '../shared/words.js'
 import { byId, clipped, h, patch, setText } from './dom.js'
 import { expiryTone } from './lists.js'
 
@@ -62,7 +63,11 @@ function figuresOf(report: Report): HTMLElement[] {
   const broken = connections.broken > 0 ? `, ${countText(connections.broken)} broken off` : ''
   const waiting = congested ? 'clients are held up' : `${formatSize(report.receivedBytes)} received in all`
   return [
-    figure('Events per second', rateText(report.eventsPerSecond), `${counted(sum(report.received), 'event')} in all`),
+    figure(
+      'Events per second',
+      rateText(report.eventsPerSecond),
+      `${counted(sum(report.received), 'event', countText)} in all`,
+    ),
     figure('Clients', countText(connections.open), `${countText(connections.admitted)} admitted${broken || ' in all'}`),
     figure('Refused', countText(connections.refused), lastRefusal),
     figure(

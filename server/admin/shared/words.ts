@@ -1,10 +1,12 @@
 // Numbers and times in words, the same on the page and in the terminal.
+import { counted } from '../../../core/text/plural.js'
+import { DAY_MS, HOUR_MS, MINUTE_MS } from '../../../core/time/units.js'
 import type { ClientReport } from './report.js'
 
 const UNITS = [
-  ['d', 86_400_000],
-  ['h', 3_600_000],
-  ['min', 60_000],
+  ['d', DAY_MS],
+  ['h', HOUR_MS],
+  ['min', MINUTE_MS],
 ] as const
 
 const WHOLE = new Intl.NumberFormat('en', { maximumFractionDigits: 0 })
@@ -13,8 +15,6 @@ export const sum = (counts: Readonly<Record<string, number>>): number =>
   Object.values(counts).reduce((a, b) => a + b, 0)
 
 export const countText = (count: number): string => WHOLE.format(count)
-
-export const counted = (count: number, noun: string): string => `${countText(count)} ${noun}${count === 1 ? '' : 's'}`
 
 export const rateText = (rate: number): string => (rate > 0 && rate < 10 ? rate.toFixed(1) : countText(rate))
 
@@ -37,7 +37,7 @@ export function clockText(time: number): string {
 }
 
 export const skippedText = (count: number): string =>
-  `skipped ${counted(count, 'event')} that came faster than this view could take them`
+  `skipped ${counted(count, 'event', countText)} that came faster than this view could take them`
 
 export const dropsText = (dropped: Readonly<Record<string, number>>): string =>
   Object.entries(dropped)

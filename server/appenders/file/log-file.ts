@@ -2,6 +2,7 @@ import fs from 'node:fs'
 import { dirname } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { codeOf } from '../../../core/errors.js'
+import { Backoff } from '../../../core/time/backoff.js'
 import { keepFolders, openOrCreate, removeFolders } from './creation.js'
 import { type FileStats, onDisk, type Volume } from './disk.js'
 import { markOpen } from './open-files.js'
@@ -87,7 +88,7 @@ export class LogFile {
 
   /** Gives the number of bytes that the system took, which may be less than all. It waits for room in a pipe. */
   async write(bytes: Buffer, from: number, signal?: AbortSignal): Promise<number> {
-    for (let pause = 1; ; pause = Math.min(2 * pause, LONGEST_PIPE_PAUSE_MS)) {
+    for (const backoff = new Backoff(1, LONGEST_PIPE_PAUSE_MS); ; ) {
       try {
         const count = await onDisk(
           this.#volume,
@@ -101,7 +102,7 @@ export class LogFile {
       } catch (error) {
         if (codeOf(error) !== 'EAGAIN') throw error
       }
-      await sleep(pause)
+      await sleep(backoff.next())
     }
   }
 

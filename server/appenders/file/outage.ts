@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { codeOf, messageOf } from '../../../core/errors.js'
 import type { Reporter } from '../../../core/status.js'
+import { Backoff } from '../../../core/time/backoff.js'
 
 const FIRST_PAUSE_MS = 20
 const LONGEST_PAUSE_MS = 1000
@@ -50,7 +51,8 @@ export class Outage {
     step: (again: boolean) => Promise<T>,
     signal?: AbortSignal,
   ): Promise<T> {
-    for (let pause = FIRST_PAUSE_MS, again = false; ; pause = Math.min(2 * pause, LONGEST_PAUSE_MS), again = true) {
+    const backoff = new Backoff(FIRST_PAUSE_MS, LONGEST_PAUSE_MS)
+    for (let again = false; ; again = true) {
       signal?.throwIfAborted()
       try {
         const result = await step(again)
@@ -62,7 +64,7 @@ export class Outage {
         this.#failure = `cannot write to ${target}: ${explainFileError(error)}`
         if (!again) status.error(`${this.#failure}. Events are held until then`, 'E_WRITE')
       }
-      await sleep(pause)
+      await sleep(backoff.next())
     }
   }
 

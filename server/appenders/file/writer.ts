@@ -1,5 +1,5 @@
-import { setTimeout as sleep } from 'node:timers/promises'
 import { messageOf } from '../../../core/errors.js'
+import { within } from '../../../core/time/deadline.js'
 import type { Encoder } from '../../layouts/layout.js'
 import type { AppenderContext } from '../../routing/appender.js'
 import { Batcher } from './lane.js'
@@ -131,7 +131,8 @@ export class FileWriter {
   /** Writes nothing further, and gives the number of events that this leaves unwritten. */
   async abandon(): Promise<number> {
     this.#abandoned.abort()
-    if (this.#tally.unwritten > 0) await Promise.race([this.#lastWrite?.catch(() => {}), sleep(LAST_WRITE_MS)])
+    const lastWrite = this.#lastWrite?.catch(() => {})
+    if (lastWrite && this.#tally.unwritten > 0) await within(LAST_WRITE_MS, lastWrite)
     return this.#tally.unwritten
   }
 

@@ -1,6 +1,7 @@
 import { messageOf } from '../../../core/errors.js'
 import type { LogEvent } from '../../../core/event/event.js'
 import { formatSize } from '../../../core/text/quantities.js'
+import { Backoff } from '../../../core/time/backoff.js'
 import type { Appender, AppenderContext } from '../../routing/appender.js'
 import { Host } from './host.js'
 import type { Transport } from './messages.js'
@@ -38,7 +39,7 @@ export class Feeder implements Appender {
   #state: 'down' | 'busy' | 'ready' | 'ending' | 'closed' = 'down'
   #failure: string | undefined
   #overflow: string | undefined
-  #pause = FIRST_PAUSE_MS
+  readonly #backoff = new Backoff(FIRST_PAUSE_MS, LONGEST_PAUSE_MS)
   #restart: NodeJS.Timeout | undefined
   /** Set by `close`. */
   #onClosed: (() => void) | undefined
@@ -146,10 +147,9 @@ export class Feeder implements Appender {
     }
     this.#release()
     this.#state = 'down'
-    if (Date.now() - startedAt > LONGEST_PAUSE_MS) this.#pause = FIRST_PAUSE_MS
+    if (Date.now() - startedAt > LONGEST_PAUSE_MS) this.#backoff.reset()
     if (this.#onClosed) this.#onClosed()
-    else this.#restart = setTimeout(() => this.#launch(), this.#pause).unref()
-    this.#pause = Math.min(2 * this.#pause, LONGEST_PAUSE_MS)
+    else this.#restart = setTimeout(() => this.#launch(), this.#backoff.next()).unref()
   }
 
   #release(): void {

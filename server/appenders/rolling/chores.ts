@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import type { Reporter } from '../../../core/status.js'
+import { within } from '../../../core/time/deadline.js'
 import { Lane } from '../file/lane.js'
 import type { LogFile } from '../file/log-file.js'
 import { type Lease, Shared } from '../file/shared.js'
@@ -105,7 +106,7 @@ export class Chores {
     this.#state = 'closing'
     const deadline = performance.now() + CLOSING_PATIENCE_MS
     const isWorthWaiting = () => queuedTurns() <= SHORT_QUEUE && !stalledOn() && performance.now() < deadline
-    while (!rounds.idle && isWorthWaiting()) await Promise.race([rounds.drained(), sleep(POLL_MS)])
+    while (!rounds.idle && isWorthWaiting()) await within(POLL_MS, rounds.drained())
     this.#state = 'closed'
     this.#lease.release()
   }

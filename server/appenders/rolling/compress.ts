@@ -4,12 +4,15 @@ import type { Stats } from 'node:fs'
 import fs, { type FileHandle } from 'node:fs/promises'
 import { dirname } from 'node:path'
 import type { Transform } from 'node:stream'
+import { lazyLoader } from '../../../core/lazy.js'
 import { syncFolder } from '../file/log-file.js'
 import { noteGone, noteMade } from './listing.js'
 import { exists, partName, removePart, unlessGone } from './move.js'
 import { duplicateName } from './names.js'
 import type { Compression } from './pattern.js'
 import { needsZip64, zipHead, zipTail } from './zip.js'
+
+const load = lazyLoader(import.meta.url)
 
 interface CompressOptions {
   readonly compression: Compression
@@ -55,7 +58,7 @@ export async function compress(plain: string, options: CompressOptions): Promise
 }
 
 async function fill(target: FileHandle, plain: string, stats: Stats, options: CompressOptions): Promise<void> {
-  const zlib = await import('node:zlib')
+  const zlib = load<typeof import('node:zlib')>('node:zlib')
   const chunks = chunksOf(plain, options)
   if (options.compression === '.zip') await writeZip(chunks, stats, options.entryName(stats.mtimeMs), target)
   else await deflate(chunks, zlib.createGzip({ chunkSize: CHUNK_SIZE }), target)
@@ -80,7 +83,7 @@ async function publish(part: string, plain: string, options: CompressOptions): P
 }
 
 async function writeZip(chunks: AsyncIterable<Buffer>, stats: Stats, name: string, target: FileHandle): Promise<void> {
-  const zlib = await import('node:zlib')
+  const zlib = load<typeof import('node:zlib')>('node:zlib')
   const entry = { name, modified: stats.mtime, wide: needsZip64(stats.size), crc: 0, size: 0, deflatedSize: 0 }
   const headLength = zipHead(entry).length
   async function* measured() {

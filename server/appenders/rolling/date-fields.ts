@@ -1,5 +1,6 @@
 import { compileDate, NAMED_PATTERNS } from '../../../core/time/date/format.js'
 import { zoneOffset } from '../../../core/time/date/zone.js'
+import { DAY_MS, HOUR_MS } from '../../../core/time/units.js'
 import type { DateToken } from './pattern.js'
 
 /** A run of one letter in a date pattern, such as `MM`. */
@@ -20,9 +21,7 @@ export interface DateReading {
   readonly text: string
 }
 
-const HOUR = 3_600_000
-const DAY = 24 * HOUR
-const UNITS = Object.entries({ aHkKhzvOXxZ: HOUR, mB: 60_000, s: 1000, SnAN: 1 })
+const UNITS = Object.entries({ aHkKhzvOXxZ: HOUR_MS, mB: 60_000, s: 1000, SnAN: 1 })
 const ZONE_LETTERS = 'zvOXxZ'
 /** These have too many values to list. */
 const LARGE_LETTERS = 'yuYgSnAN'
@@ -32,7 +31,7 @@ const MAX_TEXT_LENGTH = 40
 const FIRST_SAMPLE = Date.UTC(2022, 0, 1)
 const SAMPLE_DAYS = 1096
 /** The calendar repeats after 28 years. */
-const CYCLE = 28 * 366 * DAY
+const CYCLE = 28 * 366 * DAY_MS
 const MAX_STEPS = 20_000
 
 const pieces = new WeakMap<DateToken, readonly (string | NameField)[]>()
@@ -52,7 +51,7 @@ export function piecesOf(token: DateToken): readonly (string | NameField)[] {
 }
 
 function fieldOf(token: DateToken, run: string, letter: string): NameField {
-  const unit = UNITS.find(([letters]) => letters.includes(letter))?.[1] ?? DAY
+  const unit = UNITS.find(([letters]) => letters.includes(letter))?.[1] ?? DAY_MS
   const format = compileDate(run, { zone: token.zone })
   let values: ReadonlySet<string> | undefined
   function isValue(text: string): boolean {
@@ -60,8 +59,8 @@ function fieldOf(token: DateToken, run: string, letter: string): NameField {
       return /^ *\d+$/.test(text) && (!'yuYS'.includes(letter) || text.length === format(FIRST_SAMPLE).length)
     }
     values ??= ZONE_LETTERS.includes(letter)
-      ? sample(format, 30 * DAY)
-      : sample(compileDate(run, { zone: 'UTC' }), unit === DAY ? DAY : HOUR * 25 + 61_000)
+      ? sample(format, 30 * DAY_MS)
+      : sample(compileDate(run, { zone: 'UTC' }), unit === DAY_MS ? DAY_MS : HOUR_MS * 25 + 61_000)
     return values.has(text)
   }
   function textsAt(path: string, at: number): string[] {
@@ -75,7 +74,7 @@ function fieldOf(token: DateToken, run: string, letter: string): NameField {
 }
 
 function sample(format: (time: number) => string, step: number): Set<string> {
-  const length = (SAMPLE_DAYS * DAY) / step
+  const length = (SAMPLE_DAYS * DAY_MS) / step
   return new Set(Array.from({ length }, (_, count) => format(FIRST_SAMPLE + count * step)))
 }
 

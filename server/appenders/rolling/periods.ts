@@ -1,11 +1,11 @@
 import { TlslogdError } from '../../../core/errors.js'
 import { compileDate } from '../../../core/time/date/format.js'
+import { DAY_MS, HOUR_MS } from '../../../core/time/units.js'
 import type { DateToken } from './pattern.js'
 
-const HOUR = 3_600_000
 /** Short enough that a step never skips a half-day, even one that daylight saving has shortened. */
-const CALENDAR_STEP = 6 * HOUR
-const EVEN_LENGTHS = [1, 1000, 60_000, HOUR]
+const CALENDAR_STEP = 6 * HOUR_MS
+const EVEN_LENGTHS = [1, 1000, 60_000, HOUR_MS]
 const STEPS_IN_A_YEAR = 367 * 4
 
 const made = new WeakMap<DateToken, Periods>()
@@ -30,7 +30,7 @@ export class Periods {
   constructor({ pattern, format }: DateToken) {
     const utc = compileDate(pattern, { zone: 'UTC' })
     const changesAfter = (length: number) => utc(length) !== utc(0)
-    if (![...EVEN_LENGTHS, 12 * HOUR, 24 * HOUR, 40 * 24 * HOUR, 400 * 24 * HOUR].some(changesAfter)) {
+    if (![...EVEN_LENGTHS, 12 * HOUR_MS, DAY_MS, 40 * DAY_MS, 400 * DAY_MS].some(changesAfter)) {
       throw new TlslogdError('E_PATTERN', `%d{${pattern}} never changes; use a date such as %d{yyyy-MM-dd}`)
     }
     this.#format = format

@@ -1,7 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { codeOf, messageOf } from '../../../core/errors.js'
 import { endpointText } from '../../../core/text/endpoint.js'
+import { Backoff } from '../../../core/time/backoff.js'
 import { within } from '../../../core/time/deadline.js'
+import { HOUR_MS } from '../../../core/time/units.js'
 import type { AppenderContext } from '../../routing/appender.js'
 import type { Mail } from './composer.js'
 import type { MailServer } from './server.js'
@@ -11,7 +13,7 @@ const MAX_MAILS = 256
 const MAX_BYTES = 16 * 2 ** 20
 const FIRST_RETRY_MS = 1000
 const LONGEST_RETRY_MS = 60_000
-const GIVE_UP_MS = 3_600_000
+const GIVE_UP_MS = HOUR_MS
 const CLOSE_LIMIT_MS = 3000
 
 const TLS_FIX = 'check that the server offers the TLS asked for, and give its CA with -Djavax.net.ssl.trustStore'
@@ -67,14 +69,12 @@ export class Outbox {
   }
 
   async #sendQueue(): Promise<void> {
-    for (let pause = FIRST_RETRY_MS; this.#queue[0]; ) {
+    const backoff = new Backoff(FIRST_RETRY_MS, LONGEST_RETRY_MS)
+    while (this.#queue[0]) {
       const isLastChance = this.#closing.signal.aborted
-      if (await this.#attempt(this.#queue[0])) pause = FIRST_RETRY_MS
+      if (await this.#attempt(this.#queue[0])) backoff.reset()
       else if (isLastChance) break
-      else {
-        await sleep(pause, undefined, { signal: this.#closing.signal, ref: false }).catch(() => {})
-        pause = Math.min(2 * pause, LONGEST_RETRY_MS)
-      }
+      else await sleep(backoff.next(), undefined, { signal: this.#closing.signal, ref: false }).catch(() => {})
     }
     this.#sending = undefined
   }

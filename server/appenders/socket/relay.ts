@@ -2,6 +2,7 @@ import { Sender, type SenderOptions } from '../../../core/delivery/sender.js'
 import { Spool } from '../../../core/delivery/spool/spool.js'
 import { TlslogdError } from '../../../core/errors.js'
 import { createEvent, type LogEvent } from '../../../core/event/event.js'
+import { within } from '../../../core/time/deadline.js'
 import type { Appender, AppenderContext } from '../../routing/appender.js'
 import { type Lease, Shared } from '../file/shared.js'
 import type { RelayPlan } from './relay-plan.js'
@@ -61,7 +62,7 @@ export class Relay implements Appender {
 
   async flush(): Promise<void> {
     // A predecessor that was closing already may take seconds, which no other appender must be made to wait for.
-    if (!this.#sender) await Promise.race([this.#succession, new Promise((done) => setTimeout(done, SUCCESSION_MS))])
+    if (!this.#sender && this.#succession) await within(SUCCESSION_MS, this.#succession)
     this.#sender?.commit()
   }
 

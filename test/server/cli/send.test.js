@@ -41,7 +41,7 @@ t.test('with no server it fails and says why, unless a spool keeps the lines for
   const failed = await tlslogd(command(port, '--close-timeout', '300'), { input: 'lost\n' })
   t.match(failed, { code: 1, stderr: /dropped 1 event.*ECONNREFUSED/ })
   const spooling = command(port, '--spool', scratch())
-  t.match(await tlslogd(spooling, { input: 'kept\n' }), { code: 0, stderr: /1 event waits in/ })
+  t.match(await tlslogd(spooling, { input: 'kept\n' }), { code: 0, stderr: /left 1 event waiting in/ })
   const daemon = await start(t, { port })
   await tlslogd(spooling, { input: 'next\n' })
   t.strictSame(daemon.lines(), ['kept', 'next'])
