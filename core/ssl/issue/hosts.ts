@@ -3,7 +3,7 @@ import { isIP } from 'node:net'
 import { hostname } from 'node:os'
 import { domainToASCII } from 'node:url'
 import { TlslogdError } from '../../errors.js'
-import { implicit, type Value } from './asn1.js'
+import { implicit } from './asn1.js'
 
 const DNS_NAME = /^(?=.{1,253}$)(\*\.)?[\w-]{1,63}(\.[\w-]{1,63})*$/
 
@@ -30,7 +30,7 @@ export function normalHosts(hosts: readonly string[]): string[] {
 export const localHosts = (): string[] => ['localhost', '127.0.0.1', '::1', normalForm(hostname()) ?? 'localhost']
 
 /** Encodes one of `normalHosts` as a `GeneralName`. */
-export function generalName(host: string): Value {
+export function generalName(host: string): Buffer {
   if (isIP(host) === 0) return implicit(2, Buffer.from(host))
   if (isIP(host) === 4) return implicit(7, Buffer.from(host.split('.').map(Number)))
   const [head = '', tail = ''] = host.split('::').map((half) =>

@@ -10,7 +10,7 @@ import {
 } from 'node:crypto'
 import { PURPOSE, pkcs12Key, secretOf } from '../stores/derive.js'
 import { OID } from '../stores/oids.js'
-import { bmp, encode, explicit, integer, nothing, octets, oid, sequence, sequenceOf, set, type Value } from './asn1.js'
+import { bmp, explicit, integer, NULL, octets, oid, sequence, sequenceOf, set } from './asn1.js'
 
 const ITERATIONS = 10_000
 const SALT_LENGTH = 20
@@ -41,31 +41,31 @@ export function trustStoreBytes(alias: string, certificate: X509Certificate, pas
   return store([[certificateBag(certificate, marks)]], password)
 }
 
-const attribute = (id: string, value: Value): Value => sequence(oid(id), set(value))
+const attribute = (id: string, value: Buffer): Buffer => sequence(oid(id), set(value))
 
-const bag = (type: string, value: Value, attributes: Value[]): Value =>
+const bag = (type: string, value: Buffer, attributes: Buffer[]): Buffer =>
   sequence(oid(type), explicit(0, value), ...(attributes.length > 0 ? [set(...attributes)] : []))
 
-const wrapped = (type: string, bytes: Buffer): Value => sequence(oid(type), explicit(0, octets(bytes)))
+const wrapped = (type: string, bytes: Buffer): Buffer => sequence(oid(type), explicit(0, octets(bytes)))
 
-const certificateBag = (certificate: X509Certificate, attributes: Value[]): Value =>
+const certificateBag = (certificate: X509Certificate, attributes: Buffer[]): Buffer =>
   bag(OID.certificateBag, wrapped(OID.x509Certificate, certificate.raw), attributes)
 
-function encryptedKey(key: KeyObject, password: string): Value {
+function encryptedKey(key: KeyObject, password: string): Buffer {
   const [salt, iv] = [randomBytes(SALT_LENGTH), randomBytes(16)]
   const cipher = createCipheriv('aes-256-cbc', pbkdf2Sync(password, salt, ITERATIONS, 32, 'sha256'), iv)
   const data = Buffer.concat([cipher.update(key.export({ type: 'pkcs8', format: 'der' })), cipher.final()])
-  const cost = sequence(octets(salt), integer(ITERATIONS), integer(32), sequence(oid(OID.hmacWithSha256), nothing()))
+  const cost = sequence(octets(salt), integer(ITERATIONS), integer(32), sequence(oid(OID.hmacWithSha256), NULL))
   const parameters = sequence(sequence(oid(OID.pbkdf2), cost), sequence(oid(OID.aes256Cbc), octets(iv)))
   return sequence(sequence(oid(OID.pbes2), parameters), octets(data))
 }
 
 /** Certificates are public, so they are authenticated but not encrypted. */
-function store(safes: Value[][], password: string): Buffer {
-  const content = encode(sequenceOf(safes.map((bags) => wrapped(OID.data, encode(sequenceOf(bags))))))
+function store(safes: Buffer[][], password: string): Buffer {
+  const content = sequenceOf(safes.map((bags) => wrapped(OID.data, sequenceOf(bags))))
   const salt = randomBytes(SALT_LENGTH)
   const key = pkcs12Key('sha256', secretOf(password), { salt, iterations: ITERATIONS }, PURPOSE.mac)
   const code = createHmac('sha256', key).update(content).digest()
-  const mac = sequence(sequence(sequence(oid(OID.sha256), nothing()), octets(code)), octets(salt), integer(ITERATIONS))
-  return encode(sequence(integer(3), wrapped(OID.data, content), mac))
+  const mac = sequence(sequence(sequence(oid(OID.sha256), NULL), octets(code)), octets(salt), integer(ITERATIONS))
+  return sequence(integer(3), wrapped(OID.data, content), mac)
 }

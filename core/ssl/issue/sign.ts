@@ -15,21 +15,18 @@ import type { Revocation } from '../stores/revocation-list.js'
 import { fieldsOf } from '../stores/x509.js'
 import {
   bits,
-  embed,
-  encode,
   explicit,
   implicit,
   integer,
-  nothing,
+  NULL,
   octets,
   oid,
   sequence,
   sequenceOf,
   set,
+  TRUE,
   time,
-  truth,
   utf8,
-  type Value,
 } from './asn1.js'
 import { generalName } from './hosts.js'
 
@@ -85,7 +82,7 @@ export function issueCertificate(request: CertificateRequest, issuer?: Identity)
       issuer ? nameOf(issuer) : subject,
       sequence(time(notBefore), time(request.notAfter)),
       subject,
-      embed(publicKey),
+      publicKey,
       explicit(3, sequenceOf(extensions)),
     ),
   )
@@ -109,22 +106,21 @@ export function issueCrl(issuer: Identity, number: number, revoked: readonly Rev
   return toPem('X509 CRL', der)
 }
 
-const extension = (id: string, value: Value): Value => sequence(oid(id), octets(encode(value)))
-const critical = (id: string, value: Value): Value => sequence(oid(id), truth(), octets(encode(value)))
+const extension = (id: string, value: Buffer): Buffer => sequence(oid(id), octets(value))
+const critical = (id: string, value: Buffer): Buffer => sequence(oid(id), TRUE, octets(value))
 
-const nameOf = ({ certificate }: Identity): Value => embed(fieldsOf(certificate).subject.raw)
+const nameOf = ({ certificate }: Identity): Buffer => fieldsOf(certificate).subject.raw
 
 const keyIdentifier = (publicKey: Buffer): Buffer =>
   hash('sha1', required(readStructure(publicKey)[1]).content.subarray(1), 'buffer')
 
-function authorityKeyIdentifier({ certificate }: Identity): Value[] {
+function authorityKeyIdentifier({ certificate }: Identity): Buffer[] {
   const identifier = fieldsOf(certificate).extension(OID.subjectKeyIdentifier)
   return identifier ? [extension(AUTHORITY_KEY_IDENTIFIER, sequence(implicit(0, readElement(identifier).content)))] : []
 }
 
-function usageExtensions({ role, key }: CertificateRequest): Value[] {
-  if (role === 'ca')
-    return [critical(BASIC_CONSTRAINTS, sequence(truth())), keyUsage(USAGE.keyCertSign | USAGE.crlSign)]
+function usageExtensions({ role, key }: CertificateRequest): Buffer[] {
+  if (role === 'ca') return [critical(BASIC_CONSTRAINTS, sequence(TRUE)), keyUsage(USAGE.keyCertSign | USAGE.crlSign)]
   const receivesKeys = role === 'server' && key.asymmetricKeyType === 'rsa'
   return [
     critical(BASIC_CONSTRAINTS, sequence()),
@@ -134,17 +130,17 @@ function usageExtensions({ role, key }: CertificateRequest): Value[] {
 }
 
 /** DER counts the flags after the last one set as unused bits. */
-const keyUsage = (flags: number): Value => critical(KEY_USAGE, bits(Buffer.of(flags), Math.log2(flags & -flags)))
+const keyUsage = (flags: number): Buffer => critical(KEY_USAGE, bits(Buffer.of(flags), Math.log2(flags & -flags)))
 
-function signed(key: KeyObject, build: (algorithm: Value) => Value): Buffer {
+function signed(key: KeyObject, build: (algorithm: Buffer) => Buffer): Buffer {
   const { algorithm, digest } = signatureScheme(key)
   const body = build(algorithm)
-  return encode(sequence(body, algorithm, bits(sign(digest, encode(body), key))))
+  return sequence(body, algorithm, bits(sign(digest, body, key)))
 }
 
-function signatureScheme({ asymmetricKeyType: type }: KeyObject): { algorithm: Value; digest: string | null } {
+function signatureScheme({ asymmetricKeyType: type }: KeyObject): { algorithm: Buffer; digest: string | null } {
   if (type === 'ec') return { algorithm: sequence(oid(OID.ecdsaWithSha256)), digest: 'sha256' }
-  if (type === 'rsa') return { algorithm: sequence(oid(OID.sha256WithRsa), nothing()), digest: 'sha256' }
+  if (type === 'rsa') return { algorithm: sequence(oid(OID.sha256WithRsa), NULL), digest: 'sha256' }
   if (type === 'ed25519') return { algorithm: sequence(oid(OID.ed25519)), digest: null }
   throw new TlslogdError('E_CERTS', `cannot sign with a key of type ${type}; use an EC, RSA or Ed25519 key`)
 }

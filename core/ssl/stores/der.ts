@@ -1,4 +1,4 @@
-// Reads ASN.1 in place. Signatures cover an element's original bytes, which node-forge's parser does not keep.
+// Reads ASN.1 in place. Each value keeps its original bytes, because those are what a signature covers.
 
 /** Bytes that are not what their format prescribes. Whoever knows the file's name turns this into a coded error. */
 export class Unreadable extends Error {}
@@ -8,10 +8,16 @@ export const TAG = {
   integer: 0x02,
   bitString: 0x03,
   octetString: 0x04,
+  null: 0x05,
   oid: 0x06,
+  utf8String: 0x0c,
   utcTime: 0x17,
   generalizedTime: 0x18,
+  bmpString: 0x1e,
   sequence: 0x30,
+  set: 0x31,
+  /** The primitive `[0]`; add n for `[n]`. */
+  primitiveContext: 0x80,
   /** The constructed `[0]`; add n for `[n]`. */
   context: 0xa0,
 } as const

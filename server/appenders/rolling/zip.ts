@@ -1,3 +1,5 @@
+// A ZIP archive of one file needs only a head and a tail, which leaves the checksum and the deflating to zlib.
+
 /** The one file in a ZIP archive. The layout of the records is that of PKWARE's APPNOTE, sections 4.3 and 4.5.3. */
 export interface ZipEntry {
   readonly name: string
