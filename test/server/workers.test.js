@@ -9,7 +9,7 @@ import { childrenOf, startDaemon } from '../support/daemon.js'
 import { makePki } from '../support/pki.js'
 
 /** Holds the worker's own code back until its channel is closed, as a busy machine may. */
-const LOAD_LATE = `data:text/javascript,await new Promise((resolve) => process.once('disconnect', resolve))`
+const LOAD_LATE = `data:text/javascript,if (process.connected) await new Promise((go) => process.once('disconnect', go))`
 
 t.test('a worker that holds a connection ends if its daemon went before it was loaded', async (t) => {
   const server = net.createServer().listen(0, '127.0.0.1')
