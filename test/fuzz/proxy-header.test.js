@@ -1,4 +1,4 @@
-import { deepStrictEqual, equal, ok } from 'node:assert'
+import { deepStrictEqual, equal, ok } from 'node:assert/strict'
 import { isIP } from 'node:net'
 import fc from 'fast-check'
 import t from 'tap'

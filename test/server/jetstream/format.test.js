@@ -1,4 +1,4 @@
-import { deepStrictEqual } from 'node:assert'
+import { deepStrictEqual } from 'node:assert/strict'
 import fs from 'node:fs'
 import t from 'tap'
 import { createEvent } from '../../../dist/core/event/event.js'
