@@ -4,7 +4,7 @@ WORKDIR /home/node
 COPY --chown=1000:1000 package.json package-lock.json ./
 RUN npm ci --ignore-scripts --no-audit --no-fund
 COPY --chown=1000:1000 . .
-# The image holds the very files of the npm package, with the dependencies that the lock file pins.
+# The image holds the npm package without its docs and examples, and the dependencies that the lock file pins.
 RUN npm pack && tar -xzf tlslogd-*.tgz && cp package-lock.json package/ \
  && cd package && npm ci --omit=dev --omit=optional --ignore-scripts --no-audit --no-fund \
  && chmod 755 dist/server/cli/main.js && mkdir bin && ln -s ../dist/server/cli/main.js bin/tlslogd

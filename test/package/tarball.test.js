@@ -3,22 +3,38 @@ import path from 'node:path'
 import t from 'tap'
 import { linesOf, ROOT, readText, scratch } from '../support/basics.js'
 import { install, testInstalled } from './support/installed.js'
-import { copySource, succeed } from './support/source.js'
+import { copySource, sourceFiles, succeed } from './support/source.js'
 
 t.setTimeout(600_000)
 
 const source = copySource()
 fs.symlinkSync(path.join(ROOT, 'node_modules'), path.join(source, 'node_modules'))
+// What someone who has tried the examples in a clone may have left there.
+for (const name of ['ca.key', 'server.p12', 'password', 'app.log'])
+  fs.writeFileSync(path.join(source, 'examples', name), '')
 const tarball = path.join(source, linesOf(await succeed('npm', ['pack'], { cwd: source })).at(-1))
+const files = linesOf(await succeed('tar', ['-tzf', tarball])).map((file) => path.relative('package', file))
 
-t.test('the tarball holds only what is needed to run', async (t) => {
-  const files = linesOf(await succeed('tar', ['-tzf', tarball])).map((file) => path.relative('package', file))
-  const needed = /^(package\.json|LICENSE|README\.md|dist\/(core|client|server)\/.*\.(js|d\.ts|html|css|svg))$/
+t.test('the tarball holds what is needed to run, the docs and the examples, and nothing else', async (t) => {
+  const compiled = /^dist\/(core|client|server)\/.*\.(js|d\.ts|html|css|svg)$/
+  const manual = sourceFiles().filter((file) => /^(docs|examples)\//.test(file))
   t.strictSame(
-    files.filter((file) => !needed.test(file)),
+    files.filter((file) => !compiled.test(file)).sort(),
+    ['package.json', 'LICENSE', 'README.md', 'CONTRIBUTING.md', 'SECURITY.md', ...manual].sort(),
+  )
+})
+
+t.test('every link of the packed README and the other packed pages leads to a packed file', async (t) => {
+  const dir = scratch()
+  await succeed('tar', ['-xzf', tarball, '--strip-components=1', '-C', dir])
+  const targetsOf = (page) =>
+    Array.from(readText(dir, page).matchAll(/\]\((?!https?:)([^)#\s]+)/g), ([, to]) => path.join(page, '..', to))
+  const targets = files.filter((file) => file.endsWith('.md')).flatMap(targetsOf)
+  t.ok(targetsOf('README.md').includes('docs/status-page.png'))
+  t.strictSame(
+    targets.filter((target) => !fs.existsSync(path.join(dir, target))),
     [],
   )
-  t.ok(files.includes('LICENSE'))
 })
 
 t.test("the lock file names no registry but npm's default", async (t) => {
