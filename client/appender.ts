@@ -27,14 +27,14 @@ export interface LogEntry {
 }
 
 const NONE: readonly never[] = []
-/** Logback's newer receivers close the connection on more. */
+/** Logback's newer receivers close the connection if an event has more arguments than this. */
 const MAX_ARGUMENTS = 128
 
 /** Sends events to tlslogd, or to any of logback's own servers, over TLS. */
 export class SSLSocketAppender {
   readonly #client: Client
 
-  /** Throws if the options or the stores are wrong. Nothing else of an appender throws or rejects. */
+  /** Throws if the options or the stores are wrong. No method of the appender throws or rejects. */
   constructor(options: AppenderOptions) {
     this.#client = new Client(readOptions(options))
   }
@@ -54,7 +54,7 @@ export class SSLSocketAppender {
     return this.#client.sender.flush(timeout)
   }
 
-  /** Delivers what it can within `timeout` milliseconds, and lets go. False if events had to be dropped for that. */
+  /** Delivers what it can within `timeout` milliseconds, and disconnects. False if any event had to be dropped. */
   close(timeout?: number): Promise<boolean> {
     return this.#client.close(timeout)
   }
@@ -83,7 +83,7 @@ function eventOf(entry: LogEntry, { context, sequenceNumber }: Stamp): LogEvent 
   }
 }
 
-/** An event is worth more than the spelling of its level. */
+/** A misspelt or unknown level gets a fallback, so that the event is still sent. */
 function levelOf(level: Level): Level {
   if (LEVELS.includes(level)) return level
   const name = String(level).toUpperCase()

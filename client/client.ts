@@ -8,13 +8,13 @@ import { currentSsl } from './certificates.js'
 import { Diagnostics } from './diagnostics.js'
 import type { CheckedOptions } from './options.js'
 
-/** What is the same for each event of a client, or is the client's to count. */
+/** What the client adds to each event: the logger context, and the next sequence number. */
 export interface Stamp {
   readonly context: LoggerContext
   readonly sequenceNumber: number
 }
 
-/** A sender within an application: it numbers the events, reports for itself, and sees to the end of the process. */
+/** A sender within an application. It numbers the events, reports problems, and delivers before the process ends. */
 export class Client {
   static readonly #open = new Set<Client>()
   static readonly #onBeforeExit = () => {
@@ -86,7 +86,10 @@ export class Client {
     }
   }
 
-  /** The application has nothing left to do. Another `beforeExit` handler may still log, so success closes nothing. */
+  /**
+   * Delivers the queue once the application has nothing left to do. If that succeeds the client stays open, because
+   * another `beforeExit` handler may still log.
+   */
   async #linger(): Promise<void> {
     if (this.sender.pending === 0 || this.#closed) return
     if (!(await this.sender.drain(this.closeTimeout))) await this.close(0)

@@ -10,7 +10,7 @@ const MAX_CAUSES = 10
 /** A worker's `console` goes through the main thread, which pino blocks at exit. */
 const printStatus = (status: Status) => fs.writeSync(2, `${formatStatus(status)}\n`)
 
-/** What a client has to say for itself. Drops are reported at once, and then every few seconds. */
+/** A client's own status messages. The first drop is reported at once, and further ones every few seconds. */
 export class Diagnostics implements Observer {
   readonly status: Reporter
   droppedInAll = 0
@@ -36,7 +36,7 @@ export class Diagnostics implements Observer {
     if (!this.#timer) this.#reportDrops()
   }
 
-  /** Says at once all that is still to be said. */
+  /** Reports the drops that are still unreported, and gives the listener every queued message. */
   flush(): void {
     this.#reportDrops()
     this.#passOn()

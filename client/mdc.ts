@@ -14,7 +14,7 @@ const storage = new AsyncLocalStorage<Scope>()
 
 export const currentMdc = (): StringMap => storage.getStore()?.values ?? EMPTY_MAP
 
-/** A copy with these values. One that is undefined takes its key out. */
+/** Copies the map and adds these values. A value that is undefined removes its key. */
 export function withValues(map: StringMap, values: MdcValues): StringMap {
   const copy = new Map(map)
   for (const key of Object.keys(values)) {
@@ -24,7 +24,7 @@ export function withValues(map: StringMap, values: MdcValues): StringMap {
   return copy
 }
 
-/** Outside `run`, every later task may share the scope, so a change there has to begin another. */
+/** Outside `run`, unrelated tasks may share the current scope. A change there starts a new scope, to spare them. */
 function replace(values: StringMap): void {
   const scope = storage.getStore()
   if (scope?.ofRun) scope.values = values

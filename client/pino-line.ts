@@ -30,6 +30,7 @@ export function lineReader(config: PinoConfig, defaultLogger = 'ROOT'): (line: s
     const level = levelOf(fields.level)
     const time = timeOf(fields.time)
     const timestamp = time ?? Date.now()
+    const fraction = time === undefined ? 0 : fractionOf(fields.time)
     const name = typeof fields.name === 'string' && fields.name !== '' ? fields.name : undefined
     // Pino serializes an error under `err` whatever its `errorKey`.
     const thrownKey = isErrorLike(fields[errorKey]) ? errorKey : isErrorLike(fields.err) ? 'err' : undefined
@@ -41,7 +42,7 @@ export function lineReader(config: PinoConfig, defaultLogger = 'ROOT'): (line: s
     }
     return {
       timestamp,
-      nanoseconds: (time !== undefined && fractionOf(fields.time)) || nanosecondsOf(timestamp),
+      nanoseconds: fraction > 0 ? fraction : nanosecondsOf(timestamp),
       sequenceNumber,
       level: level === 'FATAL' ? 'ERROR' : (level ?? 'INFO'),
       threadName: 'main',

@@ -22,7 +22,7 @@ export default async function transport(options: TransportOptions): Promise<Tran
   const client = new Client(readOptions(Object.fromEntries(own) as TransportOptions))
   await configured
 
-  // Lines are taken as they are split off, and none is passed on: the stream has nothing to buffer or to stall on.
+  // Each line is sent as soon as it is split off. Returning null keeps the stream empty, so it can never stall.
   const parseLine = (line: string) => {
     if (line !== '') client.send(line, read)
     return null

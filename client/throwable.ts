@@ -14,7 +14,10 @@ interface ChainedError {
 
 type ErrorLike = Readonly<Record<string, unknown>>
 
-/** Logback's newer receivers close the connection at a depth of 16, and an event and a frame need 5 of that. */
+/**
+ * Logback's newer receivers close the connection when objects nest 16 deep. The event and a stack frame use 5 of those
+ * levels.
+ */
 const MAX_DEPTH = 11
 const MAX_ARRAY_LENGTH = 10_000
 /** A `cause` that is a getter can go on for ever. */
@@ -22,7 +25,7 @@ const MAX_ERRORS = 20_000
 /** How pino's `err` serializer joins the stack traces of causes. */
 const CAUSED_BY = '\ncaused by: '
 
-/** The properties of an error that its throwable stands for. */
+/** The properties of an error that its throwable already carries, so the MDC need not repeat them. */
 export const ERROR_PARTS = new Set(['type', 'name', 'message', 'stack', 'cause', 'errors', 'aggregateErrors'])
 
 export const isErrorLike = (value: unknown): value is ErrorLike =>
@@ -37,7 +40,7 @@ function convert(error: unknown, enclosing: readonly StackFrame[], depth: number
   const build = (at: number, outer: readonly StackFrame[]): Throwable => {
     const { className, message, members = [], cyclic = false, ...link } = chain[at] as ChainedError
     const frames = link.frames.slice(0, MAX_ARRAY_LENGTH)
-    // Members lie in an array, which is one level more.
+    // Suppressed errors are held in an array, which uses one more level of nesting.
     const room = depth - at - 2
     return {
       className,

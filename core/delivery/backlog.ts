@@ -10,7 +10,7 @@ export type LossReason = 'queue_full' | 'undeliverable' | 'shutdown'
 
 export interface Observer {
   readonly status: Reporter
-  /** `cause` names why, and the fix. */
+  /** `cause` tells the operator why the events were dropped, and how to prevent that. */
   dropped(count: number, reason: LossReason, cause: string): void
 }
 
@@ -30,7 +30,7 @@ export class Backlog {
   /** The number of the first event of the open run. */
   #sealedTo: number
   readonly #taken: QueuedRun[] = []
-  /** How many of the taken batches the present connection has had. */
+  /** How many of the taken batches have been sent on the present connection. */
   #sent = 0
   /** The taken batches that came from the spool. */
   readonly #saved = new WeakSet<QueuedRun>()
@@ -58,7 +58,7 @@ export class Backlog {
     return this.end - this.delivered
   }
 
-  /** The bytes that the spool does not have. */
+  /** The bytes of the events that are only in memory. */
   get size(): number {
     return this.#size + this.#encoder.size
   }
@@ -68,7 +68,7 @@ export class Backlog {
     return this.size === 0
   }
 
-  /** Whether batches wait that no spool has taken. */
+  /** Whether finished batches are waiting in memory, because there is no spool or it could not take them. */
   get overflowing(): boolean {
     return this.#waiting.length > 0
   }
@@ -86,7 +86,7 @@ export class Backlog {
     return true
   }
 
-  /** Adds an event of the sender's own. If it is lost, that is not counted. */
+  /** Adds an event that the sender made itself. Losing such a notice does not count as a drop. */
   appendNotice(event: LogEvent): void {
     this.#exemptions.add({ from: this.end, to: this.end + 1 })
     this.append(event)
@@ -98,7 +98,10 @@ export class Backlog {
     else this.#spill()
   }
 
-  /** The next batch for the present connection. With `unfilled`, an open run is ended if nothing else waits. */
+  /**
+   * Gives the next batch to send on the present connection. If `unfilled` is true and no finished batch waits, the open
+   * run is ended and given, though it is not full.
+   */
   next(unfilled: boolean): QueuedRun | undefined {
     if (this.#sent === this.#taken.length) {
       if (unfilled && this.#takenTo === this.#sealedTo && this.#encoder.count > 0) this.seal()
@@ -109,7 +112,7 @@ export class Backlog {
     return batch
   }
 
-  /** Has `next` begin again, with the first event that is not delivered. */
+  /** Makes `next` start again from the first undelivered event, as a new connection needs. */
   rewind(): void {
     this.#sent = 0
     const [head] = this.#taken
@@ -149,7 +152,10 @@ export class Backlog {
     this.confirm(1)
   }
 
-  /** Gives up the events that the spool does not have. `lost` leaves out notices, and `kept` is what the spool has. */
+  /**
+   * Gives up the events that are only in memory. `lost` counts them, apart from notices and events that were counted
+   * before. `kept` counts the events that stay in the spool.
+   */
   abandon(): { lost: number; kept: number } {
     let [lost, unsaved] = [0, 0]
     for (const batch of this.#unsaved()) {
@@ -173,7 +179,10 @@ export class Backlog {
     return successor
   }
 
-  /** It is past `delivered` where the events in between were lost from the spool. */
+  /**
+   * The number of the oldest taken event that is not confirmed. It is higher than `delivered` if the events in between
+   * were lost from the spool.
+   */
   get #nextToConfirm(): number {
     return Math.max(this.delivered, this.#taken[0]?.first ?? 0)
   }

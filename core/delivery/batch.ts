@@ -9,12 +9,12 @@ export interface QueuedRun extends Run {
 
 export const endOf = ({ first, count }: QueuedRun): number => first + count
 
-/** The bytes are our own, and only the call stack bounds what the encoder wrote. */
+/** Our own encoder wrote these bytes, so the limits are wide enough for anything that it can write. */
 const LIMITS = { maxEventSize: 2 ** 31, maxDepth: 2000, maxCollectionLength: 2 ** 31, maxRetainedSize: 2 ** 32 }
 
 /**
- * The batch from the event numbered `from` on, as a run of its own: its events may refer back to those left out.
- * Where the bytes are cut short or cannot be read, it ends with the last whole event.
+ * Gives the part of a batch that starts at the event numbered `from`. That part is encoded afresh, because its events
+ * may refer back to the ones left out. If the bytes are cut short or damaged, it ends with the last whole event.
  */
 export function restOf(batch: QueuedRun, from: number): QueuedRun {
   const decoder = new EventDecoder({ limits: LIMITS })

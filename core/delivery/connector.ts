@@ -11,7 +11,7 @@ import { type Ending, Session } from './session.js'
 export interface Destination {
   /** In order of preference. */
   readonly endpoints: readonly Endpoint[]
-  /** Asked before each attempt. Undefined for plain TCP. */
+  /** Gives the SSL settings, or undefined for plain TCP. It is called before each attempt to connect. */
   ssl(): ResolvedSsl | undefined
   /** The longest pause between two rounds of attempts. */
   readonly reconnectionDelay: number
@@ -55,7 +55,7 @@ export class Connector {
     this.stopped = Promise.resolve().then(() => this.#run())
   }
 
-  /** While somebody is waiting, attempts follow each other closely. */
+  /** This is set while a caller waits for delivery, and shortens the pauses between attempts to connect. */
   set urgent(urgent: boolean) {
     if (urgent && !this.#urgent) this.#wake?.()
     this.#urgent = urgent
@@ -77,7 +77,7 @@ export class Connector {
     this.#session?.pump()
   }
 
-  /** Makes no further attempt, and lets what is under way arrive. */
+  /** Stops connecting, and closes the connection once the events already sent have been delivered. */
   finish(): void {
     this.#stop.abort()
     this.#wake?.()
@@ -158,7 +158,8 @@ export class Connector {
   }
 
   #settle({ error, rejection }: Ending): void {
-    // In mid-run the fault may lie with the run as a whole. The next connection begins with the event, and will tell.
+    // An event is dropped only if it was the first of its run. Otherwise the run as a whole may be at fault, so the
+    // event is sent again, as the first of the next connection.
     if (rejection && this.#backlog.atReset) this.#backlog.reject(rejection)
     if (error) {
       this.problem = error.message

@@ -11,7 +11,9 @@ export interface Line {
   readonly endpoint: Endpoint
   readonly ssl: ResolvedSsl | undefined
   readonly acknowledged: boolean
-  /** How long a server that says nothing has to turn us away, in milliseconds. */
+  /**
+   * How many milliseconds to wait for a refusal from a server that sends no acknowledgements, before sending events.
+   */
   readonly probation: number
 }
 

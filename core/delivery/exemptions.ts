@@ -9,14 +9,14 @@ export interface Range {
  * as dropped already.
  */
 export class Exemptions {
-  /** In order, and apart from each other. */
+  /** The ranges are in rising order, and no two of them overlap or touch. */
   ranges: readonly Range[] = []
 
   constructor(ranges: readonly Range[] = []) {
     for (const range of ranges) this.add(range)
   }
 
-  /** Gives how many of these events were not exempt before. */
+  /** Exempts these events, and gives how many of them were not exempt before. */
   add({ from, to }: Range): number {
     if (to <= from) return 0
     const before = this.ranges.filter((range) => range.to < from)

@@ -5,7 +5,10 @@ import type { Endpoint } from '../text/endpoint.js'
 import type { Destination } from './connector.js'
 import { dial } from './dial.js'
 
-/** A host that turns a new connection away is running, and would have closed the old one if that were dead. */
+/**
+ * How a host answered a probe. Even a refusal shows that the host is running, and a running host would have closed our
+ * first connection if its server had died.
+ */
 export type Answer = 'accepted' | 'turned away' | 'none'
 
 const UNREACHABLE = ['EHOSTUNREACH', 'ENETUNREACH', 'EHOSTDOWN', 'ETIMEDOUT']

@@ -11,14 +11,14 @@ export const DEFAULT_QUEUE_SIZE = 64 * 2 ** 20
 
 /** How long a server has to close its side, once it has everything. */
 const FAREWELL_MS = 1000
-/** How long a server that new settings no longer name has to acknowledge what is under way. */
+/** How long to wait for the last acknowledgements of a server that the new settings no longer name. */
 const REDIRECT_MS = 250
 
 export interface SenderOptions extends Observer {
   readonly destination: Destination
-  /** Bytes in memory. */
+  /** The most bytes of events that may wait in memory. */
   readonly maxQueueSize: number
-  /** Whoever opened it closes it. */
+  /** The sender never closes the spool. That is left to the caller that opened it. */
   readonly spool: Spool | undefined
   /** Makes the event that tells the server of a loss. */
   notice(text: string): LogEvent
@@ -70,7 +70,7 @@ export class Sender {
 
   /** Whether there is a connection, to a server that is still running. It may take as long as an attempt to connect. */
   isServerAlive(): Promise<boolean> {
-    // No socket of a sender keeps the process alive, and the caller is waiting.
+    // A sender's sockets do not keep the process alive, so this timer does until the caller has its answer.
     const keepAlive = setTimeout(() => {}, LONGEST_TIMER_MS)
     return this.#connector.isServerAlive().finally(() => clearTimeout(keepAlive))
   }
@@ -89,13 +89,16 @@ export class Sender {
     this.#review()
   }
 
-  /** Whether all that was appended before the call has left the queue in this time. */
+  /** Waits until every event appended so far has left the queue. False if `timeout` milliseconds pass first. */
   flush(timeout: number): Promise<boolean> {
     const { end } = this.#backlog
     return this.#wait(() => this.#backlog.delivered >= end, timeout)
   }
 
-  /** For a source that can wait: settles when the queue is half empty, or no server can be reached. */
+  /**
+   * Lets a source slow down instead of losing events. Resolves when the queue is at most half full, no server can be
+   * reached, or `signal` is aborted.
+   */
   async room(signal: AbortSignal): Promise<void> {
     const review = () => this.#review()
     signal.addEventListener('abort', review)
@@ -103,7 +106,10 @@ export class Sender {
     signal.removeEventListener('abort', review)
   }
 
-  /** Whether the queue has emptied in this time. What is in the spool is left there if one round of attempts fails. */
+  /**
+   * Waits up to `timeout` milliseconds, and tells whether the queue is empty. If the spool has every event, the wait
+   * ends as soon as each server has been tried in vain.
+   */
   async drain(timeout: number): Promise<boolean> {
     const isEmpty = () => this.#backlog.length === 0
     this.#connector.unreachable = false
@@ -111,7 +117,7 @@ export class Sender {
     return isEmpty()
   }
 
-  /** Delivers what it can in this time. True if no event is left that would be lost. */
+  /** Delivers what it can within `timeout` milliseconds, and stops. True if no event had to be dropped. */
   async close(timeout: number): Promise<boolean> {
     const deadline = performance.now() + timeout
     await this.drain(timeout)
@@ -120,7 +126,7 @@ export class Sender {
     return this.abandon('no server took them in time')
   }
 
-  /** Stops at once, and gives up on what the spool does not have. True if that is nothing. */
+  /** Stops at once, and drops the events that are not in the spool. True if there were none to drop. */
   abandon(cause: string): boolean {
     if (this.#stopped) return this.#backlog.length === 0
     this.#state = 'stopped'
@@ -135,8 +141,9 @@ export class Sender {
   }
 
   /**
-   * Goes on with other options, which keep the spool if there is one. The present connection sends nothing further.
-   * If its server is still wanted, it stays until what is under way is acknowledged, so that nothing is repeated.
+   * Switches to new options, which must name the same spool if one is in use. The present connection sends nothing
+   * further. If the new options still name its server, it stays open until the events already sent are acknowledged, so
+   * that none is sent twice.
    */
   async redirect(options: SenderOptions): Promise<void> {
     const connector = this.#connector
@@ -216,7 +223,10 @@ export class Sender {
     for (const waiter of this.#waiters) if (waiter.isMet()) waiter.settle(true)
   }
 
-  /** Its timer keeps the process alive, which the connection does not. */
+  /**
+   * Waits until `isMet` holds, or gives false at the timeout. The timer keeps the process alive, as the socket does
+   * not.
+   */
   #wait(isMet: () => boolean, timeout: number): Promise<boolean> {
     if (!isMet()) this.commit()
     if (this.#stopped || isMet()) return Promise.resolve(isMet())

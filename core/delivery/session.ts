@@ -27,11 +27,14 @@ export interface SessionOptions {
   shouldLeave(): Promise<boolean>
 }
 
-/** Events under way, in bytes. It bounds what a killed server may get twice. */
+/** The most bytes that may be sent and not yet confirmed. This limits what is sent twice after a server is killed. */
 const WINDOW_SIZE = 2 * 2 ** 20
 const MAX_REASON_LENGTH = 1000
 
-/** One connection: batches out, and acknowledgements in. Without those, what the kernel has taken is delivered. */
+/**
+ * One connection, which sends batches and reads acknowledgements. If the server sends no acknowledgements, an event
+ * counts as delivered once the kernel has taken its bytes.
+ */
 export class Session {
   readonly ended: Promise<Ending>
   admitted = false
@@ -40,7 +43,7 @@ export class Session {
   readonly #line: Line
   readonly #backlog: Backlog
   readonly #options: SessionOptions
-  /** For each batch under way: its size, and the events sent up to its end. */
+  /** For each unconfirmed batch: its size in bytes, and how many events the connection had sent by its end. */
   readonly #underWay: { size: number; sent: number }[] = []
   #underWaySize = 0
   #sent = 0
@@ -74,7 +77,7 @@ export class Session {
       if (socket.closed) queueMicrotask(conclude)
       else socket.once('close', conclude)
     })
-    // What is still to be written can no longer be acknowledged, and might never drain.
+    // Once the server has closed its side, it can acknowledge nothing more, and our pending writes might never finish.
     socket.once('end', () => socket.destroy())
     if (line.acknowledged) {
       this.#admissionTimer = this.#unlessAdmittedIn(connectionTimeout, () => this.#leave(connectionTimeout))
@@ -90,7 +93,10 @@ export class Session {
     return this.#line.endpoint
   }
 
-  /** Sends what the window has room for. A run that is not full goes only when none is under way, so it can grow. */
+  /**
+   * Sends batches while the window has room. A run that is not full is held back while another is under way, so that it
+   * can gather more events.
+   */
   pump(): void {
     const { socket, acknowledged } = this.#line
     while (this.admitted && !this.#finishing && socket.writable && this.#underWaySize < WINDOW_SIZE) {
@@ -125,7 +131,10 @@ export class Session {
     this.#line.socket.destroy()
   }
 
-  /** In a busy process a timer fires before the socket is read, so the step waits for what has arrived already. */
+  /**
+   * Runs `step` if the server has not admitted us within `time`. In a busy process a timer fires before the socket is
+   * read, so the decision waits one more turn for an answer that has already arrived.
+   */
   #unlessAdmittedIn(time: number, step: () => void): NodeJS.Timeout {
     const decide = () => {
       if (!this.admitted) step()

@@ -13,12 +13,13 @@ export interface WatchdogOptions {
 
 const DELAY_TIMEOUTS = 2
 const SILENCE_TIMEOUTS = 12
-/** In this time a server that is running has sent a waiting frame. */
+/** A server that is running sends at least one waiting frame within this time. */
 const GRACE_MS = 2 * WAITING_INTERVAL_MS
 
 /**
- * Watches a connection while events are under way. Leaving it would repeat those events, so a delay alone is only
- * reported. Silence leads to the question whether to leave, and any word from the server takes the question back.
+ * Watches a connection while events are under way. Leaving the connection would send those events twice, so a slow
+ * server is only reported. If the server falls silent, the watchdog asks `shouldLeave`, and disregards the answer if
+ * the server speaks in the meantime.
  */
 export class Watchdog {
   readonly #options: WatchdogOptions
@@ -53,7 +54,7 @@ export class Watchdog {
     const silence = setTimeout(async () => {
       const leaves = await this.#options.shouldLeave()
       if (this.#silence !== silence) return
-      // A server that woke up just in time to answer the question gets the time to speak on this connection too.
+      // The server may have just woken up and accepted the probe, so it gets a moment to speak on this connection too.
       if (leaves) this.#silence = setTimeout(() => this.#options.leave(time), GRACE_MS).unref()
       else this.#awaitWord()
     }, time).unref()

@@ -52,7 +52,7 @@ export async function bind(where: Address, accept: (socket: net.Socket) => void)
   }
 }
 
-/** Fails if the port is plainly taken, as far as Linux tells that without binding it. */
+/** Throws if Linux lists another listener on this address and port. It binds nothing, so it may miss a conflict. */
 export function assertFree(where: Address): void {
   passed ??= passedSockets()
   if (where.port === 0 || passed.length > 0) return
@@ -70,7 +70,7 @@ async function claimPassedSocket({ address, port }: Address): Promise<number | u
   if (onPort.length === 0) return undefined
   const hosts = address === undefined ? undefined : await hostsOf(address)
   const claimed = onPort.find(({ endpoint }) => hosts?.includes(endpoint?.host ?? '') ?? true)
-  // Taking it regardless could open to the network a receiver that <address> keeps on loopback.
+  // A passed socket on another address is refused, since it could expose a receiver that <address> keeps on loopback.
   if (!claimed) throw new Error(`systemd passed ${describe(onPort[0]?.endpoint)}; make ListenStream match <address>`)
   passed = passed.filter((socket) => socket !== claimed)
   return claimed.fd

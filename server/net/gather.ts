@@ -1,10 +1,12 @@
 import type { LinkReader } from './link.js'
 
-// Records are a few bytes each, and those of one socket come in a run. So one block serves all connections: it is
-// handed to its reader when it is full, when another connection speaks, and at the end of the event loop's turn.
+// Joins small TLS records into larger chunks. A Java client's records are a few bytes each, and those of one socket
+// arrive together, so one block serves all connections. The block goes to its reader when it is full, when another
+// connection's bytes arrive, and at the end of the event loop's turn.
 const block = Buffer.allocUnsafeSlow(32 * 1024)
-/** Below this a loop beats the call into Node, and above it there is nothing to gain by gathering. */
+/** Up to this size, a loop copies a record faster than `Buffer.copy` does. */
 const SMALL_RECORD = 64
+/** A record of this size goes straight to its reader, since gathering it would gain nothing. */
 const LARGE_RECORD = 4096
 
 let size = 0

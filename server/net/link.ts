@@ -32,7 +32,7 @@ export interface Link {
   end(): void
   /** Closes with a reset, which makes a Java client send its next event again. */
   reset(): void
-  /** Resets at the first moment when nothing is in flight, or after `grace` milliseconds. */
+  /** Resets the connection as soon as the client pauses in its sending, or after `grace` milliseconds at the latest. */
   drain(grace: number): void
 }
 

@@ -16,7 +16,7 @@ export interface ListenerSettings {
   readonly allowsAddress: AddressTest | undefined
 }
 
-/** Undefined after an error. */
+/** Reads where to listen and whom to admit. Gives undefined if `<ssl>` has an error, which is reported already. */
 export function readListenerSettings(settings: Settings, scope: Scope, secure: boolean): ListenerSettings | undefined {
   const listener = {
     address: settings.text('address')?.replace(/^\[(.*)\]$/, '$1') || undefined,

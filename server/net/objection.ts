@@ -12,7 +12,7 @@ export interface AdmissionRules {
   readonly allowsAddress?: AddressTest | undefined
 }
 
-/** What the rules have against a peer whose handshake is done. */
+/** Gives the reason why these rules refuse a peer that has finished its handshake, or undefined if they admit it. */
 export function objectionTo(
   { peer: { address }, protocol, chain }: Handshake,
   rules: AdmissionRules,

@@ -69,5 +69,5 @@ function sourceOf(transport: number, body: Buffer): string | undefined {
   return canonical(body.toString('hex', 0, width).replace(/.{4}(?!$)/g, '$&:'))
 }
 
-/** One spelling for each IPv6 address, the one that a direct connection has, since limits are counted by it. */
+/** Spells an IPv6 address as a direct connection would, because limits are counted by the address's text. */
 const canonical = (address: string): string => plainAddress(new SocketAddress({ address, family: 'ipv6' }).address)

@@ -15,8 +15,9 @@ const HEALTH_CHECK: Opening = { is: 'health check' }
 const CHECK_LINGER_MS = 1000
 
 /**
- * Reads the header within `timeout` milliseconds, and leaves the socket paused at the first byte after it. That byte
- * is waited for: clients speak first, and only its silence tells a health check in version 1 from a client.
+ * Reads the header within `timeout` milliseconds, and leaves the socket paused at the first byte after it. It waits for
+ * that byte, because in version 1 a health check has the same header as a client, and differs only in sending nothing
+ * after it.
  */
 export function readOpening(socket: Socket, timeout: number): Promise<Opening> {
   return new Promise((resolve) => {
@@ -49,7 +50,9 @@ export function readOpening(socket: Socket, timeout: number): Promise<Opening> {
   })
 }
 
-/** Shakes hands with a check that asks for it, and closes. Nothing that a check sends is taken as an event. */
+/**
+ * Completes the TLS handshake if the health check began one, and closes. Nothing that it sends is taken as an event.
+ */
 export async function answerHealthCheck(socket: Socket, ssl: ResolvedSsl | undefined, timeout: number): Promise<void> {
   if (ssl && !socket.destroyed && socket.readableLength > 0) {
     const closed = new Promise((resolve) => socket.once('close', resolve))

@@ -48,7 +48,7 @@ export function stopReading(socket: net.Socket): Buffer {
   const unread: Buffer = socket.readableLength > 0 ? socket.pause().read() : Buffer.alloc(0)
   const handle = (socket as unknown as Internals)._handle
   handle?.readStop?.()
-  // Node does not start to read where it takes reading to be under way.
+  // Marking the handle as already reading keeps Node from starting to read again.
   if (handle) handle.reading = true
   return unread
 }

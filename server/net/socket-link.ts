@@ -6,7 +6,10 @@ import { readSocket } from './read-buffer.js'
 
 const KEEP_ALIVE_MS = 60_000
 const LINGER_MS = 1000
-/** Longer than the gaps within a burst, and shorter than those of most steady senders. */
+/**
+ * A silence this long counts as a pause. It is longer than the gaps within a burst, and shorter than those between the
+ * events of most steady senders.
+ */
 const LULL_MS = 4
 const PATIENCE_MS = 100
 
@@ -28,7 +31,7 @@ export class SocketLink implements Link {
 
   attach(reader: LinkReader): void {
     const socket = this.#socket
-    // A reset is how many clients leave. Whether it cost anything is for the decoder to say.
+    // Many clients leave with a reset, so an error here is not reported. The decoder notices if an event was cut short.
     socket.on('error', () => {})
     const ended = () => {
       socket.off('end', ended).off('close', ended)
@@ -63,7 +66,7 @@ export class SocketLink implements Link {
   end(): void {
     if (this.#ending || this.#socket.destroyed) return
     this.#ending = true
-    // Closing with input unread would be a reset, so reading goes on until the client has closed too.
+    // Closing a socket that has unread input sends a reset, so reading goes on until the client has closed too.
     this.resume()
     const linger = setTimeout(() => this.#socket.destroy(), LINGER_MS)
     this.#socket.once('close', () => clearTimeout(linger)).end()
@@ -75,8 +78,9 @@ export class SocketLink implements Link {
   }
 
   /**
-   * An event is lost only if the client writes all of it between our last read and the reset. So the reset follows a
-   * read that found nothing, and for choice comes just after an event, when a steady sender's next is furthest off.
+   * An event is lost only if the client writes all of it between our last read and the reset. So the reset comes after
+   * a read that found nothing. If possible it also comes just after an event, when a steady sender's next event is
+   * furthest off.
    */
   async drain(grace: number): Promise<void> {
     const start = performance.now()

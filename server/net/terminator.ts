@@ -5,7 +5,7 @@ import { type Accepted, type Admission, acceptTls, type Refusal } from '../../co
 import { derOf, type Link } from './link.js'
 import { SocketLink } from './socket-link.js'
 
-/** No link and no refusal: the client left without a word, as a health check does. */
+/** How a handshake ended. It has neither a link nor a refusal if the client left silently, as a health check does. */
 export type Outcome = { readonly link: Link } | { readonly link?: undefined; readonly refusal?: Refusal | undefined }
 
 /** Where TLS ends: in this process, or in workers. */

@@ -34,7 +34,7 @@ export class Folder {
     return readCursor(readPart(this.#cursorFile, 0, sizeOf(this.#cursorFile)))
   }
 
-  /** It is written in place, which works on a full disk too. */
+  /** Overwrites the cursor file in place, because that works even on a full disk. */
   writeCursor(cursor: Cursor): void {
     if (!this.#cursor || fs.statSync(this.#cursorFile, { throwIfNoEntry: false })?.ino !== this.#cursor.inode) {
       this.#closeCursor()

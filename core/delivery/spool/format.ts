@@ -24,7 +24,9 @@ export function firstOfSegment(name: string): number | undefined {
   return Number.isSafeInteger(first) ? first : undefined
 }
 
-/** A header that is damaged passes, since each record vouches for itself. */
+/**
+ * Throws if a newer release wrote the segment. A damaged header is accepted, since each record has its own checksum.
+ */
 export function requireKnownVersion(header: Buffer, file: string): void {
   if (header.length < SEGMENT_HEADER.length || header.toString('latin1', 0, MAGIC.length) !== MAGIC) return
   const version = header.readUInt16BE(MAGIC.length)
@@ -49,7 +51,7 @@ export function recordOf(batch: QueuedRun): Buffer {
 
 export interface Records {
   readonly batches: QueuedRun[]
-  /** The number after the last event that any header tells of, whether or not that event is intact. */
+  /** The number after the last event that a record's header counts, even if that event's bytes are damaged. */
   readonly end: number
 }
 

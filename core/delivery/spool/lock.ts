@@ -1,5 +1,5 @@
-// Node has no file locks. A claimant leaves a file that names it, and withdraws if it then sees another's, so two that
-// come at once may both lose and never both win.
+// Node has no file locks. Instead, a process writes a file with its own name, and withdraws if it then finds the file
+// of another live process. Two that start at the same moment may both withdraw, but can never both own the spool.
 import { randomUUID } from 'node:crypto'
 import fs from 'node:fs'
 import { hostname } from 'node:os'
@@ -32,7 +32,8 @@ export function lockDirectory(directory: string): Lock {
     }
     remove(name)
   }
-  // A process in another container or on another machine cannot be looked up, so it has to show that it lives.
+  // A process in another container or on another machine cannot be looked up by its id. So every owner touches its file
+  // regularly, to show that it is alive.
   const touch = () => fs.utimes(path.join(directory, own), new Date(), new Date(), () => {})
   const heartbeat = setInterval(touch, HEARTBEAT_MS).unref()
   return {
@@ -58,7 +59,7 @@ function isRunning(pid: number, startTime: string | undefined): boolean {
   }
 }
 
-/** In clock ticks since boot. Undefined where Linux's /proc does not tell. */
+/** When the process started, in clock ticks since boot. Undefined if that cannot be read from Linux's /proc. */
 function startTimeOf(pid: number): string | undefined {
   try {
     const stat = fs.readFileSync(`/proc/${pid}/stat`, 'latin1')

@@ -24,22 +24,26 @@ export class Spool {
   delivered: number
   /** The number after the last event that was written, even if its segment has been lost since. */
   end: number
-  /** They are stored with the cursor, so that the next run counts no loss a second time. */
+  /** The exemptions are stored with the cursor, so that no loss is counted a second time after a restart. */
   readonly exemptions: Exemptions
   readonly #folder: Folder
   readonly #cursorWasLost: boolean
   #segments: Segment[]
   #started = false
   #measuredAt = -Infinity
-  /** Only a segment that this run began is appended to: what an earlier run left may be torn. */
+  /** The segment being appended to. It is never one from before a restart, since that may end in half a record. */
   #tail: Tail | undefined
-  /** A sender that keeps up asks for this batch next, and then need not read it back. */
+  /** The batch that was appended last. A sender that keeps up asks for it next, so this saves reading it from disk. */
   #newest: QueuedRun | undefined
-  /** Batches that have been read ahead, the next one last, and where in which segment they ended. */
+  /**
+   * Batches that were read from disk and not yet asked for, in reverse order. `#readTo` is where that reading ended.
+   */
   #ahead: QueuedRun[] = []
   #readTo: { segment: Segment; offset: number } | undefined
 
-  /** Takes the directory. A spool that is closed without having been started leaves it as it was. */
+  /**
+   * Locks the directory and reads its state. Closing the spool without calling `start` leaves the directory as it was.
+   */
   static open(directory: string, maxSize: number): Spool {
     let folder: Folder | undefined
     try {
@@ -74,13 +78,13 @@ export class Spool {
       status.warn(`the cursor of the spool ${this.directory} is missing or damaged; ${cost}`, 'E_READ')
     }
     this.#started = true
-    // The numbers past the end are given out again.
+    // New events will reuse the numbers from `end` on, and must not inherit the exemptions of the old ones.
     this.exemptions.forgetFrom(this.end)
     this.#ahead = []
     this.#readTo = undefined
   }
 
-  /** False if there is no room. After it has thrown, the batch may be given again. */
+  /** Writes the batch, or gives false if there is no room. If it throws, the same batch may be appended again. */
   append(batch: QueuedRun): boolean {
     this.#reclaim()
     if (this.#tail?.isIntact() === false) {
@@ -116,7 +120,8 @@ export class Spool {
     this.delivered = delivered
     try {
       this.#reclaim()
-      // The cursor goes first: a segment that is missing above it counts as lost.
+      // The cursor is written before segments are removed. After a crash between the two, a missing segment that the
+      // cursor had not passed would count as lost.
       this.#folder.writeCursor({ delivered, end: this.end, exempt: this.exemptions.ranges })
     } finally {
       while ((this.#segments[1]?.first ?? Infinity) <= delivered) this.#remove(this.#segments[0] as Segment)

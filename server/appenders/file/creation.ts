@@ -22,7 +22,7 @@ export async function openOrCreate(path: string): Promise<{ fd: number; created:
   return fresh === undefined ? { fd: await open(path, O_CREAT), created: false } : { fd: fresh, created: true }
 }
 
-/** Declares the folders of this file to be there for good. */
+/** Marks the folders of this file as permanent, so that `removeFolders` leaves them. */
 export function keepFolders(path: string): void {
   let folder = dirname(path)
   while (provisional.delete(folder)) folder = dirname(folder)
@@ -42,8 +42,8 @@ export async function removeFolders(path: string): Promise<void> {
 }
 
 /**
- * The tail is read through the same descriptor, because there may be no second one to be had. Without `O_NONBLOCK`, a
- * pipe that nobody reads would keep a thread.
+ * Opens for reading too where that is allowed, because the process may have no descriptor to spare for reading the
+ * file's last bytes. Without `O_NONBLOCK`, a pipe that nobody reads would block a thread.
  */
 function open(path: string, flags: number): Promise<number> {
   const as = (access: number) => onDisk(dirname(path), 'open', [path, access | O_APPEND | O_NONBLOCK | flags])

@@ -20,7 +20,9 @@ interface Operations {
 
 export type FileStats = Pick<fs.Stats, 'dev' | 'ino' | 'mode' | 'size' | 'mtimeMs'>
 
-/** What hangs together: the number of a device, or a folder for as long as its device is not known. */
+/**
+ * A group of files that stall together when their disk does: a device's number, or a folder until its device is known.
+ */
 export type Volume = number | string
 
 interface Job extends Call {
@@ -32,9 +34,12 @@ interface Job extends Call {
 /** A thread, and what it has been given. */
 interface Runner {
   readonly thread: Thread
-  /** The first is the one in hand. */
+  /** The thread is running the first of these jobs, and the others wait behind it. */
   readonly jobs: Job[]
-  /** Ticks since it last took or finished a job. Unlike a clock, ticks do not count a busy main thread against it. */
+  /**
+   * Ticks since the thread last took or finished a job. With a clock instead, a busy main thread would make this one
+   * look hung.
+   */
   age: number
 }
 
@@ -43,12 +48,12 @@ const HUNG_AFTER_TICKS = 3
 const SPARE_LIFE_TICKS = 20
 /** Once this many operations hang, their volumes get no further threads. */
 const MAX_HUNG = 8
-/** A queue that stays this long is worth a spare thread, which takes many operations for the price of one hand-over. */
+/** A spare thread is started when this many jobs wait for this many ticks, since it takes many jobs in one message. */
 const RUSH = { jobs: 16, ticks: 2 }
 /** Half of libuv's pool stays free for compression, name look-ups and the like. */
 const POOL_SHARE = Math.max(1, Math.floor((Number(process.env.UV_THREADPOOL_SIZE) || 4) / 2))
 
-/** Those of the pool come first, and so are preferred. */
+/** The runners on libuv's pool come first in the set, so they get jobs before any spare thread does. */
 const runners = new Set<Runner>(Array.from({ length: POOL_SHARE }, () => ({ thread: poolThread(), jobs: [], age: 0 })))
 const waiting = new Map<Volume, Set<Job>>()
 let rushTicks = 0
@@ -56,8 +61,8 @@ let ticker: NodeJS.Timeout | undefined
 let dispatchIsDue = false
 
 /**
- * Runs a file operation off the main thread. One that hangs in the kernel cannot be called back, and keeps its thread.
- * So only a share of libuv's pool is ever at stake, and when all of that hangs, spare threads serve the other files.
+ * Runs a file operation off the main thread. An operation that hangs in the kernel cannot be cancelled, and blocks its
+ * thread. So only a share of libuv's pool is used, and if all of that share hangs, spare threads serve the other files.
  * An operation whose `signal` is aborted before its turn is not run.
  */
 export function onDisk<Name extends keyof Operations>(
@@ -90,7 +95,7 @@ function dispatchSoon(): void {
 function dispatch(): void {
   dispatchIsDue = false
   for (const runner of runners) if (runner.jobs.length === 0 && waiting.size > 0) employ(runner)
-  // Jobs may depend on the ticker to be recalled or to get a thread, so it must keep the process alive for them.
+  // A waiting job may need a tick to be moved off a hung thread, so the ticker keeps the process alive while jobs run.
   if (isBusy()) ticker?.ref()
   else ticker?.unref()
 }
@@ -130,7 +135,10 @@ function nextVolume(hung: readonly Volume[]): Volume | undefined {
   return hung.length < MAX_HUNG ? waiting.keys().next().value : undefined
 }
 
-/** Sifting can make a folder for each value, so many hung folders side by side speak against their neighbours too. */
+/**
+ * Whether an operation on this volume is likely to hang. Sifting can make a folder for each value, so a folder is also
+ * suspect when many folders with the same parent hang.
+ */
 function isSuspect(volume: Volume, hung: readonly Volume[]): boolean {
   if (hung.includes(volume)) return true
   if (typeof volume === 'number' || hung.length < MAX_HUNG) return false

@@ -63,7 +63,7 @@ export class Batcher<Item, Items extends Batch<Item>> {
   /** `weight` is about the item's size in bytes. */
   add(item: Item, weight: number): void {
     const isOpen = this.#weight < MAX_BATCH_WEIGHT && this.#lane.endsWith(this.#job)
-    const items = (isOpen && this.#items) || this.#begin()
+    const items = isOpen && this.#items ? this.#items : this.#begin()
     items.push(item)
     this.#weight += weight
   }

@@ -12,7 +12,10 @@ const TAIL_LENGTH = 4
 const NOTHING: Buffer = Buffer.alloc(0)
 const LONGEST_PIPE_PAUSE_MS = 100
 
-/** A descriptor that follows a path. It always appends, so that logrotate's `copytruncate` leaves no hole. */
+/**
+ * A log file that is reopened when its path leads to another file. It always appends, so that logrotate's
+ * `copytruncate` leaves no hole.
+ */
 export class LogFile {
   #path: string
   #volume: Volume
@@ -21,12 +24,12 @@ export class LogFile {
   #unmark: (() => void) | undefined
   #size = 0
   #folderSynced = false
-  /** Until `keep`, it remembers whether the file was there before, so that `discard` can leave no trace. */
+  /** Until `keep` is called, this records whether we created the file, so that `discard` removes only what we made. */
   #origin: 'found' | 'created' | 'kept' = 'found'
   /** The last bytes of what the file held when it was opened, until something is written after them. */
   tail = NOTHING
 
-  /** Touches nothing. The first `follow` opens the file. */
+  /** The constructor does not touch the disk. The first `follow` opens the file. */
   constructor(path: string) {
     this.#path = path
     this.#volume = dirname(path)
@@ -48,7 +51,7 @@ export class LogFile {
     return this.#origin === 'kept'
   }
 
-  /** 0 for a device or a pipe. */
+  /** The file's size in bytes, or 0 for a device or a pipe. */
   get size(): number {
     return isRegular(this.#seen) ? this.#size : 0
   }
@@ -136,7 +139,7 @@ export class LogFile {
     }
   }
 
-  /** Declares the file and its folders to be there for good. */
+  /** Marks the file and its folders as permanent, so that they stay even if nothing is written. */
   keep(): void {
     this.#origin = 'kept'
     keepFolders(this.#path)

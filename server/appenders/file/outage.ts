@@ -32,7 +32,7 @@ export function explainFileError(error: unknown): string {
   return code && CAUSES[code] ? `${CAUSES[code]} (${code})` : `${messageOf(error)}; check the path and its disk`
 }
 
-/** Sees a write through a full disk or the like, and says so once at the start and once at the end. */
+/** Retries a write until a fault such as a full disk is over. It reports the fault's start and its end, once each. */
 export class Outage {
   #failure: string | undefined
   #hang: string | undefined
@@ -68,7 +68,7 @@ export class Outage {
     }
   }
 
-  /** Says so if an operation neither succeeds nor fails. */
+  /** Waits for the operation, and reports an error if it hangs. */
   async watch<T>(status: Reporter, target: string, operation: Promise<T>): Promise<T> {
     const timer = setTimeout(() => {
       this.#hang = `cannot write to ${target}: ${NO_ANSWER}`

@@ -15,7 +15,7 @@ export class Output<Author> implements Patrolled {
   /** Everything that touches the file is a job in this lane. */
   readonly lane = new Lane()
   readonly outage = new Outage()
-  /** Whose header the file has, and so whose footer it lacks. */
+  /** The writer whose header was written last. Its footer is due before another writer's header. */
   author: Author | undefined
   /** A line break, footer or header that has to be written before anything else. */
   owed = NOTHING
@@ -44,7 +44,7 @@ export class Output<Author> implements Patrolled {
     })
   }
 
-  /** Comes before the last appender closes the file. One that arrives from now on opens it anew. */
+  /** Called before the last appender closes the file, so that an appender that comes later opens it again. */
   vacate(): void {
     this.#opened = undefined
     endPatrol(this)

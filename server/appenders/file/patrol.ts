@@ -10,10 +10,13 @@ export interface Patrolled {
 }
 
 const ROUND_MS = 2000
-/** A folder's time misses some deletions, such as of a link's target. So each round also looks at this many files. */
+/**
+ * Some deletions, such as that of a link's target, leave the folder's modification time unchanged. So each round also
+ * inspects this many files regardless of their folder.
+ */
 const SPOT_CHECKS = 64
 
-/** Each file, with the time that its folder had when it was last inspected. The one longest ago comes first. */
+/** Each file, with its folder's modification time at its last inspection. The next to get a spot check comes first. */
 const files = new Map<Patrolled, number | undefined>()
 const foldersInHand = new Set<string>()
 let timer: NodeJS.Timeout | undefined
@@ -51,7 +54,7 @@ async function visit(folder: string, inside: readonly Patrolled[]): Promise<void
   foldersInHand.add(folder)
   const stats = await onDisk(inside[0]?.file.volume ?? folder, 'stat', [folder]).catch(() => undefined)
   foldersInHand.delete(folder)
-  // Unlike any time, NaN differs from itself.
+  // NaN equals nothing, so the files of a folder that cannot be examined are inspected in every round.
   const time = stats?.mtimeMs ?? Number.NaN
   for (const patrolled of inside) {
     if (files.has(patrolled) && files.get(patrolled) !== time && patrolled.inspect()) files.set(patrolled, time)

@@ -1,10 +1,13 @@
 import type { Encoder } from '../../layouts/layout.js'
 
-/** A formatted event is a tree of small strings. Encoding them early and in groups lets them all die young. */
+/**
+ * A formatted event is a tree of small strings. Encoding them early, in groups of this size, frees them while they are
+ * still cheap for the garbage collector.
+ */
 const GROUP_SIZE = 32
 const NOTHING: Buffer = Buffer.alloc(0)
 
-// Fresh memory costs a page fault for each 4 KB, and lingers as garbage. So a busy appender's buffers go round.
+// Fresh memory costs a page fault for each 4 KB, and lingers as garbage. So large buffers are kept and reused.
 const LARGE_BUFFER = 1280 * 1024
 const SMALL_LIMIT = 64 * 1024
 const MAX_SPARES = 4
@@ -42,7 +45,7 @@ export class Printout {
     this.#keepsSizes = keepsSizes
   }
 
-  /** The size in bytes of each event that is encoded, if that was asked for. After `bytes`, that is all of them. */
+  /** The size in bytes of each event encoded so far, if `keepsSizes` is set. After `bytes`, every event is encoded. */
   get sizes(): Uint32Array {
     return this.#sizes.subarray(0, this.length - this.#group.length)
   }
@@ -53,7 +56,7 @@ export class Printout {
     if (this.#group.push(text) === GROUP_SIZE) this.#encodeGroup()
   }
 
-  /** Valid until `release`. */
+  /** Gives the bytes of all the events. They are valid only until `release`, since the buffer is reused. */
   bytes(): Buffer {
     this.#encodeGroup()
     return this.#buffer.subarray(0, this.#size)

@@ -1,13 +1,13 @@
 import type { Printout } from './printout.js'
 
-/** Counts the events that an appender has taken and not yet written, to the byte within the batch in hand. */
+/** Counts the events that an appender has taken and not yet written, even when a batch is only partly written. */
 export class Tally {
-  /** How many bytes of the batch in hand are in a file. */
+  /** How many bytes of the current batch have reached a file. */
   bytesWritten = 0
   #events = 0
   #inHand: Printout | undefined
 
-  /** An event that is cut short is not written. */
+  /** An event of which only some bytes reached the file counts as unwritten. */
   get unwritten(): number {
     let whole = 0
     let left = this.bytesWritten
@@ -28,13 +28,13 @@ export class Tally {
     this.bytesWritten = 0
   }
 
-  /** Takes off the books only what is written of the batch in hand, as the rest never will be. */
+  /** Ends the current batch when the appender is abandoned. The events that it did not write stay in `unwritten`. */
   giveUp(): void {
     this.#events = this.unwritten
     this.#inHand = undefined
   }
 
-  /** Takes the batch in hand off the books, and gives the number of its events that were not written. */
+  /** Removes the whole current batch from the count, and gives the number of its events that were not written. */
   settle(): number {
     const length = this.#inHand?.length ?? 0
     const missing = length - (this.#events - this.unwritten)

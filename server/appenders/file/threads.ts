@@ -17,7 +17,7 @@ export interface Thread {
   readonly capacity: number
   /** `done` is called for each of them in turn, and never before this returns. */
   run(calls: readonly Call[], done: Done): void
-  /** Drops the last calls, as far as they have not begun, and gives their number. */
+  /** Cancels the calls that have not begun, which are the last ones given, and tells how many those were. */
   recall(): number
 }
 
@@ -34,7 +34,10 @@ export const poolThread = (): Thread => ({
   recall: () => 0,
 })
 
-/** The places in a batch's `progress`. Both threads claim calls by raising `BEGUN`, so none is run and recalled. */
+/**
+ * The indexes of the two counters in a batch's `progress`. The worker raises `BEGUN` to run a call, and the main thread
+ * raises it to recall one. That is atomic, so no call is both run and recalled.
+ */
 const [BEGUN, FINISHED] = [0, 1]
 /** An answer is the number of an error or 0, and then the result: one number, or these fields of a `Stats`. */
 const STATS = ['dev', 'ino', 'mode', 'size', 'mtimeMs']
@@ -132,5 +135,8 @@ function systemError(errno: number, name: string): Error {
   return Object.assign(new Error(`${name} failed with ${code}`), { code })
 }
 
-/** Sending a view would copy all of the memory behind it. */
+/**
+ * Copies just a buffer's own bytes, because posting the buffer to a thread would copy all the memory that it is a view
+ * of.
+ */
 const trimmed = (value: unknown): unknown => (Buffer.isBuffer(value) ? new Uint8Array(value) : value)

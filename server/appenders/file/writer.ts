@@ -10,7 +10,7 @@ import { type Lease, Shared } from './shared.js'
 import { Tally } from './tally.js'
 
 const NOTHING: Buffer = Buffer.alloc(0)
-/** A write that the system has in hand gets this long to show what became of it. */
+/** How long `abandon` waits for a write that has already begun, to learn how many events it wrote. */
 const LAST_WRITE_MS = 500
 
 const outputs = new Shared<Output<FileWriter>>()
@@ -29,7 +29,9 @@ interface Target {
   writeBatch(printout: Printout): Promise<void>
 }
 
-/** One appender's way to a file. `begin`, `prepare`, `write` and `finish` are for jobs in `output.lane`. */
+/**
+ * Writes one appender's events to a file. Only a job in `output.lane` may call `begin`, `prepare`, `write` or `finish`.
+ */
 export class FileWriter {
   readonly output: Output<FileWriter>
   readonly ready: Promise<void>
@@ -59,7 +61,7 @@ export class FileWriter {
     return this.#abandoned.signal.aborted
   }
 
-  /** Runs an appender's first job, from which on the file is there for good. */
+  /** Marks the file as permanent, and runs the appender's first job. */
   start(job: () => Promise<void>): void {
     const { lane, file } = this.output
     const started = lane.run(() => {
@@ -93,7 +95,10 @@ export class FileWriter {
     if (next.endsWith('\n')) this.#endLine()
   }
 
-  /** Writes the next bytes of the batch in hand, after the header if that is due, however long it takes. */
+  /**
+   * Writes the next bytes of the current batch, after the header if one is due. It retries until it succeeds or is
+   * abandoned.
+   */
   async write(bytes: Buffer): Promise<void> {
     const { output } = this
     const before = this.#tally.bytesWritten

@@ -40,7 +40,7 @@ export class Feed {
   readonly #subscribers = new Set<Subscriber>()
   readonly #sockets = new Set<Socket>()
   #server: Server | undefined
-  /** While it is only `reserved`, the port is held for a configuration that may yet be refused. */
+  /** In the state `reserved`, the port is bound for a configuration that may still be refused. */
   #state: 'reserved' | 'serving' | 'closing' = 'reserved'
 
   constructor(tenant: Tenant) {
@@ -131,7 +131,7 @@ export class Feed {
     }
   }
 
-  /** The settings may have changed during the handshake. */
+  /** Checks the subscriber once more before adding it, because the settings may have changed during its handshake. */
   #admit(subscriber: Subscriber): void {
     if (this.#state === 'closing' || this.#isShutOut(subscriber.handshake)) {
       subscriber.destroy()

@@ -17,7 +17,10 @@ import { Relay } from './relay.js'
 
 export interface RelayPlan {
   readonly name: string | undefined
-  /** The children of one `SiftingAppender` share it, and a reload makes another. */
+  /**
+   * The appender's XML element. The children of one `SiftingAppender` share it, and a reload makes a new one, so it
+   * tells a sibling from a replacement.
+   */
   readonly element: Element
   readonly destination: Destination
   readonly maxQueueSize: number

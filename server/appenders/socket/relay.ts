@@ -71,7 +71,7 @@ export class Relay implements Appender {
     return this.#closed
   }
 
-  /** Settles when the predecessor has closed. Undefined until it has been told to. */
+  /** Settles when the predecessor has closed. Undefined if there is none, or if its `close` has not been called yet. */
   get #succession(): Promise<void> | undefined {
     return this.#predecessor ? this.#predecessor.#closed : undefined
   }
@@ -82,11 +82,14 @@ export class Relay implements Appender {
 
   #replaces(other: Relay): boolean {
     const [own, others] = [this.#plan, other.#plan]
-    // A queue on disk stays with its directory.
+    // A relay that has a spool is never replaced by name, because its queue belongs with the spool's directory.
     return !others.spool && !other.#closed && others.name === own.name && others.element !== own.element
   }
 
-  /** Events come while the other relay is open, so this is no reload: it is another daemon's, in this process. */
+  /**
+   * Starts without waiting for the predecessor. In a reload, the old relay is told to close before the new one gets an
+   * event. If it was not, it belongs to another daemon in this process, and will hand nothing over.
+   */
   #goAlone(): void {
     if (this.#spool?.sole() === false) throw new Error('another appender has its spool; give each its own')
     this.#unlink()
@@ -118,7 +121,7 @@ export class Relay implements Appender {
     if (this.#spool?.sole()) this.#spool.value.close(this.#context.status)
     this.#spool?.release()
     relays.delete(this)
-    // An heir that came while the sender was closing begins with one of its own.
+    // If the heir started while our sender was already closing, it inherits nothing and makes a sender of its own.
     if (this.#heir) this.#heir.#begin(bequest)
   }
 }

@@ -20,7 +20,7 @@ export class Subscriber {
     this.name = subject ? `${address} (${subject})` : address
     this.#socket = socket
     this.gone = new Promise((resolve) => socket.once('close', () => resolve()))
-    // It has nothing to say, but only reading tells when it has left.
+    // A subscriber sends nothing, but its socket must be read to notice when it closes.
     socket.setKeepAlive(true, KEEP_ALIVE_MS).setNoDelay(true).resume()
     socket.once('end', () => socket.destroy())
   }

@@ -5,7 +5,10 @@ import type { Link } from '../link.js'
 import { inProcess } from '../terminator.js'
 import { type Notice, noticeReport, type Order, plaintextReport, REPORT_DESCRIPTOR } from './messages.js'
 
-/** Each write wakes the daemon, and has it flush. This much fits into the pipe at once. */
+/**
+ * Reports are gathered up to this size, which fits into the pipe at once, because each write wakes the daemon and makes
+ * it flush.
+ */
 const WRITE_SIZE = 160 * 1024
 const MAX_UNSENT_BYTES = 2 * 2 ** 20
 
@@ -100,7 +103,7 @@ pipe.on('error', leave).on('drain', () => {
   waiting.forEach(resumeUnlessHeld)
 })
 process.on('message', obey).on('disconnect', leave)
-// A daemon that went while this module was loading has left no event to hear.
+// If the daemon ended while this module was loading, the 'disconnect' event has already been missed.
 if (!process.connected) leave()
 // A terminal or a service manager signals the whole group, but only the daemon knows when its workers are done.
 for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => {})

@@ -7,7 +7,7 @@ import { readSocket, stopReading } from '../read-buffer.js'
 import type { Outcome } from '../terminator.js'
 import { type Notice, type Order, REPORT_DESCRIPTOR, reportReader } from './messages.js'
 
-/** More than there are receivers in any file. Settings that have dropped out are simply sent again. */
+/** How many SSL settings a worker remembers. If there are more, those that it has forgotten are sent again. */
 const SSL_SLOTS = 32
 
 /** The daemon's end of one worker process. */
@@ -43,7 +43,9 @@ export class Worker {
     const pipeClosed = new Promise((resolve) => (pipe ? pipe.once('close', resolve) : resolve(undefined)))
     const ended = new Promise<string>((resolve) => {
       this.#child.on('exit', (status, signal) => resolve(signal ?? `exit status ${status}`))
-      this.#child.on('error', (error) => this.#child.pid === undefined && resolve(error.message))
+      this.#child.on('error', (error) => {
+        if (this.#child.pid === undefined) resolve(error.message)
+      })
     })
     this.exited = pipeClosed.then(() => ended).finally(() => this.#endAll())
   }
@@ -85,8 +87,10 @@ export class Worker {
   }
 
   #send(order: Order, socket?: Socket): void {
-    // An order that cannot be sent is to a worker that has died, whose connections are all ended then.
-    this.#child.send(order, socket, { keepOpen: true }, (error) => error && socket?.destroy())
+    // Sending fails only if the worker has died, and `#endAll` then ends all its connections.
+    this.#child.send(order, socket, { keepOpen: true }, (error) => {
+      if (error) socket?.destroy()
+    })
   }
 
   #hear(id: number, notice: Notice): void {
