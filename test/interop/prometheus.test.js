@@ -36,6 +36,7 @@ const CASES = {
   TlslogdDown: ['up{job="tlslogd"}', '1x20', '0x20'],
   TlslogdAppenderFailing: ['tlslogd_appender_up', '1x20', '0x20'],
   TlslogdDroppingEvents: ['tlslogd_events_dropped_total', '5x20', '0x18 1 1'],
+  TlslogdEventsOverLimit: ['tlslogd_events_over_limit_total', '5x20', '0x18 1 1'],
   TlslogdCongested: ['tlslogd_congested', '0x18 1 0', '1x20'],
   TlslogdRefusingClients: ['tlslogd_connections_refused_total{cause="certificate_expired"}', '0x18 1 1', '0+2x20'],
   TlslogdConnectionsBreaking: ['tlslogd_connections_broken_total', '0x18 1 1', '0+2x20'],
