@@ -156,6 +156,7 @@ t.test('wrong options fail at creation, with the fix', async (t) => {
     [{ port: 70_000 }, /port must be/],
     [{ maxQueueSize: 'much' }, /such as '64 MB'/],
     [{ ssl: { truststore: {} } }, /did you mean trustStore/],
+    [{ ssl: { parameters: { hostnameVerification: 'false' } } }, /must be true or false/],
     [{ ssl: { trustStore: 'ca.crt' } }, /must be an object, with location/],
     [{ ssl: { keyStore: { ...pki.keyStore, password: 'no' } } }, /wrong password/],
   ]) {

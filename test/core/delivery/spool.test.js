@@ -1,6 +1,7 @@
 import fs from 'node:fs'
 import path from 'node:path'
 import t from 'tap'
+import { createEvent } from '../../../dist/core/event/event.js'
 import { formattedMessage } from '../../../dist/core/event/message.js'
 import { launch, ROOT, run, scratch } from '../../support/basics.js'
 import { numbered } from '../../support/daemon.js'
@@ -142,4 +143,23 @@ t.test('a spool of a later version is refused, and left as it is', async (t) => 
   const before = fs.readdirSync(dir)
   t.throws(() => openBacklog(dir), { code: 'E_READ', message: /version 2 of the spool format/ })
   t.strictSame(fs.readdirSync(dir), before)
+})
+
+t.test('an event that fails half way through its encoding spoils none around it', async (t) => {
+  const { backlog, add, drain, close } = openBacklog(scratch())
+  t.teardown(close)
+  backlog.append(createEvent({ message: 'before' }))
+  const broken = Object.defineProperty(createEvent({ message: 'broken' }), 'threadName', {
+    get() {
+      throw new Error('no name')
+    },
+  })
+  t.throws(() => backlog.append(broken), { message: 'no name' })
+  add(['after'])
+  t.strictSame(messagesOf(drain()), ['before', 'after'])
+})
+
+t.test('a spool that cannot be made is refused with the fix', async (t) => {
+  const dir = path.join(scratch({ file: '' }), 'file/spool')
+  t.throws(() => openBacklog(dir), { code: 'E_WRITE', message: /cannot open the spool .*choose a directory/ })
 })

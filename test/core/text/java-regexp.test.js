@@ -40,3 +40,9 @@ t.test('what JavaScript cannot express is refused with the reason', async (t) =>
     t.throws(() => javaRegExp(source), { code: 'E_PATTERN', message }, source.slice(0, 20))
   }
 })
+
+t.test('a back-reference takes a second digit only if there is such a group', async (t) => {
+  const tenGroups = '(a)(b)(c)(d)(e)(f)(g)(h)(i)(j)'
+  t.ok(javaRegExp(`${tenGroups}\\10`, { whole: true }).test('abcdefghijj'))
+  t.ok(javaRegExp(`${tenGroups}\\11`, { whole: true }).test('abcdefghija1'))
+})

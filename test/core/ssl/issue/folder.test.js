@@ -204,3 +204,13 @@ t.test('a folder that cannot be made is reported with a code', async (t) => {
   const dir = path.join(scratch({ file: '' }), 'file', 'certs')
   t.throws(() => initCertificates({ dir }), { code: 'E_CERTS', message: /cannot write to/ })
 })
+
+t.test('a renewal that would replace a key it should not is refused, and changes nothing', async (t) => {
+  const dir = folder()
+  const keys = () => ['ca.key', 'server.p12'].map((name) => fs.readFileSync(path.join(dir, name)))
+  const before = keys()
+  t.throws(() => renewCertificate({ dir, name: 'ca', keyType: 'rsa' }), { code: 'E_USAGE', message: /keeps its key/ })
+  fs.rmSync(path.join(dir, 'ca.crt'))
+  t.throws(() => renewCertificate({ dir }), { code: 'E_CERTS', message: /was not issued from this folder/ })
+  t.strictSame(keys(), before)
+})
