@@ -1,7 +1,7 @@
 import { execFileSync } from 'node:child_process'
 import { once } from 'node:events'
 import t from 'tap'
-import { freePort, scratch, tlslogd, until } from '../support/basics.js'
+import { freePort, run, scratch, tlslogd, until } from '../support/basics.js'
 import {
   CONSOLE,
   childrenOf,
@@ -98,13 +98,25 @@ t.test('a worker that dies is replaced, and the clients of the other go on', asy
   t.equal(await daemon.stop(), 0)
 })
 
-t.test('a write that hangs in the kernel does not hold up the end', async (t) => {
+t.test('a log file that is a pipe which nobody reads does not hold up the end', async (t) => {
   const dir = scratch()
   execFileSync('mkfifo', ['out.log'], { cwd: dir })
   const daemon = await startDaemon({ pki, dir, args: ['--stop-timeout', '400ms'] })
   await flood(await daemon.connect(), 'event', 200_000).stalled()
-  t.equal(await daemon.stop(), 'SIGKILL')
+  t.equal(await daemon.stop(), 1)
   t.match(daemon.stderr, /dropped \d+ events/)
+})
+
+t.test('a write that hangs in the kernel does not hold up the end', async (t) => {
+  const dir = scratch()
+  execFileSync('mkfifo', ['pipe'], { cwd: dir })
+  // The daemon opens pipes so that they never block. This one does, as a file on a dead mount would.
+  const script = `import fs from 'node:fs'
+    import { exitSoon } from '${new URL('../../dist/server/cli/exit.js', import.meta.url)}'
+    fs.write(fs.openSync('pipe', 'r+'), Buffer.alloc(2 ** 22), () => {})
+    exitSoon(1)`
+  const { code } = await run(process.execPath, ['--input-type=module', '-e', script], { cwd: dir })
+  t.equal(code, 'SIGKILL')
 })
 
 t.test("a second server on the same port leaves the first one's file alone", async (t) => {
