@@ -1,11 +1,11 @@
 import { clampTime, type LogEvent, nanosecondsOf } from '../core/event/event.js'
 import { LEVELS, type Level } from '../core/event/level.js'
 import { formatMessage } from '../core/event/message.js'
+import { throwableOf } from '../core/formats/json/node-error.js'
+import { stringify } from '../core/text/stringify.js'
 import { Client, type Stamp } from './client.js'
 import { currentMdc, type MdcValues, withValues } from './mdc.js'
 import { type AppenderOptions, readOptions } from './options.js'
-import { stringify } from './text.js'
-import { throwableOf } from './throwable.js'
 
 /** One thing to log. */
 export interface LogEntry {

@@ -1,9 +1,9 @@
 import { TlslogdError } from '../core/errors.js'
 import { LEVELS, type Level } from '../core/event/level.js'
 import { formatMessage } from '../core/event/message.js'
+import { stringify } from '../core/text/stringify.js'
 import type { LogEntry } from './appender.js'
 import type { MdcValues } from './mdc.js'
-import { stringify } from './text.js'
 
 export interface MessageDeclaration {
   /** With a `{}` for each argument. */

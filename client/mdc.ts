@@ -1,6 +1,6 @@
 import { AsyncLocalStorage } from 'node:async_hooks'
 import { EMPTY_MAP, type StringMap } from '../core/event/event.js'
-import { stringify } from './text.js'
+import { stringify } from '../core/text/stringify.js'
 
 export type MdcValues = Readonly<Record<string, unknown>>
 

@@ -1,9 +1,10 @@
 import type { Transform } from 'node:stream'
 import { parentPort, workerData } from 'node:worker_threads'
 import build from 'pino-abstract-transport'
+import type { PinoConfig } from '../core/formats/json/dialects/pino.js'
 import { Client } from './client.js'
 import { type AppenderOptions, readOptions } from './options.js'
-import { lineReader, type PinoConfig } from './pino-line.js'
+import { lineReader } from './pino-line.js'
 
 /** Options reach a transport's thread as plain data, so there is no `onStatus`. */
 export type TransportOptions = Omit<AppenderOptions, 'onStatus'>

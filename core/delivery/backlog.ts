@@ -1,6 +1,6 @@
 import { messageOf } from '../errors.js'
 import type { LogEvent } from '../event/event.js'
-import { EventEncoder, type Run } from '../formats/java/encoder.js'
+import { JavaEncoder, type Run } from '../formats/java/encoder.js'
 import type { Reporter } from '../status.js'
 import { endOf, type QueuedRun, restOf } from './batch.js'
 import { Exemptions, type Range } from './exemptions.js'
@@ -23,7 +23,7 @@ export class Backlog {
   delivered: number
   readonly spool: Spool | undefined
   readonly #observer: Observer
-  readonly #encoder = new EventEncoder()
+  readonly #encoder = new JavaEncoder()
   readonly #exemptions: Exemptions
   /** The number after the last event that was taken for sending, or was found to be lost from the spool. */
   #takenTo: number

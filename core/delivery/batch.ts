@@ -1,6 +1,6 @@
 import { TlslogdError } from '../errors.js'
-import { EventDecoder } from '../formats/java/decoder.js'
-import { EventEncoder, HEADER_BYTES, type Run } from '../formats/java/encoder.js'
+import { JavaDecoder } from '../formats/java/decoder.js'
+import { HEADER_BYTES, JavaEncoder, type Run } from '../formats/java/encoder.js'
 
 /** A run and its place in a queue, which numbers all the events that ever pass through it from 0. */
 export interface QueuedRun extends Run {
@@ -17,8 +17,8 @@ const LIMITS = { maxEventSize: 2 ** 31, maxDepth: 2000, maxCollectionLength: 2 *
  * may refer back to the ones left out. If the bytes are cut short or damaged, it ends with the last whole event.
  */
 export function restOf(batch: QueuedRun, from: number): QueuedRun {
-  const decoder = new EventDecoder({ limits: LIMITS })
-  const encoder = new EventEncoder()
+  const decoder = new JavaDecoder({ limits: LIMITS })
+  const encoder = new JavaEncoder()
   decoder.push(HEADER_BYTES)
   decoder.push(batch.bytes)
   try {

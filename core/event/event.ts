@@ -38,6 +38,11 @@ export interface LogEvent {
   readonly context: LoggerContext
   readonly markers: readonly Marker[]
   readonly mdc: StringMap
+  /**
+   * The keys of the MDC whose values are JSON rather than text: numbers, booleans, null, arrays and objects. This is
+   * the client's word, so a value must be checked before it is written out unquoted.
+   */
+  readonly jsonKeys?: ReadonlySet<string> | undefined
   /** The text with its `{}` placeholders; `formattedMessage(event)` fills them. */
   readonly message: string | null
   readonly arguments: readonly (string | null)[] | null
@@ -71,6 +76,7 @@ export function createEvent(fields: Partial<LogEvent>): LogEvent {
     context: fields.context ?? NO_CONTEXT,
     markers: fields.markers ?? [],
     mdc: fields.mdc ?? EMPTY_MAP,
+    ...(fields.jsonKeys && { jsonKeys: fields.jsonKeys }),
     message: fields.message ?? null,
     arguments: fields.arguments ?? null,
     callerData: fields.callerData ?? [],

@@ -28,6 +28,8 @@ export interface Throwable {
   readonly cause: Throwable | null
   readonly suppressed: readonly Throwable[]
   readonly cyclic: boolean
+  /** The whole stack trace as its sender printed it, if it came as text. The other members are read from this. */
+  readonly text?: string | undefined
 }
 
 const NATIVE_METHOD = -2

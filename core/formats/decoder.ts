@@ -2,6 +2,9 @@ import type { TlslogdError } from '../errors.js'
 import type { LogEvent, Peer } from '../event/event.js'
 import type { StreamLimits } from './limits.js'
 
+export const FORMATS = ['java', 'json', 'syslog'] as const
+export type Format = (typeof FORMATS)[number]
+
 export interface DecoderOptions {
   readonly limits?: StreamLimits
   /** Stamped on every event. */
@@ -20,6 +23,8 @@ export interface DecoderOptions {
  * is of no further use.
  */
 export interface Decoder {
+  /** Undefined until the first bytes have told. */
+  readonly format: Format | undefined
   set limits(limits: StreamLimits)
   /** About how many characters the latest event prints as. */
   readonly weight: number
@@ -33,6 +38,14 @@ export interface Decoder {
   next(): LogEvent | undefined
   /** Frees memory, if need be by giving up the event that is being read. False if little could be freed. */
   shed(cause: TlslogdError): boolean
-  /** Call this when the input has ended and `next` has given undefined. It throws if that has cost an event. */
-  end(): void
+  /**
+   * Call this when the input has ended and `next` has given undefined. It gives a last event that lacks only its
+   * delimiter, and throws if the end has cost an event.
+   */
+  end(): LogEvent | undefined
+}
+
+/** What a decoder does with an event past a limit, unless it is given `skipped`. */
+export function refuseEvent(cause: TlslogdError): never {
+  throw cause
 }

@@ -20,6 +20,14 @@ export const DEFAULT_STREAM_LIMITS: StreamLimits = {
   maxRetainedSize: 256 * 2 ** 20,
 }
 
+/** For text that has passed the limits already, or that a server will hold to them. */
+export const NO_LIMITS: StreamLimits = {
+  maxEventSize: Infinity,
+  maxDepth: Infinity,
+  maxCollectionLength: Infinity,
+  maxRetainedSize: Infinity,
+}
+
 /** An event up to this many times a limit is read past. Beyond that, the stream is given up. */
 export const TOLERANCE = 16
 

@@ -5,7 +5,7 @@ import { codeOf, messageOf, TlslogdError } from '../../core/errors.js'
 import type { LogEvent } from '../../core/event/event.js'
 import { eventJson } from '../../core/event/json.js'
 import type { DecoderOptions } from '../../core/formats/decoder.js'
-import { EventDecoder } from '../../core/formats/java/decoder.js'
+import { JavaDecoder } from '../../core/formats/java/decoder.js'
 import { DEFAULT_STREAM_LIMITS, type StreamLimits } from '../../core/formats/limits.js'
 import type { StatusLog } from '../../core/status.js'
 import { escapeControls } from '../../core/text/controls.js'
@@ -68,7 +68,7 @@ async function replay(streams: string[], _options: unknown, command: Command): P
 }
 
 async function replayOne(stream: string, destination: ReplayOutput, reports: DecoderOptions): Promise<void> {
-  const decoder = new EventDecoder({ limits: destination.limits, ...reports })
+  const decoder = new JavaDecoder({ limits: destination.limits, ...reports })
   for await (const chunk of stream === '-' ? process.stdin : fs.createReadStream(stream)) {
     decoder.push(chunk)
     for (let event = decoder.next(); event; event = decoder.next()) {

@@ -47,7 +47,7 @@ async function send(remoteHost: string[], command: Command): Promise<void> {
   })
   const client = new Client(settings, environment)
   const { sender } = client
-  const read = lineReader({ messageKey: flag('message-key'), errorKey: flag('error-key') }, flag('logger'))
+  const read = lineReader({ messageKey: flag('message-key'), errorKey: flag('error-key') })
   const stopped = stopSignal()
 
   for await (const lines of linesOfInput(stopped)) {

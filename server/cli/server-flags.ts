@@ -21,6 +21,7 @@ const RECEIVER_FLAGS: readonly SettingFlag[] = [
     many: true,
     help: 'admit only these addresses',
   },
+  { flag: '--formats <list>', target: 'listener', element: 'formats', help: 'take only some of java, json and syslog' },
   {
     flag: '--allowed-peer <name>',
     target: 'tls',

@@ -1,3 +1,5 @@
+import { detached } from '../../core/text/detached.js'
+
 const MAX_ENTRIES = 4096
 const MAX_NAME_LENGTH = 256
 
@@ -9,8 +11,9 @@ export function byName(make: (name: string) => string): (name: string) => string
     let text = texts.get(name)
     if (text === undefined) {
       if (texts.size >= MAX_ENTRIES) texts.clear()
-      text = make(name)
-      texts.set(name, text)
+      const key = detached(name)
+      text = make(key)
+      texts.set(key, text)
     }
     return text
   }

@@ -67,6 +67,7 @@ const throwable = (thrown: Throwable): Throwable => ({
   cause: thrown.cause && throwable(thrown.cause),
   suppressed: thrown.suppressed.map(throwable),
   cyclic: thrown.cyclic,
+  text: thrown.text && text(thrown.text),
 })
 
 const peer = ({ address, cn, subject, san, fingerprint }: Peer): Peer => ({

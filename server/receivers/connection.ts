@@ -1,5 +1,6 @@
 import { messageOf, TlslogdError } from '../../core/errors.js'
-import type { Decoder, DecoderOptions } from '../../core/formats/decoder.js'
+import { AnyDecoder, unwelcome } from '../../core/formats/any.js'
+import type { Decoder, Format } from '../../core/formats/decoder.js'
 import type { Reporter } from '../../core/status.js'
 import type { Handshake, Link, LinkReader } from '../net/link.js'
 import { type AdmissionRules, objectionTo } from '../net/objection.js'
@@ -15,7 +16,7 @@ export interface ConnectionParts {
   readonly status: Reporter
   readonly limits: Limits
   readonly allowance: Allowance
-  createDecoder(options: DecoderOptions): Decoder
+  readonly formats: readonly Format[]
   /** Told whenever the decoder's memory has changed. */
   resized(change: number): void
 }
@@ -37,6 +38,8 @@ export class Connection implements LinkReader {
   readonly since = Date.now()
   /** Settles when the link has ended and all its events have been handed on. */
   readonly finished: Promise<unknown>
+  /** Undefined until the client's first bytes have told. */
+  format: Format | undefined
   events = 0
   lastEventTime: number | undefined
   memory = 0
@@ -44,9 +47,10 @@ export class Connection implements LinkReader {
   eventBegunAt: number | undefined
   readonly #link: Link
   readonly #parts: ConnectionParts
-  readonly #decoder: Decoder
+  #decoder: Decoder
   /** Undefined for a client that did not ask for acknowledgements, and so must never be written to. */
   readonly #replies: Replies | undefined
+  #formats: readonly Format[]
   #phase: Phase = 'open'
   #flow: Flow = 'flowing'
   #skipped = 0
@@ -60,8 +64,10 @@ export class Connection implements LinkReader {
     this.name = peer.subject ? `${peer.address} (${peer.subject})` : peer.address
     this.#link = link
     this.#parts = parts
+    this.#formats = parts.formats
     this.#replies = acknowledged ? new Replies(link, parts.intake) : undefined
-    this.#decoder = parts.createDecoder({
+    this.#decoder = new AnyDecoder({
+      isWelcome: (format) => this.#formats.includes(format),
       limits: parts.limits,
       peer,
       warn: (text) => parts.status.warn(`from ${this.name}: ${text}`),
@@ -119,8 +125,11 @@ export class Connection implements LinkReader {
   }
 
   /** Closes the connection if new rules would not have let it in. */
-  judgeAgain(rules: AdmissionRules): void {
-    const reason = objectionTo(this.handshake, rules)
+  judgeAgain(rules: AdmissionRules & { readonly formats: readonly Format[] }): void {
+    const { format } = this
+    this.#formats = rules.formats
+    const isUnwelcome = format !== undefined && !rules.formats.includes(format)
+    const reason = isUnwelcome ? unwelcome(format).message : objectionTo(this.handshake, rules)
     if (reason) this.fail(new TlslogdError('E_NOT_ALLOWED', `the new settings shut it out: ${reason}`))
   }
 
@@ -128,6 +137,12 @@ export class Connection implements LinkReader {
   shed(cause: TlslogdError): void {
     if (this.#decoder.shed(cause)) this.#resize()
     else this.fail(cause)
+  }
+
+  /** Closes a connection whose event has been unfinished for too long. As much of a line as has come is kept. */
+  timeOut(cause: TlslogdError): void {
+    if (this.#isText) this.#takeLast()
+    this.fail(cause)
   }
 
   /** Closes at once, and says why. The events before the fault are kept. `ofEvent` blames the one after them. */
@@ -143,6 +158,10 @@ export class Connection implements LinkReader {
   /** How many events have been read to their end, whether they were handed on or dropped. */
   get #read(): number {
     return this.events + this.#skipped
+  }
+
+  get #isText(): boolean {
+    return this.format !== undefined && this.format !== 'java'
   }
 
   #skip(cause: TlslogdError): void {
@@ -193,7 +212,9 @@ export class Connection implements LinkReader {
   }
 
   #account(taken: number, midEvent: boolean): void {
+    this.format ??= this.#decoder.format
     if (taken > 0) {
+      this.#parts.counters.receivedByFormat[this.format ?? 'java'] += taken
       this.lastEventTime = Date.now()
       this.#parts.allowance.spend(taken)
       this.#replies?.acknowledge(this.#read)
@@ -220,14 +241,24 @@ export class Connection implements LinkReader {
   }
 
   #conclude(): void {
-    // After our own reset, and wherever there are acknowledgements, the client sends a cut event again.
-    if (this.#phase === 'open' && !this.#replies) this.#decoder.end()
+    // A client that gets acknowledgements sends a cut event again, and so does a Java client after our own reset.
+    if (!this.#replies && (this.#phase === 'open' || this.#isText)) this.#takeLast()
     this.#close()
+  }
+
+  #takeLast(): void {
+    const event = this.#decoder.end()
+    if (!event) return
+    this.events++
+    this.#parts.intake.accept(event, this.#decoder.weight)
+    this.#account(1, false)
   }
 
   #close(): void {
     this.#phase = 'closed'
     this.eventBegunAt = undefined
+    // The connection may wait long for its last events to be written, and must not hold its memory until then.
+    this.#decoder = new AnyDecoder()
     this.#resize()
     if (this.#replies) {
       this.#link.pause()
@@ -239,7 +270,7 @@ export class Connection implements LinkReader {
   }
 
   #resize(): void {
-    const change = (this.#phase === 'closed' ? 0 : this.#decoder.memory) - this.memory
+    const change = this.#decoder.memory - this.memory
     this.memory += change
     if (change !== 0) this.#parts.resized(change)
   }

@@ -1,5 +1,5 @@
 import { TlslogdError } from '../../core/errors.js'
-import { EventDecoder } from '../../core/formats/java/decoder.js'
+import type { Format } from '../../core/formats/decoder.js'
 import { WAITING_INTERVAL_MS } from '../../core/formats/java/replies.js'
 import type { Reporter } from '../../core/status.js'
 import { formatSize } from '../../core/text/quantities.js'
@@ -65,7 +65,7 @@ export class Connections {
   }
 
   /** Starts to read an admitted link. */
-  adopt(link: Link, status: Reporter): Connection {
+  adopt(link: Link, formats: readonly Format[], status: Reporter): Connection {
     const { address, fingerprint } = link.handshake.peer
     const client = `${address} ${fingerprint}`
     const allowance = this.#allowances.get(client) ?? new Allowance(this.#limits.maxEventsPerSecond)
@@ -75,7 +75,7 @@ export class Connections {
       intake: this.#pipeline.intake(),
       counters: this.#counters,
       limits: this.#limits,
-      createDecoder: (options) => new EventDecoder(options),
+      formats,
       resized: this.#resized,
       status,
       allowance,
@@ -111,7 +111,7 @@ export class Connections {
     for (const connection of this.open) {
       if ((connection.eventBegunAt ?? Infinity) > oldest) continue
       const text = `an event has been unfinished for ${eventTimeout / 1000} s; check the network, or raise <eventTimeout>`
-      connection.fail(new TlslogdError('E_LIMIT', text))
+      connection.timeOut(new TlslogdError('E_LIMIT', text))
     }
     if (this.open.size > 0) return
     clearInterval(this.#sweeper)

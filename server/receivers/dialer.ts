@@ -2,6 +2,7 @@ import { once } from 'node:events'
 import net from 'node:net'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { messageOf, TlslogdError } from '../../core/errors.js'
+import type { Format } from '../../core/formats/decoder.js'
 import { connectTls } from '../../core/ssl/connect.js'
 import { explainEarlyClose } from '../../core/ssl/diagnosis.js'
 import type { ResolvedSsl } from '../../core/ssl/resolve.js'
@@ -16,10 +17,12 @@ import { plainLink, tlsLink } from '../net/terminator.js'
 import type { Receiver, ReceiverPlan, ReceiverReader } from '../routing/receiver.js'
 import type { Connection } from './connection.js'
 import type { SocketContext } from './context.js'
+import { readFormats } from './formats.js'
 
 interface DialerPlan extends ReceiverPlan<SocketContext>, Endpoint {
   readonly ssl: ResolvedSsl | undefined
   readonly allowedPeers: readonly string[]
+  readonly formats: readonly Format[]
   readonly reconnectionDelay: number
   readonly timeout: number
 }
@@ -39,6 +42,7 @@ export const dialerReader =
       key: `connect to ${endpointText({ host, port })}`,
       ssl: secure ? scope.readSsl(settings, 'client') : undefined,
       allowedPeers: secure ? readAllowedPeers(settings) : [],
+      formats: readFormats(settings),
       reconnectionDelay: time('reconnectionDelay', 30_000),
       timeout: time('acceptConnectionTimeout', 5000),
       open: async (context) => new Dialer(plan, context),
@@ -115,7 +119,7 @@ class Dialer implements Receiver {
       link.reset()
       throw new TlslogdError('E_NOT_ALLOWED', reason ?? 'stopped')
     }
-    const connection = this.#context.connections.adopt(link, this.#status)
+    const connection = this.#context.connections.adopt(link, this.#plan.formats, this.#status)
     this.#connection = connection
     this.#status.info(`connected to ${endpointText(plan)}`)
     await connection.finished

@@ -1,3 +1,4 @@
+import type { Format } from '../../core/formats/decoder.js'
 import { endpointText } from '../../core/text/endpoint.js'
 import { type AddressTest, readAddresses } from '../net/addresses.js'
 import { assertFree } from '../net/bind.js'
@@ -5,9 +6,11 @@ import { type ListenerSettings, readListenerSettings } from '../net/listener-set
 import type { ReceiverPlan, ReceiverReader } from '../routing/receiver.js'
 import type { Settings } from '../settings/settings.js'
 import type { SocketContext } from './context.js'
+import { readFormats } from './formats.js'
 import { Listener } from './listener.js'
 
 export interface ListenerPlan extends ReceiverPlan<SocketContext>, ListenerSettings {
+  readonly formats: readonly Format[]
   /** Whether `<proxyProtocol>` lists an address. Undefined where there is no such element. */
   readonly isProxy: AddressTest | undefined
 }
@@ -28,10 +31,12 @@ export const listenerReader =
     settings.ignore(['threadPool'], 'connections need no threads; use --workers for more cores')
     const listener = readListenerSettings(settings, scope, secure)
     const isProxy = readProxies(settings)
+    const formats = readFormats(settings)
     if (!listener) return undefined
     const plan: ListenerPlan = {
       ...listener,
       isProxy,
+      formats,
       kind: settings.kind as string,
       key: `listen on ${endpointText({ host: listener.address ?? '*', port: listener.port })}`,
       preflight: () => assertFree(listener),

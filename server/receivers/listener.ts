@@ -152,7 +152,7 @@ export class Listener implements Receiver {
   }
 
   async #serve(link: Link, origin: Origin, admittedBy: ListenerPlan): Promise<void> {
-    const connection = this.#context.connections.adopt(link, this.#status)
+    const connection = this.#context.connections.adopt(link, this.#plan.formats, this.#status)
     const { protocol, cipherSuite } = link.handshake
     if (protocol) this.#status.info(`client ${connection.name} connected over ${protocol} with ${cipherSuite}`)
     this.#connections.set(connection, origin)

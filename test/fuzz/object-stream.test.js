@@ -3,7 +3,7 @@ import fc from 'fast-check'
 import t from 'tap'
 import { TlslogdError } from '../../dist/core/errors.js'
 import { eventJson } from '../../dist/core/event/json.js'
-import { EventDecoder } from '../../dist/core/formats/java/decoder.js'
+import { JavaDecoder } from '../../dist/core/formats/java/decoder.js'
 import { PLAIN_SCOPE, patternLayout } from '../../dist/server/layouts/pattern/compile.js'
 import { decode } from '../support/decode.js'
 import { fuzzOptions } from '../support/fuzz.js'
@@ -154,7 +154,7 @@ t.test('however short memory is, and whenever it is shed, each event is either r
       const expected = decode(bytes).events
       let taken = 0
       const roomy = { maxEventSize: 2 ** 20, maxDepth: 100, maxCollectionLength: 2000, maxRetainedSize }
-      const decoder = new EventDecoder({ limits: roomy, skipped: () => taken++ })
+      const decoder = new JavaDecoder({ limits: roomy, skipped: () => taken++ })
       for (let at = 0, piece = 0; at < bytes.length; at += split[piece++ % split.length]) {
         decoder.push(bytes.subarray(at, at + split[piece % split.length]))
         if (piece % period === 5) decoder.shed(shortage)

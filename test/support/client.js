@@ -6,7 +6,7 @@ import path from 'node:path'
 import tls from 'node:tls'
 import { SSLSocketAppender } from '../../dist/client/index.js'
 import { formattedMessage } from '../../dist/core/event/message.js'
-import { EventDecoder } from '../../dist/core/formats/java/decoder.js'
+import { JavaDecoder } from '../../dist/core/formats/java/decoder.js'
 import { ACKNOWLEDGED_PROTOCOL, acknowledgement } from '../../dist/core/formats/java/replies.js'
 import { launch, ROOT, scratch, until } from './basics.js'
 
@@ -56,7 +56,7 @@ export function launchApp(options, body) {
 
 /** Decodes what comes over a socket into `events`. */
 export function collect(socket, events = []) {
-  const decoder = new EventDecoder()
+  const decoder = new JavaDecoder()
   socket.on('data', (chunk) => {
     decoder.push(chunk)
     for (let event = decoder.next(); event; event = decoder.next()) events.push(event)

@@ -1,10 +1,10 @@
-import { EventDecoder } from '../../dist/core/formats/java/decoder.js'
+import { JavaDecoder } from '../../dist/core/formats/java/decoder.js'
 import { DEFAULT_STREAM_LIMITS } from '../../dist/core/formats/limits.js'
 
 /** Decodes a whole stream, given in pieces of these sizes in turn. Gives the events, the skips, the warnings and any error. */
 export function decode(bytes, { sizes = [bytes.length], limits = {} } = {}) {
   const result = { events: [], skipped: [], warnings: [], error: undefined }
-  const decoder = new EventDecoder({
+  const decoder = new JavaDecoder({
     limits: { ...DEFAULT_STREAM_LIMITS, ...limits },
     warn: (text) => result.warnings.push(text),
     skipped: (cause) => result.skipped.push(cause),

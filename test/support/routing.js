@@ -2,7 +2,7 @@
 import fs from 'node:fs'
 import path from 'node:path'
 import fc from 'fast-check'
-import { EventDecoder } from '../../dist/core/formats/java/decoder.js'
+import { JavaDecoder } from '../../dist/core/formats/java/decoder.js'
 import { linesOf, scratch } from './basics.js'
 import { runJava } from './java.js'
 
@@ -12,7 +12,7 @@ export async function routeInLogback(configuration) {
   const stream = path.join(dir, 'events.bin')
   const { code, stdout, stderr } = await runJava('Route', [stream, path.join(dir, 'logback.xml')])
   if (code !== 0) throw new Error(`Route failed:\n${stderr.slice(-3000)}`)
-  const decoder = new EventDecoder()
+  const decoder = new JavaDecoder()
   decoder.push(fs.readFileSync(stream))
   const events = []
   for (let event = decoder.next(); event; event = decoder.next()) events.push(event)

@@ -1,7 +1,7 @@
 import type { TlslogdError } from '../../errors.js'
+import type { Input } from '../input.js'
 import { DEFAULT_STREAM_LIMITS, overLimit, type StreamLimits, TOLERANCE } from '../limits.js'
 import { Handles } from './handles.js'
-import type { Input } from './input.js'
 
 /** Logback resets after 70 events, so their shares together take about a quarter of the room. */
 const SHARES = 256

@@ -2,6 +2,7 @@ import { corrupt } from '../limits.js'
 import { SC_BLOCK_DATA, SC_EXTERNALIZABLE, SC_WRITE_METHOD } from './grammar.js'
 import { STEP_COST } from './handles.js'
 import { JavaClass, Step } from './java-values.js'
+import { takeString } from './modified-utf8.js'
 import { completeClass, PRIMITIVE_SIZE, skipAnnotation } from './objects.js'
 import { MORE_BYTES, NEXT_VALUE, type Reading, type Source } from './reading.js'
 
@@ -14,7 +15,7 @@ const MAX_ANCESTORS = 100
 export function* readClassDescriptor(source: Source): Reading {
   const { input } = source
   while (!input.has(2) || !input.has(2 + input.shortAt(0) + UID_SIZE + 3)) yield MORE_BYTES
-  const type = source.remember(new JavaClass(input.takeString(2, input.shortAt(0))))
+  const type = source.remember(new JavaClass(takeString(input, 2, input.shortAt(0))))
   // The serialVersionUID tells nothing: releases differ under the same one.
   const flags = input.byteAt(UID_SIZE)
   const fieldCount = input.shortAt(UID_SIZE + 1)
@@ -27,7 +28,7 @@ export function* readClassDescriptor(source: Source): Reading {
     const code = input.byteAt(0) === ARRAY_TYPE ? Step.OBJECT : input.byteAt(0)
     if (code !== Step.OBJECT && !PRIMITIVE_SIZE[code]) throw corrupt(`a field of ${type.name} has no valid type`)
     steps.push(code)
-    names.push(input.takeString(3, input.shortAt(1)))
+    names.push(takeString(input, 3, input.shortAt(1)))
     if (code === Step.OBJECT && source.leaf() === undefined) yield NEXT_VALUE
     source.expect(0)
   }

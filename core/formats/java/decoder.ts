@@ -1,6 +1,6 @@
 import { TlslogdError } from '../../errors.js'
 import type { LogEvent } from '../../event/event.js'
-import type { Decoder, DecoderOptions } from '../decoder.js'
+import { type Decoder, type DecoderOptions, refuseEvent } from '../decoder.js'
 import { DEFAULT_STREAM_LIMITS, type StreamLimits } from '../limits.js'
 import { EventBuilder } from './event-builder.js'
 import { DiscardedValueError } from './java-values.js'
@@ -10,17 +10,14 @@ const MAX_WARNINGS = 20
 /** Shedding that leaves more than this part of the memory has not helped. */
 const RELIEF = 0.75
 
-function refuse(cause: TlslogdError): never {
-  throw cause
-}
-
 /** Reads the Java object stream that logback's socket appenders write. */
-export class EventDecoder implements Decoder {
+export class JavaDecoder implements Decoder {
+  readonly format = 'java'
   readonly #stream: ObjectStream
   readonly #builder: EventBuilder
   readonly #skipped: (cause: TlslogdError) => void
 
-  constructor({ limits = DEFAULT_STREAM_LIMITS, peer = null, warn, skipped = refuse }: DecoderOptions = {}) {
+  constructor({ limits = DEFAULT_STREAM_LIMITS, peer = null, warn, skipped = refuseEvent }: DecoderOptions = {}) {
     this.#skipped = skipped
     const warned = new Set<string>()
     this.#stream = new ObjectStream(limits)
@@ -86,8 +83,8 @@ export class EventDecoder implements Decoder {
     return givesUp || this.memory < RELIEF * before
   }
 
-  end(): void {
-    if (!this.midEvent) return
+  end(): undefined {
+    if (!this.midEvent) return undefined
     throw new TlslogdError(
       'E_STREAM_TRUNCATED',
       'the stream ended in the middle of an event, which is lost; stop the LoggerContext before the application exits',

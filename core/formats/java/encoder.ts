@@ -23,7 +23,7 @@ const DEFAULT_LOAD_FACTOR_BITS = 0x3f400000
 const ORIGIN = /^(?:([^/]+)\/)?(.*)\/$/s
 
 /** Events in, bytes out, as logback's socket appenders write them. */
-export class EventEncoder {
+export class JavaEncoder {
   /** The events of the run that has not been taken yet. */
   count = 0
   readonly #out = new ObjectOutput()

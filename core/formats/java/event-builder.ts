@@ -1,3 +1,4 @@
+import { TlslogdError } from '../../errors.js'
 import {
   clampTime,
   EMPTY_MAP,
@@ -47,7 +48,7 @@ export class EventBuilder {
   build(value: JavaValue): LogEvent {
     if (!(value instanceof JavaObject)) throw corrupt('the stream holds a value that is no logging event')
     const slots = this.#slots(value, eventSlots)
-    if (slots.loggerName < 0 || value.blockLength < 8) throw corrupt(`${value.type.name} is no LoggingEventVO`)
+    if (slots.loggerName < 0 || value.blockLength < 8) throw foreignEvent(value.type.name)
     this.weight = 4 * PART_WEIGHT
     // An event that was past a limit may have been left half built.
     if (this.#enclosing.size > 0) this.#enclosing.clear()
@@ -244,3 +245,16 @@ const numberOf = (value: JavaValue): number => (typeof value === 'number' ? Math
 /** Logback writes -1 for an event that was made from milliseconds. */
 const isNanoseconds = (value: JavaValue): value is number =>
   typeof value === 'number' && Number.isInteger(value) && value >= 0 && value < 1e9
+
+function foreignEvent(className: string): TlslogdError {
+  const stream = (what: string, fix: string) => new TlslogdError('E_STREAM_CORRUPT', `this seems to be ${what}; ${fix}`)
+  if (className.startsWith('org.apache.log4j.')) {
+    return stream(
+      "Log4j 1's SocketAppender",
+      "use Log4j 2's log4j-1.2-api bridge and a Socket appender with a JSON layout",
+    )
+  }
+  if (className.startsWith('org.apache.logging.log4j.'))
+    return stream("Log4j 2's SerializedLayout", 'use JsonTemplateLayout')
+  return corrupt(`${className} is no LoggingEventVO`)
+}

@@ -1,4 +1,5 @@
 import { isAscii } from 'node:buffer'
+import type { Input } from '../input.js'
 
 /** Up to here, a loop in JavaScript is faster than a call into Node. */
 const SHORT = 10
@@ -31,4 +32,11 @@ function readUnits(bytes: Buffer, start: number, end: number): string {
     units[size++] = unit >> 8
   }
   return units.toString('utf16le', 0, size)
+}
+
+/** Takes a string of `length` bytes that follows `prefix` bytes of tag and length. */
+export function takeString(input: Input, prefix: number, length: number): string {
+  const start = input.start + prefix
+  input.skip(prefix + length)
+  return readModifiedUtf8(input.bytes, start, start + length)
 }

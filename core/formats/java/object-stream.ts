@@ -1,11 +1,12 @@
 import { TlslogdError } from '../../errors.js'
+import { Input } from '../input.js'
 import { corrupt, type StreamLimits } from '../limits.js'
 import { Budget } from './budget.js'
 import { readClassDescriptor, readProxyDescriptor } from './class-descriptor.js'
 import * as grammar from './grammar.js'
 import { emptyOfObjects, HANDLE_COST } from './handles.js'
-import { Input } from './input.js'
 import { DISCARDED, JavaObject, type JavaValue } from './java-values.js'
+import { takeString } from './modified-utf8.js'
 import { readArray, readClassObject, readEnum, readObject } from './objects.js'
 import { MORE_BYTES, NEXT_VALUE, type Reading, type Source } from './reading.js'
 
@@ -165,7 +166,7 @@ export class ObjectStream implements Source {
       this.budget.pass(prefix + length)
       return this.remember(DISCARDED)
     }
-    return this.input.has(prefix + length) ? this.remember(this.input.takeString(prefix, length)) : undefined
+    return this.input.has(prefix + length) ? this.remember(takeString(this.input, prefix, length)) : undefined
   }
 
   #skipResets(): void {
@@ -180,20 +181,12 @@ export class ObjectStream implements Source {
   #readHeader(): boolean {
     const { input } = this
     if (!input.has(4)) return false
-    if (input.shortAt(0) === TLS_HANDSHAKE) {
-      throw new TlslogdError(
-        'E_STREAM_CORRUPT',
-        'the sender speaks TLS to a plain receiver; use SSLServerSocketReceiver here, or SocketAppender there',
-      )
-    }
     if (input.intAt(0) >>> 0 !== grammar.STREAM_HEADER) throw corrupt('this is no Java object stream')
     input.skip(4)
     this.#sawHeader = true
     return true
   }
 }
-
-const TLS_HANDSHAKE = 0x1603
 
 function* readException(): Reading {
   return yield NEXT_VALUE

@@ -1,9 +1,9 @@
 // The grammar's rules for objects, arrays and enum constants. Each begins just after its tag.
 
+import type { Input } from '../input.js'
 import { corrupt } from '../limits.js'
 import { TC_BLOCKDATA, TC_BLOCKDATALONG, TC_ENDBLOCKDATA } from './grammar.js'
 import { SLOT_COST } from './handles.js'
-import type { Input } from './input.js'
 import { discardElements, JavaClass, JavaObject, type JavaValue, Step } from './java-values.js'
 import { MORE_BYTES, NEXT_VALUE, type Reading, type Source } from './reading.js'
 

@@ -1,5 +1,5 @@
+import type { Input } from '../input.js'
 import type { Budget } from './budget.js'
-import type { Input } from './input.js'
 import type { JavaValue } from './java-values.js'
 
 /** Yielded to wait for input. */

@@ -1,7 +1,7 @@
 import type { Server, Socket } from 'node:net'
 import { messageOf } from '../../../core/errors.js'
 import type { LogEvent } from '../../../core/event/event.js'
-import { EventEncoder, HEADER_BYTES } from '../../../core/formats/java/encoder.js'
+import { HEADER_BYTES, JavaEncoder } from '../../../core/formats/java/encoder.js'
 import { acceptTls } from '../../../core/ssl/accept.js'
 import { endpointText } from '../../../core/text/endpoint.js'
 import { formatSize } from '../../../core/text/quantities.js'
@@ -36,7 +36,7 @@ export class Feed {
   readonly #tenants = new Set<Tenant>()
   /** The one whose settings are in force: the oldest, since events go to it until it is closed. */
   #tenant: Tenant
-  readonly #encoder = new EventEncoder()
+  readonly #encoder = new JavaEncoder()
   readonly #subscribers = new Set<Subscriber>()
   readonly #sockets = new Set<Socket>()
   #server: Server | undefined

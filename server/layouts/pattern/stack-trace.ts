@@ -19,7 +19,13 @@ export function causeChain(throwable: Throwable): Throwable[] {
   return chain
 }
 
-export const stackTrace = (throwable: Throwable, style: TraceStyle): string => chainText(throwable, '', '', style)
+/** A trace that came as text is printed unchanged, unless the style asks for less or for another order. */
+export function stackTrace(throwable: Throwable, style: TraceStyle): string {
+  const { text } = throwable
+  const isWhole = (style.depth ?? Infinity) === Infinity && !style.hidden?.length && !style.rootFirst
+  if (text === undefined || !isWhole) return chainText(throwable, '', '', style)
+  return text.endsWith('\n') ? text : `${text}\n`
+}
 
 function chainText(throwable: Throwable, indent: string, opening: string, style: TraceStyle): string {
   const chain = causeChain(throwable)

@@ -3,7 +3,7 @@ import { TlslogdError } from '../../../../dist/core/errors.js'
 import { eventJson } from '../../../../dist/core/event/json.js'
 import { markerText } from '../../../../dist/core/event/marker.js'
 import { formatMessage } from '../../../../dist/core/event/message.js'
-import { EventDecoder } from '../../../../dist/core/formats/java/decoder.js'
+import { JavaDecoder } from '../../../../dist/core/formats/java/decoder.js'
 import { DEFAULT_STREAM_LIMITS } from '../../../../dist/core/formats/limits.js'
 import { decode } from '../../../support/decode.js'
 import * as java from '../../../support/streams.js'
@@ -206,7 +206,7 @@ t.test(
 function feed(bytes, limits, between = () => {}) {
   const result = { events: [], skipped: [], peak: 0 }
   const skipped = (cause) => result.skipped.push(cause.message)
-  const decoder = new EventDecoder({ limits: { ...DEFAULT_STREAM_LIMITS, ...limits }, skipped })
+  const decoder = new JavaDecoder({ limits: { ...DEFAULT_STREAM_LIMITS, ...limits }, skipped })
   for (let at = 0; at < bytes.length; at += 16_384) {
     decoder.push(bytes.subarray(at, at + 16_384))
     for (let read = decoder.next(); read; read = decoder.next()) result.events.push(read)
@@ -285,7 +285,7 @@ for (const [kind, large, causes] of [
 }
 
 t.test('a decoder with nothing to free says so', async (t) => {
-  const decoder = new EventDecoder()
+  const decoder = new JavaDecoder()
   t.equal(decoder.shed(shortage), false)
   decoder.push(stream([megabyte]).subarray(0, MB / 2))
   decoder.next()
@@ -293,13 +293,13 @@ t.test('a decoder with nothing to free says so', async (t) => {
 })
 
 t.test('a decoder that has nobody to tell of a skipped event throws', async (t) => {
-  const decoder = new EventDecoder()
+  const decoder = new JavaDecoder()
   decoder.push(stream([event('deep', { throwableProxy: nested(600) })]))
   t.throws(() => decoder.next(), { code: 'E_LIMIT' })
 })
 
 t.test('arguments have weight even when they are null', async (t) => {
-  const decoder = new EventDecoder()
+  const decoder = new JavaDecoder()
   decoder.push(stream([event('', { args: Array(50_000).fill(null) })]))
   t.equal(decoder.next().arguments.length, 50_000)
   t.ok(decoder.weight > 'null'.length * 50_000)
@@ -307,7 +307,7 @@ t.test('arguments have weight even when they are null', async (t) => {
 
 t.test('a large event that comes a byte at a time is copied only a few times over', async (t) => {
   const bytes = stream([megabyte])
-  const decoder = new EventDecoder()
+  const decoder = new JavaDecoder()
   const sizes = new Set()
   let read
   for (let at = 0; !read; at++) {
@@ -321,7 +321,6 @@ t.test('a large event that comes a byte at a time is copied only a few times ove
 
 for (const [kind, bytes, code, message] of [
   ['text', Buffer.from('GET / HTTP/1.1\r\n'), 'E_STREAM_CORRUPT', /no Java object stream/],
-  ['a TLS hello', Buffer.from('1603010200', 'hex'), 'E_STREAM_CORRUPT', /speaks TLS to a plain receiver/],
   [
     'another class',
     stream([object({ name: 'a.AccessEvent', fields: {} })]),

@@ -4,7 +4,7 @@ import t from 'tap'
 import { restOf } from '../../../../dist/core/delivery/batch.js'
 import { createEvent } from '../../../../dist/core/event/event.js'
 import { LEVELS } from '../../../../dist/core/event/level.js'
-import { EventEncoder, HEADER_BYTES } from '../../../../dist/core/formats/java/encoder.js'
+import { HEADER_BYTES, JavaEncoder } from '../../../../dist/core/formats/java/encoder.js'
 import { decode } from '../../../support/decode.js'
 import { fuzzOptions } from '../../../support/fuzz.js'
 
@@ -60,7 +60,7 @@ const event = record({
   peer: fc.constant(null),
 })
 
-function encode(events, encoder = new EventEncoder()) {
+function encode(events, encoder = new JavaEncoder()) {
   for (const each of events) encoder.write(each)
   return encoder.take()
 }
@@ -73,7 +73,7 @@ function decoded(...runs) {
 
 t.test('decoding what was encoded gives the same events, also where they share their parts', async () => {
   const property = fc.property(few(event), few(event), (first, second) => {
-    const encoder = new EventEncoder()
+    const encoder = new JavaEncoder()
     const runs = [
       [...first, ...first],
       [...second, ...first],
@@ -118,7 +118,7 @@ t.test('the deepest event that is written can be read back, and a deeper one is 
 })
 
 t.test('an event that no server could take is refused, and its run is not', async (t) => {
-  const encoder = new EventEncoder()
+  const encoder = new JavaEncoder()
   encoder.write(createEvent({ message: 'before' }))
   const values = Array(130).fill('x'.repeat(2 ** 20))
   t.throws(() => encoder.write(createEvent({ arguments: values })), /larger than 128 MB/)
@@ -129,7 +129,7 @@ t.test('an event that no server could take is refused, and its run is not', asyn
 })
 
 t.test('an event that cannot be written leaves the earlier ones intact', async (t) => {
-  const encoder = new EventEncoder()
+  const encoder = new JavaEncoder()
   const marker = { name: 'deep', references: [] }
   const markers = [Array.from({ length: 100_000 }).reduce((inner) => ({ ...marker, references: [inner] }), marker)]
   encoder.write(createEvent({ message: 'before' }))

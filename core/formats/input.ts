@@ -1,6 +1,16 @@
-import { readModifiedUtf8 } from './modified-utf8.js'
-
 const NOTHING = Buffer.alloc(0)
+
+/** A busy stream lets go of its room after each read, and needs it again for the next. So one buffer goes round. */
+let spare: Buffer = NOTHING
+const SPARE = { least: 4 * 1024, most: 128 * 1024 }
+
+function allocate(size: number): Buffer {
+  if (size === 0) return NOTHING
+  if (size < SPARE.least || size > SPARE.most) return Buffer.allocUnsafeSlow(size)
+  const bytes = size <= spare.length && spare.length <= 4 * size ? spare : Buffer.allocUnsafeSlow(size + SPARE.least)
+  spare = NOTHING
+  return bytes
+}
 
 /** The bytes that have arrived and are not yet read. Callers ask `has` before they read. */
 export class Input {
@@ -11,6 +21,19 @@ export class Input {
   #base = 0
   /** Bytes that were discarded before they came. */
   #unwanted = 0
+
+  /** The unread bytes are those of this buffer from `start` to `end`. All three change with `push` and `trim`. */
+  get bytes(): Buffer {
+    return this.#bytes
+  }
+
+  get start(): number {
+    return this.#at
+  }
+
+  get end(): number {
+    return this.#end
+  }
 
   get position(): number {
     return this.#base + this.#at
@@ -79,16 +102,10 @@ export class Input {
     return this.#bytes.readDoubleBE(this.#at + offset)
   }
 
-  /** Takes a string of `length` bytes that follows `prefix` bytes of tag and length. */
-  takeString(prefix: number, length: number): string {
-    const start = this.#at + prefix
-    this.#at = start + length
-    return readModifiedUtf8(this.#bytes, start, this.#at)
-  }
-
   #move(capacity: number): void {
-    const bytes = capacity === 0 ? NOTHING : Buffer.allocUnsafeSlow(capacity)
+    const bytes = allocate(capacity)
     bytes.set(this.#bytes.subarray(this.#at, this.#end))
+    if (this.#bytes.length >= SPARE.least && this.#bytes.length <= SPARE.most) spare = this.#bytes
     this.#end -= this.#at
     this.#base += this.#at
     this.#bytes = bytes

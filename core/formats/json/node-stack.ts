@@ -1,4 +1,4 @@
-import type { StackFrame } from '../core/event/throwable.js'
+import type { StackFrame } from '../../event/throwable.js'
 
 /** The text of a V8 stack trace, taken apart. */
 export interface Trace {

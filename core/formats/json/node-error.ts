@@ -1,7 +1,7 @@
 // Errors as logback's throwables: live ones, and those that pino's `err` and `errWithCause` serializers have written.
-import { frameText, type StackFrame, type Throwable } from '../core/event/throwable.js'
-import { parseStack } from './stack.js'
-import { stringify } from './text.js'
+import { frameText, type StackFrame, type Throwable } from '../../event/throwable.js'
+import { stringify } from '../../text/stringify.js'
+import { parseStack } from './node-stack.js'
 
 /** One error of a chain of causes. */
 interface ChainedError {
@@ -24,9 +24,6 @@ const MAX_ARRAY_LENGTH = 10_000
 const MAX_ERRORS = 20_000
 /** How pino's `err` serializer joins the stack traces of causes. */
 const CAUSED_BY = '\ncaused by: '
-
-/** The properties of an error that its throwable already carries, so the MDC need not repeat them. */
-export const ERROR_PARTS = new Set(['type', 'name', 'message', 'stack', 'cause', 'errors', 'aggregateErrors'])
 
 export const isErrorLike = (value: unknown): value is ErrorLike =>
   typeof value === 'object' &&

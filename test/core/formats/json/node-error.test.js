@@ -1,7 +1,7 @@
 import t from 'tap'
-import { parseStack } from '../../dist/client/stack.js'
-import { throwableOf } from '../../dist/client/throwable.js'
-import { frameText } from '../../dist/core/event/throwable.js'
+import { frameText } from '../../../../dist/core/event/throwable.js'
+import { throwableOf } from '../../../../dist/core/formats/json/node-error.js'
+import { parseStack } from '../../../../dist/core/formats/json/node-stack.js'
 
 const chainOf = (thrown) => (thrown ? [thrown.message, ...chainOf(thrown.cause)] : [])
 

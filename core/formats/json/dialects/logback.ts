@@ -1,0 +1,90 @@
+import { clampTime, type LoggerContext } from '../../../event/event.js'
+import type { Marker } from '../../../event/marker.js'
+import { parseJson } from '../members.js'
+import {
+  asField,
+  asLevel,
+  asLogger,
+  asMdc,
+  asMessage,
+  asThread,
+  asTime,
+  type Dialect,
+  isTextList,
+  parsed,
+  type Role,
+  rolesOf,
+} from '../roles.js'
+import { framesOfData, isData, throwableOfData } from '../trace-data.js'
+
+const whole =
+  (place: 'timestamp' | 'nanoseconds' | 'sequenceNumber', least: number, most: number): Role =>
+  (draft, value, isJson) => {
+    const number = isJson ? Number(value) : Number.NaN
+    if (!Number.isInteger(number) || draft[place] !== undefined) return false
+    // Logback writes -1 for the nanoseconds of an event that was made from milliseconds.
+    if (number >= least && number <= most) draft[place] = number
+    return true
+  }
+
+const asMilliseconds = whole('timestamp', -Infinity, Infinity)
+
+function contextOf(context: unknown): LoggerContext | undefined {
+  if (!isData(context) || typeof context.birthdate !== 'number' || !isData(context.properties)) return undefined
+  return {
+    name: typeof context.name === 'string' ? context.name : null,
+    birthTime: clampTime(context.birthdate),
+    properties: new Map(
+      Object.entries(context.properties).map(([key, value]) => [key, value === null ? null : textOrJson(value)]),
+    ),
+  }
+}
+
+const textOrJson = (value: unknown): string => (typeof value === 'string' ? value : JSON.stringify(value))
+
+/** Reads a marker as SLF4J prints it, as in `PAYMENT [ AUDIT, PCI ]`. */
+function markerOf(text: string): Marker {
+  const [, name, references] = /^([^[\]]+) \[ ([^[\]]+) \]$/.exec(text) ?? []
+  return {
+    name: name ?? text,
+    references: references?.split(', ').map((each) => ({ name: each, references: [] })) ?? [],
+  }
+}
+
+/** SLF4J's key-value pairs are a list of objects with one member each. */
+const asPairs: Role = (draft, value, isJson) => {
+  const pairs = isJson ? parseJson(value) : undefined
+  if (!Array.isArray(pairs) || !pairs.every(isData)) return false
+  for (const pair of pairs) asMdc(draft, JSON.stringify(pair), true)
+  return true
+}
+
+const isArgumentList = (value: unknown): value is (string | null)[] =>
+  Array.isArray(value) && value.every((item) => typeof item === 'string' || item === null)
+
+/** Logback's `JsonEncoder`, and the output of `replay --json`. Only here does a message have `{}` to fill. */
+export const LOGBACK: Dialect = {
+  roles: rolesOf({
+    sequenceNumber: whole('sequenceNumber', Number.MIN_SAFE_INTEGER, Number.MAX_SAFE_INTEGER),
+    timestamp: (draft, value, isJson) => (isJson ? asMilliseconds : asTime)(draft, value, isJson),
+    nanoseconds: whole('nanoseconds', 0, 999_999_999),
+    level: asLevel,
+    threadName: asThread,
+    loggerName: asLogger,
+    context: parsed('context', contextOf),
+    markers: parsed('markers', (texts) => (isTextList(texts) ? texts.map(markerOf) : undefined)),
+    mdc: asMdc,
+    kvpList: asPairs,
+    message: asMessage,
+    arguments: parsed('arguments', (values) => (isArgumentList(values) ? values : undefined)),
+    formattedMessage: asField,
+    callerData: parsed('callerData', (frames) => (Array.isArray(frames) ? framesOfData(frames) : undefined)),
+    throwable: parsed('throwable', (thrown) => throwableOfData(thrown)),
+  }),
+  finish(draft) {
+    const formatted = draft.take('formattedMessage')
+    if (formatted === undefined || (draft.message !== undefined && draft.arguments !== undefined)) return
+    draft.message = formatted
+    draft.arguments = undefined
+  },
+}

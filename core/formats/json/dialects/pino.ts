@@ -1,0 +1,77 @@
+import type { Draft } from '../../draft.js'
+import { pinoLevelReader } from '../../levels.js'
+import { membersIn, parseJson } from '../members.js'
+import { isErrorLike, throwableOf } from '../node-error.js'
+import { asField, asTime, type Dialect, type Role, rolesOf } from '../roles.js'
+
+/** The logger's settings, as pino tells them to its transports. */
+export interface PinoConfig {
+  readonly levels?: { readonly values: Readonly<Record<string, number>> } | undefined
+  readonly messageKey?: string | undefined
+  readonly errorKey?: string | undefined
+}
+
+/** The properties of an error that its throwable stands for, if they are text. */
+const ERROR_TEXTS = new Set(['type', 'name', 'message', 'stack'])
+const ERROR_LISTS = new Set(['errors', 'aggregateErrors'])
+const MAX_ERROR_DEPTH = 10
+
+/** A throwable has no place for an error's own properties, such as `code`, so they become fields such as `err.code`. */
+function keepProperties(draft: Draft, path: string, error: string, depth: number): void {
+  for (const [key, value, isJson] of membersIn(error) ?? []) {
+    if (ERROR_TEXTS.has(key) && !isJson) continue
+    const nested = isJson && (key === 'cause' || ERROR_LISTS.has(key)) && depth < MAX_ERROR_DEPTH && parseJson(value)
+    if (key === 'cause' && isErrorLike(nested)) keepProperties(draft, `${path}.cause`, value, depth + 1)
+    else if (ERROR_LISTS.has(key) && Array.isArray(nested) && nested.every(isErrorLike)) {
+      for (const [index, member] of nested.entries()) {
+        keepProperties(draft, `${path}.${key}.${index}`, JSON.stringify(member), depth + 1)
+      }
+    } else if (key !== 'cause' || isJson) draft.keep(`${path}.${key}`, value, isJson)
+  }
+}
+
+/** For an error as pino's serializers write it, under this key. */
+export const asNodeError =
+  (key: string): Role =>
+  (draft, value, isJson) => {
+    const error = isJson && !draft.throwable ? parseJson(value) : undefined
+    if (!isErrorLike(error)) return false
+    draft.throwable = throwableOf(error)
+    keepProperties(draft, key, value, 0)
+    return true
+  }
+
+/**
+ * Pino writes its own `level` and `time` first, so a later one is the application's, and stays a field. It writes the
+ * message last, and a child logger's `name` after its parent's, so of those the last one counts.
+ */
+export function pinoDialect({ levels, messageKey = 'msg', errorKey = 'err' }: PinoConfig): Dialect {
+  const levelOf = pinoLevelReader(levels?.values)
+  const roles = rolesOf({
+    level(draft, value, isJson) {
+      if (draft.level !== undefined || (isJson && !/^-?\d/.test(value))) return false
+      draft.level = levelOf(isJson ? Number(value) : value)
+      return draft.level !== undefined
+    },
+    time: asTime,
+    name(draft, value, isJson) {
+      if (isJson || value === '') return false
+      draft.loggerName = value
+      return true
+    },
+    pid: asField,
+    hostname: asField,
+    // Pino serializes an error under `err` whatever its `errorKey`.
+    err: asNodeError('err'),
+  })
+  roles.set(errorKey, asNodeError(errorKey)).set(messageKey, (draft, value, isJson) => {
+    draft.message = isJson && value === 'null' ? '' : value
+    return true
+  })
+  return {
+    roles,
+    finish(draft) {
+      draft.threadName = 'main'
+    },
+  }
+}

@@ -1,0 +1,105 @@
+import type { LogEvent } from '../../event/event.js'
+import { Draft, type Origin } from '../draft.js'
+import type { StreamLimits } from '../limits.js'
+import { ECS } from './dialects/ecs.js'
+import { GELF } from './dialects/gelf.js'
+import { LOG4J } from './dialects/log4j.js'
+import { LOGBACK } from './dialects/logback.js'
+import { LOGSTASH } from './dialects/logstash.js'
+import type { PinoConfig } from './dialects/pino.js'
+import { pinoDialect } from './dialects/pino.js'
+import { WINSTON } from './dialects/winston.js'
+import { Members } from './members.js'
+import { asLevel, asMessage, asTime, type Dialect, type Role } from './roles.js'
+
+/** Of two that fit a line equally well, the earlier is taken. */
+export const dialects = (pino: PinoConfig = {}): Dialect[] => [
+  WINSTON,
+  pinoDialect(pino),
+  LOGSTASH,
+  ECS,
+  LOGBACK,
+  LOG4J,
+  GELF,
+]
+
+/** For a line that mixes dialects: where else the three things that every event needs may be. */
+const STAND_INS = [
+  ['message', asMessage, ['message', 'msg']],
+  ['timestamp', asTime, ['@timestamp', 'timestamp', 'time', 'ts']],
+  ['level', asLevel, ['level', 'severity']],
+] as const
+
+/** The keys and values that a reader remembers are slices, which keep their whole line in memory. */
+const LONGEST_REMEMBERED = 64 * 1024
+
+/** How the members of an object are read. It holds for as long as the objects have the same keys. */
+interface Plan {
+  readonly shape: number
+  readonly dialect: Dialect
+  readonly roles: readonly (Role | undefined)[]
+  /** The name of each member in the MDC. */
+  readonly names: readonly string[]
+}
+
+/** Turns the text of one JSON object into an event. The receivers, the pino transport and the commands all use it. */
+export class JsonReader {
+  readonly #dialects: readonly Dialect[]
+  readonly #members = new Members()
+  #plan: Plan | undefined
+
+  /** Each line is read in the dialect that has a use for most of its keys. */
+  constructor(candidates: readonly Dialect[] = dialects()) {
+    this.#dialects = candidates
+  }
+
+  /** Undefined if the text is no JSON object. Throws `E_LIMIT` for one that is too deep or too long. */
+  read(text: string, origin: Origin, limits: StreamLimits): LogEvent | undefined {
+    const members = this.#members
+    if (text.length > LONGEST_REMEMBERED) {
+      const own = new Members()
+      return own.read(text, limits) ? this.#draft(own, this.#planFor(own)).toEvent(origin) : undefined
+    }
+    if (!members.read(text, limits)) return undefined
+    if (this.#plan?.shape !== members.shape) this.#plan = this.#planFor(members)
+    return this.#draft(members, this.#plan).toEvent(origin)
+  }
+
+  #planFor({ keys, length, shape }: Members): Plan {
+    const present = keys.slice(0, length)
+    let [dialect, best] = [this.#dialects[0] as Dialect, 0]
+    for (const candidate of this.#dialects) {
+      let fit = 0
+      for (const key of present) if (candidate.roles.has(key)) fit++
+      if (fit > best) [dialect, best] = [candidate, fit]
+    }
+    return {
+      shape,
+      dialect,
+      roles: present.map((key) => dialect.roles.get(key)),
+      names: present.map((key) => dialect.rename?.(key) ?? key),
+    }
+  }
+
+  #draft({ values, isJson, length }: Members, { dialect, roles, names }: Plan): Draft {
+    const draft = new Draft()
+    for (let at = 0; at < length; at++) {
+      const value = values[at] as string
+      const json = isJson[at] as boolean
+      if (!roles[at]?.(draft, value, json)) draft.keep(names[at] as string, value, json)
+    }
+    dialect.finish?.(draft)
+    const isWhole = draft.message !== undefined && draft.timestamp !== undefined && draft.level !== undefined
+    if (!isWhole && this.#dialects.length > 1) takeStandIns(draft)
+    return draft
+  }
+}
+
+function takeStandIns(draft: Draft): void {
+  for (const [place, role, keys] of STAND_INS) {
+    for (const key of keys) {
+      const value = draft[place] === undefined ? draft.field(key) : undefined
+      if (value !== undefined && role(draft, value, draft.isJson(key))) draft.take(key)
+    }
+  }
+}

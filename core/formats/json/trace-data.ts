@@ -1,0 +1,66 @@
+// Exceptions and frames that came as JSON objects, from logback's JsonEncoder and Log4j 2's JsonLayout.
+import { frameText, type StackFrame, type Throwable } from '../../event/throwable.js'
+import { parseTrace } from './trace-text.js'
+
+type Data = Readonly<Record<string, unknown>>
+
+/** Layouts walk causes on the call stack. `maxDepth` is no higher than this. */
+const MAX_DEPTH = 1000
+/** Frames that a cause shares with its parent cost the sender a number, and us a copy. */
+const MAX_COMMON_FRAMES = 1024
+
+export const isData = (value: unknown): value is Data =>
+  typeof value === 'object' && value !== null && !Array.isArray(value)
+
+const text = (value: unknown): string | null => (typeof value === 'string' ? value : null)
+const count = (value: unknown, fallback: number): number => (Number.isInteger(value) ? (value as number) | 0 : fallback)
+
+export function frameOfData(frame: Data): StackFrame {
+  const jar = text(frame.location)
+  const fileName = text(frame.fileName ?? frame.file)
+  return {
+    className: text(frame.className ?? frame.class) ?? '?',
+    methodName: text(frame.methodName ?? frame.method) ?? '?',
+    // Logback writes a missing name as this text.
+    fileName: fileName === 'null' ? null : fileName,
+    lineNumber: count(frame.lineNumber ?? frame.line, -1),
+    origin: text(frame.origin) ?? '',
+    packaging: jar === null ? null : { codeLocation: jar, version: text(frame.version), exact: frame.exact === true },
+  }
+}
+
+export const framesOfData = (frames: unknown): StackFrame[] =>
+  Array.isArray(frames) ? frames.filter(isData).map(frameOfData) : []
+
+/** Undefined for a value that is no exception. */
+export function throwableOfData(
+  thrown: unknown,
+  enclosing: readonly StackFrame[] = [],
+  depth = 0,
+): Throwable | undefined {
+  const className = isData(thrown) ? text(thrown.className ?? thrown.name) : null
+  if (!isData(thrown) || className === null || depth > MAX_DEPTH) return undefined
+  const message = text(thrown.message)
+  const trace = thrown.stepArray ?? thrown.extendedStackTrace
+  if (typeof trace === 'string') return { ...parseTrace(trace), className, message }
+  const own = framesOfData(trace)
+  const told = count(thrown.commonFramesCount ?? thrown.commonElementCount, 0)
+  const shared = told > 0 ? enclosing.slice(-Math.min(told, MAX_COMMON_FRAMES)) : []
+  // The two encoders leave the shared frames out, and `replay --json` does not.
+  const frames = endsWith(own, shared) ? own : [...own, ...shared]
+  const nested = (value: unknown) => throwableOfData(value, frames, depth + 1)
+  return {
+    className,
+    message,
+    overridingMessage: text(thrown.overridingMessage),
+    frames,
+    commonFrames: shared.length,
+    cause: nested(thrown.cause) ?? null,
+    suppressed: Array.isArray(thrown.suppressed) ? thrown.suppressed.flatMap((other) => nested(other) ?? []) : [],
+    cyclic: thrown.cyclic === true || thrown.cyclic === 'true',
+  }
+}
+
+const endsWith = (frames: readonly StackFrame[], tail: readonly StackFrame[]): boolean =>
+  frames.length >= tail.length &&
+  tail.every((frame, at) => frameText(frame) === frameText(frames[frames.length - tail.length + at] as StackFrame))

@@ -1,0 +1,79 @@
+// A stack trace that came as text, taken apart so that filters and the structured layouts see an exception.
+import type { StackFrame, Throwable } from '../../event/throwable.js'
+import { parseStack } from './node-stack.js'
+
+type Open = { -readonly [Key in keyof Throwable]: Throwable[Key] } & { frames: StackFrame[]; suppressed: Throwable[] }
+
+/** Layouts walk causes on the call stack. The text keeps those that are deeper than this. */
+const MAX_DEPTH = 100
+const MAX_FRAMES = 10_000
+const MAX_FRAME_LENGTH = 2000
+
+const CAPTION = /^(\t*)(Caused by|Suppressed): /
+const JAVA_FRAME = /^\s+at (\S*\/(?!0x))?([^\s(]+)\.([^\s.(]+)\(([^()]*?)(?::(\d{1,9}))?\)(?: (~?)\[([^:\]]*):(.*)\])?$/
+const COMMON_FRAMES = /^\s+\.\.\. (\d{1,9}) (?:more|common frames omitted)$/
+const HEADLINE = /^([\p{L}_$][\p{L}\p{N}_$.]{0,999})(?: \[\w+\])?(?:: |$)/u
+
+function open(headline: string): Open {
+  const [start, className] = HEADLINE.exec(headline) ?? []
+  return {
+    className: className ?? 'Error',
+    message: headline.slice(start?.length ?? 0) || null,
+    overridingMessage: null,
+    frames: [],
+    commonFrames: 0,
+    cause: null,
+    suppressed: [],
+    cyclic: false,
+  }
+}
+
+function frameOf(line: string): StackFrame | undefined {
+  if (line.length > MAX_FRAME_LENGTH || !/^\s+at /.test(line)) return undefined
+  const [, origin = '', className, methodName = '?', file, number, inexact, jar, version = null] =
+    JAVA_FRAME.exec(line) ?? []
+  if (className === undefined) return parseStack(line).frames[0]
+  const isNative = file === 'Native Method'
+  return {
+    className,
+    methodName,
+    fileName: isNative || file === 'Unknown Source' ? null : (file ?? null),
+    lineNumber: isNative ? -2 : Number(number ?? -1),
+    origin,
+    packaging: jar === undefined ? null : { codeLocation: jar, version, exact: inexact === '' },
+  }
+}
+
+/** Reads what Java, logback, Log4j and V8 print. Lines that it does not know belong to a message, or are passed over. */
+export function parseTrace(text: string): Throwable {
+  const [headline = '', ...lines] = text.trimEnd().split(/\r?\n/, 2 * MAX_FRAMES)
+  const root = open(headline)
+  /** The latest throwable at each indentation. */
+  const latest = [root]
+  let [current, enclosing] = [root, root]
+  let [depth, frames] = [0, 0]
+  for (const line of lines) {
+    const [caption, indent = '', kind] = CAPTION.exec(line) ?? []
+    const parent = latest[kind === 'Suppressed' ? indent.length - 1 : indent.length]
+    const frame = frameOf(line)
+    const common = COMMON_FRAMES.exec(line)?.[1]
+    if (caption && parent) {
+      if (++depth > MAX_DEPTH) break
+      enclosing = parent
+      current = open(line.slice(caption.length))
+      if (kind === 'Suppressed') parent.suppressed.push(current)
+      else parent.cause = current
+      latest.splice(indent.length, Infinity, current)
+    } else if (frame) {
+      current.frames.push(frame)
+      frames++
+    } else if (common && current !== enclosing && current.commonFrames === 0) {
+      const shared = enclosing.frames.slice(Math.max(0, enclosing.frames.length - Number(common)))
+      current.frames.push(...shared)
+      current.commonFrames = shared.length
+      frames += shared.length
+    } else if (current.frames.length === 0) current.message = `${current.message ?? ''}\n${line}`
+    if (frames > MAX_FRAMES) break
+  }
+  return { ...root, text }
+}

@@ -1,0 +1,67 @@
+import type { Level } from '../event/level.js'
+
+/** Logback has no FATAL. Such an event is an ERROR with a marker. */
+export type SentLevel = Level | 'FATAL'
+
+const PINO_VALUES = { trace: 10, debug: 20, info: 30, warn: 40, error: 50, fatal: 60 }
+
+const byLabel = (labels: Partial<Record<SentLevel, string>>): ReadonlyMap<string, SentLevel> =>
+  new Map(
+    Object.entries(labels).flatMap(([level, names]) =>
+      names.split(' ').flatMap((name) => [name, name.toUpperCase()].map((label) => [label, level as SentLevel])),
+    ),
+  )
+
+/** Pino's labels, and those of syslog, which are the usual custom ones. */
+const USUAL = byLabel({
+  TRACE: 'trace',
+  DEBUG: 'debug',
+  INFO: 'info notice',
+  WARN: 'warn warning',
+  ERROR: 'error',
+  FATAL: 'fatal crit critical emerg',
+})
+
+/** Those of winston and java.util.logging. A custom level of pino with such a name goes by its number instead. */
+const FURTHER = byLabel({
+  TRACE: 'silly finer finest',
+  DEBUG: 'verbose http fine',
+  ERROR: 'err severe',
+  FATAL: 'alert',
+})
+
+const usualLevel = (label: string): SentLevel | undefined => USUAL.get(label) ?? USUAL.get(label.toLowerCase())
+
+export const levelOfLabel = (label: string): SentLevel | undefined =>
+  usualLevel(label) ?? FURTHER.get(label.toLowerCase())
+
+/**
+ * Reads pino's `level`, be it a number or a label. A custom level counts as the nearest one below it whose label has a
+ * meaning. `values` are the logger's own numbers, by label.
+ */
+export function pinoLevelReader(
+  values: Readonly<Record<string, number>> = PINO_VALUES,
+): (level: string | number) => SentLevel | undefined {
+  const meaningful = (scale: Readonly<Record<string, number>>) =>
+    Object.entries(scale).flatMap(([label, value]) => {
+      const level = usualLevel(label)
+      return level ? { value, level } : []
+    })
+  const own = meaningful(values)
+  const steps = (own.length > 0 ? own : meaningful(PINO_VALUES)).sort((one, other) => other.value - one.value)
+  const custom = new Map(Object.entries(values).map(([label, value]) => [label.toLowerCase(), value]))
+
+  function ofNumber(number: number): SentLevel {
+    for (const { value, level } of steps) if (value <= number) return level
+    return 'TRACE'
+  }
+
+  return (level) => {
+    if (typeof level === 'number') return ofNumber(level)
+    const number = custom.get(level.toLowerCase())
+    return usualLevel(level) ?? (number === undefined ? undefined : ofNumber(number))
+  }
+}
+
+/** Syslog's severities, from 0 for an emergency to 7 for debugging. */
+export const SEVERITIES: readonly SentLevel[] = ['FATAL', 'FATAL', 'FATAL', 'ERROR', 'WARN', 'INFO', 'INFO', 'DEBUG']

@@ -1,0 +1,138 @@
+import { TlslogdError } from '../errors.js'
+import type { LogEvent } from '../event/event.js'
+import { type Decoder, type DecoderOptions, type Format, refuseEvent } from './decoder.js'
+import { Input } from './input.js'
+import { DEFAULT_STREAM_LIMITS, overLimit, type StreamLimits } from './limits.js'
+
+/** A format of text, in which each event is one record. It keeps the state of the record that is being read. */
+export interface RecordFormat {
+  readonly name: Format
+  /** Whether the record so far holds more than white space. */
+  readonly begun: boolean
+  /** A short cut, tried at the start of a record: takes the record if it is all here and of the usual kind. */
+  takeQuickly?(input: Input, limits: StreamLimits): LogEvent | undefined
+  /** Looks at bytes that it has not seen before. Gives the place after the record's end, or -1 if that is to come. */
+  findEnd(bytes: Buffer, from: number, to: number): number
+  /**
+   * Reads a record. It may find that the record goes on after all, unless it `isLast`. It throws `E_LIMIT` for an
+   * event that is past a limit.
+   */
+  read(record: Buffer, limits: StreamLimits, isLast: boolean): LogEvent | 'blank' | 'goes on'
+  /** Gets ready for the next record. */
+  reset(): void
+}
+
+/** What an event weighs beyond its text. */
+const EVENT_WEIGHT = 64
+
+/**
+ * Cuts a stream of text into records. A record that is too large is scanned to its end without being kept, so no size
+ * makes this decoder give up a stream.
+ */
+export class RecordDecoder implements Decoder {
+  limits: StreamLimits
+  weight = 0
+  readonly #format: RecordFormat
+  readonly #skipped: (cause: TlslogdError) => void
+  readonly #input = new Input()
+  /** How many of the unread bytes the format has seen. */
+  #scanned = 0
+  /** Why the record that is being read will be dropped. */
+  #fault: TlslogdError | undefined
+
+  constructor(format: RecordFormat, { limits = DEFAULT_STREAM_LIMITS, skipped = refuseEvent }: DecoderOptions) {
+    this.limits = limits
+    this.#format = format
+    this.#skipped = skipped
+  }
+
+  get format(): Format {
+    return this.#format.name
+  }
+
+  get memory(): number {
+    return this.#input.capacity
+  }
+
+  get midEvent(): boolean {
+    return this.#format.begun
+  }
+
+  push(bytes: Uint8Array): void {
+    this.#input.push(bytes)
+  }
+
+  next(): LogEvent | undefined {
+    const input = this.#input
+    while (this.#scanned < input.available) {
+      const { start } = input
+      const quick = this.#scanned === 0 && !this.#fault && this.#format.takeQuickly?.(input, this.limits)
+      if (quick) {
+        this.weight = input.start - start + EVENT_WEIGHT
+        return quick
+      }
+      const end = this.#format.findEnd(input.bytes, start + this.#scanned, input.end)
+      this.#scanned = (end < 0 ? input.end : end) - start
+      if (this.#scanned > this.limits.maxEventSize) this.#fault ??= overLimit('maxEventSize', this.limits)
+      const event = end < 0 ? undefined : this.#takeRecord(false)
+      if (event) return event
+    }
+    this.#letGo()
+    return undefined
+  }
+
+  shed(cause: TlslogdError): boolean {
+    if (this.#scanned === 0) return false
+    this.#fault ??= cause
+    this.#letGo()
+    return true
+  }
+
+  end(): LogEvent | undefined {
+    return this.midEvent ? this.#takeRecord(true) : undefined
+  }
+
+  #takeRecord(isLast: boolean): LogEvent | undefined {
+    const outcome = this.#fault ?? this.#read(isLast)
+    if (outcome === 'goes on') return undefined
+    const wasBlank = !this.#format.begun
+    this.weight = this.#scanned + EVENT_WEIGHT
+    this.#input.skip(this.#scanned)
+    this.#scanned = 0
+    this.#fault = undefined
+    this.#format.reset()
+    if (outcome === 'blank' || wasBlank) return undefined
+    if (!(outcome instanceof TlslogdError)) return outcome
+    this.#skipped(outcome)
+    return undefined
+  }
+
+  #read(isLast: boolean): ReturnType<RecordFormat['read']> | TlslogdError {
+    const { bytes, start } = this.#input
+    try {
+      return this.#format.read(bytes.subarray(start, start + this.#scanned), this.limits, isLast)
+    } catch (error) {
+      if (error instanceof TlslogdError && error.code === 'E_LIMIT') return error
+      throw error
+    }
+  }
+
+  #letGo(): void {
+    if (this.#fault) {
+      this.#input.skip(this.#scanned)
+      this.#scanned = 0
+    }
+    this.#input.trim()
+  }
+}
+
+export const LF = 0x0a
+export const NUL = 0
+export const CR = 0x0d
+
+/** The text of a record, less the line ends and NULs after it. Bytes that are no UTF-8 become U+FFFD. */
+export function recordText(record: Buffer, start = 0): string {
+  let end = record.length
+  while (end > start && (record[end - 1] === LF || record[end - 1] === CR || record[end - 1] === NUL)) end--
+  return record.toString('utf8', start, end)
+}

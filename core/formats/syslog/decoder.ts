@@ -1,0 +1,110 @@
+import type { LogEvent } from '../../event/event.js'
+import type { Decoder, DecoderOptions } from '../decoder.js'
+import type { Origin } from '../draft.js'
+import type { StreamLimits } from '../limits.js'
+import { CR, LF, NUL, RecordDecoder, type RecordFormat, recordText } from '../records.js'
+import { readSyslogMessage } from './message.js'
+
+const [SPACE, LESS_THAN, DIGIT_0, DIGIT_9] = [0x20, 0x3c, 0x30, 0x39]
+const MAX_COUNT_DIGITS = 10
+
+/** A second message's header, with no delimiter before it. */
+const RUN_TOGETHER = /.<\d{1,3}>(?:1 (?:\d{4}-\d\d-\d\dT|- )|[A-Z][a-z]{2} {1,2}\d\d? \d\d:\d\d:\d\d )/
+/** How much of a stream's first message is searched for that. */
+const OPENING_SIZE = 64 * 1024
+const LONGEST_HEADER = 32
+const NO_DELIMITER =
+  'this seems to be syslog with no delimiter, so its messages run together into one event; ' +
+  'in Log4j 2, set newLine="true", or use the Syslog appender with format="RFC5424" over SSL'
+
+/** Where the scan stands. `after count` follows the space after a number, and only `<` makes that a count. */
+type Place = 'blank' | 'count' | 'after count' | 'counted' | 'line'
+
+/** Syslog messages, each after a count of its bytes (RFC 5425), or ended by LF or NUL. */
+class SyslogRecords implements RecordFormat {
+  readonly name = 'syslog'
+  readonly #origin: Origin
+  readonly #warn: (text: string) => void
+  #place: Place = 'blank'
+  /** The first message decides between counts and lines. Once a NUL has ended one, a message may hold line ends. */
+  #framing: 'unknown' | 'counts' | 'lines' | 'NULs' = 'unknown'
+  #digits = 0
+  /** The count, and then the bytes of the message that are still to come. */
+  #count = 0
+  /** The stream's first bytes, for as long as it is not known whether it has delimiters. */
+  #opening: string | undefined = ''
+
+  constructor(origin: Origin, warn: (text: string) => void) {
+    this.#origin = origin
+    this.#warn = warn
+  }
+
+  get begun(): boolean {
+    return this.#place !== 'blank'
+  }
+
+  findEnd(bytes: Buffer, from: number, to: number): number {
+    let at = from
+    for (; at < to && this.#place !== 'counted' && this.#place !== 'line'; at++) {
+      const byte = bytes[at] as number
+      if (this.#place === 'blank' && (byte === LF || byte === NUL || byte === CR)) return at + 1
+      this.#place = this.#placeAfter(byte)
+      if (this.#place === 'counted' || this.#place === 'line') break
+    }
+    if (this.#place === 'counted') return this.#endOfCount(at, to)
+    return this.#place === 'line' ? this.#endOfLine(bytes, at, to) : -1
+  }
+
+  read(record: Buffer, limits: StreamLimits): LogEvent | 'blank' {
+    if (this.#place === 'blank') return 'blank'
+    const start = this.#place === 'counted' ? this.#digits + 1 : 0
+    return readSyslogMessage(recordText(record, start), this.#origin, limits)
+  }
+
+  reset(): void {
+    this.#place = 'blank'
+    this.#digits = this.#count = 0
+  }
+
+  #placeAfter(byte: number): Place {
+    if (this.#place === 'after count') return byte === LESS_THAN ? 'counted' : 'line'
+    if (this.#place === 'count' && byte === SPACE && this.#count > 0) return 'after count'
+    const mayBeCounted = this.#framing === 'unknown' || this.#framing === 'counts'
+    if (!mayBeCounted || byte < DIGIT_0 || byte > DIGIT_9 || ++this.#digits > MAX_COUNT_DIGITS) return 'line'
+    this.#count = 10 * this.#count + byte - DIGIT_0
+    return 'count'
+  }
+
+  #endOfCount(from: number, to: number): number {
+    if (this.#framing === 'unknown') this.#framing = 'counts'
+    const end = from + this.#count
+    this.#count = end - to
+    return end <= to ? end : -1
+  }
+
+  #endOfLine(bytes: Buffer, from: number, to: number): number {
+    const other = this.#framing === 'NULs' ? NUL : LF
+    for (let at = from; at < to; at++) {
+      const byte = bytes[at]
+      if (byte !== other && byte !== NUL) continue
+      if (this.#framing !== 'counts') this.#framing = byte === NUL ? 'NULs' : 'lines'
+      this.#opening = undefined
+      return at + 1
+    }
+    if (this.#framing === 'unknown') this.#lookForRunTogether(bytes, from, to)
+    return -1
+  }
+
+  /** A header may also be quoted within a message, so the messages are not cut apart on a guess. */
+  #lookForRunTogether(bytes: Buffer, from: number, to: number): void {
+    if (this.#opening === undefined) return
+    const seen = Math.max(0, this.#opening.length - LONGEST_HEADER)
+    this.#opening += bytes.toString('latin1', from, Math.min(to, from + OPENING_SIZE))
+    const found = RUN_TOGETHER.test(this.#opening.slice(seen))
+    if (found) this.#warn(NO_DELIMITER)
+    if (found || this.#opening.length >= OPENING_SIZE) this.#opening = undefined
+  }
+}
+
+export const syslogDecoder = ({ peer = null, warn = () => {}, ...options }: DecoderOptions = {}): Decoder =>
+  new RecordDecoder(new SyslogRecords({ peer }, warn), options)

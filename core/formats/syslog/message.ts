@@ -1,0 +1,129 @@
+// One syslog message, by RFC 5424 or as RFC 3164 describes the older custom.
+import type { LogEvent } from '../../event/event.js'
+import { DAY_MS } from '../../time/units.js'
+import { Draft, type Origin, plainEvent } from '../draft.js'
+import { SEVERITIES } from '../levels.js'
+import { overLimit, type StreamLimits } from '../limits.js'
+import { readIsoTime } from '../times.js'
+
+export const FACILITIES = (
+  'kern user mail daemon auth syslog lpr news uucp cron authpriv ftp ntp audit alert clock ' +
+  'local0 local1 local2 local3 local4 local5 local6 local7'
+).split(' ')
+
+const MONTHS = 'Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec'.split(' ')
+const NIL = '-'
+
+const PRIORITY = /^<(\d{1,3})>/
+const HEADER_5424 = /1 (\S{1,64}) (\S{1,255}) (\S{1,255}) (\S{1,128}) (\S{1,128}) /y
+const ELEMENT_START = /\[([^\s\]"=]{1,255})/y
+const PARAMETER_START = / +([^\s\]"=]{1,255})="/y
+const TIME_3164 =
+  /(?:([A-Z][a-z]{2}) {1,2}(\d\d?) (?:(\d{4}) )?(\d\d):(\d\d):(\d\d)(?:\.(\d{1,9}))?|(\d{4}-\S{1,60})):? /y
+/** A word that ends in a colon, or has a process id, is the tag of a message that names no host. */
+const HOST = /([^\s[]{0,254}[^\s:[]) (?=\S)/y
+const TAG = /([^\s:[]{1,255})(?:\[([^\s\]]{1,128})\])?:(?: |$)/y
+
+function match(pattern: RegExp, text: string, at: number): RegExpExecArray | null {
+  pattern.lastIndex = at
+  return pattern.exec(text)
+}
+
+/** Text that begins with no priority becomes the message of an event as it is. */
+export function readSyslogMessage(text: string, origin: Origin, limits: StreamLimits): LogEvent {
+  const [prefix, priority] = PRIORITY.exec(text) ?? []
+  const facility = FACILITIES[Number(priority) >> 3]
+  if (prefix === undefined || facility === undefined) return plainEvent(text, origin)
+  const draft = read5424(text, prefix.length, limits) ?? read3164(text, prefix.length)
+  draft.level = SEVERITIES[Number(priority) & 7]
+  keepOwn(draft, 'facility', facility)
+  return draft.toEvent(origin)
+}
+
+/** The header's fields have their names for themselves. A parameter that has one of them moves aside. */
+function keepOwn(draft: Draft, name: string, value: string | undefined): void {
+  if (value === undefined || value === NIL) return
+  const parameter = draft.field(name)
+  if (parameter !== undefined) draft.keep(`sd.${name}`, parameter)
+  draft.keep(name, value)
+}
+
+function read5424(text: string, start: number, limits: StreamLimits): Draft | undefined {
+  const header = match(HEADER_5424, text, start)
+  const draft = new Draft()
+  if (!header || (header[1] !== NIL && !readIsoTime(draft, header[1] as string))) return undefined
+  const data = start + header[0].length
+  const end = text[data] === NIL ? data + 1 : readStructuredData(draft, text, data, limits)
+  // What is no structured data after all is a part of the message.
+  const from = end === text.length || text[end] === ' ' ? end + 1 : data
+  draft.message = text.slice(text[from] === '\ufeff' ? from + 1 : from)
+  if (header[3] !== NIL) draft.loggerName = header[3]
+  keepOwn(draft, 'hostname', header[2])
+  keepOwn(draft, 'procid', header[4])
+  keepOwn(draft, 'msgid', header[5])
+  return draft
+}
+
+/** Gives the place after the last element, or -1 if the elements are not well formed. */
+function readStructuredData(draft: Draft, text: string, start: number, limits: StreamLimits): number {
+  const parameters: [id: string, name: string, value: string][] = []
+  let at = start
+  for (let element = match(ELEMENT_START, text, at); element; element = match(ELEMENT_START, text, ++at)) {
+    at += element[0].length
+    for (let name = match(PARAMETER_START, text, at); name; name = match(PARAMETER_START, text, at)) {
+      const from = at + name[0].length
+      for (at = from; at < text.length && text[at] !== '"'; at++) if (text[at] === '\\') at++
+      const value = text.slice(from, at++).replace(/\\(["\\\]])/g, '$1')
+      const count = parameters.push([element[1] as string, name[1] as string, value])
+      if (count > limits.maxCollectionLength) throw overLimit('maxCollectionLength', limits)
+    }
+    if (text[at] !== ']') return -1
+  }
+  const repeats = new Map<string, number>()
+  for (const [id, name, value] of parameters) {
+    // A name may come in several elements, and several times in one.
+    const count = (repeats.get(name) ?? 0) + 1
+    repeats.set(name, count)
+    const longName = draft.field(`${id}.${name}`) === undefined ? `${id}.${name}` : `${id}.${name}.${count}`
+    draft.keep(count === 1 ? name : longName, value)
+  }
+  return at === start ? -1 : at
+}
+
+function read3164(text: string, start: number): Draft {
+  const draft = new Draft()
+  let at = start
+  const time = match(TIME_3164, text, at)
+  if (time && (time[8] === undefined ? readLocalTime(draft, time) : readIsoTime(draft, time[8].replace(/:$/, '')))) {
+    at += time[0].length
+    const host = match(HOST, text, at)
+    keepOwn(draft, 'hostname', host?.[1])
+    at += host?.[0].length ?? 0
+  }
+  // Without a header, as Python sends it, a first word with a colon is a tag only if it has a process id.
+  const tag = match(TAG, text, at)
+  if (tag && (at > start || tag[2] !== undefined)) {
+    draft.loggerName = tag[1]
+    keepOwn(draft, 'procid', tag[2])
+    at += tag[0].length
+  }
+  draft.message = text.slice(at)
+  return draft
+}
+
+/** The time has no zone, and mostly no year. It is taken as local, in the latest year that is not far in the future. */
+function readLocalTime(
+  draft: Draft,
+  [, name = '', day, year, hour, minute, second, fraction = '']: RegExpExecArray,
+): boolean {
+  const month = MONTHS.indexOf(name)
+  if (month < 0) return false
+  const inYear = (number: number) =>
+    new Date(number, month, Number(day), Number(hour), Number(minute), Number(second)).getTime()
+  const now = new Date()
+  const years = year === undefined ? [1, 0, -1].map((offset) => now.getFullYear() + offset) : [Number(year)]
+  const likely = years.find((number) => inYear(number) < now.getTime() + 31 * DAY_MS) ?? (years[0] as number)
+  draft.nanoseconds = Number(fraction.padEnd(9, '0'))
+  draft.timestamp = inYear(likely) + Math.floor(draft.nanoseconds / 1e6)
+  return true
+}

@@ -1,0 +1,18 @@
+import { FORMATS, type Format } from '../../core/formats/decoder.js'
+import { suggest } from '../../core/text/nearest.js'
+import type { Settings } from '../settings/settings.js'
+
+/** Reads a receiver's `<formats>`. Without it, all are welcome. */
+export function readFormats(receiver: Settings): readonly Format[] {
+  const lists = receiver.children('formats')
+  const named = lists.flatMap((list) => {
+    const names = list.value.toLowerCase().match(/[^\s,]+/g) ?? []
+    if (names.length === 0) list.error(`<formats> is empty; list some of ${FORMATS.join(', ')}`)
+    for (const name of names) {
+      if (FORMATS.some((format) => format === name)) continue
+      list.error(`"${name}" is no format${suggest(name, FORMATS) || `; use ${FORMATS.join(', ')}`}`)
+    }
+    return names
+  })
+  return lists.length === 0 ? FORMATS : FORMATS.filter((format) => named.includes(format))
+}
