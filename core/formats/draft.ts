@@ -15,7 +15,7 @@ const NONE: readonly never[] = []
 const FATAL: Marker = { name: 'FATAL', references: NONE }
 
 /** What an event gets where its text says nothing, and what no text can set. */
-export interface Origin {
+export interface Provenance {
   readonly peer: Peer | null
   readonly context?: LoggerContext
   readonly sequenceNumber?: number
@@ -65,7 +65,7 @@ export class Draft {
     return value
   }
 
-  toEvent(origin: Origin): LogEvent {
+  toEvent(origin: Provenance): LogEvent {
     const timestamp = this.timestamp === undefined ? Date.now() : clampTime(this.timestamp)
     const { level = 'INFO', markers = NONE } = this
     return {
@@ -89,7 +89,7 @@ export class Draft {
 }
 
 /** The event for a line that has no structure. */
-export function plainEvent(message: string, origin: Origin): LogEvent {
+export function plainEvent(message: string, origin: Provenance): LogEvent {
   const draft = new Draft()
   draft.message = message
   draft.threadName = 'main'

@@ -6,7 +6,7 @@ import type { Revocations } from './crl.js'
 import { keyStoreFindings, trustStoreFindings } from './findings.js'
 import type { JavaFactory, SslOptions } from './options.js'
 import type { Policy } from './policy.js'
-import type { ClientAuth, Role } from './resolve.js'
+import type { ClientAuth, TlsRole } from './resolve.js'
 import type { KeyStore, TrustStore } from './stores/load.js'
 
 type AuditedCertificate = ReturnType<typeof describeCertificate> & {
@@ -16,7 +16,7 @@ type AuditedCertificate = ReturnType<typeof describeCertificate> & {
 
 /** What an `<ssl>` element amounts to. Plain JSON with no secret in it. */
 export interface Audit {
-  readonly role: Role
+  readonly role: TlsRole
   readonly keyStore: { readonly type: string; readonly path: string; readonly alias: KeyStore['alias'] } | null
   readonly trustStore: { readonly type: string; readonly path: string } | null
   readonly certificates: readonly AuditedCertificate[]
@@ -33,7 +33,7 @@ export interface Audit {
 
 interface Audited {
   readonly options: SslOptions
-  readonly role: Role
+  readonly role: TlsRole
   readonly clientAuth: ClientAuth
   readonly hostnameVerification: boolean
   readonly keyStore: KeyStore | undefined

@@ -3,7 +3,7 @@
 import type { X509Certificate } from 'node:crypto'
 import { statSync } from 'node:fs'
 import { describeCertificate } from './certificate.js'
-import type { Role } from './resolve.js'
+import type { TlsRole } from './resolve.js'
 import type { KeyStore, TrustStore } from './stores/load.js'
 import { isIssuedBy } from './trust.js'
 
@@ -15,7 +15,7 @@ export function hasWeakKey({ publicKey }: X509Certificate): boolean {
   return modulusLength < 2048 || /^[a-z]+1\d\d[a-z]\d$/i.test(namedCurve)
 }
 
-export function keyStoreFindings({ path, chain, secretFiles, defaultPassword }: KeyStore, role: Role): string[] {
+export function keyStoreFindings({ path, chain, secretFiles, defaultPassword }: KeyStore, role: TlsRole): string[] {
   return [
     ...(defaultPassword ? [defaultPasswordFinding('key store', path)] : []),
     ...secretFiles.filter(othersCanRead).map((file) => `${file} holds a secret and others can read it: chmod o-r it`),
@@ -38,7 +38,7 @@ const defaultPasswordFinding = (kind: string, path: string): string =>
 const othersCanRead = (file: string): boolean =>
   process.platform !== 'win32' && ((statSync(file, { throwIfNoEntry: false })?.mode ?? 0) & READABLE_BY_OTHERS) !== 0
 
-function ownCertificateFindings(certificate: X509Certificate, role: Role): string[] {
+function ownCertificateFindings(certificate: X509Certificate, role: TlsRole): string[] {
   const findings: string[] = []
   if (role === 'server' && !certificate.subjectAltName) {
     findings.push('has no subject alternative names, and clients from logback 1.5.33 on verify the host name')

@@ -9,7 +9,7 @@ import { isObsolete, type Policy, selectPolicy } from './policy.js'
 import { loadKeyStore, loadTrustStore, type StoreEnvironment } from './stores/load.js'
 import type { Protocol } from './suites.js'
 
-export type Role = 'server' | 'client'
+export type TlsRole = 'server' | 'client'
 export type ClientAuth = 'none' | 'want' | 'need'
 
 interface ContextOptions {
@@ -28,7 +28,7 @@ interface ContextOptions {
 
 /** An `<ssl>` element with its files read and its policy decided. Plain JSON; `contextOptions` holds the key. */
 export interface ResolvedSsl {
-  readonly role: Role
+  readonly role: TlsRole
   readonly contextOptions: ContextOptions
   readonly clientAuth: ClientAuth
   readonly hostnameVerification: boolean
@@ -41,7 +41,7 @@ export interface ResolvedSsl {
 const TLS_KEY_TYPES = ['rsa', 'rsa-pss', 'ed25519', 'ed448']
 const TLS_CURVES = ['prime256v1', 'secp384r1', 'secp521r1']
 
-export function resolveSsl(options: SslOptions, role: Role, env: StoreEnvironment): ResolvedSsl {
+export function resolveSsl(options: SslOptions, role: TlsRole, env: StoreEnvironment): ResolvedSsl {
   const clientAuth = clientAuthOf(options, role)
   requireStores(options, role, clientAuth)
   const keyStore = options.keyStore && loadKeyStore(options.keyStore, env)
@@ -99,13 +99,13 @@ export function secureContextOf(ssl: ResolvedSsl): tls.SecureContext {
   return context
 }
 
-function clientAuthOf({ parameters }: SslOptions, role: Role): ClientAuth {
+function clientAuthOf({ parameters }: SslOptions, role: TlsRole): ClientAuth {
   if (role === 'client') return 'none'
   if (parameters?.needClientAuth) return 'need'
   return parameters?.wantClientAuth ? 'want' : 'none'
 }
 
-function requireStores({ keyStore, trustStore }: SslOptions, role: Role, clientAuth: ClientAuth): void {
+function requireStores({ keyStore, trustStore }: SslOptions, role: TlsRole, clientAuth: ClientAuth): void {
   if (role === 'server' && !keyStore) {
     const fix = 'give <keyStore> in <ssl>, or --key-store; "tlslogd certs init" makes one'
     throw new TlslogdError('E_STORE_MISSING', `a server needs a key store: ${fix}`)

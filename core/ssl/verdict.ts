@@ -5,14 +5,14 @@ import { describeCertificate } from './certificate.js'
 import { isRevoked } from './crl.js'
 import { isAllowedPeer } from './peer.js'
 import { type Reason, shortened } from './refusal.js'
-import type { ResolvedSsl, Role } from './resolve.js'
+import type { ResolvedSsl, TlsRole } from './resolve.js'
 import { reachesAnchor } from './trust.js'
 
 type Chain = readonly X509Certificate[]
 
 const NO_PATH = /^UNABLE_TO_(GET_ISSUER|VERIFY_LEAF)|SELF_SIGNED|^CERT_(UNTRUSTED|SIGNATURE_FAILURE)$/
 
-export const otherRole = (role: Role): Role => (role === 'server' ? 'client' : 'server')
+export const otherRole = (role: TlsRole): TlsRole => (role === 'server' ? 'client' : 'server')
 
 // Java shows no certificate at all unless the server names its issuer as trusted.
 export const CERTIFICATE_REQUIRED: Reason = {
@@ -72,7 +72,7 @@ export function judgeHostName(certificate: X509Certificate, host: string): Reaso
   }
 }
 
-function untrusted(certificate: X509Certificate, role: Role): Reason {
+function untrusted(certificate: X509Certificate, role: TlsRole): Reason {
   const { subject, issuer } = describeCertificate(certificate)
   const [origin, anchor] =
     subject === issuer ? ['self-signed', 'it'] : [`issued by ${shortened(issuer)}`, 'that issuer']
@@ -84,7 +84,7 @@ function untrusted(certificate: X509Certificate, role: Role): Reason {
   }
 }
 
-function invalid(chain: Chain, peer: Role, { code, message }: Error & { code: string }): Reason {
+function invalid(chain: Chain, peer: TlsRole, { code, message }: Error & { code: string }): Reason {
   const outdated = chain.find(({ validFrom, validTo }) => Date.parse(validFrom) > Date.now() || hasPassed(validTo))
   if (outdated && (code === 'CERT_HAS_EXPIRED' || code === 'CERT_NOT_YET_VALID')) {
     const name = nameIn(chain, outdated, peer)
@@ -104,7 +104,7 @@ function invalid(chain: Chain, peer: Role, { code, message }: Error & { code: st
 // OpenSSL counts the last second as over.
 const hasPassed = (date: string): boolean => Date.parse(date) <= Date.now()
 
-const nameIn = (chain: Chain, certificate: X509Certificate, peer: Role): string =>
+const nameIn = (chain: Chain, certificate: X509Certificate, peer: TlsRole): string =>
   certificate === chain[0]
     ? `the ${peer}'s certificate`
     : `the issuer ${shortened(describeCertificate(certificate).subject)} of the ${peer}'s certificate`

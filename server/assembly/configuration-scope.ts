@@ -1,5 +1,5 @@
 import path from 'node:path'
-import { type ResolvedSsl, type Role, resolveSsl } from '../../core/ssl/resolve.js'
+import { type ResolvedSsl, resolveSsl, type TlsRole } from '../../core/ssl/resolve.js'
 import type { Reporter } from '../../core/status.js'
 import { decide, type Evaluator, type Filter } from '../filters/filter.js'
 import type { ConverterFactory } from '../layouts/layout.js'
@@ -113,7 +113,7 @@ export class ConfigurationScope implements AppenderScope {
     return filters.length === 0 ? plan : { open: (context) => filtered(plan.open(context), filters) }
   }
 
-  readSsl(component: Settings, role: Role): ResolvedSsl | undefined {
+  readSsl(component: Settings, role: TlsRole): ResolvedSsl | undefined {
     const element = component.child('ssl')
     const options = readSslOptions(element, this.systemProperties)
     const environment = { searchPath: this.searchPath, askPassword: this.#parts.askPassword }

@@ -2,7 +2,7 @@ import path from 'node:path'
 import type { Command } from 'commander'
 import { TlslogdError } from '../../core/errors.js'
 import type { SslOptions } from '../../core/ssl/options.js'
-import type { Role } from '../../core/ssl/resolve.js'
+import type { TlsRole } from '../../core/ssl/resolve.js'
 import type { StoreEnvironment } from '../../core/ssl/stores/load.js'
 import { emptyElement } from '../settings/element.js'
 import { overlay } from '../settings/overrides.js'
@@ -44,7 +44,7 @@ const EITHER_ROLE = [
 
 const ofListener = { target: 'tlsListener' } as const
 
-export const SSL_FLAGS: Record<Role, readonly SettingFlag[]> = {
+export const SSL_FLAGS: Record<TlsRole, readonly SettingFlag[]> = {
   client: EITHER_ROLE,
   server: [
     ssl('--need-client-auth', 'parameters.needClientAuth', 'admit only clients with a trusted certificate', ofListener),
@@ -53,7 +53,7 @@ export const SSL_FLAGS: Record<Role, readonly SettingFlag[]> = {
   ],
 }
 
-export function addSslFlags(command: Command, role: Role): void {
+export function addSslFlags(command: Command, role: TlsRole): void {
   addSettingFlags(command, SSL_FLAGS[role], 'SSL:')
   addPropertyFlags(command)
 }

@@ -1,6 +1,6 @@
 import type { LogEvent } from '../../event/event.js'
 import type { Decoder, DecoderOptions } from '../decoder.js'
-import { type Origin, plainEvent } from '../draft.js'
+import { type Provenance, plainEvent } from '../draft.js'
 import type { Input } from '../input.js'
 import type { StreamLimits } from '../limits.js'
 import { CR, LF, NUL, RecordDecoder, type RecordFormat, recordText } from '../records.js'
@@ -26,14 +26,14 @@ const sharedReader = new JsonReader()
  */
 class JsonRecords implements RecordFormat {
   readonly name = 'json'
-  readonly #origin: Origin
+  readonly #origin: Provenance
   readonly #reader: JsonReader
   #place: Place = 'blank'
   #depth = 0
   /** The delimiter that came before this record, and so most likely ends it. Undefined if there was none. */
   #delimiter: number | undefined = LF
 
-  constructor(origin: Origin, reader: JsonReader) {
+  constructor(origin: Provenance, reader: JsonReader) {
     this.#origin = origin
     this.#reader = reader
   }

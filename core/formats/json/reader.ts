@@ -1,5 +1,5 @@
 import type { LogEvent } from '../../event/event.js'
-import { Draft, type Origin } from '../draft.js'
+import { Draft, type Provenance } from '../draft.js'
 import type { StreamLimits } from '../limits.js'
 import { ECS } from './dialects/ecs.js'
 import { GELF } from './dialects/gelf.js'
@@ -54,7 +54,7 @@ export class JsonReader {
   }
 
   /** Undefined if the text is no JSON object. Throws `E_LIMIT` for one that is too deep or too long. */
-  read(text: string, origin: Origin, limits: StreamLimits): LogEvent | undefined {
+  read(text: string, origin: Provenance, limits: StreamLimits): LogEvent | undefined {
     const members = this.#members
     if (text.length > LONGEST_REMEMBERED) {
       const own = new Members()

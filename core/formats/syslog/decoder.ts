@@ -1,6 +1,6 @@
 import type { LogEvent } from '../../event/event.js'
 import type { Decoder, DecoderOptions } from '../decoder.js'
-import type { Origin } from '../draft.js'
+import type { Provenance } from '../draft.js'
 import type { StreamLimits } from '../limits.js'
 import { CR, LF, NUL, RecordDecoder, type RecordFormat, recordText } from '../records.js'
 import { readSyslogMessage } from './message.js'
@@ -23,7 +23,7 @@ type Place = 'blank' | 'count' | 'after count' | 'counted' | 'line'
 /** Syslog messages, each after a count of its bytes (RFC 5425), or ended by LF or NUL. */
 class SyslogRecords implements RecordFormat {
   readonly name = 'syslog'
-  readonly #origin: Origin
+  readonly #origin: Provenance
   readonly #warn: (text: string) => void
   #place: Place = 'blank'
   /** The first message decides between counts and lines. Once a NUL has ended one, a message may hold line ends. */
@@ -34,7 +34,7 @@ class SyslogRecords implements RecordFormat {
   /** The stream's first bytes, for as long as it is not known whether it has delimiters. */
   #opening: string | undefined = ''
 
-  constructor(origin: Origin, warn: (text: string) => void) {
+  constructor(origin: Provenance, warn: (text: string) => void) {
     this.#origin = origin
     this.#warn = warn
   }

@@ -1,7 +1,7 @@
 // One syslog message, by RFC 5424 or as RFC 3164 describes the older custom.
 import type { LogEvent } from '../../event/event.js'
 import { DAY_MS } from '../../time/units.js'
-import { Draft, type Origin, plainEvent } from '../draft.js'
+import { Draft, type Provenance, plainEvent } from '../draft.js'
 import { SEVERITIES } from '../levels.js'
 import { overLimit, type StreamLimits } from '../limits.js'
 import { readIsoTime } from '../times.js'
@@ -30,7 +30,7 @@ function match(pattern: RegExp, text: string, at: number): RegExpExecArray | nul
 }
 
 /** Text that begins with no priority becomes the message of an event as it is. */
-export function readSyslogMessage(text: string, origin: Origin, limits: StreamLimits): LogEvent {
+export function readSyslogMessage(text: string, origin: Provenance, limits: StreamLimits): LogEvent {
   const [prefix, priority] = PRIORITY.exec(text) ?? []
   const facility = FACILITIES[Number(priority) >> 3]
   if (prefix === undefined || facility === undefined) return plainEvent(text, origin)

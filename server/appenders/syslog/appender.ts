@@ -2,7 +2,7 @@ import { findCharset, UTF_8 } from '../../layouts/charset.js'
 import { patternLayout } from '../../layouts/pattern/compile.js'
 import type { AppenderReader } from '../../routing/appender.js'
 import { UNUSABLE } from '../../routing/appender.js'
-import { FACILITIES, syslogFormat } from './format.js'
+import { FACILITY_NAMES, syslogFormat } from './format.js'
 import { SyslogSender } from './sender.js'
 
 const DEFAULT_PORT = 514
@@ -17,7 +17,7 @@ export const readSyslogAppender: AppenderReader = (settings, scope) => {
 
   const host = settings.text('syslogHost') || 'localhost'
   const port = settings.integer('port', DEFAULT_PORT, 1, 65_535)
-  const facility = settings.required('facility', 'LOCAL0') && settings.choice('facility', FACILITIES, undefined)
+  const facility = settings.required('facility', 'LOCAL0') && settings.choice('facility', FACILITY_NAMES, undefined)
   const suffix = pattern('suffixPattern', '[%thread] %logger %msg')
   const stackTracePrefix = pattern('stackTracePattern', '\t')
   const throwableExcluded = settings.boolean('throwableExcluded', false)

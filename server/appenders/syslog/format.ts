@@ -8,7 +8,7 @@ import type { Charset } from '../../layouts/charset.js'
 import type { Layout } from '../../layouts/layout.js'
 
 /** In the order of their numbers. */
-export const FACILITIES = [
+export const FACILITY_NAMES = [
   ...'KERN USER MAIL DAEMON AUTH SYSLOG LPR NEWS UUCP CRON AUTHPRIV FTP NTP AUDIT ALERT CLOCK'.split(' '),
   ...Array.from({ length: 8 }, (_, number) => `LOCAL${number}`),
 ]
@@ -33,7 +33,7 @@ export type SyslogFormat = (event: LogEvent) => Iterable<Buffer>
 
 export function syslogFormat(options: SyslogOptions): SyslogFormat {
   const { suffix, stackTracePrefix, throwableExcluded, maxMessageSize, charset } = options
-  const facility = FACILITIES.indexOf(options.facility) * 8
+  const facility = FACILITY_NAMES.indexOf(options.facility) * 8
   const date = compileDate('MMM dd HH:mm:ss')
   const host = hostname()
 
