@@ -19,7 +19,7 @@ export function readIsoTime(draft: Draft, text: string): boolean {
       nanoseconds += digit * unit
     }
   }
-  const isSameSecond = text.length - end === last.tail.length && text.startsWith(last.head) && text.endsWith(last.tail)
+  const isSameSecond = text.slice(end) === last.tail && text.indexOf(last.head) === 0
   const time = isSameSecond ? last.time : readSecond(text, end)
   if (Number.isNaN(time)) return false
   draft.timestamp = time + Math.floor(nanoseconds / 1e6)

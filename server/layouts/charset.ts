@@ -1,12 +1,11 @@
 import type Iconv from 'iconv-lite'
 import { lazyLoader } from '../../core/lazy.js'
+import type { Encoder } from './layout.js'
 
 const load = lazyLoader(import.meta.url)
 
 /** Turns text into the bytes that Java's `String.getBytes` gives: what cannot be written becomes `?`. */
-export interface Charset {
-  bytes(text: string): Buffer
-  byteLength(text: string): number
+export interface Charset extends Omit<Encoder, 'layout'> {
   /** The byte-order mark that a file starts with, or ''. */
   readonly mark: string
 }
@@ -25,6 +24,7 @@ const charset = (bytes: (text: string) => Buffer, mark = ''): Charset => ({
 export const UTF_8: Charset = {
   bytes: (text) => Buffer.from(wellFormed(text)),
   byteLength: (text) => Buffer.byteLength(wellFormed(text)),
+  writeInto: (text, buffer, at) => buffer.write(wellFormed(text), at),
   mark: '',
 }
 

@@ -41,8 +41,8 @@ export function readLayout(settings: Settings, scope: PatternScope, options: Lay
   return settings.pick(LAYOUTS, 'layout', 'PatternLayout')?.(settings, scope, options) ?? NO_LAYOUT
 }
 
-function encoderOf(layout: Layout, { bytes, byteLength, mark }: Charset = UTF_8): Encoder {
-  return { layout: mark ? { ...layout, header: () => mark + layout.header() } : layout, bytes, byteLength }
+function encoderOf(layout: Layout, { mark, ...charset }: Charset = UTF_8): Encoder {
+  return { layout: mark ? { ...layout, header: () => mark + layout.header() } : layout, ...charset }
 }
 
 function readPatternLayout(settings: Settings, scope: PatternScope, options: LayoutOptions): Layout {

@@ -14,6 +14,8 @@ export interface Encoder {
   readonly layout: Layout
   bytes(text: string): Buffer
   byteLength(text: string): number
+  /** A short cut past `bytes`, for a buffer with room for three bytes a character. Gives the number of bytes. */
+  readonly writeInto?: ((text: string, buffer: Buffer, at: number) => number) | undefined
 }
 
 /** What one conversion word prints for an event. */

@@ -3,6 +3,7 @@ import fc from 'fast-check'
 import t from 'tap'
 import { eventJson } from '../../dist/core/event/json.js'
 import { Members } from '../../dist/core/formats/json/members.js'
+import { JsonReader } from '../../dist/core/formats/json/reader.js'
 import { NO_LIMITS } from '../../dist/core/formats/limits.js'
 import { run } from '../support/basics.js'
 import { fuzzOptions } from '../support/fuzz.js'
@@ -106,4 +107,28 @@ t.test('megabytes of one repeated piece are read to their end', async (t) => {
     }`
   const result = await run(process.execPath, ['--max-old-space-size=200', '--input-type=module', '-e', script])
   t.strictSame(result, { code: 0, stdout: '1\n'.repeat(18), stderr: '' })
+})
+
+t.test('a template gives the same event as the general reader, also for lines that are not quite alike', async () => {
+  const flat = fc.array(fc.tuple(key, fc.jsonValue({ maxDepth: 0, stringUnit: 'binary' })), {
+    minLength: 1,
+    maxLength: 6,
+  })
+  const lineOf = (members) => `{${members.map((pair) => pair.map((part) => JSON.stringify(part)).join(':'))}}`
+  const damage = fc.tuple(fc.nat(), fc.nat(2), fc.constantFrom('', '\\n', '\\u00e9', '\\x', ...'{}",:\\\t\r 0.e-'))
+  const origin = { peer: null }
+  const property = fc.property(flat, fc.array(damage), (members, damages) => {
+    const line = lineOf(members)
+    const practised = new JsonReader()
+    for (let count = 0; count < 300; count++) practised.read(line, origin, NO_LIMITS)
+    for (const [at, cut, added] of [[0, 0, ''], ...damages]) {
+      const text = line.slice(0, at % line.length) + added + line.slice((at % line.length) + cut)
+      const [quick, general] = [practised, new JsonReader()].map((reader) => reader.read(text, origin, NO_LIMITS))
+      deepStrictEqual(
+        quick && { ...quick, timestamp: 0, nanoseconds: 0 },
+        general && { ...general, timestamp: 0, nanoseconds: 0 },
+      )
+    }
+  })
+  fc.assert(property, fuzzOptions())
 })

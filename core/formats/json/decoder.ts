@@ -47,7 +47,8 @@ class JsonRecords implements RecordFormat {
     if (this.#delimiter === undefined || bytes[start] !== OPEN_BRACE) return undefined
     const end = bytes.indexOf(this.#delimiter, start)
     if (end < 0 || end >= input.end || end - start > limits.maxEventSize) return undefined
-    const line = bytes.toString('utf8', start, end)
+    // UTF-8 is the default, and naming it would cost a look-up for each line.
+    const line = bytes.toString(undefined, start, end)
     // An object that spans lines has rules of its own, which are the scan's business.
     if (this.#delimiter === NUL && line.includes('\n')) return undefined
     try {

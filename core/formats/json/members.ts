@@ -4,7 +4,7 @@ const [QUOTE, BACKSLASH, COMMA, COLON] = [0x22, 0x5c, 0x2c, 0x3a]
 const [OPEN_BRACE, CLOSE_BRACE, OPEN_BRACKET, CLOSE_BRACKET] = [0x7b, 0x7d, 0x5b, 0x5d]
 
 const PLAIN_STRING = /[^"\\\0-\x1f]*"/y
-const SCALAR = /-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?|true|false|null/y
+export const SCALAR = /-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?|true|false|null/y
 const FAILED = -1
 
 const isSpace = (code: number): boolean => code === 0x20 || code === 0x0a || code === 0x0d || code === 0x09
@@ -58,7 +58,10 @@ export class Members {
     for (let more = text.charCodeAt(at) !== CLOSE_BRACE; more; count++) {
       if (count === limits.maxCollectionLength) throw overLimit('maxCollectionLength', limits)
       const label = this.#labels[count]
-      at = label !== undefined && text.startsWith(label, at) ? at + label.length : this.#readKey(text, at, count)
+      at =
+        label !== undefined && text.slice(at, at + label.length) === label
+          ? at + label.length
+          : this.#readKey(text, at, count)
       if (at !== FAILED) at = this.#readValue(text, afterSpace(text, at), count, limits)
       if (at === FAILED) return false
       at = afterSpace(text, at)

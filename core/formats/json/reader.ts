@@ -11,6 +11,7 @@ import { pinoDialect } from './dialects/pino.js'
 import { WINSTON } from './dialects/winston.js'
 import { Members } from './members.js'
 import { asLevel, asMessage, asTime, type Dialect, type Role } from './roles.js'
+import { Template } from './template.js'
 
 /** Of two that fit a line equally well, the earlier is taken. */
 export const dialects = (pino: PinoConfig = {}): Dialect[] => [
@@ -42,11 +43,22 @@ interface Plan {
   readonly names: readonly string[]
 }
 
+interface Known {
+  readonly template: Template
+  readonly plan: Plan
+}
+
+/** A template takes as long to compile as a hundred lines take to read, and each that does not fit costs a little. */
+const MISSES_PER_TEMPLATE = 256
+const MAX_TEMPLATES = 6
+
 /** Turns the text of one JSON object into an event. The receivers, the pino transport and the commands all use it. */
 export class JsonReader {
   readonly #dialects: readonly Dialect[]
   readonly #members = new Members()
   #plan: Plan | undefined
+  readonly #known: Known[] = []
+  #misses = 0
 
   /** Each line is read in the dialect that has a use for most of its keys. */
   constructor(candidates: readonly Dialect[] = dialects()) {
@@ -55,14 +67,37 @@ export class JsonReader {
 
   /** Undefined if the text is no JSON object. Throws `E_LIMIT` for one that is too deep or too long. */
   read(text: string, origin: Provenance, limits: StreamLimits): LogEvent | undefined {
-    const members = this.#members
-    if (text.length > LONGEST_REMEMBERED) {
-      const own = new Members()
-      return own.read(text, limits) ? this.#draft(own, this.#planFor(own)).toEvent(origin) : undefined
+    if (text.length > LONGEST_REMEMBERED) return this.#readLong(text, limits)?.toEvent(origin)
+    return (this.#readByTemplate(text, limits) ?? this.#readMembers(text, limits))?.toEvent(origin)
+  }
+
+  #readByTemplate(text: string, limits: StreamLimits): Draft | undefined {
+    const known = this.#known
+    for (let at = 0; at < known.length; at++) {
+      const entry = known[at] as Known
+      const values = entry.template.match(text)
+      if (!values || entry.template.isJson.length > limits.maxCollectionLength) continue
+      // Those that fit most often move to the front.
+      if (at > 0) known.splice(at - 1, 2, entry, known[at - 1] as Known)
+      return this.#draft(entry.plan, values, 1, entry.template.isJson)
     }
+    return undefined
+  }
+
+  #readMembers(text: string, limits: StreamLimits): Draft | undefined {
+    const members = this.#members
     if (!members.read(text, limits)) return undefined
     if (this.#plan?.shape !== members.shape) this.#plan = this.#planFor(members)
-    return this.#draft(members, this.#plan).toEvent(origin)
+    const template = ++this.#misses % MISSES_PER_TEMPLATE === 0 ? Template.of(text, members) : undefined
+    if (template) this.#known.splice(MAX_TEMPLATES - 1, 1, { template, plan: this.#plan })
+    return this.#draft(this.#plan, members.values, 0, members.isJson)
+  }
+
+  #readLong(text: string, limits: StreamLimits): Draft | undefined {
+    const members = new Members()
+    return members.read(text, limits)
+      ? this.#draft(this.#planFor(members), members.values, 0, members.isJson)
+      : undefined
   }
 
   #planFor({ keys, length, shape }: Members): Plan {
@@ -81,10 +116,10 @@ export class JsonReader {
     }
   }
 
-  #draft({ values, isJson, length }: Members, { dialect, roles, names }: Plan): Draft {
+  #draft({ dialect, roles, names }: Plan, values: readonly string[], first: number, isJson: readonly boolean[]): Draft {
     const draft = new Draft()
-    for (let at = 0; at < length; at++) {
-      const value = values[at] as string
+    for (let at = 0; at < roles.length; at++) {
+      const value = values[first + at] as string
       const json = isJson[at] as boolean
       if (!roles[at]?.(draft, value, json)) draft.keep(names[at] as string, value, json)
     }

@@ -85,9 +85,16 @@ export class Printout {
 
   #encodeGroup(): void {
     const text = this.#group.join('')
-    const bytes = this.#encoder.bytes(text)
-    if (this.#keepsSizes) this.#noteSizes(bytes.length === text.length)
+    const { writeInto } = this.#encoder
+    const fits = this.#size + 3 * text.length <= this.#buffer.length
+    const length =
+      writeInto && fits ? writeInto(text, this.#buffer, this.#size) : this.#copyIn(this.#encoder.bytes(text))
+    if (this.#keepsSizes) this.#noteSizes(length === text.length)
     this.#group = []
+    this.#size += length
+  }
+
+  #copyIn(bytes: Buffer): number {
     const size = this.#size + bytes.length
     if (size > this.#buffer.length) {
       const larger = bufferFor(size)
@@ -96,6 +103,6 @@ export class Printout {
       this.#buffer = larger
     }
     this.#buffer.set(bytes, this.#size)
-    this.#size = size
+    return bytes.length
   }
 }
