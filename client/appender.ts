@@ -74,7 +74,7 @@ function eventOf(entry: LogEntry, { context, sequenceNumber }: Stamp): LogEvent 
     loggerName: String(entry.loggerName ?? 'ROOT'),
     context,
     markers: entry.markers?.map((name) => ({ name: String(name), references: NONE })) ?? NONE,
-    mdc: entry.mdc ? withValues(currentMdc(), entry.mdc) : currentMdc(),
+    ...(entry.mdc ? withValues(currentMdc(), entry.mdc) : currentMdc()),
     message: fillsHere ? formatMessage(message ?? '', values) : message,
     arguments: fillsHere ? null : values,
     callerData: NONE,

@@ -1,31 +1,45 @@
 import { AsyncLocalStorage } from 'node:async_hooks'
-import { EMPTY_MAP, type StringMap } from '../core/event/event.js'
+import { EMPTY_MAP, type LogEvent } from '../core/event/event.js'
 import { stringify } from '../core/text/stringify.js'
+import { typedJson, typedValue } from './json-values.js'
 
 export type MdcValues = Readonly<Record<string, unknown>>
 
-/** A map is replaced and never changed, so that events can share it. */
+/** It is replaced and never changed, so that events can share its parts. */
+type Fields = Pick<LogEvent, 'mdc' | 'jsonKeys'>
+
 interface Scope {
-  values: StringMap
+  values: Fields
   readonly ofRun: boolean
 }
 
+const NO_FIELDS: Fields = { mdc: EMPTY_MAP }
+
 const storage = new AsyncLocalStorage<Scope>()
 
-export const currentMdc = (): StringMap => storage.getStore()?.values ?? EMPTY_MAP
+export const currentMdc = (): Fields => storage.getStore()?.values ?? NO_FIELDS
 
-/** Copies the map and adds these values. A value that is undefined removes its key. */
-export function withValues(map: StringMap, values: MdcValues): StringMap {
-  const copy = new Map(map)
-  for (const key of Object.keys(values)) {
-    if (values[key] === undefined) copy.delete(key)
-    else copy.set(key, stringify(values[key]))
+/** Copies the fields and adds these values. A value that is undefined removes its key. */
+export function withValues(fields: Fields, values: MdcValues): Fields {
+  const mdc = new Map(fields.mdc)
+  const jsonKeys = new Set(fields.jsonKeys)
+  for (const [key, value] of Object.entries(values)) {
+    const json = typedJson(value)
+    if (json === undefined) jsonKeys.delete(key)
+    else jsonKeys.add(key)
+    if (value === undefined) mdc.delete(key)
+    else mdc.set(key, value === null ? null : (json ?? stringify(value)))
   }
-  return copy
+  return jsonKeys.size > 0 ? { mdc, jsonKeys } : { mdc }
 }
 
+const valuesOf = ({ mdc, jsonKeys }: Fields): Record<string, unknown> =>
+  Object.fromEntries(
+    Array.from(mdc, ([key, text]) => [key, text !== null && jsonKeys?.has(key) ? typedValue(text) : text]),
+  )
+
 /** Outside `run`, unrelated tasks may share the current scope. A change there starts a new scope, to spare them. */
-function replace(values: StringMap): void {
+function replace(values: Fields): void {
   const scope = storage.getStore()
   if (scope?.ofRun) scope.values = values
   else storage.enterWith({ values, ofRun: false })
@@ -39,12 +53,12 @@ export const MDC = {
 
   put: (key: string, value: unknown): void => replace(withValues(currentMdc(), { [key]: value })),
 
-  get: (key: string): string | undefined => currentMdc().get(key) ?? undefined,
+  get: (key: string): string | undefined => currentMdc().mdc.get(key) ?? undefined,
 
   remove: (key: string): void => MDC.put(key, undefined),
 
-  clear: (): void => replace(EMPTY_MAP),
+  clear: (): void => replace(NO_FIELDS),
 
   /** For pino: `pino({ mixin: MDC.mixin }, transport)`. */
-  mixin: (): Record<string, string | null> => Object.fromEntries(currentMdc()),
+  mixin: (): Record<string, unknown> => valuesOf(currentMdc()),
 } as const

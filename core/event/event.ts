@@ -84,3 +84,9 @@ export function createEvent(fields: Partial<LogEvent>): LogEvent {
     peer: fields.peer ?? null,
   }
 }
+
+/** Marks these values of the event's MDC as JSON. A key that the MDC lacks is passed over. */
+export function withJsonKeys(event: LogEvent, keys: readonly string[]): LogEvent {
+  const jsonKeys = new Set(keys.filter((key) => event.mdc.has(key)))
+  return jsonKeys.size > 0 ? { ...event, jsonKeys } : event
+}

@@ -24,7 +24,15 @@ const throwableJson = (throwable: Throwable): object => ({
   commonFramesCount: throwable.commonFrames,
   cause: throwable.cause && throwableJson(throwable.cause),
   suppressed: throwable.suppressed.map(throwableJson),
+  text: throwable.text,
 })
+
+/** A reader takes a null in `mdc` for a typed one unless it is told otherwise, so that gets an empty list. */
+function jsonKeysOf({ jsonKeys, mdc }: LogEvent): string[] | undefined {
+  if (jsonKeys) return [...jsonKeys]
+  for (const value of mdc.values()) if (value === null) return []
+  return undefined
+}
 
 export const eventJson = (event: LogEvent) => ({
   timestamp: event.timestamp,
@@ -40,6 +48,7 @@ export const eventJson = (event: LogEvent) => ({
   },
   markers: event.markers.map(markerText),
   mdc: mapJson(event.mdc),
+  jsonKeys: jsonKeysOf(event),
   message: event.message,
   arguments: event.arguments ?? [],
   formattedMessage: formattedMessage(event),

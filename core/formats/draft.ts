@@ -28,11 +28,11 @@ export class Draft {
   nanoseconds: number | undefined = undefined
   sequenceNumber: number | undefined = undefined
   level: SentLevel | undefined = undefined
-  threadName: string | undefined = undefined
+  threadName: string | null | undefined = undefined
   loggerName: string | undefined = undefined
   context: LoggerContext | undefined = undefined
   markers: readonly Marker[] | undefined = undefined
-  message: string | undefined = undefined
+  message: string | null | undefined = undefined
   arguments: readonly (string | null)[] | undefined = undefined
   callerData: readonly StackFrame[] | undefined = undefined
   throwable: Throwable | undefined = undefined
@@ -57,6 +57,11 @@ export class Draft {
     return this.#jsonKeys?.has(key) ?? false
   }
 
+  /** Says which of the fields so far are JSON, whatever they looked like. */
+  retype(jsonKeys: readonly string[]): void {
+    this.#jsonKeys = new Set(jsonKeys.filter((key) => this.#mdc?.has(key)))
+  }
+
   /** Takes a field out of the MDC again, because it has found a place of its own. */
   take(key: string): string | undefined {
     const value = this.field(key)
@@ -73,13 +78,13 @@ export class Draft {
       nanoseconds: this.nanoseconds ?? nanosecondsOf(timestamp),
       sequenceNumber: this.sequenceNumber ?? origin.sequenceNumber ?? 0,
       level: level === 'FATAL' ? 'ERROR' : level,
-      threadName: this.threadName ?? '',
+      threadName: this.threadName === undefined ? '' : this.threadName,
       loggerName: this.loggerName || origin.loggerName || 'ROOT',
       context: this.context ?? origin.context ?? NO_CONTEXT,
       markers: level === 'FATAL' ? [...markers, FATAL] : markers,
       mdc: this.#mdc ?? EMPTY_MAP,
       jsonKeys: this.#jsonKeys?.size ? this.#jsonKeys : undefined,
-      message: this.message ?? '',
+      message: this.message === undefined ? '' : this.message,
       arguments: this.arguments ?? null,
       callerData: this.callerData ?? NONE,
       throwable: this.throwable ?? null,

@@ -1,11 +1,13 @@
 import fs from 'node:fs'
+import { pipeline as pipe } from 'node:stream'
 import { isatty } from 'node:tty'
+import { createGunzip } from 'node:zlib'
 import { type Command, Option } from 'commander'
 import { codeOf, messageOf, TlslogdError } from '../../core/errors.js'
 import type { LogEvent } from '../../core/event/event.js'
 import { eventJson } from '../../core/event/json.js'
+import { AnyDecoder } from '../../core/formats/any.js'
 import type { DecoderOptions } from '../../core/formats/decoder.js'
-import { JavaDecoder } from '../../core/formats/java/decoder.js'
 import { DEFAULT_STREAM_LIMITS, type StreamLimits } from '../../core/formats/limits.js'
 import type { StatusLog } from '../../core/status.js'
 import { escapeControls } from '../../core/text/controls.js'
@@ -30,11 +32,13 @@ interface ReplayOutput {
 }
 
 const OUTPUT_CHUNK = 64 * 1024
+/** No format that we read begins with this byte. */
+const GZIP_FIRST_BYTE = 0x1f
 
 export function define(command: Command): void {
   command
     .description('Run recorded streams through a layout or a configuration. Starts no receiver.')
-    .argument('<streams...>', 'files holding what a socket appender sent; - for standard input')
+    .argument('<streams...>', 'files of Java objects, JSON or syslog, gzipped or not; - for standard input')
     .addOption(new Option('--json', 'print whole events, one JSON object a line').conflicts(['pattern', 'config']))
     .addOption(new Option('--pattern <pattern>', 'print events with a logback pattern').conflicts('config'))
     .option('-c, --config <file>', 'send events through the loggers and appenders of a logback.xml')
@@ -57,6 +61,8 @@ async function replay(streams: string[], _options: unknown, command: Command): P
       await replayOne(stream, destination, { warn: status.warn, skipped })
     } catch (error) {
       if (error instanceof TlslogdError) status.error(error.message, error.code)
+      else if (codeOf(error)?.startsWith('Z_'))
+        status.error(`cannot unpack it (${messageOf(error)}); use a whole copy`, 'E_READ')
       else if (codeOf(error)) status.error(`cannot read it (${messageOf(error)}); check the path`, 'E_READ')
       else throw error
       whole = false
@@ -68,15 +74,31 @@ async function replay(streams: string[], _options: unknown, command: Command): P
 }
 
 async function replayOne(stream: string, destination: ReplayOutput, reports: DecoderOptions): Promise<void> {
-  const decoder = new JavaDecoder({ limits: destination.limits, ...reports })
-  for await (const chunk of stream === '-' ? process.stdin : fs.createReadStream(stream)) {
-    decoder.push(chunk)
-    for (let event = decoder.next(); event; event = decoder.next()) {
+  const decoder = new AnyDecoder({ limits: destination.limits, ...reports })
+  async function takeAll(next: () => LogEvent | undefined): Promise<void> {
+    for (let event = next(); event; event = next()) {
       const room = destination.take(event, decoder.weight)
       if (room) await room
     }
   }
-  decoder.end()
+  for await (const chunk of unpacked(stream === '-' ? process.stdin : fs.createReadStream(stream))) {
+    decoder.push(chunk)
+    await takeAll(() => decoder.next())
+  }
+  await takeAll(() => decoder.end())
+}
+
+/** Gzip is told by its content, since standard input has no name. */
+async function* unpacked(input: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
+  const rest = input[Symbol.asyncIterator]()
+  const first = await rest.next()
+  if (first.done) return
+  async function* whole(): AsyncGenerator<Buffer> {
+    yield first.value
+    yield* { [Symbol.asyncIterator]: () => rest }
+  }
+  // An error reaches the reader through the last stream, which leaves the callback nothing to do.
+  yield* first.value[0] === GZIP_FIRST_BYTE ? pipe(whole(), createGunzip(), () => {}) : whole()
 }
 
 async function destinationOf(command: Command, log: StatusLog): Promise<ReplayOutput> {

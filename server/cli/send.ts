@@ -1,10 +1,14 @@
 import { addAbortSignal } from 'node:stream'
 import type { Command } from 'commander'
-import { Client } from '../../client/client.js'
+import { Client, type Stamp } from '../../client/client.js'
 import { readOptions } from '../../client/options.js'
-import { lineReader } from '../../client/pino-line.js'
 import { TlslogdError } from '../../core/errors.js'
-import { DEFAULT_STREAM_LIMITS } from '../../core/formats/limits.js'
+import { type LogEvent, NO_CONTEXT } from '../../core/event/event.js'
+import { AnyDecoder } from '../../core/formats/any.js'
+import type { Decoder } from '../../core/formats/decoder.js'
+import { dialects, JsonReader } from '../../core/formats/json/reader.js'
+import { DEFAULT_STREAM_LIMITS, NO_LIMITS } from '../../core/formats/limits.js'
+import { NUL } from '../../core/formats/records.js'
 import { givenText } from './flags.js'
 import { addSslFlags, clientSsl } from './ssl-flags.js'
 import { printStatus } from './statuses.js'
@@ -13,11 +17,13 @@ import { withExample } from './usage.js'
 /** Ctrl-C reaches the whole pipeline, and the application may log as it stops. */
 const LAST_WORDS_MS = 2000
 /** Input with no line end is sent in pieces that a server takes. */
-const MAX_LINE_LENGTH = DEFAULT_STREAM_LIMITS.maxEventSize / 4
+const MAX_LINE_SIZE = DEFAULT_STREAM_LIMITS.maxEventSize / 4
 
 export function define(command: Command): void {
   command
-    .description("Send each line of standard input as an event. Pino's JSON keeps its level, time, fields and error.")
+    .description(
+      'Send each line of standard input as an event. JSON and syslog keep their level, time, fields and error.',
+    )
     .argument('[host:port...]', 'the server, and others to fail over to', ['localhost:4560'])
     .option('--logger <name>', 'the logger of lines that name none (default: ROOT)')
     .option('--context-name <name>', "the application's name, for %contextName")
@@ -47,14 +53,28 @@ async function send(remoteHost: string[], command: Command): Promise<void> {
   })
   const client = new Client(settings, environment)
   const { sender } = client
-  const read = lineReader({ messageKey: flag('message-key'), errorKey: flag('error-key') })
   const stopped = stopSignal()
+  let skipped = 0
+  const decoder = new AnyDecoder({
+    takesText: true,
+    loggerName: flag('logger'),
+    reader: new JsonReader(dialects({ messageKey: flag('message-key'), errorKey: flag('error-key') })),
+    // JSON and plain lines are cut before they grow too large, and any other limit is the server's business.
+    limits: NO_LIMITS,
+    skipped: () => skipped++,
+  })
 
-  for await (const lines of linesOfInput(stopped)) {
-    for (const line of lines) {
-      if (!sender.hasRoom && !stopped.aborted) await sender.room(stopped)
-      if (line !== '') client.send(line, read)
+  /** What was read before a fault in the input is still delivered. */
+  let fault: unknown
+  try {
+    for await (const events of eventsOf(chunksOfInput(stopped), decoder)) {
+      for (const event of events) {
+        if (!sender.hasRoom && !stopped.aborted) await sender.room(stopped)
+        client.send(event, stamped)
+      }
     }
+  } catch (error) {
+    fault = error
   }
   // A slow server is waited for as long as it runs, since giving up would drop or repeat what is under way.
   while (sender.pending > 0 && !stopped.aborted) {
@@ -63,23 +83,45 @@ async function send(remoteHost: string[], command: Command): Promise<void> {
     if (sender.pending >= before && !(await sender.isServerAlive())) break
   }
   await client.close(sender.pending === 0 || stopped.aborted ? settings.closeTimeout : 0)
-  if (client.dropped > 0) throw new TlslogdError('E_DROPPED', `${client.dropped} of the lines were not delivered`)
+  if (fault) throw fault
+  const dropped = client.dropped + skipped
+  if (dropped > 0) throw new TlslogdError('E_DROPPED', `${dropped} of the lines were not delivered`)
 }
 
-async function* linesOfInput(stopped: AbortSignal): AsyncGenerator<string[]> {
-  let unended = ''
+/** An event that names a context of its own, as those of logback do, keeps it and its number. */
+const stamped = (event: LogEvent, { context, sequenceNumber }: Stamp): LogEvent =>
+  event.context === NO_CONTEXT ? { ...event, context, sequenceNumber: event.sequenceNumber || sequenceNumber } : event
+
+async function* chunksOfInput(stopped: AbortSignal): AsyncGenerator<Buffer> {
   try {
-    for await (const chunk of addAbortSignal(stopped, process.stdin.setEncoding('utf8'))) {
-      const lines = (chunk as string).split('\n')
-      lines[0] = unended + lines[0]
-      unended = (lines.at(-1) as string).length < MAX_LINE_LENGTH ? (lines.pop() as string) : ''
-      yield lines.map((line) => (line.endsWith('\r') ? line.slice(0, -1) : line))
-    }
+    yield* addAbortSignal(stopped, process.stdin)
   } catch (error) {
     if (!stopped.aborted) throw error
   }
-  yield [unended]
 }
+
+/** Gives the events of each chunk together, since a promise for each event would be slow. */
+async function* eventsOf(chunks: AsyncIterable<Buffer>, decoder: Decoder): AsyncGenerator<Iterable<LogEvent>> {
+  let unended = 0
+  function* drain(next: () => LogEvent | undefined): Generator<LogEvent> {
+    for (let event = next(); event; event = next()) {
+      unended = 0
+      yield event
+    }
+  }
+  for await (const chunk of chunks) {
+    const cut = decoder.format === 'json' && unended >= MAX_LINE_SIZE ? chunk.findIndex(beginsCharacter) : -1
+    decoder.push(cut < 0 ? chunk : Buffer.concat([chunk.subarray(0, cut), Buffer.of(NUL), chunk.subarray(cut)]))
+    unended = decoder.midEvent ? unended + chunk.length : chunk.length
+    yield drain(() => decoder.next())
+    // The other formats cannot be cut, so only a limit bounds their memory.
+    if (decoder.format === 'java' || decoder.format === 'syslog') decoder.limits = DEFAULT_STREAM_LIMITS
+  }
+  yield drain(() => decoder.end())
+}
+
+/** No character of UTF-8 has more than three bytes after its first. */
+const beginsCharacter = (byte: number, index: number): boolean => (byte & 0xc0) !== 0x80 || index === 3
 
 /** Aborts shortly after the first signal. A second one ends the process at once. */
 function stopSignal(): AbortSignal {

@@ -28,6 +28,7 @@ export const harmlessEvent = (event: LogEvent): LogEvent => ({
   },
   markers: event.markers.map(marker),
   mdc: map(event.mdc),
+  jsonKeys: event.jsonKeys && new Set(Array.from(event.jsonKeys, text)),
   message: optional(event.message),
   arguments: event.arguments?.map(optional) ?? null,
   callerData: event.callerData.map(frame),

@@ -1,7 +1,7 @@
 import { setImmediate as turn } from 'node:timers/promises'
 import pino from 'pino'
 import t from 'tap'
-import { MDC } from '../../dist/client/index.js'
+import { descriptiveLogger, MDC } from '../../dist/client/index.js'
 import { clientOptions, openAppender, silentServer } from '../support/client.js'
 import { makePki } from '../support/pki.js'
 
@@ -12,7 +12,7 @@ t.test('put, get, remove and clear change the present context, and an inner run 
     MDC.put('b', { n: 2 })
     MDC.run({ c: 'inner' }, () => {
       MDC.remove('a')
-      t.strictSame(MDC.mixin(), { b: '{"n":2}', c: 'inner' })
+      t.strictSame(MDC.mixin(), { b: { n: 2 }, c: 'inner' })
     })
     t.strictSame([MDC.get('a'), MDC.get('c')], ['1', undefined])
     MDC.clear()
@@ -62,4 +62,22 @@ t.test('outside run, a value that one task puts does not reach another', async (
     { shared: 'yes', task: 'one' },
     { shared: 'yes', task: 'two' },
   ])
+})
+
+t.test('values keep their types and digits, over pino and over the appender', async (t) => {
+  const server = await silentServer(t, pki)
+  const appender = openAppender(t, clientOptions(pki, server.port))
+  const lines = []
+  const log = pino({ mixin: MDC.mixin, base: null, timestamp: false }, { write: (line) => lines.push(line) })
+  const big = 2n ** 64n
+  MDC.run({ big, cart: { code: `${big}`, ids: [big] }, none: null, retyped: 1, nan: Number.NaN }, () => {
+    log.info('paid')
+    descriptiveLogger(appender, { paid: { text: 'paid' } }).paid({ mdc: { retyped: '1', ok: true } })
+  })
+  await server.received(1)
+  const cart = `{"code":"${big}","ids":[${big}]}`
+  t.strictSame(lines, [`{"level":30,"big":${big},"cart":${cart},"none":null,"retyped":1,"nan":"NaN","msg":"paid"}\n`])
+  const [{ mdc, jsonKeys }] = server.events
+  t.strictSame(Object.fromEntries(mdc), { big: `${big}`, cart, none: null, retyped: '1', nan: 'NaN', ok: 'true' })
+  t.strictSame([...jsonKeys].sort(), ['big', 'cart', 'none', 'ok'])
 })

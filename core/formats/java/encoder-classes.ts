@@ -24,6 +24,11 @@ function withWriteObject(name: string, uid: bigint, fields: Record<string, strin
   return { ...plain(name, uid, fields), flags: SC_SERIALIZABLE | SC_WRITE_METHOD }
 }
 
+/** One stream may describe a class in two ways, so only the objects that need a field of our own pay for it. */
+function withField(type: WrittenClass, name: string, signature: string): WrittenClass {
+  return { ...type, fields: [...type.fields, [name, signature]] }
+}
+
 export const EVENT = withWriteObject(`${SPI}.LoggingEventVO`, 0x5af38006fcec0a48n, {
   nanoseconds: 'I',
   sequenceNumber: 'J',
@@ -39,6 +44,8 @@ export const EVENT = withWriteObject(`${SPI}.LoggingEventVO`, 0x5af38006fcec0a48
   threadName: STRING,
   throwableProxy: signatureOf(`${SPI}.ThrowableProxyVO`),
 })
+
+export const TYPED_EVENT = withField(EVENT, 'jsonKeyList', LIST)
 
 export const CONTEXT = plain(`${SPI}.LoggerContextVO`, 0x4c296032dbfdf2c3n, {
   birthTime: 'J',
@@ -56,6 +63,8 @@ export const THROWABLE = plain(`${SPI}.ThrowableProxyVO`, 0xf54432135b2763ddn, {
   stackTraceElementProxyArray: `[${signatureOf(`${SPI}.StackTraceElementProxy`)}`,
   suppressed: `[${signatureOf(`${SPI}.IThrowableProxy`)}`,
 })
+
+export const TEXT_THROWABLE = withField(THROWABLE, 'stackTraceText', STRING)
 
 export const STEP = plain(`${SPI}.StackTraceElementProxy`, 0xdf0c871511134332n, {
   classPackagingData: signatureOf(`${SPI}.ClassPackagingData`),

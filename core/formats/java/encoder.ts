@@ -57,8 +57,8 @@ export class JavaEncoder {
 
   #event(event: LogEvent): void {
     const out = this.#out
-    const { markers, callerData, arguments: values } = event
-    out.object(classes.EVENT)
+    const { markers, callerData, jsonKeys, arguments: values } = event
+    out.object(jsonKeys ? classes.TYPED_EVENT : classes.EVENT)
     out.int(event.nanoseconds)
     out.long(event.sequenceNumber)
     out.long(event.timestamp)
@@ -83,6 +83,7 @@ export class JavaEncoder {
     out.sharedString(event.message)
     out.sharedString(event.threadName)
     this.#throwable(event.throwable, 1)
+    if (jsonKeys) this.#keys(jsonKeys)
     out.blockData(8)
     out.int(RANK[event.level])
     out.int(values === null ? -1 : values.length)
@@ -116,6 +117,20 @@ export class JavaEncoder {
     out.end()
   }
 
+  #keys(keys: ReadonlySet<string>): void {
+    this.#beginList(keys.size)
+    for (const key of keys) this.#out.sharedString(key)
+    this.#out.end()
+  }
+
+  #beginList(length: number): void {
+    const out = this.#out
+    out.object(classes.ARRAY_LIST)
+    out.int(length)
+    out.blockData(4)
+    out.int(length)
+  }
+
   #marker(marker: Marker, depth: number): void {
     checkDepth(depth)
     if (this.#out.reference(marker)) return
@@ -126,10 +141,7 @@ export class JavaEncoder {
 
   #markers(markers: readonly Marker[], depth: number): void {
     const out = this.#out
-    out.object(classes.ARRAY_LIST)
-    out.int(markers.length)
-    out.blockData(4)
-    out.int(markers.length)
+    this.#beginList(markers.length)
     for (const marker of markers) this.#marker(marker, depth + 1)
     out.end()
   }
@@ -141,7 +153,7 @@ export class JavaEncoder {
       return
     }
     checkDepth(depth)
-    out.object(classes.THROWABLE)
+    out.object(throwable.text === undefined ? classes.THROWABLE : classes.TEXT_THROWABLE)
     out.int(throwable.commonFrames)
     out.byte(Number(throwable.cyclic))
     this.#throwable(throwable.cause, depth + 1)
@@ -152,6 +164,7 @@ export class JavaEncoder {
     for (const frame of throwable.frames) this.#step(frame)
     out.array(classes.THROWABLES, throwable.suppressed.length)
     for (const suppressed of throwable.suppressed) this.#throwable(suppressed, depth + 2)
+    if (throwable.text !== undefined) out.sharedString(throwable.text)
   }
 
   #step(frame: StackFrame): void {

@@ -8,6 +8,7 @@ import {
   nanosecondsOf,
   type Peer,
   type StringMap,
+  withJsonKeys,
 } from '../../event/event.js'
 import { levelOfRank } from '../../event/level.js'
 import type { Marker } from '../../event/marker.js'
@@ -59,7 +60,7 @@ export class EventBuilder {
     const callerData = value.at(slots.callerData)
     if (this.#list(value.at(slots.keyValuePairs), 'key-value pairs').length > 0)
       this.#warn('key-value pairs are left out')
-    return {
+    const event: LogEvent = {
       timestamp,
       nanoseconds: isNanoseconds(nanoseconds) ? nanoseconds : nanosecondsOf(timestamp),
       sequenceNumber: numberOf(value.at(slots.sequenceNumber)),
@@ -75,6 +76,12 @@ export class EventBuilder {
       throwable: this.#throwable(value.at(slots.throwable)),
       peer: this.#peer,
     }
+    return slots.jsonKeys < 0 ? event : withJsonKeys(event, this.#keys(value.at(slots.jsonKeys)))
+  }
+
+  /** The entries of the MDC have been weighed with their punctuation, so a key adds only its text. */
+  #keys(list: JavaValue): string[] {
+    return (elementsOf(list) ?? NONE).flatMap((key) => this.#text(key) ?? [])
   }
 
   #arguments(written: readonly JavaValue[]): (string | null)[] {
@@ -142,7 +149,8 @@ export class EventBuilder {
       cyclic: !entered || object.at(slots.cyclic) === true,
     }
     if (entered) this.#enclosing.delete(object)
-    return throwable
+    const text = this.#text(object.at(slots.text))
+    return text === null ? throwable : { ...throwable, text }
   }
 
   #frames(list: JavaValue): StackFrame[] {

@@ -1,4 +1,5 @@
 // The fields of logback's value objects, under every name that a release from 1.0 to 1.6 gives them.
+// `jsonKeyList` and `stackTraceText` are our own.
 import { slotsOf } from './java-values.js'
 
 export const eventSlots = slotsOf({
@@ -12,6 +13,7 @@ export const eventSlots = slotsOf({
   markerList: ['markerList'],
   keyValuePairs: ['keyValuePairList'],
   mdc: ['mdcPropertyMap'],
+  jsonKeys: ['jsonKeyList'],
   message: ['message'],
   callerData: ['callerDataArray'],
   throwable: ['throwableProxy'],
@@ -28,6 +30,7 @@ export const throwableSlots = slotsOf({
   cause: ['cause'],
   suppressed: ['suppressed'],
   cyclic: ['cyclic'],
+  text: ['stackTraceText'],
 })
 
 export const stepSlots = slotsOf({ element: ['ste'], packaging: ['classPackagingData', 'cpd'] })

@@ -16,7 +16,8 @@ const text = (value: unknown): string | null => (typeof value === 'string' ? val
 const count = (value: unknown, fallback: number): number => (Number.isInteger(value) ? (value as number) | 0 : fallback)
 
 export function frameOfData(frame: Data): StackFrame {
-  const jar = text(frame.location)
+  const packaging = isData(frame.packaging) ? frame.packaging : frame
+  const jar = text(packaging.codeLocation ?? packaging.location)
   const fileName = text(frame.fileName ?? frame.file)
   return {
     className: text(frame.className ?? frame.class) ?? '?',
@@ -25,7 +26,10 @@ export function frameOfData(frame: Data): StackFrame {
     fileName: fileName === 'null' ? null : fileName,
     lineNumber: count(frame.lineNumber ?? frame.line, -1),
     origin: text(frame.origin) ?? '',
-    packaging: jar === null ? null : { codeLocation: jar, version: text(frame.version), exact: frame.exact === true },
+    packaging:
+      jar === null && packaging === frame
+        ? null
+        : { codeLocation: jar, version: text(packaging.version), exact: packaging.exact === true },
   }
 }
 
@@ -58,6 +62,7 @@ export function throwableOfData(
     cause: nested(thrown.cause) ?? null,
     suppressed: Array.isArray(thrown.suppressed) ? thrown.suppressed.flatMap((other) => nested(other) ?? []) : [],
     cyclic: thrown.cyclic === true || thrown.cyclic === 'true',
+    ...(typeof thrown.text === 'string' && { text: thrown.text }),
   }
 }
 

@@ -44,7 +44,7 @@ export function entryOf(event: LogEvent, { level, logger, peer, address }: Origi
 
 function traceOf(throwable: Throwable): string {
   let text = ''
-  for (const line of traceLines(throwable, '', '')) {
+  for (const line of throwable.text?.trimEnd().split(/\r?\n/, MAX_TRACE) ?? traceLines(throwable, '', '')) {
     if (text.length > MAX_TRACE) return `${text}... the rest is clipped`
     text += `${clip(line, MAX_TRACE_LINE)}\n`
   }

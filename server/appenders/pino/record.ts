@@ -4,6 +4,7 @@ import type { Level } from '../../../core/event/level.js'
 import { markerText } from '../../../core/event/marker.js'
 import { formattedMessage } from '../../../core/event/message.js'
 import type { Throwable } from '../../../core/event/throwable.js'
+import { valueJson } from '../../layouts/json/text.js'
 import { stackTrace } from '../../layouts/pattern/stack-trace.js'
 
 const PINO_LEVELS: Readonly<Record<Level, number>> = { TRACE: 10, DEBUG: 20, INFO: 30, WARN: 40, ERROR: 50 }
@@ -33,9 +34,11 @@ export function pinoLine(event: LogEvent): string {
     err: throwable ? errorOf(throwable) : undefined,
     msg: formattedMessage(event) ?? '',
   }
+  let line = JSON.stringify(record).slice(0, -1)
   for (const [key, value] of event.mdc) {
     const isTaken = Object.hasOwn(record, key) || RESERVED.has(key) || key.startsWith(ASIDE)
-    record[isTaken ? ASIDE + key : key] = value
+    const json = event.jsonKeys?.has(key) ? valueJson(value, true) : JSON.stringify(value)
+    line += `,${JSON.stringify(isTaken ? ASIDE + key : key)}:${json}`
   }
-  return `${JSON.stringify(record)}\n`
+  return `${line}}\n`
 }

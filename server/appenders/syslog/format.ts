@@ -49,6 +49,10 @@ export function syslogFormat(options: SyslogOptions): SyslogFormat {
     yield datagram((header + suffix.format(event)).slice(0, maxMessageSize))
     if (throwableExcluded || !event.throwable) return
     const prefix = header + stackTracePrefix.format(event)
+    if (event.throwable.text !== undefined) {
+      for (const [line] of event.throwable.text.matchAll(/\S.*/g)) yield datagram(prefix + line)
+      return
+    }
     for (let thrown: typeof event.throwable | null = event.throwable; thrown; thrown = thrown.cause) {
       yield datagram(
         `${prefix}${thrown === event.throwable ? '' : 'Caused by: '}${thrown.className}: ${thrown.message}`,

@@ -1,6 +1,13 @@
 // Reads the messages of a stream. Whoever may publish there can have written them, so every value is checked.
 import { TlslogdError } from '../../../core/errors.js'
-import { clampTime, type LogEvent, type LoggerContext, nanosecondsOf, type Peer } from '../../../core/event/event.js'
+import {
+  clampTime,
+  type LogEvent,
+  type LoggerContext,
+  nanosecondsOf,
+  type Peer,
+  withJsonKeys,
+} from '../../../core/event/event.js'
 import { LEVELS } from '../../../core/event/level.js'
 import type { Marker } from '../../../core/event/marker.js'
 import type { Packaging, StackFrame, Throwable } from '../../../core/event/throwable.js'
@@ -66,7 +73,7 @@ function readEvent(fields: Fields, value: unknown): LogEvent {
   if (nanoseconds < 0 || nanoseconds >= 1e9) throw unfit('nanoseconds', 'within a second')
   const level = LEVELS.find((known) => known === event.level)
   if (!level) throw unfit('level', `one of ${LEVELS.join(', ')}`)
-  return {
+  const untyped: LogEvent = {
     timestamp,
     nanoseconds,
     sequenceNumber: fields.integer(event.sequenceNumber ?? 0, 'sequenceNumber'),
@@ -82,6 +89,10 @@ function readEvent(fields: Fields, value: unknown): LogEvent {
     throwable: optional(fields, event.throwable, readThrowable),
     peer: optional(fields, event.peer, readPeer),
   }
+  return withJsonKeys(
+    untyped,
+    fields.list(event.jsonKeys, 'jsonKeys', (key) => fields.text(key, 'a key in jsonKeys')),
+  )
 }
 
 const readArguments = (fields: Fields, value: unknown): (string | null)[] =>
@@ -108,6 +119,7 @@ const readThrowable = (fields: Fields, value: unknown): Throwable =>
   fields.nested(value, 'a throwable', (throwable) => {
     const frames = readFrames(fields, throwable.stepArray)
     const commonFrames = fields.integer(throwable.commonFramesCount ?? 0, 'commonFramesCount')
+    const text = fields.textOrNull(throwable.text, "a throwable's text")
     return {
       className: fields.text(throwable.className, "a throwable's className"),
       message: fields.textOrNull(throwable.message, "a throwable's message"),
@@ -117,6 +129,7 @@ const readThrowable = (fields: Fields, value: unknown): Throwable =>
       cause: optional(fields, throwable.cause, readThrowable),
       suppressed: fields.list(throwable.suppressed, 'suppressed', (other) => readThrowable(fields, other)),
       cyclic: throwable.cyclic === true,
+      ...(text !== null && { text }),
     }
   })
 

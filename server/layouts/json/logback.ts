@@ -39,7 +39,9 @@ const frameJson = ({ className, methodName, fileName, lineNumber }: StackFrame):
 
 function throwableJson(throwable: Throwable): string {
   let inner = ''
-  for (const { className, message, cyclic, frames, commonFrames, suppressed } of causeChain(throwable).reverse()) {
+  for (const { className, message, cyclic, frames, commonFrames, suppressed, text: trace } of causeChain(
+    throwable,
+  ).reverse()) {
     const own = commonFrames < frames.length ? frames.slice(0, frames.length - commonFrames) : frames
     let text = `{"className":"${escapeJson(className)}","message":"${escapeWithSlashes(message)}"`
     if (cyclic) text += ',"cyclic":"true"'
@@ -47,6 +49,7 @@ function throwableJson(throwable: Throwable): string {
     if (commonFrames !== 0) text += `,"commonFramesCount":${commonFrames}`
     if (inner) text += `,"cause":${inner}`
     if (suppressed.length > 0) text += `,"suppressed":[${suppressed.map(throwableJson).join(',')}]`
+    if (trace !== undefined) text += `,"text":"${escapeJson(trace)}"`
     inner = `${text}}`
   }
   return inner

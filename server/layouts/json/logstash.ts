@@ -1,17 +1,15 @@
-import type { LogEvent, StringMap } from '../../../core/event/event.js'
 import { RANK } from '../../../core/event/level.js'
 import type { Marker } from '../../../core/event/marker.js'
 import { formattedMessage } from '../../../core/event/message.js'
+import { type Member, membersIn } from '../../../core/formats/json/members.js'
 import { compileDate } from '../../../core/time/date/format.js'
 import type { Settings } from '../../settings/settings.js'
 import { byIdentity } from '../cache.js'
 import { bareLayout, type Converter, type Layout } from '../layout.js'
 import { abbreviator } from '../pattern/names.js'
 import { stackTrace } from '../pattern/stack-trace.js'
+import { asideName, readFields, type Value } from './logstash-fields.js'
 import { peerJson, quoted } from './text.js'
-
-/** A member's value as JSON, or undefined to leave the member out. */
-type Value = (event: LogEvent) => string | undefined
 
 const IGNORE = '[ignore]'
 
@@ -20,16 +18,22 @@ const optional = (text: string | null | undefined) => (text === null || text ===
 /** The lines of logstash-logback-encoder's `LogstashEncoder` and `LogstashLayout`. */
 export function readLogstashLayout(settings: Settings): Layout {
   const fieldNames = settings.child('fieldNames')
-  // Each converter gives its members with a comma before each.
-  const members: Converter[] = []
-  const add = (setting: string, defaultName: string, value: Value | false | undefined) => {
-    const name = fieldNames?.text(setting) ?? defaultName
-    if (name === IGNORE || !value) return
+  const own = new Map<string, Value>()
+  const isTaken = (name: string) => own.has(name)
+  /** Gives the member with a comma before it. If its name is taken, `source` goes before that. */
+  const claim = (source: string, wanted: string, value: Value): Converter => {
+    const name = isTaken(wanted) ? asideName(source, wanted, isTaken) : wanted
     const key = `,${quoted(name)}:`
-    members.push((event) => {
+    own.set(name, value)
+    return (event) => {
       const json = value(event)
       return json === undefined ? '' : key + json
-    })
+    }
+  }
+  const members: Converter[] = []
+  const add = (setting: string, defaultName: string, value: Value | false | undefined, list = members) => {
+    const name = fieldNames?.text(setting) ?? defaultName
+    if (name !== IGNORE && value) list.push(claim(setting, name, value))
   }
 
   const versionText = settings.text('version') ?? '1'
@@ -39,6 +43,9 @@ export function readLogstashLayout(settings: Settings): Layout {
   const caller = settings.boolean('includeCallerData', false)
   const withPeer = settings.boolean('withPeer', false)
   const peer = byIdentity(peerJson)
+  // These two come last in the line, but have their names before any custom field does.
+  const peerMember = withPeer ? [claim('peer', 'peer', (event) => (event.peer ? peer(event.peer) : 'null'))] : []
+  const tagsMember: Converter[] = []
 
   add('timestamp', '@timestamp', readTimestamp(settings))
   add('version', '@version', () => version)
@@ -51,10 +58,13 @@ export function readLogstashLayout(settings: Settings): Layout {
   add('callerMethod', 'caller_method_name', caller && ((event) => optional(event.callerData[0]?.methodName)))
   add('callerFile', 'caller_file_name', caller && ((event) => optional(event.callerData[0]?.fileName)))
   add('callerLine', 'caller_line_number', caller && ((event) => event.callerData[0]?.lineNumber.toString()))
-  add('stackTrace', 'stack_trace', ({ throwable }) => optional(throwable && stackTrace(throwable, { packaging: true })))
-  members.push(...readMaps(settings, withPeer ? 'peer' : undefined), readCustomFields(settings))
-  add('tags', 'tags', settings.boolean('includeTags', true) && tags)
-  if (withPeer) members.push((event) => `,"peer":${event.peer && peer(event.peer)}`)
+  add('stackTrace', 'stack_trace', trace)
+  add('tags', 'tags', settings.boolean('includeTags', true) && tags, tagsMember)
+  const custom = readCustomFields(settings).map(([name, value, isJson]) => {
+    const json = isJson ? value : quoted(value)
+    return claim('custom', name, () => json)
+  })
+  members.push(readFields(settings, own), ...custom, ...tagsMember, ...peerMember)
 
   return bareLayout((event) => {
     let text = ''
@@ -88,51 +98,12 @@ function fraction(nanoseconds: number): string {
   return `.${String(value).padStart(digits, '0')}`
 }
 
-/** The context's properties and the MDC, which become members of the event itself. None may take the reserved name. */
-function readMaps(settings: Settings, reserved: string | undefined): Converter[] {
-  const values = (name: string) => settings.children(name).map((child) => child.value)
-  const [included, excluded] = [values('includeMdcKeyName'), values('excludeMdcKeyName')]
-  const renamed = new Map<string, string>()
-  for (const child of settings.children('mdcKeyFieldName')) {
-    const [key, name] = child.value.split('=').map((side) => side.trim())
-    if (key && name) renamed.set(key, name)
-    else child.error(`<mdcKeyFieldName> must be an MDC key and a field name, as in id=request_id, not "${child.value}"`)
-  }
+/** The text of each value is kept, so that large numbers keep their digits. */
+const readCustomFields = (settings: Settings): Member[] =>
+  settings.parsed('customFields', membersIn, 'a JSON object such as {"app":"shop"}') ?? []
 
-  const flattened = (nameOf: (key: string) => string | undefined) =>
-    byIdentity((map: StringMap) => {
-      let text = ''
-      for (const [key, value] of map) {
-        const name = nameOf(key)
-        if (name !== undefined && name !== reserved && value !== null) text += `,${quoted(name)}:${quoted(value)}`
-      }
-      return text
-    })
-  const isWanted = (key: string) => (included.length === 0 || included.includes(key)) && !excluded.includes(key)
-  const context = flattened((key) => key)
-  const mdc = flattened((key) => (isWanted(key) ? (renamed.get(key) ?? key) : undefined))
-
-  const maps: Converter[] = []
-  if (settings.boolean('includeContext', true)) maps.push((event) => context(event.context.properties))
-  if (settings.boolean('includeMdc', true)) maps.push((event) => mdc(event.mdc))
-  return maps
-}
-
-function readCustomFields(settings: Settings): Converter {
-  const members = settings.parsed('customFields', membersOf, 'a JSON object such as {"app":"shop"}')
-  const text = members ? `,${members}` : ''
-  return () => text
-}
-
-/** What is between the braces, without blanks. The text is kept, so that order and large numbers are too. */
-function membersOf(json: string): string | undefined {
-  try {
-    JSON.parse(json)
-  } catch {
-    return undefined
-  }
-  return json.startsWith('{') ? json.replace(/("(?:[^"\\]|\\.)*")|\s+/g, '$1').slice(1, -1) : undefined
-}
+const trace: Value = ({ throwable }) =>
+  optional(throwable && (throwable.text ?? stackTrace(throwable, { packaging: true })))
 
 const tagsOf = ({ name, references }: Marker): string[] => [quoted(name), ...references.flatMap(tagsOf)]
 

@@ -1,4 +1,5 @@
 import type { Peer } from '../../../core/event/event.js'
+import { parseJson } from '../../../core/formats/json/members.js'
 
 const SHORT: Readonly<Record<string, string>> = { '\b': 'b', '\t': 't', '\n': 'n', '\f': 'f', '\r': 'r' }
 
@@ -25,3 +26,14 @@ export const quoted = (text: string): string => `"${escapeJson(text)}"`
 
 export const peerJson = ({ address, cn, subject, san, fingerprint }: Peer): string =>
   JSON.stringify({ address, cn, subject, san, fingerprint })
+
+const SCALAR = /^(?:-?(?:0|[1-9]\d*)(?:\.\d+)?|true|false)$/
+
+const isOneJsonValue = (text: string): boolean =>
+  SCALAR.test(text) || (!/[\n\r]/.test(text) && parseJson(text) !== undefined)
+
+/** A value of the MDC. That it `isJson` is a client's word, so one that could break out of its place stays text. */
+export function valueJson(value: string | null, isJson: boolean | undefined): string {
+  if (value === null) return 'null'
+  return isJson && isOneJsonValue(value) ? value : quoted(value)
+}

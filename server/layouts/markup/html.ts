@@ -86,6 +86,14 @@ export function readHtmlLayout(settings: Settings, scope: PatternScope): Layout 
 const cell = (name: string, html: string): string => `<td class="${name}">${html}</td>\n`
 
 function throwableRow(throwable: Throwable): string {
+  const html = throwable.text === undefined ? chainHtml(throwable) : textHtml(throwable.text)
+  return `<tr><td class="Exception" colspan="6">${html}</td></tr>`
+}
+
+const textHtml = (trace: string): string =>
+  `${escapeMarkup(trace.trimEnd()).replace(/\r?\n([ \t]*)/g, (_, indent) => `\n${indent ? TRACE_INDENT : '<br />'}`)}\n`
+
+function chainHtml(throwable: Throwable): string {
   let html = ''
   for (const { className, message, frames, commonFrames } of causeChain(throwable)) {
     html += `${commonFrames > 0 ? '<br />Caused by: ' : ''}${escapeMarkup(`${className}: ${message}`)}\n`
@@ -94,5 +102,5 @@ function throwableRow(throwable: Throwable): string {
     }
     if (commonFrames > 0) html += `${TRACE_INDENT}\t... ${commonFrames} common frames omitted\n`
   }
-  return `<tr><td class="Exception" colspan="6">${html}</td></tr>`
+  return html
 }

@@ -23,8 +23,8 @@ export function readXmlLayout(settings: Settings): Layout {
   }, 'text/xml')
 }
 
-const throwableXml = ({ frames }: Throwable): string =>
-  `  <log4j:throwable>${cdata(frames.map((frame) => `\tat ${frameText(frame)}\r\n`).join(''))}</log4j:throwable>`
+const throwableXml = ({ frames, text }: Throwable): string =>
+  `  <log4j:throwable>${cdata(text ?? frames.map((frame) => `\tat ${frameText(frame)}\r\n`).join(''))}</log4j:throwable>`
 
 const locationXml = ({ className, methodName, fileName, lineNumber }: StackFrame): string =>
   `  <log4j:locationInfo class="${escapeMarkup(className)}"\r\n` +

@@ -1,3 +1,4 @@
+import { gzipSync } from 'node:zlib'
 import t from 'tap'
 import { CLI, linesOf, run, scratch, tlslogd } from '../../support/basics.js'
 import { numbered } from '../../support/daemon.js'
@@ -52,4 +53,22 @@ t.test("a % after ) is text, with a warning, after logback's words only", async 
   const { stdout, stderr } = await tlslogd(['replay', '--pattern', '%escape(%msg)%n%(a)%n', 'one.ser'], { cwd })
   t.equal(stdout, '3 left\na%n')
   t.match(linesOf(stderr), [/WARN.*column 16.*put \{\} between them/])
+})
+
+t.test('JSON and syslog are read, gzipped or not, up to a last line with no end', async (t) => {
+  const json = '{"log.level":"WARN","message":"one"}\nplain'
+  const cwd = scratch({ 'a.json.gz': gzipSync(json), 'b.log': '<11>1 - host app - - - two' })
+  const args = ['replay', '--pattern', '%level %msg%n', 'a.json.gz', 'b.log', '-']
+  t.strictSame(await tlslogd(args, { cwd, input: gzipSync(stream(['three'])) }), {
+    code: 0,
+    stdout: 'WARN one\nINFO plain\nERROR two\nINFO three\n',
+    stderr: '',
+  })
+})
+
+t.test('an archive that is cut short is reported', async (t) => {
+  const input = gzipSync('{"message":"one"}\n').subarray(0, -4)
+  const { code, stderr } = await tlslogd(['replay', '--json', '-'], { input })
+  t.equal(code, 1)
+  t.match(stderr, /cannot unpack it .*\[E_READ\]/)
 })

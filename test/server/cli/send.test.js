@@ -57,3 +57,23 @@ t.test('after a signal it still sends what the application logs as it stops', as
   t.equal(await exited, 0)
   t.strictSame(daemon.lines(), ['running', 'stopping'])
 })
+
+t.test('every dialect is read, after a plain first line too, and the events are numbered', async (t) => {
+  const daemon = await start(t, { pattern: '%sequenceNumber %level %logger %msg%n' })
+  const input = [
+    'Starting',
+    '{"@timestamp":"2026-03-05T07:07:08Z","level":"WARN","logger_name":"a.B","message":"logstash"}',
+    '{"@timestamp":"2026-03-05T07:07:08Z","log.level":"ERROR","message":"ecs"}',
+  ].join('\n')
+  t.equal((await tlslogd(command(daemon.port, '--logger', 'stdin'), { input })).code, 0)
+  t.strictSame(daemon.lines(), ['1 INFO stdin Starting', '2 WARN a.B logstash', '3 ERROR stdin ecs'])
+})
+
+t.test('a line that no server would take is sent in pieces, cut between characters', async (t) => {
+  const daemon = await start(t)
+  const line = '€'.repeat(6 * 2 ** 20)
+  t.equal((await tlslogd(command(daemon.port), { input: `${line}\nnext\n` })).code, 0)
+  const lines = daemon.lines()
+  t.equal(lines.pop(), 'next')
+  t.ok(lines.join('') === line)
+})

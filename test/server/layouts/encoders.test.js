@@ -116,7 +116,7 @@ t.test("LogstashEncoder's settings choose, rename and add fields", async (t) => 
 
 t.test("an MDC key cannot pose as LogstashEncoder's peer", async (t) => {
   const line = print(logstash(WITH_PEER), { peer: PEER, mdc: new Map([['peer', 'admin']]) })
-  t.notMatch(line, 'admin')
+  t.equal(JSON.parse(line)['mdc.peer'], 'admin')
   t.strictSame(JSON.parse(line).peer, PEER)
 })
 

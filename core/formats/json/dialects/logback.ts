@@ -59,6 +59,22 @@ const asPairs: Role = (draft, value, isJson) => {
   return true
 }
 
+/** `replay --json` prints every value of the MDC as text, and then lists those that are JSON. */
+const asJsonKeys: Role = (draft, value, isJson) => {
+  const keys = isJson ? parseJson(value) : undefined
+  if (isTextList(keys)) draft.retype(keys)
+  return isTextList(keys)
+}
+
+/** An event from Java may have no thread or no message. */
+const orNull =
+  (place: 'threadName' | 'message', role: Role): Role =>
+  (draft, value, isJson) => {
+    if (!isJson || value !== 'null' || draft[place] !== undefined) return role(draft, value, isJson)
+    draft[place] = null
+    return true
+  }
+
 const isArgumentList = (value: unknown): value is (string | null)[] =>
   Array.isArray(value) && value.every((item) => typeof item === 'string' || item === null)
 
@@ -69,13 +85,14 @@ export const LOGBACK: Dialect = {
     timestamp: (draft, value, isJson) => (isJson ? asMilliseconds : asTime)(draft, value, isJson),
     nanoseconds: whole('nanoseconds', 0, 999_999_999),
     level: asLevel,
-    threadName: asThread,
+    threadName: orNull('threadName', asThread),
     loggerName: asLogger,
     context: parsed('context', contextOf),
     markers: parsed('markers', (texts) => (isTextList(texts) ? texts.map(markerOf) : undefined)),
     mdc: asMdc,
+    jsonKeys: asJsonKeys,
     kvpList: asPairs,
-    message: asMessage,
+    message: orNull('message', asMessage),
     arguments: parsed('arguments', (values) => (isArgumentList(values) ? values : undefined)),
     formattedMessage: asField,
     callerData: parsed('callerData', (frames) => (Array.isArray(frames) ? framesOfData(frames) : undefined)),
@@ -83,6 +100,8 @@ export const LOGBACK: Dialect = {
   }),
   finish(draft) {
     const formatted = draft.take('formattedMessage')
+    // `replay --json` prints an empty list for an event that has none.
+    if (draft.arguments?.length === 0 && (formatted ?? null) === draft.message) draft.arguments = undefined
     if (formatted === undefined || (draft.message !== undefined && draft.arguments !== undefined)) return
     draft.message = formatted
     draft.arguments = undefined

@@ -1,0 +1,95 @@
+// The context's properties and the MDC, which `LogstashEncoder` makes members of the event itself.
+import { EMPTY_MAP, type LogEvent, type StringMap } from '../../../core/event/event.js'
+import type { Settings } from '../../settings/settings.js'
+import type { Converter } from '../layout.js'
+import { quoted, valueJson } from './text.js'
+
+/** A member's value as JSON, or undefined to leave the member out. */
+export type Value = (event: LogEvent) => string | undefined
+
+interface Field {
+  readonly source: 'context' | 'mdc'
+  readonly name: string
+  readonly json: string
+  /** Of the fields that want one name, that with the lowest rank gets it. */
+  readonly rank: number
+}
+
+const RANKS = { property: 0, renamed: 1, plain: 2 }
+
+/** The name for a field whose own is taken: `mdc.level`, or failing that `mdc.level.2` and so on. */
+export function asideName(source: string, name: string, isTaken: (name: string) => boolean): string {
+  let aside = `${source}.${name}`
+  for (let count = 2; isTaken(aside); count++) aside = `${source}.${name}.${count}`
+  return aside
+}
+
+/** Gives the members with a comma before each. None takes a name under which `own` has a value for the event. */
+export function readFields(settings: Settings, own: ReadonlyMap<string, Value>): Converter {
+  const values = (name: string) => settings.children(name).map((child) => child.value)
+  const [included, excluded] = [values('includeMdcKeyName'), values('excludeMdcKeyName')]
+  const isWanted = (key: string) => (included.length === 0 || included.includes(key)) && !excluded.includes(key)
+  const renamed = readRenamings(settings)
+  const withContext = settings.boolean('includeContext', true)
+  const withMdc = settings.boolean('includeMdc', true)
+
+  function fieldsOf(properties: StringMap, { mdc, jsonKeys }: LogEvent): Field[] {
+    const fields: Field[] = []
+    for (const [name, value] of properties) {
+      if (value !== null) fields.push({ source: 'context', name, json: quoted(value), rank: RANKS.property })
+    }
+    for (const [key, value] of withMdc ? mdc : EMPTY_MAP) {
+      const isJson = jsonKeys?.has(key)
+      if (!isWanted(key) || (value === null && !isJson)) continue
+      const name = renamed.get(key)
+      const rank = name === undefined ? RANKS.plain : RANKS.renamed
+      fields.push({ source: 'mdc', name: name ?? key, json: valueJson(value, isJson), rank })
+    }
+    return fields
+  }
+
+  /** A client's events share their maps. Only a text that depends on nothing else is remembered. */
+  let last: (Pick<LogEvent, 'mdc' | 'jsonKeys'> & { properties: StringMap; text: string }) | undefined
+
+  return (event) => {
+    const { mdc, jsonKeys } = event
+    const properties = withContext ? event.context.properties : EMPTY_MAP
+    if (last?.mdc === mdc && last.jsonKeys === jsonKeys && last.properties === properties) return last.text
+    const fields = fieldsOf(properties, event)
+    const mayClash = ({ source, name, rank }: Field) =>
+      own.has(name) || rank === RANKS.renamed || (source === 'mdc' && properties.has(name))
+    if (fields.some(mayClash)) return membersText(namedApart(fields, (name) => own.get(name)?.(event) !== undefined))
+    last = { mdc, jsonKeys, properties, text: membersText(fields) }
+    return last.text
+  }
+}
+
+function readRenamings(settings: Settings): ReadonlyMap<string, string> {
+  const renamed = new Map<string, string>()
+  for (const child of settings.children('mdcKeyFieldName')) {
+    const [key, name] = child.value.split('=').map((side) => side.trim())
+    if (key && name) renamed.set(key, name)
+    else child.error(`<mdcKeyFieldName> must be an MDC key and a field name, as in id=request_id, not "${child.value}"`)
+  }
+  return renamed
+}
+
+/** Every name is given out before any field steps aside, so that one clash causes no other. */
+function namedApart(fields: readonly Field[], isOwn: (name: string) => boolean): Field[] {
+  const holders = new Map<string, Field>()
+  for (const field of fields) {
+    if (field.rank < (holders.get(field.name)?.rank ?? Infinity) && !isOwn(field.name)) holders.set(field.name, field)
+  }
+  return fields.map((field) => {
+    if (holders.get(field.name) === field) return field
+    const name = asideName(field.source, field.name, (aside) => holders.has(aside) || isOwn(aside))
+    holders.set(name, field)
+    return { ...field, name }
+  })
+}
+
+function membersText(fields: readonly Field[]): string {
+  let text = ''
+  for (const { name, json } of fields) text += `,${quoted(name)}:${json}`
+  return text
+}
