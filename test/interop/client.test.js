@@ -1,7 +1,7 @@
 // What we send, as real logback's receivers print it.
 import path from 'node:path'
 import t from 'tap'
-import { freePort, linesOf, readText, scratch, until } from '../support/basics.js'
+import { freePort, linesOf, readText, scratch, tlslogd, until } from '../support/basics.js'
 import { clientOptions, launchApp, openAppender } from '../support/client.js'
 import { firstDifference, MODES, numbered, startDaemon, storeXml } from '../support/daemon.js'
 import { launchJava, needsJava } from '../support/java.js'
@@ -133,3 +133,13 @@ for (const secure of [true, false]) {
     )
   }
 }
+
+t.test("logback's receiver skips the fields for types and for a trace's text", needsJava(), async (t) => {
+  const logback = await startListening(t, true, '%msg [%X] %ex{0}%nopex%n')
+  const { certFile, keyFile } = pki.client()
+  const stores = ['--trust-store', pki.file('ca.crt'), '--key-store', certFile, '--key', keyFile]
+  const input = 'before\n{"@version":"1","message":"typed","total":12.5,"stack_trace":"a.Failure: no"}\nafter\n'
+  t.equal((await tlslogd(['send', `127.0.0.1:${logback.port}`, ...stores], { input })).code, 0)
+  const lines = await logback.written('after')
+  t.strictSame(lines.filter(Boolean), ['before [] ', 'typed [total=12.5] a.Failure: no', 'after [] '])
+})

@@ -26,7 +26,7 @@ const asSeverity: Role = (draft, value, isJson) => {
 function takeFullMessage(draft: Draft): void {
   const full = draft.field('full_message')
   if (full === undefined) return
-  const { message = '' } = draft
+  const message = draft.message ?? ''
   const rest = (
     full.startsWith(message) && /^[\r\n]|^$/.test(full.slice(message.length)) ? full.slice(message.length) : full
   ).trimStart()
