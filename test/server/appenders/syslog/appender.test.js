@@ -68,3 +68,13 @@ t.test('an event whose stack trace outgrows the queue is dropped, and the next o
   t.strictSame(messages(server), ['next'])
   t.match(context.drops, [{ count: 1, reason: 'queue_full' }])
 })
+
+t.test('a trace that came as text is sent line by line', async (t) => {
+  const server = await listenUdp()
+  const { appender } = openSyslog(server.port, `${SETTINGS}<stackTracePattern>|%nopex</stackTracePattern>`)
+  const throwable = { className: 'Error', frames: [], cause: null, text: 'Traceback:\r\n  File "a.py"\nKeyError: 7\n' }
+  appender.append(createEvent({ message: 'failed', throwable }))
+  await appender.close()
+  await until(() => server.datagrams.length === 4)
+  t.strictSame(messages(server), ['failed', 'Traceback:', 'File "a.py"', 'KeyError: 7'])
+})
