@@ -2,6 +2,7 @@
 import type { LogEvent } from '../../event/event.js'
 import { DAY_MS } from '../../time/units.js'
 import { Draft, type Provenance, plainEvent } from '../draft.js'
+import { parseTrace } from '../json/trace-text.js'
 import { SEVERITIES } from '../levels.js'
 import { overLimit, type StreamLimits } from '../limits.js'
 import { readIsoTime } from '../times.js'
@@ -23,6 +24,8 @@ const TIME_3164 =
 /** A word that ends in a colon, or has a process id, is the tag of a message that names no host. */
 const HOST = /([^\s[]{0,254}[^\s:[]) (?=\S)/y
 const TAG = /([^\s:[]{1,255})(?:\[([^\s\]]{1,128})\])?:(?: |$)/y
+/** The first line of a Java stack trace, which begins with the full name of a class. */
+const TRACE_START = /\n[a-z][\w$]{0,254}\.[\w$.]{1,1000}(?:: |\r?\n)/
 
 function match(pattern: RegExp, text: string, at: number): RegExpExecArray | null {
   pattern.lastIndex = at
@@ -57,11 +60,21 @@ function read5424(text: string, start: number, limits: StreamLimits): Draft | un
   // What is no structured data after all is a part of the message.
   const from = end === text.length || text[end] === ' ' ? end + 1 : data
   draft.message = text.slice(text[from] === '\ufeff' ? from + 1 : from)
+  takeTrace(draft, draft.message)
   if (header[3] !== NIL) draft.loggerName = header[3]
   keepOwn(draft, 'hostname', header[2])
   keepOwn(draft, 'procid', header[4])
   keepOwn(draft, 'msgid', header[5])
   return draft
+}
+
+/** Syslog has no place for an exception, so Log4j 2 puts its stack trace on the lines after the message. */
+function takeTrace(draft: Draft, message: string): void {
+  const firstFrame = message.indexOf('\n\tat ')
+  const start = firstFrame < 0 ? -1 : message.slice(0, firstFrame + 1).search(TRACE_START)
+  if (start < 0) return
+  draft.message = message.slice(0, start).replace(/\r$/, '')
+  draft.throwable = parseTrace(message.slice(start + 1))
 }
 
 /** Gives the place after the last element, or -1 if the elements are not well formed. */

@@ -29,6 +29,19 @@ t.test('a message by RFC 5424 gives its header, its parameters and its text', as
   t.strictSame(summary('<12>1 - - a - - [open k="v'), ['WARN', 'a', '[open k="v', { facility: 'user' }])
 })
 
+t.test('a Java stack trace after a message by RFC 5424 becomes its exception', async (t) => {
+  const read = (text) => {
+    const [{ message, throwable }] = readStream(counted(`<11>1 - - shop - - - ${text}`)).events
+    return [message, throwable?.className, throwable?.message]
+  }
+  const frame = '\n\tat a.B.c(B.java:1)'
+  t.strictSame(read(`two\nlines\njava.io.IOException: disk${frame}`), ['two\nlines', 'java.io.IOException', 'disk'])
+  t.strictSame(read(`bad\r\na.Boom\r${frame}`).slice(0, 2), ['bad', 'a.Boom'])
+  for (const text of [`called from${frame}`, 'hosts:\nweb.example.com: up']) {
+    t.strictSame(read(text), [text, undefined, undefined])
+  }
+})
+
 t.test('a message by RFC 3164 gives as much of a header as it has', async (t) => {
   const facility = 'auth'
   t.strictSame(summary('<36>Mar  5 07:07:08 web sshd[77]: bad: key'), [
