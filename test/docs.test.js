@@ -63,7 +63,8 @@ t.test('every configuration in examples/ loads', async (t) => {
     TLSLOGD_KEY_STORE_PASSWORD: pki.password,
   }
   for (const example of below('examples', '.xml')) {
-    if (!readText(ROOT, example).includes('<configuration')) continue
+    // The senders' examples are for applications, and test/interop/senders runs them.
+    if (example.includes('senders/') || !readText(ROOT, example).includes('<configuration')) continue
     const needsReceiver = !/<receiver/.test(readText(ROOT, example))
     const { code, stderr } = await tlslogd(['check', '-q', '--config', path.join(ROOT, example)], {
       cwd,
