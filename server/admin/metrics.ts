@@ -1,9 +1,11 @@
 // Prometheus' text format. Every label value is from a fixed set or from the configuration, and none from a client.
 import type { ErrorCode } from '../../core/errors.js'
+import { FORMATS } from '../../core/formats/decoder.js'
 import type { RefusalCause } from '../../core/ssl/refusal.js'
 import type { SslUse } from '../assembly/configuration-scope.js'
 import type { Daemon } from '../daemon.js'
 import type { DropReason } from '../routing/appender.js'
+import { add } from '../routing/counters.js'
 import { stateOf } from './health.js'
 import { VERSION } from './version.js'
 
@@ -123,6 +125,23 @@ const connectionMetrics = ({ counters, connections }: Daemon): string[] => [
   family('tlslogd_decoder_memory_bytes', 'About what the decoders of all connections hold.', connections.memory),
 ]
 
+function formatMetrics({ counters, connections }: Daemon): string[] {
+  const open = new Map<string, number>()
+  for (const { format } of connections.open) add(open, format ?? 'unknown')
+  return [
+    family(
+      'tlslogd_format_events_total',
+      'Events read from connections, those past a limit included.',
+      by('format', Object.entries(counters.receivedByFormat)),
+    ),
+    family(
+      'tlslogd_format_connections_open',
+      'Admitted connections that are open, by the format of their first bytes.',
+      by('format', open, [...FORMATS, 'unknown']),
+    ),
+  ]
+}
+
 const certificateMetrics = (sslUses: readonly SslUse[]): string[] => [
   family(
     'tlslogd_certificate_expiry_timestamp_seconds',
@@ -158,6 +177,7 @@ export const metricsText = (daemon: Daemon, sslUses: readonly SslUse[], viewers:
   [
     ...eventMetrics(daemon),
     ...connectionMetrics(daemon),
+    ...formatMetrics(daemon),
     ...certificateMetrics(sslUses),
     ...processMetrics(daemon),
     family('tlslogd_tail_viewers', 'Status pages and tail commands that are watching events.', viewers),

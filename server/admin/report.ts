@@ -58,6 +58,7 @@ function clientOf(connection: Connection, rates: Rates): ClientReport {
     name: peerName(peer),
     subject: clip(peer.subject),
     address: peer.address,
+    format: connection.format ?? null,
     protocol: protocol ?? null,
     cipherSuite: cipherSuite ?? null,
     since: connection.since,

@@ -11,6 +11,7 @@ import {
   daysText,
   dropsText,
   durationText,
+  formatText,
   rateText,
   sum,
   tlsText,
@@ -84,12 +85,13 @@ function clients({ clients, connections, time }: Report): string[] {
     .map((client) => [
       client.name || '(no certificate)',
       client.address,
+      formatText(client),
       rateText(client.eventsPerSecond),
       countText(client.events),
       agoText(client.lastEventTime, time),
       tlsText(client),
     ])
-  const head = ['NAME', 'ADDRESS', 'EVENTS/S', 'EVENTS', 'LAST EVENT', 'TLS']
+  const head = ['NAME', 'ADDRESS', 'FORMAT', 'EVENTS/S', 'EVENTS', 'LAST EVENT', 'TLS']
   return rows.length > 0 ? [...table([head, ...rows]), ...more(connections.open, rows.length)] : []
 }
 

@@ -11,11 +11,14 @@ export function reportProblems(log: StatusLog, problems: readonly Problem[]): vo
 }
 
 /** Warnings are given always; notes and the audit unless the file says `debug="false"`. */
-export function reportConfiguration(log: StatusLog, { problems, sslUses, debug }: Configuration): void {
+export function reportConfiguration(log: StatusLog, { problems, receivers, sslUses, debug }: Configuration): void {
   reportProblems(
     log,
     problems.filter(({ level }) => debug || level !== 'INFO'),
   )
+  for (const { kind, key, formats } of receivers) {
+    if (debug && formats) log.announce('INFO', kind, `formats: ${formats.join(', ')} (${key})`)
+  }
   for (const { owner, ssl } of sslUses) {
     if (debug) for (const line of auditLines(ssl.audit)) log.announce('INFO', owner, line)
     for (const warning of auditWarnings(ssl.audit, Date.now())) log.announce('WARN', owner, warning)

@@ -69,7 +69,7 @@ const adminProblems = (admin: AdminSettings): Problem[] =>
 const resultOf = (ok: boolean, problems: readonly Problem[], configuration?: Configuration, admin?: AdminSettings) => ({
   ok,
   problems: problems.map(({ level, place, text, code }) => ({ level, origin: placeText(place), message: text, code })),
-  receivers: configuration?.receivers.map(({ kind, key }) => ({ class: kind, role: key })) ?? [],
+  receivers: configuration?.receivers.map(({ kind, key, formats }) => ({ class: kind, role: key, formats })) ?? [],
   appenders: configuration?.appenders.map(({ name, kind }) => ({ name, class: kind })) ?? [],
   ssl: configuration?.sslUses.map(({ owner, ssl: { audit } }) => ({ owner, ...audit, findings: undefined })) ?? [],
   limits: configuration?.limits,

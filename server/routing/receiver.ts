@@ -1,3 +1,4 @@
+import type { Format } from '../../core/formats/decoder.js'
 import type { StatusLog } from '../../core/status.js'
 import type { Endpoint } from '../../core/text/endpoint.js'
 import type { Limits } from '../settings/limits.js'
@@ -20,6 +21,8 @@ export interface ReceiverPlan<Context extends ReceiverContext = ReceiverContext>
   readonly kind: string
   /** Names what the receiver occupies, such as `listen on 127.0.0.1:4560`. Under the same key it outlives a reload. */
   readonly key: string
+  /** What it takes on its connections. Absent for a receiver that reads no sockets. */
+  readonly formats?: readonly Format[]
   /** Throws if `open` is bound to fail. A second server that is started by mistake must not touch the first's files. */
   preflight?(): void
   open(context: Context): Promise<Receiver>

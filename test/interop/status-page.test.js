@@ -55,7 +55,7 @@ t.test('the status page', needs({ chromium: 'chromium' }), async (t) => {
 
     ;(await sender(admin, pki.client('billing')))('one', event('two', { level: 40_000 }))
     await admin.connect(pki.expired('legacy'))
-    await shows('#clients td', /^billing\|127.0.0.1\|TLSv1.3 AES\w+\|[\d.]+\|2\|(now|.* ago)$/)
+    await shows('#clients td', /^billing\|127.0.0.1\|java\|TLSv1.3 AES\w+\|[\d.]+\|2\|(now|.* ago)$/)
     await shows('#refusals', /certificate_expired.*CN=legacy/)
     await shows('#appenders', /OUT.*OK2 written/)
     await until(async () => /V\d\d?\.\dh1/.test(await page.locator('#chart .ERROR').getAttribute('d')))

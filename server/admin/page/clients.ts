@@ -1,5 +1,5 @@
 import type { ClientReport, Report } from '../shared/report.js'
-import { agoText, countText, durationText, rateText, tlsText } from '../shared/words.js'
+import { agoText, countText, durationText, formatText, rateText, tlsText } from '../shared/words.js'
 import { byId, clipped, h, patch, setText } from './dom.js'
 
 type Order = (one: ClientReport, other: ClientReport) => number
@@ -11,6 +11,7 @@ const { compare } = new Intl.Collator('en', { numeric: true })
 const ORDERS: Record<string, Order> = {
   name: (one, other) => compare(one.name, other.name),
   address: (one, other) => compare(one.address, other.address),
+  format: (one, other) => compare(formatText(one), formatText(other)),
   tls: (one, other) => compare(tlsText(one), tlsText(other)),
   rate: (one, other) => one.eventsPerSecond - other.eventsPerSecond,
   events: (one, other) => one.events - other.events,
@@ -29,6 +30,7 @@ function row(client: ClientReport, now: number): HTMLElement {
     '',
     clipped('td', name ? '' : 'muted', name || 'no certificate', about),
     clipped('td', 'address', address),
+    h('td', client.format ? 'format' : 'format muted', formatText(client)),
     clipped('td', 'tls muted', tlsText(client).replace('_WITH_', '_'), cipherSuite ? `${protocol} ${cipherSuite}` : ''),
     h('td', eventsPerSecond > 0 ? 'number' : 'number muted', rateText(eventsPerSecond)),
     h('td', 'number total', countText(client.events)),
@@ -47,7 +49,9 @@ function draw(): void {
   const { clients, connections, listening, time } = latest
   const wanted = filter.value.trim().toLowerCase()
   const found = clients.filter((client) =>
-    [client.name, client.subject, client.address, tlsText(client)].some((text) => text.toLowerCase().includes(wanted)),
+    [client.name, client.subject, client.address, formatText(client), tlsText(client)].some((text) =>
+      text.toLowerCase().includes(wanted),
+    ),
   )
   const shown = sorted(found).slice(0, MAX_ROWS)
   const open = countText(connections.open)

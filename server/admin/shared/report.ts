@@ -14,6 +14,8 @@ export interface ClientReport {
   readonly name: string
   readonly subject: string
   readonly address: string
+  /** `java`, `json` or `syslog`; null until the first bytes have told. */
+  readonly format: string | null
   /** Both are null on a plain connection. */
   readonly protocol: string | null
   readonly cipherSuite: string | null

@@ -46,3 +46,5 @@ export const dropsText = (dropped: Readonly<Record<string, number>>): string =>
 
 export const tlsText = ({ protocol, cipherSuite }: ClientReport): string =>
   protocol ? `${protocol} ${cipherSuite?.replace(/^TLS_/, '')}` : 'no TLS'
+
+export const formatText = ({ format }: { readonly format: string | null }): string => format ?? 'unknown'
