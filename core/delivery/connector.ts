@@ -6,6 +6,7 @@ import type { Backlog, Observer } from './backlog.js'
 import { dial } from './dial.js'
 import { shouldLeave, tryConnection } from './probe.js'
 import { type Ending, Session } from './session.js'
+import type { TextProtocol } from './text-writer.js'
 
 /** Where events go. Times are in milliseconds. */
 export interface Destination {
@@ -16,6 +17,8 @@ export interface Destination {
   /** The longest pause between two rounds of attempts. */
   readonly reconnectionDelay: number
   readonly connectionTimeout: number
+  /** Present if the servers take text in place of Java's object stream. */
+  readonly text?: TextProtocol
 }
 
 export const DEFAULT_RECONNECTION_DELAY = 5000
@@ -114,13 +117,14 @@ export class Connector {
   }
 
   async #attempt(endpoint: Endpoint): Promise<Ending & { admitted: boolean }> {
-    const { connectionTimeout } = this.#destination
+    const { connectionTimeout, text } = this.#destination
     const { signal } = this.#stop
     try {
-      const line = await dial(endpoint, this.#destination.ssl(), connectionTimeout, signal)
+      const line = await dial(endpoint, this.#destination, signal)
       this.#backlog.rewind()
       const session: Session = new Session(line, this.#backlog, {
         connectionTimeout,
+        text,
         admitted: () => this.#admitted(endpoint),
         progressed: () => this.#progressed(endpoint),
         delayed: (time) => this.#delayed(endpoint, time),

@@ -5,6 +5,7 @@ import { ACKNOWLEDGED_PROTOCOL } from '../formats/java/replies.js'
 import { connectTls } from '../ssl/connect.js'
 import type { ResolvedSsl } from '../ssl/resolve.js'
 import { type Endpoint, endpointText } from '../text/endpoint.js'
+import type { Destination } from './connector.js'
 
 export interface Line {
   readonly socket: net.Socket
@@ -23,18 +24,15 @@ const PROBATION_MS = 50
 const KEEP_ALIVE_MS = 60_000
 
 /** Connects, with a socket that does not keep the process alive. Rejects with a coded error. */
-export async function dial(
-  endpoint: Endpoint,
-  ssl: ResolvedSsl | undefined,
-  timeout: number,
-  signal: AbortSignal,
-): Promise<Line> {
+export async function dial(endpoint: Endpoint, destination: Destination, signal: AbortSignal): Promise<Line> {
+  const { connectionTimeout: timeout, text } = destination
+  const ssl = destination.ssl()
   const onSocket = (socket: net.Socket) => socket.unref().setNoDelay(true).setKeepAlive(true, KEEP_ALIVE_MS)
   if (!ssl) {
     const socket = await connectPlainly(onSocket(net.connect(endpoint)), endpoint, timeout, signal)
     return { socket, endpoint, ssl, acknowledged: false, probation: PROBATION_MS }
   }
-  const options = { ...endpoint, ssl, timeout, signal, onSocket, alpn: [ACKNOWLEDGED_PROTOCOL] }
+  const options = { ...endpoint, ssl, timeout, signal, onSocket, alpn: text ? [] : [ACKNOWLEDGED_PROTOCOL] }
   const { socket, alpn, protocol } = await connectTls(options)
   const probation = protocol === 'TLSv1.3' ? TLS_13_PROBATION_MS : PROBATION_MS
   return { socket, endpoint, ssl, acknowledged: alpn === ACKNOWLEDGED_PROTOCOL, probation }

@@ -23,10 +23,10 @@ export async function tryConnection(
   const { connectionTimeout } = destination
   const start = performance.now()
   try {
-    const { socket } = await dial(endpoint, destination.ssl(), connectionTimeout, signal)
+    const { socket } = await dial(endpoint, destination, signal)
     // To the server this is a client that had nothing to log.
     socket.on('error', () => {}).resume()
-    socket.setTimeout(connectionTimeout, () => socket.destroy()).end(HEADER_BYTES)
+    socket.setTimeout(connectionTimeout, () => socket.destroy()).end(destination.text ? '' : HEADER_BYTES)
     return 'accepted'
   } catch (error) {
     const unreachable = error instanceof Error && UNREACHABLE.includes(codeOf(error.cause) ?? '')

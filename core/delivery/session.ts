@@ -5,6 +5,7 @@ import { explainEarlyClose } from '../ssl/diagnosis.js'
 import { type Endpoint, endpointText } from '../text/endpoint.js'
 import type { Backlog } from './backlog.js'
 import type { Line } from './dial.js'
+import { type TextProtocol, TextWriter } from './text-writer.js'
 import { Watchdog } from './watchdog.js'
 
 /** How a connection ended. */
@@ -19,6 +20,7 @@ export interface Ending {
 
 export interface SessionOptions {
   readonly connectionTimeout: number
+  readonly text: TextProtocol | undefined
   admitted(): void
   progressed(): void
   /** No event has been delivered for this many milliseconds. */
@@ -51,7 +53,8 @@ export class Session {
   #finishing = false
   readonly #admissionTimer: NodeJS.Timeout
   readonly #watchdog: Watchdog
-  /** The server's reasons for the events that it has skipped and not yet acknowledged, by their numbers. */
+  readonly #text: TextWriter | undefined
+  /** Why events that are still in the backlog will never be delivered, by their numbers. */
   readonly #skipped = new Map<number, string>()
   #failure: unknown
   #refusal: string | undefined
@@ -63,7 +66,8 @@ export class Session {
     this.#backlog = backlog
     this.#options = options
     const { socket } = line
-    const { connectionTimeout } = options
+    const { connectionTimeout, text } = options
+    this.#text = text && new TextWriter(socket, text, (time) => this.#leave(time))
     this.#watchdog = new Watchdog({ ...options, leave: (time) => this.#leave(time) })
     socket.on('error', (error) => {
       this.#failure ??= error
@@ -72,6 +76,7 @@ export class Session {
       const conclude = () => {
         clearTimeout(this.#admissionTimer)
         this.#watchdog.stop()
+        this.#text?.stop()
         resolve(this.#ownEnding ?? this.#explain())
       }
       if (socket.closed) queueMicrotask(conclude)
@@ -82,6 +87,12 @@ export class Session {
     if (line.acknowledged) {
       this.#admissionTimer = this.#unlessAdmittedIn(connectionTimeout, () => this.#leave(connectionTimeout))
       this.#readReplies()
+    } else if (text) {
+      // A session ticket proves nothing here: a server may send one before it checks the client's name.
+      this.#admissionTimer = this.#unlessAdmittedIn(Math.max(line.probation, text.initialSendDelay), () =>
+        this.#admit(),
+      )
+      socket.resume()
     } else {
       this.#admissionTimer = this.#unlessAdmittedIn(line.probation, () => this.#admit())
       // A server sends a session ticket only to a client that it has accepted.
@@ -93,26 +104,34 @@ export class Session {
     return this.#line.endpoint
   }
 
+  pump(): void {
+    if (this.#text) this.#text.afterReading(() => this.#send())
+    else this.#send()
+  }
+
   /**
    * Sends batches while the window has room. A run that is not full is held back while another is under way, so that it
    * can gather more events.
    */
-  pump(): void {
+  #send(): void {
     const { socket, acknowledged } = this.#line
     while (this.admitted && !this.#finishing && socket.writable && this.#underWaySize < WINDOW_SIZE) {
       const idle = this.#underWay.length === 0
       const batch = this.#backlog.next(idle)
       if (!batch) return
       if (idle) this.#watchdog.restart()
+      const first = this.#sent + 1
       this.#sent += batch.count
       const sent = this.#sent
       this.#underWay.push({ size: batch.bytes.length, sent })
       this.#underWaySize += batch.bytes.length
-      socket.write(batch.bytes, (error) => {
+      const onWritten = (error?: Error | null) => {
         // Node calls back without an error for a write that the socket's destruction has cancelled.
         const written = !error && !socket.destroyed
         if (written && !acknowledged) this.#confirm(sent)
-      })
+      }
+      if (this.#text) this.#text.write(batch, (index, cause) => this.#skipped.set(first + index, cause), onWritten)
+      else socket.write(batch.bytes, onWritten)
     }
   }
 
@@ -165,7 +184,8 @@ export class Session {
     if (this.admitted || !this.#line.socket.writable) return
     this.admitted = true
     clearTimeout(this.#admissionTimer)
-    this.#line.socket.write(HEADER_BYTES)
+    if (this.#text) this.#text.start()
+    else this.#line.socket.write(HEADER_BYTES)
     this.#options.admitted()
     this.pump()
   }
@@ -173,19 +193,19 @@ export class Session {
   /** Events leave the backlog in order, so a skipped one stays until those before it are acknowledged. */
   #skip(number: number, reason: string): void {
     if (number <= this.#confirmed || number > this.#sent) return
-    this.#skipped.set(number, reason.slice(0, MAX_REASON_LENGTH))
+    this.#skipped.set(number, `${endpointText(this.endpoint)} will not take it: ${reason.slice(0, MAX_REASON_LENGTH)}`)
     this.#confirm(this.#confirmed)
   }
 
   /** Takes the first `count` events of this connection out of the backlog, and any skipped ones right after them. */
   #confirm(count: number): void {
     const before = this.#confirmed
-    for (const [number, reason] of this.#skipped) {
+    for (const [number, cause] of this.#skipped) {
       if (number > Math.max(count, this.#confirmed) + 1) break
       this.#skipped.delete(number)
       if (number <= this.#confirmed) continue
       this.#backlog.confirm(number - 1 - this.#confirmed)
-      this.#backlog.reject(`${endpointText(this.endpoint)} will not take it: ${reason}`)
+      this.#backlog.reject(cause)
       this.#confirmed = number
     }
     if (count > this.#confirmed) {

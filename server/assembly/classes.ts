@@ -28,6 +28,9 @@ export const APPENDERS: ClassTable<AppenderReader> = {
     load<typeof import('../appenders/smtp/appender.js')>('../appenders/smtp/appender.js').readSmtpAppender,
   SSLSocketAppender: relay(true),
   SocketAppender: relay(false),
+  LogstashTcpSocketAppender: () =>
+    load<typeof import('../appenders/socket/logstash-plan.js')>('../appenders/socket/logstash-plan.js')
+      .readLogstashAppender,
   SSLServerSocketAppender: feed(true),
   ServerSocketAppender: feed(false),
   JetStreamAppender: () =>

@@ -6,7 +6,7 @@ import {
 } from '../../../core/delivery/connector.js'
 import { DEFAULT_QUEUE_SIZE } from '../../../core/delivery/sender.js'
 import { DEFAULT_SPOOL_SIZE } from '../../../core/delivery/spool/spool.js'
-import { DEFAULT_PORT, parseEndpoint } from '../../../core/text/endpoint.js'
+import { DEFAULT_PORT, type Endpoint, parseEndpoint } from '../../../core/text/endpoint.js'
 import { LONGEST_TIMER_MS } from '../../../core/text/quantities.js'
 import type { AppenderReader } from '../../routing/appender.js'
 import { UNUSABLE } from '../../routing/appender.js'
@@ -30,32 +30,41 @@ export interface RelayPlan {
 export const relayReader =
   (secure: boolean): AppenderReader =>
   (settings, scope) => {
-    const port = settings.integer('port', DEFAULT_PORT, 1, 65_535)
-    const hosts = settings.children('remoteHost')
-    if (hosts.length === 0) settings.required('remoteHost', 'logs.example.com')
-    const endpoints = hosts.flatMap((list) =>
-      list.value.split(',').flatMap((host) => list.attempt(() => parseEndpoint(host, port)) ?? []),
-    )
     const ssl = secure ? scope.readSsl(settings, 'client') : undefined
-    const time = (name: string, fallback: number) => Math.min(LONGEST_TIMER_MS, settings.duration(name, 0) || fallback)
-    const plan: RelayPlan = {
-      name: settings.attribute('name'),
-      element: settings.element,
-      destination: {
-        endpoints,
-        ssl: () => ssl,
-        reconnectionDelay: time('reconnectionDelay', DEFAULT_RECONNECTION_DELAY),
-        connectionTimeout: time('acceptConnectionTimeout', DEFAULT_CONNECTION_TIMEOUT),
-      },
-      maxQueueSize: settings.size('maxQueueSize', 0) || DEFAULT_QUEUE_SIZE,
-      spool: readSpool(settings.child('spool'), scope),
-    }
+    const plan = readRelayPlan(settings, scope, {
+      endpoints: readEndpoints(settings, 'remoteHost'),
+      ssl: () => ssl,
+      reconnectionDelay: readTime(settings, 'reconnectionDelay', DEFAULT_RECONNECTION_DELAY),
+      connectionTimeout: readTime(settings, 'acceptConnectionTimeout', DEFAULT_CONNECTION_TIMEOUT),
+    })
     settings.ignore(['queueSize', 'eventDelayLimit'], 'the queue is bounded by <maxQueueSize>, and never waited for')
     settings.ignore(['includeCallerData'], 'caller data comes from the sender')
     settings.ignore(['layout', 'encoder'], 'whole events are sent, and the other end formats them')
     if (!secure) settings.warn('SocketAppender sends events in the clear, unacknowledged; use SSLSocketAppender')
     return secure && !ssl ? UNUSABLE : { open: (context) => new Relay(plan, context) }
   }
+
+export const readRelayPlan = (settings: Settings, scope: Scope, destination: Destination): RelayPlan => ({
+  name: settings.attribute('name'),
+  element: settings.element,
+  destination,
+  maxQueueSize: settings.size('maxQueueSize', 0) || DEFAULT_QUEUE_SIZE,
+  spool: readSpool(settings.child('spool'), scope),
+})
+
+/** Reads the lists of hosts in the elements of these names. `<port>` serves the hosts that name none. */
+export function readEndpoints(settings: Settings, name: string, ...otherNames: string[]): Endpoint[] {
+  const port = settings.integer('port', DEFAULT_PORT, 1, 65_535)
+  const lists = settings.children(name, ...otherNames)
+  if (lists.length === 0) settings.required(name, 'logs.example.com')
+  return lists.flatMap((list) =>
+    list.value.split(',').flatMap((host) => list.attempt(() => parseEndpoint(host, port)) ?? []),
+  )
+}
+
+/** A duration for a timer. Zero stands for the fallback. */
+export const readTime = (settings: Settings, name: string, fallback: number): number =>
+  Math.min(LONGEST_TIMER_MS, settings.duration(name, 0) || fallback)
 
 function readSpool(spool: Settings | undefined, scope: Scope): RelayPlan['spool'] {
   if (!spool) return undefined

@@ -5,6 +5,7 @@ import { createEvent, type LogEvent } from '../../../core/event/event.js'
 import { within } from '../../../core/time/deadline.js'
 import type { Appender, AppenderContext } from '../../routing/appender.js'
 import { type Lease, Shared } from '../file/shared.js'
+import { stowPeer } from './queued-peer.js'
 import type { RelayPlan } from './relay-plan.js'
 
 const CLOSE_MS = 3000
@@ -56,8 +57,9 @@ export class Relay implements Appender {
 
   append(event: LogEvent): void {
     if (!this.#sender && !this.#succession) this.#goAlone()
-    if (this.#sender) this.#sender.append(event)
-    else this.#early.push(event)
+    const queued = stowPeer(event, this.#plan.destination.text ? event.peer : null)
+    if (this.#sender) this.#sender.append(queued)
+    else this.#early.push(queued)
   }
 
   async flush(): Promise<void> {
