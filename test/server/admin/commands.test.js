@@ -26,7 +26,7 @@ t.test('status shows clients, appenders, refusals and the audit, with no control
   t.equal(code, 0)
   for (const line of [
     /^tlslogd \S+ on .*: ready$/m,
-    /billing\\u001b\[2J\\u009b +127\.0\.0\.1 +\S+ +2 .* TLSv1\.3 AES/,
+    /billing\\u001b\[2J\\u009b +127\.0\.0\.1 +java +\S+ +2 .* TLSv1\.3 AES/,
     /OUT +FileAppender +2 written +ok/,
     /1× +TLS with 127\.0\.0\.1 failed: certificate_required/,
     /own +\d+ days +CN=localhost/,
