@@ -92,8 +92,6 @@ public class Burst {
       events.add(event(random, number, TEMPLATES[number % 3], fails ? raise(30) : null, arguments));
     }
     events.add(event(random, count, "LAST-EVENT", null, null));
-    // This pushes the line above out of the buffer of an appender that does not flush.
-    events.add(event(random, count, "-".repeat(9000), null, null));
     return events;
   }
 

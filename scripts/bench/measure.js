@@ -3,59 +3,68 @@ import { once } from 'node:events'
 import fs from 'node:fs'
 import path from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { launch, until } from '../../test/support/basics.js'
 import { connect } from '../../test/support/daemon.js'
 import { eventBytes, HEADER } from '../../test/support/streams.js'
-import { digestOf, follow } from './output.js'
-import { cpuSeconds, megabytes, quantile } from './processes.js'
-import { java, pki, startServer } from './servers.js'
+import { startLoad } from './loads.js'
+import { digestOf, follow, followSifted } from './output.js'
+import { cpuSeconds, median, megabytes, quantile } from './processes.js'
+import { pki, startServer } from './servers.js'
 
-function startLoad(port, { sender = 'java', clients, events, padding = 0 }) {
-  if (sender === 'node') {
-    return launch(process.execPath, [
-      path.join(import.meta.dirname, 'node-client.js'),
-      port,
-      events,
-      pki.file('ca.crt'),
-    ])
-  }
-  const { location, password } = pki.trustStore
-  const trust = [`-Djavax.net.ssl.trustStore=${location}`, `-Djavax.net.ssl.trustStorePassword=${password}`]
-  return java([...trust, 'Burst', port, clients, events / clients, padding])
-}
-
-/** The best of the rounds, after one to warm up. `cost` is the server's CPU time for an event, in microseconds. */
-export async function throughput({ clients = 1, events = 100_000, rounds = 5, compared = false, ...options }) {
+/** A server with its load. Each `round` gives a rate, and the server's CPU time for an event in microseconds. */
+async function startSide({ clients = 1, ...options }) {
   const server = await startServer(options)
-  const load = startLoad(server.port, { clients, events, ...options })
-  const arrival = follow(server.dir)
-  const results = []
-  for (let round = 0; round <= rounds; round++) {
-    load.child.stdin.write('prepare\n')
-    await until(
-      () => load.stdout.split('prepared').length > round + 1,
-      () => `the load, which said: ${load.stderr}`,
-    )
-    const [began, cpuBefore] = [performance.now(), cpuSeconds(server.pid)]
-    load.child.stdin.write('send\n')
-    await arrival(clients)
-    const seconds = (performance.now() - began) / 1000
-    if (round > 0) results.push({ rate: events / seconds, cost: ((cpuSeconds(server.pid) - cpuBefore) * 1e6) / events })
-  }
-  const memory = megabytes(server.pid, 'VmHWM')
-  load.child.stdin.end()
-  if ((await load.exited) !== 0) throw new Error(`the load failed: ${load.stderr}`)
-  const digest = compared ? digestOf(server.dir) : undefined
-  await server.discard()
+  const load = startLoad(server.port, { clients, ...options })
+  const arrival = options.sender === 'keyed' ? followSifted(server.dir, options.events) : follow(server.dir)
+  let rounds = 0
   return {
-    rate: Math.max(...results.map(({ rate }) => rate)),
-    cost: Math.min(...results.map(({ cost }) => cost)),
-    memory,
-    digest,
+    async round() {
+      rounds++
+      load.child.stdin.write('prepare\n')
+      await load.printed(new RegExp(`(?:prepared\\n){${rounds}}`))
+      const [began, cpuBefore] = [performance.now(), cpuSeconds(server.pid)]
+      load.child.stdin.write('send\n')
+      await arrival(clients)
+      const seconds = (performance.now() - began) / 1000
+      return { rate: options.events / seconds, cost: ((cpuSeconds(server.pid) - cpuBefore) * 1e6) / options.events }
+    },
+    async finish() {
+      const memory = megabytes(server.pid, 'VmHWM')
+      load.child.stdin.end()
+      if ((await load.exited) !== 0) throw new Error(`the load failed: ${load.stderr}`)
+      await server.stop()
+      const digest = digestOf(server.dir)
+      fs.rmSync(server.dir, { recursive: true })
+      return { memory, digest }
+    },
   }
 }
 
-/** The 99th percentile, in milliseconds, from the write to the socket until the file has grown. */
+/** The sides take turns, so that a change in the machine's speed falls on all alike. The first round is a warm-up. */
+export async function compare({ shared, sides, sameLines }, rounds) {
+  const running = []
+  for (const [name, options] of Object.entries(sides)) {
+    running.push({ name, side: await startSide({ ...shared, ...options }), results: [] })
+  }
+  for (const { side } of running) await side.round()
+  for (let turn = 0; turn < rounds; turn++) for (const { side, results } of running) results.push(await side.round())
+  const rows = []
+  for (const { name, side, results } of running) {
+    const rates = results.map(({ rate }) => rate)
+    const spread = { least: Math.min(...rates), most: Math.max(...rates) }
+    rows.push({
+      name,
+      rate: median(rates),
+      ...spread,
+      cost: median(results.map(({ cost }) => cost)),
+      ...(await side.finish()),
+    })
+  }
+  const differing = sameLines && rows.find(({ digest }) => digest !== rows[0].digest)
+  if (differing) throw new Error(`${differing.name} and ${rows[0].name} wrote different lines`)
+  return rows
+}
+
+/** The milliseconds from the write to the socket until the file has grown. */
 export async function latency() {
   const server = await startServer({})
   const socket = (await connect(server.port, pki)).setNoDelay(true)
@@ -73,16 +82,19 @@ export async function latency() {
   }
   watcher.close()
   socket.destroy()
-  await server.discard()
-  return quantile(times, 0.99)
+  await server.stop()
+  return { median: median(times), p99: quantile(times, 0.99) }
 }
 
-export async function startup(program) {
-  const times = []
-  while (times.length < 9) {
-    const server = await startServer({ program })
-    times.push(server.startup)
-    await server.discard()
+/** Each program's median of nine starts, in milliseconds. */
+export async function startups(programs) {
+  const times = programs.map(() => [])
+  for (let turn = 0; turn < 9; turn++) {
+    for (const [at, program] of programs.entries()) {
+      const server = await startServer({ program })
+      times[at].push(server.startup)
+      await server.stop()
+    }
   }
-  return Math.min(...times)
+  return times.map(median)
 }

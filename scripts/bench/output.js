@@ -4,7 +4,8 @@ import fs from 'node:fs'
 import path from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 
-const MARK = 'LAST-EVENT'
+export const MARK = 'LAST-EVENT'
+export const SIFTED_KEYS = 5000
 const PATIENCE_MS = 300_000
 
 const logsIn = (dir) => fs.readdirSync(dir).flatMap((name) => (name.endsWith('.log') ? path.join(dir, name) : []))
@@ -45,10 +46,25 @@ export function follow(dir) {
   }
 }
 
-/** Of the lines in any order, less the filler that an unflushed appender may still hold. */
+/** The same for sifted files, which are written in no set order: each must have grown by its share of the events. */
+export function followSifted(dir, events) {
+  let size = 0
+  return async () => {
+    const deadline = Date.now() + PATIENCE_MS
+    size += ('an event\n'.length * events) / SIFTED_KEYS
+    for (let key = 0; key < SIFTED_KEYS; key++) {
+      while ((fs.statSync(path.join(dir, `k${key}.log`), { throwIfNoEntry: false })?.size ?? 0) < size) {
+        if (Date.now() > deadline) throw new Error(`k${key}.log did not get its events`)
+        await sleep(10)
+      }
+    }
+  }
+}
+
+/** Of the lines in any order. */
 export function digestOf(dir) {
   const lines = logsIn(dir).flatMap((file) => fs.readFileSync(file, 'latin1').split('\n'))
   const hash = createHash('sha256')
-  for (const line of lines.sort()) if (line && !line.endsWith('--')) hash.update(`${line}\n`)
+  for (const line of lines.sort()) hash.update(`${line}\n`)
   return hash.digest('hex')
 }

@@ -1,4 +1,4 @@
-// tlslogd and logback, started on the same configuration file.
+// The servers. tlslogd and logback are started on the same configuration file.
 import { execFileSync } from 'node:child_process'
 import fs from 'node:fs'
 import path from 'node:path'
@@ -7,26 +7,34 @@ import { CLI, freePort, launch, scratch } from '../../test/support/basics.js'
 import { storeXml } from '../../test/support/daemon.js'
 import { makePki } from '../../test/support/pki.js'
 import { isListening } from './processes.js'
+import { rsyslogConf } from './rsyslog.js'
 
 export const pki = makePki()
 
 const JARS = ['logback-core', 'logback-classic', 'slf4j-api'].map((name) => `/usr/share/java/${name}.jar`)
-const classes = scratch()
-const sources = ['Burst', 'LogbackServer'].map((name) => path.join(import.meta.dirname, `${name}.java`))
+export const classes = scratch()
+const sources = ['Burst', 'Live', 'LogbackServer'].map((name) => path.join(import.meta.dirname, `${name}.java`))
 execFileSync('javac', ['-cp', JARS.join(':'), '-d', classes, ...sources])
 
 export const java = (args, options) => launch('java', ['-cp', [...JARS, classes].join(':'), ...args], options)
 
-const PATTERN = `<encoder>
-  <pattern>%d{yyyy-MM-dd HH:mm:ss.SSS} [%thread] %-5level %logger{36} %X{requestId} - %msg%n</pattern>
-</encoder>`
+const encoder = (pattern) => `<encoder><pattern>${pattern}</pattern></encoder>`
+const PATTERN = encoder('%d{yyyy-MM-dd HH:mm:ss.SSS} [%thread] %-5level %logger{36} %X{requestId} - %msg%n')
 
 const file = (kind, settings) =>
   `<appender name="OUT" class="ch.qos.logback.core.${kind}"><file>out.log</file>${settings}</appender>`
 
 const APPENDERS = {
   pattern: file('FileAppender', PATTERN),
-  unflushed: file('FileAppender', `${PATTERN}<immediateFlush>false</immediateFlush>`),
+  brief: file('FileAppender', encoder('%level %thread %logger %X{requestId} %msg%n%nopex')),
+  syslog: file('FileAppender', encoder('%X{hostname} %logger %X{requestId} %msg%n')),
+  sifting: `<appender name="OUT" class="ch.qos.logback.classic.sift.SiftingAppender">
+    <discriminator><key>key</key><defaultValue>none</defaultValue></discriminator><maxAppenderCount>100</maxAppenderCount>
+    <sift><appender name="\${key}" class="ch.qos.logback.core.rolling.RollingFileAppender">
+      <file>\${key}.log</file>${encoder('%msg%n')}
+      <rollingPolicy class="ch.qos.logback.core.rolling.TimeBasedRollingPolicy">
+        <fileNamePattern>\${key}.%d.log.gz</fileNamePattern><maxHistory>7</maxHistory></rollingPolicy>
+    </appender></sift></appender>`,
   json: file('FileAppender', '<encoder class="ch.qos.logback.classic.encoder.JsonEncoder"/>'),
   rolling: file(
     'rolling.RollingFileAppender',
@@ -35,8 +43,8 @@ const APPENDERS = {
   ),
 }
 
-/** `program` is logback or tlslogd. `startup` is the milliseconds from the launch until the port is open. */
-export async function startServer({ program = 'tlslogd', appender = 'pattern', args = [] }) {
+/** `program` is logback, rsyslog or tlslogd. `startup` is the milliseconds from the launch until the port is open. */
+export async function startServer({ program = 'tlslogd', appender = 'pattern', args = [], sender }) {
   const port = await freePort()
   const dir = scratch({
     'server.xml': `<configuration>${APPENDERS[appender]}
@@ -48,18 +56,21 @@ export async function startServer({ program = 'tlslogd', appender = 'pattern', a
       </receiver>
     </configuration>`,
   })
+  if (program === 'rsyslog')
+    fs.writeFileSync(
+      path.join(dir, 'conf'),
+      rsyslogConf({ dir, port, sender, authority: pki.file('ca.crt'), ...pki.server() }),
+    )
+  const launchers = {
+    logback: () => java(['-Dlogback.configurationFile=server.xml', 'LogbackServer'], { cwd: dir }),
+    rsyslog: () => launch('rsyslogd', ['-n', '-f', path.join(dir, 'conf'), '-i', path.join(dir, 'pid')]),
+    tlslogd: () => launch(process.execPath, [CLI, 'serve', '--config', 'server.xml', ...args], { cwd: dir }),
+  }
   const launched = performance.now()
-  const server =
-    program === 'logback'
-      ? java(['-Dlogback.configurationFile=server.xml', 'LogbackServer'], { cwd: dir })
-      : launch(process.execPath, [CLI, 'serve', '--config', 'server.xml', ...args], { cwd: dir })
+  const server = launchers[program]()
   while (!isListening(port)) {
     if (server.child.exitCode !== null) throw new Error(`${program} did not start:\n${server.stderr}`)
     await sleep(4)
   }
-  const discard = async () => {
-    await server.stop()
-    fs.rmSync(dir, { recursive: true })
-  }
-  return { port, dir, pid: server.child.pid, startup: performance.now() - launched, discard }
+  return { port, dir, pid: server.child.pid, startup: performance.now() - launched, stop: server.stop }
 }
