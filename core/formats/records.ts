@@ -134,5 +134,5 @@ export const CR = 0x0d
 export function recordText(record: Buffer, start = 0): string {
   let end = record.length
   while (end > start && (record[end - 1] === LF || record[end - 1] === CR || record[end - 1] === NUL)) end--
-  return record.toString('utf8', start, end)
+  return record.toString(undefined, start, end)
 }

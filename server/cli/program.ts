@@ -24,7 +24,7 @@ export async function runProgram(args: string[], addCommands: (program: Command)
 function newProgram(): Command {
   const { version } = load<{ version: string }>('../../../package.json')
   const program = new Command('tlslogd')
-    .description("A TLS log server for logback's SSLSocketAppender and for pino")
+    .description('A TLS log server for logback, JSON, syslog and pino')
     .version(version)
     .enablePositionalOptions()
     .showHelpAfterError('See --help.')

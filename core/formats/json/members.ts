@@ -15,8 +15,8 @@ function afterSpace(text: string, from: number): number {
   return at
 }
 
-/** The place after the string that opens at `start`. */
-function afterString(text: string, start: number): number {
+/** The place after the quoted string that opens at `start`, or -1 if it is never closed. */
+export function afterString(text: string, start: number): number {
   for (let at = text.indexOf('"', start + 1); at >= 0; at = text.indexOf('"', at + 1)) {
     let backslashes = 0
     while (text.charCodeAt(at - 1 - backslashes) === BACKSLASH) backslashes++

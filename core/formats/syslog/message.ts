@@ -2,6 +2,7 @@
 import type { LogEvent } from '../../event/event.js'
 import { DAY_MS } from '../../time/units.js'
 import { Draft, type Provenance, plainEvent } from '../draft.js'
+import { afterString } from '../json/members.js'
 import { parseTrace } from '../json/trace-text.js'
 import { SEVERITIES } from '../levels.js'
 import { overLimit, type StreamLimits } from '../limits.js'
@@ -26,6 +27,12 @@ const HOST = /([^\s[]{0,254}[^\s:[]) (?=\S)/y
 const TAG = /([^\s:[]{1,255})(?:\[([^\s\]]{1,128})\])?:(?: |$)/y
 /** The first line of a Java stack trace, which begins with the full name of a class. */
 const TRACE_START = /\n[a-z][\w$]{0,254}\.[\w$.]{1,1000}(?:: |\r?\n)/
+
+interface Parameter {
+  readonly id: string
+  readonly name: string
+  readonly value: string
+}
 
 function match(pattern: RegExp, text: string, at: number): RegExpExecArray | null {
   pattern.lastIndex = at
@@ -79,26 +86,27 @@ function takeTrace(draft: Draft, message: string): void {
 
 /** Gives the place after the last element, or -1 if the elements are not well formed. */
 function readStructuredData(draft: Draft, text: string, start: number, limits: StreamLimits): number {
-  const parameters: [id: string, name: string, value: string][] = []
+  const parameters: Parameter[] = []
   let at = start
-  for (let element = match(ELEMENT_START, text, at); element; element = match(ELEMENT_START, text, ++at)) {
-    at += element[0].length
-    for (let name = match(PARAMETER_START, text, at); name; name = match(PARAMETER_START, text, at)) {
-      const from = at + name[0].length
-      for (at = from; at < text.length && text[at] !== '"'; at++) if (text[at] === '\\') at++
-      const value = text.slice(from, at++).replace(/\\(["\\\]])/g, '$1')
-      const count = parameters.push([element[1] as string, name[1] as string, value])
+  while (text[at] === '[') {
+    const id = match(ELEMENT_START, text, at)?.[1]
+    if (id === undefined) return -1
+    for (at += id.length + 1; text[at] !== ']'; ) {
+      const found = match(PARAMETER_START, text, at)
+      const from = at + (found?.[0].length ?? 0)
+      at = found ? afterString(text, from - 1) : -1
+      if (!found || at < 0) return -1
+      const written = text.slice(from, at - 1)
+      const value = written.includes('\\') ? written.replace(/\\(["\\\]])/g, '$1') : written
+      const count = parameters.push({ id, name: found[1] as string, value })
       if (count > limits.maxCollectionLength) throw overLimit('maxCollectionLength', limits)
     }
-    if (text[at] !== ']') return -1
+    at++
   }
-  const repeats = new Map<string, number>()
-  for (const [id, name, value] of parameters) {
+  for (const [index, { id, name, value }] of parameters.entries()) {
     // A name may come in several elements, and several times in one.
-    const count = (repeats.get(name) ?? 0) + 1
-    repeats.set(name, count)
-    const longName = draft.field(`${id}.${name}`) === undefined ? `${id}.${name}` : `${id}.${name}.${count}`
-    draft.keep(count === 1 ? name : longName, value)
+    if (draft.field(name) === undefined) draft.keep(name, value)
+    else draft.keep(draft.field(`${id}.${name}`) === undefined ? `${id}.${name}` : `${id}.${name}.${index}`, value)
   }
   return at === start ? -1 : at
 }
