@@ -16,6 +16,25 @@ groups:
         annotations:
           summary: "The appender {{ $labels.appender }} cannot write; tlslogd status says why"
 
+      - alert: TlslogdReceiverFailing
+        expr: tlslogd_receiver_up == 0
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: "The server cannot {{ $labels.receiver }}; tlslogd status says why"
+
+      - alert: TlslogdStreamLostMessages
+        expr: increase(tlslogd_stream_messages_lost_total[5m]) > 0
+        labels: { severity: critical }
+        annotations:
+          summary: "JetStream discarded messages before they were read"
+
+      - alert: TlslogdWorkerDied
+        expr: increase(tlslogd_worker_exits_total[15m]) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: "A worker died, and its Java clients lost the events in flight"
+
       - alert: TlslogdDroppingEvents
         expr: increase(tlslogd_events_dropped_total[5m]) > 0
         labels: { severity: critical }

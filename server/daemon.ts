@@ -97,6 +97,14 @@ export class Daemon implements SocketContext {
     return this.#configuration.receivers.flatMap(({ key }) => this.#receivers.get(key)?.endpoint ?? [])
   }
 
+  /** The receivers that dial or read a stream, and so can fail while the server runs. */
+  get sources(): { name: string; kind: string; problem: string | undefined }[] {
+    return this.#configuration.receivers.flatMap(({ key, kind }) => {
+      const receiver = this.#receivers.get(key)
+      return receiver && !receiver.endpoint ? { name: key, kind, problem: receiver.problem } : []
+    })
+  }
+
   /** Reads everything again, or only the stores. False if that failed, which leaves the old settings in force. */
   reload(what: 'configuration' | 'certificates' = 'configuration'): Promise<boolean> {
     const reloaded = this.#reloading.then(() => !this.stopping && this.#reload(what))

@@ -2,20 +2,22 @@ import type { X509Certificate } from 'node:crypto'
 import { describeCertificate } from './certificate.js'
 
 /** Names of TLS alerts, but for the last. The set is fixed, as it labels a metric. */
-export type RefusalCause =
-  | 'certificate_required'
-  | 'certificate_unknown'
-  | 'certificate_expired'
-  | 'certificate_revoked'
-  | 'unsupported_certificate'
-  | 'access_denied'
+export const REFUSAL_CAUSES = [
+  'certificate_required',
+  'certificate_unknown',
+  'certificate_expired',
+  'certificate_revoked',
+  'unsupported_certificate',
+  'access_denied',
   /** The peer refused our certificate; the causes above are about the peer's. */
-  | 'bad_certificate'
-  | 'protocol_version'
-  | 'handshake_failure'
-  | 'unexpected_message'
-  | 'user_canceled'
-  | 'handshake_timeout'
+  'bad_certificate',
+  'protocol_version',
+  'handshake_failure',
+  'unexpected_message',
+  'user_canceled',
+  'handshake_timeout',
+] as const
+export type RefusalCause = (typeof REFUSAL_CAUSES)[number]
 
 export interface Refusal {
   readonly cause: RefusalCause

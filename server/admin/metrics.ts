@@ -1,50 +1,15 @@
 // Prometheus' text format. Every label value is from a fixed set or from the configuration, and none from a client.
-import type { ErrorCode } from '../../core/errors.js'
+
 import { FORMATS } from '../../core/formats/decoder.js'
-import type { RefusalCause } from '../../core/ssl/refusal.js'
 import type { SslUse } from '../assembly/configuration-scope.js'
 import type { Daemon } from '../daemon.js'
-import type { DropReason } from '../routing/appender.js'
-import { add } from '../routing/counters.js'
+import { DROP_REASONS } from '../routing/appender.js'
+import { add, BREAK_CODES, TURN_AWAY_CAUSES } from '../routing/counters.js'
 import { stateOf } from './health.js'
 import { VERSION } from './version.js'
 
 type Labels = Readonly<Record<string, string>>
 type Sample = readonly [labels: Labels, value: number]
-
-// These series start at 0: `increase` misses the first count of a series that appears only with it.
-const DROP_REASONS: readonly DropReason[] = [
-  'queue_full',
-  'appender_failed',
-  'output_closed',
-  'undeliverable',
-  'too_large',
-  'shutdown',
-]
-const REFUSAL_CAUSES: readonly (RefusalCause | 'address_not_allowed' | `${'address' | 'connection'}_limit`)[] = [
-  'certificate_required',
-  'certificate_unknown',
-  'certificate_expired',
-  'certificate_revoked',
-  'unsupported_certificate',
-  'access_denied',
-  'bad_certificate',
-  'protocol_version',
-  'handshake_failure',
-  'unexpected_message',
-  'user_canceled',
-  'handshake_timeout',
-  'address_not_allowed',
-  'address_limit',
-  'connection_limit',
-]
-const BREAK_CODES: readonly ErrorCode[] = [
-  'E_STREAM_CORRUPT',
-  'E_STREAM_TRUNCATED',
-  'E_STREAM_ABORTED',
-  'E_LIMIT',
-  'E_NOT_ALLOWED',
-]
 
 const quoted = (value: string): string => `"${value.replace(/["\\]/g, '\\$&').replaceAll('\n', '\\n')}"`
 
@@ -61,6 +26,7 @@ function family(name: string, help: string, samples: number | readonly Sample[])
   return `# HELP ${name} ${help}\n# TYPE ${name} ${name.endsWith('_total') ? 'counter' : 'gauge'}\n${lines.join('')}`
 }
 
+/** The `known` series start at 0, since `increase` misses the first count of a series that appears only with it. */
 const by = (label: string, counts: Iterable<readonly [string, number]>, known: readonly string[] = []): Sample[] =>
   [...known.map((key) => [key, 0] as const), ...counts].map(([key, count]) => [{ [label]: key }, count])
 
@@ -115,7 +81,7 @@ const connectionMetrics = ({ counters, connections }: Daemon): string[] => [
   family(
     'tlslogd_connections_refused_total',
     'Connections refused in or before the handshake.',
-    by('cause', counters.refusedByCause, REFUSAL_CAUSES),
+    by('cause', counters.refusedByCause, TURN_AWAY_CAUSES),
   ),
   family(
     'tlslogd_connections_broken_total',
@@ -141,6 +107,18 @@ function formatMetrics({ counters, connections }: Daemon): string[] {
     ),
   ]
 }
+
+const sourceMetrics = ({ sources, counters, terminator: { workers } }: Daemon): string[] => [
+  family(
+    'tlslogd_receiver_up',
+    'Whether a receiver that dials or reads a stream can do so.',
+    sources.map(({ name, problem }) => [{ receiver: name }, Number(problem === undefined)]),
+  ),
+  family('tlslogd_stream_messages_lost_total', 'Messages that a stream discarded unread.', counters.lostUpstream),
+  family('tlslogd_workers_configured', 'The setting --workers.', workers.configured),
+  family('tlslogd_workers_running', 'Worker processes that are running.', workers.running.length),
+  family('tlslogd_worker_exits_total', 'Worker processes that ended and had to be replaced.', workers.exits),
+]
 
 const certificateMetrics = (sslUses: readonly SslUse[]): string[] => [
   family(
@@ -178,6 +156,7 @@ export const metricsText = (daemon: Daemon, sslUses: readonly SslUse[], viewers:
     ...eventMetrics(daemon),
     ...connectionMetrics(daemon),
     ...formatMetrics(daemon),
+    ...sourceMetrics(daemon),
     ...certificateMetrics(sslUses),
     ...processMetrics(daemon),
     family('tlslogd_tail_viewers', 'Status pages and tail commands that are watching events.', viewers),

@@ -46,6 +46,8 @@ export function reportOf(daemon: Daemon, rates: Rates, sslUses: readonly SslUse[
       .slice(0, MAX_CLIENTS),
     refusals: [...counters.refusals.values()].reverse(),
     messages,
+    sources: daemon.sources.map(({ name, kind, problem }) => ({ name, class: kind, problem: problem ?? null })),
+    workers: daemon.terminator.workers,
     appenders: pipeline.router.outlets.map(appenderOf),
     audits: sslUses.map((use) => auditOf(use, time)),
     history: rates.history,

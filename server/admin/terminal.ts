@@ -1,6 +1,8 @@
 // The report and the tail as text for a terminal. Whatever the server sent is escaped before it is coloured.
+
 import type { Level } from '../../core/event/level.js'
 import { escapeControls, escapeForTerminal } from '../../core/text/controls.js'
+import { counted } from '../../core/text/plural.js'
 import { formatSize } from '../../core/text/quantities.js'
 import { type AppenderReport, type AuditReport, type Report, STATE_TEXT } from './shared/report.js'
 import type { Entry } from './shared/tail.js'
@@ -76,7 +78,15 @@ function figures(report: Report): string[] {
     ['waiting', `${formatSize(report.bufferedBytes)}${congested ? ', so clients are held up' : ''}`],
     ['connections', named(connections)],
     ['reloads', named(reloads)],
+    // A server of the first release tells of neither.
+    ...(report.workers?.configured ? [['workers', workersText(report.workers)]] : []),
+    ...(report.sources ?? []).map(({ name, problem }) => ['receiver', `${name}: ${problem ?? 'ok'}`]),
   ])
+}
+
+function workersText({ configured, running, exits }: Report['workers']): string {
+  const each = running.map(({ pid, connections }) => `${pid} with ${counted(connections, 'connection')}`)
+  return `${running.length} of ${configured} running (${each.join(', ')}), ${exits} replaced`
 }
 
 function clients({ clients, connections, time }: Report): string[] {

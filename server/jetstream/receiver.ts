@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util'
 import type { ConsumerMessages, JsMsg } from '@nats-io/jetstream'
 import type { Reporter } from '../../core/status.js'
 import { within } from '../../core/time/deadline.js'
-import { add } from '../routing/counters.js'
+import { add, breakCodeOf } from '../routing/counters.js'
 import type { Intake } from '../routing/intake.js'
 import type { Receiver, ReceiverContext, ReceiverPlan, ReceiverReader } from '../routing/receiver.js'
 import { type Access, readAccess, readName } from './access.js'
@@ -158,7 +158,7 @@ class JetStreamReceiver implements Receiver {
     this.#place.seq = seq
     counters.bytes += payload.length
     for (const { event, weight } of events) this.#intake.accept(event, weight)
-    for (const { code } of faults) add(counters.brokenByCode, code)
+    for (const each of faults) add(counters.brokenByCode, breakCodeOf(each))
     const [fault] = faults
     if (!fault) return true
     const part = events.length > 0 ? `${faults.length} of the ${events.length + faults.length} events in ` : ''

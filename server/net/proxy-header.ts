@@ -6,7 +6,7 @@ import { plainAddress } from './addresses.js'
 export interface ProxyHeader {
   /** In bytes. */
   readonly length: number
-  /** The proxy made this connection for itself, as it does for a health check. */
+  /** The proxy names no client: this is a health check, or the client came over a Unix socket. */
   readonly local: boolean
   /** Undefined where the proxy names no IP address. */
   readonly source: string | undefined

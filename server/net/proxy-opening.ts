@@ -1,13 +1,17 @@
 // The start of a connection from a listed proxy.
+
 import type { Socket } from 'node:net'
 import { messageOf } from '../../core/errors.js'
 import { acceptTls } from '../../core/ssl/accept.js'
+import type { RefusalCause } from '../../core/ssl/refusal.js'
 import type { ResolvedSsl } from '../../core/ssl/resolve.js'
 import { type ProxyHeader, parseProxyHeader } from './proxy-header.js'
 
 export type Opening =
   /** `source` is undefined where the proxy does not know the client's address. */
   | { readonly is: 'client'; readonly source: string | undefined }
+  /** HAProxy says `LOCAL` both for a health check that shakes hands and for a client that came over a Unix socket. */
+  | { readonly is: 'local' }
   | { readonly is: 'health check' }
   | { readonly is: 'faulty'; readonly reason: string }
 
@@ -36,7 +40,7 @@ export function readOpening(socket: Socket, timeout: number): Promise<Opening> {
       try {
         header ??= parseProxyHeader(bytes)
         if (header && bytes.length > header.length)
-          settle(header.local ? HEALTH_CHECK : { is: 'client', source: header.source })
+          settle(header.local ? { is: 'local' } : { is: 'client', source: header.source })
       } catch (error) {
         settle({ is: 'faulty', reason: messageOf(error) })
       }
@@ -51,16 +55,28 @@ export function readOpening(socket: Socket, timeout: number): Promise<Opening> {
 }
 
 /**
- * Completes the TLS handshake if the health check began one, and closes. Nothing that it sends is taken as an event.
+ * For a local connection that cannot be admitted. Completes its handshake, as a health check expects, and waits a
+ * moment. True if it sent anything after that, and so is a client. Nothing that it sends is taken as an event.
  */
-export async function answerHealthCheck(socket: Socket, ssl: ResolvedSsl | undefined, timeout: number): Promise<void> {
-  if (ssl && !socket.destroyed && socket.readableLength > 0) {
-    const closed = new Promise((resolve) => socket.once('close', resolve))
+export async function provesToBeClient(
+  socket: Socket,
+  ssl: ResolvedSsl | undefined,
+  timeout: number,
+): Promise<boolean> {
+  if (!ssl || socket.destroyed) return !ssl
+  return new Promise((resolve) => {
+    socket.once('close', () => resolve(false))
     acceptTls(socket, { ssl, allowedPeers: [], address: '', timeout, alpn: [] }, (outcome) => {
-      outcome.socket?.resume()
-      setTimeout(() => socket.destroy(), CHECK_LINGER_MS).unref()
+      outcome.socket?.once('data', () => resolve(true))
+      setTimeout(resolve, CHECK_LINGER_MS, false).unref()
     })
-    await closed
-  }
-  socket.destroy()
+  })
 }
+
+/** The ways in which the handshake of a health check fails, which shows no certificate or only says hello. */
+export const CHECK_FAILURES: readonly RefusalCause[] = [
+  'certificate_required',
+  'user_canceled',
+  'protocol_version',
+  'handshake_failure',
+]

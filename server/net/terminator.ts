@@ -8,8 +8,16 @@ import { SocketLink } from './socket-link.js'
 /** How a handshake ended. It has neither a link nor a refusal if the client left silently, as a health check does. */
 export type Outcome = { readonly link: Link } | { readonly link?: undefined; readonly refusal?: Refusal | undefined }
 
+export interface WorkerCensus {
+  readonly configured: number
+  readonly running: readonly { readonly pid: number; readonly connections: number; readonly since: number }[]
+  /** How many have ended and had to be replaced. */
+  readonly exits: number
+}
+
 /** Where TLS ends: in this process, or in workers. */
 export interface Terminator {
+  readonly workers: WorkerCensus
   /** Takes over the paused socket, shakes hands within `timeout` milliseconds, and calls `done` once. */
   terminate(raw: Socket, admission: Admission, timeout: number, done: (outcome: Outcome) => void): void
   /** Called after the last link has ended. */
@@ -17,6 +25,7 @@ export interface Terminator {
 }
 
 export const inProcess: Terminator = {
+  workers: { configured: 0, running: [], exits: 0 },
   terminate(raw, admission, timeout, done) {
     acceptTls(raw, { ...admission, timeout, alpn: [ACKNOWLEDGED_PROTOCOL] }, (outcome) =>
       done(outcome.socket ? { link: tlsLink(outcome, raw) } : { refusal: outcome.refusal }),

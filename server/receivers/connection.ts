@@ -4,7 +4,7 @@ import type { Decoder, Format } from '../../core/formats/decoder.js'
 import type { Reporter } from '../../core/status.js'
 import type { Handshake, Link, LinkReader } from '../net/link.js'
 import { type AdmissionRules, objectionTo } from '../net/objection.js'
-import { add, type Counters } from '../routing/counters.js'
+import { add, breakCodeOf, type Counters } from '../routing/counters.js'
 import type { Intake } from '../routing/intake.js'
 import type { Limits } from '../settings/limits.js'
 import type { Allowance } from './rate.js'
@@ -36,6 +36,8 @@ export class Connection implements LinkReader {
   /** As statuses name the client. It has no port, so that a client's repeats are summarised. */
   readonly name: string
   readonly since = Date.now()
+  /** Settles when the first bytes come, if any do. */
+  readonly spoke: Promise<void>
   /** Settles when the link has ended and all its events have been handed on. */
   readonly finished: Promise<unknown>
   /** Undefined until the client's first bytes have told. */
@@ -55,6 +57,7 @@ export class Connection implements LinkReader {
   #flow: Flow = 'flowing'
   #skipped = 0
   #rateTimer: NodeJS.Timeout | undefined
+  #onBytes: (() => void) | undefined
   #onLinkEnded: () => void = () => {}
   #onClosed: () => void = () => {}
 
@@ -72,6 +75,9 @@ export class Connection implements LinkReader {
       peer,
       warn: (text) => parts.status.warn(`from ${this.name}: ${text}`),
       skipped: (cause) => this.#skip(cause),
+    })
+    this.spoke = new Promise((resolve) => {
+      this.#onBytes = resolve
     })
     const linkEnded = new Promise<void>((resolve) => {
       this.#onLinkEnded = resolve
@@ -93,6 +99,8 @@ export class Connection implements LinkReader {
 
   bytes(chunk: Uint8Array): void {
     this.#parts.counters.bytes += chunk.length
+    this.#onBytes?.()
+    this.#onBytes = undefined
     if (this.#phase === 'closed') return
     this.#decoder.push(chunk)
     this.#pump()
@@ -148,7 +156,7 @@ export class Connection implements LinkReader {
   /** Closes at once, and says why. The events before the fault are kept. `ofEvent` blames the one after them. */
   fail(error: unknown, ofEvent = false): void {
     if (this.#phase === 'closed') return
-    const code = error instanceof TlslogdError ? error.code : 'E_STREAM_CORRUPT'
+    const code = breakCodeOf(error)
     add(this.#parts.counters.brokenByCode, code)
     this.#parts.status.warn(`closed the connection of ${this.name}: ${messageOf(error)}`, code)
     this.#replies?.refuse(messageOf(error), ofEvent)

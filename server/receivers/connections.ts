@@ -81,7 +81,6 @@ export class Connections {
       allowance,
     })
     this.open.add(connection)
-    this.#counters.connections++
     this.#sweeper ??= setInterval(() => this.#sweep(), SWEEP_MS).unref()
     connection.finished.then(() => {
       this.open.delete(connection)

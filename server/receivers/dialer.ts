@@ -53,6 +53,7 @@ export const dialerReader =
 
 /** A receiver that connects to an application's `ServerSocketAppender`, and does so again whenever it is cut off. */
 class Dialer implements Receiver {
+  problem: string | undefined = 'it has not connected yet'
   #plan: DialerPlan
   readonly #context: SocketContext
   readonly #status: Reporter
@@ -89,6 +90,7 @@ class Dialer implements Receiver {
       try {
         if ((await this.#receive()) > 0) backoff.reset()
       } catch (error) {
+        this.problem = messageOf(error)
         if (!signal.aborted)
           this.#status.warn(messageOf(error), error instanceof TlslogdError ? error.code : 'E_CONNECT')
       }
@@ -121,9 +123,12 @@ class Dialer implements Receiver {
     }
     const connection = this.#context.connections.adopt(link, this.#plan.formats, this.#status)
     this.#connection = connection
+    this.#context.counters.connections++
+    this.problem = undefined
     this.#status.info(`connected to ${endpointText(plan)}`)
     await connection.finished
     this.#connection = undefined
+    this.problem = `the connection to ${endpointText(plan)} has ended`
     const refusal = ssl && failure && connection.events === 0 && explainEarlyClose(failure, { host, port, ssl })
     if (refusal) throw new TlslogdError('E_HANDSHAKE', refusal)
     if (!signal.aborted) this.#status.info(`the connection to ${endpointText(plan)} has ended`)

@@ -7,8 +7,9 @@ import { plainAddress } from '../net/addresses.js'
 import { bind, endpointOf } from '../net/bind.js'
 import type { Link } from '../net/link.js'
 import { NOT_LISTED } from '../net/objection.js'
-import { answerHealthCheck, readOpening } from '../net/proxy-opening.js'
+import { CHECK_FAILURES, provesToBeClient, readOpening } from '../net/proxy-opening.js'
 import { plainLink } from '../net/terminator.js'
+import type { TurnAwayCause } from '../routing/counters.js'
 import type { Receiver } from '../routing/receiver.js'
 import type { Connection } from './connection.js'
 import type { SocketContext } from './context.js'
@@ -18,6 +19,14 @@ import type { ListenerPlan } from './listener-plan.js'
 interface Origin {
   readonly address: string
   readonly proxy?: string
+  /** Nothing is said of such a connection until it proves to be a client. */
+  readonly mayBeHealthCheck?: boolean
+}
+
+interface Obstacle {
+  readonly cause: TurnAwayCause
+  readonly reason: string
+  readonly code: ErrorCode
 }
 
 /** What frees a connection's place among `maxConnections`, or why it has none. */
@@ -114,23 +123,33 @@ export class Listener implements Receiver {
     const { handshakeTimeout } = this.#context.connections.limits
     if (isExtra) this.#extras++
     const opening = await readOpening(socket, handshakeTimeout)
-    if (opening.is === 'health check') await answerHealthCheck(socket, this.#plan.ssl, handshakeTimeout)
-    if (isExtra) this.#extras--
-    if (opening.is === 'health check') return
+    if (opening.is === 'health check') socket.destroy()
     // The list is consulted again, as a reload may have come while the header was on its way.
-    if (!this.#plan.isProxy?.(proxy)) this.#turnAway(socket, 'proxy_header', proxy, unlisted(proxy), 'E_NOT_ALLOWED')
-    else if (opening.is === 'faulty') this.#turnAway(socket, 'proxy_header', proxy, opening.reason, 'E_HANDSHAKE')
+    else if (!this.#plan.isProxy?.(proxy))
+      this.#turnAway(socket, proxy, { cause: 'proxy_header', reason: unlisted(proxy), code: 'E_NOT_ALLOWED' })
+    else if (opening.is === 'faulty')
+      this.#turnAway(socket, proxy, { cause: 'proxy_header', reason: opening.reason, code: 'E_HANDSHAKE' })
+    else if (opening.is === 'local') await this.#visit(socket, { address: proxy, proxy, mayBeHealthCheck: true }, place)
     else await this.#visit(socket, { address: opening.source ?? proxy, proxy }, place)
+    if (isExtra) this.#extras--
   }
 
   async #visit(socket: Socket, origin: Origin, place: Place): Promise<void> {
-    const { address } = origin
-    if (typeof place === 'string') return this.#turnAway(socket, 'connection_limit', address, place, 'E_LIMIT')
+    const { handshakeTimeout } = this.#context.connections.limits
+    const release = this.#reserve(origin.address, place)
+    if (typeof release === 'function') await this.#admit(socket, origin).finally(release)
+    else if (origin.mayBeHealthCheck && !(await provesToBeClient(socket, this.#plan.ssl, handshakeTimeout)))
+      socket.destroy()
+    else this.#turnAway(socket, origin.address, release)
+  }
+
+  /** Gives the function that frees the address's place, or else what stands against the connection. */
+  #reserve(address: string, place: Place): (() => void) | Obstacle {
+    if (typeof place === 'string') return { cause: 'connection_limit', reason: place, code: 'E_LIMIT' }
     if (this.#plan.allowsAddress?.(address) === false)
-      return this.#turnAway(socket, 'address_not_allowed', address, NOT_LISTED, 'E_NOT_ALLOWED')
+      return { cause: 'address_not_allowed', reason: NOT_LISTED, code: 'E_NOT_ALLOWED' }
     const release = this.#context.connections.reserveFor(address)
-    if (typeof release === 'string') this.#turnAway(socket, 'address_limit', address, release, 'E_LIMIT')
-    else await this.#admit(socket, origin).finally(release)
+    return typeof release === 'string' ? { cause: 'address_limit', reason: release, code: 'E_LIMIT' } : release
   }
 
   /** Settles when the client has gone. */
@@ -142,7 +161,11 @@ export class Listener implements Receiver {
     if (!ssl) return this.#serve(plainLink(socket, address), origin, plan)
     return new Promise((resolve) => {
       terminator.terminate(socket, { ssl, allowedPeers, address }, connections.limits.handshakeTimeout, (outcome) => {
-        if (!outcome.link && outcome.refusal) {
+        if (
+          !outcome.link &&
+          outcome.refusal &&
+          !(origin.mayBeHealthCheck && CHECK_FAILURES.includes(outcome.refusal.cause))
+        ) {
           counters.countRefusal(outcome.refusal.cause, address, outcome.refusal.text)
           this.#status.warn(outcome.refusal.text, 'E_HANDSHAKE')
         }
@@ -153,8 +176,8 @@ export class Listener implements Receiver {
 
   async #serve(link: Link, origin: Origin, admittedBy: ListenerPlan): Promise<void> {
     const connection = this.#context.connections.adopt(link, this.#plan.formats, this.#status)
-    const { protocol, cipherSuite } = link.handshake
-    if (protocol) this.#status.info(`client ${connection.name} connected over ${protocol} with ${cipherSuite}`)
+    if (origin.mayBeHealthCheck) connection.spoke.then(() => this.#welcome(connection))
+    else this.#welcome(connection)
     this.#connections.set(connection, origin)
     if (this.#plan !== admittedBy) this.#judgeAgain(connection, origin)
     if (this.#stopAt !== undefined) connection.stop(Math.max(0, this.#stopAt - Date.now()))
@@ -162,12 +185,17 @@ export class Listener implements Receiver {
     this.#connections.delete(connection)
   }
 
+  #welcome({ name, handshake: { protocol, cipherSuite } }: Connection): void {
+    this.#context.counters.connections++
+    if (protocol) this.#status.info(`client ${name} connected over ${protocol} with ${cipherSuite}`)
+  }
+
   #judgeAgain(connection: Connection, { proxy }: Origin): void {
     if (proxy === undefined || this.#plan.isProxy?.(proxy)) connection.judgeAgain(this.#plan)
     else connection.fail(new TlslogdError('E_NOT_ALLOWED', `the new settings shut it out: ${unlisted(proxy)}`))
   }
 
-  #turnAway(socket: Socket, cause: string, address: string, reason: string, code: ErrorCode): void {
+  #turnAway(socket: Socket, address: string, { cause, reason, code }: Obstacle): void {
     const text = `refused ${address} (${cause}): ${reason}`
     this.#context.counters.countRefusal(cause, address, text)
     this.#status.warn(text, code)

@@ -44,7 +44,15 @@ export interface Appender extends Sink {
   readonly ready?: Promise<void> | undefined
 }
 
-export type DropReason = 'queue_full' | 'appender_failed' | 'output_closed' | 'undeliverable' | 'too_large' | 'shutdown'
+export const DROP_REASONS = [
+  'queue_full',
+  'appender_failed',
+  'output_closed',
+  'undeliverable',
+  'too_large',
+  'shutdown',
+] as const
+export type DropReason = (typeof DROP_REASONS)[number]
 
 /** What the daemon lends to an appender. */
 export interface AppenderContext {

@@ -1,5 +1,7 @@
+import { codeOf } from '../../core/errors.js'
 import type { Level } from '../../core/event/level.js'
 import type { Format } from '../../core/formats/decoder.js'
+import { REFUSAL_CAUSES } from '../../core/ssl/refusal.js'
 import type { DropReason } from './appender.js'
 
 export interface AppenderCounters {
@@ -7,6 +9,30 @@ export interface AppenderCounters {
   filtered: number
   readonly dropped: Map<DropReason, number>
 }
+
+/** Why a connection may be refused, in its handshake or before it. */
+export const TURN_AWAY_CAUSES = [
+  ...REFUSAL_CAUSES,
+  'address_not_allowed',
+  'address_limit',
+  'connection_limit',
+  'proxy_header',
+] as const
+export type TurnAwayCause = (typeof TURN_AWAY_CAUSES)[number]
+
+/** The errors that can end an admitted connection. */
+export const BREAK_CODES = [
+  'E_STREAM_CORRUPT',
+  'E_STREAM_TRUNCATED',
+  'E_STREAM_ABORTED',
+  'E_LIMIT',
+  'E_NOT_ALLOWED',
+] as const
+export type BreakCode = (typeof BREAK_CODES)[number]
+
+/** An error of any other kind is counted as a corrupt stream. */
+export const breakCodeOf = (error: unknown): BreakCode =>
+  BREAK_CODES.find((code) => code === codeOf(error)) ?? 'E_STREAM_CORRUPT'
 
 export interface RefusalRecord {
   readonly cause: string
@@ -28,14 +54,16 @@ export class Counters {
   filtered = 0
   /** Events that were past a limit, and were dropped as they were read. */
   overLimit = 0
+  /** Messages that a stream discarded before they were read. Each held one event or more. */
+  lostUpstream = 0
   bytes = 0
   /** Connections admitted. */
   connections = 0
-  readonly refusedByCause = new Map<string, number>()
+  readonly refusedByCause = new Map<TurnAwayCause, number>()
   /** The latest distinct refusals by their text, oldest first. */
   readonly refusals = new Map<string, RefusalRecord>()
   /** Connections that ended in an error, by its code. Each cost the event that it was in the middle of. */
-  readonly brokenByCode = new Map<string, number>()
+  readonly brokenByCode = new Map<BreakCode, number>()
   readonly reloads = { succeeded: 0, failed: 0 }
   readonly appenders = new Map<string, AppenderCounters>()
 
@@ -44,7 +72,7 @@ export class Counters {
     return this.appenders.get(name) ?? { written: 0, filtered: 0, dropped: new Map() }
   }
 
-  countRefusal(cause: string, address: string, text: string): void {
+  countRefusal(cause: TurnAwayCause, address: string, text: string): void {
     add(this.refusedByCause, cause)
     const count = (this.refusals.get(text)?.count ?? 0) + 1
     this.refusals.delete(text)
@@ -54,7 +82,7 @@ export class Counters {
 
   get dropped(): number {
     const byAppenders = [...this.appenders.values()].flatMap(({ dropped }) => [...dropped.values()])
-    return byAppenders.reduce((sum, count) => sum + count, this.overLimit)
+    return byAppenders.reduce((sum, count) => sum + count, this.overLimit + this.lostUpstream)
   }
 }
 

@@ -31,6 +31,8 @@ export interface ReceiverPlan<Context extends ReceiverContext = ReceiverContext>
 export interface Receiver {
   /** Where it listens, if it does. */
   readonly endpoint?: Endpoint
+  /** For one that dials or reads a stream: why it cannot receive just now, or undefined while all is well. */
+  readonly problem?: string | undefined
   /** Called once the configuration has been accepted. Until then a receiver holds its port, and talks to nobody. */
   start(): void
   /** Takes on the settings of a plan with its own key. */

@@ -1,7 +1,7 @@
 import path from 'node:path'
 import t from 'tap'
 import { startAdmin } from '../support/admin.js'
-import { needs, ROOT, readText, run, scratch } from '../support/basics.js'
+import { freePort, needs, ROOT, readText, run, scratch } from '../support/basics.js'
 import { fileAppender } from '../support/daemon.js'
 import { makePki } from '../support/pki.js'
 
@@ -17,6 +17,7 @@ t.test('promtool accepts the metrics, and the rules and the manual name the same
     pki,
     ssl: `<crl>${pki.crl}</crl>`,
     more: `${fileAppender('a &quot;b&quot; \\ é', 'odd.log')}
+      <receiver class="ch.qos.logback.classic.net.SocketReceiver"><remoteHost>127.0.0.1</remoteHost><port>${await freePort()}</port></receiver>
       <logger name="odd"><appender-ref ref="a &quot;b&quot; \\ é"/></logger>`,
   })
   const { body } = await admin.get('/metrics')
@@ -35,6 +36,9 @@ t.test('promtool accepts the metrics, and the rules and the manual name the same
 const CASES = {
   TlslogdDown: ['up{job="tlslogd"}', '1x20', '0x20'],
   TlslogdAppenderFailing: ['tlslogd_appender_up', '1x20', '0x20'],
+  TlslogdReceiverFailing: ['tlslogd_receiver_up', '1x18 0 1', '0x20'],
+  TlslogdStreamLostMessages: ['tlslogd_stream_messages_lost_total', '5x20', '0x18 1 1'],
+  TlslogdWorkerDied: ['tlslogd_worker_exits_total', '5x20', '0x18 1 1'],
   TlslogdDroppingEvents: ['tlslogd_events_dropped_total', '5x20', '0x18 1 1'],
   TlslogdEventsOverLimit: ['tlslogd_events_over_limit_total', '5x20', '0x18 1 1'],
   TlslogdCongested: ['tlslogd_congested', '0x18 1 0', '1x20'],

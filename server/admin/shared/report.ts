@@ -97,6 +97,14 @@ export interface Report {
   /** The latest first, as are the messages. */
   readonly refusals: readonly RefusalReport[]
   readonly messages: readonly MessageReport[]
+  /** The receivers that dial or read a stream. */
+  readonly sources: readonly { readonly name: string; readonly class: string; readonly problem: string | null }[]
+  readonly workers: {
+    readonly configured: number
+    readonly running: readonly { readonly pid: number; readonly connections: number; readonly since: number }[]
+    /** How many have ended and had to be replaced. */
+    readonly exits: number
+  }
   readonly appenders: readonly AppenderReport[]
   readonly audits: readonly AuditReport[]
   /** The oldest first. */

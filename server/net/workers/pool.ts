@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net'
 import type { Admission } from '../../../core/ssl/accept.js'
 import type { Reporter } from '../../../core/status.js'
-import { inProcess, type Outcome, type Terminator } from '../terminator.js'
+import { inProcess, type Outcome, type Terminator, type WorkerCensus } from '../terminator.js'
 import { Worker } from './worker.js'
 
 /** A worker that dies at once is not started again any faster than this. */
@@ -11,11 +11,21 @@ const MIN_LIFETIME_MS = 1000
 export class WorkerPool implements Terminator {
   readonly #workers = new Set<Worker>()
   readonly #status: Reporter
+  readonly #size: number
+  #exits = 0
   #closed = false
 
   constructor(size: number, status: Reporter) {
+    this.#size = size
     this.#status = status
     for (let started = 0; started < size; started++) this.#start()
+  }
+
+  get workers(): WorkerCensus {
+    const running = [...this.#workers].flatMap(({ alive, pid, load, startedAt }) =>
+      alive && pid !== undefined ? { pid, connections: load, since: startedAt } : [],
+    )
+    return { configured: this.#size, running, exits: this.#exits }
   }
 
   terminate(raw: Socket, admission: Admission, timeout: number, done: (outcome: Outcome) => void): void {
@@ -36,6 +46,7 @@ export class WorkerPool implements Terminator {
     worker.exited.then((how) => {
       this.#workers.delete(worker)
       if (this.#closed) return
+      this.#exits++
       const cost = 'its clients will reconnect, and Java clients have lost what it had not passed on'
       this.#status.error(`worker ${worker.pid} ended with ${how} and is replaced; ${cost}`)
       setTimeout(() => this.#start(), Math.max(0, worker.startedAt + MIN_LIFETIME_MS - Date.now())).unref()

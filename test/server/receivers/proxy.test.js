@@ -1,6 +1,7 @@
 import { once } from 'node:events'
 import { Duplex } from 'node:stream'
 import t from 'tap'
+import { startAdmin } from '../../support/admin.js'
 import { problemsOf } from '../../support/configuration.js'
 import { connect, firstDifference, MODES, numbered, serverXml, startDaemon } from '../../support/daemon.js'
 import { makePki } from '../../support/pki.js'
@@ -143,14 +144,31 @@ t.test('health checks are silent, though the server is full and the proxy is no 
   }
   const check = await through(daemon, LOCAL)
   t.ok(check.authorized, 'a check that shakes hands succeeds')
-  check.write(stream(['from a check']))
-  await check.ended
+  await check.end().ended
   await through(daemon, v1('192.0.2.2'))
   await daemon.printed(/connection_limit.*\n/)
   t.match(daemon.stderr.slice(before.length), /^.*refused 192.0.2.2 \(connection_limit\).*\n$/)
+  ;(await through(daemon, LOCAL)).write(stream(['no check after all']))
+  await daemon.printed(/refused 127.0.0.1 \(connection_limit\)/)
   await daemon.stop()
   t.strictSame(daemon.lines(), ['in'])
 })
+
+for (const [mode, args] of Object.entries(MODES)) {
+  t.test(`a client that a proxy announces as LOCAL is served at the proxy's address, ${mode}`, async (t) => {
+    const admin = await startAdmin(t, { pki, args, pattern, receiver: PROXIED })
+    const before = admin.stderr
+    await (await through(admin, LOCAL)).end().ended
+    const tcp = await raw(admin, LOCAL)
+    await (await connect(admin.port, pki, null, { socket: tcp.pause() })).end().ended
+    await (await through(admin, LOCAL)).end(stream(['over a Unix socket'])).ended
+    t.strictSame(await admin.written(1), ['127.0.0.1 over a Unix socket'])
+    t.hasStrict((await admin.report()).connections, { admitted: 1, refused: 0 }, 'the two checks do not count')
+    await admin.printed(/connected over.*\n/)
+    t.match(admin.stderr.slice(before.length), /^.*client 127.0.0.1 \(CN=client\) connected.*\n$/)
+    t.equal((await admin.metrics())['tlslogd_connections_refused_total{cause="proxy_header"}'], 0)
+  })
+}
 
 t.test('<proxyProtocol> must name the proxies', async (t) => {
   const problems = (text) => problemsOf(serverXml({ pki, receiver: `<proxyProtocol>${text}</proxyProtocol>` }))
