@@ -148,3 +148,15 @@ t.test("an empty <ssl> means TLS, the Java class's tuning earns notes, and a soc
   t.equal(refused.ok, false)
   t.match(JSON.stringify(refused.problems), /<socketFactory> cannot run here/)
 })
+
+t.test('fields keep their types and digits through the spool', async (t) => {
+  const far = await sink(t)
+  const more = logstashXml(`127.0.0.1:${far.port}`, { ssl: '', settings: '<spool>spool</spool>' })
+  const client = await (await start(t, { more })).connect()
+  client.end('{"logger_name":"app","message":"paid","id":12345678901234567890,"cart":{"items":[1,true]}}\n')
+  await until(() => far.sockets[0]?.text.includes('\n'))
+  const { text } = far.sockets[0]
+  t.match(text, /"id":12345678901234567890[,}]/)
+  t.strictSame(JSON.parse(text).cart, { items: [1, true] })
+  t.notMatch(text, /queuedPeer/)
+})
