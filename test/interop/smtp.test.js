@@ -197,3 +197,48 @@ test('closing delivers what is waiting', async (t) => {
   t.strictSame(smtp.context.drops, [])
   t.match(await server.received(1), [{ body: 'last words\n' }])
 })
+
+test('a deferred recipient is tried again, and the others get no second copy', async (t) => {
+  const server = await startMailServer(t)
+  const to = 'ops@example.test, greylisted@example.test, nobody@example.test'
+  const smtp = openSmtp(server.port, `<to>${to}</to>`)
+  append(smtp, event('ERROR', 'm'))
+  await server.received(2)
+  await smtp.appender.close()
+  t.strictSame(
+    server.mails().map(({ recipients, headers }) => [recipients, headers.to]),
+    [
+      [['ops@example.test'], to],
+      [['greylisted@example.test'], to],
+    ],
+  )
+  t.match(smtp.context.statuses, [/refused nobody@example.test: 550/, /deferred greylisted@example.test: 451/])
+  t.strictSame([smtp.context.drops, smtp.appender.problem], [[], undefined])
+})
+
+test('a mailbox that stays full holds up nobody else, and is given up after an hour', async (t) => {
+  const server = await startMailServer(t)
+  const smtp = openSmtp(server.port, '<to>ops@example.test, full@example.test</to>')
+  const bodies = Array.from({ length: 10 }, (_, number) => `${number}\n`)
+  append(smtp, ...bodies.map((body) => event('ERROR', body.trim())))
+  await server.received(10)
+  smtp.context.time = Date.now() + 3_600_000
+  await until(() => smtp.context.drops.length === 10)
+  t.match(smtp.context.drops[0], { count: 1, reason: 'undeliverable', cause: /full@example.test: 452/ })
+  t.strictSame(
+    server.mails().map(({ body }) => body),
+    bodies,
+  )
+})
+
+test('mail that is set off while the server restarts arrives once', async (t) => {
+  const first = await startMailServer(t, serving('STARTTLS'))
+  const smtp = openSmtp(first.port, `<STARTTLS>true</STARTTLS>${login()}`, TRUST)
+  await first.stop()
+  append(smtp, event('ERROR', 'during'))
+  await until(() => smtp.appender.problem)
+  const second = await startMailServer(t, { ...serving('STARTTLS'), port: first.port })
+  await second.received(1)
+  await smtp.appender.close()
+  t.strictSame([second.mails().map(({ body }) => body), smtp.context.drops], [['during\n'], []])
+})

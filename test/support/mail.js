@@ -18,6 +18,7 @@ export async function startMailServer(t, options = {}) {
   return {
     port,
     mails,
+    stop: () => server.stop(),
     received: (count) =>
       until(
         () => mails().length >= count && mails(),

@@ -11,8 +11,28 @@ import type { MailServer } from './server.js'
 
 const SILENCE_LIMIT_MS = 60_000
 
-/** Hands one mail over, on a connection of its own. Gives the recipients that were refused while others were taken. */
-export async function sendMail(server: MailServer, mail: Mail, date: Date, signal: AbortSignal): Promise<string[]> {
+/** A mail on its way. */
+export interface Envelope {
+  readonly mail: Mail
+  readonly time: number
+  /** The addresses that are still to get it. Its header names all, whoever has it already. */
+  recipients: readonly string[]
+}
+
+/** The server's reply to one recipient that it did not take, as nodemailer gives it. */
+export interface Rejection {
+  readonly recipient: string
+  readonly response: string
+  readonly responseCode: number
+}
+
+export interface Receipt {
+  readonly accepted: readonly unknown[]
+  readonly rejectedErrors?: readonly Rejection[]
+}
+
+/** Hands one mail over, on a connection of its own. Recipients that the server rejects are no failure, even if all. */
+export async function sendMail(server: MailServer, envelope: Envelope, signal: AbortSignal): Promise<Receipt> {
   const { host, port, localhost, tls, login } = server
   const nodemailer = requireOptional<typeof Nodemailer>('nodemailer', 'SMTPAppender')
   // The socket is ours, because nodemailer has no way to give up a mail that is under way.
@@ -37,9 +57,19 @@ export async function sendMail(server: MailServer, mail: Mail, date: Date, signa
       disableFileAccess: true,
       disableUrlAccess: true,
     })
-    const { from, to, subject, contentType, body } = mail
-    const sent = await transport.sendMail({ from, to, subject, date, alternatives: [{ contentType, content: body }] })
-    return sent.rejected.map(String)
+    const { from, to, subject, contentType, body } = envelope.mail
+    return (await transport.sendMail({
+      envelope: { from: from.address, to: [...envelope.recipients] },
+      from,
+      to,
+      subject,
+      date: new Date(envelope.time),
+      alternatives: [{ contentType, content: body }],
+    })) as Receipt
+  } catch (error) {
+    const { rejectedErrors } = error as Partial<Receipt>
+    if (!rejectedErrors?.length) throw error
+    return { accepted: [], rejectedErrors }
   } finally {
     signal.removeEventListener('abort', giveUp)
     connection.destroy()

@@ -17,6 +17,8 @@ class Handler:
     async def handle_RCPT(self, server, session, envelope, address, rcpt_options):
         if address.startswith("nobody@"):
             return "550 no such user"
+        if address.startswith("full@"):
+            return "452 mailbox full"
         if address.startswith("greylisted@") and address not in self.deferred:
             self.deferred.add(address)
             return "451 try again later"
