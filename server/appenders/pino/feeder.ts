@@ -38,6 +38,8 @@ export class Feeder implements Appender {
   #host: Host | undefined
   #state: 'down' | 'busy' | 'ready' | 'ending' | 'closed' = 'down'
   #failure: string | undefined
+  /** Set while a running transport has no connection. Records wait here, where they are counted. */
+  #outage: string | undefined
   #overflow: string | undefined
   readonly #backoff = new Backoff(FIRST_PAUSE_MS, LONGEST_PAUSE_MS)
   #restart: NodeJS.Timeout | undefined
@@ -54,7 +56,7 @@ export class Feeder implements Appender {
   }
 
   get problem(): string | undefined {
-    return this.#failure ?? this.#overflow
+    return this.#failure ?? this.#outage ?? this.#overflow
   }
 
   append(event: LogEvent): void {
@@ -99,7 +101,7 @@ export class Feeder implements Appender {
     clearTimeout(this.#restart)
     this.#host?.kill()
     const left = this.#waiting.reduce((sum, { count }) => sum + count, this.#handed?.count ?? 0)
-    if (left > 0) this.#context.dropped(left, 'shutdown', this.#failure ?? late)
+    if (left > 0) this.#context.dropped(left, 'shutdown', this.#failure ?? this.#outage ?? late)
     else if (!inTime) this.#context.status.error(late, 'E_WRITE')
   }
 
@@ -108,7 +110,11 @@ export class Feeder implements Appender {
     clearTimeout(this.#restart)
     this.#state = 'busy'
     try {
-      this.#host = new Host(this.#settings.transport, () => this.#ready())
+      this.#host = new Host(this.#settings.transport, {
+        ready: () => this.#ready(),
+        disconnected: (reason) => this.#disconnected(reason),
+        connected: () => this.#connected(),
+      })
       this.#host.exited.then((reason) => this.#exited(reason, startedAt))
     } catch (error) {
       this.#exited(messageOf(error), startedAt)
@@ -123,8 +129,22 @@ export class Feeder implements Appender {
     this.#feed()
   }
 
+  #disconnected(reason: string): void {
+    if (this.#outage) return
+    const { name, transport } = this.#settings
+    const cause = withoutSecrets(reason, transport.options)
+    this.#outage = `the transport ${name} lost its connection (${cause}); check its destination`
+    this.#context.status.error(`${this.#outage}. Records that it had taken may be lost, uncounted`, 'E_CONNECT')
+  }
+
+  #connected(): void {
+    if (this.#outage) this.#context.status.info(`the transport ${this.#settings.name} is connected again`)
+    this.#outage = undefined
+    this.#feed()
+  }
+
   #feed(): void {
-    if (this.#state !== 'ready') return
+    if (this.#state !== 'ready' || (this.#outage && this.#waiting.length > 0)) return
     this.#handed = this.#waiting.shift()
     if (this.#handed) {
       this.#state = 'busy'
@@ -147,6 +167,7 @@ export class Feeder implements Appender {
     }
     this.#release()
     this.#state = 'down'
+    this.#outage = undefined
     if (Date.now() - startedAt > LONGEST_PAUSE_MS) this.#backoff.reset()
     if (this.#onClosed) this.#onClosed()
     else this.#restart = setTimeout(() => this.#launch(), this.#backoff.next()).unref()

@@ -22,9 +22,25 @@ function start({ pino: path, target, options }: Transport): void {
   const started: ThreadStream = pino.transport({ target, options, worker: { autoEnd: false } })
   started.on('error', fail).on('ready', () => tell({ is: 'ready' }))
   started.on('close', () => (ending ? process.exit(0) : fail('it closed by itself')))
+  watchConnection(started)
   // Making a logger sends the transport pino's levels and keys, which some wait for.
   pino(started)
   stream = started
+}
+
+/** pino-socket never fails a write. It takes records whatever becomes of them, and tells of trouble by these events. */
+function watchConnection(transport: ThreadStream): void {
+  let hasOpened = false
+  transport.on('open', () => {
+    hasOpened = true
+    tell({ is: 'connected' })
+  })
+  // Only a transport that has announced one connection can be expected to announce the next.
+  transport.on('socketError', (error) =>
+    hasOpened ? tell({ is: 'disconnected', reason: messageOf(error) }) : fail(error),
+  )
+  transport.on('end', () => ending || fail('its destination closed the connection'))
+  transport.on('reconnectFailure', () => fail('it gave up reconnecting'))
 }
 
 function write(to: ThreadStream, lines: string): void {

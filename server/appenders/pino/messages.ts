@@ -15,4 +15,8 @@ export type ToHost =
   | { readonly do: 'end' }
 
 /** `ready` answers the start and each write. Only then may the next order follow. */
-export type FromHost = { readonly is: 'ready' } | { readonly is: 'failed'; readonly reason: string }
+export type FromHost =
+  | { readonly is: 'ready' }
+  | { readonly is: 'failed'; readonly reason: string }
+  | { readonly is: 'disconnected'; readonly reason: string }
+  | { readonly is: 'connected' }

@@ -79,6 +79,48 @@ t.test('pino-socket is given what was held while its server was away', async (t)
   t.equal(await daemon.stop(), 0)
 })
 
+/** A collector of lines. `stop` closes its port and its connections. */
+async function collect(t, port) {
+  const sockets = []
+  let received = ''
+  const server = net.createServer((socket) => {
+    sockets.push(socket)
+    socket.on('data', (chunk) => {
+      received += chunk
+    })
+  })
+  function stop() {
+    server.close()
+    for (const socket of sockets) socket.destroy()
+  }
+  t.teardown(stop)
+  await once(server.listen(port, '127.0.0.1'), 'listening')
+  return { stop, messages: (count) => until(() => linesOf(received).length >= count && messagesOf(linesOf(received))) }
+}
+
+const documented = /<options>(.*?)<\/options>/s.exec(readText(ROOT, 'docs/pino-transports.md'))[1]
+const RESTARTS = {
+  'as documented': [documented, /pino-socket lost its connection .* may be lost/],
+  'without reconnect': [documented.replace(/<reco.*/g, ''), /pino-socket failed \(its destination closed/],
+}
+for (const [how, [options, report]] of Object.entries(RESTARTS)) {
+  t.test(`pino-socket ${how} reports a restart of its collector, and delivers what came meanwhile`, async (t) => {
+    const port = await freePort()
+    const first = await collect(t, port)
+    const local = options.replace(/(?<=<address>)[^<]+/, '127.0.0.1').replace(/(?<=<port>)\d+/, port)
+    const daemon = await startBeside(pinoXml('pino-socket', local))
+    daemon.send(['before'])
+    await first.messages(1)
+    first.stop()
+    await daemon.printed(report)
+    daemon.send(numbered('event', 50))
+    await daemon.written(51)
+    const second = await collect(t, port)
+    t.strictSame(await second.messages(50), numbered('event', 50))
+    t.equal(await daemon.stop(), 0)
+  })
+}
+
 t.test("a target is found from the configuration's folder, and is sent pino's configuration", async (t) => {
   const dir = scratch({
     'conf/logback.xml': alone(pinoXml('own-transport')),
