@@ -1,25 +1,17 @@
 // The BSD syslog format of RFC 3164, as logback writes it.
 import { hostname } from 'node:os'
 import type { LogEvent } from '../../../core/event/event.js'
-import type { Level } from '../../../core/event/level.js'
 import { frameText } from '../../../core/event/throwable.js'
 import { compileDate } from '../../../core/time/date/format.js'
 import type { Charset } from '../../layouts/charset.js'
 import type { Layout } from '../../layouts/layout.js'
-
-/** In the order of their numbers. */
-export const FACILITY_NAMES = [
-  ...'KERN USER MAIL DAEMON AUTH SYSLOG LPR NEWS UUCP CRON AUTHPRIV FTP NTP AUDIT ALERT CLOCK'.split(' '),
-  ...Array.from({ length: 8 }, (_, number) => `LOCAL${number}`),
-]
-
-const SEVERITY: Record<Level, number> = { ERROR: 3, WARN: 4, INFO: 6, DEBUG: 7, TRACE: 7 }
+import type { Priority } from './priority.js'
 
 /** The most that UDP carries over IPv4. */
 const MAX_DATAGRAM_BYTES = 65_507
 
 interface SyslogOptions {
-  readonly facility: string
+  readonly priority: Priority
   readonly suffix: Layout
   readonly stackTracePrefix: Layout
   readonly throwableExcluded: boolean
@@ -32,8 +24,7 @@ interface SyslogOptions {
 export type SyslogFormat = (event: LogEvent) => Iterable<Buffer>
 
 export function syslogFormat(options: SyslogOptions): SyslogFormat {
-  const { suffix, stackTracePrefix, throwableExcluded, maxMessageSize, charset } = options
-  const facility = FACILITY_NAMES.indexOf(options.facility) * 8
+  const { priority, suffix, stackTracePrefix, throwableExcluded, maxMessageSize, charset } = options
   const date = compileDate('MMM dd HH:mm:ss')
   const host = hostname()
 
@@ -45,7 +36,7 @@ export function syslogFormat(options: SyslogOptions): SyslogFormat {
   return function* (event) {
     // The day of the month is padded with a space.
     const time = date(event.timestamp).replace(/^(\w+) 0/, '$1  ')
-    const header = `<${facility + SEVERITY[event.level]}>${time} ${host} `
+    const header = `${priority(event.level)}${time} ${host} `
     yield datagram((header + suffix.format(event)).slice(0, maxMessageSize))
     if (throwableExcluded || !event.throwable) return
     const prefix = header + stackTracePrefix.format(event)

@@ -5,6 +5,7 @@ import { type Endpoint, endpointText } from '../../../core/text/endpoint.js'
 import { within } from '../../../core/time/deadline.js'
 import type { Appender, AppenderContext } from '../../routing/appender.js'
 import type { SyslogFormat } from './format.js'
+import { Pace } from './pace.js'
 import { SyslogSocket } from './socket.js'
 
 const MAX_QUEUE_BYTES = 16 * 2 ** 20
@@ -34,6 +35,8 @@ export class SyslogSender implements Appender {
   readonly #queue = new Set<Datagram>()
   #queuedBytes = 0
   #socket: SyslogSocket | undefined
+  /** Set from a failure until the queue has been emptied. */
+  #pace: Pace | undefined
   #currentPass: Promise<void> = Promise.resolve()
   #nextPass: Promise<void> | undefined
   #retry: NodeJS.Timeout | undefined
@@ -59,12 +62,14 @@ export class SyslogSender implements Appender {
     }
     for (const bytes of datagrams) this.#queue.add({ bytes, endsEvent: bytes === datagrams.at(-1) })
     this.#queuedBytes += size
+    if (!this.problem) this.#pace?.allow(size)
   }
 
   async flush(): Promise<void> {
     if (this.#queue.size === 0 || this.#retry) return
     const pass = this.#schedulePass()
-    if (!this.problem) await within(FLUSH_LIMIT_MS, pass)
+    // A backlog takes seconds, which no other appender must be made to wait for.
+    if (!this.#pace) await within(FLUSH_LIMIT_MS, pass)
   }
 
   async close(): Promise<void> {
@@ -74,7 +79,8 @@ export class SyslogSender implements Appender {
     this.#disconnect()
     const lost = [...this.#queue].filter(({ endsEvent }) => endsEvent).length
     this.#queue.clear()
-    if (lost > 0) this.#context.dropped(lost, 'shutdown', this.problem ?? this.#explain('no answer in time'))
+    const late = this.#pace ? 'the backlog for syslog was still being sent' : this.#explain('no answer in time')
+    if (lost > 0) this.#context.dropped(lost, 'shutdown', this.problem ?? late)
   }
 
   /** Passes run one at a time, and all who ask during one share the next. */
@@ -100,12 +106,14 @@ export class SyslogSender implements Appender {
       if (unconfirmed) this.#remove(unconfirmed)
       unconfirmed = datagram
       if (this.problem) await this.#confirmRecovery(socket)
+      if (this.#pace) await this.#pace.spend(datagram.bytes.length + OVERHEAD_BYTES)
     }
     // A refusal from this host is there at once, and is read in the poll between these two turns.
     await nextTurn()
     await nextTurn()
     socket.check()
     if (unconfirmed) this.#remove(unconfirmed)
+    this.#pace = undefined
   }
 
   /** Gives false for a datagram that this system will never send. */
@@ -133,6 +141,7 @@ export class SyslogSender implements Appender {
     const problem = this.#explain(codeOf(error) ?? messageOf(error))
     if (problem !== this.problem) this.#context.status.error(problem, 'E_CONNECT')
     this.problem = problem
+    this.#pace = new Pace()
     // The next attempt looks the name up again.
     this.#disconnect()
     this.#retry = setTimeout(() => this.#schedulePass(), RETRY_MS).unref()

@@ -78,3 +78,22 @@ t.test('a trace that came as text is sent line by line', async (t) => {
   await until(() => server.datagrams.length === 4)
   t.strictSame(messages(server), ['failed', 'Traceback:', 'File "a.py"', 'KeyError: 7'])
 })
+
+t.test('<ssl> beside a protocol that it cannot secure is an error', async (t) => {
+  for (const protocol of ['UDP', 'TCP']) {
+    const xml = `<appender>${SETTINGS}<protocol>${protocol}</protocol><ssl/></appender>`
+    t.match(readComponent(readSyslogAppender, xml).problems.join('\n'), /ERROR 1: <ssl> cannot secure/)
+  }
+})
+
+t.test("a backlog far larger than the server's socket buffer arrives whole", async (t) => {
+  const port = await freeUdpPort()
+  const { appender } = openSyslog(port, SETTINGS)
+  const backlog = Array.from({ length: 5000 }, (_, number) => `${number} ${'x'.repeat(500)}`)
+  await send(appender, ...backlog)
+  await until(() => appender.problem)
+  const server = await listenUdp(port)
+  await until(() => server.datagrams.length >= backlog.length)
+  await appender.close()
+  t.strictSame(messages(server), backlog)
+})
