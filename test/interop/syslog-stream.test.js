@@ -63,6 +63,16 @@ for (const [protocol, settings] of Object.entries(PROTOCOLS)) {
   })
 }
 
+t.test('a long event stays one message within the default limit of rsyslog', NEEDS_RSYSLOG, async (t) => {
+  const [port, out] = [await freePort(), path.join(scratch(), 'out.log')]
+  const sender = await startSender(t, port, PROTOCOLS.TCP)
+  startRsyslog(t, 'TCP', port, out)
+  sender.send('x'.repeat(20_000))
+  sender.send('next')
+  await until(() => readText(out).endsWith('|next\n'))
+  t.match(readText(out), /^local3[^\n]*\|x{7000,}\nlocal3[^\n]*\|next\n$/)
+})
+
 t.test('a second tlslogd gets the MDC and the stack trace, from a spool that outlived the sender', async (t) => {
   const port = await freePort()
   const settings = `${sslXml()}<spool>spool</spool>`

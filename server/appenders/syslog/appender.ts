@@ -2,7 +2,7 @@ import { findCharset, UTF_8 } from '../../layouts/charset.js'
 import type { AppenderReader } from '../../routing/appender.js'
 import { UNUSABLE } from '../../routing/appender.js'
 import { syslogFormat } from './format.js'
-import { readPart } from './pattern.js'
+import { readSyslogPattern } from './pattern.js'
 import { readPriority } from './priority.js'
 import { SyslogSender } from './sender.js'
 import { syslogStreamReader } from './stream-plan.js'
@@ -26,8 +26,8 @@ const readDatagramAppender: AppenderReader = (settings, scope) => {
   const host = settings.text('syslogHost') || 'localhost'
   const port = settings.integer('port', DEFAULT_PORT, 1, 65_535)
   const priority = readPriority(settings)
-  const suffix = readPart(settings, scope, 'suffixPattern')
-  const stackTracePrefix = readPart(settings, scope, 'stackTracePattern')
+  const suffix = readSyslogPattern(settings, scope, 'suffixPattern')
+  const stackTracePrefix = readSyslogPattern(settings, scope, 'stackTracePattern')
   const throwableExcluded = settings.boolean('throwableExcluded', false)
   const maxMessageSize = settings.integer('maxMessageSize', 0) || DEFAULT_MAX_MESSAGE_SIZE
   const charset = settings.parsed('charset', findCharset, 'a character set such as UTF-8') ?? UTF_8

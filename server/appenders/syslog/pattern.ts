@@ -6,7 +6,11 @@ import type { Settings } from '../../settings/settings.js'
 const DEFAULTS = { suffixPattern: '[%thread] %logger %msg', stackTracePattern: '\t', appName: '%contextName' }
 
 /** Reads the pattern for one part of a message. Undefined after an error. */
-export function readPart(settings: Settings, scope: AppenderScope, name: keyof typeof DEFAULTS): Layout | undefined {
+export function readSyslogPattern(
+  settings: Settings,
+  scope: AppenderScope,
+  name: keyof typeof DEFAULTS,
+): Layout | undefined {
   const at = settings.child(name)
   const options = { implicitThrowable: false, warn: (problem: string) => at?.warn(problem) }
   return (at ?? settings).attempt(() => patternLayout(at?.value ?? DEFAULTS[name], scope, options))

@@ -6,7 +6,7 @@ import { restorePeer } from '../socket/queued-peer.js'
 import { Relay } from '../socket/relay.js'
 import { readRelayPlan, readTime } from '../socket/relay-plan.js'
 import { syslogFramer } from './frame.js'
-import { readPart } from './pattern.js'
+import { readSyslogPattern } from './pattern.js'
 import { readPriority } from './priority.js'
 
 const TCP_PORT = 514
@@ -48,8 +48,8 @@ export const syslogStreamReader =
 
 function readFramer(settings: Settings, scope: AppenderScope): ((event: LogEvent) => Buffer) | undefined {
   const priority = readPriority(settings)
-  const appName = readPart(settings, scope, 'appName')
-  const suffix = readPart(settings, scope, 'suffixPattern')
+  const appName = readSyslogPattern(settings, scope, 'appName')
+  const suffix = readSyslogPattern(settings, scope, 'suffixPattern')
   const expected = `a name such as ${DEFAULT_DATA_ID}, of at most 32 ASCII characters and without space, =, ] or "`
   const structuredDataId =
     settings.parsed('structuredDataId', (text) => DATA_ID.exec(text)?.[0], expected) ?? DEFAULT_DATA_ID
