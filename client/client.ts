@@ -32,7 +32,8 @@ export class Client {
   #closed: Promise<boolean> | undefined
 
   constructor(settings: CheckedOptions, environment: StoreEnvironment = { searchPath: [process.cwd()] }) {
-    const { endpoints, reconnectionDelay, connectionTimeout, maxQueueSize, contextName } = settings
+    const { endpoints, reconnectionDelay, connectionTimeout, requireAcknowledgement, maxQueueSize, contextName } =
+      settings
     const diagnostics = new Diagnostics(settings.onStatus)
     const { status } = diagnostics
     const ssl = currentSsl(settings.ssl, environment, status)
@@ -42,7 +43,7 @@ export class Client {
     this.#stamp = { context, sequenceNumber: 0 }
     this.#spool = this.#openSpool(settings)
     this.sender = new Sender({
-      destination: { endpoints, ssl, reconnectionDelay, connectionTimeout },
+      destination: { endpoints, ssl, reconnectionDelay, connectionTimeout, requireAcknowledgement },
       maxQueueSize,
       spool: this.#spool,
       status,

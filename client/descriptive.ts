@@ -44,7 +44,8 @@ export type DescriptiveLogger<Messages extends Record<string, MessageDeclaration
 }
 
 type PinoLogger = Record<Lowercase<Level>, (fields: object, message: string) => void> & {
-  isLevelEnabled(level: string): boolean
+  /** Fastify's type of a logger leaves this out, and so does its logger when logging is off. */
+  isLevelEnabled?(level: string): boolean
 }
 
 type Target = PinoLogger | { append(entry: LogEntry): void }
@@ -101,7 +102,7 @@ function log(target: Target, entry: LogEntry & { level: Level; arguments: unknow
   }
   const { loggerName: name, mdc, error: err } = entry
   const level = entry.level.toLowerCase() as Lowercase<Level>
-  if (!target.isLevelEnabled(level)) return
+  if (target.isLevelEnabled?.(level) === false) return
   const fields = { ...mdc, ...(name !== undefined && { name }), ...(err !== undefined && { err }) }
   target[level](fields, formatMessage(entry.message, entry.arguments.map(stringify)))
 }

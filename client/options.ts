@@ -30,11 +30,22 @@ export interface AppenderOptions {
   readonly acceptConnectionTimeout?: Quantity | undefined
   /** The time for `flush` and `close`, and for delivery when the process ends. Default: 5 seconds. */
   readonly closeTimeout?: Quantity | undefined
+  /** True sends nothing to a server that does not acknowledge events. Default: send, and warn once; false does not warn. */
+  readonly requireAcknowledgement?: boolean | undefined
   /** Takes the appender's own messages, in place of standard error. */
   readonly onStatus?: ((status: Status) => void) | undefined
 }
 
-const NAMES = ['remoteHost', 'port', 'ssl', 'contextName', 'maxQueueSize', 'spool', 'onStatus']
+const NAMES = [
+  'remoteHost',
+  'port',
+  'ssl',
+  'contextName',
+  'maxQueueSize',
+  'spool',
+  'requireAcknowledgement',
+  'onStatus',
+]
 const TIME_NAMES = ['reconnectionDelay', 'acceptConnectionTimeout', 'closeTimeout']
 const SSL_NAMES = ['keyStore', 'trustStore', 'parameters', 'crl', 'protocol']
 const JAVA_SSL_NAMES = ['provider', 'keyManagerFactory', 'trustManagerFactory', 'secureRandom']
@@ -48,7 +59,8 @@ const wrong = (text: string) => new TlslogdError('E_CONFIG', text)
 /** Checks the options, which may come from plain JavaScript, and fills in the defaults. */
 export function readOptions(options: AppenderOptions) {
   allowOnly(options, 'options', [...NAMES, ...TIME_NAMES])
-  const { ssl = {}, contextName = 'default', onStatus } = options
+  const { ssl = {}, contextName = 'default', requireAcknowledgement, onStatus } = options
+  if (typeof (requireAcknowledgement ?? true) !== 'boolean') throw wrong('requireAcknowledgement must be true or false')
   checkSsl(ssl)
   return {
     endpoints: endpointsOf(options),
@@ -59,6 +71,7 @@ export function readOptions(options: AppenderOptions) {
     reconnectionDelay: time('reconnectionDelay', options.reconnectionDelay ?? DEFAULT_RECONNECTION_DELAY),
     connectionTimeout: time('acceptConnectionTimeout', options.acceptConnectionTimeout ?? DEFAULT_CONNECTION_TIMEOUT),
     closeTimeout: time('closeTimeout', options.closeTimeout ?? DEFAULT_CLOSE_TIMEOUT),
+    requireAcknowledgement: requireAcknowledgement ?? undefined,
     onStatus,
   }
 }

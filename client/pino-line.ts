@@ -2,15 +2,44 @@ import type { LogEvent } from '../core/event/event.js'
 import { plainEvent } from '../core/formats/draft.js'
 import type { PinoConfig } from '../core/formats/json/dialects/pino.js'
 import { pinoDialect } from '../core/formats/json/dialects/pino.js'
+import { membersIn, parseJson } from '../core/formats/json/members.js'
+import { isErrorLike, throwableOf } from '../core/formats/json/node-error.js'
 import { JsonReader } from '../core/formats/json/reader.js'
 import { NO_LIMITS } from '../core/formats/limits.js'
 import type { Stamp } from './client.js'
 
+export type LineReader = (line: string, stamp: Stamp) => LogEvent
+
+/** The texts that pino may write last in a line that has no message. */
+const BINDINGS = ['level', 'time', 'hostname', 'name']
+
 /** Turns one of pino's lines into an event. The limits are the server's business. */
-export function lineReader(config: PinoConfig): (line: string, stamp: Stamp) => LogEvent {
+export function lineReader(config: PinoConfig): LineReader {
   const reader = new JsonReader([pinoDialect(config)])
   return (line, { context, sequenceNumber }) => {
     const origin = { peer: null, context, sequenceNumber }
     return reader.read(line, origin, NO_LIMITS) ?? plainEvent(line, origin)
+  }
+}
+
+/**
+ * For a logger whose settings are unknown. Pino writes the message last, so until a line shows that the key is the
+ * usual one, a text in that place is taken for it. A field with a stack is taken for the error. Both stay fields too, so
+ * that a wrong guess loses nothing.
+ */
+export function guessingReader(known: PinoConfig): LineReader {
+  const read = lineReader(known)
+  let knowsMessageKey = known.messageKey !== undefined
+  return (line, stamp) => {
+    let event = read(line, stamp)
+    if (!knowsMessageKey) {
+      const [key, text, isJson] = membersIn(line)?.at(-1) ?? []
+      if (key === 'msg') knowsMessageKey = true
+      else if (key && text && !isJson && event.message === '' && !BINDINGS.includes(key))
+        event = { ...event, message: text }
+    }
+    if (event.throwable || known.errorKey !== undefined || !line.includes('"stack":"')) return event
+    const error = Object.values(Object(parseJson(line))).find((it) => isErrorLike(it) && typeof it.stack === 'string')
+    return error ? { ...event, throwable: throwableOf(error) } : event
   }
 }

@@ -1,10 +1,10 @@
 import { messageOf, TlslogdError } from '../errors.js'
 import type { ResolvedSsl } from '../ssl/resolve.js'
 import { type Endpoint, endpointText } from '../text/endpoint.js'
-import { Backoff } from '../time/backoff.js'
 import type { Backlog, Observer } from './backlog.js'
-import { dial } from './dial.js'
+import { dial, type Line } from './dial.js'
 import { shouldLeave, tryConnection } from './probe.js'
+import { type Attempt, Redial } from './redial.js'
 import { type Ending, Session } from './session.js'
 import type { TextProtocol } from './text-writer.js'
 
@@ -17,6 +17,10 @@ export interface Destination {
   /** The longest pause between two rounds of attempts. */
   readonly reconnectionDelay: number
   readonly connectionTimeout: number
+  /**
+   * True refuses a server that acknowledges nothing, and false accepts it. Undefined accepts it with a warning.
+   */
+  readonly requireAcknowledgement: boolean | undefined
   /** Present if the servers take text in place of Java's object stream. */
   readonly text?: TextProtocol
 }
@@ -24,11 +28,15 @@ export interface Destination {
 export const DEFAULT_RECONNECTION_DELAY = 5000
 export const DEFAULT_CONNECTION_TIMEOUT = 5000
 
-const FIRST_PAUSE_MS = 100
 const URGENT_PAUSE_MS = 250
-/** A connection that has lasted this long was a success, even if there was nothing to send. */
-const STEADY_MS = 1000
 const MAX_REMEMBERED_PROBLEMS = 50
+
+export interface Owner extends Observer {
+  /** Events have been delivered, or the connection has come or gone. */
+  changed(): void
+  /** Warns of a lasting fact, unless that was done before, even by an earlier connector. */
+  warnOnce(text: string): void
+}
 
 /** Keeps a connection to one of the endpoints, for a backlog to drain through. */
 export class Connector {
@@ -40,8 +48,8 @@ export class Connector {
   unreachable = false
   readonly #destination: Destination
   readonly #backlog: Backlog
-  readonly #observer: Observer
-  readonly #changed: () => void
+  readonly #owner: Owner
+  readonly #redial: Redial
   readonly #stop = new AbortController()
   readonly #reported = new Set<string>()
   #session: Session | undefined
@@ -49,18 +57,17 @@ export class Connector {
   #wake: (() => void) | undefined
   readonly #destroyed = new AbortController()
 
-  /** `changed` is called when events have been delivered, and when the connection has come or gone. */
-  constructor(destination: Destination, backlog: Backlog, observer: Observer, changed: () => void) {
+  constructor(destination: Destination, backlog: Backlog, owner: Owner) {
     this.#destination = destination
     this.#backlog = backlog
-    this.#observer = observer
-    this.#changed = changed
+    this.#owner = owner
+    this.#redial = new Redial(destination.endpoints, destination.reconnectionDelay)
     this.stopped = Promise.resolve().then(() => this.#run())
   }
 
   /** This is set while a caller waits for delivery, and shortens the pauses between attempts to connect. */
   set urgent(urgent: boolean) {
-    if (urgent && !this.#urgent) this.#wake?.()
+    if (urgent && !this.#urgent && this.#redial.mayHurry) this.#wake?.()
     this.#urgent = urgent
   }
 
@@ -94,29 +101,29 @@ export class Connector {
   }
 
   async #run(): Promise<void> {
-    const { endpoints, reconnectionDelay } = this.#destination
+    const redial = this.#redial
     const { signal } = this.#stop
-    const backoff = new Backoff(FIRST_PAUSE_MS, reconnectionDelay)
-    for (let at = 0, failures = 0; !signal.aborted; ) {
-      const [delivered, start] = [this.#backlog.delivered, performance.now()]
-      const { admitted, ...ending } = await this.#attempt(endpoints[at] as Endpoint)
-      this.#settle(ending)
-      if (ending.rejection) continue
-      const worked = admitted && (this.#backlog.delivered > delivered || performance.now() - start > STEADY_MS)
-      if (worked && !ending.silent) {
-        at = failures = 0
-        backoff.reset()
-      } else {
-        at = (at + 1) % endpoints.length
-        if (++failures % endpoints.length !== 0) continue
-        this.unreachable = true
-        this.#changed()
+    while (!signal.aborted) {
+      const [endpoint, delivered, start] = [redial.endpoint, this.#backlog.delivered, performance.now()]
+      const { admission, ...ending } = await this.#attempt(endpoint)
+      if (ending.rejection || signal.aborted) {
+        this.#settle(ending)
+        continue
       }
-      await this.#rest(Math.min(backoff.next(), this.#urgent ? URGENT_PAUSE_MS : Infinity))
+      const [duration, progressed] = [performance.now() - start, this.#backlog.delivered > delivered]
+      const step = redial.after({ admission, duration, progressed, silent: ending.silent ?? false })
+      const hungUp = admission === 'assumed' && redial.keepsHangingUp(endpoint)
+      this.#settle(hungUp ? { error: hangingUp(endpoint) } : ending)
+      if (step === 'next host') continue
+      if (step === 'all failed') {
+        this.unreachable = true
+        this.#owner.changed()
+      }
+      await this.#rest(Math.min(redial.pause(), this.#urgent && redial.mayHurry ? URGENT_PAUSE_MS : Infinity))
     }
   }
 
-  async #attempt(endpoint: Endpoint): Promise<Ending & { admitted: boolean }> {
+  async #attempt(endpoint: Endpoint): Promise<Ending & Pick<Attempt, 'admission'>> {
     const { connectionTimeout, text } = this.#destination
     const { signal } = this.#stop
     try {
@@ -125,7 +132,7 @@ export class Connector {
       const session: Session = new Session(line, this.#backlog, {
         connectionTimeout,
         text,
-        admitted: () => this.#admitted(endpoint),
+        admitted: () => this.#admitted(line),
         progressed: () => this.#progressed(endpoint),
         delayed: (time) => this.#delayed(endpoint, time),
         // A server that acknowledges nothing is always silent. Only TCP can tell that it is gone.
@@ -133,32 +140,40 @@ export class Connector {
       })
       this.#session = session
       if (signal.aborted) session.destroy()
-      return { ...(await session.ended), admitted: session.admitted }
+      const ending = await session.ended
+      if (!session.admitted) return { ...ending, admission: 'none' }
+      return { ...ending, admission: line.acknowledged ? 'acknowledged' : 'assumed' }
     } catch (cause) {
       const error = cause instanceof TlslogdError ? cause : new TlslogdError('E_CONNECT', messageOf(cause))
-      return signal.aborted ? { admitted: false } : { error, admitted: false }
+      return signal.aborted ? { admission: 'none' } : { error, admission: 'none' }
     } finally {
       this.#session = undefined
     }
   }
 
-  #admitted(endpoint: Endpoint): void {
-    if (this.problem !== undefined) this.#observer.status.info(`connected to ${endpointText(endpoint)}`)
+  #admitted({ endpoint, acknowledged }: Line): void {
+    const server = endpointText(endpoint)
+    const isNews = this.problem !== undefined && (acknowledged || !this.#redial.keepsHangingUp(endpoint))
+    if (isNews) this.#owner.status.info(`connected to ${server}`)
+    if (!acknowledged && this.#destination.requireAcknowledgement === undefined) {
+      const fix = 'set requireAcknowledgement to true to send it nothing, or to false to accept that'
+      this.#owner.warnOnce(`${server} acknowledges nothing, so events can be lost unnoticed; ${fix}`)
+    }
     this.problem = undefined
     this.unreachable = false
-    this.#changed()
+    this.#owner.changed()
   }
 
   #delayed(endpoint: Endpoint, time: number): void {
     this.problem = `${endpointText(endpoint)} has taken no event for ${time} ms; waiting for it, read the server's log`
-    this.#observer.status.warn(this.problem, 'E_CONNECT')
+    this.#owner.status.warn(this.problem, 'E_CONNECT')
   }
 
   #progressed(endpoint: Endpoint): void {
-    if (this.problem !== undefined) this.#observer.status.info(`${endpointText(endpoint)} is taking events again`)
+    if (this.problem !== undefined) this.#owner.status.info(`${endpointText(endpoint)} is taking events again`)
     this.problem = undefined
-    this.#reported.clear()
-    this.#changed()
+    if (!this.#redial.keepsHangingUp(endpoint)) this.#reported.clear()
+    this.#owner.changed()
   }
 
   #settle({ error, rejection }: Ending): void {
@@ -168,10 +183,10 @@ export class Connector {
     if (error) {
       this.problem = error.message
       if (this.#reported.size >= MAX_REMEMBERED_PROBLEMS) this.#reported.clear()
-      if (!this.#reported.has(error.message)) this.#observer.status.warn(error.message, error.code)
+      if (!this.#reported.has(error.message)) this.#owner.status.warn(error.message, error.code)
       this.#reported.add(error.message)
     }
-    this.#changed()
+    this.#owner.changed()
   }
 
   /** Rests for half of the time or more, so that the clients of a restarted server do not all come at once. */
@@ -185,4 +200,9 @@ export class Connector {
       if (this.#stop.signal.aborted) this.#wake()
     })
   }
+}
+
+function hangingUp(endpoint: Endpoint): TlslogdError {
+  const text = `${endpointText(endpoint)} keeps closing new connections, so what it was sent may be lost`
+  return new TlslogdError('E_CONNECT', `${text}; read its log, and check the back end if it is a load balancer`)
 }

@@ -34,8 +34,14 @@ export async function dial(endpoint: Endpoint, destination: Destination, signal:
   }
   const options = { ...endpoint, ssl, timeout, signal, onSocket, alpn: text ? [] : [ACKNOWLEDGED_PROTOCOL] }
   const { socket, alpn, protocol } = await connectTls(options)
+  const acknowledged = alpn === ACKNOWLEDGED_PROTOCOL
+  if (destination.requireAcknowledgement && !acknowledged) {
+    socket.on('error', () => {}).destroy()
+    const problem = `${endpointText(endpoint)} acknowledges nothing, and requireAcknowledgement is set`
+    throw new TlslogdError('E_CONNECT', `${problem}; connect to tlslogd, and have any load balancer pass TLS through`)
+  }
   const probation = protocol === 'TLSv1.3' ? TLS_13_PROBATION_MS : PROBATION_MS
-  return { socket, endpoint, ssl, acknowledged: alpn === ACKNOWLEDGED_PROTOCOL, probation }
+  return { socket, endpoint, ssl, acknowledged, probation }
 }
 
 async function connectPlainly(socket: net.Socket, endpoint: Endpoint, timeout: number, signal: AbortSignal) {

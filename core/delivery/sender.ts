@@ -4,7 +4,7 @@ import { endpointText } from '../text/endpoint.js'
 import { counted } from '../text/plural.js'
 import { formatSize, LONGEST_TIMER_MS } from '../text/quantities.js'
 import { Backlog, type LossReason, type Observer } from './backlog.js'
-import { Connector, type Destination } from './connector.js'
+import { Connector, type Destination, type Owner } from './connector.js'
 import type { Spool } from './spool/spool.js'
 
 export const DEFAULT_QUEUE_SIZE = 64 * 2 ** 20
@@ -35,14 +35,20 @@ export class Sender {
   #backlog: Backlog
   #connector: Connector
   /** It passes reports on to whichever options are in force. */
-  readonly #observer: Observer = {
+  readonly #owner: Owner = {
     status: {
       info: (...message) => this.#options.status.info(...message),
       warn: (...message) => this.#options.status.warn(...message),
       error: (...message) => this.#options.status.error(...message),
     },
     dropped: (count, reason, cause) => this.#drop(count, reason, cause),
+    changed: () => this.#review(),
+    warnOnce: (text) => {
+      if (!this.#warnings.has(text)) this.#options.status.warn(text, 'E_CONNECT')
+      this.#warnings.add(text)
+    },
   }
+  readonly #warnings = new Set<string>()
   readonly #waiters = new Set<Waiter>()
   /** Losses that the server has not been told of. */
   #untold = 0
@@ -51,7 +57,7 @@ export class Sender {
 
   constructor(options: SenderOptions) {
     this.#options = options
-    this.#backlog = new Backlog(options.spool, this.#observer)
+    this.#backlog = new Backlog(options.spool, this.#owner)
     this.#connector = this.#connect()
   }
 
@@ -162,7 +168,7 @@ export class Sender {
   }
 
   #connect(): Connector {
-    return new Connector(this.#options.destination, this.#backlog, this.#observer, () => this.#review())
+    return new Connector(this.#options.destination, this.#backlog, this.#owner)
   }
 
   #adoptSpool(): void {

@@ -57,6 +57,11 @@ export class Draft {
     return this.#jsonKeys?.has(key) ?? false
   }
 
+  /** The keys of the fields that are JSON, in their order. */
+  get jsonKeys(): Iterable<string> {
+    return this.#jsonKeys ?? NONE
+  }
+
   /** Says which of the fields so far are JSON, whatever they looked like. */
   retype(jsonKeys: readonly string[]): void {
     this.#jsonKeys = new Set(jsonKeys.filter((key) => this.#mdc?.has(key)))

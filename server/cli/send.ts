@@ -9,7 +9,7 @@ import type { Decoder } from '../../core/formats/decoder.js'
 import { dialects, JsonReader } from '../../core/formats/json/reader.js'
 import { DEFAULT_STREAM_LIMITS, NO_LIMITS } from '../../core/formats/limits.js'
 import { NUL } from '../../core/formats/records.js'
-import { givenText } from './flags.js'
+import { given, givenSwitch, givenText } from './flags.js'
 import { addSslFlags, clientSsl } from './ssl-flags.js'
 import { printStatus } from './statuses.js'
 import { withExample } from './usage.js'
@@ -33,6 +33,7 @@ export function define(command: Command): void {
     .option('--spool-size <size>', 'the most that it may hold (default: 1 GB)')
     .option('--max-queue-size <size>', 'the memory for events that are not delivered yet (default: 64 MB)')
     .option('--close-timeout <duration>', 'how long to wait for the server when the input ends (default: 5 seconds)')
+    .option('--require-acknowledgement', 'send nothing to a server that does not acknowledge events')
     .action((hosts: string[]) => send(hosts, command))
   addSslFlags(command, 'client')
   withExample(command, 'node app.js | tlslogd send logs.example.test:4560 --trust-store certs/ca.crt')
@@ -49,6 +50,8 @@ async function send(remoteHost: string[], command: Command): Promise<void> {
     spool: directory && { directory, maxSize: flag('spool-size') },
     maxQueueSize: flag('max-queue-size'),
     closeTimeout: flag('close-timeout'),
+    requireAcknowledgement:
+      given(command, '--require-acknowledgement') && givenSwitch(command, '--require-acknowledgement'),
     onStatus: printStatus,
   })
   const client = new Client(settings, environment)

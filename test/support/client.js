@@ -37,21 +37,21 @@ export function openAppender(t, options) {
 }
 
 /** A folder with these files, in which `tlslogd` and `pino` can be imported. */
-export function project(files) {
+export function project(files, pino = 'pino') {
   const dir = scratch({ 'package.json': '{ "type": "module" }', ...files })
   fs.mkdirSync(path.join(dir, 'node_modules'))
   fs.symlinkSync(ROOT, path.join(dir, 'node_modules/tlslogd'))
-  fs.symlinkSync(path.join(ROOT, 'node_modules/pino'), path.join(dir, 'node_modules/pino'))
+  fs.symlinkSync(path.join(ROOT, 'node_modules', pino), path.join(dir, 'node_modules/pino'))
   return dir
 }
 
 /** Starts a module that has `options`, `pino` and the client's exports at hand. */
-export function launchApp(options, body) {
+export function launchApp(options, body, { pino, files } = {}) {
   const source = `import pino from 'pino'
     import { descriptiveLogger, MDC, SSLSocketAppender } from 'tlslogd/client'
     const options = ${JSON.stringify(options)}
     ${body}`
-  return launch(process.execPath, ['app.js'], { cwd: project({ 'app.js': source }) })
+  return launch(process.execPath, ['app.js'], { cwd: project({ 'app.js': source, ...files }, pino) })
 }
 
 /** Decodes what comes over a socket into `events`. */

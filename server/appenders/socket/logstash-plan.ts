@@ -5,7 +5,7 @@ import { type AppenderReader, type AppenderScope, UNUSABLE } from '../../routing
 import type { Settings } from '../../settings/settings.js'
 import { restorePeer } from './queued-peer.js'
 import { Relay } from './relay.js'
-import { readEndpoints, readRelayPlan, readTime } from './relay-plan.js'
+import { neverAcknowledged, readEndpoints, readRelayPlan, readTime } from './relay-plan.js'
 
 const LINE_ENDS = new Map([
   ['SYSTEM', '\n'],
@@ -54,6 +54,7 @@ export const readLogstashAppender: AppenderReader = (settings, scope) => {
     ssl: () => ssl,
     reconnectionDelay: readTime(settings, 'reconnectionDelay', DEFAULT_RECONNECTION_DELAY),
     connectionTimeout: readTime(settings, 'connectionTimeout', timeoutByOldName),
+    requireAcknowledgement: neverAcknowledged(settings),
     text: readTextProtocol(settings, scope),
   })
   for (const [reason, names] of Object.entries(IGNORED)) settings.ignore(names, reason)

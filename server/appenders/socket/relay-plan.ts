@@ -36,6 +36,9 @@ export const relayReader =
       ssl: () => ssl,
       reconnectionDelay: readTime(settings, 'reconnectionDelay', DEFAULT_RECONNECTION_DELAY),
       connectionTimeout: readTime(settings, 'acceptConnectionTimeout', DEFAULT_CONNECTION_TIMEOUT),
+      requireAcknowledgement: secure
+        ? settings.boolean('requireAcknowledgement', undefined)
+        : neverAcknowledged(settings),
     })
     settings.ignore(['queueSize', 'eventDelayLimit'], 'the queue is bounded by <maxQueueSize>, and never waited for')
     settings.ignore(['includeCallerData'], 'caller data comes from the sender')
@@ -51,6 +54,14 @@ export const readRelayPlan = (settings: Settings, scope: Scope, destination: Des
   maxQueueSize: settings.size('maxQueueSize', 0) || DEFAULT_QUEUE_SIZE,
   spool: readSpool(settings.child('spool'), scope),
 })
+
+/** For an appender whose protocol has no acknowledgements, which can neither require them nor miss them. */
+export function neverAcknowledged(settings: Settings): false {
+  if (settings.boolean('requireAcknowledgement', false)) {
+    settings.error('this appender is never acknowledged; remove <requireAcknowledgement>, or use SSLSocketAppender')
+  }
+  return false
+}
 
 /** Reads the lists of hosts in the elements of these names. `<port>` serves the hosts that name none. */
 export function readEndpoints(settings: Settings, name: string, ...otherNames: string[]): Endpoint[] {

@@ -42,6 +42,20 @@ export const asNodeError =
   }
 
 /**
+ * With `nestedKey`, pino puts the error inside one field with all else that was logged, and tells nobody that key. The
+ * field stays whole, since it may as well be the application's own.
+ */
+function findNestedError(draft: Draft, errorKey: string): void {
+  for (const key of draft.jsonKeys) {
+    const json = draft.field(key)
+    if (!json?.includes('"stack":"')) continue
+    const nested = Object(parseJson(json))
+    const error = [nested[errorKey], nested.err].find((it) => isErrorLike(it) && typeof it.stack === 'string')
+    if (error) draft.throwable = throwableOf(error)
+  }
+}
+
+/**
  * Pino writes its own `level` and `time` first, so a later one is the application's, and stays a field. It writes the
  * message last, and a child logger's `name` after its parent's, so of those the last one counts.
  */
@@ -72,6 +86,7 @@ export function pinoDialect({ levels, messageKey = 'msg', errorKey = 'err' }: Pi
     roles,
     finish(draft) {
       draft.threadName = 'main'
+      if (!draft.throwable) findNestedError(draft, errorKey)
     },
   }
 }
