@@ -28,14 +28,20 @@ async function deadBalancer(t) {
   return port
 }
 
-t.test('a balancer with a dead back end is reported once, and left for the next host', HAPROXY, async (t) => {
+t.test('a balancer with a dead back end is reported once', HAPROXY, async (t) => {
+  const appender = openAppender(t, clientOptions(pki, await deadBalancer(t)))
+  appender.append({ message: 'event' })
+  await appender.said(/keeps closing new connections/)
+  t.equal(count(appender, /acknowledges nothing/), 1)
+})
+
+t.test('such a balancer is left for the next host', HAPROXY, async (t) => {
   const [port, daemon] = [await deadBalancer(t), await start(t)]
   const appender = openAppender(t, { ...clientOptions(pki, port), remoteHost: `127.0.0.1,127.0.0.1:${daemon.port}` })
   await until(() => {
     appender.append({ message: 'event' })
     return daemon.lines().length > 0
   })
-  t.ok(count(appender, /acknowledges nothing/) <= 1)
   t.ok(await appender.flush())
 })
 
