@@ -1,3 +1,4 @@
+import { getEventListeners } from 'node:events'
 import type { Transform } from 'node:stream'
 import { parentPort, workerData } from 'node:worker_threads'
 import build from 'pino-abstract-transport'
@@ -18,6 +19,8 @@ export type TransportOptions = Omit<AppenderOptions, 'onStatus'> & {
 /** What pino adds to the options of a transport. */
 const PINO_OPTIONS = ['pinoWillSendConfig', '$context', 'levels', 'dedupe']
 const CONFIG_WAIT_MS = 100
+/** How long another target may take to start, and still be handed pino's settings. */
+const SLOWEST_TARGET_MS = 60_000
 
 /** The pino transport: `pino.transport({ target: 'tlslogd/pino', options })`. */
 export default async function transport(options: TransportOptions): Promise<Transform> {
@@ -54,10 +57,28 @@ function onPinoConfig(apply: (config: PinoConfig) => void): Promise<void> | unde
   if (!willSendConfig()) return undefined
   return new Promise((resolve) => {
     setTimeout(() => setImmediate(resolve), CONFIG_WAIT_MS)
-    parentPort?.on('message', (message) => {
+    parentPort?.on('message', function listener(message) {
       if (message?.code !== 'PINO_CONFIG') return
+      parentPort?.off('message', listener)
       apply(message.config)
+      passOn(message)
       resolve()
     })
   })
+}
+
+/**
+ * By listening we have used up pino's one message, and a slower target with `expectPinoConfig` would hang the logger.
+ * A port does not tell of new listeners, so they are looked for.
+ */
+function passOn(message: unknown): void {
+  const listeners = () => (parentPort ? getEventListeners(parentPort, 'message') : [])
+  const told = new Set(listeners())
+  const timer = setInterval(() => {
+    for (const listener of listeners()) {
+      if (!told.has(listener)) listener(message)
+      told.add(listener)
+    }
+  }, CONFIG_WAIT_MS).unref()
+  setTimeout(() => clearInterval(timer), SLOWEST_TARGET_MS).unref()
 }

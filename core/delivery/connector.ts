@@ -155,7 +155,8 @@ export class Connector {
     const server = endpointText(endpoint)
     const isNews = this.problem !== undefined && (acknowledged || !this.#redial.keepsHangingUp(endpoint))
     if (isNews) this.#owner.status.info(`connected to ${server}`)
-    if (!acknowledged && this.#destination.requireAcknowledgement === undefined) {
+    const { text, requireAcknowledgement } = this.#destination
+    if (!acknowledged && !text && requireAcknowledgement === undefined) {
       const fix = 'set requireAcknowledgement to true to send it nothing, or to false to accept that'
       this.#owner.warnOnce(`${server} acknowledges nothing, so events can be lost unnoticed; ${fix}`)
     }

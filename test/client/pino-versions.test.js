@@ -11,12 +11,19 @@ import { makePki } from '../support/pki.js'
 const pki = makePki()
 const TRANSPORT = "pino.transport({ target: 'tlslogd/pino', options })"
 
-/** A target that takes pino's settings, and lets ours load only after that. */
+/** A target that expects pino's settings, and wrappers that decide whether it or ours starts first. */
 const RIVAL = {
   'rival.cjs': `const build = require(${JSON.stringify(path.join(ROOT, 'node_modules/pino-abstract-transport'))})
     let done
     module.exports = () => build((source) => void source.resume(), { expectPinoConfig: true }).finally(() => done())
     module.exports.configured = new Promise((resolve) => { done = resolve })`,
+  'early.js': `import transport from 'tlslogd/pino'
+    let resolve
+    export const promise = new Promise((done) => { resolve = done })
+    export default (options) => transport(options).finally(resolve)`,
+  'slow.js': `import rival from './rival.cjs'
+    import { promise } from './early.js'
+    export default () => promise.then(rival)`,
   'late.js': `import rival from './rival.cjs'
     import transport from 'tlslogd/pino'
     export default (options) => rival.configured.then(() => transport(options))`,
@@ -64,6 +71,13 @@ for (const pino of ['pino-8.21', 'pino-9.14', 'pino']) {
       events.map(({ message, throwable, mdc }) => `${message} ${throwable.className} [${[...mdc.keys()]}]`).sort(),
       ['failed RangeError []', 'failed RangeError [thrown,text]'],
     )
+  })
+
+  t.test(`${pino}: a slower target still gets the settings`, async (t) => {
+    const body = `const targets = [{ target: './early.js', options }, { target: './slow.js' }]
+      pino({ messageKey: 'text' }, pino.transport({ targets })).info('both started')`
+    const [event] = await eventsOf(t, 1, body, { pino, files: RIVAL })
+    t.equal(event.message, 'both started')
   })
 
   t.test(`${pino}: the transport closes once the server has written the lines`, async (t) => {
