@@ -18,9 +18,10 @@ export interface Destination {
   readonly reconnectionDelay: number
   readonly connectionTimeout: number
   /**
-   * True refuses a server that acknowledges nothing, and false accepts it. Undefined accepts it with a warning.
+   * True refuses a server that acknowledges nothing, and false accepts it. Undefined accepts it with a warning,
+   * unless it takes text.
    */
-  readonly requireAcknowledgement: boolean | undefined
+  readonly requireAcknowledgement?: boolean | undefined
   /** Present if the servers take text in place of Java's object stream. */
   readonly text?: TextProtocol
 }
