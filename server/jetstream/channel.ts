@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises'
-import type { NatsConnection } from '@nats-io/transport-node'
+import type { NatsConnection, PermissionViolationError } from '@nats-io/transport-node'
 import type { ErrorCode } from '../../core/errors.js'
 import type { Reporter } from '../../core/status.js'
 import { type Endpoint, endpointText } from '../../core/text/endpoint.js'
@@ -7,6 +7,7 @@ import { Backoff } from '../../core/time/backoff.js'
 import type { Access } from './access.js'
 import { connect } from './connect.js'
 import { explainNatsError } from './diagnosis.js'
+import { nats } from './libraries.js'
 
 /** What a channel is for. A `Prepared` is whatever must be looked up anew on each connection. */
 export interface Purpose<Prepared> {
@@ -15,7 +16,8 @@ export interface Purpose<Prepared> {
   /** Completes "cannot …", as in "publish to". */
   readonly verb: string
   readonly code: ErrorCode
-  prepare(connection: NatsConnection): Promise<Prepared>
+  /** `refused` is the subject that NATS last did not permit, if nothing has succeeded since. */
+  prepare(connection: NatsConnection, refused: string | undefined): Promise<Prepared>
 }
 
 const FIRST_PAUSE_MS = 50
@@ -27,6 +29,9 @@ export class Channel<Prepared> {
   #purpose: Purpose<Prepared>
   #connection: NatsConnection | undefined
   #prepared: Prepared | undefined
+  /** What NATS did not permit on this connection. */
+  #refusal: PermissionViolationError | undefined
+  #refused: string | undefined
   /** Daemons with the same list start at different servers. */
   #turn = Math.floor(Math.random() * 1000)
   readonly #closed = new AbortController()
@@ -46,13 +51,17 @@ export class Channel<Prepared> {
       const what = `${verb} the stream ${access.stream} at ${endpointText(server)}`
       try {
         await step(await this.#open(server, purpose))
+        if (this.#refusal) throw this.#refusal
+        this.#refused = undefined
         if (this.problem) status.info(`can ${what} again`)
         this.problem = undefined
         return
       } catch (error) {
+        const cause = this.#refusal ?? error
+        this.#refused = this.#refusal?.subject ?? this.#refused
         this.#hangUp()
         if (signal.aborted || purpose !== this.#purpose) continue
-        this.problem = `cannot ${what}: ${explainNatsError(error)}`
+        this.problem = `cannot ${what}: ${explainNatsError(cause)}`
         status.error(this.problem, code)
         this.#turn++
       }
@@ -77,15 +86,27 @@ export class Channel<Prepared> {
   }
 
   async #open(server: Endpoint, purpose: Purpose<Prepared>): Promise<Prepared> {
+    if (this.#refusal) throw this.#refusal
     if (this.#prepared && this.#connection?.isClosed() === false) return this.#prepared
     this.#connection = await connect(server, purpose.access)
     if (this.#closed.signal.aborted || purpose !== this.#purpose) throw new Error('the connection is no longer wanted')
-    this.#prepared = await purpose.prepare(this.#connection)
+    this.#watch(this.#connection)
+    this.#prepared = await purpose.prepare(this.#connection, this.#refused)
     return this.#prepared
+  }
+
+  /** NATS refuses a fetch or an acknowledgement apart from any reply. Closing makes the step that waits fail. */
+  async #watch(connection: NatsConnection): Promise<void> {
+    for await (const status of connection.status()) {
+      if (status.type !== 'error' || !(status.error instanceof nats().PermissionViolationError)) continue
+      if (connection !== this.#connection) return
+      this.#refusal ??= status.error
+      connection.close().catch(() => {})
+    }
   }
 
   #hangUp(): void {
     this.#connection?.close().catch(() => {})
-    this.#connection = this.#prepared = undefined
+    this.#connection = this.#prepared = this.#refusal = undefined
   }
 }

@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto'
+import { TlslogdError } from '../../core/errors.js'
 import { formatSize } from '../../core/text/quantities.js'
 import type { AppenderContext } from '../routing/appender.js'
 import { Channel, type Purpose } from './channel.js'
@@ -7,13 +8,17 @@ import { type OpenStream, openStream, type StreamTarget } from './stream-target.
 
 /** The first `count` events of the queue, as they are published. */
 interface Message {
-  readonly id: string
+  id: string
+  /** How many replies have not said that it is stored. */
+  unconfirmed: number
   readonly count: number
   readonly payload: Buffer
 }
 
 /** Larger messages are no faster, and a receiver holds dozens of them. */
 const MESSAGE_BYTES = 512 * 1024
+/** A copy that is still being replicated is confirmed within these. The id of a lost one is refused for minutes. */
+const ATTEMPTS_PER_ID = 6
 const ENVELOPE_BYTES = storedMessage([]).length
 
 const purposeOf = (access: StreamTarget, { status }: AppenderContext): Purpose<OpenStream> => ({
@@ -23,6 +28,13 @@ const purposeOf = (access: StreamTarget, { status }: AppenderContext): Purpose<O
   code: 'E_WRITE',
   prepare: (connection) => openStream(connection, access, status),
 })
+
+async function store(message: Message, publish: OpenStream['publish']): Promise<void> {
+  if (await publish(message.payload, message.id)) return
+  if (++message.unconfirmed % ATTEMPTS_PER_ID === 0) message.id = randomUUID()
+  const fix = 'if this lasts, upgrade NATS, and check that only the stream answers on <subject>'
+  throw new TlslogdError('E_WRITE', `the reply does not say that the message is stored, so it is sent again; ${fix}`)
+}
 
 /**
  * Publishes a queue of events. Only one message is unacknowledged at a time, so a retry cannot overtake another;
@@ -90,8 +102,8 @@ export class Publisher {
     if (this.#queue.length === 0) return
     // The limit may have been lowered since the last attempt.
     if (!this.#message || this.#message.payload.length > capacity) this.#message = this.#cut(capacity)
-    const { id, count, payload } = this.#message
-    if (payload.length <= capacity) await publish(payload, id)
+    const { count, payload } = this.#message
+    if (payload.length <= capacity) await store(this.#message, publish)
     else {
       const fix = "raise max_payload on the NATS servers, and the stream's max_msg_size"
       this.#context.dropped(count, 'too_large', `it is larger than the ${formatSize(capacity)} of a message; ${fix}`)
@@ -111,6 +123,6 @@ export class Publisher {
       if (room < 0 && count > 0) break
       count++
     }
-    return { id: randomUUID(), count, payload: Buffer.from(storedMessage(this.#queue.slice(0, count))) }
+    return { id: randomUUID(), unconfirmed: 0, count, payload: Buffer.from(storedMessage(this.#queue.slice(0, count))) }
   }
 }

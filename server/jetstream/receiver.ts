@@ -1,21 +1,21 @@
 import { isDeepStrictEqual } from 'node:util'
 import type { ConsumerMessages, JsMsg } from '@nats-io/jetstream'
+import type { NatsConnection } from '@nats-io/transport-node'
 import type { Reporter } from '../../core/status.js'
 import { within } from '../../core/time/deadline.js'
 import { add, breakCodeOf } from '../routing/counters.js'
 import type { Intake } from '../routing/intake.js'
 import type { Receiver, ReceiverContext, ReceiverPlan, ReceiverReader } from '../routing/receiver.js'
 import { type Access, readAccess, readName } from './access.js'
+import { Bookmark } from './bookmark.js'
 import { Channel, type Purpose } from './channel.js'
 import { readMessage } from './format/read.js'
-import { type Subscription, subscribe } from './subscription.js'
+import { type StoredMessage, type Subscription, subscribe } from './subscription.js'
 
 interface JetStreamPlan extends ReceiverPlan {
   readonly access: Access
   readonly consumer: string
 }
-
-const FETCH = { max_messages: 64, expires: 2000 }
 
 export const readJetStreamReceiver: ReceiverReader = (settings, scope) => {
   const access = readAccess(settings, scope)
@@ -41,8 +41,7 @@ class JetStreamReceiver implements Receiver {
   readonly #status: Reporter
   readonly #intake: Intake
   readonly #channel: Channel<Subscription>
-  /** The sequence number of the last message handed on, and the consumer for which that holds. */
-  #place = { created: '', seq: 0 }
+  readonly #bookmark: Bookmark
   /** Delivered, and not yet answered. */
   readonly #held = new Set<JsMsg>()
   #reminder: NodeJS.Timeout | undefined
@@ -53,8 +52,13 @@ class JetStreamReceiver implements Receiver {
     this.#plan = plan
     this.#context = context
     this.#status = context.log.reporter(plan.kind)
+    this.#bookmark = new Bookmark(plan.access.stream, this.#status, context.counters)
     this.#channel = new Channel(this.#purpose())
     this.#intake = context.pipeline.intake()
+  }
+
+  get problem(): string | undefined {
+    return this.#channel.problem
   }
 
   start(): void {
@@ -81,30 +85,27 @@ class JetStreamReceiver implements Receiver {
   }
 
   #purpose(): Purpose<Subscription> {
-    const { access, consumer } = this.#plan
     return {
-      access,
+      access: this.#plan.access,
       status: this.#status,
       verb: 'read',
       code: 'E_READ',
-      prepare: async (connection) => this.#resume(await subscribe(connection, access.stream, consumer)),
+      prepare: (connection, refused) => this.#resume(connection, refused),
     }
   }
 
-  #resume(subscription: Subscription): Subscription {
-    const { created, floor, ackWait } = subscription
+  async #resume(connection: NatsConnection, refused: string | undefined): Promise<Subscription> {
     const { access, consumer } = this.#plan
-    if (created === this.#place.created) this.#place.seq = Math.max(this.#place.seq, floor)
-    else {
-      this.#place = { created, seq: floor }
-      this.#status.info(`reading the stream ${access.stream} as ${consumer}, from message ${floor + 1}`)
-    }
+    // Saying "in progress" changes nothing, and keeps the problem standing while acknowledgements are not permitted.
+    if (refused?.startsWith('$JS.ACK.')) connection.publish(refused, '+WPI')
+    const subscription = await subscribe(connection, access.stream, consumer, this.#status)
+    await this.#bookmark.resume(subscription)
     // What came over an earlier connection cannot be answered, and will come again.
     this.#held.clear()
     clearInterval(this.#reminder)
     this.#reminder = setInterval(() => {
       for (const message of this.#held) this.#answer(message, 'working')
-    }, ackWait / 3).unref()
+    }, subscription.ackWait / 3).unref()
     return subscription
   }
 
@@ -115,7 +116,7 @@ class JetStreamReceiver implements Receiver {
   /** Messages are taken off the fetch at once, so that those which wait for a stalled disk are held too. */
   async #fetch(subscription: Subscription): Promise<void> {
     if (this.#stopping) return
-    const messages = await subscription.consumer.fetch(FETCH)
+    const messages = await subscription.fetch()
     this.#fetching = messages
     let taken = Promise.resolve()
     try {
@@ -127,22 +128,28 @@ class JetStreamReceiver implements Receiver {
     } finally {
       await taken
     }
-    // A consumer that is gone, or has no leader, is as silent as one that has nothing to deliver.
-    if (messages.getReceived() === 0 && !this.#stopping) await subscription.consumer.info()
+    // A consumer that is gone, has no leader or has lost its messages is as silent as one with nothing to deliver.
+    if (messages.getReceived() === 0 && !this.#stopping)
+      await this.#catchUpTo(await subscription.passed(), subscription)
+  }
+
+  /** Reads from the stream itself what the consumer has passed and not brought, and gives up on what is gone. */
+  async #catchUpTo(seq: number, subscription: Subscription): Promise<void> {
+    if (seq <= this.#bookmark.seq || this.#stopping) return
+    for await (const skipped of subscription.between(this.#bookmark.seq, seq + 1)) {
+      await this.#room()
+      if (this.#stopping) return
+      this.#handOn(skipped)
+    }
+    this.#bookmark.giveUpTo(seq)
   }
 
   async #take(message: JsMsg, subscription: Subscription): Promise<void> {
-    const { seq, data } = message
-    if (seq > this.#place.seq + 1 && !this.#stopping) {
-      for await (const skipped of subscription.between(this.#place.seq, seq)) {
-        await this.#room()
-        if (this.#stopping) return
-        this.#handOn(skipped.seq, skipped.data)
-      }
-    }
+    this.#bookmark.checkAgainst(message)
+    await this.#catchUpTo(message.seq - 1, subscription)
     await this.#room()
     if (this.#stopping) return
-    const answer = seq <= this.#place.seq || this.#handOn(seq, data) ? 'ack' : 'term'
+    const answer = message.seq <= this.#bookmark.seq || this.#handOn(message) ? 'ack' : 'term'
     // Either answer covers all earlier messages too, so even that to an unreadable one waits for the write.
     this.#intake.afterWrite(() => this.#answer(message, answer))
   }
@@ -152,10 +159,11 @@ class JetStreamReceiver implements Receiver {
   }
 
   /** False if any of the message could not be read. */
-  #handOn(seq: number, payload: Uint8Array): boolean {
+  #handOn(message: StoredMessage): boolean {
+    const { seq, data: payload } = message
     const { counters, limits } = this.#context
     const { events, faults } = readMessage(payload, limits)
-    this.#place.seq = seq
+    this.#bookmark.advanceTo(message)
     counters.bytes += payload.length
     for (const { event, weight } of events) this.#intake.accept(event, weight)
     for (const each of faults) add(counters.brokenByCode, breakCodeOf(each))

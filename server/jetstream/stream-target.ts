@@ -4,6 +4,7 @@ import { TlslogdError } from '../../core/errors.js'
 import type { Reporter } from '../../core/status.js'
 import type { Access } from './access.js'
 import { jetStream, nats } from './libraries.js'
+import { largestMessage, warnOfLossyPolicies } from './policies.js'
 
 /** Where a `JetStreamAppender` publishes. The last two are used only to create the stream. */
 export interface StreamTarget extends Access {
@@ -16,8 +17,8 @@ export interface StreamTarget extends Access {
 export interface OpenStream {
   /** The most bytes that a message may have. */
   readonly capacity: number
-  /** Resolves when JetStream has stored the message, now or earlier under the same id. */
-  publish(payload: Uint8Array, id: string): Promise<unknown>
+  /** True when JetStream has stored the message, now or earlier under the same id. False if it cannot say so. */
+  publish(payload: Uint8Array, id: string): Promise<boolean>
 }
 
 /** Headers count towards the limits. Ours are the stream's name and this much more. */
@@ -27,24 +28,28 @@ const HEADER_BYTES = 128
 export async function openStream(connection: NatsConnection, to: StreamTarget, status: Reporter): Promise<OpenStream> {
   const { stream, subject } = to
   const manager = await jetStream().jetstreamManager(connection, { checkAPI: false })
-  const { config } = await manager.streams.info(stream).catch((error) => {
+  const info = await manager.streams.info(stream).catch((error) => {
     if (error.code !== jetStream().JetStreamApiCodes.StreamNotFound) throw error
     return create(manager, to, status)
   })
+  const { config } = info
+  if (config.no_ack) throw new TlslogdError('E_WRITE', 'it acknowledges nothing; turn its no_ack off')
   if (!config.subjects?.some((pattern) => matches(pattern, subject)))
     throw new TlslogdError('E_WRITE', `it does not take the subject ${subject}; set <subject> to one that it does`)
   if (config.num_replicas < to.replicas)
     status.warn(
       `the stream ${stream} exists with ${config.num_replicas} of ${to.replicas} replicas; raise them in NATS`,
     )
-  const limit = Math.min(
-    connection.info?.max_payload ?? Infinity,
-    config.max_msg_size > 0 ? config.max_msg_size : Infinity,
-  )
+  warnOfLossyPolicies(info, status)
   const client = manager.jetstream()
   return {
-    capacity: limit - HEADER_BYTES - stream.length,
-    publish: (payload, msgID) => client.publish(subject, payload, { msgID, expect: { streamName: stream } }),
+    capacity: largestMessage(connection, info) - HEADER_BYTES - stream.length,
+    async publish(payload, msgID) {
+      const reply = await client.publish(subject, payload, { msgID, expect: { streamName: stream } })
+      // The library takes nearly any JSON for an acknowledgement. Some 2.10 servers answer with sequence 0 for an id
+      // that they have seen and not stored.
+      return reply.stream === stream && reply.seq > 0
+    },
   }
 }
 

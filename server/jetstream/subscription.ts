@@ -1,53 +1,121 @@
-import type { Consumer, ConsumerInfo, JetStreamManager } from '@nats-io/jetstream'
+import type { Consumer, ConsumerInfo, JetStreamManager, StreamInfo } from '@nats-io/jetstream'
 import type { NatsConnection } from '@nats-io/transport-node'
 import { TlslogdError } from '../../core/errors.js'
+import type { Reporter } from '../../core/status.js'
 import { jetStream, nats } from './libraries.js'
+import { largestMessage, warnOfLossyPolicies } from './policies.js'
 
-/** A durable consumer, as one connection sees it. */
+export interface StoredMessage {
+  readonly seq: number
+  readonly time: Date
+  readonly data: Uint8Array
+}
+
+/** A durable consumer, as one connection sees it. The sequence numbers are those of when the connection was made. */
 export interface Subscription {
-  readonly consumer: Consumer
+  readonly name: string
   /** Differs when the consumer, or its stream, has been deleted and made again. */
   readonly created: string
-  /** The sequence number up to which all was acknowledged when the connection was made. */
+  /** All up to here was acknowledged. */
   readonly floor: number
+  /** Up to here, a message that the stream lacks is no sign of a loss. */
+  readonly settled: number
+  readonly delivered: number
+  /** The stream's last message. */
+  readonly last: number
   /** Milliseconds of silence after which JetStream delivers a message again. */
   readonly ackWait: number
+  fetch(): ReturnType<Consumer['fetch']>
+  /** The sequence number up to which the consumer has by now delivered all, or the stream has discarded it. */
+  passed(): Promise<number>
+  message(seq: number): Promise<StoredMessage | null>
   /** The messages that the stream still holds between these two sequence numbers. */
-  between(after: number, before: number): AsyncIterable<{ readonly seq: number; readonly data: Uint8Array }>
+  between(after: number, before: number): AsyncIterable<StoredMessage>
 }
 
 const ACK_WAIT_MS = 10_000
 const MAX_UNACKNOWLEDGED = 256
+const FETCH_MESSAGES = 64
+/** By default NATS cuts a client off when twice as much waits for it. */
+const FETCH_BYTES = 32 * 1024 * 1024
+const FETCH_MS = 2000
+/** The library refuses a shorter wait. */
+const SHORTEST_FETCH_MS = 1000
 
 /** Finds the consumer, or creates it to start at the stream's first message. One that exists is never changed. */
-export async function subscribe(connection: NatsConnection, stream: string, name: string): Promise<Subscription> {
+export async function subscribe(
+  connection: NatsConnection,
+  stream: string,
+  name: string,
+  status: Reporter,
+): Promise<Subscription> {
   const manager = await jetStream().jetstreamManager(connection, { checkAPI: false })
-  const info = await manager.consumers.info(stream, name).catch((error) => {
+  const info = await manager.consumers.info(stream, name).catch(async (error) => {
     if (error.code !== jetStream().JetStreamApiCodes.ConsumerNotFound) throw error
-    return manager.consumers.add(stream, {
-      durable_name: name,
-      deliver_policy: 'all',
-      ack_policy: 'all',
-      ack_wait: nats().nanos(ACK_WAIT_MS),
-      max_ack_pending: MAX_UNACKNOWLEDGED,
-    })
+    return create(manager, await manager.streams.info(stream), name, status)
   })
   assertFit(info)
+  // The stream is asked second, so that it is never behind its consumer merely by being asked earlier.
+  const streamInfo = await manager.streams.info(stream)
+  warnOfLossyPolicies(streamInfo, status)
+  const consumer = manager.jetstream().consumers.getConsumerFromInfo(info)
+  const limits = fetchLimits(info, largestMessage(connection, streamInfo))
+  const delivered = info.delivered.stream_seq
+  const floor = info.num_ack_pending > 0 ? info.ack_floor.stream_seq : delivered
+  // Messages above the floor may have been acknowledged singly, and removed for that reason.
+  const removesSingly = streamInfo.config.retention !== 'limits' && info.config.ack_policy === 'explicit'
   return {
-    consumer: manager.jetstream().consumers.getConsumerFromInfo(info),
+    name,
     created: info.created,
-    floor: (info.num_ack_pending > 0 ? info.ack_floor : info.delivered).stream_seq,
+    floor,
+    // A floor of 0 does not tell where the consumer began.
+    settled: removesSingly ? delivered : floor || delivered - info.num_ack_pending,
+    delivered,
+    last: streamInfo.state.last_seq,
     ackWait: info.config.ack_wait ? nats().millis(info.config.ack_wait) : ACK_WAIT_MS,
+    fetch: () => consumer.fetch({ ...limits }),
+    async passed() {
+      const { delivered } = await consumer.info()
+      const { state } = await manager.streams.info(stream)
+      return Math.max(state.first_seq - 1, Math.min(delivered.stream_seq, state.last_seq))
+    },
+    message: (seq) => manager.streams.getMessage(stream, { seq }),
     between: (after, before) => between(manager, stream, after, before),
   }
+}
+
+async function create(manager: JetStreamManager, { config, state }: StreamInfo, name: string, status: Reporter) {
+  const info = await manager.consumers.add(config.name, {
+    durable_name: name,
+    deliver_policy: 'all',
+    // A work queue allows no other policy.
+    ack_policy: config.retention === 'workqueue' ? 'explicit' : 'all',
+    ack_wait: nats().nanos(ACK_WAIT_MS),
+    max_ack_pending: MAX_UNACKNOWLEDGED,
+  })
+  if (state.first_seq > 1)
+    status.warn(
+      `the stream ${config.name} had discarded all before message ${state.first_seq} when the consumer ${name} was made`,
+    )
+  return info
 }
 
 function assertFit({ name, config }: ConsumerInfo): void {
   const flaw =
     (config.deliver_subject && 'is a push consumer') ||
     (config.ack_policy === 'none' && 'takes no acknowledgements') ||
-    ((config.filter_subject || config.filter_subjects?.length || config.headers_only) && 'is given only a part')
+    ((config.filter_subject || config.filter_subjects?.length || config.headers_only) && 'is given only a part') ||
+    (config.max_expires && nats().millis(config.max_expires) < SHORTEST_FETCH_MS && 'has a max_expires under a second')
   if (flaw) throw new TlslogdError('E_READ', `the consumer ${name} ${flaw}; delete it, or choose another <consumer>`)
+}
+
+/** The library takes a limit in messages or one in bytes, and only the first can respect the consumer's `max_batch`. */
+function fetchLimits({ config }: ConsumerInfo, largest: number) {
+  const fitting = Math.max(1, Math.floor(FETCH_BYTES / largest))
+  return {
+    max_messages: Math.min(FETCH_MESSAGES, fitting, config.max_batch || Infinity),
+    expires: Math.min(FETCH_MS, config.max_expires ? nats().millis(config.max_expires) : Infinity),
+  }
 }
 
 async function* between(manager: JetStreamManager, stream: string, after: number, before: number) {

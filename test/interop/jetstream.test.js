@@ -5,11 +5,10 @@ import path from 'node:path'
 import t from 'tap'
 import { createEvent } from '../../dist/core/event/event.js'
 import { readJetStreamAppender } from '../../dist/server/jetstream/appender.js'
-import { storedEvent, storedMessage } from '../../dist/server/jetstream/format/write.js'
 import { freePort, scratch, until } from '../support/basics.js'
 import { readComponent, recordingContext } from '../support/components.js'
 import { firstDifference, numbered, startDaemon } from '../support/daemon.js'
-import { manage, needsNats, startArchive, startNats, streamAppender } from '../support/nats.js'
+import { manage, needsNats, startArchive, startNats, startStream, streamAppender } from '../support/nats.js'
 import { makePki } from '../support/pki.js'
 import { event, map, marker, stream, throwable } from '../support/streams.js'
 
@@ -29,25 +28,6 @@ async function storedIn(manager) {
   const messages = []
   for (let seq = 1; seq <= state.last_seq; seq++) messages.push(await manager.streams.getMessage('LOGS', { seq }))
   return messages.flatMap((message) => message.json().events.map((event) => event.formattedMessage))
-}
-
-/** A stream that the test publishes to. A text is sent as it is, and a list as one message of events. */
-async function startStream(t) {
-  const server = await startNats(t)
-  const manager = await manage(t, server.port)
-  const create = () => manager.streams.add({ name: 'LOGS', subjects: ['logs'] })
-  await create()
-  const payloadOf = (what) =>
-    Array.isArray(what) ? storedMessage(what.map((message) => storedEvent(createEvent({ message })))) : what
-  const publish = (what) => manager.jetstream().publish('logs', payloadOf(what))
-  return {
-    server,
-    port: server.port,
-    manager,
-    create,
-    publish,
-    consumer: () => manager.consumers.info('LOGS', 'archive'),
-  }
 }
 
 t.test('an event reaches the archive whole, with the peer that the edge verified', needsNats(), async (t) => {
@@ -186,13 +166,13 @@ t.test('while a disk stalls nothing is acknowledged or delivered again, and read
       })`,
     'package.json': '{"type":"module"}',
   })
-  for (let n = 0; n < 100; n++) await publish([`event ${n}`.padEnd(100_000)])
+  for (let n = 0; n < 100; n++) await publish([`event ${n}`.padEnd(200_000)])
   const archive = await startArchive(t, port, { dir, appender: '<appender name="OUT" class="./stalled.js"/>' })
   const connection = manager.jetstream().nc
   const reminders = connection.subscribe('$JS.ACK.LOGS.archive.>', { callback() {} })
-  await until(() => reminders.getReceived() > 5 * 64)
-  t.match(await consumer(), { ack_floor: { stream_seq: 0 }, delivered: { consumer_seq: 64 }, num_redelivered: 0 })
-  t.ok(archive.lines().length < 50, 'only 4 MB were handed on')
+  await until(() => reminders.getReceived() > 5 * 32)
+  t.match(await consumer(), { ack_floor: { stream_seq: 0 }, delivered: { consumer_seq: 32 }, num_redelivered: 0 })
+  t.ok(archive.lines().length < 25, 'only 4 MB were handed on')
   fs.writeFileSync(path.join(dir, 'go'), '')
   await until(async () => (await consumer()).ack_floor.stream_seq === 100)
   t.equal(firstDifference(archive.lines(), numbered('event', 100)), undefined)

@@ -1,4 +1,6 @@
+import { once } from 'node:events'
 import { setTimeout as sleep } from 'node:timers/promises'
+import tls from 'node:tls'
 import t from 'tap'
 import { SSLSocketAppender } from '../../dist/client/index.js'
 import { linesOf, readText, until } from '../support/basics.js'
@@ -66,6 +68,14 @@ t.test(
     }
     const assertComplete = (t, client, messages) =>
       t.equal(firstDifference(messages, numbered(client.name, client.sent)), undefined, client.name)
+
+    await t.test("a route speaks TLS, and refuses an application's certificate", async (t) => {
+      const { cert, key } = pki.client('shop')
+      const ca = readText(cluster.dir, 'certs/route.crt')
+      const socket = tls.connect({ host: '127.0.0.1', port: cluster.routePorts[0], ca, cert, key })
+      await t.rejects(once(socket, 'data'), /alert (?:bad certificate|unknown ca)/)
+      socket.destroy()
+    })
 
     await t.test("with the stream's leader killed, every event arrives, and in order", async (t) => {
       const stopSending = keepSending(all)

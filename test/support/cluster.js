@@ -1,4 +1,5 @@
 // The installation of docs/scaling.md, started from the files in examples/scaling.
+import { execFileSync } from 'node:child_process'
 import fs from 'node:fs'
 import path from 'node:path'
 import { CLI, freePort, launch, ROOT, scratch } from './basics.js'
@@ -6,6 +7,9 @@ import { makePki } from './pki.js'
 
 const example = (name) => path.join(ROOT, 'examples/scaling', name)
 const NATS_TOKEN = 'token-of-the-daemons'
+
+const MAKE_ROUTE_CERTIFICATE = `req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -noenc -days 825 -subj /CN=nats-routes
+  -addext subjectAltName=IP:127.0.0.1 -keyout certs/route.key -out certs/route.crt`
 
 async function freePorts(count) {
   const ports = new Set()
@@ -20,6 +24,7 @@ export async function startCluster() {
   const { cert, key } = pki.server()
   const files = { password: pki.password, 'nats.crt': cert, 'nats.key': key }
   for (const [name, text] of Object.entries(files)) fs.writeFileSync(pki.file(name), text, { mode: 0o600 })
+  execFileSync('openssl', MAKE_ROUTE_CERTIFICATE.split(/\s+/), { cwd: dir, stdio: 'pipe' })
   const identity = pki.client('daemon')
   const [front, ...ports] = await freePorts(7)
   const addresses = ports.map((port) => `127.0.0.1:${port}`)
@@ -48,6 +53,7 @@ export async function startCluster() {
     pki,
     /** Node `n` is named `nats-n`. */
     nodes: await Promise.all(servers.map(startNode)),
+    routePorts: ports.slice(3),
     /** What the NATS library needs to connect. */
     login: { token: NATS_TOKEN, tls: { ca: pki.ca, cert: identity.cert, key: identity.key } },
     startEdge: (env) => serve('edge.xml', { EDGE_PORT: '0', ...env }, /listening on \S+:(\d+)/),

@@ -1,6 +1,8 @@
 // Debian's nats-server on loopback, and the daemons on either side of it.
 import { jetstreamManager } from '@nats-io/jetstream'
 import { connect } from '@nats-io/transport-node'
+import { createEvent } from '../../dist/core/event/event.js'
+import { storedEvent, storedMessage } from '../../dist/server/jetstream/format/write.js'
 import { freePort, launch, needs, scratch } from './basics.js'
 import { fileAppender, startDaemon } from './daemon.js'
 
@@ -8,13 +10,14 @@ export const NATS = { 'nats-server': 'nats-server' }
 export const needsNats = () => needs(NATS)
 
 /** One node, stopped when the test ends. `more` is added to its configuration; `again` starts it anew on its files. */
-export async function startNats(t, { port, more = '', store = scratch() } = {}) {
+export async function startNats(t, { port, more = '', store = scratch(), jetStream = true } = {}) {
   port ??= await freePort()
-  const dir = scratch({ 'nats.conf': `listen: 127.0.0.1:${port}\njetstream { store_dir: "${store}" }\n${more}` })
+  const storage = jetStream ? `jetstream { store_dir: "${store}" }` : ''
+  const dir = scratch({ 'nats.conf': `listen: 127.0.0.1:${port}\n${storage}\n${more}` })
   const server = launch('nats-server', ['-c', 'nats.conf'], { cwd: dir })
   t.teardown(() => server.stop('SIGKILL'))
   await server.printed(/Server is ready/)
-  return Object.assign(server, { port, again: () => startNats(t, { port, more, store }) })
+  return Object.assign(server, { port, store, again: () => startNats(t, { port, more, store }) })
 }
 
 /** The test's own view of a node. */
@@ -22,6 +25,30 @@ export async function manage(t, port, options) {
   const connection = await connect({ servers: `127.0.0.1:${port}`, ignoreClusterUpdates: true, ...options })
   t.teardown(() => connection.close())
   return jetstreamManager(connection, { checkAPI: false })
+}
+
+/** A stream that the test publishes to. A text is sent as it is, and a list as one message of events. */
+export async function startStream(t, config = {}, options = {}) {
+  const server = await startNats(t, options)
+  const manager = await manage(t, server.port)
+  const create = () => manager.streams.add({ name: 'LOGS', subjects: ['logs'], ...config })
+  await create()
+  const publish = (what) => publishTo(manager, what)
+  return {
+    server,
+    port: server.port,
+    manager,
+    create,
+    publish,
+    consumer: () => manager.consumers.info('LOGS', 'archive'),
+  }
+}
+
+export function publishTo(manager, what) {
+  const payload = Array.isArray(what)
+    ? storedMessage(what.map((message) => storedEvent(createEvent({ message }))))
+    : what
+  return manager.jetstream().publish('logs', payload)
 }
 
 export const accessXml = (port) => `<servers>127.0.0.1:${port}</servers><stream>LOGS</stream>`
