@@ -20,7 +20,7 @@
   <appender name="CONSOLE" class="ch.qos.logback.core.ConsoleAppender">
     <encoder>
       <!-- %-20.20 pads a short value, and cuts a long one from the left. An id is never cut. -->
-      <pattern>%d{yyyy-MM-dd} | %d{HH:mm:ss.SSS} | %-20.20thread | %5p | %-25.25logger{25} | %12(ID: %8mdc{id}) | %m%n</pattern>
+      <pattern>%d{yyyy-MM-dd} | %d{HH:mm:ss.SSS} | %-20.20escape(%thread) | %5p | %-25.25escape(%logger{25}) | %12escape(ID: %8mdc{id}) | %escape(%m)%n%indent(%ex)</pattern>
     </encoder>
   </appender>
 

@@ -33,7 +33,8 @@
           <totalSizeCap>5 GB</totalSizeCap>
         </rollingPolicy>
         <encoder>
-          <pattern>%d{ISO8601} %-5level [%escape(%thread)] %logger{36} - %escape(%msg)%n</pattern>
+          <!-- The MDC follows a tab, as JSON. Only an event starts at the margin, so no client can forge one. -->
+          <pattern>%d{ISO8601} %-5level [%escape(%thread)] %escape(%logger{36}) - %escape(%msg)%fields%n%indent(%ex)</pattern>
         </encoder>
       </appender>
     </sift>

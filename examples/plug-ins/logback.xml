@@ -4,7 +4,7 @@
 
   <appender name="CONSOLE" class="ch.qos.logback.core.ConsoleAppender">
     <filter class="./deny-thread.js"><prefix>health-</prefix></filter>
-    <encoder><pattern>%level %mask(%msg)%n</pattern></encoder>
+    <encoder><pattern>%level %escape(%mask(%msg))%n%indent(%ex)</pattern></encoder>
   </appender>
 
   <appender name="TALLY" class="./tally.js"><file>${TALLY_FILE:-tally.json}</file></appender>

@@ -12,7 +12,7 @@
       <maxHistory>90</maxHistory>
     </rollingPolicy>
     <encoder>
-      <pattern>%d{ISO8601} %-5level %peer{cn}@%peer{address} %escape(%logger) - %escape(%msg)%n</pattern>
+      <pattern>%d{ISO8601} %-5level %escape(%peer{cn})@%peer{address} %escape(%logger) - %escape(%msg)%fields%n%indent(%ex)</pattern>
     </encoder>
   </appender>
 

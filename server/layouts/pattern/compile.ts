@@ -5,7 +5,7 @@ import { harmlessEvent } from '../terminal.js'
 import { type Conversion, located, type PatternNode, parsePattern, type Width } from './parse.js'
 import { SPRING_WORDS } from './spring.js'
 import type { Field, Part, PatternScope, Word } from './word.js'
-import { GROUP, WORDS } from './words.js'
+import { GROUP, OWN_WORDS, WORDS } from './words.js'
 
 export type { PatternScope }
 
@@ -62,7 +62,7 @@ export function patternParts(pattern: string, scope: PatternScope, options: Patt
   if (pattern === '') throw new TlslogdError('E_PATTERN', 'the pattern is empty; give one such as %d %level %msg%n')
   const isOurs = (word: string) => {
     const rule = scope.converters.get(word)
-    return rule ? !SPRING_RULES.has(rule) : word === 'escape'
+    return rule ? !SPRING_RULES.has(rule) : OWN_WORDS.includes(word)
   }
   return parsePattern(pattern, isOurs).map(compile)
 }

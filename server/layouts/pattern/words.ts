@@ -9,6 +9,7 @@ import { suggest } from '../../../core/text/nearest.js'
 import { byIdentity } from '../cache.js'
 import { callerConverter } from './caller.js'
 import { COLOUR_WORDS } from './colours.js'
+import { fieldsText, indented } from './lines.js'
 import { abbreviatorOf } from './names.js'
 import { propertyField, SPRING_WORDS } from './spring.js'
 import { type TraceStyle, traceConverter } from './stack-trace.js'
@@ -125,6 +126,8 @@ const TABLE: Readonly<Record<string, Word>> = {
   replace: composite('ReplacingComposite', replace),
   prefix: composite('PrefixComposite', prefix),
   escape: composite('Escape', (use) => (event) => escapeControls(use.inner(event))),
+  indent: composite('Indent', (use) => (event) => indented(use.inner(event))),
+  fields: plain('Fields', 'fields', fieldsText),
   peer: word('Peer', 'peer', peer),
   ...COLOUR_WORDS,
   ...SPRING_WORDS,
@@ -133,6 +136,9 @@ const TABLE: Readonly<Record<string, Word>> = {
 export const WORDS: ReadonlyMap<string, Word> = new Map(
   Object.entries(TABLE).flatMap(([names, entry]) => names.split(' ').map((name) => [name, entry] as const)),
 )
+
+/** The words with parentheses that logback lacks, and in which its quirks therefore need no copying. */
+export const OWN_WORDS = ['escape', 'indent']
 
 /** `%(…)`, which only gives its content a common width. */
 export const GROUP: Word = composite('IdentityComposite', (use) => use.inner)

@@ -69,6 +69,34 @@ t.test('%escape keeps an event, stack trace and all, on one line', async (t) => 
   )
 })
 
+t.test('%fields prints the MDC as compact JSON on one line, with the types that can be trusted', async (t) => {
+  t.equal(print('%fields', { mdc: new Map(), markers: [] }), '')
+  const mdc = mapOf({
+    'a\n': '\t\x85\u2028"',
+    id: '12345678901234567890',
+    cart: '{ "a \\" b":\t[1, 2] }',
+    lie: '1,"x":2',
+    no: null,
+  })
+  t.equal(
+    print('%fields', { mdc, jsonKeys: new Set(['id', 'cart', 'lie']), markers: [] }),
+    `\t${String.raw`{"a\n":"\t\u0085\u2028\"","id":12345678901234567890,"cart":{"a \" b":[1,2]},"lie":"1,\"x\":2","no":null}`}`,
+  )
+})
+
+t.test('%fields keeps the markers under a key that the MDC cannot take', async (t) => {
+  const markers = [{ name: 'PAY', references: [{ name: 'AUDIT', references: [] }] }]
+  t.equal(print('%fields', { mdc: new Map(), markers }), '\t{"@markers":["PAY","AUDIT"]}')
+  t.equal(print('%fields', { mdc: mapOf({ '@markers': 'x' }), markers: [] }), '\t{"@@markers":"x"}')
+})
+
+t.test('%indent keeps every line off the margin, and stands for the stack trace within it', async (t) => {
+  t.equal(print('%indent(%m)%n', { message: 'a\r\n\n\tb\u2028c' }), '\ta\\r\n\t\n\t\tb\\u2028c\n')
+  t.equal(print('%indent(%ex)'), '')
+  t.equal(print('%indent(%ex)', FAILED), '\tshop.Failure: no\n\t\tat shop.Cart.pay(Cart.java:7)\n')
+  t.equal(print('%indent(%ex)', { throwable: thrown('no', { text: 'a\nb' }) }), '\ta\n\tb\n')
+})
+
 t.test("on a terminal the pattern's colours pass, and no control sequence of a client does", async (t) => {
   t.equal(print('%red(%m)', { message: '\x1b[2J\n' }, { terminal: true }), '\x1b[31m\\u001b[2J\n\x1b[0;39m')
   t.equal(print('%.-2m|', { message: 'a\r\nb' }, { terminal: true }), 'a\n|')

@@ -1,0 +1,36 @@
+// The words that keep a whole event in a text file, in a form that can be read back and that no client can forge.
+import type { LogEvent } from '../../../core/event/event.js'
+import type { Marker } from '../../../core/event/marker.js'
+import { escapeControls } from '../../../core/text/controls.js'
+import { quoted, valueJson } from '../json/text.js'
+
+const MARKERS_KEY = '@markers'
+/** A key of the MDC that has this form gets one more `@`, so that it cannot pose as the markers. */
+const LIKE_MARKERS_KEY = /^@+markers$/
+
+/** `%fields`. Each escape that `escapeControls` writes is also JSON's own for that character. */
+export function fieldsText({ mdc, jsonKeys, markers }: LogEvent): string {
+  if (mdc.size === 0 && markers.length === 0) return ''
+  const members: string[] = []
+  for (const [key, value] of mdc) {
+    const json = jsonKeys?.has(key) ? compact(valueJson(value, true)) : valueJson(value, false)
+    members.push(`${quoted(LIKE_MARKERS_KEY.test(key) ? `@${key}` : key)}:${json}`)
+  }
+  if (markers.length > 0) members.push(`"${MARKERS_KEY}":${JSON.stringify([...new Set(markers.flatMap(namesIn))])}`)
+  return `\t{${escapeControls(members.join())}}`
+}
+
+const namesIn = ({ name, references }: Marker): string[] => [name, ...references.flatMap(namesIn)]
+
+/** Drops the white space between tokens. Parsing and printing again would round long numbers. */
+function compact(json: string): string {
+  let inString = false
+  return json.replace(/\\.|"|[ \t]+/g, (token) => {
+    if (token === '"') inString = !inString
+    return inString || token === '"' ? token : ''
+  })
+}
+
+/** `%indent`. A final line feed ends the last line and begins no new one. */
+export const indented = (text: string): string =>
+  text.replace(/[^\n]+\n?|\n/g, (line) => `\t${line.replace(/[^\t\n]+/g, escapeControls)}`)
