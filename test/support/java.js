@@ -33,7 +33,7 @@ export function javaCommand(name, properties = {}) {
   return ['-cp', [...JARS, classes].join(':'), ...defines, name]
 }
 
-const QUICK_START = ['-XX:TieredStopAtLevel=1', '-XX:+UseSerialGC']
+export const QUICK_START = ['-XX:TieredStopAtLevel=1', '-XX:+UseSerialGC']
 
 export const launchJava = (name, args, { properties, ...options } = {}) =>
   launch('java', [...QUICK_START, ...javaCommand(name, properties), ...args], options)

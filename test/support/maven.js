@@ -1,10 +1,10 @@
 // Jars that Debian lacks, or has only in an old version. Maven finds them as it is set up on this machine.
-import { spawnSync } from 'node:child_process'
+import { execFileSync, spawnSync } from 'node:child_process'
 import { createHash } from 'node:crypto'
 import fs from 'node:fs'
 import os from 'node:os'
 import path from 'node:path'
-import { needs } from './basics.js'
+import { needs, ROOT, scratch } from './basics.js'
 
 const CACHE = path.join(process.env.XDG_CACHE_HOME || path.join(os.homedir(), '.cache'), 'tlslogd-tests/maven')
 const GOAL = 'org.apache.maven.plugins:maven-dependency-plugin:3.8.1:build-classpath'
@@ -57,4 +57,12 @@ export function mavenJars(coordinates, more = {}) {
   const advice = `needs ${coordinates.join(', ')}: check the network and Maven's settings.xml (${failure})`
   if (process.env.TLSLOGD_TEST_NO_SKIP) throw new Error(advice)
   return { options: { skip: advice } }
+}
+
+/** Compiles test/interop/java/NAME.java against these jars, and gives the folder of its classes. */
+export function compileAgainst(classPath, name) {
+  const classes = scratch()
+  const source = path.join(ROOT, 'test/interop/java', `${name}.java`)
+  execFileSync('javac', ['-J-XX:TieredStopAtLevel=1', '-proc:none', '-cp', classPath, '-d', classes, source])
+  return classes
 }
