@@ -15,11 +15,12 @@ import { ConfigError, type Problem, Problems } from '../settings/problems.js'
 import { parseBoolean, Settings } from '../settings/settings.js'
 import { displayPath, type Snapshot, Sources } from '../settings/sources.js'
 import { definedAppenders, readAppenders } from './appenders.js'
-import { BUILT_IN_RESOURCES, defaultAppenders } from './built-in.js'
+import { defaultAppenders } from './built-in.js'
 import { Components } from './components.js'
 import { ConfigurationScope, type SslUse } from './configuration-scope.js'
 import { conditions } from './on-demand.js'
 import { isReceiver, withReceiverFlags } from './receiver-flags.js'
+import { SPRING_INCLUDES } from './spring-includes.js'
 
 /** All that the operator said: a file, `-D` properties and flags. */
 export interface Invocation {
@@ -127,7 +128,7 @@ function readTree(
     {
       definitions,
       sources,
-      builtIn: BUILT_IN_RESOURCES,
+      builtIn: SPRING_INCLUDES,
       evaluateCondition: (source, variable) => conditions().evaluateCondition(source, variable),
     },
     problems,

@@ -1,6 +1,7 @@
 import os from 'node:os'
 import path from 'node:path'
 import { TlslogdError } from '../../core/errors.js'
+import { applicationProperty, handedToLogback } from './spring-properties.js'
 import { type Lookup, substitute } from './variables.js'
 
 /** The properties that a JVM sets by itself, and that configurations rely on. */
@@ -16,20 +17,14 @@ const JVM_PROPERTIES = new Map<string, () => string>([
   ['PID', () => String(process.pid)],
 ])
 
-/** Spring Boot hands these properties to logback under other names. */
-const SPRING_ALIASES = new Map([
-  ['LOG_FILE', 'logging.file.name'],
-  ['LOG_PATH', 'logging.file.path'],
-  ['CONSOLE_LOG_PATTERN', 'logging.pattern.console'],
-  ['FILE_LOG_PATTERN', 'logging.pattern.file'],
-])
-
 const MAX_NOTED = 10_000
 
 /** The variables of a configuration, looked up in logback's order: local, context, `-D`, environment. */
 export class Definitions {
   contextName = 'default'
-  readonly system: Map<string, string>
+  /** The `-D` properties, and those that Spring Boot makes of them and of the environment. */
+  readonly system = new Map<string, string>()
+  readonly #givenSystem: Map<string, string>
   readonly #local = new Map<string, string>()
   readonly #context = new Map<string, string>()
   /** Definitions further down the file, for an `<include>` or `<if>` that comes before them. */
@@ -37,7 +32,14 @@ export class Definitions {
   readonly #used = new Map<string, string | undefined>()
 
   constructor(systemProperties: ReadonlyMap<string, string>) {
-    this.system = new Map(systemProperties)
+    this.#givenSystem = new Map(systemProperties)
+    this.#fillSystem()
+  }
+
+  #fillSystem(): void {
+    this.system.clear()
+    for (const [name, value] of [...this.#givenSystem, ...handedToLogback(this.#givenSystem)])
+      this.system.set(name, value)
   }
 
   readonly lookup: Lookup = (name) => {
@@ -61,15 +63,16 @@ export class Definitions {
     if (name === 'HOSTNAME') return this.system.get(name) ?? os.hostname()
     return (
       this.system.get(name) ??
-      this.system.get(SPRING_ALIASES.get(name) ?? name) ??
+      applicationProperty(name, this.system) ??
       (Object.hasOwn(process.env, name) ? process.env[name] : JVM_PROPERTIES.get(name)?.())
     )
   }
 
   /** The value is filled in at once, so that it may build on the name's earlier value; failing that, when it is used. */
   define(name: string, value: string, scope = 'local'): void {
-    const table = { context: this.#context, system: this.system }[scope.toLowerCase()] ?? this.#local
+    const table = { context: this.#context, system: this.#givenSystem }[scope.toLowerCase()] ?? this.#local
     table.set(name, this.#filled(value) ?? value)
+    if (table === this.#givenSystem) this.#fillSystem()
   }
 
   foresee(name: string, value: string): void {

@@ -6,7 +6,6 @@ import type { Field, PatternScope, Word } from './word.js'
 const LEVEL_COLOURS: Colour = { ERROR: '31', WARN: '33', INFO: '32', DEBUG: '32', TRACE: '32' }
 const COLOURS = new Map<string, Colour>([
   ['faint', '2'],
-  ['default', '39'],
   ...HUES.flatMap((hue, index): [string, string][] => [
     [hue, `3${index}`],
     [`bright_${hue}`, `9${index}`],

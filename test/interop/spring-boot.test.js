@@ -1,0 +1,127 @@
+// The same events, configuration and properties go through Spring Boot and through tlslogd.
+import fs from 'node:fs'
+import path from 'node:path'
+import t from 'tap'
+import { run, scratch, tlslogd } from '../support/basics.js'
+import { QUICK_START } from '../support/java.js'
+import { compileAgainst, mavenJars } from '../support/maven.js'
+
+const spring = mavenJars(['org.springframework.boot:spring-boot-starter:3.5.16'])
+
+const BASE = '<include resource="org/springframework/boot/logging/logback/base.xml"/>'
+const ROLLING = 'logging.logback.rollingpolicy'
+const variables = (...names) => names.map((name) => `\${${name}}`).join(' ')
+// Inside %replace, the % signs of a file name pattern are plain text.
+const ROLLING_SHOWN = `<property name="FILE_LOG_PATTERN" value="%replace(x){x,'${variables(
+  'LOGBACK_ROLLINGPOLICY_MAX_HISTORY',
+  'LOGBACK_ROLLINGPOLICY_MAX_FILE_SIZE',
+  'LOGBACK_ROLLINGPOLICY_TOTAL_SIZE_CAP',
+  'LOGBACK_ROLLINGPOLICY_CLEAN_HISTORY_ON_START',
+  'LOGBACK_ROLLINGPOLICY_FILE_NAME_PATTERN',
+)}'}%n"/>`
+
+const BY_SYSTEM_PROPERTIES = {
+  'the default patterns and logger levels': {},
+  'colours, and the name and group of the application': {
+    'spring.output.ansi.enabled': 'always',
+    'spring.application.name': 'shop',
+    'spring.application.group': 'retail',
+    'logging.expect-correlation-id': 'true',
+  },
+  'a name that is withheld': {
+    'spring.application.name': 'shop',
+    'spring.application.group': 'retail',
+    'logging.include-application-name': 'false',
+  },
+  'application properties for the parts of a line': {
+    'logging.pattern.dateformat': 'HH:mm:ss',
+    'logging.pattern.level': `%-5p [\${spring.application.name:nameless},%X{traceId:-}]`,
+    'logging.pattern.correlation': '%correlationId{spanId(16)}',
+    'logging.exceptionConversionWord': '%ex{1}',
+    'logging.charset.console': 'ISO-8859-1',
+    'logging.charset.file': 'UTF-16LE',
+    'logging.threshold.console': 'warn',
+    'logging.threshold.file': 'error',
+  },
+  "logback's names, which win over application properties": {
+    LOG_DATEFORMAT_PATTERN: 'yyyy',
+    'logging.pattern.dateformat': 'HH',
+    LOG_LEVEL_PATTERN: '%.-1p',
+    LOG_CORRELATION_PATTERN: '%X{spanId} ',
+    LOG_EXCEPTION_CONVERSION_WORD: '%nopex',
+    APPLICATION_NAME: 'till',
+    FILE_LOG_CHARSET: 'US-ASCII',
+    CONSOLE_LOG_THRESHOLD: 'ERROR',
+  },
+  'whole patterns': {
+    'spring.application.name': 'shop',
+    'spring.output.ansi.enabled': 'always',
+    'logging.pattern.console': '%clr(%p){default} %clr(%m){bright_blue}%n%wex',
+    'logging.pattern.file': `\${LOGGED_APPLICATION_NAME}%m%n`,
+  },
+  'a console that is switched off': { 'logging.threshold.console': 'false' },
+  'rolling properties': {
+    xml: ROLLING_SHOWN,
+    [`${ROLLING}.maxHistory`]: '90',
+    'logging.file.max-history': '3',
+    [`${ROLLING}.max-file-size`]: '5000000B',
+    [`${ROLLING}.total-size-cap`]: '1TB',
+    [`${ROLLING}.clean-history-on-start`]: 'true',
+    [`${ROLLING}.file-name-pattern`]: 'old.%d.%i',
+  },
+  'the older rolling properties': {
+    xml: ROLLING_SHOWN,
+    'logging.file.max-history': '30',
+    'logging.file.max-size': '20MB',
+    'logging.file.total-size-cap': '2GB',
+    'logging.file.clean-history-on-start': 'true',
+    'logging.pattern.rolling-file-name': 'older.%d.%i',
+  },
+}
+
+const ENVIRONMENT = {
+  SPRING_APPLICATION_NAME: 'shop',
+  SPRING_OUTPUT_ANSI_ENABLED: 'ALWAYS',
+  LOGGING_PATTERN_LEVEL: '<%p>',
+  LOG_LEVEL_PATTERN: 'overruled',
+  LOG_DATEFORMAT_PATTERN: 'HH:mm',
+  LOGGING_EXCEPTIONCONVERSIONWORD: '%ex{2}',
+  FILE_LOG_THRESHOLD: 'WARN',
+}
+const BY_ENVIRONMENT = {
+  'the environment': {},
+  'a system property, which wins over the environment': { 'logging.pattern.level': '%p!' },
+}
+
+let classes
+
+async function compare(t, scenes, env) {
+  const prepared = Object.entries(scenes).map(([title, { xml = '', ...properties }]) => {
+    const dir = scratch({ 'logback.xml': `<configuration>${xml}${BASE}</configuration>` })
+    const settings = (file) =>
+      Object.entries({ PID: 42, 'logging.file.name': path.join(dir, file), ...properties }).map((pair) =>
+        pair.join('='),
+      )
+    fs.writeFileSync(path.join(dir, 'properties'), settings('theirs.log').join('\n'))
+    return { title, dir, flags: settings('ours.log').map((setting) => `-D${setting}`) }
+  })
+  classes ??= compileAgainst(spring.classPath, 'SpringScenes')
+  const java = [...QUICK_START, '-cp', `${spring.classPath}:${classes}`, 'SpringScenes']
+  const real = await run('java', [...java, ...prepared.map(({ dir }) => dir)], { cwd: scratch(), env })
+  t.equal(real.code, 0, real.stderr)
+
+  for (const { title, dir, flags } of prepared) {
+    const bytes = (file) => fs.readFileSync(path.join(dir, file), 'latin1')
+    const stdout = fs.openSync(path.join(dir, 'our-console'), 'w')
+    const replay = ['replay', '--config', 'logback.xml', ...flags, 'events.ser']
+    const ours = await tlslogd(replay, { cwd: dir, env, stdio: ['pipe', stdout, 'pipe'] })
+    fs.closeSync(stdout)
+    t.equal(ours.code, 0, ours.stderr)
+    t.not(bytes('theirs.log'), '', `${title}: Spring Boot writes a file`)
+    t.equal(bytes('ours.log'), bytes('theirs.log'), `${title}: the file`)
+    t.equal(bytes('our-console'), bytes('console'), `${title}: the console`)
+  }
+}
+
+t.test("system properties give Spring Boot's bytes", spring.options, (t) => compare(t, BY_SYSTEM_PROPERTIES))
+t.test("environment variables give Spring Boot's bytes", spring.options, (t) => compare(t, BY_ENVIRONMENT, ENVIRONMENT))
