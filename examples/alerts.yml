@@ -88,6 +88,12 @@ groups:
         annotations:
           summary: "The {{ $labels.role }} certificate {{ $labels.subject }} has under 21 days left"
 
+      - alert: TlslogdClientCertificateExpiring
+        expr: tlslogd_client_certificate_expiry_timestamp_seconds - time() < 21 * 86400
+        labels: { severity: warning }
+        annotations:
+          summary: "A connected client's certificate has under 21 days left; tlslogd status names it"
+
       - alert: TlslogdRevocationListOverdue
         expr: tlslogd_crl_next_update_timestamp_seconds < time()
         labels: { severity: warning }

@@ -35,6 +35,9 @@ Paste this into your application's logback.xml:
 ${snippet.replaceAll('${CERTS:-certs}', certs).replace('${LOG_PORT:-4560}', port)}
 
 and start the application with:  export CERTS_PASSWORD="$(cat ${passwordFile})"
+
+That password opens the server's key too. For an application on another machine:
+  npx tlslogd certs client NAME --own-password
 `)
 }
 

@@ -143,7 +143,7 @@ export function expiryWarnings({ certificates, revocationLists }: Audit, now: nu
 }
 
 /** What is or will soon be wrong with a certificate's dates, as the rest of a sentence about it. */
-export function validityProblem(facts: ReturnType<typeof describeCertificate>, now: number): string | undefined {
+export function validityProblem(facts: { notBefore: number; notAfter: number }, now: number): string | undefined {
   const [start, end] = [new Date(facts.notBefore), new Date(facts.notAfter)]
   const days = Math.ceil((end.getTime() - now) / DAY_MS)
   if (now > end.getTime()) return `expired on ${end.toISOString()}: renew it`

@@ -1,6 +1,6 @@
 <!-- The application's side: logback's own SSLSocketAppender, with the stores of "tlslogd certs init". -->
 <configuration>
-  <appender name="TLSLOGD" class="ch.qos.logback.classic.net.SSLSocketAppender">
+  <appender name="TLSLOGD_SOCKET" class="ch.qos.logback.classic.net.SSLSocketAppender">
     <remoteHost>localhost</remoteHost>
     <port>${LOG_PORT:-4560}</port>
     <reconnectionDelay>1 second</reconnectionDelay>
@@ -15,6 +15,11 @@
         <password>${CERTS_PASSWORD}</password>
       </keyStore>
     </ssl>
+  </appender>
+  <!-- Without this in front, logback before 1.5.27 loses the thread's name and the MDC. -->
+  <appender name="TLSLOGD" class="ch.qos.logback.classic.AsyncAppender">
+    <discardingThreshold>0</discardingThreshold>
+    <appender-ref ref="TLSLOGD_SOCKET"/>
   </appender>
   <root level="INFO"><appender-ref ref="TLSLOGD"/></root>
 </configuration>

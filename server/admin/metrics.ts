@@ -139,6 +139,17 @@ const certificateMetrics = (sslUses: readonly SslUse[]): string[] => [
   ),
 ]
 
+/** It names no client, since the metrics need no token. The server's log and the report do. */
+function clientExpiryMetric({ connections }: Daemon): string {
+  let first = Infinity
+  for (const { validity } of connections.open) first = Math.min(first, validity?.notAfter ?? Infinity)
+  return family(
+    'tlslogd_client_certificate_expiry_timestamp_seconds',
+    'When the first of the certificates of the connected clients expires.',
+    first === Infinity ? [] : first / 1000,
+  )
+}
+
 function processMetrics(daemon: Daemon): string[] {
   const { user, system } = process.cpuUsage()
   return [
@@ -158,6 +169,7 @@ export const metricsText = (daemon: Daemon, sslUses: readonly SslUse[], viewers:
     ...formatMetrics(daemon),
     ...sourceMetrics(daemon),
     ...certificateMetrics(sslUses),
+    clientExpiryMetric(daemon),
     ...processMetrics(daemon),
     family('tlslogd_tail_viewers', 'Status pages and tail commands that are watching events.', viewers),
   ].join('')

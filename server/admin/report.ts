@@ -1,5 +1,5 @@
 import { hostname } from 'node:os'
-import { type Audit, auditLines, auditWarnings } from '../../core/ssl/audit.js'
+import { type Audit, auditLines, auditWarnings, validityProblem } from '../../core/ssl/audit.js'
 import { endpointText } from '../../core/text/endpoint.js'
 import { counted } from '../../core/text/plural.js'
 import { DAY_MS } from '../../core/time/units.js'
@@ -15,6 +15,7 @@ import { clip, peerName } from './tail/entry.js'
 import { VERSION } from './version.js'
 
 const MAX_CLIENTS = 2000
+const MAX_EXPIRING = 100
 const CLIENT_AUTH = { none: 'no client certificates', want: 'client certificates wanted', need: 'mutual TLS' }
 
 export function reportOf(daemon: Daemon, rates: Rates, sslUses: readonly SslUse[], messages: MessageReport[]): Report {
@@ -44,6 +45,7 @@ export function reportOf(daemon: Daemon, rates: Rates, sslUses: readonly SslUse[
     clients: Array.from(connections.open, (connection) => clientOf(connection, rates))
       .sort((one, other) => other.eventsPerSecond - one.eventsPerSecond)
       .slice(0, MAX_CLIENTS),
+    expiringClients: expiringAmong(connections.open, time),
     refusals: [...counters.refusals.values()].reverse(),
     messages,
     sources: daemon.sources.map(({ name, kind, problem }) => ({ name, class: kind, problem: problem ?? null })),
@@ -63,11 +65,26 @@ function clientOf(connection: Connection, rates: Rates): ClientReport {
     format: connection.format ?? null,
     protocol: protocol ?? null,
     cipherSuite: cipherSuite ?? null,
+    notAfter: connection.validity?.notAfter ?? null,
     since: connection.since,
     events: connection.events,
     eventsPerSecond: rates.of(connection),
     lastEventTime: connection.lastEventTime ?? null,
   }
+}
+
+const daysUntil = (time: number, now: number): number => Math.floor((time - now) / DAY_MS)
+
+/** This looks at every connection, since a quiet client may be missing from the list of the busiest. */
+function expiringAmong(connections: Iterable<Connection>, now: number): Report['expiringClients'] {
+  const found = new Map<string, Report['expiringClients'][number]>()
+  for (const { validity, handshake } of connections) {
+    if (!validity || !validityProblem(validity, now)) continue
+    const { fingerprint, subject } = handshake.peer
+    const { notAfter } = validity
+    found.set(fingerprint, { subject: clip(subject), notAfter, daysLeft: daysUntil(notAfter, now) })
+  }
+  return [...found.values()].sort((one, other) => one.notAfter - other.notAfter).slice(0, MAX_EXPIRING)
 }
 
 const appenderOf = ({ model, problem, counters, backlog }: Outlet): AppenderReport => ({
@@ -88,7 +105,7 @@ const auditOf = ({ owner, ssl: { audit } }: SslUse, now: number): AuditReport =>
       role,
       subject,
       notAfter,
-      daysLeft: Math.floor((notAfter - now) / DAY_MS),
+      daysLeft: daysUntil(notAfter, now),
     }))
     .sort((one, other) => one.notAfter - other.notAfter),
   warnings: auditWarnings(audit, now),

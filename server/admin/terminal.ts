@@ -127,8 +127,11 @@ export function reportText(report: Report, paint: Paint): string {
   const section = (title: string, lines: string[]) =>
     `${title}\n${(lines.length > 0 ? lines : ['none']).map((line) => `  ${line}\n`).join('')}`
   const title = paint('bold', `tlslogd ${version} on ${hostname}, up ${durationText(time - report.startTime)}:`)
+  // A server of the first release does not tell of these.
+  const expiring = (report.expiringClients ?? []).map(({ daysLeft, subject }) => [daysText(daysLeft), subject])
   const sections = {
     Clients: clients(report),
+    ...(expiring.length > 0 && { 'Client certificates near their end': latest(expiring) }),
     Appenders: table(report.appenders.map(appenderRow)),
     Refused: latest(
       refusals.map(({ lastTime, count, text }) => [agoText(lastTime, time), `${countText(count)}×`, text]),

@@ -1,13 +1,15 @@
 import path from 'node:path'
 import { type Command, Option } from 'commander'
-import { type CertificateFacts, certificateText } from '../../core/ssl/certificate.js'
+import { certificateText } from '../../core/ssl/certificate.js'
 import { initCertificates, issueClient, renewCertificate, revokeClient } from '../../core/ssl/issue/folder.js'
 import { FILE, folderHolds, passwordFileOf } from '../../core/ssl/issue/layout.js'
+import { listClients } from '../../core/ssl/issue/list.js'
 import { KEY_TYPES, type KeyType } from '../../core/ssl/issue/sign.js'
 import type { Issued } from '../../core/ssl/issue/terms.js'
 import { inspectFile } from '../../core/ssl/stores/inspect.js'
 import { configuredPassword } from '../../core/ssl/stores/password.js'
 import { escapeControls } from '../../core/text/controls.js'
+import { detailLines, isoTime, listLines } from './certs-text.js'
 import { askPassword } from './prompt.js'
 import { withExample } from './usage.js'
 
@@ -23,6 +25,7 @@ interface IssueFlags extends PasswordFlags {
   readonly keyType?: KeyType
   readonly force?: boolean
   readonly selfSigned?: boolean
+  readonly ownPassword?: boolean
 }
 
 const DEFAULT_DIR = 'certs'
@@ -39,7 +42,16 @@ export function define(command: Command): void {
     .action(init)
   issuing(add('client <name>', 'issue a certificate to one more application', 'client billing'))
     .option('--force', "replace this client's files")
+    .addOption(
+      new Option('--own-password', "give its store a random password, which does not open the server's").conflicts([
+        'password',
+        'passwordFile',
+      ]),
+    )
     .action(client)
+  inFolder(add('list', "show every client's certificates, with expiry and revocation", 'list'))
+    .option('--json', 'print JSON')
+    .action(list)
   issuing(
     add('renew [name]', 'reissue "server" (the default), "ca" or a client', 'renew --host logs.example.org'),
   ).action(renew)
@@ -65,8 +77,15 @@ const issuing = (command: Command): Command =>
     .option('--days <count>', 'how long the certificate is valid (default: 825, and 3650 for a CA)', Number)
     .addOption(new Option('--key-type <type>', 'EC P-256 (the default) or RSA 3072').choices(KEY_TYPES))
 
+const flaggedPassword = (flags: PasswordFlags): string | undefined =>
+  configuredPassword(flags, { searchPath: [] }).password
+
 const givenPassword = (flags: PasswordFlags): string | undefined =>
-  configuredPassword(flags, { searchPath: [] }).password ?? (process.env[PASSWORD_VARIABLE] || undefined)
+  flaggedPassword(flags) ?? (process.env[PASSWORD_VARIABLE] || undefined)
+
+/** The variable holds the shared password, which does not open a store that has its own. */
+const passwordToOpen = (dir: string, name: string, flags: PasswordFlags): string | undefined =>
+  folderHolds(dir, `${name}.password`) ? flaggedPassword(flags) : givenPassword(flags)
 
 const optionsOf = (flags: IssueFlags) => ({ ...flags, hosts: flags.host, password: givenPassword(flags), askPassword })
 
@@ -92,9 +111,14 @@ function init(flags: IssueFlags): void {
 function client(name: string, flags: IssueFlags): void {
   const { dir } = flags
   const issued = issueClient({ ...optionsOf(flags), name })
+  const hasOwn = folderHolds(dir, `${name}.password`)
+  const trustStore = hasOwn ? FILE.publicTrustStore : FILE.trustStore
   print(
     ...summary(issued),
-    `Next, give the application ${name}.p12 and ${FILE.trustStore}, or else ${name}.crt, ${name}.key and ${FILE.caCertificate}.`,
+    `Next, give the application ${name}.p12 and ${trustStore}, or else ${name}.crt, ${name}.key and ${FILE.caCertificate}.`,
+    hasOwn
+      ? `${trustStore} holds no secret, and logback opens it with no <password>.`
+      : `The password of ${trustStore} opens the server's key too; with --own-password a client needs neither.`,
     'To shut it out again:',
     `  tlslogd certs revoke ${name}${dirArgument(dir)}`,
   )
@@ -102,7 +126,7 @@ function client(name: string, flags: IssueFlags): void {
 
 function renew(given: string | undefined, flags: IssueFlags): void {
   const name = given ?? 'server'
-  const issued = renewCertificate({ ...optionsOf(flags), name })
+  const issued = renewCertificate({ ...optionsOf(flags), name, password: passwordToOpen(flags.dir, name, flags) })
   const store = quoted(path.join(flags.dir, name === 'ca' ? FILE.trustStore : `${name}.p12`))
   print(
     ...summary(issued),
@@ -119,7 +143,8 @@ function adviceAfterRenewal(name: string, dir: string): string {
     return 'A running server takes it up for new connections. Clients need no change.'
   }
   const urgency = name === 'ca' ? 'The old one works until it expires' : 'Until then they will refuse this server'
-  return `Next, give every client the new ${FILE.trustStore}. ${urgency}.`
+  const other = folderHolds(dir, FILE.publicTrustStore) ? ` or ${FILE.publicTrustStore}` : ''
+  return `Next, give every client the new ${FILE.trustStore}${other}. ${urgency}.`
 }
 
 function revoke(name: string, { dir }: { dir: string }): void {
@@ -133,13 +158,18 @@ function revoke(name: string, { dir }: { dir: string }): void {
   )
 }
 
+function list({ dir, json }: { dir: string; json?: boolean }): void {
+  const certificates = listClients(dir)
+  print(...(json ? JSON.stringify(certificates, undefined, 2).split('\n') : listLines(certificates)))
+}
+
 function inspect(location: string, flags: PasswordFlags & { json?: boolean }): void {
-  const { dir, name, ext } = path.parse(location)
-  const passwordFile = ext === '.p12' && folderHolds(dir, FILE.trustStore) ? passwordFileOf(dir, name) : undefined
-  const inventory = inspectFile(
-    { location, password: givenPassword(flags), passwordFile },
-    { searchPath: [], askPassword },
-  )
+  const { dir, name, ext, base } = path.parse(location)
+  const isInFolder = ext === '.p12' && folderHolds(dir, FILE.trustStore)
+  const isPublic = isInFolder && base === FILE.publicTrustStore
+  const passwordFile = isInFolder && !isPublic ? passwordFileOf(dir, name) : undefined
+  const password = isPublic ? flaggedPassword(flags) : passwordToOpen(dir, name, flags)
+  const inventory = inspectFile({ location, password, passwordFile }, { searchPath: [], askPassword })
   if (flags.json) {
     print(...JSON.stringify(inventory, undefined, 2).split('\n'))
     return
@@ -149,29 +179,15 @@ function inspect(location: string, flags: PasswordFlags & { json?: boolean }): v
   for (const { alias, encrypted, chain } of inventory.keys) {
     print('', titled(encrypted ? 'encrypted private key' : 'private key', alias))
     for (const [index, link] of chain.entries())
-      print(`  certificate ${index + 1} of ${chain.length}`, ...details(link, '    '))
+      print(`  certificate ${index + 1} of ${chain.length}`, ...detailLines(link, '    '))
   }
   for (const { alias, certificate } of inventory.certificates)
-    print('', titled('certificate', alias), ...details(certificate, '  '))
+    print('', titled('certificate', alias), ...detailLines(certificate, '  '))
   for (const { issuer, nextUpdate, revoked } of inventory.revocationLists) {
     print('', `revocation list from ${issuer}, with ${revoked.length} revoked`)
-    if (nextUpdate !== undefined) print(`  next update ${moment(nextUpdate)}`)
-    for (const { serial, time } of revoked) print(`  serial ${serial} since ${moment(time)}`)
+    if (nextUpdate !== undefined) print(`  next update ${isoTime(nextUpdate)}`)
+    for (const { serial, time } of revoked) print(`  serial ${serial} since ${isoTime(time)}`)
   }
-}
-
-function details(facts: CertificateFacts, indent: string): string[] {
-  const state = facts.notAfter < Date.now() ? ' (expired)' : facts.notBefore > Date.now() ? ' (not yet valid)' : ''
-  const rows = {
-    subject: facts.subject + (facts.isCa ? ' (a CA)' : ''),
-    names: facts.san.join(', ') || 'none',
-    issuer: facts.issuer,
-    key: facts.key,
-    serial: facts.serial,
-    valid: `${moment(facts.notBefore)} to ${moment(facts.notAfter)}${state}`,
-    'SHA-256': facts.fingerprint,
-  }
-  return Object.entries(rows).map(([label, value]) => indent + label.padEnd(9) + value)
 }
 
 const summary = ({ certificate, files, passwordFile }: Issued): string[] => [
@@ -181,7 +197,6 @@ const summary = ({ certificate, files, passwordFile }: Issued): string[] => [
   '',
 ]
 
-const moment = (time: number): string => new Date(time).toISOString().replace('.000', '')
 const quoted = (word: string): string => (/^[\w./@:-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`)
 const dirArgument = (dir: string): string => (dir === DEFAULT_DIR ? '' : ` --dir ${quoted(dir)}`)
 

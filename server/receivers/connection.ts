@@ -7,6 +7,7 @@ import { type AdmissionRules, objectionTo } from '../net/objection.js'
 import { add, breakCodeOf, type Counters } from '../routing/counters.js'
 import type { Intake } from '../routing/intake.js'
 import type { Limits } from '../settings/limits.js'
+import { lostItsThread, type Notices, type Validity, validityOf } from './notices.js'
 import type { Allowance } from './rate.js'
 import { Replies } from './replies.js'
 
@@ -16,6 +17,7 @@ export interface ConnectionParts {
   readonly status: Reporter
   readonly limits: Limits
   readonly allowance: Allowance
+  readonly notices: Notices
   readonly formats: readonly Format[]
   /** Told whenever the decoder's memory has changed. */
   resized(change: number): void
@@ -35,6 +37,7 @@ export class Connection implements LinkReader {
   readonly handshake: Handshake
   /** As statuses name the client. It has no port, so that a client's repeats are summarised. */
   readonly name: string
+  readonly validity: Validity | undefined
   readonly since = Date.now()
   /** Settles when the first bytes come, if any do. */
   readonly spoke: Promise<void>
@@ -65,6 +68,7 @@ export class Connection implements LinkReader {
     const { peer, acknowledged } = link.handshake
     this.handshake = link.handshake
     this.name = peer.subject ? `${peer.address} (${peer.subject})` : peer.address
+    this.validity = validityOf(link.handshake)
     this.#link = link
     this.#parts = parts
     this.#formats = parts.formats
@@ -89,8 +93,13 @@ export class Connection implements LinkReader {
   }
 
   start(): void {
+    this.checkCertificate()
     this.#replies?.greet()
     this.#link.attach(this)
+  }
+
+  checkCertificate(): void {
+    this.#parts.notices.checkCertificate(this, this.#parts.status)
   }
 
   set limits(limits: Limits) {
@@ -213,6 +222,7 @@ export class Connection implements LinkReader {
     for (; allowed > 0 && !intake.isFull(lastCall); allowed--) {
       const event = decoder.next()
       if (!event) return true
+      if (lostItsThread(event) && decoder.format === 'java') this.#parts.notices.threadWasLost(this, this.#parts.status)
       this.events++
       intake.accept(event, decoder.weight)
     }

@@ -3,11 +3,13 @@ import type { Format } from '../../core/formats/decoder.js'
 import { WAITING_INTERVAL_MS } from '../../core/formats/java/replies.js'
 import type { Reporter } from '../../core/status.js'
 import { formatSize } from '../../core/text/quantities.js'
+import { MINUTE_MS } from '../../core/time/units.js'
 import type { Link } from '../net/link.js'
 import { add, type Counters, subtract } from '../routing/counters.js'
 import type { Pipeline } from '../routing/pipeline.js'
 import type { Limits } from '../settings/limits.js'
 import { Connection } from './connection.js'
+import { Notices } from './notices.js'
 import { Allowance } from './rate.js'
 
 const SWEEP_MS = 250
@@ -21,11 +23,13 @@ export class Connections {
   readonly #pipeline: Pipeline
   readonly #counters: Counters
   readonly #allowances = new Map<string, Allowance>()
+  readonly #notices = new Notices()
   /** Sockets from their accept to their close, admitted or not. */
   #sockets = 0
   readonly #socketsByAddress = new Map<string, number>()
   #sweeper: NodeJS.Timeout | undefined
   #reassuredAt = 0
+  #certificatesCheckedAt = 0
 
   constructor(limits: Limits, pipeline: Pipeline, counters: Counters) {
     this.#limits = limits
@@ -75,6 +79,7 @@ export class Connections {
       intake: this.#pipeline.intake(),
       counters: this.#counters,
       limits: this.#limits,
+      notices: this.#notices,
       formats,
       resized: this.#resized,
       status,
@@ -106,6 +111,11 @@ export class Connections {
     if (now - this.#reassuredAt >= WAITING_INTERVAL_MS) {
       this.#reassuredAt = now
       for (const connection of this.open) connection.reassure()
+    }
+    // A connection may stay open for months, and its certificate is refused only when it connects again.
+    if (now - this.#certificatesCheckedAt >= MINUTE_MS) {
+      this.#certificatesCheckedAt = now
+      for (const connection of this.open) connection.checkCertificate()
     }
     for (const connection of this.open) {
       if ((connection.eventBegunAt ?? Infinity) > oldest) continue

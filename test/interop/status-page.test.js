@@ -168,6 +168,8 @@ t.test('the status page', needs({ chromium: 'chromium' }), async (t) => {
     await page.keyboard.type(`${admin.token}\n`)
     ;(await sender(admin))('held')
     await shows('#alerts li', /Appender OUT: .*disk is full.*\|A certificate has 3 days left: CN=localhost/)
+    await admin.connect(pki.client('soon', { days: 2 }))
+    await shows('#alerts li', /A client's certificate has 1 day left: CN=soon/)
     await page.reload()
     await shows('#state', /^Not ready/)
     await admin.stop('SIGKILL')

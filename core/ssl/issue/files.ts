@@ -9,7 +9,7 @@ export type Files = Record<string, string | Buffer | undefined>
 /** Holds the files being written. Only one command can create it, so it is also the folder's lock. */
 const STAGING = '.pending'
 
-const isPublic = (name: string): boolean => /\.(crt|crl|pem)$/.test(name)
+const isPublic = (name: string): boolean => /\.(crt|crl|pem)$|^ca\.p12$/.test(name)
 
 /**
  * Applies what `plan` gives, and returns the paths written. With `keepAccess` a replaced file keeps its owner and

@@ -16,6 +16,7 @@ import {
   folderHolds,
   issuedTo,
   keyText,
+  publicTrustFiles,
   readAuthority,
   readCrl,
   readIssued,
@@ -56,14 +57,18 @@ export function initCertificates(
   return outcome(options, 'server', files, server)
 }
 
-export function issueClient(
-  options: IssueOptions & { readonly name: string; readonly force?: boolean | undefined },
-): Issued {
+interface ClientOptions extends IssueOptions {
+  readonly name: string
+  readonly force?: boolean | undefined
+  /** Protect the store with a new random password, even where the folder has a shared one. */
+  readonly ownPassword?: boolean | undefined
+}
+
+export function issueClient(options: ClientOptions): Issued {
   const { dir, name, days } = options
   checkClientName(name)
   const authority = readAuthority(options)
-  const passwordFile = folderHolds(dir, FILE.password) ? path.resolve(dir, FILE.password) : undefined
-  const known = configuredPassword({ password: options.password, passwordFile }, { searchPath: [] }).password
+  const known = knownPassword(options)
   const password = loadableByJava(known ?? randomPassword())
   const hosts = normalHosts(options.hosts ?? [])
   const client = issue({ role: 'client', commonName: name, hosts, key: newKey(options.keyType) }, days, authority)
@@ -74,9 +79,17 @@ export function issueClient(
     }
     const own = Object.keys(planned).filter((file) => file !== FILE.issued)
     if (!options.force) refuseOverwrite(dir, own, `use certs renew ${name} to reissue, or --force to replace them`)
-    return planned
+    return known === undefined ? { ...planned, ...publicTrustFiles(authority) } : planned
   })
-  return outcome(options, name, files, client)
+  return outcome(known === undefined ? { dir } : options, name, files, client)
+}
+
+/** Undefined where the client is to get a password of its own. One that had its own does not fall back to the shared. */
+function knownPassword({ dir, name, password, ownPassword }: ClientOptions): string | undefined {
+  if (ownPassword) return undefined
+  const isShared = folderHolds(dir, FILE.password) && !folderHolds(dir, `${name}.password`)
+  const passwordFile = isShared ? path.resolve(dir, FILE.password) : undefined
+  return configuredPassword({ password, passwordFile }, { searchPath: [] }).password
 }
 
 /** Revokes every certificate ever issued to this client, and describes those that were not revoked before. */

@@ -24,8 +24,13 @@ export const FILE = {
   /** Only where there is no CA. */
   serverCertificate: 'server.crt',
   trustStore: 'truststore.p12',
+  /** The same under a password that is no secret, for the clients that have one of their own. */
+  publicTrustStore: 'ca.p12',
   password: 'password',
 } as const
+
+/** What logback tries on a store for which no password is set. */
+const LOGBACK_PASSWORD = 'changeit'
 
 export interface FolderOptions {
   readonly dir: string
@@ -65,14 +70,14 @@ export function readAuthority({ dir, askPassword }: FolderOptions): Identity {
   return { key, certificate: chain[0] as X509Certificate }
 }
 
-function certificatesIn(dir: string, name: string): X509Certificate[] {
+export function certificatesIn(dir: string, name: string): X509Certificate[] {
   if (!folderHolds(dir, name)) return []
   const { trusted } = openStore({ location: path.resolve(dir, name) }, { searchPath: [] }, 'certificate file')
   return trusted.map(({ certificate }) => certificate)
 }
 
 /** The client certificates from this CA, oldest first. */
-export const readIssued = (dir: string, authority: Identity): X509Certificate[] =>
+export const readIssued = (dir: string, authority: Pick<Identity, 'certificate'>): X509Certificate[] =>
   certificatesIn(dir, FILE.issued).filter((certificate) => certificate.checkIssued(authority.certificate))
 
 export function issuedTo(dir: string, authority: Identity, name: string): X509Certificate[] {
@@ -83,7 +88,10 @@ export function issuedTo(dir: string, authority: Identity, name: string): X509Ce
 }
 
 /** A missing list is an error: a fresh one in its place would let every revoked client back in. */
-export function readCrl(dir: string, authority: Identity): { number: number; revoked: Revocation[] } {
+export function readCrl(
+  dir: string,
+  authority: Pick<Identity, 'certificate'>,
+): { number: number; revoked: Revocation[] } {
   const lists = readVerifiedLists(path.resolve(dir, FILE.crl), [authority.certificate])
   return { number: Math.max(...lists.map(({ number }) => number)), revoked: lists.flatMap(({ revoked }) => revoked) }
 }
@@ -113,6 +121,10 @@ export function serverFiles({ key, certificate }: Identity, authority: Identity 
     [FILE.trustStore]: trustStoreBytes('server', certificate, password),
   }
 }
+
+export const publicTrustFiles = ({ certificate }: Identity): Files => ({
+  [FILE.publicTrustStore]: trustStoreBytes('ca', certificate, LOGBACK_PASSWORD),
+})
 
 export const authorityFiles = (
   authority: Identity,

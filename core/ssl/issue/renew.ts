@@ -15,6 +15,7 @@ import {
   folderHolds,
   issuedTo,
   passwordFileOf,
+  publicTrustFiles,
   readAuthority,
   readCrl,
   readIssued,
@@ -82,7 +83,10 @@ function renewAuthority(options: IssueOptions): Issued {
   }
   const files = changeFolder(dir, { keepAccess: true }, () => {
     const { number, revoked } = readCrl(dir, old)
-    return authorityFiles(authority, number + 1, revoked, password)
+    return {
+      ...authorityFiles(authority, number + 1, revoked, password),
+      ...(folderHolds(dir, FILE.publicTrustStore) && publicTrustFiles(authority)),
+    }
   })
   return outcome(options, 'truststore', files, authority)
 }

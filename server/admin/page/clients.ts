@@ -23,8 +23,9 @@ const filter = byId<HTMLInputElement>('clients-filter')
 let latest: Report
 
 function row(client: ClientReport, now: number): HTMLElement {
-  const { name, subject, address, protocol, cipherSuite, since, eventsPerSecond } = client
-  const about = `${subject || 'no certificate'}, connected for ${durationText(now - since)}`
+  const { name, subject, address, protocol, cipherSuite, since, eventsPerSecond, notAfter } = client
+  const until = notAfter === null ? '' : `, valid until ${new Date(notAfter).toISOString().slice(0, 10)}`
+  const about = `${subject || 'no certificate'}${until}, connected for ${durationText(now - since)}`
   return h(
     'tr',
     '',

@@ -36,7 +36,7 @@ export function showUnreachable(reason: string): void {
   patch(byId('alerts'), [alert('bad', 'The server does not answer.', 'This is what it last reported. Trying again.')])
 }
 
-function alertsOf({ appenders, congested, audits }: Report): HTMLElement[] {
+function alertsOf({ appenders, congested, audits, expiringClients }: Report): HTMLElement[] {
   const expiring = audits.flatMap(({ certificates }) => certificates).filter(({ daysLeft }) => expiryTone(daysLeft))
   return [
     ...appenders.flatMap(({ name, problem }) => (problem === null ? [] : alert('bad', `Appender ${name}:`, problem))),
@@ -51,12 +51,21 @@ function alertsOf({ appenders, congested, audits }: Report): HTMLElement[] {
         subject,
       ),
     ),
+    ...expiringClients.map(({ subject, daysLeft: days }) =>
+      alert(
+        expiryTone(days),
+        `A client's certificate has ${days < 0 ? 'expired' : `${daysText(days)} left`}:`,
+        subject,
+      ),
+    ),
   ]
 }
 
 function figuresOf(report: Report): HTMLElement[] {
   const { connections, congested, dropped, refusals, time } = report
-  const [first] = report.audits.flatMap(({ certificates }) => certificates).sort((a, b) => a.notAfter - b.notAfter)
+  const [first] = [...report.audits.flatMap(({ certificates }) => certificates), ...report.expiringClients].sort(
+    (a, b) => a.notAfter - b.notAfter,
+  )
   const lastRefusal = refusals[0]
     ? `last ${agoText(refusals[0].lastTime, time).replace('now', 'just now')}`
     : 'none since the start'

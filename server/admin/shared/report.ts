@@ -19,6 +19,8 @@ export interface ClientReport {
   /** Both are null on a plain connection. */
   readonly protocol: string | null
   readonly cipherSuite: string | null
+  /** When its certificate expires; null where it showed none. */
+  readonly notAfter: number | null
   readonly since: number
   readonly events: number
   readonly eventsPerSecond: number
@@ -94,6 +96,8 @@ export interface Report {
   readonly connections: Readonly<Record<'open' | 'admitted' | 'refused' | 'broken', number>>
   /** The busiest first. With very many connections, only the busiest. */
   readonly clients: readonly ClientReport[]
+  /** The connected clients' certificates that have under 30 days left: the first few to expire, in that order. */
+  readonly expiringClients: readonly Omit<CertificateReport, 'role'>[]
   /** The latest first, as are the messages. */
   readonly refusals: readonly RefusalReport[]
   readonly messages: readonly MessageReport[]

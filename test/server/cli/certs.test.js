@@ -1,8 +1,10 @@
+import { X509Certificate } from 'node:crypto'
 import fs from 'node:fs'
 import path from 'node:path'
 import t from 'tap'
+import { listClients } from '../../../dist/core/ssl/issue/list.js'
 import { CLI, launch, needs, ROOT, readText, run, scratch, tlslogd } from '../../support/basics.js'
-import { makePki } from '../../support/pki.js'
+import { DAY, makePki } from '../../support/pki.js'
 
 const certsIn = (cwd) => (line, env) => tlslogd(['certs', ...line.split(' ')], { cwd, env })
 
@@ -75,4 +77,46 @@ t.test('generate-certs runs init, or the subcommand that it is given', async (t)
   t.match(await script('--host', 'a.test'), { code: 0, stdout: /DNS:a\.test/ })
   t.match(await script('client', 'app'), { code: 0, stdout: /app\.p12/ })
   t.match(await script(), { code: 1, stderr: /already holds/ })
+})
+
+t.test('list shows the expiry and revocation of every client, with no secret at hand', async (t) => {
+  const pki = makePki()
+  pki.client('billing', { days: 3 })
+  pki.renew('billing', { days: 10 })
+  const gone = pki.client('gone').certificate
+  pki.revoke('gone')
+  fs.rmSync(pki.file('ca.key'))
+  const certs = certsIn(pki.dir)
+  t.match(
+    (await certs('list --dir .')).stdout,
+    /^NAME.*\nbilling .* replaced, 2 days left .*\nbilling .* valid, 9 days left .*\nclient .*\ngone .* revoked on \d{4}-/,
+  )
+  const { revokedAt, ...last } = JSON.parse((await certs('list --dir . --json')).stdout).at(-1)
+  t.strictSame(last, { name: 'gone', serial: gone.serialNumber, notAfter: Date.parse(gone.validTo), state: 'revoked' })
+  t.type(revokedAt, 'number')
+  t.strictSame(
+    listClients(pki.dir, Date.now() + 5 * DAY).map(({ state }) => state),
+    ['expired', 'valid', 'valid', 'revoked'],
+  )
+  t.match(await certs('list'), { code: 1, stderr: /holds no certificate authority/ })
+})
+
+t.test("a client's own password does not open the server's key, and stays its own", async (t) => {
+  const cwd = scratch()
+  const certs = certsIn(cwd)
+  await certs('init')
+  const shared = { TLSLOGD_CERTS_PASSWORD: readText(cwd, 'certs/password') }
+  t.match(await certs('client billing --own-password', shared), { code: 0, stdout: /billing\.password.*ca\.p12/s })
+  const opens = async (store, file) => (await certs(`inspect certs/${store} --password-file certs/${file}`)).code === 0
+  t.notOk(await opens('server.p12', 'billing.password'))
+  t.match(await certs('renew billing', shared), { code: 0 })
+  t.ok(await opens('billing.p12', 'billing.password'))
+  await certs('client billing --force')
+  t.notOk(await opens('billing.p12', 'password'))
+
+  await certs('renew ca')
+  const { fingerprint256 } = new X509Certificate(readText(cwd, 'certs/ca.crt'))
+  t.match((await certs('inspect certs/ca.p12', shared)).stdout, fingerprint256)
+  await certs('init --force')
+  t.notOk(fs.existsSync(path.join(cwd, 'certs/ca.p12')), 'no trust store of a discarded CA is left')
 })

@@ -1,0 +1,67 @@
+// What the operator should know about clients that are admitted and work, said without repeating it.
+import { X509Certificate } from 'node:crypto'
+import type { LogEvent } from '../../core/event/event.js'
+import { validityProblem } from '../../core/ssl/audit.js'
+import { describeCertificate } from '../../core/ssl/certificate.js'
+import type { Reporter } from '../../core/status.js'
+import { DAY_MS } from '../../core/time/units.js'
+import type { Handshake } from '../net/link.js'
+
+/** Past this many clients the rest go unmentioned, so that no number of them can fill the memory. */
+const MAX_CLIENTS = 10_000
+const SENDING_THREAD = /^logback-\d+$/
+
+export interface Validity {
+  readonly notBefore: number
+  readonly notAfter: number
+}
+
+/** The dates of the peer's own certificate, if it showed one. */
+export function validityOf({ chain: [own] }: Handshake): Validity | undefined {
+  if (!own) return undefined
+  const { notBefore, notAfter } = describeCertificate(new X509Certificate(own))
+  return { notBefore, notAfter }
+}
+
+/** Logback before 1.5.27 reads the thread's name and the MDC only when it sends, on a thread of its own. */
+export const lostItsThread = ({ threadName, mdc }: LogEvent): boolean =>
+  mdc.size === 0 && threadName !== null && SENDING_THREAD.test(threadName)
+
+interface Client {
+  readonly name: string
+  readonly handshake: Handshake
+  readonly validity: Validity | undefined
+}
+
+export class Notices {
+  readonly #toldOfThread = new Set<string>()
+  /** The fingerprints of the certificates that were warned of since `#dayBegan`. */
+  readonly #toldOfExpiry = new Set<string>()
+  #dayBegan = 0
+
+  /** Warns once a day of each certificate that is near its end. */
+  checkCertificate({ name, handshake, validity }: Client, status: Reporter, now = Date.now()): void {
+    const problem = validity && validityProblem(validity, now)
+    if (!problem) return
+    if (now - this.#dayBegan >= DAY_MS) {
+      this.#dayBegan = now
+      this.#toldOfExpiry.clear()
+    }
+    if (isNew(this.#toldOfExpiry, handshake.peer.fingerprint)) status.warn(`the certificate of ${name} ${problem}`)
+  }
+
+  /** Warns once of each client, which is known by its certificate's subject or else by its address. */
+  threadWasLost({ name, handshake: { peer } }: Client, status: Reporter): void {
+    if (!isNew(this.#toldOfThread, peer.subject || peer.address)) return
+    status.warn(
+      `events from ${name} carry the name of logback's sending thread and no MDC, so the application's own are lost; ` +
+        'put an AsyncAppender with <discardingThreshold>0</discardingThreshold> in front of its socket appender',
+    )
+  }
+}
+
+function isNew(told: Set<string>, key: string): boolean {
+  if (told.has(key) || told.size >= MAX_CLIENTS) return false
+  told.add(key)
+  return true
+}
