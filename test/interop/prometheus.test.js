@@ -20,6 +20,8 @@ t.test('promtool accepts the metrics, and the rules and the manual name the same
       <receiver class="ch.qos.logback.classic.net.SocketReceiver"><remoteHost>127.0.0.1</remoteHost><port>${await freePort()}</port></receiver>
       <logger name="odd"><appender-ref ref="a &quot;b&quot; \\ é"/></logger>`,
   })
+  await admin.connect()
+  await admin.measures('tlslogd_connections_open', 1)
   const { body } = await admin.get('/metrics')
   t.strictSame(await run('promtool', ['check', 'metrics'], { input: body }), { code: 0, stdout: '', stderr: '' })
   t.match(body, 'tlslogd_appender_up{appender="a \\"b\\" \\\\ é"} 1')
