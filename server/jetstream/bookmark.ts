@@ -39,7 +39,7 @@ export class Bookmark {
       this.seq = floor
       this.#status.info(`reading the stream ${this.#stream} as ${name}, from message ${floor + 1}`)
     }
-    if (await this.#holdsIn(subscription)) return
+    if (last === undefined || (last >= this.seq && (await this.#holdsIn(subscription)))) return
     let seq = Math.min(this.seq, floor, last)
     // A consumer that was not restored with its stream counts new messages as acknowledged.
     for (; seq > 0; seq--) {
@@ -77,8 +77,9 @@ export class Bookmark {
   }
 
   async #holdsIn(subscription: Subscription): Promise<boolean> {
-    if (subscription.last < this.seq) return false
-    const message = this.#time === undefined ? undefined : await subscription.message(this.seq)
+    const message = this.#time === undefined ? null : await subscription.message(this.seq)
+    // What may not be looked up is taken to hold.
+    if (message === undefined) return true
     if (message) return Math.abs(message.time.getTime() - (this.#time ?? 0)) <= ROUNDING_MS
     return subscription.delivered >= this.seq
   }

@@ -16,6 +16,8 @@ export interface Purpose<Prepared> {
   /** Completes "cannot …", as in "publish to". */
   readonly verb: string
   readonly code: ErrorCode
+  /** The subjects whose refusal fails only the request that was refused, and not the connection. */
+  readonly dispensable?: RegExp
   /** `refused` is the subject that NATS last did not permit, if nothing has succeeded since. */
   prepare(connection: NatsConnection, refused: string | undefined): Promise<Prepared>
 }
@@ -100,6 +102,7 @@ export class Channel<Prepared> {
     for await (const status of connection.status()) {
       if (status.type !== 'error' || !(status.error instanceof nats().PermissionViolationError)) continue
       if (connection !== this.#connection) return
+      if (this.#purpose.dispensable?.test(status.error.subject)) continue
       this.#refusal ??= status.error
       connection.close().catch(() => {})
     }

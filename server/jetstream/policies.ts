@@ -3,8 +3,10 @@ import type { NatsConnection } from '@nats-io/transport-node'
 import type { Reporter } from '../../core/status.js'
 
 /** The most bytes that the server and the stream take in one message, with its headers. */
-export const largestMessage = (connection: NatsConnection, { config }: StreamInfo): number =>
-  Math.min(connection.info?.max_payload ?? Infinity, config.max_msg_size > 0 ? config.max_msg_size : Infinity)
+export function largestMessage(connection: NatsConnection, stream: StreamInfo | undefined): number {
+  const limit = stream?.config.max_msg_size ?? 0
+  return Math.min(connection.info?.max_payload ?? Infinity, limit > 0 ? limit : Infinity)
+}
 
 /** Warns of each setting under which a stream acknowledges a message and may then lose it before it is read. */
 export function warnOfLossyPolicies({ config, state }: StreamInfo, status: Reporter): void {

@@ -10,7 +10,7 @@ import { type Access, readAccess, readName } from './access.js'
 import { Bookmark } from './bookmark.js'
 import { Channel, type Purpose } from './channel.js'
 import { readMessage } from './format/read.js'
-import { type StoredMessage, type Subscription, subscribe } from './subscription.js'
+import { STREAM_LOOKUPS, type StoredMessage, type Subscription, subscribe } from './subscription.js'
 
 interface JetStreamPlan extends ReceiverPlan {
   readonly access: Access
@@ -47,6 +47,7 @@ class JetStreamReceiver implements Receiver {
   #reminder: NodeJS.Timeout | undefined
   #fetching: ConsumerMessages | undefined
   #stopping = false
+  #warnedOfPermissions = false
 
   constructor(plan: JetStreamPlan, context: ReceiverContext) {
     this.#plan = plan
@@ -90,6 +91,7 @@ class JetStreamReceiver implements Receiver {
       status: this.#status,
       verb: 'read',
       code: 'E_READ',
+      dispensable: STREAM_LOOKUPS,
       prepare: (connection, refused) => this.#resume(connection, refused),
     }
   }
@@ -98,7 +100,9 @@ class JetStreamReceiver implements Receiver {
     const { access, consumer } = this.#plan
     // Saying "in progress" changes nothing, and keeps the problem standing while acknowledgements are not permitted.
     if (refused?.startsWith('$JS.ACK.')) connection.publish(refused, '+WPI')
-    const subscription = await subscribe(connection, access.stream, consumer, this.#status)
+    const subscription = await subscribe(connection, access.stream, consumer, this.#status, (subject) =>
+      this.#goOnWithout(subject),
+    )
     await this.#bookmark.resume(subscription)
     // What came over an earlier connection cannot be answered, and will come again.
     this.#held.clear()
@@ -107,6 +111,16 @@ class JetStreamReceiver implements Receiver {
       for (const message of this.#held) this.#answer(message, 'working')
     }, subscription.ackWait / 3).unref()
     return subscription
+  }
+
+  #goOnWithout(subject: string): void {
+    if (this.#warnedOfPermissions) return
+    this.#warnedOfPermissions = true
+    const { stream } = this.#plan.access
+    this.#status.warn(
+      `NATS does not permit ${subject}, so a restore of the stream ${stream} from a backup cannot be noticed; ` +
+        `allow this user $JS.API.STREAM.INFO.${stream} and $JS.API.STREAM.MSG.GET.${stream}`,
+    )
   }
 
   async #run(): Promise<void> {

@@ -21,17 +21,21 @@ export interface Subscription {
   /** Up to here, a message that the stream lacks is no sign of a loss. */
   readonly settled: number
   readonly delivered: number
-  /** The stream's last message. */
-  readonly last: number
+  /** The stream's last message. Undefined if the user may not ask. */
+  readonly last: number | undefined
   /** Milliseconds of silence after which JetStream delivers a message again. */
   readonly ackWait: number
   fetch(): ReturnType<Consumer['fetch']>
   /** The sequence number up to which the consumer has by now delivered all, or the stream has discarded it. */
   passed(): Promise<number>
-  message(seq: number): Promise<StoredMessage | null>
+  /** Null if the stream lacks it, and undefined if the user may not ask. */
+  message(seq: number): Promise<StoredMessage | null | undefined>
   /** The messages that the stream still holds between these two sequence numbers. */
   between(after: number, before: number): AsyncIterable<StoredMessage>
 }
+
+/** The subjects that only a gap cannot do without. A user may be allowed its consumer and none of these. */
+export const STREAM_LOOKUPS = /^\$JS\.API\.STREAM\.(?:INFO|MSG\.GET)\./
 
 const ACK_WAIT_MS = 10_000
 const MAX_UNACKNOWLEDGED = 256
@@ -48,22 +52,30 @@ export async function subscribe(
   stream: string,
   name: string,
   status: Reporter,
+  onForbidden: (subject: string) => void,
 ): Promise<Subscription> {
+  const ifPermitted = <Reply>(request: Promise<Reply>): Promise<Reply | undefined> =>
+    request.catch((error) => {
+      const refusal = [error, error.cause].find((each) => each instanceof nats().PermissionViolationError)
+      if (!refusal) throw error
+      onForbidden(refusal.subject)
+      return undefined
+    })
   const manager = await jetStream().jetstreamManager(connection, { checkAPI: false })
   const info = await manager.consumers.info(stream, name).catch(async (error) => {
     if (error.code !== jetStream().JetStreamApiCodes.ConsumerNotFound) throw error
-    return create(manager, await manager.streams.info(stream), name, status)
+    return create(manager, stream, await ifPermitted(manager.streams.info(stream)), name, status)
   })
   assertFit(info)
   // The stream is asked second, so that it is never behind its consumer merely by being asked earlier.
-  const streamInfo = await manager.streams.info(stream)
-  warnOfLossyPolicies(streamInfo, status)
+  const streamInfo = await ifPermitted(manager.streams.info(stream))
+  if (streamInfo) warnOfLossyPolicies(streamInfo, status)
   const consumer = manager.jetstream().consumers.getConsumerFromInfo(info)
   const limits = fetchLimits(info, largestMessage(connection, streamInfo))
   const delivered = info.delivered.stream_seq
   const floor = info.num_ack_pending > 0 ? info.ack_floor.stream_seq : delivered
   // Messages above the floor may have been acknowledged singly, and removed for that reason.
-  const removesSingly = streamInfo.config.retention !== 'limits' && info.config.ack_policy === 'explicit'
+  const removesSingly = streamInfo?.config.retention !== 'limits' && info.config.ack_policy === 'explicit'
   return {
     name,
     created: info.created,
@@ -71,31 +83,38 @@ export async function subscribe(
     // A floor of 0 does not tell where the consumer began.
     settled: removesSingly ? delivered : floor || delivered - info.num_ack_pending,
     delivered,
-    last: streamInfo.state.last_seq,
+    last: streamInfo?.state.last_seq,
     ackWait: info.config.ack_wait ? nats().millis(info.config.ack_wait) : ACK_WAIT_MS,
     fetch: () => consumer.fetch({ ...limits }),
     async passed() {
+      if (!streamInfo) return floor
       const { delivered } = await consumer.info()
       const { state } = await manager.streams.info(stream)
       return Math.max(state.first_seq - 1, Math.min(delivered.stream_seq, state.last_seq))
     },
-    message: (seq) => manager.streams.getMessage(stream, { seq }),
+    message: (seq) => ifPermitted(manager.streams.getMessage(stream, { seq })),
     between: (after, before) => between(manager, stream, after, before),
   }
 }
 
-async function create(manager: JetStreamManager, { config, state }: StreamInfo, name: string, status: Reporter) {
-  const info = await manager.consumers.add(config.name, {
+async function create(
+  manager: JetStreamManager,
+  stream: string,
+  known: StreamInfo | undefined,
+  name: string,
+  status: Reporter,
+) {
+  const info = await manager.consumers.add(stream, {
     durable_name: name,
     deliver_policy: 'all',
     // A work queue allows no other policy.
-    ack_policy: config.retention === 'workqueue' ? 'explicit' : 'all',
+    ack_policy: known?.config.retention === 'workqueue' ? 'explicit' : 'all',
     ack_wait: nats().nanos(ACK_WAIT_MS),
     max_ack_pending: MAX_UNACKNOWLEDGED,
   })
-  if (state.first_seq > 1)
+  if (known && known.state.first_seq > 1)
     status.warn(
-      `the stream ${config.name} had discarded all before message ${state.first_seq} when the consumer ${name} was made`,
+      `the stream ${stream} had discarded all before message ${known.state.first_seq} when the consumer ${name} was made`,
     )
   return info
 }
