@@ -56,6 +56,30 @@ t.test('a JKS key may have a password of its own, and both may be non-ASCII', ne
   t.throws(() => load(), { code: 'E_STORE_PASSWORD', message: /set keyPassword/ })
 })
 
+for (const type of ['JKS', 'JCEKS']) {
+  t.test(`a ${type} trust store needs no password, but takes no wrong one`, needsKeytool, async (t) => {
+    const dir = scratch()
+    shell(dir, importApp(type).replaceAll('changeit', 'unknown'))
+    const env = { searchPath: [dir] }
+    const store = loadTrustStore({ location: 'store' }, env)
+    t.strictSame([subjects(store.certificates), store.defaultPassword], [['CN=app'], false])
+    t.throws(() => loadTrustStore({ location: 'store', password: 'changeit' }, env), { code: 'E_STORE_PASSWORD' })
+    t.throws(() => loadKeyStore({ location: 'store' }, env), { code: 'E_STORE_PASSWORD' })
+  })
+}
+
+t.test('a PKCS#7 chain serves as a trust store, and with a key as a key store', needsKeytool, async (t) => {
+  const dir = scratch()
+  const bundle = `openssl crl2pkcs7 -nocrl -certfile ${app.certFile}`
+  shell(dir, `${bundle} -out pem`, `${bundle} -outform DER -out der`, 'sed s/PKCS7/CERTIFICATE/ pem > microsoft')
+  const env = { searchPath: [dir] }
+  for (const location of ['pem', 'der', 'microsoft']) {
+    t.strictSame(subjects(loadTrustStore({ location }, env).certificates).sort(), ['CN=app', 'CN=issuing'])
+    t.strictSame(subjects(loadKeyStore({ location, keyLocation: app.keyFile }, env).chain), ['CN=app', 'CN=issuing'])
+    t.throws(() => loadKeyStore({ location }, env), { code: 'E_STORE_CONTENT', message: /keyLocation/ })
+  }
+})
+
 t.test("keytool's legacy and passwordless PKCS#12 stores load", needsKeytool, async (t) => {
   const dir = scratch()
   const unprotected = '-J-Dkeystore.pkcs12.certProtectionAlgorithm=NONE -J-Dkeystore.pkcs12.macAlgorithm=NONE'

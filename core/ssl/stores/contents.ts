@@ -2,7 +2,7 @@
 import { createPrivateKey, type KeyObject, X509Certificate } from 'node:crypto'
 import { childrenOf, readElement, TAG, toPem, Unreadable } from './der.js'
 
-export type StoreType = 'PKCS12' | 'JKS' | 'JCEKS' | 'PEM'
+export type StoreType = 'PKCS12' | 'JKS' | 'JCEKS' | 'PKCS7' | 'PEM'
 
 export interface KeyEntry {
   readonly alias: string | undefined

@@ -6,7 +6,7 @@ import { chainFrom } from './chain.js'
 import type { StoreType } from './contents.js'
 import { Unreadable } from './der.js'
 import { locate, readLocated } from './locate.js'
-import { openStore, reading } from './open.js'
+import { openForCertificates, reading } from './open.js'
 import type { StoreEnvironment } from './password.js'
 import { isPem } from './pem.js'
 import { type RevocationList, readRevocationLists } from './revocation-list.js'
@@ -26,7 +26,7 @@ export function inspectFile(options: StoreOptions, env: StoreEnvironment): Inven
   const revocationLists = lists.map(({ issuer, nextUpdate, revoked }) => ({ issuer, nextUpdate, revoked }))
   if (lists.length > 0 && !isPem(bytes)) return { path, type: 'CRL', keys: [], certificates: [], revocationLists }
 
-  const { type, keys, trusted } = openStore(options, env, 'file')
+  const { type, keys, trusted } = openForCertificates(options, env, 'file')
   const describeChain = (leaf: X509Certificate | undefined, related: readonly X509Certificate[]) =>
     leaf ? chainFrom(leaf, related).map(describeCertificate) : []
   return {

@@ -40,8 +40,8 @@ class Input {
 
 export const javaStoreType = (bytes: Buffer): 'JKS' | 'JCEKS' | undefined => TYPES[bytes.toString('hex', 0, 4)]
 
-/** Gives nothing if the password is wrong. */
-export function readJavaStore(type: 'JKS' | 'JCEKS', bytes: Buffer, password: string): StoreContents | undefined {
+/** Gives nothing if the password is wrong. With none, the digest is not checked, as in Java. */
+export function readJavaStore(type: 'JKS' | 'JCEKS', bytes: Buffer, password?: string): StoreContents | undefined {
   const input = new Input(bytes)
   input.take(4)
   const version = input.number(4)
@@ -63,9 +63,11 @@ export function readJavaStore(type: 'JKS' | 'JCEKS', bytes: Buffer, password: st
     else throw new Unreadable(`it has an entry of the unknown kind ${kind}`)
   }
 
+  const stored = input.take(DIGEST_LENGTH)
+  if (password === undefined) return { type, passwordChecked: false, keys, trusted }
   const digest = createHash('sha1').update(toUtf16(password)).update(DIGEST_PHRASE)
-  const expected = digest.update(bytes.subarray(0, input.position)).digest()
-  return expected.equals(input.take(DIGEST_LENGTH)) ? { type, passwordChecked: true, keys, trusted } : undefined
+  const expected = digest.update(bytes.subarray(0, input.position - DIGEST_LENGTH)).digest()
+  return expected.equals(stored) ? { type, passwordChecked: true, keys, trusted } : undefined
 }
 
 function readKey(input: Input, alias: string, readCertificate: () => X509Certificate): KeyEntry {

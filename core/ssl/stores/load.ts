@@ -4,8 +4,8 @@ import { suggest } from '../../text/nearest.js'
 import type { StoreOptions } from '../options.js'
 import { chainFrom, withoutRepeats } from './chain.js'
 import type { KeyEntry, StoreType } from './contents.js'
-import { type OpenStore, openStore, reading } from './open.js'
-import { DEFAULT_PASSWORD, type StoreEnvironment, withPassword } from './password.js'
+import { type OpenStore, openForCertificates, openStore, reading } from './open.js'
+import { DEFAULT_PASSWORD, rejectStraySpaces, type StoreEnvironment, withPassword } from './password.js'
 
 export type { StoreEnvironment }
 
@@ -31,6 +31,11 @@ export interface TrustStore extends Store {
   readonly certificates: X509Certificate[]
 }
 
+const MISSING_KEY_FIXES: Partial<Record<StoreType, string>> = {
+  PEM: 'append the key, or name its file as keyLocation',
+  PKCS7: 'a PKCS#7 file never does, so name the file of the key as keyLocation',
+}
+
 const wrongContent = (text: string) => new TlslogdError('E_STORE_CONTENT', text)
 
 export function loadKeyStore(options: StoreOptions, env: StoreEnvironment): KeyStore {
@@ -54,7 +59,7 @@ export function loadKeyStore(options: StoreOptions, env: StoreEnvironment): KeyS
 }
 
 export function loadTrustStore(options: StoreOptions, env: StoreEnvironment): TrustStore {
-  const store = openStore(options, env, 'trust store')
+  const store = openForCertificates(options, env, 'trust store')
   // Java also trusts the certificate of each key in the store, so that one file can serve as both stores.
   const certificates = withoutRepeats([...store.trusted, ...store.keys].flatMap(({ certificate }) => certificate ?? []))
   if (certificates.length === 0) {
@@ -69,7 +74,7 @@ const openedByDefault = (store: OpenStore): boolean => store.passwordChecked && 
 function chooseKey({ keys, title, type }: OpenStore, wanted: string | undefined): KeyEntry {
   const [first] = keys
   if (!first) {
-    const fix = type === 'PEM' ? 'append the key, or name its file as keyLocation' : 'is it the trust store?'
+    const fix = MISSING_KEY_FIXES[type] ?? 'is it the trust store?'
     throw wrongContent(`${title} holds no private key; ${fix}`)
   }
   const aliases = keys.flatMap(({ alias }) => alias ?? [])
@@ -91,6 +96,7 @@ function unlock(store: OpenStore, entry: KeyEntry, keyPassword: string | undefin
   if (password === undefined || !store.passwordChecked) return withPassword(subject, password, env, attempt)
   const value = attempt(password)
   if (value) return { value, password }
+  rejectStraySpaces(subject, password, attempt)
   const fix = keyPassword === undefined ? 'the key has a password of its own: set keyPassword' : 'correct keyPassword'
   throw new TlslogdError('E_STORE_PASSWORD', `wrong password for ${subject}; ${fix}`)
 }

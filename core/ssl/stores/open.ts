@@ -2,11 +2,13 @@
 import { TlslogdError } from '../../errors.js'
 import type { StoreOptions } from '../options.js'
 import { parseCertificate, type StoreContents } from './contents.js'
-import { readStructure, TAG, Unreadable } from './der.js'
+import { childrenOf, type DerValue, identified, readStructure, TAG, Unreadable } from './der.js'
 import { javaStoreType, readJavaStore } from './jks.js'
 import { locate, readLocated } from './locate.js'
+import { OID } from './oids.js'
 import { configuredPassword, type StoreEnvironment, withPassword } from './password.js'
 import { isPem, readPem } from './pem.js'
+import { isPkcs7, readPkcs7 } from './pkcs7.js'
 import { readPkcs12 } from './pkcs12.js'
 
 export interface OpenStore extends StoreContents {
@@ -18,13 +20,24 @@ export interface OpenStore extends StoreContents {
   readonly password: string | undefined
 }
 
-export function openStore(options: StoreOptions, env: StoreEnvironment, what: string): OpenStore {
+type StoreReader = (bytes: Buffer, password: string) => StoreContents | undefined
+
+export const openStore = (options: StoreOptions, env: StoreEnvironment, what: string): OpenStore =>
+  openWith(readStore, options, env, what)
+
+/** As in Java, the certificates of a JKS or JCEKS store need no password. One that is given must be right. */
+export function openForCertificates(options: StoreOptions, env: StoreEnvironment, what: string): OpenStore {
+  const hasPassword = Boolean(options.password) || options.passwordFile !== undefined
+  return openWith(hasPassword ? readStore : readWithoutPassword, options, env, what)
+}
+
+function openWith(read: StoreReader, options: StoreOptions, env: StoreEnvironment, what: string): OpenStore {
   const path = locate(options.location, env.searchPath, what)
   const title = `the ${what} ${path}`
   const bytes = readLocated(path, what)
   const configured = configuredPassword(options, env)
   const { value, password } = withPassword(title, configured.password, env, (candidate) =>
-    reading(title, () => readStore(bytes, candidate)),
+    reading(title, () => read(bytes, candidate)),
   )
   return {
     ...value,
@@ -35,15 +48,29 @@ export function openStore(options: StoreOptions, env: StoreEnvironment, what: st
   }
 }
 
+/** A store that is sound, but in a format that only Bouncy Castle reads. */
+class ForeignStore extends Unreadable {
+  override readonly message = 'it is a BCFKS store of Bouncy Castle'
+  readonly fix =
+    'convert it: keytool -importkeystore -srckeystore FILE -srcstoretype BCFKS -destkeystore store.p12 ' +
+    '-deststoretype PKCS12 -providerpath bc-fips.jar -providerclass org.bouncycastle.jcajce.provider.BouncyCastleFipsProvider'
+}
+
 /** Names the file in whatever `read` finds wrong with its bytes. */
 export function reading<Value>(title: string, read: () => Value): Value {
   try {
     return read()
   } catch (cause) {
     if (!(cause instanceof Unreadable)) throw cause
-    const fix = 'copy it again as binary, or export it anew as PKCS#12 or PEM'
+    const fix =
+      cause instanceof ForeignStore ? cause.fix : 'copy it again as binary, or export it anew as PKCS#12 or PEM'
     throw new TlslogdError('E_STORE_FORMAT', `cannot read ${title}: ${cause.message}; ${fix}`, { cause })
   }
+}
+
+function readWithoutPassword(bytes: Buffer, password: string): StoreContents | undefined {
+  const javaType = javaStoreType(bytes)
+  return readStore(bytes, password) ?? (javaType && readJavaStore(javaType, bytes))
 }
 
 function readStore(bytes: Buffer, password: string): StoreContents | undefined {
@@ -51,9 +78,22 @@ function readStore(bytes: Buffer, password: string): StoreContents | undefined {
   if (javaType) return readJavaStore(javaType, bytes, password)
   if (isPem(bytes)) return readPem(bytes)
   if (bytes[0] !== TAG.sequence) {
-    throw new Unreadable(bytes.length === 0 ? 'it is empty' : 'it is not PKCS#12, JKS, JCEKS, PEM or a DER certificate')
+    throw new Unreadable(
+      bytes.length === 0 ? 'it is empty' : 'it is not PKCS#12, JKS, JCEKS, PKCS#7, PEM or a DER certificate',
+    )
   }
-  if (readStructure(bytes)[0]?.tag === TAG.integer) return readPkcs12(bytes, password)
-  const trusted = [{ alias: undefined, certificate: parseCertificate(bytes) }]
-  return { type: 'PEM', passwordChecked: false, keys: [], trusted }
+  const [first] = readStructure(bytes)
+  if (first?.tag === TAG.integer) return readPkcs12(bytes, password)
+  if (isBcfksContent(first)) throw new ForeignStore()
+  const [type, certificates] = isPkcs7(bytes)
+    ? (['PKCS7', readPkcs7(bytes)] as const)
+    : (['PEM', [parseCertificate(bytes)]] as const)
+  const trusted = certificates.map((certificate) => ({ alias: undefined, certificate }))
+  return { type, passwordChecked: false, keys: [], trusted }
+}
+
+/** A BCFKS store begins with its encrypted entries, and these with the name of their cipher. */
+function isBcfksContent(first: DerValue | undefined): boolean {
+  const [cipher] = first?.tag === TAG.sequence ? childrenOf(first) : []
+  return cipher?.tag === TAG.sequence && identified(cipher).oid === OID.pbes2
 }

@@ -2,6 +2,7 @@
 import { TlslogdError } from '../../errors.js'
 import type { StoreOptions } from '../options.js'
 import { locate, readLocated } from './locate.js'
+import { decodeTextFile } from './text.js'
 
 export const DEFAULT_PASSWORD = 'changeit'
 
@@ -24,7 +25,7 @@ export function configuredPassword(
 ): ConfiguredPassword {
   if (password !== undefined || passwordFile === undefined) return { password, files: [] }
   const file = locate(passwordFile, searchPath, 'password file')
-  const [firstLine] = new TextDecoder().decode(readLocated(file, 'password file')).split(/\r?\n/, 1)
+  const [firstLine] = decodeTextFile(readLocated(file, 'password file')).split(/[\r\n]/, 1)
   return { password: firstLine, files: [file] }
 }
 
@@ -47,10 +48,18 @@ export function withPassword<Value>(
     const value = attempt(password)
     if (value !== undefined) return { value, password }
   }
+  if (configured !== undefined) rejectStraySpaces(subject, configured, attempt)
   throw new TlslogdError(
     'E_STORE_PASSWORD',
     supplied
       ? `wrong password for ${subject}; correct it, or restore the file if it was altered`
       : `${subject} needs a password, and the default does not open it; give the password or a password file`,
   )
+}
+
+/** Throws if a wrong password is right but for the spaces around it. They are not dropped, as a password may have some. */
+export function rejectStraySpaces(subject: string, password: string, attempt: (password: string) => unknown): void {
+  if (password === password.trim() || attempt(password.trim()) === undefined) return
+  const text = `the password for ${subject} has stray spaces before or after it; remove them`
+  throw new TlslogdError('E_STORE_PASSWORD', text)
 }

@@ -1,9 +1,11 @@
 // PEM (RFC 7468): labelled base64 blocks, with any text between them.
-import { createPrivateKey, type KeyObject } from 'node:crypto'
+import { createPrivateKey, type KeyObject, type X509Certificate } from 'node:crypto'
 import { type KeyEntry, parseCertificate, parsePrivateKey, type StoreContents } from './contents.js'
 import { decryptKey } from './decrypt.js'
 import { readElement, readStructure, TAG, Unreadable } from './der.js'
 import { secretOf } from './derive.js'
+import { isPkcs7, readPkcs7 } from './pkcs7.js'
+import { decodeTextFile } from './text.js'
 
 interface Block {
   readonly label: string
@@ -11,9 +13,11 @@ interface Block {
   readonly body: string
 }
 
-/** Windows PowerShell redirects output as UTF-16. */
+/** PEM that has been through JSON or an environment variable has its line ends written out, as `\n`. */
 const decodePemFile = (bytes: Buffer): string =>
-  bytes.toString(bytes[0] === 0xff && bytes[1] === 0xfe ? 'utf16le' : 'latin1')
+  decodeTextFile(bytes)
+    .replace(/(?:\\{1,2}r)?\\{1,2}n|\r\n?/g, '\n')
+    .replaceAll('\\/', '/')
 
 /** DER may quote PEM in a name. Its first byte is also the digit 0, but no text goes on as a long length does. */
 export const isPem = (bytes: Buffer): boolean =>
@@ -25,7 +29,9 @@ function blocksOf(bytes: Buffer): Block[] {
     const [opening, label] = /^([A-Z0-9 #]{1,40})-----/.exec(piece) ?? []
     const end = piece.indexOf(`-----END ${label}-----`)
     if (!opening || !label || end < 0) throw new Unreadable('a BEGIN line has no END line to match')
-    const lines = piece.slice(opening.length, end).trim().split('\n')
+    const body = piece.slice(opening.length, end).trim()
+    // Only a header has spaces of its own. Elsewhere they are line ends that a shell has joined.
+    const lines = body.split(body.startsWith('Proc-Type:') ? '\n' : /\s+/)
     return { label, body: lines.map((line) => line.trim()).join('\n') }
   })
 }
@@ -40,7 +46,7 @@ export const pemBlocks = (bytes: Buffer, wanted: string): Buffer[] =>
 
 export function readPem(bytes: Buffer): StoreContents {
   const blocks = blocksOf(bytes)
-  const related = blocks.filter(isCertificate).map((block) => parseCertificate(derOf(block)))
+  const related = blocks.flatMap(certificatesIn)
   return {
     type: 'PEM',
     passwordChecked: false,
@@ -49,6 +55,14 @@ export function readPem(bytes: Buffer): StoreContents {
       .map((block) => ({ alias: undefined, certificate: undefined, related, ...protectionOf(block) })),
     trusted: related.map((certificate) => ({ alias: undefined, certificate })),
   }
+}
+
+function certificatesIn(block: Block): X509Certificate[] {
+  if (/^(PKCS7|CMS|PKCS #7 SIGNED DATA)$/.test(block.label)) return readPkcs7(derOf(block))
+  if (!isCertificate(block)) return []
+  const der = derOf(block)
+  // Microsoft's CA labels its PKCS#7 chains as certificates.
+  return isPkcs7(der) ? readPkcs7(der) : [parseCertificate(der)]
 }
 
 function isCertificate(block: Block): boolean {

@@ -38,11 +38,16 @@ t.test('the format is told from the content, not from the declared type', async 
   t.equal(keyStore(`0 is how DER begins too\n${app.cert}${app.key}`, { type: 'PKCS12' }).type, 'PEM')
 })
 
-t.test('PEM loads after Windows or YAML have had it', async (t) => {
+t.test('PEM loads after Windows, YAML, JSON or a shell have had it', async (t) => {
   const text = app.cert + app.key
   for (const content of [
     `\ufeff${text.replaceAll('\n', '\r\n')}`,
     Buffer.from(`\ufeff${text}`, 'utf16le'),
+    Buffer.from(`\ufeff${text}`, 'utf16le').swap16(),
+    JSON.stringify(text),
+    JSON.stringify(JSON.stringify(text.replaceAll('\n', '\r\n'))),
+    text.replaceAll('\n', '\r'),
+    text.replaceAll('\n', ' '),
     text.replace(/^/gm, '    '),
     text.replaceAll('-----\n-----', '----------'),
   ]) {
@@ -98,6 +103,29 @@ t.test('a password file gives its first line, and is watched', async (t) => {
     code: 'E_STORE_MISSING',
     message: /password file/,
   })
+})
+
+t.test('a password file may be UTF-16, and may end in a bare CR', async (t) => {
+  const store = pkcs12('żółw')
+  const utf16 = (text) => Buffer.from(text, 'utf16le')
+  for (const secret of [utf16('\ufeffżółw\r\n'), utf16('\ufeffżółw').swap16(), 'żółw\r']) {
+    t.ok(keyStore(store, { passwordFile: 'secret' }, { files: { secret } }).key.equals(key))
+  }
+  for (const secret of [utf16('plain\n'), utf16('plain\n').swap16()]) {
+    t.ok(keyStore(pkcs12('plain'), { passwordFile: 'secret' }, { files: { secret } }).key.equals(key))
+  }
+})
+
+t.test('stray spaces are named where they are all that is wrong with a password', async (t) => {
+  const open = (secret) => () => keyStore(pkcs12('right'), { passwordFile: 'secret' }, { files: { secret } })
+  t.throws(open('right \r\n'), { code: 'E_STORE_PASSWORD', message: /stray spaces/ })
+  t.throws(open('wrong \r\n'), { code: 'E_STORE_PASSWORD', message: /^wrong password/ })
+  t.throws(() => keyStore(pkcs12('changeit'), { keyPassword: ' changeit' }), { message: /private key.*stray spaces/ })
+})
+
+t.test('a BCFKS store is named, with the command that converts it', async (t) => {
+  const encryptedByPbes2 = Buffer.from('3014' + '3010' + '300b06092a864886f70d01050d' + '040100' + '3000', 'hex')
+  t.throws(() => trustStore(encryptedByPbes2), { code: 'E_STORE_FORMAT', message: /BCFKS.*keytool -importkeystore/ })
 })
 
 t.test('changeit is reported only where it guards something', async (t) => {
