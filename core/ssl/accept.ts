@@ -5,11 +5,11 @@ import { messageOf } from '../errors.js'
 import { ACKNOWLEDGED_PROTOCOL, refusalFrame } from '../formats/java/replies.js'
 import { explainFailure, explainOpening, explainTimeout } from './diagnosis.js'
 import { isOpeningComplete, readOffer } from './hello.js'
-import { reportErrors, verifyErrorOf, withoutTickets } from './internals.js'
+import { reportErrors, withoutTickets } from './internals.js'
 import { type Accepted, accepted } from './peer.js'
 import { type Reason, type Refusal, reasonText, refusalOf } from './refusal.js'
 import { type ResolvedSsl, secureContextOf } from './resolve.js'
-import { peerChain } from './trust.js'
+import { validatePeer } from './validate.js'
 import { judgePeer } from './verdict.js'
 
 export type { Accepted } from './peer.js'
@@ -118,8 +118,8 @@ class Handshake {
     let outcome: Accepted | Refused
     try {
       reportErrors(socket)
-      const chain = peerChain(socket)
-      const reason = judgePeer(chain, ssl, allowedPeers, verifyErrorOf(socket))
+      const { chain, error } = validatePeer(socket, ssl)
+      const reason = judgePeer(chain, ssl, allowedPeers, error)
       outcome = reason ? { refusal: refusalOf(reason, address, chain[0]) } : accepted(socket, chain, address)
       if (reason) this.#turnAway(socket, reason)
     } catch (error) {

@@ -3,12 +3,16 @@ import tls, { type TLSSocket } from 'node:tls'
 import { codeOf, messageOf, TlslogdError } from '../errors.js'
 import { endpointText } from '../text/endpoint.js'
 import { explainFailure, explainTimeout } from './diagnosis.js'
-import { verifyErrorOf } from './internals.js'
 import { type Accepted, accepted } from './peer.js'
 import { type Reason, refusalOf } from './refusal.js'
 import { type ResolvedSsl, secureContextOf } from './resolve.js'
-import { peerChain } from './trust.js'
+import { validatePeer } from './validate.js'
 import { judgeHostName, judgePeer } from './verdict.js'
+
+/** The settings that say where to connect, for advice. The first names the host. */
+export type AddressSettings = readonly [string, ...string[]]
+
+export const REMOTE_HOST_AND_PORT: AddressSettings = ['remoteHost', 'port']
 
 export interface ConnectOptions {
   readonly host: string
@@ -16,6 +20,7 @@ export interface ConnectOptions {
   readonly ssl: ResolvedSsl
   /** Milliseconds for connecting and the handshake together. */
   readonly timeout: number
+  readonly addressSettings?: AddressSettings | undefined
   readonly alpn?: readonly string[] | undefined
   /** Gives up the attempt. It has no effect on a connection that was made. */
   readonly signal?: AbortSignal | undefined
@@ -23,11 +28,14 @@ export interface ConnectOptions {
   readonly onSocket?: ((socket: TLSSocket) => void) | undefined
 }
 
-const CONNECT_ADVICE: Record<string, string> = {
-  ECONNREFUSED: 'nothing listens there; start the server, or check remoteHost and port',
-  ENOTFOUND: 'the name is unknown; check remoteHost',
-  EAI_AGAIN: 'the name could not be looked up; check remoteHost and the DNS',
-  ETIMEDOUT: 'there is no answer; check remoteHost, port and any firewall on the way',
+function adviceFor(code: string, settings = REMOTE_HOST_AND_PORT): string {
+  const advice: Record<string, string> = {
+    ECONNREFUSED: `nothing listens there; start the server, or check ${settings.join(' and ')}`,
+    ENOTFOUND: `the name is unknown; check ${settings[0]}`,
+    EAI_AGAIN: `the name could not be looked up; check ${settings[0]} and the DNS`,
+    ETIMEDOUT: `there is no answer; check ${settings.join(', ')} and any firewall on the way`,
+  }
+  return advice[code] ?? `check ${settings.join(', ')} and the network`
 }
 
 /** Connects, and checks the server. Rejects with `E_CONNECT` or `E_HANDSHAKE`. */
@@ -48,7 +56,7 @@ export async function connectTls(options: ConnectOptions): Promise<Accepted> {
 }
 
 function handshake(socket: TLSSocket, options: ConnectOptions): Promise<Accepted> {
-  const { host, port, ssl, timeout, signal } = options
+  const { host, port, ssl, timeout, signal, addressSettings } = options
   const endpoint = endpointText({ host, port })
   const unreachable = (advice: string, cause?: unknown) =>
     new TlslogdError('E_CONNECT', `cannot connect to ${endpoint}: ${advice}`, { cause })
@@ -68,9 +76,13 @@ function handshake(socket: TLSSocket, options: ConnectOptions): Promise<Accepted
     }
     const onAbort = () => settle(unreachable('the attempt was cancelled', signal?.reason))
     const onTimeout = () =>
-      settle(isConnected ? failed(explainTimeout(ssl, timeout)) : unreachable(`${CONNECT_ADVICE.ETIMEDOUT}`))
+      settle(isConnected ? failed(explainTimeout(ssl, timeout)) : unreachable(adviceFor('ETIMEDOUT', addressSettings)))
     const onError = (error: unknown) =>
-      settle(isConnected ? failed(explainFailure(error, ssl), error) : unreachable(connectAdvice(error), error))
+      settle(
+        isConnected
+          ? failed(explainFailure(error, ssl), error)
+          : unreachable(connectAdvice(error, addressSettings), error),
+      )
 
     const deadline = setTimeout(onTimeout, timeout).unref()
     socket.on('error', onError)
@@ -84,18 +96,22 @@ function handshake(socket: TLSSocket, options: ConnectOptions): Promise<Accepted
   })
 }
 
-function connectAdvice(error: unknown): string {
+function connectAdvice(error: unknown, settings: AddressSettings | undefined): string {
   const code = codeOf(error) ?? messageOf(error)
-  return `${code}: ${CONNECT_ADVICE[code] ?? 'check remoteHost, port and the network'}`
+  return `${code}: ${adviceFor(code, settings)}`
 }
 
-function verify(socket: TLSSocket, { host, ssl }: ConnectOptions, endpoint: string): Accepted | TlslogdError {
+function verify(
+  socket: TLSSocket,
+  { host, ssl, addressSettings }: ConnectOptions,
+  endpoint: string,
+): Accepted | TlslogdError {
   try {
-    const chain = peerChain(socket)
+    const { chain, error } = validatePeer(socket, ssl)
     const [certificate] = chain
     const reason =
-      judgePeer(chain, ssl, [], verifyErrorOf(socket)) ??
-      (certificate && ssl.hostnameVerification ? judgeHostName(certificate, host) : undefined)
+      judgePeer(chain, ssl, [], error) ??
+      (certificate && ssl.hostnameVerification ? judgeHostName(certificate, host, addressSettings?.[0]) : undefined)
     if (reason) return new TlslogdError('E_HANDSHAKE', refusalOf(reason, endpoint, certificate).text)
     return accepted(socket, chain, socket.remoteAddress ?? host)
   } catch (cause) {

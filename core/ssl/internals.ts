@@ -5,14 +5,23 @@ import { EventEmitter } from 'node:events'
 import type { Server } from 'node:net'
 import type { TLSSocket } from 'node:tls'
 
+export type VerifyError = Error & { code: string }
+
 interface Internals {
-  readonly ssl: { verifyError(): (Error & { code: string }) | null }
+  readonly ssl: { verifyError(): VerifyError | null; start(): void; receive(bytes: Buffer): void }
   _releaseControl(): boolean
 }
 
 /** What OpenSSL's path validation has against the peer's certificate. */
-export const verifyErrorOf = (socket: TLSSocket): (Error & { code: string }) | undefined =>
+export const verifyErrorOf = (socket: TLSSocket): VerifyError | undefined =>
   (socket as unknown as Internals).ssl.verifyError() ?? undefined
+
+/** Has OpenSSL read these bytes as the peer's first, before the call returns. A client must say its hello first. */
+export function receiveAtOnce(socket: TLSSocket, isServer: boolean, bytes: Buffer): void {
+  const { ssl } = socket as unknown as Internals
+  if (!isServer) ssl.start()
+  ssl.receive(bytes)
+}
 
 /** Makes TLS errors after the handshake `'error'` events. Until then Node keeps them for its server. */
 export function reportErrors(socket: TLSSocket): void {

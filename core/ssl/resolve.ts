@@ -6,7 +6,9 @@ import { loadCrl, type Revocations } from './crl.js'
 import { hasWeakKey } from './findings.js'
 import type { SslOptions } from './options.js'
 import { isObsolete, type Policy, selectPolicy } from './policy.js'
+import { chainFrom } from './stores/chain.js'
 import { loadKeyStore, loadTrustStore, type StoreEnvironment } from './stores/load.js'
+import { fieldsOf } from './stores/x509.js'
 import type { Protocol } from './suites.js'
 
 export type TlsRole = 'server' | 'client'
@@ -30,6 +32,8 @@ interface ContextOptions {
 export interface ResolvedSsl {
   readonly role: TlsRole
   readonly contextOptions: ContextOptions
+  /** Whether a server's anchors are too many to name to its clients. */
+  readonly withholdsAnchors: boolean
   readonly clientAuth: ClientAuth
   readonly hostnameVerification: boolean
   readonly revocations: Revocations[]
@@ -40,6 +44,8 @@ export interface ResolvedSsl {
 
 const TLS_KEY_TYPES = ['rsa', 'rsa-pss', 'ed25519', 'ed448']
 const TLS_CURVES = ['prime256v1', 'secp384r1', 'secp521r1']
+/** Java takes no handshake message over 32 KiB, and the one that names the anchors holds a little else. */
+const MAX_NAMES_BYTES = 32_500
 
 export function resolveSsl(options: SslOptions, role: TlsRole, env: StoreEnvironment): ResolvedSsl {
   const clientAuth = clientAuthOf(options, role)
@@ -55,13 +61,14 @@ export function resolveSsl(options: SslOptions, role: TlsRole, env: StoreEnviron
     .flat()
     .flatMap((location) => loadCrl(location, env, [...(anchors ?? publicRoots()), ...(keyStore?.chain ?? [])]))
 
+  const withholdsAnchors = role === 'server' && bytesToName(anchors ?? []) > MAX_NAMES_BYTES
   const files = [...(keyStore?.files ?? []), ...(trustStore?.files ?? []), ...revocations.map((list) => list.path)]
   const ssl: ResolvedSsl = {
     role,
     contextOptions: {
       ...(keyStore && {
         key: keyStore.key.export({ type: 'pkcs8', format: 'pem' }).toString(),
-        cert: keyStore.chain.join(''),
+        cert: (withholdsAnchors ? completed(keyStore.chain, anchors ?? []) : keyStore.chain).join(''),
       }),
       ...(anchors && { ca: anchors.map(String) }),
       // Java takes any certificate in a trust store as an anchor, self-signed or not.
@@ -75,6 +82,7 @@ export function resolveSsl(options: SslOptions, role: TlsRole, env: StoreEnviron
       // Without one, OpenSSL does not announce the sessions of authenticated clients, which `withoutTickets` needs.
       sessionIdContext: 'tlslogd',
     },
+    withholdsAnchors,
     clientAuth,
     hostnameVerification,
     revocations,
@@ -91,10 +99,19 @@ export function resolveSsl(options: SslOptions, role: TlsRole, env: StoreEnviron
   return ssl
 }
 
+const bytesToName = (anchors: readonly X509Certificate[]): number =>
+  anchors.reduce((sum, anchor) => sum + 2 + fieldsOf(anchor).subject.raw.length, 0)
+
+/** OpenSSL sends a lone certificate with its issuers from the anchors, which it can do only if it has them. */
+const completed = (chain: X509Certificate[], anchors: readonly X509Certificate[]): X509Certificate[] =>
+  chain.length === 1 ? chainFrom(chain[0] as X509Certificate, anchors) : chain
+
 const contexts = new WeakMap<ResolvedSsl, tls.SecureContext>()
 
+/** Node names every anchor of a context to clients. Where it is given none, `validatePeer` brings them in. */
 export function secureContextOf(ssl: ResolvedSsl): tls.SecureContext {
-  const context = contexts.get(ssl) ?? tls.createSecureContext(ssl.contextOptions)
+  const context =
+    contexts.get(ssl) ?? tls.createSecureContext({ ...ssl.contextOptions, ...(ssl.withholdsAnchors && { ca: [] }) })
   contexts.set(ssl, context)
   return context
 }

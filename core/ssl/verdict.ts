@@ -61,14 +61,14 @@ export function judgePeer(
 }
 
 /** As in Java, the common name counts only for a host name, and only where there is no DNS name. */
-export function judgeHostName(certificate: X509Certificate, host: string): Reason | undefined {
+export function judgeHostName(certificate: X509Certificate, host: string, setting = 'remoteHost'): Reason | undefined {
   const name = host.replace(/\.$|%.*/, '')
   if (isIP(name) ? certificate.checkIP(name) : certificate.checkHost(name, { partialWildcards: false })) return
   const { san, subject } = describeCertificate(certificate)
   return {
     cause: 'certificate_unknown',
     problem: `the server's certificate is for ${shortened(san.join(', ') || subject)}, not for ${host}`,
-    fix: `use one of its names as the client's remoteHost, or reissue it with ${host} as an alternative name`,
+    fix: `use one of its names as the client's ${setting}, or reissue it with ${host} as an alternative name`,
   }
 }
 
