@@ -1,4 +1,5 @@
 import { messageOf, TlslogdError } from '../errors.js'
+import type { AddressSettings } from '../ssl/connect.js'
 import type { ResolvedSsl } from '../ssl/resolve.js'
 import { type Endpoint, endpointText } from '../text/endpoint.js'
 import type { Backlog, Observer } from './backlog.js'
@@ -12,6 +13,8 @@ import type { TextProtocol } from './text-writer.js'
 export interface Destination {
   /** In order of preference. */
   readonly endpoints: readonly Endpoint[]
+  /** The settings that gave the endpoints, if not `remoteHost` and `port`. */
+  readonly addressSettings?: AddressSettings | undefined
   /** Gives the SSL settings, or undefined for plain TCP. It is called before each attempt to connect. */
   ssl(): ResolvedSsl | undefined
   /** The longest pause between two rounds of attempts. */

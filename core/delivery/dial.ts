@@ -2,7 +2,7 @@ import { once } from 'node:events'
 import net from 'node:net'
 import { codeOf, messageOf, TlslogdError } from '../errors.js'
 import { ACKNOWLEDGED_PROTOCOL } from '../formats/java/replies.js'
-import { connectTls } from '../ssl/connect.js'
+import { connectTls, REMOTE_HOST_AND_PORT } from '../ssl/connect.js'
 import type { ResolvedSsl } from '../ssl/resolve.js'
 import { type Endpoint, endpointText } from '../text/endpoint.js'
 import type { Destination } from './connector.js'
@@ -25,14 +25,22 @@ const KEEP_ALIVE_MS = 60_000
 
 /** Connects, with a socket that does not keep the process alive. Rejects with a coded error. */
 export async function dial(endpoint: Endpoint, destination: Destination, signal: AbortSignal): Promise<Line> {
-  const { connectionTimeout: timeout, text } = destination
+  const { connectionTimeout: timeout, text, addressSettings } = destination
   const ssl = destination.ssl()
   const onSocket = (socket: net.Socket) => socket.unref().setNoDelay(true).setKeepAlive(true, KEEP_ALIVE_MS)
   if (!ssl) {
-    const socket = await connectPlainly(onSocket(net.connect(endpoint)), endpoint, timeout, signal)
+    const socket = await connectPlainly(onSocket(net.connect(endpoint)), endpoint, destination, signal)
     return { socket, endpoint, ssl, acknowledged: false, probation: PROBATION_MS }
   }
-  const options = { ...endpoint, ssl, timeout, signal, onSocket, alpn: text ? [] : [ACKNOWLEDGED_PROTOCOL] }
+  const options = {
+    ...endpoint,
+    ssl,
+    timeout,
+    signal,
+    onSocket,
+    addressSettings,
+    alpn: text ? [] : [ACKNOWLEDGED_PROTOCOL],
+  }
   const { socket, alpn, protocol } = await connectTls(options)
   const acknowledged = alpn === ACKNOWLEDGED_PROTOCOL
   if (destination.requireAcknowledgement && !acknowledged) {
@@ -44,7 +52,8 @@ export async function dial(endpoint: Endpoint, destination: Destination, signal:
   return { socket, endpoint, ssl, acknowledged, probation }
 }
 
-async function connectPlainly(socket: net.Socket, endpoint: Endpoint, timeout: number, signal: AbortSignal) {
+async function connectPlainly(socket: net.Socket, endpoint: Endpoint, destination: Destination, signal: AbortSignal) {
+  const { connectionTimeout: timeout, addressSettings = REMOTE_HOST_AND_PORT } = destination
   const timer = setTimeout(() => socket.destroy(new Error(`no answer within ${timeout} ms`)), timeout).unref()
   try {
     await once(
@@ -55,7 +64,7 @@ async function connectPlainly(socket: net.Socket, endpoint: Endpoint, timeout: n
     return socket
   } catch (cause) {
     socket.destroy()
-    const advice = `${codeOf(cause) ?? messageOf(cause)}: start the server, or check remoteHost and port`
+    const advice = `${codeOf(cause) ?? messageOf(cause)}: start the server, or check ${addressSettings.join(' and ')}`
     throw new TlslogdError('E_CONNECT', `cannot connect to ${endpointText(endpoint)}: ${advice}`, { cause })
   } finally {
     clearTimeout(timer)

@@ -51,6 +51,7 @@ export const readLogstashAppender: AppenderReader = (settings, scope) => {
   const timeoutByOldName = readTime(settings, 'acceptConnectionTimeout', DEFAULT_CONNECTION_TIMEOUT)
   const plan = readRelayPlan(settings, scope, {
     endpoints: readEndpoints(settings, 'destination', 'remoteHost'),
+    addressSettings: settings.children('destination').length > 0 ? ['destination'] : undefined,
     ssl: () => ssl,
     reconnectionDelay: readTime(settings, 'reconnectionDelay', DEFAULT_RECONNECTION_DELAY),
     connectionTimeout: readTime(settings, 'connectionTimeout', timeoutByOldName),

@@ -4,7 +4,7 @@ import { type AppenderReader, type AppenderScope, UNUSABLE } from '../../routing
 import type { Settings } from '../../settings/settings.js'
 import { restorePeer } from '../socket/queued-peer.js'
 import { Relay } from '../socket/relay.js'
-import { readRelayPlan, readTime } from '../socket/relay-plan.js'
+import { neverAcknowledged, readRelayPlan, readTime } from '../socket/relay-plan.js'
 import { syslogFramer } from './frame.js'
 import { readSyslogPattern } from './pattern.js'
 import { readPriority } from './priority.js'
@@ -29,9 +29,11 @@ export const syslogStreamReader =
     const frame = readFramer(settings, scope)
     const plan = readRelayPlan(settings, scope, {
       endpoints: [{ host, port }],
+      addressSettings: ['syslogHost', 'port'],
       ssl: () => ssl,
       reconnectionDelay: readTime(settings, 'reconnectionDelay', DEFAULT_RECONNECTION_DELAY),
       connectionTimeout: readTime(settings, 'connectionTimeout', DEFAULT_CONNECTION_TIMEOUT),
+      requireAcknowledgement: neverAcknowledged(settings),
       text: frame && {
         encode: (event) => frame(restorePeer(event)),
         initialSendDelay: 0,
