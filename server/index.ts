@@ -8,7 +8,14 @@ export type { LogEvent, Peer } from '../core/event/event.js'
 export type { Level } from '../core/event/level.js'
 export { formattedMessage } from '../core/event/message.js'
 export type { Status } from '../core/status.js'
-export type { AppenderPlugin, ConverterPlugin, FilterPlugin, PluginAppender as Appender } from './assembly/plug-ins.js'
+export type {
+  AppenderPlugin,
+  ConverterPlugin,
+  DiscriminatorPlugin,
+  EncoderPlugin,
+  FilterPlugin,
+  PluginAppender as Appender,
+} from './assembly/plug-ins.js'
 
 export interface ServerOptions {
   /** The path of a logback.xml. */

@@ -68,7 +68,9 @@ export function judgeHostName(certificate: X509Certificate, host: string, settin
   return {
     cause: 'certificate_unknown',
     problem: `the server's certificate is for ${shortened(san.join(', ') || subject)}, not for ${host}`,
-    fix: `use one of its names as the client's ${setting}, or reissue it with ${host} as an alternative name`,
+    fix:
+      `use one of its names as the client's ${setting}, or reissue it with ${host} as an alternative name; ` +
+      'or set hostnameVerification to false, which lets any trusted certificate pose as the server',
   }
 }
 

@@ -1,11 +1,14 @@
+const MAX_SLIPS = 3
+
 /** The candidate that a misspelt name most likely stands for, if any is close. */
 export function nearest(name: string, candidates: Iterable<string>): string | undefined {
   let best: string | undefined
-  let bestDistance = Math.max(2, Math.floor(name.length / 3)) + 1
+  let bestDistance = name.length
   for (const candidate of candidates) {
-    if (Math.abs(candidate.length - name.length) >= bestDistance) continue
+    if (Math.abs(candidate.length - name.length) > MAX_SLIPS) continue
     const distance = editDistance(name.toLowerCase(), candidate.toLowerCase())
-    if (distance < bestDistance) [best, bestDistance] = [candidate, distance]
+    if (distance < bestDistance && distance <= slipsAllowed(name, candidate))
+      [best, bestDistance] = [candidate, distance]
   }
   return best
 }
@@ -18,14 +21,27 @@ export function suggest(name: string, candidates: Iterable<string>): string {
   return all.length > 0 && all.length <= 20 ? `; use one of ${all.join(', ')}` : ''
 }
 
+/** Words that both have earn no leeway: `MapAppender` is two letters from `SMTPAppender`, and no misspelling of it. */
+function slipsAllowed(name: string, candidate: string): number {
+  const wordsOf = (text: string) => text.split(/(?=[A-Z][a-z])|[._-]/)
+  const shared = wordsOf(candidate)
+  const differing = wordsOf(name).filter((word) => !shared.includes(word))
+  return Math.min(MAX_SLIPS, 1 + Math.floor(differing.join('').length / 6))
+}
+
+/** Two neighbours that are swapped count as one slip. */
 function editDistance(from: string, to: string): number {
+  let twoAbove: number[] = []
   let above = Array.from({ length: to.length + 1 }, (_, column) => column)
   for (let row = 0; row < from.length; row++) {
     const current = [row + 1]
     for (let column = 0; column < to.length; column++) {
       const replace = (above[column] as number) + (from[row] === to[column] ? 0 : 1)
-      current.push(Math.min(replace, (above[column + 1] as number) + 1, (current[column] as number) + 1))
+      const swapped = from[row] === to[column - 1] && from[row - 1] === to[column]
+      const swap = swapped ? (twoAbove[column - 1] as number) + 1 : replace
+      current.push(Math.min(replace, swap, (above[column + 1] as number) + 1, (current[column] as number) + 1))
     }
+    twoAbove = above
     above = current
   }
   return above[to.length] as number

@@ -1,16 +1,18 @@
 import { createHash } from 'node:crypto'
-import { type LoggerModel, readReferences } from '../routing/loggers.js'
+import type { LoggerModel } from '../routing/loggers.js'
 import type { AppenderModel } from '../routing/routes.js'
 import type { Settings } from '../settings/settings.js'
 import type { ConfigurationScope } from './configuration-scope.js'
+import type { References } from './references.js'
 
 /** The appenders that some logger leads to, each after those that it refers to. */
 export function readAppenders(
   root: Settings,
   scope: ConfigurationScope,
   loggers: ReadonlyMap<string, LoggerModel>,
+  wiring: References,
 ): AppenderModel[] {
-  const defined = definedAppenders(root)
+  const { defined } = wiring
   const rules = root.children('evaluator', 'conversionRule').map(({ element }) => element)
   const shared = [rules, scope.takeUsedVariables(), scope.contextName, scope.packagingData]
   const reached = new Map<string, AppenderModel | undefined>()
@@ -21,7 +23,7 @@ export function readAppenders(
     if (through.includes(name) || reached.has(name)) return
     const named = { name, kind: settings.kind ?? '', filters: scope.readFilters(settings) }
     if (named.kind === 'AsyncAppender') {
-      const references = readReferences(settings, [...defined.keys()])
+      const references = wiring.read(settings)
       for (const reference of references) reach(reference, [...through, name])
       reached.set(name, { ...named, references, neverBlock: readAsyncSettings(settings) })
       return
@@ -40,28 +42,14 @@ export function readAppenders(
     if (reached.has(name)) continue
     // Logback does not look into these either, and files hold them for other environments.
     settings.skip()
+    if (wiring.named.has(name)) continue
     settings.warn(`no logger refers to the appender ${name}, so it is left out; add <appender-ref ref="${name}"/>`)
   }
+  wiring.reportDeadEnds(loggers)
   return [...reached.values()].filter((model) => model !== undefined)
 }
 
-export function definedAppenders(root: Settings): Map<string, Settings> {
-  const defined = new Map<string, Settings>()
-  for (const settings of root.children('appender')) {
-    const name = settings.attribute('name')
-    if (name && !defined.has(name)) defined.set(name, settings)
-    else {
-      settings.skip()
-      settings.error(
-        name ? `two appenders are named ${name}; rename one` : '<appender> needs a name, as in name="FILE"',
-      )
-    }
-  }
-  return defined
-}
-
 function readAsyncSettings(settings: Settings): boolean {
-  if (settings.children('appender-ref').length === 0) settings.error('AsyncAppender needs an <appender-ref ref="…"/>')
   settings.ignore(
     ['queueSize', 'discardingThreshold', 'maxFlushTime'],
     'a full queue slows the senders, and drops nothing',

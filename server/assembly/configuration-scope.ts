@@ -1,16 +1,18 @@
 import path from 'node:path'
+import { TlslogdError } from '../../core/errors.js'
 import { type ResolvedSsl, resolveSsl, type TlsRole } from '../../core/ssl/resolve.js'
 import type { Reporter } from '../../core/status.js'
 import { decide, type Evaluator, type Filter } from '../filters/filter.js'
-import type { ConverterFactory } from '../layouts/layout.js'
-import { SPRING_CONVERTERS } from '../layouts/pattern/compile.js'
-import type { Appender, AppenderPlan, AppenderScope } from '../routing/appender.js'
+import { bareLayout, type Layout } from '../layouts/layout.js'
+import type { Appender, AppenderPlan, AppenderScope, Discriminate } from '../routing/appender.js'
 import type { Definitions } from '../settings/definitions.js'
 import { isNamed, placeText } from '../settings/element.js'
 import type { Settings } from '../settings/settings.js'
 import { readSslOptions } from '../settings/ssl.js'
+import { placeOfSslError } from '../settings/ssl-blame.js'
 import type { Lookup } from '../settings/variables.js'
 import type { Components } from './components.js'
+import { ConversionRules } from './conversion-rules.js'
 import * as onDemand from './on-demand.js'
 import * as plugIns from './plug-ins.js'
 
@@ -38,7 +40,8 @@ export class ConfigurationScope implements AppenderScope {
   readonly packagingData: boolean
   readonly searchPath: readonly string[]
   readonly evaluators = new Map<string, Evaluator>()
-  readonly converters = new Map<string, ConverterFactory>()
+  readonly rules: ConversionRules
+  readonly converters: AppenderScope['converters']
   readonly sslUses: SslUse[] = []
   /** While false, as it is once the configuration has been read, files and SSL settings are not noted. */
   noting = true
@@ -52,6 +55,8 @@ export class ConfigurationScope implements AppenderScope {
     this.contextName = parts.definitions.contextName
     this.packagingData = parts.packagingData
     this.searchPath = parts.searchPath
+    this.rules = new ConversionRules(parts.components, parts.status)
+    this.converters = this.rules.converters
   }
 
   takeUsedVariables(): unknown {
@@ -65,20 +70,18 @@ export class ConfigurationScope implements AppenderScope {
     if (name) this.evaluators.set(name, evaluator ?? (() => false))
   }
 
-  addConversionRule(settings: Settings): void {
-    const word = settings.attribute('conversionWord')
-    const className = settings.attribute('class') ?? settings.attribute('converterClass')
-    if (!word || !className) {
-      settings.error('write it as <conversionRule conversionWord="word" class="./converter.js"/>')
-      return
-    }
-    const builtIn = Object.entries(SPRING_CONVERTERS).find(([name]) => name === className)?.[1]
-    if (!builtIn && !plugIns.isPlugIn(className)) {
-      settings.error(`the Java class ${className} cannot run here; write it as an ES module, and give that path`)
-    }
-    const plugIn = this.#parts.components.plugIn<plugIns.ConverterPlugin>(className)
-    // After an error the word is known all the same, so that no pattern is blamed for it.
-    this.converters.set(word, builtIn ?? plugIns.plugInConverter(plugIn ?? (() => () => ''), word, this.#parts.status))
+  plugInLayout(settings: Settings): Layout | undefined {
+    const kind = settings.kind ?? ''
+    if (!plugIns.isPlugIn(kind)) return undefined
+    const plugIn = this.#parts.components.plugIn<plugIns.EncoderPlugin>(settings, kind)
+    return bareLayout((plugIn && plugIns.plugInEncoder(plugIn, settings)) ?? (() => ''))
+  }
+
+  plugInDiscriminator(settings: Settings): Discriminate | undefined {
+    const kind = settings.kind ?? ''
+    if (!plugIns.isPlugIn(kind)) return undefined
+    const plugIn = this.#parts.components.plugIn<plugIns.DiscriminatorPlugin>(settings, kind)
+    return (plugIn && plugIns.plugInDiscriminator(plugIn, settings, this.#parts.status)) ?? (() => undefined)
   }
 
   readFilter(settings: Settings): Filter | undefined {
@@ -87,8 +90,7 @@ export class ConfigurationScope implements AppenderScope {
       if (isNamed(settings.element, 'turboFilter')) return onDemand.turboFilters().readTurboFilter(settings, this)
       return onDemand.filters().readFilter(settings, this)
     }
-    const plugIn = this.#parts.components.plugIn<plugIns.FilterPlugin>(kind)
-    if (!plugIn) settings.skip()
+    const plugIn = this.#parts.components.plugIn<plugIns.FilterPlugin>(settings, kind)
     return plugIn && plugIns.plugInFilter(plugIn, settings, this.#parts.status)
   }
 
@@ -101,8 +103,7 @@ export class ConfigurationScope implements AppenderScope {
     const { components } = this.#parts
     const kind = settings.kind ?? ''
     if (!plugIns.isPlugIn(kind)) return settings.attempt(() => components.appender(settings, others)?.(settings, this))
-    const plugIn = components.plugIn<plugIns.AppenderPlugin>(kind)
-    if (!plugIn) settings.skip()
+    const plugIn = components.plugIn<plugIns.AppenderPlugin>(settings, kind)
     return plugIn && plugIns.plugInAppender(plugIn, settings, this)
   }
 
@@ -118,11 +119,17 @@ export class ConfigurationScope implements AppenderScope {
     const options = readSslOptions(element, this.systemProperties)
     const environment = { searchPath: this.searchPath, askPassword: this.#parts.askPassword }
     // A password whose variable is undefined would only earn a second error, or a prompt.
-    const ssl = element?.failed
-      ? undefined
-      : (element ?? component).attempt(() => resolveSsl(options, role, environment))
-    if (ssl && this.noting) this.sslUses.push({ owner: component.attribute('name') ?? component.kind ?? 'ssl', ssl })
-    return ssl
+    if (element?.failed) return undefined
+    try {
+      const ssl = resolveSsl(options, role, environment)
+      if (this.noting) this.sslUses.push({ owner: component.attribute('name') ?? component.kind ?? 'ssl', ssl })
+      return ssl
+    } catch (error) {
+      if (!(error instanceof TlslogdError)) throw error
+      if (element) element.error(error.message, error.code, placeOfSslError(element.element, error))
+      else component.error(error.message, error.code)
+      return undefined
+    }
   }
 
   claimFile(settings: Settings, file: string): void {

@@ -14,12 +14,13 @@ import { type Override, overlay } from '../settings/overrides.js'
 import { ConfigError, type Problem, Problems } from '../settings/problems.js'
 import { parseBoolean, Settings } from '../settings/settings.js'
 import { displayPath, type Snapshot, Sources } from '../settings/sources.js'
-import { definedAppenders, readAppenders } from './appenders.js'
+import { readAppenders } from './appenders.js'
 import { defaultAppenders } from './built-in.js'
 import { Components } from './components.js'
 import { ConfigurationScope, type SslUse } from './configuration-scope.js'
 import { conditions } from './on-demand.js'
 import { isReceiver, withReceiverFlags } from './receiver-flags.js'
+import { DEFAULTS_SOURCE, References } from './references.js'
 import { SPRING_INCLUDES } from './spring-includes.js'
 
 /** All that the operator said: a file, `-D` properties and flags. */
@@ -78,16 +79,18 @@ export async function loadConfiguration(
   const scope = new ConfigurationScope({ definitions, components, searchPath, packagingData, askPassword, status })
   scope.takeUsedVariables()
   for (const evaluator of root.children('evaluator')) scope.addEvaluator(evaluator)
-  for (const rule of root.children('conversionRule')) scope.addConversionRule(rule)
-  const loggers = readLoggers(root, [...definedAppenders(root).keys()], definitions.system)
+  for (const rule of root.children('conversionRule')) scope.rules.add(rule)
+  const references = new References(root)
+  const loggers = readLoggers(root, (settings, logger) => references.read(settings, logger), definitions.system)
   const configuration = {
     loggers,
-    appenders: readAppenders(root, scope, loggers),
+    appenders: readAppenders(root, scope, loggers, references),
     turboFilters: root.children('turboFilter').flatMap((filter) => scope.readFilter(filter) ?? []),
     receivers: readReceivers(root, scope, components),
     limits: readLimits(root.child('limits')),
   }
   scope.noting = false
+  scope.rules.reportUnused()
   root.ignore(JVM_ONLY, 'it means something only in a JVM')
   for (const stray of root.children(...RECEIVER_ONLY)) {
     stray.skip()
@@ -129,7 +132,8 @@ function readTree(
       definitions,
       sources,
       builtIn: SPRING_INCLUDES,
-      evaluateCondition: (source, variable) => conditions().evaluateCondition(source, variable),
+      evaluateCondition: (source) =>
+        conditions().evaluateCondition(source, definitions.lookup, definitions.systemProperty),
     },
     problems,
   )
@@ -142,7 +146,7 @@ function readTree(
   if (!root) throw failure(problems, sources)
   if (!root.children.some((child) => isNamed(child, 'appender'))) {
     const withFile = definitions.system.has('logging.file.name')
-    const defaults = preprocessor.document(defaultAppenders(withFile), 'default appenders')?.children ?? []
+    const defaults = preprocessor.document(defaultAppenders(withFile), DEFAULTS_SOURCE)?.children ?? []
     root = { ...root, children: [...defaults, ...root.children] }
   }
   for (const override of overrides) {

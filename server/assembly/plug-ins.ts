@@ -6,8 +6,8 @@ import type { LogEvent } from '../../core/event/event.js'
 import type { Reporter } from '../../core/status.js'
 import { DECISIONS, type Filter } from '../filters/filter.js'
 import { readEncoder } from '../layouts/encoders.js'
-import type { ConverterFactory } from '../layouts/layout.js'
-import type { Appender, AppenderContext, AppenderPlan, AppenderScope } from '../routing/appender.js'
+import type { Converter, ConverterFactory } from '../layouts/layout.js'
+import type { Appender, AppenderContext, AppenderPlan, AppenderScope, Discriminate } from '../routing/appender.js'
 import type { Settings } from '../settings/settings.js'
 
 /** The text of each element nested in the plug-in's own, with variables filled in. */
@@ -27,6 +27,10 @@ export type AppenderPlugin = (options: PluginOptions, context: PluginContext) =>
 export type FilterPlugin = (options: PluginOptions) => Filter
 /** The default export of a `<conversionRule>`'s module. */
 export type ConverterPlugin = ConverterFactory
+/** The default export of an `<encoder>`'s or `<layout>`'s module. The text that it gives includes the line's end. */
+export type EncoderPlugin = (options: PluginOptions) => (event: LogEvent) => string
+/** The default export of a `<discriminator>`'s module. Null, undefined or '' stands for the default value. */
+export type DiscriminatorPlugin = (options: PluginOptions) => (event: LogEvent) => string | null | undefined
 
 /** A path, or the name of a package. A Java class has a capital letter and no slash. */
 export const isPlugIn = (className: string): boolean => /[/\\]|\.[cm]?js$|^[^A-Z]+$/.test(className)
@@ -104,11 +108,53 @@ const withKnownMembers = (appender: PluginAppender): Appender => ({
   },
 })
 
+/** Sets up a plug-in that gives a function of the event. Undefined after an error. */
+function eventFunction<T>(plugIn: (options: PluginOptions) => T, settings: Settings): T | undefined {
+  const options = optionsOf(settings)
+  return settings.attempt(() =>
+    setUp(settings.kind, () => {
+      const made = plugIn(options)
+      if (typeof made !== 'function') throw new Error('it must return a function that takes an event')
+      return made
+    }),
+  )
+}
+
+/** No other form stands in if it fails, as that might print what it hides. The event is counted as dropped. */
+export function plugInEncoder(plugIn: EncoderPlugin, settings: Settings): Converter | undefined {
+  const { kind } = settings
+  const encode = eventFunction(plugIn, settings)
+  if (!encode) return undefined
+  return (event) => {
+    const text = encode(event)
+    if (typeof text !== 'string') throw new Error(`the encoder ${kind} must return a string`)
+    return text
+  }
+}
+
+/** A discriminator that fails gives the default value, so its fault costs no event. */
+export function plugInDiscriminator(
+  plugIn: DiscriminatorPlugin,
+  settings: Settings,
+  status: Reporter,
+): Discriminate | undefined {
+  const { kind } = settings
+  const discriminate = eventFunction(plugIn, settings)
+  if (!discriminate) return undefined
+  return (event) => {
+    try {
+      return String(discriminate(event) ?? '') || undefined
+    } catch (error) {
+      status.error(`the discriminator ${kind} failed, and its default value is used: ${messageOf(error)}`)
+      return undefined
+    }
+  }
+}
+
 /** A filter that fails has no opinion, so its fault costs no event. */
 export function plugInFilter(plugIn: FilterPlugin, settings: Settings, status: Reporter): Filter | undefined {
   const { kind } = settings
-  const options = optionsOf(settings)
-  const filter = settings.attempt(() => setUp(kind, () => plugIn(options)))
+  const filter = eventFunction(plugIn, settings)
   if (!filter) return undefined
   return (event) => {
     try {

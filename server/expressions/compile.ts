@@ -87,9 +87,9 @@ function field({ at, target }: ExpressionOf<'field'>, names: Names): Typed {
 
 function call({ at, target, args }: ExpressionOf<'call'>, names: Names): Typed {
   const qualified = target && staticName(target, at, names)
-  const owner = qualified ? NO_TARGET : target ? compile(target, names) : names.self
+  const owner = qualified ? (names.self ?? NO_TARGET) : target ? compile(target, names) : names.self
   if (!owner) throw refusal(at, `call ${at.text} on a variable, as in message.contains("text")`)
-  const methods = qualified ? STATIC_METHODS : (METHODS[owner.type] ?? [])
+  const methods = [...(qualified ? STATIC_METHODS : []), ...(METHODS[owner.type] ?? [])]
   const name = qualified ?? at.text
   const overloads = methods.filter((method) => method.name === name)
   if (overloads.length === 0) {

@@ -1,14 +1,15 @@
 import { TlslogdError } from '../../core/errors.js'
 import type { Lookup } from '../settings/variables.js'
 import { compileProgram } from './program.js'
+import type { Values } from './types.js'
 
 /** Decides an `<if condition="…">`, or throws E_EXPRESSION. */
-export function evaluateCondition(source: string, variable: Lookup): boolean {
-  const test = compileProgram<Lookup>(source, {
+export function evaluateCondition(source: string, variable: Lookup, systemProperty: Lookup = () => undefined): boolean {
+  const test = compileProgram<Values['Configuration']>(source, {
     variables: new Map(),
     self: { type: 'Configuration', run: (frame) => frame[0] },
   })
-  const result = test(variable)
+  const result = test({ variable, systemProperty })
   if (result !== undefined) return result
   throw new TlslogdError(
     'E_EXPRESSION',

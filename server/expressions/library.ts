@@ -106,10 +106,29 @@ export const METHODS: Partial<Record<Type, readonly Method[]>> = {
   ],
   Matcher: [methodOf('Matcher')('matches', ['String'], 'boolean', (pattern, text) => text.search(pattern) >= 0)],
   Configuration: [
-    configuration('isDefined', ['String'], 'boolean', (lookup, name) => lookup(name) !== undefined),
-    configuration('isNull', ['String'], 'boolean', (lookup, name) => lookup(name) === undefined),
-    configuration('p', ['String'], 'String', (lookup, name) => lookup(name) ?? ''),
-    configuration('property', ['String'], 'String', (lookup, name) => lookup(name) ?? ''),
+    configuration('isDefined', ['String'], 'boolean', (it, name) => it.variable(name) !== undefined),
+    configuration('isNull', ['String'], 'boolean', (it, name) => it.variable(name) === undefined),
+    configuration('p', ['String'], 'String', (it, name) => it.variable(name) ?? ''),
+    configuration('property', ['String'], 'String', (it, name) => it.variable(name) ?? ''),
+    configuration(
+      'propertyContains',
+      ['String', 'String'],
+      'boolean',
+      (it, name, part) => it.variable(name)?.includes(part) ?? false,
+    ),
+    configuration('propertyEquals', ['String', 'String'], 'boolean', (it, name, value) => it.variable(name) === value),
+    // These are static in Java. They stand here so that only a condition can call them, and never a filter.
+    configuration('Boolean.getBoolean', ['String'], 'boolean', (it, name) => isTrue(it.systemProperty(name))),
+    configuration('System.getenv', ['String'], 'String', (_, name) =>
+      Object.hasOwn(process.env, name) ? (process.env[name] ?? null) : null,
+    ),
+    configuration('System.getProperty', ['String'], 'String', (it, name) => it.systemProperty(name) ?? null),
+    configuration(
+      'System.getProperty',
+      ['String', 'String'],
+      'String',
+      (it, name, fallback) => it.systemProperty(name) ?? fallback,
+    ),
   ],
 }
 

@@ -30,7 +30,7 @@ export interface Values {
   LoggerContextVO: LoggerContext
   ILoggingEvent: LogEvent
   /** What `<if>` calls `property` on. */
-  Configuration: Lookup
+  Configuration: { readonly variable: Lookup; readonly systemProperty: Lookup }
 }
 
 export type Type = keyof Values

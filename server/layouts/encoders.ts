@@ -30,7 +30,10 @@ export function readEncoder(appender: Settings, scope: PatternScope, options: La
     return encoderOf(NO_LAYOUT)
   }
   if (settings.element.name.toLowerCase() === 'layout') return encoderOf(readLayout(settings, scope, options))
-  const layout = settings.pick(ENCODERS, 'encoder', 'PatternLayoutEncoder')?.(settings, scope, options) ?? NO_LAYOUT
+  const layout =
+    readPlugIn(settings, scope, options) ??
+    settings.pick(ENCODERS, 'encoder', 'PatternLayoutEncoder')?.(settings, scope, options) ??
+    NO_LAYOUT
   // Accepted and not needed: every batch is written at once.
   settings.boolean('immediateFlush', true)
   return encoderOf(layout, settings.parsed('charset', findCharset, 'a character set such as UTF-8 or windows-1252'))
@@ -38,7 +41,16 @@ export function readEncoder(appender: Settings, scope: PatternScope, options: La
 
 /** Reads a `<layout>`. Errors are filed with the settings. */
 export function readLayout(settings: Settings, scope: PatternScope, options: LayoutOptions = {}): Layout {
-  return settings.pick(LAYOUTS, 'layout', 'PatternLayout')?.(settings, scope, options) ?? NO_LAYOUT
+  return (
+    readPlugIn(settings, scope, options) ??
+    settings.pick(LAYOUTS, 'layout', 'PatternLayout')?.(settings, scope, options) ??
+    NO_LAYOUT
+  )
+}
+
+function readPlugIn(settings: Settings, scope: PatternScope, { terminal }: LayoutOptions): Layout | undefined {
+  const layout = scope.plugInLayout?.(settings)
+  return layout && terminal ? withEscapedOutput(layout) : layout
 }
 
 function encoderOf(layout: Layout, { mark, ...charset }: Charset = UTF_8): Encoder {

@@ -75,10 +75,15 @@ export const UNUSABLE: AppenderPlan = {
   },
 }
 
+/** The value that an event is sifted by, as the client sent it. Nothing stands for the default. */
+export type Discriminate = (event: LogEvent) => string | null | undefined
+
 /** What an appender may ask of the configuration around it while it reads its own settings. */
 export interface AppenderScope extends Scope, PatternScope {
   /** Reads an `<appender>` that is nested in another one. */
   readAppender(settings: Settings): AppenderPlan | undefined
+  /** Reads a `<discriminator>` if its class is a plug-in. */
+  plugInDiscriminator?(settings: Settings): Discriminate | undefined
 }
 
 export type AppenderReader = (settings: Settings, scope: AppenderScope) => AppenderPlan

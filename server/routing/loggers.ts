@@ -1,5 +1,4 @@
 import type { Threshold } from '../../core/event/level.js'
-import { suggest } from '../../core/text/nearest.js'
 import { emptyElement } from '../settings/element.js'
 import { parseBoolean, type Settings } from '../settings/settings.js'
 
@@ -15,12 +14,12 @@ export interface LoggerModel {
 /** Reads `<root>` and each `<logger>`, then Spring Boot's `-Dlogging.level.NAME`. The result always has `ROOT`. */
 export function readLoggers(
   root: Settings,
-  appenderNames: readonly string[],
+  readReferences: (settings: Settings, logger: string) => readonly string[],
   properties: ReadonlyMap<string, string>,
 ): Map<string, LoggerModel> {
   const loggers = new Map<string, LoggerModel>([[ROOT, { level: 'DEBUG', additive: true, appenders: new Set() }]])
   const logger = (written: string): LoggerModel => {
-    const name = written.toUpperCase() === ROOT ? ROOT : written
+    const name = loggerName(written)
     const model = loggers.get(name) ?? { level: undefined, additive: true, appenders: new Set() }
     loggers.set(name, model)
     return model
@@ -43,7 +42,7 @@ export function readLoggers(
     const additive = additivity ? parseBoolean(additivity) : model.additive
     if (additive === undefined) settings.error(`additivity must be true or false, not "${additivity}"`)
     model.additive = additive ?? true
-    for (const appender of readReferences(settings, appenderNames)) model.appenders.add(appender)
+    for (const appender of readReferences(settings, loggerName(name || ROOT))) model.appenders.add(appender)
   }
   for (const [key, level] of properties) {
     const name = /^logging\.level\.(.+)/.exec(key)?.[1]
@@ -52,12 +51,4 @@ export function readLoggers(
   return loggers
 }
 
-/** The names in an element's `<appender-ref>`s. */
-export const readReferences = (settings: Settings, appenderNames: readonly string[]): string[] =>
-  settings.children('appender-ref', 'appenderRef').flatMap((reference) => {
-    const name = reference.attribute('ref')
-    if (name && appenderNames.includes(name)) return name
-    if (name) reference.error(`there is no appender named ${name}${suggest(name, appenderNames) || '; define it'}`)
-    else reference.error('<appender-ref> needs a name, as in <appender-ref ref="FILE"/>')
-    return []
-  })
+const loggerName = (written: string): string => (written.toUpperCase() === ROOT ? ROOT : written)

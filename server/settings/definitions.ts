@@ -49,6 +49,9 @@ export class Definitions {
     return value
   }
 
+  /** What `System.getProperty` gives: a `-D` property, or one that a JVM sets by itself. */
+  readonly systemProperty: Lookup = (name) => this.system.get(name) ?? JVM_PROPERTIES.get(name)?.()
+
   /** The variables that were looked up since the last call, with their values. */
   takeUsed(): [string, string | undefined][] {
     const used = [...this.#used]

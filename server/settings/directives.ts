@@ -5,11 +5,11 @@ import os from 'node:os'
 import { TlslogdError } from '../../core/errors.js'
 import { suggest } from '../../core/text/nearest.js'
 import { compileDate } from '../../core/time/date/format.js'
+import { classAdvice } from './classes.js'
 import type { Definitions } from './definitions.js'
 import { attributeOf, type Element, isNamed } from './element.js'
 import { parseProperties } from './properties-file.js'
 import type { Sources } from './sources.js'
-import type { Lookup } from './variables.js'
 
 export interface Surroundings {
   readonly definitions: Definitions
@@ -17,7 +17,7 @@ export interface Surroundings {
   /** The texts that stand in for resources which only a JVM would find, by name. */
   readonly builtIn: ReadonlyMap<string, string>
   /** Decides an `<if condition="…">`. */
-  evaluateCondition(source: string, variable: Lookup): boolean
+  evaluateCondition(source: string): boolean
 }
 
 type Directive = (element: Element, around: Surroundings) => void
@@ -98,6 +98,9 @@ const keyedValue = (element: Element, around: Surroundings) =>
   around.definitions.lookup(childText(element, 'key', around))
 
 const CONDITIONS: ByClass<boolean> = {
+  // Its language is a part of Java's, except that a backslash in a string is no escape.
+  ExpressionPropertyCondition: (element, around) =>
+    around.evaluateCondition(childText(element, 'expression', around).replaceAll('\\', '\\\\')),
   IsPropertyDefinedCondition: (element, around) => keyedValue(element, around) !== undefined,
   IsPropertyNullCondition: (element, around) => keyedValue(element, around) === undefined,
   PropertyEqualityCondition: (element, around) => keyedValue(element, around) === childText(element, 'value', around),
@@ -107,7 +110,8 @@ function runClass<T>(table: ByClass<T>, element: Element, around: Surroundings):
   const className = requiredAttribute(element, 'class', Object.keys(table)[0] ?? '')
   const kind = className.split('.').at(-1) ?? ''
   const run = Object.hasOwn(table, kind) ? table[kind] : undefined
-  if (!run) throw invalid(`unknown <${element.name}> class ${className}${suggest(kind, Object.keys(table))}`)
+  if (!run)
+    throw invalid(`unknown <${element.name}> class ${className}${classAdvice(element.name, kind, Object.keys(table))}`)
   return run(element, around)
 }
 
@@ -123,6 +127,20 @@ export function isActiveProfile(element: Element, { definitions }: Surroundings)
   const active = (listed ?? 'default').split(',').map((name) => name.trim())
   const matches = (term: string) => active.includes(term.replace('!', '').trim()) !== term.includes('!')
   return expression.split(/[,|]/).some((all) => all.split('&').every(matches))
+}
+
+/**
+ * Whether an element within a component is one of its settings, whatever its name. JSON encoders have a `<timestamp>`
+ * and a `<contextName>`, and other appenders a `<property>`, but not with the attributes of a definition.
+ */
+export function isSetting(element: Element): boolean {
+  const has = (name: string) => attributeOf(element, name) !== undefined
+  if (isNamed(element, 'timestamp')) return !has('key') || !has('datePattern')
+  if (DIRECTIVES.get(element.name.toLowerCase()) === property) {
+    const hasValue = has('value') || element.children.some((child) => isNamed(child, 'value'))
+    return !(has('name') && hasValue) && !['file', 'resource', 'url'].some(has)
+  }
+  return Object.keys(element.attributes).length === 0 && !isNamed(element, 'if')
 }
 
 /** By element name in lower case. */

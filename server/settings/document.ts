@@ -4,6 +4,7 @@ import {
   invalid,
   isActiveProfile,
   isOptional,
+  isSetting,
   locationOf,
   notFound,
   requiredAttribute,
@@ -23,6 +24,8 @@ export class Preprocessor {
   readonly #problems: Problems
   readonly #imports = new Map<string, string>()
   readonly #including: string[] = []
+  /** How many components surround the element that is being expanded. */
+  #depth = 0
 
   constructor(around: Surroundings, problems: Problems) {
     this.#around = around
@@ -60,11 +63,11 @@ export class Preprocessor {
 
   #expand(element: Element, previous: Element | undefined): Element[] {
     const name = element.name.toLowerCase()
-    // A setting may share a directive's name, as `<timestamp>` does in some encoders, but has no attributes.
-    const bare = Object.keys(element.attributes).length === 0 && name !== 'contextname' && element.text !== ''
-    const directive = bare ? undefined : DIRECTIVES.get(name)
+    const isText = Object.keys(element.attributes).length === 0 && name !== 'contextname' && element.text !== ''
+    if (this.#depth > 0 && isSetting(element)) return [this.#component(element)]
+    const directive = isText ? undefined : DIRECTIVES.get(name)
     if (directive) {
-      directive({ ...element, children: this.#expandAll(element.children) }, this.#around)
+      directive({ ...element, children: this.#component(element).children }, this.#around)
       return []
     }
     switch (name) {
@@ -85,8 +88,15 @@ export class Preprocessor {
         return [{ ...element, name: requiredAttribute(element, 'name', 'File'), attributes: {}, text }]
       }
       default:
-        return [{ ...element, attributes: this.#withImports(element), children: this.#expandAll(element.children) }]
+        return [this.#component(element)]
     }
+  }
+
+  #component(element: Element): Element {
+    this.#depth++
+    const children = this.#expandAll(element.children)
+    this.#depth--
+    return { ...element, attributes: this.#withImports(element), children }
   }
 
   #withImports({ attributes }: Element): Record<string, string> {
@@ -119,7 +129,6 @@ export class Preprocessor {
         ? conditionHolds(previous, this.#around)
         : this.#around.evaluateCondition(
             definitions.expand(requiredAttribute(element, 'condition', "isDefined('NAME')")),
-            definitions.lookup,
           )
     const branches = element.children.filter((child) => isNamed(child, met ? 'then' : 'else'))
     return this.#expandAll(branches.flatMap((branch) => branch.children))

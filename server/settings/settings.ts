@@ -2,6 +2,7 @@ import { type ErrorCode, TlslogdError } from '../../core/errors.js'
 import { RANK, type Threshold } from '../../core/event/level.js'
 import { suggest } from '../../core/text/nearest.js'
 import { parseDuration, parseSize } from '../../core/text/quantities.js'
+import { classAdvice } from './classes.js'
 import { attributeOf, type Element, isNamed } from './element.js'
 import type { Problems } from './problems.js'
 import { type Lookup, substitute } from './variables.js'
@@ -143,9 +144,9 @@ export class Settings {
   pick<T>(table: Readonly<Record<string, T>>, what: string, defaultKind?: string): T | undefined {
     const kind = this.kind ?? defaultKind
     if (kind !== undefined && Object.hasOwn(table, kind)) return table[kind]
-    const hint = suggest(kind?.split('.').at(-1) ?? '', Object.keys(table))
-    if (kind === undefined) this.error(`<${this.element.name}> needs a class attribute${hint}`)
-    else this.error(`unknown ${what} class ${this.attribute('class')}${hint}`)
+    const [{ name }, known] = [this.element, Object.keys(table)]
+    if (kind === undefined) this.error(`<${name}> needs a class attribute${suggest('', known)}`)
+    else this.error(`unknown ${what} class ${this.attribute('class')}${classAdvice(name, kind, known)}`)
     this.skip()
     return undefined
   }
@@ -191,9 +192,9 @@ export class Settings {
     }
   }
 
-  error(text: string, code?: ErrorCode): void {
+  error(text: string, code?: ErrorCode, place = this.element.place): void {
     this.#failed = true
-    this.#problems.error(this.element.place, text, code)
+    this.#problems.error(place, text, code)
   }
 
   warn(text: string): void {

@@ -13,7 +13,7 @@ export const readSiftingAppender: AppenderReader = (settings, scope) => {
   const name = settings.attribute('name') ?? ''
   const timeout = settings.duration('timeout', DEFAULT_TIMEOUT_MS)
   const maxAppenderCount = settings.integer('maxAppenderCount', DEFAULT_MAX_APPENDERS, 1)
-  const discriminator = readDiscriminator(settings)
+  const discriminator = readDiscriminator(settings, scope)
   const template = readTemplate(settings)
   if (!template || !discriminator?.key) return UNUSABLE
   const bind = (value: string, problems?: Problems) => template.rebind(new Map([[discriminator.key, value]]), problems)

@@ -1,4 +1,5 @@
-import type { LogEvent, Peer } from '../../../core/event/event.js'
+import type { Peer } from '../../../core/event/event.js'
+import type { AppenderScope, Discriminate } from '../../routing/appender.js'
 import type { Settings } from '../../settings/settings.js'
 
 /** Says which nested appender an event belongs to. */
@@ -6,8 +7,7 @@ export interface Discriminator {
   /** The variable that holds the value within `<sift>`. */
   readonly key: string
   readonly defaultValue: string
-  /** As the client sent it. Nothing stands for the default. */
-  discriminate(event: LogEvent): string | null | undefined
+  readonly discriminate: Discriminate
 }
 
 const PEER_FIELDS = {
@@ -40,11 +40,16 @@ const DISCRIMINATORS: Record<string, (settings: Settings) => Discriminator> = {
 }
 
 /** Undefined after an error. */
-export function readDiscriminator(appender: Settings): Discriminator | undefined {
+export function readDiscriminator(appender: Settings, scope: AppenderScope): Discriminator | undefined {
   const settings = appender.child('discriminator')
   if (!settings) {
     appender.error('a SiftingAppender needs a <discriminator> with a <key> and a <defaultValue>')
     return undefined
+  }
+  const discriminate = scope.plugInDiscriminator?.(settings)
+  if (discriminate) {
+    const key = settings.required('key', 'tenant')
+    return { key, defaultValue: settings.text('defaultValue') || 'unknown', discriminate }
   }
   return settings.pick(DISCRIMINATORS, 'discriminator', 'MDCBasedDiscriminator')?.(settings)
 }

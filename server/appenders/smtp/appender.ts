@@ -1,7 +1,7 @@
 import type { LogEvent } from '../../../core/event/event.js'
 import { markerContains } from '../../../core/event/marker.js'
 import { onError, readEvaluator } from '../../filters/evaluators.js'
-import type { AppenderReader } from '../../routing/appender.js'
+import type { AppenderReader, AppenderScope } from '../../routing/appender.js'
 import { UNUSABLE } from '../../routing/appender.js'
 import type { Settings } from '../../settings/settings.js'
 import { readDiscriminator } from '../sifting/discriminators.js'
@@ -15,7 +15,7 @@ export const readSmtpAppender: AppenderReader = (settings, scope) => {
   const composer = readComposer(settings, scope)
   const evaluator = settings.child('evaluator')
   const triggers = evaluator ? readEvaluator(evaluator, scope) : onError
-  const keyOf = readBufferKey(settings)
+  const keyOf = readBufferKey(settings, scope)
   const limits = readBufferLimits(settings)
   settings.ignore(['asynchronousSending'], 'mail is always sent in the background')
   settings.ignore(['includeCallerData'], "set it in the application's own appender")
@@ -43,8 +43,8 @@ export const readSmtpAppender: AppenderReader = (settings, scope) => {
   }
 }
 
-function readBufferKey(settings: Settings): (event: LogEvent) => string {
-  const discriminator = settings.child('discriminator') && readDiscriminator(settings)
+function readBufferKey(settings: Settings, scope: AppenderScope): (event: LogEvent) => string {
+  const discriminator = settings.child('discriminator') && readDiscriminator(settings, scope)
   return discriminator ? (event) => discriminator.discriminate(event) ?? discriminator.defaultValue : () => ''
 }
 

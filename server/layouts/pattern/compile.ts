@@ -3,7 +3,6 @@ import { suggest } from '../../../core/text/nearest.js'
 import { bareLayout, type Converter, type ConverterFactory, type Layout } from '../layout.js'
 import { harmlessEvent } from '../terminal.js'
 import { type Conversion, located, type PatternNode, parsePattern, type Width } from './parse.js'
-import { SPRING_WORDS } from './spring.js'
 import type { Field, Part, PatternScope, Word } from './word.js'
 import { GROUP, OWN_WORDS, WORDS } from './words.js'
 
@@ -62,7 +61,7 @@ export function patternParts(pattern: string, scope: PatternScope, options: Patt
   if (pattern === '') throw new TlslogdError('E_PATTERN', 'the pattern is empty; give one such as %d %level %msg%n')
   const isOurs = (word: string) => {
     const rule = scope.converters.get(word)
-    return rule ? !SPRING_RULES.has(rule) : OWN_WORDS.includes(word)
+    return rule ? typeof rule === 'function' : OWN_WORDS.includes(word)
   }
   return parsePattern(pattern, isOurs).map(compile)
 }
@@ -70,7 +69,7 @@ export function patternParts(pattern: string, scope: PatternScope, options: Patt
 function wordOf({ word: name, children }: Conversion, scope: PatternScope): Word {
   if (name === '') return GROUP
   const rule = scope.converters.get(name)
-  const word = rule ? (SPRING_RULES.get(rule) ?? userWord(name, rule, children !== undefined)) : WORDS.get(name)
+  const word = typeof rule === 'function' ? userWord(name, rule, children !== undefined) : (rule ?? WORDS.get(name))
   if (!word) {
     const known = [...scope.converters.keys(), ...WORDS.keys()].map((each) => `%${each}`)
     throw new TlslogdError('E_PATTERN', `unknown conversion word %${name}${suggest(`%${name}`, known)}`)
@@ -131,18 +130,3 @@ export const PLAIN_SCOPE: PatternScope = {
   evaluators: new Map(),
   converters: new Map(),
 }
-
-const asRule =
-  (word: Word): ConverterFactory =>
-  (options, inner = () => '') => {
-    const made = word.make({ options, inner, parts: [], scope: PLAIN_SCOPE, terminal: false, warn() {} })
-    return (event) => (typeof made === 'string' ? made : (made(event) ?? ''))
-  }
-
-/** A pattern sees through these rules to the words, which know of terminals, evaluators and stack traces. */
-const SPRING_RULES = new Map(Object.values(SPRING_WORDS).map((word) => [asRule(word), word]))
-
-/** What a `<conversionRule>` loads for each of Spring Boot's converter classes, by its full name. */
-export const SPRING_CONVERTERS: Readonly<Record<string, ConverterFactory>> = Object.fromEntries(
-  Array.from(SPRING_RULES, ([rule, { title }]) => [`org.springframework.boot.logging.logback.${title}Converter`, rule]),
-)

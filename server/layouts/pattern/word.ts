@@ -1,6 +1,7 @@
 import type { LogEvent } from '../../../core/event/event.js'
 import type { Evaluator } from '../../filters/filter.js'
-import type { Converter, ConverterFactory } from '../layout.js'
+import type { Settings } from '../../settings/settings.js'
+import type { Converter, ConverterFactory, Layout } from '../layout.js'
 
 /** What a pattern may ask of the configuration around it. */
 export interface PatternScope {
@@ -10,8 +11,10 @@ export interface PatternScope {
   readonly packagingData: boolean
   /** Top-level `<evaluator>`s, by name. */
   readonly evaluators: ReadonlyMap<string, Evaluator>
-  /** `<conversionRule>`s, by word. */
-  readonly converters: ReadonlyMap<string, ConverterFactory>
+  /** `<conversionRule>`s, by word: a plug-in, or a built-in word under another name. */
+  readonly converters: ReadonlyMap<string, ConverterFactory | Word>
+  /** Reads an `<encoder>` or `<layout>` if its class is a plug-in. */
+  plugInLayout?(settings: Settings): Layout | undefined
 }
 
 /** A converter that may have no value. Logback prints that as "null", but as nothing where a width is given. */

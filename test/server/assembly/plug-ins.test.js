@@ -63,6 +63,26 @@ t.test('a plug-in that cannot be loaded or started is an error with its line', a
     /^ERROR 2: cannot load/,
     /^ERROR 3: .*must export a function/,
     /^ERROR 4: .*needs a <prefix>/,
-    /^ERROR 5: the Java class/,
+    /^WARN 5: no pattern uses %mine/,
   ])
+})
+
+t.test('a plug-in sifts events and another encodes them, and what the encoder fails on is counted', async (t) => {
+  const files = {
+    'initial.mjs': `export default () => ({ message }) => {
+      if (message === 'odd') throw new Error('no initial')
+      return message[0] }`,
+    'shout.mjs': `export default ({ end }) => ({ message }) => message === 'bad' ? 7 : message.toUpperCase() + end + '\\n'`,
+  }
+  const xml = `<configuration><root><appender-ref ref="S"/></root><appender name="S" class="SiftingAppender">
+    <discriminator class="./initial.mjs"><key>initial</key></discriminator>
+    <sift><appender class="FileAppender"><file>by-\${initial}.log</file>
+      <encoder class="./shout.mjs"><end>!</end></encoder></appender></sift></appender></configuration>`
+  const { lines, stderr } = await replay(xml, ['ant', 'bad', 'bee', 'odd'], { files })
+  t.strictSame(
+    ['a', 'b', 'unknown'].map((name) => lines(`by-${name}.log`)),
+    [['ANT!'], ['BEE!'], ['ODD!']],
+  )
+  t.match(stderr, 'its default value is used: no initial')
+  t.match(stderr, /dropped 1 event.*must return a string/)
 })

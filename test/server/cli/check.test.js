@@ -58,3 +58,29 @@ for (const [kind, options, message] of [
     t.match(JSON.parse(stdout), { ok: false, problems: [{ level: 'ERROR', origin: /^server\.xml:\d+$/, message }] })
   })
 }
+
+t.test('an error about the SSL settings names the flag that caused it', async (t) => {
+  const { keyStore, trustStore, password } = pki
+  const good = {
+    '--key-store': keyStore.location,
+    '--key-store-password': password,
+    '--trust-store': trustStore.location,
+    '--trust-store-password': password,
+  }
+  for (const [flag, value] of [
+    ['--key-store', 'absent.p12'],
+    ['--trust-store', 'absent.p12'],
+    ['--key-store-password', 'mistaken'],
+    ['--key-alias', 'nobody'],
+    ['--crl', 'absent.crl'],
+    ['--ssl-protocol', 'SSLv2'],
+    ['--included-cipher-suites', 'NOTHING'],
+  ]) {
+    const flags = Object.entries({ ...good, [flag]: value }).flat()
+    const { stdout } = await tlslogd(['check', '--json', '--need-client-auth', ...flags], { cwd: scratch() })
+    t.strictSame(
+      JSON.parse(stdout).problems.map(({ origin }) => origin),
+      [flag],
+    )
+  }
+})

@@ -1,7 +1,8 @@
 // What logback 1.2 has too is compared with it in test/interop/layouts.test.js.
 import t from 'tap'
 import { anonymousPeer } from '../../../dist/core/event/event.js'
-import { PLAIN_SCOPE, patternLayout, SPRING_CONVERTERS } from '../../../dist/server/layouts/pattern/compile.js'
+import { PLAIN_SCOPE, patternLayout } from '../../../dist/server/layouts/pattern/compile.js'
+import { wordOfClass } from '../../../dist/server/layouts/pattern/rules.js'
 import { WORDS } from '../../../dist/server/layouts/pattern/words.js'
 import { event, eventFullOf, frame, PEER, thrown } from '../../support/layout-events.js'
 
@@ -122,7 +123,7 @@ t.test("a user's word gets its options and content, and wins over a built-in one
 })
 
 t.test("Spring Boot's words work, built in or through conversion rules", async (t) => {
-  const rule = (name) => SPRING_CONVERTERS[`org.springframework.boot.logging.logback.${name}Converter`]
+  const rule = (name) => wordOfClass(`org.springframework.boot.logging.logback.${name}Converter`)
   const converters = mapOf({ colour: rule('Color'), trace: rule('ExtendedWhitespaceThrowableProxy') })
   const ansi = (mode) => ({ systemProperties: mapOf({ 'spring.output.ansi.enabled': mode }) })
   t.equal(print('%clr(%p){} %clr(a){faint}'), 'INFO a')

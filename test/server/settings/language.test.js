@@ -113,7 +113,7 @@ t.test('all faults come at once, each with its line and a suggestion', async (t)
     /^WARN 5: .*taken as ERROR/,
     /^WARN 5: .*did you mean additivity\?/,
     /^ERROR 6: .*did you mean INFO\?/,
-    /^ERROR 6: there is no appender named BB; did you mean B\?/,
+    /^WARN 6: there is no appender named BB; did you mean B\?/,
     /^INFO 7: <shutdownHook> has no effect/,
     /^ERROR 8: <allowedPeer> protects nothing here/,
     /^ERROR 9: .* is not fetched/,
@@ -130,4 +130,52 @@ t.test('two appenders may not write one file, nor may one refer to itself', asyn
     <appender name="C" class="ch.qos.logback.classic.AsyncAppender"><appender-ref ref="C"/></appender>
     <root><appender-ref ref="A"/><appender-ref ref="B"/><appender-ref ref="C"/></root></configuration>`)
   t.match(problems, [/^ERROR.* is written by the appender at/, /^ERROR.* refers to itself/])
+})
+
+const yesOrNo = (name, test, head = '') =>
+  `${head}<if ${test}><then><property name="${name}" value="yes"/></then><else><property name="${name}" value="no"/></else></if>`
+
+t.test('an ExpressionPropertyCondition is decided, with a backslash as plain text', async (t) => {
+  const before = [
+    'propertyContains("k", "\\temp") &amp;&amp; !isNull("k")',
+    'propertyEquals("k", "C:") || propertyContains("absent", "")',
+  ].map((source, index) =>
+    yesOrNo(
+      `v${index}`,
+      '',
+      `<condition class="ExpressionPropertyCondition"><expression>${source}</expression></condition>`,
+    ),
+  )
+  t.equal(await printed('${v0} ${v1}', before.join(''), { args: ['-Dk=C:\\temp'] }), 'yes no')
+})
+
+t.test('a condition tells system properties from the environment', async (t) => {
+  const before = [
+    '"flag".equals(System.getProperty("a")) &amp;&amp; java.lang.System.getenv("a").equals("env")',
+    'System.getProperty("b") != null || System.getenv("toString") != null',
+    'System.getProperty("b", "none").equals("none")',
+  ].map((source, index) => yesOrNo(`v${index}`, `condition='${source}'`))
+  const options = { args: ['-Da=flag'], env: { a: 'env', b: 'env' } }
+  t.equal(await printed('${v0} ${v1} ${v2}', before.join(''), options), 'yes no yes')
+})
+
+t.test("a rule may name one of logback's converters, or Play's", async (t) => {
+  const before = Object.entries({
+    rank: 'ch.qos.logback.classic.pattern.LevelConverter',
+    field: 'ch.qos.logback.classic.pattern.MDCConverter',
+    swap: 'ch.qos.logback.core.pattern.ReplacingCompositeConverter',
+    play: 'play.api.libs.logback.ColoredLevel',
+  })
+    .map(([word, name]) => `<conversionRule conversionWord="${word}" converterClass="${name}"/>`)
+    .join('')
+  t.equal(
+    await printed('%rank %field{a:-none} %swap(%msg){l, L} %play', before),
+    'INFO none heLLo [\x1b[37minfo\x1b[0m]',
+  )
+  t.equal(await printed('%play', before, { args: ['-Dsbt.log.noformat=true'] }), '[info]')
+})
+
+t.test('a <contextName> within a component does not rename the context', async (t) => {
+  const before = '<contextName>shop</contextName><appender name="IDLE" class="a.B"><contextName/></appender>'
+  t.equal(await printed('${CONTEXT_NAME}', before), 'shop')
 })
