@@ -89,8 +89,13 @@ t.test(
       await caughtUp(all)
       for (const client of all) assertComplete(t, client, [...new Set(archived(client))])
       t.comment(`${all.reduce((sum, client) => sum + archived(client).length - client.sent, 0)} events came twice`)
+      // These Java clients have a lone socket appender, which earns a warning of its own.
       for (const edge of edges)
-        t.notMatch(edge.stderr, /WARN in SSLServerSocketReceiver/, "HAProxy's checks are silent")
+        t.notMatch(
+          edge.stderr,
+          /WARN in SSLServerSocketReceiver(?!.*put an AsyncAppender)/,
+          "HAProxy's checks are silent",
+        )
     })
 
     await t.test('with an edge killed as well, every event of the Node clients arrives', async (t) => {
