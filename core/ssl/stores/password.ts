@@ -52,9 +52,15 @@ export function withPassword<Value>(
   throw new TlslogdError(
     'E_STORE_PASSWORD',
     supplied
-      ? `wrong password for ${subject}; correct it, or restore the file if it was altered`
+      ? `wrong password for ${subject}; ${fixFor(configured)}`
       : `${subject} needs a password, and the default does not open it; give the password or a password file`,
   )
+}
+
+function fixFor(wrong: string | undefined): string {
+  if (wrong === '') return 'it is empty: give it, on the first line if it is in a file'
+  if (wrong?.includes('\ufffd')) return 'it is in a legacy code page: save it as UTF-8'
+  return 'correct it, or restore the file if it was altered'
 }
 
 /** Throws if a wrong password is right but for the spaces around it. They are not dropped, as a password may have some. */

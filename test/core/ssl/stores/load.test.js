@@ -123,6 +123,12 @@ t.test('stray spaces are named where they are all that is wrong with a password'
   t.throws(() => keyStore(pkcs12('changeit'), { keyPassword: ' changeit' }), { message: /private key.*stray spaces/ })
 })
 
+t.test('a password file that is empty or in a legacy code page is named as such', async (t) => {
+  const open = (secret) => () => keyStore(pkcs12('clé'), { passwordFile: 'secret' }, { files: { secret } })
+  t.throws(open('\nclé'), { code: 'E_STORE_PASSWORD', message: /it is empty/ })
+  t.throws(open(Buffer.from('clé\n', 'latin1')), { code: 'E_STORE_PASSWORD', message: /save it as UTF-8/ })
+})
+
 t.test('a BCFKS store is named, with the command that converts it', async (t) => {
   const encryptedByPbes2 = Buffer.from('3014' + '3010' + '300b06092a864886f70d01050d' + '040100' + '3000', 'hex')
   t.throws(() => trustStore(encryptedByPbes2), { code: 'E_STORE_FORMAT', message: /BCFKS.*keytool -importkeystore/ })
