@@ -113,7 +113,7 @@ t.test('a certificate for another host is refused, unless verification is turned
   const options = clientOptions(pki, daemon.port)
   const strict = openAppender(t, options)
   strict.append({ message: 'secret' })
-  await strict.said(/other\.example\.test/)
+  await strict.said(/other\.example\.test.*hostnameVerification/)
   t.notOk(await strict.close(200))
   const lax = openAppender(t, { ...options, ssl: { ...options.ssl, parameters: { hostnameVerification: false } } })
   lax.append({ message: 'sent' })
