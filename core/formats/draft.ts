@@ -20,6 +20,8 @@ export interface Provenance {
   readonly context?: LoggerContext
   readonly sequenceNumber?: number
   readonly loggerName?: string | undefined
+  /** Default: now. */
+  readonly timestamp?: number
 }
 
 /** An event while it is being read from text. What is still undefined at the end gets its default. */
@@ -76,7 +78,7 @@ export class Draft {
   }
 
   toEvent(origin: Provenance): LogEvent {
-    const timestamp = this.timestamp === undefined ? Date.now() : clampTime(this.timestamp)
+    const timestamp = this.timestamp === undefined ? (origin.timestamp ?? Date.now()) : clampTime(this.timestamp)
     const { level = 'INFO', markers = NONE } = this
     return {
       timestamp,

@@ -11,6 +11,7 @@ const DIST = new URL('../../', import.meta.url)
 const FOLDERS = ['server/admin/page/', 'server/admin/shared/']
 const FROM_CORE = [
   'core/event/level.js',
+  'core/event/query.js',
   'core/text/controls.js',
   'core/text/plural.js',
   'core/text/quantities.js',

@@ -10,6 +10,7 @@ import type { Daemon } from '../daemon.js'
 import { endpointOf } from '../net/bind.js'
 import { watchFiles } from '../watch.js'
 import { newToken } from './access.js'
+import { Searches } from './history/searches.js'
 import { Messages } from './messages.js'
 import { Rates } from './rates.js'
 import { answer, type Site, say, type Watched } from './routes.js'
@@ -86,7 +87,12 @@ export class AdminEndpoint implements Site {
   }
 
   watch(daemon: Daemon): void {
-    this.watched = { daemon, rates: new Rates(daemon), audience: new Audience(daemon.pipeline) }
+    this.watched = {
+      daemon,
+      rates: new Rates(daemon),
+      audience: new Audience(daemon.pipeline),
+      searches: new Searches(),
+    }
   }
 
   note(status: Status): void {
@@ -98,6 +104,7 @@ export class AdminEndpoint implements Site {
     this.#endStoreWatch?.()
     this.watched?.rates.stop()
     this.watched?.audience.dismiss()
+    this.watched?.searches.end()
     this.#server.close()
     await new Promise(setImmediate)
     this.#server.closeAllConnections()

@@ -1,10 +1,13 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
-import { LEVELS } from '../../core/event/level.js'
+import { codeOf, messageOf } from '../../core/errors.js'
 import type { SslUse } from '../assembly/configuration-scope.js'
 import type { Daemon } from '../daemon.js'
+import { type Asked, readQuery, readQuestion } from '../search/question.js'
+import { shelvesOf } from '../search/shelves.js'
 import { bearsToken, isOwnHost } from './access.js'
 import { assetAt } from './assets.js'
 import { stateOf } from './health.js'
+import { MAX_SEARCHES, readPaging, type Searches } from './history/searches.js'
 import type { Messages } from './messages.js'
 import { metricsText } from './metrics.js'
 import type { Rates } from './rates.js'
@@ -17,6 +20,7 @@ export interface Watched {
   readonly daemon: Daemon
   readonly rates: Rates
   readonly audience: Audience
+  readonly searches: Searches
 }
 
 /** What the routes answer from. */
@@ -69,13 +73,14 @@ const ROUTES: Record<string, Route> = {
     begin(response, 200, 'application/json').end(JSON.stringify(report))
   },
   '/api/tail': tail,
+  '/api/search': search,
 }
 
+const askedIn = (query: URLSearchParams): Asked => ({ ...Object.fromEntries(query), field: query.getAll('field') })
+
 function tail(response: ServerResponse, { audience }: Watched, _: Site, query: URLSearchParams): void {
-  const asked = (name: string) => query.get(name) ?? ''
-  const level = LEVELS.find((each) => each === (asked('level').toUpperCase() || 'TRACE'))
-  if (!level) say(response, 400, `the level must be one of ${LEVELS.join(', ')}`)
-  else if (audience.size >= MAX_VIEWERS) say(response, 429, `${MAX_VIEWERS} viewers are watching already; close one`)
+  const filter = readQuery(askedIn(query))
+  if (audience.size >= MAX_VIEWERS) say(response, 429, `${MAX_VIEWERS} viewers are watching already; close one`)
   // A request that is queued behind another has no socket yet, and might never be told that it has closed.
   else if (!response.socket) say(response, 400, 'the tail cannot be pipelined; ask on a connection of its own')
   else {
@@ -83,7 +88,27 @@ function tail(response: ServerResponse, { audience }: Watched, _: Site, query: U
     begin(response, 200, 'application/x-ndjson', { connection: 'close', 'x-accel-buffering': 'no' }).flushHeaders()
     response.socket.setTimeout(0)
     if (response.req.method === 'HEAD') response.end()
-    else audience.admit(response, { level, logger: asked('logger'), peer: asked('peer'), text: asked('text') })
+    else audience.admit(response, filter)
+  }
+}
+
+function search(response: ServerResponse, { daemon, searches }: Watched, _: Site, query: URLSearchParams): void {
+  const order = {
+    question: readQuestion(askedIn(query)),
+    ...readPaging(query),
+    shelves: shelvesOf(daemon.configuration),
+  }
+  if (searches.size >= MAX_SEARCHES)
+    say(response, 429, `${MAX_SEARCHES} searches are running already; try again soon`, { 'retry-after': 1 })
+  else if (!response.socket) say(response, 400, 'a search cannot be pipelined; ask on a connection of its own')
+  else {
+    response.socket.setTimeout(0)
+    const leaving = new AbortController()
+    response.on('close', () => leaving.abort())
+    searches.run(order, leaving.signal).then(({ status, text }) => {
+      if (status === 200) begin(response, 200, 'application/json', { connection: 'close' }).end(text)
+      else say(response, status, text, { connection: 'close' })
+    })
   }
 }
 
@@ -100,7 +125,14 @@ export function answer({ method, url = '', headers }: IncomingMessage, response:
   } else if (path === '/healthz') say(response, 200, 'ok')
   else if (!route) serveAsset(response, path)
   else if (!site.watched) say(response, 503, 'not ready: starting')
-  else route(response, site.watched, site, new URLSearchParams(query))
+  else {
+    try {
+      route(response, site.watched, site, new URLSearchParams(query))
+    } catch (error) {
+      if (codeOf(error) !== 'E_USAGE') throw error
+      say(response, 400, messageOf(error))
+    }
+  }
 }
 
 function serveAsset(response: ServerResponse, path: string): void {

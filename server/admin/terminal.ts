@@ -20,7 +20,13 @@ import {
 } from './shared/words.js'
 
 const STYLES = { bold: 1, dim: 2, red: 31, green: 32, yellow: 33, blue: 34 }
-const LEVEL_STYLES: Record<Level, Style> = { TRACE: 'dim', DEBUG: 'dim', INFO: 'blue', WARN: 'yellow', ERROR: 'red' }
+export const LEVEL_STYLES: Record<Level, Style> = {
+  TRACE: 'dim',
+  DEBUG: 'dim',
+  INFO: 'blue',
+  WARN: 'yellow',
+  ERROR: 'red',
+}
 const MAX_CLIENTS = 30
 const MAX_LISTED = 10
 const MAX_CELL = 48

@@ -4,7 +4,7 @@ import { type ResolvedSsl, resolveSsl, type TlsRole } from '../../core/ssl/resol
 import type { Reporter } from '../../core/status.js'
 import { decide, type Evaluator, type Filter } from '../filters/filter.js'
 import { bareLayout, type Layout } from '../layouts/layout.js'
-import type { Appender, AppenderPlan, AppenderScope, Discriminate } from '../routing/appender.js'
+import { type Appender, type AppenderPlan, type AppenderScope, type Discriminate, UNUSABLE } from '../routing/appender.js'
 import type { Definitions } from '../settings/definitions.js'
 import { isNamed, placeText } from '../settings/element.js'
 import type { Settings } from '../settings/settings.js'
@@ -15,6 +15,8 @@ import type { Components } from './components.js'
 import { ConversionRules } from './conversion-rules.js'
 import * as onDemand from './on-demand.js'
 import * as plugIns from './plug-ins.js'
+
+const FILE_APPENDERS = ['FileAppender', 'RollingFileAppender', 'SiftingAppender']
 
 /** An `<ssl>` element in force, and the component that it belongs to. */
 export interface SslUse {
@@ -27,6 +29,8 @@ export interface ScopeParts {
   readonly components: Components
   readonly searchPath: readonly string[]
   readonly packagingData: boolean
+  /** Leaves out the appenders that write no files, so that none of their stores or packages is needed. */
+  readonly onlyFiles: boolean
   readonly askPassword: ((question: string) => string | undefined) | undefined
   /** Hears of plug-ins that fail at run time. */
   readonly status: Reporter
@@ -102,6 +106,10 @@ export class ConfigurationScope implements AppenderScope {
   readPlan(settings: Settings, others: Readonly<Record<string, unknown>> = {}): AppenderPlan | undefined {
     const { components } = this.#parts
     const kind = settings.kind ?? ''
+    if (this.#parts.onlyFiles && !FILE_APPENDERS.includes(kind)) {
+      settings.skip()
+      return UNUSABLE
+    }
     if (!plugIns.isPlugIn(kind)) return settings.attempt(() => components.appender(settings, others)?.(settings, this))
     const plugIn = components.plugIn<plugIns.AppenderPlugin>(settings, kind)
     return plugIn && plugIns.plugInAppender(plugIn, settings, this)
@@ -111,7 +119,11 @@ export class ConfigurationScope implements AppenderScope {
     const filters = this.readFilters(settings)
     const plan = this.readPlan(settings)
     if (!plan || settings.failed) return undefined
-    return filters.length === 0 ? plan : { open: (context) => filtered(plan.open(context), filters) }
+    if (filters.length === 0) return plan
+    return {
+      storage: plan.storage && { ...plan.storage, filtered: true },
+      open: (context) => filtered(plan.open(context), filters),
+    }
   }
 
   readSsl(component: Settings, role: TlsRole): ResolvedSsl | undefined {

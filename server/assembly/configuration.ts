@@ -31,6 +31,8 @@ export interface Invocation {
   readonly overrides: readonly Override[]
   /** `listener` adds a TLS listener to a file that has none; `none` leaves all receivers out. */
   readonly receivers: 'configured' | 'listener' | 'none'
+  /** For `search`: appenders that write no files are not read. */
+  readonly onlyFiles?: boolean
   readonly askPassword?: ((question: string) => string | undefined) | undefined
 }
 
@@ -75,8 +77,16 @@ export async function loadConfiguration(
 
   const { debug, scanPeriod, packagingData } = readAttributes(root)
   const components = await Components.load(root, searchPath[0] as string)
-  const { askPassword } = invocation
-  const scope = new ConfigurationScope({ definitions, components, searchPath, packagingData, askPassword, status })
+  const { askPassword, onlyFiles = false } = invocation
+  const scope = new ConfigurationScope({
+    definitions,
+    components,
+    searchPath,
+    packagingData,
+    onlyFiles,
+    askPassword,
+    status,
+  })
   scope.takeUsedVariables()
   for (const evaluator of root.children('evaluator')) scope.addEvaluator(evaluator)
   for (const rule of root.children('conversionRule')) scope.rules.add(rule)

@@ -11,6 +11,7 @@ const COMMANDS: Record<string, string> = {
   serve: 'run the log server',
   check: 'validate and audit a configuration, and start nothing',
   certs: 'make and maintain certificates',
+  search: 'find events in the files that the server wrote',
   replay: 'run recorded streams through a layout or a configuration',
   send: 'send the lines of standard input to a server, as events',
   probe: "explain a server's handshake",

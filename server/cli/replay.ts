@@ -1,23 +1,20 @@
 import fs from 'node:fs'
 import { pipeline as pipe } from 'node:stream'
-import { isatty } from 'node:tty'
 import { createGunzip } from 'node:zlib'
 import { type Command, Option } from 'commander'
 import { codeOf, messageOf, TlslogdError } from '../../core/errors.js'
 import type { LogEvent } from '../../core/event/event.js'
-import { eventJson } from '../../core/event/json.js'
 import { AnyDecoder } from '../../core/formats/any.js'
 import type { DecoderOptions } from '../../core/formats/decoder.js'
 import { DEFAULT_STREAM_LIMITS, type StreamLimits } from '../../core/formats/limits.js'
 import type { StatusLog } from '../../core/status.js'
-import { escapeControls } from '../../core/text/controls.js'
 import { loadConfiguration } from '../assembly/configuration.js'
 import { reportConfiguration } from '../assembly/report.js'
-import { PLAIN_SCOPE, patternLayout } from '../layouts/pattern/compile.js'
 import { Counters } from '../routing/counters.js'
 import { Pipeline } from '../routing/pipeline.js'
 import { Router } from '../routing/router.js'
 import { exitSoon } from './exit.js'
+import { chosenFormat, OUTPUT_CHUNK, printOut } from './output.js'
 import { askPassword } from './prompt.js'
 import { addPropertyFlags, classpathOf, propertiesOf } from './ssl-flags.js'
 import { addStatusFlags, statusLogOf } from './statuses.js'
@@ -31,7 +28,6 @@ interface ReplayOutput {
   close(): Promise<boolean>
 }
 
-const OUTPUT_CHUNK = 64 * 1024
 /** No format that we read begins with this byte. */
 const GZIP_FIRST_BYTE = 0x1f
 
@@ -102,14 +98,10 @@ async function* unpacked(input: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
 }
 
 async function destinationOf(command: Command, log: StatusLog): Promise<ReplayOutput> {
-  const { json, pattern, config } = command.opts<{ json?: boolean; pattern?: string; config?: string }>()
+  const { config, ...flags } = command.opts<{ json?: boolean; pattern?: string; config?: string }>()
   const properties = propertiesOf(command)
-  if (json) return printer((event) => `${escapeControls(JSON.stringify(eventJson(event)))}\n`)
-  if (pattern !== undefined) {
-    const scope = { ...PLAIN_SCOPE, systemProperties: properties }
-    const layout = patternLayout(pattern, scope, { terminal: isatty(1), warn: log.reporter('--pattern').warn })
-    return printer((event) => layout.format(event))
-  }
+  const format = chosenFormat(flags, properties, log)
+  if (format) return printer(format)
   if (config === undefined) throw new TlslogdError('E_USAGE', 'say how to replay: --json, --pattern P or --config FILE')
   const configuration = await loadConfiguration(
     { file: config, properties, classpath: classpathOf(command), overrides: [], receivers: 'none', askPassword },
@@ -132,16 +124,11 @@ async function destinationOf(command: Command, log: StatusLog): Promise<ReplayOu
 
 function printer(format: (event: LogEvent) => string): ReplayOutput {
   let text = ''
-  const print = () =>
-    new Promise<boolean>((resolve, reject) => {
-      process.stdout.write(text, (error) => {
-        // The reader has all that it wants, as `head` does.
-        if (codeOf(error) === 'EPIPE') process.exit()
-        if (error) reject(new TlslogdError('E_WRITE', `cannot write to standard output (${error.message}); make room`))
-        else resolve(true)
-      })
-      text = ''
-    })
+  const print = () => {
+    const chunk = text
+    text = ''
+    return printOut(chunk)
+  }
   return {
     limits: DEFAULT_STREAM_LIMITS,
     take(event) {

@@ -1,25 +1,20 @@
 import type { Command } from 'commander'
-import { TlslogdError } from '../../core/errors.js'
-import { LEVELS } from '../../core/event/level.js'
 import { StatusLog } from '../../core/status.js'
 import { escapeControls } from '../../core/text/controls.js'
-import { suggest } from '../../core/text/nearest.js'
 import { ask, notOurs } from '../admin/ask.js'
-import { type Entry, type TailFilter, tailReader } from '../admin/shared/tail.js'
+import { type Entry, parametersOf, tailReader } from '../admin/shared/tail.js'
 import { skippedText } from '../admin/shared/words.js'
 import { entryText, painter } from '../admin/terminal.js'
+import { readQuery } from '../search/question.js'
 import { addAdminClientFlags, adminTargetOf } from './admin-flags.js'
+import { addQueryFlags } from './query-flags.js'
 import { printStatus, wantsColour } from './statuses.js'
 import { withExample } from './usage.js'
 
 export function define(command: Command): void {
-  command
-    .description('Watch the events that a running server receives. In a flood it skips some, and says how many.')
-    .option('--level <level>', 'only this level and those above it')
-    .option('--logger <text>', "only events with this text in their logger's name")
-    .option('--peer <text>', "the same, in their sender's verified name or address")
-    .option('--text <text>', 'the same, in their message, exception or MDC')
-    .option('--json', 'print a line of JSON for each event')
+  command.description('Watch the events that a running server receives. In a flood it skips some, and says how many.')
+  addQueryFlags(command)
+  command.option('--json', 'print a line of JSON for each event')
   addAdminClientFlags(command)
   withExample(
     command,
@@ -28,19 +23,12 @@ export function define(command: Command): void {
   ).action(() => tail(command))
 }
 
-function filterOf(command: Command): TailFilter {
-  const { level: name = 'TRACE', logger = '', peer = '', text = '' } = command.opts<Record<string, string>>()
-  const level = LEVELS.find((each) => each === name.toUpperCase())
-  if (!level) throw new TlslogdError('E_USAGE', `"${name}" is no level${suggest(name, LEVELS)}`)
-  return { level, logger, peer, text }
-}
-
 /** Waits for the reader, so that a slow one makes the server skip events instead of making us grow. */
 const print = (text: string): Promise<boolean> =>
   new Promise((done) => process.stdout.write(text, (error) => done(!error)))
 
 async function tail(command: Command): Promise<void> {
-  const [query, target] = [new URLSearchParams({ ...filterOf(command) }), adminTargetOf(command)]
+  const [query, target] = [parametersOf(readQuery(command.opts())), adminTargetOf(command)]
   const log = new StatusLog(printStatus)
   const paint = painter(wantsColour(1))
   const format = (entry: Entry) =>

@@ -15,10 +15,11 @@ const MARK = '\ufeff'
 
 const wellFormed = (text: string): string => (text.isWellFormed() ? text : text.replace(LONE_SURROGATES, '?'))
 
-const charset = (bytes: (text: string) => Buffer, mark = ''): Charset => ({
+const charset = (encoding: string, bytes: (text: string) => Buffer): Charset => ({
+  encoding,
   bytes,
   byteLength: (text) => bytes(text).length,
-  mark,
+  mark: '',
 })
 
 export const UTF_8: Charset = {
@@ -28,12 +29,13 @@ export const UTF_8: Charset = {
   mark: '',
 }
 
-const oneByte = (unmappable: RegExp) => charset((text) => Buffer.from(text.replace(unmappable, '?'), 'latin1'))
+const oneByte = (unmappable: RegExp) =>
+  charset('latin1', (text) => Buffer.from(text.replace(unmappable, '?'), 'latin1'))
 
 function utf16(order: 'BE' | 'LE', mark: string): Charset {
   const littleEndian = (text: string) => Buffer.from(text.toWellFormed(), 'utf16le')
   const bytes = order === 'LE' ? littleEndian : (text: string) => littleEndian(text).swap16()
-  return { bytes, byteLength: (text) => 2 * text.length, mark }
+  return { encoding: `utf16${order}`, bytes, byteLength: (text) => 2 * text.length, mark }
 }
 
 /** By Java's names and aliases, in lower case and without punctuation. */
@@ -59,9 +61,9 @@ export function findCharset(name: string): Charset | undefined {
   // Java's UTF-32 is big-endian and has no mark.
   const encoding = key === 'utf32' ? 'utf32be' : key.replace(/^ms(?=\d)/, 'cp')
   if (NOT_JAVA.test(encoding) || !iconv.encodingExists(encoding)) return undefined
-  if (encoding.startsWith('utf32')) return charset((text) => iconv.encode(text.toWellFormed(), encoding))
+  if (encoding.startsWith('utf32')) return charset(encoding, (text) => iconv.encode(text.toWellFormed(), encoding))
   // For one byte a character, iconv-lite gives a surrogate pair two marks, and U+FFFD a byte that has no meaning.
   const unmappable =
     iconv.encode('\u{10000}', encoding).length === 2 ? /[\ufffd\u{10000}-\u{10ffff}]/gu : LONE_SURROGATES
-  return charset((text) => iconv.encode(text.replace(unmappable, '?'), encoding))
+  return charset(encoding, (text) => iconv.encode(text.replace(unmappable, '?'), encoding))
 }

@@ -1,4 +1,5 @@
 import type { LogEvent } from '../../core/event/event.js'
+import type { LayoutShape } from './shape.js'
 
 /** Turns events into text. */
 export interface Layout {
@@ -7,11 +8,15 @@ export interface Layout {
   header(): string
   footer(): string
   readonly contentType: string
+  /** Absent for a layout that `search` cannot read back. */
+  readonly shape?: LayoutShape
 }
 
 /** A layout and a character set. An appender gathers a batch of text and turns it into bytes at once. */
 export interface Encoder {
   readonly layout: Layout
+  /** The character set by iconv-lite's name. Undefined for UTF-8. */
+  readonly encoding?: string | undefined
   bytes(text: string): Buffer
   byteLength(text: string): number
   /** A short cut past `bytes`, for a buffer with room for three bytes a character. Gives the number of bytes. */

@@ -4,6 +4,7 @@ import type { Reporter } from '../../core/status.js'
 import type { PatternScope } from '../layouts/pattern/word.js'
 import type { Scope } from '../settings/scope.js'
 import type { Settings } from '../settings/settings.js'
+import type { Storage } from './storage.js'
 
 /** Something that events are written to at a pace of its own: an appender, or one file of a sifting appender. */
 export interface Sink {
@@ -65,6 +66,8 @@ export interface AppenderContext {
 
 /** A checked `<appender>`. Making one touches nothing; `open` does, and throws a coded error if it cannot. */
 export interface AppenderPlan {
+  /** For one that writes files. */
+  readonly storage?: Storage | undefined
   open(context: AppenderContext): Appender
 }
 

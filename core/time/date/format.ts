@@ -61,13 +61,13 @@ export function compileDate(pattern: string, { zone, locale }: DateOptions = {})
   }
 }
 
-const TOKENS = /(?<padding>p*)(?<run>(?<letter>[a-oq-zA-Z])\k<letter>*)|'(?<quoted>(?:[^']|'')*)'(?!')|./gs
+export const DATE_TOKENS = /(?<padding>p*)(?<run>(?<letter>[a-oq-zA-Z])\k<letter>*)|'(?<quoted>(?:[^']|'')*)'(?!')|./gs
 
 function parse(pattern: string, zone: string | undefined, locale: DateLocale): DateField[] {
   const failure = (problem: string) => new TlslogdError('E_PATTERN', `in the date pattern "${pattern}", ${problem}`)
   const fields: DateField[] = []
   let openSections = 0
-  for (const { 0: token, groups } of pattern.matchAll(TOKENS)) {
+  for (const { 0: token, groups } of pattern.matchAll(DATE_TOKENS)) {
     const { padding, run, letter = '', quoted } = groups ?? {}
     if (run !== undefined) {
       if (!LETTERS[letter]) throw failure(`${letter} is no pattern letter; write '${run}' for the text`)

@@ -1,5 +1,8 @@
 // The tail's connection and its filter. The server filters too, so that a rare event is found in a flood.
-import { matcherOf, type TailFilter, tailReader } from '../shared/tail.js'
+
+import type { Query } from '../../../core/event/query.js'
+import { matcherOf } from '../../../core/event/query.js'
+import { parametersOf, tailReader } from '../shared/tail.js'
 import { ApiError, fetchApi, sleep } from './api.js'
 import { byId } from './dom.js'
 import { addLines, keepOnly, setTrouble, togglePause } from './entries.js'
@@ -11,15 +14,15 @@ const form = byId<HTMLFormElement>('filter')
 let connection: AbortController | undefined
 let typing: number | undefined
 
-async function read(filter: TailFilter, signal: AbortSignal): Promise<void> {
-  const { body } = await fetchApi(`api/tail?${new URLSearchParams({ ...filter })}`, signal)
+async function read(filter: Query, signal: AbortSignal): Promise<void> {
+  const { body } = await fetchApi(`api/tail?${parametersOf(filter)}`, signal)
   const reader = (body as NonNullable<typeof body>).pipeThrough(new TextDecoderStream()).getReader()
   const linesIn = tailReader()
   setTrouble('')
   for (let piece = await reader.read(); !piece.done; piece = await reader.read()) addLines(linesIn(piece.value))
 }
 
-async function follow(filter: TailFilter, signal: AbortSignal): Promise<void> {
+async function follow(filter: Query, signal: AbortSignal): Promise<void> {
   while (!signal.aborted) {
     const failure = await read(filter, signal).catch((error: unknown) => error)
     if (signal.aborted) return
@@ -31,13 +34,14 @@ async function follow(filter: TailFilter, signal: AbortSignal): Promise<void> {
 /** Does nothing if it runs already. */
 export function startTail(): void {
   if (connection) return
-  const field = (name: keyof TailFilter) => (form.elements.namedItem(name) as HTMLInputElement).value.trim()
+  const field = (name: keyof Query) => (form.elements.namedItem(name) as HTMLInputElement).value.trim()
   const filter = {
     level: field('level'),
     logger: field('logger'),
     peer: field('peer'),
     text: field('text'),
-  } as TailFilter
+    fields: [],
+  } as Query
   const { origin, content } = matcherOf(filter)
   const isNarrowed = filter.level !== 'TRACE' || filter.logger || filter.peer || filter.text
   keepOnly((entry) => origin(entry) && content(entry), `Waiting for ${isNarrowed ? 'an event that matches' : 'events'}`)

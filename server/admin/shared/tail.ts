@@ -1,5 +1,7 @@
 // What /api/tail takes as its query, and what it answers: one JSON line for each event or notice.
-import { type Level, RANK } from '../../../core/event/level.js'
+
+import type { Level } from '../../../core/event/level.js'
+import type { Query } from '../../../core/event/query.js'
 
 /** An event as text, clipped to a size that can be read. */
 export interface Entry {
@@ -18,36 +20,12 @@ export interface Entry {
 
 export type TailLine = Entry | { readonly skipped: number }
 
-/** The lowest level, and texts that must occur, in either case. An empty text matches all. */
-export interface TailFilter {
-  readonly level: Level
-  readonly logger: string
-  readonly peer: string
-  readonly text: string
-}
-
-export type Origin = Pick<Entry, 'level' | 'logger' | 'peer' | 'address'>
-
-/** In two steps, as the second needs the event formatted. */
-export interface Matcher {
-  origin(origin: Origin): boolean
-  content(entry: Entry): boolean
-}
-
-function finder(wanted: string): (text: string) => boolean {
-  const lower = wanted.toLowerCase()
-  return lower === '' ? () => true : (text) => text.toLowerCase().includes(lower)
-}
-
-export function matcherOf(filter: TailFilter): Matcher {
-  const [inLogger, inPeer, inText] = [finder(filter.logger), finder(filter.peer), finder(filter.text)]
-  return {
-    origin: ({ level, logger, peer, address }) =>
-      RANK[level] >= RANK[filter.level] && inLogger(logger) && (inPeer(peer) || inPeer(address)),
-    content: ({ message, trace, mdc }) =>
-      inText(message) || inText(trace) || mdc.some((pair) => inText(pair.join('='))),
-  }
-}
+/** The query as the parameters of an address. */
+export const parametersOf = ({ fields, ...texts }: Query): URLSearchParams =>
+  new URLSearchParams([...Object.entries(texts), ...fields.map((entry) => ['field', entry.join('=')])] as [
+    string,
+    string,
+  ][])
 
 /** Takes the answer's text piece by piece, and gives the lines that each piece completes. */
 export function tailReader(): (piece: string) => TailLine[] {

@@ -1,7 +1,7 @@
 import type { Writable } from 'node:stream'
 import type { LogEvent } from '../../../core/event/event.js'
+import type { Query } from '../../../core/event/query.js'
 import type { Pipeline } from '../../routing/pipeline.js'
-import type { TailFilter } from '../shared/tail.js'
 import { Viewer } from './viewer.js'
 
 export const MAX_VIEWERS = 8
@@ -22,7 +22,7 @@ export class Audience {
     return this.#viewers.size
   }
 
-  admit(output: Writable, filter: TailFilter): void {
+  admit(output: Writable, filter: Query): void {
     const viewer = new Viewer(output, filter)
     this.#viewers.add(viewer)
     this.#pipeline.tap = this.#tap

@@ -1,8 +1,10 @@
 // Events as viewers get them. However large an event is, its entry is small.
+
 import type { LogEvent, Peer } from '../../../core/event/event.js'
 import { formattedMessage } from '../../../core/event/message.js'
+import type { EventOrigin } from '../../../core/event/query.js'
 import { frameText, type Throwable } from '../../../core/event/throwable.js'
-import type { Entry, Origin } from '../shared/tail.js'
+import type { Entry } from '../shared/tail.js'
 
 const MAX_NAME = 300
 const MAX_MESSAGE = 8000
@@ -17,7 +19,7 @@ export const clip = (text: string, limit = MAX_NAME): string =>
 
 export const peerName = ({ cn, san, subject }: Peer): string => clip(cn || san[0] || subject)
 
-export const senderOf = ({ level, loggerName, peer }: LogEvent): Origin => ({
+export const senderOf = ({ level, loggerName, peer }: LogEvent): EventOrigin => ({
   level,
   logger: clip(loggerName),
   peer: peer ? peerName(peer) : '',
@@ -25,7 +27,10 @@ export const senderOf = ({ level, loggerName, peer }: LogEvent): Origin => ({
 })
 
 /** `cost` is about the characters that were handled to make the entry. */
-export function entryOf(event: LogEvent, { level, logger, peer, address }: Origin): { entry: Entry; cost: number } {
+export function entryOf(
+  event: LogEvent,
+  { level, logger, peer, address }: EventOrigin,
+): { entry: Entry; cost: number } {
   const whole = formattedMessage(event) ?? 'null'
   const trace = event.throwable ? traceOf(event.throwable) : ''
   const mdc: [string, string][] = []

@@ -1,7 +1,8 @@
 import type { Writable } from 'node:stream'
 import type { LogEvent } from '../../../core/event/event.js'
 import { RANK } from '../../../core/event/level.js'
-import { type Matcher, matcherOf, type TailFilter } from '../shared/tail.js'
+import type { Matcher, Query } from '../../../core/event/query.js'
+import { matcherOf } from '../../../core/event/query.js'
 import { entryOf, senderOf } from './entry.js'
 
 // What one viewer may cost in a second, in about characters handled: enough to send 1,000 short events, or to search
@@ -14,14 +15,16 @@ export class Viewer {
   readonly #output: Writable
   readonly #lowest: number
   readonly #matcher: Matcher
+  readonly #fields: Query['fields']
   #budget = BUDGET
   #pending = '\n'
   #skipped = 0
 
-  constructor(output: Writable, filter: TailFilter) {
+  constructor(output: Writable, filter: Query) {
     this.#output = output
     this.#lowest = RANK[filter.level]
-    this.#matcher = matcherOf(filter)
+    this.#matcher = matcherOf({ ...filter, fields: [] })
+    this.#fields = filter.fields
   }
 
   offer(event: LogEvent): void {
@@ -62,6 +65,8 @@ export class Viewer {
     const origin = senderOf(event)
     this.#budget -= COST.origin
     if (!this.#matcher.origin(origin)) return
+    // The entry is clipped, so the fields are looked up in the event itself.
+    if (!this.#fields.every(([key, value]) => event.mdc.has(key) && String(event.mdc.get(key)) === value)) return
     const { entry, cost } = entryOf(event, origin)
     this.#budget -= COST.entry + cost
     if (!this.#matcher.content(entry)) return

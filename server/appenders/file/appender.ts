@@ -10,7 +10,11 @@ export const readFileAppender: AppenderReader = (settings, scope) => {
   const { append, ...options } = readFileSettings(settings, scope)
   const path = resolve(name)
   if (name) scope.claimFile(settings, path)
-  return { open: (context) => openFileAppender(path, append, options, context) }
+  const { layout, encoding } = options.encoder
+  return {
+    storage: { file: path, archives: undefined, shape: layout.shape, encoding },
+    open: (context) => openFileAppender(path, append, options, context),
+  }
 }
 
 function openFileAppender(path: string, append: boolean, options: WriterOptions, context: AppenderContext): Appender {

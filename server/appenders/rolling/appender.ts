@@ -25,7 +25,11 @@ export const readRollingFileAppender: AppenderReader = (settings, scope) => {
   if (file) scope.claimFile(settings, file)
   if (!policy) return UNUSABLE
   scope.claimFile(settings, policy.pattern.key)
-  return { open: (context) => new RollingFileAppender(file, policy, options, context) }
+  const { layout, encoding } = options.encoder
+  return {
+    storage: { file, archives: policy.pattern.key + policy.pattern.compression, shape: layout.shape, encoding },
+    open: (context) => new RollingFileAppender(file, policy, options, context),
+  }
 }
 
 /** `append` only notes where a period ends. Sizes are weighed in the lane, once a batch, against the real file. */

@@ -1,5 +1,6 @@
 import type { AppenderPlan, AppenderReader } from '../../routing/appender.js'
 import { UNUSABLE } from '../../routing/appender.js'
+import { SIFTED_VALUE } from '../../routing/storage.js'
 import { Problems } from '../../settings/problems.js'
 import type { Settings } from '../../settings/settings.js'
 import { readDiscriminator } from './discriminators.js'
@@ -28,7 +29,13 @@ export const readSiftingAppender: AppenderReader = (settings, scope) => {
     problems.assertNone()
     return plan ?? UNUSABLE
   }
-  return { open: (context) => new Sifter({ name, timeout, maxAppenderCount, discriminator, planFor }, context) }
+  return {
+    open: (context) => new Sifter({ name, timeout, maxAppenderCount, discriminator, planFor }, context),
+    get storage() {
+      const nested = scope.readAppender(bind(SIFTED_VALUE, new Problems()))?.storage
+      return nested && { ...nested, sifted: discriminator.origin ?? { source: 'unknown', name: discriminator.key } }
+    },
+  }
 }
 
 function readTemplate(settings: Settings): Settings | undefined {

@@ -1,5 +1,6 @@
 import type { Peer } from '../../../core/event/event.js'
 import type { AppenderScope, Discriminate } from '../../routing/appender.js'
+import type { SiftingKey } from '../../routing/storage.js'
 import type { Settings } from '../../settings/settings.js'
 
 /** Says which nested appender an event belongs to. */
@@ -7,6 +8,8 @@ export interface Discriminator {
   /** The variable that holds the value within `<sift>`. */
   readonly key: string
   readonly defaultValue: string
+  /** Which part of an event the value is, where that is known. */
+  readonly origin?: SiftingKey
   readonly discriminate: Discriminate
 }
 
@@ -21,17 +24,29 @@ const PEER_FIELDS = {
 const DISCRIMINATORS: Record<string, (settings: Settings) => Discriminator> = {
   MDCBasedDiscriminator(settings) {
     const key = settings.required('key', 'userId')
-    return { key, defaultValue: settings.required('defaultValue', 'unknown'), discriminate: ({ mdc }) => mdc.get(key) }
+    return {
+      key,
+      origin: { source: 'mdc', name: key },
+      defaultValue: settings.required('defaultValue', 'unknown'),
+      discriminate: ({ mdc }) => mdc.get(key),
+    }
   },
   ContextBasedDiscriminator(settings) {
     settings.ignore(['key'], 'the variable is always called contextName')
     const defaultValue = settings.text('defaultValue') || 'unknown'
-    return { key: 'contextName', defaultValue, discriminate: ({ context }) => context.name }
+    return {
+      key: 'contextName',
+      origin: { source: 'context', name: 'name' },
+      defaultValue,
+      discriminate: ({ context }) => context.name,
+    }
   },
   PeerDiscriminator(settings) {
     const fields = Object.keys(PEER_FIELDS) as (keyof typeof PEER_FIELDS)[]
-    const field = PEER_FIELDS[settings.choice('field', fields, 'cn' as const)]
+    const name = settings.choice('field', fields, 'cn' as const)
+    const field = PEER_FIELDS[name]
     return {
+      origin: { source: 'peer', name },
       key: settings.text('key') || 'peer',
       defaultValue: settings.text('defaultValue') || 'unknown',
       discriminate: ({ peer }) => (peer && field(peer)) || undefined,

@@ -21,6 +21,12 @@ export function safeValue(value: string): string {
   return `${escaped.slice(0, read)}~~${hash}`
 }
 
+/** The value that a name stands for. Of a long one, only the start is left. */
+export function unsafeValue(safe: string): string {
+  const [start = ''] = safe.split(/~~[\da-f]+$|^~$/)
+  return start.replace(/(?:~[\dA-F]{2})+/g, (escapes) => Buffer.from(escapes.replaceAll('~', ''), 'hex').toString())
+}
+
 function escapeUnsafe(text: string): string {
   const escaped = text.replace(UNSAFE, escapeCharacter)
   // On Windows a colon names a drive, or a stream within another file.

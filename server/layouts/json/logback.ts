@@ -83,7 +83,7 @@ export function readJsonLayout(settings: Settings): Layout {
   const mdc = byIdentity((map: StringMap) => `,"mdc": ${mapJson(map)}`)
   const peer = byIdentity(peerJson)
 
-  return bareLayout((event) => {
+  const layout = bareLayout((event) => {
     let text = shows.sequenceNumber ? `{"sequenceNumber":${event.sequenceNumber}` : ''
     if (shows.timestamp) text += `,"timestamp":${event.timestamp}`
     if (shows.nanoseconds) text += `,"nanoseconds":${event.nanoseconds}`
@@ -101,4 +101,8 @@ export function readJsonLayout(settings: Settings): Layout {
     if (shows.peer) text += `,"peer":${event.peer && peer(event.peer)}`
     return shows.sequenceNumber ? `${text}}\n` : `{${text.slice(1)}}\n`
   }, 'application/json')
+  return {
+    ...layout,
+    shape: { kind: 'JsonEncoder', has: { ...shows, message: shows.message || shows.formattedMessage } },
+  }
 }

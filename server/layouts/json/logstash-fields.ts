@@ -1,7 +1,9 @@
 // The context's properties and the MDC, which `LogstashEncoder` makes members of the event itself.
+
 import { EMPTY_MAP, type LogEvent, type StringMap } from '../../../core/event/event.js'
 import type { Settings } from '../../settings/settings.js'
 import type { Converter } from '../layout.js'
+import type { MdcSelection } from '../shape.js'
 import { quoted, valueJson } from './text.js'
 
 /** A member's value as JSON, or undefined to leave the member out. */
@@ -24,14 +26,21 @@ export function asideName(source: string, name: string, isTaken: (name: string) 
   return aside
 }
 
-/** Gives the members with a comma before each. None takes a name under which `own` has a value for the event. */
-export function readFields(settings: Settings, own: ReadonlyMap<string, Value>): Converter {
+export function readMdcSelection(settings: Settings): MdcSelection {
   const values = (name: string) => settings.children(name).map((child) => child.value)
-  const [included, excluded] = [values('includeMdcKeyName'), values('excludeMdcKeyName')]
+  return {
+    enabled: settings.boolean('includeMdc', true),
+    included: values('includeMdcKeyName'),
+    excluded: values('excludeMdcKeyName'),
+    renamed: readRenamings(settings),
+  }
+}
+
+/** Gives the members with a comma before each. None takes a name under which `own` has a value for the event. */
+export function readFields(settings: Settings, selection: MdcSelection, own: ReadonlyMap<string, Value>): Converter {
+  const { enabled: withMdc, included, excluded, renamed } = selection
   const isWanted = (key: string) => (included.length === 0 || included.includes(key)) && !excluded.includes(key)
-  const renamed = readRenamings(settings)
   const withContext = settings.boolean('includeContext', true)
-  const withMdc = settings.boolean('includeMdc', true)
 
   function fieldsOf(properties: StringMap, { mdc, jsonKeys }: LogEvent): Field[] {
     const fields: Field[] = []

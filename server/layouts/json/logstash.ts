@@ -8,7 +8,8 @@ import { byIdentity } from '../cache.js'
 import { bareLayout, type Converter, type Layout } from '../layout.js'
 import { abbreviator } from '../pattern/names.js'
 import { stackTrace } from '../pattern/stack-trace.js'
-import { asideName, readFields, type Value } from './logstash-fields.js'
+import { ISO_TIME } from '../shape.js'
+import { asideName, readFields, readMdcSelection, type Value } from './logstash-fields.js'
 import { peerJson, quoted } from './text.js'
 
 const IGNORE = '[ignore]'
@@ -31,15 +32,22 @@ export function readLogstashLayout(settings: Settings): Layout {
     }
   }
   const members: Converter[] = []
+  const names: Record<string, string> = {}
   const add = (setting: string, defaultName: string, value: Value | false | undefined, list = members) => {
     const name = fieldNames?.text(setting) ?? defaultName
-    if (name !== IGNORE && value) list.push(claim(setting, name, value))
+    if (name === IGNORE || !value) return
+    names[setting] = name
+    list.push(claim(setting, name, value))
   }
 
   const versionText = settings.text('version') ?? '1'
   const asInteger = settings.boolean('writeVersionAsInteger', false) && /^[1-9]\d*$/.test(versionText)
   const version = asInteger ? versionText : quoted(versionText)
-  const shorten = abbreviator(settings.integer('shortenedLoggerNameLength', -1, -1))
+  const loggerLength = settings.integer('shortenedLoggerNameLength', -1, -1)
+  const shorten = abbreviator(loggerLength)
+  const mdc = readMdcSelection(settings)
+  const zone = settings.text('timeZone')
+  const timestampPattern = settings.text('timestampPattern') ?? ISO_TIME
   const caller = settings.boolean('includeCallerData', false)
   const withPeer = settings.boolean('withPeer', false)
   const peer = byIdentity(peerJson)
@@ -47,7 +55,7 @@ export function readLogstashLayout(settings: Settings): Layout {
   const peerMember = withPeer ? [claim('peer', 'peer', (event) => (event.peer ? peer(event.peer) : 'null'))] : []
   const tagsMember: Converter[] = []
 
-  add('timestamp', '@timestamp', readTimestamp(settings))
+  add('timestamp', '@timestamp', readTimestamp(settings, timestampPattern, zone))
   add('version', '@version', () => version)
   add('message', 'message', (event) => optional(formattedMessage(event)))
   add('logger', 'logger_name', (event) => quoted(shorten(event.loggerName)))
@@ -64,22 +72,25 @@ export function readLogstashLayout(settings: Settings): Layout {
     const json = isJson ? value : quoted(value)
     return claim('custom', name, () => json)
   })
-  members.push(readFields(settings, own), ...custom, ...tagsMember, ...peerMember)
+  members.push(readFields(settings, mdc, own), ...custom, ...tagsMember, ...peerMember)
 
-  return bareLayout((event) => {
+  const layout = bareLayout((event) => {
     let text = ''
     for (const member of members) text += member(event)
     return `{${text.slice(1)}}\n`
   }, 'application/json')
+  const shortensLoggers = loggerLength >= 0
+  return {
+    ...layout,
+    shape: { kind: 'LogstashEncoder', names, timestampPattern, zone, shortensLoggers, withPeer, mdc },
+  }
 }
 
-function readTimestamp(settings: Settings): Value | undefined {
-  const zone = settings.text('timeZone')
-  const pattern = settings.text('timestampPattern') ?? '[ISO_OFFSET_DATE_TIME]'
+function readTimestamp(settings: Settings, pattern: string, zone: string | undefined): Value | undefined {
   if (pattern === '[UNIX_TIMESTAMP_AS_NUMBER]') return (event) => String(event.timestamp)
   if (pattern === '[UNIX_TIMESTAMP_AS_STRING]') return (event) => `"${event.timestamp}"`
   const compile = (source: string) => settings.attempt(() => compileDate(source, { zone }))
-  if (pattern !== '[ISO_OFFSET_DATE_TIME]') {
+  if (pattern !== ISO_TIME) {
     const format = compile(pattern)
     return format && ((event) => quoted(format(event.timestamp, event.nanoseconds)))
   }

@@ -24,7 +24,11 @@ export function patternLayout(pattern: string, scope: PatternScope, options: Pat
     parts.push(...patternParts(scope.packagingData ? '%xEx' : '%ex', PLAIN_SCOPE))
   }
   const format = joined(parts)
-  return bareLayout(options.terminal ? (event) => format(harmlessEvent(event)) : format)
+  const ownWords = [...scope.converters].flatMap(([word, rule]) => (SPRING_RULES.has(rule) ? [] : word))
+  return {
+    ...bareLayout(options.terminal ? (event) => format(harmlessEvent(event)) : format),
+    shape: { kind: 'pattern', pattern, ownWords },
+  }
 }
 
 /** The outermost pieces of a pattern. */

@@ -1,0 +1,127 @@
+// A date pattern read backwards.
+import { DAY_MS, HOUR_MS, MINUTE_MS } from '../units.js'
+import { compileDate, DATE_TOKENS, type DateOptions, NAMED_PATTERNS } from './format.js'
+import { zoneOffset } from './zone.js'
+
+export interface DateReader {
+  /** A regular expression without groups that matches what the pattern prints. */
+  readonly source: string
+  /** Whether the text tells the year, the day and the hour. */
+  readonly isWhole: boolean
+  /** What the text does not tell is chosen so that the time is the latest one up to about `latest`. NaN if it is no date. */
+  read(text: string, latest: number): number
+}
+
+type Slot =
+  'year' | 'month' | 'day' | 'dayOfYear' | 'hour' | 'halfDayHour' | 'half' | 'minute' | 'second' | 'millis' | 'offset'
+
+interface Piece {
+  readonly source: string
+  readonly slot?: Slot | undefined
+  value?(text: string): number
+}
+
+const NUMBER_SLOTS: Readonly<Record<string, Slot>> = {
+  ...{ y: 'year', u: 'year', Y: 'year', M: 'month', L: 'month', d: 'day', D: 'dayOfYear' },
+  ...{ H: 'hour', k: 'hour', h: 'halfDayHour', K: 'halfDayHour', m: 'minute', s: 'second' },
+}
+
+const literal = (text: string): string =>
+  text.replace(/[^\w ]/g, (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`)
+
+function offsetOf(text: string): number {
+  const [, sign, hours = 0, minutes = 0] = /([+-])(\d\d?):?(\d\d)?/.exec(text) ?? []
+  return (sign === '-' ? -1 : 1) * (Number(hours) * HOUR_MS + Number(minutes) * MINUTE_MS)
+}
+
+/** For a letter that prints a name: the names are found by printing each. */
+function namedPiece(run: string, locale: string | undefined, times: number[], slot?: Slot, first = 0): Piece {
+  const format = compileDate(run, { zone: 'UTC', locale })
+  const names = times.map((time) => format(time))
+  return { source: `(?:${names.map(literal).join('|')})`, slot, value: (text) => names.indexOf(text) + first }
+}
+
+function pieceOf(run: string, locale: string | undefined): Piece {
+  const [letter = '', count] = [run[0], run.length]
+  const every = (length: number, time: (at: number) => number) => Array.from({ length }, (_, at) => time(at))
+  if ('ML'.includes(letter) && count > 2)
+    return namedPiece(
+      run,
+      locale,
+      every(12, (at) => Date.UTC(2001, at)),
+      'month',
+      1,
+    )
+  if (letter === 'E' || ('ec'.includes(letter) && count > 2))
+    return namedPiece(
+      run,
+      locale,
+      every(7, (at) => at * DAY_MS),
+    )
+  if (letter === 'a') return namedPiece(run, locale, [0, 12 * HOUR_MS], 'half')
+  if ('XxZO'.includes(letter))
+    return { source: '(?:Z|GMT|(?:GMT)?[+-]\\d\\d?(?::?\\d\\d){0,2})', slot: 'offset', value: offsetOf }
+  if (letter === 'S')
+    return { source: `\\d{${count}}`, slot: 'millis', value: (text) => Number(text.padEnd(3, '0').slice(0, 3)) }
+  if (letter === 'n') return { source: '\\d+', slot: 'millis', value: (text) => Math.floor(Number(text) / 1e6) }
+  if ('yuY'.includes(letter)) {
+    if (count === 2) return { source: '\\d\\d', slot: 'year', value: (text) => 2000 + Number(text) }
+    return { source: '[+-]?\\d{4}\\d*?', slot: 'year' }
+  }
+  const slot = NUMBER_SLOTS[letter]
+  if (slot) return { source: `\\d{${count},${letter === 'D' ? 3 : 2}}`, slot }
+  return { source: 'wWFgAN'.includes(letter) ? '\\d+?' : '.+?' }
+}
+
+/** The pattern must be one that `compileDate` takes. A local time that comes twice is taken as the earlier one. */
+export function compileDateReader(pattern: string, { zone, locale }: DateOptions = {}): DateReader {
+  const pieces = Array.from(
+    (NAMED_PATTERNS.get(pattern) ?? pattern).matchAll(DATE_TOKENS),
+    ({ 0: token, groups = {} }): Piece => {
+      if (groups.run === undefined) {
+        return {
+          source: literal(
+            groups.quoted === undefined ? token.replace(/[[\]]/, '') : groups.quoted.replaceAll("''", "'") || "'",
+          ),
+        }
+      }
+      const piece = pieceOf(groups.run, locale)
+      return groups.padding ? { ...piece, source: ` *${piece.source}` } : piece
+    },
+  )
+  const told = pieces.filter(({ slot }) => slot)
+  const whole = new RegExp(`^${pieces.map(({ source, slot }) => (slot ? `(${source})` : source)).join('')}$`)
+  const has = (slot: Slot) => told.some((piece) => piece.slot === slot)
+  const hasDay = has('dayOfYear') || (has('month') && has('day'))
+  const offsetAt = zoneOffset(zone)
+
+  function read(text: string, latest: number): number {
+    const match = whole.exec(text)
+    if (!match) return Number.NaN
+    const parts: Partial<Record<Slot, number>> = {}
+    for (const [at, { slot, value = Number }] of told.entries())
+      parts[slot as Slot] = value((match[at + 1] as string).trim())
+    const hour = (parts.hour ?? ((parts.halfDayHour ?? 0) % 12) + 12 * (parts.half ?? 0)) % 24
+    const clock = hour * HOUR_MS + (parts.minute ?? 0) * MINUTE_MS + (parts.second ?? 0) * 1000 + (parts.millis ?? 0)
+    const on = (year: number, month: number, day: number) => {
+      const local = Date.UTC(year, month, day) + clock
+      if (parts.offset !== undefined) return local - parts.offset
+      const before = local - offsetAt(local - DAY_MS)
+      return before + offsetAt(before) === local ? before : local - offsetAt(local + DAY_MS)
+    }
+    const inYear = (year: number) => on(year, (parts.month ?? 1) - 1, parts.day ?? parts.dayOfYear ?? 1)
+    if (hasDay && parts.year !== undefined) return inYear(parts.year)
+    const near = new Date(latest + offsetAt(latest))
+    const guess = (back: number) =>
+      hasDay
+        ? inYear(near.getUTCFullYear() - back)
+        : on(near.getUTCFullYear(), near.getUTCMonth(), near.getUTCDate() - back)
+    return guess(0) > latest + HOUR_MS ? guess(1) : guess(0)
+  }
+
+  return {
+    source: pieces.map(({ source }) => source).join(''),
+    isWhole: hasDay && has('year') && (has('hour') || (has('halfDayHour') && has('half'))),
+    read,
+  }
+}

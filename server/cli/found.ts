@@ -1,0 +1,38 @@
+// An event as `search` prints it by default.
+import type { LogEvent } from '../../core/event/event.js'
+import { formattedMessage } from '../../core/event/message.js'
+import type { Query } from '../../core/event/query.js'
+import { escapeControls, escapeForTerminal } from '../../core/text/controls.js'
+import { escapeRegExp } from '../../core/text/escape-regexp.js'
+import { compileDate } from '../../core/time/date/format.js'
+import { LEVEL_STYLES, painter } from '../admin/terminal.js'
+import { stackTrace } from '../layouts/pattern/stack-trace.js'
+
+const [REVERSE, NOT_REVERSE] = ['\x1b[7m', '\x1b[27m']
+
+function marker(wanted: readonly string[]): (text: string) => string {
+  const sources = wanted.filter((text) => text !== '').map(escapeRegExp)
+  const pattern = new RegExp(sources.join('|'), 'giu')
+  return sources.length === 0 ? (text) => text : (text) => text.replace(pattern, `${REVERSE}$&${NOT_REVERSE}`)
+}
+
+/** On a terminal, controls are made visible and further lines are indented, so that no text can pose as an event. */
+export function foundFormat({ text, fields }: Query, terminal: boolean, colour: boolean): (event: LogEvent) => string {
+  const date = compileDate('yyyy-MM-dd HH:mm:ss.SSS')
+  const paint = painter(colour)
+  const mark = marker(colour ? [text, ...fields.map((entry) => entry.join('='))] : [])
+  const lines = (all: string) => (terminal ? mark(escapeForTerminal(all)).replace(/\r?\n/g, '\n    ') : all)
+  return (event) => {
+    const { level, peer, threadName, throwable } = event
+    const sender = peer && (peer.cn || peer.address || peer.san[0] || peer.subject)
+    const head = [
+      paint('dim', date(event.timestamp)),
+      paint(LEVEL_STYLES[level], level.padEnd(5)),
+      ...(sender ? [paint('bold', sender)] : []),
+      paint('dim', `${threadName ? `[${threadName}] ` : ''}${event.loggerName} -`),
+    ]
+    const mdc = Array.from(event.mdc, ([key, value]) => `${key}=${value}`).join(', ')
+    const trace = throwable ? lines(`\n${stackTrace(throwable, {}).trimEnd()}`) : ''
+    return `${head.join(' ')} ${lines(formattedMessage(event) ?? '')}${mdc && ` {${mark(escapeControls(mdc))}}`}${trace}\n`
+  }
+}

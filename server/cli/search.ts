@@ -1,0 +1,152 @@
+import fs from 'node:fs'
+import path from 'node:path'
+import { isatty } from 'node:tty'
+import { type Command, Option } from 'commander'
+import { TlslogdError } from '../../core/errors.js'
+import type { StatusLog } from '../../core/status.js'
+import { formatSize } from '../../core/text/quantities.js'
+import { loadConfiguration } from '../assembly/configuration.js'
+import { type Asked, type Question, readQuestion } from '../search/question.js'
+import { anyJsonLayout } from '../search/records/json.js'
+import type { Results } from '../search/results.js'
+import { searchFiles } from '../search/search.js'
+import { type Choice, chooseShelves, type Shelf, shelvesOf } from '../search/shelves.js'
+import { exitSoon } from './exit.js'
+import { collect, givenText } from './flags.js'
+import { foundFormat } from './found.js'
+import { chosenFormat, OUTPUT_CHUNK, printOut } from './output.js'
+import { addQueryFlags } from './query-flags.js'
+import { addPropertyFlags, classpathOf, propertiesOf } from './ssl-flags.js'
+import { addStatusFlags, statusLogOf, wantsColour } from './statuses.js'
+import { withExample } from './usage.js'
+
+interface Flags extends Asked {
+  readonly appender?: string[]
+  readonly last?: string
+  readonly count?: boolean
+  readonly json?: boolean
+  readonly pattern?: string
+}
+
+type Sources = Pick<Choice, 'read' | 'overlaps'> & { readonly shelves: readonly Shelf[] }
+
+const PROGRESS_AFTER_MS = 1000
+const PROGRESS_EVERY_MS = 200
+const CLEAR_LINE = '\r\x1b[K'
+
+export function define(command: Command): void {
+  command
+    .description("Find events in the files that a configuration's appenders wrote, and print them oldest first.")
+    .argument('[files...]', 'files of JSON events, gzipped or not, in place of a configuration')
+    .option('-c, --config <file>', 'the logback.xml whose files are searched')
+    .option('--appender <name>', 'only the files of this appender; may be repeated', collect)
+    .option('--since <time>', 'from this time on: a date, a date and time, 10:05, yesterday, or an age such as 1h')
+    .option('--until <time>', 'before this time')
+  addQueryFlags(command)
+  command
+    .option('--last <count>', 'print only so many of the latest events')
+    .addOption(new Option('--count', 'print only how many events there are').conflicts(['json', 'pattern']))
+    .addOption(new Option('--json', 'print whole events, one JSON object a line').conflicts('pattern'))
+    .option('--pattern <pattern>', 'print events with a logback pattern')
+  addPropertyFlags(command)
+  addStatusFlags(command)
+  withExample(
+    command,
+    "tlslogd search -c logback.xml --peer billing --level error --since 'yesterday 10:00' --until 'yesterday 10:05'",
+    'tlslogd search --field requestId=X42 logs/app.json logs/*.json.gz',
+  ).action(search)
+}
+
+async function search(files: string[], flags: Flags, command: Command): Promise<void> {
+  const log = statusLogOf(command)
+  const question = readQuestion(flags)
+  if (flags.last !== undefined && !/^\d+$/.test(flags.last)) {
+    throw new TlslogdError('E_USAGE', `--last must be a whole number, not "${flags.last}"`)
+  }
+  const last = flags.last === undefined ? undefined : Number(flags.last)
+  const format = chosenFormat(flags, propertiesOf(command), log) ?? foundFormat(question, isatty(1), wantsColour(1))
+  const { shelves, ...choice } =
+    files.length > 0 ? namedFiles(files, flags) : await configuredFiles(command, question, log)
+  const progress = progressLine()
+  const results = await searchFiles(choice, question, {
+    shelves,
+    last,
+    format: flags.count ? undefined : format,
+    progress: progress.show,
+    warn(text) {
+      progress.clear()
+      log.announce('WARN', 'search', text)
+    },
+  }).finally(progress.clear)
+  if (flags.count) await printOut(`${Math.min(results.count(), last ?? Infinity)}\n`)
+  else await printRows(results, last === undefined ? 0 : results.count() - last)
+  results.close()
+  exitSoon(0)
+}
+
+function namedFiles(files: readonly string[], { appender }: Flags): Sources {
+  if (appender) throw new TlslogdError('E_USAGE', '--appender chooses among the files of --config; leave it out')
+  const layout = anyJsonLayout()
+  const shelves = [...new Set(files.map((file) => path.resolve(file)))].map((file): Shelf => {
+    if (!fs.statSync(file, { throwIfNoEntry: false })?.isFile())
+      throw new TlslogdError('E_READ', `${file} is no file; mend the path`)
+    return {
+      name: file,
+      storage: { file, archives: undefined, shape: undefined, encoding: undefined },
+      loggers: [],
+      wholeLoggers: [],
+    }
+  })
+  return { shelves, read: shelves.map((shelf) => ({ shelf, layout })), overlaps: false }
+}
+
+async function configuredFiles(command: Command, question: Question, log: StatusLog): Promise<Sources> {
+  const [file, properties] = [givenText(command, '--config'), propertiesOf(command)]
+  if (file === undefined && properties.size === 0) {
+    throw new TlslogdError('E_USAGE', 'say where to search: --config FILE, or the names of JSON files')
+  }
+  const invocation = {
+    file,
+    properties,
+    classpath: classpathOf(command),
+    overrides: [],
+    receivers: 'none',
+    onlyFiles: true,
+  } as const
+  const shelves = shelvesOf(await loadConfiguration(invocation, log.reporter('plug-in')))
+  const choice = chooseShelves(shelves, question, command.opts<Flags>().appender)
+  log.announce('INFO', 'search', choice.note)
+  for (const warning of choice.warnings) log.announce('WARN', 'search', warning)
+  return { shelves, ...choice }
+}
+
+async function printRows(results: Results, skipped: number): Promise<void> {
+  let [chunk, size, seen] = [Buffer.allocUnsafe(OUTPUT_CHUNK), 0, 0]
+  for (const { text } of results.rows()) {
+    if (seen++ < skipped) continue
+    if (size + text.length > chunk.length) {
+      await printOut(chunk.subarray(0, size))
+      size = 0
+      if (text.length > chunk.length) chunk = Buffer.allocUnsafe(text.length)
+    }
+    size += text.copy(chunk, size)
+  }
+  await printOut(chunk.subarray(0, size))
+}
+
+/** A line on standard error that shows how far a long search has come, if that is a terminal. */
+function progressLine(): { show(done: number, total: number): void; clear(): void } {
+  let [due, isShown] = [performance.now() + PROGRESS_AFTER_MS, false]
+  return {
+    show(done, total) {
+      if (performance.now() < due || !isatty(2)) return
+      due = performance.now() + PROGRESS_EVERY_MS
+      isShown = true
+      process.stderr.write(`${CLEAR_LINE}searched ${Math.floor((100 * done) / total)}% of ${formatSize(total)}`)
+    },
+    clear() {
+      if (isShown) process.stderr.write(CLEAR_LINE)
+      isShown = false
+    },
+  }
+}

@@ -1,0 +1,38 @@
+// What a layout puts into a file, as plain data from which `search` reads the file back.
+
+export interface PatternShape {
+  readonly kind: 'pattern'
+  readonly pattern: string
+  /** The words that a `<conversionRule>` gives a meaning of its own. */
+  readonly ownWords: readonly string[]
+}
+
+export interface JsonEncoderShape {
+  readonly kind: 'JsonEncoder'
+  readonly has: Readonly<Record<'timestamp' | 'level' | 'loggerName' | 'mdc' | 'message' | 'peer', boolean>>
+}
+
+/** `LogstashEncoder`'s default `<timestampPattern>`. */
+export const ISO_TIME = '[ISO_OFFSET_DATE_TIME]'
+
+export interface LogstashShape {
+  readonly kind: 'LogstashEncoder'
+  /** The name of each member that is written, by its element in `<fieldNames>`. */
+  readonly names: Readonly<Record<string, string>>
+  readonly timestampPattern: string
+  readonly zone: string | undefined
+  readonly shortensLoggers: boolean
+  readonly withPeer: boolean
+  readonly mdc: MdcSelection
+}
+
+/** Which keys of the MDC are written, and under which names. */
+export interface MdcSelection {
+  readonly enabled: boolean
+  /** Empty for all. */
+  readonly included: readonly string[]
+  readonly excluded: readonly string[]
+  readonly renamed: ReadonlyMap<string, string>
+}
+
+export type LayoutShape = PatternShape | JsonEncoderShape | LogstashShape

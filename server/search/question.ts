@@ -1,0 +1,81 @@
+import { TlslogdError } from '../../core/errors.js'
+import { LEVELS } from '../../core/event/level.js'
+import { parseField, type Query } from '../../core/event/query.js'
+import { suggest } from '../../core/text/nearest.js'
+import { DAY_MS, HOUR_MS, MINUTE_MS, SECOND_MS } from '../../core/time/units.js'
+
+/** A query with a time range, from `since` and before `until`. An open end is infinite. */
+export interface Question extends Query {
+  readonly since: number
+  readonly until: number
+}
+
+/** As flags or an address give it. */
+export type Asked = Partial<Record<'level' | 'logger' | 'peer' | 'text' | 'since' | 'until', string>> & {
+  readonly field?: readonly string[]
+}
+
+export const isTimed = ({ since, until }: Question): boolean => since > -Infinity || until < Infinity
+
+export function readQuery({ level: name, logger = '', peer = '', text = '', field = [] }: Asked): Query {
+  const level = LEVELS.find((each) => each === (name || 'TRACE').toUpperCase())
+  if (!level) {
+    const advice = suggest(name ?? '', LEVELS) || `; it must be one of ${LEVELS.join(', ')}`
+    throw new TlslogdError('E_USAGE', `"${name}" is no level${advice}`)
+  }
+  const fields = field.map((each) => {
+    const entry = parseField(each)
+    if (!entry) throw new TlslogdError('E_USAGE', `"${each}" is no field; write it as KEY=VALUE`)
+    return entry
+  })
+  return { level, logger, peer, text, fields }
+}
+
+export function readQuestion(asked: Asked, now = Date.now()): Question {
+  const since = asked.since ? readMoment(asked.since, now) : -Infinity
+  const until = asked.until ? readMoment(asked.until, now) : Infinity
+  if (since >= until) {
+    const [from, to] = [since, until].map((time) => new Date(time).toISOString())
+    throw new TlslogdError(
+      'E_USAGE',
+      `the range from ${from} until ${to} is empty; give an end that is after the start`,
+    )
+  }
+  return { ...readQuery(asked), since, until }
+}
+
+const AGE = /^(\d{1,9}(?:\.\d+)?) ?(s|m|h|d|w)(?:ec|econd|in|inute|our|ay|eek)?s?(?: ago)?$/
+const AGE_UNITS: Readonly<Record<string, number>> = { s: SECOND_MS, m: MINUTE_MS, h: HOUR_MS, d: DAY_MS, w: 7 * DAY_MS }
+const MOMENT =
+  /^(?:(today|yesterday)|(\d{4})-(\d\d)-(\d\d))?[t ]?(?:(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d{1,9}))?)?)? ?(z|utc|[+-]\d\d(?::?\d\d)?)?$/
+
+/** A time without a zone is local, and one without a day is today's. */
+function readMoment(written: string, now: number): number {
+  const text = written.trim().toLowerCase()
+  const [, amount, unit = ''] = /ms$/.test(text) ? [] : (AGE.exec(text) ?? [])
+  const age = text === 'now' ? 0 : Number(amount) * (AGE_UNITS[unit] ?? Number.NaN)
+  const time = Number.isNaN(age) ? readDateAndTime(text, new Date(now)) : Math.max(-8e15, now - Math.round(age))
+  if (!Number.isNaN(time)) return time
+  const forms =
+    '2026-03-05, "2026-03-05 10:05", 2026-03-05T10:05:00Z, 10:05, yesterday, "yesterday 10:05" or an age such as 1h'
+  throw new TlslogdError('E_USAGE', `"${written}" is no time; write it as ${forms}`)
+}
+
+function readDateAndTime(text: string, now: Date): number {
+  const [, word, year, month, day, hour, minute = 0, second = 0, fraction = '', zone] = MOMENT.exec(text) ?? []
+  if (!word && !year && !hour) return Number.NaN
+  const date: [number, number, number] = year
+    ? [Number(year), Number(month) - 1, Number(day)]
+    : [now.getFullYear(), now.getMonth(), now.getDate() - (word === 'yesterday' ? 1 : 0)]
+  const clock = [
+    Number(hour ?? 0),
+    Number(minute),
+    Number(second),
+    Number(fraction.padEnd(3, '0').slice(0, 3)),
+  ] as const
+  const isRealDay = !year || new Date(Date.UTC(...date)).getUTCMonth() === date[1]
+  if (!isRealDay || clock[0] > 24 || clock[1] > 59 || clock[2] > 59) return Number.NaN
+  if (zone === undefined) return new Date(...date, ...clock).getTime()
+  const [, sign = '+', hours = 0, minutes = 0] = /^([+-])(\d\d):?(\d\d)?$/.exec(zone) ?? []
+  return Date.UTC(...date, ...clock) - Number(`${sign}1`) * (Number(hours) * HOUR_MS + Number(minutes) * MINUTE_MS)
+}

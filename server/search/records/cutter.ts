@@ -1,0 +1,119 @@
+import { LF } from '../../../core/formats/records.js'
+import type { RecordLayout } from './layout.js'
+
+/** No record is held beyond this. The rest of a longer one is read as further records. */
+const MAX_RECORD_SIZE = 24 * 2 ** 20
+/** This much of a line tells whether it begins a record. */
+const HEAD_SIZE = 64 * 1024
+
+/** Finds where records begin and end in bytes that hold whole lines. */
+export class Boundaries {
+  readonly #begins: RecordLayout['begins']
+
+  constructor(begins: RecordLayout['begins']) {
+    this.#begins = begins
+  }
+
+  /** The start of the record that this byte belongs to, or -1 if that began before these bytes. */
+  startOf(bytes: Buffer, at: number): number {
+    for (let end = at; ; ) {
+      const start = end === 0 ? 0 : bytes.lastIndexOf(LF, end - 1) + 1
+      if (this.beginsAt(bytes, start)) return start
+      if (start === 0) return -1
+      end = start - 1
+    }
+  }
+
+  /** The start of the first record after the line of this byte, or the end of the bytes. */
+  nextStart(bytes: Buffer, at: number): number {
+    let start = bytes.indexOf(LF, at) + 1
+    while (start > 0 && start < bytes.length && !this.beginsAt(bytes, start)) start = bytes.indexOf(LF, start) + 1
+    return start === 0 ? bytes.length : start
+  }
+
+  beginsAt(bytes: Buffer, start: number): boolean {
+    if (!this.#begins) return true
+    const end = bytes.indexOf(LF, start)
+    return this.#begins(bytes.toString('utf8', start, Math.min(end < 0 ? bytes.length : end, start + HEAD_SIZE)))
+  }
+}
+
+export interface RecordSink {
+  /** Whole records. The bytes are valid only during the call. */
+  records(bytes: Buffer): void
+  /** Lines that come before the file's first record, and so belong to none. */
+  strays(bytes: Buffer): void
+}
+
+/** Takes a file's bytes in chunks of any size, and passes on whole records. Only those that span chunks are copied. */
+export class Cutter {
+  readonly #boundaries: Boundaries
+  readonly #hasLongRecords: boolean
+  readonly #sink: RecordSink
+  readonly #openLine = new Pieces()
+  readonly #openRecord = new Pieces()
+
+  constructor({ begins }: RecordLayout, sink: RecordSink) {
+    this.#boundaries = new Boundaries(begins)
+    this.#hasLongRecords = begins !== undefined
+    this.#sink = sink
+  }
+
+  push(chunk: Buffer): void {
+    const first = chunk.indexOf(LF) + 1
+    const last = chunk.lastIndexOf(LF) + 1
+    if (first > 0) {
+      this.#openLine.add(chunk.subarray(0, first))
+      this.#lines(this.#openLine.take())
+      this.#lines(chunk.subarray(first, last))
+    }
+    this.#openLine.add(chunk.subarray(last))
+    if (this.#openLine.size > MAX_RECORD_SIZE) this.#lines(this.#openLine.take())
+  }
+
+  /** False if the file ends in the middle of a line, which is passed on all the same. */
+  end(): boolean {
+    const isWhole = this.#openLine.size === 0
+    this.#lines(this.#openLine.take())
+    this.#closeRecord()
+    return isWhole
+  }
+
+  #lines(bytes: Buffer): void {
+    if (bytes.length === 0) return
+    if (!this.#hasLongRecords) {
+      this.#sink.records(bytes)
+      return
+    }
+    const first = this.#boundaries.beginsAt(bytes, 0) ? 0 : this.#boundaries.nextStart(bytes, 0)
+    if (this.#openRecord.size > 0) this.#openRecord.add(bytes.subarray(0, first))
+    else if (first > 0) this.#sink.strays(bytes.subarray(0, first))
+    if (first < bytes.length || this.#openRecord.size > MAX_RECORD_SIZE) this.#closeRecord()
+    if (first === bytes.length) return
+    const last = this.#boundaries.startOf(bytes, bytes.length - 1)
+    if (last > first) this.#sink.records(bytes.subarray(first, last))
+    this.#openRecord.add(bytes.subarray(last))
+  }
+
+  #closeRecord(): void {
+    if (this.#openRecord.size > 0) this.#sink.records(this.#openRecord.take())
+  }
+}
+
+/** Copies of bytes, to be joined later. */
+class Pieces {
+  size = 0
+  #pieces: Buffer[] = []
+
+  add(bytes: Buffer): void {
+    if (bytes.length > 0) this.#pieces.push(Buffer.from(bytes))
+    this.size += bytes.length
+  }
+
+  take(): Buffer {
+    const joined = Buffer.concat(this.#pieces)
+    this.#pieces = []
+    this.size = 0
+    return joined
+  }
+}

@@ -1,0 +1,164 @@
+// Each conversion word read backwards: what it may have printed, and what that says of the event.
+import { anonymousPeer, NO_CONTEXT, type Peer } from '../../../core/event/event.js'
+import { LEVELS } from '../../../core/event/level.js'
+import type { Draft } from '../../../core/formats/draft.js'
+import { asMdc } from '../../../core/formats/json/roles.js'
+import { escapeRegExp } from '../../../core/text/escape-regexp.js'
+import { ISO8601 } from '../../../core/time/date/format.js'
+import { compileDateReader } from '../../../core/time/date/reader.js'
+import type { Conversion } from '../../layouts/pattern/parse.js'
+
+/** An event while its record is being read. */
+export interface Reconstruction {
+  readonly draft: Draft
+  /** When the file was last written. */
+  readonly written: number
+  peer: Peer | null
+  trace: string | undefined
+}
+
+export interface Capture {
+  readonly source: string
+  /** What the word lets a question ask: a need, `field KEY`, or `fields` for every key. */
+  readonly tells?: readonly string[]
+  /** Whether it is so particular that a line without it can begin no record. */
+  readonly isDistinct?: boolean
+  put?(into: Reconstruction, text: string): void
+}
+
+export const ANY = '.*?'
+export const ANY_LINES = '[^]*?'
+
+function date({ options: [pattern = ISO8601, zone, locale] }: Conversion): Capture {
+  const { source, isWhole, read } = compileDateReader(pattern, { zone, locale })
+  return {
+    source,
+    tells: isWhole ? ['time'] : [],
+    isDistinct: true,
+    put({ draft, written }, text) {
+      const time = draft.timestamp === undefined || isWhole ? read(text, written) : Number.NaN
+      if (!Number.isNaN(time)) draft.timestamp = time
+    },
+  }
+}
+
+/** A width may cut the name, as `%.-1level` does. */
+function level({ width }: Conversion): Capture {
+  const longest = width?.max ?? Infinity
+  const names = LEVELS.map((name) =>
+    longest < 0 ? name.slice(0, -longest) : name.slice(Math.max(0, name.length - longest)),
+  )
+  return {
+    source: `(?:${names.join('|')})`,
+    tells: [
+      ...(new Set(names).size === LEVELS.length ? ['level'] : []),
+      ...(Math.abs(longest) >= 5 ? ['level names'] : []),
+    ],
+    isDistinct: true,
+    put({ draft }, text) {
+      draft.level = LEVELS[names.indexOf(text)]
+    },
+  }
+}
+
+function mdc({ options: [option], width }: Conversion): Capture {
+  const isCut = Number.isFinite(width?.max ?? Infinity)
+  if (option === undefined) {
+    const put: Capture['put'] = ({ draft }, text) => {
+      for (const entry of text.split(/, (?=[^\s,=]+=)/)) {
+        const at = entry.indexOf('=')
+        if (at > 0) draft.keep(entry.slice(0, at), entry.slice(at + 1))
+      }
+    }
+    // It is empty or begins with a key, which keeps it from taking the first words of a message.
+    return { source: isCut ? ANY : '(?:[^\\s=]+=.*?)?', tells: isCut ? [] : ['fields'], put }
+  }
+  const [key = '', fallback = ''] = option.split(/:-(.*)/s)
+  return {
+    source: ANY,
+    tells: isCut ? [] : [`field ${key}`],
+    put({ draft }, text) {
+      if (text !== '' && text !== fallback) draft.keep(key, text)
+    },
+  }
+}
+
+function peer({ options: [option = 'cn'] }: Conversion): Capture {
+  const [field = '', fallback = ''] = option.split(/:-(.*)/s)
+  return {
+    source: ANY,
+    tells: field.toLowerCase() === 'fingerprint' ? [] : ['peer'],
+    put(into, text) {
+      if (text !== '' && text !== fallback) into.peer = withPeerField(into.peer, field.toLowerCase(), text)
+    },
+  }
+}
+
+export const withPeerField = (peer: Peer | null, field: string, text: string): Peer => ({
+  ...(peer ?? anonymousPeer('')),
+  [field]: field === 'san' ? text.split(',') : text,
+})
+
+const text = (place: 'threadName' | 'loggerName' | 'message', source: string, ...tells: string[]): Capture => ({
+  source,
+  tells,
+  put({ draft }, value) {
+    draft[place] = value
+  },
+})
+
+const trace: Capture = {
+  source: ANY_LINES,
+  tells: ['trace'],
+  put(into, value) {
+    into.trace = value
+  },
+}
+
+const TABLE: Readonly<Record<string, (word: Conversion) => Capture>> = {
+  'date d': date,
+  'epoch ep': ({ options: [unit] }) => ({
+    source: '-?\\d+',
+    tells: ['time'],
+    put({ draft }, value) {
+      draft.timestamp = Number(value) * (unit?.toLowerCase() === 'seconds' ? 1000 : 1)
+    },
+  }),
+  'level le p': level,
+  'thread t': () => text('threadName', ANY),
+  'logger lo c': ({ options, width }) => {
+    const isShort = options.length > 0 || Number.isFinite(width?.max ?? Infinity)
+    return text('loggerName', ANY, 'logger', ...(isShort ? ['short loggers'] : []))
+  },
+  'message msg m': () => text('message', ANY_LINES, 'text'),
+  'mdc X': mdc,
+  fields: () => ({
+    source: '(?:\\t\\{.*\\})?',
+    tells: ['fields'],
+    put: ({ draft }, json) => void asMdc(draft, json, true),
+  }),
+  peer,
+  marker: () => ({
+    source: ANY,
+    put({ draft }, names) {
+      draft.markers = (names.match(/[^\s,[\]]+/g) ?? []).map((name) => ({ name, references: [] }))
+    },
+  }),
+  'contextName cn': () => ({
+    source: ANY,
+    put({ draft }, name) {
+      draft.context = { ...NO_CONTEXT, name }
+    },
+  }),
+  'exception ex throwable xException xEx xThrowable rootException rEx wex wEx': () => trace,
+  'nopexception nopex': () => ({ source: '', tells: ['trace'] }),
+  'kvp maskedKvp': () => ({ source: '' }),
+  'relative r micros ms sequenceNumber sn lsn': () => ({ source: '-?\\d+' }),
+  n: () => ({ source: escapeRegExp('\n') }),
+  caller: () => ({ source: ANY_LINES }),
+}
+
+/** A word that is not here may have printed anything, and tells nothing. */
+export const READ_BACK: ReadonlyMap<string, (word: Conversion) => Capture> = new Map(
+  Object.entries(TABLE).flatMap(([names, read]) => names.split(' ').map((name) => [name, read] as const)),
+)

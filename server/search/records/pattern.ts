@@ -1,0 +1,131 @@
+// Files written with a pattern, read by turning that pattern into a regular expression.
+import { Draft } from '../../../core/formats/draft.js'
+import { parseTrace } from '../../../core/formats/json/trace-text.js'
+import { escapeRegExp } from '../../../core/text/escape-regexp.js'
+import { type Conversion, type PatternNode, parsePattern } from '../../layouts/pattern/parse.js'
+
+
+import { OWN_WORDS } from '../../layouts/pattern/words.js'
+import type { PatternShape } from '../../layouts/shape.js'
+import { SIFTED_VALUE } from '../../routing/storage.js'
+import type { Need, RecordLayout } from './layout.js'
+import { ANY, ANY_LINES, type Capture, READ_BACK, type Reconstruction } from './pattern-words.js'
+import { skimIsoTimes } from './skim.js'
+
+const COLOUR = { source: '(?:\\x1b\\[[\\d;]*m)?' }
+const PADDING = { source: ' *' }
+const LINE_END = { source: '\\r?\\n' }
+
+const EXCEPTION_CLASS = '(?:[\\w$]+\\.)*[\\w$]*(?:Exception|Error|Throwable)[\\w$]*(?::|$)'
+/** For a pattern whose lines have no telling start. */
+const TRACE_LINE = new RegExp(`^(?:\\s+at |\\s+\\.\\.\\. \\d|\\s*(?:Caused by|Suppressed): |${EXCEPTION_CLASS})`)
+const ISO_FIRST =
+  /^%(?:d|date)(?:\{["']?(?:ISO8601|STRICT|yyyy-MM-dd(?: |'T')HH:mm:ss[.,S]*X*)["']?(?:,[^}]*)?\}|(?![\w{]))/
+
+const ADVICE = { time: '%d{ISO8601}', level: '%level', logger: '%logger', peer: '%peer', text: '%msg' }
+
+function capturesOf(node: PatternNode, ownWords: readonly string[]): Capture[] {
+  if (typeof node === 'string') {
+    return node
+      .split(/(\r?\n)/)
+      .map((text, at) => (at % 2 ? LINE_END : { source: escapeRegExp(text).replaceAll(SIFTED_VALUE, ANY) }))
+  }
+  const { min = 0 } = node.width ?? {}
+  return [...(min > 0 ? [PADDING] : []), ...wordCaptures(node, ownWords), ...(min < 0 ? [PADDING] : [])]
+}
+
+function wordCaptures(node: Conversion, ownWords: readonly string[]): Capture[] {
+  const { word, children, width } = node
+  if (word === 'n') return [LINE_END]
+  if (!children) return [(ownWords.includes(word) ? undefined : READ_BACK.get(word)?.(node)) ?? { source: ANY }]
+  const inner = children.flatMap((child) => capturesOf(child, ownWords))
+  const isOpaque =
+    ownWords.includes(word) || word === 'prefix' || word === 'esb' || Number.isFinite(width?.max ?? Infinity)
+  // What such a word makes of a lone message is still the message, as far as anybody can know it.
+  if (isOpaque) return children.length === 1 && inner[0]?.tells?.includes('text') ? inner : [{ source: ANY }]
+  if (word === 'escape') return [...inner.map(onOneLine), { source: '', tells: ['escapes'] }]
+  if (word === 'indent')
+    return inner.map((capture) => ({ ...capture, put: (into, text) => capture.put?.(into, text.replace(/^\t/gm, '')) }))
+  return word === '' || word === 'replace' ? inner : [COLOUR, ...inner, COLOUR]
+}
+
+function onOneLine(capture: Capture): Capture {
+  if (capture.source !== ANY_LINES) return capture
+  if (!capture.tells?.includes('trace')) return { ...capture, source: '[^\\t\\n]*?' }
+  return {
+    ...capture,
+    source: ANY,
+    put: (into, text) => capture.put?.(into, text.replaceAll('\\n', '\n').replaceAll('\\t', '\t')),
+  }
+}
+
+/** Lines after the first may be more of the message. The trace begins at the last class name before the first frame. */
+function traceStart(text: string): number {
+  const frame = text.search(/^\s+at \S/m)
+  const heads = [...(frame < 0 ? text : text.slice(0, frame)).matchAll(new RegExp(`^${EXCEPTION_CLASS}`, 'gm'))]
+  if (heads.length > 0) return heads.at(-1)?.index ?? 0
+  return frame < 0 ? text.length : text.lastIndexOf('\n', frame - 2) + 1
+}
+
+function finish({ draft, trace = '' }: Reconstruction, further: string): void {
+  const rest = trace + further
+  if (rest.trim() === '') return
+  const start = traceStart(rest)
+  const more = rest.slice(0, start).trimEnd()
+  if (more !== '') draft.message = `${draft.message ?? ''}\n${more}`
+  if (start < rest.length) draft.throwable = parseTrace(`${rest.slice(start).trimEnd()}\n`)
+}
+
+export function patternRecordLayout({ pattern, ownWords }: PatternShape): RecordLayout {
+  const nodes = parsePattern(pattern, (word) => ownWords.includes(word) || OWN_WORDS.includes(word))
+  const captures = nodes.flatMap((node) => capturesOf(node, ownWords))
+  const readers = captures.filter(({ put }) => put)
+  const tells = new Set(captures.flatMap((capture) => capture.tells ?? []))
+  const sourceOf = (some: Capture[]) => some.map(({ source, put }) => (put ? `(${source})` : source)).join('')
+  const hasLines = captures.includes(LINE_END)
+  // Whatever follows the pattern is the stack trace that logback adds, or the further lines of the message.
+  const endsInTrace = captures.findLast(({ source }) => source !== COLOUR.source)?.source === ANY_LINES
+  const whole = new RegExp(`^${sourceOf(captures)}${endsInTrace ? '()' : '([^]*)'}$`)
+
+  const headLength = captures.findIndex(
+    (capture) => capture === LINE_END || capture.source === ANY_LINES || capture.tells?.includes('text'),
+  )
+  const headCaptures = captures.slice(0, headLength < 0 ? undefined : headLength)
+  const head = new RegExp(`^${headCaptures.map(({ source }) => source).join('')}`)
+  const isDistinct = headCaptures.some((capture) => capture.isDistinct)
+
+  const read: RecordLayout['read'] = (record, written) => {
+    const match = whole.exec(record.endsWith('\n') ? record : `${record}\n`)
+    if (!match) return undefined
+    const into: Reconstruction = { draft: new Draft(), written, peer: null, trace: undefined }
+    for (let at = 0; at < readers.length; at++) readers[at]?.put?.(into, match[at + 1] as string)
+    finish(into, match[readers.length + 1] as string)
+    return into.draft.toEvent({ peer: into.peer, timestamp: written })
+  }
+  const date = ISO_FIRST.test(pattern) ? captures[0] : undefined
+  const leadingDate = new RegExp(`^${date?.source}`)
+  function timeOf(line: string, written: number): number {
+    const into: Reconstruction = { draft: new Draft(), written, peer: null, trace: undefined }
+    date?.put?.(into, leadingDate.exec(line)?.[0] ?? '')
+    return into.draft.timestamp ?? Number.NaN
+  }
+
+  return {
+    isExact: false,
+    lacks(need: Need) {
+      if (!hasLines) return '%n'
+      if (typeof need === 'string') return tells.has(need) ? undefined : ADVICE[need]
+      return tells.has('fields') || tells.has(`field ${need.field}`) ? undefined : `%X{${need.field}}`
+    },
+    begins: (line) => head.test(line) && (isDistinct || !TRACE_LINE.test(line)),
+    read,
+    skim: date && skimIsoTimes(0, timeOf),
+    printing: {
+      spellsLevels: tells.has('level names'),
+      shortensLoggers: tells.has('short loggers'),
+      escapesControls: tells.has('escapes'),
+      unwrittenKeys: [...tells].flatMap((told) => (told.startsWith('field ') ? told.slice('field '.length) : [])),
+      inPieces: [],
+    },
+  }
+}

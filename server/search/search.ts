@@ -1,0 +1,184 @@
+// Reads the files of some appenders, a few at a time, and gathers the events that answer a question.
+import fs from 'node:fs'
+import { setFlagsFromString } from 'node:v8'
+import { codeOf, messageOf, TlslogdError } from '../../core/errors.js'
+import { lazyLoader } from '../../core/lazy.js'
+import { counted } from '../../core/text/plural.js'
+import { SIFTED_VALUE, type Storage } from '../routing/storage.js'
+import { type Family, Lister, type LogFileEntry } from './files/listing.js'
+import { openPart, type Part, snapshotOf } from './files/snapshot.js'
+import { SpanCache } from './files/spans.js'
+import { unpack } from './files/unpack.js'
+import type { Question } from './question.js'
+import { Cutter } from './records/cutter.js'
+import type { RecordLayout } from './records/layout.js'
+import { type ResultOptions, Results } from './results.js'
+import { Scanner } from './scanner.js'
+import type { Choice, Shelf } from './shelves.js'
+import { isRuledOut, type NameInFile, nameInFile } from './sifted.js'
+
+const load = lazyLoader(import.meta.url)
+
+/** Inflating runs on other threads, so this keeps two cores busy. */
+const FILES_AT_ONCE = 3
+/** A file's rank is its family's number and then its place in that family. */
+const MAX_FAMILY_SIZE = 2 ** 20
+
+export interface SearchOptions extends ResultOptions {
+  /** All the appenders that write files, so that a sifting one does not take another's file for its own. */
+  readonly shelves: readonly Shelf[]
+  warn(text: string): void
+  /** In bytes on the disk. */
+  progress?(done: number, total: number): void
+}
+
+interface Job {
+  readonly part: Part
+  readonly source: number
+  readonly rank: number
+  readonly layout: RecordLayout
+  readonly encoding: string | undefined
+  readonly name: NameInFile | undefined
+  readonly spans: SpanCache
+}
+
+export async function searchFiles(
+  choice: Pick<Choice, 'read' | 'overlaps'>,
+  question: Question,
+  options: SearchOptions,
+): Promise<Results> {
+  // A pattern with many free fields can make a line that does not fit it take very long to refuse.
+  setFlagsFromString('--enable-experimental-regexp-engine-on-excessive-backtracks')
+  const search = new Search(choice, question, options)
+  const jobs = search.jobs()
+  await Promise.all(
+    Array.from({ length: FILES_AT_ONCE }, async () => {
+      for (let job = jobs.next(); !job.done; job = jobs.next()) await search.run(job.value)
+    }),
+  )
+  search.saveSpans()
+  return search.results
+}
+
+class Search {
+  readonly results: Results
+  readonly #question: Question
+  readonly #options: SearchOptions
+  readonly #sources: { shelf: Shelf; layout: RecordLayout; lister: Lister; families: Family[]; spans: SpanCache }[]
+  readonly #total: number
+  #done = 0
+
+  constructor({ read, overlaps }: Pick<Choice, 'read' | 'overlaps'>, question: Question, options: SearchOptions) {
+    this.#question = question
+    this.#options = options
+    this.results = new Results(options, overlaps ? read.length : 1)
+    this.#sources = read.map(({ shelf, layout }) => {
+      const lister = new Lister(shelf.storage, this.#complain)
+      return { shelf, layout, lister, families: this.#familiesOf(shelf, lister), spans: new SpanCache(shelf.storage) }
+    })
+    const files = this.#sources.flatMap(({ families }) =>
+      families.flatMap(({ live, archives }) => (live ? [live, ...archives] : archives)),
+    )
+    this.#total = files.reduce((sum, { stats }) => sum + stats.size, 0)
+  }
+
+  /** The newest files come first, so that a search for the last events can soon pass over older ones. */
+  *jobs(): Generator<Job> {
+    let familyNumber = 0
+    for (const [source, { shelf, layout, lister, families, spans }] of this.#sources.entries()) {
+      const { sifted, encoding } = shelf.storage
+      for (const family of families) {
+        const name =
+          sifted && family.value !== undefined ? nameInFile(sifted, family.value, layout, this.#question) : undefined
+        const base = familyNumber++ * MAX_FAMILY_SIZE
+        const parts = snapshotOf(family, lister, this.#complain)
+        yield* parts.map((part, at) => ({ part, source, rank: base + at, layout, encoding, name, spans })).reverse()
+      }
+    }
+  }
+
+  async run(job: Job): Promise<void> {
+    const { part, spans } = job
+    const known = spans.get(part)
+    const { since, until } = this.#question
+    if (!known || (known.latest >= Math.max(since, this.results.floor) && known.earliest < until))
+      return this.#read(job)
+    if (part.fd !== undefined) fs.closeSync(part.fd)
+    this.#advance(part.stats.size)
+  }
+
+  saveSpans(): void {
+    for (const { spans } of this.#sources) spans.save()
+  }
+
+  #familiesOf({ name, storage }: Shelf, lister: Lister): Family[] {
+    const { sifted } = storage
+    const families = [...lister.list().values()]
+    if (families.length === 0)
+      this.#options.warn(
+        `${name} has no file yet at ${(storage.file ?? storage.archives)?.replaceAll(SIFTED_VALUE, '*')}`,
+      )
+    if (!sifted) return families
+    const others = this.#options.shelves
+      .filter((other) => other.name !== name)
+      .map((other) => ({ other, lister: new Lister(other.storage, this.#complain) }))
+    // Of two patterns that give one name, that with more fixed text is taken to have made it.
+    const fixedLength = (of: Storage) => (of.sifted ? (of.file ?? of.archives ?? '').length : Infinity)
+    const isOwn = ({ path }: LogFileEntry) =>
+      !others.some(({ other, lister }) => fixedLength(other.storage) > fixedLength(storage) && lister.owns(path))
+    return families
+      .filter(({ value }) => value === undefined || !isRuledOut(sifted, value, this.#question))
+      .map(({ value, live, archives }) => ({
+        value,
+        live: live && isOwn(live) ? live : undefined,
+        archives: archives.filter(isOwn),
+      }))
+  }
+
+  async #read({ part, source, rank, layout, encoding, name, spans }: Job): Promise<void> {
+    const { results } = this
+    const scanner = new Scanner({
+      layout,
+      name,
+      question: this.#question,
+      written: Math.floor(part.stats.mtimeMs),
+      floor: () => results.floor,
+      found: (event) => results.add(event, source, rank),
+    })
+    const cutter = new Cutter(layout, scanner)
+    const decoder =
+      encoding === undefined
+        ? undefined
+        : load<typeof import('iconv-lite')>('iconv-lite').getDecoder(encoding as 'utf8')
+    let isWhole = true
+    try {
+      const { fd } = openPart(part)
+      const take = (chunk: Buffer) => cutter.push(decoder ? Buffer.from(decoder.write(chunk)) : chunk)
+      await unpack(fd, { take, advanced: (bytes) => this.#advance(bytes) }).finally(() => fs.closeSync(fd))
+    } catch (error) {
+      if (error instanceof TlslogdError) throw error
+      isWhole = false
+      this.#complain(part.path, error)
+    }
+    const endsWell = cutter.end()
+    if (isWhole && !endsWell)
+      this.#options.warn(`${part.path} ends in the middle of a line, which is read as far as it goes`)
+    else if (scanner.misfits > 0)
+      this.#options.warn(`${part.path} has ${counted(scanner.misfits, 'line')} of another layout, read as plain text`)
+    if (isWhole && endsWell && !part.isLive && scanner.span && !spans.get(part)) spans.set(part, scanner.span)
+  }
+
+  #advance(bytes: number): void {
+    this.#done += bytes
+    this.#options.progress?.(Math.min(this.#done, this.#total), this.#total)
+  }
+
+  readonly #complain = (path: string, error: unknown): void => {
+    const isDamaged = codeOf(error)?.startsWith('Z_')
+    this.#options.warn(
+      isDamaged
+        ? `${path} is cut or damaged (${messageOf(error)}), and is read as far as it goes`
+        : `cannot read ${path}: ${messageOf(error)}`,
+    )
+  }
+}

@@ -1,0 +1,124 @@
+// Which appenders keep events in files, and which of them a question is put to.
+import { TlslogdError } from '../../core/errors.js'
+import { suggest } from '../../core/text/nearest.js'
+import { LoggerTree } from '../routing/logger-tree.js'
+import type { Routes } from '../routing/routes.js'
+import type { Storage } from '../routing/storage.js'
+import type { Question } from './question.js'
+import { jsonEncoderLayout, logstashLayout } from './records/json.js'
+import { type Need, needsOf, type RecordLayout } from './records/layout.js'
+import { patternRecordLayout } from './records/pattern.js'
+
+/** An appender that keeps its events in files. It is plain data. */
+export interface Shelf {
+  readonly name: string
+  readonly storage: Storage
+  /** The configured loggers whose events come to it, and those of them whose events pass no filter on the way. */
+  readonly loggers: readonly string[]
+  readonly wholeLoggers: readonly string[]
+}
+
+export interface Choice {
+  readonly read: readonly { readonly shelf: Shelf; readonly layout: RecordLayout }[]
+  /** Whether two of those may hold the same event. */
+  readonly overlaps: boolean
+  /** What was chosen and why, for the user. */
+  readonly note: string
+  readonly warnings: readonly string[]
+}
+
+export function shelvesOf({ appenders, loggers }: Routes): Shelf[] {
+  const models = new Map(appenders.map((model) => [model.name, model]))
+  function reached(name: string, filtered: boolean): { name: string; filtered: boolean }[] {
+    const model = models.get(name)
+    const isFiltered = filtered || (model?.filters.length ?? 0) > 0
+    if (!model || model.plan) return [{ name, filtered: isFiltered }]
+    return model.references.flatMap((reference) => reached(reference, isFiltered))
+  }
+  const tree = new LoggerTree(loggers, (name) => reached(name, false))
+  const ways = [...loggers.keys()].flatMap((logger) =>
+    tree
+      .route(logger)
+      .targets.flat()
+      .map((way) => ({ ...way, logger })),
+  )
+  return appenders.flatMap(({ name, plan }) => {
+    const storage = plan?.storage
+    const own = ways.filter((way) => way.name === name)
+    const whole = own.filter(({ filtered }) => !filtered && !storage?.filtered)
+    return storage
+      ? { name, storage, loggers: own.map(({ logger }) => logger), wholeLoggers: whole.map(({ logger }) => logger) }
+      : []
+  })
+}
+
+function layoutOf({ shape }: Storage): RecordLayout | undefined {
+  if (shape?.kind === 'pattern') return patternRecordLayout(shape)
+  return shape?.kind === 'JsonEncoder' ? jsonEncoderLayout(shape) : shape && logstashLayout(shape)
+}
+
+/** Why the appender's files cannot answer, if they cannot. */
+function obstacle(
+  { name, storage: { sifted } }: Shelf,
+  layout: RecordLayout | undefined,
+  question: Question,
+): string | undefined {
+  if (!layout) return `the layout of ${name} cannot be read back; use a pattern, JsonEncoder or LogstashEncoder`
+  const isInName = (need: Need) =>
+    need === 'peer'
+      ? sifted?.source === 'peer' && sifted.name !== 'fingerprint'
+      : typeof need === 'object' && sifted?.source === 'mdc' && sifted.name === need.field
+  for (const need of needsOf(question)) {
+    const lacking = isInName(need) ? undefined : layout.lacks(need)
+    const what =
+      typeof need === 'object' ? `field ${need.field}` : ({ time: 'date', text: 'message' }[need as string] ?? need)
+    if (lacking)
+      return `the files of ${name} do not tell the ${what}; add ${lacking} to its ${layout.isExact ? 'encoder' : 'pattern'}`
+  }
+  return undefined
+}
+
+/** An appender is left out if better ones have all its events. Exact files are better, then those with more loggers. */
+export function chooseShelves(shelves: readonly Shelf[], question: Question, names: readonly string[] = []): Choice {
+  const known = shelves.map(({ name }) => name)
+  if (known.length === 0)
+    throw new TlslogdError('E_USAGE', 'no appender of this configuration writes files; add a RollingFileAppender')
+  const unknown = names.find((name) => !known.includes(name))
+  if (unknown !== undefined) {
+    throw new TlslogdError(
+      'E_USAGE',
+      `no appender named ${unknown} writes files${suggest(unknown, known) || `; choose from ${known.join(', ')}`}`,
+    )
+  }
+  const candidates = shelves
+    .filter(({ name }) => names.length === 0 || names.includes(name))
+    .map((shelf) => ({ shelf, layout: layoutOf(shelf.storage) }))
+    .map((each) => ({ ...each, obstacle: obstacle(each.shelf, each.layout, question) }))
+  const merit = ({ shelf, layout }: (typeof candidates)[number]) =>
+    4 * shelf.wholeLoggers.length + (layout?.isExact ? 2 : 0) + (layout?.lacks('time') ? 0 : 1)
+  const read: Choice['read'][number][] = []
+  const isCovered = ({ loggers }: Shelf) =>
+    names.length === 0 && loggers.every((logger) => read.some(({ shelf }) => shelf.wholeLoggers.includes(logger)))
+  for (const { shelf, layout, obstacle } of candidates.toSorted((one, other) => merit(other) - merit(one))) {
+    if (layout && !obstacle && !isCovered(shelf)) read.push({ shelf, layout })
+  }
+  const warnings = candidates.flatMap(({ shelf, obstacle }) => (obstacle && !isCovered(shelf) ? obstacle : []))
+  if (read.length === 0 || (names.length > 0 && warnings.length > 0))
+    throw new TlslogdError('E_USAGE', warnings.join('. Also, '))
+
+  const left = candidates.filter(({ shelf }) => isCovered(shelf) && !read.some((each) => each.shelf === shelf))
+  const list = (some: readonly { shelf: Shelf }[]) => some.map(({ shelf }) => shelf.name).join(', ')
+  const loggers = read.flatMap(({ shelf }) => [...new Set(shelf.loggers)])
+  const short = question.logger ? read.filter(({ layout }) => layout.printing.shortensLoggers) : []
+  return {
+    read,
+    overlaps: new Set(loggers).size < loggers.length,
+    note: `reading ${list(read)}${left.length > 0 ? `, and not ${list(left)}, whose events are there too` : ''}`,
+    warnings: [
+      ...warnings.map((warning) => `not all events are searched, since ${warning}`),
+      ...(short.length > 0
+        ? [`${list(short)} shortens long logger names, so ask for the class or for all of the name`]
+        : []),
+    ],
+  }
+}

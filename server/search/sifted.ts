@@ -1,0 +1,38 @@
+// What the name of a sifted file says about its events.
+import type { LogEvent } from '../../core/event/event.js'
+import { safeValue, unsafeValue } from '../appenders/sifting/safe-value.js'
+import type { SiftingKey } from '../routing/storage.js'
+import type { Question } from './question.js'
+import type { RecordLayout } from './records/layout.js'
+import { withPeerField } from './records/pattern-words.js'
+
+export interface NameInFile {
+  /** The texts that `complete` adds. */
+  readonly texts: readonly string[]
+  /** Adds the value to an event whose layout does not tell it. */
+  complete(event: LogEvent): LogEvent
+}
+
+/** Whether the question asks for another value, so that these files need not be read. */
+export const isRuledOut = ({ source, name }: SiftingKey, inName: string, { fields }: Question): boolean =>
+  source === 'mdc' && fields.some(([key, wanted]) => key === name && wanted !== inName && safeValue(wanted) !== inName)
+
+export function nameInFile(
+  { source, name }: SiftingKey,
+  inName: string,
+  layout: RecordLayout,
+  question: Question,
+): NameInFile | undefined {
+  // A long value is cut in a name. The question has it whole, since these files were not ruled out.
+  const value =
+    (source === 'mdc' ? question.fields.find(([key]) => key === name)?.[1] : undefined) ?? unsafeValue(inName)
+  const completions: Record<SiftingKey['source'], NameInFile['complete']> = {
+    mdc: (event) => ({ ...event, mdc: new Map(event.mdc).set(name, value) }),
+    peer: (event) => ({ ...event, peer: withPeerField(event.peer, name, value) }),
+    unknown: (event) => event,
+    context: (event) => ({ ...event, context: { ...event.context, name: value } }),
+  }
+  const isTold =
+    source === 'mdc' ? !layout.lacks({ field: name }) : layout.isExact && !layout.lacks('peer') && source === 'peer'
+  return isTold ? undefined : { texts: [name, value], complete: completions[source] }
+}

@@ -1,0 +1,158 @@
+// Sorts any number of rows by time in bounded memory. What does not fit waits in a temporary file, in sorted runs.
+import { randomUUID } from 'node:crypto'
+import fs from 'node:fs'
+import os from 'node:os'
+import path from 'node:path'
+import { messageOf, TlslogdError } from '../../core/errors.js'
+
+/** One event that was found. Rows of one time are ordered by `rank`, and then as they were added. */
+export interface Row {
+  readonly time: number
+  readonly rank: number
+  /** The index of its level, and of the appender that it was read from. */
+  readonly level: number
+  readonly source: number
+  /** The same for two copies of one event. */
+  readonly digest: number
+}
+
+export interface SortedRow extends Row {
+  /** Valid only until the next row is taken. */
+  readonly text: Buffer
+}
+
+const [TIME, RANK, DIGEST, LENGTH, LEVEL, SOURCE, HEADER_SIZE] = [0, 8, 16, 20, 24, 25, 27]
+const RUN_SIZE = 16 * 2 ** 20
+const MAX_RUN_ROWS = 2 ** 18
+/** The buffers for reading the runs back take this much together, or a little more if there are thousands. */
+const MERGE_MEMORY = 8 * 2 ** 20
+const SMALLEST_READ = 4096
+
+const endOfRow = (bytes: Buffer, at: number): number => at + HEADER_SIZE + bytes.readUInt32LE(at + LENGTH)
+
+const rowAt = (bytes: Buffer, at: number): SortedRow => ({
+  time: bytes.readDoubleLE(at + TIME),
+  rank: bytes.readDoubleLE(at + RANK),
+  level: bytes.readUInt8(at + LEVEL),
+  source: bytes.readUInt16LE(at + SOURCE),
+  digest: bytes.readInt32LE(at + DIGEST),
+  text: bytes.subarray(at + HEADER_SIZE, endOfRow(bytes, at)),
+})
+
+export class Sorter {
+  #bytes: Buffer
+  #size = 0
+  #rows: { time: number; rank: number; at: number }[] = []
+  #fd: number | undefined
+  /** Where each run ends in the file. */
+  readonly #runEnds: number[] = []
+
+  constructor(runSize = RUN_SIZE) {
+    this.#bytes = Buffer.allocUnsafeSlow(runSize)
+  }
+
+  add({ time, rank, level, source, digest }: Row, text: string): void {
+    const size = HEADER_SIZE + Buffer.byteLength(text)
+    if (this.#size + size > this.#bytes.length || this.#rows.length === MAX_RUN_ROWS) this.#spill()
+    if (size > this.#bytes.length) this.#bytes = Buffer.allocUnsafeSlow(size)
+    const [bytes, at] = [this.#bytes, this.#size]
+    bytes.writeDoubleLE(time, at + TIME)
+    bytes.writeDoubleLE(rank, at + RANK)
+    bytes.writeInt32LE(digest, at + DIGEST)
+    bytes.writeUInt32LE(size - HEADER_SIZE, at + LENGTH)
+    bytes.writeUInt8(level, at + LEVEL)
+    bytes.writeUInt16LE(source, at + SOURCE)
+    if (text !== '') bytes.write(text, at + HEADER_SIZE)
+    this.#rows.push({ time, rank, at })
+    this.#size += size
+  }
+
+  /** Oldest first. It may be called again. */
+  *sorted(): Generator<SortedRow> {
+    if (this.#fd === undefined) {
+      for (const { at } of this.#rows.sort(compare)) yield rowAt(this.#bytes, at)
+      return
+    }
+    this.#spill()
+    const readSize = Math.max(SMALLEST_READ, Math.floor(MERGE_MEMORY / this.#runEnds.length))
+    yield* merge(this.#runEnds.map((end, at) => readRun(this.#fd as number, this.#runEnds[at - 1] ?? 0, end, readSize)))
+  }
+
+  close(): void {
+    if (this.#fd !== undefined) fs.closeSync(this.#fd)
+  }
+
+  #spill(): void {
+    if (this.#rows.length === 0) return
+    try {
+      this.#fd ??= openTemporary()
+      const rows = this.#rows.sort(compare)
+      // Most rows came in order, so neighbours are written together.
+      const stretches: Buffer[] = []
+      let [from, to] = [0, 0]
+      for (const { at } of rows) {
+        if (at !== to) {
+          stretches.push(this.#bytes.subarray(from, to))
+          from = at
+        }
+        to = endOfRow(this.#bytes, at)
+      }
+      stretches.push(this.#bytes.subarray(from, to))
+      if (fs.writevSync(this.#fd, stretches) < this.#size) throw new Error('the disk is full')
+    } catch (error) {
+      const fix = 'set TMPDIR to a folder with room, or ask for less'
+      throw new TlslogdError('E_WRITE', `cannot sort the events in ${os.tmpdir()} (${messageOf(error)}); ${fix}`)
+    }
+    this.#runEnds.push((this.#runEnds.at(-1) ?? 0) + this.#size)
+    this.#rows = []
+    this.#size = 0
+  }
+}
+
+const compare = (one: Pick<Row, 'time' | 'rank'>, other: Pick<Row, 'time' | 'rank'>): number =>
+  one.time === other.time ? one.rank - other.rank : one.time - other.time
+
+/** It has no name once it is open, so nobody else can read it and no end of the process leaves it behind. */
+function openTemporary(): number {
+  const name = path.join(os.tmpdir(), `tlslogd-search-${randomUUID()}`)
+  const fd = fs.openSync(name, 'wx+', 0o600)
+  fs.unlinkSync(name)
+  return fd
+}
+
+function* readRun(fd: number, start: number, end: number, readSize: number): Generator<SortedRow> {
+  let buffer = Buffer.allocUnsafeSlow(readSize)
+  for (let position = start; position < end; ) {
+    const filled = fs.readSync(fd, buffer, 0, Math.min(buffer.length, end - position), position)
+    let at = 0
+    for (; at + HEADER_SIZE <= filled && endOfRow(buffer, at) <= filled; at = endOfRow(buffer, at))
+      yield rowAt(buffer, at)
+    const wanted = at === 0 ? endOfRow(buffer, 0) : readSize
+    if (wanted !== buffer.length) buffer = Buffer.allocUnsafeSlow(wanted)
+    position += at
+  }
+}
+
+interface Head {
+  row: SortedRow
+  readonly run: Generator<SortedRow>
+  readonly number: number
+}
+
+/** The runs wait in a list with the next one last. One that stays ahead, as most do, is not moved. */
+function* merge(runs: Generator<SortedRow>[]): Generator<SortedRow> {
+  const order = (one: Head, other: Head) => compare(one.row, other.row) || one.number - other.number
+  const heads = runs
+    .map((run, number): Head => ({ run, number, row: run.next().value }))
+    .sort((one, other) => order(other, one))
+  for (let head = heads.pop(); head; head = heads.pop()) {
+    yield head.row
+    const next = head.run.next()
+    if (next.done) continue
+    head.row = next.value
+    let at = heads.length
+    while (at > 0 && order(heads[at - 1] as Head, head) < 0) at--
+    if (at === heads.length) heads.push(head)
+    else heads.splice(at, 0, head)
+  }
+}
