@@ -1,10 +1,15 @@
 // `npm start`: a server on loopback that admits only the clients of certs/, which is made on first use.
+// It writes as examples/start.xml says, unless it is told where else to.
 // The admin endpoint is on unless TLSLOGD_ADMIN=false. Further arguments go to `tlslogd serve`.
 import fs from 'node:fs'
 import path from 'node:path'
+import { fileURLToPath } from 'node:url'
 import { initCertificates, isEmptyFolder } from '../dist/core/ssl/issue/folder.js'
 import { runProgram } from '../dist/server/cli/program.js'
 import { define } from '../dist/server/cli/serve.js'
+import { invocationOf } from '../dist/server/cli/server-flags.js'
+
+const WHERE_TO_WRITE = ['logback.configurationFile', 'logging.config', 'logging.file.name']
 
 const certs = path.resolve('certs')
 
@@ -47,5 +52,13 @@ function greet({ endpoints: [endpoint], link }) {
   if (link) console.error(`Watch it on the status page:  ${link}\n`)
 }
 
+function useExampleUnlessConfigured(command) {
+  const { file, properties } = invocationOf(command)
+  if (file !== undefined || WHERE_TO_WRITE.some((name) => properties.has(name))) return
+  process.env.TLSLOGD_CONFIG = fileURLToPath(new URL('../examples/start.xml', import.meta.url))
+}
+
 process.env.TLSLOGD_ADMIN ??= 'true'
-await runProgram(['serve', ...flags, ...process.argv.slice(2)], (program) => define(program.command('serve'), greet))
+await runProgram(['serve', ...flags, ...process.argv.slice(2)], (program) =>
+  define(program.command('serve').hook('preAction', useExampleUnlessConfigured), greet),
+)

@@ -4,7 +4,13 @@ import { type ResolvedSsl, resolveSsl, type TlsRole } from '../../core/ssl/resol
 import type { Reporter } from '../../core/status.js'
 import { decide, type Evaluator, type Filter } from '../filters/filter.js'
 import { bareLayout, type Layout } from '../layouts/layout.js'
-import { type Appender, type AppenderPlan, type AppenderScope, type Discriminate, UNUSABLE } from '../routing/appender.js'
+import {
+  type Appender,
+  type AppenderPlan,
+  type AppenderScope,
+  type Discriminate,
+  UNUSABLE,
+} from '../routing/appender.js'
 import type { Definitions } from '../settings/definitions.js'
 import { isNamed, placeText } from '../settings/element.js'
 import type { Settings } from '../settings/settings.js'

@@ -3,8 +3,8 @@
 export interface PatternShape {
   readonly kind: 'pattern'
   readonly pattern: string
-  /** The words that a `<conversionRule>` gives a meaning of its own. */
-  readonly ownWords: readonly string[]
+  /** The words of `<conversionRule>`s, each with the built-in word that it stands for, or undefined for a plug-in. */
+  readonly rules: ReadonlyMap<string, string | undefined>
 }
 
 export interface JsonEncoderShape {

@@ -5,8 +5,8 @@ import { codeOf, messageOf, TlslogdError } from '../../core/errors.js'
 import { lazyLoader } from '../../core/lazy.js'
 import { counted } from '../../core/text/plural.js'
 import { SIFTED_VALUE, type Storage } from '../routing/storage.js'
-import { type Family, Lister, type LogFileEntry } from './files/listing.js'
-import { openPart, type Part, snapshotOf } from './files/snapshot.js'
+import { type FileFamily, Lister, type LogFileEntry } from './files/listing.js'
+import { openPart, type StoredFile, snapshotOf } from './files/snapshot.js'
 import { SpanCache } from './files/spans.js'
 import { unpack } from './files/unpack.js'
 import type { Question } from './question.js'
@@ -33,7 +33,7 @@ export interface SearchOptions extends ResultOptions {
 }
 
 interface Job {
-  readonly part: Part
+  readonly part: StoredFile
   readonly source: number
   readonly rank: number
   readonly layout: RecordLayout
@@ -64,7 +64,7 @@ class Search {
   readonly results: Results
   readonly #question: Question
   readonly #options: SearchOptions
-  readonly #sources: { shelf: Shelf; layout: RecordLayout; lister: Lister; families: Family[]; spans: SpanCache }[]
+  readonly #sources: { shelf: Shelf; layout: RecordLayout; lister: Lister; families: FileFamily[]; spans: SpanCache }[]
   readonly #total: number
   #done = 0
 
@@ -111,7 +111,7 @@ class Search {
     for (const { spans } of this.#sources) spans.save()
   }
 
-  #familiesOf({ name, storage }: Shelf, lister: Lister): Family[] {
+  #familiesOf({ name, storage }: Shelf, lister: Lister): FileFamily[] {
     const { sifted } = storage
     const families = [...lister.list().values()]
     if (families.length === 0)

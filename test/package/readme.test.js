@@ -9,8 +9,10 @@ t.test("the README's commands work in a fresh clone", needsJava(), async (t) => 
   // Only the port differs from the README, as the usual one may be taken.
   const env = { TLSLOGD_PORT: port, LOG_PORT: port, TLSLOGD_ADMIN: '0', npm_config_prefer_offline: 'true' }
   const blocks = [...readText(ROOT, 'README.md').matchAll(/```sh\n(.*?)```/gs)].map(([, block]) => block)
-  const [start, java, pipe, own] = blocks.map((block) => block.replace('send localhost', `send localhost:${port}`))
-  t.equal(blocks.length, 4)
+  const [start, java, pipe, search, own] = blocks.map((block) =>
+    block.replace('send localhost', `send localhost:${port}`),
+  )
+  t.equal(blocks.length, 5)
 
   const server = launch('bash', ['-c', `exec ${start}`], { cwd, env })
   // Installing and building may outlast the patience of `printed`.
@@ -31,6 +33,8 @@ t.test("the README's commands work in a fresh clone", needsJava(), async (t) => 
     await server.printed(event)
   }
   t.equal(await server.stop(), 0)
+  const found = await run('bash', ['-e', '-c', search], { cwd, env })
+  t.match(found.stdout, /Hello from Java, 1 of 5.*Hello from a pipe\n$/s)
 
   const loopback = { ...env, TLSLOGD_ADDRESS: '127.0.0.1' }
   const second = launch('bash', ['-e', '-c', own], { cwd, env: loopback, detached: true })

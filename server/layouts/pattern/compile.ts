@@ -3,6 +3,7 @@ import { suggest } from '../../../core/text/nearest.js'
 import { bareLayout, type Converter, type ConverterFactory, type Layout } from '../layout.js'
 import { harmlessEvent } from '../terminal.js'
 import { type Conversion, located, type PatternNode, parsePattern, type Width } from './parse.js'
+import { builtInName } from './rules.js'
 import type { Field, Part, PatternScope, Word } from './word.js'
 import { GROUP, OWN_WORDS, WORDS } from './words.js'
 
@@ -24,10 +25,13 @@ export function patternLayout(pattern: string, scope: PatternScope, options: Pat
     parts.push(...patternParts(scope.packagingData ? '%xEx' : '%ex', PLAIN_SCOPE))
   }
   const format = joined(parts)
-  const ownWords = [...scope.converters].flatMap(([word, rule]) => (SPRING_RULES.has(rule) ? [] : word))
   return {
     ...bareLayout(options.terminal ? (event) => format(harmlessEvent(event)) : format),
-    shape: { kind: 'pattern', pattern, ownWords },
+    shape: {
+      kind: 'pattern',
+      pattern,
+      rules: new Map(Array.from(scope.converters, ([word, rule]) => [word, builtInName(rule)])),
+    },
   }
 }
 

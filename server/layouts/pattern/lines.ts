@@ -4,9 +4,9 @@ import type { Marker } from '../../../core/event/marker.js'
 import { escapeControls } from '../../../core/text/controls.js'
 import { quoted, valueJson } from '../json/text.js'
 
-const MARKERS_KEY = '@markers'
+export const MARKERS_KEY = '@markers'
 /** A key of the MDC that has this form gets one more `@`, so that it cannot pose as the markers. */
-const LIKE_MARKERS_KEY = /^@+markers$/
+export const LIKE_MARKERS_KEY = /^@+markers$/
 
 /** `%fields`. Each escape that `escapeControls` writes is also JSON's own for that character. */
 export function fieldsText({ mdc, jsonKeys, markers }: LogEvent): string {

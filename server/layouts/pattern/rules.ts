@@ -1,5 +1,6 @@
 // The converter classes that a `<conversionRule>` may name: logback's, Spring Boot's and Play's.
 import type { Level } from '../../../core/event/level.js'
+import type { ConverterFactory } from '../layout.js'
 import { SPRING_WORDS } from './spring.js'
 import type { Word } from './word.js'
 import { GROUP, WORDS } from './words.js'
@@ -23,3 +24,10 @@ export function wordOfClass(className: string): Word | undefined {
   if (className.startsWith('org.springframework.boot.logging.logback.')) return among(Object.values(SPRING_WORDS))
   return /^play\.api\.(libs\.logback\.|Logger\$)ColoredLevel$/.test(className) ? COLORED_LEVEL : undefined
 }
+
+/** The usual name of the word that a rule stands for. A plug-in has none. */
+export const builtInName = (rule: Word | ConverterFactory): string | undefined =>
+  rule === COLORED_LEVEL
+    ? 'coloredLevel'
+    : ([...WORDS, ...Object.entries(SPRING_WORDS)].find(([, word]) => word === rule)?.[0] ??
+      (rule === GROUP ? '' : undefined))

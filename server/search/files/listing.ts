@@ -12,7 +12,7 @@ export interface LogFileEntry {
 }
 
 /** The files of one appender, or of one value of a sifting appender. */
-export interface Family {
+export interface FileFamily {
   /** As it stands in the names. */
   readonly value: string | undefined
   live: LogFileEntry | undefined
@@ -103,8 +103,8 @@ export class Lister {
   }
 
   /** The live files are looked at first, so one that rolls over meanwhile is among the archives. */
-  list(): Map<string | undefined, Family> {
-    const families = new Map<string | undefined, Family>()
+  list(): Map<string | undefined, FileFamily> {
+    const families = new Map<string | undefined, FileFamily>()
     const familyOf = (value: string | undefined) => {
       const family = families.get(value) ?? { value, live: undefined, archives: [] }
       families.set(value, family)

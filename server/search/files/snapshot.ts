@@ -3,7 +3,7 @@ import fs from 'node:fs'
 import {
   COMPRESSED,
   type Complaint,
-  type Family,
+  type FileFamily,
   isAbsent,
   type Lister,
   type LogFileEntry,
@@ -11,7 +11,7 @@ import {
 } from './listing.js'
 
 /** A file to read. `fd` is there if it had to be opened beforehand. */
-export interface Part extends LogFileEntry {
+export interface StoredFile extends LogFileEntry {
   readonly fd?: number
   readonly isLive: boolean
 }
@@ -24,7 +24,7 @@ const isSameFile = (one: fs.Stats, other: fs.Stats): boolean =>
   one.ino === other.ino && one.birthtimeMs === other.birthtimeMs
 
 /** Undefined if another file, or none, is at that path by now. */
-function pin({ path, stats }: LogFileEntry, isLive: boolean): Part | undefined {
+function pin({ path, stats }: LogFileEntry, isLive: boolean): StoredFile | undefined {
   let fd: number
   try {
     fd = fs.openSync(path, 'r')
@@ -55,7 +55,7 @@ function distinct(archives: readonly LogFileEntry[], shifts: boolean): LogFileEn
 }
 
 /** The files that hold every event which the family had when it was listed, oldest first. */
-export function snapshotOf(family: Family, lister: Lister, complain: Complaint): Part[] {
+export function snapshotOf(family: FileFamily, lister: Lister, complain: Complaint): StoredFile[] {
   if (lister.shifts) return pinAll(family, lister, complain)
   const live = family.live && pin(family.live, true)
   // If the live file has rolled over, the events that it had are in an archive that the listing may lack.
@@ -64,13 +64,13 @@ export function snapshotOf(family: Family, lister: Lister, complain: Complaint):
 }
 
 /** All the names of a fixed window change at a rollover, so its files are opened between two of those. */
-function pinAll(listed: Family, lister: Lister, complain: Complaint): Part[] {
-  let family: Family | undefined = listed
+function pinAll(listed: FileFamily, lister: Lister, complain: Complaint): StoredFile[] {
+  let family: FileFamily | undefined = listed
   for (let attempt = 1; family; attempt++, family = lister.list().get(listed.value)) {
     const { live, archives } = family
     const pinned = [...distinct(archives, true).map((entry) => pin(entry, false)), ...(live ? [pin(live, true)] : [])]
     const parts = pinned.filter((part) => part !== undefined)
-    const isStill = (part: Part) => {
+    const isStill = (part: StoredFile) => {
       const now = fs.statSync(part.path, { throwIfNoEntry: false })
       return now !== undefined && isSameFile(now, part.stats)
     }
@@ -85,7 +85,7 @@ function pinAll(listed: Family, lister: Lister, complain: Complaint): Part[] {
 }
 
 /** Gives the descriptor and the name under which the file was found. */
-export function openPart({ path, fd }: Part): { fd: number; path: string } {
+export function openPart({ path, fd }: StoredFile): { fd: number; path: string } {
   if (fd !== undefined) return { fd, path }
   let failure: unknown
   for (const name of namesOfArchive(path)) {

@@ -2,10 +2,12 @@
 import { anonymousPeer, NO_CONTEXT, type Peer } from '../../../core/event/event.js'
 import { LEVELS } from '../../../core/event/level.js'
 import type { Draft } from '../../../core/formats/draft.js'
-import { asMdc } from '../../../core/formats/json/roles.js'
+import { membersIn } from '../../../core/formats/json/members.js'
+import { asMarkers } from '../../../core/formats/json/roles.js'
 import { escapeRegExp } from '../../../core/text/escape-regexp.js'
 import { ISO8601 } from '../../../core/time/date/format.js'
 import { compileDateReader } from '../../../core/time/date/reader.js'
+import { LIKE_MARKERS_KEY, MARKERS_KEY } from '../../layouts/pattern/lines.js'
 import type { Conversion } from '../../layouts/pattern/parse.js'
 
 /** An event while its record is being read. */
@@ -83,6 +85,13 @@ function mdc({ options: [option], width }: Conversion): Capture {
   }
 }
 
+function putFields({ draft }: Reconstruction, json: string): void {
+  for (const [key, value, isJson] of membersIn(json.trimStart()) ?? []) {
+    if (key === MARKERS_KEY) asMarkers(draft, value, isJson)
+    else draft.keep(LIKE_MARKERS_KEY.test(key) ? key.slice(1) : key, value, isJson)
+  }
+}
+
 function peer({ options: [option = 'cn'] }: Conversion): Capture {
   const [field = '', fallback = ''] = option.split(/:-(.*)/s)
   return {
@@ -135,7 +144,15 @@ const TABLE: Readonly<Record<string, (word: Conversion) => Capture>> = {
   fields: () => ({
     source: '(?:\\t\\{.*\\})?',
     tells: ['fields'],
-    put: ({ draft }, json) => void asMdc(draft, json, true),
+    put: putFields,
+  }),
+  coloredLevel: () => ({
+    source: `\\[(?:\\x1b\\[\\d+m)?(?:${LEVELS.join('|').toLowerCase()})(?:\\x1b\\[0m)?\\]`,
+    tells: ['level'],
+    isDistinct: true,
+    put({ draft }, text) {
+      draft.level = LEVELS.find((name) => text.includes(name.toLowerCase()))
+    },
   }),
   peer,
   marker: () => ({

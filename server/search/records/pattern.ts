@@ -4,7 +4,6 @@ import { parseTrace } from '../../../core/formats/json/trace-text.js'
 import { escapeRegExp } from '../../../core/text/escape-regexp.js'
 import { type Conversion, type PatternNode, parsePattern } from '../../layouts/pattern/parse.js'
 
-
 import { OWN_WORDS } from '../../layouts/pattern/words.js'
 import type { PatternShape } from '../../layouts/shape.js'
 import { SIFTED_VALUE } from '../../routing/storage.js'
@@ -24,23 +23,23 @@ const ISO_FIRST =
 
 const ADVICE = { time: '%d{ISO8601}', level: '%level', logger: '%logger', peer: '%peer', text: '%msg' }
 
-function capturesOf(node: PatternNode, ownWords: readonly string[]): Capture[] {
+function capturesOf(node: PatternNode, rules: PatternShape['rules']): Capture[] {
   if (typeof node === 'string') {
     return node
       .split(/(\r?\n)/)
       .map((text, at) => (at % 2 ? LINE_END : { source: escapeRegExp(text).replaceAll(SIFTED_VALUE, ANY) }))
   }
   const { min = 0 } = node.width ?? {}
-  return [...(min > 0 ? [PADDING] : []), ...wordCaptures(node, ownWords), ...(min < 0 ? [PADDING] : [])]
+  return [...(min > 0 ? [PADDING] : []), ...wordCaptures(node, rules), ...(min < 0 ? [PADDING] : [])]
 }
 
-function wordCaptures(node: Conversion, ownWords: readonly string[]): Capture[] {
-  const { word, children, width } = node
+function wordCaptures(node: Conversion, rules: PatternShape['rules']): Capture[] {
+  const { children, width } = node
+  const word = rules.has(node.word) ? rules.get(node.word) : node.word
   if (word === 'n') return [LINE_END]
-  if (!children) return [(ownWords.includes(word) ? undefined : READ_BACK.get(word)?.(node)) ?? { source: ANY }]
-  const inner = children.flatMap((child) => capturesOf(child, ownWords))
-  const isOpaque =
-    ownWords.includes(word) || word === 'prefix' || word === 'esb' || Number.isFinite(width?.max ?? Infinity)
+  if (!children) return [READ_BACK.get(word ?? '')?.(node) ?? { source: ANY }]
+  const inner = children.flatMap((child) => capturesOf(child, rules))
+  const isOpaque = word === undefined || word === 'prefix' || word === 'esb' || Number.isFinite(width?.max ?? Infinity)
   // What such a word makes of a lone message is still the message, as far as anybody can know it.
   if (isOpaque) return children.length === 1 && inner[0]?.tells?.includes('text') ? inner : [{ source: ANY }]
   if (word === 'escape') return [...inner.map(onOneLine), { source: '', tells: ['escapes'] }]
@@ -76,9 +75,11 @@ function finish({ draft, trace = '' }: Reconstruction, further: string): void {
   if (start < rest.length) draft.throwable = parseTrace(`${rest.slice(start).trimEnd()}\n`)
 }
 
-export function patternRecordLayout({ pattern, ownWords }: PatternShape): RecordLayout {
-  const nodes = parsePattern(pattern, (word) => ownWords.includes(word) || OWN_WORDS.includes(word))
-  const captures = nodes.flatMap((node) => capturesOf(node, ownWords))
+export function patternRecordLayout({ pattern, rules }: PatternShape): RecordLayout {
+  const nodes = parsePattern(pattern, (word) =>
+    rules.has(word) ? rules.get(word) === undefined : OWN_WORDS.includes(word),
+  )
+  const captures = nodes.flatMap((node) => capturesOf(node, rules))
   const readers = captures.filter(({ put }) => put)
   const tells = new Set(captures.flatMap((capture) => capture.tells ?? []))
   const sourceOf = (some: Capture[]) => some.map(({ source, put }) => (put ? `(${source})` : source)).join('')

@@ -11,7 +11,7 @@ import { numbered } from '../../support/daemon.js'
 import { makePki } from '../../support/pki.js'
 import { event, frame, map, stream, throwable } from '../../support/streams.js'
 
-const ALL = { level: 'TRACE', logger: '', peer: '', text: '' }
+const ALL = { level: 'TRACE', logger: '', peer: '', text: '', fields: [] }
 
 /** The lines of a tail, in a list that grows. */
 function gather(response) {
