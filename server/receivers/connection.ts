@@ -59,6 +59,7 @@ export class Connection implements LinkReader {
   #phase: Phase = 'open'
   #flow: Flow = 'flowing'
   #skipped = 0
+  #drainsUntil = Infinity
   #rateTimer: NodeJS.Timeout | undefined
   #onBytes: (() => void) | undefined
   #onLinkEnded: () => void = () => {}
@@ -116,6 +117,8 @@ export class Connection implements LinkReader {
   }
 
   ended(): void {
+    // The link keeps the deadline by a timer of its own, which may come just before ours.
+    if (performance.now() >= this.#drainsUntil) this.#cutShort()
     this.#flow = 'ended'
     this.#onLinkEnded()
     this.#pump()
@@ -133,6 +136,7 @@ export class Connection implements LinkReader {
     if (this.#replies) this.#close()
     else {
       this.#phase = 'draining'
+      this.#drainsUntil = performance.now() + grace
       this.#link.drain(grace)
       const deadline = setTimeout(() => this.#cutShort(), grace)
       this.finished.then(() => clearTimeout(deadline))
