@@ -1,17 +1,20 @@
-// Measures tlslogd beside logback and rsyslog, and writes docs/performance.md and its chart.
-// Usage: npm run bench -- [--rounds N] [COMPARISON...], where a comparison is a name from cases.js, or "quiet".
+// Measures tlslogd beside logback, rsyslog and ripgrep, and writes docs/performance.md and its chart.
+// Usage: npm run bench -- [--rounds N] [COMPARISON...], where a comparison is a name from cases.js, "search" or "quiet".
 import { execFileSync, spawnSync } from 'node:child_process'
 import os from 'node:os'
 import { parseArgs } from 'node:util'
 import { COMPARISONS } from './cases.js'
 import { compare, latency, startups } from './measure.js'
 import { tableOf, writeChart, writeSection } from './page.js'
+import { searchTable } from './search.js'
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
   options: { rounds: { type: 'string', default: '5' } },
 })
-const names = [...Object.keys(COMPARISONS), 'quiet']
+const rounds = Number(values.rounds)
+const OTHERS = { search: () => searchTable(rounds), quiet: quietFigures }
+const names = [...Object.keys(COMPARISONS), ...Object.keys(OTHERS)]
 const unknown = positionals.find((name) => !names.includes(name))
 if (unknown) throw new Error(`there is no comparison ${unknown}; choose from ${names.join(', ')}`)
 
@@ -25,9 +28,8 @@ async function quietFigures() {
 }
 
 for (const name of positionals.length > 0 ? positionals : names) {
-  const text =
-    name === 'quiet' ? await quietFigures() : tableOf(await compare(COMPARISONS[name], Number(values.rounds)))
-  console.log(`\n${COMPARISONS[name]?.title ?? 'A quiet server'}\n${text}`)
+  const text = name in OTHERS ? await OTHERS[name]() : tableOf(await compare(COMPARISONS[name], rounds))
+  console.log(`\n${COMPARISONS[name]?.title ?? name}\n${text}`)
   writeSection(name, text)
 }
 
