@@ -9,12 +9,10 @@ const UNITS = [
   ['min', MINUTE_MS],
 ] as const
 
-const WHOLE = new Intl.NumberFormat('en', { maximumFractionDigits: 0 })
-
 export const sum = (counts: Readonly<Record<string, number>>): number =>
   Object.values(counts).reduce((a, b) => a + b, 0)
 
-export const countText = (count: number): string => WHOLE.format(count)
+export const countText = (count: number): string => Math.round(count).toLocaleString('en')
 
 export const rateText = (rate: number): string => (rate > 0 && rate < 10 ? rate.toFixed(1) : countText(rate))
 
