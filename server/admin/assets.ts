@@ -9,13 +9,16 @@ interface Asset {
 
 const DIST = new URL('../../', import.meta.url)
 const FOLDERS = ['server/admin/page/', 'server/admin/shared/']
-const FROM_CORE = [
+const BORROWED = [
+  'core/errors.js',
   'core/event/level.js',
   'core/event/query.js',
   'core/text/controls.js',
+  'core/text/nearest.js',
   'core/text/plural.js',
   'core/text/quantities.js',
   'core/time/units.js',
+  'server/search/question.js',
 ]
 const TYPES: Record<string, string> = {
   '.html': 'text/html',
@@ -29,7 +32,7 @@ let assets: Map<string, Asset> | undefined
 function readAssets(): Map<string, Asset> {
   const listed = FOLDERS.flatMap((folder) => fs.readdirSync(new URL(folder, DIST)).map((name) => folder + name))
   const found = new Map<string, Asset>()
-  for (const file of [...listed, ...FROM_CORE]) {
+  for (const file of [...listed, ...BORROWED]) {
     const type = TYPES[path.extname(file)]
     if (type)
       found.set(type === 'text/html' ? '/' : `/${file}`, { type, content: fs.readFileSync(new URL(file, DIST)) })

@@ -1,7 +1,7 @@
 import t from 'tap'
 import { startAdmin } from '../support/admin.js'
 import { needs, until } from '../support/basics.js'
-import { launchBrowser } from '../support/browser.js'
+import { launchBrowser, openPage } from '../support/browser.js'
 import { fileAppender, numbered } from '../support/daemon.js'
 import { DAY, makePki } from '../support/pki.js'
 import { event, eventBytes, frame, HEADER, map, throwable } from '../support/streams.js'
@@ -13,29 +13,10 @@ t.test('the status page', needs({ chromium: 'chromium' }), async (t) => {
   const browser = await launchBrowser()
   t.teardown(() => browser.close())
 
-  /** `complaints` gathers script errors, breaches of the policy, dialogs and requests to any other origin. */
   async function visit(t, admin, url = admin.link) {
-    const page = await browser.newPage()
-    t.teardown(() => page.close())
-    const complaints = []
-    page.setDefaultTimeout(90_000)
-    page.on('pageerror', (error) => complaints.push(error.message))
-    page.on('dialog', (dialog) => complaints.push(dialog.message()))
-    page.on('console', (message) => complaints.push(message.text()))
-    page.on('request', (request) => request.url().startsWith(`${admin.origin}/`) || complaints.push(request.url()))
-    await page.goto(url)
+    const opened = await openPage(t, browser, url)
     if (url === admin.link) await admin.measures('tlslogd_tail_viewers', 1)
-    const texts = (selector) => page.locator(selector).allTextContents()
-    const shows = async (selector, pattern) => {
-      let seen = ''
-      const matches = async () => {
-        seen = (await texts(selector)).join('|')
-        return pattern.test(seen)
-      }
-      await until(matches, () => `${pattern} in ${selector}, which has: ${seen.slice(0, 500)}`)
-      t.pass(`${selector} shows ${pattern}`)
-    }
-    return { page, complaints, texts, shows }
+    return opened
   }
 
   async function sender(admin, identity) {

@@ -35,10 +35,13 @@ async function historyOf({ question, shelves, skip, limit }: SearchOrder): Promi
     number | null,
     number | null,
   ]
+  // A range such as the last hour reaches to the present, so that a silence at its end shows.
+  const openEnd = since === null ? latest : Math.max(latest, Date.now())
   const histogram =
     total === 0
       ? { start: 0, step: 1, bars: [] }
-      : histogramOf(results.rows(), since ?? earliest, until === null ? latest : until - 1)
+      : histogramOf(results.rows(), since ?? earliest, until === null ? openEnd : until - 1)
+  results.close()
   return { since, until, total, entries, histogram, note: choice.note, warnings }
 }
 

@@ -3,10 +3,9 @@ import { type ChildProcess, fork } from 'node:child_process'
 import { TlslogdError } from '../../../core/errors.js'
 import type { Question } from '../../search/question.js'
 import type { Shelf } from '../../search/shelves.js'
-import { MAX_PAGE_SIZE, MAX_SKIPPED } from '../shared/history.js'
+import { MAX_PAGE_SIZE, MAX_SKIPPED, PAGE_SIZE } from '../shared/history.js'
 
 export const MAX_SEARCHES = 2
-const DEFAULT_PAGE_SIZE = 100
 
 /** The paths come from the configuration in force, and never from the caller. */
 export interface SearchOrder {
@@ -28,7 +27,7 @@ export function readPaging(query: URLSearchParams): Pick<SearchOrder, 'skip' | '
     if (/^\d+$/.test(text) && Number(text) <= most) return Number(text)
     throw new TlslogdError('E_USAGE', `${name} must be a whole number from 0 to ${most}`)
   }
-  return { skip: read('skip', 0, MAX_SKIPPED), limit: read('limit', DEFAULT_PAGE_SIZE, MAX_PAGE_SIZE) }
+  return { skip: read('skip', 0, MAX_SKIPPED), limit: read('limit', PAGE_SIZE, MAX_PAGE_SIZE) }
 }
 
 export class Searches {

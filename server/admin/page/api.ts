@@ -1,5 +1,6 @@
 // The token, and the requests that carry it.
 const KEY = 'token'
+const QUESTION_KEY = 'question'
 
 /** The server answered, and said no. */
 export class ApiError extends Error {
@@ -13,7 +14,13 @@ export class ApiError extends Error {
 
 export const hasToken = (): boolean => sessionStorage.getItem(KEY) !== null
 
-export const keepToken = (token: string): void => sessionStorage.setItem(KEY, token)
+export function keepToken(token: string): void {
+  sessionStorage.setItem(KEY, token)
+  sessionStorage.removeItem(QUESTION_KEY)
+}
+
+/** The reader may sign in by opening the printed link in this tab, and that link holds no question. */
+export const keepQuestionForLink = (): void => sessionStorage.setItem(QUESTION_KEY, location.search)
 
 export const forgetToken = (): void => sessionStorage.removeItem(KEY)
 
@@ -21,8 +28,9 @@ export const forgetToken = (): void => sessionStorage.removeItem(KEY)
 export function takeTokenFromLink(): void {
   const token = /^#token=(.+)/.exec(location.hash)?.[1]
   if (!token) return
+  const question = location.search || (sessionStorage.getItem(QUESTION_KEY) ?? '')
   keepToken(token)
-  history.replaceState(null, '', location.pathname)
+  history.replaceState(null, '', location.pathname + question)
 }
 
 export async function fetchApi(path: string, signal: AbortSignal): Promise<Response> {

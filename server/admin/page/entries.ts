@@ -2,7 +2,7 @@
 import type { Entry, TailLine } from '../shared/tail.js'
 import { countText } from '../shared/words.js'
 import { byId, setText } from './dom.js'
-import { rowOf } from './entry.js'
+import { rowOf, stepThroughRows } from './entry.js'
 
 const MAX_ROWS = 500
 const NEAR_END = 30
@@ -30,7 +30,7 @@ function draw(): void {
     ...lines
       .slice(Math.max(0, lines.length - unshown))
       .filter(isKept)
-      .map(rowOf),
+      .map((line) => rowOf(line)),
   )
   for (let surplus = list.childElementCount - MAX_ROWS; surplus > 0; surplus--) list.firstElementChild?.remove()
   unshown = 0
@@ -83,18 +83,7 @@ export function setTrouble(text: string): void {
 
 export const togglePause = (): void => setPaused(!paused)
 
-function step(event: KeyboardEvent): void {
-  const rows = [...list.querySelectorAll('summary')]
-  const at = rows.indexOf(document.activeElement as HTMLElement)
-  const last = rows.length - 1
-  const to = { ArrowUp: at < 0 ? last : at - 1, ArrowDown: at < 0 ? last : at + 1, Home: 0, End: last }[event.key]
-  if (to === undefined) return
-  event.preventDefault()
-  rows[to]?.focus()
-}
-
-list.tabIndex = 0
-list.addEventListener('keydown', step)
+stepThroughRows(list)
 list.addEventListener('focusin', ({ target }) => target !== list && setPaused(true))
 // Safari gives a summary no focus when it is clicked.
 list.addEventListener('toggle', () => setPaused(true), { capture: true })

@@ -1,11 +1,20 @@
 import type { Report } from '../shared/report.js'
-import { ApiError, fetchApi, forgetToken, hasToken, keepToken, sleep, takeTokenFromLink } from './api.js'
+import {
+  ApiError,
+  fetchApi,
+  forgetToken,
+  hasToken,
+  keepQuestionForLink,
+  keepToken,
+  sleep,
+  takeTokenFromLink,
+} from './api.js'
 import { showChart } from './chart.js'
 import { showClients } from './clients.js'
 import { byId, setText } from './dom.js'
+import { startEvents, stopEvents } from './events.js'
 import { showLists } from './lists.js'
 import { showOverview, showUnreachable } from './overview.js'
-import { startTail, stopTail } from './tail.js'
 
 const POLL_MS = 1000
 const PATIENCE_MS = 10_000
@@ -21,12 +30,13 @@ function show(report: Report): void {
   showChart(report)
   showClients(report)
   showLists(report)
-  startTail()
+  startEvents()
 }
 
 function askForToken(complaint: string): void {
   forgetToken()
-  stopTail()
+  keepQuestionForLink()
+  stopEvents()
   board.hidden = true
   signIn.hidden = false
   for (const id of ['state', 'identity']) setText(byId(id), '')

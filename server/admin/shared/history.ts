@@ -2,6 +2,7 @@
 import type { Level } from '../../../core/event/level.js'
 import type { Entry } from './tail.js'
 
+export const PAGE_SIZE = 100
 export const MAX_PAGE_SIZE = 500
 export const MAX_SKIPPED = 100_000
 

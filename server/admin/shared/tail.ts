@@ -3,6 +3,9 @@
 import type { Level } from '../../../core/event/level.js'
 import type { Query } from '../../../core/event/query.js'
 
+/** A name or an MDC value is clipped after so many characters. */
+export const MAX_NAME = 300
+
 /** An event as text, clipped to a size that can be read. */
 export interface Entry {
   readonly timestamp: number

@@ -28,6 +28,14 @@ export function agoText(time: number | null, now: number): string {
 
 export const daysText = (days: number): string => (days < 0 ? 'expired' : counted(days, 'day'))
 
+/** The local date, as in 2026-03-05. */
+export function calendarText(time: number): string {
+  const date = new Date(time)
+  return [date.getFullYear(), date.getMonth() + 1, date.getDate()]
+    .map((part) => String(part).padStart(2, '0'))
+    .join('-')
+}
+
 /** The local time of day, to the millisecond. */
 export function clockText(time: number): string {
   const date = new Date(time)

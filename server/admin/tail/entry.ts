@@ -4,9 +4,8 @@ import type { LogEvent, Peer } from '../../../core/event/event.js'
 import { formattedMessage } from '../../../core/event/message.js'
 import type { EventOrigin } from '../../../core/event/query.js'
 import { frameText, type Throwable } from '../../../core/event/throwable.js'
-import type { Entry } from '../shared/tail.js'
+import { type Entry, MAX_NAME } from '../shared/tail.js'
 
-const MAX_NAME = 300
 const MAX_MESSAGE = 8000
 const MAX_MDC_ENTRIES = 32
 const MAX_TRACE_LINE = 1000

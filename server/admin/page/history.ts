@@ -1,0 +1,114 @@
+// The search of what was stored: its request, and its answer a page at a time.
+import { counted } from '../../../core/text/plural.js'
+import { MINUTE_MS, SECOND_MS } from '../../../core/time/units.js'
+import { readQuestion } from '../../search/question.js'
+import { type History, MAX_SKIPPED, PAGE_SIZE } from '../shared/history.js'
+import { parametersOf } from '../shared/tail.js'
+import { calendarText, clockText, countText } from '../shared/words.js'
+import type { Inquiry } from './address.js'
+import { ApiError, fetchApi, sleep } from './api.js'
+import { byId, h, patch, setText } from './dom.js'
+import { rowOf, stepThroughRows } from './entry.js'
+import { showHistogram } from './histogram.js'
+
+const view = byId('history')
+const list = byId('found')
+const [older, newer] = [byId<HTMLButtonElement>('older'), byId<HTMLButtonElement>('newer')]
+let search: AbortController | undefined
+let shown: { readonly inquiry: Inquiry; readonly answer: History } | undefined
+
+/** Local time with its zone, so that it means the same to whoever gets the address. Beyond the calendar it is ''. */
+export function momentText(time: number): string {
+  const year = new Date(time).getFullYear()
+  if (!(year >= 1000 && year <= 9999)) return ''
+  const east = -new Date(time).getTimezoneOffset()
+  const offset = new Date(Math.abs(east) * MINUTE_MS).toISOString().slice(11, 16)
+  const zone = east === 0 ? 'Z' : (east > 0 ? '+' : '-') + offset
+  return `${calendarText(time)} ${clockText(time).replace(/(:00)?\.000$/, '')}${zone}`
+}
+
+/** Times are read here, as the rows show them in the browser's zone and the server may be in another. */
+function pathOf({ query, since, until, skip }: Inquiry): string {
+  const range = readQuestion({ since, until })
+  const parameters = parametersOf(query)
+  for (const end of ['since', 'until'] as const) parameters.set(end, momentText(range[end]))
+  return `api/search?${parameters}&skip=${skip}`
+}
+
+async function fetchHistory(inquiry: Inquiry, signal: AbortSignal): Promise<History> {
+  const path = pathOf(inquiry)
+  for (; ; await sleep(SECOND_MS)) {
+    try {
+      return await (await fetchApi(path, signal)).json()
+    } catch (error) {
+      if (!(error instanceof ApiError && error.status === 429) || signal.aborted) throw error
+      setText(byId('history-note'), 'Waiting for other searches to end…')
+    }
+  }
+}
+
+function showAnswer(inquiry: Inquiry, answer: History): void {
+  const { total, entries, warnings, note } = answer
+  const { skip } = inquiry
+  const cameFromOlder = skip < (shown?.inquiry.skip ?? 0)
+  const last = total - skip
+  const place = entries.length > 0 ? `${countText(last - entries.length + 1)}–${countText(last)}` : 'None'
+  const all = counted(total, 'event', countText)
+  const isAtLimit = last > entries.length && skip + PAGE_SIZE > MAX_SKIPPED
+  const remarks = isAtLimit ? [...warnings, 'paging ends here; narrow the range to see older events'] : warnings
+  shown = { inquiry, answer }
+  setText(byId('history-note'), entries.length === total ? all : `${place} of ${all}`)
+  setText(byId('history-source'), note)
+  patch(
+    byId('history-problems'),
+    remarks.map((text) => h('li', 'warn', text)),
+  )
+  showHistogram(answer.histogram)
+  list.dataset.empty = total > 0 ? 'No event is on this page' : 'No stored event matches'
+  list.replaceChildren(...entries.map((entry) => rowOf(entry, 'dated')))
+  list.scrollTop = cameFromOlder ? 0 : list.scrollHeight
+  older.disabled = isAtLimit || last <= entries.length
+  newer.disabled = skip === 0
+}
+
+function showFailure(error: Error): void {
+  shown = undefined
+  for (const id of ['history-note', 'history-source']) setText(byId(id), '')
+  // That is how fetch tells of a broken connection.
+  const text = error instanceof TypeError ? 'the server did not answer; search again' : error.message
+  patch(byId('history-problems'), [h('li', 'bad', text)])
+  showHistogram({ start: 0, step: 1, bars: [] })
+  list.dataset.empty = ''
+  list.replaceChildren()
+  older.disabled = newer.disabled = true
+}
+
+export async function startSearch(inquiry: Inquiry): Promise<void> {
+  search = new AbortController()
+  const { signal } = search
+  view.ariaBusy = 'true'
+  setText(byId('history-note'), 'Searching…')
+  const outcome = await fetchHistory(inquiry, signal).catch((error: Error) => error)
+  if (signal.aborted) return
+  view.ariaBusy = 'false'
+  if (outcome instanceof Error) showFailure(outcome)
+  else showAnswer(inquiry, outcome)
+}
+
+export const stopSearch = (): void => search?.abort()
+
+/** Pages are counted back from the latest event, so the range is pinned, or each new event would shift them. */
+export function onPageTurned(turn: (inquiry: Inquiry) => void): void {
+  function turnBy(events: number): void {
+    if (!shown || view.ariaBusy === 'true') return
+    const { inquiry, answer } = shown
+    const latest = answer.entries.at(-1)?.timestamp ?? Infinity
+    const end = answer.until ?? (inquiry.skip === 0 ? latest + 1 : Infinity)
+    const skip = Math.max(0, Math.min(inquiry.skip, answer.total) + events)
+    turn({ ...inquiry, since: momentText(answer.since ?? -Infinity), until: momentText(end), skip })
+  }
+  older.addEventListener('click', () => turnBy(PAGE_SIZE))
+  newer.addEventListener('click', () => turnBy(-PAGE_SIZE))
+}
+
+stepThroughRows(list)

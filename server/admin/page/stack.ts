@@ -1,0 +1,26 @@
+// What both charts are drawn with: levels stacked, with the gravest on the base line.
+import { LEVELS, type Level } from '../../../core/event/level.js'
+
+export const CHART_HEIGHT = 100
+export const STACK = LEVELS.toReversed()
+
+export function svgPath(className: string, outline: string): SVGElement {
+  const element = document.createElementNS('http://www.w3.org/2000/svg', 'path')
+  element.setAttribute('class', className)
+  element.setAttribute('d', outline)
+  return element
+}
+
+/** The sum of the gravest so many levels. */
+export const stacked = (counts: Readonly<Record<Level, number>>, levels = STACK.length): number =>
+  STACK.slice(0, levels).reduce((total, level) => total + counts[level], 0)
+
+/** The least round number that the peak fits under, and whose half is round too. */
+export function ceilingOf(peak: number): number {
+  const power = 10 ** Math.floor(Math.log10(Math.max(10, peak)))
+  return power * ([1, 2, 3, 4, 6, 8].find((step) => step * power >= peak) ?? 10)
+}
+
+/** Where a stack ends, from the top of the chart. A single event stays visible beside thousands. */
+export const stackTop = (count: number, ceiling: number): string =>
+  (CHART_HEIGHT - (count === 0 ? 0 : Math.max(1.5, (CHART_HEIGHT * count) / ceiling))).toFixed(1)
