@@ -21,6 +21,7 @@ import { addStatusFlags, statusLogOf, wantsColour } from './statuses.js'
 import { withExample } from './usage.js'
 
 interface Flags extends Asked {
+  readonly config?: string
   readonly appender?: string[]
   readonly last?: string
   readonly count?: boolean
@@ -84,12 +85,17 @@ async function search(files: string[], flags: Flags, command: Command): Promise<
   exitSoon(0)
 }
 
-function namedFiles(files: readonly string[], { appender }: Flags): Sources {
+function namedFiles(files: readonly string[], { config, appender }: Flags): Sources {
+  if (config)
+    throw new TlslogdError(
+      'E_USAGE',
+      `give either --config or files such as ${files[0]}; a text to find follows --text`,
+    )
   if (appender) throw new TlslogdError('E_USAGE', '--appender chooses among the files of --config; leave it out')
   const layout = anyJsonLayout()
   const shelves = [...new Set(files.map((file) => path.resolve(file)))].map((file): Shelf => {
-    if (!fs.statSync(file, { throwIfNoEntry: false })?.isFile())
-      throw new TlslogdError('E_READ', `${file} is no file; mend the path`)
+    if (!fs.existsSync(file) || !fs.statSync(file).isFile())
+      throw new TlslogdError('E_READ', `${file} is no file that can be read; mend the path or its permissions`)
     return {
       name: file,
       storage: { file, archives: undefined, shape: undefined, encoding: undefined },

@@ -1,7 +1,8 @@
 import type { LogEvent } from '../../core/event/event.js'
 import { LEVELS } from '../../core/event/level.js'
-import { formattedMessage } from '../../core/event/message.js'
 import { SECOND_MS } from '../../core/time/units.js'
+import { Copies } from './copies.js'
+import type { Choice } from './shelves.js'
 import { type SortedRow, Sorter } from './sorter.js'
 
 export interface ResultOptions {
@@ -15,22 +16,21 @@ export interface ResultOptions {
 
 /** Keeping track of more of the latest times than this would take more memory than it saves work. */
 const MAX_TRACKED = 200_000
-const DIGEST_LENGTH = 200
 
 /** The events that a search has found. */
 export class Results {
   /** Events before this time cannot be among the last ones. */
   #floor = -Infinity
   readonly #options: ResultOptions
-  /** How many appenders may have a copy of one event. */
-  readonly #copies: number
+  /** Undefined where no two appenders can have the same event. */
+  readonly #copies: Copies | undefined
   readonly #sorter = new Sorter()
   readonly #latestTimes: number[] = []
   #added = 0
 
-  constructor(options: ResultOptions, copies: number) {
+  constructor(options: ResultOptions, overlapping: Choice['read']) {
     this.#options = options
-    this.#copies = copies
+    this.#copies = overlapping.length > 1 ? new Copies(overlapping) : undefined
   }
 
   /** Events before this time need not be looked for. */
@@ -43,13 +43,13 @@ export class Results {
     const time = event.timestamp
     if (time < this.floor) return
     this.#added++
-    if (!format && !keepsAll && this.#copies === 1) return
+    if (!format && !keepsAll && !this.#copies) return
     const row = {
       time,
       rank,
       source,
       level: LEVELS.indexOf(event.level),
-      digest: this.#copies > 1 ? digestOf(event) : 0,
+      digest: this.#copies?.note(event, source) ?? 0,
     }
     this.#sorter.add(row, format && time >= this.#floor ? format(event) : '')
     this.#raiseFloor(time)
@@ -57,7 +57,7 @@ export class Results {
 
   /** With `last`, it may leave out events before those, unless all are kept. */
   count(): number {
-    if (this.#copies === 1) return this.#added
+    if (!this.#copies) return this.#added
     let count = 0
     for (const _ of this.rows()) count++
     return count
@@ -65,7 +65,7 @@ export class Results {
 
   /** Oldest first, with each event once. It may be called again. */
   rows(): Iterable<SortedRow> {
-    return this.#copies === 1 ? this.#sorter.sorted() : withoutCopies(this.#sorter.sorted())
+    return this.#copies?.without(this.#sorter.sorted()) ?? this.#sorter.sorted()
   }
 
   close(): void {
@@ -73,34 +73,11 @@ export class Results {
   }
 
   #raiseFloor(time: number): void {
-    const wanted = (this.#options.last ?? Infinity) * this.#copies
+    const wanted = (this.#options.last ?? Infinity) * (this.#copies?.most ?? 1)
     const times = this.#latestTimes
     if (wanted > MAX_TRACKED || time < this.#floor || times.push(time) < 2 * wanted + 100) return
     times.sort((one, other) => other - one).length = wanted
     // Copies are told within a second, so the floor must not part them.
     this.#floor = Math.floor((times.at(-1) ?? Infinity) / SECOND_MS) * SECOND_MS
-  }
-}
-
-/** Of the start of the message, and only of what every layout prints alike. */
-function digestOf(event: LogEvent): number {
-  const [start = ''] = (formattedMessage(event) ?? '').slice(0, DIGEST_LENGTH).split(/[^ -[\]-~]/, 1)
-  let digest = 0
-  for (let at = 0; at < start.length; at++) digest = Math.imul(digest ^ start.charCodeAt(at), 0x01000193)
-  return digest
-}
-
-/** Within each second, a message is given as often as the one appender has it that has it most often. */
-function* withoutCopies(rows: Iterable<SortedRow>): Generator<SortedRow> {
-  const counts = new Map<number, number[]>()
-  let second = Number.NaN
-  for (const row of rows) {
-    if (Math.floor(row.time / SECOND_MS) !== second) counts.clear()
-    second = Math.floor(row.time / SECOND_MS)
-    const bySource = counts.get(row.digest) ?? []
-    const own = bySource[row.source] ?? 0
-    if (bySource.every((count) => count <= own)) yield row
-    bySource[row.source] = own + 1
-    counts.set(row.digest, bySource)
   }
 }

@@ -4,8 +4,8 @@ import { setFlagsFromString } from 'node:v8'
 import { codeOf, messageOf, TlslogdError } from '../../core/errors.js'
 import { lazyLoader } from '../../core/lazy.js'
 import { counted } from '../../core/text/plural.js'
-import { SIFTED_VALUE, type Storage } from '../routing/storage.js'
-import { type FileFamily, Lister, type LogFileEntry } from './files/listing.js'
+import { SIFTED_VALUE } from '../routing/storage.js'
+import { type FileFamily, Lister } from './files/listing.js'
 import { openPart, type StoredFile, snapshotOf } from './files/snapshot.js'
 import { SpanCache } from './files/spans.js'
 import { unpack } from './files/unpack.js'
@@ -71,9 +71,13 @@ class Search {
   constructor({ read, overlaps }: Pick<Choice, 'read' | 'overlaps'>, question: Question, options: SearchOptions) {
     this.#question = question
     this.#options = options
-    this.results = new Results(options, overlaps ? read.length : 1)
+    this.results = new Results(options, overlaps ? read : [])
     this.#sources = read.map(({ shelf, layout }) => {
-      const lister = new Lister(shelf.storage, this.#complain)
+      const lister = new Lister(
+        shelf.storage,
+        this.#complain,
+        options.shelves.map(({ storage }) => storage),
+      )
       return { shelf, layout, lister, families: this.#familiesOf(shelf, lister), spans: new SpanCache(shelf.storage) }
     })
     const files = this.#sources.flatMap(({ families }) =>
@@ -119,20 +123,7 @@ class Search {
         `${name} has no file yet at ${(storage.file ?? storage.archives)?.replaceAll(SIFTED_VALUE, '*')}`,
       )
     if (!sifted) return families
-    const others = this.#options.shelves
-      .filter((other) => other.name !== name)
-      .map((other) => ({ other, lister: new Lister(other.storage, this.#complain) }))
-    // Of two patterns that give one name, that with more fixed text is taken to have made it.
-    const fixedLength = (of: Storage) => (of.sifted ? (of.file ?? of.archives ?? '').length : Infinity)
-    const isOwn = ({ path }: LogFileEntry) =>
-      !others.some(({ other, lister }) => fixedLength(other.storage) > fixedLength(storage) && lister.owns(path))
-    return families
-      .filter(({ value }) => value === undefined || !isRuledOut(sifted, value, this.#question))
-      .map(({ value, live, archives }) => ({
-        value,
-        live: live && isOwn(live) ? live : undefined,
-        archives: archives.filter(isOwn),
-      }))
+    return families.filter(({ value }) => value === undefined || !isRuledOut(sifted, value, this.#question))
   }
 
   async #read({ part, source, rank, layout, encoding, name, spans }: Job): Promise<void> {

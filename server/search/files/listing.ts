@@ -1,9 +1,10 @@
 // Which files an appender has written, by its `<file>` and its `<fileNamePattern>`.
 import fs from 'node:fs'
+import { sep } from 'node:path'
 import { codeOf } from '../../../core/errors.js'
 import { escapeRegExp } from '../../../core/text/escape-regexp.js'
 import { compileDateReader } from '../../../core/time/date/reader.js'
-import { type NameToken, parseFileNamePattern, slashed } from '../../appenders/rolling/pattern.js'
+import { type NameToken, parseFileNamePattern } from '../../appenders/rolling/pattern.js'
 import { SIFTED_VALUE, type Storage } from '../../routing/storage.js'
 
 export interface LogFileEntry {
@@ -24,10 +25,10 @@ export type Complaint = (path: string, error: unknown) => void
 const ARCHIVE_ENDING = '(?:\\.dup\\d+)?(?:\\.gz|\\.zip|\\.xz)?'
 export const COMPRESSED = /\.(?:gz|zip|xz)$/
 
-const textSource = (text: string) => escapeRegExp(text).replaceAll(SIFTED_VALUE, '([^\\x2f]+?)')
+const ANY_VALUE = '([^\\x2f]+?)'
 
 function tokenSource(token: NameToken): string {
-  if (token.kind === 'text') return textSource(token.text)
+  if (token.kind === 'text') return escapeRegExp(token.text)
   if (token.kind === 'index') return '\\d+'
   return compileDateReader(token.pattern, { zone: token.zone }).source.replaceAll('\\u002f', '/')
 }
@@ -82,40 +83,64 @@ function entryAt(path: string, complain: Complaint): LogFileEntry | undefined {
   }
 }
 
+/** Of two patterns that give one name, that with more fixed text is taken to have made it. */
+const fixedLength = ({ sifted, file, archives }: Storage): number =>
+  sifted ? (file ?? archives ?? '').length : Infinity
+
 export class Lister {
   /** Whether a rollover renames the archives too, as a fixed window does. */
   readonly shifts: boolean
+  /** Regular expressions, but for the sifted value that they may hold. */
   readonly #live: string | undefined
   readonly #archives: string | undefined
+  /** The names that this appender's patterns may give, and that are another's. */
+  readonly #foreign: RegExp[]
   readonly #complain: Complaint
 
-  constructor({ file, archives }: Pick<Storage, 'file' | 'archives'>, complain: Complaint) {
+  constructor(storage: Storage, complain: Complaint, all: readonly Storage[] = []) {
+    const { file, archives } = storage
     const pattern = archives === undefined ? undefined : parseFileNamePattern(archives)
     this.shifts = pattern !== undefined && pattern.primary === undefined
-    this.#live = file && textSource(slashed(file))
+    this.#live = file && escapeRegExp(file.replaceAll(sep, '/'))
     this.#archives = pattern && pattern.tokens.map(tokenSource).join('') + ARCHIVE_ENDING
-    this.#complain = complain
-  }
-
-  /** Whether this is one of the appender's names. */
-  owns(path: string): boolean {
-    return [this.#live, this.#archives].some((source) => source !== undefined && new RegExp(`^${source}$`).test(path))
+    this.#foreign = all
+      .filter((other) => fixedLength(other) > fixedLength(storage))
+      .map((other) => new Lister(other, complain))
+      .flatMap((other) => [other.#live, other.#archives].map(wholly))
+    // A folder may be listed many times, and one complaint is enough.
+    const faulty = new Set<string>()
+    this.#complain = (path, error) => {
+      if (!faulty.has(path)) complain(path, error)
+      faulty.add(path)
+    }
   }
 
   /** The live files are looked at first, so one that rolls over meanwhile is among the archives. */
-  list(): Map<string | undefined, FileFamily> {
+  list(only?: string): Map<string | undefined, FileFamily> {
     const families = new Map<string | undefined, FileFamily>()
     const familyOf = (value: string | undefined) => {
       const family = families.get(value) ?? { value, live: undefined, archives: [] }
       families.set(value, family)
       return family
     }
-    const isArchive = new RegExp(`^${this.#archives ?? '(?!)'}$`)
-    for (const [entry, value] of this.#live ? walk(this.#live, this.#complain) : []) {
+    const isArchive = wholly(this.#archives)
+    for (const [entry, value] of this.#find(this.#live, only)) {
       if (!isArchive.test(entry.path)) familyOf(value).live = entry
     }
-    for (const [entry, value] of this.#archives ? walk(this.#archives, this.#complain) : [])
-      familyOf(value).archives.push(entry)
+    for (const [entry, value] of this.#find(this.#archives, only)) familyOf(value).archives.push(entry)
     return families
   }
+
+  *#find(source: string | undefined, only: string | undefined): Generator<[LogFileEntry, string | undefined]> {
+    if (source === undefined) return
+    const value = only === undefined ? ANY_VALUE : `(${escapeRegExp(only)})`
+    for (const found of walk(
+      source.replaceAll(SIFTED_VALUE, () => value),
+      this.#complain,
+    )) {
+      if (!this.#foreign.some((names) => names.test(found[0].path))) yield found
+    }
+  }
 }
+
+const wholly = (source = '(?!)'): RegExp => new RegExp(`^${source.replaceAll(SIFTED_VALUE, ANY_VALUE)}$`)

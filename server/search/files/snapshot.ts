@@ -55,34 +55,32 @@ function distinct(archives: readonly LogFileEntry[], shifts: boolean): LogFileEn
 }
 
 /** The files that hold every event which the family had when it was listed, oldest first. */
-export function snapshotOf(family: FileFamily, lister: Lister, complain: Complaint): StoredFile[] {
-  if (lister.shifts) return pinAll(family, lister, complain)
-  const live = family.live && pin(family.live, true)
-  // If the live file has rolled over, the events that it had are in an archive that the listing may lack.
-  const archives = family.live && !live ? (lister.list().get(family.value)?.archives ?? []) : family.archives
-  return [...distinct(archives, false).map((entry) => ({ ...entry, isLive: false })), ...(live ? [live] : [])]
-}
-
-/** All the names of a fixed window change at a rollover, so its files are opened between two of those. */
-function pinAll(listed: FileFamily, lister: Lister, complain: Complaint): StoredFile[] {
-  let family: FileFamily | undefined = listed
-  for (let attempt = 1; family; attempt++, family = lister.list().get(listed.value)) {
-    const { live, archives } = family
-    const pinned = [...distinct(archives, true).map((entry) => pin(entry, false)), ...(live ? [pin(live, true)] : [])]
-    const parts = pinned.filter((part) => part !== undefined)
-    const isStill = (part: StoredFile) => {
-      const now = fs.statSync(part.path, { throwIfNoEntry: false })
-      return now !== undefined && isSameFile(now, part.stats)
-    }
-    if (parts.length === pinned.length && parts.every(isStill)) return parts
+export function snapshotOf(listed: FileFamily, lister: Lister, complain: Complaint): StoredFile[] {
+  const { value } = listed
+  const listAgain = () => lister.list(value).get(value) ?? { value, live: undefined, archives: [] }
+  for (let [attempt, family] = [1, listed]; ; attempt++, family = listAgain()) {
+    // All the names of a fixed window change at a rollover, so its files are opened between two of those.
+    const archives = distinct(family.archives, lister.shifts).map((entry) =>
+      lister.shifts ? pin(entry, false) : { ...entry, isLive: false },
+    )
+    const wanted = family.live ? [...archives, pin(family.live, true)] : archives
+    const parts = wanted.filter((part): part is StoredFile => part !== undefined)
+    // A listing that is made while the window shifts may lack a file, which only another listing shows.
+    if (parts.length === wanted.length && (!lister.shifts || placesOf(family) === placesOf(listAgain()))) return parts
     if (attempt === MAX_ATTEMPTS) {
-      complain(live?.path ?? '', new Error('it rolls over too fast to be read whole'))
+      complain((family.live ?? family.archives[0])?.path ?? '', new Error('it rolls over too fast to be read whole'))
       return parts
     }
     for (const { fd } of parts) if (fd !== undefined) fs.closeSync(fd)
   }
-  return []
 }
+
+/** Which file is at which path. */
+const placesOf = ({ live, archives }: FileFamily): string =>
+  (live ? [live, ...archives] : archives)
+    .map(({ path, stats }) => `${path} ${stats.ino}`)
+    .sort()
+    .join('\n')
 
 /** Gives the descriptor and the name under which the file was found. */
 export function openPart({ path, fd }: StoredFile): { fd: number; path: string } {

@@ -16,7 +16,7 @@ const identityOf = ({ path, stats }: LogFileEntry): string =>
 
 /** The service's own folder under systemd, and otherwise the user's. */
 const cacheFolder = (): string =>
-  process.env.CACHE_DIRECTORY ?? path.join(process.env.XDG_CACHE_HOME || path.join(os.homedir(), '.cache'), 'tlslogd')
+  process.env.CACHE_DIRECTORY || path.join(process.env.XDG_CACHE_HOME || path.join(os.homedir(), '.cache'), 'tlslogd')
 
 export class SpanCache {
   readonly #name: string
