@@ -49,7 +49,7 @@ const AGE_UNITS: Readonly<Record<string, number>> = { s: SECOND_MS, m: MINUTE_MS
 const MOMENT =
   /^(?:(today|yesterday)|(\d{4})-(\d\d)-(\d\d))?[t ]?(?:(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d{1,9}))?)?)? ?(z|utc|[+-]\d\d(?::?\d\d)?)?$/
 
-/** A time without a zone is local, and one without a day is today's. */
+/** A time without a zone is local, and one without a day is today's in its zone. */
 function readMoment(written: string, now: number): number {
   const text = written.trim().toLowerCase()
   const [, amount, unit = ''] = /ms$/.test(text) ? [] : (AGE.exec(text) ?? [])
@@ -64,9 +64,11 @@ function readMoment(written: string, now: number): number {
 function readDateAndTime(text: string, now: Date): number {
   const [, word, year, month, day, hour, minute = 0, second = 0, fraction = '', zone] = MOMENT.exec(text) ?? []
   if (!word && !year && !hour) return Number.NaN
+  const offset = zone === undefined ? -now.getTimezoneOffset() * MINUTE_MS : offsetOf(zone)
+  const today = new Date(now.getTime() + offset)
   const date: [number, number, number] = year
     ? [Number(year), Number(month) - 1, Number(day)]
-    : [now.getFullYear(), now.getMonth(), now.getDate() - (word === 'yesterday' ? 1 : 0)]
+    : [today.getUTCFullYear(), today.getUTCMonth(), today.getUTCDate() - (word === 'yesterday' ? 1 : 0)]
   const clock = [
     Number(hour ?? 0),
     Number(minute),
@@ -74,8 +76,14 @@ function readDateAndTime(text: string, now: Date): number {
     Number(fraction.padEnd(3, '0').slice(0, 3)),
   ] as const
   const isRealDay = !year || new Date(Date.UTC(...date)).getUTCMonth() === date[1]
-  if (!isRealDay || clock[0] > 24 || clock[1] > 59 || clock[2] > 59) return Number.NaN
-  if (zone === undefined) return new Date(...date, ...clock).getTime()
+  const isRealClock = clock[1] < 60 && clock[2] < 60 && Date.UTC(1970, 0, 1, ...clock) <= DAY_MS
+  if (!isRealDay || !isRealClock) return Number.NaN
+  return zone === undefined ? new Date(...date, ...clock).getTime() : Date.UTC(...date, ...clock) - offset
+}
+
+/** NaN for an offset that no zone has. */
+function offsetOf(zone: string): number {
   const [, sign = '+', hours = 0, minutes = 0] = /^([+-])(\d\d):?(\d\d)?$/.exec(zone) ?? []
-  return Date.UTC(...date, ...clock) - Number(`${sign}1`) * (Number(hours) * HOUR_MS + Number(minutes) * MINUTE_MS)
+  if (Number(hours) > 18 || Number(minutes) > 59) return Number.NaN
+  return Number(`${sign}1`) * (Number(hours) * HOUR_MS + Number(minutes) * MINUTE_MS)
 }

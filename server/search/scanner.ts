@@ -11,10 +11,8 @@ import { isTimed, type Question } from './question.js'
 import { type Clue, clueFor } from './records/clues.js'
 import { Boundaries, type RecordSink } from './records/cutter.js'
 import { type RecordLayout, type Span, widen } from './records/layout.js'
+import { PATTERN_HEADER } from './records/pattern.js'
 import type { NameInFile } from './sifted.js'
-
-/** Logback writes this first if it is told to. */
-const PATTERN_HEADER = '#logback.classic pattern:'
 
 export interface ScanOptions {
   readonly layout: RecordLayout
@@ -123,6 +121,7 @@ function spellingsOf(question: Question, { printing }: RecordLayout): Question[]
   }
   if (printing.shortensLoggers) {
     const shortened = new Set(Array.from(logger, (_, length) => abbreviator(length + 1)(logger)))
+    shortened.add(printing.printedLogger?.(logger) || logger)
     for (const name of shortened) spellings.push({ ...question, logger: name })
   }
   return spellings

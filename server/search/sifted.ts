@@ -28,7 +28,9 @@ export function nameInFile(
     (source === 'mdc' ? question.fields.find(([key]) => key === name)?.[1] : undefined) ?? unsafeValue(inName)
   const completions: Record<SiftingKey['source'], NameInFile['complete']> = {
     mdc: (event) => ({ ...event, mdc: new Map(event.mdc).set(name, value) }),
-    peer: (event) => ({ ...event, peer: withPeerField(event.peer, name, value) }),
+    // `%peer` prints the address of a client without a certificate, whose file has only the default value for a name.
+    peer: (event) =>
+      name === 'cn' && event.peer?.cn ? event : { ...event, peer: withPeerField(event.peer, name, value) },
     unknown: (event) => event,
     context: (event) => ({ ...event, context: { ...event.context, name: value } }),
   }

@@ -65,7 +65,9 @@ function pieceOf(run: string, locale: string | undefined): Piece {
     return { source: `\\d{${count}}`, slot: 'millis', value: (text) => Number(text.padEnd(3, '0').slice(0, 3)) }
   if (letter === 'n') return { source: '\\d+', slot: 'millis', value: (text) => Math.floor(Number(text) / 1e6) }
   if ('yuY'.includes(letter)) {
-    if (count === 2) return { source: '\\d\\d', slot: 'year', value: (text) => 2000 + Number(text) }
+    // A clock that was never set is in 1970.
+    const inCentury = (text: string) => (Number(text) < 69 ? 2000 : 1900) + Number(text)
+    if (count === 2) return { source: '\\d\\d', slot: 'year', value: inCentury }
     return { source: '[+-]?\\d{4}\\d*?', slot: 'year' }
   }
   const slot = NUMBER_SLOTS[letter]
@@ -94,6 +96,9 @@ export function compileDateReader(pattern: string, { zone, locale }: DateOptions
   const has = (slot: Slot) => told.some((piece) => piece.slot === slot)
   const hasDay = has('dayOfYear') || (has('month') && has('day'))
   const offsetAt = zoneOffset(zone)
+  const weekYear = Array.from(pattern.matchAll(DATE_TOKENS)).some(({ groups }) => groups?.run?.startsWith('Y'))
+    ? compileDate('YYYY', { zone: 'UTC', locale })
+    : undefined
 
   function read(text: string, latest: number): number {
     const match = whole.exec(text)
@@ -110,7 +115,12 @@ export function compileDateReader(pattern: string, { zone, locale }: DateOptions
       return before + offsetAt(before) === local ? before : local - offsetAt(local + DAY_MS)
     }
     const inYear = (year: number) => on(year, (parts.month ?? 1) - 1, parts.day ?? parts.dayOfYear ?? 1)
-    if (hasDay && parts.year !== undefined) return inYear(parts.year)
+    if (hasDay && parts.year !== undefined) {
+      const { year, month = 1, day = parts.dayOfYear ?? 1 } = parts
+      // `YYYY` is the year of the week, which is often written for `yyyy` and differs from it around New Year.
+      const fits = (each: number) => Number(weekYear?.(Date.UTC(each, month - 1, day))) === year
+      return inYear((weekYear && [year, year - 1, year + 1].find(fits)) ?? year)
+    }
     const near = new Date(latest + offsetAt(latest))
     const guess = (back: number) =>
       hasDay

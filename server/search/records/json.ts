@@ -3,7 +3,7 @@
 import type { LogEvent, Peer } from '../../../core/event/event.js'
 import { LOGBACK } from '../../../core/formats/json/dialects/logback.js'
 import { parseJson } from '../../../core/formats/json/members.js'
-import { JsonReader } from '../../../core/formats/json/reader.js'
+import { dialects, JsonReader } from '../../../core/formats/json/reader.js'
 import * as roles from '../../../core/formats/json/roles.js'
 import { isData } from '../../../core/formats/json/trace-data.js'
 import { DEFAULT_STREAM_LIMITS, NO_LIMITS } from '../../../core/formats/limits.js'
@@ -30,7 +30,8 @@ function* repairs(line: string): Generator<string> {
   if (lastMember > 0) yield* ['}', '}}'].map((closing) => line.slice(0, lastMember) + closing)
 }
 
-function lineReader(reader: JsonReader, withPeer: boolean): RecordLayout['read'] {
+function lineReader(candidates: readonly roles.Dialect[], withPeer: boolean): RecordLayout['read'] {
+  const reader = new JsonReader(withPeer ? candidates.map(withPeerApart) : candidates)
   return (line, written) => {
     const read = (text: string) => reader.read(text, { peer: null, timestamp: written }, LIMITS)
     try {
@@ -44,20 +45,48 @@ function lineReader(reader: JsonReader, withPeer: boolean): RecordLayout['read']
   }
 }
 
-/** The server wrote this member from the verified certificate. */
+/** While a line is read, its own member `peer` has this key, so that it does not replace the MDC's. */
+const PEER_MEMBER = '\0peer'
+
+const withPeerApart = (dialect: roles.Dialect): roles.Dialect => ({
+  ...dialect,
+  rename: (name) => (name === 'peer' ? PEER_MEMBER : (dialect.rename?.(name) ?? name)),
+})
+
+/** Gives an entry of the MDC another key, or with none takes it out. */
+function withKeyMoved(event: LogEvent, from: string, to?: string): LogEvent {
+  const [mdc, jsonKeys] = [new Map(event.mdc), new Set(event.jsonKeys)]
+  if (to !== undefined) {
+    mdc.set(to, mdc.get(from) ?? null)
+    if (jsonKeys.has(from)) jsonKeys.add(to)
+    else jsonKeys.delete(to)
+  }
+  mdc.delete(from)
+  jsonKeys.delete(from)
+  return { ...event, mdc, jsonKeys: jsonKeys.size > 0 ? jsonKeys : undefined }
+}
+
+/** The server wrote this member from the verified certificate. One of another form is a field like any other. */
 function withOwnPeer(event: LogEvent): LogEvent {
   const { mdc, jsonKeys } = event
-  const peer = jsonKeys?.has('peer') ? parseJson(mdc.get('peer') ?? 'null') : undefined
-  if (peer !== null && !(isData(peer) && typeof peer.address === 'string' && roles.isTextList(peer.san))) return event
-  const others = <Entry>(entries: Iterable<Entry>, keyOf: (entry: Entry) => string) =>
-    [...entries].filter((entry) => keyOf(entry) !== 'peer')
-  const typed = others(jsonKeys ?? [], (key) => key)
-  return {
-    ...event,
-    peer: peer as Peer | null,
-    mdc: new Map(others(mdc, ([key]) => key)),
-    jsonKeys: typed.length > 0 ? new Set(typed) : undefined,
+  if (!mdc.has(PEER_MEMBER)) return event
+  const peer = jsonKeys?.has(PEER_MEMBER) ? parseJson(mdc.get(PEER_MEMBER) ?? 'null') : undefined
+  const isPeer = peer === null || (isData(peer) && typeof peer.address === 'string' && roles.isTextList(peer.san))
+  if (!isPeer) return withKeyMoved(event, PEER_MEMBER, 'peer')
+  return { ...withKeyMoved(event, PEER_MEMBER), peer: peer as Peer | null }
+}
+
+/** `LogstashEncoder` writes this before a key of the MDC whose name another member has. */
+const ASIDE = 'mdc.'
+
+/** Puts back the keys that gave way to a custom field or to a property of the context. */
+function withoutAsides(event: LogEvent): LogEvent {
+  let restored = event
+  for (const key of event.mdc.keys()) {
+    if (key.startsWith(ASIDE) && event.mdc.has(key.slice(ASIDE.length)))
+      restored = withKeyMoved(restored, key, key.slice(ASIDE.length))
   }
+  return restored
 }
 
 const timeBy = (read: RecordLayout['read']) => (line: string, written: number) =>
@@ -68,13 +97,13 @@ export const anyJsonLayout = (): RecordLayout => ({
   isExact: true,
   lacks: () => undefined,
   begins: undefined,
-  read: lineReader(new JsonReader(), true),
+  read: lineReader(dialects(), true),
   skim: undefined,
   printing: { ...PLAINLY, spellsLevels: false, inPieces: [...IN_PIECES, '"stack":', '"thrown":', '":{'] },
 })
 
 export function jsonEncoderLayout({ has }: JsonEncoderShape): RecordLayout {
-  const read = lineReader(new JsonReader([LOGBACK]), has.peer)
+  const read = lineReader([LOGBACK], has.peer)
   const switches = {
     time: ['timestamp', 'withTimestamp'],
     level: ['level', 'withLevel'],
@@ -91,10 +120,14 @@ export function jsonEncoderLayout({ has }: JsonEncoderShape): RecordLayout {
     },
     begins: undefined,
     read,
-    skim: skimEpochTimes(timeBy(read)),
+    skim: has.timestamp ? skimEpochTimes(timeBy(read)) : undefined,
     printing: { ...PLAINLY, inPieces: IN_PIECES },
   }
 }
+
+/** A clock that gives microseconds for milliseconds has a year of five digits, which `Date` reads only with six. */
+const farTime = (text: string): number =>
+  Date.parse(text.replace(/^([+-])(\d+)/, (_, sign: string, year: string) => sign + year.padStart(6, '0')))
 
 const asRestated: roles.Role = () => true
 
@@ -108,8 +141,8 @@ export function logstashLayout({
 }: LogstashShape): RecordLayout {
   const date = timestampPattern.startsWith('[') ? undefined : compileDateReader(timestampPattern, { zone })
   const asTime: roles.Role = (draft, value, isJson) => {
-    if (timestampPattern === ISO_TIME) return roles.asTime(draft, value, isJson)
-    const time = date ? date.read(value, Date.now()) : Number(value)
+    if (timestampPattern === ISO_TIME && roles.asTime(draft, value, isJson)) return true
+    const time = timestampPattern === ISO_TIME ? farTime(value) : (date?.read(value, Date.now()) ?? Number(value))
     if (!Number.isNaN(time)) draft.timestamp = time
     return !Number.isNaN(time)
   }
@@ -125,19 +158,23 @@ export function logstashLayout({
     tags: roles.asMarkers,
   }
   const keys = new Map(Array.from(mdc.renamed, ([key, name]) => [name, key]))
-  const own = Object.values(names)
+  const taken = [...Object.values(names), ...keys.keys(), ...(withPeer ? ['peer'] : [])]
+  const asides = new Map(taken.map((name) => [ASIDE + name, name]))
   const dialect: roles.Dialect = {
     roles: new Map(
       Object.entries(table).flatMap(([setting, role]) => (names[setting] ? [[names[setting], role]] : [])),
     ),
-    // A key that clashed with a member of the event's own was written with "mdc." before it.
-    rename: (name) => keys.get(name) ?? (name.startsWith('mdc.') && own.includes(name.slice(4)) ? name.slice(4) : name),
+    rename: (name) => keys.get(name) ?? asides.get(name) ?? name,
     finish(draft) {
       const { callerClass = '', callerMethod = '', callerFile = '', callerLine = '' } = names
       if (callerClass) roles.takeCaller(draft, [callerClass, callerMethod, callerFile, callerLine])
     },
   }
-  const read = lineReader(new JsonReader([dialect]), withPeer)
+  const readLine = lineReader([dialect], withPeer)
+  const read: RecordLayout['read'] = (line, written) => {
+    const event = readLine(line, written)
+    return event && withoutAsides(event)
+  }
   const member = (setting: string) => (names[setting] ? undefined : `a name for <${setting}> in <fieldNames>`)
   return {
     isExact: true,
@@ -146,6 +183,8 @@ export function logstashLayout({
       if (need === 'time')
         return member('timestamp') ?? (date?.isWhole === false ? 'the whole date to <timestampPattern>' : undefined)
       if (typeof need === 'string') return member(need === 'text' ? 'message' : need)
+      const standsFor = mdc.renamed.has(need.field) ? undefined : keys.get(need.field)
+      if (standsFor) return `a <mdcKeyFieldName> for ${need.field}, which now stands for the key ${standsFor},`
       const isWritten =
         mdc.enabled &&
         !mdc.excluded.includes(need.field) &&

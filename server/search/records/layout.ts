@@ -35,6 +35,8 @@ export interface Printing {
   /** Whether each level is there by its full name. */
   readonly spellsLevels: boolean
   readonly shortensLoggers: boolean
+  /** What is printed for the whole name of a logger, where that is known. */
+  readonly printedLogger?: ((name: string) => string) | undefined
   /** Whether line breaks and other controls are there as escapes, which are not read back. */
   readonly escapesControls: boolean
   /** Keys of the MDC that are not there by their name. */

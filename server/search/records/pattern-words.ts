@@ -8,7 +8,9 @@ import { escapeRegExp } from '../../../core/text/escape-regexp.js'
 import { ISO8601 } from '../../../core/time/date/format.js'
 import { compileDateReader } from '../../../core/time/date/reader.js'
 import { LIKE_MARKERS_KEY, MARKERS_KEY } from '../../layouts/pattern/lines.js'
+import { abbreviator } from '../../layouts/pattern/names.js'
 import type { Conversion } from '../../layouts/pattern/parse.js'
+import { parseInteger } from '../../layouts/pattern/word.js'
 
 /** An event while its record is being read. */
 export interface Reconstruction {
@@ -21,6 +23,9 @@ export interface Reconstruction {
 
 export interface Capture {
   readonly source: string
+  /** What it nearly always prints. This is tried first, as it leaves less doubt about where its neighbours end. */
+  readonly usual?: string
+  printedLogger?(name: string): string
   /** What the word lets a question ask: a need, `field KEY`, or `fields` for every key. */
   readonly tells?: readonly string[]
   /** Whether it is so particular that a line without it can begin no record. */
@@ -28,8 +33,15 @@ export interface Capture {
   put?(into: Reconstruction, text: string): void
 }
 
-export const ANY = '.*?'
+export const ANY = '[^\\n]*?'
 export const ANY_LINES = '[^]*?'
+export const SOME_FIELDS = '\\t\\{"[^\\t\\n]*\\}'
+const BRACKETED = '\\[[^\\]\\n]*\\] '
+
+const cut = (text: string, { width }: Conversion): string => {
+  const longest = width?.max ?? Infinity
+  return longest < 0 ? text.slice(0, -longest) : text.slice(Math.max(0, text.length - longest))
+}
 
 function date({ options: [pattern = ISO8601, zone, locale] }: Conversion): Capture {
   const { source, isWhole, read } = compileDateReader(pattern, { zone, locale })
@@ -45,11 +57,9 @@ function date({ options: [pattern = ISO8601, zone, locale] }: Conversion): Captu
 }
 
 /** A width may cut the name, as `%.-1level` does. */
-function level({ width }: Conversion): Capture {
-  const longest = width?.max ?? Infinity
-  const names = LEVELS.map((name) =>
-    longest < 0 ? name.slice(0, -longest) : name.slice(Math.max(0, name.length - longest)),
-  )
+function level(word: Conversion): Capture {
+  const longest = word.width?.max ?? Infinity
+  const names = LEVELS.map((name) => cut(name, word))
   return {
     source: `(?:${names.join('|')})`,
     tells: [
@@ -73,7 +83,7 @@ function mdc({ options: [option], width }: Conversion): Capture {
       }
     }
     // It is empty or begins with a key, which keeps it from taking the first words of a message.
-    return { source: isCut ? ANY : '(?:[^\\s=]+=.*?)?', tells: isCut ? [] : ['fields'], put }
+    return { source: isCut ? ANY : `(?:[^\\s=]+=${ANY})?`, tells: isCut ? [] : ['fields'], put }
   }
   const [key = '', fallback = ''] = option.split(/:-(.*)/s)
   return {
@@ -81,6 +91,20 @@ function mdc({ options: [option], width }: Conversion): Capture {
     tells: isCut ? [] : [`field ${key}`],
     put({ draft }, text) {
       if (text !== '' && text !== fallback) draft.keep(key, text)
+    },
+  }
+}
+
+/** SLF4J's key-value pairs, which only files that logback wrote have. They join the MDC, as those of JSON files do. */
+function pairs({ options: [quoting = 'DOUBLE'] }: Conversion): Capture {
+  const quote = { NONE: '', SINGLE: "'" }[quoting.toUpperCase()] ?? '"'
+  const value = quote === '' ? '\\S*' : `[^${quote}\\n]*`
+  const pair = `[^\\s=]+=${quote}${value}${quote}`
+  const parts = new RegExp(`([^\\s=]+)=${quote}(${value})${quote}`, 'g')
+  return {
+    source: `(?:${pair}(?: ${pair})*)?`,
+    put({ draft }, text) {
+      if (text !== '') for (const [, key = '', told = ''] of text.matchAll(parts)) draft.keep(key, told)
     },
   }
 }
@@ -135,14 +159,19 @@ const TABLE: Readonly<Record<string, (word: Conversion) => Capture>> = {
   }),
   'level le p': level,
   'thread t': () => text('threadName', ANY),
-  'logger lo c': ({ options, width }) => {
-    const isShort = options.length > 0 || Number.isFinite(width?.max ?? Infinity)
-    return text('loggerName', ANY, 'logger', ...(isShort ? ['short loggers'] : []))
+  'logger lo c': (word) => {
+    const isShort = word.options.length > 0 || Number.isFinite(word.width?.max ?? Infinity)
+    const abbreviate = abbreviator(parseInteger(word.options[0] ?? '') ?? -1)
+    return {
+      ...text('loggerName', ANY, 'logger', ...(isShort ? ['short loggers'] : [])),
+      usual: '\\S*?',
+      printedLogger: (name) => cut(abbreviate(name), word),
+    }
   },
   'message msg m': () => text('message', ANY_LINES, 'text'),
   'mdc X': mdc,
   fields: () => ({
-    source: '(?:\\t\\{.*\\})?',
+    source: `(?:${SOME_FIELDS})?`,
     tells: ['fields'],
     put: putFields,
   }),
@@ -169,7 +198,9 @@ const TABLE: Readonly<Record<string, (word: Conversion) => Capture>> = {
   }),
   'exception ex throwable xException xEx xThrowable rootException rEx wex wEx': () => trace,
   'nopexception nopex': () => ({ source: '', tells: ['trace'] }),
-  'kvp maskedKvp': () => ({ source: '' }),
+  'kvp maskedKvp': pairs,
+  esb: () => ({ source: ANY, usual: `(?:${BRACKETED})?` }),
+  correlationId: () => ({ source: ANY, usual: BRACKETED }),
   'relative r micros ms sequenceNumber sn lsn': () => ({ source: '-?\\d+' }),
   n: () => ({ source: escapeRegExp('\n') }),
   caller: () => ({ source: ANY_LINES }),

@@ -3,23 +3,34 @@ import { Draft } from '../../../core/formats/draft.js'
 import { parseTrace } from '../../../core/formats/json/trace-text.js'
 import { escapeRegExp } from '../../../core/text/escape-regexp.js'
 import { type Conversion, type PatternNode, parsePattern } from '../../layouts/pattern/parse.js'
-
 import { OWN_WORDS } from '../../layouts/pattern/words.js'
 import type { PatternShape } from '../../layouts/shape.js'
 import { SIFTED_VALUE } from '../../routing/storage.js'
 import type { Need, RecordLayout } from './layout.js'
-import { ANY, ANY_LINES, type Capture, READ_BACK, type Reconstruction } from './pattern-words.js'
+import { ANY, ANY_LINES, type Capture, READ_BACK, type Reconstruction, SOME_FIELDS } from './pattern-words.js'
 import { skimIsoTimes } from './skim.js'
 
 const COLOUR = { source: '(?:\\x1b\\[[\\d;]*m)?' }
 const PADDING = { source: ' *' }
 const LINE_END = { source: '\\r?\\n' }
+const ESCAPES = { source: '', tells: ['escapes'] }
 
 const EXCEPTION_CLASS = '(?:[\\w$]+\\.)*[\\w$]*(?:Exception|Error|Throwable)[\\w$]*(?::|$)'
 /** For a pattern whose lines have no telling start. */
 const TRACE_LINE = new RegExp(`^(?:\\s+at |\\s+\\.\\.\\. \\d|\\s*(?:Caused by|Suppressed): |${EXCEPTION_CLASS})`)
 const ISO_FIRST =
   /^%(?:d|date)(?:\{["']?(?:ISO8601|STRICT|yyyy-MM-dd(?: |'T')HH:mm:ss[.,S]*X*)["']?(?:,[^}]*)?\}|(?![\w{]))/
+
+/** Logback writes this, if it is told to, each time that it opens the file. */
+export const PATTERN_HEADER = '#logback.classic pattern:'
+
+/** With a line feed at its end, and without the headers that later starts have written after it. */
+function bare(record: string): string {
+  const header = record.indexOf(`\n${PATTERN_HEADER}`)
+  const headers = header < 0 ? [] : record.slice(header).trim().split('\n')
+  if (header >= 0 && headers.every((line) => line.startsWith(PATTERN_HEADER))) return record.slice(0, header + 1)
+  return record.endsWith('\n') ? record : `${record}\n`
+}
 
 const ADVICE = { time: '%d{ISO8601}', level: '%level', logger: '%logger', peer: '%peer', text: '%msg' }
 
@@ -37,16 +48,19 @@ function wordCaptures(node: Conversion, rules: PatternShape['rules']): Capture[]
   const { children, width } = node
   const word = rules.has(node.word) ? rules.get(node.word) : node.word
   if (word === 'n') return [LINE_END]
-  if (!children) return [READ_BACK.get(word ?? '')?.(node) ?? { source: ANY }]
+  if (!children || (word === 'esb' && children.length === 0))
+    return [READ_BACK.get(word ?? '')?.(node) ?? { source: ANY }]
   const inner = children.flatMap((child) => capturesOf(child, rules))
   const isOpaque = word === undefined || word === 'prefix' || word === 'esb' || Number.isFinite(width?.max ?? Infinity)
   // What such a word makes of a lone message is still the message, as far as anybody can know it.
   if (isOpaque) return children.length === 1 && inner[0]?.tells?.includes('text') ? inner : [{ source: ANY }]
-  if (word === 'escape') return [...inner.map(onOneLine), { source: '', tells: ['escapes'] }]
-  if (word === 'indent')
-    return inner.map((capture) => ({ ...capture, put: (into, text) => capture.put?.(into, text.replace(/^\t/gm, '')) }))
+  if (word === 'escape') return [...inner.map(onOneLine), ESCAPES]
+  if (word === 'indent') return [...inner.map(unindented), ESCAPES]
   return word === '' || word === 'replace' ? inner : [COLOUR, ...inner, COLOUR]
 }
+
+const unindented = (capture: Capture): Capture =>
+  capture.put ? { ...capture, put: (into, text) => capture.put?.(into, text.replace(/^\t/gm, '')) } : capture
 
 function onOneLine(capture: Capture): Capture {
   if (capture.source !== ANY_LINES) return capture
@@ -82,11 +96,19 @@ export function patternRecordLayout({ pattern, rules }: PatternShape): RecordLay
   const captures = nodes.flatMap((node) => capturesOf(node, rules))
   const readers = captures.filter(({ put }) => put)
   const tells = new Set(captures.flatMap((capture) => capture.tells ?? []))
-  const sourceOf = (some: Capture[]) => some.map(({ source, put }) => (put ? `(${source})` : source)).join('')
   const hasLines = captures.includes(LINE_END)
   // Whatever follows the pattern is the stack trace that logback adds, or the further lines of the message.
-  const endsInTrace = captures.findLast(({ source }) => source !== COLOUR.source)?.source === ANY_LINES
-  const whole = new RegExp(`^${sourceOf(captures)}${endsInTrace ? '()' : '([^]*)'}$`)
+  const endsInTrace = captures.findLast(({ source }) => source !== COLOUR.source && source !== '')?.source === ANY_LINES
+  function expression(sourceOf: (capture: Capture) => string): RegExp {
+    const sources = captures.map((capture) => (capture.put ? `(${sourceOf(capture)})` : sourceOf(capture)))
+    return new RegExp(`^${sources.join('')}${endsInTrace ? '()' : '([^]*)'}$`)
+  }
+  const any = expression(({ source }) => source)
+  const usual = expression(({ source, usual = source }) => usual)
+  // Fields that may be left out would be taken as left out after the first line of a message that has several.
+  const withFields = expression(({ source, usual = source }) => (source.includes(SOME_FIELDS) ? SOME_FIELDS : usual))
+  const fit = (record: string) =>
+    (record.includes('\t{"') ? withFields.exec(record) : null) ?? usual.exec(record) ?? any.exec(record)
 
   const headLength = captures.findIndex(
     (capture) => capture === LINE_END || capture.source === ANY_LINES || capture.tells?.includes('text'),
@@ -96,7 +118,7 @@ export function patternRecordLayout({ pattern, rules }: PatternShape): RecordLay
   const isDistinct = headCaptures.some((capture) => capture.isDistinct)
 
   const read: RecordLayout['read'] = (record, written) => {
-    const match = whole.exec(record.endsWith('\n') ? record : `${record}\n`)
+    const match = fit(bare(record))
     if (!match) return undefined
     const into: Reconstruction = { draft: new Draft(), written, peer: null, trace: undefined }
     for (let at = 0; at < readers.length; at++) readers[at]?.put?.(into, match[at + 1] as string)
@@ -124,6 +146,7 @@ export function patternRecordLayout({ pattern, rules }: PatternShape): RecordLay
     printing: {
       spellsLevels: tells.has('level names'),
       shortensLoggers: tells.has('short loggers'),
+      printedLogger: captures.find((capture) => capture.printedLogger)?.printedLogger,
       escapesControls: tells.has('escapes'),
       unwrittenKeys: [...tells].flatMap((told) => (told.startsWith('field ') ? told.slice('field '.length) : [])),
       inPieces: [],

@@ -39,7 +39,8 @@ export function skimIsoTimes(offset: number, timeOf: (line: string, written: num
       if (Number.isNaN(time)) continue
       const minute = Math.floor(time / MINUTE_MS) * MINUTE_MS
       widen(span, minute, minute + MINUTE_MS - 1)
-      known = time === written ? -1 : start
+      // After a year of more than four digits, the minute is not among the bytes that are compared.
+      known = time === written || bytes[start + length] !== COLON ? -1 : start
       knownZone = zone
     }
   }

@@ -1,0 +1,53 @@
+// Writes events through a configuration's appenders and searches their files, all in this process.
+import path from 'node:path'
+import { formattedMessage } from '../../dist/core/event/message.js'
+import { Counters } from '../../dist/server/routing/counters.js'
+import { Pipeline } from '../../dist/server/routing/pipeline.js'
+import { Router } from '../../dist/server/routing/router.js'
+import { readQuestion } from '../../dist/server/search/question.js'
+import { searchFiles } from '../../dist/server/search/search.js'
+import { chooseShelves, shelvesOf } from '../../dist/server/search/shelves.js'
+import { scratch } from './basics.js'
+import { load } from './configuration.js'
+
+const SILENT = { reporter: () => ({ info() {}, warn() {}, error() {} }) }
+
+export const patternEncoder = (pattern) => `<encoder><pattern><![CDATA[${pattern}]]></pattern></encoder>`
+export const jsonEncoder = (settings = '') =>
+  `<encoder class="ch.qos.logback.classic.encoder.JsonEncoder">${settings}</encoder>`
+export const logstashEncoder = (settings = '') =>
+  `<encoder class="net.logstash.logback.encoder.LogstashEncoder">${settings}</encoder>`
+
+export const fileAppender = (encoder, name = 'app') =>
+  `<appender name="FILE" class="ch.qos.logback.core.FileAppender"><file>\${DIR}/${name}.log</file>${encoder}</appender>`
+
+/**
+ * `body` has an appender named FILE, and `files` are there before it starts. Gives `search(flags, format)`, which gives
+ * the text of each event that is found and each warning, or with the flag `count` their number.
+ */
+export async function stored(body, events, files = {}) {
+  const xml = `<configuration>${body}<root level="TRACE"><appender-ref ref="FILE"/></root></configuration>`
+  const dir = scratch({ 'logback.xml': xml, ...files })
+  process.env.XDG_CACHE_HOME = dir
+  const properties = new Map([['DIR', dir]])
+  const configuration = await load(path.join(dir, 'logback.xml'), { receivers: 'none', properties })
+  const counters = new Counters()
+  const pipeline = new Pipeline(await Router.open(configuration, SILENT, counters), counters)
+  pipeline.router.start()
+  const intake = pipeline.intake()
+  for (const event of events) intake.accept(event, 1)
+  await pipeline.close()
+  const shelves = shelvesOf(configuration)
+
+  return async ({ last, count, ...asked } = {}, format = formattedMessage) => {
+    const question = readQuestion(asked)
+    const warnings = []
+    const options = { shelves, last, format: count ? undefined : format, warn: (text) => warnings.push(text) }
+    const results = await searchFiles(chooseShelves(shelves, question), question, options)
+    const found = count
+      ? Math.min(results.count(), last ?? Infinity)
+      : [...Array.from(results.rows(), ({ text }) => String(text)).slice(-(last ?? Infinity)), ...warnings]
+    results.close()
+    return found
+  }
+}
