@@ -108,3 +108,27 @@ await t.test('after a reload, a search reads the files of the new configuration'
   await admin.reload()
   t.match(await admin.search(), { status: 400, reason: /no appender of this configuration writes files/ })
 })
+
+for (const encoder of ['ch.qos.logback.classic.encoder.JsonEncoder', 'net.logstash.logback.encoder.LogstashEncoder']) {
+  await t.test(`a search reads sifted, rolling files of ${encoder}, whatever the senders' clocks say`, async (t) => {
+    const appender = `<appender name="OUT" class="ch.qos.logback.classic.sift.SiftingAppender">
+      <discriminator><key>request</key><defaultValue>none</defaultValue></discriminator>
+      <sift><appender name="EACH" class="ch.qos.logback.core.rolling.RollingFileAppender">
+        <file>\${request}.log</file><encoder class="${encoder}"/>
+        <rollingPolicy class="ch.qos.logback.core.rolling.TimeBasedRollingPolicy">
+          <fileNamePattern>\${request}.%d.log.gz</fileNamePattern>
+        </rollingPolicy>
+      </appender></sift>
+    </appender>`
+    const admin = await startStoring(t, { appender })
+    await admin.store([at(1, 'tagged', request('7'))], undefined, '7.log')
+    await admin.store([event('late', { timeStamp: 7e13 }), event('early', { timeStamp: 0 })], undefined, 'none.log')
+    const all = await admin.search()
+    t.strictSame(messagesOf(all), ['early', 'tagged', 'late'])
+    t.strictSame(
+      all.histogram.bars.map(({ INFO }) => INFO).reduce((sum, count) => sum + count),
+      3,
+    )
+    t.strictSame(messagesOf(await admin.search('field=request%3D7')), ['tagged'])
+  })
+}
