@@ -20,6 +20,9 @@ export interface FileFamily {
   readonly archives: LogFileEntry[]
 }
 
+/** A file, and the sifted value in its name. */
+type Found = [LogFileEntry, string | undefined]
+
 export type Complaint = (path: string, error: unknown) => void
 
 const ARCHIVE_ENDING = '(?:\\.dup\\d+)?(?:\\.gz|\\.zip|\\.xz)?'
@@ -34,7 +37,7 @@ function tokenSource(token: NameToken): string {
 }
 
 /** The paths that a regular expression matches, found folder by folder. Each comes with its first group. */
-function* walk(source: string, complain: Complaint): Generator<[LogFileEntry, string | undefined]> {
+function* walk(source: string, complain: Complaint): Generator<Found> {
   let paths = ['']
   for (const [depth, level] of source.split('/').entries()) {
     const below = (folder: string, name: string) => (depth === 0 ? name : `${folder}/${name}`)
@@ -95,6 +98,8 @@ export class Lister {
   readonly #archives: string | undefined
   /** The names that this appender's patterns may give, and that are another's. */
   readonly #foreign: RegExp[]
+  /** Live files whose names would also fit an archive. */
+  readonly #lookalikes = new Set<string>()
   readonly #complain: Complaint
 
   constructor(storage: Storage, complain: Complaint, all: readonly Storage[] = []) {
@@ -123,15 +128,28 @@ export class Lister {
       families.set(value, family)
       return family
     }
+    const [lives, archives] = [[...this.#find(this.#live, only)], [...this.#find(this.#archives, only)]]
+    if (only === undefined) this.#judgeLookalikes(lives, archives)
     const isArchive = wholly(this.#archives)
-    for (const [entry, value] of this.#find(this.#live, only)) {
-      if (!isArchive.test(entry.path)) familyOf(value).live = entry
+    for (const [entry, value] of lives) {
+      if (!isArchive.test(entry.path) || this.#lookalikes.has(entry.path)) familyOf(value).live = entry
     }
-    for (const [entry, value] of this.#find(this.#archives, only)) familyOf(value).archives.push(entry)
+    for (const [entry, value] of archives) if (!this.#lookalikes.has(entry.path)) familyOf(value).archives.push(entry)
     return families
   }
 
-  *#find(source: string | undefined, only: string | undefined): Generator<[LogFileEntry, string | undefined]> {
+  /** `web-1.log` may be the live file of web-1 or an archive of web. The other files show which value there is. */
+  #judgeLookalikes(lives: readonly Found[], archives: readonly Found[]): void {
+    const [isLive, isArchive] = [wholly(this.#live), wholly(this.#archives)]
+    const isDoubtful = ([{ path }]: Found) => isLive.test(path) && isArchive.test(path)
+    const known = new Set([...lives, ...archives].filter((found) => !isDoubtful(found)).map(([, value]) => value))
+    for (const [{ path }, value] of lives.filter(isDoubtful)) {
+      // A value often ends in a number, but hardly in a date.
+      if (known.has(value) || (this.shifts && !known.has(isArchive.exec(path)?.[1]))) this.#lookalikes.add(path)
+    }
+  }
+
+  *#find(source: string | undefined, only: string | undefined): Generator<Found> {
     if (source === undefined) return
     const value = only === undefined ? ANY_VALUE : `(${escapeRegExp(only)})`
     for (const found of walk(

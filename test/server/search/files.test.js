@@ -94,3 +94,28 @@ t.test("a sifting appender does not take another appender's file for its own", a
   const dir = await written(xml, [from('ann', 'once')])
   t.strictSame((await find(dir, ['--appender', 'OUT'])).messages, ['once'])
 })
+
+t.test("a sifted value whose file looks like another's archive is told by the other files", async (t) => {
+  const at = (message) => line('2024-01-01 10:00', message)
+  const dir = folderWith(sifting(byWindow('USER.log', 'USER.%i.log.gz', '1KB')), {
+    '10.0.0.1.log': at('alone'),
+    'web.log': at('web now'),
+    'web.1.log': at('web before'),
+    'web.7.log': at('seven now'),
+    'web.7.1.log.gz': gzipSync(at('seven before')),
+  })
+  t.strictSame((await find(dir, ['--pattern', '%X{user}: %msg%n'])).messages.sort(), [
+    '10.0.0.1: alone',
+    'web.7: seven before',
+    'web.7: seven now',
+    'web: web before',
+    'web: web now',
+  ])
+})
+
+t.test('dated archives keep their sifted value when its live file is gone', async (t) => {
+  const dir = folderWith(sifting(byTime('USER.log', 'USER.%d.log')), {
+    'ann.2024-01-01.log': line('2024-01-01 10:00', 'old'),
+  })
+  t.strictSame((await find(dir, ['--field', 'user=ann'])).messages, ['old'])
+})
