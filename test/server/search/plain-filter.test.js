@@ -217,3 +217,15 @@ for (const [name, layout] of Object.entries(LAYOUTS)) {
     t.ok(answered > numRuns / 3, `all agree, and ${answered} of the questions find events`)
   })
 }
+
+// The times of a long file span nearly every range, so only short ones show that none is passed over wrongly.
+for (const [name, { before = '', encoder }] of Object.entries(LAYOUTS)) {
+  t.test(`each event of a short file is found by its own millisecond, with ${name}`, async (t) => {
+    const moments = [NOON - 1, NOON + 1, NOON + 59_999, NOON + 90_000, NOON - 3_600_001]
+    const sent = moments.map((timestamp) => event({ timestamp, nanoseconds: undefined, message: String(timestamp) }))
+    const search = await stored(before + fileAppender(encoder), sent)
+    for (const time of moments) {
+      t.strictSame(await search({ since: written(time), until: written(time + 1) }), [String(time)])
+    }
+  })
+}
