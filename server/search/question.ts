@@ -1,3 +1,4 @@
+// A question as people write it. It runs in the browser too.
 import { TlslogdError } from '../../core/errors.js'
 import { LEVELS } from '../../core/event/level.js'
 import { parseField, type Query } from '../../core/event/query.js'
