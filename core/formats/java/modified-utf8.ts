@@ -2,7 +2,7 @@ import { isAscii } from 'node:buffer'
 import type { Input } from '../input.js'
 
 /** Up to here, a loop in JavaScript is faster than a call into Node. */
-const SHORT = 10
+const SHORT = 12
 const LONG = 200
 const REPLACEMENT = 0xfffd
 
@@ -13,9 +13,17 @@ export function readModifiedUtf8(bytes: Buffer, start: number, end: number): str
   }
   for (let at = start; at < end; at++) if ((bytes[at] as number) > 0x7f) return readUnits(bytes, start, end)
   if (end - start > SHORT) return bytes.toString('latin1', start, end)
+  return shortText(bytes, start, end)
+}
+
+/** Each step makes a new string, so the steps are few. */
+function shortText(bytes: Buffer, start: number, end: number): string {
+  const byte = (at: number) => bytes[at] as number
   let text = ''
-  for (let at = start; at < end; at++) text += String.fromCharCode(bytes[at] as number)
-  return text
+  let at = start
+  for (; at + 4 <= end; at += 4) text += String.fromCharCode(byte(at), byte(at + 1), byte(at + 2), byte(at + 3))
+  if (at + 2 <= end) text += String.fromCharCode(byte(at++), byte(at++))
+  return at < end ? text + String.fromCharCode(byte(at)) : text
 }
 
 function readUnits(bytes: Buffer, start: number, end: number): string {

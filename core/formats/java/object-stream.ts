@@ -7,13 +7,13 @@ import * as grammar from './grammar.js'
 import { emptyOfObjects, HANDLE_COST } from './handles.js'
 import { DISCARDED, JavaObject, type JavaValue } from './java-values.js'
 import { takeString } from './modified-utf8.js'
-import { readArray, readClassObject, readEnum, readObject } from './objects.js'
+import { beginObject, fillObject, readArray, readClassObject, readEnum, readObject, readRestOf } from './objects.js'
 import { MORE_BYTES, NEXT_VALUE, type Reading, type Source } from './reading.js'
 
-const { TC_NULL, TC_REFERENCE, TC_STRING, TC_LONGSTRING, TC_RESET, TC_EXCEPTION, FIRST_HANDLE } = grammar
+const { TC_NULL, TC_OBJECT, TC_REFERENCE, TC_STRING, TC_LONGSTRING, TC_RESET, TC_EXCEPTION, FIRST_HANDLE } = grammar
 
 const COMPOSITES = new Map<number, (source: Source) => Reading>([
-  [grammar.TC_OBJECT, readObject],
+  [TC_OBJECT, readObject],
   [grammar.TC_ARRAY, readArray],
   [grammar.TC_ENUM, readEnum],
   [grammar.TC_CLASS, readClassObject],
@@ -120,7 +120,8 @@ export class ObjectStream implements Source {
       else if (this.#awaits === 'value') {
         if (open.length === 0) this.#skipResets()
         value = this.leaf()
-        if (value === undefined && !this.#beginComposite()) return undefined
+        if (value === undefined && this.#isAtKnownObject()) value = this.#knownObject()
+        else if (value === undefined && !this.#beginComposite()) return undefined
       }
       // Hand the value to the reader that asked for it, and so on up for as long as that completes one.
       for (let done = true; done; ) {
@@ -137,6 +138,26 @@ export class ObjectStream implements Source {
     }
   }
 
+  /** Whether an object comes next whose class has been described before. */
+  #isAtKnownObject(): boolean {
+    const { input } = this
+    return input.has(6) && input.byteAt(0) === TC_OBJECT && input.byteAt(1) === TC_REFERENCE
+  }
+
+  /** Most objects are all here and hold only leaves, so they need no generator. Any other is left open. */
+  #knownObject(): JavaValue | undefined {
+    this.#descend()
+    const object = beginObject(this, this.leaf() ?? null)
+    if (!fillObject(this, object)) return object
+    this.#open.push(readRestOf(this, object))
+    return undefined
+  }
+
+  #descend(): void {
+    if (this.#open.length >= this.budget.limits.maxDepth) this.budget.check('maxDepth', this.#open.length + 1)
+    this.input.skip(1)
+  }
+
   /** Opens the value whose tag comes next. False if that is a leaf whose bytes are not all here. */
   #beginComposite(): boolean {
     const { input } = this
@@ -145,8 +166,7 @@ export class ObjectStream implements Source {
     if (tag === TC_REFERENCE || tag === TC_STRING || tag === TC_LONGSTRING) return false
     const read = tag === TC_EXCEPTION && !this.#aborted ? this.#abort() : COMPOSITES.get(tag)
     if (!read) throw corrupt(`byte ${input.position} is 0x${tag.toString(16)}, which begins no Java object`)
-    if (this.#open.length >= this.budget.limits.maxDepth) this.budget.check('maxDepth', this.#open.length + 1)
-    input.skip(1)
+    this.#descend()
     this.#open.push(read(this))
     return true
   }

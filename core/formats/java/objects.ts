@@ -21,8 +21,10 @@ export function completeClass(value: JavaValue): JavaClass {
 }
 
 export function* readObject(source: Source): Reading {
-  const described = source.leaf()
-  const object = beginObject(source, completeClass(described === undefined ? yield NEXT_VALUE : described))
+  return yield* readRestOf(source, beginObject(source, yield NEXT_VALUE))
+}
+
+export function* readRestOf(source: Source, object: JavaObject): Reading {
   for (let need = fillObject(source, object); need; need = fillObject(source, object)) {
     const value = yield need
     if (need === NEXT_VALUE) addValue(source, object, value)
@@ -40,8 +42,8 @@ export function* skipAnnotation(source: Source): Reading<void> {
   for (let need = fillObject(source, holder); need; need = fillObject(source, holder)) yield need
 }
 
-function beginObject(source: Source, type: JavaClass): JavaObject {
-  const object = new JavaObject(type)
+export function beginObject(source: Source, descriptor: JavaValue): JavaObject {
+  const object = new JavaObject(completeClass(descriptor))
   source.budget.count(SLOT_COST * object.values.length)
   return source.remember(object)
 }
@@ -50,7 +52,7 @@ function beginObject(source: Source, type: JavaClass): JavaObject {
  * Reads as much of the object as is at hand, and says what it needs next, if anything. This is the decoder's inner
  * loop, and a plain function is much faster than a generator, so the object itself keeps the place.
  */
-function fillObject(source: Source, object: JavaObject): symbol | undefined {
+export function fillObject(source: Source, object: JavaObject): symbol | undefined {
   const { input } = source
   const steps = object.type.steps as readonly number[]
   for (; object.step < steps.length; object.step++) {
