@@ -49,6 +49,8 @@ export async function searchFiles(
 ): Promise<Results> {
   // A pattern with many free fields can make a line that does not fit it take very long to refuse.
   setFlagsFromString('--enable-experimental-regexp-engine-on-excessive-backtracks')
+  // With memory to spare, V8 lets garbage grow to four times what is alive.
+  setFlagsFromString('--heap-growing-percent=40')
   const search = new Search(choice, question, options)
   const jobs = search.jobs()
   await Promise.all(

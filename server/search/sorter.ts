@@ -22,8 +22,8 @@ export interface SortedRow extends Row {
 }
 
 const [TIME, RANK, DIGEST, LENGTH, LEVEL, SOURCE, HEADER_SIZE] = [0, 8, 16, 20, 24, 25, 27]
-const RUN_SIZE = 16 * 2 ** 20
-const MAX_RUN_ROWS = 2 ** 18
+const RUN_SIZE = 8 * 2 ** 20
+const MAX_RUN_ROWS = 2 ** 17
 /** The buffers for reading the runs back take this much together, or a little more if there are thousands. */
 const MERGE_MEMORY = 8 * 2 ** 20
 const SMALLEST_READ = 4096
