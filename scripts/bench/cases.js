@@ -2,6 +2,7 @@
 
 const logback = { program: 'logback' }
 const rsyslog = { program: 'rsyslog' }
+const discard = { program: 'discard', writesNothing: true }
 const workers = (count) => ({ args: ['--workers', count] })
 
 /** `sameLines` has the run fail unless all sides wrote the same lines. A side's options override the shared ones. */
@@ -10,7 +11,7 @@ export const COMPARISONS = {
     title: 'One stock Java client',
     shared: { sender: 'burst', events: 100_000 },
     sameLines: true,
-    sides: { logback, tlslogd: {}, 'tlslogd, `--workers 1`': workers(1) },
+    sides: { logback, tlslogd: {}, 'tlslogd, `--workers 1`': workers(1), 'Node, only decrypting': discard },
   },
   many: {
     title: '16 stock Java clients',

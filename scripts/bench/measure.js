@@ -59,7 +59,8 @@ export async function compare({ shared, sides, sameLines }, rounds) {
       ...(await side.finish()),
     })
   }
-  const differing = sameLines && rows.find(({ digest }) => digest !== rows[0].digest)
+  const differing =
+    sameLines && rows.find(({ name, digest }) => !sides[name].writesNothing && digest !== rows[0].digest)
   if (differing) throw new Error(`${differing.name} and ${rows[0].name} wrote different lines`)
   return rows
 }

@@ -64,6 +64,12 @@ export async function startServer({ program = 'tlslogd', appender = 'pattern', a
   const launchers = {
     logback: () => java(['-Dlogback.configurationFile=server.xml', 'LogbackServer'], { cwd: dir }),
     rsyslog: () => launch('rsyslogd', ['-n', '-f', path.join(dir, 'conf'), '-i', path.join(dir, 'pid')]),
+    discard() {
+      const { keyFile, certFile } = pki.server()
+      return launch(process.execPath, [path.join(import.meta.dirname, 'discard.js'), port, keyFile, certFile], {
+        cwd: dir,
+      })
+    },
     tlslogd: () => launch(process.execPath, [CLI, 'serve', '--config', 'server.xml', ...args], { cwd: dir }),
   }
   const launched = performance.now()
