@@ -27,12 +27,12 @@ async function startSide({ clients = 1, ...options }) {
       const seconds = (performance.now() - began) / 1000
       return { rate: options.events / seconds, cost: ((cpuSeconds(server.pid) - cpuBefore) * 1e6) / options.events }
     },
-    async finish() {
+    async finish(withDigest) {
       const memory = megabytes(server.pid, 'VmHWM')
       load.child.stdin.end()
       if ((await load.exited) !== 0) throw new Error(`the load failed: ${load.stderr}`)
       await server.stop()
-      const digest = digestOf(server.dir)
+      const digest = withDigest && digestOf(server.dir)
       fs.rmSync(server.dir, { recursive: true })
       return { memory, digest }
     },
@@ -56,7 +56,7 @@ export async function compare({ shared, sides, sameLines }, rounds) {
       rate: median(rates),
       ...spread,
       cost: median(results.map(({ cost }) => cost)),
-      ...(await side.finish()),
+      ...(await side.finish(sameLines)),
     })
   }
   const differing =

@@ -6,7 +6,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 
 export const MARK = 'LAST-EVENT'
 export const SIFTED_KEYS = 5000
-const PATIENCE_MS = 300_000
+const PATIENCE_MS = 90_000
 
 const logsIn = (dir) => fs.readdirSync(dir).flatMap((name) => (name.endsWith('.log') ? path.join(dir, name) : []))
 

@@ -3,7 +3,8 @@ import { once } from 'node:events'
 import fs from 'node:fs'
 import { createInterface } from 'node:readline'
 import tls from 'node:tls'
-import { event, map, stream } from '../../test/support/streams.js'
+import { createEvent } from '../../dist/core/event/event.js'
+import { HEADER_BYTES, JavaEncoder } from '../../dist/core/formats/java/encoder.js'
 import { MARK, SIFTED_KEYS } from './output.js'
 import { sampleEvent } from './sample.js'
 
@@ -17,15 +18,27 @@ function syslogFrame({ '@timestamp': time, level, requestId, tenant, message }, 
   return `${text.length} ${text}`
 }
 
+let clock = Date.now()
+
+/** Logback closes surplus files once a second by the events' own time, so that must pass as it would in a day's use. */
+function keyedStream() {
+  const encoder = new JavaEncoder()
+  const runs = [HEADER_BYTES]
+  for (let n = 0; n < Number(count); n++) {
+    clock += 10
+    encoder.write(
+      createEvent({ timestamp: clock, message: 'an event', mdc: new Map([['key', `k${n % SIFTED_KEYS}`]]) }),
+    )
+    if (encoder.full) runs.push(encoder.take().bytes)
+  }
+  return Buffer.concat([...runs, encoder.take().bytes])
+}
+
 const ENCODINGS = {
   json: () => events.map((each) => `${JSON.stringify(each)}\n`).join(''),
   syslog: () => events.map(syslogFrame).join(''),
-  keyed: () =>
-    stream(
-      events.slice(0, -1).map((_, n) => event('an event', { mdcPropertyMap: map([['key', `k${n % SIFTED_KEYS}`]]) })),
-    ),
+  keyed: keyedStream,
 }
-const bytes = Buffer.from(ENCODINGS[kind]())
 
 async function connect() {
   const socket = tls.connect({ host: '127.0.0.1', port: Number(port), ca: fs.readFileSync(authority) })
@@ -33,12 +46,13 @@ async function connect() {
   return socket.on('error', () => {}).resume()
 }
 
-let [sockets, prepared] = [[], false]
+let [sockets, prepared, bytes] = [[], false]
 for await (const _ of createInterface({ input: process.stdin })) {
   if (prepared) for (const socket of sockets) socket.write(bytes)
   else {
     for (const socket of sockets) socket.destroy()
     sockets = await Promise.all(Array.from({ length: Number(clients) }, connect))
+    if (!bytes || kind === 'keyed') bytes = Buffer.from(ENCODINGS[kind]())
     console.log('prepared')
   }
   prepared = !prepared
