@@ -1,6 +1,6 @@
 // One bar for each side of each comparison, as an SVG that reads on light and dark pages.
 
-const [WIDTH, LABELS, BARS, ROW, GAP] = [760, 290, 330, 22, 14]
+const [WIDTH, LABELS, BARS, ROW, GAP] = [800, 330, 330, 22, 14]
 const STYLE = `text{font:13px system-ui,sans-serif;fill:#24292f}.title{font-weight:600}
 .ours{fill:#1f6feb}.peer{fill:#8c959f}.spread{stroke:#24292f}.page{fill:#fff}
 @media(prefers-color-scheme:dark){text{fill:#e6edf3}.spread{stroke:#e6edf3}.page{fill:#0d1117}}`

@@ -166,3 +166,14 @@ t.test('however short memory is, and whenever it is shed, each event is either r
   )
   t.doesNotThrow(() => fc.assert(property, fuzzOptions(200)))
 })
+
+t.test('a stream that is all at hand gives the same as one that comes a byte at a time', async (t) => {
+  // Only an object whose first bytes are all there takes the short cut past the generators.
+  const property = fc.property(plans, fc.integer({ min: 2, max: 12 }), (planned, maxDepth) => {
+    const bytes = java.stream(eventsOf(planned.map(({ picks }) => ({ picks }))))
+    const [whole, slow] = [bytes.length, 1].map((size) => decode(bytes, { sizes: [size], limits: { maxDepth } }))
+    assert.strictEqual(whole.events.length + whole.skipped.length, planned.length)
+    assert.deepStrictEqual(whole, slow)
+  })
+  t.doesNotThrow(() => fc.assert(property, fuzzOptions(300)))
+})
