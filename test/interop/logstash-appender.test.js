@@ -3,16 +3,18 @@ import t from 'tap'
 import { logstashXml, pki, send, start } from '../server/appenders/socket/relays.js'
 import { freePort, launch, linesOf, needs, readText, scratch, until } from '../support/basics.js'
 import { numbered } from '../support/daemon.js'
+import { makePki } from '../support/pki.js'
 
 const RSYSLOGD = '/usr/sbin/rsyslogd'
 
-function startRsyslog(t, port, out, permittedPeer) {
+/** It is made to refuse by another `authority`, since a name that it does not permit is not always shut out. */
+function startRsyslog(t, port, out, authority = pki) {
   const { certFile, keyFile } = pki.server()
   const dir = scratch({
-    'rsyslog.conf': `global(defaultNetstreamDriverCAFile="${pki.file('ca.crt')}"
+    'rsyslog.conf': `global(defaultNetstreamDriverCAFile="${authority.file('ca.crt')}"
       defaultNetstreamDriverCertFile="${certFile}" defaultNetstreamDriverKeyFile="${keyFile}")
     module(load="imtcp" streamDriver.name="ossl" streamDriver.mode="1" streamDriver.authMode="x509/name"
-      permittedPeer="${permittedPeer}")
+      permittedPeer="relay")
     module(load="mmjsonparse")
     template(name="fields" type="string" string="%$!logger_name% %$!message%\\n")
     ruleset(name="json") {
@@ -32,7 +34,7 @@ t.test(
   async (t) => {
     const [port, out] = [await freePort(), path.join(scratch(), 'out.log')]
     const xml = (more = '') => logstashXml(`127.0.0.1:${port}`, { settings: `<spool>spool</spool>${more}` })
-    const first = startRsyslog(t, port, out, 'relay')
+    const first = startRsyslog(t, port, out)
     const edge = await start(t, { more: xml() })
     const written = (count) =>
       until(
@@ -47,14 +49,14 @@ t.test(
     edge.configure({ more: xml('<initialSendDelay>2 seconds</initialSendDelay>') })
     await edge.reload()
     const before = edge.stderr.length
-    const refusing = startRsyslog(t, port, out, 'another')
+    const refusing = startRsyslog(t, port, out, makePki())
     await until(
       () => edge.stderr.includes('E_HANDSHAKE', before),
       () => edge.stderr,
     )
     await refusing.stop()
 
-    startRsyslog(t, port, out, 'relay')
+    startRsyslog(t, port, out)
     t.strictSame(await written(400), numbered('app event', 400))
   },
 )
