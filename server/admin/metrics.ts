@@ -22,7 +22,7 @@ function family(name: string, help: string, samples: number | readonly Sample[])
   const all: readonly Sample[] = typeof samples === 'number' ? [[{}, samples]] : samples
   // A series may occur only once, and two receivers of one class may share a certificate.
   const series = new Map(all.map(([labels, value]) => [labelText(labels), value]))
-  const lines = Array.from(series, ([labels, value]) => `${name}${labels} ${value}\n`)
+  const lines = Array.from(series, ([labels, value]) => `${name}${labels} ${value === Infinity ? '+Inf' : value}\n`)
   return `# HELP ${name} ${help}\n# TYPE ${name} ${name.endsWith('_total') ? 'counter' : 'gauge'}\n${lines.join('')}`
 }
 
@@ -146,7 +146,7 @@ function clientExpiryMetric({ connections }: Daemon): string {
   return family(
     'tlslogd_client_certificate_expiry_timestamp_seconds',
     'When the first of the certificates of the connected clients expires.',
-    first === Infinity ? [] : first / 1000,
+    first / 1000,
   )
 }
 

@@ -25,7 +25,9 @@ export async function startAdmin(t, { args = [], token: given, ...options } = {}
   const headers = { authorization: `Bearer ${token}` }
   const metrics = async () => {
     const lines = (await get(`${origin}/metrics`)).body.matchAll(/^([^#\n].*) (\S+)$/gm)
-    return Object.fromEntries(Array.from(lines, ([, series, value]) => [series, Number(value)]))
+    return Object.fromEntries(
+      Array.from(lines, ([, series, value]) => [series, value === '+Inf' ? Infinity : Number(value)]),
+    )
   }
   return Object.assign(daemon, {
     link,

@@ -11,7 +11,7 @@ for (const [mode, args] of Object.entries(MODES)) {
   t.test(`a client's certificate near its end is warned of once, measured and reported, ${mode}`, async (t) => {
     const pki = makePki()
     const admin = await startAdmin(t, { pki, args })
-    t.equal((await admin.metrics())[METRIC], undefined)
+    t.equal((await admin.metrics())[METRIC], Infinity)
     const soon = pki.client('soon', { days: 2 })
     const notAfter = Date.parse(soon.certificate.validTo)
     const sockets = [await admin.connect(soon), await admin.connect(soon), await admin.connect()]
@@ -24,7 +24,7 @@ for (const [mode, args] of Object.entries(MODES)) {
     await admin.printed(/WARN.*the certificate of 127\.0\.0\.1 \(CN=soon\) expires within 2 days/)
     t.match((await tlslogd(['status', admin.link])).stdout, /near their end\n +1 day +CN=soon\n/)
     for (const socket of sockets) socket.destroy()
-    await admin.measures(METRIC, undefined)
+    await admin.measures(METRIC, Infinity)
   })
 }
 
