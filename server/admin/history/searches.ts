@@ -54,8 +54,8 @@ export class Searches {
       const fail = (how: unknown) => resolve({ status: 500, text: `the search ended with ${how}; try tlslogd search` })
       child.on('message', resolve).on('error', fail)
       child.on('close', (code, killedBy) => fail(killedBy ?? `exit code ${code}`))
-      // There is no channel if the process could not be started.
-      child.send?.(order)
+      // There is no channel if the process could not be started. Sending fails if it has died, and 'close' says how.
+      child.send?.(order, () => {})
     }).finally(end)
   }
 
