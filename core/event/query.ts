@@ -1,4 +1,5 @@
 // The one question that `tail` and `search` put to events, in the terminal and on the page. It runs in the browser too.
+import type { Peer } from './event.js'
 import { type Level, RANK } from './level.js'
 
 /** The lowest level, texts that must occur in any case, and entries that the MDC must have. An empty text passes all. */
@@ -17,6 +18,9 @@ export interface EventOrigin {
   readonly peer: string
   readonly address: string
 }
+
+/** The name by which a question knows a sender, in the tail and in a search alike. */
+export const verifiedName = ({ cn, san, subject }: Peer): string => cn || san[0] || subject
 
 export interface EventContent {
   readonly message: string

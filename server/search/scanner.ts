@@ -1,7 +1,6 @@
 import type { LogEvent } from '../../core/event/event.js'
 import { formattedMessage } from '../../core/event/message.js'
-import type { Matcher } from '../../core/event/query.js'
-import { matcherOf } from '../../core/event/query.js'
+import { type Matcher, matcherOf, verifiedName } from '../../core/event/query.js'
 import { plainEvent } from '../../core/formats/draft.js'
 import { LF } from '../../core/formats/records.js'
 import { escapeControls } from '../../core/text/controls.js'
@@ -93,7 +92,7 @@ export class Scanner implements RecordSink {
     const origin = {
       level,
       logger,
-      peer: peer ? peer.cn || peer.san[0] || peer.subject : '',
+      peer: peer ? verifiedName(peer) : '',
       address: peer?.address ?? '',
     }
     if (!this.#matchers.some((matcher) => matcher.origin(origin))) return false

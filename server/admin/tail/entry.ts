@@ -2,7 +2,7 @@
 
 import type { LogEvent, Peer } from '../../../core/event/event.js'
 import { formattedMessage } from '../../../core/event/message.js'
-import type { EventOrigin } from '../../../core/event/query.js'
+import { type EventOrigin, verifiedName } from '../../../core/event/query.js'
 import { frameText, type Throwable } from '../../../core/event/throwable.js'
 import { type Entry, MAX_NAME } from '../shared/tail.js'
 
@@ -16,7 +16,7 @@ const MAX_TRACE = 32_000
 export const clip = (text: string, limit = MAX_NAME): string =>
   text.length > limit ? `${text.slice(0, limit).toWellFormed()}… (${text.length - limit} more characters)` : text
 
-export const peerName = ({ cn, san, subject }: Peer): string => clip(cn || san[0] || subject)
+export const peerName = (peer: Peer): string => clip(verifiedName(peer))
 
 export const senderOf = ({ level, loggerName, peer }: LogEvent): EventOrigin => ({
   level,
