@@ -122,7 +122,9 @@ t.test('the status page', needs({ chromium: 'chromium' }), async (t) => {
     for (let count = 0; count < 1000; count++) senders.push(await sender(admin))
     const { page, texts, shows } = await visit(t, admin)
     await shows('#clients-note', /^200 of 1,000$/)
-    senders[700](numbered('flood', 30_000))
+    // A viewer's budget is renewed each second, and then covers more short events than the page has rows. It covers
+    // only about a hundred long ones, so ending with those leaves a gap in view wherever the renewal falls.
+    senders[700](numbered('flood', 29_600), numbered('long '.repeat(1600), 400))
     await shows('.gap', /skipped [\d,]+ events/)
     t.equal((await texts('#entries > *')).length, 500)
     const gapBelow = () =>
