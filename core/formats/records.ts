@@ -3,21 +3,22 @@ import type { LogEvent } from '../event/event.js'
 import { type Decoder, type DecoderOptions, type Format, refuseEvent } from './decoder.js'
 import { Input } from './input.js'
 import { DEFAULT_STREAM_LIMITS, overLimit, type StreamLimits } from './limits.js'
+import { Lookahead } from './lookahead.js'
 
 /** A format of text, in which each event is one record. It keeps the state of the record that is being read. */
 export interface RecordFormat {
   readonly name: Format
   /** Whether the record so far holds more than white space. */
   readonly begun: boolean
-  /** A short cut, tried at the start of a record: takes the record if it is all here and of the usual kind. */
-  takeQuickly?(input: Input, limits: StreamLimits): LogEvent | undefined
+  /** A short cut, tried before each scan: takes the record if it is all here and of the usual kind. */
+  takeQuickly?(ahead: Lookahead, limits: StreamLimits): LogEvent | undefined
   /** Looks at bytes that it has not seen before. Gives the place after the record's end, or -1 if that is to come. */
   findEnd(bytes: Buffer, from: number, to: number): number
   /**
-   * Reads a record. It may find that the record goes on after all, unless it `isLast`. It throws `E_LIMIT` for an
-   * event that is past a limit.
+   * Reads the record of this length. It may find that the record goes on after all, unless it `isLast`. It throws
+   * `E_LIMIT` for an event that is past a limit.
    */
-  read(record: Buffer, limits: StreamLimits, isLast: boolean): LogEvent | 'blank' | 'goes on'
+  read(ahead: Lookahead, length: number, limits: StreamLimits, isLast: boolean): LogEvent | 'blank' | 'goes on'
   /** Gets ready for the next record. */
   reset(): void
 }
@@ -35,6 +36,7 @@ export class RecordDecoder implements Decoder {
   readonly #format: RecordFormat
   readonly #skipped: (cause: TlslogdError) => void
   readonly #input = new Input()
+  readonly #ahead = new Lookahead(this.#input)
   /** How many of the unread bytes the format has seen. */
   #scanned = 0
   /** Why the record that is being read will be dropped. */
@@ -66,8 +68,10 @@ export class RecordDecoder implements Decoder {
     const input = this.#input
     while (this.#scanned < input.available) {
       const { start } = input
-      const quick = this.#scanned === 0 && !this.#fault && this.#format.takeQuickly?.(input, this.limits)
+      const quick = !this.#fault && this.#format.takeQuickly?.(this.#ahead, this.limits)
       if (quick) {
+        this.#scanned = 0
+        this.#format.reset()
         this.weight = input.start - start + EVENT_WEIGHT
         return quick
       }
@@ -108,9 +112,8 @@ export class RecordDecoder implements Decoder {
   }
 
   #read(isLast: boolean): ReturnType<RecordFormat['read']> | TlslogdError {
-    const { bytes, start } = this.#input
     try {
-      return this.#format.read(bytes.subarray(start, start + this.#scanned), this.limits, isLast)
+      return this.#format.read(this.#ahead, this.#scanned, this.limits, isLast)
     } catch (error) {
       if (error instanceof TlslogdError && error.code === 'E_LIMIT') return error
       throw error
@@ -122,6 +125,7 @@ export class RecordDecoder implements Decoder {
       this.#input.skip(this.#scanned)
       this.#scanned = 0
     }
+    this.#ahead.clear()
     this.#input.trim()
   }
 }
@@ -130,9 +134,11 @@ export const LF = 0x0a
 export const NUL = 0
 export const CR = 0x0d
 
-/** The text of a record, less the line ends and NULs after it. Bytes that are no UTF-8 become U+FFFD. */
-export function recordText(record: Buffer, start = 0): string {
-  let end = record.length
-  while (end > start && (record[end - 1] === LF || record[end - 1] === CR || record[end - 1] === NUL)) end--
-  return record.toString(undefined, start, end)
+const isDelimiter = (byte: number): boolean => byte === LF || byte === CR || byte === NUL
+
+/** The text of a record, less the line ends and NULs after it. */
+export function recordText(ahead: Lookahead, from: number, to: number): string {
+  let end = to
+  while (end > from && isDelimiter(ahead.input.byteAt(end - 1))) end--
+  return ahead.text(from, end)
 }

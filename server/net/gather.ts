@@ -1,22 +1,20 @@
 import type { LinkReader } from './link.js'
 
-// Joins small TLS records into larger chunks. A Java client's records are a few bytes each, and those of one socket
-// arrive together, so one block serves all connections. The block goes to its reader when it is full, when another
-// connection's bytes arrive, and at the end of the event loop's turn.
+// Joins TLS records into larger chunks, since each chunk has a cost of its own and a Java client's records are a few
+// bytes each. Those of one socket arrive together, so one block serves all connections. The block goes to its reader
+// when it is full, when another connection's bytes arrive, and at the end of the event loop's turn.
 const block = Buffer.allocUnsafeSlow(32 * 1024)
 /** Up to this size, a loop copies a record faster than `Buffer.copy` does. */
 const SMALL_RECORD = 64
-/** A record of this size goes straight to its reader, since gathering it would gain nothing. */
-const LARGE_RECORD = 4096
 
 let size = 0
 let owner: LinkReader | undefined
 let scheduled = false
 
 export function gather(reader: LinkReader, record: Buffer, length: number): void {
-  if (reader !== owner || length >= LARGE_RECORD || size + length > block.length) {
+  if (reader !== owner || size + length > block.length) {
     deliver()
-    if (length >= LARGE_RECORD) {
+    if (length >= block.length) {
       reader.bytes(record.subarray(0, length))
       return
     }

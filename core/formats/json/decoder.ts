@@ -1,12 +1,17 @@
 import type { LogEvent } from '../../event/event.js'
 import type { Decoder, DecoderOptions } from '../decoder.js'
 import { type Provenance, plainEvent } from '../draft.js'
-import type { Input } from '../input.js'
 import type { StreamLimits } from '../limits.js'
+import type { Lookahead } from '../lookahead.js'
 import { CR, LF, NUL, RecordDecoder, type RecordFormat, recordText } from '../records.js'
 import { JsonReader } from './reader.js'
 
 const [QUOTE, BACKSLASH, OPEN_BRACE, CLOSE_BRACE, SPACE, TAB] = [0x22, 0x5c, 0x7b, 0x7d, 0x20, 0x09]
+
+const DELIMITERS = new Map<number, '\n' | '\0'>([
+  [LF, '\n'],
+  [NUL, '\0'],
+])
 
 /** What a further line of an object may begin with. Pretty printers indent all but the last, which is a brace. */
 const CONTINUATIONS = new Set(Buffer.from(' \t\r\n"}],:'))
@@ -30,8 +35,8 @@ class JsonRecords implements RecordFormat {
   readonly #reader: JsonReader
   #place: Place = 'blank'
   #depth = 0
-  /** The delimiter that came before this record, and so most likely ends it. Undefined if there was none. */
-  #delimiter: number | undefined = LF
+  /** The delimiter that came before this record, and so most likely ends it. Undefined if only a scan can tell. */
+  #delimiter: '\n' | '\0' | undefined = '\n'
 
   constructor(origin: Provenance, reader: JsonReader) {
     this.#origin = origin
@@ -42,23 +47,17 @@ class JsonRecords implements RecordFormat {
     return this.#place !== 'blank'
   }
 
-  takeQuickly(input: Input, limits: StreamLimits): LogEvent | undefined {
-    const { bytes, start } = input
-    if (this.#delimiter === undefined || bytes[start] !== OPEN_BRACE) return undefined
-    const end = bytes.indexOf(this.#delimiter, start)
-    if (end < 0 || end >= input.end || end - start > limits.maxEventSize) return undefined
-    // UTF-8 is the default, and naming it would cost a look-up for each line.
-    const line = bytes.toString(undefined, start, end)
+  takeQuickly(ahead: Lookahead, limits: StreamLimits): LogEvent | undefined {
+    const delimiter = this.#delimiter
+    if (delimiter === undefined || ahead.input.byteAt(0) !== OPEN_BRACE) return undefined
+    const length = ahead.indexOf(delimiter)
+    if (length < 0 || length > limits.maxEventSize) return undefined
+    const line = ahead.text(0, length)
     // An object that spans lines has rules of its own, which are the scan's business.
-    if (this.#delimiter === NUL && line.includes('\n')) return undefined
-    try {
-      const event = this.#reader.read(line, this.#origin, limits)
-      if (event) input.skip(end + 1 - start)
-      return event
-    } catch {
-      // The scan comes to the same fault, and deals with it.
-      return undefined
-    }
+    const event = delimiter === '\0' && line.includes('\n') ? undefined : this.#tryToRead(line, limits)
+    if (event) ahead.input.skip(length + 1)
+    else this.#delimiter = undefined
+    return event
   }
 
   findEnd(bytes: Buffer, from: number, to: number): number {
@@ -80,14 +79,13 @@ class JsonRecords implements RecordFormat {
       }
     }
     this.#place = place
-    const last = end > from ? bytes[end - 1] : undefined
-    this.#delimiter = last === LF || last === NUL ? last : undefined
+    if (end >= 0) this.#delimiter = end > from ? DELIMITERS.get(bytes[end - 1] as number) : undefined
     return end
   }
 
-  read(record: Buffer, limits: StreamLimits, isLast: boolean): LogEvent | 'blank' | 'goes on' {
+  read(ahead: Lookahead, length: number, limits: StreamLimits, isLast: boolean): LogEvent | 'blank' | 'goes on' {
     if (this.#place === 'blank') return 'blank'
-    const text = recordText(record)
+    const text = recordText(ahead, 0, length)
     if (this.#place !== 'object' || this.#depth > 0 || isLast) return plainEvent(text, this.#origin)
     const event = this.#reader.read(text, this.#origin, limits)
     if (event) return event
@@ -98,6 +96,15 @@ class JsonRecords implements RecordFormat {
   reset(): void {
     this.#place = 'blank'
     this.#depth = 0
+  }
+
+  #tryToRead(line: string, limits: StreamLimits): LogEvent | undefined {
+    try {
+      return this.#reader.read(line, this.#origin, limits)
+    } catch {
+      // The scan comes to the same fault, and deals with it.
+      return undefined
+    }
   }
 }
 

@@ -2,6 +2,7 @@ import type { LogEvent } from '../../event/event.js'
 import type { Decoder, DecoderOptions } from '../decoder.js'
 import type { Provenance } from '../draft.js'
 import type { StreamLimits } from '../limits.js'
+import type { Lookahead } from '../lookahead.js'
 import { CR, LF, NUL, RecordDecoder, type RecordFormat, recordText } from '../records.js'
 import { readSyslogMessage } from './message.js'
 
@@ -55,10 +56,10 @@ class SyslogRecords implements RecordFormat {
     return this.#place === 'line' ? this.#endOfLine(bytes, at, to) : -1
   }
 
-  read(record: Buffer, limits: StreamLimits): LogEvent | 'blank' {
+  read(ahead: Lookahead, length: number, limits: StreamLimits): LogEvent | 'blank' {
     if (this.#place === 'blank') return 'blank'
     const start = this.#place === 'counted' ? this.#digits + 1 : 0
-    return readSyslogMessage(recordText(record, start), this.#origin, limits)
+    return readSyslogMessage(recordText(ahead, start, length), this.#origin, limits)
   }
 
   reset(): void {
