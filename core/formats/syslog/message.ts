@@ -15,11 +15,14 @@ export const FACILITIES = (
 
 const MONTHS = 'Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec'.split(' ')
 const NIL = '-'
+/** A repeated parameter's name gets its element's, so that must not be long. */
+const LONGEST_ID = 255
 
 const PRIORITY = /^<(\d{1,3})>/
-const HEADER_5424 = /1 (\S{1,64}) (\S{1,255}) (\S{1,255}) (\S{1,128}) (\S{1,128}) /y
-const ELEMENT_START = /\[([^\s\]"=]{1,255})/y
-const PARAMETER_START = / +([^\s\]"=]{1,255})="/y
+const HEADER_5424 = /1 (\S+) (\S+) (\S+) (\S+) (\S+) /y
+const ELEMENT_START = /\[([^\s\]"=]+)/y
+/** The value is matched up to its first escape, if it has any. */
+const PARAMETER = / +([^\s\]"=]+)="([^"\\]*)/y
 const TIME_3164 =
   /(?:([A-Z][a-z]{2}) {1,2}(\d\d?) (?:(\d{4}) )?(\d\d):(\d\d):(\d\d)(?:\.(\d{1,9}))?|(\d{4}-\S{1,60})):? /y
 /** A word that ends in a colon, or has a process id, is the tag of a message that names no host. */
@@ -41,11 +44,12 @@ function match(pattern: RegExp, text: string, at: number): RegExpExecArray | nul
 
 /** Text that begins with no priority becomes the message of an event as it is. */
 export function readSyslogMessage(text: string, origin: Provenance, limits: StreamLimits): LogEvent {
-  const [prefix, priority] = PRIORITY.exec(text) ?? []
-  const facility = FACILITIES[Number(priority) >> 3]
-  if (prefix === undefined || facility === undefined) return plainEvent(text, origin)
-  const draft = read5424(text, prefix.length, limits) ?? read3164(text, prefix.length)
-  draft.level = SEVERITIES[Number(priority) & 7]
+  const prefix = PRIORITY.exec(text)
+  const priority = Number(prefix?.[1])
+  const facility = FACILITIES[priority >> 3]
+  if (!prefix || facility === undefined) return plainEvent(text, origin)
+  const draft = read5424(text, prefix[0].length, limits) ?? read3164(text, prefix[0].length)
+  draft.level = SEVERITIES[priority & 7]
   keepOwn(draft, 'facility', facility)
   return draft.toEvent(origin)
 }
@@ -90,20 +94,26 @@ function readStructuredData(draft: Draft, text: string, start: number, limits: S
   let at = start
   while (text[at] === '[') {
     const id = match(ELEMENT_START, text, at)?.[1]
-    if (id === undefined) return -1
+    if (id === undefined || id.length > LONGEST_ID) return -1
     for (at += id.length + 1; text[at] !== ']'; ) {
-      const found = match(PARAMETER_START, text, at)
-      const from = at + (found?.[0].length ?? 0)
-      at = found ? afterString(text, from - 1) : -1
-      if (!found || at < 0) return -1
-      const written = text.slice(from, at - 1)
-      const value = written.includes('\\') ? written.replace(/\\(["\\\]])/g, '$1') : written
+      const found = match(PARAMETER, text, at)
+      if (!found) return -1
+      let value = found[2] as string
+      at += found[0].length
+      if (text[at] === '"') at++
+      else {
+        const from = at - value.length
+        at = afterString(text, from - 1)
+        if (at < 0) return -1
+        value = text.slice(from, at - 1).replace(/\\(["\\\]])/g, '$1')
+      }
       const count = parameters.push({ id, name: found[1] as string, value })
       if (count > limits.maxCollectionLength) throw overLimit('maxCollectionLength', limits)
     }
     at++
   }
-  for (const [index, { id, name, value }] of parameters.entries()) {
+  for (let index = 0; index < parameters.length; index++) {
+    const { id, name, value } = parameters[index] as Parameter
     // A name may come in several elements, and several times in one.
     if (draft.field(name) === undefined) draft.keep(name, value)
     else draft.keep(draft.field(`${id}.${name}`) === undefined ? `${id}.${name}` : `${id}.${name}.${index}`, value)
