@@ -32,8 +32,13 @@ const FURTHER = byLabel({
 
 const usualLevel = (label: string): SentLevel | undefined => USUAL.get(label) ?? USUAL.get(label.toLowerCase())
 
-export const levelOfLabel = (label: string): SentLevel | undefined =>
-  usualLevel(label) ?? FURTHER.get(label.toLowerCase())
+/** Most labels are one of these, and comparing is quicker than hashing a string that has just been read. */
+const COMMONEST = ['INFO', 'DEBUG', 'WARN', 'ERROR'] as const
+
+export function levelOfLabel(label: string): SentLevel | undefined {
+  for (const level of COMMONEST) if (label === level) return level
+  return usualLevel(label) ?? FURTHER.get(label.toLowerCase())
+}
 
 /**
  * Reads pino's `level`, be it a number or a label. A custom level counts as the nearest one below it whose label has a

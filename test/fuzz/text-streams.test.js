@@ -7,7 +7,7 @@ import { JsonReader } from '../../dist/core/formats/json/reader.js'
 import { NO_LIMITS } from '../../dist/core/formats/limits.js'
 import { run } from '../support/basics.js'
 import { fuzzOptions } from '../support/fuzz.js'
-import { readStream } from '../support/text-streams.js'
+import { every, readStream } from '../support/text-streams.js'
 
 const KEYS = `@timestamp message level logger_name stack_trace tags mdc exception log error error.type short_message
   full_message timestamp instant thrown contextMap marker source loggerName context markers kvpList arguments throwable
@@ -66,6 +66,33 @@ for (const [name, stream] of Object.entries({ JSON: json, syslog })) {
   })
 }
 
+t.test('a long stream keeps every message, whichever of them are ASCII and wherever it is cut', async () => {
+  const message = fc
+    .tuple(fc.constantFrom('a', 'a', 'a', 'é', '😀', '"', 'a\\'), fc.constantFrom(1, 90, 3000, 16_370, 32_750, 40_000))
+    .map(([piece, count]) => piece.repeat(count))
+  const framing = fc.constantFrom(
+    (message) => `${JSON.stringify({ message })}\n`,
+    (message) => `${JSON.stringify({ message })}\0`,
+    (message) => `<14>1 - - - - - - ${message}\n`,
+    (message) => `${Buffer.byteLength(message) + 18} <14>1 - - - - - - ${message}`,
+  )
+  const step = fc.integer({ min: 500, max: 100_000 })
+  const property = fc.property(
+    fc.array(message, { minLength: 1, maxLength: 20 }),
+    framing,
+    step,
+    (sent, frame, step) => {
+      const text = sent.map(frame).join('')
+      const { events } = readStream(text, { cuts: every(step, Buffer.from(text)) })
+      deepStrictEqual(
+        events.map(({ message }) => message),
+        sent,
+      )
+    },
+  )
+  fc.assert(property, fuzzOptions())
+})
+
 t.test('the members of an object are those that JSON.parse finds, and what it refuses is refused', async () => {
   const members = new Members()
   const damaged = fc
@@ -114,11 +141,16 @@ t.test('a template gives the same event as the general reader, also for lines th
     minLength: 1,
     maxLength: 6,
   })
-  const lineOf = (members) => `{${members.map((pair) => pair.map((part) => JSON.stringify(part)).join(':'))}}`
-  const damage = fc.tuple(fc.nat(), fc.nat(2), fc.constantFrom('', '\\n', '\\u00e9', '\\x', ...'{}",:\\\t\r 0.e-'))
+  const lineOf = (members, gap) =>
+    `${gap}{${members.map((pair) => pair.map((part) => gap + JSON.stringify(part)).join(':'))}${gap}}${gap}`
+  const damage = fc.tuple(
+    fc.nat(),
+    fc.nat(2),
+    fc.constantFrom('', '\\n', '\\"', '\\\\', '\\u00e9', '\\x', ...'{}",:\\\t\r 0.e-'),
+  )
   const origin = { peer: null }
-  const property = fc.property(flat, fc.array(damage), (members, damages) => {
-    const line = lineOf(members)
+  const property = fc.property(flat, fc.constantFrom('', '', ' ', '\r'), fc.array(damage), (members, gap, damages) => {
+    const line = lineOf(members, gap)
     const practised = new JsonReader()
     for (let count = 0; count < 300; count++) practised.read(line, origin, NO_LIMITS)
     for (const [at, cut, added] of [[0, 0, ''], ...damages]) {

@@ -50,7 +50,7 @@ interface Known {
 
 /** A template takes as long to compile as a hundred lines take to read, and each that does not fit costs a little. */
 const MISSES_PER_TEMPLATE = 256
-const MAX_TEMPLATES = 6
+const MAX_TEMPLATES = 8
 
 /** Turns the text of one JSON object into an event. The receivers, the pino transport and the commands all use it. */
 export class JsonReader {

@@ -26,10 +26,14 @@ export const rolesOf = (table: Readonly<Record<string, Role>>): Map<string, Role
 export const asField: Role = () => false
 
 /** For a field that only restates what the event says anyway, such as the number of its level. */
-export const restated =
-  (usual: RegExp): Role =>
-  (_draft, value) =>
-    usual.test(value)
+export function restated(usual: RegExp): Role {
+  let seen: string | undefined
+  return (_draft, value) => {
+    if (value !== seen && !usual.test(value)) return false
+    seen = value
+    return true
+  }
+}
 
 export const asTime: Role = (draft, value, isJson) =>
   draft.timestamp === undefined && ((!isJson && readIsoTime(draft, value)) || readEpochTime(draft, value))
@@ -103,7 +107,7 @@ export const asGroup =
   }
 
 /** Makes the caller of four fields, if the first two are there. A lone `method` is more likely to be HTTP's. */
-export function takeCaller(draft: Draft, [type, method, file, line]: readonly [string, string, string, string]): void {
+export function takeCaller(draft: Draft, type: string, method: string, file: string, line: string): void {
   if (draft.field(type) === undefined || draft.field(method) === undefined || draft.callerData) return
   const lineNumber = /^-?\d{1,9}$/.test(draft.field(line) ?? '') ? Number(draft.take(line)) : -1
   const [className = '?', methodName = '?', fileName = null] = [type, method, file].map((key) => draft.take(key))

@@ -44,8 +44,35 @@ function frameOf(line: string): StackFrame | undefined {
   }
 }
 
-/** Reads what Java, logback, Log4j and V8 print. Lines that it does not know belong to a message, or are passed over. */
+/** Most layouts print the text as it came, so it is taken apart only when somebody asks for one of its parts. */
 export function parseTrace(text: string): Throwable {
+  let parts: Throwable | undefined
+  const whole = (): Throwable => (parts ??= takeApart(text))
+  return {
+    get className() {
+      return whole().className
+    },
+    get message() {
+      return whole().message
+    },
+    overridingMessage: null,
+    get frames() {
+      return whole().frames
+    },
+    commonFrames: 0,
+    get cause() {
+      return whole().cause
+    },
+    get suppressed() {
+      return whole().suppressed
+    },
+    cyclic: false,
+    text,
+  }
+}
+
+/** Reads what Java, logback, Log4j and V8 print. Lines that it does not know belong to a message, or are passed over. */
+function takeApart(text: string): Throwable {
   const [headline = '', ...lines] = text.trimEnd().split(/\r?\n/, 2 * MAX_FRAMES)
   const root = open(headline)
   /** The latest throwable at each indentation. */
@@ -75,5 +102,5 @@ export function parseTrace(text: string): Throwable {
     } else if (current.frames.length === 0) current.message = `${current.message ?? ''}\n${line}`
     if (frames > MAX_FRAMES) break
   }
-  return { ...root, text }
+  return root
 }

@@ -6,7 +6,13 @@ import type { Use } from './word.js'
 /** `%date{pattern, zone, locale}`. Logback formats the milliseconds only; `%micros` gives the next three digits. */
 export function dateConverter(use: Use): Converter {
   const format = dateFormat(use)
-  return (event) => format(event.timestamp)
+  let [latest, text] = [Number.NaN, '']
+  return ({ timestamp }) => {
+    // In a flood, events come many to a millisecond.
+    if (timestamp !== latest) text = format(timestamp)
+    latest = timestamp
+    return text
+  }
 }
 
 function dateFormat({ options: [pattern = ISO8601, zone, locale], warn }: Use): DateFormat {

@@ -167,7 +167,7 @@ export function logstashLayout({
     rename: (name) => keys.get(name) ?? asides.get(name) ?? name,
     finish(draft) {
       const { callerClass = '', callerMethod = '', callerFile = '', callerLine = '' } = names
-      if (callerClass) roles.takeCaller(draft, [callerClass, callerMethod, callerFile, callerLine])
+      if (callerClass) roles.takeCaller(draft, callerClass, callerMethod, callerFile, callerLine)
     },
   }
   const readLine = lineReader([dialect], withPeer)

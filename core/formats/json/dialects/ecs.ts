@@ -34,7 +34,7 @@ for (const name of GROUPS.split(' ')) roles.set(name, asGroup(name, roles))
 function takeOrigin(draft: Draft): void {
   if (draft.field('log.origin.function') === undefined) return
   if (draft.field('log.origin.class') === undefined) draft.keep('log.origin.class', draft.loggerName ?? '?')
-  takeCaller(draft, ['log.origin.class', 'log.origin.function', 'log.origin.file.name', 'log.origin.file.line'])
+  takeCaller(draft, 'log.origin.class', 'log.origin.function', 'log.origin.file.name', 'log.origin.file.line')
 }
 
 /** The Elastic Common Schema: Log4j 2's default template, and Spring Boot's `ecs` format. */

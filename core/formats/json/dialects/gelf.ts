@@ -56,7 +56,7 @@ export const GELF: Dialect = {
   finish(draft) {
     takeFullMessage(draft)
     if (draft.throwable) takeException(draft, 'error_type', 'error_message')
-    takeCaller(draft, ['source_class_name', 'source_method_name', 'source_file_name', 'source_line_number'])
+    takeCaller(draft, 'source_class_name', 'source_method_name', 'source_file_name', 'source_line_number')
     // Syslog has no severity below debugging.
     if (draft.level === 'DEBUG' && draft.field('level_name') === 'TRACE') draft.level = 'TRACE'
   },

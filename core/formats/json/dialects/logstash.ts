@@ -36,8 +36,8 @@ export const LOGSTASH: Dialect = {
     exception: (draft, value, isJson) => value.includes('"stacktrace":') && inException(draft, value, isJson),
   }),
   finish(draft) {
-    takeCaller(draft, ['caller_class_name', 'caller_method_name', 'caller_file_name', 'caller_line_number'])
-    if (draft.field('line_number') !== undefined) takeCaller(draft, ['class', 'method', 'file', 'line_number'])
+    takeCaller(draft, 'caller_class_name', 'caller_method_name', 'caller_file_name', 'caller_line_number')
+    if (draft.field('line_number') !== undefined) takeCaller(draft, 'class', 'method', 'file', 'line_number')
     if (draft.throwable) takeException(draft, 'exception.exception_class', 'exception.exception_message')
   },
 }
