@@ -1,8 +1,8 @@
 import { constants } from 'node:os'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { setFlagsFromString } from 'node:v8'
 import type { Command } from 'commander'
 import { TlslogdError } from '../../core/errors.js'
+import { collectGarbageEarly } from '../../core/heap.js'
 import { lazyLoader } from '../../core/lazy.js'
 import type { StatusLog } from '../../core/status.js'
 import { type Endpoint, endpointText } from '../../core/text/endpoint.js'
@@ -36,8 +36,7 @@ export function define(command: Command, greet?: Greeting): void {
 }
 
 async function serve(command: Command, greet: Greeting | undefined): Promise<void> {
-  // With memory to spare, V8 lets garbage grow to four times what is alive. A server with many clients is all churn.
-  setFlagsFromString('--heap-growing-percent=40')
+  collectGarbageEarly()
   let admin: AdminEndpoint | undefined
   const log = statusLogOf(command, (status) => admin?.note(status))
   const [invocation, workers, settings] = [invocationOf(command), workersOf(command), adminSettingsOf(command)]

@@ -2,6 +2,7 @@
 import fs from 'node:fs'
 import { setFlagsFromString } from 'node:v8'
 import { codeOf, messageOf, TlslogdError } from '../../core/errors.js'
+import { collectGarbageEarly } from '../../core/heap.js'
 import { lazyLoader } from '../../core/lazy.js'
 import { counted } from '../../core/text/plural.js'
 import { SIFTED_VALUE } from '../routing/storage.js'
@@ -49,8 +50,7 @@ export async function searchFiles(
 ): Promise<Results> {
   // A pattern with many free fields can make a line that does not fit it take very long to refuse.
   setFlagsFromString('--enable-experimental-regexp-engine-on-excessive-backtracks')
-  // With memory to spare, V8 lets garbage grow to four times what is alive.
-  setFlagsFromString('--heap-growing-percent=40')
+  collectGarbageEarly()
   const search = new Search(choice, question, options)
   const jobs = search.jobs()
   await Promise.all(
