@@ -12,8 +12,8 @@ const load = lazyLoader(import.meta.url)
 export interface AnyOptions extends JsonOptions {
   /** Asked once, when the format is known. By default all are. */
   readonly isWelcome?: (format: Format) => boolean
-  /** Reads a stream of no known format as lines, instead of refusing it. */
-  readonly takesText?: boolean
+  /** Which streams of no known format are read as lines, instead of being refused. By default none is. */
+  readonly asLines?: 'plain text' | 'anything'
 }
 
 const DECODERS: Record<Format, (options: JsonOptions) => Decoder> = {
@@ -99,12 +99,12 @@ export class AnyDecoder implements Decoder {
   }
 
   #choose(isAll: boolean): Decoder | undefined {
-    const { isWelcome, takesText } = this.#options
+    const { isWelcome, asLines } = this.#options
     const opening = this.#opening()
     this.#early.trim()
     const found = opening === '' ? undefined : identify(opening, isAll)
     if (found === undefined) return undefined
-    if (typeof found === 'object' && !takesText) {
+    if (typeof found === 'object' && asLines !== 'anything' && asLines !== found.seems) {
       throw new TlslogdError('E_STREAM_CORRUPT', `this seems to be ${found.seems}; ${found.fix}`)
     }
     const format = typeof found === 'object' ? 'json' : found

@@ -70,7 +70,8 @@ async function replay(streams: string[], _options: unknown, command: Command): P
 }
 
 async function replayOne(stream: string, destination: ReplayOutput, reports: DecoderOptions): Promise<void> {
-  const decoder = new AnyDecoder({ limits: destination.limits, ...reports })
+  // A JSON log may well begin with a banner, or with the rest of a line that was cut.
+  const decoder = new AnyDecoder({ limits: destination.limits, asLines: 'plain text', ...reports })
   async function takeAll(next: () => LogEvent | undefined): Promise<void> {
     for (let event = next(); event; event = next()) {
       const room = destination.take(event, decoder.weight)

@@ -59,7 +59,7 @@ async function send(remoteHost: string[], command: Command): Promise<void> {
   const stopped = stopSignal()
   let skipped = 0
   const decoder = new AnyDecoder({
-    takesText: true,
+    asLines: 'anything',
     loggerName: flag('logger'),
     reader: new JsonReader(dialects({ messageKey: flag('message-key'), errorKey: flag('error-key') })),
     // JSON and plain lines are cut before they grow too large, and any other limit is the server's business.

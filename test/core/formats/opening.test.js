@@ -49,6 +49,10 @@ t.test('a stream of another kind is named, with what to change', async (t) => {
 })
 
 t.test('for a pipe, text of no known format is read as lines', async (t) => {
-  t.strictSame(readStream('  GET / ok\n{"message":"m"}\nhi', { takesText: true }).messages, ['  GET / ok', 'm', 'hi'])
-  t.strictSame(readStream('hi', { takesText: true }).messages, ['hi'])
+  t.strictSame(readStream('  GET / ok\n{"message":"m"}\nhi', { asLines: 'anything' }).messages, [
+    '  GET / ok',
+    'm',
+    'hi',
+  ])
+  t.strictSame(readStream('hi', { asLines: 'anything' }).messages, ['hi'])
 })

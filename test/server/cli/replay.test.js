@@ -66,6 +66,18 @@ t.test('JSON and syslog are read, gzipped or not, up to a last line with no end'
   })
 })
 
+t.test('a JSON file may begin with plain text, but a file of another kind is named', async (t) => {
+  const cwd = scratch({
+    'app.json': 'Picked up JAVA_TOOL_OPTIONS\n{"level":"WARN","message":"one"}\n',
+    'app.xml': '<log4j:event logger="app"/>\n',
+  })
+  const { code, stdout, stderr } = await tlslogd(['replay', '--pattern', '%level %msg%n', 'app.json', 'app.xml'], {
+    cwd,
+  })
+  t.strictSame({ code, stdout }, { code: 1, stdout: 'INFO Picked up JAVA_TOOL_OPTIONS\nWARN one\n' })
+  t.match(stderr, /^[^\n]* in app\.xml .*seems to be XML.*\n$/)
+})
+
 t.test('an archive that is cut short is reported', async (t) => {
   const input = gzipSync('{"message":"one"}\n').subarray(0, -4)
   const { code, stderr } = await tlslogd(['replay', '--json', '-'], { input })
