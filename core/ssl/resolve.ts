@@ -138,7 +138,7 @@ function requireTlsKey(key: KeyObject, path: string): void {
   const curve = key.asymmetricKeyDetails?.namedCurve
   if (TLS_KEY_TYPES.includes(type) || TLS_CURVES.includes(curve ?? '')) return
   const kind = curve ?? type.toUpperCase()
-  const fix = 'use an RSA, P-256, P-384, P-521, Ed25519 or Ed448 key (keytool -keyalg EC)'
+  const fix = 'use an RSA, P-256, P-384, P-521 or Ed25519 key (keytool -keyalg EC)'
   throw new TlslogdError('E_STORE_CONTENT', `the ${kind} key in ${path} is of no use to current TLS: ${fix}`)
 }
 
