@@ -22,6 +22,12 @@ const EXAMPLE_PATTERN = '%d %-5level %logger - %msg%n'
 /** Stands in after an error, so that reading can go on. */
 const NO_LAYOUT = bareLayout(() => '')
 
+/**
+ * A sifted appender is read anew for each value. Where its pattern comes out the same, the values share one compiled
+ * layout, and with it the caches of dates and logger names.
+ */
+const lastCompiled = new WeakMap<Settings['element'], { pattern: string; layout: Layout }>()
+
 /** Reads an appender's `<encoder>`, or its bare `<layout>`. Errors are filed with the settings. */
 export function readEncoder(appender: Settings, scope: PatternScope, options: LayoutOptions = {}): Encoder {
   const settings = appender.child('encoder', 'layout')
@@ -66,9 +72,16 @@ function readPatternLayout(settings: Settings, scope: PatternScope, options: Lay
     settings.error(`<${settings.element.name}> needs <pattern>, as in <pattern>${EXAMPLE_PATTERN}</pattern>`)
     return NO_LAYOUT
   }
-  const at = source ?? settings
-  const warn = (problem: string) => at.warn(problem)
-  return frame(at.attempt(() => patternLayout(pattern, scope, { terminal: options.terminal, warn })) ?? NO_LAYOUT)
+  return frame(compiledLayout(pattern, source ?? settings, scope, options))
+}
+
+function compiledLayout(pattern: string, source: Settings, scope: PatternScope, { terminal }: LayoutOptions): Layout {
+  const last = lastCompiled.get(source.element)
+  if (last?.pattern === pattern) return last.layout
+  const warn = (problem: string) => source.warn(problem)
+  const layout = source.attempt(() => patternLayout(pattern, scope, { terminal, warn })) ?? NO_LAYOUT
+  if (layout.isShareable) lastCompiled.set(source.element, { pattern, layout })
+  return layout
 }
 
 /** Reads the texts that go around a layout's events. Logback ends the header's line, but not the footer's. */
@@ -77,6 +90,7 @@ function framed(settings: Settings, announcement?: string): (layout: Layout) => 
   const presentation = text('presentationHeader')
   const header = text('fileHeader') + (announcement ?? presentation)
   const footer = text('presentationFooter') + text('fileFooter')
+  if (!header && !footer) return (layout) => layout
   return (layout) => ({ ...layout, header: () => header && `${header}\n`, footer: () => footer })
 }
 

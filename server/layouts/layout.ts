@@ -10,6 +10,8 @@ export interface Layout {
   readonly contentType: string
   /** Absent for a layout that `search` cannot read back. */
   readonly shape?: LayoutShape
+  /** Set where an event's text depends on no earlier event, so that several appenders can use the one layout. */
+  readonly isShareable?: boolean
 }
 
 /** A layout and a character set. An appender gathers a batch of text and turns it into bytes at once. */

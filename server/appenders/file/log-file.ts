@@ -6,6 +6,7 @@ import { Backoff } from '../../../core/time/backoff.js'
 import { keepFolders, openOrCreate, removeFolders } from './creation.js'
 import { type FileStats, onDisk, type Volume } from './disk.js'
 import { markOpen } from './open-files.js'
+import { sharedBytes } from './threads.js'
 
 /** A line break is at most this long, in UTF-32. */
 const TAIL_LENGTH = 4
@@ -163,7 +164,7 @@ export class LogFile {
 
   /** A file that may be written but not read has no tail. */
   async #readTail(fd: number, size: number): Promise<Buffer> {
-    const tail = new Uint8Array(new SharedArrayBuffer(Math.min(size, TAIL_LENGTH)))
+    const tail = sharedBytes(Math.min(size, TAIL_LENGTH))
     const count = await onDisk(this.#volume, 'read', [fd, tail, 0, tail.length, size - tail.length]).catch(() => 0)
     return Buffer.from(tail.subarray(0, count))
   }

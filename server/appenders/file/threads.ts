@@ -130,6 +130,17 @@ export class SpareThread implements Thread {
   }
 }
 
+const SLAB_LENGTH = 4096
+let slab: Uint8Array = new Uint8Array(0)
+
+/** A few bytes that any thread can fill. They are cut from a slab, since shared memory is costly to make and to send. */
+export function sharedBytes(length: number): Uint8Array {
+  if (slab.length < length) slab = new Uint8Array(new SharedArrayBuffer(SLAB_LENGTH))
+  const bytes = slab.subarray(0, length)
+  slab = slab.subarray(length)
+  return bytes
+}
+
 function systemError(errno: number, name: string): Error {
   const code = getSystemErrorName(errno)
   return Object.assign(new Error(`${name} failed with ${code}`), { code })

@@ -13,6 +13,8 @@ const PASSING = [...NO_DESCRIPTORS, 'ENOSPC', 'EDQUOT', 'EIO', 'ETIMEDOUT']
 export interface Family {
   readonly context: AppenderContext
   readonly room: Room
+  /** Aborted when the process is about to end, so that no child opens a file any more. */
+  readonly abandoned: AbortSignal
   planFor(value: string): AppenderPlan
   /** The child takes no more events, so the next one of its value needs a new child. */
   onSealed(child: Child): void
@@ -29,7 +31,6 @@ export class Child implements Sink, Tenant {
   expiresAt = Number.POSITIVE_INFINITY
   readonly #family: Family
   readonly #outage = new Outage()
-  readonly #abandoned = new AbortController()
   readonly #opened: Promise<void>
   #state: State = 'waiting'
   #waiting: LogEvent[] = []
@@ -82,22 +83,23 @@ export class Child implements Sink, Tenant {
     await this.gone
   }
 
+  /** Called once the family is abandoned. */
   async abandon(): Promise<number> {
-    this.#abandoned.abort()
     if (this.#state === 'waiting') return this.#waiting.length
     return (await this.#appender?.abandon?.()) ?? this.#delivered - this.#flushed
   }
 
   async #open(): Promise<void> {
-    const { context, room } = this.#family
-    const { signal } = this.#abandoned
+    const { context, room, abandoned } = this.#family
     const target = `the file for "${this.value}"`
-    const failure = await this.#outage.outlast(context.status, target, () => this.#tryToOpen(), signal).catch(asError)
+    const failure = await this.#outage
+      .outlast(context.status, target, () => this.#tryToOpen(), abandoned)
+      .catch(asError)
     const events = this.#waiting
     this.#waiting = []
-    if (failure || signal.aborted) {
+    if (failure || abandoned.aborted) {
       this.#seal()
-      if (failure && !signal.aborted) context.dropped(events.length, 'undeliverable', failure.message)
+      if (failure && !abandoned.aborted) context.dropped(events.length, 'undeliverable', failure.message)
       return
     }
     this.#state = 'open'
@@ -107,14 +109,14 @@ export class Child implements Sink, Tenant {
 
   /** Throws a failure that may pass, and gives one that will not. */
   async #tryToOpen(): Promise<Error | undefined> {
-    const { context, room, planFor } = this.#family
+    const { context, room, planFor, abandoned } = this.#family
     for (;;) {
       await room.enter(this)
       try {
-        this.#abandoned.signal.throwIfAborted()
+        abandoned.throwIfAborted()
         this.#appender = planFor(this.value).open(context)
         await this.#appender.ready
-        if (!this.#abandoned.signal.aborted) this.#appender.start?.()
+        if (!abandoned.aborted) this.#appender.start?.()
         return undefined
       } catch (error) {
         const failure = asError(error)

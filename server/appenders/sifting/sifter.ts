@@ -30,6 +30,7 @@ export class Sifter implements Appender {
   readonly #current = new Map<string, Child>()
   /** Those, and the ones that are closing. */
   readonly #children = new Set<Child>()
+  readonly #abandoned = new AbortController()
   readonly #sweeper = setInterval(() => this.#sweep(), SWEEP_INTERVAL_MS).unref()
   #last = { sent: '', safe: safeValue('') }
 
@@ -38,6 +39,7 @@ export class Sifter implements Appender {
     this.#family = {
       context,
       room: new Room(options.maxAppenderCount),
+      abandoned: this.#abandoned.signal,
       planFor: options.planFor,
       onSealed: ({ value }) => this.#current.delete(value),
     }
@@ -67,6 +69,7 @@ export class Sifter implements Appender {
   }
 
   async abandon(): Promise<number> {
+    this.#abandoned.abort()
     const counts = await Promise.all(Array.from(this.#children, (child) => child.abandon()))
     return counts.reduce((sum, count) => sum + count, 0)
   }

@@ -27,6 +27,7 @@ export function patternLayout(pattern: string, scope: PatternScope, options: Pat
   const format = joined(parts)
   return {
     ...bareLayout(options.terminal ? (event) => format(harmlessEvent(event)) : format),
+    isShareable: !parts.some((part) => part.hasState),
     shape: {
       kind: 'pattern',
       pattern,
@@ -39,7 +40,14 @@ export function patternLayout(pattern: string, scope: PatternScope, options: Pat
 export function patternParts(pattern: string, scope: PatternScope, options: PatternOptions = {}): Part[] {
   function compile(node: PatternNode): Part {
     if (typeof node === 'string') {
-      return { title: 'Literal', label: undefined, field: () => node, output: node, printsThrowable: false }
+      return {
+        title: 'Literal',
+        label: undefined,
+        field: () => node,
+        output: node,
+        printsThrowable: false,
+        hasState: false,
+      }
     }
     const parts = node.children?.map(compile) ?? []
     const warn = (problem: string) => {
@@ -49,7 +57,7 @@ export function patternParts(pattern: string, scope: PatternScope, options: Patt
     if (node.swallowsPercent && options.warn)
       warn('as in logback, a % right after ) is plain text; put {} between them')
     try {
-      const { title, label, make, printsThrowable } = wordOf(node, scope)
+      const { title, label, make, printsThrowable, hasState } = wordOf(node, scope)
       const terminal = options.terminal ?? false
       const made = make({ options: node.options, inner: joined(parts), parts, scope, terminal, warn })
       const field = typeof made === 'string' ? () => made : made
@@ -59,6 +67,7 @@ export function patternParts(pattern: string, scope: PatternScope, options: Patt
         field,
         output: node.width ? fitted(field, node.width) : made,
         printsThrowable: printsThrowable ?? parts.some((part) => part.printsThrowable),
+        hasState: hasState ?? parts.some((part) => part.hasState),
       }
     } catch (cause) {
       if (!(cause instanceof TlslogdError)) throw cause
@@ -94,6 +103,7 @@ function wordOf({ word: name, children }: Conversion, scope: PatternScope): Word
 const userWord = (name: string, factory: ConverterFactory, hasInner: boolean): Word => ({
   title: name,
   composite: true,
+  hasState: true,
   make({ options, inner }) {
     try {
       return factory(options, hasInner ? inner : undefined)

@@ -31,6 +31,7 @@ export interface Part {
   /** With its width. Text that never changes is a string. */
   readonly output: Field | string
   readonly printsThrowable: boolean
+  readonly hasState: boolean
 }
 
 /** One use of a word in a pattern. */
@@ -52,6 +53,8 @@ export interface Word {
   readonly composite?: boolean
   /** It stands for the stack trace, so that none is added at the end. */
   readonly printsThrowable?: boolean
+  /** What it prints may depend on the events before, so two appenders must not share it. */
+  readonly hasState?: boolean
   make(use: Use): Field | string
 }
 

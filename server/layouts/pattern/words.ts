@@ -114,7 +114,7 @@ const TABLE: Readonly<Record<string, Word>> = {
   'contextName cn': plain('ContextName', 'contextName', (event) => event.context.name),
   property: word('Property', ([name]) => name, property),
   'sequenceNumber sn': plain('SequenceNumber', 'sequenceNumber', (event) => String(event.sequenceNumber)),
-  lsn: word('LocalSequenceNumber', 'lsn', localSequence),
+  lsn: { ...word('LocalSequenceNumber', 'lsn', localSequence), hasState: true },
   // Java cannot serialize a key-value pair, so no event that arrives has one.
   kvp: word('KeyValuePair', 'kvp', () => ''),
   maskedKvp: word('MaskedKeyValuePair', 'maskedKvp', () => ''),

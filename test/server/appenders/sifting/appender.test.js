@@ -2,6 +2,7 @@ import t from 'tap'
 import { anonymousPeer, NO_CONTEXT } from '../../../../dist/core/event/event.js'
 import { needs, scratch, until } from '../../../support/basics.js'
 import {
+  appenderXml,
   BY_USER,
   contentsOf,
   filesIn,
@@ -38,6 +39,23 @@ t.test('events go to the file of their MDC value, or of the default, by the time
   await out.log()
   t.strictSame(contentsOf(dir), { 'ann.log': '0\n3\n5\n', 'Jürgen K.log': '1\n', 'unknown.log': '2\n4\n' })
   await out.close()
+})
+
+t.test('each value has its own count in %lsn, and its own pattern if that names the value', async (t) => {
+  async function written(pattern) {
+    const dir = scratch()
+    const encoder = `<encoder><pattern>${pattern}</pattern></encoder>`
+    const out = openAppender(siftingXml(appenderXml('FileAppender', `<file>${dir}/\${user}</file>${encoder}`)))
+    for (const user of ['ann', 'bob', 'bob', 'ann']) {
+      out.add('m', from(user))
+      await out.log()
+    }
+    await out.close()
+    return contentsOf(dir)
+  }
+  t.strictSame(await written('${user} %msg,'), { ann: 'ann m,ann m,', bob: 'bob m,bob m,' })
+  const [first, second] = (await written('%replace(%lsn){a,b},')).ann.split(',')
+  t.equal(second - first, 1)
 })
 
 t.test('the context name and the verified peer discriminate too', async (t) => {
