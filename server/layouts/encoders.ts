@@ -1,7 +1,9 @@
+import { lazyLoader } from '../../core/lazy.js'
 import type { Settings } from '../settings/settings.js'
 import { type Charset, findCharset, UTF_8 } from './charset.js'
 import { readJsonLayout } from './json/logback.js'
 import { readLogstashLayout } from './json/logstash.js'
+import { escapeSurrogates } from './json/text.js'
 import { bareLayout, type Encoder, type Layout } from './layout.js'
 import { readHtmlLayout } from './markup/html.js'
 import { readXmlLayout } from './markup/xml.js'
@@ -15,7 +17,11 @@ export interface LayoutOptions {
   readonly defaultPattern?: string | undefined
 }
 
+/** For a layout that has no use for the options. */
+type PlainReader = (settings: Settings, scope: PatternScope) => Layout
 type LayoutReader = (settings: Settings, scope: PatternScope, options: LayoutOptions) => Layout
+
+const load = lazyLoader(import.meta.url)
 
 const EXAMPLE_PATTERN = '%d %-5level %logger - %msg%n'
 
@@ -100,16 +106,28 @@ const fixedPattern =
     framed(settings)(patternLayout(pattern, PLAIN_SCOPE, { terminal }))
 
 const colourless =
-  (read: (settings: Settings, scope: PatternScope) => Layout): LayoutReader =>
+  (read: PlainReader): LayoutReader =>
   (settings, scope, { terminal }) =>
     terminal ? withEscapedOutput(read(settings, scope)) : read(settings, scope)
+
+/** What the encoders and layouts of logstash-logback-encoder have in common. */
+const asLogstash = (read: PlainReader): LayoutReader =>
+  colourless((settings, scope) => {
+    settings.ignore(['lineSeparator'], 'every event ends with a line feed')
+    const layout = read(settings, scope)
+    return { ...layout, format: (event) => escapeSurrogates(layout.format(event)) }
+  })
+
+const readCompositeLayout: PlainReader = (settings, scope) =>
+  load<typeof import('./json/composite.js')>('./json/composite.js').readCompositeLayout(settings, scope)
 
 const LAYOUTS: Readonly<Record<string, LayoutReader>> = {
   PatternLayout: readPatternLayout,
   TTLLLayout: fixedPattern('%d{HH:mm:ss.SSS} [%thread] %level %logger -%kvp- %msg%n'),
   HTMLLayout: colourless(readHtmlLayout),
   XMLLayout: colourless(readXmlLayout),
-  LogstashLayout: colourless(readLogstashLayout),
+  LogstashLayout: asLogstash(readLogstashLayout),
+  LoggingEventCompositeJsonLayout: asLogstash(readCompositeLayout),
 }
 
 function readWrappedLayout(settings: Settings, scope: PatternScope, options: LayoutOptions): Layout {
@@ -124,5 +142,6 @@ const ENCODERS: Readonly<Record<string, LayoutReader>> = {
   LayoutWrappingEncoder: readWrappedLayout,
   EchoEncoder: fixedPattern('[%level] %msg%n%nopex'),
   JsonEncoder: colourless(readJsonLayout),
-  LogstashEncoder: colourless(readLogstashLayout),
+  LogstashEncoder: asLogstash(readLogstashLayout),
+  LoggingEventCompositeJsonEncoder: asLogstash(readCompositeLayout),
 }

@@ -105,7 +105,8 @@ t.test('LogstashEncoder keeps a field that clashes under another name', async (t
   const rest = (fields) => encoder.format({ ...event, ...fields }).replace(/.*"level_value":20000,/, '')
   const expected = (tags) =>
     '"HOST":"context","context.app":"context","mdc.level.2":"a","mdc.level":"b","mdc.HOST":"c","mdc.app":"d",' +
-    `"mdc.request":"e","request":"f","mdc.log":"g","${tags}":"h","app":"custom","custom.level":"custom"`
-  t.equal(rest({}), `${expected('tags')}}\n`)
-  t.equal(rest({ markers: [{ name: 'M', references: [] }] }), `${expected('mdc.tags')},"tags":["M"]}\n`)
+    `"mdc.request":"e","request":"f","mdc.log":"g","${tags}":"h"`
+  const custom = '"app":"custom","custom.level":"custom"'
+  t.equal(rest({}), `${expected('tags')},${custom}}\n`)
+  t.equal(rest({ markers: [{ name: 'M', references: [] }] }), `${expected('mdc.tags')},"tags":["M"],${custom}}\n`)
 })

@@ -14,7 +14,7 @@ export const JAVA = { javac: 'default-jdk-headless', [JARS[0]]: 'liblogback-java
 export const needsJava = (more) => needs({ ...JAVA, ...more })
 
 /** Compiles test/interop/java/NAME.java, once for each version of its text, and gives the JVM's arguments. */
-export function javaCommand(name, properties = {}) {
+export function javaCommand(name, properties = {}, classPath = JARS.join(':')) {
   const source = path.join(ROOT, 'test/interop/java', `${name}.java`)
   const digest = createHash('sha1').update(fs.readFileSync(source)).digest('hex')
   const classes = path.join(ROOT, 'node_modules/.cache/java', `${name}-${digest}`)
@@ -30,7 +30,7 @@ export function javaCommand(name, properties = {}) {
     }
   }
   const defines = Object.entries(properties).map(([key, value]) => `-D${key}=${value}`)
-  return ['-cp', [...JARS, classes].join(':'), ...defines, name]
+  return ['-cp', `${classPath}:${classes}`, ...defines, name]
 }
 
 export const QUICK_START = ['-XX:TieredStopAtLevel=1', '-XX:+UseSerialGC']

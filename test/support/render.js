@@ -1,6 +1,6 @@
 // Asks test/interop/java/Render.java what logback and the JDK make of events, dates and regular expressions.
-import { linesOf } from './basics.js'
-import { runJava } from './java.js'
+import { linesOf, run } from './basics.js'
+import { javaCommand, QUICK_START } from './java.js'
 
 const list = (items, fields) => [items.length, ...items.flatMap(fields)]
 const optional = (item, fields) => list(item ? [item] : [], fields)
@@ -49,14 +49,13 @@ const line = (value) => `${value === null ? '-' : Buffer.from(String(value), 'ut
 
 /**
  * Gives the bytes of each answer, or null where Java refuses. A request is `['encode', encoderXml]`,
- * `['replace', text, expression, replacement]` or `['date', pattern, zone, locale, timestamp]`.
+ * `['replace', text, expression, replacement]` or `['date', pattern, zone, locale, timestamp]`. The jars of
+ * `classPath` take the place of Debian's logback.
  */
-export async function render(requests, events = []) {
+export async function render(requests, events = [], classPath) {
   const values = [...list(events, event), ...list(requests, (request) => list(request, (value) => [value]))]
-  const { code, stdout, stderr } = await runJava('Render', [], {
-    input: values.map(line).join(''),
-    properties: { 'user.language': 'en', 'user.country': 'US' },
-  })
+  const command = javaCommand('Render', { 'user.language': 'en', 'user.country': 'US' }, classPath)
+  const { code, stdout, stderr } = await run('java', [...QUICK_START, ...command], { input: values.map(line).join('') })
   if (code !== 0) throw new Error(`Render failed:\n${stderr.slice(-3000)}`)
   return linesOf(stdout).map((answer) => (answer === '!' ? null : Buffer.from(answer, 'base64')))
 }

@@ -1,23 +1,22 @@
-// The context's properties and the MDC, which `LogstashEncoder` makes members of the event itself.
+// The context's properties and the MDC, which Logstash's encoders make members of the event itself.
 
 import { EMPTY_MAP, type LogEvent, type StringMap } from '../../../core/event/event.js'
 import type { Settings } from '../../settings/settings.js'
 import type { Converter } from '../layout.js'
 import type { MdcSelection } from '../shape.js'
+import type { Value } from './logstash-values.js'
 import { quoted, valueJson } from './text.js'
 
-/** A member's value as JSON, or undefined to leave the member out. */
-export type Value = (event: LogEvent) => string | undefined
-
-interface Field {
-  readonly source: 'context' | 'mdc'
+export interface JsonField {
+  /** Goes before the name if another field has that. */
+  readonly source: string
   readonly name: string
   readonly json: string
   /** Of the fields that want one name, that with the lowest rank gets it. */
   readonly rank: number
 }
 
-const RANKS = { property: 0, renamed: 1, plain: 2 }
+export const RANKS = { own: 0, property: 1, renamed: 2, plain: 3 }
 
 /** The name for a field whose own is taken: `mdc.level`, or failing that `mdc.level.2` and so on. */
 export function asideName(source: string, name: string, isTaken: (name: string) => boolean): string {
@@ -36,27 +35,35 @@ export function readMdcSelection(settings: Settings): MdcSelection {
   }
 }
 
+export function contextFields(properties: StringMap): JsonField[] {
+  const fields: JsonField[] = []
+  for (const [name, value] of properties) {
+    if (value !== null) fields.push({ source: 'context', name, json: quoted(value), rank: RANKS.property })
+  }
+  return fields
+}
+
+export function mdcFields({ mdc, jsonKeys }: LogEvent, selection: MdcSelection): JsonField[] {
+  const { enabled, included, excluded, renamed } = selection
+  const fields: JsonField[] = []
+  for (const [key, value] of enabled ? mdc : EMPTY_MAP) {
+    const isJson = jsonKeys?.has(key)
+    const isWanted = (included.length === 0 || included.includes(key)) && !excluded.includes(key)
+    if (!isWanted || (value === null && !isJson)) continue
+    const name = renamed.get(key)
+    const rank = name === undefined ? RANKS.plain : RANKS.renamed
+    fields.push({ source: 'mdc', name: name ?? key, json: valueJson(value, isJson), rank })
+  }
+  return fields
+}
+
+/** An object of these fields, in which no key comes twice. */
+export const objectJson = (fields: readonly JsonField[]): string =>
+  `{${membersText(namedApart(fields, () => false)).slice(1)}}`
+
 /** Gives the members with a comma before each. None takes a name under which `own` has a value for the event. */
 export function readFields(settings: Settings, selection: MdcSelection, own: ReadonlyMap<string, Value>): Converter {
-  const { enabled: withMdc, included, excluded, renamed } = selection
-  const isWanted = (key: string) => (included.length === 0 || included.includes(key)) && !excluded.includes(key)
   const withContext = settings.boolean('includeContext', true)
-
-  function fieldsOf(properties: StringMap, { mdc, jsonKeys }: LogEvent): Field[] {
-    const fields: Field[] = []
-    for (const [name, value] of properties) {
-      if (value !== null) fields.push({ source: 'context', name, json: quoted(value), rank: RANKS.property })
-    }
-    for (const [key, value] of withMdc ? mdc : EMPTY_MAP) {
-      const isJson = jsonKeys?.has(key)
-      if (!isWanted(key) || (value === null && !isJson)) continue
-      const name = renamed.get(key)
-      const rank = name === undefined ? RANKS.plain : RANKS.renamed
-      fields.push({ source: 'mdc', name: name ?? key, json: valueJson(value, isJson), rank })
-    }
-    return fields
-  }
-
   /** A client's events share their maps. Only a text that depends on nothing else is remembered. */
   let last: (Pick<LogEvent, 'mdc' | 'jsonKeys'> & { properties: StringMap; text: string }) | undefined
 
@@ -64,8 +71,8 @@ export function readFields(settings: Settings, selection: MdcSelection, own: Rea
     const { mdc, jsonKeys } = event
     const properties = withContext ? event.context.properties : EMPTY_MAP
     if (last?.mdc === mdc && last.jsonKeys === jsonKeys && last.properties === properties) return last.text
-    const fields = fieldsOf(properties, event)
-    const mayClash = ({ source, name, rank }: Field) =>
+    const fields = [...contextFields(properties), ...mdcFields(event, selection)]
+    const mayClash = ({ source, name, rank }: JsonField) =>
       own.has(name) || rank === RANKS.renamed || (source === 'mdc' && properties.has(name))
     if (fields.some(mayClash)) return membersText(namedApart(fields, (name) => own.get(name)?.(event) !== undefined))
     last = { mdc, jsonKeys, properties, text: membersText(fields) }
@@ -84,8 +91,8 @@ function readRenamings(settings: Settings): ReadonlyMap<string, string> {
 }
 
 /** Every name is given out before any field steps aside, so that one clash causes no other. */
-function namedApart(fields: readonly Field[], isOwn: (name: string) => boolean): Field[] {
-  const holders = new Map<string, Field>()
+function namedApart(fields: readonly JsonField[], isOwn: (name: string) => boolean): JsonField[] {
+  const holders = new Map<string, JsonField>()
   for (const field of fields) {
     if (field.rank < (holders.get(field.name)?.rank ?? Infinity) && !isOwn(field.name)) holders.set(field.name, field)
   }
@@ -97,7 +104,7 @@ function namedApart(fields: readonly Field[], isOwn: (name: string) => boolean):
   })
 }
 
-function membersText(fields: readonly Field[]): string {
+function membersText(fields: readonly JsonField[]): string {
   let text = ''
   for (const { name, json } of fields) text += `,${quoted(name)}:${json}`
   return text

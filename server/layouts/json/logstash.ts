@@ -1,20 +1,19 @@
-import { RANK } from '../../../core/event/level.js'
-import type { Marker } from '../../../core/event/marker.js'
-import { formattedMessage } from '../../../core/event/message.js'
-import { type Member, membersIn } from '../../../core/formats/json/members.js'
-import { compileDate } from '../../../core/time/date/format.js'
+import { isNamed } from '../../settings/element.js'
 import type { Settings } from '../../settings/settings.js'
 import { byIdentity } from '../cache.js'
 import { bareLayout, type Converter, type Layout } from '../layout.js'
 import { abbreviator } from '../pattern/names.js'
-import { stackTrace } from '../pattern/stack-trace.js'
 import { ISO_TIME } from '../shape.js'
-import { asideName, readFields, readMdcSelection, type Value } from './logstash-fields.js'
+import { asideName, readFields, readMdcSelection } from './logstash-fields.js'
+import {
+  EVENT_VALUES,
+  IGNORED_NAME,
+  readCustomFields,
+  readTimestamp,
+  readVersion,
+  type Value,
+} from './logstash-values.js'
 import { peerJson, quoted } from './text.js'
-
-const IGNORE = '[ignore]'
-
-const optional = (text: string | null | undefined) => (text === null || text === undefined ? undefined : quoted(text))
 
 /** The lines of logstash-logback-encoder's `LogstashEncoder` and `LogstashLayout`. */
 export function readLogstashLayout(settings: Settings): Layout {
@@ -35,14 +34,11 @@ export function readLogstashLayout(settings: Settings): Layout {
   const names: Record<string, string> = {}
   const add = (setting: string, defaultName: string, value: Value | false | undefined, list = members) => {
     const name = fieldNames?.text(setting) ?? defaultName
-    if (name === IGNORE || !value) return
+    if (name === IGNORED_NAME || !value) return
     names[setting] = name
     list.push(claim(setting, name, value))
   }
 
-  const versionText = settings.text('version') ?? '1'
-  const asInteger = settings.boolean('writeVersionAsInteger', false) && /^[1-9]\d*$/.test(versionText)
-  const version = asInteger ? versionText : quoted(versionText)
   const loggerLength = settings.integer('shortenedLoggerNameLength', -1, -1)
   const shorten = abbreviator(loggerLength)
   const mdc = readMdcSelection(settings)
@@ -51,28 +47,29 @@ export function readLogstashLayout(settings: Settings): Layout {
   const caller = settings.boolean('includeCallerData', false)
   const withPeer = settings.boolean('withPeer', false)
   const peer = byIdentity(peerJson)
-  // These two come last in the line, but have their names before any custom field does.
+  // These come late in the line, but have their names before any custom field does.
   const peerMember = withPeer ? [claim('peer', 'peer', (event) => (event.peer ? peer(event.peer) : 'null'))] : []
   const tagsMember: Converter[] = []
+  const callerMembers: Converter[] = []
 
   add('timestamp', '@timestamp', readTimestamp(settings, timestampPattern, zone))
-  add('version', '@version', () => version)
-  add('message', 'message', (event) => optional(formattedMessage(event)))
+  add('version', '@version', readVersion(settings, 'writeVersionAsInteger'))
+  add('message', 'message', EVENT_VALUES.message)
   add('logger', 'logger_name', (event) => quoted(shorten(event.loggerName)))
-  add('thread', 'thread_name', (event) => optional(event.threadName))
-  add('level', 'level', (event) => `"${event.level}"`)
-  add('levelValue', 'level_value', (event) => String(RANK[event.level]))
-  add('callerClass', 'caller_class_name', caller && ((event) => optional(event.callerData[0]?.className)))
-  add('callerMethod', 'caller_method_name', caller && ((event) => optional(event.callerData[0]?.methodName)))
-  add('callerFile', 'caller_file_name', caller && ((event) => optional(event.callerData[0]?.fileName)))
-  add('callerLine', 'caller_line_number', caller && ((event) => event.callerData[0]?.lineNumber.toString()))
-  add('stackTrace', 'stack_trace', trace)
-  add('tags', 'tags', settings.boolean('includeTags', true) && tags, tagsMember)
-  const custom = readCustomFields(settings).map(([name, value, isJson]) => {
-    const json = isJson ? value : quoted(value)
-    return claim('custom', name, () => json)
-  })
-  members.push(readFields(settings, mdc, own), ...custom, ...tagsMember, ...peerMember)
+  add('thread', 'thread_name', EVENT_VALUES.thread)
+  add('level', 'level', EVENT_VALUES.level)
+  add('levelValue', 'level_value', EVENT_VALUES.levelValue)
+  add('callerClass', 'caller_class_name', caller && EVENT_VALUES.callerClass, callerMembers)
+  add('callerMethod', 'caller_method_name', caller && EVENT_VALUES.callerMethod, callerMembers)
+  add('callerFile', 'caller_file_name', caller && EVENT_VALUES.callerFile, callerMembers)
+  add('callerLine', 'caller_line_number', caller && EVENT_VALUES.callerLine, callerMembers)
+  add('stackTrace', 'stack_trace', EVENT_VALUES.stackTrace)
+  add('tags', 'tags', settings.boolean('includeTags', true) && EVENT_VALUES.tags, tagsMember)
+  const custom = readCustomFields(settings).map(([name, json]) => claim('custom', name, () => json))
+  // The real encoder adds these two in the order in which the file asks for them.
+  const [first] = settings.children('includeCallerData', 'customFields')
+  const added = first && isNamed(first.element, 'customFields') ? [custom, callerMembers] : [callerMembers, custom]
+  members.push(readFields(settings, mdc, own), ...tagsMember, ...added.flat(), ...peerMember)
 
   const layout = bareLayout((event) => {
     let text = ''
@@ -85,37 +82,3 @@ export function readLogstashLayout(settings: Settings): Layout {
     shape: { kind: 'LogstashEncoder', names, timestampPattern, zone, shortensLoggers, withPeer, mdc },
   }
 }
-
-function readTimestamp(settings: Settings, pattern: string, zone: string | undefined): Value | undefined {
-  if (pattern === '[UNIX_TIMESTAMP_AS_NUMBER]') return (event) => String(event.timestamp)
-  if (pattern === '[UNIX_TIMESTAMP_AS_STRING]') return (event) => `"${event.timestamp}"`
-  const compile = (source: string) => settings.attempt(() => compileDate(source, { zone }))
-  if (pattern !== ISO_TIME) {
-    const format = compile(pattern)
-    return format && ((event) => quoted(format(event.timestamp, event.nanoseconds)))
-  }
-  const seconds = compile("uuuu-MM-dd'T'HH:mm:ss")
-  const offset = seconds && compile('XXXXX')
-  return (
-    offset && (({ timestamp, nanoseconds }) => `"${seconds(timestamp)}${fraction(nanoseconds)}${offset(timestamp)}"`)
-  )
-}
-
-/** Java's ISO format has no more digits than it needs. */
-function fraction(nanoseconds: number): string {
-  if (nanoseconds <= 0) return ''
-  let [value, digits] = [nanoseconds, 9]
-  for (; value % 10 === 0; digits--) value /= 10
-  return `.${String(value).padStart(digits, '0')}`
-}
-
-/** The text of each value is kept, so that large numbers keep their digits. */
-const readCustomFields = (settings: Settings): Member[] =>
-  settings.parsed('customFields', membersIn, 'a JSON object such as {"app":"shop"}') ?? []
-
-const trace: Value = ({ throwable }) =>
-  optional(throwable && (throwable.text ?? stackTrace(throwable, { packaging: true })))
-
-const tagsOf = ({ name, references }: Marker): string[] => [quoted(name), ...references.flatMap(tagsOf)]
-
-const tags: Value = ({ markers }) => (markers.length > 0 ? `[${markers.flatMap(tagsOf).join(',')}]` : undefined)

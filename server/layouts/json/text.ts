@@ -4,7 +4,7 @@ import { parseJson } from '../../../core/formats/json/members.js'
 const SHORT: Readonly<Record<string, string>> = { '\b': 'b', '\t': 't', '\n': 'n', '\f': 'f', '\r': 'r' }
 
 function escapeOf(character: string): string {
-  if (character >= ' ') return `\\${character}`
+  if (character >= ' ' && character < '\ud800') return `\\${character}`
   return `\\${SHORT[character] ?? `u${character.charCodeAt(0).toString(16).toUpperCase().padStart(4, '0')}`}`
 }
 
@@ -21,6 +21,9 @@ export const escapeJson = escaper(/[\0-\x1f"\\]/)
 
 /** Logback escapes slashes too, in messages, thread names, markers and maps. */
 export const escapeWithSlashes = escaper(/[\0-\x1f"\\/]/)
+
+/** For a whole line of JSON. Logstash's encoders escape both halves of a character beyond U+FFFF, such as an emoji. */
+export const escapeSurrogates = escaper(/[\ud800-\udfff]/)
 
 export const quoted = (text: string): string => `"${escapeJson(text)}"`
 

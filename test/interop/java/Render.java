@@ -64,14 +64,22 @@ public class Render {
 
   static ILoggingEvent event() throws IOException {
     Map<String, Object> fields = new HashMap<>();
-    fields.put("getTimeStamp", Long.parseLong(text()));
+    long time = Long.parseLong(text());
+    fields.put("getTimeStamp", time);
+    fields.put("getInstant", Instant.ofEpochMilli(time));
     fields.put("getLevel", Level.valueOf(text()));
     fields.put("getThreadName", text());
     fields.put("getLoggerName", text());
     fields.put("getLoggerContextVO", new LoggerContextVO(text(), map(), Long.parseLong(text())));
-    fields.put("getMarker", list(Render::marker).stream().findFirst().orElse(null));
+    List<Marker> markers = list(Render::marker);
+    fields.put("getMarker", markers.stream().findFirst().orElse(null));
+    fields.put("getMarkerList", markers);
     fields.put("getMDCPropertyMap", map());
-    fields.put("getFormattedMessage", MessageFormatter.arrayFormat(text(), list(Render::text).toArray()).getMessage());
+    String message = text();
+    Object[] arguments = list(Render::text).toArray();
+    fields.put("getMessage", message);
+    fields.put("getArgumentArray", arguments);
+    fields.put("getFormattedMessage", MessageFormatter.arrayFormat(message, arguments).getMessage());
     fields.put("getCallerData", list(Render::frame).toArray(new StackTraceElement[0]));
     fields.put("getThrowableProxy", list(Render::throwable).stream().findFirst().orElse(null));
     return bean(ILoggingEvent.class, fields);

@@ -108,9 +108,9 @@ t.test("LogstashEncoder's settings choose, rename and add fields", async (t) => 
   ])
   t.equal(
     print(logstash(settings), { ...RICH, message: null, throwable: null, mdc }),
-    '{"at":1709634030045,"logger_name":"c.e.Shop","thread_name":"main","level":"INFO","level_value":20000,' +
+    '{"at":1709634030045,"logger_name":"c.e.Shop","thread_name":"main","level":"INFO","level_value":20000,"request":"7",' +
       '"caller_class_name":"shop.Cart","caller_method_name":"add","caller_file_name":"Cart.java",' +
-      '"caller_line_number":7,"request":"7","app":"the shop","ids":[1,2]}\n',
+      '"caller_line_number":7,"app":"the shop","ids":[1,2]}\n',
   )
 })
 

@@ -1,0 +1,86 @@
+// The `<pattern>` provider of a composite encoder: a JSON object whose strings are logback patterns.
+import { TlslogdError } from '../../../core/errors.js'
+import { membersIn, parseJson } from '../../../core/formats/json/members.js'
+import { suggest } from '../../../core/text/nearest.js'
+import type { Settings } from '../../settings/settings.js'
+import type { Converter } from '../layout.js'
+import { type PatternScope, patternLayout } from '../pattern/compile.js'
+import type { Word } from '../pattern/word.js'
+import type { Value } from './logstash-values.js'
+import { quoted } from './text.js'
+import { compactJson, jsonTokens, withoutEmptyValues } from './tokens.js'
+
+const OPERATION = /^#(\w+)\{(.*)\}$/
+const DOUBLE = /^[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?(?=[df]?$)/i
+
+/** Each turns the text that its pattern printed into JSON. A text that does not fit gives null. */
+const OPERATIONS: Readonly<Record<string, (text: string) => string>> = {
+  asLong(text) {
+    const value = /^[+-]?\d{1,64}$/.test(text) ? BigInt(text) : undefined
+    return value !== undefined && value === BigInt.asIntN(64, value) ? String(value) : 'null'
+  },
+  asDouble: (text) => doubleJson(Number(DOUBLE.exec(text.trim())?.[0])),
+  asBoolean: (text) => (text === '' ? 'null' : String(/^(?:true|1|yes|y)$/i.test(text))),
+  asJson: (text) => compactJson(text) ?? 'null',
+  tryJson: (text) => compactJson(text) ?? (text.trim() === '' ? 'null' : quoted(text)),
+  asNullIfEmpty: (text) => (text === '' ? 'null' : quoted(text)),
+}
+
+/** Here a property may have a default, and one that is missing prints nothing. */
+const PROPERTY: Word = {
+  title: 'Property',
+  make({ options: [option = ''], scope }) {
+    const [, name = option, fallback = ''] = /^(.+?):-(.*)$/.exec(option) ?? []
+    return ({ context }) => context.properties.get(name) ?? scope.systemProperties.get(name) ?? fallback
+  },
+}
+
+/** The members of the template, in its order. */
+export function readTemplate(provider: Settings, outer: PatternScope): [name: string, value: Value][] {
+  const { systemProperties, packagingData, evaluators } = outer
+  const converters = new Map([['property', PROPERTY], ...outer.converters])
+  const scope = { systemProperties, packagingData, evaluators, converters }
+  const omitsEmpty = provider.boolean('omitEmptyFields', false)
+  const members = provider.parsed('pattern', membersIn, 'a JSON object such as {"level":"%level"}') ?? []
+
+  function compilePattern(pattern: string): Converter {
+    if (pattern === '') return () => ''
+    return patternLayout(pattern, scope, { implicitThrowable: false, warn: (problem) => provider.warn(problem) }).format
+  }
+
+  function compileString(source: string): Converter {
+    const [, name, pattern = source.replace(/^\\#/, '#')] = OPERATION.exec(source) ?? []
+    const operation = name === undefined ? quoted : operationNamed(name)
+    const print = compilePattern(pattern)
+    return (event) => operation(print(event))
+  }
+
+  function compileNested(json: string): Converter {
+    const pieces = [...jsonTokens(json)].map((token, at, tokens) => {
+      const isPattern = token.startsWith('"') && tokens[at + 1] !== ':'
+      return isPattern ? compileString(parseJson(token) as string) : () => token
+    })
+    return (event) => pieces.map((piece) => piece(event)).join('')
+  }
+
+  return members.map(([name, source, isJson]) => {
+    const value = provider.attempt(() => (isJson ? compileNested(source) : compileString(source))) ?? (() => 'null')
+    return [name, omitsEmpty ? (event) => withoutEmptyValues(value(event)) : value]
+  })
+}
+
+function operationNamed(name: string): (text: string) => string {
+  const operation = Object.hasOwn(OPERATIONS, name) ? OPERATIONS[name] : undefined
+  if (operation) return operation
+  const known = Object.keys(OPERATIONS).map((each) => `#${each}`)
+  throw new TlslogdError('E_PATTERN', `unknown operation #${name}${suggest(`#${name}`, known)}`)
+}
+
+/** As Java prints a double. */
+function doubleJson(value: number): string {
+  if (!Number.isFinite(value)) return 'null'
+  if (value === 0) return Object.is(value, -0) ? '-0.0' : '0.0'
+  const isPlain = Math.abs(value) >= 1e-3 && Math.abs(value) < 1e7
+  const [digits = '', exponent] = isPlain ? [String(value)] : value.toExponential().split(/e\+?/)
+  return `${digits}${digits.includes('.') ? '' : '.0'}${exponent ? `E${exponent}` : ''}`
+}

@@ -1,0 +1,126 @@
+// Holds our Logstash encoders to the bytes of the real logstash-logback-encoder.
+import fc from 'fast-check'
+import t from 'tap'
+import { createEvent } from '../../dist/core/event/event.js'
+import { readEncoder } from '../../dist/server/layouts/encoders.js'
+import { readComponent } from '../support/components.js'
+import { fuzzOptions } from '../support/fuzz.js'
+import { JAVA } from '../support/java.js'
+import { events } from '../support/layout-samples.js'
+import { mavenJars } from '../support/maven.js'
+import { render } from '../support/render.js'
+
+process.env.TZ = 'UTC'
+
+const { options, classPath } = mavenJars(
+  ['net.logstash.logback:logstash-logback-encoder:8.1', 'ch.qos.logback:logback-classic:1.5.38'],
+  JAVA,
+)
+const EVENTS = fc.sample(events, { ...fuzzOptions(), numRuns: 40 })
+
+const encoder = (kind, settings) => `<encoder class="net.logstash.logback.encoder.${kind}">${settings}</encoder>`
+const composite = (providers) => encoder('LoggingEventCompositeJsonEncoder', `<providers>${providers}</providers>`)
+const template = (object, more = '') =>
+  composite(`<pattern>${more}<pattern><![CDATA[${JSON.stringify(object, null, 1)}]]></pattern></pattern>`)
+
+function differenceOf(ours, theirs) {
+  const at = Math.max(0, `${theirs}\n`.split('').findIndex((unit, offset) => unit !== ours[offset]) - 40)
+  return { ours: ours.slice(at, at + 80), theirs: theirs.slice(at, at + 80) }
+}
+
+async function compare(t, encoders, samples = EVENTS) {
+  const requests = encoders.map((xml) => ['encode', xml])
+  const answers = await render(requests, samples, classPath)
+  for (const [index, xml] of encoders.entries()) {
+    const { value, problems } = readComponent(readEncoder, `<appender>${xml}</appender>`)
+    const ours = value.bytes(samples.map(value.layout.format).join('')).toString().split('\n')
+    const theirs = answers[index]?.toString().split('\n') ?? ['refused']
+    const differences = theirs.flatMap((line, at) => (line === ours[at] ? [] : differenceOf(ours[at] ?? '', line)))
+    t.strictSame(
+      [...problems.filter((problem) => !problem.includes('<lineSeparator> has no effect')), ...differences.slice(0, 2)],
+      [],
+      xml.replace(/\s+/g, ' ').slice(-80),
+    )
+  }
+}
+
+// The real encoder writes the properties of the server's context, and ours those of the sender's.
+t.test('LogstashEncoder writes the same lines', options, (t) =>
+  compare(
+    t,
+    [
+      '',
+      '<includeCallerData>true</includeCallerData><shortenedLoggerNameLength>12</shortenedLoggerNameLength>',
+      '<timeZone>Asia/Kolkata</timeZone><version>2</version><writeVersionAsInteger>true</writeVersionAsInteger>',
+      '<customFields>{"app":"shop","ports":[1, 2]}</customFields><mdcKeyFieldName>id=request</mdcKeyFieldName>',
+      '<customFields>{"app":"shop"}</customFields><includeCallerData>true</includeCallerData>',
+      '<includeCallerData>true</includeCallerData><customFields>{"app":"shop"}</customFields>',
+      '<fieldNames><message>text</message><version>[ignore]</version></fieldNames><includeMdc>false</includeMdc>',
+    ].map((settings) => encoder('LogstashEncoder', `<includeContext>false</includeContext>${settings}`)),
+  ),
+)
+
+t.test('the providers of a composite encoder write the same members', options, (t) =>
+  compare(
+    t,
+    [
+      '<timestamp/><version/><message/><rawMessage/><loggerName/><threadName/><logLevel/><logLevelValue/><sequence/>',
+      '<contextName/><tags/><stackTrace/><callerData/><mdc/><arguments/>',
+      '<throwableClassName/><throwableMessage/><throwableRootCauseClassName/><throwableRootCauseMessage/>',
+      '<throwableClassName><useSimpleClassName>false</useSimpleClassName></throwableClassName>',
+      '<timestamp><fieldName>at</fieldName><pattern>yy-MM-dd HH:mm</pattern><timeZone>GMT+8</timeZone></timestamp>',
+      '<timestamp><pattern>[UNIX_TIMESTAMP_AS_NUMBER]</pattern></timestamp><message><fieldName>[ignore]</fieldName></message>',
+      '<version><version>3</version><writeAsInteger>true</writeAsInteger></version>',
+      '<loggerName><shortenedLoggerNameLength>0</shortenedLoggerNameLength></loggerName>',
+      '<mdc><fieldName>in</fieldName><excludeMdcKeyName>user</excludeMdcKeyName><mdcKeyFieldName>id=no</mdcKeyFieldName></mdc>',
+      '<callerData><fieldName>from</fieldName><lineFieldName>line</lineFieldName></callerData>',
+      '<arguments><fieldName>with</fieldName><includeNonStructuredArguments>true</includeNonStructuredArguments></arguments>',
+      '<nestedField><providers><logLevel/><nestedField><fieldName>in</fieldName><providers><mdc/></providers></nestedField></providers></nestedField>',
+      '<globalCustomFields><customFields>{"app":"shop","big":12345678901234567890}</customFields></globalCustomFields>',
+    ].map(composite),
+  ),
+)
+
+t.test('the layouts write what their encoders do', options, (t) => {
+  const wrapped = (kind, settings) => `<encoder class="ch.qos.logback.core.encoder.LayoutWrappingEncoder">
+    <layout class="net.logstash.logback.layout.${kind}">${settings}<lineSeparator>UNIX</lineSeparator></layout></encoder>`
+  const layouts = [
+    wrapped('LogstashLayout', '<includeContext>false</includeContext>'),
+    wrapped('LoggingEventCompositeJsonLayout', '<providers><message/><mdc/></providers>'),
+  ]
+  return compare(t, layouts)
+})
+
+t.test('a pattern provider fills in its template alike', options, (t) => {
+  const object = {
+    level: '%-5level',
+    text: '%msg',
+    empty: '',
+    escaped: '\\#asLong{1}',
+    trace: '%ex{2}',
+    host: '%property{HOST}|%property{absent}|%property{absent:-none}',
+    '%key': { id: '%X{id}', '%level': ['%X{user}', 1, null, [], { line: '#asLong{%line}' }], flag: false },
+  }
+  return compare(t, [template(object), template(object, '<omitEmptyFields>true</omitEmptyFields>')])
+})
+
+t.test('its operations convert the same texts to the same values', options, (t) => {
+  const numbers = '0 -0 +7 007 -12 1.5 .5 5. 2f 1e7 9999999 0.001 1e-4 -1.25E30 9223372036854775807 9223372036854775808'
+  const texts = ['', ' ', 'text', 'TRUE', 'y', 'no', '{"a":', '1 2', 'null', '"a\\/\\u00e9\\u001f"', 'true', '12']
+  const structures = ['{ "a": [1, "", {"b": null}],\n "c": {} }', '[[], [[2]]]']
+  const samplesOf = (messages) => messages.map((message) => createEvent({ message }))
+  const operations = (...names) => Object.fromEntries(names.map((name) => [name, `#${name}{%msg}`]))
+  const parsing = operations('asJson', 'tryJson')
+  return Promise.all([
+    compare(
+      t,
+      [template(operations('asLong', 'asDouble', 'asBoolean', 'asNullIfEmpty'))],
+      samplesOf([...numbers.split(' '), ...texts]),
+    ),
+    compare(
+      t,
+      [template(parsing), template(parsing, '<omitEmptyFields>true</omitEmptyFields>')],
+      samplesOf([...texts, ...structures]),
+    ),
+  ])
+})
