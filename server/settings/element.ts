@@ -18,14 +18,30 @@ export interface Element {
 
 export const placeText = ({ source, line }: Place): string => (line === undefined ? source : `${source}:${line}`)
 
-/** Element names match in any letter case, so `<File>` is `<file>`. */
-export const isNamed = (element: Element, name: string): boolean => element.name.toLowerCase() === name.toLowerCase()
+/** Names match in any letter case, so `<File>` is `<file>`. */
+const isSameName = (one: string, other: string): boolean =>
+  one === other || (one.length === other.length && one.toLowerCase() === other.toLowerCase())
+
+export const isNamed = (element: Element, name: string): boolean => isSameName(element.name, name)
+
+/** In the file's order. A sifted appender is read at every opening, so this makes no garbage on the way. */
+export function childrenNamed({ children }: Element, names: readonly string[]): Element[] {
+  const found: Element[] = []
+  for (const child of children) {
+    for (const name of names) {
+      if (!isNamed(child, name)) continue
+      found.push(child)
+      break
+    }
+  }
+  return found
+}
 
 /** An attribute as it was written, trimmed; its name matches in any letter case. */
-export const attributeOf = (element: Element, name: string): string | undefined =>
-  Object.entries(element.attributes)
-    .find(([key]) => key.toLowerCase() === name.toLowerCase())?.[1]
-    .trim()
+export function attributeOf({ attributes }: Element, name: string): string | undefined {
+  for (const key in attributes) if (isSameName(key, name)) return attributes[key]?.trim()
+  return undefined
+}
 
 export const emptyElement = (name: string, place: Place, attributes: Record<string, string> = {}): Element => ({
   name,

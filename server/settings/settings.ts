@@ -3,7 +3,7 @@ import { RANK, type Threshold } from '../../core/event/level.js'
 import { suggest } from '../../core/text/nearest.js'
 import { parseDuration, parseSize } from '../../core/text/quantities.js'
 import { classAdvice } from './classes.js'
-import { attributeOf, type Element, isNamed } from './element.js'
+import { attributeOf, childrenNamed, type Element } from './element.js'
 import type { Problems } from './problems.js'
 import { type Lookup, substitute } from './variables.js'
 
@@ -55,25 +55,25 @@ export class Settings {
 
   /** Whether an error has been filed for this element, or for one nested in it. */
   get failed(): boolean {
-    return this.#failed || [...this.#nested.values()].some((nested) => nested.failed)
+    for (const nested of this.#nested.values()) if (nested.failed) return true
+    return this.#failed
   }
 
   /** The nested elements of any of these names, in the file's order. */
   children(...names: string[]): Settings[] {
     for (const name of names) this.#asked.add(name)
-    return this.element.children
-      .filter((child) => names.some((name) => isNamed(child, name)))
-      .map((child) => this.#view(child))
+    return childrenNamed(this.element, names).map((child) => this.#view(child))
   }
 
   /** The last nested element of any of these names: in logback, too, the last one wins. */
   child(...names: string[]): Settings | undefined {
     const all = this.children(...names)
-    for (const overridden of all.slice(0, -1)) {
+    const last = all.pop()
+    for (const overridden of all) {
       overridden.skip()
       overridden.#complain(`<${overridden.element.name}> is given again further down; keep one of them`)
     }
-    return all.at(-1)
+    return last
   }
 
   text(...names: string[]): string | undefined {
@@ -231,8 +231,9 @@ export class Settings {
   }
 
   #expand(text: string): string {
+    if (this.element.literal || !text.includes('${')) return text
     const secret = /password$|token$|secret/i.test(this.element.name)
-    return this.element.literal ? text : (this.attempt(() => substitute(text, this.#lookup, secret)) ?? text)
+    return this.attempt(() => substitute(text, this.#lookup, secret)) ?? text
   }
 }
 

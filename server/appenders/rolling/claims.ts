@@ -3,6 +3,7 @@ import { type FileNamePattern, slashed } from './pattern.js'
 
 /** Clients can cause any number of sifted files. Those that were opened longest ago are forgotten first. */
 const MAX_CLAIMS = 100_000
+const FORGOTTEN_AT_ONCE = 1000
 const INDEX = /%-?\d*i/
 
 /** The files and the patterns of the appenders that have been started. They stay, since a sifted one may come back. */
@@ -13,6 +14,8 @@ export function claim(pattern: FileNamePattern, file: string | undefined): void 
     claims.delete(name)
     claims.add(name)
   }
+  // To reach its first member, a set steps over all that were deleted. So the oldest go seldom, and many at a time.
+  if (claims.size <= MAX_CLAIMS + FORGOTTEN_AT_ONCE) return
   for (const oldest of claims) {
     if (claims.size <= MAX_CLAIMS) break
     claims.delete(oldest)

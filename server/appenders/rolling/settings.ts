@@ -1,7 +1,7 @@
 import type { Settings } from '../../settings/settings.js'
 import type { Naming } from './archives.js'
 import { fixedWindowPolicy } from './fixed-window.js'
-import { Folders } from './listing.js'
+import { Folders, split } from './listing.js'
 import { ArchiveNames } from './names.js'
 import { parseFileNamePattern, render, slashed } from './pattern.js'
 import { periodsOf } from './periods.js'
@@ -63,8 +63,8 @@ function readTimeBased(policy: Settings, appender: Settings, file: string | unde
   if (!primary) element.error(`<fileNamePattern> needs a %d that is not marked aux, as in ${example}`)
   if (bySize && !pattern.hasIndex) element.error(`<fileNamePattern> needs %i to number the files, as in ${example}`)
   if (!bySize && pattern.hasIndex) element.error('%i needs SizeAndTimeBasedRollingPolicy; use that, or remove the %i')
-  const folderOf = (index: number) => render(tokens, 0, index).replace(/[^/]*$/, '')
-  if (folderOf(0) !== folderOf(1))
+  const folderOf = (index: number) => split(render(tokens, 0, index))[0]
+  if (pattern.hasIndex && folderOf(0) !== folderOf(1))
     element.error(`%i must be in the name of the file, not of a folder, as in ${example}`)
   const periods = primary && element.attempt(() => periodsOf(primary))
   if (!periods) return undefined
