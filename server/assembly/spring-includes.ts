@@ -67,15 +67,20 @@ const DEFAULTS = [
   ),
 ].join('\n')
 
+/** The start of an `<encoder>`, up to its `<charset>`. */
+type EncoderStart = (target: Target) => string
+
+const byPattern: EncoderStart = (target) => `<encoder><pattern>\${${target}_LOG_PATTERN}</pattern>`
+
+const structured: EncoderStart = (target) =>
+  `<encoder class="StructuredLogEncoder"><format>\${${target}_LOG_STRUCTURED_FORMAT}</format>`
+
 /** Files for older releases of Spring Boot leave out defaults.xml and define only a pattern, so the rest has defaults. */
-const filterAndEncoder = (target: Target): string => `
+const filterAndEncoder = (target: Target, encoder: EncoderStart): string => `
   <filter class="ch.qos.logback.classic.filter.ThresholdFilter">
     <level>${firstOf([`${target}_LOG_THRESHOLD`], THRESHOLD)}</level>
   </filter>
-  <encoder>
-    <pattern>\${${target}_LOG_PATTERN}</pattern>
-    <charset>${firstOf([`${target}_LOG_CHARSET`], CHARSET)}</charset>
-  </encoder>`
+  ${encoder(target)}<charset>${firstOf([`${target}_LOG_CHARSET`], CHARSET)}</charset></encoder>`
 
 const FILE = firstOf(['LOG_FILE'], `\${LOG_PATH}/spring.log`)
 
@@ -90,14 +95,15 @@ function rolling(element: string, olderName: string, fallback: string): string {
   return `<${element}>${firstOf(names, fallback)}</${element}>`
 }
 
-const BODIES = {
-  defaults: DEFAULTS,
-  'console-appender': `<appender name="CONSOLE" class="ch.qos.logback.core.ConsoleAppender">
-    ${filterAndEncoder('CONSOLE')}
-  </appender>`,
-  'file-appender': `<appender name="FILE" class="ch.qos.logback.core.rolling.RollingFileAppender">
+const consoleAppender = (encoder: EncoderStart): string =>
+  `<appender name="CONSOLE" class="ch.qos.logback.core.ConsoleAppender">
+    ${filterAndEncoder('CONSOLE', encoder)}
+  </appender>`
+
+const fileAppender = (encoder: EncoderStart): string =>
+  `<appender name="FILE" class="ch.qos.logback.core.rolling.RollingFileAppender">
     <file>${FILE}</file>
-    ${filterAndEncoder('FILE')}
+    ${filterAndEncoder('FILE', encoder)}
     <rollingPolicy class="ch.qos.logback.core.rolling.SizeAndTimeBasedRollingPolicy">
       ${rolling('fileNamePattern', 'ROLLING_FILE_NAME_PATTERN', `${FILE}.%d{yyyy-MM-dd}.%i.gz`)}
       ${rolling('maxFileSize', 'LOG_FILE_MAX_SIZE', '10MB')}
@@ -105,7 +111,14 @@ const BODIES = {
       ${rolling('totalSizeCap', 'LOG_FILE_TOTAL_SIZE_CAP', '0')}
       ${rolling('cleanHistoryOnStart', 'LOG_FILE_CLEAN_HISTORY_ON_START', 'false')}
     </rollingPolicy>
-  </appender>`,
+  </appender>`
+
+const BODIES = {
+  defaults: DEFAULTS,
+  'console-appender': consoleAppender(byPattern),
+  'file-appender': fileAppender(byPattern),
+  'structured-console-appender': consoleAppender(structured),
+  'structured-file-appender': fileAppender(structured),
   base: `${unlessDefined('LOG_FILE', `${firstOf(['LOG_PATH', 'LOG_TEMP'], `\${java.io.tmpdir}`)}/spring.log`)}
     ${['defaults', 'console-appender', 'file-appender'].map(include).join('')}
     <root level="INFO"><appender-ref ref="CONSOLE"/><appender-ref ref="FILE"/></root>`,

@@ -121,6 +121,9 @@ const asLogstash = (read: PlainReader): LayoutReader =>
 const readCompositeLayout: PlainReader = (settings, scope) =>
   load<typeof import('./json/composite.js')>('./json/composite.js').readCompositeLayout(settings, scope)
 
+const readStructuredLayout: PlainReader = (settings, scope) =>
+  load<typeof import('./json/structured.js')>('./json/structured.js').readStructuredLayout(settings, scope)
+
 const LAYOUTS: Readonly<Record<string, LayoutReader>> = {
   PatternLayout: readPatternLayout,
   TTLLLayout: fixedPattern('%d{HH:mm:ss.SSS} [%thread] %level %logger -%kvp- %msg%n'),
@@ -144,4 +147,5 @@ const ENCODERS: Readonly<Record<string, LayoutReader>> = {
   JsonEncoder: colourless(readJsonLayout),
   LogstashEncoder: asLogstash(readLogstashLayout),
   LoggingEventCompositeJsonEncoder: asLogstash(readCompositeLayout),
+  StructuredLogEncoder: colourless(readStructuredLayout),
 }

@@ -63,7 +63,10 @@ function obstacle(
   layout: RecordLayout | undefined,
   question: Question,
 ): string | undefined {
-  if (!layout) return `the layout of ${name} cannot be read back; use a pattern, JsonEncoder or LogstashEncoder`
+  if (!layout) {
+    const advice = 'use a pattern, JsonEncoder or LogstashEncoder, or name the files if they hold JSON lines'
+    return `the layout of ${name} cannot be read back; ${advice}`
+  }
   const isInName = (need: Need) =>
     need === 'peer'
       ? sifted?.source === 'peer' && sifted.name !== 'fingerprint'

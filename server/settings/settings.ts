@@ -7,7 +7,8 @@ import { attributeOf, childrenNamed, type Element } from './element.js'
 import type { Problems } from './problems.js'
 import { type Lookup, substitute } from './variables.js'
 
-const KNOWN_PACKAGES = /^(?:ch\.qos\.logback|net\.logstash\.logback|tlslogd)\.(?:\w+\.)*/
+const KNOWN_PACKAGES =
+  /^(?:ch\.qos\.logback|net\.logstash\.logback|org\.springframework\.boot\.logging|tlslogd)\.(?:\w+\.)*/
 
 /**
  * A component's view of its element. A getter that meets a bad value files an error and gives the fallback,
@@ -35,7 +36,7 @@ export class Settings {
     return this.#expand(this.element.text)
   }
 
-  /** The `class` attribute, less its package if that is logback's or ours. */
+  /** The `class` attribute, less its package if that is one whose classes we stand in for. */
   get kind(): string | undefined {
     return this.attribute('class')?.replace(KNOWN_PACKAGES, '')
   }

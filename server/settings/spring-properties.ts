@@ -89,6 +89,13 @@ export function applicationProperty(name: string, system: Properties): string | 
   )
 }
 
+/** The name, as it was spelled, of any property that is set below this one. */
+export function findPropertyBelow(parent: string, system: Properties): string | undefined {
+  const variable = `${parent.toUpperCase().replaceAll('.', '_')}_`
+  const isBelow = (name: string) => loosely(name).startsWith(`${loosely(parent)}.`)
+  return [...system.keys()].find(isBelow) ?? Object.keys(process.env).find((name) => name.startsWith(variable))
+}
+
 /** Spring writes a default as `${name:value}`, and logback as `${name:-value}`. */
 const withLogbackDefaults = (value: string): string => value.replace(/(\$\{[\w.-]+:)(?!-)/g, '$1-')
 

@@ -1,14 +1,20 @@
 // The same events, configuration and properties go through Spring Boot and through tlslogd.
 import fs from 'node:fs'
 import path from 'node:path'
+import fc from 'fast-check'
 import t from 'tap'
+import { readEncoder } from '../../dist/server/layouts/encoders.js'
 import { run, scratch, tlslogd } from '../support/basics.js'
+import { readComponent } from '../support/components.js'
+import { fuzzOptions } from '../support/fuzz.js'
 import { QUICK_START } from '../support/java.js'
+import { events } from '../support/layout-samples.js'
 import { compileAgainst, mavenJars } from '../support/maven.js'
+import { render } from '../support/render.js'
 
 const spring = mavenJars(['org.springframework.boot:spring-boot-starter:3.5.16'])
 
-const BASE = '<include resource="org/springframework/boot/logging/logback/base.xml"/>'
+const include = (name) => `<include resource="org/springframework/boot/logging/logback/${name}.xml"/>`
 const ROLLING = 'logging.logback.rollingpolicy'
 const variables = (...names) => names.map((name) => `\${${name}}`).join(' ')
 // Inside %replace, the % signs of a file name pattern are plain text.
@@ -79,6 +85,36 @@ const BY_SYSTEM_PROPERTIES = {
   },
 }
 
+const STRUCTURED = ['defaults', 'structured-console-appender', 'structured-file-appender'].map(include).join('')
+const structured = (console, file, properties) => ({
+  base: `${STRUCTURED}<root level="INFO"><appender-ref ref="CONSOLE"/><appender-ref ref="FILE"/></root>`,
+  'logging.structured.format.console': console,
+  'logging.structured.format.file': file,
+  'spring.application.pid': 42,
+  ...properties,
+})
+
+const STRUCTURED_SCENES = {
+  'ECS and GELF with no name': structured('ecs', 'gelf'),
+  "ECS and GELF with the application's name": structured('GELF', 'ecs', {
+    'spring.application.name': 'shop',
+    'spring.application.version': '1.2',
+  }),
+  'ECS and GELF with properties of their own': structured('ecs', 'gelf', {
+    'spring.application.name': 'overruled',
+    'logging.structured.ecs.service.name': 'till',
+    'logging.structured.ecs.service.version': '3',
+    'logging.structured.ecs.service.environment': 'live',
+    'logging.structured.ecs.service.nodeName': 'web1',
+    'logging.structured.gelf.host': 'web2',
+    'logging.structured.gelf.service.version': '4',
+  }),
+  "Logstash's format, with a threshold and a charset": structured('logstash', 'logstash', {
+    'logging.threshold.console': 'warn',
+    'logging.charset.file': 'ISO-8859-1',
+  }),
+}
+
 const ENVIRONMENT = {
   SPRING_APPLICATION_NAME: 'shop',
   SPRING_OUTPUT_ANSI_ENABLED: 'ALWAYS',
@@ -96,8 +132,8 @@ const BY_ENVIRONMENT = {
 let classes
 
 async function compare(t, scenes, env) {
-  const prepared = Object.entries(scenes).map(([title, { xml = '', ...properties }]) => {
-    const dir = scratch({ 'logback.xml': `<configuration>${xml}${BASE}</configuration>` })
+  const prepared = Object.entries(scenes).map(([title, { xml = '', base = include('base'), ...properties }]) => {
+    const dir = scratch({ 'logback.xml': `<configuration>${xml}${base}</configuration>` })
     const settings = (file) =>
       Object.entries({ PID: 42, 'logging.file.name': path.join(dir, file), ...properties }).map((pair) =>
         pair.join('='),
@@ -125,3 +161,32 @@ async function compare(t, scenes, env) {
 
 t.test("system properties give Spring Boot's bytes", spring.options, (t) => compare(t, BY_SYSTEM_PROPERTIES))
 t.test("environment variables give Spring Boot's bytes", spring.options, (t) => compare(t, BY_ENVIRONMENT, ENVIRONMENT))
+t.test("the structured appenders give Spring Boot's bytes", spring.options, (t) => compare(t, STRUCTURED_SCENES))
+
+t.test('StructuredLogEncoder writes any event as the real one does', spring.options, async (t) => {
+  process.env.TZ = 'UTC'
+  process.env.SPRING_APPLICATION_PID = '42'
+  t.teardown(() => delete process.env.SPRING_APPLICATION_PID)
+  // These give ECS nested objects, and replace the names that Spring Boot would drop from GELF.
+  const KEYS = new Map(Object.entries({ id: 'http.request.id', user: 'http.user', 'a<b': '_under' }))
+  const samples = fc.sample(events, { ...fuzzOptions(), numRuns: 60 }).map((event, at) => {
+    const timestamp = at % 5 === 0 ? event.timestamp - (event.timestamp % 1000) : event.timestamp
+    const mdc = new Map(Array.from(event.mdc, ([key, value]) => [KEYS.get(key) ?? key, value]))
+    return { ...event, mdc, timestamp, nanoseconds: (timestamp % 1000) * 1e6 }
+  })
+  const encoders = ['ecs', 'gelf', 'logstash'].map(
+    (format) =>
+      `<encoder class="org.springframework.boot.logging.logback.StructuredLogEncoder"><format>${format}</format></encoder>`,
+  )
+  const answers = await render(
+    encoders.map((xml) => ['encode', xml]),
+    samples,
+    spring.classPath,
+  )
+  for (const [at, xml] of encoders.entries()) {
+    const { value, problems } = readComponent(readEncoder, `<appender>${xml}</appender>`)
+    t.strictSame(problems, [])
+    const ours = value.bytes(samples.map(value.layout.format).join(''))
+    t.strictSame(ours.toString().split('\n'), answers[at]?.toString().split('\n'), xml)
+  }
+})

@@ -4,7 +4,7 @@ import { parseJson } from '../../../core/formats/json/members.js'
 const SHORT: Readonly<Record<string, string>> = { '\b': 'b', '\t': 't', '\n': 'n', '\f': 'f', '\r': 'r' }
 
 function escapeOf(character: string): string {
-  if (character >= ' ' && character < '\ud800') return `\\${character}`
+  if (character >= ' ' && character < '\x7f') return `\\${character}`
   return `\\${SHORT[character] ?? `u${character.charCodeAt(0).toString(16).toUpperCase().padStart(4, '0')}`}`
 }
 
@@ -24,6 +24,9 @@ export const escapeWithSlashes = escaper(/[\0-\x1f"\\/]/)
 
 /** For a whole line of JSON. Logstash's encoders escape both halves of a character beyond U+FFFF, such as an emoji. */
 export const escapeSurrogates = escaper(/[\ud800-\udfff]/)
+
+/** For a whole line of JSON. Spring Boot escapes the control characters above ASCII's letters too. */
+export const escapeHighControls = escaper(/[\x7f-\x9f]/)
 
 export const quoted = (text: string): string => `"${escapeJson(text)}"`
 

@@ -21,6 +21,7 @@ import org.slf4j.helpers.MessageFormatter;
  */
 public class Render {
   static final BufferedReader in = new BufferedReader(new InputStreamReader(System.in));
+  static final byte[] NO_BYTES = {};
   static final List<ILoggingEvent> events = new ArrayList<>();
 
   public static void main(String[] args) throws Exception {
@@ -50,16 +51,27 @@ public class Render {
     String xml = "<configuration><appender name='A' class='ch.qos.logback.core.ConsoleAppender'>" + encoderXml
         + "<target>System.err</target></appender><root><appender-ref ref='A'/></root></configuration>";
     LoggerContext context = new LoggerContext();
+    addSpringEnvironment(context);
     JoranConfigurator configurator = new JoranConfigurator();
     configurator.setContext(context);
     configurator.doConfigure(new ByteArrayInputStream(xml.getBytes(StandardCharsets.UTF_8)));
     Encoder<ILoggingEvent> encoder =
         ((OutputStreamAppender<ILoggingEvent>) context.getLogger("ROOT").getAppender("A")).getEncoder();
     ByteArrayOutputStream out = new ByteArrayOutputStream();
-    out.write(encoder.headerBytes());
+    out.write(Objects.requireNonNullElse(encoder.headerBytes(), NO_BYTES));
     for (ILoggingEvent event : events) out.write(encoder.encode(event));
-    out.write(encoder.footerBytes());
+    out.write(Objects.requireNonNullElse(encoder.footerBytes(), NO_BYTES));
     return out.toByteArray();
+  }
+
+  /** Spring Boot's encoder looks for this in the context. */
+  static void addSpringEnvironment(LoggerContext context) throws Exception {
+    String env = "org.springframework.core.env.";
+    try {
+      context.putObject(env + "Environment", Class.forName(env + "StandardEnvironment").getConstructor().newInstance());
+    } catch (ClassNotFoundException withoutSpring) {
+      // No other encoder needs it.
+    }
   }
 
   static ILoggingEvent event() throws IOException {

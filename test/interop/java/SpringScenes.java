@@ -53,7 +53,9 @@ public class SpringScenes {
     Throwable thrown = level == Level.ERROR ? new IllegalStateException("boom", new IOException("disk")) : null;
     var event = new LoggingEvent(Logger.FQCN, logger, level, "paid {} at the caf\u00e9", thrown, new Object[] {12});
     event.setThreadName(level == Level.WARN ? "http-nio-8080-exec-17" : "main");
-    event.setMDCPropertyMap(level == Level.WARN ? Map.of("traceId", "a".repeat(32), "spanId", "b".repeat(16)) : Map.of());
+    // Map.of has another order in each JVM, and a HashMap does not.
+    var mdc = new HashMap<>(Map.of("traceId", "a".repeat(32), "spanId", "b".repeat(16)));
+    event.setMDCPropertyMap(level == Level.WARN ? mdc : Map.of());
     if (logger.isEnabledFor(level)) logger.callAppenders(event);
     out.writeObject(LoggingEventVO.build(event));
   }

@@ -1,0 +1,196 @@
+// Spring Boot's `StructuredLogEncoder`, in its three formats.
+import type { LogEvent } from '../../../core/event/event.js'
+import type { Level } from '../../../core/event/level.js'
+import type { Marker } from '../../../core/event/marker.js'
+import { formattedMessage } from '../../../core/event/message.js'
+import { compileDate } from '../../../core/time/date/format.js'
+import type { Settings } from '../../settings/settings.js'
+import { applicationProperty, findPropertyBelow } from '../../settings/spring-properties.js'
+import { bareLayout, type Layout } from '../layout.js'
+import type { PatternScope } from '../pattern/compile.js'
+import { stackTrace } from '../pattern/stack-trace.js'
+import { ISO_TIME, type LogstashShape } from '../shape.js'
+import { asideName } from './logstash-fields.js'
+import { EVENT_VALUES, quotedIfAny, readTimestamp } from './logstash-values.js'
+import { escapeHighControls, quoted, valueJson } from './text.js'
+import { JsonTree } from './tree.js'
+
+/** Values as JSON, by name. One that is undefined is left out. */
+type Members = Readonly<Record<string, string | undefined>>
+
+interface Format {
+  /** The event's own members that come before the MDC, and those that come after it. */
+  before(event: LogEvent): Members
+  after(event: LogEvent): Members
+  /** Whether the dots in a name make nested objects. */
+  readonly nests?: boolean
+  /** The name for a key of the MDC, where that is not the key itself. */
+  fieldName?(key: string): string
+  /** What comes before the key of a field whose name is taken. */
+  readonly aside: string
+  readonly shape?: LogstashShape
+}
+
+/** The first of these application properties that is not empty, as JSON. */
+type Property = (...names: string[]) => string | undefined
+
+const quotedOrNull = (text: string | null): string => quotedIfAny(text) ?? 'null'
+const namesIn = ({ name, references }: Marker): string[] => [name, ...references.flatMap(namesIn)]
+const markerNames = ({ markers }: LogEvent): string[] => [...new Set(markers.flatMap(namesIn))]
+const listIfAny = (texts: string[]): string | undefined => (texts.length > 0 ? `[${texts.map(quoted)}]` : undefined)
+const traceOf = ({ throwable }: LogEvent): string | null => throwable && (throwable.text ?? stackTrace(throwable, {}))
+
+function ecsFormat(property: Property, pid: string): Format {
+  const seconds = compileDate("uuuu-MM-dd'T'HH:mm:ss", { zone: 'UTC' })
+  // Java prints an instant's fraction in groups of three digits.
+  const fraction = (nanoseconds: number) => `.${String(nanoseconds).padStart(9, '0')}`.replace(/\.?(?:000)+$/, '')
+  const service = {
+    'service.name': property('logging.structured.ecs.service.name', 'spring.application.name'),
+    'service.version': property('logging.structured.ecs.service.version', 'spring.application.version'),
+    'service.environment': property('logging.structured.ecs.service.environment'),
+    'service.node.name': property('logging.structured.ecs.service.node-name'),
+  }
+  return {
+    nests: true,
+    aside: 'mdc',
+    before: (event) => ({
+      '@timestamp': `"${seconds(event.timestamp)}${fraction(event.nanoseconds)}Z"`,
+      'log.level': quoted(event.level),
+      'log.logger': quoted(event.loggerName),
+      'process.pid': pid,
+      'process.thread.name': quotedOrNull(event.threadName),
+      ...service,
+      message: quotedOrNull(formattedMessage(event)),
+    }),
+    after: (event) => ({
+      ...(event.throwable && {
+        'error.type': quotedOrNull(event.throwable.className),
+        'error.message': quotedOrNull(event.throwable.message),
+        'error.stack_trace': quotedOrNull(traceOf(event)),
+      }),
+      tags: listIfAny(markerNames(event).sort()),
+      'ecs.version': '"8.11"',
+    }),
+  }
+}
+
+const SEVERITY: Readonly<Record<Level, string>> = { ERROR: '3', WARN: '4', INFO: '6', DEBUG: '7', TRACE: '7' }
+
+/** GELF allows few characters in a name and reserves `_id`. Spring Boot drops such fields, and we rename them. */
+function gelfName(key: string): string {
+  const name = key.replace(/[^\w.-]/g, '_').replace(/^_?/, '_')
+  return name === '_id' ? '_mdc.id' : name
+}
+
+function gelfFormat(property: Property, pid: string): Format {
+  const origin = {
+    host: property('logging.structured.gelf.host', 'spring.application.name'),
+    _service_version: property('logging.structured.gelf.service.version', 'spring.application.version'),
+  }
+  return {
+    fieldName: gelfName,
+    aside: '_mdc',
+    before(event) {
+      const message = formattedMessage(event)
+      return {
+        version: '"1.1"',
+        // Graylog refuses an event whose message is blank.
+        short_message: quotedOrNull(message?.trim() === '' ? '(blank)' : message),
+        timestamp: (event.timestamp / 1000).toFixed(3),
+        level: SEVERITY[event.level],
+        _level_name: quoted(event.level),
+        _process_pid: pid,
+        _process_thread_name: quotedOrNull(event.threadName),
+        ...origin,
+        _log_logger: quoted(event.loggerName),
+      }
+    },
+    after(event) {
+      const trace = traceOf(event)
+      if (!event.throwable) return {}
+      return {
+        full_message: quoted(`${formattedMessage(event)}\n\n${trace}`),
+        _error_type: quotedOrNull(event.throwable.className),
+        _error_stack_trace: quotedOrNull(trace),
+        _error_message: quotedOrNull(event.throwable.message),
+      }
+    },
+  }
+}
+
+const LOGSTASH_SHAPE: LogstashShape = {
+  kind: 'LogstashEncoder',
+  names: {
+    timestamp: '@timestamp',
+    version: '@version',
+    message: 'message',
+    logger: 'logger_name',
+    thread: 'thread_name',
+    level: 'level',
+    levelValue: 'level_value',
+    tags: 'tags',
+    stackTrace: 'stack_trace',
+  },
+  timestampPattern: ISO_TIME,
+  zone: undefined,
+  shortensLoggers: false,
+  withPeer: false,
+  mdc: { enabled: true, included: [], excluded: [], renamed: new Map() },
+}
+
+function logstashFormat(settings: Settings): Format {
+  const timestamp = readTimestamp(settings, ISO_TIME, undefined)
+  return {
+    aside: 'mdc',
+    shape: LOGSTASH_SHAPE,
+    before: (event) => ({
+      '@timestamp': timestamp?.(event),
+      '@version': '"1"',
+      message: quotedOrNull(formattedMessage(event)),
+      logger_name: quoted(event.loggerName),
+      thread_name: quotedOrNull(event.threadName),
+      level: quoted(event.level),
+      level_value: EVENT_VALUES.levelValue(event),
+    }),
+    after: (event) => ({ tags: listIfAny(markerNames(event)), stack_trace: quotedIfAny(traceOf(event)) }),
+  }
+}
+
+/** No name comes twice: the event's own members get theirs first, and a field that finds its own taken steps aside. */
+function lineOf(format: Format, event: LogEvent): string {
+  const tree = new JsonTree(format.nests ?? false)
+  const after = format.after(event)
+  for (const [name, json] of Object.entries({ ...format.before(event), ...after })) tree.add(name, json)
+  const clashing: [key: string, json: string][] = []
+  for (const [key, value] of event.mdc) {
+    const json = valueJson(value, event.jsonKeys?.has(key))
+    if (!tree.add(format.fieldName?.(key) ?? key, json)) clashing.push([key, json])
+  }
+  for (const [key, json] of clashing) {
+    const name = format.fieldName?.(key).slice(1) ?? key
+    tree.addAtTop(
+      asideName(format.aside, name, (aside) => tree.hasAtTop(aside)),
+      json,
+    )
+  }
+  for (const name of Object.keys(after)) tree.moveToEnd(name)
+  return `${escapeHighControls(tree.toJson())}\n`
+}
+
+export function readStructuredLayout(settings: Settings, { systemProperties }: PatternScope): Layout {
+  const unsupported = findPropertyBelow('logging.structured.json', systemProperties)
+  // It may be there to keep a secret out of the file.
+  if (unsupported) settings.error(`${unsupported} is not supported; unset it, or use LoggingEventCompositeJsonEncoder`)
+  const read = (name: string) => applicationProperty(name, systemProperties)
+  const property: Property = (...names) => quotedIfAny(names.map(read).find(Boolean))
+  const pid = /^[1-9]\d*$/.exec(read('spring.application.pid') ?? '')?.[0] ?? String(process.pid)
+  const formats = {
+    ecs: () => ecsFormat(property, pid),
+    gelf: () => gelfFormat(property, pid),
+    logstash: () => logstashFormat(settings),
+  }
+  settings.required('format', 'ecs')
+  const format = formats[settings.choice('format', ['ecs', 'gelf', 'logstash'], 'logstash')]()
+  const layout = bareLayout((event) => lineOf(format, event), 'application/json')
+  return format.shape ? { ...layout, shape: format.shape } : layout
+}
