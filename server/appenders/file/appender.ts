@@ -1,5 +1,6 @@
 import { resolve } from 'node:path'
 import type { Appender, AppenderContext, AppenderReader } from '../../routing/appender.js'
+import { claimName, slashed } from './claimed-names.js'
 import type { Printout } from './printout.js'
 import { readFileSettings } from './settings.js'
 import { noteStart } from './truncation.js'
@@ -27,6 +28,7 @@ function openFileAppender(path: string, append: boolean, options: WriterOptions,
   const isTakenOver = file.isKept
 
   async function begin(): Promise<void> {
+    claimName(slashed(path))
     const isOld = noteStart(path, file.modified) && !isTakenOver
     if (isOld && !append) await writer.output.watch(file.truncate(0))
     await writer.begin()

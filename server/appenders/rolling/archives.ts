@@ -2,10 +2,11 @@ import type { Stats } from 'node:fs'
 import fs from 'node:fs/promises'
 import { dirname } from 'node:path'
 import type { Reporter } from '../../../core/status.js'
+import { isClaimed } from '../file/claimed-names.js'
 import { isOpen } from '../file/open-files.js'
 import { explainFileError } from '../file/outage.js'
 import type { Chores } from './chores.js'
-import { isClaimedArchive, isClaimedFile } from './claims.js'
+import { isClaimedArchive } from './claims.js'
 import { compress } from './compress.js'
 import { type Folders, noteGone } from './listing.js'
 import { removePart, unlessGone } from './move.js'
@@ -43,7 +44,7 @@ export class Archives {
     const paths = await this.#candidates().catch((error) => this.#failed(`cannot list ${names.root}`, error))
     for (const path of paths ?? []) {
       if (which === 'plain' && (path.endsWith(pattern.compression) || this.#chores.isLive(path))) continue
-      const name = isClaimedFile(path) ? undefined : names.read(path)
+      const name = isClaimed(path) ? undefined : names.read(path)
       if (name && !isClaimedArchive(pattern, name)) archives.push({ ...name, path })
     }
     return archives
@@ -51,7 +52,7 @@ export class Archives {
 
   /** Whether an appender writes this file, or it is a folder, a link or anything else that no rollover makes. */
   isOffLimits(path: string, stats: Stats): boolean {
-    return !stats.isFile() || isOpen(stats) || isClaimedFile(path) || this.#chores.isLive(path)
+    return !stats.isFile() || isOpen(stats) || isClaimed(path) || this.#chores.isLive(path)
   }
 
   /** Undefined for a file that is gone, that cannot be examined, or that another appender writes. */

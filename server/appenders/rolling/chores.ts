@@ -1,10 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import type { Reporter } from '../../../core/status.js'
 import { within } from '../../../core/time/deadline.js'
+import { slashed } from '../file/claimed-names.js'
 import { Lane } from '../file/lane.js'
 import type { LogFile } from '../file/log-file.js'
 import { type Lease, Shared } from '../file/shared.js'
-import { slashed } from './pattern.js'
 import { inTurn, queuedTurns, stalledOn } from './turns.js'
 
 /** Senders are slowed beyond this many rollovers of one appender whose chores are not done, or this many of all. */

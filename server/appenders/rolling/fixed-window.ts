@@ -3,10 +3,11 @@ import { basename } from 'node:path'
 import { TlslogdError } from '../../../core/errors.js'
 import { compileDate } from '../../../core/time/date/format.js'
 import type { AppenderContext } from '../../routing/appender.js'
+import { isClaimed } from '../file/claimed-names.js'
 import type { LogFile } from '../file/log-file.js'
 import { Archives, type Naming } from './archives.js'
 import { Chores } from './chores.js'
-import { claim, isClaimedArchive, isClaimedFile } from './claims.js'
+import { claim, isClaimedArchive } from './claims.js'
 import { move, unlessGone } from './move.js'
 import { type FileNamePattern, type NameToken, render } from './pattern.js'
 import type { Roller, RollingPolicy } from './policy.js'
@@ -53,7 +54,7 @@ function startRoller(options: FixedWindowOptions, active: LogFile, context: Appe
   /** Undefined if something else has the name. The window then does without this slot. */
   async function slotAt(index: number): Promise<Slot | undefined> {
     const path = render(pattern.tokens, 0, index)
-    if (isClaimedFile(path) || isClaimedArchive(pattern, { index, copy: 0 })) return undefined
+    if (isClaimed(path) || isClaimedArchive(pattern, { index, copy: 0 })) return undefined
     const held: string[] = []
     for (const suffix of suffixes) {
       const stats = await unlessGone(fs.lstat(path + suffix))

@@ -1,9 +1,9 @@
 import fs from 'node:fs/promises'
 import { dirname } from 'node:path'
 import { codeOf } from '../../../core/errors.js'
+import { isClaimed } from '../file/claimed-names.js'
 import { isGone } from '../file/log-file.js'
 import { isOpen } from '../file/open-files.js'
-import { isClaimedFile } from './claims.js'
 import { noteGone, noteMade } from './listing.js'
 
 /** The name of an archive until it is whole. */
@@ -19,7 +19,7 @@ export const exists = async (path: string): Promise<boolean> => (await unlessGon
 export async function removePart(path: string): Promise<void> {
   const part = partName(path)
   const stats = await unlessGone(fs.lstat(part))
-  if (stats?.isFile() && !isOpen(stats) && !isClaimedFile(part)) await unlessGone(fs.unlink(part))
+  if (stats?.isFile() && !isOpen(stats) && !isClaimed(part)) await unlessGone(fs.unlink(part))
 }
 
 /** Renames a file, or copies it if the new name is on another file system. */

@@ -1,6 +1,7 @@
 import { isAbsolute, normalize, sep } from 'node:path'
 import { TlslogdError } from '../../../core/errors.js'
 import { compileDate } from '../../../core/time/date/format.js'
+import { slashed } from '../file/claimed-names.js'
 
 export interface DateToken {
   readonly kind: 'date'
@@ -64,8 +65,6 @@ export function render(tokens: readonly NameToken[], time: number, index: number
   }
   return tokens.map(renderToken).join('')
 }
-
-export const slashed = (path: string): string => path.replaceAll('\\', '/')
 
 const textToken = (text: string): NameToken => ({ kind: 'text', text: text.replace(/\/{2,}/g, '/') })
 

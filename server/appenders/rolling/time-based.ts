@@ -2,16 +2,17 @@ import fs from 'node:fs/promises'
 import { basename } from 'node:path'
 import { TlslogdError } from '../../../core/errors.js'
 import type { AppenderContext } from '../../routing/appender.js'
+import { isClaimed, slashed } from '../file/claimed-names.js'
 import type { LogFile } from '../file/log-file.js'
 import { explainFileError } from '../file/outage.js'
 import { Archives, type Naming } from './archives.js'
 import { Chores } from './chores.js'
-import { claim, isClaimedArchive, isClaimedFile } from './claims.js'
+import { claim, isClaimedArchive } from './claims.js'
 import { isBeingCompressed } from './compress.js'
 import { type Listing, noteMade, split } from './listing.js'
 import { exists, move, unlessGone } from './move.js'
 import { duplicateName } from './names.js'
-import { render, slashed } from './pattern.js'
+import { render } from './pattern.js'
 import type { Periods } from './periods.js'
 import type { Roller, RollingPolicy } from './policy.js'
 import { reachArchives } from './reach.js'
@@ -62,7 +63,7 @@ function startRoller(options: TimeBasedOptions, active: LogFile, context: Append
     const own = render(pattern.tokens, time, (await findLast(options, time)).index + 1)
     for (let copy = 0; ; copy++) {
       const name = duplicateName(own, copy)
-      if (isClaimedFile(name) || (await exists(name)) || (await exists(name + pattern.compression))) continue
+      if (isClaimed(name) || (await exists(name)) || (await exists(name + pattern.compression))) continue
       if (copy > 0)
         context.status.warn(`the archive ${own}${pattern.compression} exists, so this one is called ${name}`)
       return name

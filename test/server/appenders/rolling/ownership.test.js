@@ -120,6 +120,16 @@ t.test("a closed sifted file is not taken for its sibling's archive", async (t) 
   }
 })
 
+t.test("a closed sifted file that does not roll is not taken for another appender's archive", async (t) => {
+  const dir = scratch()
+  const sifted = openAppender(siftingXml(fileXml(`${dir}/\${user}.log`), ONE_OPEN), DAY)
+  await logAs(sifted, '2020', 'kept')
+  await logAs(sifted, 'web', 'open')
+  await sifted.close()
+  await openAppender(rollingXml(dir, { pattern: '%d{yyyy}.log.gz', policy: CLEANING }), DAY).close()
+  t.strictSame(contentsOf(dir), { '2020.log': 'kept\n', 'app.log': '', 'web.log': 'open\n' })
+})
+
 t.test("a sibling's archive is left to it where both patterns give the name", async (t) => {
   const dir = scratch()
   const out = openAppender(siftingXml(rollingXml(dir, windowOf('${user}%i', 11, '${user}.log')), ONE_OPEN), DAY)
