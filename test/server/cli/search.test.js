@@ -47,6 +47,22 @@ t.test(
   },
 )
 
+t.test(
+  'a long search shows its progress on a terminal only, and wipes it before the answer',
+  needs({ script: 'bsdutils' }),
+  async (t) => {
+    const dir = scratch({ 'slow.mjs': 'let now = 0\nperformance.now = () => (now += 1000)' })
+    const args = ['--import', `${dir}/slow.mjs`, CLI, 'search', '-c', 'logback.xml', '--count']
+    const command = [process.execPath, ...args].map((word) => `'${word}'`).join(' ')
+    const options = { cwd: many, env: { ...cacheIn(many), SHELL: '/bin/sh' } }
+    const shown = (await run('script', ['-qec', command, '/dev/null'], options)).stdout.split('\r\x1b[K')
+    t.match(shown.at(-2), /^searched 100% of [\d.]+ ?\w+$/)
+    t.equal(shown.at(-1), '5000\r\n')
+    const piped = await run(process.execPath, args, options)
+    t.strictSame([piped.stdout, piped.stderr.includes('searched')], ['5000\n', false])
+  },
+)
+
 t.test('--json has the shape of replay --json', async (t) => {
   const replayed = JSON.parse(linesOf((await tlslogd(['replay', '--json', 'events.ser'], { cwd: few })).stdout)[0])
   const found = JSON.parse((await searchIn(few, ['-c', 'logback.xml', '--json', '--field', 'user=ann'])).stdout)
