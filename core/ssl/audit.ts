@@ -72,7 +72,7 @@ export function takeAudit(audited: Audited): Audit {
     findings: [
       ...policy.warnings,
       ...(keyStore ? keyStoreFindings(keyStore, role) : []),
-      ...(trustStore ? trustStoreFindings(trustStore) : []),
+      ...(trustStore ? trustStoreFindings(trustStore, role) : []),
       ...settingFindings(audited),
     ],
   }

@@ -25,8 +25,10 @@ export function keyStoreFindings({ path, chain, secretFiles, defaultPassword }: 
   ]
 }
 
-export function trustStoreFindings({ path, certificates, defaultPassword }: TrustStore): string[] {
-  return [...(defaultPassword ? [defaultPasswordFinding('trust store', path)] : []), ...weakKeyFindings(certificates)]
+export function trustStoreFindings({ path, certificates, defaultPassword }: TrustStore, role: TlsRole): string[] {
+  // Clients are given such stores on purpose: Java's cacerts is one, and so is the ca.p12 of "tlslogd certs".
+  const isFlaw = defaultPassword && role === 'server'
+  return [...(isFlaw ? [defaultPasswordFinding('trust store', path)] : []), ...weakKeyFindings(certificates)]
 }
 
 const subjectOf = (certificate: X509Certificate): string => describeCertificate(certificate).subject

@@ -46,6 +46,12 @@ t.test('expiry is announced from 30 days before', async (t) => {
   t.match(expiryWarnings(serverSsl(mutual).audit, Date.now() + 36_500 * DAY).at(-1), /revocation list .* was due/)
 })
 
+t.test('a trust store under changeit earns a server a warning, and a client none', async (t) => {
+  const open = makePki({ password: 'changeit' }).trustStore
+  t.match(serverSsl({ ...mutual, trustStore: open }).audit.findings.join(), /trust store .* password changeit/)
+  t.strictSame(clientSsl({ trustStore: open }).audit.findings, [])
+})
+
 t.test('each flaw of a key store earns its warning', async (t) => {
   const shortKey = generateKeyPairSync('rsa', { modulusLength: 1024 }).privateKey
   t.match(warningsWith(pki.server({ hosts: [] }).keyStore), [/no subject alternative names/])
