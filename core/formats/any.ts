@@ -104,7 +104,7 @@ export class AnyDecoder implements Decoder {
     this.#early.trim()
     const found = opening === '' ? undefined : identify(opening, isAll)
     if (found === undefined) return undefined
-    if (typeof found === 'object' && asLines !== 'anything' && asLines !== found.seems) {
+    if (typeof found === 'object' && asLines !== 'anything' && !(asLines && found.mayBeText)) {
       throw new TlslogdError('E_STREAM_CORRUPT', `this seems to be ${found.seems}; ${found.fix}`)
     }
     const format = typeof found === 'object' ? 'json' : found

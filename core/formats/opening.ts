@@ -5,6 +5,8 @@ import type { Format } from './decoder.js'
 export interface Foreign {
   readonly seems: string
   readonly fix: string
+  /** Whether a line of a log may begin like this too. */
+  readonly mayBeText?: boolean
 }
 
 /** This many bytes always tell. */
@@ -17,7 +19,11 @@ const FOREIGN: readonly (readonly [RegExp, Foreign])[] = [
   [/^\x16\x03/, { seems: 'TLS, sent to a plain receiver', fix: 'use SSLServerSocketReceiver here, or no TLS there' }],
   [
     /^(?:GET|HEAD|POST|PUT|PATCH|DELETE|OPTIONS|CONNECT|PRI) [/*\w]/,
-    { seems: 'HTTP', fix: 'send events over a socket as JSON lines, and point health checks at the --admin port' },
+    {
+      seems: 'HTTP',
+      fix: 'send events over a socket as JSON lines, and point health checks at the --admin port',
+      mayBeText: true,
+    },
   ],
   [
     /^\0.{3}(?:[}(]|\x80[\x02-\x05])/s,
@@ -34,7 +40,11 @@ const FOREIGN: readonly (readonly [RegExp, Foreign])[] = [
   [/^\[\s*[{"]/, { seems: 'a JSON array', fix: `${USE_JSON}; in Log4j 2, set complete="false"` }],
 ]
 
-const PLAIN_TEXT: Foreign = { seems: 'plain text', fix: `${USE_JSON}, or pipe the text through tlslogd send` }
+const PLAIN_TEXT: Foreign = {
+  seems: 'plain text',
+  fix: `${USE_JSON}, or pipe the text through tlslogd send`,
+  mayBeText: true,
+}
 const UNKNOWN: Foreign = {
   seems: 'binary data of an unknown kind',
   fix: "use logback's SocketAppender, JSON or syslog",

@@ -46,6 +46,8 @@ export interface Configuration extends Routes {
   /** Milliseconds between looks at the configuration's files; undefined without `scan`. */
   readonly scanPeriod: number | undefined
   readonly snapshot: Snapshot
+  /** The text of each `<timestamp>`, with its date pattern. */
+  readonly stamps: ReadonlyMap<string, string>
   /** Notes and warnings. */
   readonly problems: readonly Problem[]
 }
@@ -114,6 +116,7 @@ export async function loadConfiguration(
     debug,
     scanPeriod,
     snapshot: sources.snapshot,
+    stamps: definitions.stamps,
     problems: problems.all,
   }
 }

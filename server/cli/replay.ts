@@ -1,6 +1,4 @@
 import fs from 'node:fs'
-import { pipeline as pipe } from 'node:stream'
-import { createGunzip } from 'node:zlib'
 import { type Command, Option } from 'commander'
 import { codeOf, messageOf, TlslogdError } from '../../core/errors.js'
 import type { LogEvent } from '../../core/event/event.js'
@@ -18,6 +16,7 @@ import { chosenFormat, OUTPUT_CHUNK, printOut } from './output.js'
 import { askPassword } from './prompt.js'
 import { addPropertyFlags, classpathOf, propertiesOf } from './ssl-flags.js'
 import { addStatusFlags, statusLogOf } from './statuses.js'
+import { unpacked } from './unpacked.js'
 import { withExample } from './usage.js'
 
 interface ReplayOutput {
@@ -27,9 +26,6 @@ interface ReplayOutput {
   /** False if events were dropped. */
   close(): Promise<boolean>
 }
-
-/** No format that we read begins with this byte. */
-const GZIP_FIRST_BYTE = 0x1f
 
 export function define(command: Command): void {
   command
@@ -57,8 +53,6 @@ async function replay(streams: string[], _options: unknown, command: Command): P
       await replayOne(stream, destination, { warn: status.warn, skipped })
     } catch (error) {
       if (error instanceof TlslogdError) status.error(error.message, error.code)
-      else if (codeOf(error)?.startsWith('Z_'))
-        status.error(`cannot unpack it (${messageOf(error)}); use a whole copy`, 'E_READ')
       else if (codeOf(error)) status.error(`cannot read it (${messageOf(error)}); check the path`, 'E_READ')
       else throw error
       whole = false
@@ -83,19 +77,6 @@ async function replayOne(stream: string, destination: ReplayOutput, reports: Dec
     await takeAll(() => decoder.next())
   }
   await takeAll(() => decoder.end())
-}
-
-/** Gzip is told by its content, since standard input has no name. */
-async function* unpacked(input: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
-  const rest = input[Symbol.asyncIterator]()
-  const first = await rest.next()
-  if (first.done) return
-  async function* whole(): AsyncGenerator<Buffer> {
-    yield first.value
-    yield* { [Symbol.asyncIterator]: () => rest }
-  }
-  // An error reaches the reader through the last stream, which leaves the callback nothing to do.
-  yield* first.value[0] === GZIP_FIRST_BYTE ? pipe(whole(), createGunzip(), () => {}) : whole()
 }
 
 async function destinationOf(command: Command, log: StatusLog): Promise<ReplayOutput> {

@@ -99,6 +99,7 @@ function namedFiles(files: readonly string[], { config, appender }: Flags): Sour
     return {
       name: file,
       storage: { file, archives: undefined, shape: undefined, encoding: undefined },
+      stamps: [],
       loggers: [],
       wholeLoggers: [],
     }
@@ -113,7 +114,8 @@ async function configuredFiles(command: Command, question: Question, log: Status
   }
   const invocation = {
     file,
-    properties,
+    // With the id of this process in a pattern, no later search would find what this one remembers.
+    properties: new Map([['PID', '0'], ...properties]),
     classpath: classpathOf(command),
     overrides: [],
     receivers: 'none',

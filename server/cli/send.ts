@@ -12,6 +12,7 @@ import { NUL } from '../../core/formats/records.js'
 import { given, givenSwitch, givenText } from './flags.js'
 import { addSslFlags, clientSsl } from './ssl-flags.js'
 import { printStatus } from './statuses.js'
+import { unpacked } from './unpacked.js'
 import { withExample } from './usage.js'
 
 /** Ctrl-C reaches the whole pipeline, and the application may log as it stops. */
@@ -70,7 +71,7 @@ async function send(remoteHost: string[], command: Command): Promise<void> {
   /** What was read before a fault in the input is still delivered. */
   let fault: unknown
   try {
-    for await (const events of eventsOf(chunksOfInput(stopped), decoder)) {
+    for await (const events of eventsOf(unpacked(chunksOfInput(stopped)), decoder)) {
       for (const event of events) {
         if (!sender.hasRoom && !stopped.aborted) await sender.room(stopped)
         client.send(event, stamped)

@@ -9,7 +9,9 @@ export interface PatternShape {
 
 export interface JsonEncoderShape {
   readonly kind: 'JsonEncoder'
-  readonly has: Readonly<Record<'timestamp' | 'level' | 'loggerName' | 'mdc' | 'message' | 'peer', boolean>>
+  readonly has: Readonly<
+    Record<'timestamp' | 'level' | 'loggerName' | 'mdc' | 'message' | 'throwable' | 'peer', boolean>
+  >
 }
 
 /** `LogstashEncoder`'s default `<timestampPattern>`. */

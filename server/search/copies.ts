@@ -1,7 +1,7 @@
 // Tells an event's copy in another appender's files from another event, by all that their layouts have in common.
 import type { LogEvent } from '../../core/event/event.js'
 import { formattedMessage } from '../../core/event/message.js'
-import { SECOND_MS } from '../../core/time/units.js'
+import { MINUTE_MS, SECOND_MS } from '../../core/time/units.js'
 import type { Need } from './records/layout.js'
 import type { Choice } from './shelves.js'
 import type { SortedRow } from './sorter.js'
@@ -32,8 +32,8 @@ export class Copies {
 
   /** Takes note of an event that was found, and gives the digest that its copies have too. */
   note(event: LogEvent, source: number): number {
-    let unit = this.#units[source] ?? SECOND_MS
-    while (unit > 1 && event.timestamp % unit !== 0) unit /= 10
+    let unit = this.#units[source] ?? MINUTE_MS
+    while (unit > 1 && event.timestamp % unit !== 0) unit = Math.min(unit / 10, SECOND_MS)
     this.#units[source] = unit
     const text = this.#parts.map((part) => part(event)).join('\n')
     let digest = 0

@@ -2,6 +2,7 @@ import type { LogEvent } from '../../core/event/event.js'
 import { formattedMessage } from '../../core/event/message.js'
 import { type Matcher, matcherOf, verifiedName } from '../../core/event/query.js'
 import { plainEvent } from '../../core/formats/draft.js'
+import { membersIn } from '../../core/formats/json/members.js'
 import { LF } from '../../core/formats/records.js'
 import { escapeControls } from '../../core/text/controls.js'
 import { abbreviator } from '../layouts/pattern/names.js'
@@ -103,8 +104,20 @@ export class Scanner implements RecordSink {
       trace: throwable && text !== '' ? stackTrace(throwable, {}) : '',
       mdc: Array.from(event.mdc, ([key, value]) => [key, String(value)] as const),
     }
+    if (this.#options.layout.printing.nestsKeys)
+      for (const [key] of fields) content.mdc.push(...nestedEntries(event, key))
     return this.#matchers.some((matcher) => matcher.content(content))
   }
+}
+
+/** The entries for a key such as `user.id` that lie within the event's objects. */
+function nestedEntries({ mdc, jsonKeys = new Set() }: LogEvent, wanted: string): [key: string, value: string][] {
+  function within(path: string, value: string, isJson: boolean): [string, string][] {
+    if (path === wanted) return [[path, value]]
+    const members = isJson && wanted.startsWith(`${path}.`) ? membersIn(value) : undefined
+    return (members ?? []).flatMap(([key, ...member]) => within(`${path}.${key}`, ...member))
+  }
+  return [...jsonKeys].flatMap((key) => within(key, String(mdc.get(key)), true))
 }
 
 /** The question, and the forms that its texts have in a file that escapes controls or shortens logger names. */

@@ -3,12 +3,13 @@ import fs from 'node:fs'
 import { setFlagsFromString } from 'node:v8'
 import { codeOf, messageOf, TlslogdError } from '../../core/errors.js'
 import { collectGarbageEarly } from '../../core/heap.js'
-import { lazyLoader } from '../../core/lazy.js'
 import { counted } from '../../core/text/plural.js'
-import { SIFTED_VALUE } from '../routing/storage.js'
+import { SIFTED_VALUE, type Storage } from '../routing/storage.js'
 import { type FileFamily, Lister } from './files/listing.js'
+import { runsOf } from './files/runs.js'
 import { openPart, type StoredFile, snapshotOf } from './files/snapshot.js'
 import { SpanCache } from './files/spans.js'
+import { transcoder } from './files/transcoder.js'
 import { unpack } from './files/unpack.js'
 import type { Question } from './question.js'
 import { Cutter } from './records/cutter.js'
@@ -17,8 +18,6 @@ import { type ResultOptions, Results } from './results.js'
 import { Scanner } from './scanner.js'
 import type { Choice, Shelf } from './shelves.js'
 import { isRuledOut, type NameInFile, nameInFile } from './sifted.js'
-
-const load = lazyLoader(import.meta.url)
 
 /** Inflating runs on other threads, so this keeps two cores busy. */
 const FILES_AT_ONCE = 3
@@ -40,6 +39,17 @@ interface Job {
   readonly layout: RecordLayout
   readonly encoding: string | undefined
   readonly name: NameInFile | undefined
+  readonly spans: SpanCache
+}
+
+/** The files that one run of an appender has left. Only a `<timestamp>` in their names tells runs apart. */
+interface Run {
+  /** The appender's place among those that are read. */
+  readonly source: number
+  readonly storage: Storage
+  readonly layout: RecordLayout
+  readonly lister: Lister
+  readonly families: FileFamily[]
   readonly spans: SpanCache
 }
 
@@ -66,7 +76,7 @@ class Search {
   readonly results: Results
   readonly #question: Question
   readonly #options: SearchOptions
-  readonly #sources: { shelf: Shelf; layout: RecordLayout; lister: Lister; families: FileFamily[]; spans: SpanCache }[]
+  readonly #runs: Run[]
   readonly #total: number
   #done = 0
 
@@ -74,15 +84,8 @@ class Search {
     this.#question = question
     this.#options = options
     this.results = new Results(options, overlaps ? read : [])
-    this.#sources = read.map(({ shelf, layout }) => {
-      const lister = new Lister(
-        shelf.storage,
-        this.#complain,
-        options.shelves.map(({ storage }) => storage),
-      )
-      return { shelf, layout, lister, families: this.#familiesOf(shelf, lister), spans: new SpanCache(shelf.storage) }
-    })
-    const files = this.#sources.flatMap(({ families }) =>
+    this.#runs = read.flatMap(({ shelf, layout }, source) => this.#listRuns(shelf, layout, source))
+    const files = this.#runs.flatMap(({ families }) =>
       families.flatMap(({ live, archives }) => (live ? [live, ...archives] : archives)),
     )
     this.#total = files.reduce((sum, { stats }) => sum + stats.size, 0)
@@ -91,8 +94,8 @@ class Search {
   /** The newest files come first, so that a search for the last events can soon pass over older ones. */
   *jobs(): Generator<Job> {
     let familyNumber = 0
-    for (const [source, { shelf, layout, lister, families, spans }] of this.#sources.entries()) {
-      const { sifted, encoding } = shelf.storage
+    for (const { source, storage, layout, lister, families, spans } of this.#runs) {
+      const { sifted, encoding } = storage
       for (const family of families) {
         const name =
           sifted && family.value !== undefined ? nameInFile(sifted, family.value, layout, this.#question) : undefined
@@ -114,18 +117,21 @@ class Search {
   }
 
   saveSpans(): void {
-    for (const { spans } of this.#sources) spans.save()
+    for (const { spans } of this.#runs) spans.save()
   }
 
-  #familiesOf({ name, storage }: Shelf, lister: Lister): FileFamily[] {
-    const { sifted } = storage
-    const families = [...lister.list().values()]
-    if (families.length === 0)
-      this.#options.warn(
-        `${name} has no file yet at ${(storage.file ?? storage.archives)?.replaceAll(SIFTED_VALUE, '*')}`,
-      )
-    if (!sifted) return families
-    return families.filter(({ value }) => value === undefined || !isRuledOut(sifted, value, this.#question))
+  #listRuns(shelf: Shelf, layout: RecordLayout, source: number): Run[] {
+    const { sifted, file, archives } = shelf.storage
+    const all = this.#options.shelves.map(({ storage }) => storage)
+    const runs = runsOf(shelf.storage, shelf.stamps, this.#complain).map((storage) => {
+      const lister = new Lister(storage, this.#complain, all)
+      return { source, storage, layout, lister, families: [...lister.list().values()], spans: new SpanCache(storage) }
+    })
+    if (runs.every(({ families }) => families.length === 0))
+      this.#options.warn(`${shelf.name} has no file yet at ${(file ?? archives)?.replaceAll(SIFTED_VALUE, '*')}`)
+    const mayAnswer = ({ value }: FileFamily) =>
+      !sifted || value === undefined || !isRuledOut(sifted, value, this.#question)
+    return runs.map((run) => ({ ...run, families: run.families.filter(mayAnswer) }))
   }
 
   async #read({ part, source, rank, layout, encoding, name, spans }: Job): Promise<void> {
@@ -139,14 +145,11 @@ class Search {
       found: (event) => results.add(event, source, rank),
     })
     const cutter = new Cutter(layout, scanner)
-    const decoder =
-      encoding === undefined
-        ? undefined
-        : load<typeof import('iconv-lite')>('iconv-lite').getDecoder(encoding as 'utf8')
+    const toUtf8 = transcoder(encoding)
     let isWhole = true
     try {
       const { fd } = openPart(part)
-      const take = (chunk: Buffer) => cutter.push(decoder ? Buffer.from(decoder.write(chunk)) : chunk)
+      const take = (chunk: Buffer) => cutter.push(toUtf8(chunk))
       await unpack(fd, { take, advanced: (bytes) => this.#advance(bytes) }).finally(() => fs.closeSync(fd))
     } catch (error) {
       if (error instanceof TlslogdError) throw error

@@ -4,6 +4,7 @@ import { suggest } from '../../core/text/nearest.js'
 import { LoggerTree } from '../routing/logger-tree.js'
 import type { Routes } from '../routing/routes.js'
 import type { Storage } from '../routing/storage.js'
+import type { Stamps } from './files/runs.js'
 import type { Question } from './question.js'
 import { jsonEncoderLayout, logstashLayout } from './records/json.js'
 import { type Need, needsOf, type RecordLayout } from './records/layout.js'
@@ -13,6 +14,8 @@ import { patternRecordLayout } from './records/pattern.js'
 export interface Shelf {
   readonly name: string
   readonly storage: Storage
+  /** Those that the names of its files hold. */
+  readonly stamps: Stamps
   /** The configured loggers whose events come to it, and those of them whose events pass no filter on the way. */
   readonly loggers: readonly string[]
   readonly wholeLoggers: readonly string[]
@@ -27,7 +30,11 @@ export interface Choice {
   readonly warnings: readonly string[]
 }
 
-export function shelvesOf({ appenders, loggers }: Routes): Shelf[] {
+export function shelvesOf({
+  appenders,
+  loggers,
+  stamps,
+}: Routes & { readonly stamps: ReadonlyMap<string, string> }): Shelf[] {
   const models = new Map(appenders.map((model) => [model.name, model]))
   function reached(name: string, filtered: boolean): { name: string; filtered: boolean }[] {
     const model = models.get(name)
@@ -44,11 +51,18 @@ export function shelvesOf({ appenders, loggers }: Routes): Shelf[] {
   )
   return appenders.flatMap(({ name, plan }) => {
     const storage = plan?.storage
+    if (!storage) return []
     const own = ways.filter((way) => way.name === name)
-    const whole = own.filter(({ filtered }) => !filtered && !storage?.filtered)
-    return storage
-      ? { name, storage, loggers: own.map(({ logger }) => logger), wholeLoggers: whole.map(({ logger }) => logger) }
-      : []
+    const whole = own.filter(({ filtered }) => !filtered && !storage.filtered)
+    return {
+      name,
+      storage,
+      stamps: [...stamps].filter(
+        ([text]) => text && (storage.file?.includes(text) || storage.archives?.includes(text)),
+      ),
+      loggers: own.map(({ logger }) => logger),
+      wholeLoggers: whole.map(({ logger }) => logger),
+    }
   })
 }
 
@@ -81,7 +95,10 @@ function obstacle(
   return undefined
 }
 
-/** An appender is left out if better ones have all its events. Exact files are better, then those with more loggers. */
+/**
+ * An appender is left out if better ones have all its events. Those with more loggers are better, then those with the
+ * stack traces in which a text may be, then exact ones, then those with dates.
+ */
 export function chooseShelves(shelves: readonly Shelf[], question: Question, names: readonly string[] = []): Choice {
   const known = shelves.map(({ name }) => name)
   if (known.length === 0)
@@ -98,7 +115,10 @@ export function chooseShelves(shelves: readonly Shelf[], question: Question, nam
     .map((shelf) => ({ shelf, layout: layoutOf(shelf.storage) }))
     .map((each) => ({ ...each, obstacle: obstacle(each.shelf, each.layout, question) }))
   const merit = ({ shelf, layout }: (typeof candidates)[number]) =>
-    4 * shelf.wholeLoggers.length + (layout?.isExact ? 2 : 0) + (layout?.lacks('time') ? 0 : 1)
+    8 * shelf.wholeLoggers.length +
+    (question.text && layout?.omitsTraces ? 0 : 4) +
+    (layout?.isExact ? 2 : 0) +
+    (layout?.lacks('time') ? 0 : 1)
   const read: Choice['read'][number][] = []
   const isCovered = ({ loggers }: Shelf) =>
     names.length === 0 && loggers.every((logger) => read.some(({ shelf }) => shelf.wholeLoggers.includes(logger)))
@@ -113,12 +133,17 @@ export function chooseShelves(shelves: readonly Shelf[], question: Question, nam
   const list = (some: readonly { shelf: Shelf }[]) => some.map(({ shelf }) => shelf.name).join(', ')
   const loggers = read.flatMap(({ shelf }) => [...new Set(shelf.loggers)])
   const short = question.logger ? read.filter(({ layout }) => layout.printing.shortensLoggers) : []
+  const overlaps = new Set(loggers).size < loggers.length
+  const undated = overlaps ? read.filter(({ layout }) => layout.lacks('time')) : []
   return {
     read,
-    overlaps: new Set(loggers).size < loggers.length,
+    overlaps,
     note: `reading ${list(read)}${left.length > 0 ? `, and not ${list(left)}, whose events are there too` : ''}`,
     warnings: [
       ...warnings.map((warning) => `not all events are searched, since ${warning}`),
+      ...(undated.length > 0
+        ? [`${list(undated)} tells no date, so an event may show twice; choose with --appender`]
+        : []),
       ...(short.length > 0
         ? [`${list(short)} shortens long logger names, so ask for the class or for all of the name`]
         : []),

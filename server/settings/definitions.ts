@@ -24,6 +24,8 @@ export class Definitions {
   contextName = 'default'
   /** The `-D` properties, and those that Spring Boot makes of them and of the environment. */
   readonly system = new Map<string, string>()
+  /** The text of each `<timestamp>`, with its date pattern. */
+  readonly stamps = new Map<string, string>()
   readonly #givenSystem: Map<string, string>
   readonly #local = new Map<string, string>()
   readonly #context = new Map<string, string>()

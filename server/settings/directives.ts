@@ -74,9 +74,11 @@ const property: Directive = (element, around) => {
 
 const timestamp: Directive = (element, { definitions }) => {
   const key = requiredAttribute(element, 'key', 'started')
-  const format = compileDate(definitions.expand(requiredAttribute(element, 'datePattern', "yyyyMMdd'T'HHmmss")))
+  const pattern = definitions.expand(requiredAttribute(element, 'datePattern', "yyyyMMdd'T'HHmmss"))
   const atBirth = attributeOf(element, 'timeReference')?.toLowerCase() === 'contextbirth'
-  definitions.define(key, format(atBirth ? PROCESS_START : Date.now()), scopeOf(element))
+  const text = compileDate(pattern)(atBirth ? PROCESS_START : Date.now())
+  definitions.stamps.set(text, pattern)
+  definitions.define(key, text, scopeOf(element))
 }
 
 const springProperty: Directive = (element, { definitions }) => {

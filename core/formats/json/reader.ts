@@ -24,10 +24,13 @@ export const dialects = (pino: PinoConfig = {}): Dialect[] => [
   GELF,
 ]
 
+/** A small number under `time` is a duration, and not a day in 1970. */
+const asLikelyTime: Role = (draft, value, isJson) => !(Math.abs(Number(value)) < 1e9) && asTime(draft, value, isJson)
+
 /** For a line that mixes dialects: where else the three things that every event needs may be. */
 const STAND_INS = [
   ['message', asMessage, ['message', 'msg']],
-  ['timestamp', asTime, ['@timestamp', 'timestamp', 'time', 'ts']],
+  ['timestamp', asLikelyTime, ['@timestamp', 'timestamp', 'time', 'ts']],
   ['level', asLevel, ['level', 'severity']],
 ] as const
 

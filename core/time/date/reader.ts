@@ -1,7 +1,7 @@
 // A date pattern read backwards.
 import { DAY_MS, HOUR_MS, MINUTE_MS } from '../units.js'
 import { compileDate, DATE_TOKENS, type DateOptions, NAMED_PATTERNS } from './format.js'
-import { zoneOffset } from './zone.js'
+import { fixedOffset, zoneOffset } from './zone.js'
 
 export interface DateReader {
   /** A regular expression without groups that matches what the pattern prints. */
@@ -13,7 +13,18 @@ export interface DateReader {
 }
 
 type Slot =
-  'year' | 'month' | 'day' | 'dayOfYear' | 'hour' | 'halfDayHour' | 'half' | 'minute' | 'second' | 'millis' | 'offset'
+  | 'year'
+  | 'month'
+  | 'day'
+  | 'dayOfYear'
+  | 'hour'
+  | 'halfDayHour'
+  | 'half'
+  | 'minute'
+  | 'second'
+  | 'millis'
+  | 'offset'
+  | 'zone'
 
 interface Piece {
   readonly source: string
@@ -61,6 +72,7 @@ function pieceOf(run: string, locale: string | undefined): Piece {
   if (letter === 'a') return namedPiece(run, locale, [0, 12 * HOUR_MS], 'half')
   if ('XxZO'.includes(letter))
     return { source: '(?:Z|GMT|(?:GMT)?[+-]\\d\\d?(?::?\\d\\d){0,2})', slot: 'offset', value: offsetOf }
+  if (letter === 'z') return { source: '.+?', slot: 'zone' }
   if (letter === 'S')
     return { source: `\\d{${count}}`, slot: 'millis', value: (text) => Number(text.padEnd(3, '0').slice(0, 3)) }
   if (letter === 'n') return { source: '\\d+', slot: 'millis', value: (text) => Math.floor(Number(text) / 1e6) }
@@ -75,7 +87,10 @@ function pieceOf(run: string, locale: string | undefined): Piece {
   return { source: 'wWFgAN'.includes(letter) ? '\\d+?' : '.+?' }
 }
 
-/** The pattern must be one that `compileDate` takes. A local time that comes twice is taken as the earlier one. */
+/**
+ * The pattern must be one that `compileDate` takes. A local time that comes twice is taken as the earlier one, unless the
+ * zone's name says otherwise. Names such as CST stand for several zones, so only those of fixed offsets replace `zone`.
+ */
 export function compileDateReader(pattern: string, { zone, locale }: DateOptions = {}): DateReader {
   const pieces = Array.from(
     (NAMED_PATTERNS.get(pattern) ?? pattern).matchAll(DATE_TOKENS),
@@ -99,6 +114,8 @@ export function compileDateReader(pattern: string, { zone, locale }: DateOptions
   const weekYear = Array.from(pattern.matchAll(DATE_TOKENS)).some(({ groups }) => groups?.run?.startsWith('Y'))
     ? compileDate('YYYY', { zone: 'UTC', locale })
     : undefined
+  const zoneAt = told.findIndex(({ slot }) => slot === 'zone')
+  const format = zoneAt < 0 ? undefined : compileDate(pattern, { zone, locale })
 
   function read(text: string, latest: number): number {
     const match = whole.exec(text)
@@ -106,13 +123,16 @@ export function compileDateReader(pattern: string, { zone, locale }: DateOptions
     const parts: Partial<Record<Slot, number>> = {}
     for (const [at, { slot, value = Number }] of told.entries())
       parts[slot as Slot] = value((match[at + 1] as string).trim())
+    const offset = parts.offset ?? (format && fixedOffset(match[zoneAt + 1] as string))
     const hour = (parts.hour ?? ((parts.halfDayHour ?? 0) % 12) + 12 * (parts.half ?? 0)) % 24
     const clock = hour * HOUR_MS + (parts.minute ?? 0) * MINUTE_MS + (parts.second ?? 0) * 1000 + (parts.millis ?? 0)
     const on = (year: number, month: number, day: number) => {
       const local = Date.UTC(year, month, day) + clock
-      if (parts.offset !== undefined) return local - parts.offset
+      if (offset !== undefined) return local - offset
       const before = local - offsetAt(local - DAY_MS)
-      return before + offsetAt(before) === local ? before : local - offsetAt(local + DAY_MS)
+      if (!format && before + offsetAt(before) === local) return before
+      const after = local - offsetAt(local + DAY_MS)
+      return before + offsetAt(before) !== local || (after !== before && format?.(after) === text) ? after : before
     }
     const inYear = (year: number) => on(year, (parts.month ?? 1) - 1, parts.day ?? parts.dayOfYear ?? 1)
     if (hasDay && parts.year !== undefined) {

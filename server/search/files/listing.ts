@@ -33,8 +33,12 @@ const ANY_VALUE = '([^\\x2f]+?)'
 function tokenSource(token: NameToken): string {
   if (token.kind === 'text') return escapeRegExp(token.text)
   if (token.kind === 'index') return '\\d+'
-  return compileDateReader(token.pattern, { zone: token.zone }).source.replaceAll('\\u002f', '/')
+  return dateSource(token.pattern, token.zone)
 }
+
+/** A slash in the date begins a folder. */
+export const dateSource = (pattern: string, zone?: string): string =>
+  compileDateReader(pattern, { zone }).source.replaceAll('\\u002f', '/')
 
 /** The paths that a regular expression matches, found folder by folder. Each comes with its first group. */
 function* walk(source: string, complain: Complaint): Generator<Found> {
@@ -136,6 +140,26 @@ export class Lister {
     }
     for (const [entry, value] of archives) if (!this.#lookalikes.has(entry.path)) familyOf(value).archives.push(entry)
     return families
+  }
+
+  /**
+   * For names that hold marks, each of which stands for a regular expression: what the marks are in each file that fits.
+   * Live files come first, and the latest of them first of all.
+   */
+  *valuesOf(marks: ReadonlyMap<string, string>): Generator<(string | undefined)[]> {
+    for (const source of [this.#live, this.#archives]) {
+      let [anyFile, withGroups] = [source, source]
+      for (const [at, [mark, any]] of [...marks].entries()) {
+        anyFile = anyFile?.replaceAll(mark, () => any)
+        withGroups = withGroups?.replace(mark, () => `(?<mark${at}>${any})`).replaceAll(mark, `\\k<mark${at}>`)
+      }
+      const pattern = wholly(withGroups)
+      const entries = Array.from(this.#find(anyFile, undefined), ([entry]) => entry)
+      for (const { path } of entries.sort((one, other) => other.stats.mtimeMs - one.stats.mtimeMs)) {
+        const groups = pattern.exec(path)?.groups
+        if (groups) yield Array.from(marks, (_, at) => groups[`mark${at}`])
+      }
+    }
   }
 
   /** `web-1.log` may be the live file of web-1 or an archive of web. The other files show which value there is. */

@@ -6,7 +6,7 @@ import path from 'node:path'
 import type { Span } from '../records/layout.js'
 import type { LogFileEntry } from './listing.js'
 
-const VERSION = 1
+const VERSION = 2
 const MAX_ENTRIES = 50_000
 
 type Stored = [identity: string, earliest: number, latest: number]

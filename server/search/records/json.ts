@@ -95,11 +95,17 @@ const timeBy = (read: RecordLayout['read']) => (line: string, written: number) =
 /** For files that are named outright, which may be in any dialect. */
 export const anyJsonLayout = (): RecordLayout => ({
   isExact: true,
+  omitsTraces: false,
   lacks: () => undefined,
   begins: undefined,
   read: lineReader(dialects(), true),
   skim: undefined,
-  printing: { ...PLAINLY, spellsLevels: false, inPieces: [...IN_PIECES, '"stack":', '"thrown":', '":{'] },
+  printing: {
+    ...PLAINLY,
+    spellsLevels: false,
+    nestsKeys: true,
+    inPieces: [...IN_PIECES, '"stack":', '"thrown":', '":{'],
+  },
 })
 
 export function jsonEncoderLayout({ has }: JsonEncoderShape): RecordLayout {
@@ -114,6 +120,7 @@ export function jsonEncoderLayout({ has }: JsonEncoderShape): RecordLayout {
   } as const
   return {
     isExact: true,
+    omitsTraces: !has.throwable,
     lacks(need) {
       const [part, setting] = switches[typeof need === 'string' ? need : 'field']
       return has[part] ? undefined : `<${setting}>true</${setting}>`
@@ -178,6 +185,7 @@ export function logstashLayout({
   const member = (setting: string) => (names[setting] ? undefined : `a name for <${setting}> in <fieldNames>`)
   return {
     isExact: true,
+    omitsTraces: !names.stackTrace,
     lacks(need) {
       if (need === 'peer') return withPeer ? undefined : '<withPeer>true</withPeer>'
       if (need === 'time')

@@ -19,6 +19,7 @@ export type Need = 'time' | 'level' | 'logger' | 'peer' | 'text' | { readonly fi
 export interface RecordLayout {
   /** Whether its files tell exactly where each event and each value begins. */
   readonly isExact: boolean
+  readonly omitsTraces: boolean
   /** What to add to the layout so that it can meet this need, or undefined if it does. */
   lacks(need: Need): string | undefined
   /** Whether a line begins a record. Undefined where every line is one. */
@@ -41,6 +42,8 @@ export interface Printing {
   readonly escapesControls: boolean
   /** Keys of the MDC that are not there by their name. */
   readonly unwrittenKeys: readonly string[]
+  /** Whether the key `user.id` may be there as the member `id` of an object `user`, as in ECS. */
+  readonly nestsKeys?: boolean
   /** Texts that mark a record whose message or trace is there only in pieces. */
   readonly inPieces: readonly string[]
 }

@@ -30,6 +30,8 @@ export interface Capture {
   readonly tells?: readonly string[]
   /** Whether it is so particular that a line without it can begin no record. */
   readonly isDistinct?: boolean
+  /** Whether its line breaks are escaped. */
+  readonly isOneLine?: boolean
   put?(into: Reconstruction, text: string): void
 }
 
@@ -197,7 +199,7 @@ const TABLE: Readonly<Record<string, (word: Conversion) => Capture>> = {
     },
   }),
   'exception ex throwable xException xEx xThrowable rootException rEx wex wEx': () => trace,
-  'nopexception nopex': () => ({ source: '', tells: ['trace'] }),
+  'nopexception nopex': () => ({ source: '', tells: ['no trace'] }),
   'kvp maskedKvp': pairs,
   esb: () => ({ source: ANY, usual: `(?:${BRACKETED})?` }),
   correlationId: () => ({ source: ANY, usual: BRACKETED }),

@@ -34,12 +34,13 @@ function bare(record: string): string {
 
 const ADVICE = { time: '%d{ISO8601}', level: '%level', logger: '%logger', peer: '%peer', text: '%msg' }
 
+/** A number may come from a variable that differs from run to run, as `${PID}` does in Spring Boot's patterns. */
+const literal = (text: string): Capture => ({
+  source: text.split(/\d+/).map(escapeRegExp).join('\\d+').replaceAll(SIFTED_VALUE, ANY),
+})
+
 function capturesOf(node: PatternNode, rules: PatternShape['rules']): Capture[] {
-  if (typeof node === 'string') {
-    return node
-      .split(/(\r?\n)/)
-      .map((text, at) => (at % 2 ? LINE_END : { source: escapeRegExp(text).replaceAll(SIFTED_VALUE, ANY) }))
-  }
+  if (typeof node === 'string') return node.split(/(\r?\n)/).map((text, at) => (at % 2 ? LINE_END : literal(text)))
   const { min = 0 } = node.width ?? {}
   return [...(min > 0 ? [PADDING] : []), ...wordCaptures(node, rules), ...(min < 0 ? [PADDING] : [])]
 }
@@ -64,7 +65,7 @@ const unindented = (capture: Capture): Capture =>
 
 function onOneLine(capture: Capture): Capture {
   if (capture.source !== ANY_LINES) return capture
-  if (!capture.tells?.includes('trace')) return { ...capture, source: '[^\\t\\n]*?' }
+  if (!capture.tells?.includes('trace')) return { ...capture, source: '[^\\t\\n]*?', isOneLine: true }
   return {
     ...capture,
     source: ANY,
@@ -80,22 +81,30 @@ function traceStart(text: string): number {
   return frame < 0 ? text.length : text.lastIndexOf('\n', frame - 2) + 1
 }
 
-function finish({ draft, trace = '' }: Reconstruction, further: string): void {
+function finish({ draft, trace = '' }: Reconstruction, further: string, isOneLine: boolean): void {
   const rest = trace + further
   if (rest.trim() === '') return
-  const start = traceStart(rest)
+  const start = isOneLine ? 0 : traceStart(rest)
   const more = rest.slice(0, start).trimEnd()
   if (more !== '') draft.message = `${draft.message ?? ''}\n${more}`
   if (start < rest.length) draft.throwable = parseTrace(`${rest.slice(start).trimEnd()}\n`)
+}
+
+/** A message has spaces, so a value after it is first taken to have none. */
+function wordsAfterMessage(captures: readonly Capture[]): Capture[] {
+  const message = captures.findIndex(({ tells }) => tells?.includes('text'))
+  const isAfter = ({ source }: Capture, at: number) => message >= 0 && at > message && source === ANY
+  return captures.map((capture, at) => (isAfter(capture, at) ? { usual: '\\S*?', ...capture } : capture))
 }
 
 export function patternRecordLayout({ pattern, rules }: PatternShape): RecordLayout {
   const nodes = parsePattern(pattern, (word) =>
     rules.has(word) ? rules.get(word) === undefined : OWN_WORDS.includes(word),
   )
-  const captures = nodes.flatMap((node) => capturesOf(node, rules))
+  const captures = wordsAfterMessage(nodes.flatMap((node) => capturesOf(node, rules)))
   const readers = captures.filter(({ put }) => put)
   const tells = new Set(captures.flatMap((capture) => capture.tells ?? []))
+  const hasOneLineMessage = captures.some(({ tells, isOneLine }) => isOneLine && tells?.includes('text'))
   const hasLines = captures.includes(LINE_END)
   // Whatever follows the pattern is the stack trace that logback adds, or the further lines of the message.
   const endsInTrace = captures.findLast(({ source }) => source !== COLOUR.source && source !== '')?.source === ANY_LINES
@@ -122,7 +131,7 @@ export function patternRecordLayout({ pattern, rules }: PatternShape): RecordLay
     if (!match) return undefined
     const into: Reconstruction = { draft: new Draft(), written, peer: null, trace: undefined }
     for (let at = 0; at < readers.length; at++) readers[at]?.put?.(into, match[at + 1] as string)
-    finish(into, match[readers.length + 1] as string)
+    finish(into, match[readers.length + 1] as string, hasOneLineMessage)
     return into.draft.toEvent({ peer: into.peer, timestamp: written })
   }
   const date = ISO_FIRST.test(pattern) ? captures[0] : undefined
@@ -135,6 +144,7 @@ export function patternRecordLayout({ pattern, rules }: PatternShape): RecordLay
 
   return {
     isExact: false,
+    omitsTraces: tells.has('no trace') && !tells.has('trace'),
     lacks(need: Need) {
       if (!hasLines) return '%n'
       if (typeof need === 'string') return tells.has(need) ? undefined : ADVICE[need]

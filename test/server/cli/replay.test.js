@@ -82,5 +82,11 @@ t.test('an archive that is cut short is reported', async (t) => {
   const input = gzipSync('{"message":"one"}\n').subarray(0, -4)
   const { code, stderr } = await tlslogd(['replay', '--json', '-'], { input })
   t.equal(code, 1)
-  t.match(stderr, /cannot unpack it .*\[E_READ\]/)
+  t.match(stderr, /cannot unpack the input .*\[E_READ\]/)
+})
+
+t.test('a first line that looks like HTTP is text, and a small number under "time" is no date', async (t) => {
+  const input = 'GET /health 200\n{"level":"warn","message":"done","time":120}\n'
+  const { stdout } = await tlslogd(['replay', '--pattern', '%level %msg [%X]%n', '-'], { input })
+  t.equal(stdout, 'INFO GET /health 200 []\nWARN done [time=120]\n')
 })

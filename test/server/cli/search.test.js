@@ -145,3 +145,9 @@ t.test('tail --field passes only events with just that entry', async (t) => {
     ['wanted'],
   )
 })
+
+t.test('in a named file, a dotted key is found within the objects that ECS makes of it', async (t) => {
+  const ecs = (id) => `{"log":{"level":"INFO"},"message":"by ${id}","user":{"id":${id}},"ecs":{"version":"8.11"}}\n`
+  const dir = scratch({ 'ecs.json': ecs(42) + ecs(421) })
+  t.equal((await searchIn(dir, ['--field', 'user.id=42', '--pattern', '%msg%n', 'ecs.json'])).stdout, 'by 42\n')
+})

@@ -1,3 +1,4 @@
+import { gzipSync } from 'node:zlib'
 import t from 'tap'
 import { CLI, freePort, launch, scratch, tlslogd } from '../../support/basics.js'
 import { firstDifference, MODES, numbered, startDaemon } from '../../support/daemon.js'
@@ -76,4 +77,10 @@ t.test('a line that no server would take is sent in pieces, cut between characte
   const lines = daemon.lines()
   t.equal(lines.pop(), 'next')
   t.ok(lines.join('') === line)
+})
+
+t.test('gzipped input is unpacked', async (t) => {
+  const daemon = await start(t)
+  await tlslogd(command(daemon.port), { input: gzipSync('one\n{"message":"two"}\n') })
+  t.strictSame(daemon.lines(), ['one', 'two'])
 })

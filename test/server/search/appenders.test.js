@@ -10,7 +10,7 @@ import {
   sifting,
   written,
 } from '../../support/stored.js'
-import { event } from '../../support/streams.js'
+import { event, throwable } from '../../support/streams.js'
 
 const [WARN, ERROR] = [30_000, 40_000]
 const NOON = 1_700_000_000_000
@@ -105,4 +105,21 @@ t.test('the appender that can answer is chosen, and --appender overrides the cho
   t.match(partial.warnings, [/not all events are searched, since the files of BARE do not tell the level/])
   t.match(await find(dir, ['--level', 'info', '--appender', 'BARE']), { code: 64, stderr: /add %level/ })
   t.match(await find(dir, ['--appender', 'EROR']), { code: 64, stderr: /no appender named EROR.*ERRORS/ })
+})
+
+t.test('a text is looked for where the stack traces are', async (t) => {
+  const traceless = JSON_ENCODER.replace('/>', '><withThrowable>false</withThrowable></encoder>')
+  const xml = configuration(plain('A', traceless) + plain('B'), ['A', 'B'])
+  const dir = await written(xml, [event('failed', { throwableProxy: throwable('duplicate key') })])
+  t.match((await find(dir, ['--text', 'duplicate'])).messages.join(), /^failed/)
+})
+
+t.test('a copy whose time is cut to the minute shows once, and one with no date earns a warning', async (t) => {
+  async function besideJson(date) {
+    const body = plain('A', atLeast('INFO') + encoder(`${date} %level %logger - %msg%n`))
+    const xml = configuration(body + plain('B', atLeast('WARN') + JSON_ENCODER), ['A', 'B'])
+    return find(await written(xml, [event('once', { level: ERROR })]))
+  }
+  t.strictSame((await besideJson('%d{yyyy-MM-dd HH:mm}')).messages, ['once'])
+  t.match((await besideJson('%d{HH:mm:ss}')).warnings.join(), /A tells no date, so an event may show twice/)
 })

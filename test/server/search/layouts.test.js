@@ -1,5 +1,6 @@
 import t from 'tap'
 import { anonymousPeer } from '../../../dist/core/event/event.js'
+import { parseTrace } from '../../../dist/core/formats/json/trace-text.js'
 import { fileAppender, jsonEncoder, logstashEncoder, patternEncoder, stored } from '../../support/finding.js'
 import { event, PEER } from '../../support/layout-events.js'
 
@@ -82,4 +83,17 @@ t.test('a file sifted by peer gives its name, and keeps the address of a client 
   const sent = [event({ peer: PEER }), event({ peer: anonymousPeer('198.51.100.9'), message: 'nameless' })]
   t.strictSame(await (await stored(sifting('%d %msg%n'), sent))({ peer: 'shop' }), ['paid'])
   t.strictSame(await (await stored(sifting('%d %peer %msg%n'), sent))({ peer: '198.51.100.9' }), ['nameless'])
+})
+
+t.test('a value that follows the message leaves the message its words', async (t) => {
+  const sent = [event({ message: 'paid in full', mdc: new Map([['id', '7']]) })]
+  const search = await stored(fileAppender(patternEncoder('%d %level %msg %X{id}%n')), sent)
+  t.strictSame(await search(ID), ['paid in full'])
+})
+
+t.test('after an escaped message, every further line belongs to the trace', async (t) => {
+  const trace = 'Traceback (most recent call last):\n  File "a.py", line 1\nValueError: bad\n'
+  const sent = [event({ message: 'failed', throwable: parseTrace(trace) })]
+  const search = await stored(fileAppender(patternEncoder('%d %escape(%msg)%n%indent(%ex)')), sent)
+  t.strictSame(await search({}, ({ message, throwable }) => `${message}|${throwable.text}`), [`failed|${trace}`])
 })

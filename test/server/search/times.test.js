@@ -77,3 +77,11 @@ t.test('a date without its day or year is the latest one before the file was wri
   t.equal(compileDateReader('MMM d HH:mm').read('Dec 24 18:00', NOW), Date.parse('2023-12-24T17:00Z'))
   t.ok(Number.isNaN(compileDateReader('HH:mm').read('noon', NOW)))
 })
+
+t.test("a zone's name tells the repeated hour apart, and UTC is UTC wherever it is read", async (t) => {
+  const { read } = compileDateReader('yyyy-MM-dd HH:mm z')
+  t.strictSame(
+    ['CEST', 'CET', 'UTC', 'GMT+08:00'].map((name) => new Date(read(`2024-10-27 02:30 ${name}`, NOW)).toISOString()),
+    ['27T00', '27T01', '27T02', '26T18'].map((hour) => `2024-10-${hour}:30:00.000Z`),
+  )
+})
