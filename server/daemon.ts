@@ -120,9 +120,9 @@ export class Daemon implements SocketContext {
 
   async #reload(what: 'configuration' | 'certificates'): Promise<boolean> {
     const readAt = Date.now()
-    const snapshot = what === 'certificates' ? this.#configuration.snapshot : undefined
+    const earlier = what === 'certificates' ? this.#configuration : undefined
     try {
-      const configuration = await loadConfiguration(this.#invocation, this.log.reporter('plug-in'), snapshot)
+      const configuration = await loadConfiguration(this.#invocation, this.log.reporter('plug-in'), earlier)
       await this.#apply(configuration)
       reportConfiguration(this.log, configuration)
       this.counters.reloads.succeeded++
@@ -134,7 +134,9 @@ export class Daemon implements SocketContext {
       reportFailure(this.log, error)
       if (what === 'configuration' && error instanceof ConfigError) this.#scan(readAt, error.files)
       this.counters.reloads.failed++
-      this.log.announce('ERROR', 'tlslogd', `the ${what} could not be reloaded, so the earlier settings stay in force`)
+      const hasLists = this.#configuration.sslUses.some(({ ssl }) => ssl.audit.revocationLists.length > 0)
+      const kept = `the earlier settings stay in force${hasLists ? ', and no new revocation applies' : ''}`
+      this.log.announce('ERROR', 'tlslogd', `the ${what} could not be reloaded, so ${kept}`)
       return false
     }
   }

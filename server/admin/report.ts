@@ -50,7 +50,7 @@ export function reportOf(daemon: Daemon, rates: Rates, sslUses: readonly SslUse[
     messages,
     sources: daemon.sources.map(({ name, kind, problem }) => ({ name, class: kind, problem: problem ?? null })),
     workers: daemon.terminator.workers,
-    appenders: pipeline.router.outlets.map(appenderOf),
+    appenders: pipeline.outlets.map(({ name, outlet }) => appenderOf(name, outlet)),
     audits: sslUses.map((use) => auditOf(use, time)),
     history: rates.history,
   }
@@ -87,8 +87,8 @@ function expiringAmong(connections: Iterable<Connection>, now: number): Report['
   return [...found.values()].sort((one, other) => one.notAfter - other.notAfter).slice(0, MAX_EXPIRING)
 }
 
-const appenderOf = ({ model, problem, counters, backlog }: Outlet): AppenderReport => ({
-  name: model.name,
+const appenderOf = (name: string, { model, problem, counters, backlog }: Outlet): AppenderReport => ({
+  name,
   class: model.kind,
   problem: problem ?? null,
   written: counters.written,

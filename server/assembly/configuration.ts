@@ -46,6 +46,8 @@ export interface Configuration extends Routes {
   /** Milliseconds between looks at the configuration's files; undefined without `scan`. */
   readonly scanPeriod: number | undefined
   readonly snapshot: Snapshot
+  /** The time that a `<timestamp>` shows. */
+  readonly stampTime: number
   /** The text of each `<timestamp>`, with its date pattern. */
   readonly stamps: ReadonlyMap<string, string>
   /** Notes and warnings. */
@@ -64,17 +66,17 @@ const JVM_ONLY = [
 ]
 const RECEIVER_ONLY = ['ssl', 'allowedPeer', 'allowedAddress', 'proxyProtocol', 'needClientAuth', 'crl']
 
-/** Text to model to checks. Throws a `ConfigError` with every fault at once. With a snapshot, only stores are read. */
+/** Text to model to checks. Throws a `ConfigError` with every fault at once. With `earlier`, only stores are read. */
 export async function loadConfiguration(
   invocation: Invocation,
   status: Reporter,
-  snapshot?: Snapshot,
+  earlier?: Pick<Configuration, 'snapshot' | 'stampTime'>,
 ): Promise<Configuration> {
   const problems = new Problems()
   const file = configurationFile(invocation)
   const searchPath = [...(file ? [path.dirname(file)] : []), ...invocation.classpath, process.cwd()]
-  const sources = new Sources([...new Set(searchPath)], problems, snapshot)
-  const definitions = new Definitions(invocation.properties)
+  const sources = new Sources([...new Set(searchPath)], problems, earlier?.snapshot)
+  const definitions = new Definitions(invocation.properties, earlier?.stampTime)
   const root = new Settings(readTree(file, invocation, sources, definitions, problems), problems, definitions.lookup)
 
   const { debug, scanPeriod, packagingData } = readAttributes(root)
@@ -116,6 +118,7 @@ export async function loadConfiguration(
     debug,
     scanPeriod,
     snapshot: sources.snapshot,
+    stampTime: definitions.stampTime,
     stamps: definitions.stamps,
     problems: problems.all,
   }

@@ -30,6 +30,8 @@ class JetStreamAppender implements Appender {
   readonly #context: AppenderContext
   #publisher: Publisher
   #started = false
+  /** The one that takes over what this one cannot publish, although its stream or subject differs. */
+  #rescuer: JetStreamAppender | undefined
 
   constructor(key: string, destination: StreamTarget, context: AppenderContext) {
     this.#key = key
@@ -42,6 +44,10 @@ class JetStreamAppender implements Appender {
     this.#started = true
     latest.set(this.#key, this)
     this.#publisher.start()
+  }
+
+  succeed(replaced: Appender): void {
+    if (replaced instanceof JetStreamAppender && replaced.problem !== undefined) replaced.#rescuer = this
   }
 
   get problem(): string | undefined {
@@ -59,13 +65,14 @@ class JetStreamAppender implements Appender {
   /** A successor takes the queue over. That keeps the order, and lets a corrected password free what is held up. */
   async close(): Promise<void> {
     const publisher = this.#publisher
-    const successor = latest.get(this.#key)
+    const successor = this.#rescuer ?? latest.get(this.#key)
     const handsOver = this.#started && successor !== undefined && successor !== this && successor.#publisher.unused
     if (handsOver) {
       successor.#publisher.close()
       successor.#publisher = publisher
       publisher.redirect(successor.#destination, successor.#context)
-    } else if (successor === this) latest.delete(this.#key)
+    }
+    if (latest.get(this.#key) === this) latest.delete(this.#key)
     await publisher.flush()
     if (!handsOver) publisher.close()
   }

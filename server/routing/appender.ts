@@ -25,6 +25,11 @@ export interface Appender extends Sink {
    * needs, but must change nothing. If it is closed without this call, it leaves no trace.
    */
   start?(): void
+  /**
+   * Called after `start`, with the appender of the same name that a reload is about to close. If that one cannot write,
+   * this one may take over what it holds. Its flushes then resolve once this one has written those events.
+   */
+  succeed?(replaced: Appender): void
   /** Takes the event into a buffer, without waiting for anything. */
   append(event: LogEvent): void
   /**

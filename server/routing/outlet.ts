@@ -7,6 +7,8 @@ import { type AppenderCounters, add } from './counters.js'
 import type { WritingAppender } from './routes.js'
 
 const DROP_REPORT_MS = 5000
+/** An appender that a reload has replaced is reported if it still cannot write after this long. */
+const LINGER_MS = 3000
 
 /** An open appender as the daemon holds it: its faults are contained, and every event given to it is accounted for. */
 export class Outlet {
@@ -47,6 +49,28 @@ export class Outlet {
     if (this.#phase !== 'opened') return
     this.#phase = 'started'
     this.#appender.start?.()
+  }
+
+  /** Offers the appender what the one that it replaces cannot write. */
+  succeed(replaced: Outlet): void {
+    this.#appender.succeed?.(replaced.#appender)
+  }
+
+  /** Whether it holds events that it cannot write just now. */
+  get stuck(): boolean {
+    return this.#unwritten > 0 && this.problem !== undefined
+  }
+
+  /** Closes an appender that a reload has taken out, and warns if that has to wait. Never rejects. */
+  async retire(): Promise<void> {
+    const timer = setTimeout(() => {
+      if (!this.stuck) return
+      const state = `a reload has replaced it, but it still holds ${counted(this.#unwritten, 'event')}: ${this.problem}`
+      const advice = 'Senders that are acknowledged wait with them; mend that, or restart to have them sent again'
+      this.#status.warn(`${state}. ${advice}`, 'E_WRITE')
+    }, LINGER_MS).unref()
+    await this.close()
+    clearTimeout(timer)
   }
 
   /** Gives the sink that has taken the event, or undefined if it was dropped. */

@@ -38,14 +38,24 @@ export class Pipeline implements Conveyor {
     return this.#router
   }
 
+  /** The appenders in force, and then those that a reload has replaced and that are stuck with events. */
+  get outlets(): { name: string; outlet: Outlet }[] {
+    const { outlets } = this.#router
+    const replaced = [...this.#retiring.keys()].filter((outlet) => !outlets.includes(outlet) && outlet.stuck)
+    return [
+      ...outlets.map((outlet) => ({ name: outlet.model.name, outlet })),
+      ...replaced.map((outlet) => ({ name: `${outlet.model.name} (replaced)`, outlet })),
+    ]
+  }
+
   /** About the bytes that have been accepted and are not yet written. */
   get unwritten(): number {
-    return this.load(true)
+    return this.load(true) + this.#ledger.weights.retired
   }
 
   /** Whether any client is held up until the appenders catch up. */
   get congested(): boolean {
-    return this.unwritten >= CONGESTION_WEIGHT
+    return this.load(true) >= CONGESTION_WEIGHT
   }
 
   /** Opens a way in for one client. */
@@ -79,14 +89,17 @@ export class Pipeline implements Conveyor {
     const retired = this.#router.outlets.filter((outlet) => !router.outlets.includes(outlet))
     router.start()
     this.#router = router
-    for (const outlet of retired) this.#retire(outlet)
+    for (const outlet of retired) {
+      router.outlets.find(({ model }) => model.name === outlet.model.name)?.succeed(outlet)
+      this.#track(outlet, outlet.retire())
+    }
     this.#ledger.retire(retired)
   }
 
   /** Writes what is left, and closes every appender. */
   async close(): Promise<void> {
     this.#ledger.flush()
-    for (const outlet of this.#router.outlets) this.#retire(outlet)
+    for (const outlet of this.#router.outlets) this.#track(outlet, outlet.close())
     await Promise.all(this.#retiring.values())
   }
 
@@ -95,8 +108,8 @@ export class Pipeline implements Conveyor {
     await Promise.all(Array.from(this.#retiring.keys(), (outlet) => outlet.abandon()))
   }
 
-  #retire(outlet: Outlet): void {
-    const closed = outlet.close().then(() => void this.#retiring.delete(outlet))
+  #track(outlet: Outlet, closing: Promise<void>): void {
+    const closed = closing.then(() => void this.#retiring.delete(outlet))
     this.#retiring.set(outlet, closed)
   }
 

@@ -24,6 +24,7 @@ export class Definitions {
   contextName = 'default'
   /** The `-D` properties, and those that Spring Boot makes of them and of the environment. */
   readonly system = new Map<string, string>()
+  readonly stampTime: number
   /** The text of each `<timestamp>`, with its date pattern. */
   readonly stamps = new Map<string, string>()
   readonly #givenSystem: Map<string, string>
@@ -33,7 +34,8 @@ export class Definitions {
   readonly #ahead = new Map<string, string>()
   readonly #used = new Map<string, string | undefined>()
 
-  constructor(systemProperties: ReadonlyMap<string, string>) {
+  constructor(systemProperties: ReadonlyMap<string, string>, stampTime = Date.now()) {
+    this.stampTime = stampTime
     this.#givenSystem = new Map(systemProperties)
     this.#fillSystem()
   }

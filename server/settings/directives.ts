@@ -76,7 +76,7 @@ const timestamp: Directive = (element, { definitions }) => {
   const key = requiredAttribute(element, 'key', 'started')
   const pattern = definitions.expand(requiredAttribute(element, 'datePattern', "yyyyMMdd'T'HHmmss"))
   const atBirth = attributeOf(element, 'timeReference')?.toLowerCase() === 'contextbirth'
-  const text = compileDate(pattern)(atBirth ? PROCESS_START : Date.now())
+  const text = compileDate(pattern)(atBirth ? PROCESS_START : definitions.stampTime)
   definitions.stamps.set(text, pattern)
   definitions.define(key, text, scopeOf(element))
 }

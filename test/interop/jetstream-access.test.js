@@ -70,6 +70,21 @@ t.test('a reload that corrects the password frees the events, and no status show
   t.notMatch(edge.stderr + archive.stderr, /-secret/)
 })
 
+t.test('a reload that corrects the subject frees the events', needsNats(), async (t) => {
+  const { port } = await startNats(t)
+  const subject = (text) => ({ appender: streamAppender(port, `<subject>${text}</subject>`) })
+  const edge = await startDaemon(subject('logs.edge'))
+  await edge.printed(/created the stream/)
+  edge.configure(subject('logs.typo'))
+  await edge.reload()
+  const client = await edge.connect()
+  await Promise.all([client.end(stream(numbered('event', 100))).ended, edge.printed(/does not take the subject/)])
+  edge.configure(subject('logs.edge'))
+  await edge.reload()
+  t.strictSame(await (await startArchive(t, port)).written(100), numbered('event', 100))
+  t.equal(await edge.stop(), 0)
+})
+
 t.test('events that NATS never took are counted at shutdown', needsNats(), async (t) => {
   const server = await startNats(t)
   const more = '<limits><stopTimeout>500</stopTimeout></limits>'

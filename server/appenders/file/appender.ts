@@ -4,7 +4,7 @@ import { claimName, slashed } from './claimed-names.js'
 import type { Printout } from './printout.js'
 import { readFileSettings } from './settings.js'
 import { noteStart } from './truncation.js'
-import { FileWriter, type WriterOptions } from './writer.js'
+import { FileWriter, type WriterOptions, writerOf } from './writer.js'
 
 export const readFileAppender: AppenderReader = (settings, scope) => {
   const name = settings.required('file', 'logs/app.log').trim()
@@ -33,9 +33,10 @@ function openFileAppender(path: string, append: boolean, options: WriterOptions,
     if (isOld && !append) await writer.output.watch(file.truncate(0))
     await writer.begin()
   }
-  return {
+  const appender: Appender = {
     ready: writer.ready,
     start: () => writer.start(begin),
+    succeed: (replaced) => writer.succeed(replaced),
     append: (event) => writer.add(options.encoder.layout.format(event)),
     flush: () => lane.drained(),
     abandon: () => writer.abandon(),
@@ -44,4 +45,6 @@ function openFileAppender(path: string, append: boolean, options: WriterOptions,
       return outage.problem
     },
   }
+  writerOf.set(appender, writer)
+  return appender
 }

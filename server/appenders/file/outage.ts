@@ -41,6 +41,11 @@ export class Outage {
     return this.#hang ?? this.#failure
   }
 
+  /** Whether the file answers with an error. An operation that hangs may yet succeed, so it cannot be taken back. */
+  get isRefusal(): boolean {
+    return this.problem?.includes(NO_ANSWER) === false
+  }
+
   /**
    * Repeats `step` until it succeeds, or rejects once `signal` is aborted. The step is told whether it has failed
    * before, and must keep its own progress.

@@ -62,6 +62,17 @@ export class Printout {
     return this.#buffer.subarray(0, this.#size)
   }
 
+  /** The texts of the last so many events. It needs `keepsSizes`, and UTF-8. */
+  lastTexts(count: number): string[] {
+    const bytes = this.bytes()
+    const sizes = this.sizes.subarray(this.length - count)
+    let end = sizes.reduce((start, size) => start - size, bytes.length)
+    return Array.from(sizes, (size) => {
+      end += size
+      return bytes.toString('utf8', end - size, end)
+    })
+  }
+
   release(): void {
     this.#releaseBuffer()
     if (this.#sizes.length === MANY_SIZES && spareSizes.length < MAX_SPARES) spareSizes.push(this.#sizes)

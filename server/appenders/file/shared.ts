@@ -2,6 +2,7 @@ export interface Lease<T> {
   readonly value: T
   /** Whether nobody else holds the value. */
   sole(): boolean
+  holders(): number
   release(): void
 }
 
@@ -19,6 +20,7 @@ export class Shared<T> {
     return {
       value: entry.value,
       sole: () => entry.holders === 1,
+      holders: () => entry.holders,
       release: () => {
         if (--entry.holders === 0) this.#entries.delete(key)
       },

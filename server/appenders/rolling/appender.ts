@@ -6,7 +6,7 @@ import { UNUSABLE } from '../../routing/appender.js'
 import { explainFileError } from '../file/outage.js'
 import type { Printout } from '../file/printout.js'
 import { readFileSettings } from '../file/settings.js'
-import { FileWriter, type WriterOptions } from '../file/writer.js'
+import { FileWriter, type WriterOptions, writerOf } from '../file/writer.js'
 import type { Roller, RollingPolicy } from './policy.js'
 import { readRollingPolicy } from './settings.js'
 
@@ -61,6 +61,7 @@ class RollingFileAppender implements Appender {
     }
     this.#writer = new FileWriter(target, options, context)
     this.ready = this.#writer.ready
+    writerOf.set(this, this.#writer)
   }
 
   get problem(): string | undefined {
@@ -76,6 +77,10 @@ class RollingFileAppender implements Appender {
       // A header would make a file of an earlier period look new.
       if (!this.#periodIsOver()) await this.#writer.begin()
     })
+  }
+
+  succeed(replaced: Appender): void {
+    this.#writer.succeed(replaced)
   }
 
   append(event: LogEvent): void {

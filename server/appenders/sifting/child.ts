@@ -32,6 +32,10 @@ export class Child implements Sink, Tenant {
   readonly #family: Family
   readonly #outage = new Outage()
   readonly #opened: Promise<void>
+  #planFor: Family['planFor']
+  /** The child of this value that a reload has replaced, until this one has opened. */
+  #elder: Child | undefined
+  #heirOpened: Promise<void> | undefined
   #state: State = 'waiting'
   #waiting: LogEvent[] = []
   #appender: Appender | undefined
@@ -44,18 +48,27 @@ export class Child implements Sink, Tenant {
   constructor(value: string, turns: Lane, family: Family) {
     this.value = value
     this.#family = family
+    this.#planFor = family.planFor
     const retired = new Promise<void>((resolve) => {
       this.#onRetired = resolve
     })
     this.#opened = turns.run(() => this.#open())
     this.gone = this.#opened.then(async () => {
       if (this.#state !== 'sealed') await retired.then(() => this.#drain(turns))
+      await this.#heirOpened
       await this.#discard()
     })
   }
 
   get problem(): string | undefined {
     return this.#appender?.problem ?? this.#outage.problem
+  }
+
+  /** An elder that cannot open uses our settings. One that is open stays so until our appender has met its own. */
+  succeed(elder: Child): void {
+    this.#elder = elder
+    elder.#planFor = this.#planFor
+    if (elder.#state !== 'waiting') elder.#heirOpened = this.#opened
   }
 
   append(event: LogEvent): void {
@@ -97,6 +110,7 @@ export class Child implements Sink, Tenant {
       .catch(asError)
     const events = this.#waiting
     this.#waiting = []
+    this.#elder = undefined
     if (failure || abandoned.aborted) {
       this.#seal()
       if (failure && !abandoned.aborted) context.dropped(events.length, 'undeliverable', failure.message)
@@ -109,14 +123,17 @@ export class Child implements Sink, Tenant {
 
   /** Throws a failure that may pass, and gives one that will not. */
   async #tryToOpen(): Promise<Error | undefined> {
-    const { context, room, planFor, abandoned } = this.#family
+    const { context, room, abandoned } = this.#family
     for (;;) {
       await room.enter(this)
       try {
         abandoned.throwIfAborted()
-        this.#appender = planFor(this.value).open(context)
+        this.#appender = this.#planFor(this.value).open(context)
         await this.#appender.ready
-        if (!abandoned.aborted) this.#appender.start?.()
+        if (abandoned.aborted) return undefined
+        this.#appender.start?.()
+        const replaced = this.#elder ? this.#elder.#appender : undefined
+        if (replaced) this.#appender.succeed?.(replaced)
         return undefined
       } catch (error) {
         const failure = asError(error)

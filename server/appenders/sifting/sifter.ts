@@ -50,6 +50,17 @@ export class Sifter implements Appender {
     return undefined
   }
 
+  /** The sender of a value that is stuck may send nothing more, so its new child cannot wait for an event. */
+  succeed(replaced: Appender): void {
+    if (!(replaced instanceof Sifter)) return
+    for (const elder of replaced.#current.values()) {
+      if (elder.problem === undefined) continue
+      const child = this.#addChild(elder.value)
+      child.expiresAt = this.#family.context.now() + this.#options.timeout
+      child.succeed(elder)
+    }
+  }
+
   append(event: LogEvent): void {
     this.appendToSink(event)
   }

@@ -74,3 +74,20 @@ t.test('a reload that fails leaves the queue with the old relay', async (t) => {
   await send(t, edge, ['after'])
   t.strictSame(await (await start(t, { port })).written(2), ['before', 'after'])
 })
+
+t.test('a sifted relay that cannot deliver hands its queue on, with no further event', async (t) => {
+  const sifted = (port) =>
+    relayXml(port).replace(
+      /<appender .*<\/appender>/s,
+      (relay) => `<appender name="RELAY" class="SiftingAppender">
+        <discriminator><key>user</key><defaultValue>nobody</defaultValue></discriminator><sift>${relay}</sift>
+      </appender>`,
+    )
+  const [dead, central] = [await freePort(), await start(t)]
+  const edge = await start(t, { more: sifted(dead) })
+  await send(t, edge, numbered('event', 100))
+  await edge.printed(/cannot connect/)
+  await reconfigure(edge, sifted(central.port))
+  t.strictSame(await central.written(100), numbered('event', 100))
+  t.notMatch(edge.stderr, /dropped|could not/)
+})
