@@ -105,7 +105,7 @@ t.test('small events that each print a megabyte are paced like any others', asyn
 })
 
 t.test(
-  'moving a log off a full disk lets events flow again, while the old file keeps its own',
+  'moving a log to an appender of another name lets events flow again, while the old file keeps its own',
   prlimit(),
   async (t) => {
     const dir = scratch({ 'out.log': `${'x'.repeat(99_999)}\n` })
@@ -114,7 +114,8 @@ t.test(
     socket.write(stream(['x'.repeat(5 * 2 ** 20)]))
     await daemon.printed(/E_WRITE/)
     socket.write(eventBytes(['flowing']))
-    daemon.configure({ appender: fileAppender('OUT', 'new.log') })
+    const wrapper = '<appender name="OUT" class="AsyncAppender"><appender-ref ref="NEW"/></appender>'
+    daemon.configure({ appender: fileAppender('NEW', 'new.log') + wrapper })
     await daemon.reload()
     t.strictSame(await daemon.written(1, 'new.log'), ['flowing'])
     const acknowledged = await daemon.connect(undefined, { ALPNProtocols: ['tlslogd/1'] })
