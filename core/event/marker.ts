@@ -11,3 +11,7 @@ export const markerText = ({ name, references }: Marker): string =>
 /** Whether the marker has this name or refers, however indirectly, to one that has. */
 export const markerContains = (marker: Marker, name: string): boolean =>
   marker.name === name || marker.references.some((reference) => markerContains(reference, name))
+
+/** The names of these markers and of all that they refer to, each before its references. A name may come twice. */
+export const markerNames = (markers: readonly Marker[]): string[] =>
+  markers.flatMap(({ name, references }) => [name, ...markerNames(references)])

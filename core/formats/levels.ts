@@ -70,3 +70,6 @@ export function pinoLevelReader(
 
 /** Syslog's severities, from 0 for an emergency to 7 for debugging. */
 export const SEVERITIES: readonly SentLevel[] = ['FATAL', 'FATAL', 'FATAL', 'ERROR', 'WARN', 'INFO', 'INFO', 'DEBUG']
+
+/** The syslog severity that is written for each level. GELF uses the same numbers. */
+export const SEVERITY_OF: Readonly<Record<Level, number>> = { ERROR: 3, WARN: 4, INFO: 6, DEBUG: 7, TRACE: 7 }

@@ -1,9 +1,9 @@
 import type { Level } from '../../../core/event/level.js'
+import { SEVERITY_OF } from '../../../core/formats/levels.js'
 import { FACILITIES } from '../../../core/formats/syslog/message.js'
 import type { Settings } from '../../settings/settings.js'
 
 const FACILITY_NAMES = FACILITIES.map((name) => name.toUpperCase())
-const SEVERITY: Record<Level, number> = { ERROR: 3, WARN: 4, INFO: 6, DEBUG: 7, TRACE: 7 }
 
 /** Gives what every syslog message begins with, such as `<132>`. */
 export type Priority = (level: Level) => string
@@ -13,5 +13,5 @@ export function readPriority(settings: Settings): Priority | undefined {
   const name = settings.required('facility', 'LOCAL0') && settings.choice('facility', FACILITY_NAMES, undefined)
   if (!name) return undefined
   const facility = FACILITY_NAMES.indexOf(name)
-  return (level) => `<${facility * 8 + SEVERITY[level]}>`
+  return (level) => `<${facility * 8 + SEVERITY_OF[level]}>`
 }

@@ -1,7 +1,7 @@
 // The values that logstash-logback-encoder writes for the parts of an event, in any of its encoders.
 import type { LogEvent } from '../../../core/event/event.js'
 import { RANK } from '../../../core/event/level.js'
-import type { Marker } from '../../../core/event/marker.js'
+import { markerNames } from '../../../core/event/marker.js'
 import { formattedMessage } from '../../../core/event/message.js'
 import { type Member, membersIn } from '../../../core/formats/json/members.js'
 import { compileDate } from '../../../core/time/date/format.js'
@@ -19,8 +19,6 @@ export const IGNORED_NAME = '[ignore]'
 export const quotedIfAny = (text: string | null | undefined): string | undefined =>
   text === null || text === undefined ? undefined : quoted(text)
 
-const tagsOf = ({ name, references }: Marker): string[] => [quoted(name), ...references.flatMap(tagsOf)]
-
 export const EVENT_VALUES = {
   message: (event) => quotedIfAny(formattedMessage(event)),
   thread: ({ threadName }) => quotedIfAny(threadName),
@@ -32,7 +30,7 @@ export const EVENT_VALUES = {
   callerLine: ({ callerData }) => callerData[0]?.lineNumber.toString(),
   stackTrace: ({ throwable }) =>
     quotedIfAny(throwable && (throwable.text ?? stackTrace(throwable, { packaging: true }))),
-  tags: ({ markers }) => (markers.length > 0 ? `[${markers.flatMap(tagsOf).join(',')}]` : undefined),
+  tags: ({ markers }) => (markers.length > 0 ? `[${markerNames(markers).map(quoted).join(',')}]` : undefined),
 } satisfies Record<string, Value>
 
 /** `asInteger` is the name of the setting that asks for a number. */

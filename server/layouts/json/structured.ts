@@ -1,8 +1,8 @@
 // Spring Boot's `StructuredLogEncoder`, in its three formats.
 import type { LogEvent } from '../../../core/event/event.js'
-import type { Level } from '../../../core/event/level.js'
-import type { Marker } from '../../../core/event/marker.js'
+import { markerNames } from '../../../core/event/marker.js'
 import { formattedMessage } from '../../../core/event/message.js'
+import { SEVERITY_OF } from '../../../core/formats/levels.js'
 import { compileDate } from '../../../core/time/date/format.js'
 import type { Settings } from '../../settings/settings.js'
 import { applicationProperty, findPropertyBelow } from '../../settings/spring-properties.js'
@@ -35,8 +35,7 @@ interface Format {
 type Property = (...names: string[]) => string | undefined
 
 const quotedOrNull = (text: string | null): string => quotedIfAny(text) ?? 'null'
-const namesIn = ({ name, references }: Marker): string[] => [name, ...references.flatMap(namesIn)]
-const markerNames = ({ markers }: LogEvent): string[] => [...new Set(markers.flatMap(namesIn))]
+const tagsOf = ({ markers }: LogEvent): string[] => [...new Set(markerNames(markers))]
 const listIfAny = (texts: string[]): string | undefined => (texts.length > 0 ? `[${texts.map(quoted)}]` : undefined)
 const traceOf = ({ throwable }: LogEvent): string | null => throwable && (throwable.text ?? stackTrace(throwable, {}))
 
@@ -68,13 +67,11 @@ function ecsFormat(property: Property, pid: string): Format {
         'error.message': quotedOrNull(event.throwable.message),
         'error.stack_trace': quotedOrNull(traceOf(event)),
       }),
-      tags: listIfAny(markerNames(event).sort()),
+      tags: listIfAny(tagsOf(event).sort()),
       'ecs.version': '"8.11"',
     }),
   }
 }
-
-const SEVERITY: Readonly<Record<Level, string>> = { ERROR: '3', WARN: '4', INFO: '6', DEBUG: '7', TRACE: '7' }
 
 /** GELF allows few characters in a name and reserves `_id`. Spring Boot drops such fields, and we rename them. */
 function gelfName(key: string): string {
@@ -97,7 +94,7 @@ function gelfFormat(property: Property, pid: string): Format {
         // Graylog refuses an event whose message is blank.
         short_message: quotedOrNull(message?.trim() === '' ? '(blank)' : message),
         timestamp: (event.timestamp / 1000).toFixed(3),
-        level: SEVERITY[event.level],
+        level: String(SEVERITY_OF[event.level]),
         _level_name: quoted(event.level),
         _process_pid: pid,
         _process_thread_name: quotedOrNull(event.threadName),
@@ -152,7 +149,7 @@ function logstashFormat(settings: Settings): Format {
       level: quoted(event.level),
       level_value: EVENT_VALUES.levelValue(event),
     }),
-    after: (event) => ({ tags: listIfAny(markerNames(event)), stack_trace: quotedIfAny(traceOf(event)) }),
+    after: (event) => ({ tags: listIfAny(tagsOf(event)), stack_trace: quotedIfAny(traceOf(event)) }),
   }
 }
 

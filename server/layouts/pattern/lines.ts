@@ -1,6 +1,6 @@
 // The words that keep a whole event in a text file, in a form that can be read back and that no client can forge.
 import type { LogEvent } from '../../../core/event/event.js'
-import type { Marker } from '../../../core/event/marker.js'
+import { markerNames } from '../../../core/event/marker.js'
 import { escapeControls } from '../../../core/text/controls.js'
 import { quoted, valueJson } from '../json/text.js'
 
@@ -16,11 +16,9 @@ export function fieldsText({ mdc, jsonKeys, markers }: LogEvent): string {
     const json = jsonKeys?.has(key) ? compact(valueJson(value, true)) : valueJson(value, false)
     members.push(`${quoted(LIKE_MARKERS_KEY.test(key) ? `@${key}` : key)}:${json}`)
   }
-  if (markers.length > 0) members.push(`"${MARKERS_KEY}":${JSON.stringify([...new Set(markers.flatMap(namesIn))])}`)
+  if (markers.length > 0) members.push(`"${MARKERS_KEY}":${JSON.stringify([...new Set(markerNames(markers))])}`)
   return `\t{${escapeControls(members.join())}}`
 }
-
-const namesIn = ({ name, references }: Marker): string[] => [name, ...references.flatMap(namesIn)]
 
 /** Drops the white space between tokens. Parsing and printing again would round long numbers. */
 function compact(json: string): string {
