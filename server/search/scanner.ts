@@ -10,7 +10,7 @@ import { stackTrace } from '../layouts/pattern/stack-trace.js'
 import { isTimed, type Question } from './question.js'
 import { type Clue, clueFor } from './records/clues.js'
 import { Boundaries, type RecordSink } from './records/cutter.js'
-import { type RecordLayout, type Span, widen } from './records/layout.js'
+import { emptySpan, type RecordLayout, type Span, widen } from './records/layout.js'
 import { PATTERN_HEADER } from './records/pattern.js'
 import type { NameInFile } from './sifted.js'
 
@@ -29,12 +29,11 @@ export interface ScanOptions {
 export class Scanner implements RecordSink {
   /** How many records or lines did not fit the layout. They are searched as plain text. */
   misfits = 0
-  /** The times of all the records so far, or undefined once one has gone by unseen. */
-  span: Span | undefined = { earliest: Infinity, latest: -Infinity }
   readonly #options: ScanOptions
   readonly #boundaries: Boundaries
   readonly #clue: Clue | undefined
   readonly #matchers: Matcher[]
+  #span: Span | undefined = emptySpan()
 
   constructor(options: ScanOptions) {
     const { layout, question, name } = options
@@ -61,16 +60,23 @@ export class Scanner implements RecordSink {
     for (const line of bytes.toString().split('\n')) if (!line.startsWith(PATTERN_HEADER)) this.#consider(line)
   }
 
-  /** Also keeps `span` up to date for the records that will not be read. */
+  /** The times of the records since the last call, or undefined if one has gone by unseen. */
+  takeSpan(): Span | undefined {
+    const span = this.#span
+    this.#span = emptySpan()
+    return span
+  }
+
+  /** Also keeps `#span` up to date for the records that will not be read. */
   #isOutOfRange(bytes: Buffer): boolean {
     const { layout, question, written, floor } = this.#options
     if (!layout.skim || (!isTimed(question) && floor() === -Infinity)) {
-      if (this.#clue) this.span = undefined
+      if (this.#clue) this.#span = undefined
       return false
     }
-    const span = { earliest: Infinity, latest: -Infinity }
+    const span = emptySpan()
     layout.skim(bytes, span, written)
-    if (this.span) widen(this.span, span.earliest, span.latest)
+    if (this.#span) widen(this.#span, span.earliest, span.latest)
     return span.latest < Math.max(question.since, floor()) || span.earliest >= question.until
   }
 
@@ -82,7 +88,7 @@ export class Scanner implements RecordSink {
       this.misfits++
       event = plainEvent(record.trimEnd(), { peer: null, timestamp: written })
     }
-    if (this.span) widen(this.span, event.timestamp)
+    if (this.#span) widen(this.#span, event.timestamp)
     if (event.timestamp < question.since || event.timestamp >= question.until) return
     const whole = name ? name.complete(event) : event
     if (this.#matches(whole)) found(whole)

@@ -8,7 +8,7 @@ import { SIFTED_VALUE, type Storage } from '../routing/storage.js'
 import { type FileFamily, Lister } from './files/listing.js'
 import { runsOf } from './files/runs.js'
 import { openPart, type StoredFile, snapshotOf } from './files/snapshot.js'
-import { SpanCache } from './files/spans.js'
+import { StretchCache } from './files/stretch-cache.js'
 import { transcoder } from './files/transcoder.js'
 import { unpack } from './files/unpack.js'
 import type { Question } from './question.js'
@@ -18,6 +18,7 @@ import { type ResultOptions, Results } from './results.js'
 import { Scanner } from './scanner.js'
 import type { Choice, Shelf } from './shelves.js'
 import { isRuledOut, type NameInFile, nameInFile } from './sifted.js'
+import { Skipper, type Stretch, Surveyor, stretchesWithin } from './stretches.js'
 
 /** Inflating runs on other threads, so this keeps two cores busy. */
 const FILES_AT_ONCE = 3
@@ -39,7 +40,7 @@ interface Job {
   readonly layout: RecordLayout
   readonly encoding: string | undefined
   readonly name: NameInFile | undefined
-  readonly spans: SpanCache
+  readonly cache: StretchCache
 }
 
 /** The files that one run of an appender has left. Only a `<timestamp>` in their names tells runs apart. */
@@ -50,7 +51,7 @@ interface Run {
   readonly layout: RecordLayout
   readonly lister: Lister
   readonly families: FileFamily[]
-  readonly spans: SpanCache
+  readonly cache: StretchCache
 }
 
 export async function searchFiles(
@@ -68,7 +69,7 @@ export async function searchFiles(
       for (let job = jobs.next(); !job.done; job = jobs.next()) await search.run(job.value)
     }),
   )
-  search.saveSpans()
+  search.saveCaches()
   return search.results
 }
 
@@ -94,30 +95,30 @@ class Search {
   /** The newest files come first, so that a search for the last events can soon pass over older ones. */
   *jobs(): Generator<Job> {
     let familyNumber = 0
-    for (const { source, storage, layout, lister, families, spans } of this.#runs) {
+    for (const { source, storage, layout, lister, families, cache } of this.#runs) {
       const { sifted, encoding } = storage
       for (const family of families) {
         const name =
           sifted && family.value !== undefined ? nameInFile(sifted, family.value, layout, this.#question) : undefined
         const base = familyNumber++ * MAX_FAMILY_SIZE
         const parts = snapshotOf(family, lister, this.#complain)
-        yield* parts.map((part, at) => ({ part, source, rank: base + at, layout, encoding, name, spans })).reverse()
+        yield* parts.map((part, at) => ({ part, source, rank: base + at, layout, encoding, name, cache })).reverse()
       }
     }
   }
 
   async run(job: Job): Promise<void> {
-    const { part, spans } = job
-    const known = spans.get(part)
+    const { part, cache } = job
+    const known = cache.get(part)
     const { since, until } = this.#question
-    if (!known || (known.latest >= Math.max(since, this.results.floor) && known.earliest < until))
-      return this.#read(job)
+    const wanted = known && stretchesWithin(known, Math.max(since, this.results.floor), until)
+    if (!wanted || wanted.length > 0) return this.#read(job, wanted)
     if (part.fd !== undefined) fs.closeSync(part.fd)
     this.#advance(part.stats.size)
   }
 
-  saveSpans(): void {
-    for (const { spans } of this.#runs) spans.save()
+  saveCaches(): void {
+    for (const { cache } of this.#runs) cache.save()
   }
 
   #listRuns(shelf: Shelf, layout: RecordLayout, source: number): Run[] {
@@ -125,7 +126,14 @@ class Search {
     const all = this.#options.shelves.map(({ storage }) => storage)
     const runs = runsOf(shelf.storage, shelf.stamps, this.#complain).map((storage) => {
       const lister = new Lister(storage, this.#complain, all)
-      return { source, storage, layout, lister, families: [...lister.list().values()], spans: new SpanCache(storage) }
+      return {
+        source,
+        storage,
+        layout,
+        lister,
+        families: [...lister.list().values()],
+        cache: new StretchCache(storage),
+      }
     })
     if (runs.every(({ families }) => families.length === 0))
       this.#options.warn(`${shelf.name} has no file yet at ${(file ?? archives)?.replaceAll(SIFTED_VALUE, '*')}`)
@@ -134,7 +142,9 @@ class Search {
     return runs.map((run) => ({ ...run, families: run.families.filter(mayAnswer) }))
   }
 
-  async #read({ part, source, rank, layout, encoding, name, spans }: Job): Promise<void> {
+  /** Without `wanted`, all of the file is read. */
+  async #read(job: Job, wanted: readonly Stretch[] | undefined): Promise<void> {
+    const { part, source, rank, layout, encoding, name, cache } = job
     const { results } = this
     const scanner = new Scanner({
       layout,
@@ -144,24 +154,27 @@ class Search {
       floor: () => results.floor,
       found: (event) => results.add(event, source, rank),
     })
-    const cutter = new Cutter(layout, scanner)
+    const sink = wanted ? new Skipper(scanner, wanted) : new Surveyor(scanner)
+    const hasEnough = () => sink instanceof Skipper && sink.isDone
+    const cutter = new Cutter(layout, sink)
     const toUtf8 = transcoder(encoding)
     let isWhole = true
     try {
       const { fd } = openPart(part)
       const take = (chunk: Buffer) => cutter.push(toUtf8(chunk))
-      await unpack(fd, { take, advanced: (bytes) => this.#advance(bytes) }).finally(() => fs.closeSync(fd))
+      await unpack(fd, { take, hasEnough, advanced: (bytes) => this.#advance(bytes) }).finally(() => fs.closeSync(fd))
     } catch (error) {
       if (error instanceof TlslogdError) throw error
       isWhole = false
       this.#complain(part.path, error)
     }
-    const endsWell = cutter.end()
+    const endsWell = hasEnough() || cutter.end()
     if (isWhole && !endsWell)
       this.#options.warn(`${part.path} ends in the middle of a line, which is read as far as it goes`)
     else if (scanner.misfits > 0)
       this.#options.warn(`${part.path} has ${counted(scanner.misfits, 'line')} of another layout, read as plain text`)
-    if (isWhole && endsWell && !part.isLive && scanner.span && !spans.get(part)) spans.set(part, scanner.span)
+    const stretches = sink instanceof Surveyor && isWhole && endsWell && !part.isLive ? sink.finish() : undefined
+    if (stretches) cache.set(part, stretches)
   }
 
   #advance(bytes: number): void {

@@ -14,12 +14,14 @@ const DEFLATE = 8
 export interface Unpacking {
   /** The bytes are valid only during the call. */
   take(chunk: Buffer): void
-  /** Told of each stretch of the file itself that has been read. */
+  /** Told of each part of the file itself that has been read. */
   advanced(bytes: number): void
+  /** Once this is true, the rest of the file is left unread. */
+  hasEnough(): boolean
 }
 
 /** Reads a file up to the size that it has now, and inflates it if its content says so. Rejects at any damage. */
-export async function unpack(fd: number, { take, advanced }: Unpacking): Promise<void> {
+export async function unpack(fd: number, { take, advanced, hasEnough }: Unpacking): Promise<void> {
   const { size } = fs.fstatSync(fd)
   const buffer = Buffer.allocUnsafeSlow(Math.max(ZIP_HEADER_SIZE, Math.min(size, READ_SIZE)))
   buffer.fill(0, 0, ZIP_HEADER_SIZE)
@@ -33,6 +35,10 @@ export async function unpack(fd: number, { take, advanced }: Unpacking): Promise
       at += bytesRead
       await feed(buffer.subarray(0, bytesRead))
       advanced(bytesRead)
+      if (hasEnough()) {
+        advanced(size - at)
+        return
+      }
     }
     await feed()
   } finally {

@@ -7,6 +7,8 @@ export interface Span {
   latest: number
 }
 
+export const emptySpan = (): Span => ({ earliest: Infinity, latest: -Infinity })
+
 export function widen(span: Span, from: number, to = from): void {
   if (from < span.earliest) span.earliest = from
   if (to > span.latest) span.latest = to

@@ -1,15 +1,17 @@
-// Remembers the earliest and latest time in each finished archive. It is a cache: whatever goes wrong here is ignored.
+// Remembers which times each finished archive holds, and where. It is a cache: whatever goes wrong here is ignored.
 import { createHash } from 'node:crypto'
 import fs from 'node:fs'
 import os from 'node:os'
 import path from 'node:path'
-import type { Span } from '../records/layout.js'
+import type { Stretch } from '../stretches.js'
 import type { LogFileEntry } from './listing.js'
 
-const VERSION = 2
+const VERSION = 3
 const MAX_ENTRIES = 50_000
 
-type Stored = [identity: string, earliest: number, latest: number]
+type Stored = [identity: string, stretches: readonly Stretch[]]
+
+const isStretch = (numbers: Stretch): boolean => numbers.length === 4 && numbers.every(Number.isFinite)
 
 const identityOf = ({ path, stats }: LogFileEntry): string =>
   [path, stats.ino, stats.size, stats.mtimeMs, stats.ctimeMs].join(' ')
@@ -18,9 +20,9 @@ const identityOf = ({ path, stats }: LogFileEntry): string =>
 const cacheFolder = (): string =>
   process.env.CACHE_DIRECTORY || path.join(process.env.XDG_CACHE_HOME || path.join(os.homedir(), '.cache'), 'tlslogd')
 
-export class SpanCache {
+export class StretchCache {
   readonly #name: string
-  readonly #spans = new Map<string, Span>()
+  readonly #known = new Map<string, readonly Stretch[]>()
   #changed = false
 
   /** `layout` is all that decides which times are read from a file. The system's zone does too. */
@@ -32,26 +34,24 @@ export class SpanCache {
       .slice(0, 32)}.json`
     try {
       const stored: Stored[] = JSON.parse(fs.readFileSync(path.join(cacheFolder(), this.#name), 'utf8'))
-      for (const [identity, earliest, latest] of stored) {
-        if (Number.isFinite(earliest) && Number.isFinite(latest)) this.#spans.set(identity, { earliest, latest })
-      }
+      for (const [identity, stretches] of stored) if (stretches.every(isStretch)) this.#known.set(identity, stretches)
     } catch {
       // There is none yet, or it is damaged.
     }
   }
 
-  get(file: LogFileEntry): Span | undefined {
-    return this.#spans.get(identityOf(file))
+  get(file: LogFileEntry): readonly Stretch[] | undefined {
+    return this.#known.get(identityOf(file))
   }
 
-  set(file: LogFileEntry, span: Span): void {
-    this.#spans.set(identityOf(file), span)
+  set(file: LogFileEntry, stretches: readonly Stretch[]): void {
+    this.#known.set(identityOf(file), stretches)
     this.#changed = true
   }
 
   save(): void {
     if (!this.#changed) return
-    const stored = Array.from(this.#spans, ([identity, { earliest, latest }]): Stored => [identity, earliest, latest])
+    const stored: Stored[] = [...this.#known]
     try {
       const file = path.join(cacheFolder(), this.#name)
       fs.mkdirSync(cacheFolder(), { recursive: true, mode: 0o700 })
