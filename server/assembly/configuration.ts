@@ -50,6 +50,8 @@ export interface Configuration extends Routes {
   readonly stampTime: number
   /** The text of each `<timestamp>`, with its date pattern. */
   readonly stamps: ReadonlyMap<string, string>
+  /** What `${PID}` gave, if the configuration uses it. */
+  readonly processId: string | undefined
   /** Notes and warnings. */
   readonly problems: readonly Problem[]
 }
@@ -120,6 +122,7 @@ export async function loadConfiguration(
     snapshot: sources.snapshot,
     stampTime: definitions.stampTime,
     stamps: definitions.stamps,
+    processId: definitions.processId,
     problems: problems.all,
   }
 }

@@ -31,6 +31,11 @@ interface Flags extends Asked {
 
 type Sources = Pick<Choice, 'read' | 'overlaps'> & { readonly shelves: readonly Shelf[] }
 
+/**
+ * Stands for `${PID}`, and is in no path by chance. With the id of this process in a pattern, no later search would
+ * find what this one remembers.
+ */
+const ANY_PROCESS = '9182736450'
 const PROGRESS_AFTER_MS = 1000
 const PROGRESS_EVERY_MS = 200
 const CLEAR_LINE = '\r\x1b[K'
@@ -114,8 +119,7 @@ async function configuredFiles(command: Command, question: Question, log: Status
   }
   const invocation = {
     file,
-    // With the id of this process in a pattern, no later search would find what this one remembers.
-    properties: new Map([['PID', '0'], ...properties]),
+    properties: new Map([['PID', ANY_PROCESS], ...properties]),
     classpath: classpathOf(command),
     overrides: [],
     receivers: 'none',

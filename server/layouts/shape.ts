@@ -37,4 +37,9 @@ export interface MdcSelection {
   readonly renamed: ReadonlyMap<string, string>
 }
 
-export type LayoutShape = PatternShape | JsonEncoderShape | LogstashShape
+export interface StructuredShape {
+  readonly kind: 'StructuredLogEncoder'
+  readonly format: 'ecs' | 'logstash'
+}
+
+export type LayoutShape = PatternShape | JsonEncoderShape | LogstashShape | StructuredShape

@@ -110,20 +110,19 @@ export class Scanner implements RecordSink {
       trace: throwable && text !== '' ? stackTrace(throwable, {}) : '',
       mdc: Array.from(event.mdc, ([key, value]) => [key, String(value)] as const),
     }
-    if (this.#options.layout.printing.nestsKeys)
-      for (const [key] of fields) content.mdc.push(...nestedEntries(event, key))
+    if (this.#options.layout.printing.nestsKeys) content.mdc = content.mdc.concat(nestedEntries(event))
     return this.#matchers.some((matcher) => matcher.content(content))
   }
 }
 
-/** The entries for a key such as `user.id` that lie within the event's objects. */
-function nestedEntries({ mdc, jsonKeys = new Set() }: LogEvent, wanted: string): [key: string, value: string][] {
-  function within(path: string, value: string, isJson: boolean): [string, string][] {
-    if (path === wanted) return [[path, value]]
-    const members = isJson && wanted.startsWith(`${path}.`) ? membersIn(value) : undefined
-    return (members ?? []).flatMap(([key, ...member]) => within(`${path}.${key}`, ...member))
-  }
-  return [...jsonKeys].flatMap((key) => within(key, String(mdc.get(key)), true))
+/** All that lies within the event's objects, under keys such as `user.id`. */
+function nestedEntries({ mdc, jsonKeys = new Set() }: LogEvent): [key: string, value: string][] {
+  const within = (path: string, json: string): [string, string][] =>
+    (membersIn(json) ?? []).flatMap(([key, value, isJson]) => [
+      [`${path}.${key}`, value],
+      ...(isJson ? within(`${path}.${key}`, value) : []),
+    ])
+  return [...jsonKeys].flatMap((key) => within(key, String(mdc.get(key))))
 }
 
 /** The question, and the forms that its texts have in a file that escapes controls or shortens logger names. */

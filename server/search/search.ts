@@ -43,7 +43,7 @@ interface Job {
   readonly cache: StretchCache
 }
 
-/** The files that one run of an appender has left. Only a `<timestamp>` in their names tells runs apart. */
+/** The files that one run of an appender has left. Only a time or a process id in their names tells runs apart. */
 interface Run {
   /** The appender's place among those that are read. */
   readonly source: number

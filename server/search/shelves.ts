@@ -4,11 +4,12 @@ import { suggest } from '../../core/text/nearest.js'
 import { LoggerTree } from '../routing/logger-tree.js'
 import type { Routes } from '../routing/routes.js'
 import type { Storage } from '../routing/storage.js'
-import type { Stamps } from './files/runs.js'
+import { type Stamps, stampsIn } from './files/runs.js'
 import type { Question } from './question.js'
 import { jsonEncoderLayout, logstashLayout } from './records/json.js'
 import { type Need, needsOf, type RecordLayout } from './records/layout.js'
 import { patternRecordLayout } from './records/pattern.js'
+import { structuredLayout } from './records/structured.js'
 
 /** An appender that keeps its events in files. It is plain data. */
 export interface Shelf {
@@ -34,7 +35,8 @@ export function shelvesOf({
   appenders,
   loggers,
   stamps,
-}: Routes & { readonly stamps: ReadonlyMap<string, string> }): Shelf[] {
+  processId,
+}: Routes & { readonly stamps: ReadonlyMap<string, string>; readonly processId: string | undefined }): Shelf[] {
   const models = new Map(appenders.map((model) => [model.name, model]))
   function reached(name: string, filtered: boolean): { name: string; filtered: boolean }[] {
     const model = models.get(name)
@@ -57,9 +59,7 @@ export function shelvesOf({
     return {
       name,
       storage,
-      stamps: [...stamps].filter(
-        ([text]) => text && (storage.file?.includes(text) || storage.archives?.includes(text)),
-      ),
+      stamps: stampsIn(storage, stamps, processId),
       loggers: own.map(({ logger }) => logger),
       wholeLoggers: whole.map(({ logger }) => logger),
     }
@@ -68,12 +68,13 @@ export function shelvesOf({
 
 function layoutOf({ shape }: Storage): RecordLayout | undefined {
   if (shape?.kind === 'pattern') return patternRecordLayout(shape)
+  if (shape?.kind === 'StructuredLogEncoder') return structuredLayout(shape)
   return shape?.kind === 'JsonEncoder' ? jsonEncoderLayout(shape) : shape && logstashLayout(shape)
 }
 
 /** Why the appender's files cannot answer, if they cannot. */
 function obstacle(
-  { name, storage: { sifted } }: Shelf,
+  { name, storage: { sifted, shape } }: Shelf,
   layout: RecordLayout | undefined,
   question: Question,
 ): string | undefined {
@@ -89,8 +90,12 @@ function obstacle(
     const lacking = isInName(need) ? undefined : layout.lacks(need)
     const what =
       typeof need === 'object' ? `field ${need.field}` : ({ time: 'date', text: 'message' }[need as string] ?? need)
-    if (lacking)
-      return `the files of ${name} do not tell the ${what}; add ${lacking} to its ${layout.isExact ? 'encoder' : 'pattern'}`
+    if (!lacking) continue
+    const advice =
+      shape?.kind === 'StructuredLogEncoder'
+        ? `write them with a LogstashEncoder that has ${lacking}`
+        : `add ${lacking} to its ${layout.isExact ? 'encoder' : 'pattern'}`
+    return `the files of ${name} do not tell the ${what}; ${advice}`
   }
   return undefined
 }

@@ -27,6 +27,8 @@ export class Definitions {
   readonly stampTime: number
   /** The text of each `<timestamp>`, with its date pattern. */
   readonly stamps = new Map<string, string>()
+  /** What `${PID}` gave, if it was looked up. */
+  processId: string | undefined
   readonly #givenSystem: Map<string, string>
   readonly #local = new Map<string, string>()
   readonly #context = new Map<string, string>()
@@ -48,6 +50,7 @@ export class Definitions {
 
   readonly lookup: Lookup = (name) => {
     const value = this.#find(name)
+    if (name === 'PID') this.processId = value
     // A sifting appender goes on looking up names, which may hold a client's text.
     if (this.#used.size < MAX_NOTED) this.#used.set(name, value)
     return value

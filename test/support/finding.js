@@ -12,6 +12,8 @@ import { load } from './configuration.js'
 
 const SILENT = { reporter: () => ({ info() {}, warn() {}, error() {} }) }
 
+export const structuredEncoder = (format) =>
+  `<encoder class="org.springframework.boot.logging.logback.StructuredLogEncoder"><format>${format}</format></encoder>`
 export const patternEncoder = (pattern) => `<encoder><pattern><![CDATA[${pattern}]]></pattern></encoder>`
 export const jsonEncoder = (settings = '') =>
   `<encoder class="ch.qos.logback.classic.encoder.JsonEncoder">${settings}</encoder>`

@@ -9,7 +9,7 @@ import { applicationProperty, findPropertyBelow } from '../../settings/spring-pr
 import { bareLayout, type Layout } from '../layout.js'
 import type { PatternScope } from '../pattern/compile.js'
 import { stackTrace } from '../pattern/stack-trace.js'
-import { ISO_TIME, type LogstashShape } from '../shape.js'
+import { ISO_TIME } from '../shape.js'
 import { asideName } from './logstash-fields.js'
 import { EVENT_VALUES, quotedIfAny, readTimestamp } from './logstash-values.js'
 import { escapeHighControls, quoted, valueJson } from './text.js'
@@ -28,7 +28,6 @@ interface Format {
   fieldName?(key: string): string
   /** What comes before the key of a field whose name is taken. */
   readonly aside: string
-  readonly shape?: LogstashShape
 }
 
 /** The first of these application properties that is not empty, as JSON. */
@@ -115,31 +114,10 @@ function gelfFormat(property: Property, pid: string): Format {
   }
 }
 
-const LOGSTASH_SHAPE: LogstashShape = {
-  kind: 'LogstashEncoder',
-  names: {
-    timestamp: '@timestamp',
-    version: '@version',
-    message: 'message',
-    logger: 'logger_name',
-    thread: 'thread_name',
-    level: 'level',
-    levelValue: 'level_value',
-    tags: 'tags',
-    stackTrace: 'stack_trace',
-  },
-  timestampPattern: ISO_TIME,
-  zone: undefined,
-  shortensLoggers: false,
-  withPeer: false,
-  mdc: { enabled: true, included: [], excluded: [], renamed: new Map() },
-}
-
 function logstashFormat(settings: Settings): Format {
   const timestamp = readTimestamp(settings, ISO_TIME, undefined)
   return {
     aside: 'mdc',
-    shape: LOGSTASH_SHAPE,
     before: (event) => ({
       '@timestamp': timestamp?.(event),
       '@version': '"1"',
@@ -187,7 +165,9 @@ export function readStructuredLayout(settings: Settings, { systemProperties }: P
     logstash: () => logstashFormat(settings),
   }
   settings.required('format', 'ecs')
-  const format = formats[settings.choice('format', ['ecs', 'gelf', 'logstash'], 'logstash')]()
+  const name = settings.choice('format', ['ecs', 'gelf', 'logstash'], 'logstash')
+  const format = formats[name]()
   const layout = bareLayout((event) => lineOf(format, event), 'application/json')
-  return format.shape ? { ...layout, shape: format.shape } : layout
+  // GELF changes the names of fields, so its files cannot tell whether an event had a given key.
+  return name === 'gelf' ? layout : { ...layout, shape: { kind: 'StructuredLogEncoder', format: name } }
 }

@@ -1,10 +1,25 @@
-// A `<timestamp>` in a file's name gives each run of the server files of its own.
+// A `<timestamp>` or `${PID}` in a file's name gives each run of the server files of its own.
 import { escapeRegExp } from '../../../core/text/escape-regexp.js'
 import type { Storage } from '../../routing/storage.js'
 import { type Complaint, dateSource, Lister } from './listing.js'
 
-/** The text that each `<timestamp>` has now, with its date pattern. */
-export type Stamps = readonly (readonly [text: string, pattern: string])[]
+/** The texts in a name that differ from run to run, each with a regular expression for what it may be. */
+export type Stamps = readonly (readonly [text: string, source: string])[]
+
+/** A shorter id is too likely to be in a path by chance. It is a container's, and so the same at every start. */
+const SHORTEST_PROCESS_ID = 3
+
+/** `dates` has the text and the pattern of each `<timestamp>`. */
+export function stampsIn(
+  { file, archives }: Storage,
+  dates: ReadonlyMap<string, string>,
+  processId: string | undefined,
+): Stamps {
+  const isInName = (text: string) => text !== '' && (file?.includes(text) || archives?.includes(text))
+  const stamps = [...dates].flatMap(([text, pattern]): Stamps => (isInName(text) ? [[text, dateSource(pattern)]] : []))
+  const hasId = processId !== undefined && processId.length >= SHORTEST_PROCESS_ID && isInName(processId)
+  return hasId ? [...stamps, [processId, '\\d+']] : stamps
+}
 
 /** Stands for the first stamp in a path, and the characters after it for the others. They are for private use. */
 const FIRST_MARK = 0xe001
@@ -15,7 +30,7 @@ export function runsOf(storage: Storage, stamps: Stamps, complain: Complaint): S
   const marks = stamps.map((_, at) => String.fromCharCode(FIRST_MARK + at))
   const texts = stamps.map(([text]) => text)
   const marked = replaced(storage, texts, marks)
-  const sources = new Map(stamps.map(([, pattern], at) => [marks[at] as string, dateSource(pattern)]))
+  const sources = new Map(stamps.map(([, source], at) => [marks[at] as string, source]))
   const runs = [...new Lister(marked, complain).valuesOf(sources), []].map((found) =>
     replaced(
       marked,

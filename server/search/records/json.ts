@@ -1,6 +1,7 @@
 // Files with one JSON object a line.
 
 import type { LogEvent, Peer } from '../../../core/event/event.js'
+import type { Draft } from '../../../core/formats/draft.js'
 import { LOGBACK } from '../../../core/formats/json/dialects/logback.js'
 import { parseJson } from '../../../core/formats/json/members.js'
 import { dialects, JsonReader } from '../../../core/formats/json/reader.js'
@@ -15,7 +16,7 @@ import { skimEpochTimes, skimIsoTimes } from './skim.js'
 
 const LIMITS = { ...NO_LIMITS, maxDepth: 4 * DEFAULT_STREAM_LIMITS.maxDepth }
 const IN_PIECES = ['"arguments":', '"stepArray":']
-const PLAINLY: Printing = {
+export const PLAINLY: Printing = {
   spellsLevels: true,
   shortensLoggers: false,
   escapesControls: false,
@@ -30,7 +31,7 @@ function* repairs(line: string): Generator<string> {
   if (lastMember > 0) yield* ['}', '}}'].map((closing) => line.slice(0, lastMember) + closing)
 }
 
-function lineReader(candidates: readonly roles.Dialect[], withPeer: boolean): RecordLayout['read'] {
+export function lineReader(candidates: readonly roles.Dialect[], withPeer: boolean): RecordLayout['read'] {
   const reader = new JsonReader(withPeer ? candidates.map(withPeerApart) : candidates)
   return (line, written) => {
     const read = (text: string) => reader.read(text, { peer: null, timestamp: written }, LIMITS)
@@ -54,7 +55,7 @@ const withPeerApart = (dialect: roles.Dialect): roles.Dialect => ({
 })
 
 /** Gives an entry of the MDC another key, or with none takes it out. */
-function withKeyMoved(event: LogEvent, from: string, to?: string): LogEvent {
+export function withKeyMoved(event: LogEvent, from: string, to?: string): LogEvent {
   const [mdc, jsonKeys] = [new Map(event.mdc), new Set(event.jsonKeys)]
   if (to !== undefined) {
     mdc.set(to, mdc.get(from) ?? null)
@@ -77,7 +78,7 @@ function withOwnPeer(event: LogEvent): LogEvent {
 }
 
 /** `LogstashEncoder` writes this before a key of the MDC whose name another member has. */
-const ASIDE = 'mdc.'
+export const ASIDE = 'mdc.'
 
 /** Puts back the keys that gave way to a custom field or to a property of the context. */
 function withoutAsides(event: LogEvent): LogEvent {
@@ -89,7 +90,7 @@ function withoutAsides(event: LogEvent): LogEvent {
   return restored
 }
 
-const timeBy = (read: RecordLayout['read']) => (line: string, written: number) =>
+export const timeBy = (read: RecordLayout['read']) => (line: string, written: number) =>
   read(line, written)?.timestamp ?? written
 
 /** For files that are named outright, which may be in any dialect. */
@@ -136,6 +137,14 @@ export function jsonEncoderLayout({ has }: JsonEncoderShape): RecordLayout {
 const farTime = (text: string): number =>
   Date.parse(text.replace(/^([+-])(\d+)/, (_, sign: string, year: string) => sign + year.padStart(6, '0')))
 
+function setTime(draft: Draft, time: number): boolean {
+  if (!Number.isNaN(time)) draft.timestamp = time
+  return !Number.isNaN(time)
+}
+
+export const asIsoTime: roles.Role = (draft, value, isJson) =>
+  roles.asTime(draft, value, isJson) || setTime(draft, farTime(value))
+
 const asRestated: roles.Role = () => true
 
 export function logstashLayout({
@@ -147,14 +156,9 @@ export function logstashLayout({
   mdc,
 }: LogstashShape): RecordLayout {
   const date = timestampPattern.startsWith('[') ? undefined : compileDateReader(timestampPattern, { zone })
-  const asTime: roles.Role = (draft, value, isJson) => {
-    if (timestampPattern === ISO_TIME && roles.asTime(draft, value, isJson)) return true
-    const time = timestampPattern === ISO_TIME ? farTime(value) : (date?.read(value, Date.now()) ?? Number(value))
-    if (!Number.isNaN(time)) draft.timestamp = time
-    return !Number.isNaN(time)
-  }
+  const asTime: roles.Role = (draft, value) => setTime(draft, date?.read(value, Date.now()) ?? Number(value))
   const table = {
-    timestamp: asTime,
+    timestamp: timestampPattern === ISO_TIME ? asIsoTime : asTime,
     version: asRestated,
     message: roles.asMessage,
     logger: roles.asLogger,

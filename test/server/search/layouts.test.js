@@ -1,7 +1,14 @@
 import t from 'tap'
 import { anonymousPeer } from '../../../dist/core/event/event.js'
 import { parseTrace } from '../../../dist/core/formats/json/trace-text.js'
-import { fileAppender, jsonEncoder, logstashEncoder, patternEncoder, stored } from '../../support/finding.js'
+import {
+  fileAppender,
+  jsonEncoder,
+  logstashEncoder,
+  patternEncoder,
+  stored,
+  structuredEncoder,
+} from '../../support/finding.js'
 import { event, PEER } from '../../support/layout-events.js'
 
 process.env.TZ = 'UTC'
@@ -28,6 +35,9 @@ t.test('a question that the layout cannot answer is an error that names what to 
     [off('withMDC'), ID, 'field id; add <withMDC>true</withMDC>'],
     [jsonEncoder(), { peer: 'shop' }, 'peer; add <withPeer>true</withPeer>'],
     [logstashEncoder(), { peer: 'shop' }, 'peer; add <withPeer>true</withPeer>'],
+    [structuredEncoder('ecs'), { peer: 'shop' }, 'peer; write them with a LogstashEncoder that has <withPeer>'],
+    [structuredEncoder('logstash'), { peer: 'shop' }, 'peer; write them with a LogstashEncoder that has <withPeer>'],
+    [structuredEncoder('gelf'), ID, 'cannot be read back; use a pattern, JsonEncoder or LogstashEncoder, or name the'],
     [ignoring('timestamp'), SINCE, 'date; add a name for <timestamp> in <fieldNames>'],
     [ignoring('message'), { text: 'paid' }, 'message; add a name for <message> in <fieldNames>'],
     [logstashEncoder('<timestampPattern>HH:mm</timestampPattern>'), SINCE, 'add the whole date to <timestampPattern>'],

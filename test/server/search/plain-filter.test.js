@@ -5,7 +5,14 @@ import { isDeepStrictEqual } from 'node:util'
 import fc from 'fast-check'
 import t from 'tap'
 import { ROOT } from '../../support/basics.js'
-import { fileAppender, jsonEncoder, logstashEncoder, patternEncoder, stored } from '../../support/finding.js'
+import {
+  fileAppender,
+  jsonEncoder,
+  logstashEncoder,
+  patternEncoder,
+  stored,
+  structuredEncoder,
+} from '../../support/finding.js'
 import { fuzzOptions } from '../../support/fuzz.js'
 import { event, frame, PEER, thrown } from '../../support/layout-events.js'
 
@@ -39,7 +46,7 @@ const WORDS = [
 const VALUES = ['X42', 'x42', 'X421', '7', 'a/b', 'say "hi"', 'C:\\Users', 'Straße', '支付']
 const CONTROLLED = ['two\nlines', 'tab\tbed', 'bell\u0007rung', 'line\u2028break']
 const TYPED = ['7', '1.50', 'true', '{"paid":[1,"a"]}', '12345678901234567890']
-const KEYS = ['id', 'user', 'level', 'peer', 'app', 'request']
+const KEYS = ['id', 'user', 'level', 'peer', 'app', 'request', 'process', 'user.id']
 const CLASSES = ['Cart', 'Straße', 'Ledger']
 const PEERS = [PEER, { ...PEER, cn: 'Billing', address: '198.51.100.9' }, { ...PEER, cn: 'İstanbul' }, null]
 
@@ -171,6 +178,8 @@ const LAYOUTS = {
     keys: ['id', 'level'],
     flags: NO_PEER,
   },
+  "Spring Boot's ECS": { encoder: structuredEncoder('ecs'), flags: NO_PEER },
+  "Spring Boot's logstash format": { encoder: structuredEncoder('logstash'), flags: NO_PEER },
   'the pattern of examples/server.xml': { encoder: patternEncoder(EXAMPLE), flags: NO_PEER },
   '%fields after a message of several lines': {
     encoder: patternEncoder('%d %highlight(%-5level) %peer{cn}@%peer{address} [%thread] %logger - %msg%fields%n'),

@@ -39,6 +39,17 @@ t.test('the files of every run are found where a <timestamp> names them', async 
   t.strictSame(await found(dir), ['archive of the first', 'first', 'archive of the second'])
 })
 
+t.test('the files of every run are found where the process id names them', async (t) => {
+  const dir = folderWith(byTime('v10/app-${PID}.log', 'v10/app-${PID}.%d.log'), {
+    'v10/app-7.2024-03-01.log': at(1, 'archive of the first'),
+    'v10/app-7.log': at(2, 'first'),
+    'v10/app-40211.log': at(3, 'second'),
+    'v10/app-gc.log': at(4, 'foreign'),
+    'v11/app-7.log': at(4, 'of another folder'),
+  })
+  t.strictSame(await found(dir), ['archive of the first', 'first', 'second'])
+})
+
 t.test('archives that all runs share are read once', async (t) => {
   const dir = folderWith(RUN + byTime('app-${RUN}.log', 'app.%d.log'), {
     'app.2024-03-01.log': at(1, 'archive'),
