@@ -115,14 +115,17 @@ export class Scanner implements RecordSink {
   }
 }
 
+/** Each level is read anew, so a client's deeply nested field must not be followed to its end. */
+const MAX_KEY_PARTS = 32
+
 /** All that lies within the event's objects, under keys such as `user.id`. */
 function nestedEntries({ mdc, jsonKeys = new Set() }: LogEvent): [key: string, value: string][] {
-  const within = (path: string, json: string): [string, string][] =>
+  const within = (path: string, json: string, parts: number): [string, string][] =>
     (membersIn(json) ?? []).flatMap(([key, value, isJson]) => [
       [`${path}.${key}`, value],
-      ...(isJson ? within(`${path}.${key}`, value) : []),
+      ...(isJson && parts < MAX_KEY_PARTS ? within(`${path}.${key}`, value, parts + 1) : []),
     ])
-  return [...jsonKeys].flatMap((key) => within(key, String(mdc.get(key))))
+  return [...jsonKeys].flatMap((key) => within(key, String(mdc.get(key)), 2))
 }
 
 /** The question, and the forms that its texts have in a file that escapes controls or shortens logger names. */
