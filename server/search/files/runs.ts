@@ -17,8 +17,9 @@ export function stampsIn(
 ): Stamps {
   const isInName = (text: string) => text !== '' && (file?.includes(text) || archives?.includes(text))
   const stamps = [...dates].flatMap(([text, pattern]): Stamps => (isInName(text) ? [[text, dateSource(pattern)]] : []))
-  const hasId = processId !== undefined && processId.length >= SHORTEST_PROCESS_ID && isInName(processId)
-  return hasId ? [...stamps, [processId, '\\d+']] : stamps
+  const numbers = `${file} ${archives}`.match(/\d+/g) ?? []
+  const id = numbers.find((number) => number === processId && number.length >= SHORTEST_PROCESS_ID)
+  return id ? [...stamps, [id, '\\d+']] : stamps
 }
 
 /** Stands for the first stamp in a path, and the characters after it for the others. They are for private use. */
