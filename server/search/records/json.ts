@@ -31,7 +31,7 @@ function* repairs(line: string): Generator<string> {
   if (lastMember > 0) yield* ['}', '}}'].map((closing) => line.slice(0, lastMember) + closing)
 }
 
-export function lineReader(candidates: readonly roles.Dialect[], withPeer: boolean): RecordLayout['read'] {
+export function jsonRecordReader(candidates: readonly roles.Dialect[], withPeer: boolean): RecordLayout['read'] {
   const reader = new JsonReader(withPeer ? candidates.map(withPeerApart) : candidates)
   return (line, written) => {
     const read = (text: string) => reader.read(text, { peer: null, timestamp: written }, LIMITS)
@@ -99,7 +99,7 @@ export const anyJsonLayout = (): RecordLayout => ({
   omitsTraces: false,
   lacks: () => undefined,
   begins: undefined,
-  read: lineReader(dialects(), true),
+  read: jsonRecordReader(dialects(), true),
   skim: undefined,
   printing: {
     ...PLAINLY,
@@ -110,7 +110,7 @@ export const anyJsonLayout = (): RecordLayout => ({
 })
 
 export function jsonEncoderLayout({ has }: JsonEncoderShape): RecordLayout {
-  const read = lineReader([LOGBACK], has.peer)
+  const read = jsonRecordReader([LOGBACK], has.peer)
   const switches = {
     time: ['timestamp', 'withTimestamp'],
     level: ['level', 'withLevel'],
@@ -181,7 +181,7 @@ export function logstashLayout({
       if (callerClass) roles.takeCaller(draft, callerClass, callerMethod, callerFile, callerLine)
     },
   }
-  const readLine = lineReader([dialect], withPeer)
+  const readLine = jsonRecordReader([dialect], withPeer)
   const read: RecordLayout['read'] = (line, written) => {
     const event = readLine(line, written)
     return event && withoutAsides(event)

@@ -3,7 +3,7 @@ import type { LogEvent } from '../../../core/event/event.js'
 import { ECS } from '../../../core/formats/json/dialects/ecs.js'
 import { membersIn } from '../../../core/formats/json/members.js'
 import { ISO_TIME, type LogstashShape, type StructuredShape } from '../../layouts/shape.js'
-import { ASIDE, asIsoTime, lineReader, logstashLayout, PLAINLY, timeBy, withKeyMoved } from './json.js'
+import { ASIDE, asIsoTime, jsonRecordReader, logstashLayout, PLAINLY, timeBy, withKeyMoved } from './json.js'
 import type { RecordLayout } from './layout.js'
 import { skimIsoTimes } from './skim.js'
 
@@ -50,7 +50,7 @@ function withAsidesPutBack(event: LogEvent): LogEvent {
 
 function ecsLayout(): RecordLayout {
   const roles = new Map(ECS.roles).set('@timestamp', asIsoTime)
-  const readLine = lineReader([{ ...ECS, roles }], false)
+  const readLine = jsonRecordReader([{ ...ECS, roles }], false)
   const read: RecordLayout['read'] = (line, written) => {
     const event = readLine(line, written)
     return event && withAsidesPutBack(event)
