@@ -5,6 +5,7 @@ import { plainEvent } from '../../core/formats/draft.js'
 import { membersIn } from '../../core/formats/json/members.js'
 import { LF } from '../../core/formats/records.js'
 import { escapeControls } from '../../core/text/controls.js'
+import { MAX_KEY_PARTS } from '../layouts/json/tree.js'
 import { abbreviator } from '../layouts/pattern/names.js'
 import { stackTrace } from '../layouts/pattern/stack-trace.js'
 import { isTimed, type Question } from './question.js'
@@ -115,10 +116,10 @@ export class Scanner implements RecordSink {
   }
 }
 
-/** Each level is read anew, so a client's deeply nested field must not be followed to its end. */
-const MAX_KEY_PARTS = 32
-
-/** All that lies within the event's objects, under keys such as `user.id`. */
+/**
+ * What lies within the event's objects, under keys such as `user.id`. Each level is read anew, so a client's field is
+ * followed only as deep as we nest a key.
+ */
 function nestedEntries({ mdc, jsonKeys = new Set() }: LogEvent): [key: string, value: string][] {
   const within = (path: string, json: string, parts: number): [string, string][] =>
     (membersIn(json) ?? []).flatMap(([key, value, isJson]) => [

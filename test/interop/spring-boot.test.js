@@ -6,6 +6,7 @@ import t from 'tap'
 import { readEncoder } from '../../dist/server/layouts/encoders.js'
 import { run, scratch, tlslogd } from '../support/basics.js'
 import { readComponent } from '../support/components.js'
+import { structuredEncoder } from '../support/finding.js'
 import { fuzzOptions } from '../support/fuzz.js'
 import { QUICK_START } from '../support/java.js'
 import { events } from '../support/layout-samples.js'
@@ -174,10 +175,7 @@ t.test('StructuredLogEncoder writes any event as the real one does', spring.opti
     const mdc = new Map(Array.from(event.mdc, ([key, value]) => [KEYS.get(key) ?? key, value]))
     return { ...event, mdc, timestamp, nanoseconds: (timestamp % 1000) * 1e6 }
   })
-  const encoders = ['ecs', 'gelf', 'logstash'].map(
-    (format) =>
-      `<encoder class="org.springframework.boot.logging.logback.StructuredLogEncoder"><format>${format}</format></encoder>`,
-  )
+  const encoders = ['ecs', 'gelf', 'logstash'].map(structuredEncoder)
   const answers = await render(
     encoders.map((xml) => ['encode', xml]),
     samples,

@@ -130,10 +130,12 @@ export function compileDateReader(pattern: string, { zone, locale }: DateOptions
       const local = Date.UTC(year, month, day) + clock
       if (offset !== undefined) return local - offset
       const before = local - offsetAt(local - DAY_MS)
-      const after = () => local - offsetAt(local + DAY_MS)
-      if (before + offsetAt(before) !== local) return after()
-      const isRepeat = format !== undefined && after() !== before && format(after()) === text
-      return isRepeat ? after() : before
+      const fitsBefore = before + offsetAt(before) === local
+      if (fitsBefore && !format) return before
+      const after = local - offsetAt(local + DAY_MS)
+      if (!fitsBefore) return after
+      const isRepeat = after !== before && format?.(after) === text
+      return isRepeat ? after : before
     }
     const inYear = (year: number) => on(year, (parts.month ?? 1) - 1, parts.day ?? parts.dayOfYear ?? 1)
     if (hasDay && parts.year !== undefined) {

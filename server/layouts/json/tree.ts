@@ -4,7 +4,7 @@ import { quoted } from './text.js'
 type Branch = Map<string, string | Branch>
 
 /** A client chooses the names, so one with more parts than this is not nested. */
-const MAX_PARTS = 32
+export const MAX_KEY_PARTS = 32
 
 /** A JSON object that is put together from named values, and refuses a name that is taken. */
 export class JsonTree {
@@ -55,8 +55,8 @@ export class JsonTree {
   }
 
   #pathOf(name: string): string[] {
-    const parts = this.#nests ? name.split('.', MAX_PARTS + 1) : [name]
-    return parts.length > MAX_PARTS ? [name] : parts
+    const parts = this.#nests ? name.split('.', MAX_KEY_PARTS + 1) : [name]
+    return parts.length > MAX_KEY_PARTS ? [name] : parts
   }
 }
 

@@ -54,16 +54,19 @@ const withPeerApart = (dialect: roles.Dialect): roles.Dialect => ({
   rename: (name) => (name === 'peer' ? PEER_MEMBER : (dialect.rename?.(name) ?? name)),
 })
 
-/** Gives an entry of the MDC another key, or with none takes it out. */
-export function withKeyMoved(event: LogEvent, from: string, to?: string): LogEvent {
+/** Gives entries of the MDC other keys, in turn. One that gets no key is taken out. */
+export function withKeysMoved(event: LogEvent, moves: readonly (readonly [from: string, to?: string])[]): LogEvent {
+  if (moves.length === 0) return event
   const [mdc, jsonKeys] = [new Map(event.mdc), new Set(event.jsonKeys)]
-  if (to !== undefined) {
-    mdc.set(to, mdc.get(from) ?? null)
-    if (jsonKeys.has(from)) jsonKeys.add(to)
-    else jsonKeys.delete(to)
+  for (const [from, to] of moves) {
+    if (to !== undefined) {
+      mdc.set(to, mdc.get(from) ?? null)
+      if (jsonKeys.has(from)) jsonKeys.add(to)
+      else jsonKeys.delete(to)
+    }
+    mdc.delete(from)
+    jsonKeys.delete(from)
   }
-  mdc.delete(from)
-  jsonKeys.delete(from)
   return { ...event, mdc, jsonKeys: jsonKeys.size > 0 ? jsonKeys : undefined }
 }
 
@@ -73,21 +76,24 @@ function withOwnPeer(event: LogEvent): LogEvent {
   if (!mdc.has(PEER_MEMBER)) return event
   const peer = jsonKeys?.has(PEER_MEMBER) ? parseJson(mdc.get(PEER_MEMBER) ?? 'null') : undefined
   const isPeer = peer === null || (isData(peer) && typeof peer.address === 'string' && roles.isTextList(peer.san))
-  if (!isPeer) return withKeyMoved(event, PEER_MEMBER, 'peer')
-  return { ...withKeyMoved(event, PEER_MEMBER), peer: peer as Peer | null }
+  if (!isPeer) return withKeysMoved(event, [[PEER_MEMBER, 'peer']])
+  return { ...withKeysMoved(event, [[PEER_MEMBER]]), peer: peer as Peer | null }
 }
 
 /** `LogstashEncoder` writes this before a key of the MDC whose name another member has. */
-export const ASIDE = 'mdc.'
+const ASIDE = 'mdc.'
+
+/** The keys that begin like that, each with the key that it would stand for. */
+export function asidesIn({ mdc }: LogEvent): [aside: string, key: string][] {
+  const asides: [string, string][] = []
+  for (const name of mdc.keys()) if (name.startsWith(ASIDE)) asides.push([name, name.slice(ASIDE.length)])
+  return asides
+}
 
 /** Puts back the keys that gave way to a custom field or to a property of the context. */
 function withoutAsides(event: LogEvent): LogEvent {
-  let restored = event
-  for (const key of event.mdc.keys()) {
-    if (key.startsWith(ASIDE) && event.mdc.has(key.slice(ASIDE.length)))
-      restored = withKeyMoved(restored, key, key.slice(ASIDE.length))
-  }
-  return restored
+  const displaced = asidesIn(event).filter(([, key]) => event.mdc.has(key))
+  return withKeysMoved(event, displaced)
 }
 
 export const timeBy = (read: RecordLayout['read']) => (line: string, written: number) =>

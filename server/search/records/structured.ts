@@ -3,7 +3,7 @@ import type { LogEvent } from '../../../core/event/event.js'
 import { ECS } from '../../../core/formats/json/dialects/ecs.js'
 import { membersIn } from '../../../core/formats/json/members.js'
 import { ISO_TIME, type LogstashShape, type StructuredShape } from '../../layouts/shape.js'
-import { ASIDE, asIsoTime, jsonRecordReader, logstashLayout, PLAINLY, timeBy, withKeyMoved } from './json.js'
+import { asIsoTime, asidesIn, jsonRecordReader, logstashLayout, PLAINLY, timeBy, withKeysMoved } from './json.js'
 import type { RecordLayout } from './layout.js'
 import { skimIsoTimes } from './skim.js'
 
@@ -32,20 +32,16 @@ const LOGSTASH_SHAPE: LogstashShape = {
  * taken the place of the key `user`, it gives way to its members.
  */
 function withAsidesPutBack(event: LogEvent): LogEvent {
-  const asides = [...event.mdc.keys()].filter((key) => key.startsWith(ASIDE))
+  const asides = asidesIn(event)
   if (asides.length === 0) return event
   const [mdc, jsonKeys] = [new Map(event.mdc), new Set(event.jsonKeys)]
-  for (const name of asides.map((key) => key.slice(ASIDE.length)).filter((key) => jsonKeys.has(key))) {
+  for (const [, name] of asides.filter(([, key]) => jsonKeys.has(key))) {
     for (const [key, value, isJson] of membersIn(String(mdc.get(name))) ?? []) {
       mdc.set(`${name}.${key}`, value)
       if (isJson) jsonKeys.add(`${name}.${key}`)
     }
   }
-  return asides.reduce<LogEvent>((so, key) => withKeyMoved(so, key, key.slice(ASIDE.length)), {
-    ...event,
-    mdc,
-    jsonKeys,
-  })
+  return withKeysMoved({ ...event, mdc, jsonKeys }, asides)
 }
 
 function ecsLayout(): RecordLayout {
