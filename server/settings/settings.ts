@@ -4,6 +4,7 @@ import { suggest } from '../../core/text/nearest.js'
 import { parseDuration, parseSize } from '../../core/text/quantities.js'
 import { classAdvice } from './classes.js'
 import { attributeOf, childrenNamed, type Element } from './element.js'
+import { maskingError } from './masking.js'
 import type { Problems } from './problems.js'
 import { type Lookup, substitute } from './variables.js'
 
@@ -152,11 +153,12 @@ export class Settings {
     return undefined
   }
 
-  /** Accepts settings that mean nothing here, with a note on why. */
+  /** Accepts settings that mean nothing here, with a note on why. A masking setting is an error instead. */
   ignore(names: readonly string[], reason: string): void {
     for (const child of this.children(...names)) {
       child.skip()
-      child.note(`<${child.element.name}> has no effect: ${reason}`)
+      const text = `<${child.element.name}> has no effect: ${reason}`
+      if (!child.#refuseMasking(text)) child.note(text)
     }
   }
 
@@ -214,9 +216,19 @@ export class Settings {
     for (const child of this.element.children) {
       const read = this.#nested.get(child)
       if (read) read.reportUnknown()
-      else
-        this.#view(child).#complain(`<${this.element.name}> has no <${child.name}>${suggest(child.name, this.#asked)}`)
+      else {
+        const unknown = this.#view(child)
+        const text = `<${this.element.name}> has no <${child.name}>${suggest(child.name, this.#asked)}`
+        if (!unknown.#refuseMasking(text)) unknown.#complain(text)
+      }
     }
+  }
+
+  /** Files an error if this element, which is left without effect, may hide a secret. Returns whether it did. */
+  #refuseMasking(whyUnused: string): boolean {
+    const error = maskingError(this.element)
+    if (error) this.error(`${whyUnused}${whyUnused.endsWith('?') ? '' : '.'} ${error}`)
+    return error !== undefined
   }
 
   #complain(text: string): void {

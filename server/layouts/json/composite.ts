@@ -2,7 +2,7 @@
 import { randomUUID } from 'node:crypto'
 import type { LogEvent } from '../../../core/event/event.js'
 import type { Throwable } from '../../../core/event/throwable.js'
-import { attributeOf, descendants, isNamed } from '../../settings/element.js'
+import { isNamed } from '../../settings/element.js'
 import type { Settings } from '../../settings/settings.js'
 import { bareLayout, type Layout } from '../layout.js'
 import type { PatternScope } from '../pattern/compile.js'
@@ -29,9 +29,6 @@ type ProviderReader = (settings: Settings, scope: PatternScope) => Provider
 const SILENT_PROVIDERS = ['keyValuePairs', 'logstashMarkers', 'rootStackTraceElement', 'stackHash']
 
 export function readCompositeLayout(settings: Settings, scope: PatternScope): Layout {
-  if (descendants(settings.element).some((element) => attributeOf(element, 'class')?.includes('.Masking'))) {
-    settings.error('a masking decorator cannot run here, so secrets would be written; mask them with %replace instead')
-  }
   const provide = readProviders(settings, scope)
   return bareLayout((event) => `${objectJson(provide(event))}\n`, 'application/json')
 }
