@@ -10,6 +10,8 @@ import {
 import type { Marker } from '../event/marker.js'
 import type { StackFrame, Throwable } from '../event/throwable.js'
 import type { SentLevel } from './levels.js'
+import { NO_LIMITS, type StreamLimits } from './limits.js'
+import { PART_WEIGHT, Weigher } from './weight.js'
 
 const NONE: readonly never[] = []
 const FATAL: Marker = { name: 'FATAL', references: NONE }
@@ -40,9 +42,19 @@ export class Draft {
   throwable: Throwable | undefined = undefined
   #mdc: Map<string, string | null> | undefined = undefined
   #jsonKeys: Set<string> | undefined = undefined
+  /**
+   * Counts the parts that take more memory than their text, before they are made. It stops an event that is far past a
+   * limit early, and the finished event is weighed again.
+   */
+  readonly weigher: Weigher
+
+  constructor(limits: StreamLimits = NO_LIMITS) {
+    this.weigher = new Weigher(limits)
+  }
 
   /** Puts a field into the MDC. With `isJson`, the value is JSON that is no string. */
   keep(key: string, value: string, isJson = false): void {
+    this.weigher.add(PART_WEIGHT + key.length)
     this.#mdc ??= new Map()
     if (isJson) {
       this.#jsonKeys ??= new Set()

@@ -4,6 +4,7 @@ import { type Decoder, type DecoderOptions, type Format, refuseEvent } from './d
 import { Input } from './input.js'
 import { DEFAULT_STREAM_LIMITS, overLimit, type StreamLimits } from './limits.js'
 import { Lookahead } from './lookahead.js'
+import { weightOf } from './weight.js'
 
 /** A format of text, in which each event is one record. It keeps the state of the record that is being read. */
 export interface RecordFormat {
@@ -22,9 +23,6 @@ export interface RecordFormat {
   /** Gets ready for the next record. */
   reset(): void
 }
-
-/** What an event weighs beyond its text. */
-const EVENT_WEIGHT = 64
 
 /**
  * Cuts a stream of text into records. A record that is too large is scanned to its end without being kept, so no size
@@ -72,8 +70,8 @@ export class RecordDecoder implements Decoder {
       if (quick) {
         this.#scanned = 0
         this.#format.reset()
-        this.weight = input.start - start + EVENT_WEIGHT
-        return quick
+        if (this.#admits(quick, input.start - start)) return quick
+        continue
       }
       const end = this.#format.findEnd(input.bytes, start + this.#scanned, input.end)
       this.#scanned = (end < 0 ? input.end : end) - start
@@ -100,23 +98,33 @@ export class RecordDecoder implements Decoder {
     const outcome = this.#fault ?? this.#read(isLast)
     if (outcome === 'goes on') return undefined
     const wasBlank = !this.#format.begun
-    this.weight = this.#scanned + EVENT_WEIGHT
-    this.#input.skip(this.#scanned)
+    const length = this.#scanned
+    this.#input.skip(length)
     this.#scanned = 0
     this.#fault = undefined
     this.#format.reset()
     if (outcome === 'blank' || wasBlank) return undefined
-    if (!(outcome instanceof TlslogdError)) return outcome
+    if (!(outcome instanceof TlslogdError)) return this.#admits(outcome, length) ? outcome : undefined
     this.#skipped(outcome)
     return undefined
+  }
+
+  /** Weighs the event of a record of this length. Returns false, and reports it, if the event is past a limit. */
+  #admits(event: LogEvent, length: number): boolean {
+    try {
+      this.weight = weightOf(event, this.limits, length)
+      return true
+    } catch (error) {
+      this.#skipped(limitError(error))
+      return false
+    }
   }
 
   #read(isLast: boolean): ReturnType<RecordFormat['read']> | TlslogdError {
     try {
       return this.#format.read(this.#ahead, this.#scanned, this.limits, isLast)
     } catch (error) {
-      if (error instanceof TlslogdError && error.code === 'E_LIMIT') return error
-      throw error
+      return limitError(error)
     }
   }
 
@@ -128,6 +136,12 @@ export class RecordDecoder implements Decoder {
     this.#ahead.clear()
     this.#input.trim()
   }
+}
+
+/** Returns an `E_LIMIT`, which costs only its event. Throws any other error. */
+function limitError(error: unknown): TlslogdError {
+  if (error instanceof TlslogdError && error.code === 'E_LIMIT') return error
+  throw error
 }
 
 export const LF = 0x0a

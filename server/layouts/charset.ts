@@ -1,5 +1,6 @@
 import type Iconv from 'iconv-lite'
 import { lazyLoader } from '../../core/lazy.js'
+import { replaceEach } from '../../core/text/replace.js'
 import type { Encoder } from './layout.js'
 
 const load = lazyLoader(import.meta.url)
@@ -13,7 +14,9 @@ export interface Charset extends Omit<Encoder, 'layout'> {
 const LONE_SURROGATES = /\p{Surrogate}/gu
 const MARK = '\ufeff'
 
-const wellFormed = (text: string): string => (text.isWellFormed() ? text : text.replace(LONE_SURROGATES, '?'))
+const withQuestionMarks = (text: string, unmappable: RegExp): string => replaceEach(text, unmappable, () => '?')
+
+const wellFormed = (text: string): string => (text.isWellFormed() ? text : withQuestionMarks(text, LONE_SURROGATES))
 
 const charset = (encoding: string, bytes: (text: string) => Buffer): Charset => ({
   encoding,
@@ -30,7 +33,7 @@ export const UTF_8: Charset = {
 }
 
 const oneByte = (unmappable: RegExp) =>
-  charset('latin1', (text) => Buffer.from(text.replace(unmappable, '?'), 'latin1'))
+  charset('latin1', (text) => Buffer.from(withQuestionMarks(text, unmappable), 'latin1'))
 
 function utf16(order: 'BE' | 'LE', mark: string): Charset {
   const littleEndian = (text: string) => Buffer.from(text.toWellFormed(), 'utf16le')
@@ -65,5 +68,5 @@ export function findCharset(name: string): Charset | undefined {
   // For one byte a character, iconv-lite gives a surrogate pair two marks, and U+FFFD a byte that has no meaning.
   const unmappable =
     iconv.encode('\u{10000}', encoding).length === 2 ? /[\ufffd\u{10000}-\u{10ffff}]/gu : LONE_SURROGATES
-  return charset(encoding, (text) => iconv.encode(text.replace(unmappable, '?'), encoding))
+  return charset(encoding, (text) => iconv.encode(withQuestionMarks(text, unmappable), encoding))
 }

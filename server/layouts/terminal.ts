@@ -2,6 +2,7 @@ import type { LogEvent, Peer, StringMap } from '../../core/event/event.js'
 import type { Marker } from '../../core/event/marker.js'
 import type { StackFrame, Throwable } from '../../core/event/throwable.js'
 import { escapeForTerminal } from '../../core/text/controls.js'
+import { escaper } from '../../core/text/replace.js'
 import type { Layout } from './layout.js'
 
 /** For a layout with no control sequences of its own. In JSON, the escapes stand for the same characters. */
@@ -37,7 +38,8 @@ export const harmlessEvent = (event: LogEvent): LogEvent => ({
 })
 
 // A width could cut CR LF in two, and a lone CR lets what follows overwrite the line.
-const text = (value: string): string => escapeForTerminal(value).replaceAll('\r\n', '\n')
+const withoutCr = escaper(/\r\n/, () => '\n')
+const text = (value: string): string => withoutCr(escapeForTerminal(value))
 
 const optional = (value: string | null): string | null => value && text(value)
 

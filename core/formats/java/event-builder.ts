@@ -14,6 +14,7 @@ import { levelOfRank } from '../../event/level.js'
 import type { Marker } from '../../event/marker.js'
 import type { Packaging, StackFrame, Throwable } from '../../event/throwable.js'
 import { corrupt, overLimit, type StreamLimits } from '../limits.js'
+import { ARGUMENT_WEIGHT, EVENT_WEIGHT, PART_WEIGHT } from '../weight.js'
 import { elementsOf, entriesOf, isHashMap, scalarText } from './collections.js'
 import { NULL_ARGUMENT } from './grammar.js'
 import { sortAsReceiver } from './hash-order.js'
@@ -21,9 +22,6 @@ import { intact, JavaObject, type JavaValue } from './java-values.js'
 import { contextSlots, elementSlots, eventSlots, originOf, stepSlots, throwableSlots } from './logback-classes.js'
 
 const NONE: readonly never[] = []
-/** What any part of an event weighs beyond its text: about its punctuation in a layout. */
-const PART_WEIGHT = 32
-const ARGUMENT_WEIGHT = 8
 /** About the bytes that a `Map` spends on an entry. */
 const ENTRY_COST = 64
 
@@ -50,7 +48,7 @@ export class EventBuilder {
     if (!(value instanceof JavaObject)) throw corrupt('the stream holds a value that is no logging event')
     const slots = this.#slots(value, eventSlots)
     if (slots.loggerName < 0 || value.blockLength < 8) throw foreignEvent(value.type.name)
-    this.weight = 4 * PART_WEIGHT
+    this.weight = EVENT_WEIGHT
     // An event that was past a limit may have been left half built.
     if (this.#enclosing.size > 0) this.#enclosing.clear()
     const timestamp = clampTime(numberOf(value.at(slots.timestamp)))
@@ -79,9 +77,11 @@ export class EventBuilder {
     return slots.jsonKeys < 0 ? event : withJsonKeys(event, this.#keys(value.at(slots.jsonKeys)))
   }
 
-  /** The entries of the MDC have been weighed with their punctuation, so a key adds only its text. */
+  /** The entries of the MDC have been weighed with their punctuation, so a key adds only its text and a comma. */
   #keys(list: JavaValue): string[] {
-    return (elementsOf(list) ?? NONE).flatMap((key) => this.#text(key) ?? [])
+    const keys = elementsOf(list) ?? NONE
+    this.#weigh(keys.length)
+    return keys.flatMap((key) => this.#text(key) ?? [])
   }
 
   #arguments(written: readonly JavaValue[]): (string | null)[] {

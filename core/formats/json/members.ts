@@ -143,3 +143,20 @@ export function membersIn(json: string): Member[] | undefined {
   if (!members.read(json, NO_LIMITS)) return undefined
   return members.keys.map((key, index) => [key, members.values[index] as string, members.isJson[index] as boolean])
 }
+
+/** The text of each element of a nested value that `Members` has read, or undefined if the value is no array. */
+export function elementsIn(json: string): string[] | undefined {
+  if (json.charCodeAt(0) !== OPEN_BRACKET) return undefined
+  const elements: string[] = []
+  for (let at = 1, from = 1, depth = 0; at < json.length; at++) {
+    const code = json.charCodeAt(at)
+    if (code === QUOTE) at = afterString(json, at) - 1
+    else if (code === OPEN_BRACE || code === OPEN_BRACKET) depth++
+    else if (depth > 0 && (code === CLOSE_BRACE || code === CLOSE_BRACKET)) depth--
+    else if (depth === 0 && at > from && (code === COMMA || code === CLOSE_BRACKET)) {
+      elements.push(json.slice(from, at))
+      from = at + 1
+    }
+  }
+  return elements
+}

@@ -1,7 +1,9 @@
 // Errors as logback's throwables: live ones, and those that pino's `err` and `errWithCause` serializers have written.
+
 import { frameText, type StackFrame, type Throwable } from '../../event/throwable.js'
 import { stringify } from '../../text/stringify.js'
-import { parseStack } from './node-stack.js'
+import { PART_WEIGHT, type Weigher } from '../weight.js'
+import { MAX_ARRAY_LENGTH, parseStack } from './node-stack.js'
 
 /** One error of a chain of causes. */
 interface ChainedError {
@@ -19,7 +21,6 @@ type ErrorLike = Readonly<Record<string, unknown>>
  * levels.
  */
 const MAX_DEPTH = 11
-const MAX_ARRAY_LENGTH = 10_000
 /** A `cause` that is a getter can go on for ever. */
 const MAX_ERRORS = 20_000
 /** How pino's `err` serializer joins the stack traces of causes. */
@@ -30,13 +31,20 @@ export const isErrorLike = (value: unknown): value is ErrorLike =>
   value !== null &&
   (typeof (value as ErrorLike).message === 'string' || typeof (value as ErrorLike).stack === 'string')
 
-export const throwableOf = (error: unknown): Throwable => convert(error, [], MAX_DEPTH, new Set())
+export const throwableOf = (error: unknown, weigher?: Weigher): Throwable =>
+  convert(error, [], MAX_DEPTH, new Set(), weigher)
 
-function convert(error: unknown, enclosing: readonly StackFrame[], depth: number, seen: Set<unknown>): Throwable {
+function convert(
+  error: unknown,
+  enclosing: readonly StackFrame[],
+  depth: number,
+  seen: Set<unknown>,
+  weigher?: Weigher,
+): Throwable {
   const chain = shortened(chainOf(error, seen), depth)
   const build = (at: number, outer: readonly StackFrame[]): Throwable => {
-    const { className, message, members = [], cyclic = false, ...link } = chain[at] as ChainedError
-    const frames = link.frames.slice(0, MAX_ARRAY_LENGTH)
+    const { className, message, members = [], frames, cyclic = false } = chain[at] as ChainedError
+    weigher?.add(PART_WEIGHT * (1 + frames.length))
     // Suppressed errors are held in an array, which uses one more level of nesting.
     const room = depth - at - 2
     return {
@@ -45,7 +53,9 @@ function convert(error: unknown, enclosing: readonly StackFrame[], depth: number
       overridingMessage: null,
       frames,
       commonFrames: commonFrames(frames, outer),
-      suppressed: members.slice(0, room > 0 ? MAX_ARRAY_LENGTH : 0).map((it) => convert(it, frames, room, seen)),
+      suppressed: members
+        .slice(0, room > 0 ? MAX_ARRAY_LENGTH : 0)
+        .map((it) => convert(it, frames, room, seen, weigher)),
       cause: at + 1 < chain.length ? build(at + 1, frames) : null,
       cyclic,
     }
@@ -65,7 +75,7 @@ function chainOf(error: unknown, seen: Set<unknown>): ChainedError[] {
     }
     seen.add(next)
     const links = linksOf(next)
-    chain.push(...links.slice(0, MAX_ERRORS))
+    chain.push(...links)
     if (links.length > 1) break
   }
   return chain
@@ -74,7 +84,7 @@ function chainOf(error: unknown, seen: Set<unknown>): ChainedError[] {
 /** The error, and the causes that pino has folded into its stack and its message. */
 function linksOf(error: ErrorLike): ChainedError[] {
   const stack = typeof error.stack === 'string' ? error.stack : ''
-  const [own = '', ...folded] = error instanceof Error ? [stack] : stack.split(CAUSED_BY)
+  const [own = '', ...folded] = error instanceof Error ? [stack] : stack.split(CAUSED_BY, MAX_ERRORS)
   const causes = folded.map((text): ChainedError => {
     const { heading, frames } = parseStack(text)
     const [, className = 'Error', message = heading] = /^([\w$]+)(?: \[\w+\])?(?:: |$)(.*)$/s.exec(heading) ?? []

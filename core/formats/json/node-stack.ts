@@ -10,6 +10,8 @@ export interface Trace {
 const FRAME = /^\s+at /
 const POSITION = /:(\d{1,9})(?::\d+)?$/
 const ANONYMOUS = '<anonymous>'
+/** The most frames, and the most suppressed errors, that are kept of one error. */
+export const MAX_ARRAY_LENGTH = 10_000
 
 export function parseStack(stack: string): Trace {
   const lines = stack.split('\n')
@@ -19,7 +21,9 @@ export function parseStack(stack: string): Trace {
   while (start > 0 && FRAME.test(lines[start - 1] as string)) start--
   return {
     heading: end === 0 ? stack : lines.slice(0, start).join('\n'),
-    frames: lines.slice(start, end).map((line) => frameOf(line.trim().replace(/^at (async )?/, ''))),
+    frames: lines
+      .slice(start, Math.min(end, start + MAX_ARRAY_LENGTH))
+      .map((line) => frameOf(line.trim().replace(/^at (async )?/, ''))),
   }
 }
 

@@ -82,7 +82,7 @@ export class JsonReader {
       if (!values || entry.template.isJson.length > limits.maxCollectionLength) continue
       // Those that fit most often move to the front.
       if (at > 0) known.splice(at - 1, 2, entry, known[at - 1] as Known)
-      return this.#draft(entry.plan, values, 1, entry.template.isJson)
+      return this.#draft(entry.plan, values, 1, entry.template.isJson, limits)
     }
     return undefined
   }
@@ -93,13 +93,13 @@ export class JsonReader {
     if (this.#plan?.shape !== members.shape) this.#plan = this.#planFor(members)
     const template = ++this.#misses % MISSES_PER_TEMPLATE === 0 ? Template.of(text, members) : undefined
     if (template) this.#known.splice(MAX_TEMPLATES - 1, 1, { template, plan: this.#plan })
-    return this.#draft(this.#plan, members.values, 0, members.isJson)
+    return this.#draft(this.#plan, members.values, 0, members.isJson, limits)
   }
 
   #readLong(text: string, limits: StreamLimits): Draft | undefined {
     const members = new Members()
     return members.read(text, limits)
-      ? this.#draft(this.#planFor(members), members.values, 0, members.isJson)
+      ? this.#draft(this.#planFor(members), members.values, 0, members.isJson, limits)
       : undefined
   }
 
@@ -119,8 +119,14 @@ export class JsonReader {
     }
   }
 
-  #draft({ dialect, roles, names }: Plan, values: readonly string[], first: number, isJson: readonly boolean[]): Draft {
-    const draft = new Draft()
+  #draft(
+    { dialect, roles, names }: Plan,
+    values: readonly string[],
+    first: number,
+    isJson: readonly boolean[],
+    limits: StreamLimits,
+  ): Draft {
+    const draft = new Draft(limits)
     for (let at = 0; at < roles.length; at++) {
       const value = values[first + at] as string
       const json = isJson[at] as boolean

@@ -1,8 +1,10 @@
 // What a member of a JSON event can be used for. A dialect is a table of these, by key.
+
 import type { Marker } from '../../event/marker.js'
 import type { Draft } from '../draft.js'
 import { levelOfLabel } from '../levels.js'
 import { readEpochTime, readIsoTime } from '../times.js'
+import type { Weigher } from '../weight.js'
 import { membersIn, parseJson } from './members.js'
 import { parseTrace } from './trace-text.js'
 
@@ -72,11 +74,11 @@ export const asTrace: Role = (draft, value, isJson) => {
 export const parsed =
   <Place extends 'markers' | 'throwable' | 'callerData' | 'arguments' | 'context'>(
     place: Place,
-    read: (value: unknown) => Draft[Place],
+    read: (value: unknown, weigher: Weigher) => Draft[Place],
   ): Role =>
   (draft, value, isJson) => {
     if (!isJson || draft[place] !== undefined) return false
-    draft[place] = value === 'null' ? undefined : read(parseJson(value))
+    draft[place] = value === 'null' ? undefined : read(parseJson(value), draft.weigher)
     return draft[place] !== undefined || value === 'null'
   }
 

@@ -1,5 +1,7 @@
 // Exceptions and frames that came as JSON objects, from logback's JsonEncoder and Log4j 2's JsonLayout.
+
 import { frameText, type StackFrame, type Throwable } from '../../event/throwable.js'
+import { PART_WEIGHT, type Weigher } from '../weight.js'
 import { parseTrace } from './trace-text.js'
 
 type Data = Readonly<Record<string, unknown>>
@@ -33,12 +35,16 @@ export function frameOfData(frame: Data): StackFrame {
   }
 }
 
-export const framesOfData = (frames: unknown): StackFrame[] =>
-  Array.isArray(frames) ? frames.filter(isData).map(frameOfData) : []
+export function framesOfData(list: unknown, weigher: Weigher): StackFrame[] {
+  const frames = Array.isArray(list) ? list.filter(isData) : []
+  weigher.addParts(frames.length)
+  return frames.map(frameOfData)
+}
 
 /** Undefined for a value that is no exception. */
 export function throwableOfData(
   thrown: unknown,
+  weigher: Weigher,
   enclosing: readonly StackFrame[] = [],
   depth = 0,
 ): Throwable | undefined {
@@ -46,13 +52,18 @@ export function throwableOfData(
   if (!isData(thrown) || className === null || depth > MAX_DEPTH) return undefined
   const message = text(thrown.message)
   const trace = thrown.stepArray ?? thrown.extendedStackTrace
-  if (typeof trace === 'string') return { ...parseTrace(trace), className, message }
-  const own = framesOfData(trace)
+  if (typeof trace === 'string') {
+    const throwable = { ...parseTrace(trace), className, message }
+    weigher.addThrowable(throwable)
+    return throwable
+  }
+  const own = framesOfData(trace, weigher)
   const told = count(thrown.commonFramesCount ?? thrown.commonElementCount, 0)
   const shared = told > 0 ? enclosing.slice(-Math.min(told, MAX_COMMON_FRAMES)) : []
   // The two encoders leave the shared frames out, and `replay --json` does not.
   const frames = endsWith(own, shared) ? own : [...own, ...shared]
-  const nested = (value: unknown) => throwableOfData(value, frames, depth + 1)
+  weigher.add(PART_WEIGHT * (1 + frames.length - own.length))
+  const nested = (value: unknown) => throwableOfData(value, weigher, frames, depth + 1)
   return {
     className,
     message,

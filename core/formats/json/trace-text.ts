@@ -5,7 +5,7 @@ import { parseStack } from './node-stack.js'
 type Open = { -readonly [Key in keyof Throwable]: Throwable[Key] } & { frames: StackFrame[]; suppressed: Throwable[] }
 
 /** Layouts walk causes on the call stack. The text keeps those that are deeper than this. */
-const MAX_DEPTH = 100
+export const MAX_TRACE_DEPTH = 100
 const MAX_FRAMES = 10_000
 const MAX_FRAME_LENGTH = 2000
 
@@ -71,6 +71,22 @@ export function parseTrace(text: string): Throwable {
   }
 }
 
+/** Whether the throwable is from `parseTrace`, so that all its parts come from its text and reading one parses it. */
+export const isUnparsed = (throwable: Throwable): throwable is Throwable & { text: string } =>
+  throwable.text !== undefined && Object.getOwnPropertyDescriptor(throwable, 'frames')?.get !== undefined
+
+/** Counts the lines of a trace, and those that may stand for the frames of another throwable, as `... 12 more` does. */
+export const measureTrace = (text: string): { lines: number; elisions: number } => ({
+  lines: 1 + occurrences(text, '\n'),
+  elisions: occurrences(text, ' more') + occurrences(text, ' common frames'),
+})
+
+function occurrences(text: string, part: string): number {
+  let count = 0
+  for (let at = text.indexOf(part); at >= 0; at = text.indexOf(part, at + 1)) count++
+  return count
+}
+
 /** Reads what Java, logback, Log4j and V8 print. Lines that it does not know belong to a message, or are passed over. */
 function takeApart(text: string): Throwable {
   const [headline = '', ...lines] = text.trimEnd().split(/\r?\n/, 2 * MAX_FRAMES)
@@ -85,7 +101,7 @@ function takeApart(text: string): Throwable {
     const frame = frameOf(line)
     const common = COMMON_FRAMES.exec(line)?.[1]
     if (caption && parent) {
-      if (++depth > MAX_DEPTH) break
+      if (++depth > MAX_TRACE_DEPTH) break
       enclosing = parent
       current = open(line.slice(caption.length))
       if (kind === 'Suppressed') parent.suppressed.push(current)

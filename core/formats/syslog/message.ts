@@ -1,5 +1,7 @@
 // One syslog message, by RFC 5424 or as RFC 3164 describes the older custom.
+
 import type { LogEvent } from '../../event/event.js'
+import { escaper } from '../../text/replace.js'
 import { DAY_MS } from '../../time/units.js'
 import { Draft, type Provenance, plainEvent } from '../draft.js'
 import { afterString } from '../json/members.js'
@@ -30,6 +32,8 @@ const HOST = /([^\s[]{0,254}[^\s:[]) (?=\S)/y
 const TAG = /([^\s:[]{1,255})(?:\[([^\s\]]{1,128})\])?:(?: |$)/y
 /** The first line of a Java stack trace, which begins with the full name of a class. */
 const TRACE_START = /\n[a-z][\w$]{0,254}\.[\w$.]{1,1000}(?:: |\r?\n)/
+
+const unescapeValue = escaper(/\\["\\\]]/, (escaped) => escaped.slice(1))
 
 interface Parameter {
   readonly id: string
@@ -64,7 +68,7 @@ function keepOwn(draft: Draft, name: string, value: string | undefined): void {
 
 function read5424(text: string, start: number, limits: StreamLimits): Draft | undefined {
   const header = match(HEADER_5424, text, start)
-  const draft = new Draft()
+  const draft = new Draft(limits)
   if (!header || (header[1] !== NIL && !readIsoTime(draft, header[1] as string))) return undefined
   const data = start + header[0].length
   const end = text[data] === NIL ? data + 1 : readStructuredData(draft, text, data, limits)
@@ -105,7 +109,7 @@ function readStructuredData(draft: Draft, text: string, start: number, limits: S
         const from = at - value.length
         at = afterString(text, from - 1)
         if (at < 0) return -1
-        value = text.slice(from, at - 1).replace(/\\(["\\\]])/g, '$1')
+        value = unescapeValue(text.slice(from, at - 1))
       }
       const count = parameters.push({ id, name: found[1] as string, value })
       if (count > limits.maxCollectionLength) throw overLimit('maxCollectionLength', limits)

@@ -1,6 +1,8 @@
 // An event as one message of RFC 5424, after the count of its bytes that RFC 5425 and RFC 6587 ask for.
+
 import { hostname } from 'node:os'
 import type { LogEvent } from '../../../core/event/event.js'
+import { escaper } from '../../../core/text/replace.js'
 import { UTF_8 } from '../../layouts/charset.js'
 import type { Layout } from '../../layouts/layout.js'
 import { stackTrace } from '../../layouts/pattern/stack-trace.js'
@@ -45,13 +47,15 @@ function timeField(timestamp: number): string {
   return /^\d{4}-/.test(time) ? time : NIL
 }
 
+const escapeParameter = escaper(/["\\\]]/, (character) => `\\${character}`)
+
 /** Entries that do not fit in `room` bytes are left out whole, since a cut one would spoil the element. */
 function structuredData(id: string, { mdc }: LogEvent, room: number): string {
   let parameters = ''
   let left = room - `[${id}]`.length
   for (const [key, value] of mdc) {
     const name = headerField(key, MAX_PARAMETER_NAME_LENGTH).replace(/[="\]]/g, '_')
-    const parameter = ` ${name}="${(value ?? '').replace(/["\\\]]/g, '\\$&')}"`
+    const parameter = ` ${name}="${escapeParameter(value ?? '')}"`
     const size = UTF_8.byteLength(parameter)
     if (size > left) continue
     parameters += parameter

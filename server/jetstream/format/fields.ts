@@ -4,17 +4,12 @@ import { overLimit, type StreamLimits } from '../../../core/formats/limits.js'
 
 export type JsonObject = Readonly<Record<string, unknown>>
 
-/** What any part of an event weighs beyond its text, as it does when the event comes over a socket. */
-const PART_WEIGHT = 32
-
 /** It never quotes the value, which may be anything. */
 export const unfit = (name: string, expected: string): TlslogdError =>
   new TlslogdError('E_STREAM_CORRUPT', `${name} is not ${expected}; only a JetStreamAppender should publish there`)
 
-/** Checks the values of one event against their types and the limits, and weighs them. `name` is for the error. */
+/** Checks the values of one event against their types and the limits on depth and length. `name` is for the error. */
 export class Fields {
-  /** In characters. */
-  weight = 4 * PART_WEIGHT
   readonly #limits: StreamLimits
   #depth = 0
 
@@ -30,8 +25,6 @@ export class Fields {
   /** Reads an object that may hold others of its kind. */
   nested<T>(value: unknown, name: string, read: (object: JsonObject) => T): T {
     if (++this.#depth > this.#limits.maxDepth) throw overLimit('maxDepth', this.#limits)
-    // Layouts indent by depth.
-    this.#weigh(PART_WEIGHT + this.#depth)
     const result = read(this.object(value, name))
     this.#depth--
     return result
@@ -39,7 +32,6 @@ export class Fields {
 
   text(value: unknown, name: string): string {
     if (typeof value !== 'string') throw unfit(name, 'a string')
-    this.#weigh(value.length)
     return value
   }
 
@@ -75,11 +67,5 @@ export class Fields {
 
   #count(length: number): void {
     if (length > this.#limits.maxCollectionLength) throw overLimit('maxCollectionLength', this.#limits)
-    this.#weigh((PART_WEIGHT + this.#depth) * length)
-  }
-
-  #weigh(weight: number): void {
-    this.weight += weight
-    if (this.weight > this.#limits.maxEventSize) throw overLimit('maxEventSize', this.#limits)
   }
 }

@@ -1,4 +1,5 @@
 // Reads the messages of a stream. Whoever may publish there can have written them, so every value is checked.
+
 import { TlslogdError } from '../../../core/errors.js'
 import {
   clampTime,
@@ -12,6 +13,7 @@ import { LEVELS } from '../../../core/event/level.js'
 import type { Marker } from '../../../core/event/marker.js'
 import type { Packaging, StackFrame, Throwable } from '../../../core/event/throwable.js'
 import type { StreamLimits } from '../../../core/formats/limits.js'
+import { Weigher, weightOf } from '../../../core/formats/weight.js'
 import { Fields, type JsonObject, unfit } from './fields.js'
 import { FORMAT_VERSION } from './write.js'
 
@@ -42,11 +44,22 @@ export function readMessage(payload: Uint8Array, limits: StreamLimits): Contents
   attempt(() => {
     for (const value of eventsIn(payload)) {
       if (malformed === MAX_FAULTS) throw unfit('it', 'a list of events')
-      const fields = new Fields(limits)
-      attempt(() => contents.events.push({ event: readEvent(fields, value), weight: fields.weight }))
+      attempt(() => {
+        const event = readEvent(new Fields(limits), value)
+        contents.events.push({ event, weight: weightOf(event, limits) + peerWeight(event.peer, limits) })
+      })
     }
   })
   return contents
+}
+
+/** A stored event brings its own peer, where the events of a connection share one. */
+function peerWeight(peer: Peer | null, limits: StreamLimits): number {
+  if (!peer) return 0
+  const weigher = new Weigher(limits)
+  weigher.addParts(peer.san.length)
+  for (const text of [peer.address, peer.cn, peer.subject, peer.fingerprint, ...peer.san]) weigher.add(text.length)
+  return weigher.total
 }
 
 function eventsIn(payload: Uint8Array): unknown[] {

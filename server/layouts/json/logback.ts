@@ -48,7 +48,9 @@ function throwableJson(throwable: Throwable): string {
     text += `,"stepArray":[${own.map(frameJson).join(',')}]`
     if (commonFrames !== 0) text += `,"commonFramesCount":${commonFrames}`
     if (inner) text += `,"cause":${inner}`
-    if (suppressed.length > 0) text += `,"suppressed":[${suppressed.map(throwableJson).join(',')}]`
+    // `join` would copy the innermost text once for every level of nesting.
+    if (suppressed.length > 0)
+      text += `,"suppressed":[${suppressed.map(throwableJson).reduce((all, one) => `${all},${one}`)}]`
     if (trace !== undefined) text += `,"text":"${escapeJson(trace)}"`
     inner = `${text}}`
   }

@@ -18,11 +18,20 @@ export interface JsonField {
 
 export const RANKS = { own: 0, property: 1, renamed: 2, plain: 3 }
 
-/** The name for a field whose own is taken: `mdc.level`, or failing that `mdc.level.2` and so on. */
-export function asideName(source: string, name: string, isTaken: (name: string) => boolean): string {
-  let aside = `${source}.${name}`
-  for (let count = 2; isTaken(aside); count++) aside = `${source}.${name}.${count}`
-  return aside
+/**
+ * Names the fields whose own names are taken: `mdc.level`, or failing that `mdc.level.2` and so on. The count goes on
+ * from the last one, since all the fields of an event may want one name.
+ */
+export function asideNamer(isTaken: (name: string) => boolean): (source: string, name: string) => string {
+  const counts = new Map<string, number>()
+  return (source, name) => {
+    const first = `${source}.${name}`
+    if (!isTaken(first)) return first
+    let count = counts.get(first) ?? 2
+    while (isTaken(`${first}.${count}`)) count++
+    counts.set(first, count)
+    return `${first}.${count}`
+  }
 }
 
 export function readMdcSelection(settings: Settings): MdcSelection {
@@ -96,9 +105,10 @@ function namedApart(fields: readonly JsonField[], isOwn: (name: string) => boole
   for (const field of fields) {
     if (field.rank < (holders.get(field.name)?.rank ?? Infinity) && !isOwn(field.name)) holders.set(field.name, field)
   }
+  const asideName = asideNamer((name) => holders.has(name) || isOwn(name))
   return fields.map((field) => {
     if (holders.get(field.name) === field) return field
-    const name = asideName(field.source, field.name, (aside) => holders.has(aside) || isOwn(aside))
+    const name = asideName(field.source, field.name)
     holders.set(name, field)
     return { ...field, name }
   })

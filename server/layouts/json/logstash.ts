@@ -4,7 +4,7 @@ import { byIdentity } from '../cache.js'
 import { bareLayout, type Converter, type Layout } from '../layout.js'
 import { abbreviator } from '../pattern/names.js'
 import { ISO_TIME } from '../shape.js'
-import { asideName, readFields, readMdcSelection } from './logstash-fields.js'
+import { asideNamer, readFields, readMdcSelection } from './logstash-fields.js'
 import {
   EVENT_VALUES,
   IGNORED_NAME,
@@ -22,7 +22,7 @@ export function readLogstashLayout(settings: Settings): Layout {
   const isTaken = (name: string) => own.has(name)
   /** Gives the member with a comma before it. If its name is taken, `source` goes before that. */
   const claim = (source: string, wanted: string, value: Value): Converter => {
-    const name = isTaken(wanted) ? asideName(source, wanted, isTaken) : wanted
+    const name = isTaken(wanted) ? asideNamer(isTaken)(source, wanted) : wanted
     const key = `,${quoted(name)}:`
     own.set(name, value)
     return (event) => {

@@ -1,8 +1,10 @@
 // Spring Boot's `StructuredLogEncoder`, in its three formats.
+
 import type { LogEvent } from '../../../core/event/event.js'
 import { markerNames } from '../../../core/event/marker.js'
 import { formattedMessage } from '../../../core/event/message.js'
 import { SEVERITY_OF } from '../../../core/formats/levels.js'
+import { replaceEach } from '../../../core/text/replace.js'
 import { compileDate } from '../../../core/time/date/format.js'
 import type { Settings } from '../../settings/settings.js'
 import { applicationProperty, findPropertyBelow } from '../../settings/spring-properties.js'
@@ -10,7 +12,7 @@ import { bareLayout, type Layout } from '../layout.js'
 import type { PatternScope } from '../pattern/compile.js'
 import { stackTrace } from '../pattern/stack-trace.js'
 import { ISO_TIME } from '../shape.js'
-import { asideName } from './logstash-fields.js'
+import { asideNamer } from './logstash-fields.js'
 import { EVENT_VALUES, quotedIfAny, readTimestamp } from './logstash-values.js'
 import { escapeHighControls, quoted, valueJson } from './text.js'
 import { JsonTree } from './tree.js'
@@ -74,7 +76,7 @@ function ecsFormat(property: Property, pid: string): Format {
 
 /** GELF allows few characters in a name and reserves `_id`. Spring Boot drops such fields, and we rename them. */
 function gelfName(key: string): string {
-  const name = key.replace(/[^\w.-]/g, '_').replace(/^_?/, '_')
+  const name = replaceEach(key, /[^\w.-]/g, () => '_').replace(/^_?/, '_')
   return name === '_id' ? '_mdc.id' : name
 }
 
@@ -141,13 +143,9 @@ function lineOf(format: Format, event: LogEvent): string {
     const json = valueJson(value, event.jsonKeys?.has(key))
     if (!tree.add(format.fieldName?.(key) ?? key, json)) clashing.push([key, json])
   }
-  for (const [key, json] of clashing) {
-    const name = format.fieldName?.(key).slice(1) ?? key
-    tree.addAtTop(
-      asideName(format.aside, name, (aside) => tree.hasAtTop(aside)),
-      json,
-    )
-  }
+  const asideName = asideNamer((name) => tree.hasAtTop(name))
+  for (const [key, json] of clashing)
+    tree.addAtTop(asideName(format.aside, format.fieldName?.(key).slice(1) ?? key), json)
   for (const name of Object.keys(after)) tree.moveToEnd(name)
   return `${escapeHighControls(tree.toJson())}\n`
 }

@@ -1,5 +1,6 @@
 import type { Peer } from '../../../core/event/event.js'
 import { parseJson } from '../../../core/formats/json/members.js'
+import { escaper } from '../../../core/text/replace.js'
 
 const SHORT: Readonly<Record<string, string>> = { '\b': 'b', '\t': 't', '\n': 'n', '\f': 'f', '\r': 'r' }
 
@@ -8,25 +9,22 @@ function escapeOf(character: string): string {
   return `\\${SHORT[character] ?? `u${character.charCodeAt(0).toString(16).toUpperCase().padStart(4, '0')}`}`
 }
 
-function escaper(special: RegExp): (text: string | null) => string {
-  const every = new RegExp(special, 'g')
-  return (text) => {
-    if (text === null) return 'null'
-    return special.test(text) ? text.replace(every, escapeOf) : text
-  }
+function jsonEscaper(special: RegExp): (text: string | null) => string {
+  const escaped = escaper(special, escapeOf)
+  return (text) => (text === null ? 'null' : escaped(text))
 }
 
 /** What goes between the quotes. Unlike `JSON.stringify`, Java's encoders write upper-case hex digits. */
-export const escapeJson = escaper(/[\0-\x1f"\\]/)
+export const escapeJson = jsonEscaper(/[\0-\x1f"\\]/)
 
 /** Logback escapes slashes too, in messages, thread names, markers and maps. */
-export const escapeWithSlashes = escaper(/[\0-\x1f"\\/]/)
+export const escapeWithSlashes = jsonEscaper(/[\0-\x1f"\\/]/)
 
 /** For a whole line of JSON. Logstash's encoders escape both halves of a character beyond U+FFFF, such as an emoji. */
-export const escapeSurrogates = escaper(/[\ud800-\udfff]/)
+export const escapeSurrogates = jsonEscaper(/[\ud800-\udfff]/)
 
 /** For a whole line of JSON. Spring Boot escapes the control characters above ASCII's letters too. */
-export const escapeHighControls = escaper(/[\x7f-\x9f]/)
+export const escapeHighControls = jsonEscaper(/[\x7f-\x9f]/)
 
 export const quoted = (text: string): string => `"${escapeJson(text)}"`
 

@@ -5,11 +5,14 @@ type Branch = Map<string, string | Branch>
 
 /** A client chooses the names, so one with more parts than this is not nested. */
 export const MAX_KEY_PARTS = 32
+/** An object costs a client one dot and the server 200 bytes. After this many, further names are not nested. */
+const MAX_BRANCHES = 10_000
 
 /** A JSON object that is put together from named values, and refuses a name that is taken. */
 export class JsonTree {
   readonly #root: Branch = new Map()
   readonly #nests: boolean
+  #branches = 0
 
   /** With `nests`, the name `log.level` stands for the member `level` of the object `log`. */
   constructor(nests: boolean) {
@@ -18,10 +21,11 @@ export class JsonTree {
 
   /** False if the name is taken, or leads through a value. With no value, only the objects on the way are made. */
   add(name: string, json: string | undefined): boolean {
-    const path = this.#pathOf(name)
+    const path = this.#branches < MAX_BRANCHES ? this.#pathOf(name) : [name]
     const last = path.pop() as string
     let branch = this.#root
     for (const part of path) {
+      if (!branch.has(part)) this.#branches++
       const next = branch.get(part) ?? new Map()
       if (typeof next === 'string') return false
       branch.set(part, next)

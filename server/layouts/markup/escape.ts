@@ -1,3 +1,5 @@
+import { escaper } from '../../../core/text/replace.js'
+
 const ENTITIES: Readonly<Record<string, string>> = {
   '&': '&amp;',
   '<': '&lt;',
@@ -7,10 +9,15 @@ const ENTITIES: Readonly<Record<string, string>> = {
 }
 
 /** XML allows no control character but tab and the line ends, not even as a reference or in CDATA. */
-const legal = (text: string): string => text.replace(/[\0-\x08\v\f\x0e-\x1f]/g, '\ufffd')
+const ILLEGAL = /[\0-\x08\v\f\x0e-\x1f]/
+const REPLACEMENT = '\ufffd'
+
+const escapeText = escaper(new RegExp(`[&<>"']|${ILLEGAL.source}`), (match) => ENTITIES[match] ?? REPLACEMENT)
+const escapeCdata = escaper(new RegExp(`]]>|${ILLEGAL.source}`), (match) =>
+  match === ']]>' ? ']]]]><![CDATA[>' : REPLACEMENT,
+)
 
 /** Safe as text and as an attribute's value, in HTML and XML. Logback prints a missing text as "null". */
-export const escapeMarkup = (text: string | null): string =>
-  legal(String(text)).replace(/[&<>"']/g, (character) => ENTITIES[character] as string)
+export const escapeMarkup = (text: string | null): string => escapeText(String(text))
 
-export const cdata = (text: string): string => `<![CDATA[${legal(text).replaceAll(']]>', ']]]]><![CDATA[>')}]]>`
+export const cdata = (text: string): string => `<![CDATA[${escapeCdata(text)}]]>`

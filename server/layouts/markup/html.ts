@@ -1,4 +1,5 @@
 import { frameText, type Throwable } from '../../../core/event/throwable.js'
+import { replaceEach } from '../../../core/text/replace.js'
 import { compileDate } from '../../../core/time/date/format.js'
 import type { Settings } from '../../settings/settings.js'
 import type { Layout } from '../layout.js'
@@ -90,8 +91,9 @@ function throwableRow(throwable: Throwable): string {
   return `<tr><td class="Exception" colspan="6">${html}</td></tr>`
 }
 
-const textHtml = (trace: string): string =>
-  `${escapeMarkup(trace.trimEnd()).replace(/\r?\n([ \t]*)/g, (_, indent) => `\n${indent ? TRACE_INDENT : '<br />'}`)}\n`
+const lineBreak = (match: string): string => (match.endsWith('\n') ? '\n<br />' : `\n${TRACE_INDENT}`)
+
+const textHtml = (trace: string): string => `${replaceEach(escapeMarkup(trace.trimEnd()), /\r?\n[ \t]*/g, lineBreak)}\n`
 
 function chainHtml(throwable: Throwable): string {
   let html = ''

@@ -1,7 +1,9 @@
 // The words that keep a whole event in a text file, in a form that can be read back and that no client can forge.
+
 import type { LogEvent } from '../../../core/event/event.js'
 import { markerNames } from '../../../core/event/marker.js'
-import { escapeControls } from '../../../core/text/controls.js'
+import { escapeControls, escapeWithinLines } from '../../../core/text/controls.js'
+import { replaceEach } from '../../../core/text/replace.js'
 import { quoted, valueJson } from '../json/text.js'
 
 export const MARKERS_KEY = '@markers'
@@ -23,7 +25,7 @@ export function fieldsText({ mdc, jsonKeys, markers }: LogEvent): string {
 /** Drops the white space between tokens. Parsing and printing again would round long numbers. */
 function compact(json: string): string {
   let inString = false
-  return json.replace(/\\.|"|[ \t]+/g, (token) => {
+  return replaceEach(json, /\\.|"|[ \t]+/g, (token) => {
     if (token === '"') inString = !inString
     return inString || token === '"' ? token : ''
   })
@@ -31,4 +33,4 @@ function compact(json: string): string {
 
 /** `%indent`. A final line feed ends the last line and begins no new one. */
 export const indented = (text: string): string =>
-  text.replace(/[^\n]+\n?|\n/g, (line) => `\t${line.replace(/[^\t\n]+/g, escapeControls)}`)
+  text && `\t${replaceEach(escapeWithinLines(text), /\n(?!$)/g, () => '\n\t')}`

@@ -52,7 +52,7 @@ export const LOG4J: Dialect = {
     message: asMessage,
     contextMap: asContextMap,
     marker: parsed('markers', (marker) => (markersOf(marker).length > 0 ? markersOf(marker) : undefined)),
-    thrown: parsed('throwable', (thrown) => throwableOfData(thrown)),
+    thrown: parsed('throwable', throwableOfData),
     source: parsed('callerData', (frame) => (isData(frame) && 'class' in frame ? [frameOfData(frame)] : undefined)),
     endOfBatch: asField,
     loggerFqcn: asField,

@@ -1,5 +1,6 @@
 import { clampTime, type LoggerContext } from '../../../event/event.js'
 import type { Marker } from '../../../event/marker.js'
+import type { Weigher } from '../../weight.js'
 import { parseJson } from '../members.js'
 import {
   asField,
@@ -43,12 +44,11 @@ function contextOf(context: unknown): LoggerContext | undefined {
 const textOrJson = (value: unknown): string => (typeof value === 'string' ? value : JSON.stringify(value))
 
 /** Reads a marker as SLF4J prints it, as in `PAYMENT [ AUDIT, PCI ]`. */
-function markerOf(text: string): Marker {
+function markerOf(text: string, weigher: Weigher): Marker {
   const [, name, references] = /^([^[\]]+) \[ ([^[\]]+) \]$/.exec(text) ?? []
-  return {
-    name: name ?? text,
-    references: references?.split(', ').map((each) => ({ name: each, references: [] })) ?? [],
-  }
+  const names = references?.split(', ') ?? []
+  weigher.addParts(names.length)
+  return { name: name ?? text, references: names.map((each) => ({ name: each, references: [] })) }
 }
 
 /** SLF4J's key-value pairs are a list of objects with one member each. */
@@ -88,15 +88,19 @@ export const LOGBACK: Dialect = {
     threadName: orNull('threadName', asThread),
     loggerName: asLogger,
     context: parsed('context', contextOf),
-    markers: parsed('markers', (texts) => (isTextList(texts) ? texts.map(markerOf) : undefined)),
+    markers: parsed('markers', (texts, weigher) =>
+      isTextList(texts) ? texts.map((text) => markerOf(text, weigher)) : undefined,
+    ),
     mdc: asMdc,
     jsonKeys: asJsonKeys,
     kvpList: asPairs,
     message: orNull('message', asMessage),
     arguments: parsed('arguments', (values) => (isArgumentList(values) ? values : undefined)),
     formattedMessage: asField,
-    callerData: parsed('callerData', (frames) => (Array.isArray(frames) ? framesOfData(frames) : undefined)),
-    throwable: parsed('throwable', (thrown) => throwableOfData(thrown)),
+    callerData: parsed('callerData', (frames, weigher) =>
+      Array.isArray(frames) ? framesOfData(frames, weigher) : undefined,
+    ),
+    throwable: parsed('throwable', throwableOfData),
   }),
   finish(draft) {
     const formatted = draft.take('formattedMessage')

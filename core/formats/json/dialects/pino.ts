@@ -1,6 +1,6 @@
 import type { Draft } from '../../draft.js'
 import { pinoLevelReader } from '../../levels.js'
-import { membersIn, parseJson } from '../members.js'
+import { elementsIn, membersIn, parseJson } from '../members.js'
 import { isErrorLike, throwableOf } from '../node-error.js'
 import { asField, asTime, type Dialect, type Role, rolesOf } from '../roles.js'
 
@@ -16,16 +16,21 @@ const ERROR_TEXTS = new Set(['type', 'name', 'message', 'stack'])
 const ERROR_LISTS = new Set(['errors', 'aggregateErrors'])
 const MAX_ERROR_DEPTH = 10
 
-/** A throwable has no place for an error's own properties, such as `code`, so they become fields such as `err.code`. */
+const isError = (json: string): boolean => isErrorLike(parseJson(json))
+
+/**
+ * A throwable has no place for an error's own properties, such as `code`, so they become fields such as `err.code`.
+ * Nested errors are passed on as text, so that no level holds a parsed copy of all those below it.
+ */
 function keepProperties(draft: Draft, path: string, error: string, depth: number): void {
   for (const [key, value, isJson] of membersIn(error) ?? []) {
     if (ERROR_TEXTS.has(key) && !isJson) continue
-    const nested = isJson && (key === 'cause' || ERROR_LISTS.has(key)) && depth < MAX_ERROR_DEPTH && parseJson(value)
-    if (key === 'cause' && isErrorLike(nested)) keepProperties(draft, `${path}.cause`, value, depth + 1)
-    else if (ERROR_LISTS.has(key) && Array.isArray(nested) && nested.every(isErrorLike)) {
-      for (const [index, member] of nested.entries()) {
-        keepProperties(draft, `${path}.${key}.${index}`, JSON.stringify(member), depth + 1)
-      }
+    const mayNest = isJson && depth < MAX_ERROR_DEPTH
+    const errors = mayNest && ERROR_LISTS.has(key) ? elementsIn(value) : undefined
+    if (mayNest && key === 'cause' && isError(value)) keepProperties(draft, `${path}.cause`, value, depth + 1)
+    else if (errors?.every(isError)) {
+      for (const [index, member] of errors.entries())
+        keepProperties(draft, `${path}.${key}.${index}`, member, depth + 1)
     } else if (key !== 'cause' || isJson) draft.keep(`${path}.${key}`, value, isJson)
   }
 }
@@ -36,7 +41,7 @@ export const asNodeError =
   (draft, value, isJson) => {
     const error = isJson && !draft.throwable ? parseJson(value) : undefined
     if (!isErrorLike(error)) return false
-    draft.throwable = throwableOf(error)
+    draft.throwable = throwableOf(error, draft.weigher)
     keepProperties(draft, key, value, 0)
     return true
   }
@@ -51,7 +56,7 @@ function findNestedError(draft: Draft, errorKey: string): void {
     if (!json?.includes('"stack":"')) continue
     const nested = Object(parseJson(json))
     const error = [nested[errorKey], nested.err].find((it) => isErrorLike(it) && typeof it.stack === 'string')
-    if (error) draft.throwable = throwableOf(error)
+    if (error) draft.throwable = throwableOf(error, draft.weigher)
   }
 }
 
