@@ -3,7 +3,7 @@ import { formatSize } from '../text/quantities.js'
 
 /** What one stream may cost. The names are those of the settings. */
 export interface StreamLimits {
-  /** Bytes of one event: on the wire, and again with every back-reference written out. */
+  /** Bytes of one event: on the wire, and again as its weight. */
   readonly maxEventSize: number
   /** How deeply objects may nest. */
   readonly maxDepth: number
