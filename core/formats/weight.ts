@@ -54,7 +54,9 @@ export class Weigher {
     if (map.size === 0) return
     this.addParts(map.size)
     let length = 0
-    for (const [key, value] of map) length += key.length + lengthOf(value)
+    // Two loops are quicker than one over the entries, which makes an array of each.
+    for (const key of map.keys()) length += key.length
+    for (const value of map.values()) length += lengthOf(value)
     this.add(length)
   }
 

@@ -76,15 +76,19 @@ export const isUnparsed = (throwable: Throwable): throwable is Throwable & { tex
   throwable.text !== undefined && Object.getOwnPropertyDescriptor(throwable, 'frames')?.get !== undefined
 
 /** Counts the lines of a trace, and those that may stand for the frames of another throwable, as `... 12 more` does. */
-export const measureTrace = (text: string): { lines: number; elisions: number } => ({
-  lines: 1 + occurrences(text, '\n'),
-  elisions: occurrences(text, ' more') + occurrences(text, ' common frames'),
-})
-
-function occurrences(text: string, part: string): number {
-  let count = 0
-  for (let at = text.indexOf(part); at >= 0; at = text.indexOf(part, at + 1)) count++
-  return count
+export function measureTrace(trace: string): { lines: number; elisions: number } {
+  const text = trace.trimEnd()
+  let [lines, elisions] = [0, 0]
+  for (let from = 0; from <= text.length; lines++) {
+    const feed = text.indexOf('\n', from)
+    const end = feed < 0 ? text.length : feed
+    const last = text[end - 1] === '\r' ? end - 1 : end
+    const letter = text[last - 1]
+    if ((letter === 'e' && text.endsWith(' more', last)) || (letter === 'd' && text.endsWith(' omitted', last)))
+      elisions++
+    from = end + 1
+  }
+  return { lines, elisions }
 }
 
 /** Reads what Java, logback, Log4j and V8 print. Lines that it does not know belong to a message, or are passed over. */
