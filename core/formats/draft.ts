@@ -15,6 +15,8 @@ import { PART_WEIGHT, Weigher } from './weight.js'
 
 const NONE: readonly never[] = []
 const FATAL: Marker = { name: 'FATAL', references: NONE }
+/** So many fields cannot fill the heap, so they are weighed only with the finished event. */
+const FEW_FIELDS = 64
 
 /** What an event gets where its text says nothing, and what no text can set. */
 export interface Provenance {
@@ -42,20 +44,26 @@ export class Draft {
   throwable: Throwable | undefined = undefined
   #mdc: Map<string, string | null> | undefined = undefined
   #jsonKeys: Set<string> | undefined = undefined
+  readonly #limits: StreamLimits
+  #weigher: Weigher | undefined = undefined
+
+  constructor(limits: StreamLimits = NO_LIMITS) {
+    this.#limits = limits
+  }
+
   /**
    * Counts the parts that take more memory than their text, before they are made. It stops an event that is far past a
    * limit early, and the finished event is weighed again.
    */
-  readonly weigher: Weigher
-
-  constructor(limits: StreamLimits = NO_LIMITS) {
-    this.weigher = new Weigher(limits)
+  get weigher(): Weigher {
+    this.#weigher ??= new Weigher(this.#limits)
+    return this.#weigher
   }
 
   /** Puts a field into the MDC. With `isJson`, the value is JSON that is no string. */
   keep(key: string, value: string, isJson = false): void {
-    this.weigher.add(PART_WEIGHT + key.length)
     this.#mdc ??= new Map()
+    if (this.#mdc.size >= FEW_FIELDS) this.weigher.add(PART_WEIGHT + key.length)
     if (isJson) {
       this.#jsonKeys ??= new Set()
       this.#jsonKeys.add(key)

@@ -38,9 +38,9 @@ export class Weigher {
   /** Adds all that the event's sender chose. */
   addEvent(event: LogEvent): void {
     const { context, markers, callerData, throwable } = event
-    this.add(lengthOf(event.message) + lengthOf(event.threadName) + event.loggerName.length + lengthOf(context.name))
-    this.#addMap(event.mdc)
-    this.#addMap(context.properties)
+    const texts =
+      lengthOf(event.message) + lengthOf(event.threadName) + event.loggerName.length + lengthOf(context.name)
+    this.add(texts + this.#mapWeight(event.mdc) + this.#mapWeight(context.properties))
     if (event.arguments) {
       this.#checkLength(event.arguments.length)
       for (const argument of event.arguments) this.add(ARGUMENT_WEIGHT + lengthOf(argument))
@@ -50,14 +50,14 @@ export class Weigher {
     if (throwable && !this.#addEstimate(throwable)) this.addThrowable(throwable)
   }
 
-  #addMap(map: StringMap): void {
-    if (map.size === 0) return
-    this.addParts(map.size)
-    let length = 0
+  #mapWeight(map: StringMap): number {
+    if (map.size === 0) return 0
+    this.#checkLength(map.size)
+    let length = PART_WEIGHT * map.size
     // Two loops are quicker than one over the entries, which makes an array of each.
     for (const key of map.keys()) length += key.length
     for (const value of map.values()) length += lengthOf(value)
-    this.add(length)
+    return length
   }
 
   #addMarkers(markers: readonly Marker[], depth: number): void {
