@@ -12,7 +12,6 @@ import type { SocketContext } from './receivers/context.js'
 import { Counters } from './routing/counters.js'
 import { Pipeline } from './routing/pipeline.js'
 import type { Receiver, ReceiverPlan } from './routing/receiver.js'
-import { Router } from './routing/router.js'
 import type { Limits } from './settings/limits.js'
 import { ConfigError } from './settings/problems.js'
 import { watchFiles } from './watch.js'
@@ -46,13 +45,13 @@ export class Daemon implements SocketContext {
     configuration: Configuration,
     log: StatusLog,
     counters: Counters,
-    router: Router,
+    pipeline: Pipeline,
   ) {
     this.log = log
     this.counters = counters
     this.#invocation = invocation
     this.#configuration = configuration
-    this.pipeline = new Pipeline(router, counters)
+    this.pipeline = pipeline
     this.connections = new Connections(configuration.limits, this.pipeline, counters)
   }
 
@@ -62,7 +61,8 @@ export class Daemon implements SocketContext {
     reportConfiguration(log, configuration)
     for (const plan of configuration.receivers) plan.preflight?.()
     const counters = new Counters()
-    const daemon = new Daemon(invocation, configuration, log, counters, await Router.open(configuration, log, counters))
+    const pipeline = await Pipeline.open(configuration, log, counters)
+    const daemon = new Daemon(invocation, configuration, log, counters, pipeline)
     try {
       if (workers > 0) {
         const { WorkerPool } = load<typeof import('./net/workers/pool.js')>('./net/workers/pool.js')
@@ -73,7 +73,7 @@ export class Daemon implements SocketContext {
       await daemon.stop()
       throw error
     }
-    daemon.pipeline.router.start()
+    pipeline.start()
     for (const receiver of daemon.#receivers.values()) receiver.start()
     daemon.#watchStores(readAt)
     daemon.#scan(readAt)
@@ -145,15 +145,13 @@ export class Daemon implements SocketContext {
   async #apply(configuration: Configuration): Promise<void> {
     const { receivers: plans, limits } = configuration
     const opened = new Map<string, Receiver>()
-    let router: Router
     try {
       for (const plan of plans) if (!this.#receivers.has(plan.key)) opened.set(plan.key, await plan.open(this))
-      router = await Router.open(configuration, this.log, this.counters, this.pipeline.router)
+      await this.pipeline.reroute(configuration)
     } catch (error) {
       for (const receiver of opened.values()) this.#dismiss(receiver)
       throw error
     }
-    this.pipeline.replace(router)
     this.#configuration = configuration
     this.connections.limits = limits
     this.#updateReceivers(plans)

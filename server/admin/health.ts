@@ -3,5 +3,5 @@ import type { State } from './shared/report.js'
 
 export function stateOf(daemon: Daemon): State {
   if (daemon.stopping) return 'stopping'
-  return daemon.pipeline.outlets.some(({ outlet }) => outlet.problem !== undefined) ? 'failing' : 'ready'
+  return daemon.pipeline.appenders.some(({ appender }) => appender.problem !== undefined) ? 'failing' : 'ready'
 }

@@ -31,7 +31,6 @@ const by = (label: string, counts: Iterable<readonly [string, number]>, known: r
   [...known.map((key) => [key, 0] as const), ...counts].map(([key, count]) => [{ [label]: key }, count])
 
 function eventMetrics({ counters, pipeline }: Daemon): string[] {
-  const { outlets } = pipeline
   const appenders = [...counters.appenders]
   return [
     family('tlslogd_events_received_total', 'Events received.', by('level', Object.entries(counters.received))),
@@ -57,12 +56,12 @@ function eventMetrics({ counters, pipeline }: Daemon): string[] {
     family(
       'tlslogd_appender_up',
       'Whether an appender can write.',
-      outlets.map(({ name, outlet }) => [{ appender: name }, Number(outlet.problem === undefined)]),
+      pipeline.appenders.map(({ name, appender }) => [{ appender: name }, Number(appender.problem === undefined)]),
     ),
     family(
       'tlslogd_appender_buffered_bytes',
       'About what an appender has taken and not yet written.',
-      outlets.map(({ name, outlet }) => [{ appender: name }, outlet.backlog]),
+      pipeline.appenders.map(({ name, appender }) => [{ appender: name }, appender.backlog]),
     ),
     family('tlslogd_buffered_bytes', 'About what has been received and not yet written.', pipeline.unwritten),
     family(

@@ -6,7 +6,7 @@ import { DAY_MS } from '../../core/time/units.js'
 import type { SslUse } from '../assembly/configuration-scope.js'
 import type { Daemon } from '../daemon.js'
 import type { Connection } from '../receivers/connection.js'
-import type { Outlet } from '../routing/outlet.js'
+import type { ManagedAppender } from '../routing/managed-appender.js'
 import { stateOf } from './health.js'
 import type { Rates } from './rates.js'
 import type { AppenderReport, AuditReport, ClientReport, MessageReport, Report } from './shared/report.js'
@@ -50,7 +50,7 @@ export function reportOf(daemon: Daemon, rates: Rates, sslUses: readonly SslUse[
     messages,
     sources: daemon.sources.map(({ name, kind, problem }) => ({ name, class: kind, problem: problem ?? null })),
     workers: daemon.terminator.workers,
-    appenders: pipeline.outlets.map(({ name, outlet }) => appenderOf(name, outlet)),
+    appenders: pipeline.appenders.map(({ name, appender }) => appenderOf(name, appender)),
     audits: sslUses.map((use) => auditOf(use, time)),
     history: rates.history,
   }
@@ -87,7 +87,7 @@ function expiringAmong(connections: Iterable<Connection>, now: number): Report['
   return [...found.values()].sort((one, other) => one.notAfter - other.notAfter).slice(0, MAX_EXPIRING)
 }
 
-const appenderOf = (name: string, { model, problem, counters, backlog }: Outlet): AppenderReport => ({
+const appenderOf = (name: string, { model, problem, counters, backlog }: ManagedAppender): AppenderReport => ({
   name,
   class: model.kind,
   problem: problem ?? null,

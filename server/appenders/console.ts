@@ -7,6 +7,7 @@ import type { Reporter } from '../../core/status.js'
 import { readEncoder } from '../layouts/encoders.js'
 import type { Encoder } from '../layouts/layout.js'
 import type { Appender, AppenderContext, AppenderReader } from '../routing/appender.js'
+import { WRITTEN } from '../routing/appender.js'
 import { Batcher, Lane } from './file/lane.js'
 import { Outage } from './file/outage.js'
 import { Printout } from './file/printout.js'
@@ -83,7 +84,7 @@ export const readConsoleAppender: AppenderReader = (settings, scope) => {
   settings.ignore(['withJansi'], 'colours are written as ANSI sequences on every platform')
   const stream = STREAMS[settings.choice('target', ['System.out', 'System.err'], 'System.out' as const)]
   const encoder = readEncoder(settings, scope, { terminal: isatty(stream.fd) })
-  return { open: (context) => openConsoleAppender(stream, encoder, context) }
+  return { guarantee: WRITTEN, open: (context) => openConsoleAppender(stream, encoder, context) }
 }
 
 function openConsoleAppender(stream: StandardStream, encoder: Encoder, context: AppenderContext): Appender {

@@ -127,6 +127,7 @@ export class ConfigurationScope implements AppenderScope {
     if (!plan || settings.failed) return undefined
     if (filters.length === 0) return plan
     return {
+      guarantee: plan.guarantee,
       storage: plan.storage && { ...plan.storage, filtered: true },
       open: (context) => filtered(plan.open(context), filters),
     }
@@ -167,6 +168,7 @@ const filtered = (appender: Appender, filters: readonly Filter[]): Appender => (
   ready: appender.ready,
   start: () => appender.start?.(),
   flush: () => appender.flush(),
+  withdraw: appender.withdraw?.bind(appender),
   abandon: appender.abandon?.bind(appender),
   close: () => appender.close(),
   get problem() {

@@ -8,12 +8,13 @@ import { DECISIONS, type Filter } from '../filters/filter.js'
 import { readEncoder } from '../layouts/encoders.js'
 import type { Converter, ConverterFactory } from '../layouts/layout.js'
 import type { Appender, AppenderContext, AppenderPlan, AppenderScope, Discriminate } from '../routing/appender.js'
+import { WRITTEN } from '../routing/appender.js'
 import type { Settings } from '../settings/settings.js'
 
 /** The text of each element nested in the plug-in's own, with variables filled in. */
 export type PluginOptions = Readonly<Record<string, string>>
 
-export interface PluginContext extends AppenderContext {
+export interface PluginContext extends Pick<AppenderContext, 'status' | 'dropped' | 'now'> {
   /** The event as the appender's `<encoder>` or `<layout>` prints it; undefined if it has neither. */
   readonly format: ((event: LogEvent) => string) | undefined
 }
@@ -87,9 +88,10 @@ export function plugInAppender(plugIn: AppenderPlugin, settings: Settings, scope
   const layout = settings.children('encoder', 'layout').length > 0 ? readEncoder(settings, scope).layout : undefined
   const format = layout && ((event: LogEvent) => layout.format(event))
   return {
-    open: (context) =>
+    guarantee: WRITTEN,
+    open: ({ status, dropped, now }) =>
       setUp(settings.kind, () => {
-        const appender = plugIn(options, { ...context, format })
+        const appender = plugIn(options, { status, dropped, now, format })
         const missing = (['append', 'flush', 'close'] as const).find((name) => typeof appender?.[name] !== 'function')
         if (missing) throw new Error(`what it returns has no method ${missing}()`)
         return withKnownMembers(appender)

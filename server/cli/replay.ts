@@ -10,7 +10,6 @@ import { loadConfiguration } from '../assembly/configuration.js'
 import { reportConfiguration } from '../assembly/report.js'
 import { Counters } from '../routing/counters.js'
 import { Pipeline } from '../routing/pipeline.js'
-import { Router } from '../routing/router.js'
 import { exitSoon } from './exit.js'
 import { chosenFormat, OUTPUT_CHUNK, printOut } from './output.js'
 import { askPassword } from './prompt.js'
@@ -91,14 +90,14 @@ async function destinationOf(command: Command, log: StatusLog): Promise<ReplayOu
   )
   reportConfiguration(log, configuration)
   const counters = new Counters()
-  const pipeline = new Pipeline(await Router.open(configuration, log, counters), counters)
-  pipeline.router.start()
-  const intake = pipeline.intake()
+  const pipeline = await Pipeline.open(configuration, log, counters)
+  pipeline.start()
+  const producer = pipeline.producer()
   return {
     limits: configuration.limits,
     take(event, weight) {
-      intake.accept(event, weight)
-      return intake.congested ? new Promise<void>((resolve) => intake.whenClear(resolve)) : undefined
+      producer.accept(event, weight)
+      return producer.congested ? new Promise<void>((resolve) => producer.whenClear(resolve)) : undefined
     },
     close: () => pipeline.close().then(() => counters.dropped === 0),
   }

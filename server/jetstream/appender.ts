@@ -1,6 +1,6 @@
 import type { LogEvent } from '../../core/event/event.js'
 import type { Appender, AppenderContext, AppenderReader } from '../routing/appender.js'
-import { UNUSABLE } from '../routing/appender.js'
+import { UNUSABLE, WRITTEN } from '../routing/appender.js'
 import { readAccess } from './access.js'
 import { storedEvent } from './format/write.js'
 import { Publisher } from './publisher.js'
@@ -18,7 +18,7 @@ export const readJetStreamAppender: AppenderReader = (settings, scope) => {
   if (!access) return UNUSABLE
   const destination = { ...access, subject: subject ?? `tlslogd.${access.stream}`, replicas, maxAge }
   const key = [scope.searchPath[0], settings.attribute('name'), destination.stream, destination.subject].join('\n')
-  return { open: (context) => new JetStreamAppender(key, destination, context) }
+  return { guarantee: WRITTEN, open: (context) => new JetStreamAppender(key, destination, context) }
 }
 
 /** The latest started appender of each key. A reload starts a changed one, then closes the one that it replaces. */

@@ -4,7 +4,7 @@ import type { NatsConnection } from '@nats-io/transport-node'
 import type { Reporter } from '../../core/status.js'
 import { within } from '../../core/time/deadline.js'
 import { add, breakCodeOf } from '../routing/counters.js'
-import type { Intake } from '../routing/intake.js'
+import type { Producer } from '../routing/producer.js'
 import type { Receiver, ReceiverContext, ReceiverPlan, ReceiverReader } from '../routing/receiver.js'
 import { type Access, readAccess, readName } from './access.js'
 import { Bookmark } from './bookmark.js'
@@ -39,7 +39,7 @@ class JetStreamReceiver implements Receiver {
   #plan: JetStreamPlan
   readonly #context: ReceiverContext
   readonly #status: Reporter
-  readonly #intake: Intake
+  readonly #producer: Producer
   readonly #channel: Channel<Subscription>
   readonly #bookmark: Bookmark
   /** Delivered, and not yet answered. */
@@ -55,7 +55,7 @@ class JetStreamReceiver implements Receiver {
     this.#status = context.log.reporter(plan.kind)
     this.#bookmark = new Bookmark(plan.access.stream, this.#status, context.counters)
     this.#channel = new Channel(this.#purpose())
-    this.#intake = context.pipeline.intake()
+    this.#producer = context.pipeline.producer({ acknowledged: true })
   }
 
   get problem(): string | undefined {
@@ -76,7 +76,7 @@ class JetStreamReceiver implements Receiver {
   async stop(grace: number): Promise<void> {
     this.#stopping = true
     this.#fetching?.stop()
-    const answered = new Promise<void>((resolve) => this.#intake.afterWrite(resolve)).then(() => {
+    const answered = new Promise<void>((resolve) => this.#producer.whenSettled(() => resolve())).then(() => {
       for (const message of this.#held) this.#answer(message, 'nak')
       return this.#channel.flush()
     })
@@ -154,6 +154,8 @@ class JetStreamReceiver implements Receiver {
       await this.#room()
       if (this.#stopping) return
       this.#handOn(skipped)
+      // A message that was never delivered needs no answer, and its rejections must not be blamed on the next.
+      this.#producer.whenSettled(() => {})
     }
     this.#bookmark.giveUpTo(seq)
   }
@@ -163,13 +165,15 @@ class JetStreamReceiver implements Receiver {
     await this.#catchUpTo(message.seq - 1, subscription)
     await this.#room()
     if (this.#stopping) return
-    const answer = message.seq <= this.#bookmark.seq || this.#handOn(message) ? 'ack' : 'term'
+    const isRead = message.seq <= this.#bookmark.seq || this.#handOn(message)
     // Either answer covers all earlier messages too, so even that to an unreadable one waits for the write.
-    this.#intake.afterWrite(() => this.#answer(message, answer))
+    this.#producer.whenSettled((rejections) =>
+      this.#answer(message, isRead && rejections.length === 0 ? 'ack' : 'term'),
+    )
   }
 
   async #room(): Promise<void> {
-    if (this.#intake.congested) await new Promise<void>((resolve) => this.#intake.whenClear(resolve))
+    if (this.#producer.congested) await new Promise<void>((resolve) => this.#producer.whenClear(resolve))
   }
 
   /** False if any of the message could not be read. */
@@ -179,7 +183,7 @@ class JetStreamReceiver implements Receiver {
     const { events, faults } = readMessage(payload, limits)
     this.#bookmark.advanceTo(message)
     counters.bytes += payload.length
-    for (const { event, weight } of events) this.#intake.accept(event, weight)
+    for (const { event, weight } of events) this.#producer.accept(event, weight)
     for (const each of faults) add(counters.brokenByCode, breakCodeOf(each))
     const [fault] = faults
     if (!fault) return true

@@ -27,6 +27,7 @@ export interface Link {
   attach(reader: LinkReader): void
   pause(): void
   resume(): void
+  /** Never discards a frame. While the client does not read what was written, the link reads nothing from it. */
   write(frame: Uint8Array): void
   /** Closes in order, so that what was written arrives. */
   end(): void

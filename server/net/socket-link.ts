@@ -5,6 +5,8 @@ import type { Handshake, Link, LinkReader } from './link.js'
 import { readSocket } from './read-buffer.js'
 
 const KEEP_ALIVE_MS = 60_000
+/** How long a client gets to read the replies that are left when its link ends, and then to close its own side. */
+const LAST_REPLIES_MS = 5000
 const LINGER_MS = 1000
 /**
  * A silence this long counts as a pause. It is longer than the gaps within a burst, and shorter than those between the
@@ -39,6 +41,7 @@ export class SocketLink implements Link {
       reader.ended()
     }
     socket.on('end', ended).on('close', ended)
+    socket.on('drain', () => this.#applyFlow())
     // A client that has finished sending is still owed its acknowledgements, so closing is left to the reader.
     socket.allowHalfOpen = true
     readSocket(socket, (length, buffer) => {
@@ -48,28 +51,30 @@ export class SocketLink implements Link {
   }
 
   pause(): void {
-    if (this.#ending) return
     this.#paused = true
-    this.#socket.pause()
+    this.#applyFlow()
   }
 
   resume(): void {
     this.#paused = false
-    this.#socket.resume()
+    this.#applyFlow()
   }
 
   write(frame: Uint8Array): void {
-    // Each acknowledgement includes the earlier ones, so a client that never reads need not be sent them all.
-    if (this.#socket.writable && !this.#socket.writableNeedDrain) this.#socket.write(frame)
+    if (this.#socket.writable && !this.#socket.write(frame)) this.#applyFlow()
   }
 
   end(): void {
-    if (this.#ending || this.#socket.destroyed) return
+    const socket = this.#socket
+    if (this.#ending || socket.destroyed) return
     this.#ending = true
-    // Closing a socket that has unread input sends a reset, so reading goes on until the client has closed too.
     this.resume()
-    const linger = setTimeout(() => this.#socket.destroy(), LINGER_MS)
-    this.#socket.once('close', () => clearTimeout(linger)).end()
+    let timer = setTimeout(() => socket.destroy(), LAST_REPLIES_MS)
+    socket.once('close', () => clearTimeout(timer))
+    socket.end(() => {
+      clearTimeout(timer)
+      if (!socket.destroyed) timer = setTimeout(() => socket.destroy(), LINGER_MS)
+    })
   }
 
   reset(): void {
@@ -92,5 +97,14 @@ export class SocketLink implements Link {
       await turn()
     }
     this.reset()
+  }
+
+  /**
+   * A client that leaves its replies unread is not read either, which bounds them. Closing a socket that has unread
+   * input sends a reset, so a link that is ending is always read.
+   */
+  #applyFlow(): void {
+    if (!this.#ending && (this.#paused || this.#socket.writableNeedDrain)) this.#socket.pause()
+    else this.#socket.resume()
   }
 }

@@ -5,14 +5,14 @@ import type { Reporter } from '../../core/status.js'
 import type { Handshake, Link, LinkReader } from '../net/link.js'
 import { type AdmissionRules, objectionTo } from '../net/objection.js'
 import { add, breakCodeOf, type Counters } from '../routing/counters.js'
-import type { Intake } from '../routing/intake.js'
+import type { Producer } from '../routing/producer.js'
 import type { Limits } from '../settings/limits.js'
 import { lostItsThread, type Notices, type Validity, validityOf } from './notices.js'
 import type { Allowance } from './rate.js'
 import { Replies } from './replies.js'
 
 export interface ConnectionParts {
-  readonly intake: Intake
+  readonly producer: Producer
   readonly counters: Counters
   readonly status: Reporter
   readonly limits: Limits
@@ -58,7 +58,6 @@ export class Connection implements LinkReader {
   #formats: readonly Format[]
   #phase: Phase = 'open'
   #flow: Flow = 'flowing'
-  #skipped = 0
   #drainsUntil = Infinity
   #rateTimer: NodeJS.Timeout | undefined
   #onBytes: (() => void) | undefined
@@ -73,7 +72,7 @@ export class Connection implements LinkReader {
     this.#link = link
     this.#parts = parts
     this.#formats = parts.formats
-    this.#replies = acknowledged ? new Replies(link, parts.intake) : undefined
+    this.#replies = acknowledged ? new Replies(link, parts.producer) : undefined
     this.#decoder = new AnyDecoder({
       isWelcome: (format) => this.#formats.includes(format),
       limits: parts.limits,
@@ -178,7 +177,7 @@ export class Connection implements LinkReader {
 
   /** How many events have been read to their end, whether they were handed on or dropped. */
   get #read(): number {
-    return this.events + this.#skipped
+    return this.#parts.producer.count
   }
 
   get #isText(): boolean {
@@ -186,10 +185,9 @@ export class Connection implements LinkReader {
   }
 
   #skip(cause: TlslogdError): void {
-    this.#skipped++
     this.#parts.counters.overLimit++
     this.#parts.status.error(`dropped an event from ${this.name}: ${cause.message}`, cause.code)
-    this.#replies?.skipped(this.#read, cause.message)
+    this.#parts.producer.reject(cause.message)
   }
 
   /** The link resets itself now. What has been read is handed on, however far behind the appenders are. */
@@ -206,7 +204,7 @@ export class Connection implements LinkReader {
     try {
       const before = this.#read
       const drained = this.#handOn()
-      const goesOn = drained && (this.#phase === 'overdue' || !this.#parts.intake.congested)
+      const goesOn = drained && (this.#phase === 'overdue' || !this.#parts.producer.congested)
       this.#account(this.#read - before, goesOn && this.#decoder.midEvent)
       if (drained && this.#flow === 'ended') this.#conclude()
       else if (goesOn) this.#resume()
@@ -219,16 +217,16 @@ export class Connection implements LinkReader {
 
   /** Hands on as many events as there is room for. True if the decoder has no more. */
   #handOn(): boolean {
-    const { intake, allowance } = this.#parts
+    const { producer, allowance } = this.#parts
     const decoder = this.#decoder
     const lastCall = this.#phase === 'overdue'
     let allowed = this.#phase === 'open' ? allowance.available() : Infinity
-    for (; allowed > 0 && !intake.isFull(lastCall); allowed--) {
+    for (; allowed > 0 && !producer.isFull(lastCall); allowed--) {
       const event = decoder.next()
       if (!event) return true
       if (lostItsThread(event) && decoder.format === 'java') this.#parts.notices.threadWasLost(this, this.#parts.status)
       this.events++
-      intake.accept(event, decoder.weight)
+      producer.accept(event, decoder.weight)
     }
     return false
   }
@@ -239,7 +237,7 @@ export class Connection implements LinkReader {
       this.#parts.counters.receivedByFormat[this.format ?? 'java'] += taken
       this.lastEventTime = Date.now()
       this.#parts.allowance.spend(taken)
-      this.#replies?.acknowledge(this.#read)
+      this.#replies?.acknowledge()
     }
     if (!midEvent) this.eventBegunAt = undefined
     else if (taken > 0 || this.eventBegunAt === undefined) this.eventBegunAt = performance.now()
@@ -252,13 +250,13 @@ export class Connection implements LinkReader {
   }
 
   #hold(): void {
-    const { intake, allowance } = this.#parts
+    const { producer, allowance } = this.#parts
     if (this.#flow === 'flowing') {
       this.#flow = 'paused'
       this.#link.pause()
     }
     clearTimeout(this.#rateTimer)
-    if (intake.congested) intake.whenClear(this.#pump)
+    if (producer.congested) producer.whenClear(this.#pump)
     else this.#rateTimer = setTimeout(this.#pump, allowance.wait())
   }
 
@@ -272,7 +270,7 @@ export class Connection implements LinkReader {
     const event = this.#decoder.end()
     if (!event) return
     this.events++
-    this.#parts.intake.accept(event, this.#decoder.weight)
+    this.#parts.producer.accept(event, this.#decoder.weight)
     this.#account(1, false)
   }
 
@@ -284,7 +282,7 @@ export class Connection implements LinkReader {
     this.#resize()
     if (this.#replies) {
       this.#link.pause()
-      this.#replies.end(this.#read, this.#onClosed)
+      this.#replies.end(this.#onClosed)
     } else {
       this.#link.reset()
       this.#onClosed()

@@ -76,7 +76,7 @@ export class Connections {
     this.#allowances.set(client, allowance)
     allowance.users++
     const connection = new Connection(link, {
-      intake: this.#pipeline.intake(),
+      producer: this.#pipeline.producer({ acknowledged: link.handshake.acknowledged }),
       counters: this.#counters,
       limits: this.#limits,
       notices: this.#notices,

@@ -4,20 +4,30 @@ import type { Reporter } from '../../core/status.js'
 import type { PatternScope } from '../layouts/pattern/word.js'
 import type { Scope } from '../settings/scope.js'
 import type { Settings } from '../settings/settings.js'
+import type { SharedResources } from './resources.js'
 import type { Storage } from './storage.js'
 
-/** Something that events are written to at a pace of its own: an appender, or one file of a sifting appender. */
+/** A destination that is written at its own pace: an appender, or one file of a sifting appender. */
 export interface Sink {
+  /** Takes the event into a buffer, without waiting for anything. If it throws, the event is rejected. */
+  append(event: LogEvent): void
   /**
-   * Resolves once all that was appended before the call is written. A sink that cannot write keeps its buffer and
-   * tries again, so this may take as long as the outage does.
+   * Resolves once every event appended before the call has met the plan's `guarantee`, or has been rejected or
+   * withdrawn. A sink that holds events through an outage takes as long as the outage. If the promise rejects, so are
+   * the events that were appended since the previous call.
    */
   flush(): Promise<void>
+  /**
+   * Gives back, in order, the unflushed events that the sink cannot write, and never writes them. The pipeline moves
+   * them to the appender that a reload has put in its place. That appender is paused meanwhile, so this must settle
+   * within seconds. A sink that keeps some events, because their write hangs, is asked again while it has a problem.
+   */
+  withdraw?(): Promise<readonly LogEvent[]>
 }
 
 /**
  * Where events go. `append` and `flush` are the whole mechanism behind backpressure, acknowledgements, reload and
- * shutdown: the daemon appends a batch, flushes, and stops reading while too much is waiting on a flush.
+ * shutdown: the pipeline appends a batch, flushes, and stops reading while too much is waiting on a flush.
  */
 export interface Appender extends Sink {
   /**
@@ -26,29 +36,36 @@ export interface Appender extends Sink {
    */
   start?(): void
   /**
-   * Called after `start`, with the appender of the same name that a reload is about to close. If that one cannot write,
-   * this one may take over what it holds. Its flushes then resolve once this one has written those events.
+   * For an appender with many files: the sink that is to take this event in the appender's place, so that a stuck file
+   * holds up only the clients that log to it. `client` is the same object for all the events of one sender.
    */
-  succeed?(replaced: Appender): void
-  /** Takes the event into a buffer, without waiting for anything. */
-  append(event: LogEvent): void
-  /**
-   * For an appender with many files: takes the place of `append`, and gives the sink that has the event. The daemon
-   * flushes that sink rather than the appender, so that a stuck file holds up only the clients that log to it.
-   */
-  appendToSink?(event: LogEvent): Sink
+  sinkFor?(event: LogEvent, client: object): Sink
   /**
    * Called when a stop has run out of time. Writes nothing further, and gives the number of events that were appended
    * and are neither written nor reported as dropped. It settles within a moment, even if a write hangs.
    */
   abandon?(): Promise<number>
-  /** Writes what is left, then lets go of files and sockets. Nothing is appended afterwards. */
+  /** Writes what is left, then closes files and sockets. Nothing is appended afterwards. */
   close(): Promise<void>
-  /** Why it cannot write just now, or undefined while all is well. */
+  /** Why the appender cannot write just now, or undefined while all is well. */
   readonly problem?: string | undefined
   /** The part of opening that takes time. It rejects with a coded error, and the appender must then be closed. */
   readonly ready?: Promise<void> | undefined
 }
+
+/** What an acknowledgement is worth for one appender. `tlslogd check` prints it. */
+export interface Guarantee {
+  /**
+   * Where an event is once `flush` has resolved: on the disk, handed to the operating system or stored by a broker, in
+   * a spool file from which it will be sent, or in a queue in memory.
+   */
+  readonly flush: 'synced' | 'written' | 'spooled' | 'queued'
+  /** Whether an appender that cannot keep up holds events and slows their senders, or drops them. */
+  readonly whenFull: 'hold' | 'drop'
+}
+
+export const WRITTEN: Guarantee = { flush: 'written', whenFull: 'hold' }
+export const QUEUED: Guarantee = { flush: 'queued', whenFull: 'drop' }
 
 export const DROP_REASONS = [
   'queue_full',
@@ -62,8 +79,16 @@ export type DropReason = (typeof DROP_REASONS)[number]
 
 /** What the daemon lends to an appender. */
 export interface AppenderContext {
+  /** The appender's name, and for a child of a sifting appender its value too. It is the same after a reload. */
+  readonly id: string
   readonly status: Reporter
-  /** Counts and reports events that this appender gave up on. `cause` names why, and the fix. */
+  readonly resources: SharedResources
+  /**
+   * Gives up on events whose flush has not resolved yet, such as the one being appended. They are counted and reported,
+   * and their senders are told. `cause` names why, and the fix.
+   */
+  rejected(events: readonly LogEvent[], reason: DropReason, cause: string): void
+  /** Counts and reports events that were lost from a queue or spool after their flush had resolved. */
   dropped(count: number, reason: DropReason, cause: string): void
   /** The daemon's clock, in milliseconds since 1970. */
   now(): number
@@ -71,6 +96,7 @@ export interface AppenderContext {
 
 /** A checked `<appender>`. Making one touches nothing; `open` does, and throws a coded error if it cannot. */
 export interface AppenderPlan {
+  readonly guarantee: Guarantee
   /** For one that writes files. */
   readonly storage?: Storage | undefined
   open(context: AppenderContext): Appender
@@ -78,6 +104,7 @@ export interface AppenderPlan {
 
 /** What a reader gives after it has filed an error. */
 export const UNUSABLE: AppenderPlan = {
+  guarantee: WRITTEN,
   open() {
     throw new TlslogdError('E_CONFIG', 'the settings of this appender have errors; run tlslogd check and correct them')
   },

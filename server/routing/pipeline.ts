@@ -1,9 +1,16 @@
+// The way from receivers to appenders, and of each event's outcome back. Start here: the `Pipeline` takes events from
+// each client's `Producer`, the `Router` picks their appenders, and a `ManagedAppender` tracks them in batches until
+// they are written or rejected. appender.ts and receiver.ts have the interfaces that the two ends implement.
 import type { LogEvent } from '../../core/event/event.js'
+import type { StatusLog } from '../../core/status.js'
+import { counted } from '../../core/text/plural.js'
+import { BatchTracker } from './batches.js'
 import type { Counters } from './counters.js'
-import { CONGESTION_WEIGHT, type Conveyor, Intake } from './intake.js'
-import { Ledger } from './ledger.js'
-import type { Outlet } from './outlet.js'
-import type { Router } from './router.js'
+import type { ManagedAppender, Services } from './managed-appender.js'
+import { CONGESTION_WEIGHT, Producer, type ProducerHost } from './producer.js'
+import { SharedResources } from './resources.js'
+import { Router } from './router.js'
+import type { Routes } from './routes.js'
 
 /** In the decoder's weights, which are about characters. */
 const FLUSH_WEIGHT = 256 * 1024
@@ -11,46 +18,62 @@ const FLUSH_WEIGHT = 256 * 1024
 const READ_WEIGHT = 256 * 1024
 /** Each stalled sink holds a few megabytes. With this much in all of them together, every client has to wait. */
 const MAX_STALLED_WEIGHT = 256 * 2 ** 20
+/** How often a replaced appender that is stuck is asked again for its events. */
+const HAND_OVER_RETRY_MS = 1000
+/** A replaced appender is reported if it still cannot write after this long. */
+const LINGER_MS = 3000
 
 /**
  * Where receivers hand in events. It flushes the appenders at least once in each turn of the event loop, and tracks
- * each batch until it is written. Backpressure, acknowledgements, reload and shutdown all follow from that.
+ * each batch until it is settled. Backpressure, acknowledgements, reload and shutdown all follow from that.
  */
-export class Pipeline implements Conveyor {
+export class Pipeline implements ProducerHost {
   /** Sees every event before it is routed. Set only while somebody is watching. */
   tap: ((event: LogEvent) => void) | undefined
-  readonly #counters: Counters
+  readonly #services: Services
   #router: Router
-  readonly #ledger = new Ledger((stallsChanged) => this.#eased(stallsChanged))
   /** The clients that wait for room, in the order of their turns. */
-  readonly #waiting = new Map<Intake, () => void>()
+  readonly #waiting = new Map<Producer, () => void>()
   /** The clients that wait for a stalled sink. They are kept apart, so that they cost the others no time. */
-  readonly #parked = new Map<Intake, () => void>()
-  readonly #retiring = new Map<Outlet, Promise<void>>()
+  readonly #parked = new Map<Producer, () => void>()
+  /** The appenders that are closing, oldest first. */
+  readonly #closing = new Map<ManagedAppender, Promise<void>>()
+  /** Pending while events move to the appenders in force, which must not be replaced or closed until then. */
+  #handingOver: Promise<unknown> | undefined
+  #isClosing = false
+  #accepted = 0
+  #unflushed = 0
   #scheduled = false
 
-  constructor(router: Router, counters: Counters) {
+  private constructor(router: Router, services: Services) {
     this.#router = router
-    this.#counters = counters
+    this.#services = services
+    services.batches.onRelief = (stallsChanged) => this.#relieve(stallsChanged)
   }
 
-  get router(): Router {
-    return this.#router
+  /** Opens the appenders. They change nothing until `start` is called. */
+  static async open(routes: Routes, log: StatusLog, counters: Counters): Promise<Pipeline> {
+    const services = { log, counters, batches: new BatchTracker(), resources: new SharedResources() }
+    return new Pipeline(await Router.open(routes, services), services)
+  }
+
+  start(): void {
+    this.#router.start()
   }
 
   /** The appenders in force, and then those that a reload has replaced and that are stuck with events. */
-  get outlets(): { name: string; outlet: Outlet }[] {
-    const { outlets } = this.#router
-    const replaced = [...this.#retiring.keys()].filter((outlet) => !outlets.includes(outlet) && outlet.stuck)
+  get appenders(): { name: string; appender: ManagedAppender }[] {
+    const { appenders } = this.#router
+    const replaced = this.#replaced.filter(({ stuck }) => stuck)
     return [
-      ...outlets.map((outlet) => ({ name: outlet.model.name, outlet })),
-      ...replaced.map((outlet) => ({ name: `${outlet.model.name} (replaced)`, outlet })),
+      ...appenders.map((appender) => ({ name: appender.model.name, appender })),
+      ...replaced.map((appender) => ({ name: `${appender.model.name} (replaced)`, appender })),
     ]
   }
 
   /** About the bytes that have been accepted and are not yet written. */
   get unwritten(): number {
-    return this.load(true) + this.#ledger.weights.retired
+    return this.load(true) + this.#services.batches.loads.retired
   }
 
   /** Whether any client is held up until the appenders catch up. */
@@ -58,64 +81,105 @@ export class Pipeline implements Conveyor {
     return this.load(true) >= CONGESTION_WEIGHT
   }
 
-  /** Opens a way in for one client. */
-  intake(): Intake {
-    return new Intake(this)
+  /** Makes the handle for one client. A client that is `acknowledged` learns its outcomes by `whenSettled`. */
+  producer({ acknowledged = false } = {}): Producer {
+    return new Producer(this, acknowledged)
   }
 
   load(stalled: boolean): number {
-    const { weights } = this.#ledger
-    return stalled || weights.stalled >= MAX_STALLED_WEIGHT ? weights.flowing + weights.stalled : weights.flowing
+    const { loads } = this.#services.batches
+    return stalled || loads.stalled >= MAX_STALLED_WEIGHT ? loads.flowing + loads.stalled : loads.flowing
   }
 
-  accept(event: LogEvent, weight: number, from: Intake): void {
-    this.#counters.received[event.level]++
+  accept(event: LogEvent, weight: number, sender: Producer): void {
+    this.#services.counters.received[event.level]++
     this.tap?.(event)
-    this.#router.route(event, weight, this.#ledger, from)
-    if (this.#ledger.unflushed >= FLUSH_WEIGHT) this.#ledger.flush()
+    this.#router.route({ event, weight, sequence: ++this.#accepted, sender, number: sender.count, awaited: true })
+    this.#unflushed += weight
+    if (this.#unflushed >= FLUSH_WEIGHT) this.#flush()
     else this.#schedule()
   }
 
   /** Clients take turns, so that none can starve another. */
-  whenClear(intake: Intake, callback: () => void): void {
-    this.#parked.delete(intake)
-    this.#waiting.set(intake, callback)
+  whenClear(producer: Producer, callback: () => void): void {
+    this.#parked.delete(producer)
+    this.#waiting.set(producer, callback)
     this.#schedule()
   }
 
-  /** Sends all further events to the new router, and closes the appenders that it did not take over. */
-  replace(router: Router): void {
-    this.#ledger.flush()
-    const retired = this.#router.outlets.filter((outlet) => !router.outlets.includes(outlet))
+  /**
+   * Sends all further events by the new routes. An appender whose settings have changed is closed, and what it cannot
+   * write goes to the new appender of its name. If an appender fails to open, this rejects and nothing has changed.
+   */
+  async reroute(routes: Routes): Promise<void> {
+    const router = await Router.open(routes, this.#services, this.#router)
+    while (this.#handingOver) await this.#handingOver
+    this.#flush()
+    const retired = this.#router.appenders.filter((appender) => !router.appenders.includes(appender))
     router.start()
     this.#router = router
-    for (const outlet of retired) {
-      router.outlets.find(({ model }) => model.name === outlet.model.name)?.succeed(outlet)
-      this.#track(outlet, outlet.retire())
-    }
-    this.#ledger.retire(retired)
+    for (const appender of retired) this.#retire(appender)
+    this.#handOver(this.#replaced)
   }
 
   /** Writes what is left, and closes every appender. */
   async close(): Promise<void> {
-    this.#ledger.flush()
-    for (const outlet of this.#router.outlets) this.#track(outlet, outlet.close())
-    await Promise.all(this.#retiring.values())
+    this.#isClosing = true
+    while (this.#handingOver) await this.#handingOver
+    this.#flush()
+    for (const appender of this.#router.appenders) this.#close(appender)
+    await Promise.all(this.#closing.values())
   }
 
   /** Counts as dropped what a `close` that takes too long has not written. */
   async abandon(): Promise<void> {
-    await Promise.all(Array.from(this.#retiring.keys(), (outlet) => outlet.abandon()))
+    const appenders = new Set([...this.#closing.keys(), ...(this.#handingOver ? this.#router.appenders : [])])
+    await Promise.all(Array.from(appenders, (appender) => appender.abandon()))
   }
 
-  #track(outlet: Outlet, closing: Promise<void>): void {
-    const closed = closing.then(() => void this.#retiring.delete(outlet))
-    this.#retiring.set(outlet, closed)
+  /** The appenders that a reload has taken out and that have not closed yet, oldest first. */
+  get #replaced(): ManagedAppender[] {
+    return [...this.#closing.keys()].filter((appender) => !this.#router.appenders.includes(appender))
   }
 
-  #eased(stallsChanged: boolean): void {
+  #retire(appender: ManagedAppender): void {
+    this.#services.batches.retire(appender.batches)
+    const retry = setInterval(() => {
+      if (appender.stuck && !this.#handingOver && !this.#isClosing) this.#handOver([appender])
+    }, HAND_OVER_RETRY_MS).unref()
+    const warning = setTimeout(() => warnIfStuck(appender), LINGER_MS).unref()
+    this.#close(appender).then(() => {
+      clearInterval(retry)
+      clearTimeout(warning)
+    })
+  }
+
+  /** Moves the events that these replaced appenders cannot write to the appenders that now have their names. */
+  #handOver(replaced: readonly ManagedAppender[]): void {
+    const moves = this.#router.appenders.flatMap((successor) => {
+      const sources = replaced.filter(({ model, batches }) => model.name === successor.model.name && batches.size > 0)
+      return sources.length > 0 ? successor.takeOver(sources) : []
+    })
+    if (moves.length === 0) return
+    this.#handingOver = Promise.all(moves).then(() => {
+      this.#handingOver = undefined
+    })
+  }
+
+  #close(appender: ManagedAppender): Promise<void> {
+    const closed = appender.close().then(() => void this.#closing.delete(appender))
+    this.#closing.set(appender, closed)
+    return closed
+  }
+
+  #flush(): void {
+    this.#unflushed = 0
+    for (const appender of this.#router.appenders) appender.flush()
+  }
+
+  #relieve(stallsChanged: boolean): void {
     if (stallsChanged) {
-      for (const [intake, callback] of this.#parked) this.#waiting.set(intake, callback)
+      for (const [producer, callback] of this.#parked) this.#waiting.set(producer, callback)
       this.#parked.clear()
     }
     if (this.#waiting.size > 0) this.#schedule()
@@ -127,17 +191,17 @@ export class Pipeline implements Conveyor {
     this.#scheduled = true
     setImmediate(() => {
       this.#scheduled = false
-      this.#ledger.flush()
+      this.#flush()
       this.#wake()
     })
   }
 
   #wake(): void {
     let [turns, woken] = [this.#waiting.size, 0]
-    for (const [intake, callback] of this.#waiting) {
+    for (const [producer, callback] of this.#waiting) {
       if (turns-- === 0 || this.load(false) + woken * READ_WEIGHT >= CONGESTION_WEIGHT) break
-      this.#waiting.delete(intake)
-      if (intake.congested) this.#parked.set(intake, callback)
+      this.#waiting.delete(producer)
+      if (producer.congested) this.#parked.set(producer, callback)
       else {
         woken++
         callback()
@@ -145,4 +209,11 @@ export class Pipeline implements Conveyor {
     }
     if (this.#waiting.size > 0 && this.load(false) < CONGESTION_WEIGHT) this.#schedule()
   }
+}
+
+function warnIfStuck({ stuck, unwritten, problem, status }: ManagedAppender): void {
+  if (!stuck) return
+  const state = `a reload has replaced it, but it still holds ${counted(unwritten, 'event')}: ${problem}`
+  const advice = 'Senders that are acknowledged wait with them; mend that, or restart to have them sent again'
+  status.warn(`${state}. ${advice}`, 'E_WRITE')
 }

@@ -3,7 +3,6 @@ import path from 'node:path'
 import { formattedMessage } from '../../dist/core/event/message.js'
 import { Counters } from '../../dist/server/routing/counters.js'
 import { Pipeline } from '../../dist/server/routing/pipeline.js'
-import { Router } from '../../dist/server/routing/router.js'
 import { readQuestion } from '../../dist/server/search/question.js'
 import { searchFiles } from '../../dist/server/search/search.js'
 import { chooseShelves, shelvesOf } from '../../dist/server/search/shelves.js'
@@ -34,10 +33,10 @@ export async function stored(body, events, files = {}) {
   const properties = new Map([['DIR', dir]])
   const configuration = await load(path.join(dir, 'logback.xml'), { receivers: 'none', properties })
   const counters = new Counters()
-  const pipeline = new Pipeline(await Router.open(configuration, SILENT, counters), counters)
-  pipeline.router.start()
-  const intake = pipeline.intake()
-  for (const event of events) intake.accept(event, 1)
+  const pipeline = await Pipeline.open(configuration, SILENT, counters)
+  pipeline.start()
+  const producer = pipeline.producer()
+  for (const event of events) producer.accept(event, 1)
   await pipeline.close()
   const shelves = shelvesOf(configuration)
 

@@ -38,8 +38,8 @@ export function refusalFrame(text: string): Buffer {
 export const rejectionFrame = (): Buffer => frame(REJECTION, 0)
 
 /**
- * Says that the event with this number, counted from 1, was past a limit and has been dropped. It comes before the
- * acknowledgement that includes that event.
+ * Says that the event with this number, counted from 1, was rejected. These frames come in the events' order,
+ * each before the acknowledgement that includes its event.
  */
 export function skipFrame(number: number, reason: string): Buffer {
   const text = Buffer.from(reason).subarray(0, MAX_PAYLOAD_SIZE - COUNT_SIZE)

@@ -4,7 +4,7 @@ import { claimName, slashed } from './claimed-names.js'
 import type { Printout } from './printout.js'
 import { readFileSettings } from './settings.js'
 import { noteStart } from './truncation.js'
-import { FileWriter, type WriterOptions, writerOf } from './writer.js'
+import { FileWriter, type WriterOptions } from './writer.js'
 
 export const readFileAppender: AppenderReader = (settings, scope) => {
   const name = settings.required('file', 'logs/app.log').trim()
@@ -13,6 +13,7 @@ export const readFileAppender: AppenderReader = (settings, scope) => {
   if (name) scope.claimFile(settings, path)
   const { layout, encoding } = options.encoder
   return {
+    guarantee: { flush: options.sync ? 'synced' : 'written', whenFull: 'hold' },
     storage: { file: path, archives: undefined, shape: layout.shape, encoding },
     open: (context) => openFileAppender(path, append, options, context),
   }
@@ -36,7 +37,6 @@ function openFileAppender(path: string, append: boolean, options: WriterOptions,
   const appender: Appender = {
     ready: writer.ready,
     start: () => writer.start(begin),
-    succeed: (replaced) => writer.succeed(replaced),
     append: (event) => writer.add(options.encoder.layout.format(event)),
     flush: () => lane.drained(),
     abandon: () => writer.abandon(),
@@ -45,6 +45,5 @@ function openFileAppender(path: string, append: boolean, options: WriterOptions,
       return outage.problem
     },
   }
-  writerOf.set(appender, writer)
   return appender
 }

@@ -1,22 +1,17 @@
 import { messageOf } from '../../../core/errors.js'
 import { within } from '../../../core/time/deadline.js'
 import type { Encoder } from '../../layouts/layout.js'
-import type { Appender, AppenderContext } from '../../routing/appender.js'
+import type { AppenderContext } from '../../routing/appender.js'
+import type { Lease } from '../../routing/resources.js'
 import { Batcher } from './lane.js'
 import { explainFileError } from './outage.js'
 import { Output } from './output.js'
 import { Printout } from './printout.js'
-import { type Lease, Shared } from './shared.js'
 import { Tally } from './tally.js'
 
 const NOTHING: Buffer = Buffer.alloc(0)
 /** How long `abandon` waits for a write that has already begun, to learn how many events it wrote. */
 const LAST_WRITE_MS = 500
-
-/** Writes events in the place of a writer that a reload has moved off a failing file. It never rejects. */
-type Rescue = (texts: readonly string[]) => Promise<void>
-
-const outputs = new Shared<Output<FileWriter>>()
 
 export interface WriterOptions {
   readonly encoder: Encoder
@@ -31,9 +26,6 @@ interface Target {
   /** Puts a batch into the file, by `prepare` and `write`. */
   writeBatch(printout: Printout): Promise<void>
 }
-
-/** The writer of each file appender, by which the appender that replaces it finds it. */
-export const writerOf = new WeakMap<Appender, FileWriter>()
 
 /**
  * Writes one appender's events to a file. Only a job in `output.lane` may call `begin`, `prepare`, `write` or `finish`.
@@ -50,13 +42,13 @@ export class FileWriter {
   readonly #tally = new Tally()
   readonly #abandoned = new AbortController()
   #lastWrite: Promise<unknown> | undefined
-  /** The writers of this output that reloads have replaced by this one, and that were not done yet. */
-  #elders: FileWriter[] = []
-  #rescue: Rescue | undefined
-  #isClosed = false
 
   constructor(target: Target, { encoder, sync }: WriterOptions, context: AppenderContext) {
-    this.#lease = outputs.lease(target.key, () => new Output(target.key, context.status))
+    this.#lease = context.resources.lease<Output<FileWriter>>(
+      Output,
+      target.key,
+      () => new Output(target.key, context.status),
+    )
     this.output = this.#lease.value
     this.#target = target
     this.#encoder = encoder
@@ -84,30 +76,6 @@ export class FileWriter {
       if (!this.abandoned)
         this.#context.status.error(`cannot begin ${file.path}: ${explainFileError(error)}`, 'E_WRITE')
     })
-  }
-
-  /**
-   * If the replaced writer's file refuses its events and ours is another, they go here, ahead of all that come later.
-   * That needs both files free of other appenders, whose jobs would be in the way.
-   */
-  succeed(appender: Appender): void {
-    const replaced = writerOf.get(appender)
-    if (!replaced) return
-    const writers = [...replaced.#elders, replaced].filter((writer) => !writer.#isClosed)
-    if (replaced.output === this.output) this.#elders = writers
-    const areAlone = this.#lease.sole() && replaced.#lease.holders() === writers.length
-    const areUtf8 = writers.every((writer) => writer.#encoder.encoding === undefined)
-    if (!replaced.output.outage.isRefusal || !areAlone || !areUtf8) return
-    this.#context.status.info(
-      `the events that ${replaced.output.file.path} has not taken go to ${this.output.file.path}`,
-    )
-    const handedOver = replaced.output.lane.drained()
-    const turn = this.output.lane.drained()
-    this.output.lane.run(() => handedOver)
-    for (const writer of writers) {
-      writer.#rescue = (texts) => this.#writeRescued(texts, turn)
-      writer.#abandoned.abort()
-    }
   }
 
   add(text: string): void {
@@ -171,7 +139,6 @@ export class FileWriter {
 
   /** Writes nothing further, and gives the number of events that this leaves unwritten. */
   async abandon(): Promise<number> {
-    this.#rescue = undefined
     this.#abandoned.abort()
     const lastWrite = this.#lastWrite?.catch(() => {})
     if (lastWrite && this.#tally.unwritten > 0) await within(LAST_WRITE_MS, lastWrite)
@@ -188,8 +155,6 @@ export class FileWriter {
         output.vacate()
         await (output.file.isKept ? this.finish() : output.watch(output.file.discard()))
       } finally {
-        this.#isClosed = true
-        this.#elders = this.#elders.filter((writer) => !writer.#isClosed)
         this.#lease.release()
       }
     })
@@ -202,21 +167,9 @@ export class FileWriter {
       await this.#target.writeBatch(printout)
       this.#tally.settle()
     } catch (error) {
-      if (this.#rescue) await this.#rescue(printout.lastTexts(this.#tally.settle()))
-      else if (this.abandoned) this.#tally.giveUp()
+      if (this.abandoned) this.#tally.giveUp()
       else this.#context.dropped(this.#tally.settle(), 'appender_failed', messageOf(error))
     }
-  }
-
-  async #writeRescued(texts: readonly string[], turn: Promise<void>): Promise<void> {
-    const printout = new Printout(this.#encoder, { keepsSizes: true })
-    for (const text of texts) {
-      printout.push(text)
-      this.#tally.add()
-    }
-    await turn
-    if (texts.length > 0) await this.#account(printout)
-    printout.release()
   }
 
   #outlast<T>(step: (again: boolean) => Promise<T>): Promise<T> {

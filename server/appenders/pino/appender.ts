@@ -4,7 +4,7 @@ import { fileURLToPath } from 'node:url'
 import { TlslogdError } from '../../../core/errors.js'
 import { LONGEST_TIMER_MS } from '../../../core/text/quantities.js'
 import type { AppenderReader } from '../../routing/appender.js'
-import { UNUSABLE } from '../../routing/appender.js'
+import { QUEUED, UNUSABLE } from '../../routing/appender.js'
 import { resolveOptional } from '../../settings/optional.js'
 import { Feeder } from './feeder.js'
 import { readTransportOptions } from './options.js'
@@ -23,7 +23,7 @@ export const readPinoTransportAppender: AppenderReader = (settings, scope) => {
   const target = name && settings.attempt(() => resolveTarget(name, path.resolve(scope.searchPath[0] ?? '.')))
   if (!pino || !target) return UNUSABLE
   const transport = { pino, target, options }
-  return { open: (context) => new Feeder({ name, transport, maxBufferSize, maxFlushTime }, context) }
+  return { guarantee: QUEUED, open: (context) => new Feeder({ name, transport, maxBufferSize, maxFlushTime }, context) }
 }
 
 /** A path is taken from `dir`, the configuration's folder. A package is looked up there, then beside tlslogd. */

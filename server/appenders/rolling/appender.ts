@@ -6,7 +6,7 @@ import { UNUSABLE } from '../../routing/appender.js'
 import { explainFileError } from '../file/outage.js'
 import type { Printout } from '../file/printout.js'
 import { readFileSettings } from '../file/settings.js'
-import { FileWriter, type WriterOptions, writerOf } from '../file/writer.js'
+import { FileWriter, type WriterOptions } from '../file/writer.js'
 import type { Roller, RollingPolicy } from './policy.js'
 import { readRollingPolicy } from './settings.js'
 
@@ -27,6 +27,7 @@ export const readRollingFileAppender: AppenderReader = (settings, scope) => {
   scope.claimFile(settings, policy.pattern.key)
   const { layout, encoding } = options.encoder
   return {
+    guarantee: { flush: options.sync ? 'synced' : 'written', whenFull: 'hold' },
     storage: { file, archives: policy.pattern.key + policy.pattern.compression, shape: layout.shape, encoding },
     open: (context) => new RollingFileAppender(file, policy, options, context),
   }
@@ -61,7 +62,6 @@ class RollingFileAppender implements Appender {
     }
     this.#writer = new FileWriter(target, options, context)
     this.ready = this.#writer.ready
-    writerOf.set(this, this.#writer)
   }
 
   get problem(): string | undefined {
@@ -77,10 +77,6 @@ class RollingFileAppender implements Appender {
       // A header would make a file of an earlier period look new.
       if (!this.#periodIsOver()) await this.#writer.begin()
     })
-  }
-
-  succeed(replaced: Appender): void {
-    this.#writer.succeed(replaced)
   }
 
   append(event: LogEvent): void {

@@ -1,10 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import type { Reporter } from '../../../core/status.js'
 import { within } from '../../../core/time/deadline.js'
+import { type Lease, SharedResources } from '../../routing/resources.js'
 import { slashed } from '../file/claimed-names.js'
 import { Lane } from '../file/lane.js'
 import type { LogFile } from '../file/log-file.js'
-import { type Lease, Shared } from '../file/shared.js'
 import { inTurn, queuedTurns, stalledOn } from './turns.js'
 
 /** Senders are slowed beyond this many rollovers of one appender whose chores are not done, or this many of all. */
@@ -32,7 +32,7 @@ class Ledger {
 /** Must not reject. */
 type Round = (cleans: boolean) => Promise<void>
 
-const ledgers = new Shared<Ledger>()
+const ledgers = new SharedResources()
 
 /** When one appender's background work runs, and who waits for it. */
 export class Chores {
@@ -44,7 +44,7 @@ export class Chores {
 
   constructor(key: string, active: LogFile, status: Reporter) {
     this.#key = key
-    this.#lease = ledgers.lease(key, () => new Ledger())
+    this.#lease = ledgers.lease(Ledger, key, () => new Ledger())
     this.#active = active
     this.#status = status
     const { members } = this.#lease.value
@@ -63,7 +63,7 @@ export class Chores {
     const waiting = ledger.next
     ledger.next = { round, cleans: cleans || waiting?.cleans === true }
     if (waiting) return
-    const lease = ledgers.lease(this.#key, () => ledger)
+    const lease = ledgers.lease(Ledger, this.#key, () => ledger)
     ledger.rounds.run(async () => {
       const { next, rollovers } = ledger
       ledger.next = undefined

@@ -11,7 +11,6 @@ const DEFAULT_TIMEOUT_MS = 30 * 60_000
 const DEFAULT_MAX_APPENDERS = 512
 
 export const readSiftingAppender: AppenderReader = (settings, scope) => {
-  const name = settings.attribute('name') ?? ''
   const timeout = settings.duration('timeout', DEFAULT_TIMEOUT_MS)
   const maxAppenderCount = settings.integer('maxAppenderCount', DEFAULT_MAX_APPENDERS, 1)
   const discriminator = readDiscriminator(settings, scope)
@@ -20,7 +19,7 @@ export const readSiftingAppender: AppenderReader = (settings, scope) => {
   const bind = (value: string, problems?: Problems) => template.rebind(new Map([[discriminator.key, value]]), problems)
 
   const sample = bind(discriminator.defaultValue)
-  scope.readAppender(sample)
+  const { guarantee } = scope.readAppender(sample) ?? UNUSABLE
   sample.reportUnknown()
 
   function planFor(value: string): AppenderPlan {
@@ -30,7 +29,8 @@ export const readSiftingAppender: AppenderReader = (settings, scope) => {
     return plan ?? UNUSABLE
   }
   return {
-    open: (context) => new Sifter({ name, timeout, maxAppenderCount, discriminator, planFor }, context),
+    guarantee,
+    open: (context) => new Sifter({ timeout, maxAppenderCount, discriminator, planFor }, context),
     get storage() {
       const nested = scope.readAppender(bind(SIFTED_VALUE, new Problems()))?.storage
       return nested && { ...nested, sifted: discriminator.origin ?? { source: 'unknown', name: discriminator.key } }

@@ -1,145 +1,148 @@
 import { codeOf, messageOf } from '../../../core/errors.js'
 import type { LogEvent } from '../../../core/event/event.js'
 import type { Appender, AppenderContext, AppenderPlan, Sink } from '../../routing/appender.js'
-import type { Lane } from '../file/lane.js'
 import { Outage } from '../file/outage.js'
-import type { Room, Tenant } from './room.js'
+import type { Evictable, OpenAppenderLimiter } from './limiter.js'
 
 const NO_DESCRIPTORS = ['EMFILE', 'ENFILE']
-/** Failures that no single value is to blame for, and that are waited out. Any other costs the value its events. */
-const PASSING = [...NO_DESCRIPTORS, 'ENOSPC', 'EDQUOT', 'EIO', 'ETIMEDOUT']
+/** The system refuses the file's name itself, which no operator can mend while the events wait. */
+const BAD_NAME = ['ENAMETOOLONG', 'EINVAL', 'EILSEQ']
 
-/** What the children of one sifting appender have in common. */
-export interface Family {
+/** What a sifting appender gives to each of its children. */
+export interface Parent {
   readonly context: AppenderContext
-  readonly room: Room
-  /** Aborted when the process is about to end, so that no child opens a file any more. */
-  readonly abandoned: AbortSignal
+  readonly limiter: OpenAppenderLimiter
   planFor(value: string): AppenderPlan
-  /** The child takes no more events, so the next one of its value needs a new child. */
-  onSealed(child: Child): void
 }
 
-/** A `draining` child is on its way out but still takes events, so that a stuck value keeps its one sink. */
+/**
+ * A `draining` child is about to close but still takes events, so that a stuck value keeps its one sink. A `sealed`
+ * child takes no more, and the next event of its value needs a new child.
+ */
 type State = 'waiting' | 'open' | 'draining' | 'sealed'
 
 /** The nested appender of one value, from the first event that waits for it until it is closed. */
-export class Child implements Sink, Tenant {
-  readonly value: string
-  /** Resolves once it has let go of everything. */
-  readonly gone: Promise<void>
+export class Child implements Sink, Evictable {
+  /** Resolves once the nested appender is closed. */
+  readonly closed: Promise<void>
   expiresAt = Number.POSITIVE_INFINITY
-  readonly #family: Family
+  readonly #value: string
+  readonly #parent: Parent
   readonly #outage = new Outage()
+  readonly #cancelled = new AbortController()
   readonly #opened: Promise<void>
-  #planFor: Family['planFor']
-  /** The child of this value that a reload has replaced, until this one has opened. */
-  #elder: Child | undefined
-  #heirOpened: Promise<void> | undefined
+  readonly #clients = new Set<object>()
   #state: State = 'waiting'
   #waiting: LogEvent[] = []
   #appender: Appender | undefined
-  #delivered = 0
+  #appended = 0
   #flushed = 0
+  /** Shared by all who flush before the next event comes, so that each learns of a failure. */
   #lastFlush: Promise<void> | undefined
   #onRetired: (() => void) | undefined
 
-  /** `turns` is shared by all children of this value, also across a reload, and keeps their events in order. */
-  constructor(value: string, turns: Lane, family: Family) {
-    this.value = value
-    this.#family = family
-    this.#planFor = family.planFor
+  /** The child opens only when the `previous` child of its value has written its last events, to keep their order. */
+  constructor(value: string, parent: Parent, previous: Child | undefined) {
+    this.#value = value
+    this.#parent = parent
     const retired = new Promise<void>((resolve) => {
       this.#onRetired = resolve
     })
-    this.#opened = turns.run(() => this.#open())
-    this.gone = this.#opened.then(async () => {
-      if (this.#state !== 'sealed') await retired.then(() => this.#drain(turns))
-      await this.#heirOpened
+    this.#opened = this.#open(previous?.flush())
+    this.closed = this.#opened.then(async () => {
+      if (this.#state !== 'sealed') await retired.then(() => this.#drain())
       await this.#discard()
     })
   }
 
-  get problem(): string | undefined {
-    return this.#appender?.problem ?? this.#outage.problem
+  get isSealed(): boolean {
+    return this.#state === 'sealed'
   }
 
-  /** An elder that cannot open uses our settings. One that is open stays so until our appender has met its own. */
-  succeed(elder: Child): void {
-    this.#elder = elder
-    elder.#planFor = this.#planFor
-    if (elder.#state !== 'waiting') elder.#heirOpened = this.#opened
+  get problem(): string | undefined {
+    return this.#appender?.problem ?? (this.isSealed ? undefined : this.#outage.problem)
+  }
+
+  /** Notes who needs the child, so that it opens at that client's turn. */
+  neededBy(client: object): void {
+    if (this.#state === 'open') this.#parent.limiter.used(this)
+    if (this.#state !== 'waiting') return
+    this.#clients.add(client)
+    this.#parent.limiter.alsoAwaitedBy(this, client)
   }
 
   append(event: LogEvent): void {
-    if (this.#state === 'open') this.#family.room.used(this)
     if (this.#state === 'waiting') this.#waiting.push(event)
     else this.#deliver(event)
   }
 
   async flush(): Promise<void> {
     if (this.#state === 'waiting') await this.#opened
-    await (this.#state === 'sealed' ? this.#lastFlush : this.#flushAppender())
+    this.#lastFlush ??= this.#flushAppender()
+    await this.#lastFlush
+  }
+
+  async withdraw(): Promise<readonly LogEvent[]> {
+    if (this.#state === 'waiting') return this.#cancel()
+    return (await this.#appender?.withdraw?.()) ?? []
+  }
+
+  async abandon(): Promise<number> {
+    if (this.#state === 'waiting') return this.#cancel().length
+    return (await this.#appender?.abandon?.()) ?? this.#appended - this.#flushed
   }
 
   /** Does nothing to a child that has yet to open. */
   retire(): void {
     if (this.#state !== 'open') return
     this.#state = 'draining'
-    this.#family.room.closing(this)
+    this.#parent.limiter.closing(this)
     this.#onRetired?.()
   }
 
   async close(): Promise<void> {
     await this.#opened
     this.retire()
-    await this.gone
+    await this.closed
   }
 
-  /** Called once the family is abandoned. */
-  async abandon(): Promise<number> {
-    if (this.#state === 'waiting') return this.#waiting.length
-    return (await this.#appender?.abandon?.()) ?? this.#delivered - this.#flushed
+  /** Stops trying to open, and gives the events that were waiting for that. */
+  #cancel(): LogEvent[] {
+    this.#state = 'sealed'
+    this.#cancelled.abort()
+    return this.#waiting.splice(0)
   }
 
-  async #open(): Promise<void> {
-    const { context, room, abandoned } = this.#family
-    const target = `the file for "${this.value}"`
-    const failure = await this.#outage
-      .outlast(context.status, target, () => this.#tryToOpen(), abandoned)
-      .catch(asError)
-    const events = this.#waiting
-    this.#waiting = []
-    this.#elder = undefined
-    if (failure || abandoned.aborted) {
-      this.#seal()
-      if (failure && !abandoned.aborted) context.dropped(events.length, 'undeliverable', failure.message)
-      return
-    }
+  async #open(previous: Promise<void> | undefined): Promise<void> {
+    const { context, limiter } = this.#parent
+    const { signal } = this.#cancelled
+    await previous?.catch(() => {})
+    const target = `the file for "${this.#value}"`
+    const failure = await this.#outage.outlast(context.status, target, () => this.#tryToOpen(), signal).catch(asError)
+    this.#clients.clear()
+    if (signal.aborted) return
+    if (failure) return context.rejected(this.#cancel(), 'undeliverable', failure.message)
+    this.#appender?.start?.()
     this.#state = 'open'
-    for (const event of events) this.#deliver(event)
-    room.opened(this)
+    for (const event of this.#waiting.splice(0)) this.#deliver(event)
+    limiter.opened(this)
   }
 
-  /** Throws a failure that may pass, and gives one that will not. */
+  /** Throws an error that an operator can mend, so that the caller retries. Returns a permanent error. */
   async #tryToOpen(): Promise<Error | undefined> {
-    const { context, room, abandoned } = this.#family
+    const { context, limiter, planFor } = this.#parent
     for (;;) {
-      await room.enter(this)
+      await limiter.acquire(this, this.#clients)
       try {
-        abandoned.throwIfAborted()
-        this.#appender = this.#planFor(this.value).open(context)
+        this.#cancelled.signal.throwIfAborted()
+        this.#appender = planFor(this.#value).open({ ...context, id: `${context.id}\n${this.#value}` })
         await this.#appender.ready
-        if (abandoned.aborted) return undefined
-        this.#appender.start?.()
-        const replaced = this.#elder ? this.#elder.#appender : undefined
-        if (replaced) this.#appender.succeed?.(replaced)
         return undefined
       } catch (error) {
         const failure = asError(error)
-        const code = codeOf(failure.cause) ?? ''
-        if (!PASSING.includes(code)) return failure
-        const othersMakeRoom = NO_DESCRIPTORS.includes(code) && room.shrink()
+        const code = codeOf(failure.cause)
+        if (!code?.match(/^E[A-Z]+$/) || BAD_NAME.includes(code)) return failure
+        const othersMakeRoom = NO_DESCRIPTORS.includes(code) && limiter.shrink()
         await this.#discard()
         // Closing has waited for an open that timed out, so by now the disk answers again.
         if (!othersMakeRoom && code !== 'ETIMEDOUT') throw failure.cause
@@ -147,43 +150,38 @@ export class Child implements Sink, Tenant {
     }
   }
 
-  async #drain(turns: Lane): Promise<void> {
-    await this.#flushAppender()
-    this.#seal()
-    this.#lastFlush = this.#flushAppender()
-    turns.run(() => this.#lastFlush)
-    await this.#lastFlush
-  }
-
-  #seal(): void {
+  /** The pipeline reports a flush that fails here, when it flushes the same events. */
+  async #drain(): Promise<void> {
+    await this.flush().catch(() => {})
     this.#state = 'sealed'
-    this.#family.onSealed(this)
+    await this.flush().catch(() => {})
   }
 
   async #discard(): Promise<void> {
-    await this.#appender?.close().catch((error) => this.#report('close', error))
+    const { context, limiter } = this.#parent
+    try {
+      await this.#appender?.close()
+    } catch (error) {
+      context.status.error(`cannot close the appender for ${this.#value}: ${messageOf(error)}`, 'E_WRITE')
+    }
     this.#appender = undefined
-    this.#family.room.leave(this)
+    limiter.release(this)
   }
 
   #deliver(event: LogEvent): void {
     try {
       this.#appender?.append(event)
-      this.#delivered++
+      this.#appended++
+      this.#lastFlush = undefined
     } catch (error) {
-      this.#family.context.dropped(1, 'appender_failed', messageOf(error))
+      this.#parent.context.rejected([event], 'appender_failed', messageOf(error))
     }
   }
 
   async #flushAppender(): Promise<void> {
-    const delivered = this.#delivered
-    if (delivered === this.#flushed) return
-    await this.#appender?.flush().catch((error) => this.#report('flush', error))
-    this.#flushed = Math.max(this.#flushed, delivered)
-  }
-
-  #report(action: string, error: unknown): void {
-    this.#family.context.status.error(`cannot ${action} the appender for ${this.value}: ${messageOf(error)}`, 'E_WRITE')
+    const appended = this.#appended
+    if (appended > this.#flushed) await this.#appender?.flush()
+    this.#flushed = Math.max(this.#flushed, appended)
   }
 }
 

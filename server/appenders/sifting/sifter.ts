@@ -1,15 +1,12 @@
 import type { LogEvent } from '../../../core/event/event.js'
 import { markerContains } from '../../../core/event/marker.js'
 import type { Appender, AppenderContext, AppenderPlan, Sink } from '../../routing/appender.js'
-import { Lane } from '../file/lane.js'
-import { Shared } from '../file/shared.js'
-import { Child, type Family } from './child.js'
+import { Child, type Parent } from './child.js'
 import type { Discriminator } from './discriminators.js'
-import { Room } from './room.js'
+import { OpenAppenderLimiter } from './limiter.js'
 import { safeValue } from './safe-value.js'
 
 interface SifterOptions {
-  readonly name: string
   readonly discriminator: Discriminator
   readonly timeout: number
   readonly maxAppenderCount: number
@@ -20,29 +17,20 @@ interface SifterOptions {
 const LINGER_MS = 10_000
 const SWEEP_INTERVAL_MS = 1000
 
-const turns = new Shared<Lane>()
-
-/** Passes each event to the child of its value. Children share nothing that a stuck one could hold on to. */
+/** Passes each event to the child of its value. Children share nothing that a stuck child could hold on to. */
 export class Sifter implements Appender {
   readonly #options: SifterOptions
-  readonly #family: Family
-  /** The children that take events, by value. */
-  readonly #current = new Map<string, Child>()
-  /** Those, and the ones that are closing. */
+  readonly #parent: Parent
+  /** The latest child of each value. */
+  readonly #latest = new Map<string, Child>()
+  /** All children that have not closed yet. */
   readonly #children = new Set<Child>()
-  readonly #abandoned = new AbortController()
   readonly #sweeper = setInterval(() => this.#sweep(), SWEEP_INTERVAL_MS).unref()
   #last = { sent: '', safe: safeValue('') }
 
   constructor(options: SifterOptions, context: AppenderContext) {
     this.#options = options
-    this.#family = {
-      context,
-      room: new Room(options.maxAppenderCount),
-      abandoned: this.#abandoned.signal,
-      planFor: options.planFor,
-      onSealed: ({ value }) => this.#current.delete(value),
-    }
+    this.#parent = { context, limiter: new OpenAppenderLimiter(options.maxAppenderCount), planFor: options.planFor }
   }
 
   get problem(): string | undefined {
@@ -50,28 +38,18 @@ export class Sifter implements Appender {
     return undefined
   }
 
-  /** The sender of a value that is stuck may send nothing more, so its new child cannot wait for an event. */
-  succeed(replaced: Appender): void {
-    if (!(replaced instanceof Sifter)) return
-    for (const elder of replaced.#current.values()) {
-      if (elder.problem === undefined) continue
-      const child = this.#addChild(elder.value)
-      child.expiresAt = this.#family.context.now() + this.#options.timeout
-      child.succeed(elder)
-    }
-  }
-
   append(event: LogEvent): void {
-    this.appendToSink(event)
+    this.sinkFor(event, this).append(event)
   }
 
-  appendToSink(event: LogEvent): Sink {
+  sinkFor(event: LogEvent, client: object): Sink {
     const { timeout } = this.#options
     const value = this.#valueOf(event)
-    const child = this.#current.get(value) ?? this.#addChild(value)
+    const latest = this.#latest.get(value)
+    const child = latest?.isSealed === false ? latest : this.#addChild(value, latest)
     const isLast = event.markers.some((marker) => markerContains(marker, 'FINALIZE_SESSION'))
-    child.expiresAt = this.#family.context.now() + (isLast ? Math.min(timeout, LINGER_MS) : timeout)
-    child.append(event)
+    child.expiresAt = this.#parent.context.now() + (isLast ? Math.min(timeout, LINGER_MS) : timeout)
+    child.neededBy(client)
     return child
   }
 
@@ -79,8 +57,11 @@ export class Sifter implements Appender {
     await Promise.all(Array.from(this.#children, (child) => child.flush()))
   }
 
+  async withdraw(): Promise<LogEvent[]> {
+    return (await Promise.all(Array.from(this.#children, (child) => child.withdraw()))).flat()
+  }
+
   async abandon(): Promise<number> {
-    this.#abandoned.abort()
     const counts = await Promise.all(Array.from(this.#children, (child) => child.abandon()))
     return counts.reduce((sum, count) => sum + count, 0)
   }
@@ -98,22 +79,20 @@ export class Sifter implements Appender {
     return this.#last.safe
   }
 
-  #addChild(value: string): Child {
-    const { name, discriminator } = this.#options
-    const lease = turns.lease(`${name}\n${discriminator.key}\n${value}`, () => new Lane())
-    const child = new Child(value, lease.value, this.#family)
-    this.#current.set(value, child)
+  #addChild(value: string, previous: Child | undefined): Child {
+    const child = new Child(value, this.#parent, previous)
+    this.#latest.set(value, child)
     this.#children.add(child)
-    child.gone.then(() => {
+    child.closed.then(() => {
       this.#children.delete(child)
-      lease.release()
+      if (this.#latest.get(value) === child) this.#latest.delete(value)
     })
     return child
   }
 
   #sweep(): void {
-    const now = this.#family.context.now()
-    for (const child of this.#current.values()) if (child.expiresAt <= now) child.retire()
-    this.#family.room.relax()
+    const now = this.#parent.context.now()
+    for (const child of this.#children) if (child.expiresAt <= now) child.retire()
+    this.#parent.limiter.relax()
   }
 }

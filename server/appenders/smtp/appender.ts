@@ -2,7 +2,7 @@ import type { LogEvent } from '../../../core/event/event.js'
 import { markerContains } from '../../../core/event/marker.js'
 import { onError, readEvaluator } from '../../filters/evaluators.js'
 import type { AppenderReader, AppenderScope } from '../../routing/appender.js'
-import { UNUSABLE } from '../../routing/appender.js'
+import { QUEUED, UNUSABLE } from '../../routing/appender.js'
 import type { Settings } from '../../settings/settings.js'
 import { readDiscriminator } from '../sifting/discriminators.js'
 import { type BufferLimits, CyclicBuffers } from './buffers.js'
@@ -22,6 +22,7 @@ export const readSmtpAppender: AppenderReader = (settings, scope) => {
   if (!server || !composer || !triggers) return UNUSABLE
 
   return {
+    guarantee: QUEUED,
     open(context) {
       const buffers = new CyclicBuffers(limits)
       const outbox = new Outbox(server, context)

@@ -2,14 +2,12 @@ import { endpointText } from '../../../core/text/endpoint.js'
 import type { ListenerSettings } from '../../net/listener-settings.js'
 import { readListenerSettings } from '../../net/listener-settings.js'
 import type { Appender, AppenderContext, AppenderReader } from '../../routing/appender.js'
-import { UNUSABLE } from '../../routing/appender.js'
+import { QUEUED, UNUSABLE } from '../../routing/appender.js'
 import type { Scope } from '../../settings/scope.js'
-import { Shared } from '../file/shared.js'
 import { Feed, type FeedSettings } from './feed.js'
 
 const DEFAULT_QUEUE_SIZE = 8 * 2 ** 20
 
-const feeds = new Shared<Feed>()
 const portsInUse = new WeakMap<Scope, Map<string, unknown>>()
 
 export const feedReader =
@@ -28,7 +26,7 @@ export const feedReader =
       settings.error(`another appender listens on ${key} too; give each its own <port>`)
     }
     portsInUse.set(scope, owners.set(key, settings.element))
-    return { open: (context) => open(key, { ...listener, maxQueueSize }, context) }
+    return { guarantee: QUEUED, open: (context) => open(key, { ...listener, maxQueueSize }, context) }
   }
 
 const keyOf = ({ address = '*', port }: ListenerSettings, name: string | undefined): string =>
@@ -37,7 +35,7 @@ const keyOf = ({ address = '*', port }: ListenerSettings, name: string | undefin
 /** Appenders that follow each other on a port share one feed, so that its subscribers stay over a reload. */
 function open(key: string, settings: FeedSettings, context: AppenderContext): Appender {
   const tenant = { settings, context }
-  const lease = feeds.lease(key, () => new Feed(tenant))
+  const lease = context.resources.lease(Feed, key, () => new Feed(tenant))
   const feed = lease.value
   return {
     ready: feed.ready,

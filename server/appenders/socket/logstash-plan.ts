@@ -65,7 +65,12 @@ export const readLogstashAppender: AppenderReader = (settings, scope) => {
     factory.error('a Java <socketFactory> cannot run here; remove it, and use <ssl> for TLS')
   }
   if (!secure) settings.warn('without <ssl>, LogstashTcpSocketAppender sends events in the clear; add <ssl>')
-  return secure && !ssl ? UNUSABLE : { open: (context) => new Relay(plan, context) }
+  return secure && !ssl
+    ? UNUSABLE
+    : {
+        guarantee: { flush: plan.spool ? 'spooled' : 'queued', whenFull: 'drop' },
+        open: (context) => new Relay(plan, context),
+      }
 }
 
 function readTextProtocol(settings: Settings, scope: AppenderScope): TextProtocol {

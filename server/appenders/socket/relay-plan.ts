@@ -44,7 +44,12 @@ export const relayReader =
     settings.ignore(['includeCallerData'], 'caller data comes from the sender')
     settings.ignore(['layout', 'encoder'], 'whole events are sent, and the other end formats them')
     if (!secure) settings.warn('SocketAppender sends events in the clear, unacknowledged; use SSLSocketAppender')
-    return secure && !ssl ? UNUSABLE : { open: (context) => new Relay(plan, context) }
+    return secure && !ssl
+      ? UNUSABLE
+      : {
+          guarantee: { flush: plan.spool ? 'spooled' : 'queued', whenFull: 'drop' },
+          open: (context) => new Relay(plan, context),
+        }
   }
 
 export const readRelayPlan = (settings: Settings, scope: Scope, destination: Destination): RelayPlan => ({

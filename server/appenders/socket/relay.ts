@@ -4,7 +4,7 @@ import { TlslogdError } from '../../../core/errors.js'
 import { createEvent, type LogEvent } from '../../../core/event/event.js'
 import { within } from '../../../core/time/deadline.js'
 import type { Appender, AppenderContext } from '../../routing/appender.js'
-import { type Lease, Shared } from '../file/shared.js'
+import type { Lease } from '../../routing/resources.js'
 import { stowPeer } from './queued-peer.js'
 import type { RelayPlan } from './relay-plan.js'
 
@@ -12,7 +12,6 @@ const CLOSE_MS = 3000
 /** How long a flush waits for the relay that is being replaced to close. */
 const SUCCESSION_MS = 500
 
-const spools = new Shared<Spool>()
 /** The relays that have been started and have not closed yet, oldest first. */
 const relays = new Set<Relay>()
 
@@ -39,7 +38,8 @@ export class Relay implements Appender {
     if ([...relays].some((other) => isSibling(other) && this.#sharesSpoolWith(other))) {
       throw new TlslogdError('E_CONFIG', `two appenders have the spool ${spool?.directory}; give each its own`)
     }
-    this.#spool = spool && spools.lease(spool.directory, () => Spool.open(spool.directory, spool.maxSize))
+    this.#spool =
+      spool && context.resources.lease(Spool, spool.directory, () => Spool.open(spool.directory, spool.maxSize))
   }
 
   start(): void {

@@ -45,7 +45,12 @@ export const syslogStreamReader =
     settings.ignore(['stackTracePattern'], 'over TCP and TLS, a stack trace is a part of its message')
     settings.ignore(['charset'], 'RFC 5424 is written in UTF-8')
     if (!secure) settings.warn('over TCP, SyslogAppender sends events in the clear; use <protocol>TLS</protocol>')
-    return !frame || (secure && !ssl) ? UNUSABLE : { open: (context) => new Relay(plan, context) }
+    return !frame || (secure && !ssl)
+      ? UNUSABLE
+      : {
+          guarantee: { flush: plan.spool ? 'spooled' : 'queued', whenFull: 'drop' },
+          open: (context) => new Relay(plan, context),
+        }
   }
 
 function readFramer(settings: Settings, scope: AppenderScope): ((event: LogEvent) => Buffer) | undefined {

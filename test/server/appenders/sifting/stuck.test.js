@@ -6,8 +6,12 @@ import { BY_USER, contentsOf, fileXml, numbered, openAppender, pipeIn, rollingXm
 
 const limited = (nested, count) => siftingXml(nested, `${BY_USER}<maxAppenderCount>${count}</maxAppenderCount>`)
 const perUser = (dir, count) => limited(fileXml(`${dir}/\${user}.log`), count)
-const send = ({ appender }, user, message) =>
-  appender.appendToSink(createEvent({ message, mdc: new Map([['user', user]]) }))
+function send({ appender }, user, message, client = appender) {
+  const event = createEvent({ message, mdc: new Map([['user', user]]) })
+  const sink = appender.sinkFor(event, client)
+  sink.append(event)
+  return sink
+}
 
 t.test('a file that turns unwritable holds up no other value, though it has the only place', async (t) => {
   const dir = scratch()

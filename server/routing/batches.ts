@@ -1,0 +1,123 @@
+import type { LogEvent } from '../../core/event/event.js'
+import type { Sink } from './appender.js'
+import { add, subtract } from './counters.js'
+
+/** An event on its way through the pipeline, with what is needed to tell its sender the outcome. */
+export interface Entry {
+  readonly event: LogEvent
+  /** About the event's size in characters. */
+  readonly weight: number
+  /** The event's position among all that the pipeline has accepted. */
+  readonly sequence: number
+  readonly sender: BatchListener
+  /** The event's position among its sender's, counted from 1. */
+  readonly number: number
+  /** False behind `neverBlock`, where the sender does not wait for the event to be written. */
+  readonly awaited: boolean
+}
+
+/** A sender, as the batches that hold its events see it. */
+export interface BatchListener {
+  /** Called with the number of the sender's first event in the batch. */
+  joined(batch: Batch, number: number): void
+  /** Called when a batch that the sender has joined changes its state. */
+  changed(batch: Batch, from: BatchState): void
+  rejected(number: number, reason: string): void
+}
+
+/**
+ * Which clients a batch slows down. A `flowing` batch counts against every client, and a `stalled` batch only against
+ * the clients that have events in a stalled batch. A `retired` batch is in an appender that a reload has replaced, and
+ * counts against nobody.
+ */
+export type BatchState = 'flowing' | 'stalled' | 'retired' | 'settled'
+
+/** The events that one sink was given between two flushes. */
+export class Batch {
+  readonly sink: Sink
+  readonly listeners = new Set<BatchListener>()
+  entries: Entry[] = []
+  state: BatchState
+  /** The weight that the batch counts against senders. */
+  load = 0
+  /** How many reviews have found the batch unsettled. */
+  age = 0
+
+  constructor(sink: Sink, state: BatchState) {
+    this.sink = sink
+    this.state = state
+  }
+}
+
+const REVIEW_MS = 250
+/** A sink has stalled once it has left a batch unsettled for this many reviews, which is a second. */
+const STALL_AGE = 5
+/** Each busy sink may have a file to open. Charging for that keeps the reading close to the writing. */
+const SINK_COST = 512
+
+/** Adds up the unsettled batches of all appenders for backpressure, and notices the sinks that have stalled. */
+export class BatchTracker {
+  /** The load of all batches, by their state. */
+  readonly loads: Record<BatchState, number> = { flowing: 0, stalled: 0, retired: 0, settled: 0 }
+  /** Called whenever a client that was held up might be able to go on. */
+  onRelief: (stallsChanged: boolean) => void = () => {}
+  readonly #unsettled = new Set<Batch>()
+  /** How many unsettled batches each sink has. */
+  readonly #busySinks = new Map<Sink, number>()
+  #stalledSinks = new Set<Sink>()
+  #reviewTimer: NodeJS.Timeout | undefined
+
+  open(sink: Sink): Batch {
+    const batch = new Batch(sink, this.#stalledSinks.has(sink) ? 'stalled' : 'flowing')
+    this.#unsettled.add(batch)
+    add(this.#busySinks, sink)
+    this.#reviewTimer ??= setInterval(() => this.#review(), REVIEW_MS).unref()
+    return batch
+  }
+
+  add(batch: Batch, entry: Entry): void {
+    const isFirst = batch.entries.push(entry) === 1
+    if (!entry.awaited) return
+    const load = isFirst && this.#busySinks.get(batch.sink) === 1 ? entry.weight + SINK_COST : entry.weight
+    batch.load += load
+    this.loads[batch.state] += load
+    if (batch.listeners.has(entry.sender)) return
+    batch.listeners.add(entry.sender)
+    entry.sender.joined(batch, entry.number)
+  }
+
+  /** Ends a batch whose events have all been written, rejected, or moved to other batches. */
+  settle(batch: Batch): void {
+    const wasStalled = batch.state === 'stalled'
+    this.#unsettled.delete(batch)
+    subtract(this.#busySinks, batch.sink)
+    this.#setState(batch, 'settled')
+    this.onRelief(wasStalled)
+  }
+
+  /** An operator who replaces a stuck appender expects events to flow again, even while the old one keeps trying. */
+  retire(batches: Iterable<Batch>): void {
+    for (const batch of batches) this.#setState(batch, 'retired')
+    this.onRelief(true)
+  }
+
+  #review(): void {
+    const live = [...this.#unsettled].filter(({ state }) => state !== 'retired')
+    for (const batch of live) batch.age++
+    this.#stalledSinks = new Set(live.filter(({ age }) => age >= STALL_AGE).map(({ sink }) => sink))
+    for (const batch of live) this.#setState(batch, this.#stalledSinks.has(batch.sink) ? 'stalled' : 'flowing')
+    this.onRelief(true)
+    if (live.length > 0) return
+    clearInterval(this.#reviewTimer)
+    this.#reviewTimer = undefined
+  }
+
+  #setState(batch: Batch, state: BatchState): void {
+    const from = batch.state
+    if (from === state) return
+    batch.state = state
+    this.loads[from] -= batch.load
+    this.loads[state] += batch.load
+    for (const listener of batch.listeners) listener.changed(batch, from)
+  }
+}

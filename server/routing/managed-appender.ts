@@ -1,0 +1,280 @@
+import { messageOf } from '../../core/errors.js'
+import type { LogEvent } from '../../core/event/event.js'
+import type { Reporter, StatusLog } from '../../core/status.js'
+import { counted } from '../../core/text/plural.js'
+import type { Appender, DropReason, Sink } from './appender.js'
+import type { Batch, BatchTracker, Entry } from './batches.js'
+import { type AppenderCounters, add, type Counters, subtract } from './counters.js'
+import type { SharedResources } from './resources.js'
+import type { WritingAppender } from './routes.js'
+
+/** The daemon's state that all appenders share, and that outlives a reload. */
+export interface Services {
+  readonly log: StatusLog
+  readonly counters: Counters
+  readonly batches: BatchTracker
+  readonly resources: SharedResources
+}
+
+const DROP_REPORT_MS = 5000
+/** A failed flush makes the server not ready. That lapses, or a load balancer would never send the next event. */
+const FAILURE_LAPSE_MS = 10_000
+/** How far behind an appender may be before `neverBlock` drops its events. */
+const MAX_UNAWAITED_BACKLOG = 32 * 2 ** 20
+
+/** An open appender with its unsettled batches. Its faults are contained, and every event given to it gets an outcome. */
+export class ManagedAppender {
+  readonly model: WritingAppender
+  readonly counters: AppenderCounters
+  readonly status: Reporter
+  /** The weight of the events that the appender has taken and not yet written. */
+  backlog = 0
+  /** Every unsettled batch, oldest first. */
+  readonly batches = new Set<Batch>()
+  readonly #appender: Appender
+  readonly #tracker: BatchTracker
+  /** The batches that have not been flushed yet, and so still take events. */
+  readonly #open = new Map<Sink, Batch>()
+  #phase: 'opened' | 'started' | 'abandoned' = 'opened'
+  /** The entry whose `append` is running, until the appender rejects it. */
+  #appending: Entry | undefined
+  /** While the appender is paused, new events collect in this batch, which no sink has seen. */
+  #paused: Batch | undefined
+  /** Pending while events are being withdrawn. A flush that resolves meanwhile does not prove them written. */
+  #handingOver: Promise<void> | undefined
+  #failure: { readonly text: string; readonly until: number } | undefined
+  /** Events that the appender has reported by `dropped`, and that must not be counted as written too. */
+  #discount = 0
+  readonly #unreported = new Map<string, number>()
+  #reportTimer: NodeJS.Timeout | undefined
+
+  constructor(model: WritingAppender, { log, counters, batches, resources }: Services) {
+    this.model = model
+    this.counters = counters.ofAppender(model.name)
+    this.status = log.reporter(`${model.kind}[${model.name}]`)
+    this.#tracker = batches
+    this.#appender = model.plan.open({
+      id: model.name,
+      status: this.status,
+      resources,
+      now: Date.now,
+      rejected: (events, reason, cause) => this.#rejectEvents(events, reason, cause),
+      dropped: (count, reason, cause) => this.#dropUnnamed(count, reason, cause),
+    })
+  }
+
+  get ready(): Promise<void> | undefined {
+    return this.#appender.ready
+  }
+
+  get problem(): string | undefined {
+    const failure = this.#failure
+    return this.#appender.problem ?? (failure && Date.now() < failure.until ? failure.text : undefined)
+  }
+
+  /** Whether the appender holds events that it cannot write just now. */
+  get stuck(): boolean {
+    return this.batches.size > 0 && this.problem !== undefined
+  }
+
+  get unwritten(): number {
+    return [...this.batches].reduce((sum, { entries }) => sum + entries.length, 0)
+  }
+
+  /** Lets the appender begin, now that its configuration is accepted. */
+  start(): void {
+    if (this.#phase !== 'opened') return
+    this.#phase = 'started'
+    this.#appender.start?.()
+  }
+
+  readonly append = (entry: Entry): void => {
+    if (!entry.awaited && this.backlog > MAX_UNAWAITED_BACKLOG) {
+      const cause = 'the appender is far behind; take out <neverBlock> to slow the senders instead'
+      this.#reject([entry], 'queue_full', cause)
+    } else if (this.#paused) this.#track(this.#paused, entry)
+    else this.#write(entry)
+  }
+
+  /** Closes the open batches, and has their sinks write them. */
+  flush(): void {
+    for (const batch of this.#open.values()) this.#flush(batch)
+    this.#open.clear()
+  }
+
+  /**
+   * Takes over the events that the appenders which this one replaces cannot write. They are given oldest first. New
+   * events wait meanwhile, so that the order is kept. Never rejects.
+   */
+  async takeOver(replaced: readonly ManagedAppender[]): Promise<void> {
+    this.flush()
+    const paused = this.#openBatch({ append() {}, async flush() {} })
+    this.#paused = paused
+    const moved = Promise.all(replaced.map((old) => old.#withdraw())).then((withdrawn) => {
+      const entries = withdrawn.flat()
+      if (entries.length > 0) this.status.info(`took over ${counted(entries.length, 'event')} at a reload`)
+      this.#paused = undefined
+      for (const entry of [...entries, ...paused.entries]) this.#write(entry)
+      this.#settle(paused)
+      this.flush()
+    })
+    for (const old of replaced) old.#handingOver = moved
+    await moved
+  }
+
+  /** Never rejects. */
+  async close(): Promise<void> {
+    try {
+      await this.#appender.close()
+    } catch (error) {
+      this.status.error(`the appender failed to close: ${messageOf(error)}`, 'E_WRITE')
+    }
+    await this.#handingOver
+    this.#report()
+  }
+
+  /** Gives up on what is not written yet, as the process is about to end. */
+  async abandon(): Promise<void> {
+    const cause = this.problem ?? 'it was still writing at the deadline; raise <stopTimeout>'
+    this.#phase = 'abandoned'
+    const inAppender = await this.#appender.abandon?.()
+    const count = inAppender === undefined ? this.unwritten : inAppender + (this.#paused?.entries.length ?? 0)
+    this.#count(count, 'shutdown', cause)
+    this.#report()
+  }
+
+  #write(entry: Entry): void {
+    const appender = this.#appender
+    this.#appending = entry
+    try {
+      const sink = appender.sinkFor?.(entry.event, entry.sender) ?? appender
+      sink.append(entry.event)
+      if (!this.#appending) return
+      let batch = this.#open.get(sink)
+      if (!batch) {
+        batch = this.#openBatch(sink)
+        this.#open.set(sink, batch)
+      }
+      this.#track(batch, entry)
+    } catch (error) {
+      if (this.#appending) this.#reject([entry], 'appender_failed', `the appender failed: ${messageOf(error)}`)
+    } finally {
+      this.#appending = undefined
+    }
+  }
+
+  #openBatch(sink: Sink): Batch {
+    const batch = this.#tracker.open(sink)
+    this.batches.add(batch)
+    return batch
+  }
+
+  #track(batch: Batch, entry: Entry): void {
+    this.backlog += entry.weight
+    this.#tracker.add(batch, entry)
+  }
+
+  async #flush(batch: Batch): Promise<void> {
+    let failure: string | undefined
+    try {
+      await batch.sink.flush()
+    } catch (error) {
+      failure = `the appender failed: ${messageOf(error)}`
+    }
+    if (this.#handingOver) await this.#handingOver
+    // An abandoned appender did not write these events, so they must never be acknowledged.
+    if (this.#phase === 'abandoned') return
+    const discounted = Math.min(batch.entries.length, this.#discount)
+    this.#discount -= discounted
+    this.#failure = failure === undefined ? undefined : { text: failure, until: Date.now() + FAILURE_LAPSE_MS }
+    if (failure === undefined) this.counters.written += batch.entries.length - discounted
+    else {
+      this.#tellSenders(batch.entries, 'appender_failed')
+      this.#count(batch.entries.length - discounted, 'appender_failed', failure)
+    }
+    this.#settle(batch)
+  }
+
+  #settle(batch: Batch): void {
+    for (const { weight } of batch.entries) this.backlog -= weight
+    batch.entries = []
+    this.batches.delete(batch)
+    this.#tracker.settle(batch)
+  }
+
+  async #withdraw(): Promise<Entry[]> {
+    const sinks = new Set(Array.from(this.batches, ({ sink }) => sink))
+    const events = await Promise.all(Array.from(sinks, (sink) => sink.withdraw?.() ?? []))
+    // The entries of different sinks may go to one sink next, so their order has to be restored.
+    return this.#remove(events.flat()).sort((a, b) => a.sequence - b.sequence)
+  }
+
+  /** Takes the entries of these events out of their batches. */
+  #remove(events: readonly LogEvent[]): Entry[] {
+    const wanted = new Map<LogEvent, number>()
+    for (const event of events) add(wanted, event)
+    const removed: Entry[] = []
+    for (const batch of this.batches) {
+      if (wanted.size === 0) break
+      batch.entries = batch.entries.filter((entry) => {
+        if (!wanted.has(entry.event)) return true
+        subtract(wanted, entry.event)
+        this.backlog -= entry.weight
+        removed.push(entry)
+        return false
+      })
+    }
+    return removed
+  }
+
+  #rejectEvents(events: readonly LogEvent[], reason: DropReason, cause: string): void {
+    const current = this.#appending && events.includes(this.#appending.event) ? [this.#appending] : []
+    if (current.length > 0) this.#appending = undefined
+    const earlier = events.length > current.length ? this.#remove(events) : []
+    this.#tellSenders([...earlier, ...current], reason)
+    this.#count(events.length, reason, cause)
+  }
+
+  /**
+   * A plug-in promises that a flush writes its events, and can report a drop only by a count. If the count does not
+   * single out the event being appended, no event that is in its hands may be acknowledged as written.
+   */
+  #dropUnnamed(count: number, reason: DropReason, cause: string): void {
+    this.#discount += count
+    this.#count(count, reason, cause)
+    if (count <= 0 || this.model.plan.guarantee.whenFull === 'drop') return
+    if (this.#appending) this.#tellSenders([this.#appending], reason)
+    if (!this.#appending || count > 1) for (const { entries } of this.batches) this.#tellSenders(entries, reason)
+  }
+
+  #reject(entries: readonly Entry[], reason: DropReason, cause: string): void {
+    this.#tellSenders(entries, reason)
+    this.#count(entries.length, reason, cause)
+  }
+
+  /** A sender is not told the cause itself, which may quote the server's paths or a plug-in's secrets. */
+  #tellSenders(entries: readonly Entry[], reason: DropReason): void {
+    const text = `the appender ${this.model.name} dropped it (${reason}); read the server's log`
+    for (const { sender, number } of entries) sender.rejected(number, text)
+  }
+
+  /** The first drop is reported at once, and those that follow every few seconds. */
+  #count(count: number, reason: DropReason, cause: string): void {
+    if (count <= 0) return
+    add(this.counters.dropped, reason, count)
+    add(this.#unreported, this.#unreported.size < 10 || this.#unreported.has(cause) ? cause : reason, count)
+    if (this.#reportTimer) return
+    this.#report()
+    this.#reportTimer = setTimeout(() => this.#report(), DROP_REPORT_MS).unref()
+  }
+
+  #report(): void {
+    clearTimeout(this.#reportTimer)
+    this.#reportTimer = undefined
+    const total = [...this.counters.dropped.values()].reduce((sum, count) => sum + count, 0)
+    for (const [cause, count] of this.#unreported) {
+      this.status.error(`dropped ${counted(count, 'event')}, ${total} in all: ${cause}`, 'E_DROPPED')
+    }
+    this.#unreported.clear()
+  }
+}

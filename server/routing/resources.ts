@@ -1,0 +1,29 @@
+export interface Lease<T> {
+  readonly value: T
+  /** Whether nobody else holds the value. */
+  sole(): boolean
+  release(): void
+}
+
+/**
+ * Reference-counted things that only one owner can have open, such as a file, a port or a spool. A reload opens the
+ * new appenders before it closes the old ones, so a resource that both lease stays open throughout.
+ */
+export class SharedResources {
+  readonly #byKind = new Map<object, Map<string, { value: unknown; holders: number }>>()
+
+  /** Leases the instance of the class `kind` that has this key, creating it if nobody holds one. */
+  lease<T>(kind: { readonly prototype: T }, key: string, create: () => T): Lease<T> {
+    const entries = this.#byKind.get(kind) ?? new Map()
+    const entry = entries.get(key) ?? { value: create(), holders: 0 }
+    this.#byKind.set(kind, entries.set(key, entry))
+    entry.holders++
+    return {
+      value: entry.value,
+      sole: () => entry.holders === 1,
+      release: () => {
+        if (--entry.holders === 0) entries.delete(key)
+      },
+    }
+  }
+}
