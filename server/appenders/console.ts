@@ -8,20 +8,26 @@ import { readEncoder } from '../layouts/encoders.js'
 import type { Encoder } from '../layouts/layout.js'
 import type { Appender, AppenderContext, AppenderReader } from '../routing/appender.js'
 import { WRITTEN } from '../routing/appender.js'
-import { Batcher, Lane } from './file/lane.js'
-import { Outage } from './file/outage.js'
-import { Printout } from './file/printout.js'
+import { BatchQueue } from './file/batch-queue.js'
+import type { EncodedBatch } from './file/encoded-batch.js'
+import { SerialQueue } from './file/serial-queue.js'
 import { ignoreBuffering } from './file/settings.js'
+import { WriteRetrier } from './file/write-retrier.js'
 
 const write = promisify(fs.write)
 const BUSY_PAUSE_MS = 5
+
+/** Bytes to write, and how many of them are written. */
+type Progress = Pick<EncodedBatch, 'bytes' | 'written'>
 
 /** Standard output or standard error, which all console appenders share. */
 class StandardStream {
   readonly fd: 1 | 2
   readonly name: string
-  readonly lane = new Lane()
-  readonly #outage = new Outage()
+  readonly queue = new SerialQueue()
+  readonly retrier = new WriteRetrier()
+  /** Whether the output ends in the middle of an event that was withdrawn. A stream cannot be cut short. */
+  isTorn = false
   #pipe: NodeJS.WriteStream | null | undefined
   #closed = false
 
@@ -31,16 +37,17 @@ class StandardStream {
   }
 
   get problem(): string | undefined {
-    return this.#closed ? `${this.name} is closed; keep its reader running, or log to a file` : this.#outage.problem
+    return this.#closed ? `${this.name} is closed; keep its reader running, or log to a file` : this.retrier.problem
   }
 
   /** False if nobody reads the stream any more. */
-  async write(bytes: Buffer, status: Reporter): Promise<boolean> {
+  async write(data: Progress, status: Reporter, signal: AbortSignal): Promise<boolean> {
     if (this.#closed) return false
     if (this.#pipe === undefined) this.#pipe = this.#openPipe()
     const pipe = this.#pipe
-    if (pipe) this.#closed = await new Promise((resolve) => pipe.write(bytes, (error) => resolve(Boolean(error))))
-    else await this.#writeDescriptor(bytes, status)
+    if (pipe)
+      this.#closed = await new Promise((resolve) => pipe.write(data.bytes(), (error) => resolve(Boolean(error))))
+    else await this.#writeDescriptor(data, status, signal)
     return !this.#closed
   }
 
@@ -52,19 +59,20 @@ class StandardStream {
     return (this.fd === 1 ? process.stdout : process.stderr).on('error', () => {})
   }
 
-  #writeDescriptor(bytes: Buffer, status: Reporter): Promise<void> {
-    let written = 0
-    return this.#outage.outlast(status, this.name, async () => {
-      while (written < bytes.length && !this.#closed) {
+  #writeDescriptor(data: Progress, status: Reporter, signal: AbortSignal): Promise<void> {
+    const bytes = data.bytes()
+    const step = async () => {
+      while (data.written < bytes.length && !this.#closed) {
         try {
-          written += (await write(this.fd, bytes, written, bytes.length - written)).bytesWritten
+          data.written += (await write(this.fd, bytes, data.written)).bytesWritten
         } catch (error) {
           if (codeOf(error) === 'EAGAIN') await sleep(BUSY_PAUSE_MS)
           else if (this.#isHangUp(error)) this.#closed = true
           else throw error
         }
       }
-    })
+    }
+    return this.retrier.retry(status, this.name, step, signal)
   }
 
   /** EIO is how a terminal says that it is gone; from a disk it may pass. */
@@ -88,27 +96,44 @@ export const readConsoleAppender: AppenderReader = (settings, scope) => {
 }
 
 function openConsoleAppender(stream: StandardStream, encoder: Encoder, context: AppenderContext): Appender {
-  const { lane } = stream
-  const print = async (text: string) => text === '' || stream.write(encoder.bytes(text), context.status)
-  const write = async (printout: Printout) => {
-    if (await stream.write(printout.bytes(), context.status)) return
-    context.dropped(printout.length, 'output_closed', stream.problem as string)
+  const { queue } = stream
+  const events = new BatchQueue(stream, encoder, context, async (batch) => {
+    try {
+      if (await write(batch)) return
+      context.rejected(batch.unwritten(), 'output_closed', stream.problem as string)
+    } finally {
+      if (events.signal.aborted && batch.tornBytes > 0) stream.isTorn = true
+    }
+  })
+
+  async function write(data: Progress): Promise<boolean> {
+    if (stream.isTorn) await stream.write(encode('\n'), context.status, events.signal)
+    stream.isTorn = false
+    return stream.write(data, context.status, events.signal)
   }
-  const batcher = new Batcher(lane, context, () => new Printout(encoder), write)
+
+  const encode = (text: string): Progress => ({ bytes: () => encoder.bytes(text), written: 0 })
+
+  /** Writes a header or footer, unless the events have been withdrawn. */
+  async function print(text: string): Promise<void> {
+    if (text === '' || events.signal.aborted) return
+    await write(encode(text)).catch((error) => {
+      if (!events.signal.aborted) throw error
+    })
+  }
+
   let started = false
   return {
     start() {
       const header = encoder.layout.header()
       started = true
-      lane.run(() => print(header))
+      queue.run(() => print(header))
     },
-    append(event) {
-      const text = encoder.layout.format(event)
-      batcher.add(text, text.length)
-    },
-    flush: () => lane.drained(),
+    append: (event) => events.append(event),
+    flush: () => events.flush(),
+    withdraw: () => events.withdraw(),
     async close() {
-      if (started) await lane.run(() => print(encoder.layout.footer()))
+      if (started) await queue.run(() => print(encoder.layout.footer()))
     },
     get problem() {
       return stream.problem

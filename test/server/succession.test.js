@@ -39,6 +39,8 @@ const lines = numbered('größe', 20_000)
 for (const [title, first, ...later] of [
   ['a file', plain('full'), plain('out')],
   ['a file that becomes a rolling one', plain('full'), rolling('out')],
+  ['a file that becomes a sifted one', plain('full'), sifted('out')],
+  ['a file that goes there and back', plain('full'), plain('also-full'), plain('full'), plain('out')],
   ['a rolling file', rolling('full'), rolling('out')],
   ['a sifted file', sifted('full'), sifted('out')],
   ['a file that an earlier reload left in place', plain('full'), plain('full', '%m%n'), plain('out')],
@@ -100,7 +102,7 @@ t.test('a replaced appender whose events nobody can take stays in sight until th
   const daemon = await startAdmin(t, { dir: withFullDisk(), appender: plain('full') })
   await (await daemon.connect()).end(stream(['held'])).ended
   await daemon.printed(/the disk is full/)
-  daemon.configure({ appender: sifted('out') })
+  daemon.configure({ appender: fileAppender('OTHER', 'out.log') })
   await daemon.reload()
   await daemon.printed(/a reload has replaced it, but it still holds 1 event: .*the disk is full/)
   t.equal((await daemon.get('/readyz')).status, 503)

@@ -1,7 +1,7 @@
 import { resolve } from 'node:path'
 import type { Appender, AppenderContext, AppenderReader } from '../../routing/appender.js'
 import { claimName, slashed } from './claimed-names.js'
-import type { Printout } from './printout.js'
+import type { EncodedBatch } from './encoded-batch.js'
 import { readFileSettings } from './settings.js'
 import { noteStart } from './truncation.js'
 import { FileWriter, type WriterOptions } from './writer.js'
@@ -20,12 +20,13 @@ export const readFileAppender: AppenderReader = (settings, scope) => {
 }
 
 function openFileAppender(path: string, append: boolean, options: WriterOptions, context: AppenderContext): Appender {
-  async function writeBatch(printout: Printout): Promise<void> {
-    await writer.prepare(printout.last)
-    await writer.write(printout.bytes())
+  async function writeBatch(batch: EncodedBatch): Promise<void> {
+    await writer.prepare(batch.last)
+    await writer.write(batch)
   }
   const writer = new FileWriter({ key: path, firstPath: () => path, writeBatch }, options, context)
-  const { file, lane, outage } = writer.output
+  const { file, retrier } = writer.output
+  const { events } = writer
   const isTakenOver = file.isKept
 
   async function begin(): Promise<void> {
@@ -37,12 +38,13 @@ function openFileAppender(path: string, append: boolean, options: WriterOptions,
   const appender: Appender = {
     ready: writer.ready,
     start: () => writer.start(begin),
-    append: (event) => writer.add(options.encoder.layout.format(event)),
-    flush: () => lane.drained(),
-    abandon: () => writer.abandon(),
+    append: (event) => events.append(event),
+    flush: () => events.flush(),
+    withdraw: () => events.withdraw(),
+    abandon: () => events.abandon(),
     close: () => writer.close(),
     get problem() {
-      return outage.problem
+      return retrier.problem
     },
   }
   return appender

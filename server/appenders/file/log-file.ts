@@ -91,15 +91,10 @@ export class LogFile {
   }
 
   /** Gives the number of bytes that the system took, which may be less than all. It waits for room in a pipe. */
-  async write(bytes: Buffer, from: number, signal?: AbortSignal): Promise<number> {
+  async write(bytes: Buffer, signal?: AbortSignal): Promise<number> {
     for (const backoff = new Backoff(1, LONGEST_PIPE_PAUSE_MS); ; ) {
       try {
-        const count = await onDisk(
-          this.#volume,
-          'write',
-          [this.#fd as number, bytes, from, bytes.length - from],
-          signal,
-        )
+        const count = await onDisk(this.#volume, 'write', [this.#fd as number, bytes, 0, bytes.length], signal)
         this.#size += count
         this.tail = NOTHING
         return count

@@ -1,9 +1,9 @@
 import { TlslogdError } from '../../../core/errors.js'
 import type { Reporter } from '../../../core/status.js'
-import { Lane } from './lane.js'
 import { LogFile } from './log-file.js'
-import { explainFileError, Outage } from './outage.js'
 import { endPatrol, type Patrolled, patrol } from './patrol.js'
+import { SerialQueue } from './serial-queue.js'
+import { explainFileError, WriteRetrier } from './write-retrier.js'
 
 const NOTHING: Buffer = Buffer.alloc(0)
 /** A start or a reload must not wait for ever on a dead mount. */
@@ -12,9 +12,9 @@ const OPEN_TIMEOUT_MS = 10_000
 /** What all the appenders that write one path have in common. */
 export class Output<Author> implements Patrolled {
   readonly file: LogFile
-  /** Everything that touches the file is a job in this lane. */
-  readonly lane = new Lane()
-  readonly outage = new Outage()
+  /** Everything that touches the file is a job in this queue. */
+  readonly queue = new SerialQueue()
+  readonly retrier = new WriteRetrier()
   /** The writer whose header was written last. Its footer is due before another writer's header. */
   author: Author | undefined
   /** A line break, footer or header that has to be written before anything else. */
@@ -31,7 +31,7 @@ export class Output<Author> implements Patrolled {
 
   /** Opens the file, unless another appender has. It rejects with a coded error, so that a wrong path stops the start. */
   open(firstPath: () => string | Promise<string>): Promise<void> {
-    this.#opened ??= this.lane.run(async () => {
+    this.#opened ??= this.queue.run(async () => {
       patrol(this)
       await this.watch(this.#openFirst(firstPath)).catch((error) => {
         this.#opened = undefined
@@ -58,14 +58,14 @@ export class Output<Author> implements Patrolled {
   }
 
   inspect(): boolean {
-    if (!this.lane.idle) return false
-    if (this.file.isOpen && this.file.isKept) this.lane.run(() => this.watch(this.#letGoIfGone()))
+    if (!this.queue.idle) return false
+    if (this.file.isOpen && this.file.isKept) this.queue.run(() => this.watch(this.#letGoIfGone()))
     return true
   }
 
   /** Reports an operation on the file that hangs. */
   watch<T>(operation: Promise<T>): Promise<T> {
-    return this.outage.watch(this.#status, this.file.path, operation)
+    return this.retrier.watch(this.#status, this.file.path, operation)
   }
 
   /** Lets go of the descriptor. The next `follow` opens `nextPath`. */

@@ -5,7 +5,6 @@ import type { WriterOptions } from './writer.js'
 
 interface FileSettings extends WriterOptions {
   readonly append: boolean
-  readonly prudent: boolean
 }
 
 export function ignoreBuffering(settings: Settings): void {

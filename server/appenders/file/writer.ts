@@ -1,21 +1,18 @@
-import { messageOf } from '../../../core/errors.js'
-import { within } from '../../../core/time/deadline.js'
 import type { Encoder } from '../../layouts/layout.js'
 import type { AppenderContext } from '../../routing/appender.js'
 import type { Lease } from '../../routing/resources.js'
-import { Batcher } from './lane.js'
-import { explainFileError } from './outage.js'
+import { BatchQueue } from './batch-queue.js'
+import type { EncodedBatch } from './encoded-batch.js'
 import { Output } from './output.js'
-import { Printout } from './printout.js'
-import { Tally } from './tally.js'
+import { explainFileError } from './write-retrier.js'
 
 const NOTHING: Buffer = Buffer.alloc(0)
-/** How long `abandon` waits for a write that has already begun, to learn how many events it wrote. */
-const LAST_WRITE_MS = 500
 
 export interface WriterOptions {
   readonly encoder: Encoder
   readonly sync: boolean
+  /** Whether other processes may write the file too. */
+  readonly prudent: boolean
 }
 
 interface Target {
@@ -24,70 +21,71 @@ interface Target {
   /** Asked only if no other appender is writing under the key. */
   firstPath(): string | Promise<string>
   /** Puts a batch into the file, by `prepare` and `write`. */
-  writeBatch(printout: Printout): Promise<void>
+  writeBatch(batch: EncodedBatch): Promise<void>
 }
 
 /**
- * Writes one appender's events to a file. Only a job in `output.lane` may call `begin`, `prepare`, `write` or `finish`.
+ * Writes one appender's events to a file. Only a job in `output.queue` may call `begin`, `prepare`, `write` or `finish`.
  */
 export class FileWriter {
   readonly output: Output<FileWriter>
+  readonly events: BatchQueue
   readonly ready: Promise<void>
   readonly #lease: Lease<Output<FileWriter>>
-  readonly #target: Target
   readonly #encoder: Encoder
   readonly #sync: boolean
+  readonly #prudent: boolean
   readonly #context: AppenderContext
-  readonly #batcher: Batcher<string, Printout>
-  readonly #tally = new Tally()
-  readonly #abandoned = new AbortController()
-  #lastWrite: Promise<unknown> | undefined
+  /** The size of the file after this writer's last write. */
+  #end = 0
 
-  constructor(target: Target, { encoder, sync }: WriterOptions, context: AppenderContext) {
+  constructor(target: Target, { encoder, sync, prudent }: WriterOptions, context: AppenderContext) {
     this.#lease = context.resources.lease<Output<FileWriter>>(
       Output,
       target.key,
       () => new Output(target.key, context.status),
     )
     this.output = this.#lease.value
-    this.#target = target
     this.#encoder = encoder
     this.#sync = sync
+    this.#prudent = prudent
     this.#context = context
-    const create = () => new Printout(encoder, { keepsSizes: true })
-    this.#batcher = new Batcher(this.output.lane, context, create, (printout) => this.#account(printout))
+    this.events = new BatchQueue(this.output, encoder, context, (batch) =>
+      target.writeBatch(batch).catch(async (error) => {
+        await this.output.watch(this.#removeTornEvent(batch))
+        throw error
+      }),
+    )
     this.ready = this.output.open(target.firstPath)
     // Whoever closes the appender without waiting for it has no use for the failure.
     this.ready.catch(() => {})
   }
 
-  get abandoned(): boolean {
-    return this.#abandoned.signal.aborted
+  /** Whether the events were withdrawn or abandoned, so that nothing further is written. */
+  get stopped(): boolean {
+    return this.events.signal.aborted
   }
 
   /** Marks the file as permanent, and runs the appender's first job. */
   start(job: () => Promise<void>): void {
-    const { lane, file } = this.output
-    const started = lane.run(() => {
+    const { queue, file } = this.output
+    const started = queue.run(() => {
       file.keep()
       return job()
     })
     started.catch((error) => {
-      if (!this.abandoned)
-        this.#context.status.error(`cannot begin ${file.path}: ${explainFileError(error)}`, 'E_WRITE')
+      if (!this.stopped) this.#context.status.error(`cannot begin ${file.path}: ${explainFileError(error)}`, 'E_WRITE')
     })
-  }
-
-  add(text: string): void {
-    this.#batcher.add(text, text.length)
-    this.#tally.add()
   }
 
   /** Writes the layout's header, if it has one, without waiting for an event. */
   async begin(): Promise<void> {
     if (!this.#encoder.layout.header()) return
     await this.prepare('\n')
-    await this.write(NOTHING)
+    await this.#retry(async (again) => {
+      if (again) await this.output.follow()
+      await this.#writeHeader()
+    })
   }
 
   /**
@@ -95,39 +93,28 @@ export class FileWriter {
    * unfinished. `next` is the text to come, which shows whether this layout writes lines at all.
    */
   async prepare(next: string): Promise<void> {
-    await this.#outlast(() => this.output.follow())
+    await this.#retry(() => this.output.follow())
     if (next.endsWith('\n')) this.#endLine()
   }
 
-  /**
-   * Writes the next bytes of the current batch, after the header if one is due. It retries until it succeeds or is
-   * abandoned.
-   */
-  async write(bytes: Buffer): Promise<void> {
+  /** Writes the batch up to the byte `to`, after the header if one is due. It retries until it succeeds or is stopped. */
+  async write(batch: EncodedBatch, to?: number): Promise<void> {
     const { output } = this
-    const before = this.#tally.bytesWritten
-    let written = 0
-    const advanceTo = (position: number) => {
-      written = position
-      this.#tally.bytesWritten = before + position
-    }
-    await this.#outlast(async (again) => {
-      // Removing the log is a common cure for a full disk. The line that was cut then goes whole into the new file.
-      if (again && (await output.follow())) advanceTo(this.#lineStart(bytes, written))
-      if (output.author !== this) this.#passTo(this)
-      if (output.owed.length > 0) await this.#writeOwed()
-      const from = written
-      while (written < bytes.length) {
-        this.#lastWrite = this.#put(bytes, written).then((count) => advanceTo(written + count))
-        await this.#lastWrite
+    const bytes = batch.bytes().subarray(0, to)
+    await this.#retry(async (again) => {
+      // Removing the log is a common cure for a full disk. The event that was cut then goes whole into the new file.
+      if (again && (await output.follow())) batch.written -= batch.tornBytes
+      if (output.author !== this || output.owed.length > 0) await this.#writeHeader()
+      const from = batch.written
+      try {
+        while (batch.written < bytes.length) {
+          batch.written += await this.#put(bytes.subarray(batch.written))
+          this.#end = output.file.size
+        }
+      } finally {
+        // If the rest of the batch is withdrawn, the events before the failure are acknowledged as they are.
+        if (this.#sync && batch.written > from) await this.#syncFrom(batch, from)
       }
-      if (!this.#sync) return
-      await output.file.sync().catch(async (error) => {
-        // Linux forgets the pages that it failed to write, so a second fsync alone would succeed and prove nothing.
-        await output.file.truncate(output.file.size - (written - from))
-        advanceTo(from)
-        throw error
-      })
     })
   }
 
@@ -137,18 +124,10 @@ export class FileWriter {
     await this.output.watch(this.output.closeFile(nextPath))
   }
 
-  /** Writes nothing further, and gives the number of events that this leaves unwritten. */
-  async abandon(): Promise<number> {
-    this.#abandoned.abort()
-    const lastWrite = this.#lastWrite?.catch(() => {})
-    if (lastWrite && this.#tally.unwritten > 0) await within(LAST_WRITE_MS, lastWrite)
-    return this.#tally.unwritten
-  }
-
-  /** Waits for what is in the lane. The file stays open if another appender has taken it over. */
+  /** Waits for what is in the queue. The file stays open if another appender has taken it over. */
   close(): Promise<void> {
     const { output } = this
-    return output.lane.run(async () => {
+    return output.queue.run(async () => {
       try {
         if (output.author === this) await this.#writeFooter()
         if (!this.#lease.sole()) return
@@ -160,26 +139,37 @@ export class FileWriter {
     })
   }
 
-  async #account(printout: Printout): Promise<void> {
-    this.#tally.begin(printout)
-    try {
-      this.#abandoned.signal.throwIfAborted()
-      await this.#target.writeBatch(printout)
-      this.#tally.settle()
-    } catch (error) {
-      if (this.abandoned) this.#tally.giveUp()
-      else this.#context.dropped(this.#tally.settle(), 'appender_failed', messageOf(error))
-    }
+  async #syncFrom(batch: EncodedBatch, from: number): Promise<void> {
+    const { file } = this.output
+    await file.sync().catch(async (error) => {
+      // Linux forgets the pages that it failed to write, so a second fsync alone would succeed and prove nothing.
+      this.#end -= batch.written - from
+      batch.written = from
+      await file.truncate(this.#end)
+      throw error
+    })
   }
 
-  #outlast<T>(step: (again: boolean) => Promise<T>): Promise<T> {
+  /** Cuts off the start of an event whose rest will never come. Where that is not safe, its line is ended instead. */
+  async #removeTornEvent({ tornBytes }: EncodedBatch): Promise<void> {
+    if (tornBytes === 0) return
+    const { output } = this
+    const { file } = output
+    output.owed = this.#encoder.bytes('\n')
+    const isAtEnd = !this.#prudent && (await file.isInPlace()) && file.size === this.#end && file.size >= tornBytes
+    if (!isAtEnd) return
+    await file.truncate(file.size - tornBytes)
+    output.owed = NOTHING
+  }
+
+  #retry<T>(step: (again: boolean) => Promise<T>): Promise<T> {
     const { output } = this
     const watched = (again: boolean) => output.watch(step(again))
-    return output.outage.outlast(this.#context.status, output.file.path, watched, this.#abandoned.signal)
+    return output.retrier.retry(this.#context.status, output.file.path, watched, this.events.signal)
   }
 
-  #put(bytes: Buffer, from: number): Promise<number> {
-    return this.output.file.write(bytes, from, this.#abandoned.signal)
+  #put(bytes: Buffer): Promise<number> {
+    return this.output.file.write(bytes, this.events.signal)
   }
 
   #passTo(author: FileWriter | undefined): void {
@@ -195,13 +185,18 @@ export class FileWriter {
 
   async #writeOwed(): Promise<void> {
     const { output } = this
-    while (output.owed.length > 0) output.owed = output.owed.subarray(await this.#put(output.owed, 0))
+    while (output.owed.length > 0) output.owed = output.owed.subarray(await this.#put(output.owed))
+  }
+
+  async #writeHeader(): Promise<void> {
+    if (this.output.author !== this) this.#passTo(this)
+    await this.#writeOwed()
   }
 
   async #writeFooter(): Promise<void> {
     this.#passTo(undefined)
-    if (this.output.owed.length === 0 || this.abandoned) return
-    await this.#outlast(async (again) => {
+    if (this.output.owed.length === 0 || this.stopped) return
+    await this.#retry(async (again) => {
       if (again) await this.output.follow()
       await this.#writeOwed()
     })
@@ -213,11 +208,5 @@ export class FileWriter {
     const lineBreak = this.#encoder.bytes('\n')
     if (!file.tail.subarray(-lineBreak.length).equals(lineBreak)) this.output.owed = lineBreak
     file.tail = NOTHING
-  }
-
-  #lineStart(bytes: Buffer, at: number): number {
-    const lineBreak = this.#encoder.bytes('\n')
-    const found = bytes.subarray(0, at).lastIndexOf(lineBreak)
-    return found < 0 ? 0 : found + lineBreak.length
   }
 }

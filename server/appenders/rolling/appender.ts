@@ -1,11 +1,10 @@
 import { resolve } from 'node:path'
 import type { LogEvent } from '../../../core/event/event.js'
-import type { Encoder } from '../../layouts/layout.js'
 import type { Appender, AppenderContext, AppenderReader } from '../../routing/appender.js'
 import { UNUSABLE } from '../../routing/appender.js'
-import { explainFileError } from '../file/outage.js'
-import type { Printout } from '../file/printout.js'
+import type { EncodedBatch } from '../file/encoded-batch.js'
 import { readFileSettings } from '../file/settings.js'
+import { explainFileError } from '../file/write-retrier.js'
 import { FileWriter, type WriterOptions } from '../file/writer.js'
 import type { Roller, RollingPolicy } from './policy.js'
 import { readRollingPolicy } from './settings.js'
@@ -13,7 +12,8 @@ import { readRollingPolicy } from './settings.js'
 const RETRY_AFTER_MS = 10_000
 
 export const readRollingFileAppender: AppenderReader = (settings, scope) => {
-  const { append, prudent, ...options } = readFileSettings(settings, scope)
+  const { append, ...options } = readFileSettings(settings, scope)
+  const { prudent } = options
   if (!append) settings.child('append')?.warn('<append> is taken as true: a rolling file is never emptied')
   const name = settings.text('file')?.trim()
   if (name && prudent) settings.child('file')?.warn('<file> has no effect with <prudent>: the pattern names the file')
@@ -33,11 +33,10 @@ export const readRollingFileAppender: AppenderReader = (settings, scope) => {
   }
 }
 
-/** `append` only notes where a period ends. Sizes are weighed in the lane, once a batch, against the real file. */
+/** `append` only notes where a period ends. Sizes are weighed in the queue, once a batch, against the real file. */
 class RollingFileAppender implements Appender {
   readonly ready: Promise<void>
   readonly #policy: RollingPolicy
-  readonly #encoder: Encoder
   readonly #context: AppenderContext
   readonly #writer: FileWriter
   readonly #hasOwnName: boolean
@@ -51,21 +50,20 @@ class RollingFileAppender implements Appender {
 
   constructor(file: string | undefined, policy: RollingPolicy, options: WriterOptions, context: AppenderContext) {
     this.#policy = policy
-    this.#encoder = options.encoder
     this.#context = context
     this.#hasOwnName = file !== undefined
     this.#time = context.now()
     const target = {
       key: file ?? policy.pattern.key,
       firstPath: () => policy.firstPath(this.#time),
-      writeBatch: (printout: Printout) => this.#write(printout),
+      writeBatch: (batch: EncodedBatch) => this.#write(batch),
     }
     this.#writer = new FileWriter(target, options, context)
     this.ready = this.#writer.ready
   }
 
   get problem(): string | undefined {
-    return this.#writer.output.outage.problem
+    return this.#writer.output.retrier.problem
   }
 
   start(): void {
@@ -80,23 +78,26 @@ class RollingFileAppender implements Appender {
   }
 
   append(event: LogEvent): void {
-    const text = this.#encoder.layout.format(event)
     const now = this.#context.now()
     if (now >= this.#periodEnd) {
       this.#periodEnd = this.#policy.endOf(now)
-      this.#writer.output.lane.run(() => {
+      this.#writer.output.queue.run(() => {
         this.#time = now
       })
     }
-    this.#writer.add(text)
+    this.#writer.events.append(event)
   }
 
   flush(): Promise<void> {
-    return this.#writer.output.lane.drained()
+    return this.#writer.events.flush()
+  }
+
+  withdraw(): Promise<readonly LogEvent[]> {
+    return this.#writer.events.withdraw()
   }
 
   abandon(): Promise<number> {
-    return this.#writer.abandon()
+    return this.#writer.events.abandon()
   }
 
   async close(): Promise<void> {
@@ -104,22 +105,22 @@ class RollingFileAppender implements Appender {
     await this.#roller?.close()
   }
 
-  async #write(printout: Printout): Promise<void> {
+  async #write(batch: EncodedBatch): Promise<void> {
     const { file } = this.#writer.output
     const { maxFileSize } = this.#policy
-    const { last } = printout
+    const { last } = batch
     await this.#writer.prepare(last)
     if (this.#periodIsOver()) await this.#rollOver(false, last)
-    const bytes = printout.bytes()
-    if (file.size + bytes.length <= maxFileSize) return this.#writer.write(bytes)
+    const bytes = batch.bytes()
+    if (file.size + bytes.length <= maxFileSize) return this.#writer.write(batch)
 
-    const { sizes } = printout
+    const { sizes } = batch
     for (let from = 0, to = 0, event = 0; from < bytes.length; from = to) {
       if (file.size >= maxFileSize) await this.#rollOver(true, last)
       // The event that crosses the limit still goes in, and so do all the others if the rollover failed.
       const room = file.size < maxFileSize ? maxFileSize - file.size : Number.POSITIVE_INFINITY
       while (to - from < room && to < bytes.length) to += sizes[event++] ?? bytes.length
-      await this.#writer.write(bytes.subarray(from, to))
+      await this.#writer.write(batch, to)
     }
   }
 
@@ -132,7 +133,7 @@ class RollingFileAppender implements Appender {
   /** A rollover that fails holds no event up: they go on into the same file. */
   async #rollOver(full: boolean, next: string): Promise<void> {
     const roller = this.#roller
-    if (!roller || this.#writer.abandoned || this.#context.now() < this.#retryAt) return
+    if (!roller || this.#writer.stopped || this.#context.now() < this.#retryAt) return
     const { output } = this.#writer
     const { path } = output.file
     const since = output.since as number
@@ -142,7 +143,7 @@ class RollingFileAppender implements Appender {
       await roller.archive(since)
       output.since = time
     } catch (error) {
-      if (this.#writer.abandoned) throw error
+      if (this.#writer.stopped) throw error
       this.#retryAt = this.#context.now() + RETRY_AFTER_MS
       this.#context.status.error(
         `cannot roll ${path} over: ${explainFileError(error)}. It goes on growing until then`,

@@ -3,8 +3,8 @@ import type { Reporter } from '../../../core/status.js'
 import { within } from '../../../core/time/deadline.js'
 import { type Lease, SharedResources } from '../../routing/resources.js'
 import { slashed } from '../file/claimed-names.js'
-import { Lane } from '../file/lane.js'
 import type { LogFile } from '../file/log-file.js'
+import { SerialQueue } from '../file/serial-queue.js'
 import { inTurn, queuedTurns, stalledOn } from './turns.js'
 
 /** Senders are slowed beyond this many rollovers of one appender whose chores are not done, or this many of all. */
@@ -17,9 +17,9 @@ const POLL_MS = 5
 
 /** What the appenders of one pattern have in common, over reloads and over the reopening of a sifted file. */
 class Ledger {
-  readonly rounds = new Lane()
+  readonly rounds = new SerialQueue()
   /** Keeps the shifting of a fixed window apart from compression. */
-  readonly lock = new Lane()
+  readonly lock = new SerialQueue()
   /** The appenders that are open, and those that have closed since the last one started. */
   readonly members = new Set<Chores>()
   /** The round that has yet to begin. One is enough for all the rollovers that come before it. */

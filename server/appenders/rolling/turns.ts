@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises'
-import { Lane } from '../file/lane.js'
+import { SerialQueue } from '../file/serial-queue.js'
 
 const STALLED_AFTER_MS = 5000
 
@@ -7,7 +7,7 @@ const STALLED_AFTER_MS = 5000
  * Chores take turns in the whole process, and each does one file operation at a time. So they need one thread of the
  * pool at most, even at midnight, when every file rolls over, and even on a dead mount.
  */
-const lane = new Lane()
+const queue = new SerialQueue()
 let queued = 0
 let current: { readonly subject: string; movedAt: number } | undefined
 
@@ -27,7 +27,7 @@ export function inTurn<T>(
   step: (proceed: () => Promise<void>) => Promise<T>,
 ): Promise<T> {
   queued++
-  return lane.run(async () => {
+  return queue.run(async () => {
     const turn = { subject, movedAt: performance.now() }
     const proceed = async () => {
       if (isOptional()) await sleep(0, undefined, { ref: false })

@@ -1,7 +1,7 @@
 import { codeOf, messageOf } from '../../../core/errors.js'
 import type { LogEvent } from '../../../core/event/event.js'
 import type { Appender, AppenderContext, AppenderPlan, Sink } from '../../routing/appender.js'
-import { Outage } from '../file/outage.js'
+import { WriteRetrier } from '../file/write-retrier.js'
 import type { Evictable, OpenAppenderLimiter } from './limiter.js'
 
 const NO_DESCRIPTORS = ['EMFILE', 'ENFILE']
@@ -28,7 +28,7 @@ export class Child implements Sink, Evictable {
   expiresAt = Number.POSITIVE_INFINITY
   readonly #value: string
   readonly #parent: Parent
-  readonly #outage = new Outage()
+  readonly #retrier = new WriteRetrier()
   readonly #cancelled = new AbortController()
   readonly #opened: Promise<void>
   readonly #clients = new Set<object>()
@@ -60,7 +60,7 @@ export class Child implements Sink, Evictable {
   }
 
   get problem(): string | undefined {
-    return this.#appender?.problem ?? (this.isSealed ? undefined : this.#outage.problem)
+    return this.#appender?.problem ?? (this.isSealed ? undefined : this.#retrier.problem)
   }
 
   /** Notes who needs the child, so that it opens at that client's turn. */
@@ -118,7 +118,7 @@ export class Child implements Sink, Evictable {
     const { signal } = this.#cancelled
     await previous?.catch(() => {})
     const target = `the file for "${this.#value}"`
-    const failure = await this.#outage.outlast(context.status, target, () => this.#tryToOpen(), signal).catch(asError)
+    const failure = await this.#retrier.retry(context.status, target, () => this.#tryToOpen(), signal).catch(asError)
     this.#clients.clear()
     if (signal.aborted) return
     if (failure) return context.rejected(this.#cancel(), 'undeliverable', failure.message)

@@ -1,3 +1,4 @@
+import type { LogEvent } from '../../../core/event/event.js'
 import type { Encoder } from '../../layouts/layout.js'
 
 /**
@@ -27,31 +28,30 @@ function bufferFor(size: number): Buffer {
   return spares.pop() ?? Buffer.allocUnsafeSlow(LARGE_BUFFER)
 }
 
-/** The bytes of one batch of events. */
-export class Printout {
-  /** How many events it holds. */
-  length = 0
-  /** The text of the last of them. */
+/** One batch of events, their bytes, and how far those are written. */
+export class EncodedBatch {
+  /** The text of the last event. */
   last = ''
+  /** How many bytes have reached the destination. */
+  written = 0
+  readonly #events: LogEvent[] = []
   readonly #encoder: Encoder
-  readonly #keepsSizes: boolean
   #group: string[] = []
   #buffer = NOTHING
   #size = 0
   #sizes = NO_SIZES
 
-  constructor(encoder: Encoder, { keepsSizes = false } = {}) {
+  constructor(encoder: Encoder) {
     this.#encoder = encoder
-    this.#keepsSizes = keepsSizes
   }
 
-  /** The size in bytes of each event encoded so far, if `keepsSizes` is set. After `bytes`, every event is encoded. */
+  /** The size in bytes of each event encoded so far. After `bytes`, every event is encoded. */
   get sizes(): Uint32Array {
-    return this.#sizes.subarray(0, this.length - this.#group.length)
+    return this.#sizes.subarray(0, this.#events.length - this.#group.length)
   }
 
-  push(text: string): void {
-    this.length++
+  push(event: LogEvent, text: string): void {
+    this.#events.push(event)
     this.last = text
     if (this.#group.push(text) === GROUP_SIZE) this.#encodeGroup()
   }
@@ -62,15 +62,14 @@ export class Printout {
     return this.#buffer.subarray(0, this.#size)
   }
 
-  /** The texts of the last so many events. It needs `keepsSizes`, and UTF-8. */
-  lastTexts(count: number): string[] {
-    const bytes = this.bytes()
-    const sizes = this.sizes.subarray(this.length - count)
-    let end = sizes.reduce((start, size) => start - size, bytes.length)
-    return Array.from(sizes, (size) => {
-      end += size
-      return bytes.toString('utf8', end - size, end)
-    })
+  /** The events that are not wholly written. */
+  unwritten(): LogEvent[] {
+    return this.#events.slice(this.#progress().whole)
+  }
+
+  /** How many bytes are written of an event that is only partly written. */
+  get tornBytes(): number {
+    return this.#progress().torn
   }
 
   release(): void {
@@ -79,13 +78,23 @@ export class Printout {
     this.#sizes = NO_SIZES
   }
 
+  #progress(): { whole: number; torn: number } {
+    let [whole, torn] = [0, this.written]
+    for (const size of this.sizes) {
+      if (size > torn) break
+      torn -= size
+      whole++
+    }
+    return { whole, torn }
+  }
+
   #noteSizes(isOneByteEach: boolean): void {
-    if (this.length > this.#sizes.length) {
-      const larger = sizesFor(this.length)
+    if (this.#events.length > this.#sizes.length) {
+      const larger = sizesFor(this.#events.length)
       larger.set(this.#sizes)
       this.#sizes = larger
     }
-    let at = this.length - this.#group.length
+    let at = this.#events.length - this.#group.length
     for (const text of this.#group) this.#sizes[at++] = isOneByteEach ? text.length : this.#encoder.byteLength(text)
   }
 
@@ -100,7 +109,7 @@ export class Printout {
     const fits = this.#size + 3 * text.length <= this.#buffer.length
     const length =
       writeInto && fits ? writeInto(text, this.#buffer, this.#size) : this.#copyIn(this.#encoder.bytes(text))
-    if (this.#keepsSizes) this.#noteSizes(length === text.length)
+    this.#noteSizes(length === text.length)
     this.#group = []
     this.#size += length
   }

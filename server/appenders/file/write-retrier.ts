@@ -33,24 +33,31 @@ export function explainFileError(error: unknown): string {
 }
 
 /** Retries a write until a fault such as a full disk is over. It reports the fault's start and its end, once each. */
-export class Outage {
+export class WriteRetrier {
   #failure: string | undefined
   #hang: string | undefined
+  #isPausing = false
+  readonly #onPause = new Set<() => void>()
 
   get problem(): string | undefined {
     return this.#hang ?? this.#failure
   }
 
-  /** Whether the file answers with an error. An operation that hangs may yet succeed, so it cannot be taken back. */
-  get isRefusal(): boolean {
-    return this.problem?.includes(NO_ANSWER) === false
+  /** Runs `action` in the pause before a retry, when no write is in flight, unless `limit` resolves first. */
+  async inNextPause(limit: Promise<unknown>, action: () => void): Promise<void> {
+    if (this.#isPausing) return action()
+    await new Promise<void>((resolve) => {
+      const listener = () => resolve(action())
+      this.#onPause.add(listener)
+      limit.then(() => resolve(void this.#onPause.delete(listener)))
+    })
   }
 
   /**
    * Repeats `step` until it succeeds, or rejects once `signal` is aborted. The step is told whether it has failed
    * before, and must keep its own progress.
    */
-  async outlast<T>(
+  async retry<T>(
     status: Reporter,
     target: string,
     step: (again: boolean) => Promise<T>,
@@ -69,7 +76,7 @@ export class Outage {
         this.#failure = `cannot write to ${target}: ${explainFileError(error)}`
         if (!again) status.error(`${this.#failure}. Events are held until then`, 'E_WRITE')
       }
-      await sleep(backoff.next())
+      await this.#pause(backoff.next(), signal)
     }
   }
 
@@ -87,5 +94,16 @@ export class Outage {
       clearTimeout(timer)
       this.#hang = undefined
     }
+  }
+
+  async #pause(milliseconds: number, signal: AbortSignal | undefined): Promise<void> {
+    this.#isPausing = true
+    for (const listener of this.#onPause) listener()
+    this.#onPause.clear()
+    await sleep(milliseconds, undefined, { signal }).catch(() => {
+      // The appender has given up, and its failure must not stay with the others that share the file.
+      this.#failure = undefined
+    })
+    this.#isPausing = false
   }
 }
