@@ -1,3 +1,5 @@
+import { type Guarantee, QUEUED } from '../routing/appender.js'
+import type { AppenderModel } from '../routing/routes.js'
 import type { Command } from 'commander'
 import { EXIT_STATUS, messageOf, TlslogdError } from '../../core/errors.js'
 import { auditWarnings } from '../../core/ssl/audit.js'
@@ -51,12 +53,30 @@ async function check(command: Command, { json, strict }: CheckOptions): Promise<
   if (json) console.log(JSON.stringify(resultOf(ok, problems, configuration, admin), null, 2))
   else if (configuration) {
     reportConfiguration(log, { ...configuration, debug: true })
+    for (const appender of configuration.appenders) {
+      const guarantee = guaranteeOf(appender)
+      if (guarantee) log.announce('INFO', `${appender.kind}[${appender.name}]`, guaranteeText(guarantee))
+    }
     reportProblems(log, ofAdmin)
     const tally = warnings === 0 ? 'no warnings' : counted(warnings, 'warning')
     if (ok) log.announce('INFO', 'tlslogd', `the configuration is valid, with ${tally}`)
     else log.announce('ERROR', 'tlslogd', `--strict allows no warning, and this configuration has ${tally}`, 'E_CONFIG')
   }
 }
+
+/** An `AsyncAppender` adds nothing to the guarantees of the appenders behind it, unless it has `neverBlock`. */
+const guaranteeOf = (appender: AppenderModel): Guarantee | undefined =>
+  appender.plan ? appender.plan.guarantee : appender.neverBlock ? QUEUED : undefined
+
+const ACKNOWLEDGED_WHEN: Record<Guarantee['flush'], string> = {
+  synced: 'on the disk',
+  written: 'written',
+  spooled: 'in the spool',
+  queued: 'queued in memory',
+}
+
+const guaranteeText = ({ flush, whenFull }: Guarantee): string =>
+  `events are acknowledged once ${ACKNOWLEDGED_WHEN[flush]}; when full, it ${whenFull === 'hold' ? 'slows the senders' : 'drops new events'}`
 
 const sslWarnings = ({ sslUses }: Configuration): Problem[] =>
   sslUses.flatMap(({ owner, ssl }) =>
@@ -70,7 +90,7 @@ const resultOf = (ok: boolean, problems: readonly Problem[], configuration?: Con
   ok,
   problems: problems.map(({ level, place, text, code }) => ({ level, origin: placeText(place), message: text, code })),
   receivers: configuration?.receivers.map(({ kind, key, formats }) => ({ class: kind, role: key, formats })) ?? [],
-  appenders: configuration?.appenders.map(({ name, kind }) => ({ name, class: kind })) ?? [],
+  appenders: configuration?.appenders.map((each) => ({ name: each.name, class: each.kind, ...guaranteeOf(each) })) ?? [],
   ssl: configuration?.sslUses.map(({ owner, ssl: { audit } }) => ({ owner, ...audit, findings: undefined })) ?? [],
   limits: configuration?.limits,
   admin: admin && { address: endpointText(admin.endpoint), tls: admin.keyStore !== undefined },

@@ -3,7 +3,7 @@ import type { Sink } from './appender.js'
 import { add, subtract } from './counters.js'
 
 /** An event on its way through the pipeline, with what is needed to tell its sender the outcome. */
-export interface Entry {
+export interface Envelope {
   readonly event: LogEvent
   /** About the event's size in characters. */
   readonly weight: number
@@ -36,7 +36,7 @@ export type BatchState = 'flowing' | 'stalled' | 'retired' | 'settled'
 export class Batch {
   readonly sink: Sink
   readonly listeners = new Set<BatchListener>()
-  entries: Entry[] = []
+  envelopes: Envelope[] = []
   state: BatchState
   /** The weight that the batch counts against senders. */
   load = 0
@@ -75,15 +75,15 @@ export class BatchTracker {
     return batch
   }
 
-  add(batch: Batch, entry: Entry): void {
-    const isFirst = batch.entries.push(entry) === 1
-    if (!entry.awaited) return
-    const load = isFirst && this.#busySinks.get(batch.sink) === 1 ? entry.weight + SINK_COST : entry.weight
+  add(batch: Batch, envelope: Envelope): void {
+    const isFirst = batch.envelopes.push(envelope) === 1
+    if (!envelope.awaited) return
+    const load = isFirst && this.#busySinks.get(batch.sink) === 1 ? envelope.weight + SINK_COST : envelope.weight
     batch.load += load
     this.loads[batch.state] += load
-    if (batch.listeners.has(entry.sender)) return
-    batch.listeners.add(entry.sender)
-    entry.sender.joined(batch, entry.number)
+    if (batch.listeners.has(envelope.sender)) return
+    batch.listeners.add(envelope.sender)
+    envelope.sender.joined(batch, envelope.number)
   }
 
   /** Ends a batch whose events have all been written, rejected, or moved to other batches. */

@@ -3,7 +3,7 @@ import type { LogEvent } from '../../core/event/event.js'
 import type { Reporter, StatusLog } from '../../core/status.js'
 import { counted } from '../../core/text/plural.js'
 import type { Appender, DropReason, Sink } from './appender.js'
-import type { Batch, BatchTracker, Entry } from './batches.js'
+import type { Batch, BatchTracker, Envelope } from './batches.js'
 import { type AppenderCounters, add, type Counters, subtract } from './counters.js'
 import type { SharedResources } from './resources.js'
 import type { WritingAppender } from './routes.js'
@@ -36,8 +36,8 @@ export class ManagedAppender {
   /** The batches that have not been flushed yet, and so still take events. */
   readonly #open = new Map<Sink, Batch>()
   #phase: 'opened' | 'started' | 'abandoned' = 'opened'
-  /** The entry whose `append` is running, until the appender rejects it. */
-  #appending: Entry | undefined
+  /** The envelope whose `append` is running, until the appender rejects it. */
+  #appending: Envelope | undefined
   /** While the appender is paused, new events collect in this batch, which no sink has seen. */
   #paused: Batch | undefined
   /** Pending while events are being withdrawn. A flush that resolves meanwhile does not prove them written. */
@@ -78,7 +78,7 @@ export class ManagedAppender {
   }
 
   get unwritten(): number {
-    return [...this.batches].reduce((sum, { entries }) => sum + entries.length, 0)
+    return [...this.batches].reduce((sum, { envelopes }) => sum + envelopes.length, 0)
   }
 
   /** Lets the appender begin, now that its configuration is accepted. */
@@ -88,12 +88,12 @@ export class ManagedAppender {
     this.#appender.start?.()
   }
 
-  readonly append = (entry: Entry): void => {
-    if (!entry.awaited && this.backlog > MAX_UNAWAITED_BACKLOG) {
+  readonly append = (envelope: Envelope): void => {
+    if (!envelope.awaited && this.backlog > MAX_UNAWAITED_BACKLOG) {
       const cause = 'the appender is far behind; take out <neverBlock> to slow the senders instead'
-      this.#reject([entry], 'queue_full', cause)
-    } else if (this.#paused) this.#track(this.#paused, entry)
-    else this.#write(entry)
+      this.#reject([envelope], 'queue_full', cause)
+    } else if (this.#paused) this.#track(this.#paused, envelope)
+    else this.#write(envelope)
   }
 
   /** Closes the open batches, and has their sinks write them. */
@@ -111,10 +111,10 @@ export class ManagedAppender {
     const paused = this.#openBatch({ append() {}, async flush() {} })
     this.#paused = paused
     const moved = Promise.all(replaced.map((old) => old.#withdraw())).then((withdrawn) => {
-      const entries = withdrawn.flat()
-      if (entries.length > 0) this.status.info(`took over ${counted(entries.length, 'event')} at a reload`)
+      const envelopes = withdrawn.flat()
+      if (envelopes.length > 0) this.status.info(`took over ${counted(envelopes.length, 'event')} at a reload`)
       this.#paused = undefined
-      for (const entry of [...entries, ...paused.entries]) this.#write(entry)
+      for (const envelope of [...envelopes, ...paused.envelopes]) this.#write(envelope)
       this.#settle(paused)
       this.flush()
     })
@@ -138,26 +138,26 @@ export class ManagedAppender {
     const cause = this.problem ?? 'it was still writing at the deadline; raise <stopTimeout>'
     this.#phase = 'abandoned'
     const inAppender = await this.#appender.abandon?.()
-    const count = inAppender === undefined ? this.unwritten : inAppender + (this.#paused?.entries.length ?? 0)
+    const count = inAppender === undefined ? this.unwritten : inAppender + (this.#paused?.envelopes.length ?? 0)
     this.#count(count, 'shutdown', cause)
     this.#report()
   }
 
-  #write(entry: Entry): void {
+  #write(envelope: Envelope): void {
     const appender = this.#appender
-    this.#appending = entry
+    this.#appending = envelope
     try {
-      const sink = appender.sinkFor?.(entry.event, entry.sender) ?? appender
-      sink.append(entry.event)
+      const sink = appender.sinkFor?.(envelope.event, envelope.sender) ?? appender
+      sink.append(envelope.event)
       if (!this.#appending) return
       let batch = this.#open.get(sink)
       if (!batch) {
         batch = this.#openBatch(sink)
         this.#open.set(sink, batch)
       }
-      this.#track(batch, entry)
+      this.#track(batch, envelope)
     } catch (error) {
-      if (this.#appending) this.#reject([entry], 'appender_failed', `the appender failed: ${messageOf(error)}`)
+      if (this.#appending) this.#reject([envelope], 'appender_failed', `the appender failed: ${messageOf(error)}`)
     } finally {
       this.#appending = undefined
     }
@@ -169,9 +169,9 @@ export class ManagedAppender {
     return batch
   }
 
-  #track(batch: Batch, entry: Entry): void {
-    this.backlog += entry.weight
-    this.#tracker.add(batch, entry)
+  #track(batch: Batch, envelope: Envelope): void {
+    this.backlog += envelope.weight
+    this.#tracker.add(batch, envelope)
   }
 
   async #flush(batch: Batch): Promise<void> {
@@ -184,43 +184,43 @@ export class ManagedAppender {
     if (this.#handingOver) await this.#handingOver
     // An abandoned appender did not write these events, so they must never be acknowledged.
     if (this.#phase === 'abandoned') return
-    const discounted = Math.min(batch.entries.length, this.#discount)
+    const discounted = Math.min(batch.envelopes.length, this.#discount)
     this.#discount -= discounted
     this.#failure = failure === undefined ? undefined : { text: failure, until: Date.now() + FAILURE_LAPSE_MS }
-    if (failure === undefined) this.counters.written += batch.entries.length - discounted
+    if (failure === undefined) this.counters.written += batch.envelopes.length - discounted
     else {
-      this.#tellSenders(batch.entries, 'appender_failed')
-      this.#count(batch.entries.length - discounted, 'appender_failed', failure)
+      this.#tellSenders(batch.envelopes, 'appender_failed')
+      this.#count(batch.envelopes.length - discounted, 'appender_failed', failure)
     }
     this.#settle(batch)
   }
 
   #settle(batch: Batch): void {
-    for (const { weight } of batch.entries) this.backlog -= weight
-    batch.entries = []
+    for (const { weight } of batch.envelopes) this.backlog -= weight
+    batch.envelopes = []
     this.batches.delete(batch)
     this.#tracker.settle(batch)
   }
 
-  async #withdraw(): Promise<Entry[]> {
+  async #withdraw(): Promise<Envelope[]> {
     const sinks = new Set(Array.from(this.batches, ({ sink }) => sink))
     const events = await Promise.all(Array.from(sinks, (sink) => sink.withdraw?.() ?? []))
-    // The entries of different sinks may go to one sink next, so their order has to be restored.
+    // The envelopes of different sinks may go to one sink next, so their order has to be restored.
     return this.#remove(events.flat()).sort((a, b) => a.sequence - b.sequence)
   }
 
-  /** Takes the entries of these events out of their batches. */
-  #remove(events: readonly LogEvent[]): Entry[] {
+  /** Takes the envelopes of these events out of their batches. */
+  #remove(events: readonly LogEvent[]): Envelope[] {
     const wanted = new Map<LogEvent, number>()
     for (const event of events) add(wanted, event)
-    const removed: Entry[] = []
+    const removed: Envelope[] = []
     for (const batch of this.batches) {
       if (wanted.size === 0) break
-      batch.entries = batch.entries.filter((entry) => {
-        if (!wanted.has(entry.event)) return true
-        subtract(wanted, entry.event)
-        this.backlog -= entry.weight
-        removed.push(entry)
+      batch.envelopes = batch.envelopes.filter((envelope) => {
+        if (!wanted.has(envelope.event)) return true
+        subtract(wanted, envelope.event)
+        this.backlog -= envelope.weight
+        removed.push(envelope)
         return false
       })
     }
@@ -244,18 +244,18 @@ export class ManagedAppender {
     this.#count(count, reason, cause)
     if (count <= 0 || this.model.plan.guarantee.whenFull === 'drop') return
     if (this.#appending) this.#tellSenders([this.#appending], reason)
-    if (!this.#appending || count > 1) for (const { entries } of this.batches) this.#tellSenders(entries, reason)
+    if (!this.#appending || count > 1) for (const { envelopes } of this.batches) this.#tellSenders(envelopes, reason)
   }
 
-  #reject(entries: readonly Entry[], reason: DropReason, cause: string): void {
-    this.#tellSenders(entries, reason)
-    this.#count(entries.length, reason, cause)
+  #reject(envelopes: readonly Envelope[], reason: DropReason, cause: string): void {
+    this.#tellSenders(envelopes, reason)
+    this.#count(envelopes.length, reason, cause)
   }
 
   /** A sender is not told the cause itself, which may quote the server's paths or a plug-in's secrets. */
-  #tellSenders(entries: readonly Entry[], reason: DropReason): void {
+  #tellSenders(envelopes: readonly Envelope[], reason: DropReason): void {
     const text = `the appender ${this.model.name} dropped it (${reason}); read the server's log`
-    for (const { sender, number } of entries) sender.rejected(number, text)
+    for (const { sender, number } of envelopes) sender.rejected(number, text)
   }
 
   /** The first drop is reported at once, and those that follow every few seconds. */

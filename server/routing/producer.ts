@@ -10,7 +10,7 @@ export interface ProducerHost {
 }
 
 /** An event that was not written, and that no retry would help. `number` counts the producer's events from 1. */
-export interface Rejection {
+export interface RejectedEvent {
   readonly number: number
   readonly reason: string
 }
@@ -31,7 +31,7 @@ export class Producer implements BatchListener {
   /** The unsettled batches that hold the client's events, each with the number of the first such event. */
   readonly #batches = new Map<Batch, number>()
   readonly #rejections = new Map<number, string>()
-  readonly #waits: { readonly upTo: number; readonly callback: (rejections: Rejection[]) => void }[] = []
+  readonly #waits: { readonly upTo: number; readonly callback: (rejections: RejectedEvent[]) => void }[] = []
   #reported = 0
   #stalledBatches = 0
 
@@ -79,7 +79,7 @@ export class Producer implements BatchListener {
    * Calls back once every event so far is written or rejected, with the rejections since the previous callback.
    * Callbacks keep their order, and an event is listed once however many appenders rejected it.
    */
-  whenSettled(callback: (rejections: Rejection[]) => void): void {
+  whenSettled(callback: (rejections: RejectedEvent[]) => void): void {
     if (this.#waits.push({ upTo: this.count, callback }) === 1) queueMicrotask(() => this.#report())
   }
 
@@ -106,7 +106,7 @@ export class Producer implements BatchListener {
 
   #report(): void {
     for (let wait = this.#waits[0]; wait && this.#isSettled(wait.upTo); wait = this.#waits[0]) {
-      const rejections: Rejection[] = []
+      const rejections: RejectedEvent[] = []
       for (let number = this.#reported + 1; number <= wait.upTo && this.#rejections.size > 0; number++) {
         const reason = this.#rejections.get(number)
         if (reason !== undefined) rejections.push({ number, reason })

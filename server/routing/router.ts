@@ -1,14 +1,14 @@
 import { RANK } from '../../core/event/level.js'
 import { within } from '../../core/time/deadline.js'
 import { decide, type Filter } from '../filters/filter.js'
-import type { Entry } from './batches.js'
+import type { Envelope } from './batches.js'
 import type { AppenderCounters, Counters } from './counters.js'
 import { LoggerTree } from './logger-tree.js'
 import { ManagedAppender, type Services } from './managed-appender.js'
 import type { Routes } from './routes.js'
 
 /** Where an `<appender-ref>` leads: an appender behind its filters. */
-type Target = (entry: Entry) => void
+type Target = (envelope: Envelope) => void
 
 /** How long the appenders of a refused configuration get to clear up after themselves. */
 const DISCARD_MS = 2000
@@ -69,12 +69,12 @@ export class Router {
     for (const appender of this.appenders) appender.start()
   }
 
-  route(entry: Entry): void {
-    const { event } = entry
+  route(envelope: Envelope): void {
+    const { event } = envelope
     const { threshold, targets } = this.#tree.route(event.loggerName)
     const decision = decide(this.#turboFilters, event)
     const enabled = decision === 'NEUTRAL' ? RANK[event.level] >= threshold : decision === 'ACCEPT'
-    if (enabled && targets.length > 0) for (const target of targets) target(entry)
+    if (enabled && targets.length > 0) for (const target of targets) target(envelope)
     else this.#counters.filtered++
   }
 }
@@ -88,15 +88,15 @@ async function discard(appenders: readonly ManagedAppender[], inForce: Router | 
 
 const passOn =
   (targets: readonly Target[], neverBlock: boolean): Target =>
-  (entry) => {
-    const passed = neverBlock ? { ...entry, awaited: false } : entry
+  (envelope) => {
+    const passed = neverBlock ? { ...envelope, awaited: false } : envelope
     for (const target of targets) target(passed)
   }
 
 function filtered(filters: readonly Filter[], counters: AppenderCounters, inner: Target): Target {
   if (filters.length === 0) return inner
-  return (entry) => {
-    if (decide(filters, entry.event) === 'DENY') counters.filtered++
-    else inner(entry)
+  return (envelope) => {
+    if (decide(filters, envelope.event) === 'DENY') counters.filtered++
+    else inner(envelope)
   }
 }

@@ -1,7 +1,7 @@
 import fs from 'node:fs'
 import t from 'tap'
 import { scratch, tlslogd } from '../../support/basics.js'
-import { serverXml } from '../../support/daemon.js'
+import { fileAppender, serverXml } from '../../support/daemon.js'
 import { DAY, makePki } from '../../support/pki.js'
 
 const pki = makePki()
@@ -16,6 +16,19 @@ t.test('check audits, and writes nothing', async (t) => {
   t.strictSame({ code, files }, { code: 0, files: ['server.xml'] })
   t.match(stderr, 'enabled cipher suite: TLS_AES_128_GCM_SHA256')
   t.match(stderr, 'valid, with no warnings')
+})
+
+t.test('check says what each appender promises, and what it does when full', async (t) => {
+  const appender = `<appender name="OUT" class="AsyncAppender">
+      <neverBlock>true</neverBlock><appender-ref ref="FILE"/></appender>
+    ${fileAppender('FILE', 'out.log', '%msg%n', '<sync>true</sync>')}`
+  const { stderr } = await check({ appender })
+  t.match(stderr, 'FileAppender[FILE] - events are acknowledged once on the disk; when full, it slows the senders')
+  t.match(stderr, 'AsyncAppender[OUT] - events are acknowledged once queued in memory; when full, it drops new events')
+  t.strictSame(JSON.parse((await check({ appender }, '--json')).stdout).appenders, [
+    { name: 'FILE', class: 'FileAppender', flush: 'synced', whenFull: 'hold' },
+    { name: 'OUT', class: 'AsyncAppender', flush: 'queued', whenFull: 'drop' },
+  ])
 })
 
 t.test('a warning fails only --strict', async (t) => {

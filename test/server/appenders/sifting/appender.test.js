@@ -1,5 +1,8 @@
+import { StatusLog } from '../../../../dist/core/status.js'
+import { Counters } from '../../../../dist/server/routing/counters.js'
+import { Pipeline } from '../../../../dist/server/routing/pipeline.js'
 import t from 'tap'
-import { anonymousPeer, NO_CONTEXT } from '../../../../dist/core/event/event.js'
+import { anonymousPeer, createEvent, NO_CONTEXT } from '../../../../dist/core/event/event.js'
 import { needs, scratch, until } from '../../../support/basics.js'
 import {
   appenderXml,
@@ -121,12 +124,19 @@ t.test('open files stay within maxAppenderCount, and a reopened one is not empti
 
 t.test('after a reload no event overtakes the backlog of the old appender', async (t) => {
   const dir = scratch()
-  const xml = perUser(dir, '<maxAppenderCount>2</maxAppenderCount>')
-  const old = openAppender(xml)
-  const next = openAppender(xml)
-  for (let number = 0; number < 50; number++) old.add(`event ${number}`, from(`u${number}`))
-  for (let number = 99; number >= 50; number--) next.add(`event ${number}`, from(`u${number % 50}`))
-  await Promise.all([old.close(), next.close()])
+  const routes = (fingerprint) => {
+    const plan = readAppender(perUser(dir, '<maxAppenderCount>2</maxAppenderCount>')).value
+    const loggers = new Map([['ROOT', { level: 'INFO', appenders: ['A'] }]])
+    return { turboFilters: [], loggers, appenders: [{ name: 'A', filters: [], plan, fingerprint }] }
+  }
+  const pipeline = await Pipeline.open(routes('old'), new StatusLog(() => {}), new Counters())
+  pipeline.start()
+  const producer = pipeline.producer()
+  const add = (number) => producer.accept(createEvent({ message: `event ${number}`, ...from(`u${number % 50}`) }), 1)
+  for (let number = 0; number < 50; number++) add(number)
+  await pipeline.reroute(routes('next'))
+  for (let number = 99; number >= 50; number--) add(number)
+  await pipeline.close()
   t.strictSame(contentsOf(dir), expected(100, 50))
 })
 
@@ -144,13 +154,13 @@ t.test('a file is closed after the timeout, and sooner after FINALIZE_SESSION', 
   await out.close()
 })
 
-t.test('events for a file that cannot be opened are counted, and cost the others nothing', async (t) => {
-  const dir = scratch({ 'bad.log/in-the-way': '' })
-  const out = openAppender(perUser(dir))
-  for (const user of ['bad', 'good', 'bad']) out.add('x', from(user))
+t.test('events for a name that the system refuses are counted, and cost the others nothing', async (t) => {
+  const dir = scratch()
+  const out = openAppender(siftingXml(fileXml(`${dir}/${'_'.repeat(240)}\${user}.log`)))
+  for (const user of ['much-too-long-a-name', 'good', 'much-too-long-a-name']) out.add('x', from(user))
   await out.log()
-  t.match(out.context.drops, [{ count: 2, reason: 'undeliverable', cause: /bad\.log: it is a folder/ }])
-  t.equal(contentsOf(dir)['good.log'], 'x\n')
+  t.match(out.context.drops, [{ count: 2, reason: 'undeliverable', cause: /the name is too long/ }])
+  t.strictSame(Object.values(contentsOf(dir)), ['x\n'])
   await out.close()
 })
 

@@ -69,3 +69,14 @@ t.test('abandoning amid many waiting values counts exactly the events that are i
   t.ok(unwritten > 0)
   t.strictSame([Object.values(contentsOf(dir)).join('').length / 2 + unwritten, out.context.drops], [3000, []])
 })
+
+t.test("a client's file opens at its turn, however many values another client waits for", async (t) => {
+  const dir = scratch()
+  const out = openAppender(perUser(dir, 2))
+  const [greedy, quiet] = [{}, {}]
+  for (let number = 0; number < 300; number++) send(out, `request-${number}`, 'x', greedy)
+  await Promise.all([send(out, 'quiet', 'x', quiet).flush(), send(out, 'request-299', 'x', quiet).flush()])
+  t.ok(fs.readdirSync(dir).length < 20)
+  await out.close()
+  t.equal(fs.readdirSync(dir).length, 301)
+})
