@@ -1,5 +1,3 @@
-import { type Guarantee, QUEUED } from '../routing/appender.js'
-import type { AppenderModel } from '../routing/routes.js'
 import type { Command } from 'commander'
 import { EXIT_STATUS, messageOf, TlslogdError } from '../../core/errors.js'
 import { auditWarnings } from '../../core/ssl/audit.js'
@@ -8,6 +6,8 @@ import { counted } from '../../core/text/plural.js'
 import { type AdminSettings, adminSsl, adminWarnings } from '../admin/settings.js'
 import { type Configuration, loadConfiguration } from '../assembly/configuration.js'
 import { reportConfiguration, reportProblems } from '../assembly/report.js'
+import { type Guarantee, QUEUED } from '../routing/appender.js'
+import type { AppenderModel } from '../routing/routes.js'
 import { placeText } from '../settings/element.js'
 import { ConfigError, type Problem } from '../settings/problems.js'
 import { addAdminFlags, adminSettingsOf } from './admin-flags.js'
@@ -90,7 +90,8 @@ const resultOf = (ok: boolean, problems: readonly Problem[], configuration?: Con
   ok,
   problems: problems.map(({ level, place, text, code }) => ({ level, origin: placeText(place), message: text, code })),
   receivers: configuration?.receivers.map(({ kind, key, formats }) => ({ class: kind, role: key, formats })) ?? [],
-  appenders: configuration?.appenders.map((each) => ({ name: each.name, class: each.kind, ...guaranteeOf(each) })) ?? [],
+  appenders:
+    configuration?.appenders.map((each) => ({ name: each.name, class: each.kind, ...guaranteeOf(each) })) ?? [],
   ssl: configuration?.sslUses.map(({ owner, ssl: { audit } }) => ({ owner, ...audit, findings: undefined })) ?? [],
   limits: configuration?.limits,
   admin: admin && { address: endpointText(admin.endpoint), tls: admin.keyStore !== undefined },

@@ -3,7 +3,7 @@ import type { Sink } from './appender.js'
 import { add, subtract } from './counters.js'
 
 /** An event on its way through the pipeline, with what is needed to tell its sender the outcome. */
-export interface Envelope {
+export interface EventEnvelope {
   readonly event: LogEvent
   /** About the event's size in characters. */
   readonly weight: number
@@ -36,7 +36,7 @@ export type BatchState = 'flowing' | 'stalled' | 'retired' | 'settled'
 export class Batch {
   readonly sink: Sink
   readonly listeners = new Set<BatchListener>()
-  envelopes: Envelope[] = []
+  envelopes: EventEnvelope[] = []
   state: BatchState
   /** The weight that the batch counts against senders. */
   load = 0
@@ -75,7 +75,7 @@ export class BatchTracker {
     return batch
   }
 
-  add(batch: Batch, envelope: Envelope): void {
+  add(batch: Batch, envelope: EventEnvelope): void {
     const isFirst = batch.envelopes.push(envelope) === 1
     if (!envelope.awaited) return
     const load = isFirst && this.#busySinks.get(batch.sink) === 1 ? envelope.weight + SINK_COST : envelope.weight

@@ -3,7 +3,7 @@ import type { LogEvent } from '../../core/event/event.js'
 import type { Reporter, StatusLog } from '../../core/status.js'
 import { counted } from '../../core/text/plural.js'
 import type { Appender, DropReason, Sink } from './appender.js'
-import type { Batch, BatchTracker, Envelope } from './batches.js'
+import type { Batch, BatchTracker, EventEnvelope } from './batches.js'
 import { type AppenderCounters, add, type Counters, subtract } from './counters.js'
 import type { SharedResources } from './resources.js'
 import type { WritingAppender } from './routes.js'
@@ -37,7 +37,7 @@ export class ManagedAppender {
   readonly #open = new Map<Sink, Batch>()
   #phase: 'opened' | 'started' | 'abandoned' = 'opened'
   /** The envelope whose `append` is running, until the appender rejects it. */
-  #appending: Envelope | undefined
+  #appending: EventEnvelope | undefined
   /** While the appender is paused, new events collect in this batch, which no sink has seen. */
   #paused: Batch | undefined
   /** Pending while events are being withdrawn. A flush that resolves meanwhile does not prove them written. */
@@ -88,7 +88,7 @@ export class ManagedAppender {
     this.#appender.start?.()
   }
 
-  readonly append = (envelope: Envelope): void => {
+  readonly append = (envelope: EventEnvelope): void => {
     if (!envelope.awaited && this.backlog > MAX_UNAWAITED_BACKLOG) {
       const cause = 'the appender is far behind; take out <neverBlock> to slow the senders instead'
       this.#reject([envelope], 'queue_full', cause)
@@ -143,7 +143,7 @@ export class ManagedAppender {
     this.#report()
   }
 
-  #write(envelope: Envelope): void {
+  #write(envelope: EventEnvelope): void {
     const appender = this.#appender
     this.#appending = envelope
     try {
@@ -169,7 +169,7 @@ export class ManagedAppender {
     return batch
   }
 
-  #track(batch: Batch, envelope: Envelope): void {
+  #track(batch: Batch, envelope: EventEnvelope): void {
     this.backlog += envelope.weight
     this.#tracker.add(batch, envelope)
   }
@@ -202,7 +202,7 @@ export class ManagedAppender {
     this.#tracker.settle(batch)
   }
 
-  async #withdraw(): Promise<Envelope[]> {
+  async #withdraw(): Promise<EventEnvelope[]> {
     const sinks = new Set(Array.from(this.batches, ({ sink }) => sink))
     const events = await Promise.all(Array.from(sinks, (sink) => sink.withdraw?.() ?? []))
     // The envelopes of different sinks may go to one sink next, so their order has to be restored.
@@ -210,10 +210,10 @@ export class ManagedAppender {
   }
 
   /** Takes the envelopes of these events out of their batches. */
-  #remove(events: readonly LogEvent[]): Envelope[] {
+  #remove(events: readonly LogEvent[]): EventEnvelope[] {
     const wanted = new Map<LogEvent, number>()
     for (const event of events) add(wanted, event)
-    const removed: Envelope[] = []
+    const removed: EventEnvelope[] = []
     for (const batch of this.batches) {
       if (wanted.size === 0) break
       batch.envelopes = batch.envelopes.filter((envelope) => {
@@ -247,13 +247,13 @@ export class ManagedAppender {
     if (!this.#appending || count > 1) for (const { envelopes } of this.batches) this.#tellSenders(envelopes, reason)
   }
 
-  #reject(envelopes: readonly Envelope[], reason: DropReason, cause: string): void {
+  #reject(envelopes: readonly EventEnvelope[], reason: DropReason, cause: string): void {
     this.#tellSenders(envelopes, reason)
     this.#count(envelopes.length, reason, cause)
   }
 
   /** A sender is not told the cause itself, which may quote the server's paths or a plug-in's secrets. */
-  #tellSenders(envelopes: readonly Envelope[], reason: DropReason): void {
+  #tellSenders(envelopes: readonly EventEnvelope[], reason: DropReason): void {
     const text = `the appender ${this.model.name} dropped it (${reason}); read the server's log`
     for (const { sender, number } of envelopes) sender.rejected(number, text)
   }

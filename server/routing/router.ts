@@ -1,14 +1,14 @@
 import { RANK } from '../../core/event/level.js'
 import { within } from '../../core/time/deadline.js'
 import { decide, type Filter } from '../filters/filter.js'
-import type { Envelope } from './batches.js'
+import type { EventEnvelope } from './batches.js'
 import type { AppenderCounters, Counters } from './counters.js'
 import { LoggerTree } from './logger-tree.js'
 import { ManagedAppender, type Services } from './managed-appender.js'
 import type { Routes } from './routes.js'
 
 /** Where an `<appender-ref>` leads: an appender behind its filters. */
-type Target = (envelope: Envelope) => void
+type Target = (envelope: EventEnvelope) => void
 
 /** How long the appenders of a refused configuration get to clear up after themselves. */
 const DISCARD_MS = 2000
@@ -69,7 +69,7 @@ export class Router {
     for (const appender of this.appenders) appender.start()
   }
 
-  route(envelope: Envelope): void {
+  route(envelope: EventEnvelope): void {
     const { event } = envelope
     const { threshold, targets } = this.#tree.route(event.loggerName)
     const decision = decide(this.#turboFilters, event)

@@ -143,22 +143,25 @@ t.test('a flush that fails rejects its batch, and is a problem for a while', asy
   t.equal(pipeline.appenders[0].appender.problem, undefined)
 })
 
-t.test('a drop that names no event spoils the unwritten ones, unless the appender only promised to queue', async (t) => {
-  for (const [guarantee, expected] of [
-    [WRITTEN, [1, 2]],
-    [QUEUED, []],
-  ]) {
-    mock.timers.reset()
-    const out = destination({ guarantee, working: false })
-    const { client, counters } = await start(t, out)
-    const { send, outcomes } = client()
-    await send(['a', 'b'])
-    out.context.dropped(1, 'undeliverable', 'refused')
-    out.mend()
-    await turn()
-    t.strictSame([outcomes, counters.dropped], [[expected], 1])
-  }
-})
+t.test(
+  'a drop that names no event spoils the unwritten ones, unless the appender only promised to queue',
+  async (t) => {
+    for (const [guarantee, expected] of [
+      [WRITTEN, [1, 2]],
+      [QUEUED, []],
+    ]) {
+      mock.timers.reset()
+      const out = destination({ guarantee, working: false })
+      const { client, counters } = await start(t, out)
+      const { send, outcomes } = client()
+      await send(['a', 'b'])
+      out.context.dropped(1, 'undeliverable', 'refused')
+      out.mend()
+      await turn()
+      t.strictSame([outcomes, counters.dropped], [[expected], 1])
+    }
+  },
+)
 
 t.test('a stuck appender holds up everybody for a second, and then only its own clients', async (t) => {
   const stuck = destination({ name: 'A', logger: 'stuck', working: false })

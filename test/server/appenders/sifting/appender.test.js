@@ -1,8 +1,8 @@
+import t from 'tap'
+import { anonymousPeer, createEvent, NO_CONTEXT } from '../../../../dist/core/event/event.js'
 import { StatusLog } from '../../../../dist/core/status.js'
 import { Counters } from '../../../../dist/server/routing/counters.js'
 import { Pipeline } from '../../../../dist/server/routing/pipeline.js'
-import t from 'tap'
-import { anonymousPeer, createEvent, NO_CONTEXT } from '../../../../dist/core/event/event.js'
 import { needs, scratch, until } from '../../../support/basics.js'
 import {
   appenderXml,
