@@ -23,10 +23,10 @@ async function reportDelivery() {
 }
 
 const COMMANDS = {
-  async burst({ count, turns = 1, oversized }) {
+  async burst({ count, turns = 1, flawed }) {
     const perTurn = Math.ceil(count / turns)
     for (let at = 0; at < count; at++) {
-      appender.append(entryOf(name, progress.appended + at, at === oversized?.at ? oversized.limit : undefined))
+      appender.append(entryOf(name, progress.appended + at, at === flawed?.at ? flawed.flaw : undefined))
       // The spool has an event by the end of its turn.
       if ((at + 1) % perTurn === 0 || at + 1 === count) await nextTurn()
     }

@@ -1,4 +1,4 @@
-// One client through all its runs, and the record of what it logged.
+// One Node client through all its runs, and the record of what it logged.
 import assert from 'node:assert/strict'
 import path from 'node:path'
 import { launch, linesOf, until } from '../support/basics.js'
@@ -6,9 +6,10 @@ import { launch, linesOf, until } from '../support/basics.js'
 const APPLICATION = path.join(import.meta.dirname, 'application.js')
 
 export class Client {
-  /** The numbers of the events that are past a limit. */
+  /** The numbers of the events that are past a limit, and of those that an appender rejects. */
   oversized = []
-  /** Ranges of numbers: those that a mishap may cost, and those that a kill may repeat. */
+  rejected = []
+  /** Ranges of numbers: those that a fault may cost, and those that a kill may repeat. */
   mayDrop = []
   mayRepeat = []
   runs = []
@@ -30,16 +31,23 @@ export class Client {
     return { from: settled, to: appended }
   }
 
+  /** What the audit holds the files to. */
+  get record() {
+    const { name, oversized, rejected, mayDrop, mayRepeat, progress } = this
+    const { appended, dropped } = progress
+    return { name, appended, dropped, oversized, rejected, mayDrop, mayRepeat, mayLoseTail: [] }
+  }
+
   start() {
     const { name, options, progress } = this
     this.runs.push(launch(process.execPath, [APPLICATION, JSON.stringify({ name, options, progress })]))
   }
 
   /** Waits until the events are appended, and not for their delivery. */
-  async burst({ count, turns, oversized }) {
+  async burst({ count, turns, flawed }) {
     const { appended } = this.progress
-    if (oversized) this.oversized.push(appended + oversized.at)
-    this.#tell({ command: 'burst', count, turns, oversized })
+    if (flawed) this[flawed.flaw === 'rejected' ? 'rejected' : 'oversized'].push(appended + flawed.at)
+    this.#tell({ command: 'burst', count, turns, flawed })
     await this.#until('append a burst', (progress) => progress.appended === appended + count)
   }
 

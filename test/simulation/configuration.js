@@ -1,4 +1,5 @@
 // The daemon's configuration for a setup, the flawed ones that it must refuse, and the files that it must leave alone.
+import path from 'node:path'
 import { gzipSync } from 'node:zlib'
 import { storeXml } from '../support/daemon.js'
 import { LIMITS, lineOf } from './events.js'
@@ -27,9 +28,9 @@ const rolling = (name, file, policies, revision) =>
   appender(name, 'core.rolling.RollingFileAppender', tags({ file }) + policies + encoder(revision))
 
 /** All the events fit the cap once they are compressed, and far from it before. */
-const bySizeAndTime = (log, { rolling: { period }, events }, more) =>
+const bySizeAndTime = (stem, { rolling: { period }, events }, more) =>
   policy('rollingPolicy', 'SizeAndTimeBasedRollingPolicy', {
-    fileNamePattern: `logs/${log}.%d{${DATES[period]}}.%i.log.gz`,
+    fileNamePattern: `${stem}.%d{${DATES[period]}}.%i.log.gz`,
     maxFileSize: ROLL_AT,
     maxHistory: 10_000,
     totalSizeCap: 2 * ROLL_AT + COMPRESSED_EVENT_SIZE * events,
@@ -37,31 +38,36 @@ const bySizeAndTime = (log, { rolling: { period }, events }, more) =>
   })
 
 /** The window has room for every event five times over, so none falls out of it. */
-const fixedWindow = ({ events }) =>
-  policy('rollingPolicy', 'FixedWindowRollingPolicy', { fileNamePattern: 'logs/window.%i.log.gz', maxIndex: 21 }) +
+const fixedWindow = (stem, { events }) =>
+  policy('rollingPolicy', 'FixedWindowRollingPolicy', { fileNamePattern: `${stem}.%i.log.gz`, maxIndex: 21 }) +
   policy('triggeringPolicy', 'SizeBasedTriggeringPolicy', {
     maxFileSize: Math.ceil((events * lineOf('spooled', events).length) / 4),
   })
 
-function sifting(setup, revision) {
+function sifting(stem, setup, revision) {
   const { rolls, maxAppenderCount } = setup.sifting
-  const [name, file] = ['${log}', 'logs/${log}.log']
-  const sift = rolls ? rolling(name, file, bySizeAndTime(name, setup), revision) : plain(name, { file }, revision)
+  const [name, file] = ['${log}', `${stem}.log`]
+  const sift = rolls ? rolling(name, file, bySizeAndTime(stem, setup), revision) : plain(name, { file }, revision)
   const discriminator = tags({ key: 'log', defaultValue: 'unsifted' })
   return appender('sifting', 'classic.sift.SiftingAppender', tags({ discriminator, maxAppenderCount, sift }))
 }
 
-const appendersOf = (setup, revisions) => ({
-  plain: plain('plain', { file: 'logs/plain.log' }, revisions.plain),
-  rolling: rolling(
-    'rolling',
-    setup.rolling.hasFile ? 'logs/rolling.log' : undefined,
-    bySizeAndTime('rolling', setup),
-    revisions.rolling,
-  ),
-  window: rolling('window', 'logs/window.log', fixedWindow(setup), revisions.window),
-  sifting: sifting(setup, revisions.sifting),
-})
+function appendersOf(setup, revisions, routes) {
+  const stem = (name, log = name) => `logs/${routes[name].at(-1)}/${log}`
+  const file = (name) => `${stem(name)}.log`
+  return {
+    plain: plain('plain', { file: file('plain') }, revisions.plain),
+    rolling: rolling(
+      'rolling',
+      setup.rolling.hasFile ? file('rolling') : undefined,
+      bySizeAndTime(stem('rolling'), setup),
+      revisions.rolling,
+    ),
+    window: rolling('window', file('window'), fixedWindow(stem('window'), setup), revisions.window),
+    sifting: sifting(stem('sifting', '${log}'), setup, revisions.sifting),
+    rejecting: `<appender name="rejecting" class="${path.join(import.meta.dirname, 'rejecting-appender.js')}"/>`,
+  }
+}
 
 /** Each would do harm if any of it took effect. `path` is found out only when its last appender is opened. */
 const FLAWS = {
@@ -69,23 +75,23 @@ const FLAWS = {
   path: (setup) => ({
     rolling: rolling(
       'rolling',
-      'logs/refused.log',
-      bySizeAndTime('rolling', setup, { totalSizeCap: ROLL_AT, maxHistory: 1, cleanHistoryOnStart: true }),
+      'logs/a/refused.log',
+      bySizeAndTime('logs/a/rolling', setup, { totalSizeCap: ROLL_AT, maxHistory: 1, cleanHistoryOnStart: true }),
     ),
-    emptying: plain('emptying', { file: 'logs/notes.txt', append: false }),
+    emptying: plain('emptying', { file: 'logs/a/notes.txt', append: false }),
     broken: plain('broken', { file: 'server.xml/cannot.log' }),
   }),
 }
 
-/** Only a step that wants the deadline of a stop to pass makes it short. */
-export function configurationOf({ setup, revisions, address, port, keyStore, flaw, stopTimeout = '80 seconds' }) {
-  const appenders = { ...appendersOf(setup, revisions), ...FLAWS[flaw]?.(setup) }
+/** Only a step that wants the deadline of a stop to pass makes it short, with `limits`. */
+export function configurationOf({ setup, revisions, routes, address, port, keyStore, flaw, limits }) {
+  const appenders = { ...appendersOf(setup, revisions, routes), ...FLAWS[flaw]?.(setup) }
   const references = Object.keys(appenders).map((name) => `<appender-ref ref="${name}"/>`)
   return `<configuration>
   ${Object.values(appenders).join('\n  ')}
   <root level="INFO">${references.join('')}</root>
   <logger name="tlslogd" level="OFF"/>
-  <limits>${tags({ ...LIMITS, stopTimeout })}</limits>
+  <limits>${tags({ ...LIMITS, stopTimeout: '80 seconds', ...limits })}</limits>
   <receiver class="ch.qos.logback.classic.net.server.SSLServerSocketReceiver">
     ${tags({ address, port, ssl: storeXml('keyStore', keyStore) })}
   </receiver>

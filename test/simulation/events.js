@@ -1,5 +1,8 @@
 // The events of a simulation. Each names its client and its number, and so tells which logs must have it.
 
+export const APPENDERS = ['plain', 'rolling', 'window', 'sifting']
+/** Every log starts in the first of these folders, and a reload may move it to another. */
+export const FOLDERS = ['a', 'b', 'c']
 export const SIFTED_PER_CLIENT = 3
 export const LIMITS = { maxEventSize: 16_384, maxCollectionLength: 50 }
 
@@ -21,8 +24,11 @@ export const isTorn = (line) => START_OF_LINE.test(line)
 /** No two clients share a sifted log, so one that is stuck has no reason to hold up the other client. */
 export const siftedName = (client, number) => `sifted-${client}-${number % SIFTED_PER_CLIENT}`
 
-/** What makes an MDC too large, or too long. */
-const EXCESS = {
+export const appenderOf = (log) => (log.startsWith('sifted') ? 'sifting' : log)
+
+/** What makes an MDC too large or too long for the limits, or makes an appender reject its event. */
+const FLAWS = {
+  rejected: { reject: 'yes' },
   size: { excess: 'x'.repeat(3 * LIMITS.maxEventSize) },
   length: Object.fromEntries(
     Array(2 * LIMITS.maxCollectionLength)
@@ -31,7 +37,7 @@ const EXCESS = {
   ),
 }
 
-/** With `limit`, the event is past that one, and would still print as any other. */
-export function entryOf(client, number, limit) {
-  return { message: lineOf(client, number), mdc: { ...EXCESS[limit], log: siftedName(client, number) } }
+/** An event with a `flaw` would still print as any other. */
+export function entryOf(client, number, flaw) {
+  return { message: lineOf(client, number), mdc: { ...FLAWS[flaw], log: siftedName(client, number) } }
 }

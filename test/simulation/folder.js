@@ -1,26 +1,34 @@
-// The folder of logs: what an operator does to it, and what it holds in the end.
+// A folder of logs: what an operator does to it, and what it holds in the end.
 import fs from 'node:fs'
 import path from 'node:path'
 import { gunzipSync } from 'node:zlib'
+import { readText } from '../support/basics.js'
 
 const LOG_FILE = /^(plain|rolling|window|sifted-[a-z]+-\d)(?:\.(\d[\w-]*))?(?:\.(\d+))?\.log(?:\.gz)?$/
+
+/** Both stop root too. A folder cannot be opened, and /dev/full opens and then refuses every write. */
+const OBSTACLES = {
+  folder: (file) => fs.mkdirSync(file),
+  fullDevice: (file) => fs.symlinkSync('/dev/full', file),
+}
 
 export class Folder {
   #dir
   #foreign
   /** Descriptors of the files that were moved or deleted, oldest first. */
   #taken = []
+  #blocked = []
 
   constructor(dir, foreignFiles) {
     this.#dir = dir
-    fs.mkdirSync(dir)
+    fs.mkdirSync(dir, { recursive: true })
     for (const [name, content] of Object.entries(foreignFiles)) fs.writeFileSync(this.#path(name), content)
     this.#foreign = new Map(Object.keys(foreignFiles).map((name) => [name, this.#fingerprint(name)]))
   }
 
   /** Moves a log's live file out of the folder and gives its new path, unless there is none just now. */
   move(log) {
-    const target = this.#path(`../${log}.moved-${this.#taken.length}`)
+    const target = this.#path(`../${path.basename(this.#dir)}.${log}.moved-${this.#taken.length}`)
     if (!succeeds(() => fs.renameSync(this.#path(`${log}.log`), target), 'ENOENT')) return undefined
     this.#taken.push({ log, descriptor: fs.openSync(target, 'r') })
     return target
@@ -32,14 +40,20 @@ export class Folder {
     if (moved) fs.rmSync(moved)
   }
 
-  /** Puts a folder in the place of a live file, which even root cannot write to. */
-  block(log) {
+  /** Puts one of the `OBSTACLES` in the place of a live file. */
+  block(log, obstacle) {
     do this.move(log)
-    while (!succeeds(() => fs.mkdirSync(this.#path(`${log}.log`)), 'EEXIST'))
+    while (!succeeds(() => OBSTACLES[obstacle](this.#path(`${log}.log`)), 'EEXIST'))
+    this.#blocked.push(log)
   }
 
-  unblock(log) {
-    fs.rmdirSync(this.#path(`${log}.log`))
+  unblock() {
+    for (const log of this.#blocked.splice(0)) fs.rmSync(this.#path(`${log}.log`), { recursive: true })
+  }
+
+  /** Whether a log's live file has this line. */
+  has(log, line) {
+    return readText(this.#path(`${log}.log`)).includes(line)
   }
 
   /**

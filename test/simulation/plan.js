@@ -1,19 +1,22 @@
 // What a seed stands for: a setup and a list of steps. Both are plain data, and depend on nothing but the seed.
 import { createHash } from 'node:crypto'
-import { SIFTED_PER_CLIENT, siftedName } from './events.js'
+import { APPENDERS, appenderOf, SIFTED_PER_CLIENT, siftedName } from './events.js'
 
 const ROUNDS = 6
+const STREAMS = ['java', 'json', 'syslog']
+/** The folders through which reloads move a log that starts in the folder a. */
+const ROUTES = ['b', 'ba', 'bc', 'bab', 'bac', 'bca'].map((route) => [...route])
 
 /** Each gives the steps of one round. The number is its weight. */
 const TRAFFIC = [
   [4, burst],
-  [1, oversized],
+  [2, flawedBurst],
   [2, reload],
-  [2, (dice) => ({ step: 'refusedReload', flaw: dice.pick(['syntax', 'path', 'path']) })],
+  [2, (random) => ({ step: 'refusedReload', flaw: random.pick(['syntax', 'path', 'path']) })],
 ]
 const TIDYING = [
-  [1, (dice, setup) => ({ step: 'move', log: dice.pick(liveLogs(dice, setup)) })],
-  [1, (dice, setup) => ({ step: 'remove', log: dice.pick(liveLogs(dice, setup)) })],
+  [1, (random, setup) => ({ step: 'move', log: random.pick(liveLogs(random, setup)) })],
+  [1, (random, setup) => ({ step: 'remove', log: random.pick(liveLogs(random, setup)) })],
 ]
 const KILLS = [
   [1, (_, { workers }) => ({ step: workers > 0 ? 'killWorker' : 'killDaemon' })],
@@ -25,75 +28,122 @@ const ANYTHING = [
   ...TIDYING,
   ...KILLS,
   [1, () => ({ step: 'restartDaemon' })],
-  [1, (dice, setup) => ({ step: 'restartClient', client: anyClient(dice, setup) })],
+  [1, (random, setup) => ({ step: 'restartClient', client: anyClient(random, setup) })],
   [2, fullDisk],
   [2, unwritableLog],
   [2, spoolDamage],
+  [4, handOverFromBlockedFile],
+  [2, handOverOnFullDisk],
+  [2, (random) => ({ step: 'stopWithEventsInFlight', stream: random.pick(STREAMS), count: 1000 })],
 ]
 
 export function planOf(seed) {
-  const dice = diceOf(seed)
+  const random = randomOf(seed)
   const setup = {
-    workers: dice.pick([0, 0, 1, 2]),
-    clients: { spooled: { spool: true }, direct: { smallQueue: dice.pick([false, false, true]) } },
-    rolling: { hasFile: dice.pick([true, false]), period: dice.pick(['day', 'weekday', 'second']) },
-    sifting: { rolls: dice.pick([true, false]), maxAppenderCount: dice.pick([4, 512]) },
+    workers: random.pick([0, 0, 1, 2]),
+    clients: { spooled: { spool: true }, direct: { smallQueue: random.pick([false, false, true]) } },
+    streams: STREAMS,
+    rolling: { hasFile: random.pick([true, false]), period: random.pick(['day', 'weekday', 'second']) },
+    sifting: { rolls: random.pick([true, false]), maxAppenderCount: random.pick([4, 512]) },
   }
-  // A burst comes before each round, so that the mishap finds events under way.
-  const rounds = Array.from({ length: ROUNDS }, () => [burst(dice, setup), dice.weighted(ANYTHING)(dice, setup)])
-  const steps = [...rounds.flat(2), burst(dice, setup)]
+  // A burst comes before each round, so that the fault finds events under way.
+  const rounds = Array.from({ length: ROUNDS }, () => [burst(random, setup), random.weighted(ANYTHING)(random, setup)])
+  const steps = [...rounds.flat(2), burst(random, setup)]
   return { setup: { ...setup, events: steps.reduce((sum, { count = 0 }) => sum + count, 0) }, steps }
 }
 
-function burst(dice, setup) {
-  const count = dice.pick([dice.between(1, 20), dice.between(20, 300), dice.between(300, 1200)])
-  return { step: 'burst', client: anyClient(dice, setup), count, turns: dice.pick([1, 1, 10]) }
+function burst(random, setup) {
+  const count = random.pick([random.between(1, 20), random.between(20, 300), random.between(300, 1200)])
+  return { step: 'burst', client: anySender(random, setup), count, turns: random.pick([1, 1, 10]) }
 }
 
-function oversized(dice, setup) {
-  const count = dice.between(1, 100)
-  const [at, limit] = [dice.between(0, count - 1), dice.pick(['size', 'length'])]
-  return { step: 'burst', client: anyClient(dice, setup), count, oversized: { at, limit } }
+function flawedBurst(random, setup) {
+  const count = random.between(1, 100)
+  const [at, flaw] = [random.between(0, count - 1), random.pick(['size', 'length', 'rejected', 'rejected'])]
+  return { step: 'burst', client: anySender(random, setup), count, flawed: { at, flaw } }
 }
 
 /** The named appenders are replaced, and the others are taken over. */
-function reload(dice) {
-  return { step: 'reload', changed: ['plain', 'rolling', 'window', 'sifting'].filter(() => dice.pick([true, false])) }
+function reload(random) {
+  return { step: 'reload', changed: APPENDERS.filter(() => random.pick([true, false])) }
 }
 
-function fullDisk(dice, setup) {
+const fillDisk = (random) => ({
+  step: 'fillDisk',
+  maxFileSize: random.pick([0, 300, random.between(1000, 20_000)]),
+  client: 'spooled',
+  count: 200,
+})
+
+function fullDisk(random, setup) {
   return [
-    { step: 'fillDisk', maxFileSize: dice.pick([0, 300, dice.between(1000, 20_000)]), client: 'spooled', count: 200 },
-    ...some(dice, setup, [...TRAFFIC, ...TIDYING]),
-    { step: dice.pick(['freeDisk', 'freeDisk', 'killDaemon', 'stopPastDeadline']) },
+    fillDisk(random),
+    ...some(random, setup, [...TRAFFIC, ...TIDYING]),
+    { step: random.pick(['freeDisk', 'freeDisk', 'killDaemon', 'stopPastDeadline']) },
   ]
 }
 
-function unwritableLog(dice, setup) {
-  const client = anyClient(dice, setup)
-  const log = dice.pick(liveLogs(dice, setup, client))
-  return [{ step: 'block', log, client, count: 30 }, ...some(dice, setup, TRAFFIC), { step: 'unblock' }]
+function block(random, setup) {
+  const client = anyClient(random, setup)
+  const log = random.pick(liveLogs(random, setup, client))
+  return { step: 'block', log, obstacle: random.pick(obstaclesFor(log, setup)), client, count: 30 }
 }
 
-function spoolDamage(dice) {
-  const step = dice.pick(['damageIdleSpool', 'damageLiveSpool'])
-  const damage = dice.pick(['removeSegment', 'removeSegments', 'flipByte', 'cutShort'])
-  return { step, client: 'spooled', count: dice.between(10, 2000), damage, where: dice.between(0, 99) / 100 }
+/** A rollover would make an archive of the device. */
+function obstaclesFor(log, { sifting }) {
+  const rolls = appenderOf(log) === 'sifting' ? sifting.rolls : log !== 'plain'
+  return rolls ? ['folder'] : ['folder', 'fullDevice']
 }
 
-const some = (dice, setup, table) => Array.from({ length: dice.between(0, 3) }, () => dice.weighted(table)(dice, setup))
+function unwritableLog(random, setup) {
+  return [block(random, setup), ...some(random, setup, TRAFFIC), { step: 'unblock' }]
+}
 
-const anyClient = (dice, { clients }) => dice.pick(Object.keys(clients))
+/** Every folder on the route but the last is blocked too. The events must be acknowledged before any is mended. */
+function handOverFromBlockedFile(random, setup) {
+  const blocking = block(random, setup)
+  const appender = appenderOf(blocking.log)
+  // A reload is refused if it cannot open a file, but a sifted file is opened only by an event.
+  const obstacles = obstaclesFor(blocking.log, setup).filter((each) => appender === 'sifting' || each !== 'folder')
+  const route = obstacles.length > 0 ? random.pick(ROUTES) : ['b']
+  const hops = route.flatMap((folder, at) => [
+    { step: 'relocate', appender, folder, obstacle: at < route.length - 1 ? random.pick(obstacles) : undefined },
+    burst(random, setup),
+  ])
+  return [blocking, ...hops, { step: 'settle' }, { step: 'unblockAll' }, { step: 'relocate', appender, folder: 'a' }]
+}
+
+/** The limit on file size fills each new file in its turn. */
+function handOverOnFullDisk(random, setup) {
+  const appender = random.pick(APPENDERS)
+  const hops = random.pick(ROUTES).flatMap((folder) => [{ step: 'relocate', appender, folder }, burst(random, setup)])
+  return [fillDisk(random), ...hops, { step: 'freeDisk' }, { step: 'relocate', appender, folder: 'a' }]
+}
+
+function spoolDamage(random) {
+  const step = random.pick(['damageIdleSpool', 'damageLiveSpool'])
+  const damage = random.pick(['removeSegment', 'removeSegments', 'flipByte', 'cutShort'])
+  return { step, client: 'spooled', count: random.between(10, 2000), damage, where: random.between(0, 99) / 100 }
+}
+
+const some = (random, setup, table) =>
+  Array.from({ length: random.between(0, 3) }, () => random.weighted(table)(random, setup))
+
+const anyClient = (random, { clients }) => random.pick(Object.keys(clients))
+
+/** A Node client is twice as likely as a stream sender. */
+const anySender = (random, { clients, streams }) =>
+  random.pick([...Object.keys(clients), ...Object.keys(clients), ...streams])
 
 /** The logs whose file has a name that never changes. */
-function liveLogs(dice, setup, client = anyClient(dice, setup)) {
-  const sifted = siftedName(client, dice.between(0, SIFTED_PER_CLIENT - 1))
+function liveLogs(random, setup, client = anySender(random, setup)) {
+  const sifted = siftedName(client, random.between(0, SIFTED_PER_CLIENT - 1))
   return ['plain', 'window', sifted, sifted, ...(setup.rolling.hasFile ? ['rolling'] : [])]
 }
 
-function diceOf(seed) {
-  let throws = 0
-  const below = (bound) => createHash('sha256').update(`${seed} ${throws++}`).digest().readUInt32BE() % bound
+function randomOf(seed) {
+  let draws = 0
+  const below = (bound) => createHash('sha256').update(`${seed} ${draws++}`).digest().readUInt32BE() % bound
   const pick = (choices) => choices[below(choices.length)]
   return {
     pick,

@@ -6,7 +6,7 @@ import { planOf } from './plan.js'
 import { simulate } from './simulate.js'
 import { STEPS } from './steps.js'
 
-const SEEDS = [1, 2, 7, 8, 11, 18]
+const SEEDS = [3, 15, 21, 28, 69, 83]
 const pki = makePki()
 
 t.test('a seed always gives the same plan', async (t) => {
@@ -21,7 +21,11 @@ t.test('together the seeds take every kind of step, with and without workers', a
 })
 
 for (const seed of SEEDS) {
-  t.test(`the books balance after the mishaps of seed ${seed}`, needs({ prlimit: 'util-linux' }), async (t) => {
-    t.equal(await simulate(seed, pki), undefined)
-  })
+  t.test(
+    `every event is accounted for after the faults of seed ${seed}`,
+    needs({ prlimit: 'util-linux' }),
+    async (t) => {
+      t.equal(await simulate(seed, pki), undefined)
+    },
+  )
 }

@@ -2,7 +2,7 @@
 import fs from 'node:fs'
 import { tmpdir } from 'node:os'
 import path from 'node:path'
-import { audit } from './books.js'
+import { audit } from './audit.js'
 import { planOf } from './plan.js'
 import { STEPS } from './steps.js'
 import { World } from './world.js'

@@ -4,9 +4,12 @@ import fs from 'node:fs'
 import { run, until } from '../support/basics.js'
 import { childrenOf, hasEnded } from '../support/daemon.js'
 import { segmentsOf } from '../support/spool.js'
+import { appenderOf, lineOf, SIFTED_PER_CLIENT } from './events.js'
 
 export const STEPS = {
-  burst: (world, { client, ...burst }) => world.clients[client].burst(burst),
+  burst: (world, { client, ...burst }) => world.sender(client).burst(burst),
+
+  settle: (world) => world.settle(),
 
   async reload(world, { changed }) {
     for (const name of changed) world.revisions[name] = (world.revisions[name] ?? 0) + 1
@@ -21,32 +24,48 @@ export const STEPS = {
 
   move(world, { log }) {
     excuseTear(world, log)
-    world.folder.move(log)
+    world.folderOf(appenderOf(log)).move(log)
   },
 
   remove(world, { log }) {
     excuseTear(world, log)
-    world.folder.remove(log)
+    world.folderOf(appenderOf(log)).remove(log)
   },
 
-  async block(world, { log, client, count }) {
-    // A repeat that an appender dropped would be counted, and yet be in the file.
+  /** Blocks the file that a log is written to, and waits until the daemon has failed on it. */
+  async block(world, { log, obstacle, client, count }) {
     await world.settle()
-    world.folder.block(log)
-    world.outage = { kind: 'blocked', log, client }
+    world.folderOf(appenderOf(log)).block(log, obstacle)
+    world.outage = { kind: 'blocked', log, client, firstHeld: world.clients[client].progress.appended }
     await world.clients[client].burst({ count })
-    await world.daemon.printed(new RegExp(`${log}\\.log.*E_(WRITE|DROPPED)`))
+    await world.daemon.printed(new RegExp(`cannot write to .*${log}(\\.log|").*E_WRITE`))
   },
 
   async unblock(world) {
     const { log, client } = world.outage
     const bystanders = Object.values(world.clients).filter(({ name }) => name !== client)
     if (log.startsWith('sifted')) for (const bystander of bystanders) await bystander.settle()
-    world.folder.unblock(log)
+    assertHeld(world)
+    await STEPS.unblockAll(world)
+  },
+
+  async unblockAll(world) {
+    for (const folder of Object.values(world.folders)) folder.unblock()
     world.outage = undefined
     await world.settle()
-    // Drops are reported only now and then, so a later kill would take the count with it.
-    if (/sifting\] - dropped/.test(world.daemon.stderr)) await STEPS.restartDaemon(world)
+  },
+
+  /** Reloads with an appender's files in another folder, where the blocked log finds the `obstacle` or none. */
+  async relocate(world, { appender, folder, obstacle }) {
+    const { outage } = world
+    if (outage?.kind === 'blocked') {
+      assertHeld(world)
+      world.folders[folder].unblock()
+      if (obstacle) world.folders[folder].block(outage.log, obstacle)
+    }
+    excuseTear(world, appender)
+    world.routes[appender].push(folder)
+    assert.ok(await world.reload(), 'a good configuration was refused')
   },
 
   async fillDisk(world, { maxFileSize, client, count }) {
@@ -67,8 +86,20 @@ export const STEPS = {
     await world.startDaemon()
   },
 
+  /** The first half of the events passes a rate limit, which pauses reading. The second half stays in the socket. */
+  async stopWithEventsInFlight(world, { stream: name, count }) {
+    const stream = world.streams[name]
+    await world.settle()
+    assert.ok(await world.reload({ limits: { maxEventsPerSecond: 200 } }), 'a good configuration was refused')
+    const first = lineOf(name, stream.record.appended)
+    await stream.burst({ count: count / 2 })
+    await until(() => world.folderOf('plain').has('plain', first))
+    await stream.burst({ count: count / 2 })
+    await STEPS.restartDaemon(world)
+  },
+
   async stopPastDeadline(world) {
-    assert.ok(await world.reload({ stopTimeout: '200 milliseconds' }), 'a good configuration was refused')
+    assert.ok(await world.reload({ limits: { stopTimeout: '200 milliseconds' } }), 'a good configuration was refused')
     await world.cutDaemonShort('SIGTERM')
     await world.startDaemon()
   },
@@ -81,7 +112,7 @@ export const STEPS = {
 
   async killWorker(world) {
     const worker = await until(() => childrenOf(world.daemon.child.pid).find((pid) => !hasEnded(pid)))
-    world.excuseRepeats()
+    world.expectKill()
     process.kill(worker, 'SIGKILL')
     await until(() => hasEnded(worker))
   },
@@ -106,9 +137,16 @@ export const STEPS = {
   damageLiveSpool: (world, step) => withSpooledEvents(world, step, (client) => damageSpool(client, step)),
 }
 
-/** A line that a full disk has cut stays cut in a file that is taken away. */
-function excuseTear({ outage, tears }, log) {
-  if (outage?.kind === 'full') tears[log] = (tears[log] ?? 0) + 1
+/** A line that a full disk has cut stays cut in a file that is taken away, or that its appender leaves. */
+function excuseTear({ outage, tears }, logOrAppender) {
+  const appender = appenderOf(logOrAppender)
+  if (outage?.kind === 'full') tears[appender] = (tears[appender] ?? 0) + 1
+}
+
+/** The client must not have been told that events are written while the file for some of them is blocked. */
+function assertHeld({ outage: { log, client, firstHeld }, clients }) {
+  const isHeld = clients[client].progress.settled < firstHeld + SIFTED_PER_CLIENT
+  assert.ok(isHeld, `${client} was acknowledged for events that ${log} cannot have written`)
 }
 
 async function limitFileSize({ daemon }, bytes) {

@@ -1,11 +1,13 @@
-// The real daemon, its clients and its folder, and a record of all that may excuse a flaw in the logs.
+// The real daemon, its senders and its folders, and a record of all that may excuse a flaw in the logs.
 import assert from 'node:assert/strict'
 import path from 'node:path'
 import { scratch, until } from '../support/basics.js'
 import { childrenOf, hasEnded, startDaemon } from '../support/daemon.js'
 import { Client } from './client.js'
 import { configurationOf, foreignFiles } from './configuration.js'
+import { APPENDERS, FOLDERS } from './events.js'
 import { Folder } from './folder.js'
+import { StreamSender } from './stream-sender.js'
 
 let worlds = 0
 
@@ -14,31 +16,46 @@ const ownAddress = () => `127.${1 + (worlds++ % 250)}.${(process.pid >> 8) & 255
 
 export class World {
   dir = scratch()
+  /** The Node clients, which are acknowledged, and the stream senders, which are not. */
   clients = {}
+  streams = {}
+  folders = {}
+  /** For each appender, the folders that it has been told to write to, in order. */
+  routes = Object.fromEntries(APPENDERS.map((name) => [name, [FOLDERS[0]]]))
   /** How often each appender's settings have been changed. */
   revisions = {}
-  /** What keeps the daemon from writing: nothing, `{ kind: 'full' }` or `{ kind: 'blocked', log, client }`. */
+  /** What keeps the daemon from writing: nothing, `{ kind: 'full' }` or `{ kind: 'blocked', log, client, firstHeld }`. */
   outage
-  /** How often a line may have been left unfinished, by the name of the log. `all` counts for each of them. */
+  /** How often a line may have been left unfinished, in each log of an appender. `all` counts for every appender. */
   tears = { all: 0 }
   #setup
   #pki
   #address = ownAddress()
   #daemons = []
-  #droppedBy = {}
 
   constructor(setup, pki) {
     this.#setup = setup
     this.#pki = pki
-    this.folder = new Folder(path.join(this.dir, 'logs'), foreignFiles(setup))
+    for (const name of FOLDERS) this.folders[name] = new Folder(path.join(this.dir, 'logs', name), foreignFiles(setup))
   }
 
   get daemon() {
     return this.#daemons.at(-1)
   }
 
+  /** The folder to which an appender writes now. */
+  folderOf(appender) {
+    return this.folders[this.routes[appender].at(-1)]
+  }
+
+  sender(name) {
+    return this.clients[name] ?? this.streams[name]
+  }
+
   async start() {
     await this.startDaemon()
+    const server = { host: this.#address, port: this.daemon.port, pki: this.#pki }
+    for (const format of this.#setup.streams) this.streams[format] = new StreamSender(format, server)
     for (const [name, { spool, smallQueue }] of Object.entries(this.#setup.clients)) {
       const client = new Client(name, {
         remoteHost: this.#address,
@@ -58,7 +75,8 @@ export class World {
   async startDaemon() {
     const port = this.daemon?.port ?? 0
     const fixed = { setup: this.#setup, address: this.#address, port, keyStore: this.#pki.keyStore }
-    const xmlWith = (changes) => configurationOf({ ...fixed, revisions: this.revisions, ...changes })
+    const xmlWith = (changes) =>
+      configurationOf({ ...fixed, revisions: this.revisions, routes: this.routes, ...changes })
     const args = this.#setup.workers > 0 ? ['--workers', this.#setup.workers] : []
     this.#daemons.push(Object.assign(await startDaemon({ dir: this.dir, xml: xmlWith(), args }), { xmlWith }))
   }
@@ -71,24 +89,26 @@ export class World {
     return daemon.stderr.lastIndexOf('reloaded the') > daemon.stderr.lastIndexOf('could not be reloaded')
   }
 
-  /** An orderly stop excuses nothing, and reports all that the appenders have dropped. */
+  /** An orderly stop excuses nothing: what a sender has written to its socket must be in the files. */
   async stopDaemon() {
+    for (const stream of Object.values(this.streams)) await stream.flush()
     const status = await this.#endDaemon('SIGTERM')
     assert.equal(status, 0, `the daemon ended with ${status}`)
-    for (const [, name, count] of this.daemon.stderr.matchAll(/\[(\w+)\] - dropped (\d+) event/g)) {
-      this.#droppedBy[name] = (this.#droppedBy[name] ?? 0) + Number(count)
-    }
+    const [report] = /^.*(?<!rejecting)\] - dropped \d+ event.*$/m.exec(this.daemon.stderr) ?? []
+    assert.ok(!report, `an appender dropped events that it should have held: ${report}`)
   }
 
   /** Ends the daemon in its work. What it calls dropped then is no excuse, since the clients send that again. */
   async cutDaemonShort(signal) {
-    this.excuseRepeats()
+    this.expectKill()
     this.tears.all++
     this.outage = undefined
     return await this.#endDaemon(signal)
   }
 
-  excuseRepeats() {
+  /** A kill makes a Node client repeat what is under way, and a stream sender lose it. */
+  expectKill() {
+    for (const stream of Object.values(this.streams)) stream.expectCut()
     for (const client of Object.values(this.clients)) client.mayRepeat.push(client.underWay)
   }
 
@@ -96,16 +116,18 @@ export class World {
     for (const client of Object.values(this.clients)) await client.settle()
   }
 
-  /** Ends everything in order, and gives what the books are kept from. */
+  /** Ends everything in order, and gives what the audit needs. */
   async finish() {
     await this.settle()
     await Promise.all(Object.values(this.clients).map((client) => client.close()))
     await this.stopDaemon()
-    const clients = Object.values(this.clients).map(({ name, progress, oversized, mayDrop, mayRepeat }) => {
-      return { name, appended: progress.appended, dropped: progress.dropped, oversized, mayDrop, mayRepeat }
-    })
-    const files = this.folder.read({ killed: this.tears.all > 0 })
-    return { ...files, clients, droppedBy: this.#droppedBy, tears: this.tears }
+    const killed = this.tears.all > 0
+    return {
+      folders: Object.entries(this.folders).map(([name, folder]) => ({ name, ...folder.read({ killed }) })),
+      senders: Object.values({ ...this.clients, ...this.streams }).map(({ record }) => record),
+      routes: this.routes,
+      tears: this.tears,
+    }
   }
 
   /** All that the programs have said. */
@@ -118,7 +140,8 @@ export class World {
   async destroy() {
     const programs = [...this.#daemons, ...Object.values(this.clients).flatMap(({ runs }) => runs)]
     await Promise.all(programs.map((program) => program.stop('SIGKILL')))
-    this.folder.close()
+    for (const stream of Object.values(this.streams)) stream.disconnect()
+    for (const folder of Object.values(this.folders)) folder.close()
   }
 
   async #endDaemon(signal) {
@@ -133,6 +156,7 @@ export class World {
     } finally {
       for (const pid of processes) if (!hasEnded(pid)) process.kill(pid, 'SIGKILL')
     }
+    for (const stream of Object.values(this.streams)) stream.disconnect()
     return exited
   }
 }

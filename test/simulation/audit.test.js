@@ -3,26 +3,42 @@ import path from 'node:path'
 import { gzipSync } from 'node:zlib'
 import t from 'tap'
 import { scratch } from '../support/basics.js'
-import { audit } from './books.js'
+import { audit } from './audit.js'
 import { lineOf } from './events.js'
 import { Folder } from './folder.js'
 
 const linesFor = (...numbers) => numbers.map((number) => `${lineOf('ann', number)}\n`).join('')
 const log = (...kept) => ({ kept, taken: [] })
 
-/** The findings for a client that logged the events 0 to 3, of which every appender has those in `written`. */
-function findings({ written = [0, 1, 2, 3], logs, client, ...more } = {}) {
+/**
+ * The findings for a client that logged the events 0 to 3, of which every appender has those in `written`. `logs` are
+ * in the folder a, and `moved` in the folder b.
+ */
+function findings({
+  written = [0, 1, 2, 3],
+  logs,
+  moved = {},
+  route = ['a'],
+  client,
+  tears = { all: 0 },
+  ...more
+} = {}) {
   const all = log(linesFor(...written))
   const sifted = [0, 1, 2].map((n) => [`sifted-ann-${n}`, log(linesFor(...written.filter((each) => each % 3 === n)))])
+  const folder = (name, logs, more) => ({ name, logs, strays: [], touched: [], ...more })
+  const excuses = { oversized: [], rejected: [], mayDrop: [], mayRepeat: [], mayLoseTail: [] }
   return audit({
-    logs: { plain: all, rolling: all, window: all, ...Object.fromEntries(sifted), ...logs },
-    clients: [{ name: 'ann', appended: 4, dropped: 0, oversized: [], mayDrop: [], mayRepeat: [], ...client }],
-    ...{ droppedBy: {}, tears: { all: 0 }, strays: [], touched: [] },
-    ...more,
+    folders: [
+      folder('a', { plain: all, rolling: all, window: all, ...Object.fromEntries(sifted), ...logs }, more),
+      folder('b', moved),
+    ],
+    senders: [{ name: 'ann', appended: 4, dropped: 0, ...excuses, ...client }],
+    routes: { plain: route, rolling: ['a'], window: ['a'], sifting: ['a'] },
+    tears,
   })
 }
 
-t.test('the books balance when each event is there once, also across files', async (t) => {
+t.test('nothing is found when each event is there once, also across files', async (t) => {
   t.strictSame(findings(), [])
   t.strictSame(findings({ logs: { plain: { kept: [linesFor(0), '', linesFor(3)], taken: [linesFor(1, 2)] } } }), [])
 })
@@ -32,17 +48,34 @@ t.test('a lost event needs both an exact count and a cause', async (t) => {
   t.strictSame(findings({ written, client: { dropped: 2, mayDrop } }), [])
   t.strictSame(findings({ written, client: { dropped: 1, mayDrop } }), ['ann lost 2 events and counted 1: 1-2'])
   t.strictSame(findings({ client: { dropped: 1, mayDrop } }), ['ann lost 0 events and counted 1: none'])
-  t.strictSame(findings({ written, client: { dropped: 2, oversized: [1] } }), ['ann lost 2, which no mishap explains'])
+  t.strictSame(findings({ written, client: { dropped: 2, oversized: [1] } }), ['ann lost 2, which no fault explains'])
   t.strictSame(findings({ client: { oversized: [1] } }), ['ann 1 was written although it is past a limit'])
 })
 
-t.test('what one appender lacks, that appender must have counted', async (t) => {
-  const logs = { rolling: log(linesFor(2, 3)) }
-  t.strictSame(findings({ logs, droppedBy: { rolling: 2 } }), [])
-  t.strictSame(findings({ logs, droppedBy: { plain: 2 } }), [
-    'plain lacks 0 events and counted 2 as dropped: ann none',
-    'rolling lacks 2 events and counted 0 as dropped: ann 0-1',
+t.test('a client counts an event that an appender rejected, although the other appenders have it', async (t) => {
+  t.strictSame(findings({ client: { rejected: [2], dropped: 1 } }), [])
+  t.strictSame(findings({ client: { rejected: [2] } }), ['ann lost 1 events and counted 0: 2'])
+})
+
+t.test('an event that only some appenders have is found', async (t) => {
+  t.strictSame(findings({ logs: { rolling: log(linesFor(2, 3)) } }), [
+    'rolling lacks ann 0-1, which other appenders have',
   ])
+})
+
+t.test('a kill may cost a stream sender the end of its connection, and nothing before that', async (t) => {
+  const client = { mayLoseTail: [{ from: 1, to: 4 }] }
+  t.strictSame(findings({ client, written: [0, 1, 2], logs: { plain: log(linesFor(0)) } }), [])
+  t.strictSame(findings({ client, logs: { plain: log(linesFor(0, 1, 3)) } }), [
+    'plain lacks ann 2, which other appenders have',
+  ])
+  t.match(findings({ client, written: [] }), ['ann lost 1 events and counted 0: 0'])
+})
+
+t.test('events go from folder to folder as their appender did', async (t) => {
+  const files = { logs: { plain: log(linesFor(0, 3)) }, moved: { plain: log(linesFor(1, 2)) } }
+  t.strictSame(findings({ ...files, route: ['a', 'b', 'a'] }), [])
+  t.strictSame(findings({ ...files, route: ['a', 'b'] }), ['plain has ann 3 in a, out of turn on the route a, b'])
 })
 
 t.test('a kill explains one repeat of the events that were under way, and no other', async (t) => {
@@ -61,7 +94,7 @@ t.test('events out of order are found, within a file and between files', async (
 t.test('a line that is no whole event of its log is found', async (t) => {
   const ending = (text, more) => findings({ logs: { 'sifted-ann-1': log(linesFor(1) + text) }, ...more })
   t.strictSame(ending('ann 1 ..', { tears: { all: 1 } }), [])
-  t.strictSame(ending('ann 1 ..'), ['sifted-ann-1 has 1 unfinished lines, of which mishaps explain 0'])
+  t.strictSame(ending('ann 1 ..'), ['sifted-ann-1 has 1 unfinished lines, of which faults explain 0'])
   t.strictSame(ending(linesFor(2)), ['sifted-ann-1 has a line that nobody sent there: "ann 2 …;"'])
   t.strictSame(ending(`ann 1 .${linesFor(1)}`), ['sifted-ann-1 has a line that nobody sent there: "ann 1 .ann 1 …;"'])
 })
@@ -83,8 +116,8 @@ t.test('the folder gives archives by age and deleted files too, and tells of for
   const { logs, ...others } = folder.read({ killed: false })
   t.strictSame(logs, { rolling: { kept: ['older', 'newer', 'live'], taken: ['deleted'] } })
   t.strictSame(findings(others), [
-    "changed is not the daemon's to change, and was changed or deleted",
-    "deleted is not the daemon's to change, and was changed or deleted",
-    'stray was left in the folder',
+    "a/changed is not the daemon's to change, and was changed or deleted",
+    "a/deleted is not the daemon's to change, and was changed or deleted",
+    'a/stray was left in the folder',
   ])
 })
