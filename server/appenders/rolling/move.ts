@@ -1,6 +1,6 @@
 import fs from 'node:fs/promises'
 import { dirname } from 'node:path'
-import { codeOf } from '../../../core/errors.js'
+import { codeOf, TlslogdError } from '../../../core/errors.js'
 import { isClaimed } from '../file/claimed-names.js'
 import { isGone } from '../file/log-file.js'
 import { isOpen } from '../file/open-files.js'
@@ -22,7 +22,7 @@ export async function removePart(path: string): Promise<void> {
   if (stats?.isFile() && !isOpen(stats) && !isClaimed(part)) await unlessGone(fs.unlink(part))
 }
 
-/** Renames a file, or copies it if the new name is on another file system. */
+/** Renames a file, or copies it if the new name is on another file system. A folder is left where it is. */
 export async function move(from: string, to: string): Promise<void> {
   await fs.mkdir(dirname(to), { recursive: true })
   try {
@@ -32,6 +32,11 @@ export async function move(from: string, to: string): Promise<void> {
     await copy(from, to)
     // Left in both places, the events would be archived again at every further attempt.
     await fs.unlink(from).catch((refusal) => fs.unlink(to).then(() => Promise.reject(refusal)))
+  }
+  // The check comes last because a folder can take the file's place at any moment before the rename.
+  if ((await unlessGone(fs.lstat(to)))?.isDirectory()) {
+    await fs.rename(to, from)
+    throw new TlslogdError('E_WRITE', `${from} is a folder`)
   }
   noteGone(from)
   noteMade(to)
