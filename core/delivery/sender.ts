@@ -81,10 +81,11 @@ export class Sender {
     return this.#connector.isServerAlive().finally(() => clearTimeout(keepAlive))
   }
 
-  append(event: LogEvent): void {
-    if (this.#stopped) this.#drop(1, 'shutdown', 'the appender is closed; close it after the last event')
-    else if (this.#isFull()) this.#drop(1, 'queue_full', this.#explainFull())
-    else this.#enqueue(event)
+  /** If the event itself cannot be queued, `refused` is told, in place of the observer. */
+  append(event: LogEvent, refused?: Observer['dropped']): void {
+    if (this.#stopped) this.#drop(1, 'shutdown', 'the appender is closed; close it after the last event', refused)
+    else if (this.#isFull()) this.#drop(1, 'queue_full', this.#explainFull(), refused)
+    else this.#enqueue(event, refused)
   }
 
   /** Writes what was appended to the spool, if there is one, and sends what can be sent. */
@@ -189,11 +190,11 @@ export class Sender {
     return backlog.size >= maxQueueSize
   }
 
-  #enqueue(event: LogEvent): void {
+  #enqueue(event: LogEvent, refused: Observer['dropped'] | undefined): void {
     try {
       if (this.#backlog.append(event)) this.#connector.pump()
     } catch (error) {
-      this.#drop(1, 'undeliverable', `the event cannot be encoded: ${messageOf(error)}`)
+      this.#drop(1, 'undeliverable', `the event cannot be encoded: ${messageOf(error)}`, refused)
     }
     this.#commitSoon()
   }
@@ -207,9 +208,10 @@ export class Sender {
     })
   }
 
-  #drop(count: number, reason: LossReason, cause: string): void {
+  #drop(count: number, reason: LossReason, cause: string, report?: Observer['dropped']): void {
     this.#untold += count
-    this.#options.dropped(count, reason, cause)
+    if (report) report(count, reason, cause)
+    else this.#options.dropped(count, reason, cause)
     // The loss may have emptied the queue, and then no acknowledgement will come to wake those who wait for that.
     this.#commitSoon()
   }

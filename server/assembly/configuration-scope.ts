@@ -151,6 +151,12 @@ export class ConfigurationScope implements AppenderScope {
     }
   }
 
+  claimPort(settings: Settings, endpoint: string): void {
+    const earlier = this.#claims.get(endpoint) ?? settings
+    if (earlier.element === settings.element) this.#claims.set(endpoint, earlier)
+    else settings.error(`another appender listens on ${endpoint} too; give each its own <port>`)
+  }
+
   claimFile(settings: Settings, file: string): void {
     if (!this.noting) return
     const earlier = this.#claims.get(path.resolve(file))

@@ -1,12 +1,24 @@
+import { randomUUID } from 'node:crypto'
+import { firstBatch, RetryQueue } from '../../core/delivery/retry-queue.js'
+import { TlslogdError } from '../../core/errors.js'
 import type { LogEvent } from '../../core/event/event.js'
-import type { Appender, AppenderContext, AppenderReader } from '../routing/appender.js'
-import { UNUSABLE, WRITTEN } from '../routing/appender.js'
+import { formatSize } from '../../core/text/quantities.js'
+import { within } from '../../core/time/deadline.js'
+import { type Appender, type AppenderContext, type AppenderReader, UNUSABLE, WRITTEN } from '../routing/appender.js'
+import type { Lease } from '../routing/resources.js'
 import { readAccess } from './access.js'
-import { storedEvent } from './format/write.js'
-import { Publisher } from './publisher.js'
-import type { StreamTarget } from './stream-target.js'
+import { Channel, RECONNECT_PAUSES } from './channel.js'
+import { storedEvent, storedMessage } from './format/write.js'
+import { type OpenStream, openStream, type StreamTarget } from './stream-target.js'
 
 const MAX_REPLICAS = 5
+/** Larger messages are no faster, and a receiver holds dozens of them. */
+const MESSAGE_BYTES = 512 * 1024
+/** A copy that is still being replicated is confirmed within these. The id of a lost one is refused for minutes. */
+const ATTEMPTS_PER_ID = 6
+const ENVELOPE_BYTES = storedMessage([]).length
+/** How long a replaced appender that is working has to finish. */
+const WITHDRAW_MS = 2000
 
 export const readJetStreamAppender: AppenderReader = (settings, scope) => {
   const access = readAccess(settings, scope)
@@ -16,64 +28,122 @@ export const readJetStreamAppender: AppenderReader = (settings, scope) => {
   const maxAge = settings.duration('maxAge', 0)
   settings.ignore(['layout', 'encoder'], 'a JetStreamAppender stores whole events')
   if (!access) return UNUSABLE
-  const destination = { ...access, subject: subject ?? `tlslogd.${access.stream}`, replicas, maxAge }
-  const key = [scope.searchPath[0], settings.attribute('name'), destination.stream, destination.subject].join('\n')
-  return { guarantee: WRITTEN, open: (context) => new JetStreamAppender(key, destination, context) }
+  const target = { ...access, subject: subject ?? `tlslogd.${access.stream}`, replicas, maxAge }
+  return { guarantee: WRITTEN, open: (context) => new JetStreamAppender(target, context) }
 }
 
-/** The latest started appender of each key. A reload starts a changed one, then closes the one that it replaces. */
-const latest = new Map<string, JetStreamAppender>()
+interface QueuedEvent {
+  readonly event: LogEvent
+  readonly json: string
+  /** With the comma that follows it in a message. */
+  readonly bytes: number
+}
 
+interface Message {
+  id: string
+  /** How many replies have not said that it is stored. */
+  unconfirmed: number
+  readonly events: readonly LogEvent[]
+  readonly payload: Buffer
+}
+
+/**
+ * The message that was sent and is not acknowledged. JetStream knows a retry by its id, so this is leased: when a
+ * reload moves the message's events to a new appender, they are sent as the same message again.
+ */
+class InDoubt {
+  message: Message | undefined
+}
+
+/**
+ * Only one message is unacknowledged at a time, so a retry cannot overtake another. What comes in the meantime makes
+ * the next message larger.
+ */
 class JetStreamAppender implements Appender {
-  readonly #key: string
-  readonly #destination: StreamTarget
   readonly #context: AppenderContext
-  #publisher: Publisher
-  #started = false
-  /** The one that takes over what this one cannot publish, although its stream or subject differs. */
-  #rescuer: JetStreamAppender | undefined
+  readonly #channel: Channel<OpenStream>
+  readonly #queue: RetryQueue<QueuedEvent>
+  readonly #inDoubt: Lease<InDoubt>
 
-  constructor(key: string, destination: StreamTarget, context: AppenderContext) {
-    this.#key = key
-    this.#destination = destination
+  constructor(access: StreamTarget, context: AppenderContext) {
+    const { status } = context
     this.#context = context
-    this.#publisher = new Publisher(destination, context)
+    this.#inDoubt = context.resources.lease(InDoubt, context.id, () => new InDoubt())
+    this.#channel = new Channel({ access, verb: 'publish to', prepare: (to) => openStream(to, access, status) })
+    this.#queue = new RetryQueue({
+      send: (due, signal) => this.#channel.attempt((stream) => this.#publishNext(stream, due, signal)),
+      pauses: RECONNECT_PAUSES,
+      status: () => status,
+      code: 'E_WRITE',
+      recovery: () => `can ${this.#channel.task} again`,
+    })
   }
 
+  /** Connects before the first event, which creates the stream. */
   start(): void {
-    this.#started = true
-    latest.set(this.#key, this)
-    this.#publisher.start()
-  }
-
-  succeed(replaced: Appender): void {
-    if (replaced instanceof JetStreamAppender && replaced.problem !== undefined) replaced.#rescuer = this
+    this.#queue.probe()
   }
 
   get problem(): string | undefined {
-    return this.#publisher.problem
+    return this.#queue.problem
   }
 
   append(event: LogEvent): void {
-    this.#publisher.add(storedEvent(event))
+    const json = storedEvent(event)
+    this.#queue.add({ event, json, bytes: Buffer.byteLength(json) + 1 })
   }
 
   flush(): Promise<void> {
-    return this.#publisher.flush()
+    return this.#queue.flush()
   }
 
-  /** A successor takes the queue over. That keeps the order, and lets a corrected password free what is held up. */
-  async close(): Promise<void> {
-    const publisher = this.#publisher
-    const successor = this.#rescuer ?? latest.get(this.#key)
-    const handsOver = this.#started && successor !== undefined && successor !== this && successor.#publisher.unused
-    if (handsOver) {
-      successor.#publisher.close()
-      successor.#publisher = publisher
-      publisher.redirect(successor.#destination, successor.#context)
-    }
-    if (latest.get(this.#key) === this) latest.delete(this.#key)
-    await publisher.flush()
-    if (!handsOver) publisher.close()
+  async withdraw(): Promise<LogEvent[]> {
+    if (!this.problem) await within(WITHDRAW_MS, this.flush())
+    return this.#stop()
   }
+
+  async close(): Promise<void> {
+    await this.flush()
+    this.#stop()
+    this.#inDoubt.release()
+  }
+
+  #stop(): LogEvent[] {
+    this.#channel.close()
+    return this.#queue.stop().map(({ event }) => event)
+  }
+
+  async #publishNext({ capacity, publish }: OpenStream, due: Iterable<QueuedEvent>, signal: AbortSignal) {
+    const inDoubt = this.#inDoubt.value
+    const fitting = firstBatch(due, Math.min(capacity, MESSAGE_BYTES) - ENVELOPE_BYTES)
+    if (fitting.length === 0) return
+    // The message in doubt no longer fits if the limit has been lowered since the last attempt.
+    const isRetry = inDoubt.message?.events.every((event, at) => event === fitting[at]?.event)
+    const message = (isRetry && inDoubt.message) || messageFrom(fitting)
+    if (message.payload.length > capacity) {
+      const fix = "raise max_payload on the NATS servers, and the stream's max_msg_size"
+      const cause = `it is larger than the ${formatSize(capacity)} of a message; ${fix}`
+      this.#context.rejected(message.events, 'too_large', cause)
+    } else {
+      inDoubt.message = message
+      await store(message, publish)
+      if (signal.aborted) return
+    }
+    inDoubt.message = undefined
+    this.#queue.remove(fitting.slice(0, message.events.length))
+  }
+}
+
+const messageFrom = (batch: readonly QueuedEvent[]): Message => ({
+  id: randomUUID(),
+  unconfirmed: 0,
+  events: batch.map(({ event }) => event),
+  payload: Buffer.from(storedMessage(batch.map(({ json }) => json))),
+})
+
+async function store(message: Message, publish: OpenStream['publish']): Promise<void> {
+  if (await publish(message.payload, message.id)) return
+  if (++message.unconfirmed % ATTEMPTS_PER_ID === 0) message.id = randomUUID()
+  const fix = 'if this lasts, upgrade NATS, and check that only the stream answers on <subject>'
+  throw new TlslogdError('E_WRITE', `the reply does not say that the message is stored, so it is sent again; ${fix}`)
 }

@@ -15,10 +15,8 @@ const CONNECT_TIMEOUT_MS = 5000
 const PING_INTERVAL_MS = 10_000
 const MAX_CHAIN_LENGTH = 16
 
-/** Servers whose last attempt timed out. The library leaves the socket of such an attempt open. */
-const silent = new WeakSet<Endpoint>()
-
-export async function connect(server: Endpoint, access: Access): Promise<NatsConnection> {
+/** `silent` has the servers whose last attempt timed out. The library leaves the socket of such an attempt open. */
+export async function connect(server: Endpoint, access: Access, silent: WeakSet<Endpoint>): Promise<NatsConnection> {
   if (silent.has(server)) await hearFrom(server)
   silent.delete(server)
   try {

@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util'
 import type { ConsumerMessages, JsMsg } from '@nats-io/jetstream'
 import type { NatsConnection } from '@nats-io/transport-node'
+import { RetryQueue } from '../../core/delivery/retry-queue.js'
 import type { Reporter } from '../../core/status.js'
 import { within } from '../../core/time/deadline.js'
 import { add, breakCodeOf } from '../routing/counters.js'
@@ -8,7 +9,7 @@ import type { Producer } from '../routing/producer.js'
 import type { Receiver, ReceiverContext, ReceiverPlan, ReceiverReader } from '../routing/receiver.js'
 import { type Access, readAccess, readName } from './access.js'
 import { Bookmark } from './bookmark.js'
-import { Channel, type Purpose } from './channel.js'
+import { Channel, type Purpose, RECONNECT_PAUSES } from './channel.js'
 import { readMessage } from './format/read.js'
 import { STREAM_LOOKUPS, type StoredMessage, type Subscription, subscribe } from './subscription.js'
 
@@ -42,6 +43,17 @@ class JetStreamReceiver implements Receiver {
   readonly #producer: Producer
   readonly #channel: Channel<Subscription>
   readonly #bookmark: Bookmark
+  /** The queue has no items. Each fetch is a probe, which is retried and reported like a delivery. */
+  readonly #fetches = new RetryQueue<never>({
+    send: async () => {
+      await this.#channel.attempt((subscription) => this.#fetch(subscription))
+      if (!this.#stopping) this.#fetches.probe()
+    },
+    pauses: RECONNECT_PAUSES,
+    status: () => this.#status,
+    code: 'E_READ',
+    recovery: () => `can ${this.#channel.task} again`,
+  })
   /** Delivered, and not yet answered. */
   readonly #held = new Set<JsMsg>()
   #reminder: NodeJS.Timeout | undefined
@@ -59,11 +71,11 @@ class JetStreamReceiver implements Receiver {
   }
 
   get problem(): string | undefined {
-    return this.#channel.problem
+    return this.#fetches.problem
   }
 
   start(): void {
-    this.#run()
+    this.#fetches.probe()
   }
 
   update(plan: JetStreamPlan): void {
@@ -82,15 +94,14 @@ class JetStreamReceiver implements Receiver {
     })
     await within(grace, answered)
     clearInterval(this.#reminder)
+    this.#fetches.stop()
     this.#channel.close()
   }
 
   #purpose(): Purpose<Subscription> {
     return {
       access: this.#plan.access,
-      status: this.#status,
       verb: 'read',
-      code: 'E_READ',
       dispensable: STREAM_LOOKUPS,
       prepare: (connection, refused) => this.#resume(connection, refused),
     }
@@ -121,10 +132,6 @@ class JetStreamReceiver implements Receiver {
       `NATS does not permit ${subject}, so a restore of the stream ${stream} from a backup cannot be noticed; ` +
         `allow this user $JS.API.STREAM.INFO.${stream} and $JS.API.STREAM.MSG.GET.${stream}`,
     )
-  }
-
-  async #run(): Promise<void> {
-    while (!this.#stopping) await this.#channel.outlast((subscription) => this.#fetch(subscription))
   }
 
   /** Messages are taken off the fetch at once, so that those which wait for a stalled disk are held too. */

@@ -15,4 +15,6 @@ export interface Scope {
   readSsl(component: Settings, role: 'server' | 'client'): ResolvedSsl | undefined
   /** Declares that an appender writes this file or file name pattern. Two that declare the same one are an error. */
   claimFile(settings: Settings, path: string): void
+  /** Declares that an appender listens on this address and port. Two that declare the same one are an error. */
+  claimPort(settings: Settings, endpoint: string): void
 }

@@ -2,6 +2,7 @@
 import path from 'node:path'
 import { resolveSsl } from '../../dist/core/ssl/resolve.js'
 import { readSmtpAppender } from '../../dist/server/appenders/smtp/appender.js'
+import { SharedResources } from '../../dist/server/routing/resources.js'
 import { readSslOptions } from '../../dist/server/settings/ssl.js'
 import { launch, linesOf, needs, ROOT, until } from './basics.js'
 import { readComponent, recordingContext } from './components.js'
@@ -41,6 +42,6 @@ export function openSmtp(port, settings = '', properties = {}) {
   const server = `<smtpHost>127.0.0.1</smtpHost><smtpPort>${port}</smtpPort>`
   const { value, problems } = readSmtp(server + to + layout + settings, properties)
   if (problems.length > 0) throw new Error(problems.join('\n'))
-  const context = recordingContext()
+  const context = Object.assign(recordingContext(), { resources: new SharedResources() })
   return { appender: value.open(context), context }
 }

@@ -2,6 +2,7 @@
 import { createSocket } from 'node:dgram'
 import { once } from 'node:events'
 import { readSyslogAppender } from '../../dist/server/appenders/syslog/appender.js'
+import { SharedResources } from '../../dist/server/routing/resources.js'
 import { readComponent, recordingContext } from './components.js'
 
 export async function listenUdp(port = 0) {
@@ -24,6 +25,6 @@ export const syslogXml = (port, settings, name = 'SYSLOG') =>
 export function openSyslog(port, settings) {
   const { value, problems } = readComponent(readSyslogAppender, syslogXml(port, settings))
   if (problems.length > 0) throw new Error(problems.join('\n'))
-  const context = recordingContext()
+  const context = Object.assign(recordingContext(), { resources: new SharedResources() })
   return { appender: value.open(context), context }
 }

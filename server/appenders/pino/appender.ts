@@ -6,8 +6,8 @@ import { LONGEST_TIMER_MS } from '../../../core/text/quantities.js'
 import type { AppenderReader } from '../../routing/appender.js'
 import { QUEUED, UNUSABLE } from '../../routing/appender.js'
 import { resolveOptional } from '../../settings/optional.js'
-import { Feeder } from './feeder.js'
 import { readTransportOptions } from './options.js'
+import { PinoSender } from './sender.js'
 
 const DEFAULT_MAX_BUFFER_SIZE = 32 * 2 ** 20
 /** Half of the default `stopTimeout`. */
@@ -23,7 +23,10 @@ export const readPinoTransportAppender: AppenderReader = (settings, scope) => {
   const target = name && settings.attempt(() => resolveTarget(name, path.resolve(scope.searchPath[0] ?? '.')))
   if (!pino || !target) return UNUSABLE
   const transport = { pino, target, options }
-  return { guarantee: QUEUED, open: (context) => new Feeder({ name, transport, maxBufferSize, maxFlushTime }, context) }
+  return {
+    guarantee: QUEUED,
+    open: (context) => new PinoSender({ name, transport, maxBufferSize, maxFlushTime }, context),
+  }
 }
 
 /** A path is taken from `dir`, the configuration's folder. A package is looked up there, then beside tlslogd. */

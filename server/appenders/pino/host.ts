@@ -2,53 +2,89 @@ import { type ChildProcess, fork } from 'node:child_process'
 import type { FromHost, ToHost, Transport } from './messages.js'
 
 interface HostListener {
-  ready(): void
+  exited(): void
   /** The transport is still running, and tries to connect again by itself. */
   disconnected(reason: string): void
-  connected(): void
+  reconnected(): void
 }
 
-/** The daemon's end of the process that runs a transport. */
+/** The daemon's end of the process that runs a transport. One call waits at a time, and rejects if the process ends. */
 export class Host {
-  /** Resolves when the process has ended: to why, or to undefined if it ended in good order. */
-  readonly exited: Promise<string | undefined>
   readonly #child: ChildProcess
-  #listener: HostListener | undefined
+  #busy = false
+  #connected = true
+  #failure: string | undefined
+  #exited = false
+  #onChange: (() => void) | undefined
 
   /** Options go over the channel, since other users can read a command line. */
   constructor(transport: Transport, listener: HostListener) {
     // Transports such as pino-pretty write events to standard output.
-    const stdio = ['ignore', 1, 2, 'ipc'] as const
     const child = fork(new URL('./main.js', import.meta.url), {
       execArgv: [],
-      stdio: [...stdio],
+      stdio: ['ignore', 1, 2, 'ipc'],
       serialization: 'advanced',
     })
     this.#child = child
-    this.#listener = listener
-    let reason: string | undefined
     child.on('message', (notice: FromHost) => {
-      if (reason !== undefined) return
-      if (notice.is === 'failed') reason = notice.reason
-      else if (notice.is === 'disconnected') this.#listener?.disconnected(notice.reason)
-      else this.#listener?.[notice.is]()
+      if (this.#failure !== undefined) return
+      if (notice.is === 'failed') this.#failure = notice.reason
+      else if (notice.is === 'ready') this.#busy = false
+      else if (this.#connected !== (notice.is === 'connected')) {
+        this.#connected = !this.#connected
+        if (notice.is === 'disconnected') listener.disconnected(notice.reason)
+        else listener.reconnected()
+      }
+      this.#onChange?.()
     })
-    this.exited = new Promise((resolve) => {
-      child.on('error', (error) => child.pid === undefined && resolve(error.message))
-      child.on('close', (status, signal) =>
-        resolve(reason ?? (status === 0 ? undefined : `its process ended with ${signal ?? `status ${status}`}`)),
-      )
-    })
-    this.send({ do: 'start', transport })
+    const exit = (failure: string | undefined) => {
+      this.#failure ??= failure
+      this.#exited = true
+      this.#onChange?.()
+      listener.exited()
+    }
+    child.on('error', (error) => child.pid === undefined && exit(error.message))
+    child.on('close', (status, signal) =>
+      exit(status === 0 ? undefined : `its process ended with ${signal ?? `status ${status}`}`),
+    )
+    this.#send({ do: 'start', transport })
   }
 
-  /** An order that cannot be sent is to a process that has ended, which `exited` tells. */
-  send(order: ToHost): void {
-    if (this.#child.connected) this.#child.send(order, () => {})
+  started(): Promise<void> {
+    return this.#until(() => !this.#busy)
+  }
+
+  writable(): Promise<void> {
+    return this.#until(() => this.#connected && !this.#exited && this.#failure === undefined)
+  }
+
+  write(lines: string): Promise<void> {
+    this.#send({ do: 'write', lines })
+    return this.#until(() => !this.#busy)
+  }
+
+  end(): Promise<void> {
+    this.#send({ do: 'end' })
+    return this.#until(() => this.#exited && this.#failure === undefined)
   }
 
   kill(): void {
-    this.#listener = undefined
+    this.#failure ??= 'it was killed'
     this.#child.kill('SIGKILL')
+  }
+
+  /** An order that cannot be sent is to a process that has ended, which its 'close' event tells. */
+  #send(order: ToHost): void {
+    this.#busy = true
+    if (this.#child.connected) this.#child.send(order, () => {})
+  }
+
+  async #until(isMet: () => boolean): Promise<void> {
+    while (!isMet()) {
+      if (this.#exited) throw new Error(this.#failure ?? 'it ended by itself')
+      await new Promise<void>((resolve) => {
+        this.#onChange = resolve
+      })
+    }
   }
 }

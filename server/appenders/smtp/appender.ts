@@ -4,10 +4,11 @@ import { onError, readEvaluator } from '../../filters/evaluators.js'
 import type { AppenderReader, AppenderScope } from '../../routing/appender.js'
 import { QUEUED, UNUSABLE } from '../../routing/appender.js'
 import type { Settings } from '../../settings/settings.js'
+import { openLeased } from '../leased.js'
 import { readDiscriminator } from '../sifting/discriminators.js'
 import { type BufferLimits, CyclicBuffers } from './buffers.js'
 import { readComposer } from './composer.js'
-import { Outbox } from './outbox.js'
+import { MailSender } from './sender.js'
 import { readMailServer } from './server.js'
 
 export const readSmtpAppender: AppenderReader = (settings, scope) => {
@@ -25,21 +26,13 @@ export const readSmtpAppender: AppenderReader = (settings, scope) => {
     guarantee: QUEUED,
     open(context) {
       const buffers = new CyclicBuffers(limits)
-      const outbox = new Outbox(server, context)
-      return {
-        append(event) {
-          const key = keyOf(event)
-          const endsSession = event.markers.some((marker) => markerContains(marker, 'FINALIZE_SESSION'))
-          buffers.add(key, composer.entry(event), context.now(), endsSession)
-          if (triggers(event)) outbox.post(composer.compose(buffers.take(key), event, context.status))
-        },
-        // A mail server may take minutes, and must not hold up the events of other appenders.
-        flush: async () => {},
-        close: () => outbox.close(),
-        get problem() {
-          return outbox.problem
-        },
+      const collect = (event: LogEvent) => {
+        const key = keyOf(event)
+        const endsSession = event.markers.some((marker) => markerContains(marker, 'FINALIZE_SESSION'))
+        buffers.add(key, composer.entry(event), context.now(), endsSession)
+        return triggers(event) ? composer.compose(buffers.take(key), event, context.status) : undefined
       }
+      return openLeased(MailSender, context.id, { server, collect }, context)
     },
   }
 }

@@ -11,17 +11,12 @@ import type { Handshake } from '../../net/link.js'
 import type { ListenerSettings } from '../../net/listener-settings.js'
 import { NOT_LISTED, objectionTo } from '../../net/objection.js'
 import type { AppenderContext } from '../../routing/appender.js'
+import type { Reconfigurable } from '../leased.js'
 import { plainViewer, type Subscriber, tlsViewer } from './subscriber.js'
 
-export interface FeedSettings extends ListenerSettings {
+interface FeedSettings extends ListenerSettings {
   /** Bytes that may wait for one subscriber. */
   readonly maxQueueSize: number
-}
-
-/** An appender that holds a feed. */
-interface Tenant {
-  readonly settings: FeedSettings
-  readonly context: AppenderContext
 }
 
 const CLOSE_MS = 3000
@@ -29,13 +24,13 @@ const HANDSHAKE_MS = 30_000
 const MAX_CONNECTIONS = 1000
 
 /** A port that sends each event to whoever is connected. Events are encoded once for all of them. */
-export class Feed {
+export class Feed implements Reconfigurable<FeedSettings> {
   readonly ready: Promise<void>
   problem: string | undefined
-  /** The appenders that have been started and not closed, oldest first. */
-  readonly #tenants = new Set<Tenant>()
-  /** The one whose settings are in force: the oldest, since events go to it until it is closed. */
-  #tenant: Tenant
+  #settings: FeedSettings
+  #context: AppenderContext
+  /** The events in the encoder. */
+  readonly #encoded: LogEvent[] = []
   readonly #encoder = new JavaEncoder()
   readonly #subscribers = new Set<Subscriber>()
   readonly #sockets = new Set<Socket>()
@@ -43,90 +38,84 @@ export class Feed {
   /** In the state `reserved`, the port is bound for a configuration that may still be refused. */
   #state: 'reserved' | 'serving' | 'closing' = 'reserved'
 
-  constructor(tenant: Tenant) {
-    this.#tenant = tenant
+  constructor(settings: FeedSettings, context: AppenderContext) {
+    this.#settings = settings
+    this.#context = context
     this.ready = this.#listen()
     this.ready.catch((error) => {
       this.problem = messageOf(error)
     })
   }
 
-  join(tenant: Tenant): void {
-    this.#tenants.add(tenant)
-    this.#applyOldest()
+  configure(settings: FeedSettings, context: AppenderContext): void {
+    this.#send()
+    this.#settings = settings
+    this.#context = context
+    for (const subscriber of this.#subscribers) if (this.#isShutOut(subscriber.handshake)) subscriber.destroy()
     if (this.#state !== 'reserved') return
     this.#state = 'serving'
     this.#announce()
   }
 
-  leave(tenant: Tenant): void {
-    if (!this.#tenants.delete(tenant)) return
-    this.flush()
-    this.#applyOldest()
-  }
-
   append(event: LogEvent): void {
-    if (this.problem) this.#tenant.context.dropped(1, 'appender_failed', this.problem)
+    if (this.problem) this.#context.rejected([event], 'appender_failed', this.problem)
     if (this.#subscribers.size === 0) return
     try {
       this.#encoder.write(event)
     } catch (error) {
-      this.flush()
+      this.#send()
       throw error
     }
-    if (this.#encoder.full) this.flush()
+    this.#encoded.push(event)
+    if (this.#encoder.full) this.#send()
   }
 
-  flush(): void {
-    const { settings, context } = this.#tenant
-    const run = this.#encoder.take()
+  async flush(): Promise<void> {
+    this.#send()
+  }
+
+  #send(): void {
+    const { maxQueueSize } = this.#settings
+    const [run, events] = [this.#encoder.take(), this.#encoded.splice(0)]
     if (run.count === 0) return
     for (const subscriber of this.#subscribers) {
-      if (subscriber.waiting < settings.maxQueueSize) subscriber.send(run)
+      if (subscriber.waiting < maxQueueSize) subscriber.send(run)
       else {
-        const behind = `${subscriber.name} is ${formatSize(settings.maxQueueSize)} behind`
-        context.dropped(run.count, 'queue_full', `${behind}; have it read faster, or raise <maxQueueSize>`)
+        const behind = `${subscriber.name} is ${formatSize(maxQueueSize)} behind`
+        this.#context.rejected(events, 'queue_full', `${behind}; have it read faster, or raise <maxQueueSize>`)
       }
     }
   }
 
-  #applyOldest(): void {
-    const [oldest] = this.#tenants
-    if (!oldest || oldest === this.#tenant) return
-    this.#tenant = oldest
-    for (const subscriber of this.#subscribers) if (this.#isShutOut(subscriber.handshake)) subscriber.destroy()
-  }
-
   #announce(): void {
     if (!this.#server || this.#state !== 'serving') return
-    this.#status.info(`serving events on ${endpointText(endpointOf(this.#server))}`)
+    this.#context.status.info(`serving events on ${endpointText(endpointOf(this.#server))}`)
   }
 
   async #listen(): Promise<void> {
-    const server = await bind(this.#tenant.settings, (socket) => this.#accept(socket))
+    const server = await bind(this.#settings, (socket) => this.#accept(socket))
     server.maxConnections = MAX_CONNECTIONS
-    server.on('drop', () => this.#status.warn(`refused a client: ${MAX_CONNECTIONS} are connected already`, 'E_LIMIT'))
-    server.on('error', (error) => this.#status.error(`cannot accept: ${messageOf(error)}`, 'E_LISTEN'))
+    server.on('drop', () =>
+      this.#context.status.warn(`refused a client: ${MAX_CONNECTIONS} are connected already`, 'E_LIMIT'),
+    )
+    server.on('error', (error) => this.#context.status.error(`cannot accept: ${messageOf(error)}`, 'E_LISTEN'))
     this.#server = server
     this.#announce()
   }
 
-  get #status() {
-    return this.#tenant.context.status
-  }
-
   #accept(raw: Socket): void {
-    const { ssl, allowedPeers, allowsAddress } = this.#tenant.settings
+    const { ssl, allowedPeers, allowsAddress } = this.#settings
     const address = plainAddress(raw.remoteAddress ?? 'unknown')
     this.#sockets.add(raw.on('error', () => {}).once('close', () => this.#sockets.delete(raw)))
     if (allowsAddress?.(address) === false) {
-      this.#status.warn(`refused ${address}: ${NOT_LISTED}`, 'E_NOT_ALLOWED')
+      this.#context.status.warn(`refused ${address}: ${NOT_LISTED}`, 'E_NOT_ALLOWED')
       raw.resetAndDestroy()
     } else if (!ssl) this.#admit(plainViewer(raw, address))
     else {
       acceptTls(raw, { ssl, allowedPeers, address, timeout: HANDSHAKE_MS, alpn: [], writes: true }, (outcome) => {
         if (outcome.socket) this.#admit(tlsViewer(outcome))
-        else if (outcome.refusal && this.#state !== 'closing') this.#status.warn(outcome.refusal.text, 'E_HANDSHAKE')
+        else if (outcome.refusal && this.#state !== 'closing')
+          this.#context.status.warn(outcome.refusal.text, 'E_HANDSHAKE')
       })
     }
   }
@@ -137,27 +126,29 @@ export class Feed {
       subscriber.destroy()
       return
     }
-    this.flush()
+    this.#send()
     this.#subscribers.add(subscriber)
     subscriber.send({ count: 0, bytes: HEADER_BYTES })
-    this.#status.info(`client ${subscriber.name} connected`)
+    this.#context.status.info(`client ${subscriber.name} connected`)
     subscriber.gone.then(() => this.#subscribers.delete(subscriber))
   }
 
   #isShutOut(handshake: Handshake): boolean {
-    const reason = objectionTo(handshake, this.#tenant.settings)
-    if (reason) this.#status.warn(`the new settings shut out ${handshake.peer.address}: ${reason}`, 'E_NOT_ALLOWED')
+    const reason = objectionTo(handshake, this.#settings)
+    if (reason)
+      this.#context.status.warn(`the new settings shut out ${handshake.peer.address}: ${reason}`, 'E_NOT_ALLOWED')
     return reason !== undefined
   }
 
   async close(): Promise<void> {
+    this.#send()
     this.#state = 'closing'
     await this.ready.catch(() => {})
     this.#server?.close()
     await Promise.all(
       [...this.#subscribers].map(async (subscriber) => {
         const lost = await subscriber.close(CLOSE_MS)
-        if (lost > 0) this.#tenant.context.dropped(lost, 'shutdown', `${subscriber.name} did not read them in time`)
+        if (lost > 0) this.#context.dropped(lost, 'shutdown', `${subscriber.name} did not read them in time`)
       }),
     )
     for (const socket of this.#sockets) socket.destroy()

@@ -4,7 +4,6 @@ import { readEncoder } from '../../layouts/encoders.js'
 import { type AppenderReader, type AppenderScope, UNUSABLE } from '../../routing/appender.js'
 import type { Settings } from '../../settings/settings.js'
 import { restorePeer } from './queued-peer.js'
-import { Relay } from './relay.js'
 import { neverAcknowledged, readEndpoints, readRelayPlan, readTime } from './relay-plan.js'
 
 const LINE_ENDS = new Map([
@@ -65,12 +64,7 @@ export const readLogstashAppender: AppenderReader = (settings, scope) => {
     factory.error('a Java <socketFactory> cannot run here; remove it, and use <ssl> for TLS')
   }
   if (!secure) settings.warn('without <ssl>, LogstashTcpSocketAppender sends events in the clear; add <ssl>')
-  return secure && !ssl
-    ? UNUSABLE
-    : {
-        guarantee: { flush: plan.spool ? 'spooled' : 'queued', whenFull: 'drop' },
-        open: (context) => new Relay(plan, context),
-      }
+  return secure && !ssl ? UNUSABLE : plan
 }
 
 function readTextProtocol(settings: Settings, scope: AppenderScope): TextProtocol {

@@ -8,24 +8,10 @@ import { DEFAULT_QUEUE_SIZE } from '../../../core/delivery/sender.js'
 import { DEFAULT_SPOOL_SIZE } from '../../../core/delivery/spool/spool.js'
 import { DEFAULT_PORT, type Endpoint, parseEndpoint } from '../../../core/text/endpoint.js'
 import { LONGEST_TIMER_MS } from '../../../core/text/quantities.js'
-import type { AppenderReader } from '../../routing/appender.js'
-import { UNUSABLE } from '../../routing/appender.js'
-import type { Element } from '../../settings/element.js'
+import { type AppenderPlan, type AppenderReader, QUEUED, UNUSABLE } from '../../routing/appender.js'
 import type { Scope } from '../../settings/scope.js'
 import type { Settings } from '../../settings/settings.js'
-import { Relay } from './relay.js'
-
-export interface RelayPlan {
-  readonly name: string | undefined
-  /**
-   * The appender's XML element. The children of one `SiftingAppender` share it, and a reload makes a new one, so it
-   * tells a sibling from a replacement.
-   */
-  readonly element: Element
-  readonly destination: Destination
-  readonly maxQueueSize: number
-  readonly spool: { readonly directory: string; readonly maxSize: number } | undefined
-}
+import { Relay, type RelaySettings } from './relay.js'
 
 export const relayReader =
   (secure: boolean): AppenderReader =>
@@ -44,21 +30,20 @@ export const relayReader =
     settings.ignore(['includeCallerData'], 'caller data comes from the sender')
     settings.ignore(['layout', 'encoder'], 'whole events are sent, and the other end formats them')
     if (!secure) settings.warn('SocketAppender sends events in the clear, unacknowledged; use SSLSocketAppender')
-    return secure && !ssl
-      ? UNUSABLE
-      : {
-          guarantee: { flush: plan.spool ? 'spooled' : 'queued', whenFull: 'drop' },
-          open: (context) => new Relay(plan, context),
-        }
+    return secure && !ssl ? UNUSABLE : plan
   }
 
-export const readRelayPlan = (settings: Settings, scope: Scope, destination: Destination): RelayPlan => ({
-  name: settings.attribute('name'),
-  element: settings.element,
-  destination,
-  maxQueueSize: settings.size('maxQueueSize', 0) || DEFAULT_QUEUE_SIZE,
-  spool: readSpool(settings.child('spool'), scope),
-})
+/** Even with a spool the guarantee is a queue, because events wait in memory while the spool is full or failing. */
+export function readRelayPlan(settings: Settings, scope: Scope, destination: Destination): AppenderPlan {
+  const maxQueueSize = settings.size('maxQueueSize', 0) || DEFAULT_QUEUE_SIZE
+  const relay = {
+    element: settings.element,
+    destination,
+    maxQueueSize,
+    spool: readSpool(settings.child('spool'), scope),
+  }
+  return { guarantee: QUEUED, open: (context) => new Relay(relay, context) }
+}
 
 /** For an appender whose protocol has no acknowledgements, which can neither require them nor miss them. */
 export function neverAcknowledged(settings: Settings): false {
@@ -82,7 +67,7 @@ export function readEndpoints(settings: Settings, name: string, ...otherNames: s
 export const readTime = (settings: Settings, name: string, fallback: number): number =>
   Math.min(LONGEST_TIMER_MS, settings.duration(name, 0) || fallback)
 
-function readSpool(spool: Settings | undefined, scope: Scope): RelayPlan['spool'] {
+function readSpool(spool: Settings | undefined, scope: Scope): RelaySettings['spool'] {
   if (!spool) return undefined
   const directory = spool.value.trim() || spool.required('directory', '/var/spool/tlslogd')
   const maxSize = spool.size('maxSize', 0) || DEFAULT_SPOOL_SIZE

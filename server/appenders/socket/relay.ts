@@ -1,129 +1,111 @@
-import { Sender, type SenderOptions } from '../../../core/delivery/sender.js'
+import type { Destination } from '../../../core/delivery/connector.js'
+import { Sender } from '../../../core/delivery/sender.js'
 import { Spool } from '../../../core/delivery/spool/spool.js'
 import { TlslogdError } from '../../../core/errors.js'
 import { createEvent, type LogEvent } from '../../../core/event/event.js'
-import { within } from '../../../core/time/deadline.js'
 import type { Appender, AppenderContext } from '../../routing/appender.js'
 import type { Lease } from '../../routing/resources.js'
+import type { Element } from '../../settings/element.js'
 import { stowPeer } from './queued-peer.js'
-import type { RelayPlan } from './relay-plan.js'
 
 const CLOSE_MS = 3000
-/** How long a flush waits for the relay that is being replaced to close. */
-const SUCCESSION_MS = 500
 
-/** The relays that have been started and have not closed yet, oldest first. */
-const relays = new Set<Relay>()
+export interface RelaySettings {
+  /** The children of one `SiftingAppender` share their XML element, and a reload makes a new one. */
+  readonly element: Element
+  readonly destination: Destination
+  readonly maxQueueSize: number
+  readonly spool: { readonly directory: string; readonly maxSize: number } | undefined
+}
 
-/**
- * Passes events on to another server. A reload starts the new relay before it closes the old one. So a relay that has
- * the name or the spool of another stands by until that one closes, and then inherits its sender.
- */
+/** What outlives a reload. It is leased under the spool's directory, or without a spool under the appender's id. */
+class RelayQueue {
+  spool: Spool | undefined
+  sender: Sender | undefined
+  /** A sender that is closing its connection, and takes no more events. */
+  closing: Sender | undefined
+  /** The elements of the open relays that hold this queue. */
+  readonly elements = new Set<Element>()
+}
+
+/** Passes events on to another server. */
 export class Relay implements Appender {
-  readonly #plan: RelayPlan
+  readonly #settings: RelaySettings
   readonly #context: AppenderContext
-  readonly #spool: Lease<Spool> | undefined
-  #sender: Sender | undefined
-  #predecessor: Relay | undefined
-  #heir: Relay | undefined
-  /** What is appended while the predecessor closes. */
-  #early: LogEvent[] = []
-  #closed: Promise<void> | undefined
+  readonly #lease: Lease<RelayQueue>
 
-  constructor(plan: RelayPlan, context: AppenderContext) {
-    const { spool } = plan
-    this.#plan = plan
+  constructor(settings: RelaySettings, context: AppenderContext) {
+    const { spool, element } = settings
+    this.#settings = settings
     this.#context = context
-    const isSibling = (other: Relay) => other.#plan.element === plan.element && !other.#closed
-    if ([...relays].some((other) => isSibling(other) && this.#sharesSpoolWith(other))) {
-      throw new TlslogdError('E_CONFIG', `two appenders have the spool ${spool?.directory}; give each its own`)
+    this.#lease = spool ? this.#leaseQueue(`spool ${spool.directory}`) : this.#leaseQueue(`id ${context.id}`)
+    const queue = this.#lease.value
+    try {
+      if (spool && queue.elements.has(element)) {
+        throw new TlslogdError('E_CONFIG', `two appenders have the spool ${spool.directory}; give each its own`)
+      }
+      queue.spool ??= spool && Spool.open(spool.directory, spool.maxSize)
+    } catch (error) {
+      this.#lease.release()
+      throw error
     }
-    this.#spool =
-      spool && context.resources.lease(Spool, spool.directory, () => Spool.open(spool.directory, spool.maxSize))
+    queue.elements.add(element)
   }
 
   start(): void {
-    const others = [...relays].filter((other) => !other.#heir)
-    this.#predecessor =
-      others.find((other) => this.#sharesSpoolWith(other)) ?? others.findLast((other) => this.#replaces(other))
-    relays.add(this)
-    if (this.#predecessor) this.#predecessor.#heir = this
-    else this.#begin()
+    const { destination, maxQueueSize, spool } = this.#settings
+    const { status, dropped } = this.#context
+    const queue = this.#lease.value
+    if (queue.spool && spool) queue.spool.maxSize = spool.maxSize
+    const notice = (message: string) => createEvent({ level: 'WARN', loggerName: 'tlslogd', message })
+    const options = { destination, maxQueueSize, spool: queue.spool, status, dropped, notice }
+    queue.closing?.abandon('no server took them in time')
+    queue.sender ??= this.#takeUnspooledSender()
+    queue.sender?.redirect(options)
+    queue.sender ??= new Sender(options)
   }
 
   get problem(): string | undefined {
-    return this.#sender?.problem
+    return this.#lease.value.sender?.problem
   }
 
   append(event: LogEvent): void {
-    if (!this.#sender && !this.#succession) this.#goAlone()
-    const queued = stowPeer(event, this.#plan.destination.text ? event.peer : null)
-    if (this.#sender) this.#sender.append(queued)
-    else this.#early.push(queued)
+    const queued = stowPeer(event, this.#settings.destination.text ? event.peer : null)
+    const sender = this.#lease.value.sender as Sender
+    sender.append(queued, (_, reason, cause) => this.#context.rejected([event], reason, cause))
   }
 
   async flush(): Promise<void> {
-    // A predecessor that was closing already may take seconds, which no other appender must be made to wait for.
-    if (!this.#sender && this.#succession) await within(SUCCESSION_MS, this.#succession)
-    this.#sender?.commit()
+    this.#lease.value.sender?.commit()
   }
 
-  close(): Promise<void> {
-    this.#closed ??= this.#close()
-    return this.#closed
+  /** The lease is kept until the end, so that a relay which opens meanwhile finds the queue and the spool. */
+  async close(): Promise<void> {
+    const { value: queue, sole, release } = this.#lease
+    queue.elements.delete(this.#settings.element)
+    while (sole() && queue.sender) {
+      const { sender } = queue
+      const deadline = performance.now() + CLOSE_MS
+      const isEmpty = await sender.drain(CLOSE_MS)
+      if (!sole() || queue.sender !== sender) continue
+      queue.sender = undefined
+      queue.closing = sender
+      await sender.close(isEmpty ? Math.max(0, deadline - performance.now()) : 0)
+    }
+    if (sole()) queue.spool?.close(this.#context.status)
+    release()
   }
 
-  /** Settles when the predecessor has closed. Undefined if there is none, or if its `close` has not been called yet. */
-  get #succession(): Promise<void> | undefined {
-    return this.#predecessor ? this.#predecessor.#closed : undefined
+  #leaseQueue(key: string): Lease<RelayQueue> {
+    return this.#context.resources.lease(RelayQueue, key, () => new RelayQueue())
   }
 
-  #sharesSpoolWith(other: Relay): boolean {
-    return this.#plan.spool !== undefined && other.#plan.spool?.directory === this.#plan.spool.directory
-  }
-
-  #replaces(other: Relay): boolean {
-    const [own, others] = [this.#plan, other.#plan]
-    // A relay that has a spool is never replaced by name, because its queue belongs with the spool's directory.
-    return !others.spool && !other.#closed && others.name === own.name && others.element !== own.element
-  }
-
-  /**
-   * Starts without waiting for the predecessor. In a reload, the old relay is told to close before the new one gets an
-   * event. If it was not, it belongs to another daemon in this process, and will hand nothing over.
-   */
-  #goAlone(): void {
-    if (this.#spool?.sole() === false) throw new Error('another appender has its spool; give each its own')
-    this.#unlink()
-    this.#begin()
-  }
-
-  #unlink(): void {
-    if (this.#predecessor) this.#predecessor.#heir = undefined
-    this.#predecessor = undefined
-  }
-
-  #begin(inherited?: Sender): void {
-    const { destination, maxQueueSize, spool } = this.#plan
-    const { status, dropped } = this.#context
-    if (this.#spool && spool) this.#spool.value.maxSize = spool.maxSize
-    const notice = (message: string) => createEvent({ level: 'WARN', loggerName: 'tlslogd', message })
-    const options: SenderOptions = { destination, maxQueueSize, spool: this.#spool?.value, status, dropped, notice }
-    this.#predecessor = undefined
-    inherited?.redirect(options)
-    this.#sender = inherited ?? new Sender(options)
-    for (const event of this.#early.splice(0)) this.#sender.append(event)
-  }
-
-  async #close(): Promise<void> {
-    await this.#succession
-    this.#unlink()
-    const bequest = this.#heir ? this.#sender : undefined
-    if (!bequest) await this.#sender?.close(CLOSE_MS)
-    if (this.#spool?.sole()) this.#spool.value.close(this.#context.status)
-    this.#spool?.release()
-    relays.delete(this)
-    // If the heir started while our sender was already closing, it inherits nothing and makes a sender of its own.
-    if (this.#heir) this.#heir.#begin(bequest)
+  /** A reload that adds a spool moves the events that wait in memory into it. */
+  #takeUnspooledSender(): Sender | undefined {
+    const { value: queue, release } = this.#leaseQueue(`id ${this.#context.id}`)
+    const { sender } = queue
+    queue.sender = undefined
+    release()
+    return sender
   }
 }

@@ -1,6 +1,7 @@
 import { findCharset, UTF_8 } from '../../layouts/charset.js'
 import type { AppenderReader } from '../../routing/appender.js'
 import { QUEUED, UNUSABLE } from '../../routing/appender.js'
+import { openLeased } from '../leased.js'
 import { syslogFormat } from './format.js'
 import { readSyslogPattern } from './pattern.js'
 import { readPriority } from './priority.js'
@@ -35,5 +36,8 @@ const readDatagramAppender: AppenderReader = (settings, scope) => {
   if (!priority || !suffix || !stackTracePrefix) return UNUSABLE
 
   const format = syslogFormat({ priority, suffix, stackTracePrefix, throwableExcluded, maxMessageSize, charset })
-  return { guarantee: QUEUED, open: (context) => new SyslogSender({ host, port }, format, context) }
+  return {
+    guarantee: QUEUED,
+    open: (context) => openLeased(SyslogSender, context.id, { server: { host, port }, format }, context),
+  }
 }

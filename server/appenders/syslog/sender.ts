@@ -1,24 +1,32 @@
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises'
+import { RetryQueue } from '../../../core/delivery/retry-queue.js'
 import { codeOf, messageOf } from '../../../core/errors.js'
 import type { LogEvent } from '../../../core/event/event.js'
 import { type Endpoint, endpointText } from '../../../core/text/endpoint.js'
 import { within } from '../../../core/time/deadline.js'
-import type { Appender, AppenderContext } from '../../routing/appender.js'
+import type { AppenderContext } from '../../routing/appender.js'
+import type { Reconfigurable } from '../leased.js'
 import type { SyslogFormat } from './format.js'
-import { Pace } from './pace.js'
 import { SyslogSocket } from './socket.js'
 
-const MAX_QUEUE_BYTES = 16 * 2 ** 20
 /** About what V8 spends on keeping a datagram, besides its bytes. */
 const OVERHEAD_BYTES = 200
 const FLUSH_LIMIT_MS = 500
 const CLOSE_LIMIT_MS = 3000
-const RETRY_MS = 1000
 /** How long a refusal may take to cross the network. */
 const REFUSAL_MS = 250
+/** A small part of the 208 KB that Linux keeps for a socket, so that a server may miss several turns. */
+const BURST_BYTES = 16 * 1024
+const BURST_PAUSE_MS = 10
+
+interface UdpSettings {
+  readonly server: Endpoint
+  readonly format: SyslogFormat
+}
 
 interface Datagram {
-  readonly bytes: Buffer
+  readonly payload: Buffer
+  readonly bytes: number
   readonly endsEvent: boolean
 }
 
@@ -26,138 +34,125 @@ interface Datagram {
  * Sends events as datagrams, and holds them while the server is known to be away. UDP has no acknowledgement, but a
  * closed port answers with a refusal: so a datagram stays in the queue until the next one has gone out unrefused.
  */
-export class SyslogSender implements Appender {
-  problem: string | undefined
-  readonly #server: Endpoint
-  readonly #format: SyslogFormat
-  readonly #context: AppenderContext
-  /** A Set, as a queue that can be added to while it is walked. */
-  readonly #queue = new Set<Datagram>()
-  #queuedBytes = 0
-  #socket: SyslogSocket | undefined
-  /** Set from a failure until the queue has been emptied. */
-  #pace: Pace | undefined
-  #currentPass: Promise<void> = Promise.resolve()
-  #nextPass: Promise<void> | undefined
-  #retry: NodeJS.Timeout | undefined
-  #closed = false
+export class SyslogSender implements Reconfigurable<UdpSettings> {
+  #settings: UdpSettings
+  #context: AppenderContext
+  readonly #queue = new RetryQueue<Datagram>({
+    send: (datagrams, signal) => this.#attempt(datagrams, signal),
+    limits: { bytes: 16 * 2 ** 20 },
+    pauses: { first: 1000, longest: 1000 },
+    status: () => this.#context.status,
+    code: 'E_CONNECT',
+    recovery: () => `sending to syslog at ${endpointText(this.#settings.server)} again`,
+  })
+  #connection: { readonly socket: SyslogSocket; readonly server: Endpoint } | undefined
+  /**
+   * The bytes that may be sent before the next pause, from a failure until the queue is empty. UDP has no flow control,
+   * and a server discards what overflows its socket's buffer, so a backlog is spread over time.
+   */
+  #allowance: number | undefined
 
-  constructor(server: Endpoint, format: SyslogFormat, context: AppenderContext) {
-    this.#server = server
-    this.#format = format
+  constructor(settings: UdpSettings, context: AppenderContext) {
+    this.#settings = settings
     this.#context = context
   }
 
+  configure(settings: UdpSettings, context: AppenderContext): void {
+    this.#settings = settings
+    this.#context = context
+    this.#queue.retryNow()
+  }
+
+  get problem(): string | undefined {
+    return this.#queue.problem
+  }
+
   append(event: LogEvent): void {
-    const datagrams: Buffer[] = []
+    const payloads: Buffer[] = []
     let size = 0
-    for (const bytes of this.#format(event)) {
-      size += bytes.length + OVERHEAD_BYTES
-      if (this.#queuedBytes + size > MAX_QUEUE_BYTES) {
+    for (const payload of this.#settings.format(event)) {
+      size += payload.length + OVERHEAD_BYTES
+      if (!this.#queue.hasRoomFor(size)) {
         const cause = this.problem ?? 'more than 16 MB wait for syslog; filter the events, or set <throwableExcluded>'
-        this.#context.dropped(1, 'queue_full', cause)
+        this.#context.rejected([event], 'queue_full', cause)
         return
       }
-      datagrams.push(bytes)
+      payloads.push(payload)
     }
-    for (const bytes of datagrams) this.#queue.add({ bytes, endsEvent: bytes === datagrams.at(-1) })
-    this.#queuedBytes += size
-    if (!this.problem) this.#pace?.allow(size)
+    for (const payload of payloads) {
+      this.#queue.add({ payload, bytes: payload.length + OVERHEAD_BYTES, endsEvent: payload === payloads.at(-1) })
+    }
+    // New events earn their own allowance, so that the backlog shrinks however fast they come.
+    if (!this.problem && this.#allowance !== undefined) this.#allowance += size
   }
 
   async flush(): Promise<void> {
-    if (this.#queue.size === 0 || this.#retry) return
-    const pass = this.#schedulePass()
     // A backlog takes seconds, which no other appender must be made to wait for.
-    if (!this.#pace) await within(FLUSH_LIMIT_MS, pass)
+    if (this.#allowance === undefined) await within(FLUSH_LIMIT_MS, this.#queue.flush())
+    else this.#queue.send()
   }
 
   async close(): Promise<void> {
-    await within(CLOSE_LIMIT_MS, this.#schedulePass())
-    this.#closed = true
-    clearTimeout(this.#retry)
+    const lost = (await this.#queue.close(CLOSE_LIMIT_MS)).filter(({ endsEvent }) => endsEvent).length
     this.#disconnect()
-    const lost = [...this.#queue].filter(({ endsEvent }) => endsEvent).length
-    this.#queue.clear()
-    const late = this.#pace ? 'the backlog for syslog was still being sent' : this.#explain('no answer in time')
-    if (lost > 0) this.#context.dropped(lost, 'shutdown', this.problem ?? late)
+    if (lost > 0) this.#context.dropped(lost, 'shutdown', this.problem ?? 'the backlog for syslog was still being sent')
   }
 
-  /** Passes run one at a time, and all who ask during one share the next. */
-  #schedulePass(): Promise<void> {
-    this.#nextPass ??= this.#currentPass.then(() => {
-      this.#nextPass = undefined
-      this.#currentPass = this.#sendQueue().catch((error) => this.#fail(error))
-      return this.#currentPass
-    })
-    return this.#nextPass
-  }
-
-  async #sendQueue(): Promise<void> {
-    clearTimeout(this.#retry)
-    this.#retry = undefined
-    if (this.#queue.size === 0) return
-    const socket = this.#socket ?? (await SyslogSocket.open(this.#server))
-    if (this.#closed) return socket.close()
-    this.#socket = socket
-    let unconfirmed: Datagram | undefined
-    for (const datagram of this.#queue) {
-      if (!(await this.#send(socket, datagram))) continue
-      if (unconfirmed) this.#remove(unconfirmed)
-      unconfirmed = datagram
-      if (this.problem) await this.#confirmRecovery(socket)
-      if (this.#pace) await this.#pace.spend(datagram.bytes.length + OVERHEAD_BYTES)
+  async #attempt(datagrams: Iterable<Datagram>, signal: AbortSignal): Promise<void> {
+    const { server } = this.#settings
+    try {
+      if (this.#connection?.server !== server) this.#disconnect()
+      this.#connection ??= { socket: await SyslogSocket.open(server), server }
+      signal.throwIfAborted()
+      await this.#sendAll(this.#connection, datagrams)
+    } catch (error) {
+      this.#allowance = BURST_BYTES
+      // The next attempt looks the name up again.
+      this.#disconnect()
+      const fix = 'check <syslogHost> and <port>, and that the server listens on UDP'
+      throw new Error(`cannot send to syslog at ${endpointText(server)} (${codeOf(error) ?? messageOf(error)}); ${fix}`)
     }
+  }
+
+  /** After a failure, only one datagram is sent, to learn whether the server is back. */
+  async #sendAll({ socket, server }: { socket: SyslogSocket; server: Endpoint }, all: Iterable<Datagram>) {
+    let unconfirmed: Datagram[] = []
+    for (const datagram of all) {
+      if (!(await this.#send(socket, datagram))) continue
+      this.#queue.remove(unconfirmed)
+      unconfirmed = [datagram]
+      if (this.problem || server !== this.#settings.server) break
+      await this.#pace(datagram.bytes)
+    }
+    if (this.problem) await sleep(REFUSAL_MS)
     // A refusal from this host is there at once, and is read in the poll between these two turns.
     await nextTurn()
     await nextTurn()
     socket.check()
-    if (unconfirmed) this.#remove(unconfirmed)
-    this.#pace = undefined
+    this.#queue.remove(unconfirmed)
+    if (!this.problem || this.#queue.bytes === 0) this.#allowance = undefined
   }
 
   /** Gives false for a datagram that this system will never send. */
   async #send(socket: SyslogSocket, datagram: Datagram): Promise<boolean> {
     try {
-      await socket.send(datagram.bytes)
+      await socket.send(datagram.payload)
       return true
     } catch (error) {
       if (codeOf(error) !== 'EMSGSIZE') throw error
-      this.#remove(datagram)
       this.#context.dropped(1, 'too_large', 'the system refuses a datagram of this size; lower <maxMessageSize>')
+      this.#queue.remove([datagram])
       return false
     }
   }
 
-  async #confirmRecovery(socket: SyslogSocket): Promise<void> {
-    await sleep(REFUSAL_MS)
-    socket.check()
-    this.problem = undefined
-    this.#context.status.info(`sending to syslog at ${endpointText(this.#server)} again`)
-  }
-
-  #fail(error: unknown): void {
-    if (this.#closed) return
-    const problem = this.#explain(codeOf(error) ?? messageOf(error))
-    if (problem !== this.problem) this.#context.status.error(problem, 'E_CONNECT')
-    this.problem = problem
-    this.#pace = new Pace()
-    // The next attempt looks the name up again.
-    this.#disconnect()
-    this.#retry = setTimeout(() => this.#schedulePass(), RETRY_MS).unref()
-  }
-
-  #explain(reason: string): string {
-    const fix = 'check <syslogHost> and <port>, and that the server listens on UDP'
-    return `cannot send to syslog at ${endpointText(this.#server)} (${reason}); ${fix}`
-  }
-
-  #remove(datagram: Datagram): void {
-    if (this.#queue.delete(datagram)) this.#queuedBytes -= datagram.bytes.length + OVERHEAD_BYTES
+  async #pace(bytes: number): Promise<void> {
+    if (this.#allowance === undefined) return
+    for (this.#allowance -= bytes; this.#allowance < 0; this.#allowance += BURST_BYTES) await sleep(BURST_PAUSE_MS)
   }
 
   #disconnect(): void {
-    this.#socket?.close()
-    this.#socket = undefined
+    this.#connection?.socket.close()
+    this.#connection = undefined
   }
 }

@@ -3,7 +3,6 @@ import type { LogEvent } from '../../../core/event/event.js'
 import { type AppenderReader, type AppenderScope, UNUSABLE } from '../../routing/appender.js'
 import type { Settings } from '../../settings/settings.js'
 import { restorePeer } from '../socket/queued-peer.js'
-import { Relay } from '../socket/relay.js'
 import { neverAcknowledged, readRelayPlan, readTime } from '../socket/relay-plan.js'
 import { syslogFramer } from './frame.js'
 import { readSyslogPattern } from './pattern.js'
@@ -45,12 +44,7 @@ export const syslogStreamReader =
     settings.ignore(['stackTracePattern'], 'over TCP and TLS, a stack trace is a part of its message')
     settings.ignore(['charset'], 'RFC 5424 is written in UTF-8')
     if (!secure) settings.warn('over TCP, SyslogAppender sends events in the clear; use <protocol>TLS</protocol>')
-    return !frame || (secure && !ssl)
-      ? UNUSABLE
-      : {
-          guarantee: { flush: plan.spool ? 'spooled' : 'queued', whenFull: 'drop' },
-          open: (context) => new Relay(plan, context),
-        }
+    return !frame || (secure && !ssl) ? UNUSABLE : plan
   }
 
 function readFramer(settings: Settings, scope: AppenderScope): ((event: LogEvent) => Buffer) | undefined {

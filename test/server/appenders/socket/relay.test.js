@@ -56,3 +56,16 @@ t.test('a spool that another daemon holds stops the start, and check leaves it a
   t.match(await run('check', untouched), { code: 0 })
   t.notOk(fs.existsSync(untouched))
 })
+
+t.test('an event that the far end rejects is counted, and the others arrive', async (t) => {
+  const dir = scratch({
+    'picky.mjs': `export default () => ({
+      append({ message }) { if (message === 'bad') throw new Error('no') }, async flush() {}, async close() {} })`,
+  })
+  const more = '<appender name="P" class="./picky.mjs"/><logger name="app"><appender-ref ref="P"/></logger>'
+  const central = await start(t, { dir, more })
+  const edge = await start(t, { more: relayXml(central.port) })
+  await send(t, edge, ['before', 'bad', 'after'])
+  await edge.printed(/RELAY.*dropped 1 event, 1 in all.*the appender P dropped it/)
+  t.strictSame((await central.written(3)).slice(0, 3), ['before', 'bad', 'after'])
+})

@@ -3,7 +3,7 @@ import { createEvent } from '../../../../dist/core/event/event.js'
 import { readSyslogAppender } from '../../../../dist/server/appenders/syslog/appender.js'
 import { until } from '../../../support/basics.js'
 import { readComponent } from '../../../support/components.js'
-import { freeUdpPort, listenUdp, openSyslog } from '../../../support/syslog.js'
+import { freeUdpPort, listenUdp, openSyslog, syslogXml } from '../../../support/syslog.js'
 
 const SETTINGS = '<facility>USER</facility><suffixPattern>|%msg</suffixPattern>'
 const messages = ({ datagrams }) => datagrams.map((bytes) => bytes.toString().split('|')[1])
@@ -96,4 +96,18 @@ t.test("a backlog far larger than the server's socket buffer arrives whole", asy
   await until(() => server.datagrams.length >= backlog.length)
   await appender.close()
   t.strictSame(messages(server), backlog)
+})
+
+t.test('a reload during an outage sends the queue to the new server', async (t) => {
+  const { appender, context } = openSyslog(await freeUdpPort(), SETTINGS)
+  await send(appender, 'one', 'two')
+  await until(() => appender.problem)
+  const server = await listenUdp()
+  const next = readComponent(readSyslogAppender, syslogXml(server.port, SETTINGS)).value.open(context)
+  next.start()
+  await appender.close()
+  await send(next, 'three')
+  await next.close()
+  await until(() => server.datagrams.length >= 3)
+  t.strictSame([messages(server), context.drops], [['one', 'two', 'three'], []])
 })

@@ -1,0 +1,30 @@
+import type { Appender, AppenderContext } from '../routing/appender.js'
+
+/** An appender that outlives a reload, because it holds events that were acknowledged, or a port. */
+export interface Reconfigurable<Settings> extends Omit<Appender, 'start'> {
+  configure(settings: Settings, context: AppenderContext): void
+}
+
+/** Opens the one instance of `kind` that has this key. Each holder applies its settings at its start, and the last closes it. */
+export function openLeased<Settings>(
+  kind: new (settings: Settings, context: AppenderContext) => Reconfigurable<Settings>,
+  key: string,
+  settings: Settings,
+  context: AppenderContext,
+): Appender {
+  const { value, sole, release } = context.resources.lease(kind, key, () => new kind(settings, context))
+  return {
+    ready: value.ready,
+    start: () => value.configure(settings, context),
+    append: (event) => value.append(event),
+    flush: () => value.flush(),
+    async close() {
+      const isLast = sole()
+      release()
+      if (isLast) await value.close()
+    },
+    get problem() {
+      return value.problem
+    },
+  }
+}

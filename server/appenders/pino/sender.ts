@@ -1,0 +1,138 @@
+import { firstBatch, RetryQueue } from '../../../core/delivery/retry-queue.js'
+import { messageOf } from '../../../core/errors.js'
+import type { LogEvent } from '../../../core/event/event.js'
+import { formatSize } from '../../../core/text/quantities.js'
+import { within } from '../../../core/time/deadline.js'
+import type { Appender, AppenderContext } from '../../routing/appender.js'
+import { Host } from './host.js'
+import type { Transport } from './messages.js'
+import { withoutSecrets } from './options.js'
+import { pinoLine } from './record.js'
+
+interface PinoSettings {
+  /** The target as the user wrote it. */
+  readonly name: string
+  readonly transport: Transport
+  readonly maxBufferSize: number
+  readonly maxFlushTime: number
+}
+
+interface Line {
+  readonly text: string
+  readonly bytes: number
+}
+
+const BATCH_BYTES = 256 * 1024
+
+/** Writes to a transport from a bounded queue, and starts it again when it fails. It never holds the senders up. */
+export class PinoSender implements Appender {
+  readonly #settings: PinoSettings
+  readonly #context: AppenderContext
+  readonly #queue: RetryQueue<Line>
+  #host: Host | undefined
+  /** Set while a running transport has no connection. Records wait in the queue, where they are counted. */
+  #outage: string | undefined
+  #overflow: string | undefined
+
+  constructor(settings: PinoSettings, context: AppenderContext) {
+    this.#settings = settings
+    this.#context = context
+    this.#queue = new RetryQueue({
+      send: (lines, signal) => this.#attempt(lines, signal),
+      limits: { bytes: settings.maxBufferSize },
+      pauses: { first: 250, longest: 30_000, resetAfter: 30_000 },
+      status: () => context.status,
+      code: 'E_WRITE',
+      recovery: () => `the transport ${settings.name} is running again`,
+    })
+  }
+
+  start(): void {
+    this.#queue.probe()
+  }
+
+  get problem(): string | undefined {
+    return this.#queue.problem ?? this.#outage ?? this.#overflow
+  }
+
+  append(event: LogEvent): void {
+    const { name, maxBufferSize } = this.#settings
+    const text = pinoLine(event)
+    const bytes = Buffer.byteLength(text)
+    if (this.#queue.hasRoomFor(bytes)) this.#queue.add({ text, bytes })
+    else if (bytes > maxBufferSize) {
+      const cause = `it is larger than ${formatSize(maxBufferSize)}; raise <maxBufferSize>`
+      this.#context.rejected([event], 'too_large', cause)
+    } else {
+      this.#overflow ??= `the transport ${name} is ${formatSize(maxBufferSize)} behind; mend it, or raise <maxBufferSize>`
+      this.#context.rejected([event], 'queue_full', this.#overflow)
+    }
+  }
+
+  /** Does not wait, or a slow transport would stall every other appender. */
+  async flush(): Promise<void> {
+    this.#queue.send()
+  }
+
+  async close(): Promise<void> {
+    const { name, maxFlushTime } = this.#settings
+    const late = `the transport ${name} did not finish within ${maxFlushTime / 1000} s; mend it, or raise <maxFlushTime>`
+    const deadline = performance.now() + maxFlushTime
+    const left = await this.#queue.close(maxFlushTime)
+    const host = this.#host
+    if (left.length > 0) this.#context.dropped(left.length, 'shutdown', this.#queue.problem ?? this.#outage ?? late)
+    else if (host) {
+      const ended = host.end().then(
+        () => null,
+        (error) => this.#explain(error),
+      )
+      const failure = await within(Math.max(0, deadline - performance.now()), ended)
+      if (failure !== null) this.#context.status.error(failure ?? late, 'E_WRITE')
+    }
+    host?.kill()
+  }
+
+  /** The batch that a transport failed on is not tried again: a part may be written, and a record may be the cause. */
+  async #attempt(lines: Iterable<Line>, signal: AbortSignal): Promise<void> {
+    let batch: Line[] = []
+    try {
+      if (!this.#host) return await this.#launch().started()
+      await this.#host.writable()
+      batch = firstBatch(lines, BATCH_BYTES)
+      if (batch.length > 0) await this.#host.write(batch.map(({ text }) => text).join(''))
+    } catch (error) {
+      if (signal.aborted) return
+      const failure = this.#explain(error)
+      this.#host = this.#outage = undefined
+      if (batch.length > 0) this.#context.dropped(batch.length, 'appender_failed', failure)
+      throw new Error(failure)
+    } finally {
+      this.#queue.remove(batch)
+      if (this.#queue.bytes <= this.#settings.maxBufferSize / 2) this.#overflow = undefined
+    }
+  }
+
+  #launch(): Host {
+    const { name, transport } = this.#settings
+    const { status } = this.#context
+    this.#host = new Host(transport, {
+      exited: () => this.#queue.probe(),
+      disconnected: (reason) => {
+        const cause = withoutSecrets(reason, transport.options)
+        this.#outage = `the transport ${name} lost its connection (${cause}); check its destination`
+        status.error(`${this.#outage}. Records that it had taken may be lost, uncounted`, 'E_CONNECT')
+      },
+      reconnected: () => {
+        this.#outage = undefined
+        status.info(`the transport ${name} is connected again`)
+      },
+    })
+    return this.#host
+  }
+
+  #explain(error: unknown): string {
+    const { name, transport } = this.#settings
+    const cause = withoutSecrets(messageOf(error), transport.options)
+    return `the transport ${name} failed (${cause}); check its <options> and its destination`
+  }
+}
