@@ -63,6 +63,11 @@ export class Child implements Sink, Evictable {
     return this.#appender?.problem ?? (this.isSealed ? undefined : this.#retrier.problem)
   }
 
+  /** Whether the nested appender cannot deliver events that it has flushed already, as a relay in an outage. */
+  get hasStuckQueue(): boolean {
+    return this.#appender?.problem !== undefined && this.#flushed === this.#appended
+  }
+
   /** Notes who needs the child, so that it opens at that client's turn. */
   neededBy(client: object): void {
     if (this.#state === 'open') this.#parent.limiter.used(this)

@@ -1,6 +1,7 @@
 import type { LogEvent } from '../../../core/event/event.js'
 import { markerContains } from '../../../core/event/marker.js'
 import type { Appender, AppenderContext, AppenderPlan, Sink } from '../../routing/appender.js'
+import type { Lease } from '../../routing/resources.js'
 import { Child, type Parent } from './child.js'
 import type { Discriminator } from './discriminators.js'
 import { OpenAppenderLimiter } from './limiter.js'
@@ -17,6 +18,9 @@ interface SifterOptions {
 const LINGER_MS = 10_000
 const SWEEP_INTERVAL_MS = 1000
 
+/** The sifters of one name that have not closed yet. There are several after a reload. */
+class OpenSifters extends Set<Sifter> {}
+
 /** Passes each event to the child of its value. Children share nothing that a stuck child could hold on to. */
 export class Sifter implements Appender {
   readonly #options: SifterOptions
@@ -26,11 +30,26 @@ export class Sifter implements Appender {
   /** All children that have not closed yet. */
   readonly #children = new Set<Child>()
   readonly #sweeper = setInterval(() => this.#sweep(), SWEEP_INTERVAL_MS).unref()
+  readonly #namesakes: Lease<OpenSifters>
   #last = { sent: '', safe: safeValue('') }
 
   constructor(options: SifterOptions, context: AppenderContext) {
     this.#options = options
     this.#parent = { context, limiter: new OpenAppenderLimiter(options.maxAppenderCount), planFor: options.planFor }
+    this.#namesakes = context.resources.lease(OpenSifters, context.id, () => new OpenSifters())
+  }
+
+  /** Opens a child for each value whose replaced child cannot deliver, so that the new child leases its queue. */
+  start(): void {
+    for (const replaced of this.#namesakes.value) {
+      for (const [value, { hasStuckQueue }] of replaced.#latest) {
+        if (!hasStuckQueue || this.#latest.has(value)) continue
+        const child = this.#addChild(value, undefined)
+        child.expiresAt = this.#parent.context.now() + this.#options.timeout
+        child.neededBy(this)
+      }
+    }
+    this.#namesakes.value.add(this)
   }
 
   get problem(): string | undefined {
@@ -69,6 +88,8 @@ export class Sifter implements Appender {
   async close(): Promise<void> {
     clearInterval(this.#sweeper)
     await Promise.all(Array.from(this.#children, (child) => child.close()))
+    this.#namesakes.value.delete(this)
+    this.#namesakes.release()
   }
 
   #valueOf(event: LogEvent): string {

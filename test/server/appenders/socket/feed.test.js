@@ -70,7 +70,11 @@ for (const [mode, args] of Object.entries(MODES)) {
     const slow = (await daemon.view(pki.client('slow'))).pause()
     const messages = numbered('x'.repeat(10_000), 3000)
     await daemon.send(messages)
-    t.equal(firstDifference(daemon.lines(), messages), undefined)
+    // The client is told of the drops, and logs a notice of them.
+    const isNotice = (line) => /^dropped \d+ events?;/.test(line)
+    await until(() => daemon.lines().some(isNotice))
+    const logged = daemon.lines().filter((line) => !isNotice(line))
+    t.equal(firstDifference(logged, messages), undefined)
     slow.resume()
     await Promise.all([daemon.stop(), slow.ended])
     const [, dropped] = [...daemon.stderr.matchAll(/(\d+) in all: .*CN=slow\) is 1 MB behind/g)].at(-1)

@@ -1,6 +1,6 @@
 import fs from 'node:fs'
 import t from 'tap'
-import { freePort, scratch, tlslogd } from '../../../support/basics.js'
+import { freePort, scratch, tlslogd, until } from '../../../support/basics.js'
 import { silentServer } from '../../../support/client.js'
 import { firstDifference, MODES, numbered, serverXml } from '../../../support/daemon.js'
 import { pki, relayXml, send, start } from './relays.js'
@@ -20,7 +20,11 @@ for (const [mode, args] of Object.entries(MODES)) {
     const edge = await start(t, { args, more: relayXml(remote.port, '<maxQueueSize>1 MB</maxQueueSize>') })
     const messages = numbered('x'.repeat(10_000), 3000)
     await send(t, edge, messages)
-    t.equal(firstDifference(edge.lines(), messages), undefined)
+    // The client is told of the drops, and logs a notice of them.
+    const isNotice = (line) => /^dropped \d+ events?;/.test(line)
+    await until(() => edge.lines().some(isNotice))
+    const logged = edge.lines().filter((line) => !isNotice(line))
+    t.equal(firstDifference(logged, messages), undefined)
     await edge.printed(/RELAY.*dropped .* the queue of 1 MB is full/)
     await edge.stop('SIGKILL')
   })
