@@ -129,6 +129,7 @@ export class Pipeline implements ProducerHost {
     this.#flush()
     for (const appender of this.#router.appenders) this.#close(appender)
     await Promise.all(this.#closing.values())
+    this.#services.resources.close()
   }
 
   /** Counts as dropped what a `close` that takes too long has not written. */

@@ -11,6 +11,18 @@ export interface Lease<T> {
  */
 export class SharedResources {
   readonly #byKind = new Map<object, Map<string, { value: unknown; holders: number }>>()
+  readonly #singletons = new Map<object, object & { close?(): void }>()
+
+  /** The daemon's only instance of the class `kind`. It is made at the first call, and lasts until `close`. */
+  singleton<T extends object>(kind: new () => T): T {
+    if (!this.#singletons.has(kind)) this.#singletons.set(kind, new kind())
+    return this.#singletons.get(kind) as T
+  }
+
+  /** Tells the singletons that the daemon has stopped. */
+  close(): void {
+    for (const value of this.#singletons.values()) value.close?.()
+  }
 
   /** Leases the instance of the class `kind` that has this key, creating it if nobody holds one. */
   lease<T>(kind: { readonly prototype: T }, key: string, create: () => T): Lease<T> {

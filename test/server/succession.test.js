@@ -82,6 +82,38 @@ t.test('of a batch that is half written, only the rest moves', needs({ prlimit: 
   t.equal(firstDifference([...whole, ...daemon.lines()], sent), undefined)
 })
 
+t.test('a half-written event is cut off, in any charset', needs({ prlimit: 'util-linux' }), async (t) => {
+  const limit = 64 * 2 ** 20
+  const wide = (file) => plain(file).replace('</encoder>', '<charset>UTF-16LE</charset></encoder>')
+  const dir = scratch({ 'old.log': '' })
+  const start = limit - 1001
+  fs.truncateSync(path.join(dir, 'old.log'), start)
+  const daemon = await startDaemon({ dir, wrapper: ['prlimit', `--fsize=${limit}`], appender: wide('old') })
+  const sent = lines.slice(0, 500)
+  await (await daemon.connect()).end(stream(sent)).ended
+  await daemon.printed(/limit on file size/)
+  daemon.configure({ appender: wide('out') })
+  await daemon.reload()
+  t.equal(await daemon.stop(), 0)
+  const read = (name, from) => fs.readFileSync(path.join(dir, name)).toString('utf16le', from)
+  t.equal(read('old.log', start) + read('out.log'), `\n${sent.join('\n')}\n`)
+})
+
+t.test('an appender moves off a full disk while another one stays on the same file', async (t) => {
+  const routed = (file) => `${fileAppender('STAYS', 'full.log')}${plain(file)}
+    <logger name="ROOT"><appender-ref ref="STAYS"/></logger>`
+  const more = '<limits><stopTimeout>500</stopTimeout></limits>'
+  const daemon = await startDaemon({ dir: withFullDisk(), appender: routed('full'), more })
+  await (await daemon.connect()).end(stream(['one', 'two'])).ended
+  await daemon.printed(/the disk is full/)
+  daemon.configure({ appender: routed('out') })
+  await daemon.reload()
+  t.strictSame(await daemon.written(2), ['one', 'two'])
+  fs.unlinkSync(path.join(daemon.dir, 'full.log'))
+  t.strictSame(await daemon.written(2, 'full.log'), ['one', 'two'])
+  t.equal(await daemon.stop(), 0)
+})
+
 t.test('events that are taken over and still cannot be written are counted once at a stop', async (t) => {
   const more = '<limits><stopTimeout>500</stopTimeout></limits>'
   const daemon = await startDaemon({ dir: withFullDisk(), appender: plain('full'), more })

@@ -1,9 +1,8 @@
 import { resolve } from 'node:path'
+import { FileRegistry } from '../../files/registry.js'
 import type { Appender, AppenderContext, AppenderReader } from '../../routing/appender.js'
-import { claimName, slashed } from './claimed-names.js'
 import type { EncodedBatch } from './encoded-batch.js'
 import { readFileSettings } from './settings.js'
-import { noteStart } from './truncation.js'
 import { FileWriter, type WriterOptions } from './writer.js'
 
 export const readFileAppender: AppenderReader = (settings, scope) => {
@@ -30,8 +29,9 @@ function openFileAppender(path: string, append: boolean, options: WriterOptions,
   const isTakenOver = file.isKept
 
   async function begin(): Promise<void> {
-    claimName(slashed(path))
-    const isOld = noteStart(path, file.modified) && !isTakenOver
+    const files = context.resources.singleton(FileRegistry)
+    const isOld = !isTakenOver && file.modified !== undefined && files.isFromEarlierRun(path, file.modified)
+    files.reserve(path)
     if (isOld && !append) await writer.output.watch(file.truncate(0))
     await writer.begin()
   }

@@ -5,17 +5,14 @@ import { onDisk } from './disk.js'
 
 const { O_APPEND, O_CREAT, O_EXCL, O_NONBLOCK = 0, O_RDWR, O_WRONLY } = fs.constants
 
-/** Folders that were made for files which no started appender has written yet. Several files may share one. */
-const provisional = new Set<string>()
-
-/** Opens a file for appending, and makes it and its folders if need be. */
-export async function openOrCreate(path: string): Promise<{ fd: number; created: boolean }> {
+/** Opens a file for appending, and makes it and its folders if need be. New folders are added to `provisional`. */
+export async function openOrCreate(path: string, provisional: Set<string>): Promise<{ fd: number; created: boolean }> {
   const fd = await open(path, 0).catch(unless('ENOENT'))
   if (fd !== undefined) return { fd, created: false }
   const create = () => open(path, O_CREAT | O_EXCL).catch(unless('EEXIST'))
   const fresh = await create().catch(async (error) => {
     if (codeOf(error) !== 'ENOENT') throw error
-    await makeFolder(dirname(path))
+    await makeFolder(dirname(path), provisional)
     return create()
   })
   // The name is taken if another process was quicker, or by a link to a file that does not exist yet.
@@ -23,13 +20,13 @@ export async function openOrCreate(path: string): Promise<{ fd: number; created:
 }
 
 /** Marks the folders of this file as permanent, so that `removeFolders` leaves them. */
-export function keepFolders(path: string): void {
+export function keepFolders(path: string, provisional: Set<string>): void {
   let folder = dirname(path)
   while (provisional.delete(folder)) folder = dirname(folder)
 }
 
 /** Removes the folders that were made for this file, as far as they are empty. */
-export async function removeFolders(path: string): Promise<void> {
+export async function removeFolders(path: string, provisional: Set<string>): Promise<void> {
   for (let folder = dirname(path); folder !== dirname(folder); folder = dirname(folder)) {
     if (!provisional.has(folder)) continue
     try {
@@ -50,11 +47,11 @@ function open(path: string, flags: number): Promise<number> {
   return as(O_RDWR).catch((error) => (codeOf(error) === 'EACCES' ? as(O_WRONLY) : Promise.reject(error)))
 }
 
-async function makeFolder(folder: string): Promise<void> {
+async function makeFolder(folder: string, provisional: Set<string>): Promise<void> {
   const make = () => onDisk(dirname(folder), 'mkdir', [folder]).then(() => provisional.add(folder), unless('EEXIST'))
   await make().catch(async (error) => {
     if (codeOf(error) !== 'ENOENT' || folder === dirname(folder)) throw error
-    await makeFolder(dirname(folder))
+    await makeFolder(dirname(folder), provisional)
     await make()
   })
 }

@@ -53,6 +53,7 @@ const RUSH = { jobs: 16, ticks: 2 }
 /** Half of libuv's pool stays free for compression, name look-ups and the like. */
 const POOL_SHARE = Math.max(1, Math.floor((Number(process.env.UV_THREADPOOL_SIZE) || 4) / 2))
 
+// This state is per process because libuv's pool is. With a share for each server, hung disks could fill the pool.
 /** The runners on libuv's pool come first in the set, so they get jobs before any spare thread does. */
 const runners = new Set<Runner>(Array.from({ length: POOL_SHARE }, () => ({ thread: poolThread(), jobs: [], age: 0 })))
 const waiting = new Map<Volume, Set<Job>>()

@@ -3,9 +3,10 @@ import { dirname } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { codeOf } from '../../../core/errors.js'
 import { Backoff } from '../../../core/time/backoff.js'
+import { isGone } from '../../files/folder-index.js'
+import type { FileRegistry } from '../../files/registry.js'
 import { keepFolders, openOrCreate, removeFolders } from './creation.js'
 import { type FileStats, onDisk, type Volume } from './disk.js'
-import { markOpen } from './open-files.js'
 import { sharedBytes } from './threads.js'
 
 /** A line break is at most this long, in UTF-32. */
@@ -18,12 +19,16 @@ const LONGEST_PIPE_PAUSE_MS = 100
  * `copytruncate` leaves no hole.
  */
 export class LogFile {
+  /** The `id` of the appender that started on the file last. */
+  owner: string
+  readonly #files: FileRegistry
   #path: string
   #volume: Volume
   #fd: number | undefined
   #seen: FileStats | undefined
-  #unmark: (() => void) | undefined
+  #unregister: (() => void) | undefined
   #size = 0
+  #isRegular = false
   #folderSynced = false
   /** Until `keep` is called, this records whether we created the file, so that `discard` removes only what we made. */
   #origin: 'found' | 'created' | 'kept' = 'found'
@@ -31,7 +36,9 @@ export class LogFile {
   tail = NOTHING
 
   /** The constructor does not touch the disk. The first `follow` opens the file. */
-  constructor(path: string) {
+  constructor(path: string, owner: string, files: FileRegistry) {
+    this.owner = owner
+    this.#files = files
     this.#path = path
     this.#volume = dirname(path)
   }
@@ -54,7 +61,7 @@ export class LogFile {
 
   /** The file's size in bytes, or 0 for a device or a pipe. */
   get size(): number {
-    return isRegular(this.#seen) ? this.#size : 0
+    return this.#isRegular ? this.#size : 0
   }
 
   /** When the file was last written, as of the last `follow`. Undefined for an empty one. */
@@ -71,8 +78,10 @@ export class LogFile {
     this.#fd ??= await this.#open()
     const opened = await onDisk(this.#volume, 'fstat', [this.#fd])
     this.#volume = opened.dev
-    this.#unmark ??= markOpen(opened)
-    this.tail = isRegular(opened) && opened.size > 0 ? await this.#readTail(this.#fd, opened.size) : NOTHING
+    this.#size = opened.size
+    this.#isRegular = (opened.mode & fs.constants.S_IFMT) === fs.constants.S_IFREG
+    this.#unregister ??= this.#files.opened(this, opened)
+    this.tail = this.size > 0 ? await this.#readTail(this.#fd, opened.size) : NOTHING
     this.#note(opened)
     return true
   }
@@ -106,7 +115,7 @@ export class LogFile {
   }
 
   async sync(): Promise<void> {
-    if (!isRegular(this.#seen)) return
+    if (!this.#isRegular) return
     await onDisk(this.#volume, 'fsync', [this.#fd as number])
     if (!this.#folderSynced) await syncFolder(dirname(this.#path))
     this.#folderSynced = true
@@ -123,9 +132,10 @@ export class LogFile {
   async close(nextPath = this.#path): Promise<void> {
     const fd = this.#fd
     this.#fd = undefined
-    this.#unmark?.()
-    this.#unmark = undefined
+    this.#unregister?.()
+    this.#unregister = undefined
     this.#seen = undefined
+    this.#isRegular = false
     this.#folderSynced = false
     try {
       if (fd !== undefined) await onDisk(this.#volume, 'close', [fd])
@@ -138,7 +148,7 @@ export class LogFile {
   /** Marks the file and its folders as permanent, so that they stay even if nothing is written. */
   keep(): void {
     this.#origin = 'kept'
-    keepFolders(this.#path)
+    keepFolders(this.#path, this.#files.provisionalFolders)
   }
 
   /** Closes a file that was never kept, and removes what opening it created, as far as that is still empty. */
@@ -147,12 +157,12 @@ export class LogFile {
     this.#origin = 'found'
     await this.close()
     if (isOurs) await onDisk(this.#volume, 'unlink', [this.#path])
-    await removeFolders(this.#path)
+    await removeFolders(this.#path, this.#files.provisionalFolders)
   }
 
   async #open(): Promise<number> {
-    const { fd, created } = await openOrCreate(this.#path)
-    if (this.isKept) keepFolders(this.#path)
+    const { fd, created } = await openOrCreate(this.#path, this.#files.provisionalFolders)
+    if (this.isKept) keepFolders(this.#path, this.#files.provisionalFolders)
     else this.#origin = created ? 'created' : 'found'
     return fd
   }
@@ -169,11 +179,6 @@ export class LogFile {
     this.#size = stats.size
   }
 }
-
-export const isGone = (error: unknown): boolean => codeOf(error) === 'ENOENT' || codeOf(error) === 'ENOTDIR'
-
-const isRegular = (stats: FileStats | undefined): boolean =>
-  ((stats?.mode ?? 0) & fs.constants.S_IFMT) === fs.constants.S_IFREG
 
 /** Makes a new name durable, where the platform can: Windows and some network file systems cannot sync a folder. */
 export async function syncFolder(path: string): Promise<void> {

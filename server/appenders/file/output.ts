@@ -1,7 +1,9 @@
 import { TlslogdError } from '../../../core/errors.js'
 import type { Reporter } from '../../../core/status.js'
+import { FileRegistry } from '../../files/registry.js'
+import type { AppenderContext } from '../../routing/appender.js'
+import { DeletedFileWatcher, type Watched } from './deleted-file-watcher.js'
 import { LogFile } from './log-file.js'
-import { endPatrol, type Patrolled, patrol } from './patrol.js'
 import { SerialQueue } from './serial-queue.js'
 import { explainFileError, WriteRetrier } from './write-retrier.js'
 
@@ -10,7 +12,7 @@ const NOTHING: Buffer = Buffer.alloc(0)
 const OPEN_TIMEOUT_MS = 10_000
 
 /** What all the appenders that write one path have in common. */
-export class Output<Author> implements Patrolled {
+export class Output<Author> implements Watched {
   readonly file: LogFile
   /** Everything that touches the file is a job in this queue. */
   readonly queue = new SerialQueue()
@@ -22,17 +24,19 @@ export class Output<Author> implements Patrolled {
   /** For a rolling file: a time within the period that its events belong to. */
   since: number | undefined
   readonly #status: Reporter
+  readonly #watcher: DeletedFileWatcher
   #opened: Promise<unknown> | undefined
 
-  constructor(path: string, status: Reporter) {
-    this.file = new LogFile(path)
+  constructor(path: string, { id, status, resources }: AppenderContext) {
+    this.file = new LogFile(path, id, resources.singleton(FileRegistry))
+    this.#watcher = resources.singleton(DeletedFileWatcher)
     this.#status = status
   }
 
   /** Opens the file, unless another appender has. It rejects with a coded error, so that a wrong path stops the start. */
   open(firstPath: () => string | Promise<string>): Promise<void> {
     this.#opened ??= this.queue.run(async () => {
-      patrol(this)
+      this.#watcher.add(this)
       await this.watch(this.#openFirst(firstPath)).catch((error) => {
         this.#opened = undefined
         throw error
@@ -47,7 +51,7 @@ export class Output<Author> implements Patrolled {
   /** Called before the last appender closes the file, so that an appender that comes later opens it again. */
   vacate(): void {
     this.#opened = undefined
-    endPatrol(this)
+    this.#watcher.delete(this)
   }
 
   /** True if the path leads to another file than before, which has no header yet. */

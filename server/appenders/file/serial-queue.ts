@@ -4,6 +4,11 @@ export class SerialQueue {
   #unfinished = 0
   #lastWaiting: unknown
 
+  /** How many jobs are waiting or running. */
+  get length(): number {
+    return this.#unfinished
+  }
+
   get idle(): boolean {
     return this.#unfinished === 0
   }

@@ -40,11 +40,7 @@ export class FileWriter {
   #end = 0
 
   constructor(target: Target, { encoder, sync, prudent }: WriterOptions, context: AppenderContext) {
-    this.#lease = context.resources.lease<Output<FileWriter>>(
-      Output,
-      target.key,
-      () => new Output(target.key, context.status),
-    )
+    this.#lease = context.resources.lease<Output<FileWriter>>(Output, target.key, () => new Output(target.key, context))
     this.output = this.#lease.value
     this.#encoder = encoder
     this.#sync = sync
@@ -70,6 +66,7 @@ export class FileWriter {
   start(job: () => Promise<void>): void {
     const { queue, file } = this.output
     const started = queue.run(() => {
+      file.owner = this.#context.id
       file.keep()
       return job()
     })

@@ -1,5 +1,6 @@
 import { resolve } from 'node:path'
 import type { LogEvent } from '../../../core/event/event.js'
+import { FileRegistry } from '../../files/registry.js'
 import type { Appender, AppenderContext, AppenderReader } from '../../routing/appender.js'
 import { UNUSABLE } from '../../routing/appender.js'
 import type { EncodedBatch } from '../file/encoded-batch.js'
@@ -55,7 +56,7 @@ class RollingFileAppender implements Appender {
     this.#time = context.now()
     const target = {
       key: file ?? policy.pattern.key,
-      firstPath: () => policy.firstPath(this.#time),
+      firstPath: () => policy.firstPath(this.#time, context.resources.singleton(FileRegistry)),
       writeBatch: (batch: EncodedBatch) => this.#write(batch),
     }
     this.#writer = new FileWriter(target, options, context)

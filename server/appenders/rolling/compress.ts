@@ -5,8 +5,8 @@ import fs, { type FileHandle } from 'node:fs/promises'
 import { dirname } from 'node:path'
 import type { Transform } from 'node:stream'
 import { lazyLoader } from '../../../core/lazy.js'
+import type { FileRegistry } from '../../files/registry.js'
 import { syncFolder } from '../file/log-file.js'
-import { noteGone, noteMade } from './listing.js'
 import { exists, partName, removePart, unlessGone } from './move.js'
 import { duplicateName } from './names.js'
 import type { Compression } from './pattern.js'
@@ -16,6 +16,8 @@ const load = lazyLoader(import.meta.url)
 
 interface CompressOptions {
   readonly compression: Compression
+  readonly files: FileRegistry
+  readonly owner: string
   entryName(modified: number): string
   /** Asked at the start and again at the end, since an appender may open the file in between. */
   mayTouch(stats: Stats): boolean
@@ -25,45 +27,46 @@ interface CompressOptions {
 
 const CHUNK_SIZE = 256 * 1024
 
-const underway = new Set<string>()
-
-/** An appender must not carry on in a file that is about to be replaced. */
-export const isBeingCompressed = (path: string): boolean => underway.has(path)
-
 /**
  * Replaces a file by its compressed form, with one file operation at a time. The original goes only once the archive
  * is whole, on disk and under its name, so after a crash at any point it is enough to call this again.
  */
 export async function compress(plain: string, options: CompressOptions): Promise<void> {
+  const { files, owner } = options
   const stats = await unlessGone(fs.lstat(plain))
   if (!stats || !options.mayTouch(stats)) return
   const part = partName(plain + options.compression)
-  await removePart(plain + options.compression)
-  const target = await fs.open(part, 'wx', stats.mode)
-  underway.add(plain)
+  const original = { path: plain, owner, size: stats.size }
+  let target: FileHandle | undefined
+  let isReplaced = false
+  files.record('compressing', original)
   try {
-    await fill(target, plain, stats, options).finally(() => target.close())
+    await removePart(plain + options.compression, files)
+    target = await fs.open(part, 'wx', stats.mode)
+    const size = await fill(target, plain, stats, options).finally(() => target?.close())
     const published = await publish(part, plain, options)
     await syncFolder(dirname(plain))
     const now = await unlessGone(fs.lstat(plain))
     const isUntouched = !now || (now.ino === stats.ino && now.size === stats.size && options.mayTouch(now))
+    if (isUntouched && published) files.record('archived', { path: published, owner, size })
     const spare = isUntouched ? plain : published
-    if (spare === undefined) return
-    await unlessGone(fs.unlink(spare))
-    noteGone(spare)
+    if (spare) await unlessGone(fs.unlink(spare))
+    isReplaced = isUntouched
   } finally {
-    underway.delete(plain)
-    await unlessGone(fs.unlink(part))
+    const cleanUp = target ? unlessGone(fs.unlink(part)) : Promise.resolve()
+    await cleanUp.finally(() => files.record(isReplaced ? 'deleted' : 'archived', original))
   }
 }
 
-async function fill(target: FileHandle, plain: string, stats: Stats, options: CompressOptions): Promise<void> {
+/** Returns the size of the archive. */
+async function fill(target: FileHandle, plain: string, stats: Stats, options: CompressOptions): Promise<number> {
   const zlib = load<typeof import('node:zlib')>('node:zlib')
   const chunks = chunksOf(plain, options)
   if (options.compression === '.zip') await writeZip(chunks, stats, options.entryName(stats.mtimeMs), target)
   else await deflate(chunks, zlib.createGzip({ chunkSize: CHUNK_SIZE }), target)
   await target.utimes(stats.atime, stats.mtime)
   await target.sync()
+  return (await target.stat()).size
 }
 
 /**
@@ -75,7 +78,6 @@ async function publish(part: string, plain: string, options: CompressOptions): P
     const name = duplicateName(plain, copy) + options.compression
     if (!(await exists(name))) {
       await fs.rename(part, name)
-      noteMade(name)
       return name
     }
     if ((await digest(name, options)) === (await digest(part, options))) return undefined

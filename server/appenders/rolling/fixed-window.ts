@@ -3,15 +3,11 @@ import { basename } from 'node:path'
 import { TlslogdError } from '../../../core/errors.js'
 import { compileDate } from '../../../core/time/date/format.js'
 import type { AppenderContext } from '../../routing/appender.js'
-import { isClaimed } from '../file/claimed-names.js'
 import type { LogFile } from '../file/log-file.js'
-import { Archives, type Naming } from './archives.js'
-import { Chores } from './chores.js'
-import { claim, isClaimedArchive } from './claims.js'
-import { move, unlessGone } from './move.js'
+import { Archives, belongsToOtherPattern, type Naming } from './archives.js'
+import { unlessGone } from './move.js'
 import { type FileNamePattern, type NameToken, render } from './pattern.js'
 import type { Roller, RollingPolicy } from './policy.js'
-import { reachArchives } from './reach.js'
 
 interface FixedWindowOptions extends Naming {
   readonly file: string
@@ -39,8 +35,8 @@ export function fixedWindowPolicy(options: FixedWindowOptions): RollingPolicy {
 
 function startRoller(options: FixedWindowOptions, active: LogFile, context: AppenderContext): Roller {
   const { pattern, file, minIndex, maxIndex } = options
-  const chores = new Chores(pattern.key, active, context.status)
-  const archives = new Archives(options, chores, context.status)
+  const archives = new Archives(options, active, context)
+  const { files, maintenance } = archives
   // A slot holds a plain file until compression gets to it, and for as long as that fails.
   const suffixes = [...new Set(['', pattern.compression])]
 
@@ -54,7 +50,7 @@ function startRoller(options: FixedWindowOptions, active: LogFile, context: Appe
   /** Undefined if something else has the name. The window then does without this slot. */
   async function slotAt(index: number): Promise<Slot | undefined> {
     const path = render(pattern.tokens, 0, index)
-    if (isClaimed(path) || isClaimedArchive(pattern, { index, copy: 0 })) return undefined
+    if (files.isReserved(path) || belongsToOtherPattern(pattern, files, index)) return undefined
     const held: string[] = []
     for (const suffix of suffixes) {
       const stats = await unlessGone(fs.lstat(path + suffix))
@@ -77,25 +73,24 @@ function startRoller(options: FixedWindowOptions, active: LogFile, context: Appe
       await archives.delete(free.path + suffix, `it is the oldest of a window that ends at <maxIndex> (${maxIndex})`)
     }
     for (const slot of slots.reverse()) {
-      for (const suffix of slot.held) await move(slot.path + suffix, free.path + suffix)
+      for (const suffix of slot.held) await archives.move(slot.path + suffix, free.path + suffix)
       free = slot
     }
-    await move(file, free.path)
+    await archives.move(file, free.path)
   }
 
-  claim(pattern, file)
-  chores.request(tidy, false)
+  maintenance.request(tidy, false)
   return {
     async nextPath() {
-      await reachArchives(options, 0, context.status)
+      await archives.waitForDisk(0)
       return file
     },
     async archive() {
-      await chores.locked(shift)
-      chores.request(tidy, false)
-      chores.reportStall()
+      await maintenance.locked(shift)
+      maintenance.request(tidy, false)
+      maintenance.reportStall()
     },
-    close: () => chores.close(),
+    close: () => maintenance.close(),
   }
 }
 

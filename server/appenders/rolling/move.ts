@@ -1,10 +1,8 @@
 import fs from 'node:fs/promises'
 import { dirname } from 'node:path'
 import { codeOf, TlslogdError } from '../../../core/errors.js'
-import { isClaimed } from '../file/claimed-names.js'
-import { isGone } from '../file/log-file.js'
-import { isOpen } from '../file/open-files.js'
-import { noteGone, noteMade } from './listing.js'
+import { isGone } from '../../files/folder-index.js'
+import type { FileRegistry } from '../../files/registry.js'
 
 /** The name of an archive until it is whole. */
 export const partName = (path: string): string => `${path}.part`
@@ -16,20 +14,20 @@ export const unlessGone = <T>(operation: Promise<T>): Promise<T | undefined> =>
 export const exists = async (path: string): Promise<boolean> => (await unlessGone(fs.lstat(path))) !== undefined
 
 /** Removes what a killed run has left of this archive, unless that name is an appender's file. */
-export async function removePart(path: string): Promise<void> {
+export async function removePart(path: string, files: FileRegistry): Promise<void> {
   const part = partName(path)
   const stats = await unlessGone(fs.lstat(part))
-  if (stats?.isFile() && !isOpen(stats) && !isClaimed(part)) await unlessGone(fs.unlink(part))
+  if (stats && files.mayTouch(part, stats)) await unlessGone(fs.unlink(part))
 }
 
 /** Renames a file, or copies it if the new name is on another file system. A folder is left where it is. */
-export async function move(from: string, to: string): Promise<void> {
+export async function move(from: string, to: string, files: FileRegistry): Promise<void> {
   await fs.mkdir(dirname(to), { recursive: true })
   try {
     await fs.rename(from, to)
   } catch (error) {
     if (codeOf(error) !== 'EXDEV') throw error
-    await copy(from, to)
+    await copy(from, to, files)
     // Left in both places, the events would be archived again at every further attempt.
     await fs.unlink(from).catch((refusal) => fs.unlink(to).then(() => Promise.reject(refusal)))
   }
@@ -38,14 +36,12 @@ export async function move(from: string, to: string): Promise<void> {
     await fs.rename(to, from)
     throw new TlslogdError('E_WRITE', `${from} is a folder`)
   }
-  noteGone(from)
-  noteMade(to)
 }
 
-async function copy(from: string, to: string): Promise<void> {
+async function copy(from: string, to: string, files: FileRegistry): Promise<void> {
   const part = partName(to)
   const { atime, mtime } = await fs.stat(from)
-  await removePart(to)
+  await removePart(to, files)
   await fs.writeFile(part, '', { flag: 'wx' })
   try {
     await fs.copyFile(from, part)

@@ -1,5 +1,5 @@
+import { wordsOf } from '../../files/folder-index.js'
 import { type DateReading, findTime, type NameField, piecesOf, tellsPeriod } from './date-fields.js'
-import { wordsOf } from './listing.js'
 import type { FileNamePattern, NameToken } from './pattern.js'
 
 /** What the name of an archive says about it. */

@@ -1,8 +1,8 @@
+import { slashed } from '../../files/registry.js'
+import { split } from '../../files/folder-index.js'
 import type { Settings } from '../../settings/settings.js'
-import { slashed } from '../file/claimed-names.js'
 import type { Naming } from './archives.js'
 import { fixedWindowPolicy } from './fixed-window.js'
-import { Folders, split } from './listing.js'
 import { ArchiveNames } from './names.js'
 import { parseFileNamePattern, render } from './pattern.js'
 import { periodsOf } from './periods.js'
@@ -19,7 +19,7 @@ const BY_TIME = 'logs/app.%d{yyyy-MM-dd}.log.gz'
 const BY_SIZE_AND_TIME = 'logs/app.%d{yyyy-MM-dd}.%i.log.gz'
 
 /** All the values of a sifting appender are read from one element. So a folder is read anew for each load only. */
-const foldersByElement = new WeakMap<Settings['element'], Folders>()
+const firstReadAt = new WeakMap<Settings['element'], number>()
 
 const NAMING_POLICIES: Record<string, (settings: Settings) => number> = {
   DefaultTimeBasedFileNamingAndTriggeringPolicy: () => Number.POSITIVE_INFINITY,
@@ -59,7 +59,7 @@ function readTimeBased(policy: Settings, appender: Settings, file: string | unde
   trigger?.warn('<triggeringPolicy> has no effect here; to roll over by size too, use SizeAndTimeBasedRollingPolicy')
   if (!found) return undefined
 
-  const { pattern, names, folders, element } = found
+  const { pattern, names, loadedAt, element } = found
   const { primary, tokens } = pattern
   if (!primary) element.error(`<fileNamePattern> needs a %d that is not marked aux, as in ${example}`)
   if (bySize && !pattern.hasIndex) element.error(`<fileNamePattern> needs %i to number the files, as in ${example}`)
@@ -72,7 +72,7 @@ function readTimeBased(policy: Settings, appender: Settings, file: string | unde
   if (!names.dated) {
     element.warn(`<fileNamePattern> has no year, so its names come round again; write the whole date, as in ${example}`)
   }
-  return timeBasedPolicy({ pattern, names, folders, periods, file, maxFileSize, retention, cleanHistoryOnStart })
+  return timeBasedPolicy({ pattern, names, loadedAt, periods, file, maxFileSize, retention, cleanHistoryOnStart })
 }
 
 function readRetention(policy: Settings): Retention | undefined {
@@ -130,7 +130,7 @@ function readPattern(
   if (file && isTemplate && names.read(slashed(file))) {
     element.error('<file> is one of the names that <fileNamePattern> gives to archives; change one of them')
   }
-  const folders = foldersByElement.get(element.element) ?? new Folders()
-  foldersByElement.set(element.element, folders)
-  return { pattern, names, folders, element }
+  const loadedAt = firstReadAt.get(element.element) ?? performance.now()
+  firstReadAt.set(element.element, loadedAt)
+  return { pattern, names, loadedAt, element }
 }

@@ -1,21 +1,17 @@
 import fs from 'node:fs/promises'
 import { basename } from 'node:path'
 import { TlslogdError } from '../../../core/errors.js'
+import { type Listing, split } from '../../files/folder-index.js'
+import type { FileRegistry } from '../../files/registry.js'
 import type { AppenderContext } from '../../routing/appender.js'
-import { isClaimed, slashed } from '../file/claimed-names.js'
 import type { LogFile } from '../file/log-file.js'
 import { explainFileError } from '../file/write-retrier.js'
-import { Archives, type Naming } from './archives.js'
-import { Chores } from './chores.js'
-import { claim, isClaimedArchive } from './claims.js'
-import { isBeingCompressed } from './compress.js'
-import { type Listing, noteMade, split } from './listing.js'
-import { exists, move, unlessGone } from './move.js'
+import { Archives, belongsToOtherPattern, type Naming } from './archives.js'
+import { exists, unlessGone } from './move.js'
 import { duplicateName } from './names.js'
 import { render } from './pattern.js'
 import type { Periods } from './periods.js'
 import type { Roller, RollingPolicy } from './policy.js'
-import { reachArchives } from './reach.js'
 import { clean, type Retention } from './retention.js'
 
 interface TimeBasedOptions extends Naming {
@@ -42,15 +38,16 @@ export function timeBasedPolicy(options: TimeBasedOptions): RollingPolicy {
     pattern,
     maxFileSize,
     endOf: (time) => periods.endOf(time),
-    firstPath: (time) => file ?? pathToResume(options, time),
+    firstPath: (time, files) => file ?? pathToResume(options, files, time),
     start: (active, context) => startRoller(options, active, context),
   }
 }
 
 function startRoller(options: TimeBasedOptions, active: LogFile, context: AppenderContext): Roller {
   const { pattern, periods, file, retention } = options
-  const chores = new Chores(pattern.key, active, context.status)
-  const archives = new Archives(options, chores, context.status)
+  const archives = new Archives(options, active, context)
+  const { files, maintenance } = archives
+  let previous = { path: active.path, owner: context.id, size: 0 }
 
   /** Includes what an earlier run did not get to. */
   async function tidy(cleans: boolean): Promise<void> {
@@ -60,42 +57,39 @@ function startRoller(options: TimeBasedOptions, active: LogFile, context: Append
   }
 
   async function freeName(time: number): Promise<string> {
-    const own = render(pattern.tokens, time, (await findLast(options, time)).index + 1)
+    const own = render(pattern.tokens, time, (await findLast(options, files, time)).index + 1)
     for (let copy = 0; ; copy++) {
       const name = duplicateName(own, copy)
-      if (isClaimed(name) || (await exists(name)) || (await exists(name + pattern.compression))) continue
+      if (files.isReserved(name) || (await exists(name)) || (await exists(name + pattern.compression))) continue
       if (copy > 0)
         context.status.warn(`the archive ${own}${pattern.compression} exists, so this one is called ${name}`)
       return name
     }
   }
 
-  claim(pattern, file)
-  if (!file) noteMade(slashed(active.path))
-  chores.request(tidy, options.cleanHistoryOnStart)
+  maintenance.request(tidy, options.cleanHistoryOnStart)
   return {
     async nextPath(time, full) {
-      await reachArchives(options, time, context.status)
+      await archives.waitForDisk(time)
       if (file) return file
-      noteMade(slashed(active.path))
-      const last = await findLast(options, time)
-      const path = full ? render(pattern.tokens, time, last.index + 1) : resumedPath(options, time, last)
-      noteMade(path)
-      return path
+      previous = { path: active.path, owner: context.id, size: active.size }
+      const last = await findLast(options, files, time)
+      return full ? render(pattern.tokens, time, last.index + 1) : resumedPath(options, files, time, last)
     },
     async archive(time) {
-      if (file && (await unlessGone(fs.stat(file)))?.size) await move(file, await freeName(time))
-      const paced = chores.keepPace()
-      chores.request(tidy, true)
+      if (file && (await unlessGone(fs.stat(file)))?.size) await archives.move(file, await freeName(time))
+      if (!file && previous.path !== active.path) files.record('archived', previous)
+      const paced = maintenance.keepPace()
+      maintenance.request(tidy, true)
       await paced
     },
-    close: () => chores.close(),
+    close: () => maintenance.close(),
   }
 }
 
 const folderOf = ({ pattern }: Naming, time: number): string => split(render(pattern.tokens, time, 0))[0]
 
-function lastListed(naming: Naming, time: number, listing: Listing): Last {
+function lastListed(naming: Naming, files: FileRegistry, time: number, listing: Listing): Last {
   const { pattern, names } = naming
   const folder = folderOf(naming, time)
   const before = pattern.tokens.slice(
@@ -113,17 +107,17 @@ function lastListed(naming: Naming, time: number, listing: Listing): Last {
       const plain = render(pattern.tokens, time, index)
       const compressed = pattern.compression !== '' && folder + name === plain + pattern.compression
       const isLater = compressed || (folder + name === plain && index > last.index)
-      if (isLater && !isClaimedArchive(pattern, { index, copy: 0 })) last = { index, compressed }
+      if (isLater && !belongsToOtherPattern(pattern, files, index)) last = { index, compressed }
     }
   }
   return last
 }
 
 /** Looks beyond the listing, which may lack what another process has made. */
-async function findLast(naming: Naming, time: number): Promise<Last> {
-  const { pattern, folders } = naming
+async function findLast(naming: Naming, files: FileRegistry, time: number): Promise<Last> {
+  const { pattern, loadedAt } = naming
   if (!pattern.hasIndex) return NONE
-  let last = lastListed(naming, time, await folders.read(folderOf(naming, time)))
+  let last = lastListed(naming, files, time, await files.folders.read(folderOf(naming, time), loadedAt))
   for (;;) {
     const index = last.index + 1
     const plain = render(pattern.tokens, time, index)
@@ -133,9 +127,9 @@ async function findLast(naming: Naming, time: number): Promise<Last> {
   }
 }
 
-async function pathToResume(naming: Naming, time: number): Promise<string> {
+async function pathToResume(naming: Naming, files: FileRegistry, time: number): Promise<string> {
   try {
-    return resumedPath(naming, time, await findLast(naming, time))
+    return resumedPath(naming, files, time, await findLast(naming, files, time))
   } catch (cause) {
     const folder = folderOf(naming, time)
     throw new TlslogdError('E_WRITE', `cannot look for archives in ${folder}: ${explainFileError(cause)}`, { cause })
@@ -143,7 +137,7 @@ async function pathToResume(naming: Naming, time: number): Promise<string> {
 }
 
 /** Carries on in the period's last file, unless that is compressed or about to be. */
-function resumedPath({ pattern }: Naming, time: number, { index, compressed }: Last): string {
+function resumedPath({ pattern }: Naming, files: FileRegistry, time: number, { index, compressed }: Last): string {
   const path = render(pattern.tokens, time, Math.max(0, index))
-  return compressed || isBeingCompressed(path) ? render(pattern.tokens, time, index + 1) : path
+  return compressed || files.isCompressing(path) ? render(pattern.tokens, time, index + 1) : path
 }

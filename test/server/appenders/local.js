@@ -7,7 +7,7 @@ import { createEvent } from '../../../dist/core/event/event.js'
 import { readConsoleAppender } from '../../../dist/server/appenders/console.js'
 import { readFileAppender } from '../../../dist/server/appenders/file/appender.js'
 import { readRollingFileAppender } from '../../../dist/server/appenders/rolling/appender.js'
-import { queuedTurns } from '../../../dist/server/appenders/rolling/turns.js'
+import { MaintenanceQueue } from '../../../dist/server/appenders/rolling/maintenance.js'
 import { readSiftingAppender } from '../../../dist/server/appenders/sifting/appender.js'
 import { launch, until } from '../../support/basics.js'
 import { readComponent, recordingContext } from '../../support/components.js'
@@ -73,7 +73,7 @@ export function openAppender(xml, time, context = recordingContext(time && Date.
     /** Also waits for all compression and cleaning, which `appender.close` does only for a moment. */
     async close() {
       await appender.close()
-      await until(() => queuedTurns() === 0)
+      await until(() => context.resources.singleton(MaintenanceQueue).idle)
     },
   }
   return opened

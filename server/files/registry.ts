@@ -1,0 +1,137 @@
+// The one place that knows which files a daemon writes and archives, and answers "may I touch this file?".
+import type { Stats } from 'node:fs'
+import { FolderIndex } from './folder-index.js'
+
+/** Clients can cause any number of sifted files. The names that were reserved longest ago are forgotten first. */
+const MAX_NAMES = 100_000
+const FORGOTTEN_AT_ONCE = 1000
+/** File systems keep times as coarsely as this. */
+const TIME_SLACK_MS = 2000
+
+export interface LogFileInfo {
+  readonly path: string
+  /** The `id` of the appender that writes the file, or whose pattern gives its name. */
+  readonly owner: string
+  /** In bytes. */
+  readonly size: number
+}
+
+/** A `closed` file may be written again. A file that is renamed is `deleted` under its old name. */
+export type FileState = 'live' | 'closed' | 'archived' | 'compressing' | 'deleted'
+export type FileChange = LogFileInfo & { readonly state: FileState }
+
+/** A file, whatever names lead to it. */
+type Inode = Pick<Stats, 'dev' | 'ino'>
+
+const keyOf = ({ dev, ino }: Inode): string => `${dev}:${ino}`
+
+export const slashed = (path: string): string => path.replaceAll('\\', '/')
+
+/**
+ * The registries that have files to protect. Servers in one process share the disk, so each asks the others before it
+ * empties or deletes a file. No registry changes another, and a server that has stopped leaves nothing here.
+ */
+const inUse = new Set<FileRegistry>()
+
+/** One daemon's files. Obtain it by `resources.singleton(FileRegistry)`. */
+export class FileRegistry {
+  readonly folders = new FolderIndex()
+  /** Folders that were made for files which no started appender has written yet. Several files may share one. */
+  readonly provisionalFolders = new Set<string>()
+  readonly #live = new Map<string, Set<LogFileInfo>>()
+  readonly #compressing = new Set<string>()
+  /** The files and patterns of the appenders that have started. They stay, since a sifted appender may come back. */
+  readonly #reserved = new Set<string>()
+  readonly #listeners = new Set<(change: FileChange) => void>()
+  readonly #createdAt = Date.now()
+  #hasForgotten = false
+  #isClosed = false
+
+  /** The files that are open, with their present sizes. */
+  get live(): LogFileInfo[] {
+    return [...this.#live.values()].flatMap((files) => [...files])
+  }
+
+  /** Returns the function that ends the subscription. A listener must not throw. */
+  subscribe(listener: (change: FileChange) => void): () => void {
+    this.#listeners.add(listener)
+    return () => void this.#listeners.delete(listener)
+  }
+
+  /** Records that a file is open for writing. Returns the function to call when it is closed. */
+  opened(file: LogFileInfo, inode: Inode): () => void {
+    const key = keyOf(inode)
+    const holders = this.#live.get(key) ?? new Set()
+    this.#live.set(key, holders.add(file))
+    this.record('live', file)
+    return () => {
+      holders.delete(file)
+      if (holders.size === 0) this.#live.delete(key)
+      this.record('closed', file)
+    }
+  }
+
+  record(state: FileState, { path: native, owner, size }: LogFileInfo): void {
+    const path = slashed(native)
+    if (state === 'compressing') this.#compressing.add(path)
+    else if (state === 'archived' || state === 'deleted') this.#compressing.delete(path)
+    if (state === 'deleted') this.folders.delete(path)
+    else if (state === 'live' || state === 'archived') this.folders.add(path)
+    this.#updateUse()
+    for (const listener of this.#listeners) listener({ state, path, owner, size })
+  }
+
+  /** Keeps rollovers away from this file or pattern, also while it is closed. */
+  reserve(name: string): void {
+    const names = this.#reserved
+    names.delete(slashed(name))
+    names.add(slashed(name))
+    this.#updateUse()
+    // To reach its first member, a set steps over all that were deleted. So the oldest go seldom, and many at a time.
+    if (names.size <= MAX_NAMES + FORGOTTEN_AT_ONCE) return
+    this.#hasForgotten = true
+    for (const oldest of names) {
+      if (names.size <= MAX_NAMES) break
+      names.delete(oldest)
+    }
+  }
+
+  /** Whether this is some appender's own name, as `web.1.log` is for the value `web.1` although `web.%i.log` gives it. */
+  isReserved(name: string): boolean {
+    return this.#inAny((registry) => registry.#reserved.has(name))
+  }
+
+  isCompressing(path: string): boolean {
+    return this.#inAny((registry) => registry.#compressing.has(path))
+  }
+
+  /** Whether the file may be compressed, moved or deleted. No rollover makes a link or a folder. */
+  mayTouch(path: string, stats: Stats): boolean {
+    if (!stats.isFile() || this.isReserved(path)) return false
+    const key = keyOf(stats)
+    return !this.#inAny((registry) => registry.#live.has(key) || (registry !== this && registry.#compressing.has(path)))
+  }
+
+  /** Whether `<append>false</append>` may empty the file. What was written before a reload or an eviction must stay. */
+  isFromEarlierRun(path: string, modified: number): boolean {
+    const mayBeForgotten = (registry: FileRegistry) =>
+      registry.#hasForgotten && modified >= registry.#createdAt - TIME_SLACK_MS
+    return !this.isReserved(slashed(path)) && !this.#inAny(mayBeForgotten)
+  }
+
+  close(): void {
+    this.#isClosed = true
+    this.#updateUse()
+  }
+
+  #inAny(test: (registry: FileRegistry) => boolean): boolean {
+    for (const registry of inUse) if (registry !== this && test(registry)) return true
+    return test(this)
+  }
+
+  #updateUse(): void {
+    if (this.#live.size > 0 || this.#compressing.size > 0 || (this.#reserved.size > 0 && !this.#isClosed))
+      inUse.add(this)
+    else inUse.delete(this)
+  }
+}
