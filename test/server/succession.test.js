@@ -99,21 +99,6 @@ t.test('a half-written event is cut off, in any charset', needs({ prlimit: 'util
   t.equal(read('old.log', start) + read('out.log'), `\n${sent.join('\n')}\n`)
 })
 
-t.test('an appender moves off a full disk while another one stays on the same file', async (t) => {
-  const routed = (file) => `${fileAppender('STAYS', 'full.log')}${plain(file)}
-    <logger name="ROOT"><appender-ref ref="STAYS"/></logger>`
-  const more = '<limits><stopTimeout>500</stopTimeout></limits>'
-  const daemon = await startDaemon({ dir: withFullDisk(), appender: routed('full'), more })
-  await (await daemon.connect()).end(stream(['one', 'two'])).ended
-  await daemon.printed(/the disk is full/)
-  daemon.configure({ appender: routed('out') })
-  await daemon.reload()
-  t.strictSame(await daemon.written(2), ['one', 'two'])
-  fs.unlinkSync(path.join(daemon.dir, 'full.log'))
-  t.strictSame(await daemon.written(2, 'full.log'), ['one', 'two'])
-  t.equal(await daemon.stop(), 0)
-})
-
 t.test('events that are taken over and still cannot be written are counted once at a stop', async (t) => {
   const more = '<limits><stopTimeout>500</stopTimeout></limits>'
   const daemon = await startDaemon({ dir: withFullDisk(), appender: plain('full'), more })

@@ -3,7 +3,7 @@ import { onDisk } from './disk.js'
 import type { LogFile } from './log-file.js'
 
 /** A file that may be deleted while no event comes for it. Its space is not free until it is closed. */
-export interface Watched {
+export interface WatchedFile {
   readonly file: LogFile
   /** Closes the file if it has been deleted or moved. False if it is too busy to look just now. */
   inspect(): boolean
@@ -19,16 +19,16 @@ const SPOT_CHECKS = 64
 /** Deleting a file changes its folder, so a round costs one `stat` for each folder in which nothing has happened. */
 export class DeletedFileWatcher {
   /** Each file, with its folder's modification time at its last inspection. The next to get a spot check comes first. */
-  readonly #files = new Map<Watched, number | undefined>()
+  readonly #files = new Map<WatchedFile, number | undefined>()
   readonly #busyFolders = new Set<string>()
   #timer: NodeJS.Timeout | undefined
 
-  add(watched: Watched): void {
+  add(watched: WatchedFile): void {
     this.#files.set(watched, undefined)
     this.#timer ??= setInterval(() => this.#checkAll(), ROUND_MS).unref()
   }
 
-  delete(watched: Watched): void {
+  delete(watched: WatchedFile): void {
     this.#files.delete(watched)
     if (this.#files.size > 0) return
     clearInterval(this.#timer)
@@ -36,7 +36,7 @@ export class DeletedFileWatcher {
   }
 
   #checkAll(): void {
-    const folders = new Map<string, Watched[]>()
+    const folders = new Map<string, WatchedFile[]>()
     let spotChecks = SPOT_CHECKS
     for (const watched of [...this.#files.keys()]) {
       if (spotChecks-- > 0) {
@@ -51,7 +51,7 @@ export class DeletedFileWatcher {
     for (const [folder, inside] of folders) if (!this.#busyFolders.has(folder)) this.#check(folder, inside)
   }
 
-  async #check(folder: string, inside: readonly Watched[]): Promise<void> {
+  async #check(folder: string, inside: readonly WatchedFile[]): Promise<void> {
     const files = this.#files
     this.#busyFolders.add(folder)
     const stats = await onDisk(inside[0]?.file.volume ?? folder, 'stat', [folder]).catch(() => undefined)

@@ -2,7 +2,7 @@ import { TlslogdError } from '../../../core/errors.js'
 import type { Reporter } from '../../../core/status.js'
 import { FileRegistry } from '../../files/registry.js'
 import type { AppenderContext } from '../../routing/appender.js'
-import { DeletedFileWatcher, type Watched } from './deleted-file-watcher.js'
+import { DeletedFileWatcher, type WatchedFile } from './deleted-file-watcher.js'
 import { LogFile } from './log-file.js'
 import { SerialQueue } from './serial-queue.js'
 import { explainFileError, WriteRetrier } from './write-retrier.js'
@@ -12,7 +12,7 @@ const NOTHING: Buffer = Buffer.alloc(0)
 const OPEN_TIMEOUT_MS = 10_000
 
 /** What all the appenders that write one path have in common. */
-export class Output<Author> implements Watched {
+export class Output<Author> implements WatchedFile {
   readonly file: LogFile
   /** Everything that touches the file is a job in this queue. */
   readonly queue = new SerialQueue()

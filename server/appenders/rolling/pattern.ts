@@ -1,7 +1,7 @@
-import { slashed } from '../../files/registry.js'
 import { isAbsolute, normalize, sep } from 'node:path'
 import { TlslogdError } from '../../../core/errors.js'
 import { compileDate } from '../../../core/time/date/format.js'
+import { slashed } from '../../files/registry.js'
 
 export interface DateToken {
   readonly kind: 'date'

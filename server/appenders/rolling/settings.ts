@@ -1,5 +1,5 @@
-import { slashed } from '../../files/registry.js'
 import { split } from '../../files/folder-index.js'
+import { slashed } from '../../files/registry.js'
 import type { Settings } from '../../settings/settings.js'
 import type { Naming } from './archives.js'
 import { fixedWindowPolicy } from './fixed-window.js'
