@@ -119,7 +119,8 @@ t.test('a replaced appender whose events nobody can take stays in sight until th
   const daemon = await startAdmin(t, { dir: withFullDisk(), appender: plain('full') })
   await (await daemon.connect()).end(stream(['held'])).ended
   await daemon.printed(/the disk is full/)
-  daemon.configure({ appender: fileAppender('OTHER', 'out.log') })
+  const xml = fs.readFileSync(path.join(daemon.dir, 'server.xml'), 'utf8')
+  daemon.configure({ xml: xml.replaceAll('"OUT"', '"OTHER"').replace('full.log', 'out.log') })
   await daemon.reload()
   await daemon.printed(/a reload has replaced it, but it still holds 1 event: .*the disk is full/)
   t.equal((await daemon.get('/readyz')).status, 503)
