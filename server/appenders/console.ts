@@ -129,7 +129,7 @@ function openConsoleAppender(stream: StandardStream, encoder: Encoder, context: 
       started = true
       queue.run(() => print(header))
     },
-    append: (event) => events.append(event),
+    append: (event, receipt) => events.append(event, receipt),
     flush: () => events.flush(),
     withdraw: () => events.withdraw(),
     async close() {

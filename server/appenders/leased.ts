@@ -16,7 +16,7 @@ export function openLeased<Settings>(
   return {
     ready: value.ready,
     start: () => value.configure(settings, context),
-    append: (event) => value.append(event),
+    append: (event, receipt) => value.append(event, receipt),
     flush: () => value.flush(),
     async close() {
       const isLast = sole()

@@ -9,6 +9,7 @@ import {
   type AppenderPlan,
   type AppenderScope,
   type Discriminate,
+  isFormatted,
   UNUSABLE,
 } from '../routing/appender.js'
 import type { Definitions } from '../settings/definitions.js'
@@ -168,8 +169,9 @@ export class ConfigurationScope implements AppenderScope {
 }
 
 const filtered = (appender: Appender, filters: readonly Filter[]): Appender => ({
-  append(event) {
-    if (decide(filters, event) !== 'DENY') appender.append(event)
+  append(event, receipt) {
+    // A formatted event has passed the filters of a replaced appender, and no longer has the fields to judge by.
+    if (isFormatted(event) || decide(filters, event) !== 'DENY') appender.append(event, receipt)
   },
   ready: appender.ready,
   start: () => appender.start?.(),

@@ -20,7 +20,10 @@ export interface PluginContext extends Pick<AppenderContext, 'status' | 'dropped
 }
 
 /** What a plug-in's appender is. The other members of our own appenders are no part of the public surface. */
-export type PluginAppender = Pick<Appender, 'append' | 'flush' | 'close' | 'problem' | 'ready'>
+export interface PluginAppender extends Pick<Appender, 'flush' | 'close' | 'problem' | 'ready'> {
+  /** Takes the event into a buffer, without waiting for anything. */
+  append(event: LogEvent): void
+}
 
 /** The default export of an `<appender>`'s module. It is called when the appender opens. */
 export type AppenderPlugin = (options: PluginOptions, context: PluginContext) => PluginAppender

@@ -4,6 +4,7 @@ import { TlslogdError } from '../../core/errors.js'
 import type { LogEvent } from '../../core/event/event.js'
 import { formatSize } from '../../core/text/quantities.js'
 import { within } from '../../core/time/deadline.js'
+import type { HeldEvent, Receipt } from '../routing/appender.js'
 import { type Appender, type AppenderContext, type AppenderReader, UNUSABLE, WRITTEN } from '../routing/appender.js'
 import type { Lease } from '../routing/resources.js'
 import { readAccess } from './access.js'
@@ -32,8 +33,7 @@ export const readJetStreamAppender: AppenderReader = (settings, scope) => {
   return { guarantee: WRITTEN, open: (context) => new JetStreamAppender(target, context) }
 }
 
-interface QueuedEvent {
-  readonly event: LogEvent
+interface QueuedEvent extends HeldEvent {
   readonly json: string
   /** With the comma that follows it in a message. */
   readonly bytes: number
@@ -43,7 +43,7 @@ interface Message {
   id: string
   /** How many replies have not said that it is stored. */
   unconfirmed: number
-  readonly events: readonly LogEvent[]
+  readonly receipts: readonly Receipt[]
   readonly payload: Buffer
 }
 
@@ -88,16 +88,16 @@ class JetStreamAppender implements Appender {
     return this.#queue.problem
   }
 
-  append(event: LogEvent): void {
+  append(event: LogEvent, receipt: Receipt): void {
     const json = storedEvent(event)
-    this.#queue.add({ event, json, bytes: Buffer.byteLength(json) + 1 })
+    this.#queue.add({ event, receipt, json, bytes: Buffer.byteLength(json) + 1 })
   }
 
   flush(): Promise<void> {
     return this.#queue.flush()
   }
 
-  async withdraw(): Promise<LogEvent[]> {
+  async withdraw(): Promise<HeldEvent[]> {
     if (!this.problem) await within(WITHDRAW_MS, this.flush())
     return this.#stop()
   }
@@ -108,9 +108,9 @@ class JetStreamAppender implements Appender {
     this.#inDoubt.release()
   }
 
-  #stop(): LogEvent[] {
+  #stop(): HeldEvent[] {
     this.#channel.close()
-    return this.#queue.stop().map(({ event }) => event)
+    return this.#queue.stop()
   }
 
   async #publishNext({ capacity, publish }: OpenStream, due: Iterable<QueuedEvent>, signal: AbortSignal) {
@@ -118,26 +118,26 @@ class JetStreamAppender implements Appender {
     const fitting = firstBatch(due, Math.min(capacity, MESSAGE_BYTES) - ENVELOPE_BYTES)
     if (fitting.length === 0) return
     // The message in doubt no longer fits if the limit has been lowered since the last attempt.
-    const isRetry = inDoubt.message?.events.every((event, at) => event === fitting[at]?.event)
+    const isRetry = inDoubt.message?.receipts.every((receipt, at) => receipt === fitting[at]?.receipt)
     const message = (isRetry && inDoubt.message) || messageFrom(fitting)
     if (message.payload.length > capacity) {
       const fix = "raise max_payload on the NATS servers, and the stream's max_msg_size"
       const cause = `it is larger than the ${formatSize(capacity)} of a message; ${fix}`
-      this.#context.rejected(message.events, 'too_large', cause)
+      this.#context.rejected(message.receipts, 'too_large', cause)
     } else {
       inDoubt.message = message
       await store(message, publish)
       if (signal.aborted) return
     }
     inDoubt.message = undefined
-    this.#queue.remove(fitting.slice(0, message.events.length))
+    this.#queue.remove(fitting.slice(0, message.receipts.length))
   }
 }
 
 const messageFrom = (batch: readonly QueuedEvent[]): Message => ({
   id: randomUUID(),
   unconfirmed: 0,
-  events: batch.map(({ event }) => event),
+  receipts: batch.map(({ receipt }) => receipt),
   payload: Buffer.from(storedMessage(batch.map(({ json }) => json))),
 })
 

@@ -70,3 +70,7 @@ export function findCharset(name: string): Charset | undefined {
     iconv.encode('\u{10000}', encoding).length === 2 ? /[\ufffd\u{10000}-\u{10ffff}]/gu : LONE_SURROGATES
   return charset(encoding, (text) => iconv.encode(withQuestionMarks(text, unmappable), encoding))
 }
+
+/** Reads back what a charset of this `encoding` wrote. */
+export const decode = (bytes: Buffer, encoding: string | undefined): string =>
+  encoding ? load<typeof Iconv>('iconv-lite').decode(bytes, encoding, { stripBOM: false }) : bytes.toString()

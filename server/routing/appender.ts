@@ -7,10 +7,33 @@ import type { Settings } from '../settings/settings.js'
 import type { SharedResources } from './resources.js'
 import type { Storage } from './storage.js'
 
+/**
+ * Names an appended event when a sink rejects it or gives it back. Keeping the events themselves until they are
+ * written would have them survive garbage collections, which halves the server's speed.
+ */
+export type Receipt = Pick<LogEvent, 'level' | 'peer'>
+
+export interface HeldEvent {
+  readonly event: LogEvent
+  readonly receipt: Receipt
+}
+
+/**
+ * Stands in for an event of which a replaced appender had kept only the text. An appender that writes text writes
+ * `formatted` as it is, and any other sees that text as the message.
+ */
+export interface FormattedEvent extends LogEvent {
+  readonly formatted: string
+  /** The value that the event was sifted by, if it was. */
+  readonly siftValue?: string
+}
+
+export const isFormatted = (event: LogEvent): event is FormattedEvent => 'formatted' in event
+
 /** A destination that is written at its own pace: an appender, or one file of a sifting appender. */
 export interface Sink {
   /** Takes the event into a buffer, without waiting for anything. If it throws, the event is rejected. */
-  append(event: LogEvent): void
+  append(event: LogEvent, receipt: Receipt): void
   /**
    * Resolves once every event appended before the call has met the plan's `guarantee`, or has been rejected or
    * withdrawn. A sink that holds events through an outage takes as long as the outage. If the promise rejects, so are
@@ -22,7 +45,7 @@ export interface Sink {
    * them to the appender that a reload has put in its place. That appender is paused meanwhile, so this must settle
    * within seconds. A sink that keeps some events, because their write hangs, is asked again while it has a problem.
    */
-  withdraw?(): Promise<readonly LogEvent[]>
+  withdraw?(): Promise<readonly HeldEvent[]>
 }
 
 /**
@@ -87,7 +110,7 @@ export interface AppenderContext {
    * Gives up on events whose flush has not resolved yet, such as the one being appended. They are counted and reported,
    * and their senders are told. `cause` names why, and the fix.
    */
-  rejected(events: readonly LogEvent[], reason: DropReason, cause: string): void
+  rejected(receipts: readonly Receipt[], reason: DropReason, cause: string): void
   /** Counts and reports events that were lost from a queue or spool after their flush had resolved. */
   dropped(count: number, reason: DropReason, cause: string): void
   /** The daemon's clock, in milliseconds since 1970. */

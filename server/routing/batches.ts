@@ -1,10 +1,8 @@
-import type { LogEvent } from '../../core/event/event.js'
-import type { Sink } from './appender.js'
+import type { Receipt, Sink } from './appender.js'
 import { add, subtract } from './counters.js'
 
-/** An event on its way through the pipeline, with what is needed to tell its sender the outcome. */
-export interface EventEnvelope {
-  readonly event: LogEvent
+/** What the pipeline keeps of an event, so that it can tell the sender the outcome. */
+export interface SenderReceipt extends Receipt {
   /** About the event's size in characters. */
   readonly weight: number
   /** The event's position among all that the pipeline has accepted. */
@@ -36,7 +34,7 @@ export type BatchState = 'flowing' | 'stalled' | 'retired' | 'settled'
 export class Batch {
   readonly sink: Sink
   readonly listeners = new Set<BatchListener>()
-  envelopes: EventEnvelope[] = []
+  receipts: SenderReceipt[] = []
   state: BatchState
   /** The weight that the batch counts against senders. */
   load = 0
@@ -75,15 +73,15 @@ export class BatchTracker {
     return batch
   }
 
-  add(batch: Batch, envelope: EventEnvelope): void {
-    const isFirst = batch.envelopes.push(envelope) === 1
-    if (!envelope.awaited) return
-    const load = isFirst && this.#busySinks.get(batch.sink) === 1 ? envelope.weight + SINK_COST : envelope.weight
+  add(batch: Batch, receipt: SenderReceipt): void {
+    const isFirst = batch.receipts.push(receipt) === 1
+    if (!receipt.awaited) return
+    const load = isFirst && this.#busySinks.get(batch.sink) === 1 ? receipt.weight + SINK_COST : receipt.weight
     batch.load += load
     this.loads[batch.state] += load
-    if (batch.listeners.has(envelope.sender)) return
-    batch.listeners.add(envelope.sender)
-    envelope.sender.joined(batch, envelope.number)
+    if (batch.listeners.has(receipt.sender)) return
+    batch.listeners.add(receipt.sender)
+    receipt.sender.joined(batch, receipt.number)
   }
 
   /** Ends a batch whose events have all been written, rejected, or moved to other batches. */

@@ -2,8 +2,8 @@ import { messageOf } from '../../core/errors.js'
 import type { LogEvent } from '../../core/event/event.js'
 import type { Reporter, StatusLog } from '../../core/status.js'
 import { counted } from '../../core/text/plural.js'
-import type { Appender, DropReason, Sink } from './appender.js'
-import type { Batch, BatchTracker, EventEnvelope } from './batches.js'
+import type { Appender, DropReason, Receipt, Sink } from './appender.js'
+import type { Batch, BatchTracker, SenderReceipt } from './batches.js'
 import { type AppenderCounters, add, type Counters, subtract } from './counters.js'
 import type { SharedResources } from './resources.js'
 import type { WritingAppender } from './routes.js'
@@ -15,6 +15,8 @@ export interface Services {
   readonly batches: BatchTracker
   readonly resources: SharedResources
 }
+
+type Moved = { readonly event: LogEvent; readonly receipt: SenderReceipt }
 
 const DROP_REPORT_MS = 5000
 /** A failed flush makes the server not ready. That lapses, or a load balancer would never send the next event. */
@@ -36,10 +38,10 @@ export class ManagedAppender {
   /** The batches that have not been flushed yet, and so still take events. */
   readonly #open = new Map<Sink, Batch>()
   #phase: 'opened' | 'started' | 'abandoned' = 'opened'
-  /** The envelope whose `append` is running, until the appender rejects it. */
-  #appending: EventEnvelope | undefined
-  /** While the appender is paused, new events collect in this batch, which no sink has seen. */
-  #paused: Batch | undefined
+  /** The receipt of the event whose `append` is running, until the appender rejects it. */
+  #appending: SenderReceipt | undefined
+  /** While the appender is paused, new events collect here, in a batch that no sink has seen. */
+  #paused: { readonly batch: Batch; readonly events: Moved[] } | undefined
   /** Pending while events are being withdrawn. A flush that resolves meanwhile does not prove them written. */
   #handingOver: Promise<void> | undefined
   #failure: { readonly text: string; readonly until: number } | undefined
@@ -58,7 +60,7 @@ export class ManagedAppender {
       status: this.status,
       resources,
       now: Date.now,
-      rejected: (events, reason, cause) => this.#rejectEvents(events, reason, cause),
+      rejected: (receipts, reason, cause) => this.#rejectTaken(receipts, reason, cause),
       dropped: (count, reason, cause) => this.#dropUnnamed(count, reason, cause),
     })
   }
@@ -78,7 +80,7 @@ export class ManagedAppender {
   }
 
   get unwritten(): number {
-    return [...this.batches].reduce((sum, { envelopes }) => sum + envelopes.length, 0)
+    return [...this.batches].reduce((sum, { receipts }) => sum + receipts.length, 0)
   }
 
   /** Lets the appender begin, now that its configuration is accepted. */
@@ -88,12 +90,14 @@ export class ManagedAppender {
     this.#appender.start?.()
   }
 
-  readonly append = (envelope: EventEnvelope): void => {
-    if (!envelope.awaited && this.backlog > MAX_UNAWAITED_BACKLOG) {
+  readonly append = (event: LogEvent, receipt: SenderReceipt): void => {
+    if (!receipt.awaited && this.backlog > MAX_UNAWAITED_BACKLOG) {
       const cause = 'the appender is far behind; take out <neverBlock> to slow the senders instead'
-      this.#reject([envelope], 'queue_full', cause)
-    } else if (this.#paused) this.#track(this.#paused, envelope)
-    else this.#write(envelope)
+      this.#reject([receipt], 'queue_full', cause)
+    } else if (this.#paused) {
+      this.#track(this.#paused.batch, receipt)
+      this.#paused.events.push({ event, receipt })
+    } else this.#write(event, receipt)
   }
 
   /** Closes the open batches, and has their sinks write them. */
@@ -108,14 +112,14 @@ export class ManagedAppender {
    */
   async takeOver(replaced: readonly ManagedAppender[]): Promise<void> {
     this.flush()
-    const paused = this.#openBatch({ append() {}, async flush() {} })
+    const paused = { batch: this.#openBatch({ append() {}, async flush() {} }), events: [] }
     this.#paused = paused
     const moved = Promise.all(replaced.map((old) => old.#withdraw())).then((withdrawn) => {
-      const envelopes = withdrawn.flat()
-      if (envelopes.length > 0) this.status.info(`took over ${counted(envelopes.length, 'event')} at a reload`)
+      const events = withdrawn.flat()
+      if (events.length > 0) this.status.info(`took over ${counted(events.length, 'event')} at a reload`)
       this.#paused = undefined
-      for (const envelope of [...envelopes, ...paused.envelopes]) this.#write(envelope)
-      this.#settle(paused)
+      for (const { event, receipt } of [...events, ...paused.events]) this.#write(event, receipt)
+      this.#settle(paused.batch)
       this.flush()
     })
     for (const old of replaced) old.#handingOver = moved
@@ -138,26 +142,26 @@ export class ManagedAppender {
     const cause = this.problem ?? 'it was still writing at the deadline; raise <stopTimeout>'
     this.#phase = 'abandoned'
     const inAppender = await this.#appender.abandon?.()
-    const count = inAppender === undefined ? this.unwritten : inAppender + (this.#paused?.envelopes.length ?? 0)
+    const count = inAppender === undefined ? this.unwritten : inAppender + (this.#paused?.events.length ?? 0)
     this.#count(count, 'shutdown', cause)
     this.#report()
   }
 
-  #write(envelope: EventEnvelope): void {
+  #write(event: LogEvent, receipt: SenderReceipt): void {
     const appender = this.#appender
-    this.#appending = envelope
+    this.#appending = receipt
     try {
-      const sink = appender.sinkFor?.(envelope.event, envelope.sender) ?? appender
-      sink.append(envelope.event)
+      const sink = appender.sinkFor?.(event, receipt.sender) ?? appender
+      sink.append(event, receipt)
       if (!this.#appending) return
       let batch = this.#open.get(sink)
       if (!batch) {
         batch = this.#openBatch(sink)
         this.#open.set(sink, batch)
       }
-      this.#track(batch, envelope)
+      this.#track(batch, receipt)
     } catch (error) {
-      if (this.#appending) this.#reject([envelope], 'appender_failed', `the appender failed: ${messageOf(error)}`)
+      if (this.#appending) this.#reject([receipt], 'appender_failed', `the appender failed: ${messageOf(error)}`)
     } finally {
       this.#appending = undefined
     }
@@ -169,9 +173,9 @@ export class ManagedAppender {
     return batch
   }
 
-  #track(batch: Batch, envelope: EventEnvelope): void {
-    this.backlog += envelope.weight
-    this.#tracker.add(batch, envelope)
+  #track(batch: Batch, receipt: SenderReceipt): void {
+    this.backlog += receipt.weight
+    this.#tracker.add(batch, receipt)
   }
 
   async #flush(batch: Batch): Promise<void> {
@@ -184,55 +188,57 @@ export class ManagedAppender {
     if (this.#handingOver) await this.#handingOver
     // An abandoned appender did not write these events, so they must never be acknowledged.
     if (this.#phase === 'abandoned') return
-    const discounted = Math.min(batch.envelopes.length, this.#discount)
+    const discounted = Math.min(batch.receipts.length, this.#discount)
     this.#discount -= discounted
     this.#failure = failure === undefined ? undefined : { text: failure, until: Date.now() + FAILURE_LAPSE_MS }
-    if (failure === undefined) this.counters.written += batch.envelopes.length - discounted
+    if (failure === undefined) this.counters.written += batch.receipts.length - discounted
     else {
-      this.#tellSenders(batch.envelopes, 'appender_failed')
-      this.#count(batch.envelopes.length - discounted, 'appender_failed', failure)
+      this.#tellSenders(batch.receipts, 'appender_failed')
+      this.#count(batch.receipts.length - discounted, 'appender_failed', failure)
     }
     this.#settle(batch)
   }
 
   #settle(batch: Batch): void {
-    for (const { weight } of batch.envelopes) this.backlog -= weight
-    batch.envelopes = []
+    for (const { weight } of batch.receipts) this.backlog -= weight
+    batch.receipts = []
     this.batches.delete(batch)
     this.#tracker.settle(batch)
   }
 
-  async #withdraw(): Promise<EventEnvelope[]> {
+  async #withdraw(): Promise<Moved[]> {
     const sinks = new Set(Array.from(this.batches, ({ sink }) => sink))
-    const events = await Promise.all(Array.from(sinks, (sink) => sink.withdraw?.() ?? []))
-    // The envelopes of different sinks may go to one sink next, so their order has to be restored.
-    return this.#remove(events.flat()).sort((a, b) => a.sequence - b.sequence)
+    const held = (await Promise.all(Array.from(sinks, (sink) => sink.withdraw?.() ?? []))).flat()
+    const events = new Map(held.map(({ receipt, event }) => [receipt, event]))
+    // The events of different sinks may go to one sink next, so their order has to be restored.
+    const receipts = this.#remove(held.map(({ receipt }) => receipt)).sort((a, b) => a.sequence - b.sequence)
+    return receipts.map((receipt) => ({ event: events.get(receipt) as LogEvent, receipt }))
   }
 
-  /** Takes the envelopes of these events out of their batches. */
-  #remove(events: readonly LogEvent[]): EventEnvelope[] {
-    const wanted = new Map<LogEvent, number>()
-    for (const event of events) add(wanted, event)
-    const removed: EventEnvelope[] = []
+  /** Takes receipts out of their batches. An event that two loggers led here has its receipt in them twice. */
+  #remove(receipts: readonly Receipt[]): SenderReceipt[] {
+    const wanted = new Map<Receipt, number>()
+    for (const receipt of receipts) add(wanted, receipt)
+    const removed: SenderReceipt[] = []
     for (const batch of this.batches) {
       if (wanted.size === 0) break
-      batch.envelopes = batch.envelopes.filter((envelope) => {
-        if (!wanted.has(envelope.event)) return true
-        subtract(wanted, envelope.event)
-        this.backlog -= envelope.weight
-        removed.push(envelope)
+      batch.receipts = batch.receipts.filter((receipt) => {
+        if (!wanted.has(receipt)) return true
+        subtract(wanted, receipt)
+        this.backlog -= receipt.weight
+        removed.push(receipt)
         return false
       })
     }
     return removed
   }
 
-  #rejectEvents(events: readonly LogEvent[], reason: DropReason, cause: string): void {
-    const current = this.#appending && events.includes(this.#appending.event) ? [this.#appending] : []
+  #rejectTaken(receipts: readonly Receipt[], reason: DropReason, cause: string): void {
+    const current = this.#appending && receipts.includes(this.#appending) ? [this.#appending] : []
     if (current.length > 0) this.#appending = undefined
-    const earlier = events.length > current.length ? this.#remove(events) : []
+    const earlier = receipts.length > current.length ? this.#remove(receipts) : []
     this.#tellSenders([...earlier, ...current], reason)
-    this.#count(events.length, reason, cause)
+    this.#count(receipts.length, reason, cause)
   }
 
   /**
@@ -244,18 +250,18 @@ export class ManagedAppender {
     this.#count(count, reason, cause)
     if (count <= 0 || this.model.plan.guarantee.whenFull === 'drop') return
     if (this.#appending) this.#tellSenders([this.#appending], reason)
-    if (!this.#appending || count > 1) for (const { envelopes } of this.batches) this.#tellSenders(envelopes, reason)
+    if (!this.#appending || count > 1) for (const { receipts } of this.batches) this.#tellSenders(receipts, reason)
   }
 
-  #reject(envelopes: readonly EventEnvelope[], reason: DropReason, cause: string): void {
-    this.#tellSenders(envelopes, reason)
-    this.#count(envelopes.length, reason, cause)
+  #reject(receipts: readonly SenderReceipt[], reason: DropReason, cause: string): void {
+    this.#tellSenders(receipts, reason)
+    this.#count(receipts.length, reason, cause)
   }
 
   /** A sender is not told the cause itself, which may quote the server's paths or a plug-in's secrets. */
-  #tellSenders(envelopes: readonly EventEnvelope[], reason: DropReason): void {
+  #tellSenders(receipts: readonly SenderReceipt[], reason: DropReason): void {
     const text = `the appender ${this.model.name} dropped it (${reason}); read the server's log`
-    for (const { sender, number } of envelopes) sender.rejected(number, text)
+    for (const { sender, number } of receipts) sender.rejected(number, text)
   }
 
   /** The first drop is reported at once, and those that follow every few seconds. */

@@ -92,9 +92,11 @@ export class Pipeline implements ProducerHost {
   }
 
   accept(event: LogEvent, weight: number, sender: Producer): void {
-    this.#services.counters.received[event.level]++
+    const { level, peer } = event
+    const sequence = ++this.#accepted
+    this.#services.counters.received[level]++
     this.tap?.(event)
-    this.#router.route({ event, weight, sequence: ++this.#accepted, sender, number: sender.count, awaited: true })
+    this.#router.route(event, { level, peer, weight, sequence, sender, number: sender.count, awaited: true })
     this.#unflushed += weight
     if (this.#unflushed >= FLUSH_WEIGHT) this.#flush()
     else this.#schedule()

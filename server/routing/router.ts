@@ -1,14 +1,15 @@
+import type { LogEvent } from '../../core/event/event.js'
 import { RANK } from '../../core/event/level.js'
 import { within } from '../../core/time/deadline.js'
 import { decide, type Filter } from '../filters/filter.js'
-import type { EventEnvelope } from './batches.js'
+import type { SenderReceipt } from './batches.js'
 import type { AppenderCounters, Counters } from './counters.js'
 import { LoggerTree } from './logger-tree.js'
 import { ManagedAppender, type Services } from './managed-appender.js'
 import type { Routes } from './routes.js'
 
 /** Where an `<appender-ref>` leads: an appender behind its filters. */
-type Target = (envelope: EventEnvelope) => void
+type Target = (event: LogEvent, receipt: SenderReceipt) => void
 
 /** How long the appenders of a refused configuration get to clear up after themselves. */
 const DISCARD_MS = 2000
@@ -69,12 +70,11 @@ export class Router {
     for (const appender of this.appenders) appender.start()
   }
 
-  route(envelope: EventEnvelope): void {
-    const { event } = envelope
+  route(event: LogEvent, receipt: SenderReceipt): void {
     const { threshold, targets } = this.#tree.route(event.loggerName)
     const decision = decide(this.#turboFilters, event)
     const enabled = decision === 'NEUTRAL' ? RANK[event.level] >= threshold : decision === 'ACCEPT'
-    if (enabled && targets.length > 0) for (const target of targets) target(envelope)
+    if (enabled && targets.length > 0) for (const target of targets) target(event, receipt)
     else this.#counters.filtered++
   }
 }
@@ -88,15 +88,15 @@ async function discard(appenders: readonly ManagedAppender[], inForce: Router | 
 
 const passOn =
   (targets: readonly Target[], neverBlock: boolean): Target =>
-  (envelope) => {
-    const passed = neverBlock ? { ...envelope, awaited: false } : envelope
-    for (const target of targets) target(passed)
+  (event, receipt) => {
+    const passed = neverBlock ? { ...receipt, awaited: false } : receipt
+    for (const target of targets) target(event, passed)
   }
 
 function filtered(filters: readonly Filter[], counters: AppenderCounters, inner: Target): Target {
   if (filters.length === 0) return inner
-  return (envelope) => {
-    if (decide(filters, envelope.event) === 'DENY') counters.filtered++
-    else inner(envelope)
+  return (event, receipt) => {
+    if (decide(filters, event) === 'DENY') counters.filtered++
+    else inner(event, receipt)
   }
 }

@@ -38,7 +38,7 @@ function openFileAppender(path: string, append: boolean, options: WriterOptions,
   const appender: Appender = {
     ready: writer.ready,
     start: () => writer.start(begin),
-    append: (event) => events.append(event),
+    append: (event, receipt) => events.append(event, receipt),
     flush: () => events.flush(),
     withdraw: () => events.withdraw(),
     abandon: () => events.abandon(),

@@ -3,6 +3,7 @@ import type { LogEvent } from '../../../core/event/event.js'
 import { within } from '../../../core/time/deadline.js'
 import type { Encoder } from '../../layouts/layout.js'
 import type { AppenderContext, Sink } from '../../routing/appender.js'
+import { type HeldEvent, isFormatted, type Receipt } from '../../routing/appender.js'
 import { EncodedBatch } from './encoded-batch.js'
 import type { SerialQueue } from './serial-queue.js'
 import type { WriteRetrier } from './write-retrier.js'
@@ -49,8 +50,8 @@ export class BatchQueue implements Sink {
     return this.#stopped.signal
   }
 
-  append(event: LogEvent): void {
-    const text = this.#encoder.layout.format(event)
+  append(event: LogEvent, receipt: Receipt): void {
+    const text = isFormatted(event) ? event.formatted : this.#encoder.layout.format(event)
     let newest = this.#newest
     if (!newest || newest.characters >= MAX_BATCH_CHARACTERS || !this.#destination.queue.endsWith(newest.job)) {
       const batch = new EncodedBatch(this.#encoder)
@@ -58,7 +59,7 @@ export class BatchQueue implements Sink {
       this.#batches.add(batch)
       this.#destination.queue.run(newest.job)
     }
-    newest.batch.push(event, text)
+    newest.batch.push(receipt, text)
     newest.characters += text.length
   }
 
@@ -75,12 +76,12 @@ export class BatchQueue implements Sink {
   }
 
   /** A write in flight may yet succeed, so events are given back only during the pause before a retry. */
-  async withdraw(): Promise<readonly LogEvent[]> {
+  async withdraw(): Promise<readonly HeldEvent[]> {
     if (this.#batches.size === 0) return []
-    let events: LogEvent[] = []
+    let events: HeldEvent[] = []
     await this.#destination.retrier.inNextPause(within(LAST_WRITE_MS, this.flush()), () => {
       this.#stopped.abort()
-      events = this.#unwritten()
+      events = [...this.#batches].flatMap((batch) => batch.unwrittenEvents())
       this.#batches.clear()
       for (const done of this.#flushes) done()
     })
@@ -91,11 +92,7 @@ export class BatchQueue implements Sink {
   async abandon(): Promise<number> {
     this.#stopped.abort()
     if (this.#writing) await within(LAST_WRITE_MS, this.#writing)
-    return this.#unwritten().length
-  }
-
-  #unwritten(): LogEvent[] {
-    return [...this.#batches].flatMap((batch) => batch.unwritten())
+    return [...this.#batches].flatMap((batch) => batch.unwritten()).length
   }
 
   async #run(batch: EncodedBatch): Promise<void> {

@@ -1,5 +1,7 @@
-import type { LogEvent } from '../../../core/event/event.js'
+import { createEvent } from '../../../core/event/event.js'
+import { decode } from '../../layouts/charset.js'
 import type { Encoder } from '../../layouts/layout.js'
+import type { FormattedEvent, HeldEvent, Receipt } from '../../routing/appender.js'
 
 /**
  * A formatted event is a tree of small strings. Encoding them early, in groups of this size, frees them while they are
@@ -34,7 +36,7 @@ export class EncodedBatch {
   last = ''
   /** How many bytes have reached the destination. */
   written = 0
-  readonly #events: LogEvent[] = []
+  readonly #receipts: Receipt[] = []
   readonly #encoder: Encoder
   #group: string[] = []
   #buffer = NOTHING
@@ -47,11 +49,11 @@ export class EncodedBatch {
 
   /** The size in bytes of each event encoded so far. After `bytes`, every event is encoded. */
   get sizes(): Uint32Array {
-    return this.#sizes.subarray(0, this.#events.length - this.#group.length)
+    return this.#sizes.subarray(0, this.#receipts.length - this.#group.length)
   }
 
-  push(event: LogEvent, text: string): void {
-    this.#events.push(event)
+  push(receipt: Receipt, text: string): void {
+    this.#receipts.push(receipt)
     this.last = text
     if (this.#group.push(text) === GROUP_SIZE) this.#encodeGroup()
   }
@@ -63,8 +65,24 @@ export class EncodedBatch {
   }
 
   /** The events that are not wholly written. */
-  unwritten(): LogEvent[] {
-    return this.#events.slice(this.#progress().whole)
+  unwritten(): Receipt[] {
+    return this.#receipts.slice(this.#progress().whole)
+  }
+
+  /** Stand-ins for the events that are not wholly written, made from their bytes. */
+  unwrittenEvents(): HeldEvent[] {
+    const bytes = this.bytes()
+    const { sizes } = this
+    const { whole, torn } = this.#progress()
+    let end = this.written - torn
+    return this.unwritten().map((receipt, at) => {
+      const start = end
+      end += sizes[whole + at] as number
+      const formatted = decode(bytes.subarray(start, end), this.#encoder.encoding)
+      const { level, peer } = receipt
+      const event: FormattedEvent = { ...createEvent({ level, peer, message: formatted.trimEnd() }), formatted }
+      return { event, receipt }
+    })
   }
 
   /** How many bytes are written of an event that is only partly written. */
@@ -89,12 +107,12 @@ export class EncodedBatch {
   }
 
   #noteSizes(isOneByteEach: boolean): void {
-    if (this.#events.length > this.#sizes.length) {
-      const larger = sizesFor(this.#events.length)
+    if (this.#receipts.length > this.#sizes.length) {
+      const larger = sizesFor(this.#receipts.length)
       larger.set(this.#sizes)
       this.#sizes = larger
     }
-    let at = this.#events.length - this.#group.length
+    let at = this.#receipts.length - this.#group.length
     for (const text of this.#group) this.#sizes[at++] = isOneByteEach ? text.length : this.#encoder.byteLength(text)
   }
 

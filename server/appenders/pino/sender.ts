@@ -3,7 +3,7 @@ import { messageOf } from '../../../core/errors.js'
 import type { LogEvent } from '../../../core/event/event.js'
 import { formatSize } from '../../../core/text/quantities.js'
 import { within } from '../../../core/time/deadline.js'
-import type { Appender, AppenderContext } from '../../routing/appender.js'
+import type { Appender, AppenderContext, Receipt } from '../../routing/appender.js'
 import { Host } from './host.js'
 import type { Transport } from './messages.js'
 import { withoutSecrets } from './options.js'
@@ -55,17 +55,17 @@ export class PinoSender implements Appender {
     return this.#queue.problem ?? this.#outage ?? this.#overflow
   }
 
-  append(event: LogEvent): void {
+  append(event: LogEvent, receipt: Receipt): void {
     const { name, maxBufferSize } = this.#settings
     const text = pinoLine(event)
     const bytes = Buffer.byteLength(text)
     if (this.#queue.hasRoomFor(bytes)) this.#queue.add({ text, bytes })
     else if (bytes > maxBufferSize) {
       const cause = `it is larger than ${formatSize(maxBufferSize)}; raise <maxBufferSize>`
-      this.#context.rejected([event], 'too_large', cause)
+      this.#context.rejected([receipt], 'too_large', cause)
     } else {
       this.#overflow ??= `the transport ${name} is ${formatSize(maxBufferSize)} behind; mend it, or raise <maxBufferSize>`
-      this.#context.rejected([event], 'queue_full', this.#overflow)
+      this.#context.rejected([receipt], 'queue_full', this.#overflow)
     }
   }
 

@@ -1,7 +1,7 @@
 import { resolve } from 'node:path'
 import type { LogEvent } from '../../../core/event/event.js'
 import { FileRegistry } from '../../files/registry.js'
-import type { Appender, AppenderContext, AppenderReader } from '../../routing/appender.js'
+import type { Appender, AppenderContext, AppenderReader, HeldEvent, Receipt } from '../../routing/appender.js'
 import { UNUSABLE } from '../../routing/appender.js'
 import type { EncodedBatch } from '../file/encoded-batch.js'
 import { readFileSettings } from '../file/settings.js'
@@ -78,7 +78,7 @@ class RollingFileAppender implements Appender {
     })
   }
 
-  append(event: LogEvent): void {
+  append(event: LogEvent, receipt: Receipt): void {
     const now = this.#context.now()
     if (now >= this.#periodEnd) {
       this.#periodEnd = this.#policy.endOf(now)
@@ -86,14 +86,14 @@ class RollingFileAppender implements Appender {
         this.#time = now
       })
     }
-    this.#writer.events.append(event)
+    this.#writer.events.append(event, receipt)
   }
 
   flush(): Promise<void> {
     return this.#writer.events.flush()
   }
 
-  withdraw(): Promise<readonly LogEvent[]> {
+  withdraw(): Promise<readonly HeldEvent[]> {
     return this.#writer.events.withdraw()
   }
 

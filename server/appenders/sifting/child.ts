@@ -1,6 +1,7 @@
 import { codeOf, messageOf } from '../../../core/errors.js'
 import type { LogEvent } from '../../../core/event/event.js'
 import type { Appender, AppenderContext, AppenderPlan, Sink } from '../../routing/appender.js'
+import { type HeldEvent, isFormatted, type Receipt } from '../../routing/appender.js'
 import { WriteRetrier } from '../file/write-retrier.js'
 import type { Evictable, OpenAppenderLimiter } from './limiter.js'
 
@@ -33,7 +34,7 @@ export class Child implements Sink, Evictable {
   readonly #opened: Promise<void>
   readonly #clients = new Set<object>()
   #state: State = 'waiting'
-  #waiting: LogEvent[] = []
+  #waiting: HeldEvent[] = []
   #appender: Appender | undefined
   #appended = 0
   #flushed = 0
@@ -76,9 +77,9 @@ export class Child implements Sink, Evictable {
     this.#parent.limiter.alsoAwaitedBy(this, client)
   }
 
-  append(event: LogEvent): void {
-    if (this.#state === 'waiting') this.#waiting.push(event)
-    else this.#deliver(event)
+  append(event: LogEvent, receipt: Receipt): void {
+    if (this.#state === 'waiting') this.#waiting.push({ event, receipt })
+    else this.#deliver(event, receipt)
   }
 
   async flush(): Promise<void> {
@@ -87,9 +88,11 @@ export class Child implements Sink, Evictable {
     await this.#lastFlush
   }
 
-  async withdraw(): Promise<readonly LogEvent[]> {
+  async withdraw(): Promise<readonly HeldEvent[]> {
     if (this.#state === 'waiting') return this.#cancel()
-    return (await this.#appender?.withdraw?.()) ?? []
+    const held = (await this.#appender?.withdraw?.()) ?? []
+    const siftValue = this.#value
+    return held.map(({ event, receipt }) => ({ event: isFormatted(event) ? { ...event, siftValue } : event, receipt }))
   }
 
   async abandon(): Promise<number> {
@@ -112,7 +115,7 @@ export class Child implements Sink, Evictable {
   }
 
   /** Stops trying to open, and gives the events that were waiting for that. */
-  #cancel(): LogEvent[] {
+  #cancel(): HeldEvent[] {
     this.#state = 'sealed'
     this.#cancelled.abort()
     return this.#waiting.splice(0)
@@ -126,10 +129,13 @@ export class Child implements Sink, Evictable {
     const failure = await this.#retrier.retry(context.status, target, () => this.#tryToOpen(), signal).catch(asError)
     this.#clients.clear()
     if (signal.aborted) return
-    if (failure) return context.rejected(this.#cancel(), 'undeliverable', failure.message)
+    if (failure) {
+      const receipts = this.#cancel().map(({ receipt }) => receipt)
+      return context.rejected(receipts, 'undeliverable', failure.message)
+    }
     this.#appender?.start?.()
     this.#state = 'open'
-    for (const event of this.#waiting.splice(0)) this.#deliver(event)
+    for (const { event, receipt } of this.#waiting.splice(0)) this.#deliver(event, receipt)
     limiter.opened(this)
   }
 
@@ -173,13 +179,13 @@ export class Child implements Sink, Evictable {
     limiter.release(this)
   }
 
-  #deliver(event: LogEvent): void {
+  #deliver(event: LogEvent, receipt: Receipt): void {
     try {
-      this.#appender?.append(event)
+      this.#appender?.append(event, receipt)
       this.#appended++
       this.#lastFlush = undefined
     } catch (error) {
-      this.#parent.context.rejected([event], 'appender_failed', messageOf(error))
+      this.#parent.context.rejected([receipt], 'appender_failed', messageOf(error))
     }
   }
 

@@ -1,6 +1,7 @@
 import type { LogEvent } from '../../../core/event/event.js'
 import { markerContains } from '../../../core/event/marker.js'
 import type { Appender, AppenderContext, AppenderPlan, Sink } from '../../routing/appender.js'
+import { type HeldEvent, isFormatted, type Receipt } from '../../routing/appender.js'
 import type { Lease } from '../../routing/resources.js'
 import { Child, type Parent } from './child.js'
 import type { Discriminator } from './discriminators.js'
@@ -57,8 +58,8 @@ export class Sifter implements Appender {
     return undefined
   }
 
-  append(event: LogEvent): void {
-    this.sinkFor(event, this).append(event)
+  append(event: LogEvent, receipt: Receipt): void {
+    this.sinkFor(event, this).append(event, receipt)
   }
 
   sinkFor(event: LogEvent, client: object): Sink {
@@ -76,7 +77,7 @@ export class Sifter implements Appender {
     await Promise.all(Array.from(this.#children, (child) => child.flush()))
   }
 
-  async withdraw(): Promise<LogEvent[]> {
+  async withdraw(): Promise<HeldEvent[]> {
     return (await Promise.all(Array.from(this.#children, (child) => child.withdraw()))).flat()
   }
 
@@ -93,6 +94,7 @@ export class Sifter implements Appender {
   }
 
   #valueOf(event: LogEvent): string {
+    if (isFormatted(event) && event.siftValue !== undefined) return event.siftValue
     const { discriminator } = this.#options
     const sent = discriminator.discriminate(event)
     if (sent === null || sent === undefined) return discriminator.defaultValue

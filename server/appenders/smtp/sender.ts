@@ -4,11 +4,11 @@ import type { LogEvent } from '../../../core/event/event.js'
 import { type Endpoint, endpointText } from '../../../core/text/endpoint.js'
 import { Backoff } from '../../../core/time/backoff.js'
 import { HOUR_MS } from '../../../core/time/units.js'
-import type { AppenderContext, DropReason } from '../../routing/appender.js'
+import type { AppenderContext, DropReason, Receipt } from '../../routing/appender.js'
 import type { Reconfigurable } from '../leased.js'
 import type { Mail } from './composer.js'
 import type { MailServer } from './server.js'
-import { type Envelope, type Receipt, type Rejection, sendMail } from './transport.js'
+import { type Envelope, type MailResult, type Rejection, sendMail } from './transport.js'
 
 const PAUSES = { first: 1000, longest: 60_000 }
 const GIVE_UP_MS = HOUR_MS
@@ -66,11 +66,11 @@ export class MailSender implements Reconfigurable<MailSettings> {
     return this.#queue.problem ?? this.#queue.items.find(({ deferral }) => deferral)?.deferral
   }
 
-  append(event: LogEvent): void {
+  append(event: LogEvent, receipt: Receipt): void {
     const mail = this.#settings.collect(event)
     if (!mail) return
     const reject = (reason: DropReason, cause: string) => {
-      this.#context.rejected([event], reason, cause)
+      this.#context.rejected([receipt], reason, cause)
       if (mail.events > 1) this.#context.dropped(mail.events - 1, reason, cause)
     }
     const bytes = mail.body.length
@@ -121,7 +121,7 @@ export class MailSender implements Reconfigurable<MailSettings> {
     }
   }
 
-  #handleReceipt(server: Endpoint, queued: QueuedMail, { accepted, rejectedErrors = [] }: Receipt): void {
+  #handleReceipt(server: Endpoint, queued: QueuedMail, { accepted, rejectedErrors = [] }: MailResult): void {
     queued.reachedSome ||= accepted.length > 0
     const refused = rejectedErrors.filter(isFinal)
     const deferred = rejectedErrors.filter((rejection) => !isFinal(rejection))

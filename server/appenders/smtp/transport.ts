@@ -26,13 +26,13 @@ export interface Rejection {
   readonly responseCode: number
 }
 
-export interface Receipt {
+export interface MailResult {
   readonly accepted: readonly unknown[]
   readonly rejectedErrors?: readonly Rejection[]
 }
 
 /** Hands one mail over, on a connection of its own. Recipients that the server rejects are no failure, even if all. */
-export async function sendMail(server: MailServer, envelope: Envelope, signal: AbortSignal): Promise<Receipt> {
+export async function sendMail(server: MailServer, envelope: Envelope, signal: AbortSignal): Promise<MailResult> {
   const { host, port, localhost, tls, login } = server
   const nodemailer = requireOptional<typeof Nodemailer>('nodemailer', 'SMTPAppender')
   // The socket is ours, because nodemailer has no way to give up a mail that is under way.
@@ -65,9 +65,9 @@ export async function sendMail(server: MailServer, envelope: Envelope, signal: A
       subject,
       date: new Date(envelope.time),
       alternatives: [{ contentType, content: body }],
-    })) as Receipt
+    })) as MailResult
   } catch (error) {
-    const { rejectedErrors } = error as Partial<Receipt>
+    const { rejectedErrors } = error as Partial<MailResult>
     if (!rejectedErrors?.length) throw error
     return { accepted: [], rejectedErrors }
   } finally {

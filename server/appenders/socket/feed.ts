@@ -10,7 +10,7 @@ import { bind, endpointOf } from '../../net/bind.js'
 import type { Handshake } from '../../net/link.js'
 import type { ListenerSettings } from '../../net/listener-settings.js'
 import { NOT_LISTED, objectionTo } from '../../net/objection.js'
-import type { AppenderContext } from '../../routing/appender.js'
+import type { AppenderContext, Receipt } from '../../routing/appender.js'
 import type { Reconfigurable } from '../leased.js'
 import { plainViewer, type Subscriber, tlsViewer } from './subscriber.js'
 
@@ -30,7 +30,7 @@ export class Feed implements Reconfigurable<FeedSettings> {
   #settings: FeedSettings
   #context: AppenderContext
   /** The events in the encoder. */
-  readonly #encoded: LogEvent[] = []
+  readonly #encoded: Receipt[] = []
   readonly #encoder = new JavaEncoder()
   readonly #subscribers = new Set<Subscriber>()
   readonly #sockets = new Set<Socket>()
@@ -57,8 +57,8 @@ export class Feed implements Reconfigurable<FeedSettings> {
     this.#announce()
   }
 
-  append(event: LogEvent): void {
-    if (this.problem) this.#context.rejected([event], 'appender_failed', this.problem)
+  append(event: LogEvent, receipt: Receipt): void {
+    if (this.problem) this.#context.rejected([receipt], 'appender_failed', this.problem)
     if (this.#subscribers.size === 0) return
     try {
       this.#encoder.write(event)
@@ -66,7 +66,7 @@ export class Feed implements Reconfigurable<FeedSettings> {
       this.#send()
       throw error
     }
-    this.#encoded.push(event)
+    this.#encoded.push(receipt)
     if (this.#encoder.full) this.#send()
   }
 
@@ -76,13 +76,13 @@ export class Feed implements Reconfigurable<FeedSettings> {
 
   #send(): void {
     const { maxQueueSize } = this.#settings
-    const [run, events] = [this.#encoder.take(), this.#encoded.splice(0)]
+    const [run, receipts] = [this.#encoder.take(), this.#encoded.splice(0)]
     if (run.count === 0) return
     for (const subscriber of this.#subscribers) {
       if (subscriber.waiting < maxQueueSize) subscriber.send(run)
       else {
         const behind = `${subscriber.name} is ${formatSize(maxQueueSize)} behind`
-        this.#context.rejected(events, 'queue_full', `${behind}; have it read faster, or raise <maxQueueSize>`)
+        this.#context.rejected(receipts, 'queue_full', `${behind}; have it read faster, or raise <maxQueueSize>`)
       }
     }
   }

@@ -3,7 +3,7 @@ import { Sender } from '../../../core/delivery/sender.js'
 import { Spool } from '../../../core/delivery/spool/spool.js'
 import { TlslogdError } from '../../../core/errors.js'
 import { createEvent, type LogEvent } from '../../../core/event/event.js'
-import type { Appender, AppenderContext } from '../../routing/appender.js'
+import type { Appender, AppenderContext, Receipt } from '../../routing/appender.js'
 import type { Lease } from '../../routing/resources.js'
 import type { Element } from '../../settings/element.js'
 import { stowPeer } from './queued-peer.js'
@@ -69,10 +69,10 @@ export class Relay implements Appender {
     return this.#lease.value.sender?.problem
   }
 
-  append(event: LogEvent): void {
+  append(event: LogEvent, receipt: Receipt): void {
     const queued = stowPeer(event, this.#settings.destination.text ? event.peer : null)
     const sender = this.#lease.value.sender as Sender
-    sender.append(queued, (_, reason, cause) => this.#context.rejected([event], reason, cause))
+    sender.append(queued, (_, reason, cause) => this.#context.rejected([receipt], reason, cause))
   }
 
   async flush(): Promise<void> {

@@ -4,7 +4,7 @@ import { codeOf, messageOf } from '../../../core/errors.js'
 import type { LogEvent } from '../../../core/event/event.js'
 import { type Endpoint, endpointText } from '../../../core/text/endpoint.js'
 import { within } from '../../../core/time/deadline.js'
-import type { AppenderContext } from '../../routing/appender.js'
+import type { AppenderContext, Receipt } from '../../routing/appender.js'
 import type { Reconfigurable } from '../leased.js'
 import type { SyslogFormat } from './format.js'
 import { SyslogSocket } from './socket.js'
@@ -67,14 +67,14 @@ export class SyslogSender implements Reconfigurable<UdpSettings> {
     return this.#queue.problem
   }
 
-  append(event: LogEvent): void {
+  append(event: LogEvent, receipt: Receipt): void {
     const payloads: Buffer[] = []
     let size = 0
     for (const payload of this.#settings.format(event)) {
       size += payload.length + OVERHEAD_BYTES
       if (!this.#queue.hasRoomFor(size)) {
         const cause = this.problem ?? 'more than 16 MB wait for syslog; filter the events, or set <throwableExcluded>'
-        this.#context.rejected([event], 'queue_full', cause)
+        this.#context.rejected([receipt], 'queue_full', cause)
         return
       }
       payloads.push(payload)

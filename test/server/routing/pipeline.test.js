@@ -19,9 +19,10 @@ function destination({ name = 'OUT', guarantee = WRITTEN, ...state } = {}) {
     written: [],
     ...state,
     model: { name, kind: 'Fake', filters: [], fingerprint: Symbol(), plan: { guarantee, open } },
+    rejectOldest: () => self.context.rejected([held.shift().receipt], 'too_large', 'it does not fit'),
     mend() {
       self.working = true
-      self.written.push(...held.splice(0).map(({ message }) => message))
+      self.written.push(...held.splice(0).map(({ event }) => event.message))
       for (const resolve of flushes.splice(0)) resolve()
     },
   }
@@ -33,7 +34,10 @@ function destination({ name = 'OUT', guarantee = WRITTEN, ...state } = {}) {
   function open(context) {
     self.context = context
     return {
-      append: (event) => (self.onAppend?.(event) === false ? undefined : held.push(event)),
+      append(event, receipt) {
+        self.onAppend?.(event)
+        held.push({ event, receipt })
+      },
       flush,
       close: () => flush().catch(() => {}),
       async withdraw() {
@@ -114,11 +118,10 @@ t.test('rejections come in the order of the events, and once however many append
   const slow = destination({ name: 'A', working: false, onAppend: refuse })
   const { client, counters } = await start(t, slow, destination({ name: 'B', onAppend: refuse }))
   const { producer, send, outcomes } = client()
-  const late = createEvent({ message: 'late' })
-  producer.accept(late, 1)
+  producer.accept(createEvent({ message: 'rejected late' }), 1)
   producer.reject('past a limit')
   await send(['good', 'bad'])
-  slow.context.rejected([late], 'too_large', 'it does not fit')
+  slow.rejectOldest()
   slow.mend()
   await turn()
   t.strictSame(outcomes, [[1, 2, 4]])
