@@ -24,6 +24,9 @@ export interface SenderOptions extends Observer {
   notice(text: string): LogEvent
 }
 
+/** While a server goes on rejecting events, their losses are added up for this long before the next notice. */
+const NOTICE_INTERVAL_MS = 1000
+
 interface Waiter {
   isMet(): boolean
   settle(met: boolean): void
@@ -52,6 +55,7 @@ export class Sender {
   readonly #waiters = new Set<Waiter>()
   /** Losses that the server has not been told of. */
   #untold = 0
+  #toldAt = Number.NEGATIVE_INFINITY
   #scheduled = false
   #state: 'running' | 'closing' | 'stopped' = 'running'
 
@@ -219,6 +223,7 @@ export class Sender {
   #tellLosses(): void {
     const count = this.#untold
     if (count === 0) return
+    this.#toldAt = performance.now()
     this.#untold = 0
     const text = `dropped ${counted(count, 'event')}; the sender's log says why`
     this.#backlog.appendNotice(this.#options.notice(text))
@@ -227,7 +232,8 @@ export class Sender {
 
   #review(): void {
     if (this.#stopped) return
-    if (this.hasRoom && this.problem === undefined) this.#tellLosses()
+    const isNoticeDue = this.pending === 0 || performance.now() - this.#toldAt >= NOTICE_INTERVAL_MS
+    if (isNoticeDue && this.hasRoom && this.problem === undefined) this.#tellLosses()
     for (const waiter of this.#waiters) if (waiter.isMet()) waiter.settle(true)
   }
 

@@ -71,7 +71,7 @@ const guaranteeOf = (appender: AppenderModel): Guarantee | undefined =>
 const ACKNOWLEDGED_WHEN: Record<Guarantee['flush'], string> = {
   synced: 'on the disk',
   written: 'written',
-  spooled: 'in the spool',
+  spooled: 'in the spool, or in memory while the spool is full or failing',
   queued: 'queued in memory',
 }
 

@@ -80,7 +80,7 @@ export interface Appender extends Sink {
 export interface Guarantee {
   /**
    * Where an event is once `flush` has resolved: on the disk, handed to the operating system or stored by a broker, in
-   * a spool file from which it will be sent, or in a queue in memory.
+   * a spool that overflows into memory, or in a queue in memory.
    */
   readonly flush: 'synced' | 'written' | 'spooled' | 'queued'
   /** Whether an appender that cannot keep up holds events and slows their senders, or drops them. */

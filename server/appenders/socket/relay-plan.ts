@@ -33,7 +33,6 @@ export const relayReader =
     return secure && !ssl ? UNUSABLE : plan
   }
 
-/** Even with a spool the guarantee is a queue, because events wait in memory while the spool is full or failing. */
 export function readRelayPlan(settings: Settings, scope: Scope, destination: Destination): AppenderPlan {
   const maxQueueSize = settings.size('maxQueueSize', 0) || DEFAULT_QUEUE_SIZE
   const relay = {
@@ -42,7 +41,10 @@ export function readRelayPlan(settings: Settings, scope: Scope, destination: Des
     maxQueueSize,
     spool: readSpool(settings.child('spool'), scope),
   }
-  return { guarantee: QUEUED, open: (context) => new Relay(relay, context) }
+  return {
+    guarantee: relay.spool ? { ...QUEUED, flush: 'spooled' } : QUEUED,
+    open: (context) => new Relay(relay, context),
+  }
 }
 
 /** For an appender whose protocol has no acknowledgements, which can neither require them nor miss them. */
