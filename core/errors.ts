@@ -2,7 +2,7 @@ const FAILED = 1
 const USAGE = 64
 const CONFIG = 78
 
-/** Every error that a user can cause, with the exit status it earns. `docs/errors.md` explains each. */
+/** Every error that a user can cause, with the exit status it earns. `docs/reference/errors.md` explains each. */
 export const EXIT_STATUS = {
   E_USAGE: USAGE,
   E_CONFIG: CONFIG,

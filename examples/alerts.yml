@@ -1,4 +1,4 @@
-# Prometheus alert rules for tlslogd. They expect a scrape job named tlslogd; see docs/monitoring.md.
+# Prometheus alert rules for tlslogd. They expect a scrape job named tlslogd; see docs/operations/monitoring.md.
 groups:
   - name: tlslogd
     rules:

@@ -36,7 +36,7 @@ t.test('every link between pages leads somewhere', async (t) => {
 })
 
 t.test('every error code is listed with its exit status', async (t) => {
-  const rows = [...readText(ROOT, 'docs/errors.md').matchAll(/^\| `(E_\w+)` +\| (\d+)/gm)]
+  const rows = [...readText(ROOT, 'docs/reference/errors.md').matchAll(/^\| `(E_\w+)` +\| (\d+)/gm)]
   t.strictSame(Object.fromEntries(rows.map(([, code, status]) => [code, Number(status)])), EXIT_STATUS)
 })
 
@@ -47,7 +47,9 @@ t.test('every limit is listed with its default', async (t) => {
     count: (text) => (text === 'none' ? Infinity : Number(text)),
   }
   for (const [name, { unit, fallback }] of Object.entries(LIMITS)) {
-    const [, stated] = new RegExp(`^\\| \`${name}\` \\| (.*?) \\|`, 'm').exec(readText(ROOT, 'docs/delivery.md'))
+    const [, stated] = new RegExp(`^\\| \`${name}\` \\| (.*?) \\|`, 'm').exec(
+      readText(ROOT, 'docs/reference/delivery.md'),
+    )
     t.equal(parsers[unit](stated), fallback, name)
   }
 })

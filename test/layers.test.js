@@ -3,10 +3,10 @@ import path from 'node:path'
 import t from 'tap'
 import { ROOT, readText } from './support/basics.js'
 
-/** The rows of the table in docs/architecture.md, lowest first. Each is a list of folders and files. */
-const LAYERS = [...readText(ROOT, 'docs/architecture.md').matchAll(/^\| (`(?:core|client|server)\b.*?) \|/gm)].map(
-  ([, cell]) => [...cell.matchAll(/`(.*?)`/g)].map(([, name]) => name),
-)
+/** The rows of the table in docs/internals/architecture.md, lowest first. Each is a list of folders and files. */
+const LAYERS = [
+  ...readText(ROOT, 'docs/internals/architecture.md').matchAll(/^\| (`(?:core|client|server)\b.*?) \|/gm),
+].map(([, cell]) => [...cell.matchAll(/`(.*?)`/g)].map(([, name]) => name))
 
 const SOURCES = ['core', 'client', 'server'].flatMap((folder) =>
   fs

@@ -1,4 +1,4 @@
-// Measures tlslogd beside logback, rsyslog and ripgrep, and writes docs/performance.md and its chart.
+// Measures tlslogd beside logback, rsyslog and ripgrep, and writes docs/operations/performance.md and its chart.
 // Usage: npm run bench -- [--rounds N] [COMPARISON...], where a comparison is a name from cases.js, "search" or "quiet".
 import { execFileSync, spawnSync } from 'node:child_process'
 import os from 'node:os'

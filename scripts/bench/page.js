@@ -1,10 +1,10 @@
-// Writes the figures into docs/performance.md, which is their one home. The chart is drawn from that page.
+// Writes the figures into docs/operations/performance.md, which is their one home. The chart is drawn from that page.
 import fs from 'node:fs'
 import { COMPARISONS } from './cases.js'
 import { drawChart } from './chart.js'
 
-const PAGE = new URL('../../docs/performance.md', import.meta.url)
-const CHART = new URL('../../docs/performance.svg', import.meta.url)
+const PAGE = new URL('../../docs/operations/performance.md', import.meta.url)
+const CHART = new URL('../../docs/operations/performance.svg', import.meta.url)
 const HEAD = [
   '| | events/s | slowest to fastest round | against the first row | CPU µs/event | peak MB |',
   '| --- | --: | --: | --: | --: | --: |',
@@ -27,7 +27,7 @@ export function tableOf(rows) {
 
 export function writeSection(name, text) {
   const page = fs.readFileSync(PAGE, 'utf8')
-  if (!sectionOf(name).test(page)) throw new Error(`docs/performance.md has no place for ${name}`)
+  if (!sectionOf(name).test(page)) throw new Error(`docs/operations/performance.md has no place for ${name}`)
   fs.writeFileSync(
     PAGE,
     page.replace(sectionOf(name), () => `${text}\n`),

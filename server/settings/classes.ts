@@ -9,7 +9,7 @@ export const isPluggable = (elementName: string): boolean => PLUGGABLE.includes(
 export function classAdvice(elementName: string, className: string, known: readonly string[]): string {
   const simpleName = className.split('.').at(-1) ?? ''
   const hint = suggest(simpleName, known)
-  const remedy = isPluggable(elementName) ? 'write it as a plug-in (docs/plug-ins.md) or remove it' : 'remove it'
+  const remedy = isPluggable(elementName) ? 'write it as a plug-in (docs/guides/plug-ins.md) or remove it' : 'remove it'
   const advice = `Java classes do not run here, so ${remedy}`
   return nearest(simpleName, known) ? `; ${advice}${hint}` : `; ${advice}${hint.replace(/^; /, ', or ')}`
 }

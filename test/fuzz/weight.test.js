@@ -1,4 +1,4 @@
-// The multiples that "Limits" in docs/delivery.md states, for every decoder and layout.
+// The multiples that "Limits" in docs/reference/delivery.md states, for every decoder and layout.
 import fc from 'fast-check'
 import t from 'tap'
 import { run } from '../support/basics.js'

@@ -31,7 +31,7 @@ t.test('promtool accepts the metrics, and the rules and the manual name the same
     [...namesIn(readText(RULES))].filter((name) => !sampled.has(name)),
     [],
   )
-  t.strictSame([...namesIn(readText(ROOT, 'docs/monitoring.md'))].sort(), [...sampled].sort())
+  t.strictSame([...namesIn(readText(ROOT, 'docs/operations/monitoring.md'))].sort(), [...sampled].sort())
 })
 
 /** For each alert: a series, and its values by the minute when all is well and when it is not. */

@@ -1,4 +1,4 @@
-// The installation of docs/scaling.md, started from the files in examples/scaling.
+// The installation of docs/operations/scaling.md, started from the files in examples/scaling.
 import { execFileSync } from 'node:child_process'
 import fs from 'node:fs'
 import path from 'node:path'

@@ -1,4 +1,4 @@
-// The bytes of a spool, as docs/protocol.md specifies them. They are users' data: every later release must read them.
+// The bytes of a spool, as docs/internals/protocol.md specifies them. They are users' data: every later release must read them.
 import { crc32 } from 'node:zlib'
 import { TlslogdError } from '../../errors.js'
 import { type QueuedRun, restOf } from '../batch.js'

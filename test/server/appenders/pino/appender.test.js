@@ -98,7 +98,7 @@ async function collect(t, port) {
   return { stop, messages: (count) => until(() => linesOf(received).length >= count && messagesOf(linesOf(received))) }
 }
 
-const documented = /<options>(.*?)<\/options>/s.exec(readText(ROOT, 'docs/pino-transports.md'))[1]
+const documented = /<options>(.*?)<\/options>/s.exec(readText(ROOT, 'docs/reference/pino-transports.md'))[1]
 const RESTARTS = {
   'as documented': [documented, /pino-socket lost its connection .* may be lost/],
   'without reconnect': [documented.replace(/<reco.*/g, ''), /pino-socket failed \(its destination closed/],
