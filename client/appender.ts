@@ -1,6 +1,5 @@
-import { clampTime, type LogEvent, nanosecondsOf } from '../core/event/event.js'
+import { clampTime, formatMessage, type LogEvent, nanosecondsOf } from '../core/event/event.js'
 import { LEVELS, type Level } from '../core/event/level.js'
-import { formatMessage } from '../core/event/message.js'
 import { throwableOf } from '../core/formats/json/node-error.js'
 import { stringify } from '../core/text/stringify.js'
 import { Client, type Stamp } from './client.js'

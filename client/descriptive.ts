@@ -1,6 +1,6 @@
 import { TlslogdError } from '../core/errors.js'
+import { formatMessage } from '../core/event/event.js'
 import { LEVELS, type Level } from '../core/event/level.js'
-import { formatMessage } from '../core/event/message.js'
 import { stringify } from '../core/text/stringify.js'
 import type { LogEntry } from './appender.js'
 import type { MdcValues } from './mdc.js'

@@ -2,7 +2,7 @@ import fs from 'node:fs'
 import type { Observer } from '../core/delivery/backlog.js'
 import type { ErrorCode } from '../core/errors.js'
 import { formatStatus, type Reporter, type Status, type StatusLevel } from '../core/status.js'
-import { counted } from '../core/text/plural.js'
+import { pluralize } from '../core/text/quantities.js'
 
 const DROP_REPORT_MS = 5000
 const MAX_CAUSES = 10
@@ -46,7 +46,7 @@ export class Diagnostics implements Observer {
     clearTimeout(this.#timer)
     this.#timer = this.#unreported.size > 0 ? setTimeout(() => this.#reportDrops(), DROP_REPORT_MS).unref() : undefined
     for (const [cause, count] of this.#unreported) {
-      const events = counted(count, 'event')
+      const events = pluralize(count, 'event')
       this.status.error(`dropped ${events}, ${this.droppedInAll} in all: ${cause}`, 'E_DROPPED')
     }
     this.#unreported.clear()

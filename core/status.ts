@@ -1,5 +1,5 @@
 import type { ErrorCode } from './errors.js'
-import { escapeControls } from './text/controls.js'
+import { escapeControls } from './text/escape.js'
 
 export type StatusLevel = 'INFO' | 'WARN' | 'ERROR'
 

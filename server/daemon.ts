@@ -2,8 +2,8 @@ import { lazyLoader } from '../core/lazy.js'
 import { expiryWarnings } from '../core/ssl/audit.js'
 import type { StatusLog } from '../core/status.js'
 import type { Endpoint } from '../core/text/endpoint.js'
-import { within } from '../core/time/deadline.js'
 import { DAY_MS } from '../core/time/units.js'
+import { withTimeout } from '../core/time/waiting.js'
 import { type Configuration, type Invocation, loadConfiguration } from './assembly/configuration.js'
 import { reportConfiguration, reportFailure } from './assembly/report.js'
 import { inProcess, type Terminator } from './net/terminator.js'
@@ -201,14 +201,14 @@ export class Daemon implements SocketContext {
     const { stopTimeout } = this.#configuration.limits
     const start = performance.now()
     const timeLeft = (share: number) => Math.max(0, start + share * stopTimeout - performance.now())
-    await within(timeLeft(READING_SHARE), this.#reloading)
+    await withTimeout(timeLeft(READING_SHARE), this.#reloading)
     clearInterval(this.#daily)
     this.#endStoreWatch?.()
     this.#endScan?.()
     this.#updateReceivers([])
-    await within(timeLeft(READING_SHARE), Promise.all(this.#leaving))
+    await withTimeout(timeLeft(READING_SHARE), Promise.all(this.#leaving))
     const [complete = false] = await Promise.all([
-      within(
+      withTimeout(
         timeLeft(1),
         this.pipeline.close().then(() => true),
       ),

@@ -5,8 +5,8 @@ import { Daemon } from './daemon.js'
 
 export { type ErrorCode, TlslogdError } from '../core/errors.js'
 export type { LogEvent, Peer } from '../core/event/event.js'
+export { formattedMessage } from '../core/event/event.js'
 export type { Level } from '../core/event/level.js'
-export { formattedMessage } from '../core/event/message.js'
 export type { Status } from '../core/status.js'
 export type {
   AppenderPlugin,

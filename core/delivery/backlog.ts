@@ -1,6 +1,6 @@
 import { messageOf } from '../errors.js'
 import type { LogEvent } from '../event/event.js'
-import { JavaEncoder, type Run } from '../formats/java/encoder.js'
+import { type EncodedRun, JavaEncoder } from '../formats/java/encoder.js'
 import type { Reporter } from '../status.js'
 import { endOf, type QueuedRun, restOf } from './batch.js'
 import { Exemptions, type Range } from './exemptions.js'
@@ -193,7 +193,7 @@ export class Backlog {
     return [...this.#taken.filter((batch) => !this.#saved.has(batch)), ...this.#waiting]
   }
 
-  #add({ count, bytes }: Run): void {
+  #add({ count, bytes }: EncodedRun): void {
     if (count > 0) {
       this.#waiting.push({ first: this.#sealedTo, count, bytes })
       this.#sealedTo += count

@@ -1,10 +1,10 @@
 import { TlslogdError } from '../errors.js'
 import type { LogEvent } from '../event/event.js'
 import { JavaDecoder } from '../formats/java/decoder.js'
-import { HEADER_BYTES, JavaEncoder, type Run } from '../formats/java/encoder.js'
+import { type EncodedRun, HEADER_BYTES, JavaEncoder } from '../formats/java/encoder.js'
 
 /** A run and its place in a queue, which numbers all the events that ever pass through it from 0. */
-export interface QueuedRun extends Run {
+export interface QueuedRun extends EncodedRun {
   readonly first: number
 }
 
@@ -14,7 +14,7 @@ export const endOf = ({ first, count }: QueuedRun): number => first + count
 const LIMITS = { maxEventSize: 2 ** 31, maxDepth: 2000, maxCollectionLength: 2 ** 31, maxRetainedSize: 2 ** 32 }
 
 /** The events of a run. If its bytes are cut short or damaged, they end with the last whole event. */
-export function eventsOfRun({ count, bytes }: Run): LogEvent[] {
+export function eventsOfRun({ count, bytes }: EncodedRun): LogEvent[] {
   const decoder = new JavaDecoder({ limits: LIMITS })
   const events: LogEvent[] = []
   decoder.push(HEADER_BYTES)

@@ -1,5 +1,5 @@
 import type { Endpoint } from '../text/endpoint.js'
-import { Backoff } from '../time/backoff.js'
+import { Backoff } from '../time/waiting.js'
 
 /** What became of one attempt to connect. */
 export interface Attempt {

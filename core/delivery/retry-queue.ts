@@ -1,8 +1,7 @@
 import { type ErrorCode, messageOf } from '../errors.js'
 import type { Reporter } from '../status.js'
 import { LONGEST_TIMER_MS } from '../text/quantities.js'
-import { Backoff } from '../time/backoff.js'
-import { within } from '../time/deadline.js'
+import { Backoff, withTimeout } from '../time/waiting.js'
 
 export interface RetryQueueOptions<Item> {
   /**
@@ -118,7 +117,7 @@ export class RetryQueue<Item extends { readonly bytes: number }> {
     for (const item of this.#deferred.keys()) this.#resume(item)
     this.retryNow()
     this.send()
-    await within(timeout, this.#running as Promise<void>)
+    await withTimeout(timeout, this.#running as Promise<void>)
     return this.stop()
   }
 

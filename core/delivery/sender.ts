@@ -1,8 +1,7 @@
 import { messageOf } from '../errors.js'
 import type { LogEvent } from '../event/event.js'
 import { endpointText } from '../text/endpoint.js'
-import { counted } from '../text/plural.js'
-import { formatSize, LONGEST_TIMER_MS } from '../text/quantities.js'
+import { formatSize, LONGEST_TIMER_MS, pluralize } from '../text/quantities.js'
 import { Backlog, type LossReason, type Observer } from './backlog.js'
 import { Connector, type Destination, type Owner } from './connector.js'
 import type { Spool } from './spool/spool.js'
@@ -147,7 +146,7 @@ export class Sender {
     const { lost, kept } = this.#backlog.abandon()
     if (lost > 0) this.#drop(lost, 'shutdown', this.problem ? `${cause}: ${this.problem}` : cause)
     const { spool } = this.#backlog
-    if (spool && kept > 0) this.#options.status.info(`left ${counted(kept, 'event')} waiting in ${spool.directory}`)
+    if (spool && kept > 0) this.#options.status.info(`left ${pluralize(kept, 'event')} waiting in ${spool.directory}`)
     return lost === 0
   }
 
@@ -225,7 +224,7 @@ export class Sender {
     if (count === 0) return
     this.#toldAt = performance.now()
     this.#untold = 0
-    const text = `dropped ${counted(count, 'event')}; the sender's log says why`
+    const text = `dropped ${pluralize(count, 'event')}; the sender's log says why`
     this.#backlog.appendNotice(this.#options.notice(text))
     this.#commitSoon()
   }

@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net'
 import { messageOf } from '../errors.js'
 import type { LogEvent } from '../event/event.js'
-import type { Run } from '../formats/java/encoder.js'
+import type { EncodedRun } from '../formats/java/encoder.js'
 import { eventsOfRun } from './batch.js'
 
 /** How to talk to a server that takes text and never answers. Times are in milliseconds, and 0 turns each off. */
@@ -66,7 +66,7 @@ export class TextWriter {
   }
 
   /** `skip` is told of each event that is left out, by its index in the run. */
-  write(run: Run, skip: (index: number, cause: string) => void, done: (error?: Error | null) => void): void {
+  write(run: EncodedRun, skip: (index: number, cause: string) => void, done: (error?: Error | null) => void): void {
     const events = eventsOfRun(run)
     const texts = events.flatMap((event, index) => {
       try {

@@ -1,6 +1,66 @@
 import type { Level } from './level.js'
-import type { Marker } from './marker.js'
-import type { StackFrame, Throwable } from './throwable.js'
+
+/** An SLF4J marker. References never form a cycle: the decoder cuts them. */
+export interface Marker {
+  readonly name: string
+  readonly references: readonly Marker[]
+}
+
+/** As SLF4J prints it: `PAYMENT [ AUDIT, PCI ]`, without the references of those in turn. */
+export const markerText = ({ name, references }: Marker): string =>
+  references.length === 0 ? name : `${name} [ ${references.map((reference) => reference.name).join(', ')} ]`
+
+/** Whether the marker has this name or refers, however indirectly, to one that has. */
+export const markerContains = (marker: Marker, name: string): boolean =>
+  marker.name === name || marker.references.some((reference) => markerContains(reference, name))
+
+/** The names of these markers and of all that they refer to, each before its references. A name may come twice. */
+export const markerNames = (markers: readonly Marker[]): string[] =>
+  markers.flatMap(({ name, references }) => [name, ...markerNames(references)])
+
+/** The jar that a frame's class came from. */
+export interface Packaging {
+  readonly codeLocation: string | null
+  readonly version: string | null
+  readonly exact: boolean
+}
+
+export interface StackFrame {
+  readonly className: string
+  readonly methodName: string
+  readonly fileName: string | null
+  /** -2 for a native method, otherwise negative where unknown. */
+  readonly lineNumber: number
+  /** Class loader and module as Java prints them before the class, such as `java.base/`; often empty. */
+  readonly origin: string
+  readonly packaging: Packaging | null
+}
+
+/** An exception as data. Causes never form a cycle: one that would is a frameless stub marked `cyclic`. */
+export interface Throwable {
+  readonly className: string
+  readonly message: string | null
+  /** The whole first line, where the exception has a `toString()` of its own. */
+  readonly overridingMessage: string | null
+  readonly frames: readonly StackFrame[]
+  /** How many of the last frames it shares with the throwable that encloses it; at most `frames.length`. */
+  readonly commonFrames: number
+  readonly cause: Throwable | null
+  readonly suppressed: readonly Throwable[]
+  readonly cyclic: boolean
+  /** The whole stack trace as its sender printed it, if it came as text. The other members are read from this. */
+  readonly text?: string | undefined
+}
+
+const NATIVE_METHOD = -2
+
+/** As Java prints it: `java.base/java.lang.Thread.run(Thread.java:840)`. */
+export function frameText({ origin, className, methodName, fileName, lineNumber }: StackFrame): string {
+  let place = fileName ?? 'Unknown Source'
+  if (lineNumber === NATIVE_METHOD) place = 'Native Method'
+  else if (fileName !== null && lineNumber >= 0) place = `${fileName}:${lineNumber}`
+  return `${origin}${className}.${methodName}(${place})`
+}
 
 /** A Java `Map<String, String>`, in the order in which Java would list it. */
 export type StringMap = ReadonlyMap<string, string | null>
@@ -90,3 +150,23 @@ export function withJsonKeys(event: LogEvent, keys: readonly string[]): LogEvent
   const jsonKeys = new Set(keys.filter((key) => event.mdc.has(key)))
   return jsonKeys.size > 0 ? { ...event, jsonKeys } : event
 }
+
+const BACKSLASH = 0x5c
+
+/** Fills `{}` by SLF4J's rules: `\{}` is literal, `\\{}` is a backslash and a placeholder, extras are left alone. */
+export function formatMessage(template: string, values: readonly (string | null)[]): string {
+  let text = ''
+  let from = 0
+  for (let used = 0; used < values.length; ) {
+    const at = template.indexOf('{}', from)
+    if (at < 0) break
+    const escaped = at > 0 && template.charCodeAt(at - 1) === BACKSLASH
+    if (escaped && template.charCodeAt(at - 2) !== BACKSLASH) text += `${template.slice(from, at - 1)}{}`
+    else text += template.slice(from, escaped ? at - 1 : at) + values[used++]
+    from = at + 2
+  }
+  return text + template.slice(from)
+}
+
+export const formattedMessage = (event: LogEvent): string | null =>
+  event.message === null || event.arguments === null ? event.message : formatMessage(event.message, event.arguments)

@@ -1,8 +1,6 @@
 // A whole event as JSON data. The field names follow logback's JsonEncoder.
-import type { LogEvent, StringMap } from './event.js'
-import { markerText } from './marker.js'
-import { formattedMessage } from './message.js'
-import type { StackFrame, Throwable } from './throwable.js'
+import type { LogEvent, StackFrame, StringMap, Throwable } from './event.js'
+import { formattedMessage, markerText } from './event.js'
 
 const mapJson = (map: StringMap) => Object.fromEntries(map)
 

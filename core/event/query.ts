@@ -30,7 +30,7 @@ export interface EventContent {
 }
 
 /** In two steps, as the second needs the event formatted. */
-export interface Matcher {
+export interface QueryMatcher {
   origin(origin: EventOrigin): boolean
   content(content: EventContent): boolean
 }
@@ -46,7 +46,7 @@ function finder(wanted: string): (text: string) => boolean {
   return folded === '' ? () => true : (text) => foldCase(text).includes(folded)
 }
 
-export function matcherOf(query: Query): Matcher {
+export function matcherOf(query: Query): QueryMatcher {
   const [inLogger, inPeer, inText] = [finder(query.logger), finder(query.peer), finder(query.text)]
   return {
     origin: ({ level, logger, peer, address }) =>

@@ -3,12 +3,13 @@ import {
   EMPTY_MAP,
   type LogEvent,
   type LoggerContext,
+  type Marker,
   NO_CONTEXT,
   nanosecondsOf,
   type Peer,
+  type StackFrame,
+  type Throwable,
 } from '../event/event.js'
-import type { Marker } from '../event/marker.js'
-import type { StackFrame, Throwable } from '../event/throwable.js'
 import type { SentLevel } from './levels.js'
 import { NO_LIMITS, type StreamLimits } from './limits.js'
 import { PART_WEIGHT, Weigher } from './weight.js'
@@ -19,7 +20,7 @@ const FATAL: Marker = { name: 'FATAL', references: NONE }
 const FEW_FIELDS = 64
 
 /** What an event gets where its text says nothing, and what no text can set. */
-export interface Provenance {
+export interface EventDefaults {
   readonly peer: Peer | null
   readonly context?: LoggerContext
   readonly sequenceNumber?: number
@@ -97,7 +98,7 @@ export class Draft {
     return value
   }
 
-  toEvent(origin: Provenance): LogEvent {
+  toEvent(origin: EventDefaults): LogEvent {
     const timestamp = this.timestamp === undefined ? (origin.timestamp ?? Date.now()) : clampTime(this.timestamp)
     const { level = 'INFO', markers = NONE } = this
     return {
@@ -121,9 +122,63 @@ export class Draft {
 }
 
 /** The event for a line that has no structure. */
-export function plainEvent(message: string, origin: Provenance): LogEvent {
+export function plainEvent(message: string, origin: EventDefaults): LogEvent {
   const draft = new Draft()
   draft.message = message
   draft.threadName = 'main'
   return draft.toEvent(origin)
+}
+
+const ISO_TIME = /^(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d(?::\d\d)?)(?:[.,]\d+)? ?(Z|[+-]\d\d(?::?\d\d)?)?(?:\[[\w/+-]+\])?$/i
+/** The length of a time up to its seconds, as in 2026-03-05T07:07:08. */
+const HEAD_LENGTH = 19
+const DIGIT_0 = 0x30
+
+/** Events come many to a second, so only the fraction of most times has to be read. */
+let last = { head: '', tail: '', time: Number.NaN }
+
+/** Reads a time in ISO 8601, which is local if it has no zone. False if the text is no such time. */
+export function readIsoTime(draft: Draft, text: string): boolean {
+  let end = HEAD_LENGTH
+  let nanoseconds = 0
+  if (text[end] === '.' || text[end] === ',') {
+    for (let unit = 1e8; ++end < text.length; unit = (unit / 10) | 0) {
+      const digit = text.charCodeAt(end) - DIGIT_0
+      if (digit < 0 || digit > 9) break
+      nanoseconds += digit * unit
+    }
+  }
+  const isSameSecond = text.slice(end) === last.tail && text.indexOf(last.head) === 0
+  const time = isSameSecond ? last.time : readSecond(text, end)
+  if (Number.isNaN(time)) return false
+  draft.timestamp = time + Math.floor(nanoseconds / 1e6)
+  draft.nanoseconds = nanoseconds
+  return true
+}
+
+function readSecond(text: string, fractionEnd: number): number {
+  const [, date, clock = '', zone = ''] = (text.length < 100 && ISO_TIME.exec(text)) || []
+  const time = Date.parse(`${date}T${clock}${zone.length === '+01'.length ? `${zone}:00` : zone}`)
+  if (date === undefined) return Number.NaN
+  if (clock.length === 'HH:mm:ss'.length)
+    last = { head: text.slice(0, HEAD_LENGTH), tail: text.slice(fractionEnd), time }
+  return time
+}
+
+/** As milliseconds this is in 1973, and as seconds it is in the year 5138. */
+const MOST_SECONDS = 1e11
+
+/** Reads a number of seconds or of milliseconds since 1970, which its size tells apart. False if it is no number. */
+export function readEpochTime(draft: Draft, text: string): boolean {
+  const number = /^-?\d/.test(text) ? Number(text) : Number.NaN
+  if (Number.isNaN(number)) return false
+  const [, seconds, fraction] = /^(\d+)\.(\d+)$/.exec(text) ?? []
+  if (Math.abs(number) >= MOST_SECONDS) draft.timestamp = number
+  else if (fraction === undefined) draft.timestamp = Math.round(number * 1000)
+  else {
+    // A double cannot hold the fraction exactly.
+    draft.nanoseconds = Number(fraction.slice(0, 9).padEnd(9, '0'))
+    draft.timestamp = Number(seconds) * 1000 + Math.floor(draft.nanoseconds / 1e6)
+  }
+  return true
 }

@@ -29,7 +29,7 @@ export const NO_LIMITS: StreamLimits = {
 }
 
 /** An event up to this many times a limit is read past. Beyond that, the stream is given up. */
-export const TOLERANCE = 16
+export const MAX_OVERRUN_FACTOR = 16
 
 /** The most that `maxEventSize` can be set to. A larger event would outgrow a JavaScript string in a layout. */
 export const LARGEST_EVENT_SIZE = 128 * 2 ** 20

@@ -1,9 +1,8 @@
 import { TlslogdError } from '../errors.js'
 import type { LogEvent } from '../event/event.js'
 import { type Decoder, type DecoderOptions, type Format, refuseEvent } from './decoder.js'
-import { Input } from './input.js'
+import { InputBuffer, Lookahead } from './input.js'
 import { DEFAULT_STREAM_LIMITS, overLimit, type StreamLimits } from './limits.js'
-import { Lookahead } from './lookahead.js'
 import { weightOf } from './weight.js'
 
 /** A format of text, in which each event is one record. It keeps the state of the record that is being read. */
@@ -12,7 +11,7 @@ export interface RecordFormat {
   /** Whether the record so far holds more than white space. */
   readonly begun: boolean
   /** A short cut, tried before each scan: takes the record if it is all here and of the usual kind. */
-  takeQuickly?(ahead: Lookahead, limits: StreamLimits): LogEvent | undefined
+  tryFastPath?(ahead: Lookahead, limits: StreamLimits): LogEvent | undefined
   /** Looks at bytes that it has not seen before. Gives the place after the record's end, or -1 if that is to come. */
   findEnd(bytes: Buffer, from: number, to: number): number
   /**
@@ -33,7 +32,7 @@ export class RecordDecoder implements Decoder {
   weight = 0
   readonly #format: RecordFormat
   readonly #skipped: (cause: TlslogdError) => void
-  readonly #input = new Input()
+  readonly #input = new InputBuffer()
   readonly #ahead = new Lookahead(this.#input)
   /** How many of the unread bytes the format has seen. */
   #scanned = 0
@@ -66,7 +65,7 @@ export class RecordDecoder implements Decoder {
     const input = this.#input
     while (this.#scanned < input.available) {
       const { start } = input
-      const quick = !this.#fault && this.#format.takeQuickly?.(this.#ahead, this.limits)
+      const quick = !this.#fault && this.#format.tryFastPath?.(this.#ahead, this.limits)
       if (quick) {
         this.#scanned = 0
         this.#format.reset()

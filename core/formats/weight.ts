@@ -1,7 +1,5 @@
 // An event's weight is about the characters that it prints as, with all that it shares or abbreviates written out.
-import type { LogEvent, StringMap } from '../event/event.js'
-import type { Marker } from '../event/marker.js'
-import type { StackFrame, Throwable } from '../event/throwable.js'
+import type { LogEvent, Marker, StackFrame, StringMap, Throwable } from '../event/event.js'
 import { isUnparsed, MAX_TRACE_DEPTH, measureTrace } from './json/trace-text.js'
 import { overLimit, type StreamLimits } from './limits.js'
 

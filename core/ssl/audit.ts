@@ -1,5 +1,5 @@
 import type { X509Certificate } from 'node:crypto'
-import { counted } from '../text/plural.js'
+import { pluralize } from '../text/quantities.js'
 import { DAY_MS } from '../time/units.js'
 import { certificateText, describeCertificate } from './certificate.js'
 import type { Revocations } from './crl.js'
@@ -149,5 +149,5 @@ export function validityProblem(facts: { notBefore: number; notAfter: number }, 
   if (now > end.getTime()) return `expired on ${end.toISOString()}: renew it`
   if (now < start.getTime()) return `is not valid before ${start.toISOString()}: check the clock`
   if (days > EXPIRY_NOTICE_DAYS) return undefined
-  return `expires within ${counted(days, 'day')}, on ${end.toISOString()}: renew it`
+  return `expires within ${pluralize(days, 'day')}, on ${end.toISOString()}: renew it`
 }

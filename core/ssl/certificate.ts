@@ -1,6 +1,6 @@
 import type { KeyObject, X509Certificate } from 'node:crypto'
 import { SocketAddress } from 'node:net'
-import { escapeControls } from '../text/controls.js'
+import { escapeControls } from '../text/escape.js'
 import { type DerValue, readStructure } from './stores/der.js'
 import { OID } from './stores/oids.js'
 import { commonNameOf, fieldsOf, nameText, serialText } from './stores/x509.js'

@@ -1,7 +1,7 @@
 import type { KeyObject } from 'node:crypto'
 import { messageOf, TlslogdError } from '../errors.js'
 import { javaRegExp } from '../text/java-regexp.js'
-import { nearest, suggest } from '../text/nearest.js'
+import { closestMatch, suggest } from '../text/nearest.js'
 import type { NameList, SslOptions, SslParameters } from './options.js'
 import { type CipherSuite, isNegotiable, PROTOCOLS, type Protocol, SUITES, weaknessOf } from './suites.js'
 
@@ -102,7 +102,7 @@ function listed<Item>(
   return patterns.flatMap((pattern) => {
     const found = match(compile(pattern, setting))
     if (found.length === 0 && pattern !== RENEGOTIATION_SIGNAL) {
-      const hint = nearest(pattern, known) ? suggest(pattern, known) : ''
+      const hint = closestMatch(pattern, known) ? suggest(pattern, known) : ''
       warnings.push(`${pattern} in ${setting} matches nothing that is supported${hint}`)
     }
     return found

@@ -1,7 +1,7 @@
 import { messageOf, TlslogdError } from '../errors.js'
 import { ACKNOWLEDGED_PROTOCOL, ReplyReader } from '../formats/java/replies.js'
-import { escapeControls } from '../text/controls.js'
 import { endpointText } from '../text/endpoint.js'
+import { escapeControls } from '../text/escape.js'
 import { auditWarnings, validityProblem } from './audit.js'
 import { certificateText, describeCertificate } from './certificate.js'
 import { connectTls } from './connect.js'

@@ -1,7 +1,7 @@
 const MAX_SLIPS = 3
 
 /** The candidate that a misspelt name most likely stands for, if any is close. */
-export function nearest(name: string, candidates: Iterable<string>): string | undefined {
+export function closestMatch(name: string, candidates: Iterable<string>): string | undefined {
   let best: string | undefined
   let bestDistance = name.length
   for (const candidate of candidates) {
@@ -16,7 +16,7 @@ export function nearest(name: string, candidates: Iterable<string>): string | un
 /** A clause to end a message with: the nearest name, or else all of them if they are few. */
 export function suggest(name: string, candidates: Iterable<string>): string {
   const all = [...new Set(candidates)]
-  const match = nearest(name, all)
+  const match = closestMatch(name, all)
   if (match) return `; did you mean ${match}?`
   return all.length > 0 && all.length <= 20 ? `; use one of ${all.join(', ')}` : ''
 }

@@ -33,3 +33,7 @@ export function formatSize(bytes: number): string {
   const [unit, size] = Object.entries(BYTES).findLast(([, size]) => size <= bytes) ?? ['b', 1]
   return `${Number((bytes / size).toFixed(1))} ${unit.toUpperCase()}`
 }
+
+/** A count with its noun, as in "1 event" and "2 events". `digits` may write the number in another way. */
+export const pluralize = (count: number, noun: string, digits: (count: number) => string = String): string =>
+  `${digits(count)} ${noun}${count === 1 ? '' : 's'}`

@@ -1,7 +1,7 @@
 import { hostname } from 'node:os'
 import { type Audit, auditLines, auditWarnings, validityProblem } from '../../core/ssl/audit.js'
 import { endpointText } from '../../core/text/endpoint.js'
-import { counted } from '../../core/text/plural.js'
+import { pluralize } from '../../core/text/quantities.js'
 import { DAY_MS } from '../../core/time/units.js'
 import type { SslUse } from '../assembly/configuration-scope.js'
 import type { Daemon } from '../daemon.js'
@@ -114,5 +114,5 @@ const auditOf = ({ owner, ssl: { audit } }: SslUse, now: number): AuditReport =>
 
 function summaryOf({ role, clientAuth, hostnameVerification, protocols, cipherSuites }: Audit): string {
   const peers = role === 'server' ? CLIENT_AUTH[clientAuth] : `host name ${hostnameVerification ? '' : 'not '}verified`
-  return [peers, ...protocols, counted(cipherSuites.length, 'suite')].join(', ')
+  return [peers, ...protocols, pluralize(cipherSuites.length, 'suite')].join(', ')
 }

@@ -1,9 +1,8 @@
 // The report and the tail as text for a terminal. Whatever the server sent is escaped before it is coloured.
 
 import type { Level } from '../../core/event/level.js'
-import { escapeControls, escapeForTerminal } from '../../core/text/controls.js'
-import { counted } from '../../core/text/plural.js'
-import { formatSize } from '../../core/text/quantities.js'
+import { escapeControls, escapeForTerminal } from '../../core/text/escape.js'
+import { formatSize, pluralize } from '../../core/text/quantities.js'
 import { type AppenderReport, type AuditReport, type Report, STATE_TEXT } from './shared/report.js'
 import type { Entry } from './shared/tail.js'
 import {
@@ -91,7 +90,7 @@ function figures(report: Report): string[] {
 }
 
 function workersText({ configured, running, exits }: Report['workers']): string {
-  const each = running.map(({ pid, connections }) => `${pid} with ${counted(connections, 'connection')}`)
+  const each = running.map(({ pid, connections }) => `${pid} with ${pluralize(connections, 'connection')}`)
   return `${running.length} of ${configured} running (${each.join(', ')}), ${exits} replaced`
 }
 

@@ -1,4 +1,4 @@
-import { nearest, suggest } from '../../core/text/nearest.js'
+import { closestMatch, suggest } from '../../core/text/nearest.js'
 import { type LoggerModel, ROOT } from '../routing/loggers.js'
 import { placeText } from '../settings/element.js'
 import type { Settings } from '../settings/settings.js'
@@ -88,4 +88,4 @@ const referencesIn = (owner: Settings): Settings[] => owner.children('appender-r
 
 /** A misspelt `<encoder>` is a mistake rather than a leftover, so such an appender is read, and refused. */
 const lacksEncoder = ({ kind = '', element }: Settings): boolean =>
-  NEED_AN_ENCODER.includes(kind) && !element.children.some(({ name }) => nearest(name, ['encoder', 'layout']))
+  NEED_AN_ENCODER.includes(kind) && !element.children.some(({ name }) => closestMatch(name, ['encoder', 'layout']))

@@ -1,7 +1,7 @@
 // Certificates as `certs inspect` and `certs list` print them.
 import type { CertificateFacts } from '../../core/ssl/certificate.js'
 import type { ListedCertificate } from '../../core/ssl/issue/list.js'
-import { counted } from '../../core/text/plural.js'
+import { pluralize } from '../../core/text/quantities.js'
 import { DAY_MS } from '../../core/time/units.js'
 
 export const isoTime = (time: number): string => new Date(time).toISOString().replace('.000', '')
@@ -20,7 +20,7 @@ export function listLines(certificates: readonly ListedCertificate[]): string[] 
 function stateText({ state, notAfter, revokedAt }: ListedCertificate): string {
   if (revokedAt !== null) return `revoked on ${isoDate(revokedAt)}`
   if (state === 'expired') return state
-  return `${state}, ${counted(Math.floor((notAfter - Date.now()) / DAY_MS), 'day')} left`
+  return `${state}, ${pluralize(Math.floor((notAfter - Date.now()) / DAY_MS), 'day')} left`
 }
 
 export function detailLines(facts: CertificateFacts, indent: string): string[] {

@@ -2,7 +2,7 @@ import type { Command } from 'commander'
 import { EXIT_STATUS, messageOf, TlslogdError } from '../../core/errors.js'
 import { auditWarnings } from '../../core/ssl/audit.js'
 import { endpointText } from '../../core/text/endpoint.js'
-import { counted } from '../../core/text/plural.js'
+import { pluralize } from '../../core/text/quantities.js'
 import { type AdminSettings, adminSsl, adminWarnings } from '../admin/settings.js'
 import { type Configuration, loadConfiguration } from '../assembly/configuration.js'
 import { reportConfiguration, reportProblems } from '../assembly/report.js'
@@ -58,7 +58,7 @@ async function check(command: Command, { json, strict }: CheckOptions): Promise<
       if (guarantee) log.announce('INFO', `${appender.kind}[${appender.name}]`, guaranteeText(guarantee))
     }
     reportProblems(log, ofAdmin)
-    const tally = warnings === 0 ? 'no warnings' : counted(warnings, 'warning')
+    const tally = warnings === 0 ? 'no warnings' : pluralize(warnings, 'warning')
     if (ok) log.announce('INFO', 'tlslogd', `the configuration is valid, with ${tally}`)
     else log.announce('ERROR', 'tlslogd', `--strict allows no warning, and this configuration has ${tally}`, 'E_CONFIG')
   }

@@ -1,9 +1,8 @@
 // An event as `search` prints it by default.
 import type { LogEvent } from '../../core/event/event.js'
-import { formattedMessage } from '../../core/event/message.js'
+import { formattedMessage } from '../../core/event/event.js'
 import type { Query } from '../../core/event/query.js'
-import { escapeControls, escapeForTerminal } from '../../core/text/controls.js'
-import { escapeRegExp } from '../../core/text/escape-regexp.js'
+import { escapeControls, escapeForTerminal, escapeRegExp } from '../../core/text/escape.js'
 import { compileDate } from '../../core/time/date/format.js'
 import { LEVEL_STYLES, painter } from '../admin/terminal.js'
 import { stackTrace } from '../layouts/pattern/stack-trace.js'

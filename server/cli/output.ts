@@ -4,7 +4,7 @@ import { codeOf, TlslogdError } from '../../core/errors.js'
 import type { LogEvent } from '../../core/event/event.js'
 import { eventJson } from '../../core/event/json.js'
 import type { StatusLog } from '../../core/status.js'
-import { escapeControls } from '../../core/text/controls.js'
+import { escapeControls } from '../../core/text/escape.js'
 import { PLAIN_SCOPE, patternLayout } from '../layouts/pattern/compile.js'
 
 export const OUTPUT_CHUNK = 64 * 1024

@@ -2,7 +2,7 @@ import fs from 'node:fs'
 import { StringDecoder } from 'node:string_decoder'
 import { isatty } from 'node:tty'
 import { codeOf } from '../../core/errors.js'
-import { escapeControls } from '../../core/text/controls.js'
+import { escapeControls } from '../../core/text/escape.js'
 
 const STDIN = 0
 const STDERR = 2

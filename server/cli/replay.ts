@@ -2,8 +2,8 @@ import fs from 'node:fs'
 import { type Command, Option } from 'commander'
 import { codeOf, messageOf, TlslogdError } from '../../core/errors.js'
 import type { LogEvent } from '../../core/event/event.js'
-import { AnyDecoder } from '../../core/formats/any.js'
 import type { DecoderOptions } from '../../core/formats/decoder.js'
+import { DetectingDecoder } from '../../core/formats/detect.js'
 import { DEFAULT_STREAM_LIMITS, type StreamLimits } from '../../core/formats/limits.js'
 import type { StatusLog } from '../../core/status.js'
 import { loadConfiguration } from '../assembly/configuration.js'
@@ -64,7 +64,7 @@ async function replay(streams: string[], _options: unknown, command: Command): P
 
 async function replayOne(stream: string, destination: ReplayOutput, reports: DecoderOptions): Promise<void> {
   // A JSON log may well begin with a banner, or with the rest of a line that was cut.
-  const decoder = new AnyDecoder({ limits: destination.limits, asLines: 'plain text', ...reports })
+  const decoder = new DetectingDecoder({ limits: destination.limits, asLines: 'plain text', ...reports })
   async function takeAll(next: () => LogEvent | undefined): Promise<void> {
     for (let event = next(); event; event = next()) {
       const room = destination.take(event, decoder.weight)

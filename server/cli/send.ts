@@ -4,8 +4,8 @@ import { Client, type Stamp } from '../../client/client.js'
 import { readOptions } from '../../client/options.js'
 import { TlslogdError } from '../../core/errors.js'
 import { type LogEvent, NO_CONTEXT } from '../../core/event/event.js'
-import { AnyDecoder } from '../../core/formats/any.js'
 import type { Decoder } from '../../core/formats/decoder.js'
+import { DetectingDecoder } from '../../core/formats/detect.js'
 import { dialects, JsonReader } from '../../core/formats/json/reader.js'
 import { DEFAULT_STREAM_LIMITS, NO_LIMITS } from '../../core/formats/limits.js'
 import { NUL } from '../../core/formats/records.js'
@@ -59,7 +59,7 @@ async function send(remoteHost: string[], command: Command): Promise<void> {
   const { sender } = client
   const stopped = stopSignal()
   let skipped = 0
-  const decoder = new AnyDecoder({
+  const decoder = new DetectingDecoder({
     asLines: 'anything',
     loggerName: flag('logger'),
     reader: new JsonReader(dialects({ messageKey: flag('message-key'), errorKey: flag('error-key') })),

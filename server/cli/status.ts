@@ -1,6 +1,6 @@
 import { json } from 'node:stream/consumers'
 import type { Command } from 'commander'
-import { escapeForTerminal } from '../../core/text/controls.js'
+import { escapeForTerminal } from '../../core/text/escape.js'
 import { ask, notOurs } from '../admin/ask.js'
 import { type Report, STATE_TEXT } from '../admin/shared/report.js'
 import { painter, reportText } from '../admin/terminal.js'

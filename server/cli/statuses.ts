@@ -3,7 +3,7 @@ import { isatty } from 'node:tty'
 import { type Command, Option } from 'commander'
 import { TlslogdError } from '../../core/errors.js'
 import { formatStatus, type Status, StatusLog } from '../../core/status.js'
-import { escapeControls } from '../../core/text/controls.js'
+import { escapeControls } from '../../core/text/escape.js'
 import { givenSwitch, givenText } from './flags.js'
 
 const COLOURS = { WARN: 33, ERROR: 31 }

@@ -1,6 +1,6 @@
 import type { Command } from 'commander'
 import { StatusLog } from '../../core/status.js'
-import { escapeControls } from '../../core/text/controls.js'
+import { escapeControls } from '../../core/text/escape.js'
 import { ask, notOurs } from '../admin/ask.js'
 import { type Entry, parametersOf, tailReader } from '../admin/shared/tail.js'
 import { skippedText } from '../admin/shared/words.js'

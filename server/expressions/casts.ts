@@ -1,4 +1,4 @@
-import type { Throwable } from '../../core/event/throwable.js'
+import type { Throwable } from '../../core/event/event.js'
 import { isSubclass, qualify } from './exception-classes.js'
 import { METHODS, withoutPackage } from './library.js'
 import { narrow } from './operators.js'

@@ -1,6 +1,6 @@
 import type { LogEvent } from '../../core/event/event.js'
+import { formattedMessage } from '../../core/event/event.js'
 import { LEVELS, RANK } from '../../core/event/level.js'
-import { formattedMessage } from '../../core/event/message.js'
 import { compileProgram } from './program.js'
 import { constant, type Type, type Typed, type Values } from './types.js'
 

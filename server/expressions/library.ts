@@ -1,9 +1,15 @@
 // Everything that an expression can call or read. A name is only ever compared with these tables, never used as a key
 // into a JavaScript object.
+
+import {
+  formattedMessage,
+  frameText,
+  type Marker,
+  markerContains,
+  markerText,
+  type Throwable,
+} from '../../core/event/event.js'
 import { RANK, type Threshold } from '../../core/event/level.js'
-import { type Marker, markerContains, markerText } from '../../core/event/marker.js'
-import { formattedMessage } from '../../core/event/message.js'
-import { frameText, type Throwable } from '../../core/event/throwable.js'
 import { STRING_METHODS } from './string-methods.js'
 import { constant, fail, type Method, methodOf, type Type, type Typed } from './types.js'
 

@@ -1,7 +1,5 @@
-import type { LogEvent, LoggerContext, StringMap } from '../../core/event/event.js'
+import type { LogEvent, LoggerContext, Marker, StackFrame, StringMap, Throwable } from '../../core/event/event.js'
 import type { Threshold } from '../../core/event/level.js'
-import type { Marker } from '../../core/event/marker.js'
-import type { StackFrame, Throwable } from '../../core/event/throwable.js'
 import type { Lookup } from '../settings/variables.js'
 
 /** Each Java type that an expression can meet, and what stands for it at run time. */

@@ -1,5 +1,5 @@
 import type { LogEvent } from '../../core/event/event.js'
-import { markerContains } from '../../core/event/marker.js'
+import { markerContains } from '../../core/event/event.js'
 import { javaRegExp } from '../../core/text/java-regexp.js'
 import { compileEventExpression, isFreeName } from '../expressions/event-expression.js'
 import type { Scope } from '../settings/scope.js'

@@ -1,7 +1,7 @@
 // Logback asks turbo filters before an event exists. Here they see the received event, with the sender's MDC.
 import { createHash } from 'node:crypto'
+import { markerContains } from '../../core/event/event.js'
 import { RANK } from '../../core/event/level.js'
-import { markerContains } from '../../core/event/marker.js'
 import type { Scope } from '../settings/scope.js'
 import type { Settings } from '../settings/settings.js'
 import { DECISIONS, type Filter } from './filter.js'

@@ -3,7 +3,7 @@ import { firstBatch, RetryQueue } from '../../core/delivery/retry-queue.js'
 import { TlslogdError } from '../../core/errors.js'
 import type { LogEvent } from '../../core/event/event.js'
 import { formatSize } from '../../core/text/quantities.js'
-import { within } from '../../core/time/deadline.js'
+import { withTimeout } from '../../core/time/waiting.js'
 import type { HeldEvent, Receipt } from '../routing/appender.js'
 import { type Appender, type AppenderContext, type AppenderReader, UNUSABLE, WRITTEN } from '../routing/appender.js'
 import type { Lease } from '../routing/resources.js'
@@ -98,7 +98,7 @@ class JetStreamAppender implements Appender {
   }
 
   async withdraw(): Promise<HeldEvent[]> {
-    if (!this.problem) await within(WITHDRAW_MS, this.flush())
+    if (!this.problem) await withTimeout(WITHDRAW_MS, this.flush())
     return this.#stop()
   }
 

@@ -1,5 +1,5 @@
 import type { Reporter } from '../../core/status.js'
-import { counted } from '../../core/text/plural.js'
+import { pluralize } from '../../core/text/quantities.js'
 import type { Counters } from '../routing/counters.js'
 import type { StoredMessage, Subscription } from './subscription.js'
 
@@ -68,7 +68,7 @@ export class Bookmark {
     if (seq < first) return
     const count = seq - first + 1
     this.#counters.lostUpstream += count
-    const which = `${counted(count, 'message')} (${count > 1 ? `${first} to ${seq}` : seq})`
+    const which = `${pluralize(count, 'message')} (${count > 1 ? `${first} to ${seq}` : seq})`
     const fix = 'check its limits, its maximum age and its discard policy'
     this.#status.error(
       `the stream ${this.#stream} discarded ${which} unread, with one event or more in each; ${fix}`,

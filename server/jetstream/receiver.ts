@@ -3,7 +3,7 @@ import type { ConsumerMessages, JsMsg } from '@nats-io/jetstream'
 import type { NatsConnection } from '@nats-io/transport-node'
 import { RetryQueue } from '../../core/delivery/retry-queue.js'
 import type { Reporter } from '../../core/status.js'
-import { within } from '../../core/time/deadline.js'
+import { withTimeout } from '../../core/time/waiting.js'
 import { add, breakCodeOf } from '../routing/counters.js'
 import type { Producer } from '../routing/producer.js'
 import type { Receiver, ReceiverContext, ReceiverPlan, ReceiverReader } from '../routing/receiver.js'
@@ -92,7 +92,7 @@ class JetStreamReceiver implements Receiver {
       for (const message of this.#held) this.#answer(message, 'nak')
       return this.#channel.flush()
     })
-    await within(grace, answered)
+    await withTimeout(grace, answered)
     clearInterval(this.#reminder)
     this.#fetches.stop()
     this.#channel.close()

@@ -1,4 +1,4 @@
-import { detached } from '../../core/text/detached.js'
+import { detachedCopy } from '../../core/text/detached.js'
 
 const MAX_ENTRIES = 4096
 const MAX_NAME_LENGTH = 256
@@ -11,7 +11,7 @@ export function byName(make: (name: string) => string): (name: string) => string
     let text = texts.get(name)
     if (text === undefined) {
       if (texts.size >= MAX_ENTRIES) texts.clear()
-      const key = detached(name)
+      const key = detachedCopy(name)
       text = make(key)
       texts.set(key, text)
     }

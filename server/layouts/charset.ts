@@ -1,6 +1,6 @@
 import type Iconv from 'iconv-lite'
 import { lazyLoader } from '../../core/lazy.js'
-import { replaceEach } from '../../core/text/replace.js'
+import { replaceEach } from '../../core/text/escape.js'
 import type { Encoder } from './layout.js'
 
 const load = lazyLoader(import.meta.url)

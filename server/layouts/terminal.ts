@@ -1,8 +1,5 @@
-import type { LogEvent, Peer, StringMap } from '../../core/event/event.js'
-import type { Marker } from '../../core/event/marker.js'
-import type { StackFrame, Throwable } from '../../core/event/throwable.js'
-import { escapeForTerminal } from '../../core/text/controls.js'
-import { escaper } from '../../core/text/replace.js'
+import type { LogEvent, Marker, Peer, StackFrame, StringMap, Throwable } from '../../core/event/event.js'
+import { escapeForTerminal, escaper } from '../../core/text/escape.js'
 import type { Layout } from './layout.js'
 
 /** For a layout with no control sequences of its own. In JSON, the escapes stand for the same characters. */

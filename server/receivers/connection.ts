@@ -1,6 +1,6 @@
 import { messageOf, TlslogdError } from '../../core/errors.js'
-import { AnyDecoder, unwelcome } from '../../core/formats/any.js'
 import type { Decoder, Format } from '../../core/formats/decoder.js'
+import { DetectingDecoder, formatNotAllowed } from '../../core/formats/detect.js'
 import type { Reporter } from '../../core/status.js'
 import type { Handshake, Link, LinkReader } from '../net/link.js'
 import { type AdmissionRules, objectionTo } from '../net/objection.js'
@@ -73,8 +73,8 @@ export class Connection implements LinkReader {
     this.#parts = parts
     this.#formats = parts.formats
     this.#replies = acknowledged ? new Replies(link, parts.producer) : undefined
-    this.#decoder = new AnyDecoder({
-      isWelcome: (format) => this.#formats.includes(format),
+    this.#decoder = new DetectingDecoder({
+      isFormatAllowed: (format) => this.#formats.includes(format),
       limits: parts.limits,
       peer,
       warn: (text) => parts.status.warn(`from ${this.name}: ${text}`),
@@ -149,7 +149,7 @@ export class Connection implements LinkReader {
     const { format } = this
     this.#formats = rules.formats
     const isUnwelcome = format !== undefined && !rules.formats.includes(format)
-    const reason = isUnwelcome ? unwelcome(format).message : objectionTo(this.handshake, rules)
+    const reason = isUnwelcome ? formatNotAllowed(format).message : objectionTo(this.handshake, rules)
     if (reason) this.fail(new TlslogdError('E_NOT_ALLOWED', `the new settings shut it out: ${reason}`))
   }
 
@@ -278,7 +278,7 @@ export class Connection implements LinkReader {
     this.#phase = 'closed'
     this.eventBegunAt = undefined
     // The connection may wait long for its last events to be written, and must not hold its memory until then.
-    this.#decoder = new AnyDecoder()
+    this.#decoder = new DetectingDecoder()
     this.#resize()
     if (this.#replies) {
       this.#link.pause()

@@ -2,7 +2,7 @@ import type { Server, Socket } from 'node:net'
 import { type ErrorCode, messageOf, TlslogdError } from '../../core/errors.js'
 import type { Reporter } from '../../core/status.js'
 import { type Endpoint, endpointText } from '../../core/text/endpoint.js'
-import { within } from '../../core/time/deadline.js'
+import { withTimeout } from '../../core/time/waiting.js'
 import { plainAddress } from '../net/addresses.js'
 import { bind, endpointOf } from '../net/bind.js'
 import type { Link } from '../net/link.js'
@@ -90,7 +90,7 @@ export class Listener implements Receiver {
     this.#server.close()
     for (const socket of this.#early ?? []) socket.resetAndDestroy()
     for (const connection of this.#connections.keys()) connection.stop(grace)
-    await within(grace, Promise.all(this.#visits))
+    await withTimeout(grace, Promise.all(this.#visits))
     await Promise.all([...this.#connections.keys()].map(({ finished }) => finished))
   }
 

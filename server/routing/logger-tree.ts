@@ -1,5 +1,5 @@
 import { RANK } from '../../core/event/level.js'
-import { detached } from '../../core/text/detached.js'
+import { detachedCopy } from '../../core/text/detached.js'
 import { type LoggerModel, ROOT } from './loggers.js'
 
 export interface Route<Target> {
@@ -40,7 +40,7 @@ export class LoggerTree<Target> {
     if (!route) {
       route = this.#nearest(name)
       if (this.#cache.size >= MAX_CACHED_NAMES) this.#cache.clear()
-      if (name.length <= MAX_CACHED_LENGTH) this.#cache.set(detached(name), route)
+      if (name.length <= MAX_CACHED_LENGTH) this.#cache.set(detachedCopy(name), route)
     }
     return route
   }

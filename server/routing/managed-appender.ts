@@ -1,7 +1,7 @@
 import { messageOf } from '../../core/errors.js'
 import type { LogEvent } from '../../core/event/event.js'
 import type { Reporter, StatusLog } from '../../core/status.js'
-import { counted } from '../../core/text/plural.js'
+import { pluralize } from '../../core/text/quantities.js'
 import type { Appender, DropReason, Receipt, Sink } from './appender.js'
 import type { Batch, BatchTracker, SenderReceipt } from './batches.js'
 import { type AppenderCounters, add, type Counters, subtract } from './counters.js'
@@ -116,7 +116,7 @@ export class ManagedAppender {
     this.#paused = paused
     const moved = Promise.all(replaced.map((old) => old.#withdraw())).then((withdrawn) => {
       const events = withdrawn.flat()
-      if (events.length > 0) this.status.info(`took over ${counted(events.length, 'event')} at a reload`)
+      if (events.length > 0) this.status.info(`took over ${pluralize(events.length, 'event')} at a reload`)
       this.#paused = undefined
       for (const { event, receipt } of [...events, ...paused.events]) this.#write(event, receipt)
       this.#settle(paused.batch)
@@ -279,7 +279,7 @@ export class ManagedAppender {
     this.#reportTimer = undefined
     const total = [...this.counters.dropped.values()].reduce((sum, count) => sum + count, 0)
     for (const [cause, count] of this.#unreported) {
-      this.status.error(`dropped ${counted(count, 'event')}, ${total} in all: ${cause}`, 'E_DROPPED')
+      this.status.error(`dropped ${pluralize(count, 'event')}, ${total} in all: ${cause}`, 'E_DROPPED')
     }
     this.#unreported.clear()
   }

@@ -3,7 +3,7 @@
 // they are written or rejected. appender.ts and receiver.ts have the interfaces that the two ends implement.
 import type { LogEvent } from '../../core/event/event.js'
 import type { StatusLog } from '../../core/status.js'
-import { counted } from '../../core/text/plural.js'
+import { pluralize } from '../../core/text/quantities.js'
 import { BatchTracker } from './batches.js'
 import type { Counters } from './counters.js'
 import type { ManagedAppender, Services } from './managed-appender.js'
@@ -216,7 +216,7 @@ export class Pipeline implements ProducerHost {
 
 function warnIfStuck({ stuck, unwritten, problem, status }: ManagedAppender): void {
   if (!stuck) return
-  const state = `a reload has replaced it, but it still holds ${counted(unwritten, 'event')}: ${problem}`
+  const state = `a reload has replaced it, but it still holds ${pluralize(unwritten, 'event')}: ${problem}`
   const advice = 'Senders that are acknowledged wait with them; mend that, or restart to have them sent again'
   status.warn(`${state}. ${advice}`, 'E_WRITE')
 }

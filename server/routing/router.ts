@@ -1,6 +1,6 @@
 import type { LogEvent } from '../../core/event/event.js'
 import { RANK } from '../../core/event/level.js'
-import { within } from '../../core/time/deadline.js'
+import { withTimeout } from '../../core/time/waiting.js'
 import { decide, type Filter } from '../filters/filter.js'
 import type { SenderReceipt } from './batches.js'
 import type { AppenderCounters, Counters } from './counters.js'
@@ -82,7 +82,7 @@ export class Router {
 /** Closes the appenders that are not shared with the router in force. The last goes first, as it may use another's folder. */
 async function discard(appenders: readonly ManagedAppender[], inForce: Router | undefined): Promise<void> {
   for (const appender of appenders.toReversed()) {
-    if (!inForce?.appenders.includes(appender)) await within(DISCARD_MS, appender.close())
+    if (!inForce?.appenders.includes(appender)) await withTimeout(DISCARD_MS, appender.close())
   }
 }
 

@@ -1,6 +1,6 @@
 // Tells an event's copy in another appender's files from another event, by all that their layouts have in common.
 import type { LogEvent } from '../../core/event/event.js'
-import { formattedMessage } from '../../core/event/message.js'
+import { formattedMessage } from '../../core/event/event.js'
 import { MINUTE_MS, SECOND_MS } from '../../core/time/units.js'
 import type { Need } from './records/layout.js'
 import type { Choice } from './shelves.js'

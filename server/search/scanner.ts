@@ -1,10 +1,10 @@
 import type { LogEvent } from '../../core/event/event.js'
-import { formattedMessage } from '../../core/event/message.js'
-import { type Matcher, matcherOf, verifiedName } from '../../core/event/query.js'
+import { formattedMessage } from '../../core/event/event.js'
+import { matcherOf, type QueryMatcher, verifiedName } from '../../core/event/query.js'
 import { plainEvent } from '../../core/formats/draft.js'
 import { membersIn } from '../../core/formats/json/members.js'
 import { LF } from '../../core/formats/records.js'
-import { escapeControls } from '../../core/text/controls.js'
+import { escapeControls } from '../../core/text/escape.js'
 import { MAX_KEY_PARTS } from '../layouts/json/tree.js'
 import { abbreviator } from '../layouts/pattern/names.js'
 import { stackTrace } from '../layouts/pattern/stack-trace.js'
@@ -33,7 +33,7 @@ export class Scanner implements RecordSink {
   readonly #options: ScanOptions
   readonly #boundaries: Boundaries
   readonly #clue: Clue | undefined
-  readonly #matchers: Matcher[]
+  readonly #matchers: QueryMatcher[]
   #span: Span | undefined = emptySpan()
 
   constructor(options: ScanOptions) {

@@ -3,7 +3,7 @@ import fs from 'node:fs'
 import { setFlagsFromString } from 'node:v8'
 import { codeOf, messageOf, TlslogdError } from '../../core/errors.js'
 import { collectGarbageEarly } from '../../core/heap.js'
-import { counted } from '../../core/text/plural.js'
+import { pluralize } from '../../core/text/quantities.js'
 import { SIFTED_VALUE, type Storage } from '../routing/storage.js'
 import { type FileFamily, Lister } from './files/listing.js'
 import { runsOf } from './files/runs.js'
@@ -172,7 +172,7 @@ class Search {
     if (isWhole && !endsWell)
       this.#options.warn(`${part.path} ends in the middle of a line, which is read as far as it goes`)
     else if (scanner.misfits > 0)
-      this.#options.warn(`${part.path} has ${counted(scanner.misfits, 'line')} of another layout, read as plain text`)
+      this.#options.warn(`${part.path} has ${pluralize(scanner.misfits, 'line')} of another layout, read as plain text`)
     const stretches = sink instanceof Surveyor && isWhole && endsWell && !part.isLive ? sink.finish() : undefined
     if (stretches) cache.set(part, stretches)
   }

@@ -1,4 +1,4 @@
-import { nearest, suggest } from '../../core/text/nearest.js'
+import { closestMatch, suggest } from '../../core/text/nearest.js'
 
 /** The elements whose class may be a plug-in, in lower case. */
 const PLUGGABLE = ['appender', 'filter', 'turbofilter', 'conversionrule', 'encoder', 'layout', 'discriminator']
@@ -11,5 +11,5 @@ export function classAdvice(elementName: string, className: string, known: reado
   const hint = suggest(simpleName, known)
   const remedy = isPluggable(elementName) ? 'write it as a plug-in (docs/guides/plug-ins.md) or remove it' : 'remove it'
   const advice = `Java classes do not run here, so ${remedy}`
-  return nearest(simpleName, known) ? `; ${advice}${hint}` : `; ${advice}${hint.replace(/^; /, ', or ')}`
+  return closestMatch(simpleName, known) ? `; ${advice}${hint}` : `; ${advice}${hint.replace(/^; /, ', or ')}`
 }

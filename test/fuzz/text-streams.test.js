@@ -2,7 +2,7 @@ import { deepStrictEqual, ok } from 'node:assert/strict'
 import fc from 'fast-check'
 import t from 'tap'
 import { eventJson } from '../../dist/core/event/json.js'
-import { Members } from '../../dist/core/formats/json/members.js'
+import { JsonMembers } from '../../dist/core/formats/json/members.js'
 import { JsonReader } from '../../dist/core/formats/json/reader.js'
 import { NO_LIMITS } from '../../dist/core/formats/limits.js'
 import { run } from '../support/basics.js'
@@ -94,7 +94,7 @@ t.test('a long stream keeps every message, whichever of them are ASCII and where
 })
 
 t.test('the members of an object are those that JSON.parse finds, and what it refuses is refused', async () => {
-  const members = new Members()
+  const members = new JsonMembers()
   const damaged = fc
     .tuple(object, fc.nat(), fc.nat(2), fc.constantFrom('', ...'{}[]",:\\\t 0.e-'))
     .map(([text, at, cut, added]) => text.slice(0, at % text.length) + added + text.slice((at % text.length) + cut))

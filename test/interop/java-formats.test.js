@@ -1,7 +1,7 @@
 // Logback from 1.3 on leaves dates to DateTimeFormatter, and every release leaves %replace to java.util.regex.
 import fc from 'fast-check'
 import t from 'tap'
-import { escapeControls } from '../../dist/core/text/controls.js'
+import { escapeControls } from '../../dist/core/text/escape.js'
 import { javaReplacer } from '../../dist/core/text/java-regexp.js'
 import { compileDate } from '../../dist/core/time/date/format.js'
 import { fuzzOptions, resultOrCodedError } from '../support/fuzz.js'

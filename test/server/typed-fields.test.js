@@ -2,7 +2,7 @@ import { deepStrictEqual } from 'node:assert/strict'
 import t from 'tap'
 import { createEvent } from '../../dist/core/event/event.js'
 import { eventJson } from '../../dist/core/event/json.js'
-import { AnyDecoder } from '../../dist/core/formats/any.js'
+import { DetectingDecoder } from '../../dist/core/formats/detect.js'
 import { HEADER_BYTES, JavaEncoder } from '../../dist/core/formats/java/encoder.js'
 import { DEFAULT_STREAM_LIMITS } from '../../dist/core/formats/limits.js'
 import { entryOf, senderOf } from '../../dist/server/admin/tail/entry.js'
@@ -19,7 +19,7 @@ const TRACE = 'Traceback (most recent call last):\n  File "<stdin>", line 1\nKey
 const LINE = `{"@timestamp":"2026-03-05T07:07:08Z","message":"paid","stack_trace":${JSON.stringify(TRACE)},${FIELDS}}`
 
 function read(line) {
-  const decoder = new AnyDecoder()
+  const decoder = new DetectingDecoder()
   decoder.push(Buffer.from(`${line}\n`))
   return decoder.next()
 }

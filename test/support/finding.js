@@ -1,6 +1,6 @@
 // Writes events through a configuration's appenders and searches their files, all in this process.
 import path from 'node:path'
-import { formattedMessage } from '../../dist/core/event/message.js'
+import { formattedMessage } from '../../dist/core/event/event.js'
 import { Counters } from '../../dist/server/routing/counters.js'
 import { Pipeline } from '../../dist/server/routing/pipeline.js'
 import { readQuestion } from '../../dist/server/search/question.js'

@@ -1,6 +1,6 @@
 // Events that cost far more than their bytes, in every format, and every layout that may have to print them.
 import { createEvent } from '../../dist/core/event/event.js'
-import { AnyDecoder } from '../../dist/core/formats/any.js'
+import { DetectingDecoder } from '../../dist/core/formats/detect.js'
 import { HEADER_BYTES, JavaEncoder } from '../../dist/core/formats/java/encoder.js'
 import { DEFAULT_STREAM_LIMITS } from '../../dist/core/formats/limits.js'
 import { readMessage } from '../../dist/server/jetstream/format/read.js'
@@ -88,7 +88,7 @@ export function weighed({ format, bytes }, changedLimits = {}) {
     return { events, skipped: faults.map(({ message }) => message) }
   }
   const [events, skipped] = [[], []]
-  const decoder = new AnyDecoder({ limits, skipped: ({ message }) => skipped.push(message) })
+  const decoder = new DetectingDecoder({ limits, skipped: ({ message }) => skipped.push(message) })
   decoder.push(Buffer.from(bytes))
   for (let event = decoder.next(); event; event = decoder.next()) events.push({ event, weight: decoder.weight })
   return { events, skipped }

@@ -1,12 +1,12 @@
 // Streams of JSON and syslog, read as a connection would read them.
-import { AnyDecoder } from '../../dist/core/formats/any.js'
+import { DetectingDecoder } from '../../dist/core/formats/detect.js'
 import { DEFAULT_STREAM_LIMITS } from '../../dist/core/formats/limits.js'
 
 /** Reads the bytes in pieces that end at `cuts`. Gives the events, what was said, and the most memory that was held. */
 export function readStream(input, { cuts = [], limits, ...options } = {}) {
   const bytes = Buffer.from(input)
   const result = { events: [], skipped: [], warnings: [], peakMemory: 0 }
-  const decoder = new AnyDecoder({
+  const decoder = new DetectingDecoder({
     limits: { ...DEFAULT_STREAM_LIMITS, ...limits },
     skipped: ({ message }) => result.skipped.push(message),
     warn: (text) => result.warnings.push(text),

@@ -1,7 +1,6 @@
+import type { Marker, Packaging, StackFrame, Throwable } from '../../event/event.js'
 import { EMPTY_MAP, type LogEvent, type LoggerContext, type StringMap } from '../../event/event.js'
 import { RANK } from '../../event/level.js'
-import type { Marker } from '../../event/marker.js'
-import type { Packaging, StackFrame, Throwable } from '../../event/throwable.js'
 import * as classes from './encoder-classes.js'
 import { ObjectOutput } from './encoder-output.js'
 import { NULL_ARGUMENT, STREAM_HEADER } from './grammar.js'
@@ -10,7 +9,7 @@ import { NULL_ARGUMENT, STREAM_HEADER } from './grammar.js'
 export const HEADER_BYTES = Buffer.from(STREAM_HEADER.toString(16), 'hex')
 
 /** Events that refer to nothing outside `bytes`, and the stream reset that ends them. */
-export interface Run {
+export interface EncodedRun {
   readonly count: number
   readonly bytes: Buffer
 }
@@ -49,7 +48,7 @@ export class JavaEncoder {
     }
   }
 
-  take(): Run {
+  take(): EncodedRun {
     const { count } = this
     this.count = 0
     return { count, bytes: this.#out.take() }

@@ -1,25 +1,82 @@
+// The fields of logback's value objects, under every name that a release from 1.0 to 1.6 gives them.
+// `jsonKeyList` and `stackTraceText` are our own.
+
 import { TlslogdError } from '../../errors.js'
 import {
   clampTime,
   EMPTY_MAP,
   type LogEvent,
   type LoggerContext,
+  type Marker,
   NO_CONTEXT,
   nanosecondsOf,
+  type Packaging,
   type Peer,
+  type StackFrame,
   type StringMap,
+  type Throwable,
   withJsonKeys,
 } from '../../event/event.js'
 import { levelOfRank } from '../../event/level.js'
-import type { Marker } from '../../event/marker.js'
-import type { Packaging, StackFrame, Throwable } from '../../event/throwable.js'
 import { corrupt, overLimit, type StreamLimits } from '../limits.js'
 import { ARGUMENT_WEIGHT, EVENT_WEIGHT, PART_WEIGHT } from '../weight.js'
-import { elementsOf, entriesOf, isHashMap, scalarText } from './collections.js'
+import { elementsOf, entriesOf, isHashMap, scalarText, sortAsReceiver } from './collections.js'
 import { NULL_ARGUMENT } from './grammar.js'
-import { sortAsReceiver } from './hash-order.js'
-import { intact, JavaObject, type JavaValue } from './java-values.js'
-import { contextSlots, elementSlots, eventSlots, originOf, stepSlots, throwableSlots } from './logback-classes.js'
+import { JavaObject, type JavaValue, requireKept, slotsOf } from './java-values.js'
+
+const eventSlots = slotsOf({
+  timestamp: ['timestamp', 'timeStamp'],
+  nanoseconds: ['nanoseconds'],
+  sequenceNumber: ['sequenceNumber'],
+  threadName: ['threadName'],
+  loggerName: ['loggerName'],
+  context: ['loggerContextVO'],
+  marker: ['marker'],
+  markerList: ['markerList'],
+  keyValuePairs: ['keyValuePairList'],
+  mdc: ['mdcPropertyMap'],
+  jsonKeys: ['jsonKeyList'],
+  message: ['message'],
+  callerData: ['callerDataArray'],
+  throwable: ['throwableProxy'],
+})
+
+const contextSlots = slotsOf({ name: ['name'], birthTime: ['birthTime'], properties: ['propertyMap'] })
+
+const throwableSlots = slotsOf({
+  className: ['className'],
+  message: ['message'],
+  overridingMessage: ['overridingMessage'],
+  commonFrames: ['commonFramesCount'],
+  frames: ['stackTraceElementProxyArray'],
+  cause: ['cause'],
+  suppressed: ['suppressed'],
+  cyclic: ['cyclic'],
+  text: ['stackTraceText'],
+})
+
+const stepSlots = slotsOf({ element: ['ste'], packaging: ['classPackagingData', 'cpd'] })
+
+const elementSlots = slotsOf({
+  className: ['declaringClass'],
+  methodName: ['methodName'],
+  fileName: ['fileName'],
+  lineNumber: ['lineNumber'],
+  format: ['format'],
+  classLoader: ['classLoaderName'],
+  module: ['moduleName'],
+  moduleVersion: ['moduleVersion'],
+})
+
+const BUILT_IN_LOADER = 1
+const JDK_MODULE = 2
+
+/** What Java 9 and later print before a frame's class. `format` says which parts go without saying. */
+function originOf(format: number, loader: string | null, module: string | null, version: string | null): string {
+  let origin = loader && !(format & BUILT_IN_LOADER) ? `${loader}/` : ''
+  if (module) origin += version && !(format & JDK_MODULE) ? `${module}@${version}` : module
+  return origin && `${origin}/`
+}
 
 const NONE: readonly never[] = []
 /** About the bytes that a `Map` spends on an entry. */
@@ -103,7 +160,7 @@ export class EventBuilder {
     if (!entries) this.#warn(`a map of the unknown class ${object.type.name} is left out; copy it into a HashMap`)
     if (!entries?.length) return EMPTY_MAP
     // A map that was discarded has one mark in place of its pairs.
-    intact(entries[0] ?? null)
+    requireKept(entries[0] ?? null)
     this.#charge((ENTRY_COST * entries.length) / 2)
     const pairs: [string, string | null][] = []
     for (let at = 0; at + 1 < entries.length; at += 2) {
@@ -217,7 +274,7 @@ export class EventBuilder {
     const elements = elementsOf(value)
     if (!elements) this.#warn(`${what} in an unknown kind of list are left out; use an ArrayList`)
     this.#weigh((PART_WEIGHT + this.#enclosing.size) * (elements?.length ?? 0))
-    for (const element of elements ?? NONE) intact(element)
+    for (const element of elements ?? NONE) requireKept(element)
     return elements ?? NONE
   }
 

@@ -8,7 +8,7 @@ export type JavaValue = null | boolean | number | string | JavaValue[] | JavaObj
 /** Thrown by whatever needs a discarded value, so that no event is made with a part missing. */
 export class DiscardedValueError extends Error {}
 
-export function intact(value: JavaValue): JavaValue {
+export function requireKept(value: JavaValue): JavaValue {
   if (typeof value === 'symbol') throw new DiscardedValueError()
   return value
 }

@@ -1,5 +1,5 @@
 import { isAscii } from 'node:buffer'
-import type { Input } from '../input.js'
+import type { InputBuffer } from '../input.js'
 
 /** Up to here, a loop in JavaScript is faster than a call into Node. */
 const SHORT = 12
@@ -43,7 +43,7 @@ function readUnits(bytes: Buffer, start: number, end: number): string {
 }
 
 /** Takes a string of `length` bytes that follows `prefix` bytes of tag and length. */
-export function takeString(input: Input, prefix: number, length: number): string {
+export function takeString(input: InputBuffer, prefix: number, length: number): string {
   const start = input.start + prefix
   input.skip(prefix + length)
   return readModifiedUtf8(input.bytes, start, start + length)

@@ -1,18 +1,29 @@
 import { TlslogdError } from '../../errors.js'
-import { Input } from '../input.js'
+import { InputBuffer } from '../input.js'
 import { corrupt, type StreamLimits } from '../limits.js'
-import { Budget } from './budget.js'
-import { readClassDescriptor, readProxyDescriptor } from './class-descriptor.js'
 import * as grammar from './grammar.js'
-import { emptyOfObjects, HANDLE_COST } from './handles.js'
+import { emptyOfObjects, HANDLE_COST, StreamBudget } from './handle-table.js'
 import { DISCARDED, JavaObject, type JavaValue } from './java-values.js'
 import { takeString } from './modified-utf8.js'
-import { beginObject, fillObject, readArray, readClassObject, readEnum, readObject, readRestOf } from './objects.js'
-import { MORE_BYTES, NEXT_VALUE, type Reading, type Source } from './reading.js'
+import {
+  beginObject,
+  fillObject,
+  type GrammarRule,
+  MORE_BYTES,
+  NEXT_VALUE,
+  type RuleContext,
+  readArray,
+  readClassDescriptor,
+  readClassObject,
+  readEnum,
+  readObject,
+  readProxyDescriptor,
+  readRestOf,
+} from './rules.js'
 
 const { TC_NULL, TC_OBJECT, TC_REFERENCE, TC_STRING, TC_LONGSTRING, TC_RESET, TC_EXCEPTION, FIRST_HANDLE } = grammar
 
-const COMPOSITES = new Map<number, (source: Source) => Reading>([
+const COMPOSITES = new Map<number, (source: RuleContext) => GrammarRule>([
   [TC_OBJECT, readObject],
   [grammar.TC_ARRAY, readArray],
   [grammar.TC_ENUM, readEnum],
@@ -29,17 +40,17 @@ const KEPT_STRING_SIZE = 0xffff
  * an explicit stack, so no byte is read twice and no nesting reaches the call stack. An event that is past a limit is
  * read to its end like any other, since only the grammar tells where that is, and the sender numbers all its values.
  */
-export class ObjectStream implements Source {
-  readonly input = new Input()
-  readonly budget: Budget
-  readonly #open = emptyOfObjects<Reading>()
+export class ObjectStream implements RuleContext {
+  readonly input = new InputBuffer()
+  readonly budget: StreamBudget
+  readonly #open = emptyOfObjects<GrammarRule>()
   /** What the innermost reader waits for: a value, bytes, or the stand-in for a string that was passed over. */
   #awaits: 'value' | 'bytes' | 'discarded' = 'value'
   #sawHeader = false
   #aborted = false
 
   constructor(limits: StreamLimits) {
-    this.budget = new Budget(this.input, limits)
+    this.budget = new StreamBudget(this.input, limits)
   }
 
   /** Whether a part of the header or of a value has come, and the rest has not. */
@@ -126,7 +137,7 @@ export class ObjectStream implements Source {
       // Hand the value to the reader that asked for it, and so on up for as long as that completes one.
       for (let done = true; done; ) {
         if (open.length === 0) return value
-        const step: IteratorResult<symbol, JavaValue> = (open[open.length - 1] as Reading).next(value ?? null)
+        const step: IteratorResult<symbol, JavaValue> = (open[open.length - 1] as GrammarRule).next(value ?? null)
         this.#awaits = step.value === MORE_BYTES ? 'bytes' : 'value'
         if (this.#awaits === 'bytes') return undefined
         done = step.done === true
@@ -172,7 +183,7 @@ export class ObjectStream implements Source {
   }
 
   /** A sender that fails in mid-object drops that object, resets the stream and writes the exception instead. */
-  #abort(): (source: Source) => Reading {
+  #abort(): (source: RuleContext) => GrammarRule {
     this.#aborted = true
     this.#open.length = 0
     this.budget.reset()
@@ -208,7 +219,7 @@ export class ObjectStream implements Source {
   }
 }
 
-function* readException(): Reading {
+function* readException(): GrammarRule {
   return yield NEXT_VALUE
 }
 

@@ -1,8 +1,8 @@
 import type { LogEvent } from '../../event/event.js'
 import type { Decoder, DecoderOptions } from '../decoder.js'
-import { type Provenance, plainEvent } from '../draft.js'
+import { type EventDefaults, plainEvent } from '../draft.js'
+import type { Lookahead } from '../input.js'
 import type { StreamLimits } from '../limits.js'
-import type { Lookahead } from '../lookahead.js'
 import { CR, LF, NUL, RecordDecoder, type RecordFormat, recordText } from '../records.js'
 import { JsonReader } from './reader.js'
 
@@ -31,14 +31,14 @@ const sharedReader = new JsonReader()
  */
 class JsonRecords implements RecordFormat {
   readonly name = 'json'
-  readonly #origin: Provenance
+  readonly #origin: EventDefaults
   readonly #reader: JsonReader
   #place: Place = 'blank'
   #depth = 0
   /** The delimiter that came before this record, and so most likely ends it. Undefined if only a scan can tell. */
   #delimiter: '\n' | '\0' | undefined = '\n'
 
-  constructor(origin: Provenance, reader: JsonReader) {
+  constructor(origin: EventDefaults, reader: JsonReader) {
     this.#origin = origin
     this.#reader = reader
   }
@@ -47,7 +47,7 @@ class JsonRecords implements RecordFormat {
     return this.#place !== 'blank'
   }
 
-  takeQuickly(ahead: Lookahead, limits: StreamLimits): LogEvent | undefined {
+  tryFastPath(ahead: Lookahead, limits: StreamLimits): LogEvent | undefined {
     const delimiter = this.#delimiter
     if (delimiter === undefined || ahead.input.byteAt(0) !== OPEN_BRACE) return undefined
     const length = ahead.indexOf(delimiter)

@@ -38,7 +38,7 @@ export function parseJson(text: string): unknown {
  * The members of one JSON object, in their order. Unlike `JSON.parse`, this keeps a key that comes twice and every
  * digit of a number: a string is decoded, and any other value stays the JSON text that it is, less its white space.
  */
-export class Members {
+export class JsonMembers {
   /** The arrays are reused, so only this many of their elements count. */
   length = 0
   readonly keys: string[] = []
@@ -139,12 +139,12 @@ export type Member = readonly [key: string, value: string, isJson: boolean]
 
 /** The members of a nested value, or undefined if it is no object. */
 export function membersIn(json: string): Member[] | undefined {
-  const members = new Members()
+  const members = new JsonMembers()
   if (!members.read(json, NO_LIMITS)) return undefined
   return members.keys.map((key, index) => [key, members.values[index] as string, members.isJson[index] as boolean])
 }
 
-/** The text of each element of a nested value that `Members` has read, or undefined if the value is no array. */
+/** The text of each element of a nested value that `JsonMembers` has read, or undefined if the value is no array. */
 export function elementsIn(json: string): string[] | undefined {
   if (json.charCodeAt(0) !== OPEN_BRACKET) return undefined
   const elements: string[] = []

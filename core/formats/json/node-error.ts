@@ -1,9 +1,9 @@
 // Errors as logback's throwables: live ones, and those that pino's `err` and `errWithCause` serializers have written.
 
-import { frameText, type StackFrame, type Throwable } from '../../event/throwable.js'
+import { frameText, type StackFrame, type Throwable } from '../../event/event.js'
 import { stringify } from '../../text/stringify.js'
 import { PART_WEIGHT, type Weigher } from '../weight.js'
-import { MAX_ARRAY_LENGTH, parseStack } from './node-stack.js'
+import { MAX_ARRAY_LENGTH, parseStack } from './trace-text.js'
 
 /** One error of a chain of causes. */
 interface ChainedError {

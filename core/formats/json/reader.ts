@@ -1,5 +1,5 @@
 import type { LogEvent } from '../../event/event.js'
-import { Draft, type Provenance } from '../draft.js'
+import { Draft, type EventDefaults } from '../draft.js'
 import type { StreamLimits } from '../limits.js'
 import { ECS } from './dialects/ecs.js'
 import { GELF } from './dialects/gelf.js'
@@ -9,9 +9,9 @@ import { LOGSTASH } from './dialects/logstash.js'
 import type { PinoConfig } from './dialects/pino.js'
 import { pinoDialect } from './dialects/pino.js'
 import { WINSTON } from './dialects/winston.js'
-import { Members } from './members.js'
+import { JsonMembers } from './members.js'
 import { asLevel, asMessage, asTime, type Dialect, type Role } from './roles.js'
-import { Template } from './template.js'
+import { LineTemplate } from './template.js'
 
 /** Of two that fit a line equally well, the earlier is taken. */
 export const dialects = (pino: PinoConfig = {}): Dialect[] => [
@@ -47,7 +47,7 @@ interface Plan {
 }
 
 interface Known {
-  readonly template: Template
+  readonly template: LineTemplate
   readonly plan: Plan
 }
 
@@ -58,7 +58,7 @@ const MAX_TEMPLATES = 8
 /** Turns the text of one JSON object into an event. The receivers, the pino transport and the commands all use it. */
 export class JsonReader {
   readonly #dialects: readonly Dialect[]
-  readonly #members = new Members()
+  readonly #members = new JsonMembers()
   #plan: Plan | undefined
   readonly #known: Known[] = []
   #misses = 0
@@ -69,7 +69,7 @@ export class JsonReader {
   }
 
   /** Undefined if the text is no JSON object. Throws `E_LIMIT` for one that is too deep or too long. */
-  read(text: string, origin: Provenance, limits: StreamLimits): LogEvent | undefined {
+  read(text: string, origin: EventDefaults, limits: StreamLimits): LogEvent | undefined {
     if (text.length > LONGEST_REMEMBERED) return this.#readLong(text, limits)?.toEvent(origin)
     return (this.#readByTemplate(text, limits) ?? this.#readMembers(text, limits))?.toEvent(origin)
   }
@@ -91,19 +91,19 @@ export class JsonReader {
     const members = this.#members
     if (!members.read(text, limits)) return undefined
     if (this.#plan?.shape !== members.shape) this.#plan = this.#planFor(members)
-    const template = ++this.#misses % MISSES_PER_TEMPLATE === 0 ? Template.of(text, members) : undefined
+    const template = ++this.#misses % MISSES_PER_TEMPLATE === 0 ? LineTemplate.of(text, members) : undefined
     if (template) this.#known.splice(MAX_TEMPLATES - 1, 1, { template, plan: this.#plan })
     return this.#draft(this.#plan, members.values, 0, members.isJson, limits)
   }
 
   #readLong(text: string, limits: StreamLimits): Draft | undefined {
-    const members = new Members()
+    const members = new JsonMembers()
     return members.read(text, limits)
       ? this.#draft(this.#planFor(members), members.values, 0, members.isJson, limits)
       : undefined
   }
 
-  #planFor({ keys, length, shape }: Members): Plan {
+  #planFor({ keys, length, shape }: JsonMembers): Plan {
     const present = keys.slice(0, length)
     let [dialect, best] = [this.#dialects[0] as Dialect, 0]
     for (const candidate of this.#dialects) {

@@ -1,9 +1,9 @@
 // What a member of a JSON event can be used for. A dialect is a table of these, by key.
 
-import type { Marker } from '../../event/marker.js'
+import type { Marker } from '../../event/event.js'
 import type { Draft } from '../draft.js'
+import { readEpochTime, readIsoTime } from '../draft.js'
 import { levelOfLabel } from '../levels.js'
-import { readEpochTime, readIsoTime } from '../times.js'
 import type { Weigher } from '../weight.js'
 import { membersIn, parseJson } from './members.js'
 import { parseTrace } from './trace-text.js'

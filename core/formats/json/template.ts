@@ -1,5 +1,5 @@
-import { escapeRegExp } from '../../text/escape-regexp.js'
-import { afterString, type Members, parseJson, SCALAR } from './members.js'
+import { escapeRegExp } from '../../text/escape.js'
+import { afterString, type JsonMembers, parseJson, SCALAR } from './members.js'
 
 const MAX_MEMBERS = 64
 const LONGEST_SOURCE = 8192
@@ -10,9 +10,9 @@ const ESCAPED_STRING = String.raw`"(${PLAIN}(?:\\.${PLAIN})*)"`
 
 /**
  * The short cut for a sender's usual line: a flat object with known keys, as one regular expression. V8 compiles that
- * to machine code, which takes the line apart in a third of the time that `Members` needs. It gives the same values.
+ * to machine code, which takes the line apart in a third of the time that `JsonMembers` needs. It gives the same values.
  */
-export class Template {
+export class LineTemplate {
   readonly isJson: readonly boolean[]
   readonly #pattern: RegExp
   /** The groups of the pattern that may hold escapes. */
@@ -29,7 +29,7 @@ export class Template {
    * Every choice slows a pattern down, so it has the line's own white space, and takes escapes only in the members
    * where this line has some.
    */
-  static of(text: string, { values, isJson, length }: Members): Template | undefined {
+  static of(text: string, { values, isJson, length }: JsonMembers): LineTemplate | undefined {
     const isNested = values.slice(0, length).some((value, at) => isJson[at] && /^[[{]/.test(value))
     if (length > MAX_MEMBERS || isNested) return undefined
     const escaped: number[] = []
@@ -47,7 +47,7 @@ export class Template {
       from = end
     }
     source += escapeRegExp(text.slice(from))
-    return source.length > LONGEST_SOURCE ? undefined : new Template(source, isJson.slice(0, length), escaped)
+    return source.length > LONGEST_SOURCE ? undefined : new LineTemplate(source, isJson.slice(0, length), escaped)
   }
 
   /** The line itself and then its values, or undefined if it does not fit. */

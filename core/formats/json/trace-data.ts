@@ -1,6 +1,6 @@
 // Exceptions and frames that came as JSON objects, from logback's JsonEncoder and Log4j 2's JsonLayout.
 
-import { frameText, type StackFrame, type Throwable } from '../../event/throwable.js'
+import { frameText, type StackFrame, type Throwable } from '../../event/event.js'
 import { PART_WEIGHT, type Weigher } from '../weight.js'
 import { parseTrace } from './trace-text.js'
 
@@ -11,14 +11,14 @@ const MAX_DEPTH = 1000
 /** Frames that a cause shares with its parent cost the sender a number, and us a copy. */
 const MAX_COMMON_FRAMES = 1024
 
-export const isData = (value: unknown): value is Data =>
+export const isJsonObject = (value: unknown): value is Data =>
   typeof value === 'object' && value !== null && !Array.isArray(value)
 
 const text = (value: unknown): string | null => (typeof value === 'string' ? value : null)
 const count = (value: unknown, fallback: number): number => (Number.isInteger(value) ? (value as number) | 0 : fallback)
 
 export function frameOfData(frame: Data): StackFrame {
-  const packaging = isData(frame.packaging) ? frame.packaging : frame
+  const packaging = isJsonObject(frame.packaging) ? frame.packaging : frame
   const jar = text(packaging.codeLocation ?? packaging.location)
   const fileName = text(frame.fileName ?? frame.file)
   return {
@@ -36,7 +36,7 @@ export function frameOfData(frame: Data): StackFrame {
 }
 
 export function framesOfData(list: unknown, weigher: Weigher): StackFrame[] {
-  const frames = Array.isArray(list) ? list.filter(isData) : []
+  const frames = Array.isArray(list) ? list.filter(isJsonObject) : []
   weigher.addParts(frames.length)
   return frames.map(frameOfData)
 }
@@ -48,8 +48,8 @@ export function throwableOfData(
   enclosing: readonly StackFrame[] = [],
   depth = 0,
 ): Throwable | undefined {
-  const className = isData(thrown) ? text(thrown.className ?? thrown.name) : null
-  if (!isData(thrown) || className === null || depth > MAX_DEPTH) return undefined
+  const className = isJsonObject(thrown) ? text(thrown.className ?? thrown.name) : null
+  if (!isJsonObject(thrown) || className === null || depth > MAX_DEPTH) return undefined
   const message = text(thrown.message)
   const trace = thrown.stepArray ?? thrown.extendedStackTrace
   if (typeof trace === 'string') {

@@ -1,8 +1,8 @@
 import type { LogEvent } from '../../event/event.js'
 import type { Decoder, DecoderOptions } from '../decoder.js'
-import type { Provenance } from '../draft.js'
+import type { EventDefaults } from '../draft.js'
+import type { Lookahead } from '../input.js'
 import type { StreamLimits } from '../limits.js'
-import type { Lookahead } from '../lookahead.js'
 import { CR, LF, NUL, RecordDecoder, type RecordFormat, recordText } from '../records.js'
 import { readSyslogMessage } from './message.js'
 
@@ -24,7 +24,7 @@ type Place = 'blank' | 'count' | 'after count' | 'counted' | 'line'
 /** Syslog messages, each after a count of its bytes (RFC 5425), or ended by LF or NUL. */
 class SyslogRecords implements RecordFormat {
   readonly name = 'syslog'
-  readonly #origin: Provenance
+  readonly #origin: EventDefaults
   readonly #warn: (text: string) => void
   #place: Place = 'blank'
   /** The first message decides between counts and lines. Once a NUL has ended one, a message may hold line ends. */
@@ -35,7 +35,7 @@ class SyslogRecords implements RecordFormat {
   /** The stream's first bytes, for as long as it is not known whether it has delimiters. */
   #opening: string | undefined = ''
 
-  constructor(origin: Provenance, warn: (text: string) => void) {
+  constructor(origin: EventDefaults, warn: (text: string) => void) {
     this.#origin = origin
     this.#warn = warn
   }

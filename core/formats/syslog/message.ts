@@ -1,14 +1,13 @@
 // One syslog message, by RFC 5424 or as RFC 3164 describes the older custom.
 
 import type { LogEvent } from '../../event/event.js'
-import { escaper } from '../../text/replace.js'
+import { escaper } from '../../text/escape.js'
 import { DAY_MS } from '../../time/units.js'
-import { Draft, type Provenance, plainEvent } from '../draft.js'
+import { Draft, type EventDefaults, plainEvent, readIsoTime } from '../draft.js'
 import { afterString } from '../json/members.js'
 import { parseTrace } from '../json/trace-text.js'
 import { SEVERITIES } from '../levels.js'
 import { overLimit, type StreamLimits } from '../limits.js'
-import { readIsoTime } from '../times.js'
 
 export const FACILITIES = (
   'kern user mail daemon auth syslog lpr news uucp cron authpriv ftp ntp audit alert clock ' +
@@ -47,7 +46,7 @@ function match(pattern: RegExp, text: string, at: number): RegExpExecArray | nul
 }
 
 /** Text that begins with no priority becomes the message of an event as it is. */
-export function readSyslogMessage(text: string, origin: Provenance, limits: StreamLimits): LogEvent {
+export function readSyslogMessage(text: string, origin: EventDefaults, limits: StreamLimits): LogEvent {
   const prefix = PRIORITY.exec(text)
   const priority = Number(prefix?.[1])
   const facility = FACILITIES[priority >> 3]

@@ -1,5 +1,5 @@
 import { TlslogdError } from '../../errors.js'
-import { type DateField, LETTERS, type ZonedSecond } from './letters.js'
+import { type DateField, PATTERN_LETTERS, type ZonedSecond } from './letters.js'
 import { type DateLocale, dateLocale } from './locale.js'
 import { zoneOffset } from './zone.js'
 
@@ -70,8 +70,8 @@ function parse(pattern: string, zone: string | undefined, locale: DateLocale): D
   for (const { 0: token, groups } of pattern.matchAll(DATE_TOKENS)) {
     const { padding, run, letter = '', quoted } = groups ?? {}
     if (run !== undefined) {
-      if (!LETTERS[letter]) throw failure(`${letter} is no pattern letter; write '${run}' for the text`)
-      const field = LETTERS[letter](run.length, { zone, locale })
+      if (!PATTERN_LETTERS[letter]) throw failure(`${letter} is no pattern letter; write '${run}' for the text`)
+      const field = PATTERN_LETTERS[letter](run.length, { zone, locale })
       if (!field) throw failure(`Java has no field ${run}; change the number of letters`)
       fields.push(padding ? padded(field, padding.length) : field)
     } else if (quoted !== undefined) fields.push(literal(quoted.replaceAll("''", "'") || "'"))

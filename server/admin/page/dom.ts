@@ -1,5 +1,5 @@
 // All text reaches the page through here, as text nodes and attribute values.
-import { escapeControls } from '../../../core/text/controls.js'
+import { escapeControls } from '../../../core/text/escape.js'
 
 type Child = Node | string | false | null
 

@@ -1,5 +1,5 @@
 // The search of what was stored: its request, and its answer a page at a time.
-import { counted } from '../../../core/text/plural.js'
+import { pluralize } from '../../../core/text/quantities.js'
 import { MINUTE_MS, SECOND_MS } from '../../../core/time/units.js'
 import { readQuestion } from '../../search/question.js'
 import { type History, MAX_SKIPPED, PAGE_SIZE } from '../shared/history.js'
@@ -53,7 +53,7 @@ function showAnswer(inquiry: Inquiry, answer: History): void {
   const cameFromOlder = skip < (shown?.inquiry.skip ?? 0)
   const last = total - skip
   const place = entries.length > 0 ? `${countText(last - entries.length + 1)}–${countText(last)}` : 'None'
-  const all = counted(total, 'event', countText)
+  const all = pluralize(total, 'event', countText)
   const isAtLimit = last > entries.length && skip + PAGE_SIZE > MAX_SKIPPED
   const remarks = isAtLimit ? [...warnings, 'paging ends here; narrow the range to see older events'] : warnings
   shown = { inquiry, answer }

@@ -1,6 +1,5 @@
 // The side column: appenders, refusals, the audit and the server's own warnings.
-import { counted } from '../../../core/text/plural.js'
-import { formatSize } from '../../../core/text/quantities.js'
+import { formatSize, pluralize } from '../../../core/text/quantities.js'
 import type { AppenderReport, AuditReport, MessageReport, RefusalReport, Report } from '../shared/report.js'
 import { agoText, countText, daysText, dropsText } from '../shared/words.js'
 import { byId, clipped, h, patch } from './dom.js'
@@ -56,7 +55,7 @@ function audit({ owner, summary, certificates, warnings, lines }: AuditReport): 
     '',
     line(clipped('b', '', owner)),
     h('p', 'muted', summary),
-    h('div', '', ...rows, more > 0 && h('p', 'muted', `and ${counted(more, 'certificate')} with longer to go`)),
+    h('div', '', ...rows, more > 0 && h('p', 'muted', `and ${pluralize(more, 'certificate')} with longer to go`)),
     h('div', '', ...warnings.map((warning) => h('p', 'warn', warning))),
     h('details', '', h('summary', '', 'Full audit'), ...lines.map((text) => h('p', '', text))),
   )

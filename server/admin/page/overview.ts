@@ -1,6 +1,5 @@
 // The top of the page: the state, what needs attention, and the figures.
-import { counted } from '../../../core/text/plural.js'
-import { formatSize } from '../../../core/text/quantities.js'
+import { formatSize, pluralize } from '../../../core/text/quantities.js'
 import { type Report, STATE_TEXT } from '../shared/report.js'
 import { agoText, countText, daysText, durationText, rateText, sum } from '../shared/words.js'
 import { byId, clipped, h, patch, setText } from './dom.js'
@@ -75,7 +74,7 @@ function figuresOf(report: Report): HTMLElement[] {
     figure(
       'Events per second',
       rateText(report.eventsPerSecond),
-      `${counted(sum(report.received), 'event', countText)} in all`,
+      `${pluralize(sum(report.received), 'event', countText)} in all`,
     ),
     figure('Clients', countText(connections.open), `${countText(connections.admitted)} admitted${broken || ' in all'}`),
     figure('Refused', countText(connections.refused), lastRefusal),

@@ -1,5 +1,5 @@
 // Numbers and times in words, the same on the page and in the terminal.
-import { counted } from '../../../core/text/plural.js'
+import { pluralize } from '../../../core/text/quantities.js'
 import { DAY_MS, HOUR_MS, MINUTE_MS } from '../../../core/time/units.js'
 import type { ClientReport } from './report.js'
 
@@ -26,7 +26,7 @@ export function agoText(time: number | null, now: number): string {
   return now - time < 2000 ? 'now' : `${durationText(now - time)} ago`
 }
 
-export const daysText = (days: number): string => (days < 0 ? 'expired' : counted(days, 'day'))
+export const daysText = (days: number): string => (days < 0 ? 'expired' : pluralize(days, 'day'))
 
 /** The local date, as in 2026-03-05. */
 export function calendarText(time: number): string {
@@ -43,7 +43,7 @@ export function clockText(time: number): string {
 }
 
 export const skippedText = (count: number): string =>
-  `skipped ${counted(count, 'event', countText)} that came faster than this view could take them`
+  `skipped ${pluralize(count, 'event', countText)} that came faster than this view could take them`
 
 export const dropsText = (dropped: Readonly<Record<string, number>>): string =>
   Object.entries(dropped)

@@ -1,9 +1,8 @@
 // Events as viewers get them. However large an event is, its entry is small.
 
 import type { LogEvent, Peer } from '../../../core/event/event.js'
-import { formattedMessage } from '../../../core/event/message.js'
+import { formattedMessage, frameText, type Throwable } from '../../../core/event/event.js'
 import { type EventOrigin, verifiedName } from '../../../core/event/query.js'
-import { frameText, type Throwable } from '../../../core/event/throwable.js'
 import { type Entry, MAX_NAME } from '../shared/tail.js'
 
 const MAX_MESSAGE = 8000

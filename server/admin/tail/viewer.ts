@@ -1,7 +1,7 @@
 import type { Writable } from 'node:stream'
 import type { LogEvent } from '../../../core/event/event.js'
 import { RANK } from '../../../core/event/level.js'
-import type { Matcher, Query } from '../../../core/event/query.js'
+import type { Query, QueryMatcher } from '../../../core/event/query.js'
 import { matcherOf } from '../../../core/event/query.js'
 import { entryOf, senderOf } from './entry.js'
 
@@ -14,7 +14,7 @@ const COST = { origin: 40, entry: 100, line: 3000, lineCharacter: 3 }
 export class Viewer {
   readonly #output: Writable
   readonly #lowest: number
-  readonly #matcher: Matcher
+  readonly #matcher: QueryMatcher
   readonly #fields: Query['fields']
   #budget = BUDGET
   #pending = '\n'

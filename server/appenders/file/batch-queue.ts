@@ -1,6 +1,6 @@
 import { messageOf } from '../../../core/errors.js'
 import type { LogEvent } from '../../../core/event/event.js'
-import { within } from '../../../core/time/deadline.js'
+import { withTimeout } from '../../../core/time/waiting.js'
 import type { Encoder } from '../../layouts/layout.js'
 import type { AppenderContext, Sink } from '../../routing/appender.js'
 import { type HeldEvent, isFormatted, type Receipt } from '../../routing/appender.js'
@@ -79,7 +79,7 @@ export class BatchQueue implements Sink {
   async withdraw(): Promise<readonly HeldEvent[]> {
     if (this.#batches.size === 0) return []
     let events: HeldEvent[] = []
-    await this.#destination.retrier.inNextPause(within(LAST_WRITE_MS, this.flush()), () => {
+    await this.#destination.retrier.inNextPause(withTimeout(LAST_WRITE_MS, this.flush()), () => {
       this.#stopped.abort()
       events = [...this.#batches].flatMap((batch) => batch.unwrittenEvents())
       this.#batches.clear()
@@ -91,7 +91,7 @@ export class BatchQueue implements Sink {
   /** Writes nothing further, and gives the number of events that this leaves unwritten. */
   async abandon(): Promise<number> {
     this.#stopped.abort()
-    if (this.#writing) await within(LAST_WRITE_MS, this.#writing)
+    if (this.#writing) await withTimeout(LAST_WRITE_MS, this.#writing)
     return [...this.#batches].flatMap((batch) => batch.unwritten()).length
   }
 

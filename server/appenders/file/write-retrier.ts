@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { codeOf, messageOf } from '../../../core/errors.js'
 import type { Reporter } from '../../../core/status.js'
-import { Backoff } from '../../../core/time/backoff.js'
+import { Backoff } from '../../../core/time/waiting.js'
 
 const FIRST_PAUSE_MS = 20
 const LONGEST_PAUSE_MS = 1000

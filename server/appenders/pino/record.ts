@@ -1,9 +1,7 @@
 // An event as the line that pino would have written for it.
-import type { LogEvent } from '../../../core/event/event.js'
+import type { LogEvent, Throwable } from '../../../core/event/event.js'
+import { formattedMessage, markerText } from '../../../core/event/event.js'
 import type { Level } from '../../../core/event/level.js'
-import { markerText } from '../../../core/event/marker.js'
-import { formattedMessage } from '../../../core/event/message.js'
-import type { Throwable } from '../../../core/event/throwable.js'
 import { valueJson } from '../../layouts/json/text.js'
 import { stackTrace } from '../../layouts/pattern/stack-trace.js'
 

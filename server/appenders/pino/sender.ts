@@ -2,7 +2,7 @@ import { firstBatch, RetryQueue } from '../../../core/delivery/retry-queue.js'
 import { messageOf } from '../../../core/errors.js'
 import type { LogEvent } from '../../../core/event/event.js'
 import { formatSize } from '../../../core/text/quantities.js'
-import { within } from '../../../core/time/deadline.js'
+import { withTimeout } from '../../../core/time/waiting.js'
 import type { Appender, AppenderContext, Receipt } from '../../routing/appender.js'
 import { Host } from './host.js'
 import type { Transport } from './messages.js'
@@ -86,7 +86,7 @@ export class PinoSender implements Appender {
         () => null,
         (error) => this.#explain(error),
       )
-      const failure = await within(Math.max(0, deadline - performance.now()), ended)
+      const failure = await withTimeout(Math.max(0, deadline - performance.now()), ended)
       if (failure !== null) this.#context.status.error(failure ?? late, 'E_WRITE')
     }
     host?.kill()

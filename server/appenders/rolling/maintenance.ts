@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises'
-import { within } from '../../../core/time/deadline.js'
+import { withTimeout } from '../../../core/time/waiting.js'
 import { slashed } from '../../files/registry.js'
 import type { AppenderContext } from '../../routing/appender.js'
 import type { Lease } from '../../routing/resources.js'
@@ -137,7 +137,7 @@ export class ArchiveMaintenance {
     this.#state = 'closing'
     const deadline = performance.now() + CLOSING_PATIENCE_MS
     const isWorthWaiting = () => queue.length <= SHORT_QUEUE && !queue.stalledOn && performance.now() < deadline
-    while (!passes.idle && isWorthWaiting()) await within(POLL_MS, passes.drained())
+    while (!passes.idle && isWorthWaiting()) await withTimeout(POLL_MS, passes.drained())
     this.#state = 'closed'
     this.#lease.release()
   }

@@ -1,5 +1,5 @@
 import type { LogEvent } from '../../../core/event/event.js'
-import { markerContains } from '../../../core/event/marker.js'
+import { markerContains } from '../../../core/event/event.js'
 import type { Appender, AppenderContext, AppenderPlan, Sink } from '../../routing/appender.js'
 import { type HeldEvent, isFormatted, type Receipt } from '../../routing/appender.js'
 import type { Lease } from '../../routing/resources.js'

@@ -1,5 +1,5 @@
 import type { LogEvent } from '../../../core/event/event.js'
-import { markerContains } from '../../../core/event/marker.js'
+import { markerContains } from '../../../core/event/event.js'
 import { onError, readEvaluator } from '../../filters/evaluators.js'
 import type { AppenderReader, AppenderScope } from '../../routing/appender.js'
 import { QUEUED, UNUSABLE } from '../../routing/appender.js'

@@ -1,7 +1,7 @@
 import { hostname } from 'node:os'
 import { createEvent, type LogEvent } from '../../../core/event/event.js'
 import type { Reporter } from '../../../core/status.js'
-import { escapeControls } from '../../../core/text/controls.js'
+import { escapeControls } from '../../../core/text/escape.js'
 import { findCharset, UTF_8 } from '../../layouts/charset.js'
 import { readLayout } from '../../layouts/encoders.js'
 import type { Layout } from '../../layouts/layout.js'

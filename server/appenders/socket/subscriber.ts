@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net'
 import { anonymousPeer } from '../../../core/event/event.js'
-import type { Run } from '../../../core/formats/java/encoder.js'
+import type { EncodedRun } from '../../../core/formats/java/encoder.js'
 import type { Accepted } from '../../../core/ssl/accept.js'
 import { derOf, type Handshake } from '../../net/link.js'
 
@@ -30,7 +30,7 @@ export class Subscriber {
     return this.#socket.writableLength
   }
 
-  send({ count, bytes }: Run): void {
+  send({ count, bytes }: EncodedRun): void {
     if (!this.#socket.writable) return
     this.#unsent += count
     this.#socket.write(bytes, (error) => {

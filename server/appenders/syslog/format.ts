@@ -1,7 +1,7 @@
 // The BSD syslog format of RFC 3164, as logback writes it.
 import { hostname } from 'node:os'
 import type { LogEvent } from '../../../core/event/event.js'
-import { frameText } from '../../../core/event/throwable.js'
+import { frameText } from '../../../core/event/event.js'
 import { compileDate } from '../../../core/time/date/format.js'
 import type { Charset } from '../../layouts/charset.js'
 import type { Layout } from '../../layouts/layout.js'

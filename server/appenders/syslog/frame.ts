@@ -2,7 +2,7 @@
 
 import { hostname } from 'node:os'
 import type { LogEvent } from '../../../core/event/event.js'
-import { escaper } from '../../../core/text/replace.js'
+import { escaper } from '../../../core/text/escape.js'
 import { UTF_8 } from '../../layouts/charset.js'
 import type { Layout } from '../../layouts/layout.js'
 import { stackTrace } from '../../layouts/pattern/stack-trace.js'

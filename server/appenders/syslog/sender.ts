@@ -3,7 +3,7 @@ import { RetryQueue } from '../../../core/delivery/retry-queue.js'
 import { codeOf, messageOf } from '../../../core/errors.js'
 import type { LogEvent } from '../../../core/event/event.js'
 import { type Endpoint, endpointText } from '../../../core/text/endpoint.js'
-import { within } from '../../../core/time/deadline.js'
+import { withTimeout } from '../../../core/time/waiting.js'
 import type { AppenderContext, Receipt } from '../../routing/appender.js'
 import type { Reconfigurable } from '../leased.js'
 import type { SyslogFormat } from './format.js'
@@ -88,7 +88,7 @@ export class SyslogSender implements Reconfigurable<UdpSettings> {
 
   async flush(): Promise<void> {
     // A backlog takes seconds, which no other appender must be made to wait for.
-    if (this.#allowance === undefined) await within(FLUSH_LIMIT_MS, this.#queue.flush())
+    if (this.#allowance === undefined) await withTimeout(FLUSH_LIMIT_MS, this.#queue.flush())
     else this.#queue.send()
   }
 

@@ -1,6 +1,7 @@
 // Reads the messages of a stream. Whoever may publish there can have written them, so every value is checked.
 
 import { TlslogdError } from '../../../core/errors.js'
+import type { Marker, Packaging, StackFrame, Throwable } from '../../../core/event/event.js'
 import {
   clampTime,
   type LogEvent,
@@ -10,8 +11,6 @@ import {
   withJsonKeys,
 } from '../../../core/event/event.js'
 import { LEVELS } from '../../../core/event/level.js'
-import type { Marker } from '../../../core/event/marker.js'
-import type { Packaging, StackFrame, Throwable } from '../../../core/event/throwable.js'
 import type { StreamLimits } from '../../../core/formats/limits.js'
 import { Weigher, weightOf } from '../../../core/formats/weight.js'
 import { Fields, type JsonObject, unfit } from './fields.js'

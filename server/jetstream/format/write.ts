@@ -1,7 +1,6 @@
 // The JSON of a message in a stream. Users keep it for years: within a version a field may be added, and none changed.
-import type { LogEvent, StringMap } from '../../../core/event/event.js'
+import type { LogEvent, Marker, StringMap } from '../../../core/event/event.js'
 import { eventJson } from '../../../core/event/json.js'
-import type { Marker } from '../../../core/event/marker.js'
 
 export const FORMAT_VERSION = 1
 

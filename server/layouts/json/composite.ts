@@ -1,7 +1,6 @@
 // logstash-logback-encoder's `LoggingEventCompositeJsonEncoder`, whose `<providers>` each add some members to a line.
 import { randomUUID } from 'node:crypto'
-import type { LogEvent } from '../../../core/event/event.js'
-import type { Throwable } from '../../../core/event/throwable.js'
+import type { LogEvent, Throwable } from '../../../core/event/event.js'
 import { isNamed } from '../../settings/element.js'
 import type { Settings } from '../../settings/settings.js'
 import { bareLayout, type Layout } from '../layout.js'

@@ -1,8 +1,7 @@
 // The values that logstash-logback-encoder writes for the parts of an event, in any of its encoders.
 import type { LogEvent } from '../../../core/event/event.js'
+import { formattedMessage, markerNames } from '../../../core/event/event.js'
 import { RANK } from '../../../core/event/level.js'
-import { markerNames } from '../../../core/event/marker.js'
-import { formattedMessage } from '../../../core/event/message.js'
 import { type Member, membersIn } from '../../../core/formats/json/members.js'
 import { compileDate } from '../../../core/time/date/format.js'
 import type { Settings } from '../../settings/settings.js'

@@ -1,10 +1,9 @@
 // Spring Boot's `StructuredLogEncoder`, in its three formats.
 
 import type { LogEvent } from '../../../core/event/event.js'
-import { markerNames } from '../../../core/event/marker.js'
-import { formattedMessage } from '../../../core/event/message.js'
+import { formattedMessage, markerNames } from '../../../core/event/event.js'
 import { SEVERITY_OF } from '../../../core/formats/levels.js'
-import { replaceEach } from '../../../core/text/replace.js'
+import { replaceEach } from '../../../core/text/escape.js'
 import { compileDate } from '../../../core/time/date/format.js'
 import type { Settings } from '../../settings/settings.js'
 import { applicationProperty, findPropertyBelow } from '../../settings/spring-properties.js'

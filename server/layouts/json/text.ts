@@ -1,6 +1,6 @@
 import type { Peer } from '../../../core/event/event.js'
 import { parseJson } from '../../../core/formats/json/members.js'
-import { escaper } from '../../../core/text/replace.js'
+import { escaper } from '../../../core/text/escape.js'
 
 const SHORT: Readonly<Record<string, string>> = { '\b': 'b', '\t': 't', '\n': 'n', '\f': 'f', '\r': 'r' }
 

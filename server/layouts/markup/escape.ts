@@ -1,4 +1,4 @@
-import { escaper } from '../../../core/text/replace.js'
+import { escaper } from '../../../core/text/escape.js'
 
 const ENTITIES: Readonly<Record<string, string>> = {
   '&': '&amp;',

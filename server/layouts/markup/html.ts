@@ -1,5 +1,5 @@
-import { frameText, type Throwable } from '../../../core/event/throwable.js'
-import { replaceEach } from '../../../core/text/replace.js'
+import { frameText, type Throwable } from '../../../core/event/event.js'
+import { replaceEach } from '../../../core/text/escape.js'
 import { compileDate } from '../../../core/time/date/format.js'
 import type { Settings } from '../../settings/settings.js'
 import type { Layout } from '../layout.js'

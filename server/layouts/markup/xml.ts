@@ -1,6 +1,5 @@
 import type { StringMap } from '../../../core/event/event.js'
-import { formattedMessage } from '../../../core/event/message.js'
-import { frameText, type StackFrame, type Throwable } from '../../../core/event/throwable.js'
+import { formattedMessage, frameText, type StackFrame, type Throwable } from '../../../core/event/event.js'
 import type { Settings } from '../../settings/settings.js'
 import { bareLayout, type Layout } from '../layout.js'
 import { cdata, escapeMarkup } from './escape.js'

@@ -1,4 +1,4 @@
-import { frameText } from '../../../core/event/throwable.js'
+import { frameText } from '../../../core/event/event.js'
 import { suggest } from '../../../core/text/nearest.js'
 import type { Converter } from '../layout.js'
 import type { Use } from './word.js'

@@ -1,9 +1,8 @@
 // The words that keep a whole event in a text file, in a form that can be read back and that no client can forge.
 
 import type { LogEvent } from '../../../core/event/event.js'
-import { markerNames } from '../../../core/event/marker.js'
-import { escapeControls, escapeWithinLines } from '../../../core/text/controls.js'
-import { replaceEach } from '../../../core/text/replace.js'
+import { markerNames } from '../../../core/event/event.js'
+import { escapeControls, escapeWithinLines, replaceEach } from '../../../core/text/escape.js'
 import { quoted, valueJson } from '../json/text.js'
 
 export const MARKERS_KEY = '@markers'

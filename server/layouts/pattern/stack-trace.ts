@@ -1,4 +1,4 @@
-import { frameText, type Packaging, type Throwable } from '../../../core/event/throwable.js'
+import { frameText, type Packaging, type Throwable } from '../../../core/event/event.js'
 import type { Converter } from '../layout.js'
 import { parseInteger, type Use } from './word.js'
 

@@ -2,7 +2,7 @@
 import fs from 'node:fs'
 import { sep } from 'node:path'
 import { codeOf } from '../../../core/errors.js'
-import { escapeRegExp } from '../../../core/text/escape-regexp.js'
+import { escapeRegExp } from '../../../core/text/escape.js'
 import { compileDateReader } from '../../../core/time/date/reader.js'
 import { type NameToken, parseFileNamePattern } from '../../appenders/rolling/pattern.js'
 import { SIFTED_VALUE, type Storage } from '../../routing/storage.js'

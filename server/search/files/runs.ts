@@ -1,5 +1,5 @@
 // A `<timestamp>` or `${PID}` in a file's name gives each run of the server files of its own.
-import { escapeRegExp } from '../../../core/text/escape-regexp.js'
+import { escapeRegExp } from '../../../core/text/escape.js'
 import type { Storage } from '../../routing/storage.js'
 import { type Complaint, dateSource, Lister } from './listing.js'
 

@@ -6,7 +6,7 @@ import { LOGBACK } from '../../../core/formats/json/dialects/logback.js'
 import { parseJson } from '../../../core/formats/json/members.js'
 import { dialects, JsonReader } from '../../../core/formats/json/reader.js'
 import * as roles from '../../../core/formats/json/roles.js'
-import { isData } from '../../../core/formats/json/trace-data.js'
+import { isJsonObject } from '../../../core/formats/json/trace-data.js'
 import { DEFAULT_STREAM_LIMITS, NO_LIMITS } from '../../../core/formats/limits.js'
 import { compileDateReader } from '../../../core/time/date/reader.js'
 import type { JsonEncoderShape, LogstashShape } from '../../layouts/shape.js'
@@ -75,7 +75,7 @@ function withOwnPeer(event: LogEvent): LogEvent {
   const { mdc, jsonKeys } = event
   if (!mdc.has(PEER_MEMBER)) return event
   const peer = jsonKeys?.has(PEER_MEMBER) ? parseJson(mdc.get(PEER_MEMBER) ?? 'null') : undefined
-  const isPeer = peer === null || (isData(peer) && typeof peer.address === 'string' && roles.isTextList(peer.san))
+  const isPeer = peer === null || (isJsonObject(peer) && typeof peer.address === 'string' && roles.isTextList(peer.san))
   if (!isPeer) return withKeysMoved(event, [[PEER_MEMBER, 'peer']])
   return { ...withKeysMoved(event, [[PEER_MEMBER]]), peer: peer as Peer | null }
 }

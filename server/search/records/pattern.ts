@@ -1,7 +1,7 @@
 // Files written with a pattern, read by turning that pattern into a regular expression.
 import { Draft } from '../../../core/formats/draft.js'
 import { parseTrace } from '../../../core/formats/json/trace-text.js'
-import { escapeRegExp } from '../../../core/text/escape-regexp.js'
+import { escapeRegExp } from '../../../core/text/escape.js'
 import { type Conversion, type PatternNode, parsePattern } from '../../layouts/pattern/parse.js'
 import { OWN_WORDS } from '../../layouts/pattern/words.js'
 import type { PatternShape } from '../../layouts/shape.js'

@@ -1,5 +1,5 @@
 import t from 'tap'
-import { markerContains, markerText } from '../../../dist/core/event/marker.js'
+import { markerContains, markerText } from '../../../dist/core/event/event.js'
 
 const marker = (name, ...references) => ({ name, references })
 

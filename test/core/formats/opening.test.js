@@ -13,7 +13,7 @@ t.test('the first bytes choose the format, even if they come one by one', async 
     ['syslog', '5 <14>m'],
   ]) {
     t.hasStrict(readStream(input, { cuts: every(1, input) }), { format, messages: ['m'] })
-    t.throws(() => readStream(input, { isWelcome: (other) => other !== format }), {
+    t.throws(() => readStream(input, { isFormatAllowed: (other) => other !== format }), {
       code: 'E_NOT_ALLOWED',
       message: `add ${format} to <formats>`,
     })

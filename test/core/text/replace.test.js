@@ -1,6 +1,5 @@
 import t from 'tap'
-import { escapeForTerminal } from '../../../dist/core/text/controls.js'
-import { replaceEach } from '../../../dist/core/text/replace.js'
+import { escapeForTerminal, replaceEach } from '../../../dist/core/text/escape.js'
 
 t.test('a text of any length is replaced as String.replace would', async (t) => {
   const bracketed = (match) => `[${match}]`

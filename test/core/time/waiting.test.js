@@ -1,6 +1,5 @@
 import t from 'tap'
-import { Backoff } from '../../../dist/core/time/backoff.js'
-import { within } from '../../../dist/core/time/deadline.js'
+import { Backoff, withTimeout } from '../../../dist/core/time/waiting.js'
 
 t.test('pauses double up to their limit, and start again after a success', async (t) => {
   const backoff = new Backoff(100, 500)
@@ -14,7 +13,7 @@ t.test('pauses double up to their limit, and start again after a success', async
 })
 
 t.test('a deadline gives the outcome of the work, or undefined once it has passed', async (t) => {
-  t.equal(await within(600_000, Promise.resolve('done')), 'done')
-  await t.rejects(within(600_000, Promise.reject(new Error('failed'))), { message: 'failed' })
-  t.equal(await within(1, new Promise(() => {})), undefined)
+  t.equal(await withTimeout(600_000, Promise.resolve('done')), 'done')
+  await t.rejects(withTimeout(600_000, Promise.reject(new Error('failed'))), { message: 'failed' })
+  t.equal(await withTimeout(1, new Promise(() => {})), undefined)
 })

@@ -1,4 +1,4 @@
-import type { Marker } from '../../../event/marker.js'
+import type { Marker } from '../../../event/event.js'
 import { parseJson } from '../members.js'
 import {
   asField,
@@ -13,11 +13,11 @@ import {
   type Role,
   rolesOf,
 } from '../roles.js'
-import { frameOfData, isData, throwableOfData } from '../trace-data.js'
+import { frameOfData, isJsonObject, throwableOfData } from '../trace-data.js'
 
 const asInstant: Role = (draft, value) => {
   const instant = parseJson(value)
-  if (!isData(instant) || draft.timestamp !== undefined) return false
+  if (!isJsonObject(instant) || draft.timestamp !== undefined) return false
   const { epochSecond, nanoOfSecond = 0 } = instant
   if (typeof epochSecond !== 'number' || typeof nanoOfSecond !== 'number') return false
   draft.nanoseconds = Math.min(Math.max(0, Math.trunc(nanoOfSecond)), 999_999_999)
@@ -30,14 +30,14 @@ const asContextMap: Role = (draft, value, isJson) => {
   const entries = isJson && value.startsWith('[') ? (parseJson(value) as unknown[]) : undefined
   if (!entries) return asMdc(draft, value, isJson)
   const isEntry = (entry: unknown): entry is { key: string; value: string } =>
-    isData(entry) && typeof entry.key === 'string' && typeof entry.value === 'string'
+    isJsonObject(entry) && typeof entry.key === 'string' && typeof entry.value === 'string'
   if (!entries.every(isEntry)) return false
   for (const entry of entries) draft.keep(entry.key, entry.value)
   return true
 }
 
 function markersOf(marker: unknown): Marker[] {
-  if (!isData(marker) || typeof marker.name !== 'string') return []
+  if (!isJsonObject(marker) || typeof marker.name !== 'string') return []
   return [{ name: marker.name, references: Array.isArray(marker.parents) ? marker.parents.flatMap(markersOf) : [] }]
 }
 
@@ -53,7 +53,9 @@ export const LOG4J: Dialect = {
     contextMap: asContextMap,
     marker: parsed('markers', (marker) => (markersOf(marker).length > 0 ? markersOf(marker) : undefined)),
     thrown: parsed('throwable', throwableOfData),
-    source: parsed('callerData', (frame) => (isData(frame) && 'class' in frame ? [frameOfData(frame)] : undefined)),
+    source: parsed('callerData', (frame) =>
+      isJsonObject(frame) && 'class' in frame ? [frameOfData(frame)] : undefined,
+    ),
     endOfBatch: asField,
     loggerFqcn: asField,
   }),

@@ -1,5 +1,5 @@
+import type { Marker } from '../../../event/event.js'
 import { clampTime, type LoggerContext } from '../../../event/event.js'
-import type { Marker } from '../../../event/marker.js'
 import type { Weigher } from '../../weight.js'
 import { parseJson } from '../members.js'
 import {
@@ -16,7 +16,7 @@ import {
   type Role,
   rolesOf,
 } from '../roles.js'
-import { framesOfData, isData, throwableOfData } from '../trace-data.js'
+import { framesOfData, isJsonObject, throwableOfData } from '../trace-data.js'
 
 const whole =
   (place: 'timestamp' | 'nanoseconds' | 'sequenceNumber', least: number, most: number): Role =>
@@ -31,7 +31,8 @@ const whole =
 const asMilliseconds = whole('timestamp', -Infinity, Infinity)
 
 function contextOf(context: unknown): LoggerContext | undefined {
-  if (!isData(context) || typeof context.birthdate !== 'number' || !isData(context.properties)) return undefined
+  if (!isJsonObject(context) || typeof context.birthdate !== 'number' || !isJsonObject(context.properties))
+    return undefined
   return {
     name: typeof context.name === 'string' ? context.name : null,
     birthTime: clampTime(context.birthdate),
@@ -54,7 +55,7 @@ function markerOf(text: string, weigher: Weigher): Marker {
 /** SLF4J's key-value pairs are a list of objects with one member each. */
 const asPairs: Role = (draft, value, isJson) => {
   const pairs = isJson ? parseJson(value) : undefined
-  if (!Array.isArray(pairs) || !pairs.every(isData)) return false
+  if (!Array.isArray(pairs) || !pairs.every(isJsonObject)) return false
   for (const pair of pairs) asMdc(draft, JSON.stringify(pair), true)
   return true
 }

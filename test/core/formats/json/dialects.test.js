@@ -1,8 +1,5 @@
 import t from 'tap'
-import { anonymousPeer } from '../../../../dist/core/event/event.js'
-import { markerText } from '../../../../dist/core/event/marker.js'
-import { formattedMessage } from '../../../../dist/core/event/message.js'
-import { frameText } from '../../../../dist/core/event/throwable.js'
+import { anonymousPeer, formattedMessage, frameText, markerText } from '../../../../dist/core/event/event.js'
 import { stackTrace } from '../../../../dist/server/layouts/pattern/stack-trace.js'
 import { fieldsOf, readStream } from '../../../support/text-streams.js'
 

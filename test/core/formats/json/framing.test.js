@@ -1,6 +1,6 @@
 import t from 'tap'
 import { TlslogdError } from '../../../../dist/core/errors.js'
-import { AnyDecoder } from '../../../../dist/core/formats/any.js'
+import { DetectingDecoder } from '../../../../dist/core/formats/detect.js'
 import { every, readStream } from '../../../support/text-streams.js'
 
 const line = (message) => JSON.stringify({ message })
@@ -71,7 +71,7 @@ t.test('nesting never reaches the call stack', async (t) => {
 
 t.test('keep-alives are no unfinished event, and shedding gives up only the event that is', async (t) => {
   const skipped = []
-  const decoder = new AnyDecoder({ skipped: (cause) => skipped.push(cause.message) })
+  const decoder = new DetectingDecoder({ skipped: (cause) => skipped.push(cause.message) })
   const feed = (text) => {
     decoder.push(Buffer.from(text))
     return decoder.next()?.message

@@ -1,7 +1,7 @@
 import t from 'tap'
-import { frameText } from '../../../../dist/core/event/throwable.js'
+import { frameText } from '../../../../dist/core/event/event.js'
 import { throwableOf } from '../../../../dist/core/formats/json/node-error.js'
-import { parseStack } from '../../../../dist/core/formats/json/node-stack.js'
+import { parseStack } from '../../../../dist/core/formats/json/trace-text.js'
 
 const chainOf = (thrown) => (thrown ? [thrown.message, ...chainOf(thrown.cause)] : [])
 

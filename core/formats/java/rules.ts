@@ -1,30 +1,57 @@
-// The grammar's rules for objects, arrays and enum constants. Each begins just after its tag.
-
-import type { Input } from '../input.js'
+import type { InputBuffer } from '../input.js'
 import { corrupt } from '../limits.js'
-import { TC_BLOCKDATA, TC_BLOCKDATALONG, TC_ENDBLOCKDATA } from './grammar.js'
-import { SLOT_COST } from './handles.js'
+import {
+  SC_BLOCK_DATA,
+  SC_EXTERNALIZABLE,
+  SC_WRITE_METHOD,
+  TC_BLOCKDATA,
+  TC_BLOCKDATALONG,
+  TC_ENDBLOCKDATA,
+} from './grammar.js'
+import { SLOT_COST, STEP_COST, type StreamBudget } from './handle-table.js'
 import { discardElements, JavaClass, JavaObject, type JavaValue, Step } from './java-values.js'
-import { MORE_BYTES, NEXT_VALUE, type Reading, type Source } from './reading.js'
+import { takeString } from './modified-utf8.js'
+
+/** Yielded to wait for input. */
+export const MORE_BYTES = Symbol('more bytes')
+/** Yielded to have the next value read; the `yield` evaluates to it. */
+export const NEXT_VALUE = Symbol('next value')
+
+/** A rule of the grammar, suspended wherever the input ends or a nested value begins. */
+export type GrammarRule<T = JavaValue> = Generator<symbol, T, JavaValue>
+
+/** What a rule may ask of the stream. */
+export interface RuleContext {
+  readonly input: InputBuffer
+  readonly budget: StreamBudget
+  /** Takes the next value if it has no parts and is all here. This is the short cut past `yield NEXT_VALUE`. */
+  leaf(): JavaValue | undefined
+  /** Gives the value the next handle. */
+  remember<T extends JavaValue>(value: T): T
+  /** Checks a declared length against the limit on an event's size, before its bytes come. */
+  expect(bytes: number): void
+}
+
+// The grammar's rules for objects, arrays and enum constants. Each begins just after its tag.
 
 const KEPT_BLOCK_BYTES = 8
 
 /** Bytes by type code; 0 for a code that is no primitive's. */
-export const PRIMITIVE_SIZE = new Uint8Array(256)
+const PRIMITIVE_SIZE = new Uint8Array(256)
 for (const [code, size] of Object.entries({ B: 1, Z: 1, C: 2, S: 2, I: 4, F: 4, J: 8, D: 8 })) {
   PRIMITIVE_SIZE[code.charCodeAt(0)] = size
 }
 
-export function completeClass(value: JavaValue): JavaClass {
+function completeClass(value: JavaValue): JavaClass {
   if (value instanceof JavaClass && value.steps) return value
   throw corrupt('a class descriptor is missing, or is its own ancestor')
 }
 
-export function* readObject(source: Source): Reading {
+export function* readObject(source: RuleContext): GrammarRule {
   return yield* readRestOf(source, beginObject(source, yield NEXT_VALUE))
 }
 
-export function* readRestOf(source: Source, object: JavaObject): Reading {
+export function* readRestOf(source: RuleContext, object: JavaObject): GrammarRule {
   for (let need = fillObject(source, object); need; need = fillObject(source, object)) {
     const value = yield need
     if (need === NEXT_VALUE) addValue(source, object, value)
@@ -35,14 +62,14 @@ export function* readRestOf(source: Source, object: JavaObject): Reading {
 const ANNOTATION_ONLY = Object.assign(new JavaClass(''), { steps: [Step.ANNOTATION] })
 
 /** Passes over what a stream's `annotateClass` added to a descriptor. */
-export function* skipAnnotation(source: Source): Reading<void> {
+function* skipAnnotation(source: RuleContext): GrammarRule<void> {
   const holder = new JavaObject(ANNOTATION_ONLY)
   // Only an object's first annotation is kept.
   holder.annotations = 1
   for (let need = fillObject(source, holder); need; need = fillObject(source, holder)) yield need
 }
 
-export function beginObject(source: Source, descriptor: JavaValue): JavaObject {
+export function beginObject(source: RuleContext, descriptor: JavaValue): JavaObject {
   const object = new JavaObject(completeClass(descriptor))
   source.budget.count(SLOT_COST * object.values.length)
   return source.remember(object)
@@ -52,7 +79,7 @@ export function beginObject(source: Source, descriptor: JavaValue): JavaObject {
  * Reads as much of the object as is at hand, and says what it needs next, if anything. This is the decoder's inner
  * loop, and a plain function is much faster than a generator, so the object itself keeps the place.
  */
-export function fillObject(source: Source, object: JavaObject): symbol | undefined {
+export function fillObject(source: RuleContext, object: JavaObject): symbol | undefined {
   const { input } = source
   const steps = object.type.steps as readonly number[]
   for (; object.step < steps.length; object.step++) {
@@ -84,7 +111,7 @@ function skipsToAnnotation(tag: number, object: JavaObject): boolean {
 }
 
 /** The same for what a `writeObject` method added: block data and objects, up to an end mark. */
-function fillAnnotation(source: Source, object: JavaObject): symbol | undefined {
+function fillAnnotation(source: RuleContext, object: JavaObject): symbol | undefined {
   const { input } = source
   while (input.has(1)) {
     const tag = input.byteAt(0)
@@ -111,7 +138,7 @@ function fillAnnotation(source: Source, object: JavaObject): symbol | undefined 
   return MORE_BYTES
 }
 
-function addValue(source: Source, object: JavaObject, value: JavaValue): void {
+function addValue(source: RuleContext, object: JavaObject, value: JavaValue): void {
   if ((object.type.steps as readonly number[])[object.step] === Step.OBJECT) object.values[object.step++] = value
   else if (object.annotations === 0) {
     // A map writes two objects for each entry, and some end with two nulls.
@@ -120,7 +147,7 @@ function addValue(source: Source, object: JavaObject, value: JavaValue): void {
 }
 
 /** A collection that is too long, or has lost its first element, is of no use to any event and takes no more. */
-function addElement({ budget }: Source, elements: JavaValue[], value: JavaValue, length: number): void {
+function addElement({ budget }: RuleContext, elements: JavaValue[], value: JavaValue, length: number): void {
   if (length > budget.limits.maxCollectionLength) {
     budget.check('maxCollectionLength', length)
     discardElements(elements)
@@ -130,7 +157,7 @@ function addElement({ budget }: Source, elements: JavaValue[], value: JavaValue,
   }
 }
 
-export function* readArray(source: Source): Reading {
+export function* readArray(source: RuleContext): GrammarRule {
   const { input, budget } = source
   const type = completeClass(yield NEXT_VALUE)
   const array = source.remember<JavaValue[]>([])
@@ -155,18 +182,18 @@ export function* readArray(source: Source): Reading {
 
 const ENUM_CONSTANT = Object.assign(new JavaClass('java.lang.Enum'), { steps: [Step.OBJECT], fieldNames: ['value'] })
 
-export function* readEnum(source: Source): Reading {
+export function* readEnum(source: RuleContext): GrammarRule {
   completeClass(yield NEXT_VALUE)
   const constant = source.remember(new JavaObject(ENUM_CONSTANT))
   addValue(source, constant, yield NEXT_VALUE)
   return constant
 }
 
-export function* readClassObject(source: Source): Reading {
+export function* readClassObject(source: RuleContext): GrammarRule {
   return source.remember(completeClass(yield NEXT_VALUE))
 }
 
-function peekPrimitive(input: Input, code: number): JavaValue {
+function peekPrimitive(input: InputBuffer, code: number): JavaValue {
   switch (code) {
     case Step.INT:
       return input.intAt(0)
@@ -185,4 +212,75 @@ function peekPrimitive(input: Input, code: number): JavaValue {
     default:
       return input.doubleAt(0)
   }
+}
+
+const ARRAY_TYPE = 0x5b
+const UID_SIZE = 8
+/** Bounds the cost of finding a field or an ancestor by name. No class comes near. */
+const MAX_STEPS = 1000
+const MAX_ANCESTORS = 100
+
+export function* readClassDescriptor(source: RuleContext): GrammarRule {
+  const { input } = source
+  while (!input.has(2) || !input.has(2 + input.shortAt(0) + UID_SIZE + 3)) yield MORE_BYTES
+  const type = source.remember(new JavaClass(takeString(input, 2, input.shortAt(0))))
+  // The serialVersionUID tells nothing: releases differ under the same one.
+  const flags = input.byteAt(UID_SIZE)
+  const fieldCount = input.shortAt(UID_SIZE + 1)
+  input.skip(UID_SIZE + 3)
+
+  const steps: number[] = []
+  const names: string[] = []
+  while (steps.length < fieldCount) {
+    while (!input.has(3) || !input.has(3 + input.shortAt(1))) yield MORE_BYTES
+    const code = input.byteAt(0) === ARRAY_TYPE ? Step.OBJECT : input.byteAt(0)
+    if (code !== Step.OBJECT && !PRIMITIVE_SIZE[code]) throw corrupt(`a field of ${type.name} has no valid type`)
+    steps.push(code)
+    names.push(takeString(input, 3, input.shortAt(1)))
+    if (code === Step.OBJECT && source.leaf() === undefined) yield NEXT_VALUE
+    source.expect(0)
+  }
+  if (flags & (SC_WRITE_METHOD | SC_EXTERNALIZABLE)) {
+    steps.push(Step.ANNOTATION)
+    names.push('')
+  }
+  yield* readParent(source, type)
+  if (flags & SC_EXTERNALIZABLE) {
+    if (!(flags & SC_BLOCK_DATA)) throw corrupt(`${type.name} is externalized in the format of Java 1.1`)
+    return define(source, type, [Step.ANNOTATION], [''])
+  }
+  return define(source, type, [...(type.parent?.steps ?? []), ...steps], [...(type.parent?.fieldNames ?? []), ...names])
+}
+
+export function* readProxyDescriptor(source: RuleContext): GrammarRule {
+  const { input } = source
+  const type = source.remember(new JavaClass('a dynamic proxy'))
+  while (!input.has(4)) yield MORE_BYTES
+  let interfaces = input.intAt(0)
+  source.budget.check('maxCollectionLength', interfaces)
+  for (input.skip(4); interfaces > 0; interfaces--) {
+    while (!input.has(2) || !input.has(2 + input.shortAt(0))) yield MORE_BYTES
+    input.skip(2 + input.shortAt(0))
+    source.expect(0)
+  }
+  yield* readParent(source, type)
+  return define(source, type, type.parent?.steps ?? [], type.parent?.fieldNames ?? [])
+}
+
+function* readParent(source: RuleContext, type: JavaClass): GrammarRule<void> {
+  yield* skipAnnotation(source)
+  const parent = yield NEXT_VALUE
+  type.parent = parent === null ? null : completeClass(parent)
+}
+
+function define(source: RuleContext, type: JavaClass, steps: readonly number[], names: readonly string[]): JavaClass {
+  let ancestors = 0
+  for (let ancestor = type.parent; ancestor; ancestor = ancestor.parent) ancestors++
+  if (steps.length > MAX_STEPS || ancestors > MAX_ANCESTORS) {
+    throw corrupt(`${type.name} has more fields or ancestors than any real class`)
+  }
+  source.budget.charge(STEP_COST * steps.length)
+  type.steps = steps
+  type.fieldNames = names
+  return type
 }

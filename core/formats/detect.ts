@@ -2,16 +2,15 @@ import { TlslogdError } from '../errors.js'
 import type { LogEvent } from '../event/event.js'
 import { lazyLoader } from '../lazy.js'
 import type { Decoder, Format } from './decoder.js'
-import { Input } from './input.js'
+import { InputBuffer } from './input.js'
 import type { JsonOptions } from './json/decoder.js'
 import { DEFAULT_STREAM_LIMITS, type StreamLimits } from './limits.js'
-import { identify, OPENING_LENGTH } from './opening.js'
 
 const load = lazyLoader(import.meta.url)
 
-export interface AnyOptions extends JsonOptions {
+export interface DetectOptions extends JsonOptions {
   /** Asked once, when the format is known. By default all are. */
-  readonly isWelcome?: (format: Format) => boolean
+  readonly isFormatAllowed?: (format: Format) => boolean
   /** Which streams of no known format are read as lines, instead of being refused. By default none is. */
   readonly asLines?: 'plain text' | 'anything'
 }
@@ -22,7 +21,7 @@ const DECODERS: Record<Format, (options: JsonOptions) => Decoder> = {
   syslog: (options) => load<typeof import('./syslog/decoder.js')>('./syslog/decoder.js').syslogDecoder(options),
 }
 
-export const FORMAT_NAMES: Readonly<Record<Format, string>> = {
+const FORMAT_NAMES: Readonly<Record<Format, string>> = {
   java: "Java's object stream",
   json: 'JSON',
   syslog: 'syslog',
@@ -34,14 +33,14 @@ const BLANK_LINES = /^(?:\xef\xbb\xbf)?(?:[ \t\r\n]*\n)?/
 const LONGEST_INDENT = 1024
 
 /** Reads a stream in whichever format its first bytes show. */
-export class AnyDecoder implements Decoder {
-  readonly #options: AnyOptions
+export class DetectingDecoder implements Decoder {
+  readonly #options: DetectOptions
   #limits: StreamLimits
   /** The bytes that came before the format was known. */
-  #early = new Input()
+  #early = new InputBuffer()
   #decoder: Decoder | undefined
 
-  constructor(options: AnyOptions = {}) {
+  constructor(options: DetectOptions = {}) {
     this.#options = options
     this.#limits = options.limits ?? DEFAULT_STREAM_LIMITS
   }
@@ -99,7 +98,7 @@ export class AnyDecoder implements Decoder {
   }
 
   #choose(isAll: boolean): Decoder | undefined {
-    const { isWelcome, asLines } = this.#options
+    const { isFormatAllowed, asLines } = this.#options
     const opening = this.#opening()
     this.#early.trim()
     const found = opening === '' ? undefined : identify(opening, isAll)
@@ -108,13 +107,75 @@ export class AnyDecoder implements Decoder {
       throw new TlslogdError('E_STREAM_CORRUPT', `this seems to be ${found.seems}; ${found.fix}`)
     }
     const format = typeof found === 'object' ? 'json' : found
-    if (isWelcome?.(format) === false) throw unwelcome(format)
+    if (isFormatAllowed?.(format) === false) throw formatNotAllowed(format)
     const decoder = DECODERS[format]({ ...this.#options, limits: this.#limits })
     decoder.push(this.#early.bytes.subarray(this.#early.start, this.#early.end))
-    this.#early = new Input()
+    this.#early = new InputBuffer()
     return decoder
   }
 }
 
-export const unwelcome = (format: Format): TlslogdError =>
+export const formatNotAllowed = (format: Format): TlslogdError =>
   new TlslogdError('E_NOT_ALLOWED', `it sends ${FORMAT_NAMES[format]}; add ${format} to <formats> if that is wanted`)
+
+// What the first bytes of a stream say about its format.
+
+/** A stream that we do not read: what it seems to be, and what to change. */
+export interface UnsupportedFormat {
+  readonly seems: string
+  readonly fix: string
+  /** Whether a line of a log may begin like this too. */
+  readonly mayBeText?: boolean
+}
+
+/** This many bytes always tell. */
+const OPENING_LENGTH = 16
+
+const USE_JSON = 'have the sender write one JSON object for each event'
+
+/** Tried on the first bytes as Latin-1, after the formats that we read. */
+const FOREIGN: readonly (readonly [RegExp, UnsupportedFormat])[] = [
+  [/^\x16\x03/, { seems: 'TLS, sent to a plain receiver', fix: 'use SSLServerSocketReceiver here, or no TLS there' }],
+  [
+    /^(?:GET|HEAD|POST|PUT|PATCH|DELETE|OPTIONS|CONNECT|PRI) [/*\w]/,
+    {
+      seems: 'HTTP',
+      fix: 'send events over a socket as JSON lines, and point health checks at the --admin port',
+      mayBeText: true,
+    },
+  ],
+  [
+    /^\0.{3}(?:[}(]|\x80[\x02-\x05])/s,
+    { seems: "Python's pickle, from a SocketHandler", fix: 'override makePickle to give a JSON line, or use syslog' },
+  ],
+  [
+    /^(?:\x1f\x8b|\x78[\x01\x5e\x9c\xda])/,
+    { seems: 'compressed, as GELF often is', fix: 'turn that off; in Log4j 2, set compressionType="OFF"' },
+  ],
+  [/^(?:PROXY |\0\r\nQUIT\n)/, { seems: 'a PROXY header', fix: 'list the proxy in <proxyProtocol>' }],
+  [/^(?:\xff\xfe|\xfe\xff)/, { seems: 'UTF-16', fix: 'have the sender write UTF-8' }],
+  [/^[12]W\0/, { seems: "the Beats protocol, from Filebeat's Logstash output", fix: USE_JSON }],
+  [/^<[?A-Za-z]/, { seems: 'XML', fix: USE_JSON }],
+  [/^\[\s*[{"]/, { seems: 'a JSON array', fix: `${USE_JSON}; in Log4j 2, set complete="false"` }],
+]
+
+const PLAIN_TEXT: UnsupportedFormat = {
+  seems: 'plain text',
+  fix: `${USE_JSON}, or pipe the text through tlslogd send`,
+  mayBeText: true,
+}
+const UNKNOWN: UnsupportedFormat = {
+  seems: 'binary data of an unknown kind',
+  fix: "use logback's SocketAppender, JSON or syslog",
+}
+
+/** Undefined while more bytes are needed, unless `isAll` says that none will come. Blank lines have been taken off. */
+function identify(opening: string, isAll: boolean): Format | UnsupportedFormat | undefined {
+  if (opening.startsWith('\xac\xed')) return 'java'
+  if (opening.startsWith('{')) return 'json'
+  if (/^(?:\d{1,10} )?<\d/.test(opening)) return 'syslog'
+  const foreign = FOREIGN.find(([pattern]) => pattern.test(opening))?.[1]
+  if (foreign) return foreign
+  if (!isAll && opening.length < OPENING_LENGTH && !/^[^[\0].*\n/.test(opening)) return undefined
+  return /[\0-\x08\x0e-\x1a]/.test(opening) ? UNKNOWN : PLAIN_TEXT
+}
