@@ -36,6 +36,7 @@ export class Batch {
   readonly listeners = new Set<BatchListener>()
   receipts: SenderReceipt[] = []
   state: BatchState
+  weight = 0
   /** The weight that the batch counts against senders. */
   load = 0
   /** How many reviews have found the batch unsettled. */
@@ -74,12 +75,14 @@ export class BatchTracker {
   }
 
   add(batch: Batch, receipt: SenderReceipt): void {
-    const isFirst = batch.receipts.push(receipt) === 1
+    const previous = batch.receipts.at(-1)
+    batch.receipts.push(receipt)
+    batch.weight += receipt.weight
     if (!receipt.awaited) return
-    const load = isFirst && this.#busySinks.get(batch.sink) === 1 ? receipt.weight + SINK_COST : receipt.weight
+    const load = !previous && this.#busySinks.get(batch.sink) === 1 ? receipt.weight + SINK_COST : receipt.weight
     batch.load += load
     this.loads[batch.state] += load
-    if (batch.listeners.has(receipt.sender)) return
+    if ((previous?.sender === receipt.sender && previous.awaited) || batch.listeners.has(receipt.sender)) return
     batch.listeners.add(receipt.sender)
     receipt.sender.joined(batch, receipt.number)
   }

@@ -37,6 +37,8 @@ export class ManagedAppender {
   readonly #tracker: BatchTracker
   /** The batches that have not been flushed yet, and so still take events. */
   readonly #open = new Map<Sink, Batch>()
+  /** The open batch that took the last event, which spares most events a look-up. */
+  #latest: Batch | undefined
   #phase: 'opened' | 'started' | 'abandoned' = 'opened'
   /** The receipt of the event whose `append` is running, until the appender rejects it. */
   #appending: SenderReceipt | undefined
@@ -104,6 +106,7 @@ export class ManagedAppender {
   flush(): void {
     for (const batch of this.#open.values()) this.#flush(batch)
     this.#open.clear()
+    this.#latest = undefined
   }
 
   /**
@@ -154,12 +157,11 @@ export class ManagedAppender {
       const sink = appender.sinkFor?.(event, receipt.sender) ?? appender
       sink.append(event, receipt)
       if (!this.#appending) return
-      let batch = this.#open.get(sink)
-      if (!batch) {
-        batch = this.#openBatch(sink)
-        this.#open.set(sink, batch)
+      if (this.#latest?.sink !== sink) {
+        this.#latest = this.#open.get(sink) ?? this.#openBatch(sink)
+        this.#open.set(sink, this.#latest)
       }
-      this.#track(batch, receipt)
+      this.#track(this.#latest, receipt)
     } catch (error) {
       if (this.#appending) this.#reject([receipt], 'appender_failed', `the appender failed: ${messageOf(error)}`)
     } finally {
@@ -200,7 +202,7 @@ export class ManagedAppender {
   }
 
   #settle(batch: Batch): void {
-    for (const { weight } of batch.receipts) this.backlog -= weight
+    this.backlog -= batch.weight
     batch.receipts = []
     this.batches.delete(batch)
     this.#tracker.settle(batch)
@@ -225,7 +227,6 @@ export class ManagedAppender {
       batch.receipts = batch.receipts.filter((receipt) => {
         if (!wanted.has(receipt)) return true
         subtract(wanted, receipt)
-        this.backlog -= receipt.weight
         removed.push(receipt)
         return false
       })
