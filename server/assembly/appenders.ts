@@ -1,16 +1,17 @@
 import { createHash } from 'node:crypto'
-import type { LoggerModel } from '../routing/loggers.js'
+import { closestMatch, suggest } from '../../core/text/nearest.js'
+import { type LoggerModel, ROOT } from '../routing/loggers.js'
 import type { AppenderModel } from '../routing/routes.js'
+import { placeText } from '../settings/element.js'
 import type { Settings } from '../settings/settings.js'
 import type { ConfigurationScope } from './configuration-scope.js'
-import type { References } from './references.js'
 
 /** The appenders that some logger leads to, each after those that it refers to. */
 export function readAppenders(
   root: Settings,
   scope: ConfigurationScope,
   loggers: ReadonlyMap<string, LoggerModel>,
-  wiring: References,
+  wiring: AppenderRefs,
 ): AppenderModel[] {
   const { defined } = wiring
   const rules = root.children('evaluator', 'conversionRule').map(({ element }) => element)
@@ -62,3 +63,90 @@ function fingerprintOf(...parts: unknown[]): string {
   const text = JSON.stringify(parts, (key, value) => (key === 'place' ? undefined : value))
   return createHash('sha256').update(text).digest('hex')
 }
+
+/** The name under which the appenders for a file that has none are read. */
+export const DEFAULTS_SOURCE = 'default appenders'
+
+const NEED_AN_ENCODER = ['ConsoleAppender', 'FileAppender', 'RollingFileAppender']
+
+interface DeadEnd {
+  readonly reference: Settings
+  readonly fault: string
+  /** Undefined in an `AsyncAppender`, which is read only if it has an appender that works. */
+  readonly logger: string | undefined
+}
+
+/**
+ * The appenders by name, and the `<appender-ref>`s to them. Logback passes over a reference that leads to nothing that
+ * works. So do we, with a warning, as long as the same events reach another appender of the file.
+ */
+export class AppenderRefs {
+  readonly defined = new Map<string, Settings>()
+  /** Every name that was referred to, whether or not it works. */
+  readonly named = new Set<string>()
+  readonly #deadEnds: DeadEnd[] = []
+  readonly #loggersThatWrite = new Set<string | undefined>()
+
+  constructor(root: Settings) {
+    for (const settings of root.children('appender')) {
+      const name = settings.attribute('name')
+      if (!name) {
+        settings.skip()
+        settings.warn('this appender has no name, so it is left out; give it one, as in name="FILE"')
+        continue
+      }
+      const earlier = this.defined.get(name)
+      earlier?.skip()
+      earlier?.warn(
+        `the appender at ${placeText(settings.element.place)} is named ${name} too, and takes the place of this one; ` +
+          'rename or remove one',
+      )
+      this.defined.set(name, settings)
+    }
+  }
+
+  /** The appenders that work, of those that a logger or an `AsyncAppender` refers to. */
+  read(owner: Settings, logger?: string): string[] {
+    return referencesIn(owner).flatMap((reference) => {
+      const name = reference.attribute('ref') ?? ''
+      const fault = this.#faultOf(name, [])
+      this.named.add(name)
+      if (fault) this.#deadEnds.push({ reference, fault, logger })
+      else if (reference.element.place.source !== DEFAULTS_SOURCE) this.#loggersThatWrite.add(logger)
+      return fault ? [] : name
+    })
+  }
+
+  reportDeadEnds(loggers: ReadonlyMap<string, LoggerModel>): void {
+    for (const { reference, fault, logger } of this.#deadEnds) {
+      if (logger === undefined || this.#losesNothing(logger, loggers)) reference.warn(fault)
+      else reference.error(`the events of the logger ${logger} would be lost: ${fault}`)
+    }
+  }
+
+  #losesNothing(logger: string, loggers: ReadonlyMap<string, LoggerModel>): boolean {
+    if (this.#loggersThatWrite.has(logger)) return true
+    if (logger === ROOT || loggers.get(logger)?.additive === false) return false
+    return this.#losesNothing(/^(.+)[.$]/s.exec(logger)?.[1] ?? ROOT, loggers)
+  }
+
+  #faultOf(name: string, through: readonly string[]): string | undefined {
+    if (name === '') return '<appender-ref> needs a name, as in <appender-ref ref="FILE"/>'
+    const settings = this.defined.get(name)
+    if (!settings) return `there is no appender named ${name}${suggest(name, this.defined.keys()) || '; define it'}`
+    if (lacksEncoder(settings)) {
+      return `the appender ${name} writes nothing without an <encoder>; add one with a <pattern>, or remove the appender`
+    }
+    // A circle is reported where the appenders are read.
+    if (settings.kind !== 'AsyncAppender' || through.includes(name)) return undefined
+    const faults = referencesIn(settings).map((each) => this.#faultOf(each.attribute('ref') ?? '', [...through, name]))
+    if (faults.includes(undefined)) return undefined
+    return `the AsyncAppender ${name} leads nowhere: ${faults[0] ?? 'give it an <appender-ref ref="…"/>'}`
+  }
+}
+
+const referencesIn = (owner: Settings): Settings[] => owner.children('appender-ref', 'appenderRef')
+
+/** A misspelt `<encoder>` is a mistake rather than a leftover, so such an appender is read, and refused. */
+const lacksEncoder = ({ kind = '', element }: Settings): boolean =>
+  NEED_AN_ENCODER.includes(kind) && !element.children.some(({ name }) => closestMatch(name, ['encoder', 'layout']))

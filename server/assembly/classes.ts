@@ -1,9 +1,13 @@
 // Every appender and receiver class. A module is loaded only if the configuration names its class.
 
+import { TlslogdError } from '../../core/errors.js'
 import { lazyLoader } from '../../core/lazy.js'
 import type { SocketContext } from '../receivers/context.js'
 import type { AppenderReader } from '../routing/appender.js'
 import type { ReceiverReader } from '../routing/receiver.js'
+import { descendants } from '../settings/element.js'
+import { isPluggable, type Settings } from '../settings/settings.js'
+import { importPlugIn, isPlugIn } from './plug-ins.js'
 
 const load = lazyLoader(import.meta.url)
 
@@ -14,7 +18,7 @@ const relay = (secure: boolean) => () =>
 const feed = (secure: boolean) => () =>
   load<typeof import('../appenders/socket/feed-plan.js')>('../appenders/socket/feed-plan.js').feedReader(secure)
 
-export const APPENDERS: ClassTable<AppenderReader> = {
+const APPENDERS: ClassTable<AppenderReader> = {
   ConsoleAppender: () => load<typeof import('../appenders/console.js')>('../appenders/console.js').readConsoleAppender,
   FileAppender: () =>
     load<typeof import('../appenders/file/appender.js')>('../appenders/file/appender.js').readFileAppender,
@@ -44,7 +48,7 @@ const listener = (secure: boolean) => () =>
 const dialer = (secure: boolean) => () =>
   load<typeof import('../receivers/dialer.js')>('../receivers/dialer.js').dialerReader(secure)
 
-export const RECEIVERS: ClassTable<ReceiverReader<SocketContext>> = {
+const RECEIVERS: ClassTable<ReceiverReader<SocketContext>> = {
   SSLServerSocketReceiver: listener(true),
   SSLSocketServer: listener(true),
   ServerSocketReceiver: listener(false),
@@ -53,4 +57,45 @@ export const RECEIVERS: ClassTable<ReceiverReader<SocketContext>> = {
   SocketReceiver: dialer(false),
   JetStreamReceiver: () =>
     load<typeof import('../jetstream/receiver.js')>('../jetstream/receiver.js').readJetStreamReceiver,
+}
+
+/** The code that a configuration names. Plug-ins are imported beforehand, so that reading settings never has to wait. */
+export class ComponentLoader {
+  readonly #plugIns = new Map<string, unknown>()
+
+  static async load(root: Settings, plugInDir: string): Promise<ComponentLoader> {
+    const components = new ComponentLoader()
+    const loading = descendants(root.element).map(async (element) => {
+      const settings = root.beside(element)
+      const kind = settings.kind ?? settings.attribute('converterClass')
+      if (kind === undefined || !isPlugIn(kind) || !isPluggable(element.name)) return
+      try {
+        components.#plugIns.set(kind, await importPlugIn(kind, plugInDir))
+      } catch (error) {
+        if (!(error instanceof TlslogdError)) throw error
+        components.#plugIns.set(kind, error)
+      }
+    })
+    await Promise.all(loading)
+    return components
+  }
+
+  /** `others` are further classes to suggest for one that is unknown. */
+  appender(settings: Settings, others: Readonly<Record<string, unknown>>): AppenderReader | undefined {
+    return settings.pick({ ...APPENDERS, ...others }, 'appender') ? APPENDERS[settings.kind ?? '']?.() : undefined
+  }
+
+  receiver(settings: Settings): ReceiverReader<SocketContext> | undefined {
+    return settings.pick(RECEIVERS, 'receiver')?.()
+  }
+
+  /** Undefined after an error. One that could not be loaded is reported only now, since it may not be in use. */
+  plugIn<PlugIn>(settings: Settings, specifier: string): PlugIn | undefined {
+    const plugIn = this.#plugIns.get(specifier)
+    if (typeof plugIn === 'function') return plugIn as PlugIn
+    if (plugIn instanceof TlslogdError) settings.error(plugIn.message, plugIn.code)
+    else settings.error(`the plug-in ${specifier} was not loaded at the start; name it by a fixed path`)
+    settings.skip()
+    return undefined
+  }
 }

@@ -1,9 +1,12 @@
 import path from 'node:path'
 import { TlslogdError } from '../../core/errors.js'
+import { lazyLoader } from '../../core/lazy.js'
 import { type ResolvedSsl, resolveSsl, type TlsRole } from '../../core/ssl/resolve.js'
 import type { Reporter } from '../../core/status.js'
 import { decide, type Evaluator, type Filter } from '../filters/filter.js'
-import { bareLayout, type Layout } from '../layouts/layout.js'
+import { bareLayout, type ConverterFactory, type Layout } from '../layouts/layout.js'
+import { wordOfClass } from '../layouts/pattern/rules.js'
+import type { Word } from '../layouts/pattern/word.js'
 import {
   type Appender,
   type AppenderPlan,
@@ -12,16 +15,22 @@ import {
   isFormatted,
   UNUSABLE,
 } from '../routing/appender.js'
-import type { Definitions } from '../settings/definitions.js'
 import { isNamed, placeText } from '../settings/element.js'
-import type { Settings } from '../settings/settings.js'
-import { readSslOptions } from '../settings/ssl.js'
-import { placeOfSslError } from '../settings/ssl-blame.js'
-import type { Lookup } from '../settings/variables.js'
-import type { Components } from './components.js'
-import { ConversionRules } from './conversion-rules.js'
-import * as onDemand from './on-demand.js'
+import { classAdvice, type Settings } from '../settings/settings.js'
+import { placeOfSslError, readSslOptions } from '../settings/ssl.js'
+import type { Lookup, Variables } from '../settings/variables.js'
+import type { ComponentLoader } from './classes.js'
 import * as plugIns from './plug-ins.js'
+import { type ConverterPlugin, isPlugIn, plugInConverter } from './plug-ins.js'
+
+// The expression interpreter is a tenth of the start, so it is loaded by the first filter or condition.
+
+const load = lazyLoader(import.meta.url)
+
+export const loadConditions = (): typeof import('../expressions/condition.js') => load('../expressions/condition.js')
+const loadEvaluators = (): typeof import('../filters/evaluators.js') => load('../filters/evaluators.js')
+const loadFilters = (): typeof import('../filters/filters.js') => load('../filters/filters.js')
+const loadTurboFilters = (): typeof import('../filters/turbo-filters.js') => load('../filters/turbo-filters.js')
 
 const FILE_APPENDERS = ['FileAppender', 'RollingFileAppender', 'SiftingAppender']
 
@@ -32,8 +41,8 @@ export interface SslUse {
 }
 
 export interface ScopeParts {
-  readonly definitions: Definitions
-  readonly components: Components
+  readonly definitions: Variables
+  readonly components: ComponentLoader
   readonly searchPath: readonly string[]
   readonly packagingData: boolean
   /** Leaves out the appenders that write no files, so that none of their stores or packages is needed. */
@@ -77,7 +86,7 @@ export class ConfigurationScope implements AppenderScope {
   addEvaluator(settings: Settings): void {
     const name = settings.attribute('name')
     if (!name) settings.error('this <evaluator> needs a name, as in <evaluator name="SLOW">')
-    const evaluator = onDemand.evaluators().readEvaluator(settings, this)
+    const evaluator = loadEvaluators().readEvaluator(settings, this)
     if (name) this.evaluators.set(name, evaluator ?? (() => false))
   }
 
@@ -98,8 +107,8 @@ export class ConfigurationScope implements AppenderScope {
   readFilter(settings: Settings): Filter | undefined {
     const kind = settings.kind ?? ''
     if (!plugIns.isPlugIn(kind)) {
-      if (isNamed(settings.element, 'turboFilter')) return onDemand.turboFilters().readTurboFilter(settings, this)
-      return onDemand.filters().readFilter(settings, this)
+      if (isNamed(settings.element, 'turboFilter')) return loadTurboFilters().readTurboFilter(settings, this)
+      return loadFilters().readFilter(settings, this)
     }
     const plugIn = this.#parts.components.plugIn<plugIns.FilterPlugin>(settings, kind)
     return plugIn && plugIns.plugInFilter(plugIn, settings, this.#parts.status)
@@ -183,3 +192,44 @@ const filtered = (appender: Appender, filters: readonly Filter[]): Appender => (
     return appender.problem
   },
 })
+
+/** The `<conversionRule>`s. One whose Java class cannot run here is an error only if a pattern uses its word. */
+class ConversionRules {
+  readonly converters = new Map<string, ConverterFactory | Word>()
+  readonly #components: ComponentLoader
+  readonly #status: Reporter
+  readonly #unused = new Map<Settings, string>()
+
+  constructor(components: ComponentLoader, status: Reporter) {
+    this.#components = components
+    this.#status = status
+  }
+
+  add(rule: Settings): void {
+    const word = rule.attribute('conversionWord')
+    const className = rule.attribute('class') ?? rule.attribute('converterClass')
+    if (word && className) this.converters.set(word, wordOfClass(className) ?? this.#foreign(rule, word, className))
+    else rule.error('write it as <conversionRule conversionWord="word" class="./converter.js"/>')
+  }
+
+  /** Called once every pattern has been read. */
+  reportUnused(): void {
+    for (const [rule, text] of this.#unused) rule.warn(text)
+  }
+
+  /** After an error the word is known all the same, so that no pattern is blamed for it. */
+  #foreign(rule: Settings, word: string, className: string): ConverterFactory {
+    if (isPlugIn(className)) {
+      const plugIn = this.#components.plugIn<ConverterPlugin>(rule, className)
+      return plugInConverter(plugIn ?? (() => () => ''), word, this.#status)
+    }
+    this.#unused.set(rule, `no pattern uses %${word}, whose Java class ${className} cannot run here; remove this rule`)
+    return () => {
+      this.#unused.delete(rule)
+      rule.error(
+        `a pattern uses %${word}, of the unknown class ${className}${classAdvice('conversionRule', className, [])}`,
+      )
+      return () => ''
+    }
+  }
+}

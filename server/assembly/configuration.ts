@@ -6,22 +6,18 @@ import { parseDuration } from '../../core/text/quantities.js'
 import { readLoggers } from '../routing/loggers.js'
 import type { ReceiverPlan } from '../routing/receiver.js'
 import type { Routes } from '../routing/routes.js'
-import { Definitions } from '../settings/definitions.js'
-import { Preprocessor } from '../settings/document.js'
-import { type Element, emptyElement, isNamed } from '../settings/element.js'
+import { attributeOf, type Element, emptyElement, isNamed } from '../settings/element.js'
 import { type Limits, readLimits } from '../settings/limits.js'
-import { type Override, overlay } from '../settings/overrides.js'
+import { applyOverride, type Override } from '../settings/overrides.js'
+import { Preprocessor } from '../settings/preprocessor.js'
 import { ConfigError, type Problem, Problems } from '../settings/problems.js'
 import { parseBoolean, Settings } from '../settings/settings.js'
-import { displayPath, type Snapshot, Sources } from '../settings/sources.js'
-import { readAppenders } from './appenders.js'
-import { defaultAppenders } from './built-in.js'
-import { Components } from './components.js'
-import { ConfigurationScope, type SslUse } from './configuration-scope.js'
-import { conditions } from './on-demand.js'
-import { isReceiver, withReceiverFlags } from './receiver-flags.js'
-import { DEFAULTS_SOURCE, References } from './references.js'
-import { SPRING_INCLUDES } from './spring-includes.js'
+import { ConfigFiles, type ConfigSnapshot, displayPath } from '../settings/sources.js'
+import { Variables } from '../settings/variables.js'
+import { AppenderRefs, DEFAULTS_SOURCE, readAppenders } from './appenders.js'
+import { defaultAppenders, SPRING_INCLUDES } from './built-in.js'
+import { ComponentLoader } from './classes.js'
+import { ConfigurationScope, loadConditions, type SslUse } from './configuration-scope.js'
 
 /** All that the operator said: a file, `-D` properties and flags. */
 export interface Invocation {
@@ -45,7 +41,7 @@ export interface Configuration extends Routes {
   readonly debug: boolean
   /** Milliseconds between looks at the configuration's files; undefined without `scan`. */
   readonly scanPeriod: number | undefined
-  readonly snapshot: Snapshot
+  readonly snapshot: ConfigSnapshot
   /** The time that a `<timestamp>` shows. */
   readonly stampTime: number
   /** The text of each `<timestamp>`, with its date pattern. */
@@ -77,12 +73,12 @@ export async function loadConfiguration(
   const problems = new Problems()
   const file = configurationFile(invocation)
   const searchPath = [...(file ? [path.dirname(file)] : []), ...invocation.classpath, process.cwd()]
-  const sources = new Sources([...new Set(searchPath)], problems, earlier?.snapshot)
-  const definitions = new Definitions(invocation.properties, earlier?.stampTime)
+  const sources = new ConfigFiles([...new Set(searchPath)], problems, earlier?.snapshot)
+  const definitions = new Variables(invocation.properties, earlier?.stampTime)
   const root = new Settings(readTree(file, invocation, sources, definitions, problems), problems, definitions.lookup)
 
   const { debug, scanPeriod, packagingData } = readAttributes(root)
-  const components = await Components.load(root, searchPath[0] as string)
+  const components = await ComponentLoader.load(root, searchPath[0] as string)
   const { askPassword, onlyFiles = false } = invocation
   const scope = new ConfigurationScope({
     definitions,
@@ -96,7 +92,7 @@ export async function loadConfiguration(
   scope.takeUsedVariables()
   for (const evaluator of root.children('evaluator')) scope.addEvaluator(evaluator)
   for (const rule of root.children('conversionRule')) scope.rules.add(rule)
-  const references = new References(root)
+  const references = new AppenderRefs(root)
   const loggers = readLoggers(root, (settings, logger) => references.read(settings, logger), definitions.system)
   const configuration = {
     loggers,
@@ -127,13 +123,13 @@ export async function loadConfiguration(
   }
 }
 
-const failure = (problems: Problems, sources: Sources): ConfigError =>
+const failure = (problems: Problems, sources: ConfigFiles): ConfigError =>
   Object.assign(new ConfigError(problems.all), { files: [...sources.snapshot.keys()] })
 
 function configurationFile({ file, properties, classpath }: Invocation): string | undefined {
   const location = file ?? properties.get('logback.configurationFile') ?? properties.get('logging.config')
   if (location === undefined) return undefined
-  const sources = new Sources([...classpath, process.cwd()], new Problems())
+  const sources = new ConfigFiles([...classpath, process.cwd()], new Problems())
   const candidates = [...sources.candidates('file', location), ...classpath.map((dir) => path.join(dir, location))]
   return candidates.find((candidate) => fs.existsSync(candidate)) ?? candidates[0]
 }
@@ -142,8 +138,8 @@ function configurationFile({ file, properties, classpath }: Invocation): string 
 function readTree(
   file: string | undefined,
   { overrides, receivers }: Invocation,
-  sources: Sources,
-  definitions: Definitions,
+  sources: ConfigFiles,
+  definitions: Variables,
   problems: Problems,
 ): Element {
   const preprocessor = new Preprocessor(
@@ -152,7 +148,7 @@ function readTree(
       sources,
       builtIn: SPRING_INCLUDES,
       evaluateCondition: (source) =>
-        conditions().evaluateCondition(source, definitions.lookup, definitions.systemProperty),
+        loadConditions().evaluateCondition(source, definitions.lookup, definitions.systemProperty),
     },
     problems,
   )
@@ -169,7 +165,7 @@ function readTree(
     root = { ...root, children: [...defaults, ...root.children] }
   }
   for (const override of overrides) {
-    if (override.target === 'limits') root = overlay(root, { ...override, path: ['limits', ...override.path] })
+    if (override.target === 'limits') root = applyOverride(root, { ...override, path: ['limits', ...override.path] })
   }
   if (receivers === 'none') return { ...root, children: root.children.filter((child) => !isReceiver(child)) }
   return withReceiverFlags(root, overrides, receivers === 'listener', problems)
@@ -192,7 +188,7 @@ function readAttributes(root: Settings): { debug: boolean; packagingData: boolea
   }
 }
 
-function readReceivers(root: Settings, scope: ConfigurationScope, components: Components): ReceiverPlan[] {
+function readReceivers(root: Settings, scope: ConfigurationScope, components: ComponentLoader): ReceiverPlan[] {
   const plans = new Map<string, ReceiverPlan>()
   for (const settings of root.children('receiver', 'server')) {
     const plan = settings.attempt(() => components.receiver(settings.strict())?.(settings, scope))
@@ -200,4 +196,50 @@ function readReceivers(root: Settings, scope: ConfigurationScope, components: Co
     else if (plan) plans.set(plan.key, plan)
   }
   return [...plans.values()]
+}
+
+const DEFAULT_CLASS = 'ch.qos.logback.classic.net.server.SSLServerSocketReceiver'
+
+const isReceiver = (element: Element): boolean => isNamed(element, 'receiver') || isNamed(element, 'server')
+
+const classOf = (element: Element): string => attributeOf(element, 'class') ?? ''
+const listens = (element: Element): boolean => /(ServerSocketReceiver|SocketServer)$/.test(classOf(element))
+const speaksTls = (element: Element): boolean => /(^|\.)SSL\w+$/.test(classOf(element))
+const listensWithTls = (element: Element): boolean => listens(element) && speaksTls(element)
+
+/**
+ * Lays the flags over the receivers that they are meant for, making a TLS listener where the file has no receiver,
+ * or where `needsListener` and it has none of that kind. A flag that fits no receiver is an error.
+ */
+function withReceiverFlags(
+  root: Element,
+  overrides: readonly Override[],
+  needsListener: boolean,
+  problems: Problems,
+): Element {
+  let receivers = root.children.filter(isReceiver)
+  if (receivers.length === 0 || (needsListener && !receivers.some(listensWithTls))) {
+    receivers.push(emptyElement('receiver', { source: 'command line' }, { class: DEFAULT_CLASS }))
+  }
+  const hasTlsListener = receivers.some(listensWithTls)
+  const fits = {
+    endpoint: hasTlsListener ? listensWithTls : listens,
+    listener: listens,
+    tlsListener: listensWithTls,
+    tls: hasTlsListener ? listensWithTls : speaksTls,
+  }
+  for (const override of overrides) {
+    if (override.target === 'limits') continue
+    const fit = fits[override.target]
+    const count = receivers.filter(fit).length
+    if (count === 0) {
+      problems.error(
+        override.place,
+        'no receiver in the configuration has this setting; add an SSLServerSocketReceiver',
+      )
+    } else if (count > 1 && override.path[0] === 'port') {
+      problems.error(override.place, 'several receivers listen, each on its own port; set <port> in the file instead')
+    } else receivers = receivers.map((receiver) => (fit(receiver) ? applyOverride(receiver, override) : receiver))
+  }
+  return { ...root, children: [...root.children.filter((child) => !isReceiver(child)), ...receivers] }
 }

@@ -5,7 +5,7 @@ import type { SslOptions } from '../../core/ssl/options.js'
 import type { TlsRole } from '../../core/ssl/resolve.js'
 import type { StoreEnvironment } from '../../core/ssl/stores/load.js'
 import { emptyElement } from '../settings/element.js'
-import { overlay } from '../settings/overrides.js'
+import { applyOverride } from '../settings/overrides.js'
 import { Problems } from '../settings/problems.js'
 import { Settings } from '../settings/settings.js'
 import { readSslOptions } from '../settings/ssl.js'
@@ -82,7 +82,10 @@ export const classpathOf = (command: Command): string[] =>
 /** The SSL flags of a command that connects to a server. */
 export function clientSsl(command: Command): { options: SslOptions; environment: StoreEnvironment } {
   const problems = new Problems()
-  const element = overridesOf(command, SSL_FLAGS.client).reduce(overlay, emptyElement('client', { source: 'flags' }))
+  const element = overridesOf(command, SSL_FLAGS.client).reduce(
+    applyOverride,
+    emptyElement('client', { source: 'flags' }),
+  )
   const options = readSslOptions(new Settings(element, problems, () => undefined).child('ssl'), propertiesOf(command))
   problems.assertNone()
   return { options, environment: { searchPath: [...classpathOf(command), process.cwd()], askPassword } }

@@ -5,7 +5,7 @@ import { codeOf } from '../../core/errors.js'
 const LIFETIME_MS = 60_000
 const NONE: ReadonlySet<string> = new Set()
 
-export const isGone = (error: unknown): boolean => codeOf(error) === 'ENOENT' || codeOf(error) === 'ENOTDIR'
+export const isNotFound = (error: unknown): boolean => codeOf(error) === 'ENOENT' || codeOf(error) === 'ENOTDIR'
 
 export const wordsOf = (name: string): string[] => name.match(/[\p{L}\p{N}]+/gu) ?? []
 
@@ -13,7 +13,7 @@ export const wordsOf = (name: string): string[] => name.match(/[\p{L}\p{N}]+/gu)
  * The names in a folder, shared by all its appenders and found by their words, so that a sifted file costs no more
  * for having thousands of neighbours. It only says where to look: the disk is asked before a file is touched.
  */
-export class Listing {
+export class FolderListing {
   readonly madeAt = performance.now()
   /** Defined while the folder is being read. */
   reading: Promise<void> | undefined
@@ -43,15 +43,15 @@ export class Listing {
 
 /** The listings of the folders that hold archives. Folders are named with their final slash. */
 export class FolderIndex {
-  readonly #listings = new Map<string, Listing>()
+  readonly #listings = new Map<string, FolderListing>()
 
   /** A listing that is no older than `since`, by `performance.now()`. Undefined if the folder would have to be read. */
-  known(folder: string, since: number): Listing | undefined {
+  known(folder: string, since: number): FolderListing | undefined {
     const listing = this.#listings.get(folder)
     return listing && listing.madeAt >= since && !listing.reading ? listing : undefined
   }
 
-  async read(folder: string, since: number): Promise<Listing> {
+  async read(folder: string, since: number): Promise<FolderListing> {
     let listing = this.#listings.get(folder)
     if (!listing || listing.madeAt < since) listing = this.#beginReading(folder)
     await listing.reading
@@ -60,26 +60,26 @@ export class FolderIndex {
 
   /** Notes a new file, and the folders that may have been made for it. */
   add(path: string): void {
-    for (let [folder, name] = split(path); folder; [folder, name] = split(folder.slice(0, -1))) {
+    for (let [folder, name] = splitPath(path); folder; [folder, name] = splitPath(folder.slice(0, -1))) {
       this.#listings.get(folder)?.add(name)
     }
   }
 
   delete(path: string): void {
-    const [folder, name] = split(path)
+    const [folder, name] = splitPath(path)
     this.#listings.get(folder)?.delete(name)
   }
 
   /** The listing is kept from the start, so that it misses no file that is made while the folder is read. */
-  #beginReading(folder: string): Listing {
+  #beginReading(folder: string): FolderListing {
     const listings = this.#listings
-    const listing = new Listing()
+    const listing = new FolderListing()
     listings.set(folder, listing)
     setTimeout(() => listings.get(folder) === listing && listings.delete(folder), LIFETIME_MS).unref()
     listing.reading = fs.promises
       .readdir(folder)
       .catch((error) => {
-        if (isGone(error)) return []
+        if (isNotFound(error)) return []
         listings.delete(folder)
         throw error
       })
@@ -92,7 +92,7 @@ export class FolderIndex {
 }
 
 /** The folder of a path, with its final slash, and the name within it. */
-export function split(path: string): [folder: string, name: string] {
+export function splitPath(path: string): [folder: string, name: string] {
   const at = path.lastIndexOf('/') + 1
   return [path.slice(0, at), path.slice(at)]
 }

@@ -25,7 +25,7 @@ type Inode = Pick<Stats, 'dev' | 'ino'>
 
 const keyOf = ({ dev, ino }: Inode): string => `${dev}:${ino}`
 
-export const slashed = (path: string): string => path.replaceAll('\\', '/')
+export const withForwardSlashes = (path: string): string => path.replaceAll('\\', '/')
 
 /**
  * The registries that have files to protect. Servers in one process share the disk, so each asks the others before it
@@ -72,7 +72,7 @@ export class FileRegistry {
   }
 
   record(state: FileState, { path: native, owner, size }: LogFileInfo): void {
-    const path = slashed(native)
+    const path = withForwardSlashes(native)
     if (state === 'compressing') this.#compressing.add(path)
     else if (state === 'archived' || state === 'deleted') this.#compressing.delete(path)
     if (state === 'deleted') this.folders.delete(path)
@@ -84,8 +84,8 @@ export class FileRegistry {
   /** Keeps rollovers away from this file or pattern, also while it is closed. */
   reserve(name: string): void {
     const names = this.#reserved
-    names.delete(slashed(name))
-    names.add(slashed(name))
+    names.delete(withForwardSlashes(name))
+    names.add(withForwardSlashes(name))
     this.#updateUse()
     // To reach its first member, a set steps over all that were deleted. So the oldest go seldom, and many at a time.
     if (names.size <= MAX_NAMES + FORGOTTEN_AT_ONCE) return
@@ -116,7 +116,7 @@ export class FileRegistry {
   isFromEarlierRun(path: string, modified: number): boolean {
     const mayBeForgotten = (registry: FileRegistry) =>
       registry.#hasForgotten && modified >= registry.#createdAt - TIME_SLACK_MS
-    return !this.isReserved(slashed(path)) && !this.#inAny(mayBeForgotten)
+    return !this.isReserved(withForwardSlashes(path)) && !this.#inAny(mayBeForgotten)
   }
 
   close(): void {

@@ -1,4 +1,4 @@
-import { requireOptional, resolveOptional } from '../settings/optional.js'
+import { requireOptional, resolveOptional } from '../settings/optional-dependency.js'
 
 const [TRANSPORT, JETSTREAM] = ['@nats-io/transport-node', '@nats-io/jetstream']
 const INSTALL = `${TRANSPORT}@3.3 ${JETSTREAM}@3.3`

@@ -1,6 +1,6 @@
 // What the name of a sifted file says about its events.
 import type { LogEvent } from '../../core/event/event.js'
-import { safeValue, unsafeValue } from '../appenders/sifting/safe-value.js'
+import { escapeSiftValue, unescapeSiftValue } from '../appenders/sifting/escape.js'
 import type { SiftingKey } from '../routing/storage.js'
 import type { Question } from './question.js'
 import type { RecordLayout } from './records/layout.js'
@@ -15,7 +15,8 @@ export interface NameInFile {
 
 /** Whether the question asks for another value, so that these files need not be read. */
 export const isRuledOut = ({ source, name }: SiftingKey, inName: string, { fields }: Question): boolean =>
-  source === 'mdc' && fields.some(([key, wanted]) => key === name && wanted !== inName && safeValue(wanted) !== inName)
+  source === 'mdc' &&
+  fields.some(([key, wanted]) => key === name && wanted !== inName && escapeSiftValue(wanted) !== inName)
 
 export function nameInFile(
   { source, name }: SiftingKey,
@@ -25,7 +26,7 @@ export function nameInFile(
 ): NameInFile | undefined {
   // A long value is cut in a name. The question has it whole, since these files were not ruled out.
   const value =
-    (source === 'mdc' ? question.fields.find(([key]) => key === name)?.[1] : undefined) ?? unsafeValue(inName)
+    (source === 'mdc' ? question.fields.find(([key]) => key === name)?.[1] : undefined) ?? unescapeSiftValue(inName)
   const completions: Record<SiftingKey['source'], NameInFile['complete']> = {
     mdc: (event) => ({ ...event, mdc: new Map(event.mdc).set(name, value) }),
     // `%peer` prints the address of a client without a certificate, whose file has only the default value for a name.

@@ -5,38 +5,37 @@ import os from 'node:os'
 import { TlslogdError } from '../../core/errors.js'
 import { suggest } from '../../core/text/nearest.js'
 import { compileDate } from '../../core/time/date/format.js'
-import { classAdvice } from './classes.js'
-import type { Definitions } from './definitions.js'
 import { attributeOf, type Element, isNamed } from './element.js'
-import { parseProperties } from './properties-file.js'
-import type { Sources } from './sources.js'
+import { classAdvice } from './settings.js'
+import type { ConfigFiles } from './sources.js'
+import type { Variables } from './variables.js'
 
-export interface Surroundings {
-  readonly definitions: Definitions
-  readonly sources: Sources
+export interface DirectiveContext {
+  readonly definitions: Variables
+  readonly sources: ConfigFiles
   /** The texts that stand in for resources which only a JVM would find, by name. */
   readonly builtIn: ReadonlyMap<string, string>
   /** Decides an `<if condition="…">`. */
   evaluateCondition(source: string): boolean
 }
 
-type Directive = (element: Element, around: Surroundings) => void
+type Directive = (element: Element, around: DirectiveContext) => void
 
 const PROCESS_START = Date.now()
 
-export const invalid = (message: string): TlslogdError => new TlslogdError('E_CONFIG', message)
+export const configError = (message: string): TlslogdError => new TlslogdError('E_CONFIG', message)
 
 export function requiredAttribute(element: Element, name: string, example: string): string {
   const value = attributeOf(element, name)
   if (value) return value
-  throw invalid(`<${element.name}> needs the attribute ${name}, as in ${name}="${example}"`)
+  throw configError(`<${element.name}> needs the attribute ${name}, as in ${name}="${example}"`)
 }
 
-const childText = (element: Element, name: string, { definitions }: Surroundings): string =>
+const childText = (element: Element, name: string, { definitions }: DirectiveContext): string =>
   definitions.expand(element.children.findLast((child) => isNamed(child, name))?.text ?? '')
 
 /** The files that an element's `file`, `resource` or `url` attribute may mean. */
-export function locationOf(element: Element, { definitions, sources }: Surroundings): string[] | undefined {
+export function locationOf(element: Element, { definitions, sources }: DirectiveContext): string[] | undefined {
   for (const attribute of ['file', 'resource', 'url'] as const) {
     const location = attributeOf(element, attribute)
     if (location) return sources.candidates(attribute, definitions.expand(location))
@@ -47,12 +46,12 @@ export function locationOf(element: Element, { definitions, sources }: Surroundi
 export const isOptional = (element: Element): boolean => attributeOf(element, 'optional')?.toLowerCase() === 'true'
 
 export const notFound = (candidates: readonly string[]): TlslogdError =>
-  invalid(`there is no file ${candidates.join(' or ')}; mend the path, or add optional="true"`)
+  configError(`there is no file ${candidates.join(' or ')}; mend the path, or add optional="true"`)
 
 function scopeOf(element: Element): string {
   const scope = attributeOf(element, 'scope')?.toLowerCase() ?? 'local'
   const scopes = ['local', 'context', 'system']
-  if (!scopes.includes(scope)) throw invalid(`"${scope}" is no scope${suggest(scope, scopes)}`)
+  if (!scopes.includes(scope)) throw configError(`"${scope}" is no scope${suggest(scope, scopes)}`)
   return scope
 }
 
@@ -61,7 +60,7 @@ const property: Directive = (element, around) => {
   if (!candidates) {
     const name = requiredAttribute(element, 'name', 'LOG_DIR')
     const value = attributeOf(element, 'value') ?? element.children.find((child) => isNamed(child, 'value'))?.text
-    if (value === undefined) throw invalid(`the property ${name} needs a value, as in value="logs"`)
+    if (value === undefined) throw configError(`the property ${name} needs a value, as in value="logs"`)
     around.definitions.define(name, value, scopeOf(element))
     return
   }
@@ -87,7 +86,7 @@ const springProperty: Directive = (element, { definitions }) => {
   if (chosen !== undefined) definitions.define(requiredAttribute(element, 'name', 'APP'), chosen, scopeOf(element))
 }
 
-type ByClass<T> = Record<string, (element: Element, around: Surroundings) => T>
+type ByClass<T> = Record<string, (element: Element, around: DirectiveContext) => T>
 
 const DEFINERS: ByClass<string | boolean> = {
   CanonicalHostNamePropertyDefiner: () => os.hostname(),
@@ -96,7 +95,7 @@ const DEFINERS: ByClass<string | boolean> = {
     around.sources.candidates('resource', childText(element, 'resource', around)).some(fs.existsSync),
 }
 
-const keyedValue = (element: Element, around: Surroundings) =>
+const keyedValue = (element: Element, around: DirectiveContext) =>
   around.definitions.lookup(childText(element, 'key', around))
 
 const CONDITIONS: ByClass<boolean> = {
@@ -108,23 +107,26 @@ const CONDITIONS: ByClass<boolean> = {
   PropertyEqualityCondition: (element, around) => keyedValue(element, around) === childText(element, 'value', around),
 }
 
-function runClass<T>(table: ByClass<T>, element: Element, around: Surroundings): T {
+function runClass<T>(table: ByClass<T>, element: Element, around: DirectiveContext): T {
   const className = requiredAttribute(element, 'class', Object.keys(table)[0] ?? '')
   const kind = className.split('.').at(-1) ?? ''
   const run = Object.hasOwn(table, kind) ? table[kind] : undefined
   if (!run)
-    throw invalid(`unknown <${element.name}> class ${className}${classAdvice(element.name, kind, Object.keys(table))}`)
+    throw configError(
+      `unknown <${element.name}> class ${className}${classAdvice(element.name, kind, Object.keys(table))}`,
+    )
   return run(element, around)
 }
 
 /** The `<condition>` element that precedes an `<if>` from logback 1.5.20 on. */
-export const conditionHolds = (condition: Element, around: Surroundings): boolean =>
+export const conditionHolds = (condition: Element, around: DirectiveContext): boolean =>
   runClass(CONDITIONS, condition, around)
 
 /** `<springProfile name="prod | staging">`, against `-Dspring.profiles.active`. */
-export function isActiveProfile(element: Element, { definitions }: Surroundings): boolean {
+export function isActiveProfile(element: Element, { definitions }: DirectiveContext): boolean {
   const expression = definitions.expand(requiredAttribute(element, 'name', 'production'))
-  if (/[()]/.test(expression)) throw invalid('parentheses in a profile are not supported; nest <springProfile> instead')
+  if (/[()]/.test(expression))
+    throw configError('parentheses in a profile are not supported; nest <springProfile> instead')
   const listed = definitions.lookup('spring.profiles.active') ?? definitions.lookup('SPRING_PROFILES_ACTIVE')
   const active = (listed ?? 'default').split(',').map((name) => name.trim())
   const matches = (term: string) => active.includes(term.replace('!', '').trim()) !== term.includes('!')
@@ -166,3 +168,26 @@ export const DIRECTIVES = new Map<string, Directive>([
     },
   ],
 ])
+
+const ESCAPES: Record<string, string> = { t: '\t', n: '\n', r: '\r', f: '\f' }
+
+const unescaped = (text: string): string =>
+  text.replace(/\\(u[\da-fA-F]{4}|.)/gs, (_, code: string) =>
+    code.length > 1 ? String.fromCharCode(Number.parseInt(code.slice(1), 16)) : (ESCAPES[code] ?? code),
+  )
+
+const endsInOddBackslashes = (line: string): boolean => line.replaceAll('\\\\', '').endsWith('\\')
+
+/** Reads the format of `java.util.Properties`. */
+export function parseProperties(text: string): [name: string, value: string][] {
+  const lines = text.split(/\r\n|\r|\n/).map((line) => line.replace(/^[ \t\f]+/, ''))
+  const entries: [string, string][] = []
+  for (let at = 0; at < lines.length; at++) {
+    let line = lines[at] as string
+    if (/^([#!]|$)/.test(line)) continue
+    while (endsInOddBackslashes(line)) line = line.slice(0, -1) + (lines[++at] ?? '')
+    const [, name = '', value = ''] = /^((?:\\.|[^\\=: \t\f])*)[ \t\f]*[=:]?[ \t\f]*(.*)$/s.exec(line) ?? []
+    entries.push([unescaped(name), unescaped(value)])
+  }
+  return entries
+}

@@ -22,12 +22,12 @@ const RIVALS: Record<string, readonly string[]> = {
 }
 
 /** The element with the override's values in place of its own. */
-export function overlay(element: Element, override: Override): Element {
+export function applyOverride(element: Element, override: Override): Element {
   const [name = '', ...rest] = override.path
   const { place } = override
   if (rest.length > 0) {
     const inner = element.children.findLast((child) => isNamed(child, name))
-    const changed = overlay(inner ?? emptyElement(name, place), { ...override, path: rest })
+    const changed = applyOverride(inner ?? emptyElement(name, place), { ...override, path: rest })
     return { ...element, children: [...element.children.filter((child) => child !== inner), changed] }
   }
   const replaced = [name, ...(RIVALS[name] ?? [])]

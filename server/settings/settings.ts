@@ -1,10 +1,8 @@
 import { type ErrorCode, TlslogdError } from '../../core/errors.js'
 import { RANK, type Threshold } from '../../core/event/level.js'
-import { suggest } from '../../core/text/nearest.js'
+import { closestMatch, suggest } from '../../core/text/nearest.js'
 import { parseDuration, parseSize } from '../../core/text/quantities.js'
-import { classAdvice } from './classes.js'
-import { attributeOf, childrenNamed, type Element } from './element.js'
-import { maskingError } from './masking.js'
+import { attributeOf, childrenNamed, descendants, type Element } from './element.js'
 import type { Problems } from './problems.js'
 import { type Lookup, substitute } from './variables.js'
 
@@ -253,4 +251,51 @@ export class Settings {
 export function parseBoolean(text: string): boolean | undefined {
   const word = text.trim().toLowerCase()
   return word === 'true' || word === 'false' ? word === 'true' : undefined
+}
+
+/** The elements whose class may be a plug-in, in lower case. */
+const PLUGGABLE = ['appender', 'filter', 'turbofilter', 'conversionrule', 'encoder', 'layout', 'discriminator']
+
+export const isPluggable = (elementName: string): boolean => PLUGGABLE.includes(elementName.toLowerCase())
+
+/** What to do about a class that this element cannot have: a clause to end a message with. */
+export function classAdvice(elementName: string, className: string, known: readonly string[]): string {
+  const simpleName = className.split('.').at(-1) ?? ''
+  const hint = suggest(simpleName, known)
+  const remedy = isPluggable(elementName) ? 'write it as a plug-in (docs/guides/plug-ins.md) or remove it' : 'remove it'
+  const advice = `Java classes do not run here, so ${remedy}`
+  return closestMatch(simpleName, known) ? `; ${advice}${hint}` : `; ${advice}${hint.replace(/^; /, ', or ')}`
+}
+
+// Recognises settings that keep secrets out of a log, so that one that is not honoured stops the start.
+
+/** Words that the names of masking elements and classes use. */
+const MASKING_NAME = /(?<!\bu|net)mask|redact|obfuscat|saniti[sz]|anonymi[sz]|censor|scrub|sensitiveData/i
+/** The settings that choose which fields are written, with their likely misspellings. */
+const FIELD_SELECTION = /^(?:in|ex)cluded?(?:Mdc|Key|Field)/i
+const MASKING_WORD = /%[-.\d]*(?:replace|mask)/i
+/** Of logstash-logback-encoder's own decorators, only the masking one changes a value. */
+const LIBRARY_CLASS = /^net\.logstash\.logback\./
+
+function mayMask(element: Element): boolean {
+  const { name, text } = element
+  const className = attributeOf(element, 'class') ?? ''
+  // The element is <jsonGeneratorDecorator>, <jsonFactoryDecorator> or <decorator>, by version and by nesting.
+  const isCustomDecorator = /decorator$/i.test(name) && !LIBRARY_CLASS.test(className)
+  return (
+    isCustomDecorator ||
+    MASKING_NAME.test(`${name} ${className}`) ||
+    FIELD_SELECTION.test(name) ||
+    MASKING_WORD.test(text)
+  )
+}
+
+/** The error for leaving `element` without effect, if the element or anything in it may be there to hide a secret. */
+function maskingError(element: Element): string | undefined {
+  const masking = [element, ...descendants(element)].find(mayMask)
+  if (!masking) return undefined
+  const className = attributeOf(masking, 'class')
+  const setting = className ? `<${masking.name} class="${className}">` : `<${masking.name}>`
+  const fix = "Remove it, and mask with %replace in an encoder's pattern, with <excludeMdcKeyName>, or in the sender"
+  return `${setting} may be there to mask data and is not honoured, so secrets would be written. ${fix}`
 }

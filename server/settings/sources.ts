@@ -1,21 +1,22 @@
+import { isAscii, isUtf8 } from 'node:buffer'
 import fs from 'node:fs'
 import path from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { codeOf, messageOf, TlslogdError } from '../../core/errors.js'
-import { decodeText } from './encoding.js'
+import { lazyLoader } from '../../core/lazy.js'
 import type { Problems } from './problems.js'
 
 /** The text of every file that a configuration was read from, by path; null for an optional one that was absent. */
-export type Snapshot = ReadonlyMap<string, string | null>
+export type ConfigSnapshot = ReadonlyMap<string, string | null>
 
 /** Finds and reads the files of one configuration. */
-export class Sources {
+export class ConfigFiles {
   readonly snapshot: Map<string, string | null>
   readonly #searchPath: readonly string[]
   readonly #problems: Problems
 
   /** With an earlier snapshot, its files are not read again: new key stores must not bring in half-done edits. */
-  constructor(searchPath: readonly string[], problems: Problems, earlier?: Snapshot) {
+  constructor(searchPath: readonly string[], problems: Problems, earlier?: ConfigSnapshot) {
     this.#searchPath = searchPath
     this.#problems = problems
     this.snapshot = new Map(earlier)
@@ -78,4 +79,39 @@ function filePath(url: string): string {
   } catch {
     throw new TlslogdError('E_CONFIG', `${url} names no local file; write it as file:/etc/logback.xml`)
   }
+}
+
+const load = lazyLoader(import.meta.url)
+
+interface DecodedText {
+  readonly text: string
+  /** Set where nothing in the file tells its encoding, and it is not UTF-8. */
+  readonly guessed?: string
+}
+
+/** Turns a file into text, however an editor saved it. The bytes count for more than the XML declaration. */
+function decodeText(bytes: Buffer): DecodedText {
+  const wide = utf16Order(bytes)
+  if (wide) return { text: new TextDecoder(wide).decode(bytes) }
+  if (isAscii(bytes) || bytes.readUIntBE(0, Math.min(3, bytes.length)) === 0xefbbbf) {
+    return { text: new TextDecoder().decode(bytes) }
+  }
+  // Legacy text is next to never valid UTF-8, so such a file was saved anew under its old declaration.
+  if (isUtf8(bytes)) return { text: bytes.toString() }
+  const declared = /^\s*<\?xml[^>]*\sencoding\s*=\s*["']([^"']+)/.exec(bytes.toString('latin1', 0, 300))?.[1]
+  if (declared && !/^(utf|(us-)?ascii)/i.test(declared)) return { text: decodeLegacy(bytes, declared) }
+  return { text: decodeLegacy(bytes, 'windows-1252'), guessed: 'windows-1252' }
+}
+
+/** By the byte-order mark, or else by where the zero byte of an ASCII first character is. */
+function utf16Order([first, second]: Buffer): string | undefined {
+  if ((first === 0xff && second === 0xfe) || (first && second === 0)) return 'utf-16le'
+  if ((first === 0xfe && second === 0xff) || (first === 0 && second)) return 'utf-16be'
+  return undefined
+}
+
+function decodeLegacy(bytes: Buffer, encoding: string): string {
+  const iconv: typeof import('iconv-lite') = load('iconv-lite')
+  if (iconv.encodingExists(encoding)) return iconv.decode(bytes, encoding)
+  throw new TlslogdError('E_CONFIG', `the encoding ${encoding} is unknown; save the file as UTF-8`)
 }

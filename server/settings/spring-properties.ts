@@ -100,7 +100,7 @@ export function findPropertyBelow(parent: string, system: Properties): string | 
 const withLogbackDefaults = (value: string): string => value.replace(/(\$\{[\w.-]+:)(?!-)/g, '$1-')
 
 /** The system properties that Spring Boot would add to these. It never replaces one. */
-export function handedToLogback(system: Properties): Map<string, string> {
+export function springSystemProperties(system: Properties): Map<string, string> {
   const read = (name = '') => applicationProperty(name, system)
   const handed = new Map<string, string>()
   if (/^(?:true|on|yes|1)$/i.test(read('logging.expect-correlation-id') ?? '')) {

@@ -1,4 +1,106 @@
+import os from 'node:os'
+import path from 'node:path'
 import { TlslogdError } from '../../core/errors.js'
+import { applicationProperty, springSystemProperties } from './spring-properties.js'
+
+/** The properties that a JVM sets by itself, and that configurations rely on. */
+const JVM_PROPERTIES = new Map<string, () => string>([
+  ['user.home', os.homedir],
+  ['user.dir', process.cwd],
+  ['user.name', () => process.env.USER ?? process.env.USERNAME ?? String(process.getuid?.())],
+  ['java.io.tmpdir', os.tmpdir],
+  ['os.name', os.type],
+  ['file.separator', () => path.sep],
+  ['path.separator', () => path.delimiter],
+  ['line.separator', () => os.EOL],
+  ['PID', () => String(process.pid)],
+])
+
+const MAX_NOTED = 10_000
+
+/** The variables of a configuration, looked up in logback's order: local, context, `-D`, environment. */
+export class Variables {
+  contextName = 'default'
+  /** The `-D` properties, and those that Spring Boot makes of them and of the environment. */
+  readonly system = new Map<string, string>()
+  readonly stampTime: number
+  /** The text of each `<timestamp>`, with its date pattern. */
+  readonly stamps = new Map<string, string>()
+  /** What `${PID}` gave, if it was looked up. */
+  processId: string | undefined
+  readonly #givenSystem: Map<string, string>
+  readonly #local = new Map<string, string>()
+  readonly #context = new Map<string, string>()
+  /** Definitions further down the file, for an `<include>` or `<if>` that comes before them. */
+  readonly #ahead = new Map<string, string>()
+  readonly #used = new Map<string, string | undefined>()
+
+  constructor(systemProperties: ReadonlyMap<string, string>, stampTime = Date.now()) {
+    this.stampTime = stampTime
+    this.#givenSystem = new Map(systemProperties)
+    this.#fillSystem()
+  }
+
+  #fillSystem(): void {
+    this.system.clear()
+    for (const [name, value] of [...this.#givenSystem, ...springSystemProperties(this.#givenSystem)])
+      this.system.set(name, value)
+  }
+
+  readonly lookup: Lookup = (name) => {
+    const value = this.#find(name)
+    if (name === 'PID') this.processId = value
+    // A sifting appender goes on looking up names, which may hold a client's text.
+    if (this.#used.size < MAX_NOTED) this.#used.set(name, value)
+    return value
+  }
+
+  /** What `System.getProperty` gives: a `-D` property, or one that a JVM sets by itself. */
+  readonly systemProperty: Lookup = (name) => this.system.get(name) ?? JVM_PROPERTIES.get(name)?.()
+
+  /** The variables that were looked up since the last call, with their values. */
+  takeUsed(): [string, string | undefined][] {
+    const used = [...this.#used]
+    this.#used.clear()
+    return used
+  }
+
+  #find(name: string): string | undefined {
+    const own = this.#local.get(name) ?? this.#context.get(name)
+    if (own !== undefined) return own
+    if (name === 'CONTEXT_NAME') return this.contextName
+    if (name === 'HOSTNAME') return this.system.get(name) ?? os.hostname()
+    return (
+      this.system.get(name) ??
+      applicationProperty(name, this.system) ??
+      (Object.hasOwn(process.env, name) ? process.env[name] : JVM_PROPERTIES.get(name)?.())
+    )
+  }
+
+  /** The value is filled in at once, so that it may build on the name's earlier value; failing that, when it is used. */
+  define(name: string, value: string, scope = 'local'): void {
+    const table = { context: this.#context, system: this.#givenSystem }[scope.toLowerCase()] ?? this.#local
+    table.set(name, this.#filled(value) ?? value)
+    if (table === this.#givenSystem) this.#fillSystem()
+  }
+
+  foresee(name: string, value: string): void {
+    if (!this.#ahead.has(name)) this.#ahead.set(name, value)
+  }
+
+  expand(text: string): string {
+    return this.#filled(text) ?? substitute(text, (name) => this.lookup(name) ?? this.#ahead.get(name))
+  }
+
+  #filled(text: string): string | undefined {
+    try {
+      return substitute(text, this.lookup)
+    } catch (error) {
+      if (error instanceof TlslogdError) return undefined
+      throw error
+    }
+  }
+}
 
 export type Lookup = (name: string) => string | undefined
 

@@ -1,9 +1,8 @@
 import fc from 'fast-check'
 import t from 'tap'
-import { ArchiveNames } from '../../dist/server/appenders/rolling/names.js'
-import { parseFileNamePattern, render } from '../../dist/server/appenders/rolling/pattern.js'
-import { Periods } from '../../dist/server/appenders/rolling/periods.js'
-import { safeValue } from '../../dist/server/appenders/sifting/safe-value.js'
+import { ArchiveNameParser } from '../../dist/server/appenders/rolling/name-parser.js'
+import { Periods, parseFileNamePattern, renderFileName } from '../../dist/server/appenders/rolling/pattern.js'
+import { escapeSiftValue } from '../../dist/server/appenders/sifting/escape.js'
 import { fuzzOptions, resultOrCodedError } from '../support/fuzz.js'
 
 const stringsOf = (pieces, maxLength) => fc.string({ unit: fc.constantFrom(...pieces), maxLength })
@@ -30,7 +29,7 @@ t.test('any file name pattern gives a result or a coded error', async (t) => {
   const property = fc.property(stringsOf(pieces, 12), (source) =>
     resultOrCodedError(() => {
       const pattern = parseFileNamePattern(source)
-      new ArchiveNames(pattern).read(render(pattern.tokens, 0, 0))
+      new ArchiveNameParser(pattern).read(renderFileName(pattern.tokens, 0, 0))
       if (pattern.primary) new Periods(pattern.primary).endOf(0)
     }),
   )
@@ -50,7 +49,7 @@ t.test('the name of an archive tells its period and its index', async (t) => {
   const property = fc.property(dates, zones, times, fc.nat(), (date, zone, time, index) => {
     const pattern = parseFileNamePattern(`/logs/%d{${date}, ${zone}}.%i.log`)
     const { format } = pattern.primary
-    const name = new ArchiveNames(pattern).read(render(pattern.tokens, time, index))
+    const name = new ArchiveNameParser(pattern).read(renderFileName(pattern.tokens, time, index))
     const end = new Periods(pattern.primary).endOf(time)
     const same = [name.time, end - 1].every((other) => format(other) === format(time))
     return same && name.index === index && format(end) !== format(time)
@@ -62,7 +61,7 @@ t.test('a sifted value is one harmless name, and different values stay different
   const values = stringsOf([...'a2E~u./\\ %${}\0\né😀', '~2E', '\ud800', '\udc00', 'x'.repeat(59)], 6)
   const seen = new Map()
   const property = fc.property(values, (value) => {
-    const safe = safeValue(value)
+    const safe = escapeSiftValue(value)
     if (!seen.has(safe) && seen.size < 100_000) seen.set(safe, value)
     const harmless = safe.isWellFormed() && !/^$|^[. ]|[. ]$|\.\.|[/\\%${}\0\n]/.test(safe)
     return harmless && Buffer.byteLength(safe) <= 120 && (seen.get(safe) ?? value) === value

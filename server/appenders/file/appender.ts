@@ -2,8 +2,7 @@ import { resolve } from 'node:path'
 import { FileRegistry } from '../../files/registry.js'
 import type { Appender, AppenderContext, AppenderReader } from '../../routing/appender.js'
 import type { EncodedBatch } from './encoded-batch.js'
-import { readFileSettings } from './settings.js'
-import { FileWriter, type WriterOptions } from './writer.js'
+import { FileWriter, readFileSettings, type WriterOptions } from './writer.js'
 
 export const readFileAppender: AppenderReader = (settings, scope) => {
   const name = settings.required('file', 'logs/app.log').trim()

@@ -4,6 +4,7 @@ import { withTimeout } from '../../../core/time/waiting.js'
 import type { Encoder } from '../../layouts/layout.js'
 import type { AppenderContext, Sink } from '../../routing/appender.js'
 import { type HeldEvent, isFormatted, type Receipt } from '../../routing/appender.js'
+import type { Settings } from '../../settings/settings.js'
 import { EncodedBatch } from './encoded-batch.js'
 import type { SerialQueue } from './serial-queue.js'
 import type { WriteRetrier } from './write-retrier.js'
@@ -107,4 +108,8 @@ export class BatchQueue implements Sink {
     this.#batches.delete(batch)
     batch.release()
   }
+}
+
+export function ignoreBuffering(settings: Settings): void {
+  settings.ignore(['immediateFlush', 'bufferSize'], 'events are always written at once, a batch at a time')
 }

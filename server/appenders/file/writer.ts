@@ -1,9 +1,11 @@
+import { readEncoder } from '../../layouts/encoders.js'
 import type { Encoder } from '../../layouts/layout.js'
-import type { AppenderContext } from '../../routing/appender.js'
+import type { AppenderContext, AppenderScope } from '../../routing/appender.js'
 import type { Lease } from '../../routing/resources.js'
-import { BatchQueue } from './batch-queue.js'
+import type { Settings } from '../../settings/settings.js'
+import { BatchQueue, ignoreBuffering } from './batch-queue.js'
 import type { EncodedBatch } from './encoded-batch.js'
-import { Output } from './output.js'
+import { SharedFile } from './shared-file.js'
 import { explainFileError } from './write-retrier.js'
 
 const NOTHING: Buffer = Buffer.alloc(0)
@@ -28,10 +30,10 @@ interface Target {
  * Writes one appender's events to a file. Only a job in `output.queue` may call `begin`, `prepare`, `write` or `finish`.
  */
 export class FileWriter {
-  readonly output: Output<FileWriter>
+  readonly output: SharedFile<FileWriter>
   readonly events: BatchQueue
   readonly ready: Promise<void>
-  readonly #lease: Lease<Output<FileWriter>>
+  readonly #lease: Lease<SharedFile<FileWriter>>
   readonly #encoder: Encoder
   readonly #sync: boolean
   readonly #prudent: boolean
@@ -40,7 +42,11 @@ export class FileWriter {
   #end = 0
 
   constructor(target: Target, { encoder, sync, prudent }: WriterOptions, context: AppenderContext) {
-    this.#lease = context.resources.lease<Output<FileWriter>>(Output, target.key, () => new Output(target.key, context))
+    this.#lease = context.resources.lease<SharedFile<FileWriter>>(
+      SharedFile,
+      target.key,
+      () => new SharedFile(target.key, context),
+    )
     this.output = this.#lease.value
     this.#encoder = encoder
     this.#sync = sync
@@ -205,5 +211,28 @@ export class FileWriter {
     const lineBreak = this.#encoder.bytes('\n')
     if (!file.tail.subarray(-lineBreak.length).equals(lineBreak)) this.output.owed = lineBreak
     file.tail = NOTHING
+  }
+}
+
+interface FileSettings extends WriterOptions {
+  readonly append: boolean
+}
+
+/** What `FileAppender` and `RollingFileAppender` have in common. */
+export function readFileSettings(settings: Settings, scope: AppenderScope): FileSettings {
+  ignoreBuffering(settings)
+  const prudent = settings.boolean('prudent', false)
+  const append = settings.boolean('append', true)
+  if (prudent) {
+    settings
+      .child('prudent')
+      ?.note('<prudent> takes no file lock: each batch is one append, which NFS may not keep whole')
+    if (!append) settings.child('append')?.warn('<append> is taken as true, because <prudent> is')
+  }
+  return {
+    encoder: readEncoder(settings, scope),
+    sync: settings.boolean('sync', false),
+    append: append || prudent,
+    prudent,
   }
 }

@@ -1,13 +1,18 @@
 import { resolve } from 'node:path'
 import type { LogEvent } from '../../../core/event/event.js'
 import { FileRegistry } from '../../files/registry.js'
-import type { Appender, AppenderContext, AppenderReader, HeldEvent, Receipt } from '../../routing/appender.js'
-import { UNUSABLE } from '../../routing/appender.js'
+import {
+  type Appender,
+  type AppenderContext,
+  type AppenderReader,
+  type HeldEvent,
+  type Receipt,
+  UNUSABLE,
+} from '../../routing/appender.js'
 import type { EncodedBatch } from '../file/encoded-batch.js'
-import { readFileSettings } from '../file/settings.js'
 import { explainFileError } from '../file/write-retrier.js'
-import { FileWriter, type WriterOptions } from '../file/writer.js'
-import type { Roller, RollingPolicy } from './policy.js'
+import { FileWriter, readFileSettings, type WriterOptions } from '../file/writer.js'
+import type { RollingPolicy, RolloverHandler } from './policy.js'
 import { readRollingPolicy } from './settings.js'
 
 const RETRY_AFTER_MS = 10_000
@@ -41,7 +46,7 @@ class RollingFileAppender implements Appender {
   readonly #context: AppenderContext
   readonly #writer: FileWriter
   readonly #hasOwnName: boolean
-  #roller: Roller | undefined
+  #roller: RolloverHandler | undefined
   /** When the period of the events that are being appended ends. */
   #periodEnd = Number.NEGATIVE_INFINITY
   /** A time within the period of the events that are being written. */

@@ -4,14 +4,14 @@ import { dirname } from 'node:path'
 import type { Reporter } from '../../../core/status.js'
 import { FileRegistry } from '../../files/registry.js'
 import type { AppenderContext } from '../../routing/appender.js'
-import { onDisk } from '../file/disk.js'
+import { fsCall } from '../file/disk.js'
 import type { LogFile } from '../file/log-file.js'
 import { explainFileError } from '../file/write-retrier.js'
 import { compress } from './compress.js'
 import { ArchiveMaintenance } from './maintenance.js'
-import { move, removePart, unlessGone } from './move.js'
-import type { ArchiveName, ArchiveNames } from './names.js'
-import { type FileNamePattern, render } from './pattern.js'
+import { ignoreNotFound, move, removePartFile } from './move.js'
+import type { ArchiveName, ArchiveNameParser } from './name-parser.js'
+import { type FileNamePattern, renderFileName } from './pattern.js'
 
 const INDEX = /%-?\d*i/
 const REPORT_AFTER_MS = 5000
@@ -21,9 +21,9 @@ export interface Archive extends ArchiveName {
 }
 
 /** A checked `<fileNamePattern>`, and the means to find its files. */
-export interface Naming {
+export interface ArchivePattern {
   readonly pattern: FileNamePattern
-  readonly names: ArchiveNames
+  readonly names: ArchiveNameParser
   /** When the configuration was read, by `performance.now()`. An older listing of a folder is not used. */
   readonly loadedAt: number
 }
@@ -43,12 +43,16 @@ export function belongsToOtherPattern({ key }: FileNamePattern, files: FileRegis
 export class Archives {
   readonly files: FileRegistry
   readonly maintenance: ArchiveMaintenance
-  readonly #naming: Naming
+  readonly #naming: ArchivePattern
   readonly #owner: string
   readonly #status: Reporter
 
   /** Reserves the pattern, and the appender's `<file>` if it has one. */
-  constructor(naming: Naming & { readonly file: string | undefined }, active: LogFile, context: AppenderContext) {
+  constructor(
+    naming: ArchivePattern & { readonly file: string | undefined },
+    active: LogFile,
+    context: AppenderContext,
+  ) {
     this.files = context.resources.singleton(FileRegistry)
     this.maintenance = new ArchiveMaintenance(naming.pattern.key, active, context)
     this.#naming = naming
@@ -66,7 +70,7 @@ export class Archives {
     const { pattern, names } = this.#naming
     const text = `a rollover is waiting for ${names.root}, and events with it; check that disk or mount`
     const timer = setTimeout(() => this.#status.error(text, 'E_WRITE'), REPORT_AFTER_MS).unref()
-    await onDisk(names.root, 'stat', [render(pattern.tokens, time, 0)]).catch(() => {})
+    await fsCall(names.root, 'stat', [renderFileName(pattern.tokens, time, 0)]).catch(() => {})
     clearTimeout(timer)
   }
 
@@ -99,7 +103,7 @@ export class Archives {
   /** Undefined for a file that is gone, that cannot be examined, or that another appender writes. */
   async examine(path: string): Promise<Stats | undefined> {
     const stats = await this.maintenance
-      .enqueue(path, () => unlessGone(fs.lstat(path)))
+      .enqueue(path, () => ignoreNotFound(fs.lstat(path)))
       .catch((error) => this.#failed(`cannot examine ${path}`, error))
     return stats && (this.maintenance.isActive(path) || !this.isOffLimits(path, stats)) ? stats : undefined
   }
@@ -128,13 +132,13 @@ export class Archives {
   /** The one place where an archive is deleted. False if there is none that may be. */
   async delete(path: string, reason: string): Promise<boolean> {
     const { compression } = this.#naming.pattern
-    const stats = await unlessGone(fs.lstat(path))
+    const stats = await ignoreNotFound(fs.lstat(path))
     if (!stats || this.isOffLimits(path, stats)) return false
-    await unlessGone(fs.unlink(path))
+    await ignoreNotFound(fs.unlink(path))
     this.files.record('deleted', { path, owner: this.#owner, size: stats.size })
     const say = this.#status.record ?? this.#status.info
     say(`deleted ${path}: ${reason}`)
-    if (compression && !path.endsWith(compression)) await removePart(path + compression, this.files)
+    if (compression && !path.endsWith(compression)) await removePartFile(path + compression, this.files)
     return true
   }
 

@@ -7,10 +7,9 @@ import type { Transform } from 'node:stream'
 import { lazyLoader } from '../../../core/lazy.js'
 import type { FileRegistry } from '../../files/registry.js'
 import { syncFolder } from '../file/log-file.js'
-import { exists, partName, removePart, unlessGone } from './move.js'
-import { duplicateName } from './names.js'
+import { exists, ignoreNotFound, partFileName, removePartFile } from './move.js'
+import { duplicateName } from './name-parser.js'
 import type { Compression } from './pattern.js'
-import { needsZip64, zipHead, zipTail } from './zip.js'
 
 const load = lazyLoader(import.meta.url)
 
@@ -33,27 +32,27 @@ const CHUNK_SIZE = 256 * 1024
  */
 export async function compress(plain: string, options: CompressOptions): Promise<void> {
   const { files, owner } = options
-  const stats = await unlessGone(fs.lstat(plain))
+  const stats = await ignoreNotFound(fs.lstat(plain))
   if (!stats || !options.mayTouch(stats)) return
-  const part = partName(plain + options.compression)
+  const part = partFileName(plain + options.compression)
   const original = { path: plain, owner, size: stats.size }
   let target: FileHandle | undefined
   let isReplaced = false
   files.record('compressing', original)
   try {
-    await removePart(plain + options.compression, files)
+    await removePartFile(plain + options.compression, files)
     target = await fs.open(part, 'wx', stats.mode)
     const size = await fill(target, plain, stats, options).finally(() => target?.close())
     const published = await publish(part, plain, options)
     await syncFolder(dirname(plain))
-    const now = await unlessGone(fs.lstat(plain))
+    const now = await ignoreNotFound(fs.lstat(plain))
     const isUntouched = !now || (now.ino === stats.ino && now.size === stats.size && options.mayTouch(now))
     if (isUntouched && published) files.record('archived', { path: published, owner, size })
     const spare = isUntouched ? plain : published
-    if (spare) await unlessGone(fs.unlink(spare))
+    if (spare) await ignoreNotFound(fs.unlink(spare))
     isReplaced = isUntouched
   } finally {
-    const cleanUp = target ? unlessGone(fs.unlink(part)) : Promise.resolve()
+    const cleanUp = target ? ignoreNotFound(fs.unlink(part)) : Promise.resolve()
     await cleanUp.finally(() => files.record(isReplaced ? 'deleted' : 'archived', original))
   }
 }
@@ -142,4 +141,85 @@ async function digest(path: string, options: CompressOptions): Promise<string> {
   const hash = createHash('sha256')
   for await (const chunk of chunksOf(path, options)) hash.update(chunk)
   return hash.digest('hex')
+}
+
+// A ZIP archive of one file needs only a head and a tail, which leaves the checksum and the deflating to zlib.
+
+/** The one file in a ZIP archive. The layout of the records is that of PKWARE's APPNOTE, sections 4.3 and 4.5.3. */
+export interface ZipEntry {
+  readonly name: string
+  readonly modified: Date
+  /** The file is so large that its sizes need 64 bits. */
+  readonly wide: boolean
+  readonly crc: number
+  readonly size: number
+  readonly deflatedSize: number
+}
+
+type Value = readonly [bytes: 2 | 4 | 8, value: number]
+
+const UTF8_NAME = 0x800
+const DEFLATE = 8
+const SEE_ZIP64 = 0xffffffff
+
+/** Leaves room for data that grows a little in deflating. */
+const needsZip64 = (size: number): boolean => size > 4e9
+
+/** What comes before the deflated data. Its length does not depend on the checksum or the sizes. */
+export function zipHead(entry: ZipEntry): Buffer {
+  return Buffer.concat([pack([4, 0x04034b50]), description(entry), Buffer.from(entry.name), extraField(entry)])
+}
+
+/** What comes after the deflated data: the central directory and the records that point to it. */
+export function zipTail(entry: ZipEntry): Buffer {
+  const directory = Buffer.concat([
+    pack([4, 0x02014b50], [2, version(entry)]),
+    description(entry),
+    pack([2, 0], [2, 0], [2, 0], [4, 0], [4, 0]),
+    Buffer.from(entry.name),
+    extraField(entry),
+  ])
+  const at = zipHead(entry).length + entry.deflatedSize
+  const end = (offset: number) =>
+    pack([4, 0x06054b50], [4, 0], [2, 1], [2, 1], [4, directory.length], [4, offset], [2, 0])
+  if (!entry.wide) return Buffer.concat([directory, end(at)])
+  return Buffer.concat([
+    directory,
+    pack([4, 0x06064b50], [8, 44], [2, 45], [2, 45], [8, 0], [8, 1], [8, 1], [8, directory.length], [8, at]),
+    pack([4, 0x07064b50], [4, 0], [8, at + directory.length], [4, 1]),
+    end(SEE_ZIP64),
+  ])
+}
+
+const version = ({ wide }: ZipEntry): number => (wide ? 45 : 20)
+
+const extraField = ({ wide, size, deflatedSize }: ZipEntry): Buffer =>
+  wide ? pack([2, 1], [2, 16], [8, size], [8, deflatedSize]) : pack()
+
+/** The fields that the local header and the central directory share. */
+function description(entry: ZipEntry): Buffer {
+  const { modified: at, wide } = entry
+  const year = Math.min(127, Math.max(0, at.getFullYear() - 1980))
+  return pack(
+    [2, version(entry)],
+    [2, UTF8_NAME],
+    [2, DEFLATE],
+    [2, (at.getHours() << 11) | (at.getMinutes() << 5) | (at.getSeconds() >> 1)],
+    [2, (year << 9) | ((at.getMonth() + 1) << 5) | at.getDate()],
+    [4, entry.crc],
+    [4, wide ? SEE_ZIP64 : entry.deflatedSize],
+    [4, wide ? SEE_ZIP64 : entry.size],
+    [2, Buffer.byteLength(entry.name)],
+    [2, extraField(entry).length],
+  )
+}
+
+function pack(...values: Value[]): Buffer {
+  return Buffer.concat(
+    values.map(([length, value]) => {
+      const bytes = Buffer.alloc(8)
+      bytes.writeBigUInt64LE(BigInt(value))
+      return bytes.subarray(0, length)
+    }),
+  )
 }

@@ -4,12 +4,12 @@ import { TlslogdError } from '../../../core/errors.js'
 import { compileDate } from '../../../core/time/date/format.js'
 import type { AppenderContext } from '../../routing/appender.js'
 import type { LogFile } from '../file/log-file.js'
-import { Archives, belongsToOtherPattern, type Naming } from './archives.js'
-import { unlessGone } from './move.js'
-import { type FileNamePattern, type NameToken, render } from './pattern.js'
-import type { Roller, RollingPolicy } from './policy.js'
+import { type ArchivePattern, Archives, belongsToOtherPattern } from './archives.js'
+import { ignoreNotFound } from './move.js'
+import { type FileNamePattern, type NameToken, renderFileName } from './pattern.js'
+import type { RollingPolicy, RolloverHandler } from './policy.js'
 
-interface FixedWindowOptions extends Naming {
+interface FixedWindowOptions extends ArchivePattern {
   readonly file: string
   readonly minIndex: number
   readonly maxIndex: number
@@ -33,7 +33,7 @@ export function fixedWindowPolicy(options: FixedWindowOptions): RollingPolicy {
   }
 }
 
-function startRoller(options: FixedWindowOptions, active: LogFile, context: AppenderContext): Roller {
+function startRoller(options: FixedWindowOptions, active: LogFile, context: AppenderContext): RolloverHandler {
   const { pattern, file, minIndex, maxIndex } = options
   const archives = new Archives(options, active, context)
   const { files, maintenance } = archives
@@ -49,11 +49,11 @@ function startRoller(options: FixedWindowOptions, active: LogFile, context: Appe
 
   /** Undefined if something else has the name. The window then does without this slot. */
   async function slotAt(index: number): Promise<Slot | undefined> {
-    const path = render(pattern.tokens, 0, index)
+    const path = renderFileName(pattern.tokens, 0, index)
     if (files.isReserved(path) || belongsToOtherPattern(pattern, files, index)) return undefined
     const held: string[] = []
     for (const suffix of suffixes) {
-      const stats = await unlessGone(fs.lstat(path + suffix))
+      const stats = await ignoreNotFound(fs.lstat(path + suffix))
       if (stats && archives.isOffLimits(path + suffix, stats)) return undefined
       if (stats) held.push(suffix)
     }
@@ -98,5 +98,5 @@ function startRoller(options: FixedWindowOptions, active: LogFile, context: Appe
 function zipEntryName({ tokens }: FileNamePattern, time: number): string {
   const stamp: NameToken = { kind: 'text', text: compileDate('yyyy-MM-dd_HHmm', {})(Math.floor(time)) }
   const stamped = tokens.map((token) => (token.kind === 'index' ? stamp : token))
-  return basename(render(stamped, time, 0))
+  return basename(renderFileName(stamped, time, 0))
 }

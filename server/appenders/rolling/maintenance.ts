@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { withTimeout } from '../../../core/time/waiting.js'
-import { slashed } from '../../files/registry.js'
+import { withForwardSlashes } from '../../files/registry.js'
 import type { AppenderContext } from '../../routing/appender.js'
 import type { Lease } from '../../routing/resources.js'
 import type { LogFile } from '../file/log-file.js'
@@ -68,7 +68,7 @@ export class ArchiveMaintenance {
 
   /** Whether events of this pattern go to that file, or will once its appender is opened again. */
   isActive(path: string): boolean {
-    return [...this.#lease.value.members].some((member) => slashed(member.#active.path) === path)
+    return [...this.#lease.value.members].some((member) => withForwardSlashes(member.#active.path) === path)
   }
 
   /** Asks for a pass in the background. It may outlive the appender. */

@@ -1,23 +1,23 @@
 import fs from 'node:fs/promises'
 import { dirname } from 'node:path'
 import { codeOf, TlslogdError } from '../../../core/errors.js'
-import { isGone } from '../../files/folder-index.js'
+import { isNotFound } from '../../files/folder-index.js'
 import type { FileRegistry } from '../../files/registry.js'
 
 /** The name of an archive until it is whole. */
-export const partName = (path: string): string => `${path}.part`
+export const partFileName = (path: string): string => `${path}.part`
 
 /** Undefined for a file or folder that is not there. Any other failure must not pass for that. */
-export const unlessGone = <T>(operation: Promise<T>): Promise<T | undefined> =>
-  operation.catch((error) => (isGone(error) ? undefined : Promise.reject(error)))
+export const ignoreNotFound = <T>(operation: Promise<T>): Promise<T | undefined> =>
+  operation.catch((error) => (isNotFound(error) ? undefined : Promise.reject(error)))
 
-export const exists = async (path: string): Promise<boolean> => (await unlessGone(fs.lstat(path))) !== undefined
+export const exists = async (path: string): Promise<boolean> => (await ignoreNotFound(fs.lstat(path))) !== undefined
 
 /** Removes what a killed run has left of this archive, unless that name is an appender's file. */
-export async function removePart(path: string, files: FileRegistry): Promise<void> {
-  const part = partName(path)
-  const stats = await unlessGone(fs.lstat(part))
-  if (stats && files.mayTouch(part, stats)) await unlessGone(fs.unlink(part))
+export async function removePartFile(path: string, files: FileRegistry): Promise<void> {
+  const part = partFileName(path)
+  const stats = await ignoreNotFound(fs.lstat(part))
+  if (stats && files.mayTouch(part, stats)) await ignoreNotFound(fs.unlink(part))
 }
 
 /** Renames a file, or copies it if the new name is on another file system. A folder is left where it is. */
@@ -32,16 +32,16 @@ export async function move(from: string, to: string, files: FileRegistry): Promi
     await fs.unlink(from).catch((refusal) => fs.unlink(to).then(() => Promise.reject(refusal)))
   }
   // The check comes last because a folder can take the file's place at any moment before the rename.
-  if ((await unlessGone(fs.lstat(to)))?.isDirectory()) {
+  if ((await ignoreNotFound(fs.lstat(to)))?.isDirectory()) {
     await fs.rename(to, from)
     throw new TlslogdError('E_WRITE', `${from} is a folder`)
   }
 }
 
 async function copy(from: string, to: string, files: FileRegistry): Promise<void> {
-  const part = partName(to)
+  const part = partFileName(to)
   const { atime, mtime } = await fs.stat(from)
-  await removePart(to, files)
+  await removePartFile(to, files)
   await fs.writeFile(part, '', { flag: 'wx' })
   try {
     await fs.copyFile(from, part)

@@ -13,11 +13,11 @@ export interface RollingPolicy {
   /** The file to write at start. */
   firstPath(time: number, files: FileRegistry): string | Promise<string>
   /** Only for an accepted configuration: from here on, files are reserved, compressed and deleted. */
-  start(file: LogFile, context: AppenderContext): Roller
+  start(file: LogFile, context: AppenderContext): RolloverHandler
 }
 
 /** A policy at work on one appender's files. */
-export interface Roller {
+export interface RolloverHandler {
   /** The file to write after a rollover into the period of `time`. `full` says that size was the reason. */
   nextPath(time: number, full: boolean): Promise<string>
   /**

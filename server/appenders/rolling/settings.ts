@@ -1,14 +1,12 @@
-import { split } from '../../files/folder-index.js'
-import { slashed } from '../../files/registry.js'
+import { splitPath } from '../../files/folder-index.js'
+import { withForwardSlashes } from '../../files/registry.js'
 import type { Settings } from '../../settings/settings.js'
-import type { Naming } from './archives.js'
+import type { ArchivePattern } from './archives.js'
 import { fixedWindowPolicy } from './fixed-window.js'
-import { ArchiveNames } from './names.js'
-import { parseFileNamePattern, render } from './pattern.js'
-import { periodsOf } from './periods.js'
+import { ArchiveNameParser } from './name-parser.js'
+import { parseFileNamePattern, periodsOf, renderFileName } from './pattern.js'
 import type { RollingPolicy } from './policy.js'
-import type { Retention } from './retention.js'
-import { timeBasedPolicy } from './time-based.js'
+import { type Retention, timeBasedPolicy } from './time-based.js'
 
 /** The `<rollingPolicy>`, the `<appender>` around it, and that appender's `<file>`. */
 type PolicyReader = (policy: Settings, appender: Settings, file: string | undefined) => RollingPolicy | undefined
@@ -64,7 +62,7 @@ function readTimeBased(policy: Settings, appender: Settings, file: string | unde
   if (!primary) element.error(`<fileNamePattern> needs a %d that is not marked aux, as in ${example}`)
   if (bySize && !pattern.hasIndex) element.error(`<fileNamePattern> needs %i to number the files, as in ${example}`)
   if (!bySize && pattern.hasIndex) element.error('%i needs SizeAndTimeBasedRollingPolicy; use that, or remove the %i')
-  const folderOf = (index: number) => split(render(tokens, 0, index))[0]
+  const folderOf = (index: number) => splitPath(renderFileName(tokens, 0, index))[0]
   if (pattern.hasIndex && folderOf(0) !== folderOf(1))
     element.error(`%i must be in the name of the file, not of a folder, as in ${example}`)
   const periods = primary && element.attempt(() => periodsOf(primary))
@@ -118,16 +116,16 @@ function readPattern(
   policy: Settings,
   file: string | undefined,
   example: string,
-): (Naming & { element: Settings }) | undefined {
+): (ArchivePattern & { element: Settings }) | undefined {
   const text = policy.required('fileNamePattern', example).trim()
   const element = policy.child('fileNamePattern')
   if (!element || !text) return undefined
   if (text.endsWith('.xz')) element.warn('XZ is not available, so the archives are .gz files; write .gz to confirm')
   const pattern = element.attempt(() => parseFileNamePattern(text.replace(/\.xz$/, '.gz')))
   if (!pattern) return undefined
-  const names = new ArchiveNames(pattern)
+  const names = new ArchiveNameParser(pattern)
   const isTemplate = pattern.primary !== undefined || pattern.hasIndex
-  if (file && isTemplate && names.read(slashed(file))) {
+  if (file && isTemplate && names.read(withForwardSlashes(file))) {
     element.error('<file> is one of the names that <fileNamePattern> gives to archives; change one of them')
   }
   const loadedAt = firstReadAt.get(element.element) ?? performance.now()

@@ -1,20 +1,18 @@
 import fs from 'node:fs/promises'
 import { basename } from 'node:path'
 import { TlslogdError } from '../../../core/errors.js'
-import { type Listing, split } from '../../files/folder-index.js'
+import { type FolderListing, splitPath } from '../../files/folder-index.js'
 import type { FileRegistry } from '../../files/registry.js'
 import type { AppenderContext } from '../../routing/appender.js'
 import type { LogFile } from '../file/log-file.js'
 import { explainFileError } from '../file/write-retrier.js'
-import { Archives, belongsToOtherPattern, type Naming } from './archives.js'
-import { exists, unlessGone } from './move.js'
-import { duplicateName } from './names.js'
-import { render } from './pattern.js'
-import type { Periods } from './periods.js'
-import type { Roller, RollingPolicy } from './policy.js'
-import { clean, type Retention } from './retention.js'
+import { type Archive, type ArchivePattern, Archives, belongsToOtherPattern } from './archives.js'
+import { exists, ignoreNotFound } from './move.js'
+import { duplicateName } from './name-parser.js'
+import { type Periods, renderFileName } from './pattern.js'
+import type { RollingPolicy, RolloverHandler } from './policy.js'
 
-interface TimeBasedOptions extends Naming {
+interface TimeBasedOptions extends ArchivePattern {
   readonly periods: Periods
   /** Without a `<file>`, events go straight to the name that the pattern gives. */
   readonly file: string | undefined
@@ -43,7 +41,7 @@ export function timeBasedPolicy(options: TimeBasedOptions): RollingPolicy {
   }
 }
 
-function startRoller(options: TimeBasedOptions, active: LogFile, context: AppenderContext): Roller {
+function startRoller(options: TimeBasedOptions, active: LogFile, context: AppenderContext): RolloverHandler {
   const { pattern, periods, file, retention } = options
   const archives = new Archives(options, active, context)
   const { files, maintenance } = archives
@@ -53,11 +51,11 @@ function startRoller(options: TimeBasedOptions, active: LogFile, context: Append
   async function tidy(cleans: boolean): Promise<void> {
     for (const { path } of await archives.list('plain')) await archives.compress(path, () => basename(path))
     if (!cleans || !retention) return
-    await clean(archives, { retention, periods, compresses: pattern.compression !== '', now: context.now() })
+    await applyRetention(archives, { retention, periods, compresses: pattern.compression !== '', now: context.now() })
   }
 
   async function freeName(time: number): Promise<string> {
-    const own = render(pattern.tokens, time, (await findLast(options, files, time)).index + 1)
+    const own = renderFileName(pattern.tokens, time, (await findLast(options, files, time)).index + 1)
     for (let copy = 0; ; copy++) {
       const name = duplicateName(own, copy)
       if (files.isReserved(name) || (await exists(name)) || (await exists(name + pattern.compression))) continue
@@ -74,10 +72,10 @@ function startRoller(options: TimeBasedOptions, active: LogFile, context: Append
       if (file) return file
       previous = { path: active.path, owner: context.id, size: active.size }
       const last = await findLast(options, files, time)
-      return full ? render(pattern.tokens, time, last.index + 1) : resumedPath(options, files, time, last)
+      return full ? renderFileName(pattern.tokens, time, last.index + 1) : resumedPath(options, files, time, last)
     },
     async archive(time) {
-      if (file && (await unlessGone(fs.stat(file)))?.size) await archives.move(file, await freeName(time))
+      if (file && (await ignoreNotFound(fs.stat(file)))?.size) await archives.move(file, await freeName(time))
       if (!file && previous.path !== active.path) files.record('archived', previous)
       const paced = maintenance.keepPace()
       maintenance.request(tidy, true)
@@ -87,16 +85,17 @@ function startRoller(options: TimeBasedOptions, active: LogFile, context: Append
   }
 }
 
-const folderOf = ({ pattern }: Naming, time: number): string => split(render(pattern.tokens, time, 0))[0]
+const folderOf = ({ pattern }: ArchivePattern, time: number): string =>
+  splitPath(renderFileName(pattern.tokens, time, 0))[0]
 
-function lastListed(naming: Naming, files: FileRegistry, time: number, listing: Listing): Last {
+function lastListed(naming: ArchivePattern, files: FileRegistry, time: number, listing: FolderListing): Last {
   const { pattern, names } = naming
   const folder = folderOf(naming, time)
   const before = pattern.tokens.slice(
     0,
     pattern.tokens.findIndex(({ kind }) => kind === 'index'),
   )
-  const prefix = render(before, time, 0).slice(folder.length)
+  const prefix = renderFileName(before, time, 0).slice(folder.length)
   let last = NONE
   for (const name of listing.candidates(names.levels.at(-1) ?? [])) {
     const digits = (name.startsWith(prefix) && /^\d{1,15}/.exec(name.slice(prefix.length))?.[0]) || ''
@@ -104,7 +103,7 @@ function lastListed(naming: Naming, files: FileRegistry, time: number, listing: 
     for (let length = digits.length; length > 0; length--) {
       const index = Number(digits.slice(0, length))
       if (index < last.index) continue
-      const plain = render(pattern.tokens, time, index)
+      const plain = renderFileName(pattern.tokens, time, index)
       const compressed = pattern.compression !== '' && folder + name === plain + pattern.compression
       const isLater = compressed || (folder + name === plain && index > last.index)
       if (isLater && !belongsToOtherPattern(pattern, files, index)) last = { index, compressed }
@@ -114,20 +113,20 @@ function lastListed(naming: Naming, files: FileRegistry, time: number, listing: 
 }
 
 /** Looks beyond the listing, which may lack what another process has made. */
-async function findLast(naming: Naming, files: FileRegistry, time: number): Promise<Last> {
+async function findLast(naming: ArchivePattern, files: FileRegistry, time: number): Promise<Last> {
   const { pattern, loadedAt } = naming
   if (!pattern.hasIndex) return NONE
   let last = lastListed(naming, files, time, await files.folders.read(folderOf(naming, time), loadedAt))
   for (;;) {
     const index = last.index + 1
-    const plain = render(pattern.tokens, time, index)
+    const plain = renderFileName(pattern.tokens, time, index)
     if (await exists(plain)) last = { index, compressed: false }
     else if (pattern.compression && (await exists(plain + pattern.compression))) last = { index, compressed: true }
     else return last
   }
 }
 
-async function pathToResume(naming: Naming, files: FileRegistry, time: number): Promise<string> {
+async function pathToResume(naming: ArchivePattern, files: FileRegistry, time: number): Promise<string> {
   try {
     return resumedPath(naming, files, time, await findLast(naming, files, time))
   } catch (cause) {
@@ -137,7 +136,52 @@ async function pathToResume(naming: Naming, files: FileRegistry, time: number): 
 }
 
 /** Carries on in the period's last file, unless that is compressed or about to be. */
-function resumedPath({ pattern }: Naming, files: FileRegistry, time: number, { index, compressed }: Last): string {
-  const path = render(pattern.tokens, time, Math.max(0, index))
-  return compressed || files.isCompressing(path) ? render(pattern.tokens, time, index + 1) : path
+function resumedPath(
+  { pattern }: ArchivePattern,
+  files: FileRegistry,
+  time: number,
+  { index, compressed }: Last,
+): string {
+  const path = renderFileName(pattern.tokens, time, Math.max(0, index))
+  return compressed || files.isCompressing(path) ? renderFileName(pattern.tokens, time, index + 1) : path
+}
+
+export interface Retention {
+  /** How many periods before the current one are kept. */
+  readonly maxHistory: number
+  /** 0 for no cap. */
+  readonly totalSizeCap: number
+}
+
+interface RetentionOptions {
+  readonly retention: Retention
+  readonly periods: Periods
+  /** Whether the pattern asks for compression. */
+  readonly compresses: boolean
+  readonly now: number
+}
+
+/** Deletes the archives that are too old, or beyond the cap when counted from the newest. The oldest goes first. */
+async function applyRetention(
+  archives: Archives,
+  { retention, periods, compresses, now }: RetentionOptions,
+): Promise<void> {
+  const { maxHistory, totalSizeCap } = retention
+  const known: (Archive & { time: number; size: number })[] = []
+  for (const archive of await archives.list('all')) {
+    const stats = archive.time === undefined || totalSizeCap > 0 ? await archives.examine(archive.path) : undefined
+    // The size of a file that has yet to be compressed, for whatever reason, must cost no other archive its place.
+    const size = compresses && !archive.compressed ? 0 : (stats?.size ?? 0)
+    known.push({ ...archive, size, time: archive.time ?? Math.floor(stats?.mtimeMs ?? now) })
+  }
+  known.sort((a, b) => a.time - b.time || a.index - b.index || a.copy - b.copy)
+  const keptFrom = periods.startBefore(now, maxHistory, known[0]?.time ?? now)
+  let total = known.reduce((sum, { size }) => sum + size, 0)
+  for (const { path, time, size } of known) {
+    if (time < keptFrom) await archives.expire(path, `it is older than <maxHistory> (${maxHistory}) allows`)
+    else if (totalSizeCap > 0 && total > totalSizeCap && size > 0) {
+      await archives.expire(path, `the archives take ${total} bytes, more than <totalSizeCap> (${totalSizeCap})`)
+    }
+    total -= size
+  }
 }

@@ -1,6 +1,6 @@
 import type { ResolvedSsl } from '../../../core/ssl/resolve.js'
 import type { Endpoint } from '../../../core/text/endpoint.js'
-import { resolveOptional } from '../../settings/optional.js'
+import { resolveOptional } from '../../settings/optional-dependency.js'
 import type { Scope } from '../../settings/scope.js'
 import type { Settings } from '../../settings/settings.js'
 

@@ -5,7 +5,7 @@ import type { ConnectionOptions, DetailedPeerCertificate } from 'node:tls'
 import type Nodemailer from 'nodemailer'
 import { type ResolvedSsl, secureContextOf } from '../../../core/ssl/resolve.js'
 import { judgeHostName, judgePeer } from '../../../core/ssl/verdict.js'
-import { requireOptional } from '../../settings/optional.js'
+import { requireOptional } from '../../settings/optional-dependency.js'
 import type { Mail } from './composer.js'
 import type { MailServer } from './server.js'
 

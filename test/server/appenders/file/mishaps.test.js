@@ -1,7 +1,7 @@
 import { execFileSync } from 'node:child_process'
 import fs from 'node:fs'
 import t from 'tap'
-import { onDisk } from '../../../../dist/server/appenders/file/disk.js'
+import { fsCall } from '../../../../dist/server/appenders/file/disk.js'
 import { needs, readText, scratch, until } from '../../../support/basics.js'
 import { fileXml, numbered, openAppender, openIn, pipeIn, rollingXml, siftingXml } from '../local.js'
 
@@ -13,7 +13,7 @@ t.test('however many operations hang in the kernel, a healthy file is opened, wr
   const [dead, healthy] = [scratch(), scratch({ 'app.log': 'half' })]
   execFileSync('mkfifo', [`${dead}/pipe`])
   // Opening a pipe for writing alone does not return until it has a reader.
-  const hang = (volume) => onDisk(volume, 'open', [`${dead}/pipe`, fs.constants.O_WRONLY])
+  const hang = (volume) => fsCall(volume, 'open', [`${dead}/pipe`, fs.constants.O_WRONLY])
   const hung = Array.from({ length: 200 }, (_, number) => hang(`${dead}/${number}`))
   const out = openAppender(fileXml(`${healthy}/app.log`, '<sync>true</sync>'))
   await out.log('one')

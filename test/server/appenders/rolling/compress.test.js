@@ -4,7 +4,7 @@ import fs from 'node:fs'
 import path from 'node:path'
 import { crc32, deflateRawSync, gzipSync } from 'node:zlib'
 import t from 'tap'
-import { zipHead, zipTail } from '../../../../dist/server/appenders/rolling/zip.js'
+import { zipHead, zipTail } from '../../../../dist/server/appenders/rolling/compress.js'
 import { needs, scratch, until } from '../../../support/basics.js'
 import { contentsOf, filesIn, launchWriter, numbered, openAppender, rollingXml } from '../local.js'
 

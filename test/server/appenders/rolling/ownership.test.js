@@ -1,6 +1,6 @@
 import fs from 'node:fs'
 import t from 'tap'
-import { ArchiveNames } from '../../../../dist/server/appenders/rolling/names.js'
+import { ArchiveNameParser } from '../../../../dist/server/appenders/rolling/name-parser.js'
 import { parseFileNamePattern } from '../../../../dist/server/appenders/rolling/pattern.js'
 import { scratch } from '../../../support/basics.js'
 import { BY_USER, contentsOf, filesIn, fileXml, LINES, openAppender, rollingXml, siftingXml, touch } from '../local.js'
@@ -9,7 +9,7 @@ import { hangCompression } from './disk.js'
 const DAY = '2024-01-05T12:00Z'
 const CLEANING = '<maxHistory>1</maxHistory><cleanHistoryOnStart>true</cleanHistoryOnStart>'
 const ONE_OPEN = `${BY_USER}<maxAppenderCount>1</maxAppenderCount>`
-const read = (pattern, name) => new ArchiveNames(parseFileNamePattern(`/logs/${pattern}`)).read(`/logs/${name}`)
+const read = (pattern, name) => new ArchiveNameParser(parseFileNamePattern(`/logs/${pattern}`)).read(`/logs/${name}`)
 const windowOf = (pattern, maxIndex, file = 'app.log') => ({
   kind: 'FixedWindow',
   file,

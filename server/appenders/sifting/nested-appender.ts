@@ -1,7 +1,14 @@
 import { codeOf, messageOf } from '../../../core/errors.js'
 import type { LogEvent } from '../../../core/event/event.js'
-import type { Appender, AppenderContext, AppenderPlan, Sink } from '../../routing/appender.js'
-import { type HeldEvent, isFormatted, type Receipt } from '../../routing/appender.js'
+import {
+  type Appender,
+  type AppenderContext,
+  type AppenderPlan,
+  type HeldEvent,
+  isFormatted,
+  type Receipt,
+  type Sink,
+} from '../../routing/appender.js'
 import { WriteRetrier } from '../file/write-retrier.js'
 import type { Evictable, OpenAppenderLimiter } from './limiter.js'
 
@@ -10,7 +17,7 @@ const NO_DESCRIPTORS = ['EMFILE', 'ENFILE']
 const BAD_NAME = ['ENAMETOOLONG', 'EINVAL', 'EILSEQ']
 
 /** What a sifting appender gives to each of its children. */
-export interface Parent {
+export interface SiftingContext {
   readonly context: AppenderContext
   readonly limiter: OpenAppenderLimiter
   planFor(value: string): AppenderPlan
@@ -23,12 +30,12 @@ export interface Parent {
 type State = 'waiting' | 'open' | 'draining' | 'sealed'
 
 /** The nested appender of one value, from the first event that waits for it until it is closed. */
-export class Child implements Sink, Evictable {
+export class NestedAppender implements Sink, Evictable {
   /** Resolves once the nested appender is closed. */
   readonly closed: Promise<void>
   expiresAt = Number.POSITIVE_INFINITY
   readonly #value: string
-  readonly #parent: Parent
+  readonly #parent: SiftingContext
   readonly #retrier = new WriteRetrier()
   readonly #cancelled = new AbortController()
   readonly #opened: Promise<void>
@@ -43,7 +50,7 @@ export class Child implements Sink, Evictable {
   #onRetired: (() => void) | undefined
 
   /** The child opens only when the `previous` child of its value has written its last events, to keep their order. */
-  constructor(value: string, parent: Parent, previous: Child | undefined) {
+  constructor(value: string, parent: SiftingContext, previous: NestedAppender | undefined) {
     this.#value = value
     this.#parent = parent
     const retired = new Promise<void>((resolve) => {

@@ -12,7 +12,7 @@ const UNSAFE = /[^\p{L}\p{M}\p{N}_@+=:. -]|^[. ]|[. ]$|(?<=\.)\./gu
  * A client's value, fit to stand in a path, a pattern or a variable as nothing but text. Different values stay
  * different: `~` begins every escape and is itself escaped.
  */
-export function safeValue(value: string): string {
+export function escapeSiftValue(value: string): string {
   if (value === '') return '~'
   const escaped = escapeUnsafe(value.slice(0, MAX_LENGTH + 1))
   if (Buffer.byteLength(escaped) <= MAX_LENGTH) return escaped
@@ -22,7 +22,7 @@ export function safeValue(value: string): string {
 }
 
 /** The value that a name stands for. Of a long one, only the start is left. */
-export function unsafeValue(safe: string): string {
+export function unescapeSiftValue(safe: string): string {
   const [start = ''] = safe.split(/~~[\da-f]+$|^~$/)
   return start.replace(/(?:~[\dA-F]{2})+/g, (escapes) => Buffer.from(escapes.replaceAll('~', ''), 'hex').toString())
 }

@@ -1,14 +1,14 @@
 import {
   conditionHolds,
+  configError,
   DIRECTIVES,
-  invalid,
+  type DirectiveContext,
   isActiveProfile,
   isOptional,
   isSetting,
   locationOf,
   notFound,
   requiredAttribute,
-  type Surroundings,
 } from './directives.js'
 import { attributeOf, type Element, isNamed } from './element.js'
 import type { Problems } from './problems.js'
@@ -20,14 +20,14 @@ import { parseXml } from './xml.js'
  * spliced in, conditions decided, imported class names written out, and each `<param>` made an element.
  */
 export class Preprocessor {
-  readonly #around: Surroundings
+  readonly #around: DirectiveContext
   readonly #problems: Problems
   readonly #imports = new Map<string, string>()
   readonly #including: string[] = []
   /** How many components surround the element that is being expanded. */
   #depth = 0
 
-  constructor(around: Surroundings, problems: Problems) {
+  constructor(around: DirectiveContext, problems: Problems) {
     this.#around = around
     this.#problems = problems
   }
@@ -109,21 +109,22 @@ export class Preprocessor {
 
   #include(element: Element): Element[] {
     const candidates = locationOf(element, this.#around)
-    if (!candidates) throw invalid('<include> needs the attribute file, resource or url, as in file="appenders.xml"')
+    if (!candidates)
+      throw configError('<include> needs the attribute file, resource or url, as in file="appenders.xml"')
     const resource = attributeOf(element, 'resource')?.replace(/^\//, '') ?? ''
     const found = this.#around.sources.first(candidates)
     const text = found?.text ?? this.#around.builtIn.get(resource)
     if (text === undefined && isOptional(element)) return []
     if (text === undefined) throw notFound(candidates)
     const source = found ? displayPath(found.path) : resource
-    if (this.#including.includes(source)) throw invalid(`${source} includes itself; take this <include> out`)
+    if (this.#including.includes(source)) throw configError(`${source} includes itself; take this <include> out`)
     return [...(this.document(text, source)?.children ?? [])]
   }
 
   #choose(element: Element, previous: Element | undefined): Element[] {
     const { definitions } = this.#around
     const stray = element.children.find((child) => !isNamed(child, 'then') && !isNamed(child, 'else'))
-    if (stray) throw invalid(`<if> holds only <then> and <else>; move <${stray.name}> into one of them`)
+    if (stray) throw configError(`<if> holds only <then> and <else>; move <${stray.name}> into one of them`)
     const met =
       previous && isNamed(previous, 'condition')
         ? conditionHolds(previous, this.#around)
