@@ -9,13 +9,12 @@ import type { SslUse } from '../assembly/configuration-scope.js'
 import type { Daemon } from '../daemon.js'
 import { endpointOf } from '../net/bind.js'
 import { watchFiles } from '../watch.js'
-import { newToken } from './access.js'
-import { Searches } from './history/searches.js'
-import { Messages } from './messages.js'
-import { Rates } from './rates.js'
-import { answer, type Site, say, type Watched } from './routes.js'
+import { SearchProcesses } from './history/searches.js'
+import { EventRates } from './rates.js'
+import { RecentWarnings } from './report.js'
+import { type DaemonMonitors, handleRequest, newToken, type RouteContext, sendText } from './routes.js'
 import { type AdminSettings, adminSsl, adminWarnings } from './settings.js'
-import { Audience } from './tail/audience.js'
+import { LiveTail } from './tail/live-tail.js'
 
 const MAX_CONNECTIONS = 128
 const PATIENCE_MS = 10_000
@@ -30,10 +29,10 @@ const FIXES: Record<string, string> = {
 }
 
 /** The HTTP server of health, metrics and the status page. It listens before the daemon does, and outlasts it. */
-export class AdminEndpoint implements Site {
+export class AdminEndpoint implements RouteContext {
   readonly token: string
-  readonly messages = new Messages()
-  watched: Watched | undefined
+  readonly messages = new RecentWarnings()
+  monitors: DaemonMonitors | undefined
   readonly #settings: AdminSettings
   readonly #status: Reporter
   readonly #server: http.Server | https.Server
@@ -71,7 +70,7 @@ export class AdminEndpoint implements Site {
 
   get sslUses(): SslUse[] {
     const own = this.#ssl ? [{ owner: 'admin', ssl: this.#ssl }] : []
-    return [...(this.watched?.daemon.configuration.sslUses ?? []), ...own]
+    return [...(this.monitors?.daemon.configuration.sslUses ?? []), ...own]
   }
 
   async listen(): Promise<void> {
@@ -87,24 +86,24 @@ export class AdminEndpoint implements Site {
   }
 
   watch(daemon: Daemon): void {
-    this.watched = {
+    this.monitors = {
       daemon,
-      rates: new Rates(daemon),
-      audience: new Audience(daemon.pipeline),
-      searches: new Searches(),
+      rates: new EventRates(daemon),
+      liveTail: new LiveTail(daemon.pipeline),
+      searches: new SearchProcesses(),
     }
   }
 
   note(status: Status): void {
-    this.messages.note(status, this.watched?.daemon.counters.refusals)
+    this.messages.note(status, this.monitors?.daemon.counters.refusals)
   }
 
   /** Ends each tail in order, and waits for no reader. */
   async close(): Promise<void> {
     this.#endStoreWatch?.()
-    this.watched?.rates.stop()
-    this.watched?.audience.dismiss()
-    this.watched?.searches.end()
+    this.monitors?.rates.stop()
+    this.monitors?.liveTail.close()
+    this.monitors?.searches.end()
     this.#server.close()
     await new Promise(setImmediate)
     this.#server.closeAllConnections()
@@ -113,11 +112,11 @@ export class AdminEndpoint implements Site {
   /** Whatever goes wrong here must not take the log server down. */
   #answer(request: http.IncomingMessage, response: http.ServerResponse): void {
     try {
-      answer(request, response, this)
+      handleRequest(request, response, this)
     } catch (error) {
       this.#status.error(`could not answer a request: ${messageOf(error)}`)
       if (response.headersSent) response.destroy()
-      else say(response, 500, "the request failed; the server's own messages say why")
+      else sendText(response, 500, "the request failed; the server's own messages say why")
     }
   }
 

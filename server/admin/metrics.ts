@@ -5,8 +5,7 @@ import type { SslUse } from '../assembly/configuration-scope.js'
 import type { Daemon } from '../daemon.js'
 import { DROP_REASONS } from '../routing/appender.js'
 import { add, BREAK_CODES, TURN_AWAY_CAUSES } from '../routing/counters.js'
-import { stateOf } from './health.js'
-import { VERSION } from './version.js'
+import { healthOf, VERSION } from './report.js'
 
 type Labels = Readonly<Record<string, string>>
 type Sample = readonly [labels: Labels, value: number]
@@ -153,7 +152,7 @@ function processMetrics(daemon: Daemon): string[] {
   const { user, system } = process.cpuUsage()
   return [
     family('tlslogd_build_info', 'The versions that run.', [[{ version: VERSION, node: process.versions.node }, 1]]),
-    family('tlslogd_ready', 'Whether /readyz answers 200.', Number(stateOf(daemon) === 'ready')),
+    family('tlslogd_ready', 'Whether /readyz answers 200.', Number(healthOf(daemon) === 'ready')),
     family('tlslogd_reloads_total', 'Reloads of any kind.', by('result', Object.entries(daemon.counters.reloads))),
     family('process_start_time_seconds', 'When the server started.', daemon.counters.startTime / 1000),
     family('process_cpu_seconds_total', 'CPU time of the main process.', (user + system) / 1e6),

@@ -1,8 +1,8 @@
 import { LEVELS, type Level } from '../../core/event/level.js'
 import type { Daemon } from '../daemon.js'
 import type { Connection } from '../receivers/connection.js'
-import { HISTORY_SECONDS, type Second } from './shared/report.js'
-import { sum } from './shared/words.js'
+import { sum } from './shared/format.js'
+import { HISTORY_SECONDS, type RateSample } from './shared/report.js'
 
 interface Reading {
   readonly at: number
@@ -10,15 +10,15 @@ interface Reading {
   readonly byConnection: WeakMap<Connection, number>
 }
 
-/** Rates are over one to two such periods. */
+/** EventRates are over one to two such periods. */
 const READING_SECONDS = 5
 
 const perSecond = (count: number, milliseconds: number): number =>
   Math.round((count * 10_000) / Math.max(1000, milliseconds)) / 10
 
 /** Events per second, from a look at the counters once a second, so that an event itself costs nothing more. */
-export class Rates {
-  readonly history: Second[] = []
+export class EventRates {
+  readonly history: RateSample[] = []
   readonly #daemon: Daemon
   readonly #timer = setInterval(() => this.#tick(), 1000).unref()
   #last: { readonly at: number; readonly received: Readonly<Record<Level, number>> }

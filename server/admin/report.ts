@@ -1,24 +1,30 @@
 import { hostname } from 'node:os'
+import { lazyLoader } from '../../core/lazy.js'
 import { type Audit, auditLines, auditWarnings, validityProblem } from '../../core/ssl/audit.js'
+import type { Status } from '../../core/status.js'
 import { endpointText } from '../../core/text/endpoint.js'
 import { pluralize } from '../../core/text/quantities.js'
 import { DAY_MS } from '../../core/time/units.js'
 import type { SslUse } from '../assembly/configuration-scope.js'
 import type { Daemon } from '../daemon.js'
 import type { Connection } from '../receivers/connection.js'
+import type { Counters } from '../routing/counters.js'
 import type { ManagedAppender } from '../routing/managed-appender.js'
-import { stateOf } from './health.js'
-import type { Rates } from './rates.js'
-import type { AppenderReport, AuditReport, ClientReport, MessageReport, Report } from './shared/report.js'
-import { sum } from './shared/words.js'
+import type { EventRates } from './rates.js'
+import { sum } from './shared/format.js'
+import type { AppenderReport, AuditReport, ClientReport, HealthState, MessageReport, Report } from './shared/report.js'
 import { clip, peerName } from './tail/entry.js'
-import { VERSION } from './version.js'
 
 const MAX_CLIENTS = 2000
 const MAX_EXPIRING = 100
 const CLIENT_AUTH = { none: 'no client certificates', want: 'client certificates wanted', need: 'mutual TLS' }
 
-export function reportOf(daemon: Daemon, rates: Rates, sslUses: readonly SslUse[], messages: MessageReport[]): Report {
+export function reportOf(
+  daemon: Daemon,
+  rates: EventRates,
+  sslUses: readonly SslUse[],
+  messages: MessageReport[],
+): Report {
   const { counters, connections, pipeline } = daemon
   const time = Date.now()
   return {
@@ -26,7 +32,7 @@ export function reportOf(daemon: Daemon, rates: Rates, sslUses: readonly SslUse[
     hostname: hostname(),
     time,
     startTime: counters.startTime,
-    state: stateOf(daemon),
+    state: healthOf(daemon),
     listening: daemon.endpoints.map(endpointText),
     received: counters.received,
     eventsPerSecond: rates.total,
@@ -56,7 +62,7 @@ export function reportOf(daemon: Daemon, rates: Rates, sslUses: readonly SslUse[
   }
 }
 
-function clientOf(connection: Connection, rates: Rates): ClientReport {
+function clientOf(connection: Connection, rates: EventRates): ClientReport {
   const { peer, protocol, cipherSuite } = connection.handshake
   return {
     name: peerName(peer),
@@ -115,4 +121,40 @@ const auditOf = ({ owner, ssl: { audit } }: SslUse, now: number): AuditReport =>
 function summaryOf({ role, clientAuth, hostnameVerification, protocols, cipherSuites }: Audit): string {
   const peers = role === 'server' ? CLIENT_AUTH[clientAuth] : `host name ${hostnameVerification ? '' : 'not '}verified`
   return [peers, ...protocols, pluralize(cipherSuites.length, 'suite')].join(', ')
+}
+
+const load = lazyLoader(import.meta.url)
+
+export const VERSION = load<{ version: string }>('../../../package.json').version
+
+export function healthOf(daemon: Daemon): HealthState {
+  if (daemon.stopping) return 'stopping'
+  return daemon.pipeline.appenders.some(({ appender }) => appender.problem !== undefined) ? 'failing' : 'ready'
+}
+
+const KEPT = 50
+const MAX_TEXT = 1000
+/**
+ * A count, size or duration with the word after it, as in "1 event" and "12 events". Digits in a name, a path or an
+ * address are no quantity, since they tell one cause from another.
+ */
+const QUANTITY = /(?<=^|[ (])\d[\d,]*(?:\.\d+)? [a-z]+/gi
+
+/** The server's latest warnings and errors. There is one entry for a cause, which shows its latest text. */
+export class RecentWarnings {
+  readonly #kept = new Map<string, MessageReport>()
+
+  get latestFirst(): MessageReport[] {
+    return [...this.#kept.values()].reverse()
+  }
+
+  /** `refusals` are left out: they have a list of their own, and any stranger could flush this one with them. */
+  note({ time, level, origin, text, code }: Status, refusals: Counters['refusals'] | undefined): void {
+    const original = text.replace(/ \(\d+ more like this\)$/, '')
+    if (level === 'INFO' || refusals?.has(original)) return
+    const key = `${origin}\n${original.replace(QUANTITY, '#')}`
+    this.#kept.delete(key)
+    this.#kept.set(key, { time, level, origin, text: clip(text, MAX_TEXT), code: code ?? null })
+    if (this.#kept.size > KEPT) this.#kept.delete(this.#kept.keys().next().value as string)
+  }
 }

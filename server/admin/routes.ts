@@ -1,39 +1,44 @@
+import { createHash, randomBytes, timingSafeEqual } from 'node:crypto'
+import fs from 'node:fs'
 import type { IncomingMessage, ServerResponse } from 'node:http'
+import { isIPv4, isIPv6 } from 'node:net'
+import path from 'node:path'
 import { codeOf, messageOf } from '../../core/errors.js'
 import type { SslUse } from '../assembly/configuration-scope.js'
 import type { Daemon } from '../daemon.js'
-import { type Asked, readQuery, readQuestion } from '../search/question.js'
-import { shelvesOf } from '../search/shelves.js'
-import { bearsToken, isOwnHost } from './access.js'
-import { assetAt } from './assets.js'
-import { stateOf } from './health.js'
-import { MAX_SEARCHES, readPaging, type Searches } from './history/searches.js'
-import type { Messages } from './messages.js'
+import { type QueryParameters, readQuery, readSearchQuery } from '../search/query.js'
+import { searchSourcesOf } from '../search/sources.js'
+import { MAX_SEARCHES, readPaging, type SearchProcesses } from './history/searches.js'
 import { metricsText } from './metrics.js'
-import type { Rates } from './rates.js'
-import { reportOf } from './report.js'
+import type { EventRates } from './rates.js'
+import { healthOf, type RecentWarnings, reportOf } from './report.js'
 import { STATE_TEXT } from './shared/report.js'
-import { type Audience, MAX_VIEWERS } from './tail/audience.js'
+import { type LiveTail, MAX_VIEWERS } from './tail/live-tail.js'
 
 /** A daemon that has started, and what watches it. */
-export interface Watched {
+export interface DaemonMonitors {
   readonly daemon: Daemon
-  readonly rates: Rates
-  readonly audience: Audience
-  readonly searches: Searches
+  readonly rates: EventRates
+  readonly liveTail: LiveTail
+  readonly searches: SearchProcesses
 }
 
 /** What the routes answer from. */
-export interface Site {
+export interface RouteContext {
   readonly token: string
   readonly hosts: readonly string[]
-  readonly messages: Messages
+  readonly messages: RecentWarnings
   readonly sslUses: readonly SslUse[]
   /** Undefined while the daemon starts. */
-  readonly watched: Watched | undefined
+  readonly monitors: DaemonMonitors | undefined
 }
 
-type Route = (response: ServerResponse, watched: Watched, site: Site, query: URLSearchParams) => void
+type Route = (
+  response: ServerResponse,
+  monitors: DaemonMonitors,
+  context: RouteContext,
+  parameters: URLSearchParams,
+) => void
 
 const POLICY = [
   "default-src 'none'",
@@ -54,18 +59,18 @@ const HEADERS = {
 const begin = (response: ServerResponse, status: number, type: string, more = {}): ServerResponse =>
   response.writeHead(status, { ...HEADERS, 'content-type': `${type}; charset=utf-8`, ...more })
 
-export function say(response: ServerResponse, status: number, text: string, more = {}): void {
+export function sendText(response: ServerResponse, status: number, text: string, more = {}): void {
   begin(response, status, 'text/plain', more).end(`${text}\n`)
 }
 
 const ROUTES: Record<string, Route> = {
   // It needs no token, so it names no appender and no file.
   '/readyz': (response, { daemon }) => {
-    const state = stateOf(daemon)
-    say(response, state === 'ready' ? 200 : 503, STATE_TEXT[state])
+    const state = healthOf(daemon)
+    sendText(response, state === 'ready' ? 200 : 503, STATE_TEXT[state])
   },
-  '/metrics': (response, { daemon, audience }, { sslUses }) => {
-    const text = metricsText(daemon, sslUses, audience.size)
+  '/metrics': (response, { daemon, liveTail }, { sslUses }) => {
+    const text = metricsText(daemon, sslUses, liveTail.size)
     begin(response, 200, 'text/plain; version=0.0.4').end(text)
   },
   '/api/status': (response, { daemon, rates }, { sslUses, messages }) => {
@@ -76,61 +81,82 @@ const ROUTES: Record<string, Route> = {
   '/api/search': search,
 }
 
-const askedIn = (query: URLSearchParams): Asked => ({ ...Object.fromEntries(query), field: query.getAll('field') })
+const askedIn = (parameters: URLSearchParams): QueryParameters => ({
+  ...Object.fromEntries(parameters),
+  field: parameters.getAll('field'),
+})
 
-function tail(response: ServerResponse, { audience }: Watched, _: Site, query: URLSearchParams): void {
-  const filter = readQuery(askedIn(query))
-  if (audience.size >= MAX_VIEWERS) say(response, 429, `${MAX_VIEWERS} viewers are watching already; close one`)
+function tail(
+  response: ServerResponse,
+  { liveTail }: DaemonMonitors,
+  _: RouteContext,
+  parameters: URLSearchParams,
+): void {
+  const filter = readQuery(askedIn(parameters))
+  if (liveTail.size >= MAX_VIEWERS) sendText(response, 429, `${MAX_VIEWERS} viewers are watching already; close one`)
   // A request that is queued behind another has no socket yet, and might never be told that it has closed.
-  else if (!response.socket) say(response, 400, 'the tail cannot be pipelined; ask on a connection of its own')
+  else if (!response.socket) sendText(response, 400, 'the tail cannot be pipelined; ask on a connection of its own')
   else {
     // The second header is for nginx, which would otherwise hold lines back.
     begin(response, 200, 'application/x-ndjson', { connection: 'close', 'x-accel-buffering': 'no' }).flushHeaders()
     response.socket.setTimeout(0)
     if (response.req.method === 'HEAD') response.end()
-    else audience.admit(response, filter)
+    else liveTail.addViewer(response, filter)
   }
 }
 
-function search(response: ServerResponse, { daemon, searches }: Watched, _: Site, query: URLSearchParams): void {
+function search(
+  response: ServerResponse,
+  { daemon, searches }: DaemonMonitors,
+  _: RouteContext,
+  parameters: URLSearchParams,
+): void {
   const order = {
-    question: readQuestion(askedIn(query)),
-    ...readPaging(query),
-    shelves: shelvesOf(daemon.configuration),
+    query: readSearchQuery(askedIn(parameters)),
+    ...readPaging(parameters),
+    sources: searchSourcesOf(daemon.configuration),
   }
   if (searches.size >= MAX_SEARCHES)
-    say(response, 429, `${MAX_SEARCHES} searches are running already; try again soon`, { 'retry-after': 1 })
-  else if (!response.socket) say(response, 400, 'a search cannot be pipelined; ask on a connection of its own')
+    sendText(response, 429, `${MAX_SEARCHES} searches are running already; try again soon`, { 'retry-after': 1 })
+  else if (!response.socket) sendText(response, 400, 'a search cannot be pipelined; ask on a connection of its own')
   else {
     response.socket.setTimeout(0)
     const leaving = new AbortController()
     response.on('close', () => leaving.abort())
     searches.run(order, leaving.signal).then(({ status, text }) => {
       if (status === 200) begin(response, 200, 'application/json', { connection: 'close' }).end(text)
-      else say(response, status, text, { connection: 'close' })
+      else sendText(response, status, text, { connection: 'close' })
     })
   }
 }
 
-export function answer({ method, url = '', headers }: IncomingMessage, response: ServerResponse, site: Site): void {
-  const [path = '', query] = url.split(/\?(.*)/s)
+export function handleRequest(
+  { method, url = '', headers }: IncomingMessage,
+  response: ServerResponse,
+  context: RouteContext,
+): void {
+  const [path = '', parameters] = url.split(/\?(.*)/s)
   const route = path.startsWith('/') ? ROUTES[path] : undefined
-  if (!isOwnHost(headers.host, site.hosts)) {
-    say(response, 421, 'this endpoint does not answer to that name; use its IP address, or start it with --admin-host')
+  if (!isAllowedHost(headers.host, context.hosts)) {
+    sendText(
+      response,
+      421,
+      'this endpoint does not answer to that name; use its IP address, or start it with --admin-host',
+    )
   } else if (method !== 'GET' && method !== 'HEAD') {
-    say(response, 405, 'this endpoint is read-only', { allow: 'GET, HEAD' })
-  } else if (path.startsWith('/api/') && !bearsToken(headers.authorization, site.token)) {
+    sendText(response, 405, 'this endpoint is read-only', { allow: 'GET, HEAD' })
+  } else if (path.startsWith('/api/') && !hasBearerToken(headers.authorization, context.token)) {
     const text = 'the token is missing or wrong; a server that is given none prints a new link at each start'
-    say(response, 401, text, { 'www-authenticate': 'Bearer' })
-  } else if (path === '/healthz') say(response, 200, 'ok')
+    sendText(response, 401, text, { 'www-authenticate': 'Bearer' })
+  } else if (path === '/healthz') sendText(response, 200, 'ok')
   else if (!route) serveAsset(response, path)
-  else if (!site.watched) say(response, 503, 'not ready: starting')
+  else if (!context.monitors) sendText(response, 503, 'not ready: starting')
   else {
     try {
-      route(response, site.watched, site, new URLSearchParams(query))
+      route(response, context.monitors, context, new URLSearchParams(parameters))
     } catch (error) {
       if (codeOf(error) !== 'E_USAGE') throw error
-      say(response, 400, messageOf(error))
+      sendText(response, 400, messageOf(error))
     }
   }
 }
@@ -138,5 +164,73 @@ export function answer({ method, url = '', headers }: IncomingMessage, response:
 function serveAsset(response: ServerResponse, path: string): void {
   const asset = assetAt(path)
   if (asset) begin(response, 200, asset.type).end(asset.content)
-  else say(response, 404, 'there is no such page; try /, /healthz, /readyz or /metrics')
+  else sendText(response, 404, 'there is no such page; try /, /healthz, /readyz or /metrics')
+}
+
+// Whom the admin endpoint answers.
+
+export const newToken = (): string => randomBytes(24).toString('base64url')
+
+const digest = (text: string): Buffer => createHash('sha256').update(text).digest()
+
+/** Digests are compared, so that the time tells nothing of the token, not even its length. */
+const hasBearerToken = (authorization: string | undefined, token: string): boolean =>
+  timingSafeEqual(digest(/^Bearer +(\S+)$/i.exec(authorization ?? '')?.[1] ?? ''), digest(token))
+
+const canonical = (name: string): string => name.toLowerCase().replace(/\.$/, '')
+
+/**
+ * Guards against DNS rebinding, in which a web page has its own name resolve to us. A browser then sends that name,
+ * so an IP address is safe, as is no header at all; and those are what probes send.
+ */
+function isAllowedHost(header: string | undefined, names: readonly string[]): boolean {
+  if (header === undefined) return true
+  const [, ipv6, name] = /^(?:\[(.+)\]|([^:]+))(?::\d*)?$/.exec(header) ?? []
+  if (name === undefined) return isIPv6(ipv6 ?? '')
+  return isIPv4(name) || ['localhost', ...names].some((own) => canonical(own) === canonical(name))
+}
+
+// The files of the status page, which hold no data. Each has the path that it has in dist/, so that imports resolve.
+
+interface Asset {
+  readonly type: string
+  readonly content: Buffer
+}
+
+const DIST = new URL('../../', import.meta.url)
+const FOLDERS = ['server/admin/page/', 'server/admin/shared/']
+const BORROWED = [
+  'core/errors.js',
+  'core/event/level.js',
+  'core/event/query.js',
+  'core/text/escape.js',
+  'core/text/nearest.js',
+  'core/text/quantities.js',
+  'core/time/units.js',
+  'server/search/query.js',
+]
+const TYPES: Record<string, string> = {
+  '.html': 'text/html',
+  '.css': 'text/css',
+  '.js': 'text/javascript',
+  '.svg': 'image/svg+xml',
+}
+
+let assets: Map<string, Asset> | undefined
+
+function readAssets(): Map<string, Asset> {
+  const listed = FOLDERS.flatMap((folder) => fs.readdirSync(new URL(folder, DIST)).map((name) => folder + name))
+  const found = new Map<string, Asset>()
+  for (const file of [...listed, ...BORROWED]) {
+    const type = TYPES[path.extname(file)]
+    if (type)
+      found.set(type === 'text/html' ? '/' : `/${file}`, { type, content: fs.readFileSync(new URL(file, DIST)) })
+  }
+  return found
+}
+
+/** A request's path is only ever a key here, and never reaches the file system. */
+function assetAt(pathname: string): Asset | undefined {
+  assets ??= readAssets()
+  return assets.get(pathname)
 }

@@ -3,8 +3,7 @@
 import type { Level } from '../../core/event/level.js'
 import { escapeControls, escapeForTerminal } from '../../core/text/escape.js'
 import { formatSize, pluralize } from '../../core/text/quantities.js'
-import { type AppenderReport, type AuditReport, type Report, STATE_TEXT } from './shared/report.js'
-import type { Entry } from './shared/tail.js'
+import type { Entry } from './shared/events.js'
 import {
   agoText,
   clockText,
@@ -16,7 +15,8 @@ import {
   rateText,
   sum,
   tlsText,
-} from './shared/words.js'
+} from './shared/format.js'
+import { type AppenderReport, type AuditReport, type Report, STATE_TEXT } from './shared/report.js'
 
 const STYLES = { bold: 1, dim: 2, red: 31, green: 32, yellow: 33, blue: 34 }
 export const LEVEL_STYLES: Record<Level, Style> = {

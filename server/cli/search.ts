@@ -6,11 +6,11 @@ import { TlslogdError } from '../../core/errors.js'
 import type { StatusLog } from '../../core/status.js'
 import { formatSize } from '../../core/text/quantities.js'
 import { loadConfiguration } from '../assembly/configuration.js'
-import { type Asked, type Question, readQuestion } from '../search/question.js'
+import { type QueryParameters, readSearchQuery, type SearchQuery } from '../search/query.js'
 import { anyJsonLayout } from '../search/records/json.js'
-import type { Results } from '../search/results.js'
+import type { SearchResults } from '../search/results.js'
 import { searchFiles } from '../search/search.js'
-import { type Choice, chooseShelves, type Shelf, shelvesOf } from '../search/shelves.js'
+import { type SearchSource, type SourceSelection, searchSourcesOf, selectSources } from '../search/sources.js'
 import { exitSoon } from './exit.js'
 import { collect, givenText } from './flags.js'
 import { foundFormat } from './found.js'
@@ -20,7 +20,7 @@ import { addPropertyFlags, classpathOf, propertiesOf } from './ssl-flags.js'
 import { addStatusFlags, statusLogOf, wantsColour } from './statuses.js'
 import { withExample } from './usage.js'
 
-interface Flags extends Asked {
+interface Flags extends QueryParameters {
   readonly config?: string
   readonly appender?: string[]
   readonly last?: string
@@ -29,7 +29,7 @@ interface Flags extends Asked {
   readonly pattern?: string
 }
 
-type Sources = Pick<Choice, 'read' | 'overlaps'> & { readonly shelves: readonly Shelf[] }
+type Sources = Pick<SourceSelection, 'read' | 'overlaps'> & { readonly sources: readonly SearchSource[] }
 
 /**
  * Stands for `${PID}`, and is in no path by chance. With the id of this process in a pattern, no later search would
@@ -65,17 +65,17 @@ export function define(command: Command): void {
 
 async function search(files: string[], flags: Flags, command: Command): Promise<void> {
   const log = statusLogOf(command)
-  const question = readQuestion(flags)
+  const query = readSearchQuery(flags)
   if (flags.last !== undefined && !/^\d+$/.test(flags.last)) {
     throw new TlslogdError('E_USAGE', `--last must be a whole number, not "${flags.last}"`)
   }
   const last = flags.last === undefined ? undefined : Number(flags.last)
-  const format = chosenFormat(flags, propertiesOf(command), log) ?? foundFormat(question, isatty(1), wantsColour(1))
-  const { shelves, ...choice } =
-    files.length > 0 ? namedFiles(files, flags) : await configuredFiles(command, question, log)
+  const format = chosenFormat(flags, propertiesOf(command), log) ?? foundFormat(query, isatty(1), wantsColour(1))
+  const { sources, ...selection } =
+    files.length > 0 ? namedFiles(files, flags) : await configuredFiles(command, query, log)
   const progress = progressLine()
-  const results = await searchFiles(choice, question, {
-    shelves,
+  const results = await searchFiles(selection, query, {
+    sources,
     last,
     format: flags.count ? undefined : format,
     progress: progress.show,
@@ -98,21 +98,21 @@ function namedFiles(files: readonly string[], { config, appender }: Flags): Sour
     )
   if (appender) throw new TlslogdError('E_USAGE', '--appender chooses among the files of --config; leave it out')
   const layout = anyJsonLayout()
-  const shelves = [...new Set(files.map((file) => path.resolve(file)))].map((file): Shelf => {
+  const sources = [...new Set(files.map((file) => path.resolve(file)))].map((file): SearchSource => {
     if (!fs.existsSync(file) || !fs.statSync(file).isFile())
       throw new TlslogdError('E_READ', `${file} is no file that can be read; mend the path or its permissions`)
     return {
       name: file,
       storage: { file, archives: undefined, shape: undefined, encoding: undefined },
-      stamps: [],
+      runVariables: [],
       loggers: [],
-      wholeLoggers: [],
+      unfilteredLoggers: [],
     }
   })
-  return { shelves, read: shelves.map((shelf) => ({ shelf, layout })), overlaps: false }
+  return { sources, read: sources.map((source) => ({ source, layout })), overlaps: false }
 }
 
-async function configuredFiles(command: Command, question: Question, log: StatusLog): Promise<Sources> {
+async function configuredFiles(command: Command, query: SearchQuery, log: StatusLog): Promise<Sources> {
   const [file, properties] = [givenText(command, '--config'), propertiesOf(command)]
   if (file === undefined && properties.size === 0) {
     throw new TlslogdError('E_USAGE', 'say where to search: --config FILE, or the names of JSON files')
@@ -125,14 +125,14 @@ async function configuredFiles(command: Command, question: Question, log: Status
     receivers: 'none',
     onlyFiles: true,
   } as const
-  const shelves = shelvesOf(await loadConfiguration(invocation, log.reporter('plug-in')))
-  const choice = chooseShelves(shelves, question, command.opts<Flags>().appender)
-  log.announce('INFO', 'search', choice.note)
-  for (const warning of choice.warnings) log.announce('WARN', 'search', warning)
-  return { shelves, ...choice }
+  const sources = searchSourcesOf(await loadConfiguration(invocation, log.reporter('plug-in')))
+  const selection = selectSources(sources, query, command.opts<Flags>().appender)
+  log.announce('INFO', 'search', selection.note)
+  for (const warning of selection.warnings) log.announce('WARN', 'search', warning)
+  return { sources, ...selection }
 }
 
-async function printRows(results: Results, skipped: number): Promise<void> {
+async function printRows(results: SearchResults, skipped: number): Promise<void> {
   let [chunk, size, seen] = [Buffer.allocUnsafe(OUTPUT_CHUNK), 0, 0]
   for (const { text } of results.rows()) {
     if (seen++ < skipped) continue

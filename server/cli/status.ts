@@ -1,7 +1,7 @@
 import { json } from 'node:stream/consumers'
 import type { Command } from 'commander'
 import { escapeForTerminal } from '../../core/text/escape.js'
-import { ask, notOurs } from '../admin/ask.js'
+import { adminRequest, notAdminEndpointError } from '../admin/client.js'
 import { type Report, STATE_TEXT } from '../admin/shared/report.js'
 import { painter, reportText } from '../admin/terminal.js'
 import { addAdminClientFlags, adminTargetOf } from './admin-flags.js'
@@ -22,10 +22,10 @@ export function define(command: Command): void {
 
 async function status(command: Command): Promise<void> {
   const target = adminTargetOf(command)
-  const report = (await json(ask(target, 'api/status', 'application/json')).catch((error) => {
-    throw error instanceof SyntaxError ? notOurs(target) : error
+  const report = (await json(adminRequest(target, 'api/status', 'application/json')).catch((error) => {
+    throw error instanceof SyntaxError ? notAdminEndpointError(target) : error
   })) as Report | null
-  if (!report?.appenders || !(report.state in STATE_TEXT)) throw notOurs(target)
+  if (!report?.appenders || !(report.state in STATE_TEXT)) throw notAdminEndpointError(target)
   if (command.opts().json) console.log(escapeForTerminal(JSON.stringify(report, null, 2)))
   else process.stdout.write(reportText(report, painter(wantsColour(1))))
   if (report.state !== 'ready') process.exitCode = 1

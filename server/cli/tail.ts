@@ -1,11 +1,11 @@
 import type { Command } from 'commander'
 import { StatusLog } from '../../core/status.js'
 import { escapeControls } from '../../core/text/escape.js'
-import { ask, notOurs } from '../admin/ask.js'
-import { type Entry, parametersOf, tailReader } from '../admin/shared/tail.js'
-import { skippedText } from '../admin/shared/words.js'
+import { adminRequest, notAdminEndpointError } from '../admin/client.js'
+import { type Entry, parametersOf, tailReader } from '../admin/shared/events.js'
+import { skippedText } from '../admin/shared/format.js'
 import { entryText, painter } from '../admin/terminal.js'
-import { readQuery } from '../search/question.js'
+import { readQuery } from '../search/query.js'
 import { addAdminClientFlags, adminTargetOf } from './admin-flags.js'
 import { addQueryFlags } from './query-flags.js'
 import { printStatus, wantsColour } from './statuses.js'
@@ -36,7 +36,7 @@ async function tail(command: Command): Promise<void> {
   const linesIn = tailReader()
   let pieces = 0
   try {
-    for await (const piece of ask(target, `api/tail?${query}`, 'application/x-ndjson')) {
+    for await (const piece of adminRequest(target, `api/tail?${query}`, 'application/x-ndjson')) {
       if (pieces++ === 0) log.announce('INFO', 'tail', `watching ${target.url.origin}`)
       for (const line of linesIn(piece)) {
         if ('skipped' in line) log.announce('WARN', 'tail', `${skippedText(line.skipped)}; a filter would help`)
@@ -44,7 +44,7 @@ async function tail(command: Command): Promise<void> {
       }
     }
   } catch (error) {
-    throw error instanceof SyntaxError ? notOurs(target) : error
+    throw error instanceof SyntaxError ? notAdminEndpointError(target) : error
   }
   log.announce('INFO', 'tail', 'the server has stopped')
 }

@@ -1,5 +1,4 @@
-import type { LogEvent } from '../../core/event/event.js'
-import { formattedMessage } from '../../core/event/event.js'
+import { formattedMessage, type LogEvent } from '../../core/event/event.js'
 import { matcherOf, type QueryMatcher, verifiedName } from '../../core/event/query.js'
 import { plainEvent } from '../../core/formats/draft.js'
 import { membersIn } from '../../core/formats/json/members.js'
@@ -8,17 +7,17 @@ import { escapeControls } from '../../core/text/escape.js'
 import { MAX_KEY_PARTS } from '../layouts/json/tree.js'
 import { abbreviator } from '../layouts/pattern/names.js'
 import { stackTrace } from '../layouts/pattern/stack-trace.js'
-import { isTimed, type Question } from './question.js'
-import { type Clue, clueFor } from './records/clues.js'
-import { Boundaries, type RecordSink } from './records/cutter.js'
-import { emptySpan, type RecordLayout, type Span, widen } from './records/layout.js'
+import { hasTimeRange, type SearchQuery } from './query.js'
+import { emptyTimeRange, extendRange, type RecordLayout, type TimeRange } from './records/layout.js'
 import { PATTERN_HEADER } from './records/pattern.js'
-import type { NameInFile } from './sifted.js'
+import { type BytePrefilter, prefilterFor } from './records/prefilter.js'
+import { RecordBoundaries, type RecordSink } from './records/splitter.js'
+import type { SiftedValue } from './sifted.js'
 
 export interface ScanOptions {
   readonly layout: RecordLayout
-  readonly question: Question
-  readonly name: NameInFile | undefined
+  readonly query: SearchQuery
+  readonly name: SiftedValue | undefined
   /** When the file was last written, which is the time of an event that tells none. */
   readonly written: number
   /** Events before this time are of no use. It may rise during the scan. */
@@ -26,22 +25,22 @@ export interface ScanOptions {
   found(event: LogEvent): void
 }
 
-/** Puts a question to the records of one file. */
-export class Scanner implements RecordSink {
+/** Puts a query to the records of one file. */
+export class RecordScanner implements RecordSink {
   /** How many records or lines did not fit the layout. They are searched as plain text. */
   misfits = 0
   readonly #options: ScanOptions
-  readonly #boundaries: Boundaries
-  readonly #clue: Clue | undefined
+  readonly #boundaries: RecordBoundaries
+  readonly #clue: BytePrefilter | undefined
   readonly #matchers: QueryMatcher[]
-  #span: Span | undefined = emptySpan()
+  #span: TimeRange | undefined = emptyTimeRange()
 
   constructor(options: ScanOptions) {
-    const { layout, question, name } = options
+    const { layout, query, name } = options
     this.#options = options
-    this.#boundaries = new Boundaries(layout.begins)
-    this.#clue = clueFor(question, layout.printing, name?.texts ?? [])
-    this.#matchers = spellingsOf(question, layout).map(matcherOf)
+    this.#boundaries = new RecordBoundaries(layout.begins)
+    this.#clue = prefilterFor(query, layout.printing, name?.texts ?? [])
+    this.#matchers = spellingsOf(query, layout).map(matcherOf)
   }
 
   records(bytes: Buffer): void {
@@ -62,35 +61,35 @@ export class Scanner implements RecordSink {
   }
 
   /** The times of the records since the last call, or undefined if one has gone by unseen. */
-  takeSpan(): Span | undefined {
+  takeSpan(): TimeRange | undefined {
     const span = this.#span
-    this.#span = emptySpan()
+    this.#span = emptyTimeRange()
     return span
   }
 
   /** Also keeps `#span` up to date for the records that will not be read. */
   #isOutOfRange(bytes: Buffer): boolean {
-    const { layout, question, written, floor } = this.#options
-    if (!layout.skim || (!isTimed(question) && floor() === -Infinity)) {
+    const { layout, query, written, floor } = this.#options
+    if (!layout.skim || (!hasTimeRange(query) && floor() === -Infinity)) {
       if (this.#clue) this.#span = undefined
       return false
     }
-    const span = emptySpan()
+    const span = emptyTimeRange()
     layout.skim(bytes, span, written)
-    if (this.#span) widen(this.#span, span.earliest, span.latest)
-    return span.latest < Math.max(question.since, floor()) || span.earliest >= question.until
+    if (this.#span) extendRange(this.#span, span.earliest, span.latest)
+    return span.latest < Math.max(query.since, floor()) || span.earliest >= query.until
   }
 
   #consider(record: string): void {
-    const { layout, question, name, written, found } = this.#options
+    const { layout, query, name, written, found } = this.#options
     let event = layout.read(record, written)
     if (!event) {
       if (record.trim() === '') return
       this.misfits++
       event = plainEvent(record.trimEnd(), { peer: null, timestamp: written })
     }
-    if (this.#span) widen(this.#span, event.timestamp)
-    if (event.timestamp < question.since || event.timestamp >= question.until) return
+    if (this.#span) extendRange(this.#span, event.timestamp)
+    if (event.timestamp < query.since || event.timestamp >= query.until) return
     const whole = name ? name.complete(event) : event
     if (this.#matches(whole)) found(whole)
   }
@@ -104,7 +103,7 @@ export class Scanner implements RecordSink {
       address: peer?.address ?? '',
     }
     if (!this.#matchers.some((matcher) => matcher.origin(origin))) return false
-    const { text, fields } = this.#options.question
+    const { text, fields } = this.#options.query
     if (text === '' && fields.length === 0) return true
     const content = {
       message: formattedMessage(event) ?? '',
@@ -129,13 +128,13 @@ function nestedEntries({ mdc, jsonKeys = new Set() }: LogEvent): [key: string, v
   return [...jsonKeys].flatMap((key) => within(key, String(mdc.get(key)), 2))
 }
 
-/** The question, and the forms that its texts have in a file that escapes controls or shortens logger names. */
-function spellingsOf(question: Question, { printing }: RecordLayout): Question[] {
-  const { logger, text, fields } = question
-  const spellings = [question]
+/** The query, and the forms that its texts have in a file that escapes controls or shortens logger names. */
+function spellingsOf(query: SearchQuery, { printing }: RecordLayout): SearchQuery[] {
+  const { logger, text, fields } = query
+  const spellings = [query]
   if (printing.escapesControls) {
     spellings.push({
-      ...question,
+      ...query,
       text: escapeControls(text),
       fields: fields.map(([key, value]) => [key, escapeControls(value)]),
     })
@@ -143,7 +142,7 @@ function spellingsOf(question: Question, { printing }: RecordLayout): Question[]
   if (printing.shortensLoggers) {
     const shortened = new Set(Array.from(logger, (_, length) => abbreviator(length + 1)(logger)))
     shortened.add(printing.printedLogger?.(logger) || logger)
-    for (const name of shortened) spellings.push({ ...question, logger: name })
+    for (const name of shortened) spellings.push({ ...query, logger: name })
   }
   return spellings
 }

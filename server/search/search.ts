@@ -1,24 +1,21 @@
-// Reads the files of some appenders, a few at a time, and gathers the events that answer a question.
+// Reads the files of some appenders, a few at a time, and gathers the events that answer a query.
 import fs from 'node:fs'
 import { setFlagsFromString } from 'node:v8'
 import { codeOf, messageOf, TlslogdError } from '../../core/errors.js'
 import { collectGarbageEarly } from '../../core/heap.js'
 import { pluralize } from '../../core/text/quantities.js'
 import { SIFTED_VALUE, type Storage } from '../routing/storage.js'
-import { type FileFamily, Lister } from './files/listing.js'
-import { runsOf } from './files/runs.js'
-import { openPart, type StoredFile, snapshotOf } from './files/snapshot.js'
-import { StretchCache } from './files/stretch-cache.js'
-import { transcoder } from './files/transcoder.js'
-import { unpack } from './files/unpack.js'
-import type { Question } from './question.js'
-import { Cutter } from './records/cutter.js'
+import { LogFileLister, type LogFileSet, storagePerRun } from './files/listing.js'
+import { readDecompressed, transcoder } from './files/read.js'
+import { openSnapshotFile, type SnapshotFile, snapshotOf } from './files/snapshot.js'
+import type { SearchQuery } from './query.js'
 import type { RecordLayout } from './records/layout.js'
-import { type ResultOptions, Results } from './results.js'
-import { Scanner } from './scanner.js'
-import type { Choice, Shelf } from './shelves.js'
-import { isRuledOut, type NameInFile, nameInFile } from './sifted.js'
-import { Skipper, type Stretch, Surveyor, stretchesWithin } from './stretches.js'
+import { RecordSplitter } from './records/splitter.js'
+import { type ResultOptions, SearchResults } from './results.js'
+import { RecordScanner } from './scanner.js'
+import { isRuledOut, type SiftedValue, siftedValueOf } from './sifted.js'
+import type { SearchSource, SourceSelection } from './sources.js'
+import { BlockFilter, blocksWithin, type IndexBlock, TimeIndexBuilder, TimeIndexCache } from './time-index.js'
 
 /** Inflating runs on other threads, so this keeps two cores busy. */
 const FILES_AT_ONCE = 3
@@ -27,42 +24,42 @@ const MAX_FAMILY_SIZE = 2 ** 20
 
 export interface SearchOptions extends ResultOptions {
   /** All the appenders that write files, so that a sifting one does not take another's file for its own. */
-  readonly shelves: readonly Shelf[]
+  readonly sources: readonly SearchSource[]
   warn(text: string): void
   /** In bytes on the disk. */
   progress?(done: number, total: number): void
 }
 
 interface Job {
-  readonly part: StoredFile
-  readonly source: number
+  readonly part: SnapshotFile
+  readonly sourceIndex: number
   readonly rank: number
   readonly layout: RecordLayout
   readonly encoding: string | undefined
-  readonly name: NameInFile | undefined
-  readonly cache: StretchCache
+  readonly name: SiftedValue | undefined
+  readonly cache: TimeIndexCache
 }
 
 /** The files that one run of an appender has left. Only a time or a process id in their names tells runs apart. */
 interface Run {
   /** The appender's place among those that are read. */
-  readonly source: number
+  readonly sourceIndex: number
   readonly storage: Storage
   readonly layout: RecordLayout
-  readonly lister: Lister
-  readonly families: FileFamily[]
-  readonly cache: StretchCache
+  readonly lister: LogFileLister
+  readonly families: LogFileSet[]
+  readonly cache: TimeIndexCache
 }
 
 export async function searchFiles(
-  choice: Pick<Choice, 'read' | 'overlaps'>,
-  question: Question,
+  selection: Pick<SourceSelection, 'read' | 'overlaps'>,
+  query: SearchQuery,
   options: SearchOptions,
-): Promise<Results> {
+): Promise<SearchResults> {
   // A pattern with many free fields can make a line that does not fit it take very long to refuse.
   setFlagsFromString('--enable-experimental-regexp-engine-on-excessive-backtracks')
   collectGarbageEarly()
-  const search = new Search(choice, question, options)
+  const search = new Search(selection, query, options)
   const jobs = search.jobs()
   await Promise.all(
     Array.from({ length: FILES_AT_ONCE }, async () => {
@@ -74,18 +71,22 @@ export async function searchFiles(
 }
 
 class Search {
-  readonly results: Results
-  readonly #question: Question
+  readonly results: SearchResults
+  readonly #query: SearchQuery
   readonly #options: SearchOptions
   readonly #runs: Run[]
   readonly #total: number
   #done = 0
 
-  constructor({ read, overlaps }: Pick<Choice, 'read' | 'overlaps'>, question: Question, options: SearchOptions) {
-    this.#question = question
+  constructor(
+    { read, overlaps }: Pick<SourceSelection, 'read' | 'overlaps'>,
+    query: SearchQuery,
+    options: SearchOptions,
+  ) {
+    this.#query = query
     this.#options = options
-    this.results = new Results(options, overlaps ? read : [])
-    this.#runs = read.flatMap(({ shelf, layout }, source) => this.#listRuns(shelf, layout, source))
+    this.results = new SearchResults(options, overlaps ? read : [])
+    this.#runs = read.flatMap(({ source, layout }, sourceIndex) => this.#listRuns(source, layout, sourceIndex))
     const files = this.#runs.flatMap(({ families }) =>
       families.flatMap(({ live, archives }) => (live ? [live, ...archives] : archives)),
     )
@@ -95,14 +96,16 @@ class Search {
   /** The newest files come first, so that a search for the last events can soon pass over older ones. */
   *jobs(): Generator<Job> {
     let familyNumber = 0
-    for (const { source, storage, layout, lister, families, cache } of this.#runs) {
+    for (const { sourceIndex, storage, layout, lister, families, cache } of this.#runs) {
       const { sifted, encoding } = storage
       for (const family of families) {
         const name =
-          sifted && family.value !== undefined ? nameInFile(sifted, family.value, layout, this.#question) : undefined
+          sifted && family.value !== undefined ? siftedValueOf(sifted, family.value, layout, this.#query) : undefined
         const base = familyNumber++ * MAX_FAMILY_SIZE
         const parts = snapshotOf(family, lister, this.#complain)
-        yield* parts.map((part, at) => ({ part, source, rank: base + at, layout, encoding, name, cache })).reverse()
+        yield* parts
+          .map((part, at) => ({ part, sourceIndex, rank: base + at, layout, encoding, name, cache }))
+          .reverse()
       }
     }
   }
@@ -110,8 +113,8 @@ class Search {
   async run(job: Job): Promise<void> {
     const { part, cache } = job
     const known = cache.get(part)
-    const { since, until } = this.#question
-    const wanted = known && stretchesWithin(known, Math.max(since, this.results.floor), until)
+    const { since, until } = this.#query
+    const wanted = known && blocksWithin(known, Math.max(since, this.results.floor), until)
     if (!wanted || wanted.length > 0) return this.#read(job, wanted)
     if (part.fd !== undefined) fs.closeSync(part.fd)
     this.#advance(part.stats.size)
@@ -121,48 +124,50 @@ class Search {
     for (const { cache } of this.#runs) cache.save()
   }
 
-  #listRuns(shelf: Shelf, layout: RecordLayout, source: number): Run[] {
-    const { sifted, file, archives } = shelf.storage
-    const all = this.#options.shelves.map(({ storage }) => storage)
-    const runs = runsOf(shelf.storage, shelf.stamps, this.#complain).map((storage) => {
-      const lister = new Lister(storage, this.#complain, all)
+  #listRuns(source: SearchSource, layout: RecordLayout, sourceIndex: number): Run[] {
+    const { sifted, file, archives } = source.storage
+    const all = this.#options.sources.map(({ storage }) => storage)
+    const runs = storagePerRun(source.storage, source.runVariables, this.#complain).map((storage) => {
+      const lister = new LogFileLister(storage, this.#complain, all)
       return {
-        source,
+        sourceIndex,
         storage,
         layout,
         lister,
         families: [...lister.list().values()],
-        cache: new StretchCache(storage),
+        cache: new TimeIndexCache(storage),
       }
     })
     if (runs.every(({ families }) => families.length === 0))
-      this.#options.warn(`${shelf.name} has no file yet at ${(file ?? archives)?.replaceAll(SIFTED_VALUE, '*')}`)
-    const mayAnswer = ({ value }: FileFamily) =>
-      !sifted || value === undefined || !isRuledOut(sifted, value, this.#question)
+      this.#options.warn(`${source.name} has no file yet at ${(file ?? archives)?.replaceAll(SIFTED_VALUE, '*')}`)
+    const mayAnswer = ({ value }: LogFileSet) =>
+      !sifted || value === undefined || !isRuledOut(sifted, value, this.#query)
     return runs.map((run) => ({ ...run, families: run.families.filter(mayAnswer) }))
   }
 
   /** Without `wanted`, all of the file is read. */
-  async #read(job: Job, wanted: readonly Stretch[] | undefined): Promise<void> {
-    const { part, source, rank, layout, encoding, name, cache } = job
+  async #read(job: Job, wanted: readonly IndexBlock[] | undefined): Promise<void> {
+    const { part, sourceIndex, rank, layout, encoding, name, cache } = job
     const { results } = this
-    const scanner = new Scanner({
+    const scanner = new RecordScanner({
       layout,
       name,
-      question: this.#question,
+      query: this.#query,
       written: Math.floor(part.stats.mtimeMs),
       floor: () => results.floor,
-      found: (event) => results.add(event, source, rank),
+      found: (event) => results.add(event, sourceIndex, rank),
     })
-    const sink = wanted ? new Skipper(scanner, wanted) : new Surveyor(scanner)
-    const hasEnough = () => sink instanceof Skipper && sink.isDone
-    const cutter = new Cutter(layout, sink)
+    const sink = wanted ? new BlockFilter(scanner, wanted) : new TimeIndexBuilder(scanner)
+    const hasEnough = () => sink instanceof BlockFilter && sink.isDone
+    const cutter = new RecordSplitter(layout, sink)
     const toUtf8 = transcoder(encoding)
     let isWhole = true
     try {
-      const { fd } = openPart(part)
+      const { fd } = openSnapshotFile(part)
       const take = (chunk: Buffer) => cutter.push(toUtf8(chunk))
-      await unpack(fd, { take, hasEnough, advanced: (bytes) => this.#advance(bytes) }).finally(() => fs.closeSync(fd))
+      await readDecompressed(fd, { take, hasEnough, advanced: (bytes) => this.#advance(bytes) }).finally(() =>
+        fs.closeSync(fd),
+      )
     } catch (error) {
       if (error instanceof TlslogdError) throw error
       isWhole = false
@@ -173,7 +178,8 @@ class Search {
       this.#options.warn(`${part.path} ends in the middle of a line, which is read as far as it goes`)
     else if (scanner.misfits > 0)
       this.#options.warn(`${part.path} has ${pluralize(scanner.misfits, 'line')} of another layout, read as plain text`)
-    const stretches = sink instanceof Surveyor && isWhole && endsWell && !part.isLive ? sink.finish() : undefined
+    const stretches =
+      sink instanceof TimeIndexBuilder && isWhole && endsWell && !part.isLive ? sink.finish() : undefined
     if (stretches) cache.set(part, stretches)
   }
 

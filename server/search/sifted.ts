@@ -2,32 +2,32 @@
 import type { LogEvent } from '../../core/event/event.js'
 import { escapeSiftValue, unescapeSiftValue } from '../appenders/sifting/escape.js'
 import type { SiftingKey } from '../routing/storage.js'
-import type { Question } from './question.js'
+import type { SearchQuery } from './query.js'
 import type { RecordLayout } from './records/layout.js'
 import { withPeerField } from './records/pattern-words.js'
 
-export interface NameInFile {
+export interface SiftedValue {
   /** The texts that `complete` adds. */
   readonly texts: readonly string[]
   /** Adds the value to an event whose layout does not tell it. */
   complete(event: LogEvent): LogEvent
 }
 
-/** Whether the question asks for another value, so that these files need not be read. */
-export const isRuledOut = ({ source, name }: SiftingKey, inName: string, { fields }: Question): boolean =>
+/** Whether the query asks for another value, so that these files need not be read. */
+export const isRuledOut = ({ source, name }: SiftingKey, inName: string, { fields }: SearchQuery): boolean =>
   source === 'mdc' &&
   fields.some(([key, wanted]) => key === name && wanted !== inName && escapeSiftValue(wanted) !== inName)
 
-export function nameInFile(
+export function siftedValueOf(
   { source, name }: SiftingKey,
   inName: string,
   layout: RecordLayout,
-  question: Question,
-): NameInFile | undefined {
-  // A long value is cut in a name. The question has it whole, since these files were not ruled out.
+  query: SearchQuery,
+): SiftedValue | undefined {
+  // A long value is cut in a name. The query has it whole, since these files were not ruled out.
   const value =
-    (source === 'mdc' ? question.fields.find(([key]) => key === name)?.[1] : undefined) ?? unescapeSiftValue(inName)
-  const completions: Record<SiftingKey['source'], NameInFile['complete']> = {
+    (source === 'mdc' ? query.fields.find(([key]) => key === name)?.[1] : undefined) ?? unescapeSiftValue(inName)
+  const completions: Record<SiftingKey['source'], SiftedValue['complete']> = {
     mdc: (event) => ({ ...event, mdc: new Map(event.mdc).set(name, value) }),
     // `%peer` prints the address of a client without a certificate, whose file has only the default value for a name.
     peer: (event) =>

@@ -39,7 +39,7 @@ const rowAt = (bytes: Buffer, at: number): SortedRow => ({
   text: bytes.subarray(at + HEADER_SIZE, endOfRow(bytes, at)),
 })
 
-export class Sorter {
+export class ExternalSorter {
   #bytes: Buffer
   #size = 0
   #rows: { time: number; rank: number; at: number }[] = []

@@ -3,9 +3,9 @@ import path from 'node:path'
 import { formattedMessage } from '../../dist/core/event/event.js'
 import { Counters } from '../../dist/server/routing/counters.js'
 import { Pipeline } from '../../dist/server/routing/pipeline.js'
-import { readQuestion } from '../../dist/server/search/question.js'
+import { readSearchQuery } from '../../dist/server/search/query.js'
 import { searchFiles } from '../../dist/server/search/search.js'
-import { chooseShelves, shelvesOf } from '../../dist/server/search/shelves.js'
+import { searchSourcesOf, selectSources } from '../../dist/server/search/sources.js'
 import { scratch } from './basics.js'
 import { load } from './configuration.js'
 
@@ -38,13 +38,13 @@ export async function stored(body, events, files = {}) {
   const producer = pipeline.producer()
   for (const event of events) producer.accept(event, 1)
   await pipeline.close()
-  const shelves = shelvesOf(configuration)
+  const sources = searchSourcesOf(configuration)
 
   return async ({ last, count, ...asked } = {}, format = formattedMessage) => {
-    const question = readQuestion(asked)
+    const query = readSearchQuery(asked)
     const warnings = []
-    const options = { shelves, last, format: count ? undefined : format, warn: (text) => warnings.push(text) }
-    const results = await searchFiles(chooseShelves(shelves, question), question, options)
+    const options = { sources, last, format: count ? undefined : format, warn: (text) => warnings.push(text) }
+    const results = await searchFiles(selectSources(sources, query), query, options)
     const found = count
       ? Math.min(results.count(), last ?? Infinity)
       : [...Array.from(results.rows(), ({ text }) => String(text)).slice(-(last ?? Infinity)), ...warnings]

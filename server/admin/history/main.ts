@@ -1,23 +1,52 @@
 // The process that runs one search for the page. It is told what to do in one message, and answers in another.
+
 import { constants, setPriority } from 'node:os'
 import { TlslogdError } from '../../../core/errors.js'
+import { LEVELS, type Level } from '../../../core/event/level.js'
+import { DAY_MS, HOUR_MS, MINUTE_MS, SECOND_MS } from '../../../core/time/units.js'
 import { searchFiles } from '../../search/search.js'
-import { chooseShelves } from '../../search/shelves.js'
-import type { History } from '../shared/history.js'
-import { entryOf, senderOf } from '../tail/entry.js'
-import { histogramOf } from './histogram.js'
-import type { SearchOrder, SearchOutcome } from './searches.js'
+import type { Row } from '../../search/sorter.js'
+import { selectSources } from '../../search/sources.js'
+import type { SearchResponse } from '../shared/events.js'
+import { entryOf, eventOriginOf } from '../tail/entry.js'
+import type { SearchOutcome, SearchRequest } from './searches.js'
+
+const MAX_BARS = 90
+const STEPS = [
+  ...[1, 10, 100],
+  ...[1, 2, 5, 15, 30].flatMap((count) => [count * SECOND_MS, count * MINUTE_MS]),
+  ...[1, 3, 6, 12].map((count) => count * HOUR_MS),
+  ...[1, 2, 7, 30].map((count) => count * DAY_MS),
+].sort((one, other) => one - other)
+
+/** Counts the rows by level and time, in bars of a round width. All of them lie from `from` to `to`. */
+function histogramOf(rows: Iterable<Row>, from: number, to: number): SearchResponse['histogram'] {
+  const step = STEPS.find((each) => (to - from) / each < MAX_BARS) ?? Math.ceil((to - from) / MAX_BARS)
+  const start = Math.floor(from / step) * step
+  const bars = Array.from({ length: Math.floor((to - start) / step) + 1 }, () => ({
+    TRACE: 0,
+    DEBUG: 0,
+    INFO: 0,
+    WARN: 0,
+    ERROR: 0,
+  }))
+  for (const { time, level } of rows) {
+    const bar = bars[Math.floor((time - start) / step)]
+    if (bar) bar[LEVELS[level] as Level]++
+  }
+  return { start, step, bars }
+}
 
 const MAX_WARNINGS = 20
 
-async function historyOf({ question, shelves, skip, limit }: SearchOrder): Promise<History> {
-  const choice = chooseShelves(shelves, question)
-  const warnings = [...choice.warnings]
-  const results = await searchFiles(choice, question, {
-    shelves,
+async function historyOf({ query, sources, skip, limit }: SearchRequest): Promise<SearchResponse> {
+  const selection = selectSources(sources, query)
+  const warnings = [...selection.warnings]
+  const results = await searchFiles(selection, query, {
+    sources,
     last: skip + limit,
     keepsAll: true,
-    format: (event) => JSON.stringify(entryOf(event, senderOf(event)).entry),
+    format: (event) => JSON.stringify(entryOf(event, eventOriginOf(event)).entry),
     warn(text) {
       if (warnings.length < MAX_WARNINGS) warnings.push(text)
     },
@@ -31,7 +60,7 @@ async function historyOf({ question, shelves, skip, limit }: SearchOrder): Promi
     later--
     if (later >= skip && later < skip + limit) entries.push(JSON.parse(text.toString()))
   }
-  const [since, until] = [question.since, question.until].map((time) => (Number.isFinite(time) ? time : null)) as [
+  const [since, until] = [query.since, query.until].map((time) => (Number.isFinite(time) ? time : null)) as [
     number | null,
     number | null,
   ]
@@ -42,10 +71,10 @@ async function historyOf({ question, shelves, skip, limit }: SearchOrder): Promi
       ? { start: 0, step: 1, bars: [] }
       : histogramOf(results.rows(), since ?? earliest, until === null ? openEnd : until - 1)
   results.close()
-  return { since, until, total, entries, histogram, note: choice.note, warnings }
+  return { since, until, total, entries, histogram, note: selection.note, warnings }
 }
 
-async function outcomeOf(order: SearchOrder): Promise<SearchOutcome> {
+async function outcomeOf(order: SearchRequest): Promise<SearchOutcome> {
   try {
     return { status: 200, text: JSON.stringify(await historyOf(order)) }
   } catch (error) {
@@ -61,4 +90,4 @@ try {
 }
 process.on('disconnect', () => process.exit())
 if (!process.connected) process.exit()
-process.once('message', async (order: SearchOrder) => process.send?.(await outcomeOf(order)))
+process.once('message', async (order: SearchRequest) => process.send?.(await outcomeOf(order)))

@@ -1,36 +1,36 @@
 // Each search runs in a process of its own, which has its own threads and yields the CPU to the server.
 import { type ChildProcess, fork } from 'node:child_process'
 import { TlslogdError } from '../../../core/errors.js'
-import type { Question } from '../../search/question.js'
-import type { Shelf } from '../../search/shelves.js'
-import { MAX_PAGE_SIZE, MAX_SKIPPED, PAGE_SIZE } from '../shared/history.js'
+import type { SearchQuery } from '../../search/query.js'
+import type { SearchSource } from '../../search/sources.js'
+import { MAX_PAGE_SIZE, MAX_SKIPPED, PAGE_SIZE } from '../shared/events.js'
 
 export const MAX_SEARCHES = 2
 
 /** The paths come from the configuration in force, and never from the caller. */
-export interface SearchOrder {
-  readonly question: Question
-  readonly shelves: readonly Shelf[]
+export interface SearchRequest {
+  readonly query: SearchQuery
+  readonly sources: readonly SearchSource[]
   readonly skip: number
   readonly limit: number
 }
 
-/** An HTTP status, and a `History` as JSON or else the reason why there is none. */
+/** An HTTP status, and a `SearchResponse` as JSON or else the reason why there is none. */
 export interface SearchOutcome {
   readonly status: number
   readonly text: string
 }
 
-export function readPaging(query: URLSearchParams): Pick<SearchOrder, 'skip' | 'limit'> {
+export function readPaging(parameters: URLSearchParams): Pick<SearchRequest, 'skip' | 'limit'> {
   function read(name: string, fallback: number, most: number): number {
-    const text = query.get(name) || String(fallback)
+    const text = parameters.get(name) || String(fallback)
     if (/^\d+$/.test(text) && Number(text) <= most) return Number(text)
     throw new TlslogdError('E_USAGE', `${name} must be a whole number from 0 to ${most}`)
   }
   return { skip: read('skip', 0, MAX_SKIPPED), limit: read('limit', PAGE_SIZE, MAX_PAGE_SIZE) }
 }
 
-export class Searches {
+export class SearchProcesses {
   readonly #running = new Set<ChildProcess>()
 
   get size(): number {
@@ -38,7 +38,7 @@ export class Searches {
   }
 
   /** Never rejects. The search ends once `signal` is aborted. */
-  run(order: SearchOrder, signal: AbortSignal): Promise<SearchOutcome> {
+  run(order: SearchRequest, signal: AbortSignal): Promise<SearchOutcome> {
     const child = fork(new URL('./main.js', import.meta.url), {
       execArgv: [],
       serialization: 'advanced',

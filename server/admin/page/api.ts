@@ -20,7 +20,7 @@ export function keepToken(token: string): void {
 }
 
 /** The reader may sign in by opening the printed link in this tab, and that link holds no question. */
-export const keepQuestionForLink = (): void => sessionStorage.setItem(QUESTION_KEY, location.search)
+export const saveQueryString = (): void => sessionStorage.setItem(QUESTION_KEY, location.search)
 
 export const forgetToken = (): void => sessionStorage.removeItem(KEY)
 

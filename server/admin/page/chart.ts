@@ -1,19 +1,20 @@
 // Events per second as stacked steps, one unit wide for each second, with the gravest level on the base line.
-import { HISTORY_SECONDS, type Report, type Second } from '../shared/report.js'
-import { clockText, countText, rateText } from '../shared/words.js'
+
+import { clockText, countText, rateText } from '../shared/format.js'
+import { HISTORY_SECONDS, type RateSample, type Report } from '../shared/report.js'
 import { byId, h, patch } from './dom.js'
-import { CHART_HEIGHT, ceilingOf, STACK, stacked, stackTop, svgPath } from './stack.js'
+import { axisMaximum, CHART_HEIGHT, STACKED_LEVELS, stacked, stackTop, svgPath } from './stack.js'
 
 const LEGEND_SECONDS = 5
 
 const chart = byId<SVGSVGElement>('chart')
-let history: readonly Second[] = []
+let history: readonly RateSample[] = []
 let pointedAt: number | undefined
 
 function draw(): void {
   const start = HISTORY_SECONDS - history.length
-  const top = ceilingOf(Math.max(...history.map((second) => stacked(second))))
-  const layers = STACK.map((level, index) => {
+  const top = axisMaximum(Math.max(...history.map((second) => stacked(second))))
+  const layers = STACKED_LEVELS.map((level, index) => {
     const steps = history.map((second) => `V${stackTop(stacked(second, index + 1), top)}h1`)
     return svgPath(level, `M${start} ${CHART_HEIGHT}${steps.join('')}V${CHART_HEIGHT}z`)
   })
@@ -30,9 +31,9 @@ function draw(): void {
   showLegend(pointed)
 }
 
-function showLegend(pointed: Second | undefined): void {
+function showLegend(pointed: RateSample | undefined): void {
   const seconds = pointed ? [pointed] : history.slice(-LEGEND_SECONDS)
-  const keys = STACK.map((level) => {
+  const keys = STACKED_LEVELS.map((level) => {
     const mean = seconds.reduce((total, second) => total + second[level] / seconds.length, 0)
     return h('li', level, `${level} `, h('b', '', rateText(mean)))
   })

@@ -1,5 +1,5 @@
+import { agoText, countText, durationText, formatText, rateText, tlsText } from '../shared/format.js'
 import type { ClientReport, Report } from '../shared/report.js'
-import { agoText, countText, durationText, formatText, rateText, tlsText } from '../shared/words.js'
 import { byId, clipped, h, patch, setText } from './dom.js'
 
 type Order = (one: ClientReport, other: ClientReport) => number

@@ -1,7 +1,7 @@
 // One row of the tail or the history: a line that unfolds into the whole event.
 import { escapeForTerminal } from '../../../core/text/escape.js'
-import { type Entry, MAX_NAME, type TailLine } from '../shared/tail.js'
-import { calendarText, clockText, skippedText } from '../shared/words.js'
+import { type Entry, MAX_NAME, type TailLine } from '../shared/events.js'
+import { calendarText, clockText, skippedText } from '../shared/format.js'
 import { h } from './dom.js'
 
 const MAX_PREVIEW = 300

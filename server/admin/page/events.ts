@@ -1,13 +1,12 @@
 // The panel of events. Each control changes the one inquiry, which the address, the forms and the view then follow.
 import type { Level } from '../../../core/event/level.js'
 import type { Query } from '../../../core/event/query.js'
-import { EVERY_EVENT, type Inquiry, inquiryIn, searchOf } from './address.js'
 import { byId, clipped, h } from './dom.js'
-import { togglePause } from './entries.js'
 import { onFieldPicked } from './entry.js'
 import { onRangePicked } from './histogram.js'
-import { momentText, onPageTurned, startSearch, stopSearch } from './history.js'
-import { startTail, stopTail } from './tail.js'
+import { isoTimeText, onPageTurned, startSearch, stopSearch } from './history.js'
+import { startTail, stopTail, togglePause } from './tail.js'
+import { EVERY_EVENT, queryStringOf, type ViewState, viewStateIn } from './view-state.js'
 
 const TYPING_MS = 250
 
@@ -15,12 +14,12 @@ const panel = byId('events')
 const input = (name: string) => panel.querySelector(`[name=${name}]`) as HTMLInputElement
 const buttonsIn = (id: string) => byId(id).querySelectorAll('button')
 /** Undefined while nobody is signed in. */
-let current: Inquiry | undefined
+let current: ViewState | undefined
 let typing: number | undefined
 /** The control that made the latest step of the browser's history. A word typed slowly is still one step. */
 let lastTypedIn: EventTarget | null = null
 
-function inquiryInForms({ view, query }: Inquiry): Inquiry {
+function inquiryInForms({ view, query }: ViewState): ViewState {
   const read = (name: string) => input(name).value.trim()
   return {
     view,
@@ -41,7 +40,7 @@ function chip(field: Query['fields'][number], query: Query): HTMLElement {
   return h('li', '', clipped('span', '', field.join('=')), remove)
 }
 
-function show(inquiry: Inquiry): void {
+function show(inquiry: ViewState): void {
   const { view, query, since, until } = inquiry
   const { fields, ...texts } = query
   const opensHistory = view === 'history' && current?.view !== view
@@ -59,10 +58,10 @@ function show(inquiry: Inquiry): void {
   else startSearch(inquiry).then(() => opensHistory && panel.scrollIntoView({ block: 'nearest' }))
 }
 
-function ask(changes: Partial<Inquiry>, typedIn: EventTarget | null = null): void {
+function ask(changes: Partial<ViewState>, typedIn: EventTarget | null = null): void {
   if (!current) return
   const inquiry = { ...inquiryInForms(current), ...changes }
-  const search = searchOf(inquiry)
+  const search = queryStringOf(inquiry)
   const isSameStep = search === location.search || (typedIn !== null && typedIn === lastTypedIn)
   history[isSameStep ? 'replaceState' : 'pushState'](null, '', location.pathname + search)
   lastTypedIn = typedIn
@@ -71,7 +70,7 @@ function ask(changes: Partial<Inquiry>, typedIn: EventTarget | null = null): voi
 
 /** Does nothing if they are shown already. */
 export function startEvents(): void {
-  if (!current) show(inquiryIn(location.search))
+  if (!current) show(viewStateIn(location.search))
 }
 
 export function stopEvents(): void {
@@ -82,7 +81,7 @@ export function stopEvents(): void {
 
 addEventListener('popstate', () => {
   lastTypedIn = null
-  if (current) show(inquiryIn(location.search))
+  if (current) show(viewStateIn(location.search))
 })
 byId('filter').addEventListener('input', ({ target }) => {
   clearTimeout(typing)
@@ -93,10 +92,10 @@ byId('range').addEventListener('submit', (event) => {
   ask({})
 })
 for (const button of buttonsIn('views'))
-  button.addEventListener('click', () => ask({ view: button.value as Inquiry['view'] }))
+  button.addEventListener('click', () => ask({ view: button.value as ViewState['view'] }))
 for (const button of buttonsIn('presets'))
   button.addEventListener('click', () => ask({ since: button.value, until: '' }))
-onRangePicked((since, until) => ask({ since: momentText(since), until: momentText(until) }))
+onRangePicked((since, until) => ask({ since: isoTimeText(since), until: isoTimeText(until) }))
 onPageTurned(ask)
 onFieldPicked((field) => {
   // An event in the tail may have come late, so no range is sure to hold it.

@@ -1,15 +1,15 @@
 // The events that a search found, by time and level. A stretch of bars can be picked by pointer or by keyboard.
 import { DAY_MS, MINUTE_MS, SECOND_MS } from '../../../core/time/units.js'
-import type { History } from '../shared/history.js'
-import { calendarText, clockText, countText } from '../shared/words.js'
+import type { SearchResponse } from '../shared/events.js'
+import { calendarText, clockText, countText } from '../shared/format.js'
 import { byId, h, patch } from './dom.js'
-import { CHART_HEIGHT, ceilingOf, STACK, stacked, stackTop, svgPath } from './stack.js'
+import { axisMaximum, CHART_HEIGHT, STACKED_LEVELS, stacked, stackTop, svgPath } from './stack.js'
 
 /** Of a bar's width, on each side. */
 const MARGIN = 0.07
 
 const chart = byId<SVGSVGElement>('histogram')
-let histogram: History['histogram'] = { start: 0, step: 1, bars: [] }
+let histogram: SearchResponse['histogram'] = { start: 0, step: 1, bars: [] }
 /** The bars from `anchor` to `head`, in either order. */
 let marked: { readonly anchor: number; readonly head: number; readonly isDragged?: boolean } | undefined
 let pick: (since: number, until: number) => void = () => {}
@@ -35,8 +35,8 @@ function edgeText(bar: number, after?: number): string {
 function draw(): void {
   const { bars } = histogram
   const [from, to] = stretch()
-  const top = ceilingOf(Math.max(0, ...bars.map((bar) => stacked(bar))))
-  const layers = STACK.map((level, index) => {
+  const top = axisMaximum(Math.max(0, ...bars.map((bar) => stacked(bar))))
+  const layers = STACKED_LEVELS.map((level, index) => {
     const outlines = bars.map(
       (bar, at) =>
         `M${at + MARGIN} ${CHART_HEIGHT}V${stackTop(stacked(bar, index + 1), top)}h${1 - 2 * MARGIN}V${CHART_HEIGHT}z`,
@@ -52,7 +52,7 @@ function draw(): void {
     byId('histogram-scale'),
     [top, top / 2, 0].map((mark) => h('span', '', countText(mark))),
   )
-  const keys = STACK.map((level) => {
+  const keys = STACKED_LEVELS.map((level) => {
     const count = bars.slice(from, to).reduce((total, bar) => total + bar[level], 0)
     return h('li', level, `${level} `, h('b', '', countText(count)))
   })
@@ -72,7 +72,7 @@ function pickMarked(): void {
   mark(undefined)
 }
 
-export function showHistogram(counts: History['histogram']): void {
+export function showHistogram(counts: SearchResponse['histogram']): void {
   const { length } = counts.bars
   histogram = counts
   byId('histogram-box').hidden = length === 0

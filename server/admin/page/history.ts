@@ -1,24 +1,23 @@
 // The search of what was stored: its request, and its answer a page at a time.
 import { pluralize } from '../../../core/text/quantities.js'
 import { MINUTE_MS, SECOND_MS } from '../../../core/time/units.js'
-import { readQuestion } from '../../search/question.js'
-import { type History, MAX_SKIPPED, PAGE_SIZE } from '../shared/history.js'
-import { parametersOf } from '../shared/tail.js'
-import { calendarText, clockText, countText } from '../shared/words.js'
-import type { Inquiry } from './address.js'
+import { readSearchQuery } from '../../search/query.js'
+import { MAX_SKIPPED, PAGE_SIZE, parametersOf, type SearchResponse } from '../shared/events.js'
+import { calendarText, clockText, countText } from '../shared/format.js'
 import { ApiError, fetchApi, sleep } from './api.js'
 import { byId, h, patch, setText } from './dom.js'
 import { rowOf, stepThroughRows } from './entry.js'
 import { showHistogram } from './histogram.js'
+import type { ViewState } from './view-state.js'
 
 const view = byId('history')
 const list = byId('found')
 const [older, newer] = [byId<HTMLButtonElement>('older'), byId<HTMLButtonElement>('newer')]
 let search: AbortController | undefined
-let shown: { readonly inquiry: Inquiry; readonly answer: History } | undefined
+let shown: { readonly inquiry: ViewState; readonly answer: SearchResponse } | undefined
 
 /** Local time with its zone, so that it means the same to whoever gets the address. Beyond the calendar it is ''. */
-export function momentText(time: number): string {
+export function isoTimeText(time: number): string {
   const year = new Date(time).getFullYear()
   if (!(year >= 1000 && year <= 9999)) return ''
   const east = -new Date(time).getTimezoneOffset()
@@ -28,14 +27,14 @@ export function momentText(time: number): string {
 }
 
 /** Times are read here, as the rows show them in the browser's zone and the server may be in another. */
-function pathOf({ query, since, until, skip }: Inquiry): string {
-  const range = readQuestion({ since, until })
+function pathOf({ query, since, until, skip }: ViewState): string {
+  const range = readSearchQuery({ since, until })
   const parameters = parametersOf(query)
-  for (const end of ['since', 'until'] as const) parameters.set(end, momentText(range[end]))
+  for (const end of ['since', 'until'] as const) parameters.set(end, isoTimeText(range[end]))
   return `api/search?${parameters}&skip=${skip}`
 }
 
-async function fetchHistory(inquiry: Inquiry, signal: AbortSignal): Promise<History> {
+async function fetchHistory(inquiry: ViewState, signal: AbortSignal): Promise<SearchResponse> {
   const path = pathOf(inquiry)
   for (; ; await sleep(SECOND_MS)) {
     try {
@@ -47,7 +46,7 @@ async function fetchHistory(inquiry: Inquiry, signal: AbortSignal): Promise<Hist
   }
 }
 
-function showAnswer(inquiry: Inquiry, answer: History): void {
+function showAnswer(inquiry: ViewState, answer: SearchResponse): void {
   const { total, entries, warnings, note } = answer
   const { skip } = inquiry
   const cameFromOlder = skip < (shown?.inquiry.skip ?? 0)
@@ -83,7 +82,7 @@ function showFailure(error: Error): void {
   older.disabled = newer.disabled = true
 }
 
-export async function startSearch(inquiry: Inquiry): Promise<void> {
+export async function startSearch(inquiry: ViewState): Promise<void> {
   search = new AbortController()
   const { signal } = search
   view.ariaBusy = 'true'
@@ -98,14 +97,14 @@ export async function startSearch(inquiry: Inquiry): Promise<void> {
 export const stopSearch = (): void => search?.abort()
 
 /** Pages are counted back from the latest event, so the range is pinned, or each new event would shift them. */
-export function onPageTurned(turn: (inquiry: Inquiry) => void): void {
+export function onPageTurned(turn: (inquiry: ViewState) => void): void {
   function turnBy(events: number): void {
     if (!shown || view.ariaBusy === 'true') return
     const { inquiry, answer } = shown
     const latest = answer.entries.at(-1)?.timestamp ?? Infinity
     const end = answer.until ?? (inquiry.skip === 0 ? latest + 1 : Infinity)
     const skip = Math.max(0, Math.min(inquiry.skip, answer.total) + events)
-    turn({ ...inquiry, since: momentText(answer.since ?? -Infinity), until: momentText(end), skip })
+    turn({ ...inquiry, since: isoTimeText(answer.since ?? -Infinity), until: isoTimeText(end), skip })
   }
   older.addEventListener('click', () => turnBy(PAGE_SIZE))
   newer.addEventListener('click', () => turnBy(-PAGE_SIZE))

@@ -1,7 +1,7 @@
 // The side column: appenders, refusals, the audit and the server's own warnings.
 import { formatSize, pluralize } from '../../../core/text/quantities.js'
+import { agoText, countText, daysText, dropsText } from '../shared/format.js'
 import type { AppenderReport, AuditReport, MessageReport, RefusalReport, Report } from '../shared/report.js'
-import { agoText, countText, daysText, dropsText } from '../shared/words.js'
 import { byId, clipped, h, patch } from './dom.js'
 
 /** A trust store may hold hundreds. The full audit names them all. */

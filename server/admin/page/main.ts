@@ -4,8 +4,8 @@ import {
   fetchApi,
   forgetToken,
   hasToken,
-  keepQuestionForLink,
   keepToken,
+  saveQueryString,
   sleep,
   takeTokenFromLink,
 } from './api.js'
@@ -35,7 +35,7 @@ function show(report: Report): void {
 
 function askForToken(complaint: string): void {
   forgetToken()
-  keepQuestionForLink()
+  saveQueryString()
   stopEvents()
   board.hidden = true
   signIn.hidden = false

@@ -1,7 +1,7 @@
 // The top of the page: the state, what needs attention, and the figures.
 import { formatSize, pluralize } from '../../../core/text/quantities.js'
+import { agoText, countText, daysText, durationText, rateText, sum } from '../shared/format.js'
 import { type Report, STATE_TEXT } from '../shared/report.js'
-import { agoText, countText, daysText, durationText, rateText, sum } from '../shared/words.js'
 import { byId, clipped, h, patch, setText } from './dom.js'
 import { expiryTone } from './lists.js'
 

@@ -2,7 +2,7 @@
 import { LEVELS, type Level } from '../../../core/event/level.js'
 
 export const CHART_HEIGHT = 100
-export const STACK = LEVELS.toReversed()
+export const STACKED_LEVELS = LEVELS.toReversed()
 
 export function svgPath(className: string, outline: string): SVGElement {
   const element = document.createElementNS('http://www.w3.org/2000/svg', 'path')
@@ -12,11 +12,11 @@ export function svgPath(className: string, outline: string): SVGElement {
 }
 
 /** The sum of the gravest so many levels. */
-export const stacked = (counts: Readonly<Record<Level, number>>, levels = STACK.length): number =>
-  STACK.slice(0, levels).reduce((total, level) => total + counts[level], 0)
+export const stacked = (counts: Readonly<Record<Level, number>>, levels = STACKED_LEVELS.length): number =>
+  STACKED_LEVELS.slice(0, levels).reduce((total, level) => total + counts[level], 0)
 
 /** The least round number that the peak fits under, and whose half is round too. */
-export function ceilingOf(peak: number): number {
+export function axisMaximum(peak: number): number {
   const power = 10 ** Math.floor(Math.log10(Math.max(10, peak)))
   return power * ([1, 2, 3, 4, 6, 8].find((step) => step * power >= peak) ?? 10)
 }

@@ -1,10 +1,107 @@
 // The tail's connection. The server filters too, so that a rare event is found in a flood.
 
-import type { Query } from '../../../core/event/query.js'
-import { matcherOf } from '../../../core/event/query.js'
-import { parametersOf, tailReader } from '../shared/tail.js'
+import { matcherOf, type Query } from '../../../core/event/query.js'
+import { type Entry, parametersOf, type TailLine, tailReader } from '../shared/events.js'
+import { countText } from '../shared/format.js'
 import { ApiError, fetchApi, sleep } from './api.js'
-import { addLines, keepOnly, setTrouble } from './entries.js'
+import { byId, setText } from './dom.js'
+import { rowOf, stepThroughRows } from './entry.js'
+
+// The rows of the tail. They scrollToEnd the stream until the reader pauses, scrolls back or steps into them.
+
+const MAX_ROWS = 500
+const NEAR_END = 30
+
+const list = byId('entries')
+const pauseButton = byId('pause')
+/** The latest lines, and how many of the last are not on the page yet. That may be more than are kept. */
+let lines: TailLine[] = []
+let unshown = 0
+let paused = false
+let keeps: (entry: Entry) => boolean = () => true
+let trouble = ''
+/** Where the list stood when it last followed the stream. */
+let followed = { top: 0, height: 0 }
+let isDue = false
+
+const isKept = (line: TailLine): boolean => 'skipped' in line || keeps(line)
+
+function draw(): void {
+  isDue = false
+  const waiting = unshown > MAX_ROWS ? `, of which the last ${MAX_ROWS} are kept` : ''
+  setText(byId('tail-note'), trouble || (paused ? `Paused: ${countText(unshown)} new${waiting}` : ''))
+  if (paused) return
+  list.append(
+    ...lines
+      .slice(Math.max(0, lines.length - unshown))
+      .filter(isKept)
+      .map((line) => rowOf(line)),
+  )
+  for (let surplus = list.childElementCount - MAX_ROWS; surplus > 0; surplus--) list.firstElementChild?.remove()
+  unshown = 0
+  scrollToEnd()
+}
+
+function scrollToEnd(): void {
+  list.scrollTop = list.scrollHeight
+  followed = { top: list.scrollTop, height: list.clientHeight }
+}
+
+function drawSoon(): void {
+  if (!isDue) requestAnimationFrame(draw)
+  isDue = true
+}
+
+function setPaused(value: boolean): void {
+  paused = value
+  pauseButton.classList.toggle('paused', paused)
+  setText(pauseButton, paused ? 'Resume' : 'Pause')
+  drawSoon()
+}
+
+function redraw(): void {
+  list.replaceChildren()
+  scrollToEnd()
+  unshown = lines.length
+  setPaused(false)
+}
+
+function addLines(more: readonly TailLine[]): void {
+  lines = [...lines, ...more].slice(-MAX_ROWS)
+  unshown += more.length
+  drawSoon()
+}
+
+/** Applies a new filter to the lines at hand. */
+function keepOnly(test: (entry: Entry) => boolean, whenEmpty: string): void {
+  keeps = test
+  lines = lines.filter((line) => !('skipped' in line))
+  list.dataset.empty = whenEmpty
+  redraw()
+}
+
+/** Says why no events come, or with '' that they do. */
+function setTailProblem(text: string): void {
+  trouble = text
+  drawSoon()
+}
+
+export const togglePause = (): void => setPaused(!paused)
+
+stepThroughRows(list)
+list.addEventListener('focusin', ({ target }) => target !== list && setPaused(true))
+// Safari gives a summary no focus when it is clicked.
+list.addEventListener('toggle', () => setPaused(true), { capture: true })
+list.addEventListener('scroll', () => {
+  // A change of size scrolls too, and is not the reader's doing.
+  if (list.clientHeight === followed.height && list.scrollTop < followed.top - NEAR_END) setPaused(true)
+})
+new ResizeObserver(() => paused || scrollToEnd()).observe(list)
+pauseButton.addEventListener('click', togglePause)
+byId('clear').addEventListener('click', () => {
+  lines = []
+  redraw()
+})
 
 const RETRY_MS = 2000
 
@@ -14,7 +111,7 @@ async function read(filter: Query, signal: AbortSignal): Promise<void> {
   const { body } = await fetchApi(`api/tail?${parametersOf(filter)}`, signal)
   const reader = (body as NonNullable<typeof body>).pipeThrough(new TextDecoderStream()).getReader()
   const linesIn = tailReader()
-  setTrouble('')
+  setTailProblem('')
   for (let piece = await reader.read(); !piece.done; piece = await reader.read()) addLines(linesIn(piece.value))
 }
 
@@ -22,7 +119,7 @@ async function follow(filter: Query, signal: AbortSignal): Promise<void> {
   while (!signal.aborted) {
     const failure = await read(filter, signal).catch((error: unknown) => error)
     if (signal.aborted) return
-    setTrouble(failure instanceof ApiError ? `Not watching: ${failure.message}` : 'Disconnected; trying again')
+    setTailProblem(failure instanceof ApiError ? `Not watching: ${failure.message}` : 'Disconnected; trying again')
     await sleep(RETRY_MS)
   }
 }

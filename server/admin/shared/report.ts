@@ -1,9 +1,9 @@
 // What /api/status answers. This folder runs in the browser too. Times are milliseconds since 1970.
 import type { Level } from '../../../core/event/level.js'
 
-export type State = 'ready' | 'failing' | 'stopping'
+export type HealthState = 'ready' | 'failing' | 'stopping'
 
-export const STATE_TEXT: Readonly<Record<State, string>> = {
+export const STATE_TEXT: Readonly<Record<HealthState, string>> = {
   ready: 'ready',
   failing: 'not ready: an appender cannot write',
   stopping: 'not ready: stopping',
@@ -73,7 +73,7 @@ export interface MessageReport {
 }
 
 /** Events received in about one second, scaled to exactly one. */
-export type Second = Readonly<Record<Level | 'time', number>>
+export type RateSample = Readonly<Record<Level | 'time', number>>
 
 export const HISTORY_SECONDS = 180
 
@@ -82,7 +82,7 @@ export interface Report {
   readonly hostname: string
   readonly time: number
   readonly startTime: number
-  readonly state: State
+  readonly state: HealthState
   readonly listening: readonly string[]
   readonly received: Readonly<Record<Level, number>>
   readonly eventsPerSecond: number
@@ -112,5 +112,5 @@ export interface Report {
   readonly appenders: readonly AppenderReport[]
   readonly audits: readonly AuditReport[]
   /** The oldest first. */
-  readonly history: readonly Second[]
+  readonly history: readonly RateSample[]
 }

@@ -1,9 +1,8 @@
 // Events as viewers get them. However large an event is, its entry is small.
 
-import type { LogEvent, Peer } from '../../../core/event/event.js'
-import { formattedMessage, frameText, type Throwable } from '../../../core/event/event.js'
+import { formattedMessage, frameText, type LogEvent, type Peer, type Throwable } from '../../../core/event/event.js'
 import { type EventOrigin, verifiedName } from '../../../core/event/query.js'
-import { type Entry, MAX_NAME } from '../shared/tail.js'
+import { type Entry, MAX_NAME } from '../shared/events.js'
 
 const MAX_MESSAGE = 8000
 const MAX_MDC_ENTRIES = 32
@@ -17,7 +16,7 @@ export const clip = (text: string, limit = MAX_NAME): string =>
 
 export const peerName = (peer: Peer): string => clip(verifiedName(peer))
 
-export const senderOf = ({ level, loggerName, peer }: LogEvent): EventOrigin => ({
+export const eventOriginOf = ({ level, loggerName, peer }: LogEvent): EventOrigin => ({
   level,
   logger: clip(loggerName),
   peer: peer ? peerName(peer) : '',

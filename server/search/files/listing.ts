@@ -13,7 +13,7 @@ export interface LogFileEntry {
 }
 
 /** The files of one appender, or of one value of a sifting appender. */
-export interface FileFamily {
+export interface LogFileSet {
   /** As it stands in the names. */
   readonly value: string | undefined
   live: LogFileEntry | undefined
@@ -23,10 +23,10 @@ export interface FileFamily {
 /** A file, and the sifted value in its name. */
 type Found = [LogFileEntry, string | undefined]
 
-export type Complaint = (path: string, error: unknown) => void
+export type FileErrorHandler = (path: string, error: unknown) => void
 
 const ARCHIVE_ENDING = '(?:\\.dup\\d+)?(?:\\.gz|\\.zip|\\.xz)?'
-export const COMPRESSED = /\.(?:gz|zip|xz)$/
+export const COMPRESSED_SUFFIX = /\.(?:gz|zip|xz)$/
 
 const ANY_VALUE = '([^\\x2f]+?)'
 
@@ -37,11 +37,11 @@ function tokenSource(token: NameToken): string {
 }
 
 /** A slash in the date begins a folder. */
-export const dateSource = (pattern: string, zone?: string): string =>
+const dateSource = (pattern: string, zone?: string): string =>
   compileDateReader(pattern, { zone }).source.replaceAll('\\u002f', '/')
 
 /** The paths that a regular expression matches, found folder by folder. Each comes with its first group. */
-function* walk(source: string, complain: Complaint): Generator<Found> {
+function* walk(source: string, complain: FileErrorHandler): Generator<Found> {
   let paths = ['']
   for (const [depth, level] of source.split('/').entries()) {
     const below = (folder: string, name: string) => (depth === 0 ? name : `${folder}/${name}`)
@@ -65,27 +65,27 @@ function* walk(source: string, complain: Complaint): Generator<Found> {
 }
 
 /** A folder that changes while it is read may show neither the old name of a file nor its new one, so it is read twice. */
-function namesIn(folder: string, complain: Complaint): string[] {
+function namesIn(folder: string, complain: FileErrorHandler): string[] {
   try {
     return [...new Set([...fs.readdirSync(folder || '/'), ...fs.readdirSync(folder || '/')])]
   } catch (error) {
-    if (!isAbsent(error)) complain(folder, error)
+    if (!isFileMissing(error)) complain(folder, error)
     return []
   }
 }
 
-export const isAbsent = (error: unknown): boolean => codeOf(error) === 'ENOENT' || codeOf(error) === 'ENOTDIR'
+export const isFileMissing = (error: unknown): boolean => codeOf(error) === 'ENOENT' || codeOf(error) === 'ENOTDIR'
 
 /** A plain archive may have been compressed since it was listed. */
 export const namesOfArchive = (path: string): string[] =>
-  COMPRESSED.test(path) ? [path] : [path, `${path}.gz`, `${path}.zip`]
+  COMPRESSED_SUFFIX.test(path) ? [path] : [path, `${path}.gz`, `${path}.zip`]
 
-function entryAt(path: string, complain: Complaint): LogFileEntry | undefined {
+function entryAt(path: string, complain: FileErrorHandler): LogFileEntry | undefined {
   try {
     const stats = fs.statSync(path)
     return stats.isFile() ? { path, stats } : undefined
   } catch (error) {
-    if (!isAbsent(error)) complain(path, error)
+    if (!isFileMissing(error)) complain(path, error)
     return undefined
   }
 }
@@ -94,7 +94,7 @@ function entryAt(path: string, complain: Complaint): LogFileEntry | undefined {
 const fixedLength = ({ sifted, file, archives }: Storage): number =>
   sifted ? (file ?? archives ?? '').length : Infinity
 
-export class Lister {
+export class LogFileLister {
   /** Whether a rollover renames the archives too, as a fixed window does. */
   readonly shifts: boolean
   /** Regular expressions, but for the sifted value that they may hold. */
@@ -104,9 +104,9 @@ export class Lister {
   readonly #foreign: RegExp[]
   /** Live files whose names would also fit an archive. */
   readonly #lookalikes = new Set<string>()
-  readonly #complain: Complaint
+  readonly #complain: FileErrorHandler
 
-  constructor(storage: Storage, complain: Complaint, all: readonly Storage[] = []) {
+  constructor(storage: Storage, complain: FileErrorHandler, all: readonly Storage[] = []) {
     const { file, archives } = storage
     const pattern = archives === undefined ? undefined : parseFileNamePattern(archives)
     this.shifts = pattern !== undefined && pattern.primary === undefined
@@ -114,7 +114,7 @@ export class Lister {
     this.#archives = pattern && pattern.tokens.map(tokenSource).join('') + ARCHIVE_ENDING
     this.#foreign = all
       .filter((other) => fixedLength(other) > fixedLength(storage))
-      .map((other) => new Lister(other, complain))
+      .map((other) => new LogFileLister(other, complain))
       .flatMap((other) => [other.#live, other.#archives].map(wholly))
     // A folder may be listed many times, and one complaint is enough.
     const faulty = new Set<string>()
@@ -125,8 +125,8 @@ export class Lister {
   }
 
   /** The live files are looked at first, so one that rolls over meanwhile is among the archives. */
-  list(only?: string): Map<string | undefined, FileFamily> {
-    const families = new Map<string | undefined, FileFamily>()
+  list(only?: string): Map<string | undefined, LogFileSet> {
+    const families = new Map<string | undefined, LogFileSet>()
     const familyOf = (value: string | undefined) => {
       const family = families.get(value) ?? { value, live: undefined, archives: [] }
       families.set(value, family)
@@ -186,3 +186,62 @@ export class Lister {
 }
 
 const wholly = (source = '(?!)'): RegExp => new RegExp(`^${source.replaceAll(SIFTED_VALUE, ANY_VALUE)}$`)
+
+// A `<timestamp>` or `${PID}` in a file's name gives each run of the server files of its own.
+
+/** The texts in a name that differ from run to run, each with a regular expression for what it may be. */
+export type RunVariables = readonly (readonly [text: string, source: string])[]
+
+/** A shorter id is too likely to be in a path by chance. It is a container's, and so the same at every start. */
+const SHORTEST_PROCESS_ID = 3
+
+/** `dates` has the text and the pattern of each `<timestamp>`. */
+export function runVariablesIn(
+  { file, archives }: Storage,
+  dates: ReadonlyMap<string, string>,
+  processId: string | undefined,
+): RunVariables {
+  const isInName = (text: string) => text !== '' && (file?.includes(text) || archives?.includes(text))
+  const stamps = [...dates].flatMap(
+    ([text, pattern]): RunVariables => (isInName(text) ? [[text, dateSource(pattern)]] : []),
+  )
+  const numbers = `${file} ${archives}`.match(/\d+/g) ?? []
+  const id = numbers.find((number) => number === processId && number.length >= SHORTEST_PROCESS_ID)
+  return id ? [...stamps, [id, '\\d+']] : stamps
+}
+
+/** Stands for the first stamp in a path, and the characters after it for the others. They are for private use. */
+const FIRST_MARK = 0xe001
+
+/** The storage as each run that has left files saw it. */
+export function storagePerRun(storage: Storage, stamps: RunVariables, complain: FileErrorHandler): Storage[] {
+  if (stamps.length === 0) return [storage]
+  const marks = stamps.map((_, at) => String.fromCharCode(FIRST_MARK + at))
+  const texts = stamps.map(([text]) => text)
+  const marked = replaced(storage, texts, marks)
+  const sources = new Map(stamps.map(([, source], at) => [marks[at] as string, source]))
+  const runs = [...new LogFileLister(marked, complain).valuesOf(sources), []].map((found) =>
+    replaced(
+      marked,
+      marks,
+      texts.map((text, at) => found[at] ?? text),
+    ),
+  )
+  // Where only one of the two names has a stamp, the other is left to the latest run.
+  const taken = new Set<string | undefined>()
+  function once(name: string | undefined): string | undefined {
+    if (taken.has(name)) return undefined
+    taken.add(name)
+    return name
+  }
+  return runs
+    .map((run) => ({ ...run, file: once(run.file), archives: once(run.archives) }))
+    .filter(({ file, archives }) => file ?? archives)
+}
+
+function replaced(storage: Storage, from: readonly string[], to: readonly string[]): Storage {
+  const longestFirst = from.toSorted((one, other) => other.length - one.length)
+  const any = new RegExp(longestFirst.map(escapeRegExp).join('|'), 'g')
+  const replace = (path: string | undefined) => path?.replace(any, (text) => to[from.indexOf(text)] as string)
+  return { ...storage, file: replace(storage.file), archives: replace(storage.archives) }
+}

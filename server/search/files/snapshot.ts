@@ -1,17 +1,17 @@
 // Holds a family of files still, so that a rollover during the search neither hides an event nor shows it twice.
 import fs from 'node:fs'
 import {
-  COMPRESSED,
-  type Complaint,
-  type FileFamily,
-  isAbsent,
-  type Lister,
+  COMPRESSED_SUFFIX,
+  type FileErrorHandler,
+  isFileMissing,
   type LogFileEntry,
+  type LogFileLister,
+  type LogFileSet,
   namesOfArchive,
 } from './listing.js'
 
 /** A file to read. `fd` is there if it had to be opened beforehand. */
-export interface StoredFile extends LogFileEntry {
+export interface SnapshotFile extends LogFileEntry {
   readonly fd?: number
   readonly isLive: boolean
 }
@@ -24,13 +24,13 @@ const isSameFile = (one: fs.Stats, other: fs.Stats): boolean =>
   one.ino === other.ino && one.birthtimeMs === other.birthtimeMs
 
 /** Undefined if another file, or none, is at that path by now. */
-function pin({ path, stats }: LogFileEntry, isLive: boolean): StoredFile | undefined {
+function pin({ path, stats }: LogFileEntry, isLive: boolean): SnapshotFile | undefined {
   let fd: number
   try {
     fd = fs.openSync(path, 'r')
   } catch (error) {
     // Any other failure is reported when the file's turn comes.
-    return isAbsent(error) ? undefined : { path, stats, isLive }
+    return isFileMissing(error) ? undefined : { path, stats, isLive }
   }
   const now = fs.fstatSync(fd)
   if (isSameFile(now, stats)) return { path, stats: now, fd, isLive }
@@ -42,7 +42,7 @@ function pin({ path, stats }: LogFileEntry, isLive: boolean): StoredFile | undef
 function distinct(archives: readonly LogFileEntry[], shifts: boolean): LogFileEntry[] {
   const byPath = new Map(archives.map((entry) => [entry.path, entry]))
   const isCopy = ({ path, stats }: LogFileEntry) => {
-    const plain = COMPRESSED.test(path) ? byPath.get(path.replace(COMPRESSED, '')) : undefined
+    const plain = COMPRESSED_SUFFIX.test(path) ? byPath.get(path.replace(COMPRESSED_SUFFIX, '')) : undefined
     return plain !== undefined && stats.mtimeMs > plain.stats.mtimeMs - TIME_SLACK_MS
   }
   const padded = ({ path }: LogFileEntry) => path.replace(/\d+/g, (digits) => digits.padStart(16, '0'))
@@ -55,7 +55,7 @@ function distinct(archives: readonly LogFileEntry[], shifts: boolean): LogFileEn
 }
 
 /** The files that hold every event which the family had when it was listed, oldest first. */
-export function snapshotOf(listed: FileFamily, lister: Lister, complain: Complaint): StoredFile[] {
+export function snapshotOf(listed: LogFileSet, lister: LogFileLister, complain: FileErrorHandler): SnapshotFile[] {
   const { value } = listed
   const listAgain = () => lister.list(value).get(value) ?? { value, live: undefined, archives: [] }
   for (let [attempt, family] = [1, listed]; ; attempt++, family = listAgain()) {
@@ -64,7 +64,7 @@ export function snapshotOf(listed: FileFamily, lister: Lister, complain: Complai
       lister.shifts ? pin(entry, false) : { ...entry, isLive: false },
     )
     const wanted = family.live ? [...archives, pin(family.live, true)] : archives
-    const parts = wanted.filter((part): part is StoredFile => part !== undefined)
+    const parts = wanted.filter((part): part is SnapshotFile => part !== undefined)
     // A listing that is made while the window shifts may lack a file, which only another listing shows.
     if (parts.length === wanted.length && (!lister.shifts || placesOf(family) === placesOf(listAgain()))) return parts
     if (attempt === MAX_ATTEMPTS) {
@@ -76,21 +76,21 @@ export function snapshotOf(listed: FileFamily, lister: Lister, complain: Complai
 }
 
 /** Which file is at which path. */
-const placesOf = ({ live, archives }: FileFamily): string =>
+const placesOf = ({ live, archives }: LogFileSet): string =>
   (live ? [live, ...archives] : archives)
     .map(({ path, stats }) => `${path} ${stats.ino}`)
     .sort()
     .join('\n')
 
 /** Gives the descriptor and the name under which the file was found. */
-export function openPart({ path, fd }: StoredFile): { fd: number; path: string } {
+export function openSnapshotFile({ path, fd }: SnapshotFile): { fd: number; path: string } {
   if (fd !== undefined) return { fd, path }
   let failure: unknown
   for (const name of namesOfArchive(path)) {
     try {
       return { fd: fs.openSync(name, 'r'), path: name }
     } catch (error) {
-      if (!isAbsent(error)) throw error
+      if (!isFileMissing(error)) throw error
       failure ??= error
     }
   }

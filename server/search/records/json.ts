@@ -1,22 +1,20 @@
 // Files with one JSON object a line.
-
 import type { LogEvent, Peer } from '../../../core/event/event.js'
 import type { Draft } from '../../../core/formats/draft.js'
+import { ECS } from '../../../core/formats/json/dialects/ecs.js'
 import { LOGBACK } from '../../../core/formats/json/dialects/logback.js'
-import { parseJson } from '../../../core/formats/json/members.js'
+import { membersIn, parseJson } from '../../../core/formats/json/members.js'
 import { dialects, JsonReader } from '../../../core/formats/json/reader.js'
 import * as roles from '../../../core/formats/json/roles.js'
 import { isJsonObject } from '../../../core/formats/json/trace-data.js'
 import { DEFAULT_STREAM_LIMITS, NO_LIMITS } from '../../../core/formats/limits.js'
 import { compileDateReader } from '../../../core/time/date/reader.js'
-import type { JsonEncoderShape, LogstashShape } from '../../layouts/shape.js'
-import { ISO_TIME } from '../../layouts/shape.js'
-import type { Printing, RecordLayout } from './layout.js'
-import { skimEpochTimes, skimIsoTimes } from './skim.js'
+import { ISO_TIME, type JsonEncoderShape, type LogstashShape, type StructuredShape } from '../../layouts/shape.js'
+import { type PrintedForm, type RecordLayout, skimEpochTimes, skimIsoTimes } from './layout.js'
 
 const LIMITS = { ...NO_LIMITS, maxDepth: 4 * DEFAULT_STREAM_LIMITS.maxDepth }
 const IN_PIECES = ['"arguments":', '"stepArray":']
-export const PLAINLY: Printing = {
+const PRINTED_VERBATIM: PrintedForm = {
   spellsLevels: true,
   shortensLoggers: false,
   escapesControls: false,
@@ -31,7 +29,7 @@ function* repairs(line: string): Generator<string> {
   if (lastMember > 0) yield* ['}', '}}'].map((closing) => line.slice(0, lastMember) + closing)
 }
 
-export function jsonRecordReader(candidates: readonly roles.Dialect[], withPeer: boolean): RecordLayout['read'] {
+function jsonRecordReader(candidates: readonly roles.Dialect[], withPeer: boolean): RecordLayout['read'] {
   const reader = new JsonReader(withPeer ? candidates.map(withPeerApart) : candidates)
   return (line, written) => {
     const read = (text: string) => reader.read(text, { peer: null, timestamp: written }, LIMITS)
@@ -55,7 +53,7 @@ const withPeerApart = (dialect: roles.Dialect): roles.Dialect => ({
 })
 
 /** Gives entries of the MDC other keys, in turn. One that gets no key is taken out. */
-export function withKeysMoved(event: LogEvent, moves: readonly (readonly [from: string, to?: string])[]): LogEvent {
+function withKeysMoved(event: LogEvent, moves: readonly (readonly [from: string, to?: string])[]): LogEvent {
   if (moves.length === 0) return event
   const [mdc, jsonKeys] = [new Map(event.mdc), new Set(event.jsonKeys)]
   for (const [from, to] of moves) {
@@ -84,7 +82,7 @@ function withOwnPeer(event: LogEvent): LogEvent {
 const ASIDE = 'mdc.'
 
 /** The keys that begin like that, each with the key that it would stand for. */
-export function asidesIn({ mdc }: LogEvent): [aside: string, key: string][] {
+function prefixedKeysIn({ mdc }: LogEvent): [aside: string, key: string][] {
   const asides: [string, string][] = []
   for (const name of mdc.keys()) if (name.startsWith(ASIDE)) asides.push([name, name.slice(ASIDE.length)])
   return asides
@@ -92,11 +90,11 @@ export function asidesIn({ mdc }: LogEvent): [aside: string, key: string][] {
 
 /** Puts back the keys that gave way to a custom field or to a property of the context. */
 function withoutAsides(event: LogEvent): LogEvent {
-  const displaced = asidesIn(event).filter(([, key]) => event.mdc.has(key))
+  const displaced = prefixedKeysIn(event).filter(([, key]) => event.mdc.has(key))
   return withKeysMoved(event, displaced)
 }
 
-export const timeBy = (read: RecordLayout['read']) => (line: string, written: number) =>
+const timeReader = (read: RecordLayout['read']) => (line: string, written: number) =>
   read(line, written)?.timestamp ?? written
 
 /** For files that are named outright, which may be in any dialect. */
@@ -108,7 +106,7 @@ export const anyJsonLayout = (): RecordLayout => ({
   read: jsonRecordReader(dialects(), true),
   skim: undefined,
   printing: {
-    ...PLAINLY,
+    ...PRINTED_VERBATIM,
     spellsLevels: false,
     nestsKeys: true,
     inPieces: [...IN_PIECES, '"stack":', '"thrown":', '":{'],
@@ -134,8 +132,8 @@ export function jsonEncoderLayout({ has }: JsonEncoderShape): RecordLayout {
     },
     begins: undefined,
     read,
-    skim: has.timestamp ? skimEpochTimes(timeBy(read)) : undefined,
-    printing: { ...PLAINLY, inPieces: IN_PIECES },
+    skim: has.timestamp ? skimEpochTimes(timeReader(read)) : undefined,
+    printing: { ...PRINTED_VERBATIM, inPieces: IN_PIECES },
   }
 }
 
@@ -148,7 +146,7 @@ function setTime(draft: Draft, time: number): boolean {
   return !Number.isNaN(time)
 }
 
-export const asIsoTime: roles.Role = (draft, value, isJson) =>
+const asIsoTime: roles.Role = (draft, value, isJson) =>
   roles.asTime(draft, value, isJson) || setTime(draft, farTime(value))
 
 const asRestated: roles.Role = () => true
@@ -213,8 +211,68 @@ export function logstashLayout({
     read,
     skim:
       timestampPattern === ISO_TIME && names.timestamp
-        ? skimIsoTimes(Buffer.byteLength(`{"${names.timestamp}":"`), timeBy(read))
+        ? skimIsoTimes(Buffer.byteLength(`{"${names.timestamp}":"`), timeReader(read))
         : undefined,
-    printing: { ...PLAINLY, shortensLoggers, unwrittenKeys: [...mdc.renamed.keys()] },
+    printing: { ...PRINTED_VERBATIM, shortensLoggers, unwrittenKeys: [...mdc.renamed.keys()] },
   }
 }
+
+// Files of Spring Boot's `StructuredLogEncoder`.
+
+const LOGSTASH_SHAPE: LogstashShape = {
+  kind: 'LogstashEncoder',
+  names: {
+    timestamp: '@timestamp',
+    version: '@version',
+    message: 'message',
+    logger: 'logger_name',
+    thread: 'thread_name',
+    level: 'level',
+    levelValue: 'level_value',
+    tags: 'tags',
+    stackTrace: 'stack_trace',
+  },
+  timestampPattern: ISO_TIME,
+  zone: undefined,
+  shortensLoggers: false,
+  withPeer: false,
+  mdc: { enabled: true, included: [], excluded: [], renamed: new Map() },
+}
+
+/**
+ * Every other key with a dot is nested, so one that begins with `mdc.` has stepped aside. If the object of `user.id` has
+ * taken the place of the key `user`, it gives way to its members.
+ */
+function withAsidesPutBack(event: LogEvent): LogEvent {
+  const asides = prefixedKeysIn(event)
+  if (asides.length === 0) return event
+  const [mdc, jsonKeys] = [new Map(event.mdc), new Set(event.jsonKeys)]
+  for (const [, name] of asides.filter(([, key]) => jsonKeys.has(key))) {
+    for (const [key, value, isJson] of membersIn(String(mdc.get(name))) ?? []) {
+      mdc.set(`${name}.${key}`, value)
+      if (isJson) jsonKeys.add(`${name}.${key}`)
+    }
+  }
+  return withKeysMoved({ ...event, mdc, jsonKeys }, asides)
+}
+
+function ecsLayout(): RecordLayout {
+  const roles = new Map(ECS.roles).set('@timestamp', asIsoTime)
+  const readLine = jsonRecordReader([{ ...ECS, roles }], false)
+  const read: RecordLayout['read'] = (line, written) => {
+    const event = readLine(line, written)
+    return event && withAsidesPutBack(event)
+  }
+  return {
+    isExact: true,
+    omitsTraces: false,
+    lacks: (need) => (need === 'peer' ? '<withPeer>true</withPeer>' : undefined),
+    begins: undefined,
+    read,
+    skim: skimIsoTimes('{"@timestamp":"'.length, timeReader(read)),
+    printing: { ...PRINTED_VERBATIM, nestsKeys: true },
+  }
+}
+
+export const structuredLayout = ({ format }: StructuredShape): RecordLayout =>
+  format === 'ecs' ? ecsLayout() : logstashLayout(LOGSTASH_SHAPE)

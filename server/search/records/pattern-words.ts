@@ -13,7 +13,7 @@ import type { Conversion } from '../../layouts/pattern/parse.js'
 import { parseInteger } from '../../layouts/pattern/word.js'
 
 /** An event while its record is being read. */
-export interface Reconstruction {
+export interface PartialEvent {
   readonly draft: Draft
   /** When the file was last written. */
   readonly written: number
@@ -26,13 +26,13 @@ export interface Capture {
   /** What it nearly always prints. This is tried first, as it leaves less doubt about where its neighbours end. */
   readonly usual?: string
   printedLogger?(name: string): string
-  /** What the word lets a question ask: a need, `field KEY`, or `fields` for every key. */
+  /** What the word lets a query ask: a need, `field KEY`, or `fields` for every key. */
   readonly tells?: readonly string[]
   /** Whether it is so particular that a line without it can begin no record. */
   readonly isDistinct?: boolean
   /** Whether its line breaks are escaped. */
   readonly isOneLine?: boolean
-  put?(into: Reconstruction, text: string): void
+  put?(into: PartialEvent, text: string): void
 }
 
 export const ANY = '[^\\n]*?'
@@ -111,7 +111,7 @@ function pairs({ options: [quoting = 'DOUBLE'] }: Conversion): Capture {
   }
 }
 
-function putFields({ draft }: Reconstruction, json: string): void {
+function putFields({ draft }: PartialEvent, json: string): void {
   for (const [key, value, isJson] of membersIn(json.trimStart()) ?? []) {
     if (key === MARKERS_KEY) asMarkers(draft, value, isJson)
     else draft.keep(LIKE_MARKERS_KEY.test(key) ? key.slice(1) : key, value, isJson)
@@ -209,6 +209,6 @@ const TABLE: Readonly<Record<string, (word: Conversion) => Capture>> = {
 }
 
 /** A word that is not here may have printed anything, and tells nothing. */
-export const READ_BACK: ReadonlyMap<string, (word: Conversion) => Capture> = new Map(
+export const WORD_CAPTURES: ReadonlyMap<string, (word: Conversion) => Capture> = new Map(
   Object.entries(TABLE).flatMap(([names, read]) => names.split(' ').map((name) => [name, read] as const)),
 )

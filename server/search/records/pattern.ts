@@ -6,9 +6,8 @@ import { type Conversion, type PatternNode, parsePattern } from '../../layouts/p
 import { OWN_WORDS } from '../../layouts/pattern/words.js'
 import type { PatternShape } from '../../layouts/shape.js'
 import { SIFTED_VALUE } from '../../routing/storage.js'
-import type { Need, RecordLayout } from './layout.js'
-import { ANY, ANY_LINES, type Capture, READ_BACK, type Reconstruction, SOME_FIELDS } from './pattern-words.js'
-import { skimIsoTimes } from './skim.js'
+import { type Need, type RecordLayout, skimIsoTimes } from './layout.js'
+import { ANY, ANY_LINES, type Capture, type PartialEvent, SOME_FIELDS, WORD_CAPTURES } from './pattern-words.js'
 
 const COLOUR = { source: '(?:\\x1b\\[[\\d;]*m)?' }
 const PADDING = { source: ' *' }
@@ -50,7 +49,7 @@ function wordCaptures(node: Conversion, rules: PatternShape['rules']): Capture[]
   const word = rules.has(node.word) ? rules.get(node.word) : node.word
   if (word === 'n') return [LINE_END]
   if (!children || (word === 'esb' && children.length === 0))
-    return [READ_BACK.get(word ?? '')?.(node) ?? { source: ANY }]
+    return [WORD_CAPTURES.get(word ?? '')?.(node) ?? { source: ANY }]
   const inner = children.flatMap((child) => capturesOf(child, rules))
   const isOpaque = word === undefined || word === 'prefix' || word === 'esb' || Number.isFinite(width?.max ?? Infinity)
   // What such a word makes of a lone message is still the message, as far as anybody can know it.
@@ -81,7 +80,7 @@ function traceStart(text: string): number {
   return frame < 0 ? text.length : text.lastIndexOf('\n', frame - 2) + 1
 }
 
-function finish({ draft, trace = '' }: Reconstruction, further: string, isOneLine: boolean): void {
+function finish({ draft, trace = '' }: PartialEvent, further: string, isOneLine: boolean): void {
   const rest = trace + further
   if (rest.trim() === '') return
   const start = isOneLine ? 0 : traceStart(rest)
@@ -129,7 +128,7 @@ export function patternRecordLayout({ pattern, rules }: PatternShape): RecordLay
   const read: RecordLayout['read'] = (record, written) => {
     const match = fit(bare(record))
     if (!match) return undefined
-    const into: Reconstruction = { draft: new Draft(), written, peer: null, trace: undefined }
+    const into: PartialEvent = { draft: new Draft(), written, peer: null, trace: undefined }
     for (let at = 0; at < readers.length; at++) readers[at]?.put?.(into, match[at + 1] as string)
     finish(into, match[readers.length + 1] as string, hasOneLineMessage)
     return into.draft.toEvent({ peer: into.peer, timestamp: written })
@@ -137,7 +136,7 @@ export function patternRecordLayout({ pattern, rules }: PatternShape): RecordLay
   const date = ISO_FIRST.test(pattern) ? captures[0] : undefined
   const leadingDate = new RegExp(`^${date?.source}`)
   function timeOf(line: string, written: number): number {
-    const into: Reconstruction = { draft: new Draft(), written, peer: null, trace: undefined }
+    const into: PartialEvent = { draft: new Draft(), written, peer: null, trace: undefined }
     date?.put?.(into, leadingDate.exec(line)?.[0] ?? '')
     return into.draft.timestamp ?? Number.NaN
   }

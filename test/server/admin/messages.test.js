@@ -1,8 +1,8 @@
 import t from 'tap'
-import { Messages } from '../../../dist/server/admin/messages.js'
+import { RecentWarnings } from '../../../dist/server/admin/report.js'
 
 function kept(texts) {
-  const messages = new Messages()
+  const messages = new RecentWarnings()
   for (const text of texts) messages.note({ time: 0, level: 'ERROR', origin: 'FileAppender[OUT]', text })
   return messages.latestFirst.map(({ text }) => text)
 }

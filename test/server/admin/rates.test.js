@@ -1,5 +1,5 @@
 import t from 'tap'
-import { Rates } from '../../../dist/server/admin/rates.js'
+import { EventRates } from '../../../dist/server/admin/rates.js'
 import { Counters } from '../../../dist/server/routing/counters.js'
 
 t.test('rates follow the last seconds, and the history is bounded', async (t) => {
@@ -11,7 +11,7 @@ t.test('rates follow the last seconds, and the history is bounded', async (t) =>
     return { unref() {} }
   })
   const [counters, connection] = [new Counters(), { since: 0, events: 0 }]
-  const rates = new Rates({ counters, connections: { open: new Set([connection]) } })
+  const rates = new EventRates({ counters, connections: { open: new Set([connection]) } })
   restore()
   const pass = (seconds, perSecond, length = 1000) => {
     for (let second = 0; second < seconds; second++) {

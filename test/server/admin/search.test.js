@@ -48,7 +48,7 @@ await t.test('a search needs the token, takes no path, and says what is wrong wi
 
   const other = path.join(admin.dir, 'other.log')
   fs.writeFileSync(other, 'INFO private\n')
-  const names = ['file', 'files', 'path', 'config', 'appender', 'shelves'].map((name) => [name, other])
+  const names = ['file', 'files', 'path', 'config', 'appender', 'sources'].map((name) => [name, other])
   t.strictSame(messagesOf(await admin.search(new URLSearchParams(names))), ['stored'])
 
   const reasons = {

@@ -2,9 +2,8 @@ import { once } from 'node:events'
 import { PassThrough } from 'node:stream'
 import t from 'tap'
 import { createEvent } from '../../../dist/core/event/event.js'
-import { tailReader } from '../../../dist/server/admin/shared/tail.js'
-import { Audience } from '../../../dist/server/admin/tail/audience.js'
-import { Viewer } from '../../../dist/server/admin/tail/viewer.js'
+import { tailReader } from '../../../dist/server/admin/shared/events.js'
+import { LiveTail, TailViewer } from '../../../dist/server/admin/tail/live-tail.js'
 import { startAdmin } from '../../support/admin.js'
 import { until } from '../../support/basics.js'
 import { numbered } from '../../support/daemon.js'
@@ -95,7 +94,7 @@ t.test('a viewer that does not read holds nothing up, and then learns exactly wh
 
 t.test('what is held for a stalled viewer does not grow', async (t) => {
   const output = new PassThrough()
-  const viewer = new Viewer(output, ALL)
+  const viewer = new TailViewer(output, ALL)
   const second = () => {
     for (let count = 0; count < 5000; count++) viewer.offer(createEvent({ message: 'x'.repeat(1000) }))
     viewer.flush()
@@ -110,7 +109,7 @@ t.test('what is held for a stalled viewer does not grow', async (t) => {
 t.test('a filter finds a rare event in a flood that an unfiltered viewer skips', async (t) => {
   const seen = [ALL, { ...ALL, text: 'needle' }].map((filter) => {
     const output = new PassThrough()
-    const viewer = new Viewer(output, filter)
+    const viewer = new TailViewer(output, filter)
     for (const message of [...numbered('hay', 20_000), 'needle']) viewer.offer(createEvent({ message }))
     viewer.end()
     return messagesOf(tailReader()(String(output.read()))).includes('needle')
@@ -120,10 +119,10 @@ t.test('a filter finds a rare event in a flood that an unfiltered viewer skips',
 
 t.test('the tap is set only while somebody watches, and never throws', async (t) => {
   const pipeline = {}
-  const audience = new Audience(pipeline)
+  const liveTail = new LiveTail(pipeline)
   const outputs = [new PassThrough(), new PassThrough()]
   t.equal(pipeline.tap, undefined)
-  for (const output of outputs) audience.admit(output, ALL)
+  for (const output of outputs) liveTail.addViewer(output, ALL)
   await once(outputs[0].destroy(), 'close')
   pipeline.tap(createEvent({ message: '{}'.repeat(600), arguments: Array(600).fill('x'.repeat(2 ** 20)) }))
   const lines = gather(outputs[1])

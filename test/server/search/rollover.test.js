@@ -1,7 +1,7 @@
 import fs from 'node:fs'
 import t from 'tap'
-import { Lister } from '../../../dist/server/search/files/listing.js'
-import { openPart, snapshotOf } from '../../../dist/server/search/files/snapshot.js'
+import { LogFileLister } from '../../../dist/server/search/files/listing.js'
+import { openSnapshotFile, snapshotOf } from '../../../dist/server/search/files/snapshot.js'
 import { scratch, until } from '../../support/basics.js'
 import { firstDifference, numbered, startDaemon } from '../../support/daemon.js'
 import { byTime, byWindow, find } from '../../support/stored.js'
@@ -46,10 +46,10 @@ for (const [kind, appender] of [
 /** The contents of the files that a search reads, if `change` comes between its listing and its reading. */
 function readAfter(files, archives, change) {
   const dir = scratch(files)
-  const lister = new Lister({ file: `${dir}/live`, archives: `${dir}/${archives}` }, t.threw)
+  const lister = new LogFileLister({ file: `${dir}/live`, archives: `${dir}/${archives}` }, t.threw)
   const family = lister.list().get(undefined)
   change(dir, family)
-  return snapshotOf(family, lister, t.threw).map((part) => fs.readFileSync(openPart(part).fd, 'utf8'))
+  return snapshotOf(family, lister, t.threw).map((part) => fs.readFileSync(openSnapshotFile(part).fd, 'utf8'))
 }
 
 t.test('a live file that has rolled over since the listing is read as an archive', async (t) => {

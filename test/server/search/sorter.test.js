@@ -1,6 +1,6 @@
 import fs from 'node:fs'
 import t from 'tap'
-import { Sorter } from '../../../dist/server/search/sorter.js'
+import { ExternalSorter } from '../../../dist/server/search/sorter.js'
 import { scratch } from '../../support/basics.js'
 
 const ROWS = Array.from({ length: 6000 }, (_, n) => ({
@@ -17,7 +17,7 @@ const rowsOf = (sorter) => Array.from(sorter.sorted(), (row) => ({ ...row, text:
 for (const runSize of [64, 4096, 200_000, undefined]) {
   t.test(`rows come by time, rank and arrival from runs of ${runSize ?? 'any number of'} bytes`, async (t) => {
     process.env.TMPDIR = scratch()
-    const sorter = new Sorter(runSize)
+    const sorter = new ExternalSorter(runSize)
     t.teardown(() => sorter.close())
     for (const { text, ...row } of ROWS) sorter.add(row, text)
     const expected = JSON.stringify(ROWS.toSorted((one, other) => one.time - other.time || one.rank - other.rank))
@@ -29,7 +29,7 @@ for (const runSize of [64, 4096, 200_000, undefined]) {
 
 t.test('a temporary folder that cannot be used is named, with the fix', async (t) => {
   process.env.TMPDIR = `${scratch()}/absent`
-  const sorter = new Sorter(64)
+  const sorter = new ExternalSorter(64)
   sorter.add(ROWS[0], 'x'.repeat(30))
   t.throws(() => sorter.add(ROWS[0], 'x'), { code: 'E_WRITE', message: /absent.*set TMPDIR/ })
 })

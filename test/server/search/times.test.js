@@ -1,7 +1,7 @@
 import t from 'tap'
 import { compileDate } from '../../../dist/core/time/date/format.js'
 import { compileDateReader } from '../../../dist/core/time/date/reader.js'
-import { readQuestion } from '../../../dist/server/search/question.js'
+import { readSearchQuery } from '../../../dist/server/search/query.js'
 
 process.env.TZ = 'Europe/Berlin'
 
@@ -30,16 +30,16 @@ t.test('--since and --until take dates, times, zones and ages', async (t) => {
     '10 minutes ago': '2024-03-31T22:20Z',
     '1d': '2024-03-30T22:30Z',
   })) {
-    const [{ since }, { until }] = [{ since: text }, { until: text }].map((asked) => readQuestion(asked, NOW))
+    const [{ since }, { until }] = [{ since: text }, { until: text }].map((asked) => readSearchQuery(asked, NOW))
     t.strictSame([since, until], [Date.parse(moment), Date.parse(moment)], text)
   }
 })
 
 t.test('a time that does not exist, or an empty range, is an error', async (t) => {
   for (const since of ['2023-02-29', '2024-13-01', '24:30', '10:60', '10:05+25:00', '10:05+01:60', '5ms', '7', 'utc']) {
-    t.throws(() => readQuestion({ since }, NOW), { code: 'E_USAGE', message: 'is no time; write it as' }, since)
+    t.throws(() => readSearchQuery({ since }, NOW), { code: 'E_USAGE', message: 'is no time; write it as' }, since)
   }
-  t.throws(() => readQuestion({ since: '1h', until: '2h' }, NOW), { code: 'E_USAGE', message: 'is empty' })
+  t.throws(() => readSearchQuery({ since: '1h', until: '2h' }, NOW), { code: 'E_USAGE', message: 'is empty' })
 })
 
 t.test('a date pattern reads back what it printed', async (t) => {

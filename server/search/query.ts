@@ -1,4 +1,4 @@
-// A question as people write it. It runs in the browser too.
+// A query as people write it. It runs in the browser too.
 import { TlslogdError } from '../../core/errors.js'
 import { LEVELS } from '../../core/event/level.js'
 import { parseField, type Query } from '../../core/event/query.js'
@@ -6,19 +6,19 @@ import { suggest } from '../../core/text/nearest.js'
 import { DAY_MS, HOUR_MS, MINUTE_MS, SECOND_MS } from '../../core/time/units.js'
 
 /** A query with a time range, from `since` and before `until`. An open end is infinite. */
-export interface Question extends Query {
+export interface SearchQuery extends Query {
   readonly since: number
   readonly until: number
 }
 
 /** As flags or an address give it. */
-export type Asked = Partial<Record<'level' | 'logger' | 'peer' | 'text' | 'since' | 'until', string>> & {
+export type QueryParameters = Partial<Record<'level' | 'logger' | 'peer' | 'text' | 'since' | 'until', string>> & {
   readonly field?: readonly string[]
 }
 
-export const isTimed = ({ since, until }: Question): boolean => since > -Infinity || until < Infinity
+export const hasTimeRange = ({ since, until }: SearchQuery): boolean => since > -Infinity || until < Infinity
 
-export function readQuery({ level: name, logger = '', peer = '', text = '', field = [] }: Asked): Query {
+export function readQuery({ level: name, logger = '', peer = '', text = '', field = [] }: QueryParameters): Query {
   const level = LEVELS.find((each) => each === (name || 'TRACE').toUpperCase())
   if (!level) {
     const advice = suggest(name ?? '', LEVELS) || `; it must be one of ${LEVELS.join(', ')}`
@@ -32,7 +32,7 @@ export function readQuery({ level: name, logger = '', peer = '', text = '', fiel
   return { level, logger, peer, text, fields }
 }
 
-export function readQuestion(asked: Asked, now = Date.now()): Question {
+export function readSearchQuery(asked: QueryParameters, now = Date.now()): SearchQuery {
   const since = asked.since ? readMoment(asked.since, now) : -Infinity
   const until = asked.until ? readMoment(asked.until, now) : Infinity
   if (since >= until) {

@@ -1,9 +1,63 @@
 import type { Writable } from 'node:stream'
 import type { LogEvent } from '../../../core/event/event.js'
 import { RANK } from '../../../core/event/level.js'
-import type { Query, QueryMatcher } from '../../../core/event/query.js'
-import { matcherOf } from '../../../core/event/query.js'
-import { entryOf, senderOf } from './entry.js'
+import { matcherOf, type Query, type QueryMatcher } from '../../../core/event/query.js'
+import type { Pipeline } from '../../routing/pipeline.js'
+import { entryOf, eventOriginOf } from './entry.js'
+
+export const MAX_VIEWERS = 8
+const FLUSHES_PER_SECOND = 10
+
+/** The viewers of the live tail. With none, there is no tap and no timer. */
+export class LiveTail {
+  readonly #pipeline: Pick<Pipeline, 'tap'>
+  readonly #viewers = new Set<TailViewer>()
+  #timer: NodeJS.Timeout | undefined
+  #ticks = 0
+
+  constructor(pipeline: Pick<Pipeline, 'tap'>) {
+    this.#pipeline = pipeline
+  }
+
+  get size(): number {
+    return this.#viewers.size
+  }
+
+  addViewer(output: Writable, filter: Query): void {
+    const viewer = new TailViewer(output, filter)
+    this.#viewers.add(viewer)
+    this.#pipeline.tap = this.#tap
+    this.#timer ??= setInterval(() => this.#tick(), 1000 / FLUSHES_PER_SECOND).unref()
+    output.on('close', () => this.#remove(viewer))
+  }
+
+  close(): void {
+    for (const viewer of this.#viewers) {
+      this.#remove(viewer)
+      viewer.end()
+    }
+  }
+
+  readonly #tap = (event: LogEvent): void => {
+    for (const viewer of this.#viewers) viewer.offer(event)
+  }
+
+  #tick(): void {
+    this.#ticks = (this.#ticks + 1) % FLUSHES_PER_SECOND
+    for (const viewer of this.#viewers) {
+      if (this.#ticks === 0) viewer.renew()
+      viewer.flush()
+    }
+  }
+
+  #remove(viewer: TailViewer): void {
+    this.#viewers.delete(viewer)
+    if (this.#viewers.size > 0) return
+    this.#pipeline.tap = undefined
+    clearInterval(this.#timer)
+    this.#timer = undefined
+  }
+}
 
 // What one viewer may cost in a second, in about characters handled: enough to send 1,000 short events, or to search
 // 20,000 for a text, or 100,000 for a logger.
@@ -11,7 +65,7 @@ const BUDGET = 4_000_000
 const COST = { origin: 40, entry: 100, line: 3000, lineCharacter: 3 }
 
 /** One reader of the live tail. What it has no budget or no room for is counted, and never waited for. */
-export class Viewer {
+export class TailViewer {
   readonly #output: Writable
   readonly #lowest: number
   readonly #matcher: QueryMatcher
@@ -62,7 +116,7 @@ export class Viewer {
   }
 
   #consider(event: LogEvent): void {
-    const origin = senderOf(event)
+    const origin = eventOriginOf(event)
     this.#budget -= COST.origin
     if (!this.#matcher.origin(origin)) return
     // The entry is clipped, so the fields are looked up in the event itself.

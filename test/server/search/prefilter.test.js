@@ -1,9 +1,9 @@
 import t from 'tap'
 import { foldCase } from '../../../dist/core/event/query.js'
-import { clueFor } from '../../../dist/server/search/records/clues.js'
+import { prefilterFor } from '../../../dist/server/search/records/prefilter.js'
 
 const PRINTING = { spellsLevels: true, shortensLoggers: false, escapesControls: false, unwrittenKeys: [], inPieces: [] }
-const clueTo = (text) => clueFor({ level: 'TRACE', logger: '', peer: '', text, fields: [] }, PRINTING, [])
+const clueTo = (text) => prefilterFor({ level: 'TRACE', logger: '', peer: '', text, fields: [] }, PRINTING, [])
 
 t.test('every letter that folds to ASCII is a clue, and other letters are not', async (t) => {
   const clue = clueTo('word')

@@ -1,29 +1,28 @@
-// Which appenders keep events in files, and which of them a question is put to.
+// Which appenders keep events in files, and which of them a query is put to.
 import { TlslogdError } from '../../core/errors.js'
 import { suggest } from '../../core/text/nearest.js'
 import { LoggerTree } from '../routing/logger-tree.js'
 import type { Routes } from '../routing/routes.js'
 import type { Storage } from '../routing/storage.js'
-import { type Stamps, stampsIn } from './files/runs.js'
-import type { Question } from './question.js'
-import { jsonEncoderLayout, logstashLayout } from './records/json.js'
+import { type RunVariables, runVariablesIn } from './files/listing.js'
+import type { SearchQuery } from './query.js'
+import { jsonEncoderLayout, logstashLayout, structuredLayout } from './records/json.js'
 import { type Need, needsOf, type RecordLayout } from './records/layout.js'
 import { patternRecordLayout } from './records/pattern.js'
-import { structuredLayout } from './records/structured.js'
 
 /** An appender that keeps its events in files. It is plain data. */
-export interface Shelf {
+export interface SearchSource {
   readonly name: string
   readonly storage: Storage
   /** Those that the names of its files hold. */
-  readonly stamps: Stamps
+  readonly runVariables: RunVariables
   /** The configured loggers whose events come to it, and those of them whose events pass no filter on the way. */
   readonly loggers: readonly string[]
-  readonly wholeLoggers: readonly string[]
+  readonly unfilteredLoggers: readonly string[]
 }
 
-export interface Choice {
-  readonly read: readonly { readonly shelf: Shelf; readonly layout: RecordLayout }[]
+export interface SourceSelection {
+  readonly read: readonly { readonly source: SearchSource; readonly layout: RecordLayout }[]
   /** Whether two of those may hold the same event. */
   readonly overlaps: boolean
   /** What was chosen and why, for the user. */
@@ -31,12 +30,12 @@ export interface Choice {
   readonly warnings: readonly string[]
 }
 
-export function shelvesOf({
+export function searchSourcesOf({
   appenders,
   loggers,
   stamps,
   processId,
-}: Routes & { readonly stamps: ReadonlyMap<string, string>; readonly processId: string | undefined }): Shelf[] {
+}: Routes & { readonly stamps: ReadonlyMap<string, string>; readonly processId: string | undefined }): SearchSource[] {
   const models = new Map(appenders.map((model) => [model.name, model]))
   function reached(name: string, filtered: boolean): { name: string; filtered: boolean }[] {
     const model = models.get(name)
@@ -59,9 +58,9 @@ export function shelvesOf({
     return {
       name,
       storage,
-      stamps: stampsIn(storage, stamps, processId),
+      runVariables: runVariablesIn(storage, stamps, processId),
       loggers: own.map(({ logger }) => logger),
-      wholeLoggers: whole.map(({ logger }) => logger),
+      unfilteredLoggers: whole.map(({ logger }) => logger),
     }
   })
 }
@@ -74,9 +73,9 @@ function layoutOf({ shape }: Storage): RecordLayout | undefined {
 
 /** Why the appender's files cannot answer, if they cannot. */
 function obstacle(
-  { name, storage: { sifted, shape } }: Shelf,
+  { name, storage: { sifted, shape } }: SearchSource,
   layout: RecordLayout | undefined,
-  question: Question,
+  question: SearchQuery,
 ): string | undefined {
   if (!layout) {
     const advice = 'use a pattern, JsonEncoder or LogstashEncoder, or name the files if they hold JSON lines'
@@ -104,8 +103,12 @@ function obstacle(
  * An appender is left out if better ones have all its events. Those with more loggers are better, then those with the
  * stack traces in which a text may be, then exact ones, then those with dates.
  */
-export function chooseShelves(shelves: readonly Shelf[], question: Question, names: readonly string[] = []): Choice {
-  const known = shelves.map(({ name }) => name)
+export function selectSources(
+  sources: readonly SearchSource[],
+  query: SearchQuery,
+  names: readonly string[] = [],
+): SourceSelection {
+  const known = sources.map(({ name }) => name)
   if (known.length === 0)
     throw new TlslogdError('E_USAGE', 'no appender of this configuration writes files; add a RollingFileAppender')
   const unknown = names.find((name) => !known.includes(name))
@@ -115,29 +118,30 @@ export function chooseShelves(shelves: readonly Shelf[], question: Question, nam
       `no appender named ${unknown} writes files${suggest(unknown, known) || `; choose from ${known.join(', ')}`}`,
     )
   }
-  const candidates = shelves
+  const candidates = sources
     .filter(({ name }) => names.length === 0 || names.includes(name))
-    .map((shelf) => ({ shelf, layout: layoutOf(shelf.storage) }))
-    .map((each) => ({ ...each, obstacle: obstacle(each.shelf, each.layout, question) }))
-  const merit = ({ shelf, layout }: (typeof candidates)[number]) =>
-    8 * shelf.wholeLoggers.length +
-    (question.text && layout?.omitsTraces ? 0 : 4) +
+    .map((source) => ({ source, layout: layoutOf(source.storage) }))
+    .map((each) => ({ ...each, obstacle: obstacle(each.source, each.layout, query) }))
+  const merit = ({ source, layout }: (typeof candidates)[number]) =>
+    8 * source.unfilteredLoggers.length +
+    (query.text && layout?.omitsTraces ? 0 : 4) +
     (layout?.isExact ? 2 : 0) +
     (layout?.lacks('time') ? 0 : 1)
-  const read: Choice['read'][number][] = []
-  const isCovered = ({ loggers }: Shelf) =>
-    names.length === 0 && loggers.every((logger) => read.some(({ shelf }) => shelf.wholeLoggers.includes(logger)))
-  for (const { shelf, layout, obstacle } of candidates.toSorted((one, other) => merit(other) - merit(one))) {
-    if (layout && !obstacle && !isCovered(shelf)) read.push({ shelf, layout })
+  const read: SourceSelection['read'][number][] = []
+  const isCovered = ({ loggers }: SearchSource) =>
+    names.length === 0 &&
+    loggers.every((logger) => read.some(({ source }) => source.unfilteredLoggers.includes(logger)))
+  for (const { source, layout, obstacle } of candidates.toSorted((one, other) => merit(other) - merit(one))) {
+    if (layout && !obstacle && !isCovered(source)) read.push({ source, layout })
   }
-  const warnings = candidates.flatMap(({ shelf, obstacle }) => (obstacle && !isCovered(shelf) ? obstacle : []))
+  const warnings = candidates.flatMap(({ source, obstacle }) => (obstacle && !isCovered(source) ? obstacle : []))
   if (read.length === 0 || (names.length > 0 && warnings.length > 0))
     throw new TlslogdError('E_USAGE', warnings.join('. Also, '))
 
-  const left = candidates.filter(({ shelf }) => isCovered(shelf) && !read.some((each) => each.shelf === shelf))
-  const list = (some: readonly { shelf: Shelf }[]) => some.map(({ shelf }) => shelf.name).join(', ')
-  const loggers = read.flatMap(({ shelf }) => [...new Set(shelf.loggers)])
-  const short = question.logger ? read.filter(({ layout }) => layout.printing.shortensLoggers) : []
+  const left = candidates.filter(({ source }) => isCovered(source) && !read.some((each) => each.source === source))
+  const list = (some: readonly { source: SearchSource }[]) => some.map(({ source }) => source.name).join(', ')
+  const loggers = read.flatMap(({ source }) => [...new Set(source.loggers)])
+  const short = query.logger ? read.filter(({ layout }) => layout.printing.shortensLoggers) : []
   const overlaps = new Set(loggers).size < loggers.length
   const undated = overlaps ? read.filter(({ layout }) => layout.lacks('time')) : []
   return {

@@ -1,9 +1,9 @@
 // The question that the page shows, as its address holds it.
 import { LEVELS } from '../../../core/event/level.js'
 import { parseField, type Query } from '../../../core/event/query.js'
-import { parametersOf } from '../shared/tail.js'
+import { parametersOf } from '../shared/events.js'
 
-export interface Inquiry {
+export interface ViewState {
   readonly view: 'live' | 'history'
   readonly query: Query
   /** As they were typed. An empty one is an open end. */
@@ -16,7 +16,7 @@ export interface Inquiry {
 export const EVERY_EVENT: Query = { level: 'TRACE', logger: '', peer: '', text: '', fields: [] }
 const FIRST_RANGE = '1h'
 
-export function inquiryIn(search: string): Inquiry {
+export function viewStateIn(search: string): ViewState {
   const parameters = new URLSearchParams(search)
   const read = (name: string) => parameters.get(name) ?? ''
   const query = {
@@ -35,7 +35,7 @@ export function inquiryIn(search: string): Inquiry {
 }
 
 /** Gives what `location.search` would, and leaves out what goes without saying. */
-export function searchOf({ view, query, since, until, skip }: Inquiry): string {
+export function queryStringOf({ view, query, since, until, skip }: ViewState): string {
   const own = view === 'history' ? Object.entries({ view, since, until, skip: skip > 0 ? String(skip) : '' }) : []
   const said = [...own, ...parametersOf(query)].filter(
     ([name, value]) => value !== '' && !(name === 'level' && value === EVERY_EVENT.level),

@@ -2,12 +2,12 @@
 import { isAscii } from 'node:buffer'
 import { LEVELS } from '../../../core/event/level.js'
 import { foldCase, type Query } from '../../../core/event/query.js'
-import type { Printing } from './layout.js'
+import type { PrintedForm } from './layout.js'
 
 /** Gives the next place where a match may be, or -1. */
 type Finder = (from: number) => number
 
-export type Clue = (bytes: Buffer) => Finder
+export type BytePrefilter = (bytes: Buffer) => Finder
 
 const SHORTEST_CLUE = 2
 
@@ -29,7 +29,7 @@ function earliestOf(finders: readonly Finder[]): Finder {
   }
 }
 
-function anyOf(texts: readonly string[]): Clue {
+function anyOf(texts: readonly string[]): BytePrefilter {
   const needles = texts.map((text) => Buffer.from(text))
   return (bytes) => earliestOf(needles.map((needle) => (from) => bytes.indexOf(needle, from)))
 }
@@ -59,7 +59,7 @@ function finderIn(bytes: Buffer, pattern: RegExp, reach: number): Finder {
  * A match holds each of the runs, so it is enough to look for the rarest, and a sample of the file tells which that is.
  * A record may also match if it has a mark, an escape, or a letter that folds to ASCII.
  */
-function inAnyCase(runs: readonly string[], marks: readonly string[]): Clue {
+function inAnyCase(runs: readonly string[], marks: readonly string[]): BytePrefilter {
   const marked = anyOf(['\\u', ...marks])
   let rarest: string | undefined
   return (bytes) => {
@@ -77,11 +77,11 @@ function inAnyCase(runs: readonly string[], marks: readonly string[]): Clue {
  * The most telling thing that every matching record holds, if there is one. `unwritten` are the texts that an event
  * gets from elsewhere than its record, such as the file's name.
  */
-export function clueFor(
+export function prefilterFor(
   { level, logger, text, fields }: Query,
-  printing: Printing,
+  printing: PrintedForm,
   unwritten: readonly string[],
-): Clue | undefined {
+): BytePrefilter | undefined {
   const known = foldCase([...unwritten, ...printing.unwrittenKeys, 'null'].join(' '))
   const isUsable = (run: string) => run.length >= SHORTEST_CLUE && !known.includes(run.toLowerCase())
   const [value = ''] = runsIn(fields.map(([, each]) => each).join(' ')).filter(isUsable)

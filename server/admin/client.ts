@@ -28,11 +28,11 @@ const ADVICE: readonly (readonly [code: RegExp, advice: string])[] = [
 const failure = ({ url }: AdminTarget, text: string): TlslogdError =>
   new TlslogdError('E_CONNECT', `cannot read from ${url.origin}: ${text}`)
 
-export const notOurs = (target: AdminTarget): TlslogdError =>
+export const notAdminEndpointError = (target: AdminTarget): TlslogdError =>
   failure(target, "the answer is not that of tlslogd's admin endpoint; check the port")
 
 /** The text of the answer, in pieces as it comes. */
-export async function* ask(target: AdminTarget, path: string, type: string): AsyncGenerator<string> {
+export async function* adminRequest(target: AdminTarget, path: string, type: string): AsyncGenerator<string> {
   const { url, token, ca } = target
   const options = { ca, agent: false, timeout: PATIENCE_MS, headers: { authorization: `Bearer ${token}` } }
   const request = (url.protocol === 'https:' ? https : http).get(new URL(path, url), options)
@@ -46,7 +46,7 @@ export async function* ask(target: AdminTarget, path: string, type: string): Asy
       const text = `${url.origin} answered ${statusCode}: ${value.slice(0, 300).trim()}`
       throw new TlslogdError(statusCode === 401 ? 'E_NOT_ALLOWED' : 'E_CONNECT', text)
     }
-    if (statusCode !== 200 || !headers['content-type']?.startsWith(type)) throw notOurs(target)
+    if (statusCode !== 200 || !headers['content-type']?.startsWith(type)) throw notAdminEndpointError(target)
     for await (const piece of response) {
       // The time that our own reader takes is no silence of the server's.
       request.setTimeout(0)

@@ -2,6 +2,7 @@ import fs from 'node:fs'
 import type { Transform } from 'node:stream'
 import { promisify } from 'node:util'
 import zlib from 'node:zlib'
+import { lazyLoader } from '../../../core/lazy.js'
 
 const read = promisify(fs.read)
 
@@ -11,7 +12,7 @@ const [GZIP, ZIP, XZ] = [0x1f8b, 0x504b0304, 0xfd377a58]
 const ZIP_HEADER_SIZE = 30
 const DEFLATE = 8
 
-export interface Unpacking {
+export interface ReadCallbacks {
   /** The bytes are valid only during the call. */
   take(chunk: Buffer): void
   /** Told of each part of the file itself that has been read. */
@@ -21,7 +22,7 @@ export interface Unpacking {
 }
 
 /** Reads a file up to the size that it has now, and inflates it if its content says so. Rejects at any damage. */
-export async function unpack(fd: number, { take, advanced, hasEnough }: Unpacking): Promise<void> {
+export async function readDecompressed(fd: number, { take, advanced, hasEnough }: ReadCallbacks): Promise<void> {
   const { size } = fs.fstatSync(fd)
   const buffer = Buffer.allocUnsafeSlow(Math.max(ZIP_HEADER_SIZE, Math.min(size, READ_SIZE)))
   buffer.fill(0, 0, ZIP_HEADER_SIZE)
@@ -73,5 +74,25 @@ function feederOf(inflater: Transform, take: (chunk: Buffer) => void): (chunk?: 
     if (chunk) return Promise.race([ended, new Promise((resolve) => inflater.write(chunk, resolve))])
     inflater.end()
     return ended
+  }
+}
+
+const load = lazyLoader(import.meta.url)
+
+const UTF8_MARK = Buffer.from('\ufeff')
+/** In UTF-16, we write a byte-order mark each time that a file is opened, and logback before each event. */
+const MARK_BEFORE_LINE = /^\ufeff/gm
+
+/** Turns the chunks of one file into UTF-8 without byte-order marks. `encoding` is undefined for UTF-8. */
+export function transcoder(encoding: string | undefined): (chunk: Buffer) => Buffer {
+  if (encoding !== undefined) {
+    const decoder = load<typeof import('iconv-lite')>('iconv-lite').getDecoder(encoding as 'utf8')
+    return (chunk) => Buffer.from(decoder.write(chunk).replace(MARK_BEFORE_LINE, ''))
+  }
+  let isFirst = true
+  return (chunk) => {
+    const isMarked = isFirst && UTF8_MARK.equals(chunk.subarray(0, UTF8_MARK.length))
+    isFirst = false
+    return isMarked ? chunk.subarray(UTF8_MARK.length) : chunk
   }
 }

@@ -7,7 +7,7 @@ const MAX_RECORD_SIZE = 24 * 2 ** 20
 const HEAD_SIZE = 64 * 1024
 
 /** Finds where records begin and end in bytes that hold whole lines. */
-export class Boundaries {
+export class RecordBoundaries {
   readonly #begins: RecordLayout['begins']
 
   constructor(begins: RecordLayout['begins']) {
@@ -46,15 +46,15 @@ export interface RecordSink {
 }
 
 /** Takes a file's bytes in chunks of any size, and passes on whole records. Only those that span chunks are copied. */
-export class Cutter {
-  readonly #boundaries: Boundaries
+export class RecordSplitter {
+  readonly #boundaries: RecordBoundaries
   readonly #hasLongRecords: boolean
   readonly #sink: RecordSink
   readonly #openLine = new Pieces()
   readonly #openRecord = new Pieces()
 
   constructor({ begins }: RecordLayout, sink: RecordSink) {
-    this.#boundaries = new Boundaries(begins)
+    this.#boundaries = new RecordBoundaries(begins)
     this.#hasLongRecords = begins !== undefined
     this.#sink = sink
   }
@@ -100,7 +100,7 @@ export class Cutter {
   }
 }
 
-/** Copies of bytes, to be joined later. */
+/** Deduplicator of bytes, to be joined later. */
 class Pieces {
   size = 0
   #pieces: Buffer[] = []
