@@ -2,7 +2,7 @@ import { clampTime, formatMessage, type LogEvent, nanosecondsOf } from '../core/
 import { LEVELS, type Level } from '../core/event/level.js'
 import { throwableOf } from '../core/formats/json/node-error.js'
 import { stringify } from '../core/text/stringify.js'
-import { Client, type Stamp } from './client.js'
+import { Client, type EventMetadata } from './client.js'
 import { currentMdc, type MdcValues, withValues } from './mdc.js'
 import { type AppenderOptions, readOptions } from './options.js'
 
@@ -59,7 +59,7 @@ export class SSLSocketAppender {
   }
 }
 
-function eventOf(entry: LogEntry, { context, sequenceNumber }: Stamp): LogEvent {
+function eventOf(entry: LogEntry, { context, sequenceNumber }: EventMetadata): LogEvent {
   const timestamp = entry.timestamp === undefined ? Date.now() : clampTime(entry.timestamp)
   const message = stringify(entry.message ?? null)
   const values = entry.arguments ? Array.from(entry.arguments, stringify) : null

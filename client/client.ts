@@ -1,15 +1,19 @@
+import fs from 'node:fs'
 import { hostname } from 'node:os'
+import type { DeliveryObserver } from '../core/delivery/backlog.js'
 import { Sender } from '../core/delivery/sender.js'
 import { Spool } from '../core/delivery/spool/spool.js'
-import { messageOf, TlslogdError } from '../core/errors.js'
+import { type ErrorCode, messageOf, TlslogdError } from '../core/errors.js'
 import { createEvent, type LogEvent, type LoggerContext } from '../core/event/event.js'
+import type { SslOptions } from '../core/ssl/options.js'
+import { type ResolvedSsl, resolveSsl } from '../core/ssl/resolve.js'
 import type { StoreEnvironment } from '../core/ssl/stores/load.js'
-import { currentSsl } from './certificates.js'
-import { Diagnostics } from './diagnostics.js'
+import { formatStatus, type Reporter, type Status, type StatusLevel } from '../core/status.js'
+import { pluralize } from '../core/text/quantities.js'
 import type { CheckedOptions } from './options.js'
 
 /** What the client adds to each event: the logger context, and the next sequence number. */
-export interface Stamp {
+export interface EventMetadata {
   readonly context: LoggerContext
   readonly sequenceNumber: number
 }
@@ -26,43 +30,43 @@ export class Client {
 
   readonly sender: Sender
   readonly closeTimeout: number
-  readonly #diagnostics: Diagnostics
+  readonly #clientStatus: ClientStatus
   readonly #spool: Spool | undefined
-  readonly #stamp: { context: LoggerContext; sequenceNumber: number }
+  readonly #metadata: { context: LoggerContext; sequenceNumber: number }
   #closed: Promise<boolean> | undefined
 
   constructor(settings: CheckedOptions, environment: StoreEnvironment = { searchPath: [process.cwd()] }) {
     const { endpoints, reconnectionDelay, connectionTimeout, requireAcknowledgement, maxQueueSize, contextName } =
       settings
-    const diagnostics = new Diagnostics(settings.onStatus)
-    const { status } = diagnostics
-    const ssl = currentSsl(settings.ssl, environment, status)
+    const clientStatus = new ClientStatus(settings.onStatus)
+    const { status } = clientStatus
+    const ssl = reloadingSsl(settings.ssl, environment, status)
     const context = { name: contextName, birthTime: Date.now(), properties: new Map([['HOSTNAME', hostname()]]) }
     this.closeTimeout = settings.closeTimeout
-    this.#diagnostics = diagnostics
-    this.#stamp = { context, sequenceNumber: 0 }
+    this.#clientStatus = clientStatus
+    this.#metadata = { context, sequenceNumber: 0 }
     this.#spool = this.#openSpool(settings)
     this.sender = new Sender({
       destination: { endpoints, ssl, reconnectionDelay, connectionTimeout, requireAcknowledgement },
       maxQueueSize,
       spool: this.#spool,
       status,
-      dropped: (count, reason, cause) => diagnostics.dropped(count, reason, cause),
+      dropped: (count, reason, cause) => clientStatus.dropped(count, reason, cause),
       notice: (message) => createEvent({ ...this.#next(), level: 'WARN', loggerName: 'tlslogd', message }),
     })
     if (Client.#open.add(this).size === 1) process.on('beforeExit', Client.#onBeforeExit).on('exit', Client.#onExit)
   }
 
   get dropped(): number {
-    return this.#diagnostics.droppedInAll
+    return this.#clientStatus.droppedInAll
   }
 
-  /** `convert` reads the application's values, whose getters may throw. It must not keep the stamp. */
-  send<Source>(source: Source, convert: (source: Source, stamp: Stamp) => LogEvent): void {
+  /** `convert` reads the application's values, whose getters may throw. It must not keep the metadata. */
+  send<Source>(source: Source, convert: (source: Source, metadata: EventMetadata) => LogEvent): void {
     try {
       this.sender.append(convert(source, this.#next()))
     } catch (error) {
-      this.#diagnostics.dropped(1, 'undeliverable', `the event cannot be read: ${messageOf(error)}`)
+      this.#clientStatus.dropped(1, 'undeliverable', `the event cannot be read: ${messageOf(error)}`)
     }
   }
 
@@ -71,9 +75,9 @@ export class Client {
     return this.#closed
   }
 
-  #next(): Stamp {
-    this.#stamp.sequenceNumber++
-    return this.#stamp
+  #next(): EventMetadata {
+    this.#metadata.sequenceNumber++
+    return this.#metadata
   }
 
   /** Another instance may hold the spool just now, and that is no reason to keep the application from starting. */
@@ -82,7 +86,7 @@ export class Client {
       return spool && Spool.open(spool.directory, spool.maxSize)
     } catch (error) {
       if (!(error instanceof TlslogdError)) throw error
-      this.#diagnostics.status.error(`going on without a spool: ${error.message}`, error.code)
+      this.#clientStatus.status.error(`going on without a spool: ${error.message}`, error.code)
       return undefined
     }
   }
@@ -104,7 +108,91 @@ export class Client {
   #release(): void {
     if (!Client.#open.delete(this)) return
     if (Client.#open.size === 0) process.off('beforeExit', Client.#onBeforeExit).off('exit', Client.#onExit)
-    this.#spool?.close(this.#diagnostics.status)
-    this.#diagnostics.flush()
+    this.#spool?.close(this.#clientStatus.status)
+    this.#clientStatus.flush()
+  }
+}
+
+const DROP_REPORT_MS = 5000
+const MAX_CAUSES = 10
+
+/** A worker's `console` goes through the main thread, which pino blocks at exit. */
+const printStatus = (status: Status) => fs.writeSync(2, `${formatStatus(status)}\n`)
+
+/** A client's own status messages. The first drop is reported at once, and further ones every few seconds. */
+class ClientStatus implements DeliveryObserver {
+  readonly status: Reporter
+  droppedInAll = 0
+  readonly #listener: (status: Status) => void
+  readonly #queued: Status[] = []
+  readonly #unreported = new Map<string, number>()
+  #timer: NodeJS.Timeout | undefined
+
+  constructor(listener: (status: Status) => void = printStatus) {
+    // The listener may log, so it is called only once the appender's own step is over.
+    const at = (level: StatusLevel) => (text: string, code?: ErrorCode) => {
+      this.#queued.push({ time: Date.now(), level, origin: 'tlslogd', text, code })
+      queueMicrotask(() => this.#passOn())
+    }
+    this.#listener = listener
+    this.status = { info: at('INFO'), warn: at('WARN'), error: at('ERROR') }
+  }
+
+  dropped(count: number, reason: string, cause: string): void {
+    const key = this.#unreported.size < MAX_CAUSES || this.#unreported.has(cause) ? cause : reason
+    this.droppedInAll += count
+    this.#unreported.set(key, (this.#unreported.get(key) ?? 0) + count)
+    if (!this.#timer) this.#reportDrops()
+  }
+
+  /** Reports the drops that are still unreported, and gives the listener every queued message. */
+  flush(): void {
+    this.#reportDrops()
+    this.#passOn()
+  }
+
+  #reportDrops(): void {
+    clearTimeout(this.#timer)
+    this.#timer = this.#unreported.size > 0 ? setTimeout(() => this.#reportDrops(), DROP_REPORT_MS).unref() : undefined
+    for (const [cause, count] of this.#unreported) {
+      const events = pluralize(count, 'event')
+      this.status.error(`dropped ${events}, ${this.droppedInAll} in all: ${cause}`, 'E_DROPPED')
+    }
+    this.#unreported.clear()
+  }
+
+  #passOn(): void {
+    for (const status of this.#queued.splice(0)) {
+      try {
+        this.#listener(status)
+      } catch {
+        // There is nowhere left to report this.
+      }
+    }
+  }
+}
+
+/** Reads the stores now, and again whenever they are asked for after a change: a renewal needs no restart. */
+function reloadingSsl(options: SslOptions, environment: StoreEnvironment, status: Reporter): () => ResolvedSsl {
+  let ssl = resolveSsl(options, 'client', environment)
+  let readAs = versionOf(ssl.files)
+  return () => {
+    const version = versionOf(ssl.files)
+    if (version === readAs) return ssl
+    readAs = version
+    try {
+      ssl = resolveSsl(options, 'client', environment)
+    } catch (error) {
+      status.warn(`the earlier certificates stay in use: ${messageOf(error)}`)
+    }
+    return ssl
+  }
+}
+
+function versionOf(files: readonly string[]): string {
+  try {
+    return files.map((file) => fs.statSync(file).ctimeMs).join()
+  } catch {
+    return 'unreadable'
   }
 }

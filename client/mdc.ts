@@ -1,7 +1,8 @@
 import { AsyncLocalStorage } from 'node:async_hooks'
+import { randomUUID } from 'node:crypto'
+import { types } from 'node:util'
 import { EMPTY_MAP, type LogEvent } from '../core/event/event.js'
 import { stringify } from '../core/text/stringify.js'
-import { typedJson, typedValue } from './json-values.js'
 
 export type MdcValues = Readonly<Record<string, unknown>>
 
@@ -62,3 +63,34 @@ export const MDC = {
   /** For pino: `pino({ mixin: MDC.mixin }, transport)`. */
   mixin: (): Record<string, unknown> => valuesOf(currentMdc()),
 } as const
+
+// The application's values as JSON and back, with every digit of a BigInt.
+
+/** `JSON` has no way to pass digits through, so they travel in a string that begins with this. */
+const DIGITS = randomUUID()
+const MARKED_DIGITS = new RegExp(`"${DIGITS}(-?\\d+)"`, 'g')
+const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.e+-]*/g
+
+const READ_BETTER_AS_TEXT = [types.isNativeError, types.isDate, types.isMap, types.isSet, types.isRegExp]
+
+/** Undefined for text, and for what JSON cannot hold, such as NaN, an error or a cycle. */
+function typedJson(value: unknown): string | undefined {
+  if (typeof value === 'bigint' || typeof value === 'boolean' || Number.isFinite(value)) return String(value)
+  if (typeof value !== 'object' || READ_BETTER_AS_TEXT.some((is) => is(value))) return undefined
+  try {
+    const json = JSON.stringify(value, (_key, part) => (typeof part === 'bigint' ? DIGITS + part : part))
+    return json?.replace(MARKED_DIGITS, '$1')
+  } catch {
+    return undefined
+  }
+}
+
+/** The reverse of `typedJson`. An integer that is too large for a number becomes a BigInt. */
+function typedValue(json: string): unknown {
+  if (!/\d{16}/.test(json)) return JSON.parse(json)
+  const isLarge = (token: string) => /^-?\d+$/.test(token) && !Number.isSafeInteger(Number(token))
+  return JSON.parse(
+    json.replace(STRING_OR_NUMBER, (token) => (isLarge(token) ? `"${DIGITS}${token}"` : token)),
+    (_key, part) => (typeof part === 'string' && part.startsWith(DIGITS) ? BigInt(part.slice(DIGITS.length)) : part),
+  )
+}

@@ -1,5 +1,5 @@
 import path from 'node:path'
-import { DEFAULT_CONNECTION_TIMEOUT, DEFAULT_RECONNECTION_DELAY } from '../core/delivery/connector.js'
+import { DEFAULT_CONNECTION_TIMEOUT, DEFAULT_RECONNECTION_DELAY } from '../core/delivery/dial.js'
 import { DEFAULT_QUEUE_SIZE } from '../core/delivery/sender.js'
 import { DEFAULT_SPOOL_SIZE } from '../core/delivery/spool/spool.js'
 import { TlslogdError } from '../core/errors.js'

@@ -6,9 +6,9 @@ import { membersIn, parseJson } from '../core/formats/json/members.js'
 import { isErrorLike, throwableOf } from '../core/formats/json/node-error.js'
 import { JsonReader } from '../core/formats/json/reader.js'
 import { NO_LIMITS } from '../core/formats/limits.js'
-import type { Stamp } from './client.js'
+import type { EventMetadata } from './client.js'
 
-export type LineReader = (line: string, stamp: Stamp) => LogEvent
+export type LineReader = (line: string, metadata: EventMetadata) => LogEvent
 
 /** The texts that pino may write last in a line that has no message. */
 const BINDINGS = ['level', 'time', 'hostname', 'name']
@@ -27,11 +27,11 @@ export function lineReader(config: PinoConfig): LineReader {
  * usual one, a text in that place is taken for it. A field with a stack is taken for the error. Both stay fields too, so
  * that a wrong guess loses nothing.
  */
-export function guessingReader(known: PinoConfig): LineReader {
+export function keyGuessingReader(known: PinoConfig): LineReader {
   const read = lineReader(known)
   let knowsMessageKey = known.messageKey !== undefined
-  return (line, stamp) => {
-    let event = read(line, stamp)
+  return (line, metadata) => {
+    let event = read(line, metadata)
     if (!knowsMessageKey) {
       const [key, text, isJson] = membersIn(line)?.at(-1) ?? []
       if (key === 'msg') knowsMessageKey = true

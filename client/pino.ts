@@ -6,7 +6,7 @@ import { TlslogdError } from '../core/errors.js'
 import type { PinoConfig } from '../core/formats/json/dialects/pino.js'
 import { Client } from './client.js'
 import { type AppenderOptions, readOptions } from './options.js'
-import { guessingReader, lineReader } from './pino-line.js'
+import { keyGuessingReader, lineReader } from './pino-line.js'
 
 /** Options reach a transport's thread as plain data, so there is no `onStatus`. */
 export type TransportOptions = Omit<AppenderOptions, 'onStatus'> & {
@@ -28,7 +28,7 @@ export default async function transport(options: TransportOptions): Promise<Tran
   if (![messageKey, errorKey].every((key) => key === undefined || typeof key === 'string')) {
     throw new TlslogdError('E_CONFIG', 'messageKey and errorKey must be texts, as in the options of the logger')
   }
-  let read = (willSendConfig() ? guessingReader : lineReader)({ messageKey, errorKey })
+  let read = (willSendConfig() ? keyGuessingReader : lineReader)({ messageKey, errorKey })
   const configured = onPinoConfig((config) => {
     read = lineReader(config)
   })

@@ -2,13 +2,12 @@ import { messageOf } from '../errors.js'
 import type { LogEvent } from '../event/event.js'
 import { type EncodedRun, JavaEncoder } from '../formats/java/encoder.js'
 import type { Reporter } from '../status.js'
-import { endOf, type QueuedRun, restOf } from './batch.js'
-import { Exemptions, type Range } from './exemptions.js'
+import { endOf, type QueuedRun, type Range, RangeSet, sliceRun } from './batch.js'
 import type { Spool } from './spool/spool.js'
 
 export type LossReason = 'queue_full' | 'undeliverable' | 'shutdown'
 
-export interface Observer {
+export interface DeliveryObserver {
   readonly status: Reporter
   /** `cause` tells the operator why the events were dropped, and how to prevent that. */
   dropped(count: number, reason: LossReason, cause: string): void
@@ -22,9 +21,9 @@ export class Backlog {
   /** Every event with a lower number has been delivered or counted as dropped. */
   delivered: number
   readonly spool: Spool | undefined
-  readonly #observer: Observer
+  readonly #observer: DeliveryObserver
   readonly #encoder = new JavaEncoder()
-  readonly #exemptions: Exemptions
+  readonly #exemptions: RangeSet
   /** The number after the last event that was taken for sending, or was found to be lost from the spool. */
   #takenTo: number
   /** The number of the first event of the open run. */
@@ -39,10 +38,10 @@ export class Backlog {
   #size = 0
   #spoolFailing = false
 
-  constructor(spool: Spool | undefined, observer: Observer) {
+  constructor(spool: Spool | undefined, observer: DeliveryObserver) {
     this.spool = spool
     this.#observer = observer
-    this.#exemptions = spool?.exemptions ?? new Exemptions()
+    this.#exemptions = spool?.exemptions ?? new RangeSet()
     spool?.start(observer.status)
     this.delivered = this.#takenTo = spool?.delivered ?? 0
     this.#sealedTo = Math.max(this.delivered, spool?.end ?? 0)
@@ -117,7 +116,7 @@ export class Backlog {
     this.#sent = 0
     const [head] = this.#taken
     if (!head || head.first >= this.delivered) return
-    const rest = this.#restOf(head, this.delivered)
+    const rest = this.#sliceRun(head, this.delivered)
     if (!this.#saved.has(head)) this.#size += rest.bytes.length - head.bytes.length
     this.#taken[0] = rest
     this.confirm(0)
@@ -218,13 +217,13 @@ export class Backlog {
     batch ??= this.#waiting.shift()
     if (batch) {
       this.#takenTo = endOf(batch)
-      this.#taken.push(batch.first < from ? this.#restOf(batch, from) : batch)
+      this.#taken.push(batch.first < from ? this.#sliceRun(batch, from) : batch)
     }
     if (this.#taken.length === 0 && this.#takenTo > from) this.confirm(0)
   }
 
-  #restOf(batch: QueuedRun, from: number): QueuedRun {
-    const rest = restOf(batch, from)
+  #sliceRun(batch: QueuedRun, from: number): QueuedRun {
+    const rest = sliceRun(batch, from)
     if (this.#saved.has(batch)) this.#saved.add(rest)
     this.#lose({ from: endOf(rest), to: endOf(batch) }, 'they could not be read back from the queue')
     return rest

@@ -1,41 +1,14 @@
 import { messageOf, TlslogdError } from '../errors.js'
-import type { AddressSettings } from '../ssl/connect.js'
-import type { ResolvedSsl } from '../ssl/resolve.js'
 import { type Endpoint, endpointText } from '../text/endpoint.js'
-import type { Backlog, Observer } from './backlog.js'
-import { dial, type Line } from './dial.js'
-import { shouldLeave, tryConnection } from './probe.js'
-import { type Attempt, Redial } from './redial.js'
-import { type Ending, Session } from './session.js'
-import type { TextProtocol } from './text-writer.js'
-
-/** Where events go. Times are in milliseconds. */
-export interface Destination {
-  /** In order of preference. */
-  readonly endpoints: readonly Endpoint[]
-  /** The settings that gave the endpoints, if not `remoteHost` and `port`. */
-  readonly addressSettings?: AddressSettings | undefined
-  /** Gives the SSL settings, or undefined for plain TCP. It is called before each attempt to connect. */
-  ssl(): ResolvedSsl | undefined
-  /** The longest pause between two rounds of attempts. */
-  readonly reconnectionDelay: number
-  readonly connectionTimeout: number
-  /**
-   * True refuses a server that acknowledges nothing, and false accepts it. Undefined accepts it with a warning,
-   * unless it takes text.
-   */
-  readonly requireAcknowledgement?: boolean | undefined
-  /** Present if the servers take text in place of Java's object stream. */
-  readonly text?: TextProtocol
-}
-
-export const DEFAULT_RECONNECTION_DELAY = 5000
-export const DEFAULT_CONNECTION_TIMEOUT = 5000
+import { Backoff } from '../time/waiting.js'
+import type { Backlog, DeliveryObserver } from './backlog.js'
+import { type Destination, type DialedConnection, dial, probeServer, shouldLeave } from './dial.js'
+import { Session, type SessionResult } from './session.js'
 
 const URGENT_PAUSE_MS = 250
 const MAX_REMEMBERED_PROBLEMS = 50
 
-export interface Owner extends Observer {
+export interface ConnectorListener extends DeliveryObserver {
   /** Events have been delivered, or the connection has come or gone. */
   changed(): void
   /** Warns of a lasting fact, unless that was done before, even by an earlier connector. */
@@ -52,8 +25,8 @@ export class Connector {
   unreachable = false
   readonly #destination: Destination
   readonly #backlog: Backlog
-  readonly #owner: Owner
-  readonly #redial: Redial
+  readonly #owner: ConnectorListener
+  readonly #policy: ReconnectPolicy
   readonly #stop = new AbortController()
   readonly #reported = new Set<string>()
   #session: Session | undefined
@@ -61,17 +34,17 @@ export class Connector {
   #wake: (() => void) | undefined
   readonly #destroyed = new AbortController()
 
-  constructor(destination: Destination, backlog: Backlog, owner: Owner) {
+  constructor(destination: Destination, backlog: Backlog, owner: ConnectorListener) {
     this.#destination = destination
     this.#backlog = backlog
     this.#owner = owner
-    this.#redial = new Redial(destination.endpoints, destination.reconnectionDelay)
+    this.#policy = new ReconnectPolicy(destination.endpoints, destination.reconnectionDelay)
     this.stopped = Promise.resolve().then(() => this.#run())
   }
 
   /** This is set while a caller waits for delivery, and shortens the pauses between attempts to connect. */
   set urgent(urgent: boolean) {
-    if (urgent && !this.#urgent && this.#redial.mayHurry) this.#wake?.()
+    if (urgent && !this.#urgent && this.#policy.mayHurry) this.#wake?.()
     this.#urgent = urgent
   }
 
@@ -84,7 +57,7 @@ export class Connector {
   async isServerAlive(): Promise<boolean> {
     const session = this.#session
     if (!session?.admitted) return false
-    return (await tryConnection(session.endpoint, this.#destination, this.#destroyed.signal)) !== 'none'
+    return (await probeServer(session.endpoint, this.#destination, this.#destroyed.signal)) !== 'none'
   }
 
   pump(): void {
@@ -105,48 +78,49 @@ export class Connector {
   }
 
   async #run(): Promise<void> {
-    const redial = this.#redial
+    const policy = this.#policy
     const { signal } = this.#stop
     while (!signal.aborted) {
-      const [endpoint, delivered, start] = [redial.endpoint, this.#backlog.delivered, performance.now()]
+      const [endpoint, delivered, start] = [policy.endpoint, this.#backlog.delivered, performance.now()]
       const { admission, ...ending } = await this.#attempt(endpoint)
       if (ending.rejection || signal.aborted) {
         this.#settle(ending)
         continue
       }
       const [duration, progressed] = [performance.now() - start, this.#backlog.delivered > delivered]
-      const step = redial.after({ admission, duration, progressed, silent: ending.silent ?? false })
-      const hungUp = admission === 'assumed' && redial.keepsHangingUp(endpoint)
+      const step = policy.after({ admission, duration, progressed, silent: ending.silent ?? false })
+      const hungUp = admission === 'assumed' && policy.keepsHangingUp(endpoint)
       this.#settle(hungUp ? { error: hangingUp(endpoint) } : ending)
       if (step === 'next host') continue
       if (step === 'all failed') {
         this.unreachable = true
         this.#owner.changed()
       }
-      await this.#rest(Math.min(redial.pause(), this.#urgent && redial.mayHurry ? URGENT_PAUSE_MS : Infinity))
+      await this.#rest(Math.min(policy.pause(), this.#urgent && policy.mayHurry ? URGENT_PAUSE_MS : Infinity))
     }
   }
 
-  async #attempt(endpoint: Endpoint): Promise<Ending & Pick<Attempt, 'admission'>> {
+  async #attempt(endpoint: Endpoint): Promise<SessionResult & Pick<Attempt, 'admission'>> {
     const { connectionTimeout, text } = this.#destination
     const { signal } = this.#stop
     try {
-      const line = await dial(endpoint, this.#destination, signal)
+      const connection = await dial(endpoint, this.#destination, signal)
       this.#backlog.rewind()
-      const session: Session = new Session(line, this.#backlog, {
+      const session: Session = new Session(connection, this.#backlog, {
         connectionTimeout,
         text,
-        admitted: () => this.#admitted(line),
+        admitted: () => this.#admitted(connection),
         progressed: () => this.#progressed(endpoint),
         delayed: (time) => this.#delayed(endpoint, time),
         // A server that acknowledges nothing is always silent. Only TCP can tell that it is gone.
-        shouldLeave: async () => line.acknowledged && shouldLeave(session, this.#destination, this.#destroyed.signal),
+        shouldLeave: async () =>
+          connection.acknowledged && shouldLeave(session, this.#destination, this.#destroyed.signal),
       })
       this.#session = session
       if (signal.aborted) session.destroy()
       const ending = await session.ended
       if (!session.admitted) return { ...ending, admission: 'none' }
-      return { ...ending, admission: line.acknowledged ? 'acknowledged' : 'assumed' }
+      return { ...ending, admission: connection.acknowledged ? 'acknowledged' : 'assumed' }
     } catch (cause) {
       const error = cause instanceof TlslogdError ? cause : new TlslogdError('E_CONNECT', messageOf(cause))
       return signal.aborted ? { admission: 'none' } : { error, admission: 'none' }
@@ -155,9 +129,9 @@ export class Connector {
     }
   }
 
-  #admitted({ endpoint, acknowledged }: Line): void {
+  #admitted({ endpoint, acknowledged }: DialedConnection): void {
     const server = endpointText(endpoint)
-    const isNews = this.problem !== undefined && (acknowledged || !this.#redial.keepsHangingUp(endpoint))
+    const isNews = this.problem !== undefined && (acknowledged || !this.#policy.keepsHangingUp(endpoint))
     if (isNews) this.#owner.status.info(`connected to ${server}`)
     const { text, requireAcknowledgement } = this.#destination
     if (!acknowledged && !text && requireAcknowledgement === undefined) {
@@ -177,11 +151,11 @@ export class Connector {
   #progressed(endpoint: Endpoint): void {
     if (this.problem !== undefined) this.#owner.status.info(`${endpointText(endpoint)} is taking events again`)
     this.problem = undefined
-    if (!this.#redial.keepsHangingUp(endpoint)) this.#reported.clear()
+    if (!this.#policy.keepsHangingUp(endpoint)) this.#reported.clear()
     this.#owner.changed()
   }
 
-  #settle({ error, rejection }: Ending): void {
+  #settle({ error, rejection }: SessionResult): void {
     // An event is dropped only if it was the first of its run. Otherwise the run as a whole may be at fault, so the
     // event is sent again, as the first of the next connection.
     if (rejection && this.#backlog.atReset) this.#backlog.reject(rejection)
@@ -210,4 +184,71 @@ export class Connector {
 function hangingUp(endpoint: Endpoint): TlslogdError {
   const text = `${endpointText(endpoint)} keeps closing new connections, so what it was sent may be lost`
   return new TlslogdError('E_CONNECT', `${text}; read its log, and check the back end if it is a load balancer`)
+}
+
+/** What became of one attempt to connect. */
+interface Attempt {
+  /** It is `assumed` if the server acknowledges nothing, and only failed to refuse us. */
+  readonly admission: 'none' | 'assumed' | 'acknowledged'
+  /** In milliseconds. */
+  readonly duration: number
+  /** Whether events left the queue. */
+  readonly progressed: boolean
+  /** Whether we left because the server had fallen silent. */
+  readonly silent: boolean
+}
+
+const FIRST_PAUSE_MS = 100
+/** A connection that has lasted this long was a success, even if there was nothing to send. */
+const STEADY_MS = 1000
+/** A load balancer holds a connection for some seconds while it tries its dead back end again. */
+const UNACKNOWLEDGED_STEADY_MS = 5000
+
+/** Chooses the host of the next attempt, and the pause before it. */
+class ReconnectPolicy {
+  readonly #endpoints: readonly Endpoint[]
+  readonly #backoff: Backoff
+  /** For each host that acknowledges nothing, how many of its connections in a row were brief. */
+  readonly #hangUps = new Map<Endpoint, number>()
+  /** The attempts that have failed since the last success. */
+  #failures = 0
+
+  constructor(endpoints: readonly Endpoint[], longestPause: number) {
+    this.#endpoints = endpoints
+    this.#backoff = new Backoff(FIRST_PAUSE_MS, longestPause)
+  }
+
+  get endpoint(): Endpoint {
+    return this.#endpoints[this.#failures % this.#endpoints.length] as Endpoint
+  }
+
+  /** Each connection to a host that keeps hanging up costs events, so a waiting caller must not bring it forward. */
+  get mayHurry(): boolean {
+    return !this.#endpoints.some((endpoint) => this.keepsHangingUp(endpoint))
+  }
+
+  /** One brief connection is excused, since a healthy server may be restarted, or refuse one event. */
+  keepsHangingUp(endpoint: Endpoint): boolean {
+    return (this.#hangUps.get(endpoint) ?? 0) > 1
+  }
+
+  /** Takes note of an attempt on `endpoint`. A pause is due unless the answer is `next host`. */
+  after({ admission, duration, progressed, silent }: Attempt): 'worked' | 'next host' | 'all failed' {
+    const { endpoint } = this
+    const hungUp = admission === 'assumed' && duration < UNACKNOWLEDGED_STEADY_MS && !silent
+    if (hungUp) this.#hangUps.set(endpoint, (this.#hangUps.get(endpoint) ?? 0) + 1)
+    else this.#hangUps.delete(endpoint)
+    const served = admission !== 'none' && (progressed || duration > STEADY_MS)
+    if (served && !silent && !this.keepsHangingUp(endpoint)) {
+      this.#failures = 0
+      this.#backoff.reset()
+      return 'worked'
+    }
+    return ++this.#failures % this.#endpoints.length === 0 ? 'all failed' : 'next host'
+  }
+
+  /** In milliseconds. It doubles until a connection works. */
+  pause(): number {
+    return this.#backoff.next()
+  }
 }

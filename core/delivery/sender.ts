@@ -2,8 +2,9 @@ import { messageOf } from '../errors.js'
 import type { LogEvent } from '../event/event.js'
 import { endpointText } from '../text/endpoint.js'
 import { formatSize, LONGEST_TIMER_MS, pluralize } from '../text/quantities.js'
-import { Backlog, type LossReason, type Observer } from './backlog.js'
-import { Connector, type Destination, type Owner } from './connector.js'
+import { Backlog, type DeliveryObserver, type LossReason } from './backlog.js'
+import { Connector, type ConnectorListener } from './connector.js'
+import type { Destination } from './dial.js'
 import type { Spool } from './spool/spool.js'
 
 export const DEFAULT_QUEUE_SIZE = 64 * 2 ** 20
@@ -13,7 +14,7 @@ const FAREWELL_MS = 1000
 /** How long to wait for the last acknowledgements of a server that the new settings no longer name. */
 const REDIRECT_MS = 250
 
-export interface SenderOptions extends Observer {
+export interface SenderOptions extends DeliveryObserver {
   readonly destination: Destination
   /** The most bytes of events that may wait in memory. */
   readonly maxQueueSize: number
@@ -37,7 +38,7 @@ export class Sender {
   #backlog: Backlog
   #connector: Connector
   /** It passes reports on to whichever options are in force. */
-  readonly #owner: Owner = {
+  readonly #owner: ConnectorListener = {
     status: {
       info: (...message) => this.#options.status.info(...message),
       warn: (...message) => this.#options.status.warn(...message),
@@ -85,7 +86,7 @@ export class Sender {
   }
 
   /** If the event itself cannot be queued, `refused` is told, in place of the observer. */
-  append(event: LogEvent, refused?: Observer['dropped']): void {
+  append(event: LogEvent, refused?: DeliveryObserver['dropped']): void {
     if (this.#stopped) this.#drop(1, 'shutdown', 'the appender is closed; close it after the last event', refused)
     else if (this.#isFull()) this.#drop(1, 'queue_full', this.#explainFull(), refused)
     else this.#enqueue(event, refused)
@@ -193,7 +194,7 @@ export class Sender {
     return backlog.size >= maxQueueSize
   }
 
-  #enqueue(event: LogEvent, refused: Observer['dropped'] | undefined): void {
+  #enqueue(event: LogEvent, refused: DeliveryObserver['dropped'] | undefined): void {
     try {
       if (this.#backlog.append(event)) this.#connector.pump()
     } catch (error) {
@@ -211,7 +212,7 @@ export class Sender {
     })
   }
 
-  #drop(count: number, reason: LossReason, cause: string, report?: Observer['dropped']): void {
+  #drop(count: number, reason: LossReason, cause: string, report?: DeliveryObserver['dropped']): void {
     this.#untold += count
     if (report) report(count, reason, cause)
     else this.#options.dropped(count, reason, cause)

@@ -1,15 +1,15 @@
 import { codeOf, messageOf, TlslogdError } from '../errors.js'
 import { HEADER_BYTES } from '../formats/java/encoder.js'
-import { ReplyReader } from '../formats/java/replies.js'
+import { ReplyReader, WAITING_INTERVAL_MS } from '../formats/java/replies.js'
 import { explainEarlyClose } from '../ssl/diagnosis.js'
 import { type Endpoint, endpointText } from '../text/endpoint.js'
+import { LONGEST_TIMER_MS } from '../text/quantities.js'
 import type { Backlog } from './backlog.js'
-import type { Line } from './dial.js'
+import type { DialedConnection } from './dial.js'
 import { type TextProtocol, TextWriter } from './text-writer.js'
-import { Watchdog } from './watchdog.js'
 
 /** How a connection ended. */
-export interface Ending {
+export interface SessionResult {
   /** Absent where the connection was closed in order, by either side. */
   readonly error?: TlslogdError
   /** The server's reason, if it will never take the first event that it has not acknowledged. */
@@ -18,7 +18,7 @@ export interface Ending {
   readonly silent?: boolean
 }
 
-export interface SessionOptions {
+interface SessionOptions {
   readonly connectionTimeout: number
   readonly text: TextProtocol | undefined
   admitted(): void
@@ -38,11 +38,11 @@ const MAX_REASON_LENGTH = 1000
  * counts as delivered once the kernel has taken its bytes.
  */
 export class Session {
-  readonly ended: Promise<Ending>
+  readonly ended: Promise<SessionResult>
   admitted = false
   /** Whether the server has shown that it sends waiting frames. */
   sendsWaiting = false
-  readonly #line: Line
+  readonly #connection: DialedConnection
   readonly #backlog: Backlog
   readonly #options: SessionOptions
   /** For each unconfirmed batch: its size in bytes, and how many events the connection had sent by its end. */
@@ -59,13 +59,13 @@ export class Session {
   #failure: unknown
   #refusal: string | undefined
   #rejected = false
-  #ownEnding: Ending | undefined
+  #ownEnding: SessionResult | undefined
 
-  constructor(line: Line, backlog: Backlog, options: SessionOptions) {
-    this.#line = line
+  constructor(connection: DialedConnection, backlog: Backlog, options: SessionOptions) {
+    this.#connection = connection
     this.#backlog = backlog
     this.#options = options
-    const { socket } = line
+    const { socket } = connection
     const { connectionTimeout, text } = options
     this.#text = text && new TextWriter(socket, text, (time) => this.#leave(time))
     this.#watchdog = new Watchdog({ ...options, leave: (time) => this.#leave(time) })
@@ -84,24 +84,24 @@ export class Session {
     })
     // Once the server has closed its side, it can acknowledge nothing more, and our pending writes might never finish.
     socket.once('end', () => socket.destroy())
-    if (line.acknowledged) {
+    if (connection.acknowledged) {
       this.#admissionTimer = this.#unlessAdmittedIn(connectionTimeout, () => this.#leave(connectionTimeout))
       this.#readReplies()
     } else if (text) {
       // A session ticket proves nothing here: a server may send one before it checks the client's name.
-      this.#admissionTimer = this.#unlessAdmittedIn(Math.max(line.probation, text.initialSendDelay), () =>
+      this.#admissionTimer = this.#unlessAdmittedIn(Math.max(connection.probation, text.initialSendDelay), () =>
         this.#admit(),
       )
       socket.resume()
     } else {
-      this.#admissionTimer = this.#unlessAdmittedIn(line.probation, () => this.#admit())
+      this.#admissionTimer = this.#unlessAdmittedIn(connection.probation, () => this.#admit())
       // A server sends a session ticket only to a client that it has accepted.
       socket.once('session', () => setImmediate(() => this.#admit())).resume()
     }
   }
 
   get endpoint(): Endpoint {
-    return this.#line.endpoint
+    return this.#connection.endpoint
   }
 
   pump(): void {
@@ -114,7 +114,7 @@ export class Session {
    * can gather more events.
    */
   #send(): void {
-    const { socket, acknowledged } = this.#line
+    const { socket, acknowledged } = this.#connection
     while (this.admitted && !this.#finishing && socket.writable && this.#underWaySize < WINDOW_SIZE) {
       const idle = this.#underWay.length === 0
       const batch = this.#backlog.next(idle)
@@ -141,13 +141,13 @@ export class Session {
     this.#ownEnding ??= {}
     if (!this.admitted) this.destroy()
     else if (this.#underWay.length === 0) {
-      this.#line.socket.setTimeout(this.#options.connectionTimeout, () => this.destroy()).end()
+      this.#connection.socket.setTimeout(this.#options.connectionTimeout, () => this.destroy()).end()
     }
   }
 
   destroy(): void {
     this.#ownEnding ??= {}
-    this.#line.socket.destroy()
+    this.#connection.socket.destroy()
   }
 
   /**
@@ -174,18 +174,18 @@ export class Session {
       },
       refused: (text) => {
         this.#refusal = text.slice(0, MAX_REASON_LENGTH)
-        this.#line.socket.destroy()
+        this.#connection.socket.destroy()
       },
     })
-    this.#line.socket.on('data', (chunk) => replies.push(chunk))
+    this.#connection.socket.on('data', (chunk) => replies.push(chunk))
   }
 
   #admit(): void {
-    if (this.admitted || !this.#line.socket.writable) return
+    if (this.admitted || !this.#connection.socket.writable) return
     this.admitted = true
     clearTimeout(this.#admissionTimer)
     if (this.#text) this.#text.start()
-    else this.#line.socket.write(HEADER_BYTES)
+    else this.#connection.socket.write(HEADER_BYTES)
     this.#options.admitted()
     this.pump()
   }
@@ -231,11 +231,11 @@ export class Session {
   #leave(time: number): void {
     const text = `${endpointText(this.endpoint)} has not answered for ${time} ms; read the server's log`
     this.#ownEnding ??= { error: new TlslogdError('E_CONNECT', text), silent: true }
-    this.#line.socket.destroy()
+    this.#connection.socket.destroy()
   }
 
-  #explain(): Ending {
-    const { endpoint, ssl } = this.#line
+  #explain(): SessionResult {
+    const { endpoint, ssl } = this.#connection
     const [server, failure, refusal] = [endpointText(endpoint), this.#failure, this.#refusal]
     if (refusal !== undefined) {
       if (this.#rejected) return { rejection: `${server} will not take it: ${refusal}` }
@@ -247,5 +247,71 @@ export class Session {
     if (this.admitted && !failure) return {}
     const how = failure ? `broke (${codeOf(failure) ?? messageOf(failure)})` : 'was closed at once'
     return { error: new TlslogdError('E_CONNECT', `the connection to ${server} ${how}; read the server's log`) }
+  }
+}
+
+interface WatchdogOptions {
+  /** The time for one attempt to connect, in milliseconds. The other times follow from it. */
+  readonly connectionTimeout: number
+  /** No event has been delivered for this many milliseconds. It is called once for each such wait. */
+  delayed(time: number): void
+  /** Whether the connection to a server that has fallen silent should be given up. It never rejects. */
+  shouldLeave(): Promise<boolean>
+  leave(time: number): void
+}
+
+const DELAY_TIMEOUTS = 2
+const SILENCE_TIMEOUTS = 12
+/** A server that is running sends at least one waiting frame within this time. */
+const GRACE_MS = 2 * WAITING_INTERVAL_MS
+
+/**
+ * Watches a connection while events are under way. Leaving the connection would send those events twice, so a slow
+ * server is only reported. If the server falls silent, the watchdog asks `shouldLeave`, and disregards the answer if
+ * the server speaks in the meantime.
+ */
+class Watchdog {
+  readonly #options: WatchdogOptions
+  #delay: NodeJS.Timeout | undefined
+  #silence: NodeJS.Timeout | undefined
+
+  constructor(options: WatchdogOptions) {
+    this.#options = options
+  }
+
+  /** Starts both clocks afresh. */
+  restart(): void {
+    const time = this.#time(DELAY_TIMEOUTS)
+    clearTimeout(this.#delay)
+    this.#delay = setTimeout(() => this.#options.delayed(time), time).unref()
+    this.#awaitWord()
+  }
+
+  /** The server has said that it is still there. */
+  heard(): void {
+    if (this.#silence) this.#awaitWord()
+  }
+
+  stop(): void {
+    clearTimeout(this.#delay)
+    clearTimeout(this.#silence)
+    this.#delay = this.#silence = undefined
+  }
+
+  #awaitWord(): void {
+    const time = Math.max(this.#time(SILENCE_TIMEOUTS), GRACE_MS)
+    const silence = setTimeout(async () => {
+      const leaves = await this.#options.shouldLeave()
+      if (this.#silence !== silence) return
+      // The server may have just woken up and accepted the probe, so it gets a moment to speak on this connection too.
+      if (leaves) this.#silence = setTimeout(() => this.#options.leave(time), GRACE_MS).unref()
+      else this.#awaitWord()
+    }, time).unref()
+    clearTimeout(this.#silence)
+    this.#silence = silence
+  }
+
+  #time(timeouts: number): number {
+    return Math.min(timeouts * this.#options.connectionTimeout, LONGEST_TIMER_MS)
   }
 }

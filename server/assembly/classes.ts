@@ -1,5 +1,4 @@
 // Every appender and receiver class. A module is loaded only if the configuration names its class.
-
 import { TlslogdError } from '../../core/errors.js'
 import { lazyLoader } from '../../core/lazy.js'
 import type { SocketContext } from '../receivers/context.js'
@@ -16,7 +15,9 @@ type ClassTable<Reader> = Readonly<Record<string, () => Reader>>
 const relay = (secure: boolean) => () =>
   load<typeof import('../appenders/socket/relay-plan.js')>('../appenders/socket/relay-plan.js').relayReader(secure)
 const feed = (secure: boolean) => () =>
-  load<typeof import('../appenders/socket/feed-plan.js')>('../appenders/socket/feed-plan.js').feedReader(secure)
+  load<typeof import('../appenders/socket/server-socket.js')>(
+    '../appenders/socket/server-socket.js',
+  ).serverSocketAppenderReader(secure)
 
 const APPENDERS: ClassTable<AppenderReader> = {
   ConsoleAppender: () => load<typeof import('../appenders/console.js')>('../appenders/console.js').readConsoleAppender,

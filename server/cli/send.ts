@@ -1,6 +1,6 @@
 import { addAbortSignal } from 'node:stream'
 import type { Command } from 'commander'
-import { Client, type Stamp } from '../../client/client.js'
+import { Client, type EventMetadata } from '../../client/client.js'
 import { readOptions } from '../../client/options.js'
 import { TlslogdError } from '../../core/errors.js'
 import { type LogEvent, NO_CONTEXT } from '../../core/event/event.js'
@@ -93,7 +93,7 @@ async function send(remoteHost: string[], command: Command): Promise<void> {
 }
 
 /** An event that names a context of its own, as those of logback do, keeps it and its number. */
-const stamped = (event: LogEvent, { context, sequenceNumber }: Stamp): LogEvent =>
+const stamped = (event: LogEvent, { context, sequenceNumber }: EventMetadata): LogEvent =>
   event.context === NO_CONTEXT ? { ...event, context, sequenceNumber: event.sequenceNumber || sequenceNumber } : event
 
 async function* chunksOfInput(stopped: AbortSignal): AsyncGenerator<Buffer> {

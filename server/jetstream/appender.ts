@@ -4,13 +4,20 @@ import { TlslogdError } from '../../core/errors.js'
 import type { LogEvent } from '../../core/event/event.js'
 import { formatSize } from '../../core/text/quantities.js'
 import { withTimeout } from '../../core/time/waiting.js'
-import type { HeldEvent, Receipt } from '../routing/appender.js'
-import { type Appender, type AppenderContext, type AppenderReader, UNUSABLE, WRITTEN } from '../routing/appender.js'
+import {
+  type Appender,
+  type AppenderContext,
+  type AppenderReader,
+  type HeldEvent,
+  type Receipt,
+  UNUSABLE,
+  WRITTEN,
+} from '../routing/appender.js'
 import type { Lease } from '../routing/resources.js'
-import { readAccess } from './access.js'
-import { Channel, RECONNECT_PAUSES } from './channel.js'
+import { RECONNECT_PAUSES, ReconnectingClient } from './connection.js'
 import { storedEvent, storedMessage } from './format/write.js'
-import { type OpenStream, openStream, type StreamTarget } from './stream-target.js'
+import { readNatsSettings } from './settings.js'
+import { type OpenStream, openStream, type StreamTarget } from './stream.js'
 
 const MAX_REPLICAS = 5
 /** Larger messages are no faster, and a receiver holds dozens of them. */
@@ -22,14 +29,14 @@ const ENVELOPE_BYTES = storedMessage([]).length
 const WITHDRAW_MS = 2000
 
 export const readJetStreamAppender: AppenderReader = (settings, scope) => {
-  const access = readAccess(settings, scope)
+  const natsSettings = readNatsSettings(settings, scope)
   const parseSubject = (text: string) => (/^[^\s.*>]+(?:\.[^\s.*>]+)*$/.test(text) ? text : undefined)
   const subject = settings.parsed('subject', parseSubject, 'a subject with no wildcard, such as logs.edge')
   const replicas = settings.integer('replicas', 1, 1, MAX_REPLICAS)
   const maxAge = settings.duration('maxAge', 0)
   settings.ignore(['layout', 'encoder'], 'a JetStreamAppender stores whole events')
-  if (!access) return UNUSABLE
-  const target = { ...access, subject: subject ?? `tlslogd.${access.stream}`, replicas, maxAge }
+  if (!natsSettings) return UNUSABLE
+  const target = { ...natsSettings, subject: subject ?? `tlslogd.${natsSettings.stream}`, replicas, maxAge }
   return { guarantee: WRITTEN, open: (context) => new JetStreamAppender(target, context) }
 }
 
@@ -51,7 +58,7 @@ interface Message {
  * The message that was sent and is not acknowledged. JetStream knows a retry by its id, so this is leased: when a
  * reload moves the message's events to a new appender, they are sent as the same message again.
  */
-class InDoubt {
+class PendingPublish {
   message: Message | undefined
 }
 
@@ -61,21 +68,25 @@ class InDoubt {
  */
 class JetStreamAppender implements Appender {
   readonly #context: AppenderContext
-  readonly #channel: Channel<OpenStream>
+  readonly #client: ReconnectingClient<OpenStream>
   readonly #queue: RetryQueue<QueuedEvent>
-  readonly #inDoubt: Lease<InDoubt>
+  readonly #pending: Lease<PendingPublish>
 
-  constructor(access: StreamTarget, context: AppenderContext) {
+  constructor(natsSettings: StreamTarget, context: AppenderContext) {
     const { status } = context
     this.#context = context
-    this.#inDoubt = context.resources.lease(InDoubt, context.id, () => new InDoubt())
-    this.#channel = new Channel({ access, verb: 'publish to', prepare: (to) => openStream(to, access, status) })
+    this.#pending = context.resources.lease(PendingPublish, context.id, () => new PendingPublish())
+    this.#client = new ReconnectingClient({
+      natsSettings,
+      verb: 'publish to',
+      prepare: (to) => openStream(to, natsSettings, status),
+    })
     this.#queue = new RetryQueue({
-      send: (due, signal) => this.#channel.attempt((stream) => this.#publishNext(stream, due, signal)),
+      send: (due, signal) => this.#client.attempt((stream) => this.#publishNext(stream, due, signal)),
       pauses: RECONNECT_PAUSES,
       status: () => status,
       code: 'E_WRITE',
-      recovery: () => `can ${this.#channel.task} again`,
+      recovery: () => `can ${this.#client.task} again`,
     })
   }
 
@@ -105,31 +116,31 @@ class JetStreamAppender implements Appender {
   async close(): Promise<void> {
     await this.flush()
     this.#stop()
-    this.#inDoubt.release()
+    this.#pending.release()
   }
 
   #stop(): HeldEvent[] {
-    this.#channel.close()
+    this.#client.close()
     return this.#queue.stop()
   }
 
   async #publishNext({ capacity, publish }: OpenStream, due: Iterable<QueuedEvent>, signal: AbortSignal) {
-    const inDoubt = this.#inDoubt.value
+    const pending = this.#pending.value
     const fitting = firstBatch(due, Math.min(capacity, MESSAGE_BYTES) - ENVELOPE_BYTES)
     if (fitting.length === 0) return
     // The message in doubt no longer fits if the limit has been lowered since the last attempt.
-    const isRetry = inDoubt.message?.receipts.every((receipt, at) => receipt === fitting[at]?.receipt)
-    const message = (isRetry && inDoubt.message) || messageFrom(fitting)
+    const isRetry = pending.message?.receipts.every((receipt, at) => receipt === fitting[at]?.receipt)
+    const message = (isRetry && pending.message) || messageFrom(fitting)
     if (message.payload.length > capacity) {
       const fix = "raise max_payload on the NATS servers, and the stream's max_msg_size"
       const cause = `it is larger than the ${formatSize(capacity)} of a message; ${fix}`
       this.#context.rejected(message.receipts, 'too_large', cause)
     } else {
-      inDoubt.message = message
+      pending.message = message
       await store(message, publish)
       if (signal.aborted) return
     }
-    inDoubt.message = undefined
+    pending.message = undefined
     this.#queue.remove(fitting.slice(0, message.receipts.length))
   }
 }

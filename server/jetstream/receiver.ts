@@ -7,26 +7,26 @@ import { withTimeout } from '../../core/time/waiting.js'
 import { add, breakCodeOf } from '../routing/counters.js'
 import type { Producer } from '../routing/producer.js'
 import type { Receiver, ReceiverContext, ReceiverPlan, ReceiverReader } from '../routing/receiver.js'
-import { type Access, readAccess, readName } from './access.js'
-import { Bookmark } from './bookmark.js'
-import { Channel, type Purpose, RECONNECT_PAUSES } from './channel.js'
+import { type ClientOptions, RECONNECT_PAUSES, ReconnectingClient } from './connection.js'
 import { readMessage } from './format/read.js'
+import { StreamPosition } from './position.js'
+import { type NatsSettings, readName, readNatsSettings } from './settings.js'
 import { STREAM_LOOKUPS, type StoredMessage, type Subscription, subscribe } from './subscription.js'
 
 interface JetStreamPlan extends ReceiverPlan {
-  readonly access: Access
+  readonly natsSettings: NatsSettings
   readonly consumer: string
 }
 
 export const readJetStreamReceiver: ReceiverReader = (settings, scope) => {
-  const access = readAccess(settings, scope)
+  const natsSettings = readNatsSettings(settings, scope)
   const consumer = readName(settings, 'consumer', 'archive')
-  if (!access) return undefined
+  if (!natsSettings) return undefined
   const plan: JetStreamPlan = {
-    access,
+    natsSettings,
     consumer,
     kind: settings.kind as string,
-    key: `read the stream ${access.stream} as ${consumer}`,
+    key: `read the stream ${natsSettings.stream} as ${consumer}`,
     open: async (context) => new JetStreamReceiver(plan, context),
   }
   return plan
@@ -41,18 +41,18 @@ class JetStreamReceiver implements Receiver {
   readonly #context: ReceiverContext
   readonly #status: Reporter
   readonly #producer: Producer
-  readonly #channel: Channel<Subscription>
-  readonly #bookmark: Bookmark
+  readonly #client: ReconnectingClient<Subscription>
+  readonly #position: StreamPosition
   /** The queue has no items. Each fetch is a probe, which is retried and reported like a delivery. */
   readonly #fetches = new RetryQueue<never>({
     send: async () => {
-      await this.#channel.attempt((subscription) => this.#fetch(subscription))
+      await this.#client.attempt((subscription) => this.#fetch(subscription))
       if (!this.#stopping) this.#fetches.probe()
     },
     pauses: RECONNECT_PAUSES,
     status: () => this.#status,
     code: 'E_READ',
-    recovery: () => `can ${this.#channel.task} again`,
+    recovery: () => `can ${this.#client.task} again`,
   })
   /** Delivered, and not yet answered. */
   readonly #held = new Set<JsMsg>()
@@ -65,8 +65,8 @@ class JetStreamReceiver implements Receiver {
     this.#plan = plan
     this.#context = context
     this.#status = context.log.reporter(plan.kind)
-    this.#bookmark = new Bookmark(plan.access.stream, this.#status, context.counters)
-    this.#channel = new Channel(this.#purpose())
+    this.#position = new StreamPosition(plan.natsSettings.stream, this.#status, context.counters)
+    this.#client = new ReconnectingClient(this.#options())
     this.#producer = context.pipeline.producer({ acknowledged: true })
   }
 
@@ -79,9 +79,9 @@ class JetStreamReceiver implements Receiver {
   }
 
   update(plan: JetStreamPlan): void {
-    const changed = !isDeepStrictEqual(plan.access, this.#plan.access)
+    const changed = !isDeepStrictEqual(plan.natsSettings, this.#plan.natsSettings)
     this.#plan = plan
-    if (changed) this.#channel.redirect(this.#purpose())
+    if (changed) this.#client.redirect(this.#options())
   }
 
   /** What has been handed on is acknowledged if it is written in time. The rest is given back. */
@@ -90,17 +90,17 @@ class JetStreamReceiver implements Receiver {
     this.#fetching?.stop()
     const answered = new Promise<void>((resolve) => this.#producer.whenSettled(() => resolve())).then(() => {
       for (const message of this.#held) this.#answer(message, 'nak')
-      return this.#channel.flush()
+      return this.#client.flush()
     })
     await withTimeout(grace, answered)
     clearInterval(this.#reminder)
     this.#fetches.stop()
-    this.#channel.close()
+    this.#client.close()
   }
 
-  #purpose(): Purpose<Subscription> {
+  #options(): ClientOptions<Subscription> {
     return {
-      access: this.#plan.access,
+      natsSettings: this.#plan.natsSettings,
       verb: 'read',
       dispensable: STREAM_LOOKUPS,
       prepare: (connection, refused) => this.#resume(connection, refused),
@@ -108,13 +108,13 @@ class JetStreamReceiver implements Receiver {
   }
 
   async #resume(connection: NatsConnection, refused: string | undefined): Promise<Subscription> {
-    const { access, consumer } = this.#plan
+    const { natsSettings, consumer } = this.#plan
     // Saying "in progress" changes nothing, and keeps the problem standing while acknowledgements are not permitted.
     if (refused?.startsWith('$JS.ACK.')) connection.publish(refused, '+WPI')
-    const subscription = await subscribe(connection, access.stream, consumer, this.#status, (subject) =>
+    const subscription = await subscribe(connection, natsSettings.stream, consumer, this.#status, (subject) =>
       this.#goOnWithout(subject),
     )
-    await this.#bookmark.resume(subscription)
+    await this.#position.resume(subscription)
     // What came over an earlier connection cannot be answered, and will come again.
     this.#held.clear()
     clearInterval(this.#reminder)
@@ -127,7 +127,7 @@ class JetStreamReceiver implements Receiver {
   #goOnWithout(subject: string): void {
     if (this.#warnedOfPermissions) return
     this.#warnedOfPermissions = true
-    const { stream } = this.#plan.access
+    const { stream } = this.#plan.natsSettings
     this.#status.warn(
       `NATS does not permit ${subject}, so a restore of the stream ${stream} from a backup cannot be noticed; ` +
         `allow this user $JS.API.STREAM.INFO.${stream} and $JS.API.STREAM.MSG.GET.${stream}`,
@@ -156,23 +156,23 @@ class JetStreamReceiver implements Receiver {
 
   /** Reads from the stream itself what the consumer has passed and not brought, and gives up on what is gone. */
   async #catchUpTo(seq: number, subscription: Subscription): Promise<void> {
-    if (seq <= this.#bookmark.seq || this.#stopping) return
-    for await (const skipped of subscription.between(this.#bookmark.seq, seq + 1)) {
+    if (seq <= this.#position.seq || this.#stopping) return
+    for await (const skipped of subscription.between(this.#position.seq, seq + 1)) {
       await this.#room()
       if (this.#stopping) return
       this.#handOn(skipped)
       // A message that was never delivered needs no answer, and its rejections must not be blamed on the next.
       this.#producer.whenSettled(() => {})
     }
-    this.#bookmark.giveUpTo(seq)
+    this.#position.giveUpTo(seq)
   }
 
   async #take(message: JsMsg, subscription: Subscription): Promise<void> {
-    this.#bookmark.checkAgainst(message)
+    this.#position.checkAgainst(message)
     await this.#catchUpTo(message.seq - 1, subscription)
     await this.#room()
     if (this.#stopping) return
-    const isRead = message.seq <= this.#bookmark.seq || this.#handOn(message)
+    const isRead = message.seq <= this.#position.seq || this.#handOn(message)
     // Either answer covers all earlier messages too, so even that to an unreadable one waits for the write.
     this.#producer.whenSettled((rejections) =>
       this.#answer(message, isRead && rejections.length === 0 ? 'ack' : 'term'),
@@ -188,14 +188,14 @@ class JetStreamReceiver implements Receiver {
     const { seq, data: payload } = message
     const { counters, limits } = this.#context
     const { events, faults } = readMessage(payload, limits)
-    this.#bookmark.advanceTo(message)
+    this.#position.advanceTo(message)
     counters.bytes += payload.length
     for (const { event, weight } of events) this.#producer.accept(event, weight)
     for (const each of faults) add(counters.brokenByCode, breakCodeOf(each))
     const [fault] = faults
     if (!fault) return true
     const part = events.length > 0 ? `${faults.length} of the ${events.length + faults.length} events in ` : ''
-    const text = `set aside ${part}message ${seq}, which stays in the stream ${this.#plan.access.stream}`
+    const text = `set aside ${part}message ${seq}, which stays in the stream ${this.#plan.natsSettings.stream}`
     this.#status.error(`${text}: ${fault.message}`, fault.code)
     return false
   }

@@ -2,8 +2,8 @@ import type { Consumer, ConsumerInfo, JetStreamManager, StreamInfo } from '@nats
 import type { NatsConnection } from '@nats-io/transport-node'
 import { TlslogdError } from '../../core/errors.js'
 import type { Reporter } from '../../core/status.js'
-import { jetStream, nats } from './libraries.js'
-import { largestMessage, warnOfLossyPolicies } from './policies.js'
+import { jetStream, nats } from './settings.js'
+import { largestMessage, warnOfLossyPolicies } from './stream.js'
 
 export interface StoredMessage {
   readonly seq: number

@@ -4,7 +4,7 @@ import t from 'tap'
 import { createEvent } from '../../dist/core/event/event.js'
 import { StatusLog } from '../../dist/core/status.js'
 import { readJetStreamAppender } from '../../dist/server/jetstream/appender.js'
-import { Bookmark } from '../../dist/server/jetstream/bookmark.js'
+import { StreamPosition } from '../../dist/server/jetstream/position.js'
 import { Counters } from '../../dist/server/routing/counters.js'
 import { scratch, until } from '../support/basics.js'
 import { readComponent, recordingContext } from '../support/components.js'
@@ -92,11 +92,11 @@ t.test('a gap is filled from the stream, and only what is gone from it is report
 
 t.test('each lost message is counted once', async (t) => {
   const counters = new Counters()
-  const bookmark = new Bookmark('LOGS', new StatusLog(() => {}).reporter('test'), counters)
-  bookmark.advanceTo({ seq: 4, time: new Date() })
-  bookmark.giveUpTo(6)
-  bookmark.giveUpTo(6)
-  bookmark.advanceTo({ seq: 7, time: new Date() })
+  const position = new StreamPosition('LOGS', new StatusLog(() => {}).reporter('test'), counters)
+  position.advanceTo({ seq: 4, time: new Date() })
+  position.giveUpTo(6)
+  position.giveUpTo(6)
+  position.advanceTo({ seq: 7, time: new Date() })
   t.equal(counters.lostUpstream, 5)
 })
 

@@ -1,8 +1,7 @@
 // The bytes of a spool, as docs/internals/protocol.md specifies them. They are users' data: every later release must read them.
 import { crc32 } from 'node:zlib'
 import { TlslogdError } from '../../errors.js'
-import { type QueuedRun, restOf } from '../batch.js'
-import type { Range } from '../exemptions.js'
+import { type QueuedRun, type Range, sliceRun } from '../batch.js'
 
 const MAGIC = 'tlslogd spool\n'
 const VERSION = 1
@@ -69,7 +68,7 @@ export function readRecords(bytes: Buffer): Records {
     }
     at += RECORD_HEADER_SIZE + length
     const batch = { first, count, bytes: bytes.subarray(at - length, at) }
-    if (batch.bytes.length < length) batches.push(restOf(batch, first))
+    if (batch.bytes.length < length) batches.push(sliceRun(batch, first))
     else if (header.readUInt32BE(20) === crc32(batch.bytes)) batches.push(batch)
     end = Math.max(end, first + count)
   }

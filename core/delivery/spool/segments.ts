@@ -43,7 +43,7 @@ export function readPart(file: string, offset: number, length: number): Buffer {
 }
 
 /** The last segment of a spool, while it is open for appending. */
-export class Tail {
+export class SegmentWriter {
   readonly segment: Segment
   readonly #descriptor: number
   readonly #inode: number

@@ -2,11 +2,10 @@ import fs from 'node:fs'
 import path from 'node:path'
 import { messageOf, TlslogdError } from '../../errors.js'
 import type { Reporter } from '../../status.js'
-import { endOf, type QueuedRun } from '../batch.js'
-import { Exemptions } from '../exemptions.js'
-import { Folder } from './folder.js'
+import { endOf, type QueuedRun, RangeSet } from '../batch.js'
+import { SpoolDirectory } from './directory.js'
 import * as format from './format.js'
-import { readPart, type Segment, segmentsIn, sizeOf, Tail } from './segments.js'
+import { readPart, type Segment, SegmentWriter, segmentsIn, sizeOf } from './segments.js'
 
 export const DEFAULT_SPOOL_SIZE = 2 ** 30
 
@@ -25,14 +24,14 @@ export class Spool {
   /** The number after the last event that was written, even if its segment has been lost since. */
   end: number
   /** The exemptions are stored with the cursor, so that no loss is counted a second time after a restart. */
-  readonly exemptions: Exemptions
-  readonly #folder: Folder
+  readonly exemptions: RangeSet
+  readonly #folder: SpoolDirectory
   readonly #cursorWasLost: boolean
   #segments: Segment[]
   #started = false
   #measuredAt = -Infinity
   /** The segment being appended to. It is never one from before a restart, since that may end in half a record. */
-  #tail: Tail | undefined
+  #tail: SegmentWriter | undefined
   /** The batch that was appended last. A sender that keeps up asks for it next, so this saves reading it from disk. */
   #newest: QueuedRun | undefined
   /**
@@ -45,9 +44,9 @@ export class Spool {
    * Locks the directory and reads its state. Closing the spool without calling `start` leaves the directory as it was.
    */
   static open(directory: string, maxSize: number): Spool {
-    let folder: Folder | undefined
+    let folder: SpoolDirectory | undefined
     try {
-      folder = new Folder(directory)
+      folder = new SpoolDirectory(directory)
       return new Spool(directory, maxSize, folder)
     } catch (cause) {
       folder?.withdraw()
@@ -57,7 +56,7 @@ export class Spool {
     }
   }
 
-  private constructor(directory: string, maxSize: number, folder: Folder) {
+  private constructor(directory: string, maxSize: number, folder: SpoolDirectory) {
     this.directory = directory
     this.maxSize = maxSize
     this.#folder = folder
@@ -68,7 +67,7 @@ export class Spool {
     this.delivered = cursor.delivered ?? this.#segments[0]?.first ?? cursor.end
     this.end = Math.max(written, cursor.end, this.delivered)
     this.#cursorWasLost = cursor.delivered === undefined && this.delivered > 0
-    this.exemptions = new Exemptions(cursor.exempt)
+    this.exemptions = new RangeSet(cursor.exempt)
   }
 
   /** Readies it for a new backlog, which reads from the oldest segment on. */
@@ -179,12 +178,12 @@ export class Spool {
     return true
   }
 
-  #beginSegment(first: number): Tail {
+  #beginSegment(first: number): SegmentWriter {
     // An earlier run may have ended between making a segment of this name and writing to it.
     const last = this.#segments.at(-1)
     if (last?.first === first) this.#remove(last)
     if (this.#readTo?.segment.first === first) this.#readTo = undefined
-    this.#tail = new Tail(first, path.join(this.directory, format.segmentName(first)))
+    this.#tail = new SegmentWriter(first, path.join(this.directory, format.segmentName(first)))
     this.#segments.push(this.#tail.segment)
     return this.#tail
   }

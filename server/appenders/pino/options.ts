@@ -1,23 +1,23 @@
 // The `<options>` of a transport.
 import type { Settings } from '../../settings/settings.js'
 
-export type Options = Readonly<Record<string, unknown>>
+export type PinoTargetOptions = Readonly<Record<string, unknown>>
 
 const LITERAL = /^(?:true|false|-?(?:0|[1-9]\d{0,14})(?:\.\d+)?)$/
 const SECRET_NAME = /pass|secret|token|auth|credential|api.?key/i
 
 /** Either nested elements, or one JSON object. */
-export function readTransportOptions(element: Settings | undefined): Options {
+export function readTransportOptions(element: Settings | undefined): PinoTargetOptions {
   if (!element) return {}
   if (element.element.children.length > 0 || element.value === '') return objectOf(element)
   const options = jsonOf(element)
-  if (typeof options === 'object' && options !== null && !Array.isArray(options)) return options as Options
+  if (typeof options === 'object' && options !== null && !Array.isArray(options)) return options as PinoTargetOptions
   if (!element.failed) element.error('<options> must hold elements, or one JSON object')
   return {}
 }
 
 /** An element that is repeated makes an array. */
-function objectOf(parent: Settings): Options {
+function objectOf(parent: Settings): PinoTargetOptions {
   const groups = new Map<string, unknown[]>()
   for (const child of parent.children(...parent.element.children.map(({ name }) => name))) {
     const { name } = child.element
@@ -50,7 +50,7 @@ function secretsIn(value: unknown, isSecret: boolean): string[] {
 }
 
 /** A transport's message, less the credentials in URLs and the values of options that are named like secrets. */
-export const withoutSecrets = (text: string, options: Options): string =>
+export const withoutSecrets = (text: string, options: PinoTargetOptions): string =>
   secretsIn(options, false).reduce(
     (rest, secret) => rest.replaceAll(secret, '***'),
     text.replace(/(?<=:\/\/)[^\s/]+@/g, '***@'),

@@ -4,10 +4,9 @@ import type { LogEvent } from '../../../core/event/event.js'
 import { formatSize } from '../../../core/text/quantities.js'
 import { withTimeout } from '../../../core/time/waiting.js'
 import type { Appender, AppenderContext, Receipt } from '../../routing/appender.js'
-import { Host } from './host.js'
-import type { Transport } from './messages.js'
 import { withoutSecrets } from './options.js'
 import { pinoLine } from './record.js'
+import { type Transport, TransportProcess } from './transport-process.js'
 
 interface PinoSettings {
   /** The target as the user wrote it. */
@@ -29,7 +28,7 @@ export class PinoSender implements Appender {
   readonly #settings: PinoSettings
   readonly #context: AppenderContext
   readonly #queue: RetryQueue<Line>
-  #host: Host | undefined
+  #child: TransportProcess | undefined
   /** Set while a running transport has no connection. Records wait in the queue, where they are counted. */
   #outage: string | undefined
   #overflow: string | undefined
@@ -79,31 +78,31 @@ export class PinoSender implements Appender {
     const late = `the transport ${name} did not finish within ${maxFlushTime / 1000} s; mend it, or raise <maxFlushTime>`
     const deadline = performance.now() + maxFlushTime
     const left = await this.#queue.close(maxFlushTime)
-    const host = this.#host
+    const child = this.#child
     if (left.length > 0) this.#context.dropped(left.length, 'shutdown', this.#queue.problem ?? this.#outage ?? late)
-    else if (host) {
-      const ended = host.end().then(
+    else if (child) {
+      const ended = child.end().then(
         () => null,
         (error) => this.#explain(error),
       )
       const failure = await withTimeout(Math.max(0, deadline - performance.now()), ended)
       if (failure !== null) this.#context.status.error(failure ?? late, 'E_WRITE')
     }
-    host?.kill()
+    child?.kill()
   }
 
   /** The batch that a transport failed on is not tried again: a part may be written, and a record may be the cause. */
   async #attempt(lines: Iterable<Line>, signal: AbortSignal): Promise<void> {
     let batch: Line[] = []
     try {
-      if (!this.#host) return await this.#launch().started()
-      await this.#host.writable()
+      if (!this.#child) return await this.#launch().started()
+      await this.#child.writable()
       batch = firstBatch(lines, BATCH_BYTES)
-      if (batch.length > 0) await this.#host.write(batch.map(({ text }) => text).join(''))
+      if (batch.length > 0) await this.#child.write(batch.map(({ text }) => text).join(''))
     } catch (error) {
       if (signal.aborted) return
       const failure = this.#explain(error)
-      this.#host = this.#outage = undefined
+      this.#child = this.#outage = undefined
       if (batch.length > 0) this.#context.dropped(batch.length, 'appender_failed', failure)
       throw new Error(failure)
     } finally {
@@ -112,10 +111,10 @@ export class PinoSender implements Appender {
     }
   }
 
-  #launch(): Host {
+  #launch(): TransportProcess {
     const { name, transport } = this.#settings
     const { status } = this.#context
-    this.#host = new Host(transport, {
+    this.#child = new TransportProcess(transport, {
       exited: () => this.#queue.probe(),
       disconnected: (reason) => {
         const cause = withoutSecrets(reason, transport.options)
@@ -127,7 +126,7 @@ export class PinoSender implements Appender {
         status.info(`the transport ${name} is connected again`)
       },
     })
-    return this.#host
+    return this.#child
   }
 
   #explain(error: unknown): string {

@@ -1,15 +1,13 @@
-import type { LogEvent } from '../../../core/event/event.js'
-import { markerContains } from '../../../core/event/event.js'
+import { type LogEvent, markerContains } from '../../../core/event/event.js'
 import { onError, readEvaluator } from '../../filters/evaluators.js'
-import type { AppenderReader, AppenderScope } from '../../routing/appender.js'
-import { QUEUED, UNUSABLE } from '../../routing/appender.js'
+import { type AppenderReader, type AppenderScope, QUEUED, UNUSABLE } from '../../routing/appender.js'
 import type { Settings } from '../../settings/settings.js'
 import { openLeased } from '../leased.js'
 import { readDiscriminator } from '../sifting/discriminators.js'
 import { type BufferLimits, CyclicBuffers } from './buffers.js'
 import { readComposer } from './composer.js'
 import { MailSender } from './sender.js'
-import { readMailServer } from './server.js'
+import { readMailServer } from './transport.js'
 
 export const readSmtpAppender: AppenderReader = (settings, scope) => {
   const server = readMailServer(settings, scope)

@@ -5,10 +5,9 @@ import { escapeControls } from '../../../core/text/escape.js'
 import { findCharset, UTF_8 } from '../../layouts/charset.js'
 import { readLayout } from '../../layouts/encoders.js'
 import type { Layout } from '../../layouts/layout.js'
-import { patternLayout } from '../../layouts/pattern/compile.js'
+import { patternLayout, patternParts } from '../../layouts/pattern/compile.js'
 import type { AppenderScope } from '../../routing/appender.js'
 import type { Settings } from '../../settings/settings.js'
-import { type AddressPattern, type Mailbox, readAddressPattern } from './addresses.js'
 
 export interface Mail {
   readonly from: Mailbox
@@ -91,4 +90,47 @@ function readBodyLayout(settings: Settings, scope: AppenderScope): Layout | unde
   if (layout) return readLayout(layout, scope)
   settings.error('an SMTPAppender needs a <layout>, as in <layout class="ch.qos.logback.classic.html.HTMLLayout"/>')
   return undefined
+}
+
+interface Mailbox {
+  readonly name: string
+  readonly address: string
+}
+
+/** The mailboxes that an event fills in, with undefined in place of each that is malformed. */
+type AddressPattern = (event: LogEvent) => (Mailbox | undefined)[]
+
+/** What separates or quotes mailboxes and headers, and the `%` and `!` by which old relays route mail onward. */
+const STRUCTURE = /[,;:<>()"\\%!\p{Cc}\u2028\u2029]/gu
+/** Stands for such a character: it spoils an address, and is a space in a name. */
+const REMOVED = '\0'
+const ADDRESS = /^[\p{L}\p{N}.!#$%&'*+/=?^_`{|}~-]+@[\p{L}\p{N}.-]+$/u
+const MAX_FIELD_LENGTH = 254
+
+/** Reads a `<to>` or `<from>`. How many mailboxes it has is settled by its literal text, never by an event. */
+function readAddressPattern(settings: Settings, scope: AppenderScope): AddressPattern | undefined {
+  const parts = settings.attempt(() => patternParts(settings.value, scope, { warn: (text) => settings.warn(text) }))
+  if (!parts) return undefined
+  const pattern: AddressPattern = (event) =>
+    parseList(parts.map(({ output }) => (typeof output === 'string' ? output : inert(output(event)))).join(''))
+  if (parts.every(({ output }) => typeof output === 'string') && pattern(createEvent({})).includes(undefined)) {
+    const fix = 'write ops@example.com or Operations <ops@example.com>, with commas between several'
+    settings.error(`"${settings.value}" is no mail address; ${fix}`)
+    return undefined
+  }
+  return pattern
+}
+
+/** Cuts one character above the longest address, so that a longer one stays invalid. */
+const inert = (text: string | null): string => (text ?? '').slice(0, MAX_FIELD_LENGTH + 1).replace(STRUCTURE, REMOVED)
+
+function parseList(text: string): (Mailbox | undefined)[] {
+  const items = text.match(/(?:"[^"]*"|[^,])+/g) ?? []
+  return items.filter((item) => item.trim()).map((item) => parseMailbox(item.trim()))
+}
+
+function parseMailbox(text: string): Mailbox | undefined {
+  const [, name = '', address = text] = /^([^<>]*)<([^<>]*)>$/.exec(text) ?? []
+  if (address.length > MAX_FIELD_LENGTH || !ADDRESS.test(address)) return undefined
+  return { name: name.replaceAll('"', '').replaceAll(REMOVED, ' ').trim(), address }
 }

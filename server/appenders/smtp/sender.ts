@@ -7,8 +7,7 @@ import { Backoff } from '../../../core/time/waiting.js'
 import type { AppenderContext, DropReason, Receipt } from '../../routing/appender.js'
 import type { Reconfigurable } from '../leased.js'
 import type { Mail } from './composer.js'
-import type { MailServer } from './server.js'
-import { type Envelope, type MailResult, type Rejection, sendMail } from './transport.js'
+import { type Envelope, type MailResult, type MailServer, type Rejection, sendMail } from './transport.js'
 
 const PAUSES = { first: 1000, longest: 60_000 }
 const GIVE_UP_MS = HOUR_MS

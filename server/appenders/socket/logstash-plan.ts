@@ -1,10 +1,10 @@
-import { DEFAULT_CONNECTION_TIMEOUT, DEFAULT_RECONNECTION_DELAY } from '../../../core/delivery/connector.js'
+import { DEFAULT_CONNECTION_TIMEOUT, DEFAULT_RECONNECTION_DELAY } from '../../../core/delivery/dial.js'
 import type { TextProtocol } from '../../../core/delivery/text-writer.js'
 import { readEncoder } from '../../layouts/encoders.js'
 import { type AppenderReader, type AppenderScope, UNUSABLE } from '../../routing/appender.js'
 import type { Settings } from '../../settings/settings.js'
 import { restorePeer } from './queued-peer.js'
-import { neverAcknowledged, readEndpoints, readRelayPlan, readTime } from './relay-plan.js'
+import { readEndpoints, readRelayPlan, readTimerDuration, refuseRequireAcknowledgement } from './relay-plan.js'
 
 const LINE_ENDS = new Map([
   ['SYSTEM', '\n'],
@@ -47,14 +47,14 @@ const IGNORED: Readonly<Record<string, readonly string[]>> = {
 export const readLogstashAppender: AppenderReader = (settings, scope) => {
   const secure = settings.children('ssl').length > 0
   const ssl = secure ? scope.readSsl(settings, 'client') : undefined
-  const timeoutByOldName = readTime(settings, 'acceptConnectionTimeout', DEFAULT_CONNECTION_TIMEOUT)
+  const timeoutByOldName = readTimerDuration(settings, 'acceptConnectionTimeout', DEFAULT_CONNECTION_TIMEOUT)
   const plan = readRelayPlan(settings, scope, {
     endpoints: readEndpoints(settings, 'destination', 'remoteHost'),
     addressSettings: settings.children('destination').length > 0 ? ['destination'] : undefined,
     ssl: () => ssl,
-    reconnectionDelay: readTime(settings, 'reconnectionDelay', DEFAULT_RECONNECTION_DELAY),
-    connectionTimeout: readTime(settings, 'connectionTimeout', timeoutByOldName),
-    requireAcknowledgement: neverAcknowledged(settings),
+    reconnectionDelay: readTimerDuration(settings, 'reconnectionDelay', DEFAULT_RECONNECTION_DELAY),
+    connectionTimeout: readTimerDuration(settings, 'connectionTimeout', timeoutByOldName),
+    requireAcknowledgement: refuseRequireAcknowledgement(settings),
     text: readTextProtocol(settings, scope),
   })
   for (const [reason, names] of Object.entries(IGNORED)) settings.ignore(names, reason)
@@ -72,9 +72,9 @@ function readTextProtocol(settings: Settings, scope: AppenderScope): TextProtoco
   const keepAlive = settings.text('keepAliveMessage') ?? 'UNIX'
   return {
     encode: (event) => encoder.bytes(encoder.layout.format(restorePeer(event))),
-    initialSendDelay: readTime(settings, 'initialSendDelay', 0),
-    keepAliveDuration: readTime(settings, 'keepAliveDuration', 0),
+    initialSendDelay: readTimerDuration(settings, 'initialSendDelay', 0),
+    keepAliveDuration: readTimerDuration(settings, 'keepAliveDuration', 0),
     keepAliveMessage: encoder.bytes(LINE_ENDS.get(keepAlive.toUpperCase()) ?? keepAlive),
-    writeTimeout: readTime(settings, 'writeTimeout', 0),
+    writeTimeout: readTimerDuration(settings, 'writeTimeout', 0),
   }
 }

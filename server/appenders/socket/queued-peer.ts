@@ -5,19 +5,19 @@ import type { LogEvent, LoggerContext, Peer } from '../../../core/event/event.js
 const KEY = 'tlslogd.queuedPeer'
 
 /** The latest copy of each context. A client's events share it, so the queue holds it once for each run. */
-const stowed = new WeakMap<LoggerContext, { peer: Peer | null; context: LoggerContext }>()
+const embedded = new WeakMap<LoggerContext, { peer: Peer | null; context: LoggerContext }>()
 const restored = new WeakMap<LoggerContext, Pick<LogEvent, 'peer' | 'context'>>()
 
 /**
  * Replaces whatever a client has put under the key. Every relay must call this, with null if it prints no peer,
  * because a reload may hand its queue to one that does.
  */
-export function stowPeer(event: LogEvent, peer: Peer | null): LogEvent {
+export function embedPeer(event: LogEvent, peer: Peer | null): LogEvent {
   if (!peer && !event.context.properties.has(KEY)) return event
-  let copy = stowed.get(event.context)
+  let copy = embedded.get(event.context)
   if (copy?.peer !== peer) {
     copy = { peer, context: withProperty(event.context, peer && JSON.stringify(peer)) }
-    stowed.set(event.context, copy)
+    embedded.set(event.context, copy)
   }
   return { ...event, context: copy.context }
 }

@@ -3,7 +3,7 @@ import {
   DEFAULT_CONNECTION_TIMEOUT,
   DEFAULT_RECONNECTION_DELAY,
   type Destination,
-} from '../../../core/delivery/connector.js'
+} from '../../../core/delivery/dial.js'
 import { DEFAULT_QUEUE_SIZE } from '../../../core/delivery/sender.js'
 import { DEFAULT_SPOOL_SIZE } from '../../../core/delivery/spool/spool.js'
 import { DEFAULT_PORT, type Endpoint, parseEndpoint } from '../../../core/text/endpoint.js'
@@ -20,11 +20,11 @@ export const relayReader =
     const plan = readRelayPlan(settings, scope, {
       endpoints: readEndpoints(settings, 'remoteHost'),
       ssl: () => ssl,
-      reconnectionDelay: readTime(settings, 'reconnectionDelay', DEFAULT_RECONNECTION_DELAY),
-      connectionTimeout: readTime(settings, 'acceptConnectionTimeout', DEFAULT_CONNECTION_TIMEOUT),
+      reconnectionDelay: readTimerDuration(settings, 'reconnectionDelay', DEFAULT_RECONNECTION_DELAY),
+      connectionTimeout: readTimerDuration(settings, 'acceptConnectionTimeout', DEFAULT_CONNECTION_TIMEOUT),
       requireAcknowledgement: secure
         ? settings.boolean('requireAcknowledgement', undefined)
-        : neverAcknowledged(settings),
+        : refuseRequireAcknowledgement(settings),
     })
     settings.ignore(['queueSize', 'eventDelayLimit'], 'the queue is bounded by <maxQueueSize>, and never waited for')
     settings.ignore(['includeCallerData'], 'caller data comes from the sender')
@@ -48,7 +48,7 @@ export function readRelayPlan(settings: Settings, scope: Scope, destination: Des
 }
 
 /** For an appender whose protocol has no acknowledgements, which can neither require them nor miss them. */
-export function neverAcknowledged(settings: Settings): false {
+export function refuseRequireAcknowledgement(settings: Settings): false {
   if (settings.boolean('requireAcknowledgement', false)) {
     settings.error('this appender is never acknowledged; remove <requireAcknowledgement>, or use SSLSocketAppender')
   }
@@ -66,7 +66,7 @@ export function readEndpoints(settings: Settings, name: string, ...otherNames: s
 }
 
 /** A duration for a timer. Zero stands for the fallback. */
-export const readTime = (settings: Settings, name: string, fallback: number): number =>
+export const readTimerDuration = (settings: Settings, name: string, fallback: number): number =>
   Math.min(LONGEST_TIMER_MS, settings.duration(name, 0) || fallback)
 
 function readSpool(spool: Settings | undefined, scope: Scope): RelaySettings['spool'] {

@@ -1,4 +1,4 @@
-import type { Destination } from '../../../core/delivery/connector.js'
+import type { Destination } from '../../../core/delivery/dial.js'
 import { Sender } from '../../../core/delivery/sender.js'
 import { Spool } from '../../../core/delivery/spool/spool.js'
 import { TlslogdError } from '../../../core/errors.js'
@@ -6,7 +6,7 @@ import { createEvent, type LogEvent } from '../../../core/event/event.js'
 import type { Appender, AppenderContext, Receipt } from '../../routing/appender.js'
 import type { Lease } from '../../routing/resources.js'
 import type { Element } from '../../settings/element.js'
-import { stowPeer } from './queued-peer.js'
+import { embedPeer } from './queued-peer.js'
 
 const CLOSE_MS = 3000
 
@@ -70,7 +70,7 @@ export class Relay implements Appender {
   }
 
   append(event: LogEvent, receipt: Receipt): void {
-    const queued = stowPeer(event, this.#settings.destination.text ? event.peer : null)
+    const queued = embedPeer(event, this.#settings.destination.text ? event.peer : null)
     const sender = this.#lease.value.sender as Sender
     sender.append(queued, (_, reason, cause) => this.#context.rejected([receipt], reason, cause))
   }

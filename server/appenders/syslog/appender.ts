@@ -1,12 +1,15 @@
+import { DEFAULT_CONNECTION_TIMEOUT, DEFAULT_RECONNECTION_DELAY } from '../../../core/delivery/dial.js'
+import type { LogEvent } from '../../../core/event/event.js'
 import { findCharset, UTF_8 } from '../../layouts/charset.js'
-import type { AppenderReader } from '../../routing/appender.js'
-import { QUEUED, UNUSABLE } from '../../routing/appender.js'
+import { type AppenderReader, type AppenderScope, QUEUED, UNUSABLE } from '../../routing/appender.js'
+import type { Settings } from '../../settings/settings.js'
 import { openLeased } from '../leased.js'
-import { syslogFormat } from './format.js'
-import { readSyslogPattern } from './pattern.js'
-import { readPriority } from './priority.js'
-import { SyslogSender } from './sender.js'
-import { syslogStreamReader } from './stream-plan.js'
+import { restorePeer } from '../socket/queued-peer.js'
+import { readRelayPlan, readTimerDuration, refuseRequireAcknowledgement } from '../socket/relay-plan.js'
+import { syslogFormat } from './rfc3164.js'
+import { syslogFramer } from './rfc5424.js'
+import { readPriority, readSyslogPattern } from './settings.js'
+import { SyslogSender } from './udp-sender.js'
 
 const DEFAULT_PORT = 514
 const DEFAULT_MAX_MESSAGE_SIZE = 65_000
@@ -40,4 +43,56 @@ const readDatagramAppender: AppenderReader = (settings, scope) => {
     guarantee: QUEUED,
     open: (context) => openLeased(SyslogSender, context.id, { server: { host, port }, format }, context),
   }
+}
+
+const TCP_PORT = 514
+const TLS_PORT = 6514
+/** This is rsyslog's default limit. */
+const DEFAULT_STREAM_MESSAGE_SIZE = 8096
+/** RFC 5424 has every server take this much, and the longest header fits in it. */
+const LEAST_MAX_MESSAGE_SIZE = 480
+/** 32473 is the enterprise number that is set aside for examples, so it is nobody else's. */
+const DEFAULT_DATA_ID = 'mdc@32473'
+const DATA_ID = /^(?:(?![="\]])[!-~]){1,32}$/
+
+/** A relay that writes RFC 5424 over TCP or TLS. */
+const syslogStreamReader =
+  (secure: boolean): AppenderReader =>
+  (settings, scope) => {
+    const host = settings.text('syslogHost') || 'localhost'
+    const port = settings.integer('port', secure ? TLS_PORT : TCP_PORT, 1, 65_535)
+    const ssl = secure ? scope.readSsl(settings, 'client') : undefined
+    const frame = readFramer(settings, scope)
+    const plan = readRelayPlan(settings, scope, {
+      endpoints: [{ host, port }],
+      addressSettings: ['syslogHost', 'port'],
+      ssl: () => ssl,
+      reconnectionDelay: readTimerDuration(settings, 'reconnectionDelay', DEFAULT_RECONNECTION_DELAY),
+      connectionTimeout: readTimerDuration(settings, 'connectionTimeout', DEFAULT_CONNECTION_TIMEOUT),
+      requireAcknowledgement: refuseRequireAcknowledgement(settings),
+      text: frame && {
+        encode: (event) => frame(restorePeer(event)),
+        initialSendDelay: 0,
+        keepAliveDuration: 0,
+        keepAliveMessage: Buffer.alloc(0),
+        writeTimeout: 0,
+      },
+    })
+    settings.ignore(['stackTracePattern'], 'over TCP and TLS, a stack trace is a part of its message')
+    settings.ignore(['charset'], 'RFC 5424 is written in UTF-8')
+    if (!secure) settings.warn('over TCP, SyslogAppender sends events in the clear; use <protocol>TLS</protocol>')
+    return !frame || (secure && !ssl) ? UNUSABLE : plan
+  }
+
+function readFramer(settings: Settings, scope: AppenderScope): ((event: LogEvent) => Buffer) | undefined {
+  const priority = readPriority(settings)
+  const appName = readSyslogPattern(settings, scope, 'appName')
+  const suffix = readSyslogPattern(settings, scope, 'suffixPattern')
+  const expected = `a name such as ${DEFAULT_DATA_ID}, of at most 32 ASCII characters and without space, =, ] or "`
+  const structuredDataId =
+    settings.parsed('structuredDataId', (text) => DATA_ID.exec(text)?.[0], expected) ?? DEFAULT_DATA_ID
+  const throwableExcluded = settings.boolean('throwableExcluded', false)
+  const maxMessageSize = settings.integer('maxMessageSize', DEFAULT_STREAM_MESSAGE_SIZE, LEAST_MAX_MESSAGE_SIZE)
+  if (!priority || !appName || !suffix) return undefined
+  return syslogFramer({ priority, appName, structuredDataId, suffix, throwableExcluded, maxMessageSize })
 }

@@ -1,22 +1,24 @@
 // Reads the messages of a stream. Whoever may publish there can have written them, so every value is checked.
-
 import { TlslogdError } from '../../../core/errors.js'
-import type { Marker, Packaging, StackFrame, Throwable } from '../../../core/event/event.js'
 import {
   clampTime,
   type LogEvent,
   type LoggerContext,
+  type Marker,
   nanosecondsOf,
+  type Packaging,
   type Peer,
+  type StackFrame,
+  type StringMap,
+  type Throwable,
   withJsonKeys,
 } from '../../../core/event/event.js'
 import { LEVELS } from '../../../core/event/level.js'
-import type { StreamLimits } from '../../../core/formats/limits.js'
+import { overLimit, type StreamLimits } from '../../../core/formats/limits.js'
 import { Weigher, weightOf } from '../../../core/formats/weight.js'
-import { Fields, type JsonObject, unfit } from './fields.js'
 import { FORMAT_VERSION } from './write.js'
 
-export interface Contents {
+interface DecodedMessage {
   readonly events: { readonly event: LogEvent; readonly weight: number }[]
   /** One for each event that could not be read, or one for the whole message. */
   readonly faults: TlslogdError[]
@@ -28,8 +30,8 @@ const MAX_FAULTS = 1000
 const utf8 = new TextDecoder('utf-8', { fatal: true })
 
 /** An event that is faulty or over a limit does not cost the others in its message. */
-export function readMessage(payload: Uint8Array, limits: StreamLimits): Contents {
-  const contents: Contents = { events: [], faults: [] }
+export function readMessage(payload: Uint8Array, limits: StreamLimits): DecodedMessage {
+  const contents: DecodedMessage = { events: [], faults: [] }
   let malformed = 0
   function attempt(step: () => void): void {
     try {
@@ -42,9 +44,9 @@ export function readMessage(payload: Uint8Array, limits: StreamLimits): Contents
   }
   attempt(() => {
     for (const value of eventsIn(payload)) {
-      if (malformed === MAX_FAULTS) throw unfit('it', 'a list of events')
+      if (malformed === MAX_FAULTS) throw malformedError('it', 'a list of events')
       attempt(() => {
-        const event = readEvent(new Fields(limits), value)
+        const event = readEvent(new FieldReader(limits), value)
         contents.events.push({ event, weight: weightOf(event, limits) + peerWeight(event.peer, limits) })
       })
     }
@@ -66,25 +68,29 @@ function eventsIn(payload: Uint8Array): unknown[] {
   try {
     message = JSON.parse(utf8.decode(payload))
   } catch {
-    throw unfit('it', 'JSON in UTF-8')
+    throw malformedError('it', 'JSON in UTF-8')
   }
   const { version, events } = message ?? {}
   if (typeof version === 'number' && version > FORMAT_VERSION)
     throw new TlslogdError('E_STREAM_CORRUPT', `it has version ${version} of the format; read it with a newer tlslogd`)
-  if (version !== FORMAT_VERSION || !Array.isArray(events)) throw unfit('it', 'an object with version and events')
+  if (version !== FORMAT_VERSION || !Array.isArray(events))
+    throw malformedError('it', 'an object with version and events')
   return events
 }
 
-const optional = <T>(fields: Fields, value: unknown, read: (fields: Fields, value: unknown) => T): T | null =>
-  value === undefined || value === null ? null : read(fields, value)
+const optional = <T>(
+  fields: FieldReader,
+  value: unknown,
+  read: (fields: FieldReader, value: unknown) => T,
+): T | null => (value === undefined || value === null ? null : read(fields, value))
 
-function readEvent(fields: Fields, value: unknown): LogEvent {
+function readEvent(fields: FieldReader, value: unknown): LogEvent {
   const event = fields.object(value, 'an event')
   const timestamp = clampTime(fields.integer(event.timestamp, 'timestamp'))
   const nanoseconds = fields.integer(event.nanoseconds ?? nanosecondsOf(timestamp), 'nanoseconds')
-  if (nanoseconds < 0 || nanoseconds >= 1e9) throw unfit('nanoseconds', 'within a second')
+  if (nanoseconds < 0 || nanoseconds >= 1e9) throw malformedError('nanoseconds', 'within a second')
   const level = LEVELS.find((known) => known === event.level)
-  if (!level) throw unfit('level', `one of ${LEVELS.join(', ')}`)
+  if (!level) throw malformedError('level', `one of ${LEVELS.join(', ')}`)
   const untyped: LogEvent = {
     timestamp,
     nanoseconds,
@@ -107,10 +113,10 @@ function readEvent(fields: Fields, value: unknown): LogEvent {
   )
 }
 
-const readArguments = (fields: Fields, value: unknown): (string | null)[] =>
+const readArguments = (fields: FieldReader, value: unknown): (string | null)[] =>
   fields.list(value, 'arguments', (argument) => fields.textOrNull(argument, 'an argument'))
 
-function readContext(fields: Fields, value: unknown): LoggerContext {
+function readContext(fields: FieldReader, value: unknown): LoggerContext {
   const context = fields.object(value, 'context')
   return {
     name: fields.textOrNull(context.name, "the context's name"),
@@ -119,7 +125,7 @@ function readContext(fields: Fields, value: unknown): LoggerContext {
   }
 }
 
-const readMarkers = (fields: Fields, value: unknown): Marker[] =>
+const readMarkers = (fields: FieldReader, value: unknown): Marker[] =>
   fields.list(value, 'a list of markers', (element) =>
     fields.nested(element, 'a marker', (marker) => ({
       name: fields.text(marker.name, "a marker's name"),
@@ -127,7 +133,7 @@ const readMarkers = (fields: Fields, value: unknown): Marker[] =>
     })),
   )
 
-const readThrowable = (fields: Fields, value: unknown): Throwable =>
+const readThrowable = (fields: FieldReader, value: unknown): Throwable =>
   fields.nested(value, 'a throwable', (throwable) => {
     const frames = readFrames(fields, throwable.stepArray)
     const commonFrames = fields.integer(throwable.commonFramesCount ?? 0, 'commonFramesCount')
@@ -145,7 +151,7 @@ const readThrowable = (fields: Fields, value: unknown): Throwable =>
     }
   })
 
-const readFrames = (fields: Fields, value: unknown): StackFrame[] =>
+const readFrames = (fields: FieldReader, value: unknown): StackFrame[] =>
   fields.list(value, 'a list of frames', (element) => {
     const frame = fields.object(element, 'a frame')
     return {
@@ -158,7 +164,7 @@ const readFrames = (fields: Fields, value: unknown): StackFrame[] =>
     }
   })
 
-function readPackaging(fields: Fields, value: unknown): Packaging {
+function readPackaging(fields: FieldReader, value: unknown): Packaging {
   const packaging = fields.object(value, 'packaging')
   return {
     codeLocation: fields.textOrNull(packaging.codeLocation, 'codeLocation'),
@@ -167,7 +173,7 @@ function readPackaging(fields: Fields, value: unknown): Packaging {
   }
 }
 
-function readPeer(fields: Fields, value: unknown): Peer {
+function readPeer(fields: FieldReader, value: unknown): Peer {
   const peer = fields.object(value, 'peer')
   return {
     address: fields.text(peer.address, 'address'),
@@ -175,5 +181,73 @@ function readPeer(fields: Fields, value: unknown): Peer {
     subject: fields.text(peer.subject ?? '', 'subject'),
     san: fields.list(peer.san, 'san', (name) => fields.text(name, 'a name in san')),
     fingerprint: fields.text(peer.fingerprint ?? '', 'fingerprint'),
+  }
+}
+
+type JsonObject = Readonly<Record<string, unknown>>
+
+/** It never quotes the value, which may be anything. */
+const malformedError = (name: string, expected: string): TlslogdError =>
+  new TlslogdError('E_STREAM_CORRUPT', `${name} is not ${expected}; only a JetStreamAppender should publish there`)
+
+/** Checks the values of one event against their types and the limits on depth and length. `name` is for the error. */
+class FieldReader {
+  readonly #limits: StreamLimits
+  #depth = 0
+
+  constructor(limits: StreamLimits) {
+    this.#limits = limits
+  }
+
+  object(value: unknown, name: string): JsonObject {
+    if (typeof value !== 'object' || value === null || Array.isArray(value)) throw malformedError(name, 'an object')
+    return value as JsonObject
+  }
+
+  /** Reads an object that may hold others of its kind. */
+  nested<T>(value: unknown, name: string, read: (object: JsonObject) => T): T {
+    if (++this.#depth > this.#limits.maxDepth) throw overLimit('maxDepth', this.#limits)
+    const result = read(this.object(value, name))
+    this.#depth--
+    return result
+  }
+
+  text(value: unknown, name: string): string {
+    if (typeof value !== 'string') throw malformedError(name, 'a string')
+    return value
+  }
+
+  textOrNull(value: unknown, name: string): string | null {
+    return value === undefined || value === null ? null : this.text(value, name)
+  }
+
+  integer(value: unknown, name: string): number {
+    if (!Number.isInteger(value)) throw malformedError(name, 'a whole number')
+    return value as number
+  }
+
+  /** An absent list is empty. */
+  list<T>(value: unknown, name: string, read: (element: unknown) => T): T[] {
+    const elements = value ?? []
+    if (!Array.isArray(elements)) throw malformedError(name, 'an array')
+    this.#count(elements.length)
+    return elements.map(read)
+  }
+
+  /** The keys in `order` come first. */
+  map(value: unknown, order: unknown, name: string): StringMap {
+    const object = this.object(value ?? {}, name)
+    const keys = Object.keys(object)
+    const first = order ?? []
+    if (!Array.isArray(first)) throw malformedError(`the order of ${name}`, 'an array')
+    this.#count(keys.length)
+    const map = new Map<string, string | null>()
+    for (const key of first) if (typeof key === 'string' && Object.hasOwn(object, key)) map.set(key, null)
+    for (const key of keys) map.set(this.text(key, name), this.textOrNull(object[key], `a value of ${name}`))
+    return map
+  }
+
+  #count(length: number): void {
+    if (length > this.#limits.maxCollectionLength) throw overLimit('maxCollectionLength', this.#limits)
   }
 }

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict'
 import fc from 'fast-check'
 import t from 'tap'
-import { restOf } from '../../../../dist/core/delivery/batch.js'
+import { sliceRun } from '../../../../dist/core/delivery/batch.js'
 import { createEvent } from '../../../../dist/core/event/event.js'
 import { LEVELS } from '../../../../dist/core/event/level.js'
 import { HEADER_BYTES, JavaEncoder } from '../../../../dist/core/formats/java/encoder.js'
@@ -87,7 +87,7 @@ t.test('the rest of a run stands alone', async () => {
   const property = fc.property(fc.array(event, { minLength: 1, maxLength: 4 }), fc.nat(), (some, pick) => {
     const events = [...some, ...some]
     const skipped = pick % events.length
-    assert.deepEqual(decoded(restOf({ first: 10, ...encode(events) }, 10 + skipped)), events.slice(skipped))
+    assert.deepEqual(decoded(sliceRun({ first: 10, ...encode(events) }, 10 + skipped)), events.slice(skipped))
   })
   fc.assert(property, fuzzOptions(100))
 })
@@ -113,7 +113,7 @@ t.test('the deepest event that is written can be read back, and a deeper one is 
   const base = { className: 'E', message: null, overridingMessage: null, frames: [], commonFrames: 0, cyclic: false }
   const chain = (length) => Array.from({ length }).reduce((cause) => ({ ...base, cause, suppressed: [] }), null)
   const events = [createEvent({}), createEvent({ throwable: chain(1500) }), createEvent({})]
-  t.equal(restOf({ first: 0, ...encode(events) }, 1).count, 2)
+  t.equal(sliceRun({ first: 0, ...encode(events) }, 1).count, 2)
   t.throws(() => encode([createEvent({ throwable: chain(1501) })]), /nests more than 1500 deep/)
 })
 

@@ -4,7 +4,7 @@ import tls from 'node:tls'
 import t from 'tap'
 import { Sender } from '../../../../dist/core/delivery/sender.js'
 import { createEvent, NO_CONTEXT } from '../../../../dist/core/event/event.js'
-import { restorePeer, stowPeer } from '../../../../dist/server/appenders/socket/queued-peer.js'
+import { embedPeer, restorePeer } from '../../../../dist/server/appenders/socket/queued-peer.js'
 import { freePort, scratch, tlslogd, until } from '../../../support/basics.js'
 import { numbered, serverXml } from '../../../support/daemon.js'
 import { logstashXml, pki, relayXml, send, start } from './relays.js'
@@ -130,7 +130,7 @@ t.test('a server that stops reading is left after writeTimeout', async (t) => {
 t.test('a client cannot set the peer that waits in the queue', async (t) => {
   const context = { ...NO_CONTEXT, properties: new Map([['tlslogd.queuedPeer', '{"cn":"forged"}']]) }
   for (const peer of [null, { cn: 'real' }]) {
-    const event = restorePeer(stowPeer(createEvent({ context }), peer))
+    const event = restorePeer(embedPeer(createEvent({ context }), peer))
     t.strictSame([event.peer, event.context], [peer, NO_CONTEXT])
   }
 })

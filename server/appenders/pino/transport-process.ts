@@ -1,7 +1,29 @@
-import { type ChildProcess, fork } from 'node:child_process'
-import type { FromHost, ToHost, Transport } from './messages.js'
+// What the daemon and the process of a transport say to each other.
 
-interface HostListener {
+import { type ChildProcess, fork } from 'node:child_process'
+import type { PinoTargetOptions } from './options.js'
+
+export interface Transport {
+  /** The path of pino itself. */
+  readonly pino: string
+  /** An absolute path, or `pino/file`. */
+  readonly target: string
+  readonly options: PinoTargetOptions
+}
+
+export type TransportCommand =
+  | { readonly do: 'start'; readonly transport: Transport }
+  | { readonly do: 'write'; readonly lines: string }
+  | { readonly do: 'end' }
+
+/** `ready` answers the start and each write. Only then may the next command follow. */
+export type TransportReply =
+  | { readonly is: 'ready' }
+  | { readonly is: 'failed'; readonly reason: string }
+  | { readonly is: 'disconnected'; readonly reason: string }
+  | { readonly is: 'connected' }
+
+interface ProcessListener {
   exited(): void
   /** The transport is still running, and tries to connect again by itself. */
   disconnected(reason: string): void
@@ -9,7 +31,7 @@ interface HostListener {
 }
 
 /** The daemon's end of the process that runs a transport. One call waits at a time, and rejects if the process ends. */
-export class Host {
+export class TransportProcess {
   readonly #child: ChildProcess
   #busy = false
   #connected = true
@@ -17,22 +39,22 @@ export class Host {
   #exited = false
   #onChange: (() => void) | undefined
 
-  /** Options go over the channel, since other users can read a command line. */
-  constructor(transport: Transport, listener: HostListener) {
+  /** PinoTargetOptions go over the channel, since other users can read a command line. */
+  constructor(transport: Transport, listener: ProcessListener) {
     // Transports such as pino-pretty write events to standard output.
-    const child = fork(new URL('./main.js', import.meta.url), {
+    const child = fork(new URL('./child.js', import.meta.url), {
       execArgv: [],
       stdio: ['ignore', 1, 2, 'ipc'],
       serialization: 'advanced',
     })
     this.#child = child
-    child.on('message', (notice: FromHost) => {
+    child.on('message', (reply: TransportReply) => {
       if (this.#failure !== undefined) return
-      if (notice.is === 'failed') this.#failure = notice.reason
-      else if (notice.is === 'ready') this.#busy = false
-      else if (this.#connected !== (notice.is === 'connected')) {
+      if (reply.is === 'failed') this.#failure = reply.reason
+      else if (reply.is === 'ready') this.#busy = false
+      else if (this.#connected !== (reply.is === 'connected')) {
         this.#connected = !this.#connected
-        if (notice.is === 'disconnected') listener.disconnected(notice.reason)
+        if (reply.is === 'disconnected') listener.disconnected(reply.reason)
         else listener.reconnected()
       }
       this.#onChange?.()
@@ -73,10 +95,10 @@ export class Host {
     this.#child.kill('SIGKILL')
   }
 
-  /** An order that cannot be sent is to a process that has ended, which its 'close' event tells. */
-  #send(order: ToHost): void {
+  /** An command that cannot be sent is to a process that has ended, which its 'close' event tells. */
+  #send(command: TransportCommand): void {
     this.#busy = true
-    if (this.#child.connected) this.#child.send(order, () => {})
+    if (this.#child.connected) this.#child.send(command, () => {})
   }
 
   async #until(isMet: () => boolean): Promise<void> {

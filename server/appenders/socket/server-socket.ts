@@ -1,20 +1,42 @@
 import type { Server, Socket } from 'node:net'
 import { messageOf } from '../../../core/errors.js'
-import type { LogEvent } from '../../../core/event/event.js'
-import { HEADER_BYTES, JavaEncoder } from '../../../core/formats/java/encoder.js'
-import { acceptTls } from '../../../core/ssl/accept.js'
+import { anonymousPeer, type LogEvent } from '../../../core/event/event.js'
+import { type EncodedRun, HEADER_BYTES, JavaEncoder } from '../../../core/formats/java/encoder.js'
+import { type Accepted, acceptTls } from '../../../core/ssl/accept.js'
 import { endpointText } from '../../../core/text/endpoint.js'
 import { formatSize } from '../../../core/text/quantities.js'
 import { plainAddress } from '../../net/addresses.js'
 import { bind, endpointOf } from '../../net/bind.js'
-import type { Handshake } from '../../net/link.js'
-import type { ListenerSettings } from '../../net/listener-settings.js'
+import { derOf, type Handshake } from '../../net/link.js'
+import { type ListenerSettings, readListenerSettings } from '../../net/listener-settings.js'
 import { NOT_LISTED, objectionTo } from '../../net/objection.js'
-import type { AppenderContext, Receipt } from '../../routing/appender.js'
-import type { Reconfigurable } from '../leased.js'
-import { plainViewer, type Subscriber, tlsViewer } from './subscriber.js'
+import { type AppenderContext, type AppenderReader, QUEUED, type Receipt, UNUSABLE } from '../../routing/appender.js'
+import { openLeased, type Reconfigurable } from '../leased.js'
 
-interface FeedSettings extends ListenerSettings {
+const DEFAULT_QUEUE_SIZE = 8 * 2 ** 20
+
+export const serverSocketAppenderReader =
+  (secure: boolean): AppenderReader =>
+  (settings, scope) => {
+    const listener = readListenerSettings(settings, scope, secure)
+    const maxQueueSize = settings.size('maxQueueSize', 0) || DEFAULT_QUEUE_SIZE
+    settings.ignore(['clientQueueSize'], "each client's queue is bounded by <maxQueueSize>")
+    settings.ignore(['includeCallerData'], 'caller data comes from the sender')
+    settings.ignore(['layout', 'encoder'], 'whole events are sent, and the other end formats them')
+    if (!listener) return UNUSABLE
+
+    const key = keyOf(listener, settings.attribute('name'))
+    scope.claimPort(settings, key)
+    return {
+      guarantee: QUEUED,
+      open: (context) => openLeased(ServerSocketAppender, key, { ...listener, maxQueueSize }, context),
+    }
+  }
+
+const keyOf = ({ address = '*', port }: ListenerSettings, name: string | undefined): string =>
+  endpointText({ host: address, port }) + (port === 0 ? ` as ${name}` : '')
+
+interface ServerSocketSettings extends ListenerSettings {
   /** Bytes that may wait for one subscriber. */
   readonly maxQueueSize: number
 }
@@ -24,10 +46,10 @@ const HANDSHAKE_MS = 30_000
 const MAX_CONNECTIONS = 1000
 
 /** A port that sends each event to whoever is connected. Events are encoded once for all of them. */
-export class Feed implements Reconfigurable<FeedSettings> {
+class ServerSocketAppender implements Reconfigurable<ServerSocketSettings> {
   readonly ready: Promise<void>
   problem: string | undefined
-  #settings: FeedSettings
+  #settings: ServerSocketSettings
   #context: AppenderContext
   /** The events in the encoder. */
   readonly #encoded: Receipt[] = []
@@ -38,7 +60,7 @@ export class Feed implements Reconfigurable<FeedSettings> {
   /** In the state `reserved`, the port is bound for a configuration that may still be refused. */
   #state: 'reserved' | 'serving' | 'closing' = 'reserved'
 
-  constructor(settings: FeedSettings, context: AppenderContext) {
+  constructor(settings: ServerSocketSettings, context: AppenderContext) {
     this.#settings = settings
     this.#context = context
     this.ready = this.#listen()
@@ -47,7 +69,7 @@ export class Feed implements Reconfigurable<FeedSettings> {
     })
   }
 
-  configure(settings: FeedSettings, context: AppenderContext): void {
+  configure(settings: ServerSocketSettings, context: AppenderContext): void {
     this.#send()
     this.#settings = settings
     this.#context = context
@@ -110,10 +132,10 @@ export class Feed implements Reconfigurable<FeedSettings> {
     if (allowsAddress?.(address) === false) {
       this.#context.status.warn(`refused ${address}: ${NOT_LISTED}`, 'E_NOT_ALLOWED')
       raw.resetAndDestroy()
-    } else if (!ssl) this.#admit(plainViewer(raw, address))
+    } else if (!ssl) this.#admit(plainSubscriber(raw, address))
     else {
       acceptTls(raw, { ssl, allowedPeers, address, timeout: HANDSHAKE_MS, alpn: [], writes: true }, (outcome) => {
-        if (outcome.socket) this.#admit(tlsViewer(outcome))
+        if (outcome.socket) this.#admit(tlsSubscriber(outcome))
         else if (outcome.refusal && this.#state !== 'closing')
           this.#context.status.warn(outcome.refusal.text, 'E_HANDSHAKE')
       })
@@ -154,3 +176,63 @@ export class Feed implements Reconfigurable<FeedSettings> {
     for (const socket of this.#sockets) socket.destroy()
   }
 }
+
+const KEEP_ALIVE_MS = 60_000
+
+/** A receiver or a subscriber that has dialled in, and has been admitted. */
+class Subscriber {
+  readonly handshake: Handshake
+  readonly name: string
+  readonly gone: Promise<void>
+  readonly #socket: Socket
+  #unsent = 0
+
+  constructor(socket: Socket, handshake: Handshake) {
+    const { address, subject } = handshake.peer
+    this.handshake = handshake
+    this.name = subject ? `${address} (${subject})` : address
+    this.#socket = socket
+    this.gone = new Promise((resolve) => socket.once('close', () => resolve()))
+    // A subscriber sends nothing, but its socket must be read to notice when it closes.
+    socket.setKeepAlive(true, KEEP_ALIVE_MS).setNoDelay(true).resume()
+    socket.once('end', () => socket.destroy())
+  }
+
+  /** The bytes that the kernel has not taken yet. */
+  get waiting(): number {
+    return this.#socket.writableLength
+  }
+
+  send({ count, bytes }: EncodedRun): void {
+    if (!this.#socket.writable) return
+    this.#unsent += count
+    this.#socket.write(bytes, (error) => {
+      if (!error && !this.#socket.destroyed) this.#unsent -= count
+    })
+  }
+
+  /** Closes in order, within this time. Gives the number of events that could not be sent. */
+  async close(timeout: number): Promise<number> {
+    const deadline = setTimeout(() => this.destroy(), timeout)
+    this.#socket.end()
+    await this.gone
+    clearTimeout(deadline)
+    return this.#unsent
+  }
+
+  destroy(): void {
+    this.#socket.destroy()
+  }
+}
+
+const tlsSubscriber = ({ socket, peer, protocol, cipherSuite, chain }: Accepted): Subscriber =>
+  new Subscriber(socket, { peer, protocol, cipherSuite, acknowledged: false, chain: derOf(chain) })
+
+const plainSubscriber = (socket: Socket, address: string): Subscriber =>
+  new Subscriber(socket, {
+    peer: anonymousPeer(address),
+    protocol: undefined,
+    cipherSuite: undefined,
+    acknowledged: false,
+    chain: [],
+  })

@@ -1,12 +1,11 @@
 // An event as one message of RFC 5424, after the count of its bytes that RFC 5425 and RFC 6587 ask for.
-
 import { hostname } from 'node:os'
 import type { LogEvent } from '../../../core/event/event.js'
 import { escaper } from '../../../core/text/escape.js'
 import { UTF_8 } from '../../layouts/charset.js'
 import type { Layout } from '../../layouts/layout.js'
 import { stackTrace } from '../../layouts/pattern/stack-trace.js'
-import type { Priority } from './priority.js'
+import type { Priority } from './settings.js'
 
 const NIL = '-'
 const MAX_HOST_LENGTH = 255

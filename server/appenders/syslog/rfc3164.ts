@@ -1,11 +1,10 @@
 // The BSD syslog format of RFC 3164, as logback writes it.
 import { hostname } from 'node:os'
-import type { LogEvent } from '../../../core/event/event.js'
-import { frameText } from '../../../core/event/event.js'
+import { frameText, type LogEvent } from '../../../core/event/event.js'
 import { compileDate } from '../../../core/time/date/format.js'
 import type { Charset } from '../../layouts/charset.js'
 import type { Layout } from '../../layouts/layout.js'
-import type { Priority } from './priority.js'
+import type { Priority } from './settings.js'
 
 /** The most that UDP carries over IPv4. */
 const MAX_DATAGRAM_BYTES = 65_507

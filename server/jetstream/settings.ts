@@ -3,25 +3,25 @@ import type { ResolvedSsl } from '../../core/ssl/resolve.js'
 import { locate } from '../../core/ssl/stores/locate.js'
 import { type Endpoint, parseEndpoint } from '../../core/text/endpoint.js'
 import { isLoopback } from '../net/addresses.js'
+import { requireOptional, resolveOptional } from '../settings/optional-dependency.js'
 import type { Scope } from '../settings/scope.js'
 import type { Settings } from '../settings/settings.js'
-import { assertInstalled } from './libraries.js'
 
-export type Login =
+export type NatsLogin =
   { readonly user: string; readonly pass: string } | { readonly token: string } | { readonly credentialsFile: string }
 
 /** How a stream is reached. Plain data, with secrets in it. */
-export interface Access {
+export interface NatsSettings {
   readonly servers: readonly Endpoint[]
   readonly stream: string
   readonly ssl: ResolvedSsl | undefined
-  readonly login: Login | undefined
+  readonly login: NatsLogin | undefined
 }
 
 const NATS_PORT = 4222
 
 /** Undefined after an error. */
-export function readAccess(settings: Settings, scope: Scope): Access | undefined {
+export function readNatsSettings(settings: Settings, scope: Scope): NatsSettings | undefined {
   settings.attempt(() => assertInstalled(settings.kind ?? 'JetStream'))
   const urls = settings.required('servers', 'nats-1:4222, nats-2:4222').match(/[^\s,]+/g) ?? []
   const servers = readServers(settings, urls)
@@ -57,7 +57,7 @@ function readServers(settings: Settings, urls: readonly string[]): Endpoint[] {
   }
 }
 
-function readLogin(settings: Settings, scope: Scope): Login | undefined {
+function readLogin(settings: Settings, scope: Scope): NatsLogin | undefined {
   const [user, token, file] = ['username', 'token', 'credentialsFile'].map((name) => settings.text(name))
   const pass = user ? settings.required('password', '${NATS_PASSWORD}') : settings.text('password')
   if ([user, token, file].filter(Boolean).length > 1)
@@ -68,3 +68,14 @@ function readLogin(settings: Settings, scope: Scope): Login | undefined {
   const credentialsFile = file && settings.attempt(() => locate(file, scope.searchPath, 'credentials file'))
   return credentialsFile ? { credentialsFile } : undefined
 }
+
+const [TRANSPORT, JETSTREAM] = ['@nats-io/transport-node', '@nats-io/jetstream']
+const INSTALL = `${TRANSPORT}@3.3 ${JETSTREAM}@3.3`
+
+/** Throws the error that names the install command. It loads nothing. */
+function assertInstalled(neededBy: string): void {
+  for (const name of [TRANSPORT, JETSTREAM]) resolveOptional(name, neededBy, INSTALL)
+}
+
+export const nats = () => requireOptional<typeof import('@nats-io/transport-node')>(TRANSPORT, 'JetStream', INSTALL)
+export const jetStream = () => requireOptional<typeof import('@nats-io/jetstream')>(JETSTREAM, 'JetStream', INSTALL)

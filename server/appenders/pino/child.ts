@@ -3,7 +3,7 @@
 import type { EventEmitter } from 'node:events'
 import { createRequire } from 'node:module'
 import { messageOf } from '../../../core/errors.js'
-import type { FromHost, ToHost, Transport } from './messages.js'
+import type { Transport, TransportCommand, TransportReply } from './transport-process.js'
 
 interface ThreadStream extends EventEmitter {
   write(lines: string): boolean
@@ -14,7 +14,7 @@ interface ThreadStream extends EventEmitter {
 let stream: ThreadStream | undefined
 let ending = false
 
-const tell = (notice: FromHost, then = () => {}) => process.send?.(notice, undefined, undefined, then)
+const tell = (reply: TransportReply, then = () => {}) => process.send?.(reply, undefined, undefined, then)
 const fail = (error: unknown) => tell({ is: 'failed', reason: messageOf(error) }, () => process.exit(1))
 
 function start({ pino: path, target, options }: Transport): void {
@@ -55,10 +55,10 @@ function end(): void {
   stream?.end()
 }
 
-process.on('message', (order: ToHost) => {
-  if (order.do === 'start') start(order.transport)
-  else if (order.do === 'end') end()
-  else if (stream) write(stream, order.lines)
+process.on('message', (command: TransportCommand) => {
+  if (command.do === 'start') start(command.transport)
+  else if (command.do === 'end') end()
+  else if (stream) write(stream, command.lines)
 })
 process.on('uncaughtException', fail)
 

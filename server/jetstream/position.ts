@@ -10,7 +10,7 @@ const ROUNDING_MS = 1
  * How far a receiver has come in a stream. A stream that is restored from a backup gives its sequence numbers out
  * again, so the place is also known by the time at which its message was stored.
  */
-export class Bookmark {
+export class StreamPosition {
   /** The sequence number of the last message that was handed on, or given up. */
   seq = 0
   /** When the last message that was handed on was stored. */

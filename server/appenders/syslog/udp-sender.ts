@@ -1,3 +1,7 @@
+import { createSocket, type Socket } from 'node:dgram'
+import type { LookupAddress } from 'node:dns'
+import { lookup } from 'node:dns/promises'
+import { once } from 'node:events'
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises'
 import { RetryQueue } from '../../../core/delivery/retry-queue.js'
 import { codeOf, messageOf } from '../../../core/errors.js'
@@ -6,8 +10,7 @@ import { type Endpoint, endpointText } from '../../../core/text/endpoint.js'
 import { withTimeout } from '../../../core/time/waiting.js'
 import type { AppenderContext, Receipt } from '../../routing/appender.js'
 import type { Reconfigurable } from '../leased.js'
-import type { SyslogFormat } from './format.js'
-import { SyslogSocket } from './socket.js'
+import type { SyslogFormat } from './rfc3164.js'
 
 /** About what V8 spends on keeping a datagram, besides its bytes. */
 const OVERHEAD_BYTES = 200
@@ -154,5 +157,48 @@ export class SyslogSender implements Reconfigurable<UdpSettings> {
   #disconnect(): void {
     this.#connection?.socket.close()
     this.#connection = undefined
+  }
+}
+
+/** A connected UDP socket. Only a connected one is told when the other host has nothing listening on the port. */
+class SyslogSocket {
+  readonly #socket: Socket
+  #failure: Error | undefined
+
+  private constructor(socket: Socket) {
+    this.#socket = socket.on('error', (error) => {
+      this.#failure = error
+    })
+  }
+
+  static async open({ host, port }: Endpoint): Promise<SyslogSocket> {
+    const found = await lookup(host, { all: true })
+    // Java prefers IPv4, so that is where a server that logback has been reaching listens.
+    const { address, family } = found.find((each) => each.family === 4) ?? (found[0] as LookupAddress)
+    const socket = createSocket(family === 4 ? 'udp4' : 'udp6').unref()
+    try {
+      socket.connect(port, address)
+      await once(socket, 'connect')
+      return new SyslogSocket(socket)
+    } catch (error) {
+      socket.close()
+      throw error
+    }
+  }
+
+  /** Throws if an earlier datagram has been refused. */
+  check(): void {
+    if (this.#failure) throw this.#failure
+  }
+
+  send(bytes: Buffer): Promise<void> {
+    return new Promise((resolve, reject) => {
+      this.check()
+      this.#socket.send(bytes, (error) => (error ? reject(error) : resolve()))
+    })
+  }
+
+  close(): void {
+    this.#socket.close()
   }
 }

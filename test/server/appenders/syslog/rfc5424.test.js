@@ -1,7 +1,7 @@
 import { hostname } from 'node:os'
 import t from 'tap'
 import { createEvent } from '../../../../dist/core/event/event.js'
-import { syslogFramer } from '../../../../dist/server/appenders/syslog/frame.js'
+import { syslogFramer } from '../../../../dist/server/appenders/syslog/rfc5424.js'
 
 const frame = syslogFramer({
   priority: () => '<14>',
