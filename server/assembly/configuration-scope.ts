@@ -5,8 +5,8 @@ import { type ResolvedSsl, resolveSsl, type TlsRole } from '../../core/ssl/resol
 import type { Reporter } from '../../core/status.js'
 import { decide, type Evaluator, type Filter } from '../filters/filter.js'
 import { bareLayout, type ConverterFactory, type Layout } from '../layouts/layout.js'
-import { wordOfClass } from '../layouts/pattern/rules.js'
-import type { Word } from '../layouts/pattern/word.js'
+import type { ConversionWord } from '../layouts/pattern/word.js'
+import { wordOfClass } from '../layouts/pattern/words.js'
 import {
   type Appender,
   type AppenderPlan,
@@ -27,10 +27,11 @@ import { type ConverterPlugin, isPlugIn, plugInConverter } from './plug-ins.js'
 
 const load = lazyLoader(import.meta.url)
 
-export const loadConditions = (): typeof import('../expressions/condition.js') => load('../expressions/condition.js')
+export const loadConditions = (): typeof import('../expressions/expressions.js') =>
+  load('../expressions/expressions.js')
 const loadEvaluators = (): typeof import('../filters/evaluators.js') => load('../filters/evaluators.js')
 const loadFilters = (): typeof import('../filters/filters.js') => load('../filters/filters.js')
-const loadTurboFilters = (): typeof import('../filters/turbo-filters.js') => load('../filters/turbo-filters.js')
+const loadTurboFilters = (): typeof import('../filters/filters.js') => load('../filters/filters.js')
 
 const FILE_APPENDERS = ['FileAppender', 'RollingFileAppender', 'SiftingAppender']
 
@@ -195,7 +196,7 @@ const filtered = (appender: Appender, filters: readonly Filter[]): Appender => (
 
 /** The `<conversionRule>`s. One whose Java class cannot run here is an error only if a pattern uses its word. */
 class ConversionRules {
-  readonly converters = new Map<string, ConverterFactory | Word>()
+  readonly converters = new Map<string, ConverterFactory | ConversionWord>()
   readonly #components: ComponentLoader
   readonly #status: Reporter
   readonly #unused = new Map<Settings, string>()

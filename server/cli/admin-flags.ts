@@ -8,7 +8,7 @@ import { type Endpoint, endpointText, parseEndpoint } from '../../core/text/endp
 import type { AdminTarget } from '../admin/client.js'
 import type { AdminSettings } from '../admin/settings.js'
 import { isLoopback } from '../net/addresses.js'
-import { collect, given, givenSwitch, givenText } from './flags.js'
+import { collect, flagBoolean, flagText, flagValues } from './flags.js'
 
 const DEFAULT: Endpoint = { host: '127.0.0.1', port: 4561 }
 
@@ -53,10 +53,10 @@ export function addAdminClientFlags(command: Command): void {
 export function adminSettingsOf(command: Command): AdminSettings | undefined {
   const endpoint = endpointOf(command)
   if (!endpoint) {
-    const idle = command.options.find(
-      ({ long }) => long?.startsWith('--admin-') && given(command, long)?.source === long,
+    const needless = command.options.find(
+      ({ long }) => long?.startsWith('--admin-') && flagValues(command, long)?.source === long,
     )
-    if (idle) throw usage(`${idle.long} has no effect without --admin; add that`)
+    if (needless) throw usage(`${needless.long} has no effect without --admin; add that`)
     return undefined
   }
   const keyStore = keyStoreOf(command)
@@ -66,7 +66,7 @@ export function adminSettingsOf(command: Command): AdminSettings | undefined {
 
 export function adminTargetOf(command: Command): AdminTarget {
   const [link] = command.args
-  const text = link ?? `http://${endpointText(reachable(endpointOf(command) ?? DEFAULT))}`
+  const text = link ?? `http://${endpointText(localEndpoint(endpointOf(command) ?? DEFAULT))}`
   // The link is never quoted, as it may hold the token.
   if (!/^https?:\/\//.test(text) || !URL.canParse(text)) throw usage('the link must be a URL, as http://HOST:PORT is')
   const url = new URL(text)
@@ -78,13 +78,13 @@ export function adminTargetOf(command: Command): AdminTarget {
 }
 
 /** Where this machine finds an endpoint that may listen on every interface. */
-export const reachable = ({ host, port }: Endpoint): Endpoint => ({
+export const localEndpoint = ({ host, port }: Endpoint): Endpoint => ({
   host: host === '0.0.0.0' ? '127.0.0.1' : host === '::' ? '::1' : host,
   port,
 })
 
 function endpointOf(command: Command): Endpoint | undefined {
-  const text = givenText(command, '--admin')?.toLowerCase() ?? 'false'
+  const text = flagText(command, '--admin')?.toLowerCase() ?? 'false'
   if (text === 'false' || text === 'true') return text === 'true' ? DEFAULT : undefined
   try {
     return parseEndpoint(/^\d+$/.test(text) ? `${DEFAULT.host}:${text}` : text, DEFAULT.port)
@@ -94,13 +94,13 @@ function endpointOf(command: Command): Endpoint | undefined {
 }
 
 function assertPrivate(command: Command, host: string, fix: string): void {
-  if (givenSwitch(command, '--admin-insecure') || isLoopback(host)) return
+  if (flagBoolean(command, '--admin-insecure') || isLoopback(host)) return
   const risk = `${host} is not loopback, so the admin token and the events would cross the network unencrypted`
   throw usage(`${risk}; ${fix}, or --admin-insecure if that network is private`)
 }
 
 function tokenOf(command: Command): string | undefined {
-  const [direct, file] = [given(command, '--admin-token'), given(command, '--admin-token-file')]
+  const [direct, file] = [flagValues(command, '--admin-token'), flagValues(command, '--admin-token-file')]
   const isFlag = (found: typeof file) => found?.source.startsWith('--')
   if (direct && file && isFlag(direct) === isFlag(file))
     throw usage(`give ${direct.source} or ${file.source}, not both`)
@@ -112,7 +112,7 @@ function tokenOf(command: Command): string | undefined {
 }
 
 function contentOf(command: Command, flag: string): string | undefined {
-  const file = givenText(command, flag)
+  const file = flagText(command, flag)
   try {
     return file === undefined ? undefined : fs.readFileSync(file, 'utf8')
   } catch (error) {
@@ -121,7 +121,7 @@ function contentOf(command: Command, flag: string): string | undefined {
 }
 
 function hostsOf(command: Command): string[] {
-  const names = given(command, '--admin-host')?.values.flatMap((list) => list.trim().split(/\s*,\s*/)) ?? []
+  const names = flagValues(command, '--admin-host')?.values.flatMap((list) => list.trim().split(/\s*,\s*/)) ?? []
   const wrong = names.find((name) => !/^[\w.-]+$/.test(name))
   if (wrong === undefined) return names
   throw usage(`--admin-host takes a name with no port or wildcard, such as logs.example.com, not "${wrong}"`)
@@ -129,9 +129,9 @@ function hostsOf(command: Command): string[] {
 
 function keyStoreOf(command: Command): StoreOptions | undefined {
   const [location, passwordFile, keyLocation] = ['key-store', 'key-store-password-file', 'key']
-    .map((name) => givenText(command, `--admin-${name}`))
+    .map((name) => flagText(command, `--admin-${name}`))
     .map((file) => file && path.resolve(file))
-  const password = givenText(command, '--admin-key-store-password')
+  const password = flagText(command, '--admin-key-store-password')
   if (location) return { location, password, passwordFile, keyLocation }
   if (password || passwordFile || keyLocation)
     throw usage('the admin endpoint has no certificate; add --admin-key-store')

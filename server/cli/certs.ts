@@ -1,17 +1,18 @@
 import path from 'node:path'
 import { type Command, Option } from 'commander'
-import { certificateText } from '../../core/ssl/certificate.js'
+import { type CertificateFacts, certificateText } from '../../core/ssl/certificate.js'
 import { initCertificates, issueClient, renewCertificate, revokeClient } from '../../core/ssl/issue/folder.js'
 import { FILE, folderHolds, passwordFileOf } from '../../core/ssl/issue/layout.js'
-import { listClients } from '../../core/ssl/issue/list.js'
+import { type ListedCertificate, listClients } from '../../core/ssl/issue/list.js'
 import { KEY_TYPES, type KeyType } from '../../core/ssl/issue/sign.js'
 import type { Issued } from '../../core/ssl/issue/terms.js'
 import { inspectFile } from '../../core/ssl/stores/inspect.js'
 import { configuredPassword } from '../../core/ssl/stores/password.js'
 import { escapeControls } from '../../core/text/escape.js'
-import { detailLines, isoTime, listLines } from './certs-text.js'
+import { pluralize } from '../../core/text/quantities.js'
+import { DAY_MS } from '../../core/time/units.js'
+import { withExample } from './flags.js'
 import { askPassword } from './prompt.js'
-import { withExample } from './usage.js'
 
 interface PasswordFlags {
   readonly password?: string
@@ -202,4 +203,39 @@ const dirArgument = (dir: string): string => (dir === DEFAULT_DIR ? '' : ` --dir
 
 function print(...lines: string[]): void {
   process.stdout.write(lines.map((line) => `${escapeControls(line)}\n`).join(''))
+}
+
+// Certificates as `certs inspect` and `certs list` print them.
+
+const isoTime = (time: number): string => new Date(time).toISOString().replace('.000', '')
+const isoDate = (time: number): string => isoTime(time).slice(0, 10)
+
+function listLines(certificates: readonly ListedCertificate[]): string[] {
+  const width = certificates.reduce((widest, { name }) => Math.max(widest, name.length), 'NAME'.length)
+  const line = (name: string, expires: string, state: string, serial: string) =>
+    [name.padEnd(width), expires.padEnd(10), state.padEnd(25), serial].join('  ')
+  return [
+    line('NAME', 'EXPIRES', 'STATE', 'SERIAL'),
+    ...certificates.map((each) => line(each.name, isoDate(each.notAfter), stateText(each), each.serial)),
+  ]
+}
+
+function stateText({ state, notAfter, revokedAt }: ListedCertificate): string {
+  if (revokedAt !== null) return `revoked on ${isoDate(revokedAt)}`
+  if (state === 'expired') return state
+  return `${state}, ${pluralize(Math.floor((notAfter - Date.now()) / DAY_MS), 'day')} left`
+}
+
+function detailLines(facts: CertificateFacts, indent: string): string[] {
+  const state = facts.notAfter < Date.now() ? ' (expired)' : facts.notBefore > Date.now() ? ' (not yet valid)' : ''
+  const rows = {
+    subject: facts.subject + (facts.isCa ? ' (a CA)' : ''),
+    names: facts.san.join(', ') || 'none',
+    issuer: facts.issuer,
+    key: facts.key,
+    serial: facts.serial,
+    valid: `${isoTime(facts.notBefore)} to ${isoTime(facts.notAfter)}${state}`,
+    'SHA-256': facts.fingerprint,
+  }
+  return Object.entries(rows).map(([label, value]) => indent + label.padEnd(9) + value)
 }

@@ -11,9 +11,9 @@ import type { AppenderModel } from '../routing/routes.js'
 import { placeText } from '../settings/element.js'
 import { ConfigError, type Problem } from '../settings/problems.js'
 import { addAdminFlags, adminSettingsOf } from './admin-flags.js'
+import { withExample } from './flags.js'
 import { addServerFlags, invocationOf, workersOf } from './server-flags.js'
-import { statusLogOf } from './statuses.js'
-import { withExample } from './usage.js'
+import { statusLogOf } from './status-log.js'
 
 interface CheckOptions {
   readonly json?: boolean
@@ -35,17 +35,17 @@ async function check(command: Command, { json, strict }: CheckOptions): Promise<
   workersOf(command)
   let configuration: Configuration | undefined
   let admin: AdminSettings | undefined
-  let ofAdmin: Problem[] = []
+  let adminIssues: Problem[] = []
   let problems: readonly Problem[]
   try {
     admin = adminSettingsOf(command)
-    if (admin) ofAdmin = adminProblems(admin)
+    if (admin) adminIssues = adminProblems(admin)
     configuration = await loadConfiguration(invocationOf(command), log.reporter('plug-in'))
-    problems = [...configuration.problems, ...sslWarnings(configuration), ...ofAdmin]
+    problems = [...configuration.problems, ...sslWarnings(configuration), ...adminIssues]
   } catch (error) {
     if (!json || !(error instanceof TlslogdError) || error.code === 'E_USAGE') throw error
-    const lone: Problem = { level: 'ERROR', place: { source: 'tlslogd' }, text: messageOf(error), code: error.code }
-    problems = error instanceof ConfigError ? error.problems : [lone]
+    const problem: Problem = { level: 'ERROR', place: { source: 'tlslogd' }, text: messageOf(error), code: error.code }
+    problems = error instanceof ConfigError ? error.problems : [problem]
   }
   const warnings = problems.filter(({ level }) => level === 'WARN').length
   const ok = configuration !== undefined && !(strict && warnings > 0)
@@ -57,10 +57,16 @@ async function check(command: Command, { json, strict }: CheckOptions): Promise<
       const guarantee = guaranteeOf(appender)
       if (guarantee) log.announce('INFO', `${appender.kind}[${appender.name}]`, guaranteeText(guarantee))
     }
-    reportProblems(log, ofAdmin)
-    const tally = warnings === 0 ? 'no warnings' : pluralize(warnings, 'warning')
-    if (ok) log.announce('INFO', 'tlslogd', `the configuration is valid, with ${tally}`)
-    else log.announce('ERROR', 'tlslogd', `--strict allows no warning, and this configuration has ${tally}`, 'E_CONFIG')
+    reportProblems(log, adminIssues)
+    const warningCount = warnings === 0 ? 'no warnings' : pluralize(warnings, 'warning')
+    if (ok) log.announce('INFO', 'tlslogd', `the configuration is valid, with ${warningCount}`)
+    else
+      log.announce(
+        'ERROR',
+        'tlslogd',
+        `--strict allows no warning, and this configuration has ${warningCount}`,
+        'E_CONFIG',
+      )
   }
 }
 

@@ -21,7 +21,7 @@ const variableOf = (option: Option): string =>
   `TLSLOGD_${option.name().replace(/^no-/, '').replaceAll('-', '_').toUpperCase()}`
 
 /** A flag's value as texts, from the command line or else from its variable, and which of the two gave it. */
-export function given(command: Command, long: string): { values: string[]; source: string } | undefined {
+export function flagValues(command: Command, long: string): { values: string[]; source: string } | undefined {
   const option = command.options.find((candidate) => candidate.long === long) as Option
   const name = option.attributeName()
   if (command.getOptionValueSource(name) === 'cli') {
@@ -33,10 +33,10 @@ export function given(command: Command, long: string): { values: string[]; sourc
   return value && !value.startsWith('tcp://') ? { values: [value], source } : undefined
 }
 
-export const givenText = (command: Command, long: string): string | undefined => given(command, long)?.values.at(-1)
+export const flagText = (command: Command, long: string): string | undefined => flagValues(command, long)?.values.at(-1)
 
-export function givenSwitch(command: Command, long: string): boolean {
-  const { values: [value = 'false'] = [], source } = given(command, long) ?? {}
+export function flagBoolean(command: Command, long: string): boolean {
+  const { values: [value = 'false'] = [], source } = flagValues(command, long) ?? {}
   if (/^(true|false)$/i.test(value)) return value.toLowerCase() === 'true'
   throw new TlslogdError('E_USAGE', `${source} must be true or false, not "${value}"`)
 }
@@ -50,7 +50,7 @@ export function addSettingFlags(command: Command, flags: readonly SettingFlag[],
 
 export const overridesOf = (command: Command, flags: readonly SettingFlag[]): Override[] =>
   flags.flatMap(({ flag, target, element, many }) => {
-    const found = given(command, flag.split(' ')[0] as string)
+    const found = flagValues(command, flag.split(' ')[0] as string)
     if (!found) return []
     const listed = many && !found.source.startsWith('--') ? found.values.join().split(/\s*,\s*/) : found.values
     const values = flag.endsWith('<file>') ? listed.map(fromWorkingDirectory) : listed
@@ -60,3 +60,19 @@ export const overridesOf = (command: Command, flags: readonly SettingFlag[]): Ov
 /** A name on the command line means the file that the shell sees, not one beside the configuration. */
 const fromWorkingDirectory = (location: string): string =>
   /^(file|classpath):/i.test(location) ? location : path.resolve(location)
+
+/** The flags that `tail` and `search` share. */
+export function addQueryFlags(command: Command): void {
+  command
+    .option('--level <level>', 'only this level and those above it')
+    .option('--logger <text>', "only events with this text in their logger's name")
+    .option('--peer <text>', "the same, in their sender's verified name or address")
+    .option('--text <text>', 'the same, in their message, exception or MDC')
+    .option('--field <key=value>', 'only events with just this MDC entry; may be repeated', collect)
+}
+
+/** Makes a command's `--help` lead with examples. */
+export function withExample(command: Command, ...examples: string[]): Command {
+  const heading = examples.length > 1 ? 'Examples:' : 'Example:'
+  return command.addHelpText('before', `${heading}\n${examples.map((example) => `  ${example}\n`).join('')}`)
+}

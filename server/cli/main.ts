@@ -1,8 +1,8 @@
 #!/usr/bin/env node
 import type { Command } from 'commander'
 import { lazyLoader } from '../../core/lazy.js'
+import { withExample } from './flags.js'
 import { runProgram } from './program.js'
-import { withExample } from './usage.js'
 
 const load = lazyLoader(import.meta.url)
 

@@ -5,7 +5,7 @@ import type { LogEvent } from '../../core/event/event.js'
 import { eventJson } from '../../core/event/json.js'
 import type { StatusLog } from '../../core/status.js'
 import { escapeControls } from '../../core/text/escape.js'
-import { PLAIN_SCOPE, patternLayout } from '../layouts/pattern/compile.js'
+import { EMPTY_SCOPE, patternLayout } from '../layouts/pattern/compile.js'
 
 export const OUTPUT_CHUNK = 64 * 1024
 
@@ -18,7 +18,7 @@ export function chosenFormat(
   if (json) return (event) => `${escapeControls(JSON.stringify(eventJson(event)))}\n`
   if (pattern === undefined) return undefined
   const options = { terminal: isatty(1), warn: log.reporter('--pattern').warn }
-  const layout = patternLayout(pattern, { ...PLAIN_SCOPE, systemProperties }, options)
+  const layout = patternLayout(pattern, { ...EMPTY_SCOPE, systemProperties }, options)
   return (event) => layout.format(event)
 }
 

@@ -2,8 +2,8 @@ import type { Command } from 'commander'
 import { probe } from '../../core/ssl/probe.js'
 import { resolveSsl } from '../../core/ssl/resolve.js'
 import { DEFAULT_PORT, parseEndpoint } from '../../core/text/endpoint.js'
+import { withExample } from './flags.js'
 import { addSslFlags, clientSsl } from './ssl-flags.js'
-import { withExample } from './usage.js'
 
 export function define(command: Command): void {
   command

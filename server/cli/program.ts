@@ -2,8 +2,7 @@ import { Command, CommanderError } from 'commander'
 import { EXIT_STATUS, TlslogdError } from '../../core/errors.js'
 import { lazyLoader } from '../../core/lazy.js'
 import { StatusLog } from '../../core/status.js'
-import { exitSoon } from './exit.js'
-import { printStatus } from './statuses.js'
+import { printStatus } from './status-log.js'
 
 const load = lazyLoader(import.meta.url)
 
@@ -40,4 +39,19 @@ function exitStatusOf(error: unknown): number {
   const { reportFailure } = load<typeof import('../assembly/report.js')>('../assembly/report.js')
   reportFailure(new StatusLog(printStatus), error)
   return EXIT_STATUS[error.code]
+}
+
+const FLUSH_TIMEOUT_MS = 500
+
+/** Ends the process once its statuses are out, even if a plug-in or a stuck write would keep it alive. */
+export function exitSoon(status: number): void {
+  const deadline = Date.now() + FLUSH_TIMEOUT_MS
+  const isWriting = () => process.getActiveResourcesInfo().includes('FSReqCallback')
+  const attempt = () => {
+    if (Date.now() < deadline && (process.stderr.writableLength > 0 || isWriting())) setTimeout(attempt, 5)
+    // Node's exit waits for its threads, so a write that hangs in the kernel leaves only a signal to end it with.
+    else if (status !== 0 && isWriting() && process.pid !== 1) process.kill(process.pid, 'SIGKILL')
+    else process.exit(status)
+  }
+  attempt()
 }

@@ -10,13 +10,13 @@ import { loadConfiguration } from '../assembly/configuration.js'
 import { reportConfiguration } from '../assembly/report.js'
 import { Counters } from '../routing/counters.js'
 import { Pipeline } from '../routing/pipeline.js'
-import { exitSoon } from './exit.js'
+import { withExample } from './flags.js'
+import { gunzipIfNeeded } from './gunzip.js'
 import { chosenFormat, OUTPUT_CHUNK, printOut } from './output.js'
+import { exitSoon } from './program.js'
 import { askPassword } from './prompt.js'
 import { addPropertyFlags, classpathOf, propertiesOf } from './ssl-flags.js'
-import { addStatusFlags, statusLogOf } from './statuses.js'
-import { unpacked } from './unpacked.js'
-import { withExample } from './usage.js'
+import { addStatusFlags, statusLogOf } from './status-log.js'
 
 interface ReplayOutput {
   readonly limits: StreamLimits
@@ -67,11 +67,11 @@ async function replayOne(stream: string, destination: ReplayOutput, reports: Dec
   const decoder = new DetectingDecoder({ limits: destination.limits, asLines: 'plain text', ...reports })
   async function takeAll(next: () => LogEvent | undefined): Promise<void> {
     for (let event = next(); event; event = next()) {
-      const room = destination.take(event, decoder.weight)
-      if (room) await room
+      const backpressure = destination.take(event, decoder.weight)
+      if (backpressure) await backpressure
     }
   }
-  for await (const chunk of unpacked(stream === '-' ? process.stdin : fs.createReadStream(stream))) {
+  for await (const chunk of gunzipIfNeeded(stream === '-' ? process.stdin : fs.createReadStream(stream))) {
     decoder.push(chunk)
     await takeAll(() => decoder.next())
   }

@@ -3,22 +3,25 @@ import path from 'node:path'
 import { isatty } from 'node:tty'
 import { type Command, Option } from 'commander'
 import { TlslogdError } from '../../core/errors.js'
+import { formattedMessage, type LogEvent } from '../../core/event/event.js'
+import type { Query } from '../../core/event/query.js'
 import type { StatusLog } from '../../core/status.js'
+import { escapeControls, escapeForTerminal, escapeRegExp } from '../../core/text/escape.js'
 import { formatSize } from '../../core/text/quantities.js'
+import { compileDate } from '../../core/time/date/format.js'
+import { LEVEL_STYLES, painter } from '../admin/terminal.js'
 import { loadConfiguration } from '../assembly/configuration.js'
+import { stackTrace } from '../layouts/pattern/stack-trace.js'
 import { type QueryParameters, readSearchQuery, type SearchQuery } from '../search/query.js'
 import { anyJsonLayout } from '../search/records/json.js'
 import type { SearchResults } from '../search/results.js'
 import { searchFiles } from '../search/search.js'
 import { type SearchSource, type SourceSelection, searchSourcesOf, selectSources } from '../search/sources.js'
-import { exitSoon } from './exit.js'
-import { collect, givenText } from './flags.js'
-import { foundFormat } from './found.js'
+import { addQueryFlags, collect, flagText, withExample } from './flags.js'
 import { chosenFormat, OUTPUT_CHUNK, printOut } from './output.js'
-import { addQueryFlags } from './query-flags.js'
+import { exitSoon } from './program.js'
 import { addPropertyFlags, classpathOf, propertiesOf } from './ssl-flags.js'
-import { addStatusFlags, statusLogOf, wantsColour } from './statuses.js'
-import { withExample } from './usage.js'
+import { addStatusFlags, statusLogOf, wantsColour } from './status-log.js'
 
 interface Flags extends QueryParameters {
   readonly config?: string
@@ -70,7 +73,7 @@ async function search(files: string[], flags: Flags, command: Command): Promise<
     throw new TlslogdError('E_USAGE', `--last must be a whole number, not "${flags.last}"`)
   }
   const last = flags.last === undefined ? undefined : Number(flags.last)
-  const format = chosenFormat(flags, propertiesOf(command), log) ?? foundFormat(query, isatty(1), wantsColour(1))
+  const format = chosenFormat(flags, propertiesOf(command), log) ?? defaultFormat(query, isatty(1), wantsColour(1))
   const { sources, ...selection } =
     files.length > 0 ? namedFiles(files, flags) : await configuredFiles(command, query, log)
   const progress = progressLine()
@@ -113,7 +116,7 @@ function namedFiles(files: readonly string[], { config, appender }: Flags): Sour
 }
 
 async function configuredFiles(command: Command, query: SearchQuery, log: StatusLog): Promise<Sources> {
-  const [file, properties] = [givenText(command, '--config'), propertiesOf(command)]
+  const [file, properties] = [flagText(command, '--config'), propertiesOf(command)]
   if (file === undefined && properties.size === 0) {
     throw new TlslogdError('E_USAGE', 'say where to search: --config FILE, or the names of JSON files')
   }
@@ -160,5 +163,36 @@ function progressLine(): { show(done: number, total: number): void; clear(): voi
       if (isShown) process.stderr.write(CLEAR_LINE)
       isShown = false
     },
+  }
+}
+
+// An event as `search` prints it by default.
+
+const [REVERSE, NOT_REVERSE] = ['\x1b[7m', '\x1b[27m']
+
+function highlighter(wanted: readonly string[]): (text: string) => string {
+  const sources = wanted.filter((text) => text !== '').map(escapeRegExp)
+  const pattern = new RegExp(sources.join('|'), 'giu')
+  return sources.length === 0 ? (text) => text : (text) => text.replace(pattern, `${REVERSE}$&${NOT_REVERSE}`)
+}
+
+/** On a terminal, controls are made visible and further lines are indented, so that no text can pose as an event. */
+function defaultFormat({ text, fields }: Query, terminal: boolean, colour: boolean): (event: LogEvent) => string {
+  const date = compileDate('yyyy-MM-dd HH:mm:ss.SSS')
+  const paint = painter(colour)
+  const highlight = highlighter(colour ? [text, ...fields.map((entry) => entry.join('='))] : [])
+  const lines = (all: string) => (terminal ? highlight(escapeForTerminal(all)).replace(/\r?\n/g, '\n    ') : all)
+  return (event) => {
+    const { level, peer, threadName, throwable } = event
+    const sender = peer && (peer.cn || peer.address || peer.san[0] || peer.subject)
+    const head = [
+      paint('dim', date(event.timestamp)),
+      paint(LEVEL_STYLES[level], level.padEnd(5)),
+      ...(sender ? [paint('bold', sender)] : []),
+      paint('dim', `${threadName ? `[${threadName}] ` : ''}${event.loggerName} -`),
+    ]
+    const mdc = Array.from(event.mdc, ([key, value]) => `${key}=${value}`).join(', ')
+    const trace = throwable ? lines(`\n${stackTrace(throwable, {}).trimEnd()}`) : ''
+    return `${head.join(' ')} ${lines(formattedMessage(event) ?? '')}${mdc && ` {${highlight(escapeControls(mdc))}}`}${trace}\n`
   }
 }

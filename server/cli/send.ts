@@ -9,14 +9,13 @@ import { DetectingDecoder } from '../../core/formats/detect.js'
 import { dialects, JsonReader } from '../../core/formats/json/reader.js'
 import { DEFAULT_STREAM_LIMITS, NO_LIMITS } from '../../core/formats/limits.js'
 import { NUL } from '../../core/formats/records.js'
-import { given, givenSwitch, givenText } from './flags.js'
+import { flagBoolean, flagText, flagValues, withExample } from './flags.js'
+import { gunzipIfNeeded } from './gunzip.js'
 import { addSslFlags, clientSsl } from './ssl-flags.js'
-import { printStatus } from './statuses.js'
-import { unpacked } from './unpacked.js'
-import { withExample } from './usage.js'
+import { printStatus } from './status-log.js'
 
 /** Ctrl-C reaches the whole pipeline, and the application may log as it stops. */
-const LAST_WORDS_MS = 2000
+const STOP_GRACE_MS = 2000
 /** Input with no line end is sent in pieces that a server takes. */
 const MAX_LINE_SIZE = DEFAULT_STREAM_LIMITS.maxEventSize / 4
 
@@ -41,7 +40,7 @@ export function define(command: Command): void {
 }
 
 async function send(remoteHost: string[], command: Command): Promise<void> {
-  const flag = (name: string) => givenText(command, `--${name}`)
+  const flag = (name: string) => flagText(command, `--${name}`)
   const { options: ssl, environment } = clientSsl(command)
   const directory = flag('spool')
   const settings = readOptions({
@@ -52,7 +51,7 @@ async function send(remoteHost: string[], command: Command): Promise<void> {
     maxQueueSize: flag('max-queue-size'),
     closeTimeout: flag('close-timeout'),
     requireAcknowledgement:
-      given(command, '--require-acknowledgement') && givenSwitch(command, '--require-acknowledgement'),
+      flagValues(command, '--require-acknowledgement') && flagBoolean(command, '--require-acknowledgement'),
     onStatus: printStatus,
   })
   const client = new Client(settings, environment)
@@ -71,7 +70,7 @@ async function send(remoteHost: string[], command: Command): Promise<void> {
   /** What was read before a fault in the input is still delivered. */
   let fault: unknown
   try {
-    for await (const events of eventsOf(unpacked(chunksOfInput(stopped)), decoder)) {
+    for await (const events of eventsOf(gunzipIfNeeded(chunksOfInput(stopped)), decoder)) {
       for (const event of events) {
         if (!sender.hasRoom && !stopped.aborted) await sender.room(stopped)
         client.send(event, stamped)
@@ -106,17 +105,17 @@ async function* chunksOfInput(stopped: AbortSignal): AsyncGenerator<Buffer> {
 
 /** Gives the events of each chunk together, since a promise for each event would be slow. */
 async function* eventsOf(chunks: AsyncIterable<Buffer>, decoder: Decoder): AsyncGenerator<Iterable<LogEvent>> {
-  let unended = 0
+  let partialLineSize = 0
   function* drain(next: () => LogEvent | undefined): Generator<LogEvent> {
     for (let event = next(); event; event = next()) {
-      unended = 0
+      partialLineSize = 0
       yield event
     }
   }
   for await (const chunk of chunks) {
-    const cut = decoder.format === 'json' && unended >= MAX_LINE_SIZE ? chunk.findIndex(beginsCharacter) : -1
+    const cut = decoder.format === 'json' && partialLineSize >= MAX_LINE_SIZE ? chunk.findIndex(beginsCharacter) : -1
     decoder.push(cut < 0 ? chunk : Buffer.concat([chunk.subarray(0, cut), Buffer.of(NUL), chunk.subarray(cut)]))
-    unended = decoder.midEvent ? unended + chunk.length : chunk.length
+    partialLineSize = decoder.midEvent ? partialLineSize + chunk.length : chunk.length
     yield drain(() => decoder.next())
     // The other formats cannot be cut, so only a limit bounds their memory.
     if (decoder.format === 'java' || decoder.format === 'syslog') decoder.limits = DEFAULT_STREAM_LIMITS
@@ -133,7 +132,7 @@ function stopSignal(): AbortSignal {
   const signals = ['SIGTERM', 'SIGINT'] as const
   const stop = () => {
     for (const name of signals) process.off(name, stop)
-    setTimeout(() => controller.abort(), LAST_WORDS_MS).unref()
+    setTimeout(() => controller.abort(), STOP_GRACE_MS).unref()
   }
   for (const name of signals) process.on(name, stop)
   return controller.signal

@@ -9,11 +9,11 @@ import { type Endpoint, endpointText } from '../../core/text/endpoint.js'
 import type { AdminEndpoint } from '../admin/endpoint.js'
 import { Daemon } from '../daemon.js'
 import { assertPassedSocketsClaimed } from '../net/bind.js'
-import { addAdminFlags, adminSettingsOf, reachable } from './admin-flags.js'
-import { exitSoon } from './exit.js'
+import { addAdminFlags, adminSettingsOf, localEndpoint } from './admin-flags.js'
+import { withExample } from './flags.js'
+import { exitSoon } from './program.js'
 import { addServerFlags, invocationOf, workersOf } from './server-flags.js'
-import { printStatus, statusLogOf } from './statuses.js'
-import { withExample } from './usage.js'
+import { printStatus, statusLogOf } from './status-log.js'
 
 const load = lazyLoader(import.meta.url)
 
@@ -72,7 +72,7 @@ async function serve(command: Command, greet: Greeting | undefined): Promise<voi
 
 /** A browser sends a URL's fragment to no server, so the token stays out of any proxy's log. */
 const linkTo = ({ secure, endpoint, token }: AdminEndpoint, withToken: boolean): string =>
-  `${secure ? 'https' : 'http'}://${endpointText(reachable(endpoint))}/${withToken ? `#token=${token}` : ''}`
+  `${secure ? 'https' : 'http'}://${endpointText(localEndpoint(endpoint))}/${withToken ? `#token=${token}` : ''}`
 
 function showLink(link: string, log: StatusLog): void {
   const text = `the status page is at ${link}`

@@ -4,10 +4,10 @@ import { TlslogdError } from '../../core/errors.js'
 import type { Invocation } from '../assembly/configuration.js'
 import { LIMITS } from '../settings/limits.js'
 import type { Override } from '../settings/overrides.js'
-import { addSettingFlags, givenText, overridesOf, type SettingFlag } from './flags.js'
+import { addSettingFlags, flagText, overridesOf, type SettingFlag } from './flags.js'
 import { askPassword } from './prompt.js'
 import { addSslFlags, classpathOf, propertiesOf, SSL_FLAGS } from './ssl-flags.js'
-import { addStatusFlags } from './statuses.js'
+import { addStatusFlags } from './status-log.js'
 
 const MAX_WORKERS = 64
 
@@ -69,7 +69,7 @@ export function invocationOf(command: Command): Invocation {
   if (port !== undefined) argument('endpoint', 'port', [port])
   if (addresses.length > 0) argument('listener', 'allowedAddress', addresses)
   return {
-    file: file ?? givenText(command, '--config'),
+    file: file ?? flagText(command, '--config'),
     properties: propertiesOf(command),
     classpath: classpathOf(command),
     overrides,
@@ -79,7 +79,7 @@ export function invocationOf(command: Command): Invocation {
 }
 
 export function workersOf(command: Command): number {
-  const count = givenText(command, '--workers') ?? '0'
+  const count = flagText(command, '--workers') ?? '0'
   if (/^\d+$/.test(count) && Number(count) <= MAX_WORKERS) return Number(count)
   throw new TlslogdError('E_USAGE', `--workers must be a whole number from 0 to ${MAX_WORKERS}, not "${count}"`)
 }

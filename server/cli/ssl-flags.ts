@@ -9,7 +9,7 @@ import { applyOverride } from '../settings/overrides.js'
 import { Problems } from '../settings/problems.js'
 import { Settings } from '../settings/settings.js'
 import { readSslOptions } from '../settings/ssl.js'
-import { addSettingFlags, collect, given, overridesOf, type SettingFlag } from './flags.js'
+import { addSettingFlags, collect, flagValues, overridesOf, type SettingFlag } from './flags.js'
 import { askPassword } from './prompt.js'
 
 const ssl = (flag: string, element: string, help: string, more?: Partial<SettingFlag>): SettingFlag => ({
@@ -65,7 +65,7 @@ export function addPropertyFlags(command: Command): void {
 }
 
 export function propertiesOf(command: Command): Map<string, string> {
-  const found = given(command, '--define')
+  const found = flagValues(command, '--define')
   const pairs = found?.source === '--define' ? found.values : (found?.values[0]?.trim().split(/\s+/) ?? [])
   return new Map(
     pairs.map((pair) => {
@@ -77,7 +77,7 @@ export function propertiesOf(command: Command): Map<string, string> {
 }
 
 export const classpathOf = (command: Command): string[] =>
-  (given(command, '--classpath')?.values[0]?.split(path.delimiter) ?? []).map((folder) => path.resolve(folder))
+  (flagValues(command, '--classpath')?.values[0]?.split(path.delimiter) ?? []).map((folder) => path.resolve(folder))
 
 /** The SSL flags of a command that connects to a server. */
 export function clientSsl(command: Command): { options: SslOptions; environment: StoreEnvironment } {

@@ -5,8 +5,8 @@ import { adminRequest, notAdminEndpointError } from '../admin/client.js'
 import { type Report, STATE_TEXT } from '../admin/shared/report.js'
 import { painter, reportText } from '../admin/terminal.js'
 import { addAdminClientFlags, adminTargetOf } from './admin-flags.js'
-import { wantsColour } from './statuses.js'
-import { withExample } from './usage.js'
+import { withExample } from './flags.js'
+import { wantsColour } from './status-log.js'
 
 export function define(command: Command): void {
   command

@@ -7,9 +7,8 @@ import { skippedText } from '../admin/shared/format.js'
 import { entryText, painter } from '../admin/terminal.js'
 import { readQuery } from '../search/query.js'
 import { addAdminClientFlags, adminTargetOf } from './admin-flags.js'
-import { addQueryFlags } from './query-flags.js'
-import { printStatus, wantsColour } from './statuses.js'
-import { withExample } from './usage.js'
+import { addQueryFlags, withExample } from './flags.js'
+import { printStatus, wantsColour } from './status-log.js'
 
 export function define(command: Command): void {
   command.description('Watch the events that a running server receives. In a flood it skips some, and says how many.')

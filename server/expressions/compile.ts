@@ -2,25 +2,26 @@
 import { TlslogdError } from '../../core/errors.js'
 import { javaRegExp } from '../../core/text/java-regexp.js'
 import { suggest } from '../../core/text/nearest.js'
-import { cast, instanceOf } from './casts.js'
 import { FIELDS, METHODS, STATIC_FIELDS, STATIC_METHODS, withoutPackage } from './library.js'
-import { literal } from './literals.js'
-import { binary, unary } from './operators.js'
-import { dottedName, type Expression, type ExpressionOf } from './syntax.js'
-import { refusal, type Token, unquote } from './tokens.js'
-import { constant, fail, isAssignable, type Method, type Type, type Typed } from './types.js'
+import { binary, cast, instanceOf, unary } from './operators.js'
+import { dottedName, type Expression, type ExpressionOf } from './parser.js'
+import { errorAt, type Token, unquote } from './tokens.js'
+import { type Compiled, constant, isAssignable, type JavaType, javaThrow, type Method } from './types.js'
 
 /** What an expression can see. */
-export interface Names {
-  readonly variables: ReadonlyMap<string, Typed>
+export interface SymbolTable {
+  readonly variables: ReadonlyMap<string, Compiled>
   /** What a method with no target is called on. */
-  readonly self?: Typed | undefined
+  readonly self?: Compiled | undefined
 }
 
-const ELEMENTS: Partial<Record<Type, Type>> = { 'String[]': 'String', 'StackTraceElement[]': 'StackTraceElement' }
+const ELEMENTS: Partial<Record<JavaType, JavaType>> = {
+  'String[]': 'String',
+  'StackTraceElement[]': 'StackTraceElement',
+}
 const NO_TARGET = constant('boolean', true)
 
-export function compile(node: Expression, names: Names): Typed {
+export function compile(node: Expression, names: SymbolTable): Compiled {
   switch (node.kind) {
     case 'literal':
       return literal(node.at)
@@ -45,21 +46,21 @@ export function compile(node: Expression, names: Names): Typed {
   }
 }
 
-export function compileAs(type: Type, node: Expression, names: Names): Typed['run'] {
+export function compileAs(type: JavaType, node: Expression, names: SymbolTable): Compiled['run'] {
   const value = compile(node, names)
-  if (!isAssignable(value.type, type)) throw refusal(node.at, `this gives ${value.type} where ${type} is needed`)
+  if (!isAssignable(value.type, type)) throw errorAt(node.at, `this gives ${value.type} where ${type} is needed`)
   return value.run
 }
 
-function variable(at: Token, { variables }: Names): Typed {
+function variable(at: Token, { variables }: SymbolTable): Compiled {
   const found = variables.get(at.text)
   if (found) return found
   const hint = suggest(at.text, variables.keys()) || '; put text in double quotes'
-  throw refusal(at, `there is no variable ${at.text}${hint}`)
+  throw errorAt(at, `there is no variable ${at.text}${hint}`)
 }
 
 /** The name of a static member, such as `Level.WARN`, where the target is a class and no variable. */
-function staticName(target: Expression, member: Token, { variables }: Names): string | undefined {
+function staticName(target: Expression, member: Token, { variables }: SymbolTable): string | undefined {
   const path = dottedName(target)
   if (path === undefined || variables.has(path.split('.')[0] as string)) return undefined
   const name = `${withoutPackage(path)}.${member.text}`
@@ -67,11 +68,11 @@ function staticName(target: Expression, member: Token, { variables }: Names): st
   return isClass ? name : undefined
 }
 
-function field({ at, target }: ExpressionOf<'field'>, names: Names): Typed {
+function field({ at, target }: ExpressionOf<'field'>, names: SymbolTable): Compiled {
   const name = staticName(target, at, names)
   if (name !== undefined) {
     const found = STATIC_FIELDS.get(name)
-    if (!found) throw refusal(at, `${name} is not supported${suggest(name, STATIC_FIELDS.keys())}`)
+    if (!found) throw errorAt(at, `${name} is not supported${suggest(name, STATIC_FIELDS.keys())}`)
     return found
   }
   const owner = compile(target, names)
@@ -82,82 +83,111 @@ function field({ at, target }: ExpressionOf<'field'>, names: Names): Typed {
     [at.text, `get${at.text}`].some((wanted) => wanted.toLowerCase() === name.toLowerCase()),
   )
   const hint = getter ? `; did you mean ${getter.name}()?` : suggest(at.text, namesOf(fields))
-  throw refusal(at, `${owner.type} has no field ${at.text}${hint}`)
+  throw errorAt(at, `${owner.type} has no field ${at.text}${hint}`)
 }
 
-function call({ at, target, args }: ExpressionOf<'call'>, names: Names): Typed {
+function call({ at, target, args }: ExpressionOf<'call'>, names: SymbolTable): Compiled {
   const qualified = target && staticName(target, at, names)
   const owner = qualified ? (names.self ?? NO_TARGET) : target ? compile(target, names) : names.self
-  if (!owner) throw refusal(at, `call ${at.text} on a variable, as in message.contains("text")`)
+  if (!owner) throw errorAt(at, `call ${at.text} on a variable, as in message.contains("text")`)
   const methods = [...(qualified ? STATIC_METHODS : []), ...(METHODS[owner.type] ?? [])]
   const name = qualified ?? at.text
   const overloads = methods.filter((method) => method.name === name)
   if (overloads.length === 0) {
     const problem = qualified ? `${name} is not supported` : `${owner.type} has no supported method ${name}`
-    throw refusal(at, problem + suggest(name, namesOf(methods)))
+    throw errorAt(at, problem + suggest(name, namesOf(methods)))
   }
   const values = args.map((arg, index) =>
     overloads[0]?.parameters[index] === 'regex' ? regex(arg) : compile(arg, names),
   )
   const method = overloads.find(
     ({ parameters }) =>
-      parameters.length === values.length && values.every(({ type }, at) => isAssignable(type, parameters[at] as Type)),
+      parameters.length === values.length &&
+      values.every(({ type }, at) => isAssignable(type, parameters[at] as JavaType)),
   )
   if (!method) {
     const signatures = overloads.map(({ parameters }) => `(${parameters.join(', ')})`).join(' or ')
-    throw refusal(at, `${name} takes ${signatures}, not (${values.map(({ type }) => type).join(', ')})`)
+    throw errorAt(at, `${name} takes ${signatures}, not (${values.map(({ type }) => type).join(', ')})`)
   }
   return invoke(
     method,
     owner,
-    values.map((value, index) => argument(value, method.parameters[index] as Type)),
+    values.map((value, index) => argument(value, method.parameters[index] as JavaType)),
   )
 }
 
 const namesOf = (methods: readonly Method[]): string[] => methods.map(({ name }) => name)
 
-function argument({ type, run }: Typed, parameter: Type): Typed['run'] {
-  if (parameter !== 'Object') return (frame) => run(frame) ?? fail()
+function argument({ type, run }: Compiled, parameter: JavaType): Compiled['run'] {
+  if (parameter !== 'Object') return (frame) => run(frame) ?? javaThrow()
   // A Level and a Class are strings at run time, and must not pass for one.
   return type === 'Level' || type === 'Class' ? (frame) => [run(frame)] : run
 }
 
-function invoke({ returns: type, call }: Method, { run: target }: Typed, [first, second]: Typed['run'][]): Typed {
-  if (!first) return { type, run: (frame) => call(target(frame) ?? fail()) }
-  if (!second) return { type, run: (frame) => call(target(frame) ?? fail(), first(frame)) }
-  return { type, run: (frame) => call(target(frame) ?? fail(), first(frame), second(frame)) }
+function invoke(
+  { returns: type, call }: Method,
+  { run: target }: Compiled,
+  [first, second]: Compiled['run'][],
+): Compiled {
+  if (!first) return { type, run: (frame) => call(target(frame) ?? javaThrow()) }
+  if (!second) return { type, run: (frame) => call(target(frame) ?? javaThrow(), first(frame)) }
+  return { type, run: (frame) => call(target(frame) ?? javaThrow(), first(frame), second(frame)) }
 }
 
 /** Only a literal will do, so that a client's text is never run as a regular expression. */
-function regex({ kind, at }: Expression): Typed {
+function regex({ kind, at }: Expression): Compiled {
   if (kind !== 'literal' || at.kind !== 'string')
-    throw refusal(at, 'write the regular expression as one string literal')
+    throw errorAt(at, 'write the regular expression as one string literal')
   const source = unquote(at)
   try {
     return constant('regex', javaRegExp(source, { whole: true }))
   } catch (error) {
-    throw error instanceof TlslogdError ? refusal(at, error.message) : error
+    throw error instanceof TlslogdError ? errorAt(at, error.message) : error
   }
 }
 
-function element(node: ExpressionOf<'index'>, names: Names): Typed {
+function element(node: ExpressionOf<'index'>, names: SymbolTable): Compiled {
   const array = compile(node.target, names)
   const type = ELEMENTS[array.type]
-  if (!type) throw refusal(node.at, `${array.type} is no array${array.type === 'Map' ? '; use get("key")' : ''}`)
+  if (!type) throw errorAt(node.at, `${array.type} is no array${array.type === 'Map' ? '; use get("key")' : ''}`)
   const index = compileAs('int', node.index, names)
   return {
     type,
     run(frame) {
-      const value = ((array.run(frame) ?? fail()) as readonly unknown[])[index(frame) as number]
-      return value === undefined ? fail() : value
+      const value = ((array.run(frame) ?? javaThrow()) as readonly unknown[])[index(frame) as number]
+      return value === undefined ? javaThrow() : value
     },
   }
 }
 
-function choice(node: ExpressionOf<'choice'>, names: Names): Typed {
+function choice(node: ExpressionOf<'choice'>, names: SymbolTable): Compiled {
   const test = compileAs('boolean', node.test, names)
   const [yes, no] = [compile(node.yes, names), compile(node.no, names)]
   const type = isAssignable(yes.type, no.type) ? no.type : yes.type
-  if (!isAssignable(no.type, type)) throw refusal(node.at, `one side gives ${yes.type} and the other ${no.type}`)
+  if (!isAssignable(no.type, type)) throw errorAt(node.at, `one side gives ${yes.type} and the other ${no.type}`)
   return { type, run: (frame) => (test(frame) ? yes.run(frame) : no.run(frame)) }
+}
+
+function literal(token: Token): Compiled {
+  if (token.kind === 'string') return constant('String', unquote(token))
+  if (token.kind === 'number') return numberLiteral(token)
+  if (token.kind === 'name')
+    return token.text === 'null' ? constant('null', null) : constant('boolean', token.text === 'true')
+  const text = unquote(token)
+  if (text.length !== 1) throw errorAt(token, 'single quotes hold one character; put a string in double quotes')
+  return constant('char', text.charCodeAt(0))
+}
+
+function numberLiteral(token: Token): Compiled {
+  const text = token.text.replaceAll('_', '').toLowerCase()
+  const [, digits, suffix] = /^(0x[\da-f]+|0[0-7]*|[1-9]\d*)(l?)$/.exec(text) ?? []
+  if (digits === undefined) {
+    if (/^(?=.*[.ed])(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?d?$/.test(text))
+      return constant('double', Number.parseFloat(text))
+    throw errorAt(token, 'this is no int, long or double; write a number as 42, 42L or 4.2')
+  }
+  const value = Number(digits.replace(/^0(?=\d)/, '0o'))
+  if (!Number.isSafeInteger(value)) throw errorAt(token, 'numbers are exact only up to 2^53; use a smaller one')
+  if (!suffix && value >= 2 ** 31) throw errorAt(token, `this is too large for an int; write ${token.text}L`)
+  return constant(suffix ? 'long' : 'int', value)
 }

@@ -47,7 +47,7 @@ export const SUPERCLASS: ReadonlyMap<string, string> = new Map(
 )
 
 /** The full name of an exception class, unless it needs a package and has none. */
-export function qualify(name: string): string | undefined {
+export function qualifiedName(name: string): string | undefined {
   if (name.includes('.')) return name
   return name === 'Throwable' || SUPERCLASS.has(`java.lang.${name}`) ? `java.lang.${name}` : undefined
 }

@@ -10,8 +10,78 @@ import {
   type Throwable,
 } from '../../core/event/event.js'
 import { RANK, type Threshold } from '../../core/event/level.js'
-import { STRING_METHODS } from './string-methods.js'
-import { constant, fail, type Method, methodOf, type Type, type Typed } from './types.js'
+import { type Compiled, constant, type JavaType, javaThrow, type Method, methodOf } from './types.js'
+
+const method = methodOf('String')
+const character = String.fromCharCode
+
+/** Java folds case a character at a time, so ß is not SS. */
+function foldCase(text: string): string {
+  return Array.from(text, (letter) => {
+    const upper = letter.toUpperCase()
+    return String.fromCodePoint(
+      (upper.length === letter.length ? upper : letter).toLowerCase().codePointAt(0) as number,
+    )
+  }).join('')
+}
+
+function compare(a: string, b: string): number {
+  for (let at = 0; at < a.length && at < b.length; at++) {
+    if (a[at] !== b[at]) return a.charCodeAt(at) - b.charCodeAt(at)
+  }
+  return a.length - b.length
+}
+
+/** Java trims controls and spaces, and no other white space. */
+function trim(text: string): string {
+  let start = 0
+  let end = text.length
+  while (start < end && text.charCodeAt(start) <= 0x20) start++
+  while (start < end && text.charCodeAt(end - 1) <= 0x20) end--
+  return text.slice(start, end)
+}
+
+const substring = (text: string, start: number, end = text.length): string =>
+  start < 0 || start > end || end > text.length ? javaThrow() : text.slice(start, end)
+
+const STRING_METHODS: readonly Method[] = [
+  method('charAt', ['int'], 'char', (text, at) => substring(text, at, at + 1).charCodeAt(0)),
+  method('compareTo', ['String'], 'int', compare),
+  method('concat', ['String'], 'String', (text, more) => text + more),
+  method('contains', ['String'], 'boolean', (text, part) => text.includes(part)),
+  method('endsWith', ['String'], 'boolean', (text, part) => text.endsWith(part)),
+  method('equals', ['Object'], 'boolean', (text, other) => text === other),
+  method(
+    'equalsIgnoreCase',
+    ['Object'],
+    'boolean',
+    (text, other) => typeof other === 'string' && text.length === other.length && foldCase(text) === foldCase(other),
+  ),
+  method('indexOf', ['String'], 'int', (text, part) => text.indexOf(part)),
+  method('indexOf', ['char'], 'int', (text, code) => text.indexOf(character(code))),
+  method('indexOf', ['String', 'int'], 'int', (text, part, from) => text.indexOf(part, from)),
+  method('indexOf', ['char', 'int'], 'int', (text, code, from) => text.indexOf(character(code), from)),
+  method(
+    'isBlank',
+    [],
+    'boolean',
+    (text) => !/[^\t-\r\x1c- \u1680\u2000-\u2006\u2008-\u200a\u2028\u2029\u205f\u3000]/.test(text),
+  ),
+  method('isEmpty', [], 'boolean', (text) => text === ''),
+  method('lastIndexOf', ['String'], 'int', (text, part) => text.lastIndexOf(part)),
+  method('lastIndexOf', ['char'], 'int', (text, code) => text.lastIndexOf(character(code))),
+  method('length', [], 'int', (text) => text.length),
+  method('matches', ['regex'], 'boolean', (text, pattern) => text.search(pattern) === 0),
+  method('replace', ['String', 'String'], 'String', (text, part, by) => text.replaceAll(part, () => by)),
+  method('replace', ['char', 'char'], 'String', (text, code, by) => text.split(character(code)).join(character(by))),
+  method('startsWith', ['String'], 'boolean', (text, part) => text.startsWith(part)),
+  method('substring', ['int'], 'String', substring),
+  method('substring', ['int', 'int'], 'String', substring),
+  method('toLowerCase', [], 'String', (text) => text.toLowerCase()),
+  method('toString', [], 'String', (text) => text),
+  method('toUpperCase', [], 'String', (text) => text.toUpperCase()),
+  method('trim', [], 'String', trim),
+]
 
 const event = methodOf('ILoggingEvent')
 const context = methodOf('LoggerContextVO')
@@ -30,7 +100,7 @@ const throwableText = ({ overridingMessage, className, message }: Throwable): st
 
 const anyContains = (list: readonly Marker[], name: string): boolean => list.some((one) => markerContains(one, name))
 
-export const METHODS: Partial<Record<Type, readonly Method[]>> = {
+export const METHODS: Partial<Record<JavaType, readonly Method[]>> = {
   String: STRING_METHODS,
   ILoggingEvent: [
     event('getArgumentArray', [], 'String[]', (it) => it.arguments),
@@ -84,7 +154,7 @@ export const METHODS: Partial<Record<Type, readonly Method[]>> = {
   MarkerList: [
     markers('contains', ['String'], 'boolean', anyContains),
     markers('contains', ['Marker'], 'boolean', (it, other) => anyContains(it, other.name)),
-    markers('get', ['int'], 'Marker', (it, index) => it[index] ?? fail()),
+    markers('get', ['int'], 'Marker', (it, index) => it[index] ?? javaThrow()),
     markers('getFirstMarker', [], 'Marker', (it) => it[0] ?? null),
     markers('isEmpty', [], 'boolean', (it) => it.length === 0),
     markers('size', [], 'int', (it) => it.length),
@@ -140,21 +210,21 @@ export const METHODS: Partial<Record<Type, readonly Method[]>> = {
 
 const length = methodOf('String[]')('length', [], 'int', (array) => array.length)
 
-export const FIELDS: Partial<Record<Type, readonly Method[]>> = {
+export const FIELDS: Partial<Record<JavaType, readonly Method[]>> = {
   Level: [level('levelInt', [], 'int', (it) => RANK[it]), level('levelStr', [], 'String', (it) => it)],
   'String[]': [length],
   'StackTraceElement[]': [length],
 }
 
-function parseWhole(text: string, bits: number): number {
-  const value = /^[+-]?\d+$/.test(text) ? Number(text) + 0 : fail()
-  return value >= -(2 ** (bits - 1)) && value < 2 ** (bits - 1) ? value : fail()
+function parseSigned(text: string, bits: number): number {
+  const value = /^[+-]?\d+$/.test(text) ? Number(text) + 0 : javaThrow()
+  return value >= -(2 ** (bits - 1)) && value < 2 ** (bits - 1) ? value : javaThrow()
 }
 
 const parseDouble = (text: string): number =>
   /^[+-]?(?:NaN|Infinity|(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?[dDfF]?)$/.test(text.trim())
     ? Number.parseFloat(text)
-    : fail()
+    : javaThrow()
 
 const isTrue = (text: unknown): boolean => typeof text === 'string' && text.toLowerCase() === 'true'
 
@@ -163,15 +233,15 @@ export const STATIC_METHODS: readonly Method[] = [
   staticMethod('Boolean.parseBoolean', ['Object'], 'boolean', (_, text) => isTrue(text)),
   staticMethod('Boolean.valueOf', ['String'], 'boolean', (_, text) => isTrue(text)),
   staticMethod('Double.parseDouble', ['String'], 'double', (_, text) => parseDouble(text)),
-  staticMethod('Integer.parseInt', ['String'], 'int', (_, text) => parseWhole(text, 32)),
-  staticMethod('Integer.valueOf', ['String'], 'int', (_, text) => parseWhole(text, 32)),
-  staticMethod('Long.parseLong', ['String'], 'long', (_, text) => parseWhole(text, 64)),
-  staticMethod('Long.valueOf', ['String'], 'long', (_, text) => parseWhole(text, 64)),
+  staticMethod('Integer.parseInt', ['String'], 'int', (_, text) => parseSigned(text, 32)),
+  staticMethod('Integer.valueOf', ['String'], 'int', (_, text) => parseSigned(text, 32)),
+  staticMethod('Long.parseLong', ['String'], 'long', (_, text) => parseSigned(text, 64)),
+  staticMethod('Long.valueOf', ['String'], 'long', (_, text) => parseSigned(text, 64)),
   staticMethod('MarkerFactory.getMarker', ['String'], 'Marker', (_, name) => ({ name, references: [] })),
   staticMethod('System.currentTimeMillis', [], 'long', () => Date.now()),
 ]
 
-export const STATIC_FIELDS: ReadonlyMap<string, Typed> = new Map(
+export const STATIC_FIELDS: ReadonlyMap<string, Compiled> = new Map(
   Object.entries(RANK).flatMap(([name, rank]) => [
     [`Level.${name}`, constant('Level', name as Threshold)],
     [`Level.${name}_INT`, constant('int', rank)],

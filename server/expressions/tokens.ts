@@ -13,7 +13,7 @@ const MAX_TOKENS = 4000
 const EXCERPT_LENGTH = 24
 
 const BLANK = /\s+|\/\/.*|\/\*[\s\S]*?\*\//y
-const SHAPES: readonly (readonly [Token['kind'], RegExp])[] = [
+const TOKEN_PATTERNS: readonly (readonly [Token['kind'], RegExp])[] = [
   ['name', /[\p{L}_$][\p{L}\p{N}_$]*/uy],
   ['number', /\.?\d(?:[eE][+-]|[\w.])*/y],
   ['string', /"(?:[^"\\\n]|\\.)*"/y],
@@ -24,7 +24,7 @@ const SHAPES: readonly (readonly [Token['kind'], RegExp])[] = [
 const ESCAPES: Record<string, string> = { b: '\b', t: '\t', n: '\n', f: '\f', r: '\r', '"': '"', "'": "'", '\\': '\\' }
 
 /** The error for something wrong at this token. */
-export function refusal({ source, offset }: Pick<Token, 'source' | 'offset'>, problem: string): TlslogdError {
+export function errorAt({ source, offset }: Pick<Token, 'source' | 'offset'>, problem: string): TlslogdError {
   const lines = source.slice(0, offset).split('\n')
   const line = source.includes('\n') ? `line ${lines.length}, ` : ''
   const column = (lines.at(-1) as string).length + 1
@@ -39,20 +39,20 @@ export function tokenize(source: string): Token[] {
   for (let offset = 0; offset < source.length; ) {
     const blank = matchAt(BLANK, source, offset)
     if (!blank) tokens.push(tokenAt(source, offset))
-    if (tokens.length > MAX_TOKENS) throw refusal({ source, offset }, 'it is too long; split it over several filters')
+    if (tokens.length > MAX_TOKENS) throw errorAt({ source, offset }, 'it is too long; split it over several filters')
     offset += (blank ?? (tokens.at(-1) as Token).text).length
   }
   return [...tokens, { kind: 'end', text: '', source, offset: source.length }]
 }
 
 function tokenAt(source: string, offset: number): Token {
-  if (source.startsWith('/*', offset)) throw refusal({ source, offset }, 'this comment has no end; add */')
-  for (const [kind, shape] of SHAPES) {
+  if (source.startsWith('/*', offset)) throw errorAt({ source, offset }, 'this comment has no end; add */')
+  for (const [kind, shape] of TOKEN_PATTERNS) {
     const text = matchAt(shape, source, offset)
     if (text) return { kind, text, source, offset }
   }
   const quoted = source[offset] === '"' || source[offset] === "'"
-  throw refusal({ source, offset }, quoted ? 'this quote is never closed; close it' : 'Java has no such character here')
+  throw errorAt({ source, offset }, quoted ? 'this quote is never closed; close it' : 'Java has no such character here')
 }
 
 function matchAt(shape: RegExp, source: string, offset: number): string | undefined {
@@ -68,6 +68,6 @@ export function unquote(token: Token): string {
     const character = ESCAPES[letter]
     if (character) return character
     const place = { source: token.source, offset: token.offset + 1 + at }
-    throw refusal(place, `Java has no escape ${whole}; for a backslash, write \\${whole}`)
+    throw errorAt(place, `Java has no escape ${whole}; for a backslash, write \\${whole}`)
   })
 }

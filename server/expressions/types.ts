@@ -3,7 +3,7 @@ import type { Threshold } from '../../core/event/level.js'
 import type { Lookup } from '../settings/variables.js'
 
 /** Each Java type that an expression can meet, and what stands for it at run time. */
-export interface Values {
+export interface JavaValues {
   boolean: boolean
   char: number
   int: number
@@ -31,58 +31,59 @@ export interface Values {
   Configuration: { readonly variable: Lookup; readonly systemProperty: Lookup }
 }
 
-export type Type = keyof Values
+export type JavaType = keyof JavaValues
 
 /** The subject, which is the event or the configuration, and then the local variables. */
 export type Frame = unknown[]
 
 /** A checked expression. */
-export interface Typed {
-  readonly type: Type
+export interface Compiled {
+  readonly type: JavaType
   readonly run: (frame: Frame) => unknown
 }
 
 export interface Method {
   readonly name: string
-  readonly parameters: readonly Type[]
-  readonly returns: Type
+  readonly parameters: readonly JavaType[]
+  readonly returns: JavaType
   /** Neither the target nor an argument is null, unless the parameter is an `Object`. */
   readonly call: (target: unknown, ...args: unknown[]) => unknown
 }
 
-type ValuesOf<Types extends readonly Type[]> = { [Index in keyof Types]: Values[Types[Index]] }
+type ValuesOf<Types extends readonly JavaType[]> = { [Index in keyof Types]: JavaValues[Types[Index]] }
 
 /** Declares methods of one type, so that TypeScript checks each implementation against its Java signature. */
 export const methodOf =
-  <Target extends Type>(_target: Target) =>
-  <const Parameters extends readonly Type[], Returns extends Type>(
+  <Target extends JavaType>(_target: Target) =>
+  <const Parameters extends readonly JavaType[], Returns extends JavaType>(
     name: string,
     parameters: Parameters,
     returns: Returns,
-    call: (target: Values[Target], ...args: ValuesOf<Parameters>) => Values[Returns] | null,
+    call: (target: JavaValues[Target], ...args: ValuesOf<Parameters>) => JavaValues[Returns] | null,
   ): Method => ({ name, parameters, returns, call: call as unknown as Method['call'] })
 
-export const constant = <T extends Type>(type: T, value: Values[T]): Typed => ({ type, run: () => value })
+export const constant = <T extends JavaType>(type: T, value: JavaValues[T]): Compiled => ({ type, run: () => value })
 
 /** In the order in which Java widens them. */
-const NUMBERS: readonly Type[] = ['char', 'int', 'long', 'double']
+const NUMBERS: readonly JavaType[] = ['char', 'int', 'long', 'double']
 
-export const isNumber = (type: Type): boolean => NUMBERS.includes(type)
-export const isPrimitive = (type: Type): boolean => type === 'boolean' || isNumber(type)
+export const isNumber = (type: JavaType): boolean => NUMBERS.includes(type)
+export const isPrimitive = (type: JavaType): boolean => type === 'boolean' || isNumber(type)
 
-export function isAssignable(from: Type, to: Type): boolean {
+export function isAssignable(from: JavaType, to: JavaType): boolean {
   if (from === to || to === 'Object') return true
   if (from === 'null') return !isPrimitive(to)
   return isNumber(from) && NUMBERS.indexOf(from) < NUMBERS.indexOf(to)
 }
 
 /** The type in which Java does arithmetic on these two. */
-export const promoted = (a: Type, b: Type): Type => NUMBERS[Math.max(1, NUMBERS.indexOf(a), NUMBERS.indexOf(b))] as Type
+export const promoted = (a: JavaType, b: JavaType): JavaType =>
+  NUMBERS[Math.max(1, NUMBERS.indexOf(a), NUMBERS.indexOf(b))] as JavaType
 
 // Made once: a filter may meet a null on every event, and a stack trace each time would be most of its cost.
 const JAVA_EXCEPTION = new Error('Java would throw here')
 
 /** Ends the evaluation where Java would throw. */
-export function fail(): never {
+export function javaThrow(): never {
   throw JAVA_EXCEPTION
 }

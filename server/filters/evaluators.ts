@@ -1,7 +1,6 @@
-import type { LogEvent } from '../../core/event/event.js'
-import { markerContains } from '../../core/event/event.js'
+import { type LogEvent, markerContains } from '../../core/event/event.js'
 import { javaRegExp } from '../../core/text/java-regexp.js'
-import { compileEventExpression, isFreeName } from '../expressions/event-expression.js'
+import { compileEventExpression, isValidMatcherName } from '../expressions/expressions.js'
 import type { Scope } from '../settings/scope.js'
 import type { Settings } from '../settings/settings.js'
 import type { Evaluator } from './filter.js'
@@ -45,7 +44,7 @@ function readExpressionEvaluator(settings: Settings): FallibleEvaluator | undefi
   for (const matcher of settings.children('matcher')) {
     const name = matcher.attribute('name') ?? matcher.required('name', 'odd')
     const pattern = readMatcherPattern(matcher)
-    const usable = isFreeName(name) && !matchers.has(name)
+    const usable = isValidMatcherName(name) && !matchers.has(name)
     if (name && !usable) matcher.error(`"${name}" is taken or is no Java name; give the matcher another name`)
     if (usable && pattern) matchers.set(name, pattern)
   }

@@ -4,7 +4,7 @@ const MAX_ENTRIES = 4096
 const MAX_NAME_LENGTH = 256
 
 /** Remembers the text made from names that recur, such as loggers'. Endless or huge names cannot make it grow. */
-export function byName(make: (name: string) => string): (name: string) => string {
+export function memoizeByName(make: (name: string) => string): (name: string) => string {
   const texts = new Map<string, string>()
   return (name) => {
     if (name.length > MAX_NAME_LENGTH) return make(name)
@@ -20,7 +20,7 @@ export function byName(make: (name: string) => string): (name: string) => string
 }
 
 /** Remembers the text made from the last object. A client's events share their context, MDC and peer. */
-export function byIdentity<T extends object>(make: (value: T) => string): (value: T) => string {
+export function memoizeLast<T extends object>(make: (value: T) => string): (value: T) => string {
   let last: T | undefined
   let text = ''
   return (value) => {

@@ -12,7 +12,7 @@ export interface Charset extends Omit<Encoder, 'layout'> {
 }
 
 const LONE_SURROGATES = /\p{Surrogate}/gu
-const MARK = '\ufeff'
+const BOM = '\ufeff'
 
 const withQuestionMarks = (text: string, unmappable: RegExp): string => replaceEach(text, unmappable, () => '?')
 
@@ -46,10 +46,10 @@ const BUILT_IN: readonly (readonly [RegExp, Charset])[] = [
   [/^(?:utf8|unicode11utf8)$/, UTF_8],
   [/^(?:iso88591|88591|latin1|l1|cp819|ibm819)$/, oneByte(/[^\0-\xff]/gu)],
   [/^(?:usascii|ascii|ascii7|646|iso646us|us)$/, oneByte(/[^\0-\x7f]/gu)],
-  [/^(?:utf16|unicode|unicodebig)$/, utf16('BE', MARK)],
+  [/^(?:utf16|unicode|unicodebig)$/, utf16('BE', BOM)],
   [/^(?:utf16be|unicodebigunmarked)$/, utf16('BE', '')],
   [/^(?:utf16le|unicodelittleunmarked)$/, utf16('LE', '')],
-  [/^(?:utf16lebom|unicodelittle)$/, utf16('LE', MARK)],
+  [/^(?:utf16lebom|unicodelittle)$/, utf16('LE', BOM)],
 ]
 
 /** Names that iconv-lite takes, though they are no character sets that Java knows. */
@@ -72,5 +72,5 @@ export function findCharset(name: string): Charset | undefined {
 }
 
 /** Reads back what a charset of this `encoding` wrote. */
-export const decode = (bytes: Buffer, encoding: string | undefined): string =>
+export const decodeCharset = (bytes: Buffer, encoding: string | undefined): string =>
   encoding ? load<typeof Iconv>('iconv-lite').decode(bytes, encoding, { stripBOM: false }) : bytes.toString()

@@ -5,9 +5,8 @@ import { readJsonLayout } from './json/logback.js'
 import { readLogstashLayout } from './json/logstash.js'
 import { escapeSurrogates } from './json/text.js'
 import { bareLayout, type Encoder, type Layout } from './layout.js'
-import { readHtmlLayout } from './markup/html.js'
-import { readXmlLayout } from './markup/xml.js'
-import { type PatternScope, PLAIN_SCOPE, patternLayout } from './pattern/compile.js'
+import { readHtmlLayout, readXmlLayout } from './markup.js'
+import { EMPTY_SCOPE, type PatternScope, patternLayout } from './pattern/compile.js'
 import { withEscapedOutput } from './terminal.js'
 
 export interface LayoutOptions {
@@ -72,8 +71,8 @@ function encoderOf(layout: Layout, { mark, ...charset }: Charset = UTF_8): Encod
 function readPatternLayout(settings: Settings, scope: PatternScope, options: LayoutOptions): Layout {
   const source = settings.child('pattern')
   const pattern = source?.value ?? options.defaultPattern
-  const announced = settings.boolean('outputPatternAsHeader', false)
-  const frame = framed(settings, announced ? `#logback.classic pattern: ${pattern}` : undefined)
+  const patternAsHeader = settings.boolean('outputPatternAsHeader', false)
+  const frame = readHeaderAndFooter(settings, patternAsHeader ? `#logback.classic pattern: ${pattern}` : undefined)
   if (pattern === undefined) {
     settings.error(`<${settings.element.name}> needs <pattern>, as in <pattern>${EXAMPLE_PATTERN}</pattern>`)
     return NO_LAYOUT
@@ -91,10 +90,10 @@ function compiledLayout(pattern: string, source: Settings, scope: PatternScope, 
 }
 
 /** Reads the texts that go around a layout's events. Logback ends the header's line, but not the footer's. */
-function framed(settings: Settings, announcement?: string): (layout: Layout) => Layout {
+function readHeaderAndFooter(settings: Settings, patternHeader?: string): (layout: Layout) => Layout {
   const text = (name: string) => settings.text(name) ?? ''
   const presentation = text('presentationHeader')
-  const header = text('fileHeader') + (announcement ?? presentation)
+  const header = text('fileHeader') + (patternHeader ?? presentation)
   const footer = text('presentationFooter') + text('fileFooter')
   if (!header && !footer) return (layout) => layout
   return (layout) => ({ ...layout, header: () => header && `${header}\n`, footer: () => footer })
@@ -103,16 +102,16 @@ function framed(settings: Settings, announcement?: string): (layout: Layout) => 
 const fixedPattern =
   (pattern: string): LayoutReader =>
   (settings, _scope, { terminal }) =>
-    framed(settings)(patternLayout(pattern, PLAIN_SCOPE, { terminal }))
+    readHeaderAndFooter(settings)(patternLayout(pattern, EMPTY_SCOPE, { terminal }))
 
-const colourless =
+const terminalSafe =
   (read: PlainReader): LayoutReader =>
   (settings, scope, { terminal }) =>
     terminal ? withEscapedOutput(read(settings, scope)) : read(settings, scope)
 
 /** What the encoders and layouts of logstash-logback-encoder have in common. */
 const asLogstash = (read: PlainReader): LayoutReader =>
-  colourless((settings, scope) => {
+  terminalSafe((settings, scope) => {
     settings.ignore(['lineSeparator'], 'every event ends with a line feed')
     const layout = read(settings, scope)
     return { ...layout, format: (event) => escapeSurrogates(layout.format(event)) }
@@ -127,8 +126,8 @@ const readStructuredLayout: PlainReader = (settings, scope) =>
 const LAYOUTS: Readonly<Record<string, LayoutReader>> = {
   PatternLayout: readPatternLayout,
   TTLLLayout: fixedPattern('%d{HH:mm:ss.SSS} [%thread] %level %logger -%kvp- %msg%n'),
-  HTMLLayout: colourless(readHtmlLayout),
-  XMLLayout: colourless(readXmlLayout),
+  HTMLLayout: terminalSafe(readHtmlLayout),
+  XMLLayout: terminalSafe(readXmlLayout),
   LogstashLayout: asLogstash(readLogstashLayout),
   LoggingEventCompositeJsonLayout: asLogstash(readCompositeLayout),
 }
@@ -144,8 +143,8 @@ const ENCODERS: Readonly<Record<string, LayoutReader>> = {
   PatternLayoutEncoder: readPatternLayout,
   LayoutWrappingEncoder: readWrappedLayout,
   EchoEncoder: fixedPattern('[%level] %msg%n%nopex'),
-  JsonEncoder: colourless(readJsonLayout),
+  JsonEncoder: terminalSafe(readJsonLayout),
   LogstashEncoder: asLogstash(readLogstashLayout),
   LoggingEventCompositeJsonEncoder: asLogstash(readCompositeLayout),
-  StructuredLogEncoder: colourless(readStructuredLayout),
+  StructuredLogEncoder: terminalSafe(readStructuredLayout),
 }

@@ -12,7 +12,7 @@ export const withEscapedOutput = (layout: Layout): Layout => ({
  * The event with every control sequence made visible. A pattern formats this copy, so its own colours pass and no
  * conversion word, not even a user's, can forget to escape.
  */
-export const harmlessEvent = (event: LogEvent): LogEvent => ({
+export const escapedEvent = (event: LogEvent): LogEvent => ({
   timestamp: event.timestamp,
   nanoseconds: event.nanoseconds,
   sequenceNumber: event.sequenceNumber,

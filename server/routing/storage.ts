@@ -1,4 +1,4 @@
-import type { LayoutShape } from '../layouts/shape.js'
+import type { LayoutShape } from '../layouts/layout.js'
 
 /** Stands for the value in the paths of a sifting appender. A client's value cannot hold it. */
 export const SIFTED_VALUE = '\ue000'

@@ -4,12 +4,12 @@ import t from 'tap'
 import { TlslogdError } from '../../dist/core/errors.js'
 import { eventJson } from '../../dist/core/event/json.js'
 import { JavaDecoder } from '../../dist/core/formats/java/decoder.js'
-import { PLAIN_SCOPE, patternLayout } from '../../dist/server/layouts/pattern/compile.js'
+import { EMPTY_SCOPE, patternLayout } from '../../dist/server/layouts/pattern/compile.js'
 import { decode } from '../support/decode.js'
 import { fuzzOptions } from '../support/fuzz.js'
 import * as java from '../support/streams.js'
 
-const layout = patternLayout('%d %r %t %p %c{5} %marker %X %cn %msg %caller %xEx %rEx', PLAIN_SCOPE)
+const layout = patternLayout('%d %r %t %p %c{5} %marker %X %cn %msg %caller %xEx %rEx', EMPTY_SCOPE)
 const limits = { maxEventSize: 100_000, maxRetainedSize: 1_000_000 }
 
 /** Whatever is decoded must be fit to print, and whatever is thrown must have a code. */

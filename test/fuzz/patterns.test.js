@@ -3,7 +3,7 @@ import t from 'tap'
 import { clampTime } from '../../dist/core/event/event.js'
 import { javaReplacer } from '../../dist/core/text/java-regexp.js'
 import { compileDate } from '../../dist/core/time/date/format.js'
-import { PLAIN_SCOPE, patternLayout } from '../../dist/server/layouts/pattern/compile.js'
+import { EMPTY_SCOPE, patternLayout } from '../../dist/server/layouts/pattern/compile.js'
 import { WORDS } from '../../dist/server/layouts/pattern/words.js'
 import { fuzzOptions, resultOrCodedError } from '../support/fuzz.js'
 import { events, joined, patterns } from '../support/layout-samples.js'
@@ -29,7 +29,7 @@ t.test('any pattern is refused with a code, or prints any event', async (t) => {
     (pattern, event, timestamp, terminal) => {
       let layout
       resultOrCodedError(() => {
-        layout = patternLayout(pattern, PLAIN_SCOPE, { terminal, warn() {} })
+        layout = patternLayout(pattern, EMPTY_SCOPE, { terminal, warn() {} })
       })
       return !layout || typeof layout.format({ ...event, timestamp }) === 'string'
     },

@@ -112,7 +112,7 @@ t.test('a write that hangs in the kernel does not hold up the end', async (t) =>
   execFileSync('mkfifo', ['pipe'], { cwd: dir })
   // The daemon opens pipes so that they never block. This one does, as a file on a dead mount would.
   const script = `import fs from 'node:fs'
-    import { exitSoon } from '${new URL('../../dist/server/cli/exit.js', import.meta.url)}'
+    import { exitSoon } from '${new URL('../../dist/server/cli/program.js', import.meta.url)}'
     fs.write(fs.openSync('pipe', 'r+'), Buffer.alloc(2 ** 22), () => {})
     exitSoon(1)`
   const { code } = await run(process.execPath, ['--input-type=module', '-e', script], { cwd: dir })

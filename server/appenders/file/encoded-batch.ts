@@ -1,5 +1,5 @@
 import { createEvent } from '../../../core/event/event.js'
-import { decode } from '../../layouts/charset.js'
+import { decodeCharset } from '../../layouts/charset.js'
 import type { Encoder } from '../../layouts/layout.js'
 import type { FormattedEvent, HeldEvent, Receipt } from '../../routing/appender.js'
 
@@ -78,7 +78,7 @@ export class EncodedBatch {
     return this.unwritten().map((receipt, at) => {
       const start = end
       end += sizes[whole + at] as number
-      const formatted = decode(bytes.subarray(start, end), this.#encoder.encoding)
+      const formatted = decodeCharset(bytes.subarray(start, end), this.#encoder.encoding)
       const { level, peer } = receipt
       const event: FormattedEvent = { ...createEvent({ level, peer, message: formatted.trimEnd() }), formatted }
       return { event, receipt }

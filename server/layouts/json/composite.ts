@@ -3,21 +3,25 @@ import { randomUUID } from 'node:crypto'
 import type { LogEvent, Throwable } from '../../../core/event/event.js'
 import { isNamed } from '../../settings/element.js'
 import type { Settings } from '../../settings/settings.js'
-import { bareLayout, type Layout } from '../layout.js'
+import { bareLayout, ISO_TIME, type Layout } from '../layout.js'
+import { abbreviator } from '../pattern/abbreviator.js'
 import type { PatternScope } from '../pattern/compile.js'
-import { abbreviator } from '../pattern/names.js'
 import { causeChain } from '../pattern/stack-trace.js'
-import { ISO_TIME } from '../shape.js'
-import { contextFields, type JsonField, mdcFields, objectJson, RANKS, readMdcSelection } from './logstash-fields.js'
 import {
+  contextFields,
   EVENT_VALUES,
   IGNORED_NAME,
+  type JsonField,
+  type MemberValue,
+  mdcFields,
+  NAME_RANKS,
+  objectJson,
   quotedIfAny,
   readCustomFields,
+  readMdcSelection,
   readTimestamp,
   readVersion,
-  type Value,
-} from './logstash-values.js'
+} from './logstash-members.js'
 import { readTemplate } from './template.js'
 import { quoted } from './text.js'
 
@@ -56,16 +60,16 @@ const joined =
     providers.flatMap((provide) => provide(event))
 
 /** `source` goes before the name if another member has that. */
-function member(source: string, name: string, value: Value | undefined): Provider {
+function member(source: string, name: string, value: MemberValue | undefined): Provider {
   return (event) => {
     const json = name === IGNORED_NAME ? undefined : value?.(event)
-    return json === undefined ? [] : [{ source, name, json, rank: RANKS.own }]
+    return json === undefined ? [] : [{ source, name, json, rank: NAME_RANKS.own }]
   }
 }
 
 /** A provider of one member, which `<fieldName>` renames. */
 const single =
-  (defaultName: string, read: (settings: Settings, scope: PatternScope) => Value | undefined): ProviderReader =>
+  (defaultName: string, read: (settings: Settings, scope: PatternScope) => MemberValue | undefined): ProviderReader =>
   (settings, scope) =>
     member(settings.element.name, settings.text('fieldName') ?? defaultName, read(settings, scope))
 
@@ -93,7 +97,8 @@ const classNameOf = (choose: typeof outermost) => (settings: Settings) => {
 }
 
 function readCallerData(settings: Settings): Provider {
-  const part = (setting: string, name: string, value: Value) => member('caller', settings.text(setting) ?? name, value)
+  const part = (setting: string, name: string, value: MemberValue) =>
+    member('caller', settings.text(setting) ?? name, value)
   return joined([
     part('classFieldName', 'caller_class_name', EVENT_VALUES.callerClass),
     part('methodFieldName', 'caller_method_name', EVENT_VALUES.callerMethod),
@@ -112,7 +117,7 @@ function readArguments(settings: Settings): Provider {
       source: 'arguments',
       name: prefix + index,
       json: quotedIfAny(argument) ?? 'null',
-      rank: RANKS.plain,
+      rank: NAME_RANKS.plain,
     }))
 }
 

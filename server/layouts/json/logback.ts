@@ -1,7 +1,7 @@
 import type { LoggerContext, StackFrame, StringMap, Throwable } from '../../../core/event/event.js'
 import { formattedMessage, markerText } from '../../../core/event/event.js'
 import type { Settings } from '../../settings/settings.js'
-import { byIdentity, byName } from '../cache.js'
+import { memoizeByName, memoizeLast } from '../cache.js'
 import { bareLayout, type Layout } from '../layout.js'
 import { causeChain } from '../pattern/stack-trace.js'
 import { escapeJson, escapeWithSlashes, peerJson } from './text.js'
@@ -77,11 +77,11 @@ const readSwitches = (settings: Settings) => ({
 /** The lines of logback's `JsonEncoder`. */
 export function readJsonLayout(settings: Settings): Layout {
   const shows = readSwitches(settings)
-  const thread = byName((name) => `,"threadName":"${escapeWithSlashes(name)}"`)
-  const logger = byName((name) => `,"loggerName":"${escapeJson(name)}"`)
-  const context = byIdentity(contextJson)
-  const mdc = byIdentity((map: StringMap) => `,"mdc": ${mapJson(map)}`)
-  const peer = byIdentity(peerJson)
+  const thread = memoizeByName((name) => `,"threadName":"${escapeWithSlashes(name)}"`)
+  const logger = memoizeByName((name) => `,"loggerName":"${escapeJson(name)}"`)
+  const context = memoizeLast(contextJson)
+  const mdc = memoizeLast((map: StringMap) => `,"mdc": ${mapJson(map)}`)
+  const peer = memoizeLast(peerJson)
 
   const layout = bareLayout((event) => {
     let text = shows.sequenceNumber ? `{"sequenceNumber":${event.sequenceNumber}` : ''

@@ -1,28 +1,29 @@
 import { isNamed } from '../../settings/element.js'
 import type { Settings } from '../../settings/settings.js'
-import { byIdentity } from '../cache.js'
-import { bareLayout, type Converter, type Layout } from '../layout.js'
-import { abbreviator } from '../pattern/names.js'
-import { ISO_TIME } from '../shape.js'
-import { asideNamer, readFields, readMdcSelection } from './logstash-fields.js'
+import { memoizeLast } from '../cache.js'
+import { bareLayout, type Converter, ISO_TIME, type Layout } from '../layout.js'
+import { abbreviator } from '../pattern/abbreviator.js'
 import {
   EVENT_VALUES,
+  fallbackNamer,
   IGNORED_NAME,
+  type MemberValue,
   readCustomFields,
+  readFields,
+  readMdcSelection,
   readTimestamp,
   readVersion,
-  type Value,
-} from './logstash-values.js'
+} from './logstash-members.js'
 import { peerJson, quoted } from './text.js'
 
 /** The lines of logstash-logback-encoder's `LogstashEncoder` and `LogstashLayout`. */
 export function readLogstashLayout(settings: Settings): Layout {
   const fieldNames = settings.child('fieldNames')
-  const own = new Map<string, Value>()
+  const own = new Map<string, MemberValue>()
   const isTaken = (name: string) => own.has(name)
   /** Gives the member with a comma before it. If its name is taken, `source` goes before that. */
-  const claim = (source: string, wanted: string, value: Value): Converter => {
-    const name = isTaken(wanted) ? asideNamer(isTaken)(source, wanted) : wanted
+  const defineMember = (source: string, wanted: string, value: MemberValue): Converter => {
+    const name = isTaken(wanted) ? fallbackNamer(isTaken)(source, wanted) : wanted
     const key = `,${quoted(name)}:`
     own.set(name, value)
     return (event) => {
@@ -32,11 +33,11 @@ export function readLogstashLayout(settings: Settings): Layout {
   }
   const members: Converter[] = []
   const names: Record<string, string> = {}
-  const add = (setting: string, defaultName: string, value: Value | false | undefined, list = members) => {
+  const add = (setting: string, defaultName: string, value: MemberValue | false | undefined, list = members) => {
     const name = fieldNames?.text(setting) ?? defaultName
     if (name === IGNORED_NAME || !value) return
     names[setting] = name
-    list.push(claim(setting, name, value))
+    list.push(defineMember(setting, name, value))
   }
 
   const loggerLength = settings.integer('shortenedLoggerNameLength', -1, -1)
@@ -46,9 +47,9 @@ export function readLogstashLayout(settings: Settings): Layout {
   const timestampPattern = settings.text('timestampPattern') ?? ISO_TIME
   const caller = settings.boolean('includeCallerData', false)
   const withPeer = settings.boolean('withPeer', false)
-  const peer = byIdentity(peerJson)
+  const peer = memoizeLast(peerJson)
   // These come late in the line, but have their names before any custom field does.
-  const peerMember = withPeer ? [claim('peer', 'peer', (event) => (event.peer ? peer(event.peer) : 'null'))] : []
+  const peerMember = withPeer ? [defineMember('peer', 'peer', (event) => (event.peer ? peer(event.peer) : 'null'))] : []
   const tagsMember: Converter[] = []
   const callerMembers: Converter[] = []
 
@@ -65,7 +66,7 @@ export function readLogstashLayout(settings: Settings): Layout {
   add('callerLine', 'caller_line_number', caller && EVENT_VALUES.callerLine, callerMembers)
   add('stackTrace', 'stack_trace', EVENT_VALUES.stackTrace)
   add('tags', 'tags', settings.boolean('includeTags', true) && EVENT_VALUES.tags, tagsMember)
-  const custom = readCustomFields(settings).map(([name, json]) => claim('custom', name, () => json))
+  const custom = readCustomFields(settings).map(([name, json]) => defineMember('custom', name, () => json))
   // The real encoder adds these two in the order in which the file asks for them.
   const [first] = settings.children('includeCallerData', 'customFields')
   const added = first && isNamed(first.element, 'customFields') ? [custom, callerMembers] : [callerMembers, custom]

@@ -1,20 +1,15 @@
 // Spring Boot's `StructuredLogEncoder`, in its three formats.
-
-import type { LogEvent } from '../../../core/event/event.js'
-import { formattedMessage, markerNames } from '../../../core/event/event.js'
+import { formattedMessage, type LogEvent, markerNames } from '../../../core/event/event.js'
 import { SEVERITY_OF } from '../../../core/formats/levels.js'
 import { replaceEach } from '../../../core/text/escape.js'
 import { compileDate } from '../../../core/time/date/format.js'
 import type { Settings } from '../../settings/settings.js'
 import { applicationProperty, findPropertyBelow } from '../../settings/spring-properties.js'
-import { bareLayout, type Layout } from '../layout.js'
+import { bareLayout, ISO_TIME, type Layout, MAX_KEY_PARTS } from '../layout.js'
 import type { PatternScope } from '../pattern/compile.js'
 import { stackTrace } from '../pattern/stack-trace.js'
-import { ISO_TIME } from '../shape.js'
-import { asideNamer } from './logstash-fields.js'
-import { EVENT_VALUES, quotedIfAny, readTimestamp } from './logstash-values.js'
+import { EVENT_VALUES, fallbackNamer, quotedIfAny, readTimestamp } from './logstash-members.js'
 import { escapeHighControls, quoted, valueJson } from './text.js'
-import { JsonTree } from './tree.js'
 
 /** Values as JSON, by name. One that is undefined is left out. */
 type Members = Readonly<Record<string, string | undefined>>
@@ -142,9 +137,9 @@ function lineOf(format: Format, event: LogEvent): string {
     const json = valueJson(value, event.jsonKeys?.has(key))
     if (!tree.add(format.fieldName?.(key) ?? key, json)) clashing.push([key, json])
   }
-  const asideName = asideNamer((name) => tree.hasAtTop(name))
+  const fallbackName = fallbackNamer((name) => tree.hasAtTop(name))
   for (const [key, json] of clashing)
-    tree.addAtTop(asideName(format.aside, format.fieldName?.(key).slice(1) ?? key), json)
+    tree.addAtTop(fallbackName(format.aside, format.fieldName?.(key).slice(1) ?? key), json)
   for (const name of Object.keys(after)) tree.moveToEnd(name)
   return `${escapeHighControls(tree.toJson())}\n`
 }
@@ -167,4 +162,71 @@ export function readStructuredLayout(settings: Settings, { systemProperties }: P
   const layout = bareLayout((event) => lineOf(format, event), 'application/json')
   // GELF changes the names of fields, so its files cannot tell whether an event had a given key.
   return name === 'gelf' ? layout : { ...layout, shape: { kind: 'StructuredLogEncoder', format: name } }
+}
+
+/** The members of an object: each is a value as JSON, or an object in turn. */
+type Branch = Map<string, string | Branch>
+
+/** An object costs a client one dot and the server 200 bytes. After this many, further names are not nested. */
+const MAX_BRANCHES = 10_000
+
+/** A JSON object that is put together from named values, and refuses a name that is taken. */
+class JsonTree {
+  readonly #root: Branch = new Map()
+  readonly #nests: boolean
+  #branches = 0
+
+  /** With `nests`, the name `log.level` stands for the member `level` of the object `log`. */
+  constructor(nests: boolean) {
+    this.#nests = nests
+  }
+
+  /** False if the name is taken, or leads through a value. With no value, only the objects on the way are made. */
+  add(name: string, json: string | undefined): boolean {
+    const path = this.#branches < MAX_BRANCHES ? this.#pathOf(name) : [name]
+    const last = path.pop() as string
+    let branch = this.#root
+    for (const part of path) {
+      if (!branch.has(part)) this.#branches++
+      const next = branch.get(part) ?? new Map()
+      if (typeof next === 'string') return false
+      branch.set(part, next)
+      branch = next
+    }
+    if (branch.has(last)) return false
+    if (json !== undefined) branch.set(last, json)
+    return true
+  }
+
+  hasAtTop(name: string): boolean {
+    return this.#root.has(name)
+  }
+
+  /** Adds a member to the outermost object, whatever dots its name has. */
+  addAtTop(name: string, json: string): void {
+    this.#root.set(name, json)
+  }
+
+  /** Makes the outermost member that holds this name the last one. */
+  moveToEnd(name: string): void {
+    const [top = ''] = this.#pathOf(name)
+    const member = this.#root.get(top)
+    if (member === undefined) return
+    this.#root.delete(top)
+    this.#root.set(top, member)
+  }
+
+  toJson(): string {
+    return jsonOf(this.#root)
+  }
+
+  #pathOf(name: string): string[] {
+    const parts = this.#nests ? name.split('.', MAX_KEY_PARTS + 1) : [name]
+    return parts.length > MAX_KEY_PARTS ? [name] : parts
+  }
+}
+
+function jsonOf(member: string | Branch): string {
+  if (typeof member === 'string') return member
+  return `{${Array.from(member, ([name, inner]) => `${quoted(name)}:${jsonOf(inner)}`).join(',')}}`
 }

@@ -1,14 +1,13 @@
 // The `<pattern>` provider of a composite encoder: a JSON object whose strings are logback patterns.
 import { TlslogdError } from '../../../core/errors.js'
-import { membersIn, parseJson } from '../../../core/formats/json/members.js'
+import { afterString, membersIn, parseJson } from '../../../core/formats/json/members.js'
 import { suggest } from '../../../core/text/nearest.js'
 import type { Settings } from '../../settings/settings.js'
 import type { Converter } from '../layout.js'
 import { type PatternScope, patternLayout } from '../pattern/compile.js'
-import type { Word } from '../pattern/word.js'
-import type { Value } from './logstash-values.js'
+import type { ConversionWord } from '../pattern/word.js'
+import type { MemberValue } from './logstash-members.js'
 import { quoted } from './text.js'
-import { compactJson, jsonTokens, withoutEmptyValues } from './tokens.js'
 
 const OPERATION = /^#(\w+)\{(.*)\}$/
 const DOUBLE = /^[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?(?=[df]?$)/i
@@ -27,7 +26,7 @@ const OPERATIONS: Readonly<Record<string, (text: string) => string>> = {
 }
 
 /** Here a property may have a default, and one that is missing prints nothing. */
-const PROPERTY: Word = {
+const PROPERTY: ConversionWord = {
   title: 'Property',
   make({ options: [option = ''], scope }) {
     const [, name = option, fallback = ''] = /^(.+?):-(.*)$/.exec(option) ?? []
@@ -36,7 +35,7 @@ const PROPERTY: Word = {
 }
 
 /** The members of the template, in its order. */
-export function readTemplate(provider: Settings, outer: PatternScope): [name: string, value: Value][] {
+export function readTemplate(provider: Settings, outer: PatternScope): [name: string, value: MemberValue][] {
   const { systemProperties, packagingData, evaluators } = outer
   const converters = new Map([['property', PROPERTY], ...outer.converters])
   const scope = { systemProperties, packagingData, evaluators, converters }
@@ -83,4 +82,62 @@ function doubleJson(value: number): string {
   const isPlain = Math.abs(value) >= 1e-3 && Math.abs(value) < 1e7
   const [digits = '', exponent] = isPlain ? [String(value)] : value.toExponential().split(/e\+?/)
   return `${digits}${digits.includes('.') ? '' : '.0'}${exponent ? `E${exponent}` : ''}`
+}
+
+// Rewrites JSON as text, so that numbers keep their digits and no depth of nesting reaches the call stack.
+
+const TOKEN = /\s*([{}[\],:"]|[^\s{}[\],:"]+)/y
+
+/** The punctuation, strings and other scalars of a text that is valid JSON. */
+function* jsonTokens(json: string): Generator<string> {
+  for (let at = 0; ; ) {
+    TOKEN.lastIndex = at
+    const token = TOKEN.exec(json)?.[1]
+    if (token === undefined) return
+    const start = TOKEN.lastIndex - token.length
+    at = token === '"' ? afterString(json, start) : TOKEN.lastIndex
+    yield json.slice(start, at)
+  }
+}
+
+/** The value on one line and with Java's escapes, or undefined if the text is no JSON. */
+function compactJson(text: string): string | undefined {
+  if (parseJson(text) === undefined) return undefined
+  let json = ''
+  for (const token of jsonTokens(text)) json += token.startsWith('"') ? quoted(parseJson(token) as string) : token
+  return json
+}
+
+/** An array or object that is being read. */
+interface Container {
+  readonly opening: string
+  /** The members that are kept, with commas between them. */
+  content: string
+  /** In an object, the key of the value that comes next, with its colon. */
+  label: string
+}
+
+/** Leaves out null, the empty string, and the arrays and objects that hold nothing else. Undefined if that is all. */
+function withoutEmptyValues(json: string): string | undefined {
+  const outer: Container[] = []
+  let current: Container = { opening: '', content: '', label: '' }
+
+  function add(value: string): void {
+    if (value !== '') current.content += (current.content && ',') + current.label + value
+    current.label = ''
+  }
+
+  for (const token of jsonTokens(json)) {
+    if (token === ',' || token === ':') continue
+    if (token === '{' || token === '[') {
+      outer.push(current)
+      current = { opening: token, content: '', label: '' }
+    } else if (token === '}' || token === ']') {
+      const { opening, content } = current
+      current = outer.pop() as Container
+      add(content && opening + content + token)
+    } else if (current.opening === '{' && current.label === '') current.label = `${token}:`
+    else add(token === 'null' || token === '""' ? '' : token)
+  }
+  return current.content || undefined
 }

@@ -1,6 +1,6 @@
 import type { Level } from '../../../core/event/level.js'
 import type { Converter } from '../layout.js'
-import type { Word } from './word.js'
+import type { ConversionWord } from './word.js'
 
 /** An ANSI code, or one for each level. */
 export type Colour = string | Readonly<Record<Level, string>>
@@ -11,19 +11,19 @@ export const coloured =
     `\x1b[${typeof colour === 'string' ? colour : colour[event.level]}m${inner(event)}\x1b[0;39m`
 
 /** In the order of their ANSI codes. */
-export const HUES = ['black', 'red', 'green', 'yellow', 'blue', 'magenta', 'cyan', 'white']
+export const ANSI_COLOURS = ['black', 'red', 'green', 'yellow', 'blue', 'magenta', 'cyan', 'white']
 
 const capitalised = (name: string): string => name.charAt(0).toUpperCase() + name.slice(1)
 
-const colourWord = (name: string, colour: Colour): Word => ({
+const colourWord = (name: string, colour: Colour): ConversionWord => ({
   title: `${capitalised(name)}Composite`,
   composite: true,
   make: ({ inner }) => coloured(colour, inner),
 })
 
-export const COLOUR_WORDS: Readonly<Record<string, Word>> = {
+export const COLOUR_WORDS: Readonly<Record<string, ConversionWord>> = {
   ...Object.fromEntries(
-    HUES.flatMap((hue, index) => {
+    ANSI_COLOURS.flatMap((hue, index) => {
       const bold = hue === 'black' ? 'gray' : `bold${capitalised(hue)}`
       return [
         [hue, colourWord(hue, `3${index}`)],

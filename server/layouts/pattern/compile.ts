@@ -1,11 +1,10 @@
 import { messageOf, TlslogdError } from '../../../core/errors.js'
 import { suggest } from '../../../core/text/nearest.js'
 import { bareLayout, type Converter, type ConverterFactory, type Layout } from '../layout.js'
-import { harmlessEvent } from '../terminal.js'
-import { type Conversion, located, type PatternNode, parsePattern, type Width } from './parse.js'
-import { builtInName } from './rules.js'
-import type { Field, Part, PatternScope, Word } from './word.js'
-import { GROUP, OWN_WORDS, WORDS } from './words.js'
+import { escapedEvent } from '../terminal.js'
+import { type Conversion, type PatternNode, parsePattern, type Width, withColumn } from './parse.js'
+import type { ConversionWord, NullableConverter, PatternPart, PatternScope } from './word.js'
+import { builtInName, EXTENSION_WORDS, GROUP_WORD, WORDS } from './words.js'
 
 export type { PatternScope }
 
@@ -22,11 +21,11 @@ export interface PatternOptions {
 export function patternLayout(pattern: string, scope: PatternScope, options: PatternOptions = {}): Layout {
   const parts = patternParts(pattern, scope, options)
   if ((options.implicitThrowable ?? true) && !parts.some((part) => part.printsThrowable)) {
-    parts.push(...patternParts(scope.packagingData ? '%xEx' : '%ex', PLAIN_SCOPE))
+    parts.push(...patternParts(scope.packagingData ? '%xEx' : '%ex', EMPTY_SCOPE))
   }
   const format = joined(parts)
   return {
-    ...bareLayout(options.terminal ? (event) => format(harmlessEvent(event)) : format),
+    ...bareLayout(options.terminal ? (event) => format(escapedEvent(event)) : format),
     isShareable: !parts.some((part) => part.hasState),
     shape: {
       kind: 'pattern',
@@ -37,8 +36,8 @@ export function patternLayout(pattern: string, scope: PatternScope, options: Pat
 }
 
 /** The outermost pieces of a pattern. */
-export function patternParts(pattern: string, scope: PatternScope, options: PatternOptions = {}): Part[] {
-  function compile(node: PatternNode): Part {
+export function patternParts(pattern: string, scope: PatternScope, options: PatternOptions = {}): PatternPart[] {
+  function compile(node: PatternNode): PatternPart {
     if (typeof node === 'string') {
       return {
         title: 'Literal',
@@ -52,7 +51,7 @@ export function patternParts(pattern: string, scope: PatternScope, options: Patt
     const parts = node.children?.map(compile) ?? []
     const warn = (problem: string) => {
       if (!options.warn) throw new TlslogdError('E_PATTERN', problem)
-      options.warn(located(pattern, node.column, problem))
+      options.warn(withColumn(pattern, node.column, problem))
     }
     if (node.swallowsPercent && options.warn)
       warn('as in logback, a % right after ) is plain text; put {} between them')
@@ -65,26 +64,26 @@ export function patternParts(pattern: string, scope: PatternScope, options: Patt
         title: typeof title === 'function' ? title(node.options) : title,
         label: typeof label === 'function' ? label(node.options) : label,
         field,
-        output: node.width ? fitted(field, node.width) : made,
+        output: node.width ? withWidth(field, node.width) : made,
         printsThrowable: printsThrowable ?? parts.some((part) => part.printsThrowable),
         hasState: hasState ?? parts.some((part) => part.hasState),
       }
     } catch (cause) {
       if (!(cause instanceof TlslogdError)) throw cause
-      throw new TlslogdError('E_PATTERN', located(pattern, node.column, cause.message), { cause })
+      throw new TlslogdError('E_PATTERN', withColumn(pattern, node.column, cause.message), { cause })
     }
   }
 
   if (pattern === '') throw new TlslogdError('E_PATTERN', 'the pattern is empty; give one such as %d %level %msg%n')
-  const isOurs = (word: string) => {
+  const isExtension = (word: string) => {
     const rule = scope.converters.get(word)
-    return rule ? typeof rule === 'function' : OWN_WORDS.includes(word)
+    return rule ? typeof rule === 'function' : EXTENSION_WORDS.includes(word)
   }
-  return parsePattern(pattern, isOurs).map(compile)
+  return parsePattern(pattern, isExtension).map(compile)
 }
 
-function wordOf({ word: name, children }: Conversion, scope: PatternScope): Word {
-  if (name === '') return GROUP
+function wordOf({ word: name, children }: Conversion, scope: PatternScope): ConversionWord {
+  if (name === '') return GROUP_WORD
   const rule = scope.converters.get(name)
   const word = typeof rule === 'function' ? userWord(name, rule, children !== undefined) : (rule ?? WORDS.get(name))
   if (!word) {
@@ -100,7 +99,7 @@ function wordOf({ word: name, children }: Conversion, scope: PatternScope): Word
   return word
 }
 
-const userWord = (name: string, factory: ConverterFactory, hasInner: boolean): Word => ({
+const userWord = (name: string, factory: ConverterFactory, hasInner: boolean): ConversionWord => ({
   title: name,
   composite: true,
   hasState: true,
@@ -113,7 +112,7 @@ const userWord = (name: string, factory: ConverterFactory, hasInner: boolean): W
   },
 })
 
-function fitted(field: Field, { min, max }: Width): Converter {
+function withWidth(field: NullableConverter, { min, max }: Width): Converter {
   const [shortest, longest] = [Math.abs(min), Math.abs(max)]
   const spaces = ' '.repeat(shortest)
   return (event) => {
@@ -125,24 +124,24 @@ function fitted(field: Field, { min, max }: Width): Converter {
 }
 
 /** Fixed text costs no call: it is gathered into the gaps between the fields. */
-function joined(parts: readonly Part[]): Converter {
-  const fields: Field[] = []
-  const gaps = ['']
+function joined(parts: readonly PatternPart[]): Converter {
+  const fields: NullableConverter[] = []
+  const literals = ['']
   for (const { output } of parts) {
-    if (typeof output === 'string') gaps[fields.length] += output
-    else gaps[fields.push(output)] = ''
+    if (typeof output === 'string') literals[fields.length] += output
+    else literals[fields.push(output)] = ''
   }
   return (event) => {
-    let text = gaps[0] as string
+    let text = literals[0] as string
     for (let index = 0; index < fields.length; index++) {
-      text = text + (fields[index] as Field)(event) + gaps[index + 1]
+      text = text + (fields[index] as NullableConverter)(event) + literals[index + 1]
     }
     return text
   }
 }
 
 /** For a pattern that no configuration surrounds. */
-export const PLAIN_SCOPE: PatternScope = {
+export const EMPTY_SCOPE: PatternScope = {
   systemProperties: new Map(),
   packagingData: false,
   evaluators: new Map(),

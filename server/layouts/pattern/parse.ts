@@ -23,14 +23,14 @@ const MAX_DEPTH = 64
 const MAX_PADDING = 10_000
 const ESCAPES = new Map(Object.entries({ _: '', t: '\t', r: '\r', n: '\n' }))
 
-export const located = (pattern: string, column: number, problem: string): string =>
+export const withColumn = (pattern: string, column: number, problem: string): string =>
   `column ${column} of the pattern "${pattern}": ${problem}`
 
 /** `isOurs` tells the words that logback does not have, and whose quirks therefore need no copying. */
-export function parsePattern(pattern: string, isOurs: (word: string) => boolean = () => false): PatternNode[] {
+export function parsePattern(pattern: string, isExtension: (word: string) => boolean = () => false): PatternNode[] {
   let at = 0
   const failure = (index: number, problem: string) =>
-    new TlslogdError('E_PATTERN', located(pattern, index + 1, problem))
+    new TlslogdError('E_PATTERN', withColumn(pattern, index + 1, problem))
 
   function take(sticky: RegExp): RegExpExecArray | null {
     sticky.lastIndex = at
@@ -51,7 +51,7 @@ export function parsePattern(pattern: string, isOurs: (word: string) => boolean 
         if (text) nodes.push(text)
         text = ''
         const node = conversion(depth)
-        justClosed = pattern[at - 1] === ')' && !isOurs(node.word)
+        justClosed = pattern[at - 1] === ')' && !isExtension(node.word)
         nodes.push({ ...node, swallowsPercent: justClosed && pattern[at] === '%' })
       } else {
         text += character === '\\' ? escaped() : character

@@ -1,12 +1,12 @@
 import { TlslogdError } from '../../../core/errors.js'
-import { type Colour, coloured, HUES } from './colours.js'
+import { ANSI_COLOURS, type Colour, coloured } from './colours.js'
 import { traceConverter } from './stack-trace.js'
-import type { Field, PatternScope, Word } from './word.js'
+import type { ConversionWord, NullableConverter, PatternScope } from './word.js'
 
 const LEVEL_COLOURS: Colour = { ERROR: '31', WARN: '33', INFO: '32', DEBUG: '32', TRACE: '32' }
 const COLOURS = new Map<string, Colour>([
   ['faint', '2'],
-  ...HUES.flatMap((hue, index): [string, string][] => [
+  ...ANSI_COLOURS.flatMap((hue, index): [string, string][] => [
     [hue, `3${index}`],
     [`bright_${hue}`, `9${index}`],
   ]),
@@ -14,11 +14,11 @@ const COLOURS = new Map<string, Colour>([
 
 /** A property of the sender's logger context, or else a `-D` property of ours. */
 export const propertyField =
-  (name: string, scope: PatternScope): Field =>
+  (name: string, scope: PatternScope): NullableConverter =>
   (event) =>
     event.context.properties.get(name) ?? scope.systemProperties.get(name) ?? null
 
-const clr: Word = {
+const clr: ConversionWord = {
   title: 'Color',
   composite: true,
   make({ options: [name = ''], inner, scope, terminal }) {
@@ -28,7 +28,7 @@ const clr: Word = {
   },
 }
 
-const spacedTrace = (title: string, packaging: boolean): Word => ({
+const spacedTrace = (title: string, packaging: boolean): ConversionWord => ({
   title,
   printsThrowable: true,
   make(use) {
@@ -40,7 +40,7 @@ const spacedTrace = (title: string, packaging: boolean): Word => ({
   },
 })
 
-const esb: Word = {
+const esb: ConversionWord = {
   title: 'EnclosedInSquareBrackets',
   composite: true,
   make({ options: [name], inner, scope }) {
@@ -52,7 +52,7 @@ const esb: Word = {
   },
 }
 
-const correlationId: Word = {
+const correlationId: ConversionWord = {
   title: 'CorrelationId',
   make({ options }) {
     const keys = (options.length > 0 ? options : ['traceId(32)', 'spanId(16)']).map((option) => {
@@ -67,7 +67,7 @@ const correlationId: Word = {
   },
 }
 
-const applicationName: Word = {
+const applicationName: ConversionWord = {
   title: 'ApplicationName',
   make({ scope }) {
     const name = propertyField('LOGGED_APPLICATION_NAME', scope)
@@ -76,7 +76,7 @@ const applicationName: Word = {
 }
 
 /** Spring Boot's words. Each title is that of its converter class, less "Converter". */
-export const SPRING_WORDS: Readonly<Record<string, Word>> = {
+export const SPRING_WORDS: Readonly<Record<string, ConversionWord>> = {
   clr,
   wex: spacedTrace('WhitespaceThrowableProxy', false),
   wEx: spacedTrace('ExtendedWhitespaceThrowableProxy', true),

@@ -1,6 +1,6 @@
 import { frameText, type Packaging, type Throwable } from '../../../core/event/event.js'
 import type { Converter } from '../layout.js'
-import { parseInteger, type Use } from './word.js'
+import { parseInteger, type WordContext } from './word.js'
 
 export interface TraceStyle {
   /** Name each frame's jar. */
@@ -75,7 +75,10 @@ const skippedText = (count: number): string => (count > 0 ? ` [${count} skipped]
 const DEPTHS = new Map(Object.entries({ full: Infinity, short: 1 }))
 
 /** `%ex{depth, …}`: each further option names an evaluator that suppresses the trace, or else frames to hide. */
-export function traceConverter({ options: [first = 'full', ...rest], scope, warn }: Use, base: TraceStyle): Converter {
+export function traceConverter(
+  { options: [first = 'full', ...rest], scope, warn }: WordContext,
+  base: TraceStyle,
+): Converter {
   const depth = DEPTHS.get(first.toLowerCase()) ?? parseInteger(first)
   if (depth === undefined) warn(`"${first}" is no depth; give short, full or a number of frames`)
   const evaluators = rest.flatMap((name) => scope.evaluators.get(name) ?? [])

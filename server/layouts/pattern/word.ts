@@ -12,41 +12,41 @@ export interface PatternScope {
   /** Top-level `<evaluator>`s, by name. */
   readonly evaluators: ReadonlyMap<string, Evaluator>
   /** `<conversionRule>`s, by word: a plug-in, or a built-in word under another name. */
-  readonly converters: ReadonlyMap<string, ConverterFactory | Word>
+  readonly converters: ReadonlyMap<string, ConverterFactory | ConversionWord>
   /** Reads an `<encoder>` or `<layout>` if its class is a plug-in. */
   plugInLayout?(settings: Settings): Layout | undefined
 }
 
 /** A converter that may have no value. Logback prints that as "null", but as nothing where a width is given. */
-export type Field = (event: LogEvent) => string | null
+export type NullableConverter = (event: LogEvent) => string | null
 
 /** A compiled piece of a pattern. */
-export interface Part {
+export interface PatternPart {
   /** Its column's name in `HTMLLayout`. */
   readonly title: string
   /** What `%prefix` puts before it. */
   readonly label: string | undefined
   /** Without its width, as `%prefix` and `HTMLLayout` print it. */
-  readonly field: Field
+  readonly field: NullableConverter
   /** With its width. Text that never changes is a string. */
-  readonly output: Field | string
+  readonly output: NullableConverter | string
   readonly printsThrowable: boolean
   readonly hasState: boolean
 }
 
 /** One use of a word in a pattern. */
-export interface Use {
+export interface WordContext {
   readonly options: readonly string[]
   /** What is in its parentheses, joined and piece by piece. */
   readonly inner: Converter
-  readonly parts: readonly Part[]
+  readonly parts: readonly PatternPart[]
   readonly scope: PatternScope
   readonly terminal: boolean
   /** Reports a mistake that logback, too, carries on from. */
   warn(problem: string): void
 }
 
-export interface Word {
+export interface ConversionWord {
   readonly title: string | ((options: readonly string[]) => string)
   readonly label?: string | ((options: readonly string[]) => string | undefined)
   /** It takes a pattern in parentheses. */
@@ -55,7 +55,7 @@ export interface Word {
   readonly printsThrowable?: boolean
   /** What it prints may depend on the events before, so two appenders must not share it. */
   readonly hasState?: boolean
-  make(use: Use): Field | string
+  make(context: WordContext): NullableConverter | string
 }
 
 export const parseInteger = (text: string): number | undefined => (/^[+-]?\d+$/.test(text) ? Number(text) : undefined)

@@ -1,64 +1,130 @@
 import { TlslogdError } from '../../../core/errors.js'
-import type { Peer, StackFrame, StringMap } from '../../../core/event/event.js'
-import { formattedMessage, markerText } from '../../../core/event/event.js'
+import {
+  formattedMessage,
+  frameText,
+  markerText,
+  type Peer,
+  type StackFrame,
+  type StringMap,
+} from '../../../core/event/event.js'
+import type { Level } from '../../../core/event/level.js'
 import { escapeControls } from '../../../core/text/escape.js'
 import { javaReplacer } from '../../../core/text/java-regexp.js'
 import { suggest } from '../../../core/text/nearest.js'
-import { byIdentity } from '../cache.js'
-import { callerConverter } from './caller.js'
+import { compileDate, type DateFormat, ISO8601 } from '../../../core/time/date/format.js'
+import { memoizeLast } from '../cache.js'
+import type { Converter, ConverterFactory } from '../layout.js'
+import { abbreviatorOf } from './abbreviator.js'
 import { COLOUR_WORDS } from './colours.js'
-import { fieldsText, indented } from './lines.js'
-import { abbreviatorOf } from './names.js'
+import { fieldsText, indented } from './fields-and-indent.js'
 import { propertyField, SPRING_WORDS } from './spring.js'
 import { type TraceStyle, traceConverter } from './stack-trace.js'
-import { dateConverter, epochConverter, microsConverter } from './time.js'
-import type { Field, Use, Word } from './word.js'
+import type { ConversionWord, NullableConverter, WordContext } from './word.js'
 
-const word = (title: string, label: Word['label'], make: Word['make']): Word => ({ title, label, make })
-const plain = (title: string, label: string, field: Field): Word => word(title, label, () => field)
-const composite = (title: string, make: Word['make']): Word => ({ title, composite: true, make })
+/** `%date{pattern, zone, locale}`. Logback formats the milliseconds only; `%micros` gives the next three digits. */
+function dateConverter(use: WordContext): Converter {
+  const format = dateFormat(use)
+  let [latest, text] = [Number.NaN, '']
+  return ({ timestamp }) => {
+    // In a flood, events come many to a millisecond.
+    if (timestamp !== latest) text = format(timestamp)
+    latest = timestamp
+    return text
+  }
+}
 
-const trace = (title: string, style: TraceStyle): Word => ({
+function dateFormat({ options: [pattern = ISO8601, zone, locale], warn }: WordContext): DateFormat {
+  if (zone !== undefined && /^S+\b/.test(zone)) {
+    throw new TlslogdError('E_PATTERN', `a comma starts the time zone; quote the pattern: %d{"${pattern},${zone}"}`)
+  }
+  const fallback = compileDate(ISO8601, { zone, locale })
+  try {
+    return compileDate(pattern, { zone, locale })
+  } catch (error) {
+    if (!(error instanceof TlslogdError)) throw error
+    warn(error.message)
+    return fallback
+  }
+}
+
+const microsConverter: Converter = ({ nanoseconds }) => String(Math.floor(nanoseconds / 1000) % 1000).padStart(3, '0')
+
+function epochConverter({ options: [unit] }: WordContext): Converter {
+  const divisor = unit?.toLowerCase() === 'seconds' ? 1000 : 1
+  return ({ timestamp }) => String(Math.trunc(timestamp / divisor))
+}
+
+const DEFAULT_DEPTH = '5'
+
+/** `%caller{depth or from..to, evaluator…}`: with evaluators, it prints only for an event that one of them matches. */
+function callerConverter({ options: [range = DEFAULT_DEPTH, ...names], scope, warn }: WordContext): Converter {
+  const match = /^(?:(\d+)\.\.)?(\d+)$/.exec(range)
+  if (!match) warn(`"${range}" is no depth; give a number or a range, as in %caller{2} or %caller{1..3}`)
+  const [from, to] = [Number(match?.[1] ?? 0), Number(match?.[2] ?? DEFAULT_DEPTH)]
+  const evaluators = names.flatMap((name) => {
+    if (!scope.evaluators.has(name)) warn(`no <evaluator> is named ${name}${suggest(name, scope.evaluators.keys())}`)
+    return scope.evaluators.get(name) ?? []
+  })
+  return (event) => {
+    if (evaluators.length > 0 && !evaluators.some((matches) => matches(event))) return ''
+    if (event.callerData.length <= from) return '?#?:?\n'
+    return event.callerData
+      .slice(from, to)
+      .map((frame, index) => `Caller+${from + index}\t at ${frameText(frame)}\n`)
+      .join('')
+  }
+}
+
+const word = (title: string, label: ConversionWord['label'], make: ConversionWord['make']): ConversionWord => ({
+  title,
+  label,
+  make,
+})
+const plain = (title: string, label: string, field: NullableConverter): ConversionWord =>
+  word(title, label, () => field)
+const composite = (title: string, make: ConversionWord['make']): ConversionWord => ({ title, composite: true, make })
+
+const trace = (title: string, style: TraceStyle): ConversionWord => ({
   title,
   printsThrowable: true,
   make: (use) => traceConverter(use, style),
 })
 
 const ofCaller =
-  (read: (frame: StackFrame) => string | null): Field =>
+  (read: (frame: StackFrame) => string | null): NullableConverter =>
   ({ callerData: [frame] }) =>
     frame ? read(frame) : '?'
 
-function logger(use: Use): Field {
+function logger(use: WordContext): NullableConverter {
   const abbreviate = abbreviatorOf(use)
   return (event) => abbreviate(event.loggerName)
 }
 
-function callerClass(use: Use): Field {
+function callerClass(use: WordContext): NullableConverter {
   const abbreviate = abbreviatorOf(use)
   return ofCaller((frame) => abbreviate(frame.className))
 }
 
 const mdcKey = ([option]: readonly string[]) => option?.split(':-')[0]
 
-function mdc({ options }: Use): Field {
+function mdc({ options }: WordContext): NullableConverter {
   const key = mdcKey(options)
   if (key === undefined) {
-    const all = byIdentity((map: StringMap) => Array.from(map, ([name, value]) => `${name}=${value}`).join(', '))
+    const all = memoizeLast((map: StringMap) => Array.from(map, ([name, value]) => `${name}=${value}`).join(', '))
     return (event) => all(event.mdc)
   }
   const fallback = options[0]?.slice(key.length + ':-'.length) ?? ''
   return (event) => event.mdc.get(key) ?? fallback
 }
 
-function property({ options: [name], scope, warn }: Use): Field | string {
+function property({ options: [name], scope, warn }: WordContext): NullableConverter | string {
   if (name !== undefined) return propertyField(name, scope)
   warn('%property needs a name, as in %property{HOSTNAME}')
   return 'Property_HAS_NO_KEY'
 }
 
 /** Logback starts at the clock, so that the numbers go on rising after a restart. */
-function localSequence(): Field {
+function localSequence(): NullableConverter {
   let next = Date.now()
   return () => String(next++)
 }
@@ -71,7 +137,7 @@ const PEER_FIELDS = new Map<string, (peer: Peer) => string>([
   ['address', (peer) => peer.address],
 ])
 
-function peer({ options: [option] }: Use): Field {
+function peer({ options: [option] }: WordContext): NullableConverter {
   if (option === undefined) return (event) => event.peer?.cn || event.peer?.address || ''
   const [, name = '', fallback = ''] = /^(.*?)(?::-(.*))?$/s.exec(option) ?? []
   const read = PEER_FIELDS.get(name.toLowerCase())
@@ -79,7 +145,7 @@ function peer({ options: [option] }: Use): Field {
   return (event) => (event.peer && read(event.peer)) || fallback
 }
 
-function replace({ options: [source, replacement], inner }: Use): Field {
+function replace({ options: [source, replacement], inner }: WordContext): NullableConverter {
   if (source === undefined || replacement === undefined) {
     throw new TlslogdError('E_PATTERN', "%replace needs two options, as in %replace(%msg){'\\d{16}', '****'}")
   }
@@ -88,12 +154,12 @@ function replace({ options: [source, replacement], inner }: Use): Field {
 }
 
 const prefix =
-  ({ parts }: Use): Field =>
+  ({ parts }: WordContext): NullableConverter =>
   (event) =>
     parts.map(({ label, field }) => (label === undefined ? '' : `${label}=`) + field(event)).join('')
 
 /** Each key lists a word and its aliases. */
-const TABLE: Readonly<Record<string, Word>> = {
+const TABLE: Readonly<Record<string, ConversionWord>> = {
   'date d': word('Date', 'date', dateConverter),
   'micros ms': plain('Microsecond', 'micros', microsConverter),
   'epoch ep': word('Epoch', 'epoch', epochConverter),
@@ -131,12 +197,41 @@ const TABLE: Readonly<Record<string, Word>> = {
   ...SPRING_WORDS,
 }
 
-export const WORDS: ReadonlyMap<string, Word> = new Map(
+export const WORDS: ReadonlyMap<string, ConversionWord> = new Map(
   Object.entries(TABLE).flatMap(([names, entry]) => names.split(' ').map((name) => [name, entry] as const)),
 )
 
 /** The words with parentheses that logback lacks, and in which its quirks therefore need no copying. */
-export const OWN_WORDS = ['escape', 'indent']
+export const EXTENSION_WORDS = ['escape', 'indent']
 
 /** `%(…)`, which only gives its content a common width. */
-export const GROUP: Word = composite('IdentityComposite', (use) => use.inner)
+export const GROUP_WORD: ConversionWord = composite('IdentityComposite', (use) => use.inner)
+
+// The converter classes that a `<conversionRule>` may name: logback's, Spring Boot's and Play's.
+
+const PLAY_COLOURS: Readonly<Record<Level, number>> = { TRACE: 34, DEBUG: 36, INFO: 37, WARN: 33, ERROR: 31 }
+
+const COLORED_LEVEL: ConversionWord = {
+  title: 'ColoredLevel',
+  make({ scope }) {
+    if (scope.systemProperties.get('sbt.log.noformat') === 'true') return ({ level }) => `[${level.toLowerCase()}]`
+    return ({ level }) => `[\x1b[${PLAY_COLOURS[level]}m${level.toLowerCase()}\x1b[0m]`
+  },
+}
+
+/** A word's title is the name of its class, less "Converter". */
+const classOf = ({ title }: ConversionWord): string => `${typeof title === 'function' ? title([]) : title}Converter`
+
+export function wordOfClass(className: string): ConversionWord | undefined {
+  const among = (words: Iterable<ConversionWord>) => [...words].find((word) => className.endsWith(`.${classOf(word)}`))
+  if (/^ch\.qos\.logback\.(classic|core)\.pattern\./.test(className)) return among([...WORDS.values(), GROUP_WORD])
+  if (className.startsWith('org.springframework.boot.logging.logback.')) return among(Object.values(SPRING_WORDS))
+  return /^play\.api\.(libs\.logback\.|Logger\$)ColoredLevel$/.test(className) ? COLORED_LEVEL : undefined
+}
+
+/** The usual name of the word that a rule stands for. A plug-in has none. */
+export const builtInName = (rule: ConversionWord | ConverterFactory): string | undefined =>
+  rule === COLORED_LEVEL
+    ? 'coloredLevel'
+    : ([...WORDS, ...Object.entries(SPRING_WORDS)].find(([, word]) => word === rule)?.[0] ??
+      (rule === GROUP_WORD ? '' : undefined))

@@ -9,7 +9,7 @@ import * as roles from '../../../core/formats/json/roles.js'
 import { isJsonObject } from '../../../core/formats/json/trace-data.js'
 import { DEFAULT_STREAM_LIMITS, NO_LIMITS } from '../../../core/formats/limits.js'
 import { compileDateReader } from '../../../core/time/date/reader.js'
-import { ISO_TIME, type JsonEncoderShape, type LogstashShape, type StructuredShape } from '../../layouts/shape.js'
+import { ISO_TIME, type JsonEncoderShape, type LogstashShape, type StructuredShape } from '../../layouts/layout.js'
 import { type PrintedForm, type RecordLayout, skimEpochTimes, skimIsoTimes } from './layout.js'
 
 const LIMITS = { ...NO_LIMITS, maxDepth: 4 * DEFAULT_STREAM_LIMITS.maxDepth }

@@ -7,8 +7,8 @@ import { asMarkers } from '../../../core/formats/json/roles.js'
 import { escapeRegExp } from '../../../core/text/escape.js'
 import { ISO8601 } from '../../../core/time/date/format.js'
 import { compileDateReader } from '../../../core/time/date/reader.js'
-import { LIKE_MARKERS_KEY, MARKERS_KEY } from '../../layouts/pattern/lines.js'
-import { abbreviator } from '../../layouts/pattern/names.js'
+import { abbreviator } from '../../layouts/pattern/abbreviator.js'
+import { MARKERS_KEY, MARKERS_KEY_LOOKALIKE } from '../../layouts/pattern/fields-and-indent.js'
 import type { Conversion } from '../../layouts/pattern/parse.js'
 import { parseInteger } from '../../layouts/pattern/word.js'
 
@@ -114,7 +114,7 @@ function pairs({ options: [quoting = 'DOUBLE'] }: Conversion): Capture {
 function putFields({ draft }: PartialEvent, json: string): void {
   for (const [key, value, isJson] of membersIn(json.trimStart()) ?? []) {
     if (key === MARKERS_KEY) asMarkers(draft, value, isJson)
-    else draft.keep(LIKE_MARKERS_KEY.test(key) ? key.slice(1) : key, value, isJson)
+    else draft.keep(MARKERS_KEY_LOOKALIKE.test(key) ? key.slice(1) : key, value, isJson)
   }
 }
 

@@ -2,9 +2,9 @@
 import { Draft } from '../../../core/formats/draft.js'
 import { parseTrace } from '../../../core/formats/json/trace-text.js'
 import { escapeRegExp } from '../../../core/text/escape.js'
+import type { PatternShape } from '../../layouts/layout.js'
 import { type Conversion, type PatternNode, parsePattern } from '../../layouts/pattern/parse.js'
-import { OWN_WORDS } from '../../layouts/pattern/words.js'
-import type { PatternShape } from '../../layouts/shape.js'
+import { EXTENSION_WORDS } from '../../layouts/pattern/words.js'
 import { SIFTED_VALUE } from '../../routing/storage.js'
 import { type Need, type RecordLayout, skimIsoTimes } from './layout.js'
 import { ANY, ANY_LINES, type Capture, type PartialEvent, SOME_FIELDS, WORD_CAPTURES } from './pattern-words.js'
@@ -98,7 +98,7 @@ function wordsAfterMessage(captures: readonly Capture[]): Capture[] {
 
 export function patternRecordLayout({ pattern, rules }: PatternShape): RecordLayout {
   const nodes = parsePattern(pattern, (word) =>
-    rules.has(word) ? rules.get(word) === undefined : OWN_WORDS.includes(word),
+    rules.has(word) ? rules.get(word) === undefined : EXTENSION_WORDS.includes(word),
   )
   const captures = wordsAfterMessage(nodes.flatMap((node) => capturesOf(node, rules)))
   const readers = captures.filter(({ put }) => put)

@@ -1,7 +1,6 @@
 import t from 'tap'
 import { createEvent } from '../../../dist/core/event/event.js'
-import { evaluateCondition } from '../../../dist/server/expressions/condition.js'
-import { compileEventExpression } from '../../../dist/server/expressions/event-expression.js'
+import { compileEventExpression, evaluateCondition } from '../../../dist/server/expressions/expressions.js'
 
 const evaluate = (source, fields = {}) => compileEventExpression(source)(createEvent(fields))
 const thrown = (className, cause = null) => ({ className, message: 'boom', overridingMessage: null, frames: [], cause })

@@ -3,8 +3,7 @@ import vm from 'node:vm'
 import t from 'tap'
 import { createEvent } from '../../../dist/core/event/event.js'
 import { readEvaluator } from '../../../dist/server/filters/evaluators.js'
-import { readFilter } from '../../../dist/server/filters/filters.js'
-import { readTurboFilter } from '../../../dist/server/filters/turbo-filters.js'
+import { readFilter, readTurboFilter } from '../../../dist/server/filters/filters.js'
 import { readComponent } from '../../support/components.js'
 
 const turbo = (name, body = '') => readComponent(readTurboFilter, `<turboFilter class="${name}">${body}</turboFilter>`)

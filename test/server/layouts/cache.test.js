@@ -1,9 +1,9 @@
 import t from 'tap'
-import { byName } from '../../../dist/server/layouts/cache.js'
+import { memoizeByName } from '../../../dist/server/layouts/cache.js'
 
 t.test('a name is remembered, but not through a flood of others, and never a huge one', async (t) => {
   let made = 0
-  const upper = byName((name) => {
+  const upper = memoizeByName((name) => {
     made++
     return name.toUpperCase()
   })

@@ -1,12 +1,11 @@
 // What logback 1.2 has too is compared with it in test/interop/layouts.test.js.
 import t from 'tap'
 import { anonymousPeer } from '../../../dist/core/event/event.js'
-import { PLAIN_SCOPE, patternLayout } from '../../../dist/server/layouts/pattern/compile.js'
-import { wordOfClass } from '../../../dist/server/layouts/pattern/rules.js'
-import { WORDS } from '../../../dist/server/layouts/pattern/words.js'
+import { EMPTY_SCOPE, patternLayout } from '../../../dist/server/layouts/pattern/compile.js'
+import { WORDS, wordOfClass } from '../../../dist/server/layouts/pattern/words.js'
 import { event, eventFullOf, frame, PEER, thrown } from '../../support/layout-events.js'
 
-const layout = (pattern, { scope, ...options } = {}) => patternLayout(pattern, { ...PLAIN_SCOPE, ...scope }, options)
+const layout = (pattern, { scope, ...options } = {}) => patternLayout(pattern, { ...EMPTY_SCOPE, ...scope }, options)
 const print = (pattern, fields, options) => layout(pattern, options).format(event(fields))
 const mapOf = (object) => new Map(Object.entries(object))
 

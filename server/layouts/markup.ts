@@ -1,11 +1,32 @@
-import { frameText, type Throwable } from '../../../core/event/event.js'
-import { replaceEach } from '../../../core/text/escape.js'
-import { compileDate } from '../../../core/time/date/format.js'
-import type { Settings } from '../../settings/settings.js'
-import type { Layout } from '../layout.js'
-import { type PatternScope, patternParts } from '../pattern/compile.js'
-import { causeChain } from '../pattern/stack-trace.js'
-import { escapeMarkup } from './escape.js'
+import { formattedMessage, frameText, type StackFrame, type StringMap, type Throwable } from '../../core/event/event.js'
+import { escaper, replaceEach } from '../../core/text/escape.js'
+import { compileDate } from '../../core/time/date/format.js'
+import type { Settings } from '../settings/settings.js'
+import { bareLayout, type Layout } from './layout.js'
+import { type PatternScope, patternParts } from './pattern/compile.js'
+import { causeChain } from './pattern/stack-trace.js'
+
+const ENTITIES: Readonly<Record<string, string>> = {
+  '&': '&amp;',
+  '<': '&lt;',
+  '>': '&gt;',
+  '"': '&quot;',
+  "'": '&#39;',
+}
+
+/** XML allows no control character but tab and the line ends, not even as a reference or in CDATA. */
+const ILLEGAL = /[\0-\x08\v\f\x0e-\x1f]/
+const REPLACEMENT = '\ufffd'
+
+const escapeText = escaper(new RegExp(`[&<>"']|${ILLEGAL.source}`), (match) => ENTITIES[match] ?? REPLACEMENT)
+const escapeCdata = escaper(new RegExp(`]]>|${ILLEGAL.source}`), (match) =>
+  match === ']]>' ? ']]]]><![CDATA[>' : REPLACEMENT,
+)
+
+/** Safe as text and as an attribute's value, in HTML and XML. Logback prints a missing text as "null". */
+const escapeMarkup = (text: string | null): string => escapeText(String(text))
+
+const cdata = (text: string): string => `<![CDATA[${escapeCdata(text)}]]>`
 
 const DEFAULT_PATTERN = '%date%thread%level%logger%mdc%msg'
 const ROWS_PER_TABLE = 10_000
@@ -105,4 +126,37 @@ function chainHtml(throwable: Throwable): string {
     if (commonFrames > 0) html += `${TRACE_INDENT}\t... ${commonFrames} common frames omitted\n`
   }
   return html
+}
+
+/** Log4j's XML events, as Chainsaw reads them. */
+export function readXmlLayout(settings: Settings): Layout {
+  const withLocation = settings.boolean('locationInfo', false)
+  const withProperties = settings.boolean('properties', false)
+  return bareLayout((event) => {
+    const lines = [
+      `<log4j:event logger="${escapeMarkup(event.loggerName)}"`,
+      `             timestamp="${event.timestamp}" level="${event.level}" thread="${escapeMarkup(event.threadName)}">`,
+      `  <log4j:message>${escapeMarkup(formattedMessage(event))}</log4j:message>`,
+    ]
+    const [caller] = event.callerData
+    if (event.throwable) lines.push(throwableXml(event.throwable))
+    if (withLocation && caller) lines.push(locationXml(caller))
+    lines.push(withProperties && event.mdc.size > 0 ? propertiesXml(event.mdc) : '', '</log4j:event>\r\n\r\n')
+    return lines.join('\r\n')
+  }, 'text/xml')
+}
+
+const throwableXml = ({ frames, text }: Throwable): string =>
+  `  <log4j:throwable>${cdata(text ?? frames.map((frame) => `\tat ${frameText(frame)}\r\n`).join(''))}</log4j:throwable>`
+
+const locationXml = ({ className, methodName, fileName, lineNumber }: StackFrame): string =>
+  `  <log4j:locationInfo class="${escapeMarkup(className)}"\r\n` +
+  `                      method="${escapeMarkup(methodName)}" file="${escapeMarkup(fileName)}" line="${lineNumber}"/>`
+
+function propertiesXml(mdc: StringMap): string {
+  const data = Array.from(
+    mdc,
+    ([key, value]) => `    <log4j:data name='${escapeMarkup(key)}' value='${escapeMarkup(value)}' />`,
+  )
+  return ['  <log4j:properties>', ...data, '  </log4j:properties>'].join('\r\n')
 }

@@ -1,13 +1,12 @@
 // The words that keep a whole event in a text file, in a form that can be read back and that no client can forge.
 
-import type { LogEvent } from '../../../core/event/event.js'
-import { markerNames } from '../../../core/event/event.js'
+import { type LogEvent, markerNames } from '../../../core/event/event.js'
 import { escapeControls, escapeWithinLines, replaceEach } from '../../../core/text/escape.js'
 import { quoted, valueJson } from '../json/text.js'
 
 export const MARKERS_KEY = '@markers'
 /** A key of the MDC that has this form gets one more `@`, so that it cannot pose as the markers. */
-export const LIKE_MARKERS_KEY = /^@+markers$/
+export const MARKERS_KEY_LOOKALIKE = /^@+markers$/
 
 /** `%fields`. Each escape that `escapeControls` writes is also JSON's own for that character. */
 export function fieldsText({ mdc, jsonKeys, markers }: LogEvent): string {
@@ -15,7 +14,7 @@ export function fieldsText({ mdc, jsonKeys, markers }: LogEvent): string {
   const members: string[] = []
   for (const [key, value] of mdc) {
     const json = jsonKeys?.has(key) ? compact(valueJson(value, true)) : valueJson(value, false)
-    members.push(`${quoted(LIKE_MARKERS_KEY.test(key) ? `@${key}` : key)}:${json}`)
+    members.push(`${quoted(MARKERS_KEY_LOOKALIKE.test(key) ? `@${key}` : key)}:${json}`)
   }
   if (markers.length > 0) members.push(`"${MARKERS_KEY}":${JSON.stringify([...new Set(markerNames(markers))])}`)
   return `\t{${escapeControls(members.join())}}`

@@ -6,7 +6,7 @@ import { codeOf, messageOf, TlslogdError } from '../../core/errors.js'
 const GZIP_FIRST_BYTE = 0x1f
 
 /** Gzip is told by its content, since standard input has no name. */
-export async function* unpacked(input: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
+export async function* gunzipIfNeeded(input: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
   const rest = input[Symbol.asyncIterator]()
   const first = await rest.next()
   if (first.done) return

@@ -4,7 +4,7 @@ import { type Command, Option } from 'commander'
 import { TlslogdError } from '../../core/errors.js'
 import { formatStatus, type Status, StatusLog } from '../../core/status.js'
 import { escapeControls } from '../../core/text/escape.js'
-import { givenSwitch, givenText } from './flags.js'
+import { flagBoolean, flagText } from './flags.js'
 
 const COLOURS = { WARN: 33, ERROR: 31 }
 /** Beyond this, statuses that nobody reads are counted instead of kept. */
@@ -42,8 +42,8 @@ export function printStatus(status: Status): void {
 }
 
 export function statusLogOf(command: Command, observe?: (status: Status) => void): StatusLog {
-  const quiet = givenSwitch(command, '--quiet')
-  const chosen = givenText(command, '--status-format')?.toLowerCase() ?? 'text'
+  const quiet = flagBoolean(command, '--quiet')
+  const chosen = flagText(command, '--status-format')?.toLowerCase() ?? 'text'
   if (chosen !== 'text' && chosen !== 'json') {
     throw new TlslogdError('E_USAGE', `--status-format must be text or json, not "${chosen}"`)
   }

@@ -1,11 +1,11 @@
-import { byName } from '../cache.js'
-import { parseInteger, type Use } from './word.js'
+import { memoizeByName } from '../cache.js'
+import { parseInteger, type WordContext } from './word.js'
 
 /** Cuts packages to their initial, from the left, until the name fits. The last segment always stays whole. */
 export function abbreviator(length: number): (name: string) => string {
   if (length < 0) return (name) => name
-  if (length === 0) return byName((name) => name.slice(name.lastIndexOf('.') + 1))
-  return byName((name) => {
+  if (length === 0) return memoizeByName((name) => name.slice(name.lastIndexOf('.') + 1))
+  return memoizeByName((name) => {
     if (name.length < length) return name
     const segments = name.split('.')
     let excess = name.length - length
@@ -20,7 +20,7 @@ export function abbreviator(length: number): (name: string) => string {
 }
 
 /** The abbreviator that the option of `%logger` or `%class` asks for. */
-export function abbreviatorOf({ options: [option = '-1'], warn }: Use): (name: string) => string {
+export function abbreviatorOf({ options: [option = '-1'], warn }: WordContext): (name: string) => string {
   const length = parseInteger(option)
   if (length === undefined) warn(`"${option}" is no length; give a whole number, as in %logger{36}`)
   return abbreviator(length ?? -1)
