@@ -6,9 +6,9 @@ import { DAY_MS } from '../core/time/units.js'
 import { withTimeout } from '../core/time/waiting.js'
 import { type Configuration, type Invocation, loadConfiguration } from './assembly/configuration.js'
 import { reportConfiguration, reportFailure } from './assembly/report.js'
-import { inProcess, type Terminator } from './net/terminator.js'
-import { Connections } from './receivers/connections.js'
-import type { SocketContext } from './receivers/context.js'
+import { inProcessTerminator, type Terminator } from './net/terminator.js'
+import { ConnectionRegistry } from './receivers/connection-registry.js'
+import type { SocketContext } from './receivers/socket-receiver.js'
 import { Counters } from './routing/counters.js'
 import { Pipeline } from './routing/pipeline.js'
 import type { Receiver, ReceiverPlan } from './routing/receiver.js'
@@ -27,8 +27,8 @@ export class Daemon implements SocketContext {
   readonly log: StatusLog
   readonly counters: Counters
   readonly pipeline: Pipeline
-  readonly connections: Connections
-  terminator: Terminator = inProcess
+  readonly connections: ConnectionRegistry
+  terminator: Terminator = inProcessTerminator
   readonly #invocation: Invocation
   #configuration: Configuration
   readonly #receivers = new Map<string, Receiver>()
@@ -52,7 +52,7 @@ export class Daemon implements SocketContext {
     this.#invocation = invocation
     this.#configuration = configuration
     this.pipeline = pipeline
-    this.connections = new Connections(configuration.limits, this.pipeline, counters)
+    this.connections = new ConnectionRegistry(configuration.limits, this.pipeline, counters)
   }
 
   static async start(invocation: Invocation, log: StatusLog, workers = 0): Promise<Daemon> {

@@ -3,19 +3,15 @@ import type { Socket } from 'node:net'
 import { TLSSocket } from 'node:tls'
 import { messageOf } from '../errors.js'
 import { ACKNOWLEDGED_PROTOCOL, refusalFrame } from '../formats/java/replies.js'
-import { explainFailure, explainOpening, explainTimeout } from './diagnosis.js'
-import { isOpeningComplete, readOffer } from './hello.js'
-import { reportErrors, withoutTickets } from './internals.js'
-import { type Accepted, accepted } from './peer.js'
-import { type Reason, type Refusal, reasonText, refusalOf } from './refusal.js'
+import { validatePeer } from './chain-validation.js'
+import { hasFirstRecord, parseClientHello } from './client-hello.js'
+import { explainFailure, explainNonTls, explainTimeout } from './diagnosis.js'
+import { enableErrorEvents, withoutTickets } from './node-internals.js'
+import { checkPeer, type TlsConnection, tlsConnectionOf } from './peer.js'
+import { type Refusal, type RefusalReason, reasonText, refusalOf } from './refusal.js'
 import { type ResolvedSsl, secureContextOf } from './resolve.js'
-import { validatePeer } from './validate.js'
-import { judgePeer } from './verdict.js'
 
-export type { Accepted } from './peer.js'
-export type { Refusal, RefusalCause } from './refusal.js'
-
-export interface Admission {
+export interface AdmissionOptions {
   readonly ssl: ResolvedSsl
   /** Empty for any peer that the trust store vouches for. */
   readonly allowedPeers: readonly string[]
@@ -23,7 +19,7 @@ export interface Admission {
   readonly address: string
 }
 
-export interface AcceptOptions extends Admission {
+export interface AcceptOptions extends AdmissionOptions {
   /** Milliseconds for the whole handshake. */
   readonly timeout: number
   /** A client that agrees on none of these is served all the same, but must not be written to, unless `writes` is set. */
@@ -44,24 +40,24 @@ const REFUSAL_LINGER_MS = 1000
  * Runs the server's side of a handshake and checks the client. `done` is called once, before any plaintext is
  * delivered. A refused connection is closed here; an admitted one closes itself on an error.
  */
-export function acceptTls(raw: Socket, options: AcceptOptions, done: (outcome: Accepted | Refused) => void): void {
+export function acceptTls(raw: Socket, options: AcceptOptions, done: (outcome: TlsConnection | Refused) => void): void {
   new Handshake(raw, options, done).start()
 }
 
 /** What the given settings have against a connection that earlier ones admitted. */
-export function objection(chain: readonly X509Certificate[], admission: Admission): Refusal | undefined {
-  const reason = judgePeer(chain, admission.ssl, admission.allowedPeers)
+export function recheckPeer(chain: readonly X509Certificate[], admission: AdmissionOptions): Refusal | undefined {
+  const reason = checkPeer(chain, admission.ssl, admission.allowedPeers)
   return reason && refusalOf(reason, admission.address, chain[0])
 }
 
 class Handshake {
   readonly #raw: Socket
   readonly #options: AcceptOptions
-  #done: ((outcome: Accepted | Refused) => void) | undefined
+  #done: ((outcome: TlsConnection | Refused) => void) | undefined
   #deadline: NodeJS.Timeout | undefined
   #opening = Buffer.alloc(0)
 
-  constructor(raw: Socket, options: AcceptOptions, done: (outcome: Accepted | Refused) => void) {
+  constructor(raw: Socket, options: AcceptOptions, done: (outcome: TlsConnection | Refused) => void) {
     this.#raw = raw
     this.#options = options
     this.#done = done
@@ -81,16 +77,16 @@ class Handshake {
   // The hello is awaited first because Node ends a handshake in which both sides name ALPN protocols and none fits.
   readonly #gather = (chunk: Buffer): void => {
     this.#opening = Buffer.concat([this.#opening, chunk])
-    if (!isOpeningComplete(this.#opening)) return
+    if (!hasFirstRecord(this.#opening)) return
     this.#raw.pause().off('data', this.#gather).off('end', this.#fail)
-    const foreign = explainOpening(this.#opening)
+    const foreign = explainNonTls(this.#opening)
     if (foreign) this.#refuse(foreign)
     else this.#negotiate()
   }
 
   #negotiate(): void {
     const { ssl, alpn, writes } = this.#options
-    const offer = readOffer(this.#opening)
+    const offer = parseClientHello(this.#opening)
     const agreed = offer?.alpn.find((protocol) => alpn.includes(protocol))
     const isTls13 = ssl.contextOptions.maxVersion === 'TLSv1.3' && offer?.protocols.includes('TLSv1.3') === true
     this.#raw.unshift(this.#opening)
@@ -115,12 +111,12 @@ class Handshake {
   #conclude(socket: TLSSocket): void {
     const { ssl, allowedPeers, address } = this.#options
     if (!this.#done) return
-    let outcome: Accepted | Refused
+    let outcome: TlsConnection | Refused
     try {
-      reportErrors(socket)
+      enableErrorEvents(socket)
       const { chain, error } = validatePeer(socket, ssl)
-      const reason = judgePeer(chain, ssl, allowedPeers, error)
-      outcome = reason ? { refusal: refusalOf(reason, address, chain[0]) } : accepted(socket, chain, address)
+      const reason = checkPeer(chain, ssl, allowedPeers, error)
+      outcome = reason ? { refusal: refusalOf(reason, address, chain[0]) } : tlsConnectionOf(socket, chain, address)
       if (reason) this.#turnAway(socket, reason)
     } catch (error) {
       const problem = `the client's certificate could not be checked (${messageOf(error)})`
@@ -130,7 +126,7 @@ class Handshake {
     this.#finish(outcome)
   }
 
-  #turnAway(socket: TLSSocket, reason: Reason): void {
+  #turnAway(socket: TLSSocket, reason: RefusalReason): void {
     if (socket.alpnProtocol === ACKNOWLEDGED_PROTOCOL) {
       // Closing with input unread would reset the connection, and the reason could be lost on the way.
       const linger = setTimeout(() => socket.destroy(), REFUSAL_LINGER_MS)
@@ -148,15 +144,15 @@ class Handshake {
   readonly #onClose = (): void => this.#fail()
 
   readonly #fail = (error?: unknown): void => {
-    if (this.#done) this.#refuse(explainFailure(error, this.#options.ssl, readOffer(this.#opening)))
+    if (this.#done) this.#refuse(explainFailure(error, this.#options.ssl, parseClientHello(this.#opening)))
   }
 
-  #refuse(reason: Reason): void {
+  #refuse(reason: RefusalReason): void {
     this.#raw.destroy()
     this.#finish(this.#opening.length > 0 ? { refusal: refusalOf(reason, this.#options.address) } : {})
   }
 
-  #finish(outcome: Accepted | Refused): void {
+  #finish(outcome: TlsConnection | Refused): void {
     const done = this.#done
     this.#done = undefined
     this.#opening = Buffer.alloc(0)

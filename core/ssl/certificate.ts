@@ -1,8 +1,7 @@
 import type { KeyObject, X509Certificate } from 'node:crypto'
 import { SocketAddress } from 'node:net'
 import { escapeControls } from '../text/escape.js'
-import { type DerValue, readStructure } from './stores/der.js'
-import { OID } from './stores/oids.js'
+import { type DerValue, OID, readStructure } from './stores/der.js'
 import { commonNameOf, fieldsOf, nameText, serialText } from './stores/x509.js'
 
 /** What there is to say about a certificate, as plain JSON. */

@@ -2,12 +2,11 @@ import { isIP } from 'node:net'
 import tls, { type TLSSocket } from 'node:tls'
 import { codeOf, messageOf, TlslogdError } from '../errors.js'
 import { endpointText } from '../text/endpoint.js'
+import { validatePeer } from './chain-validation.js'
 import { explainFailure, explainTimeout } from './diagnosis.js'
-import { type Accepted, accepted } from './peer.js'
-import { type Reason, refusalOf } from './refusal.js'
+import { checkHostName, checkPeer, type TlsConnection, tlsConnectionOf } from './peer.js'
+import { type RefusalReason, refusalOf } from './refusal.js'
 import { type ResolvedSsl, secureContextOf } from './resolve.js'
-import { validatePeer } from './validate.js'
-import { judgeHostName, judgePeer } from './verdict.js'
 
 /** The settings that say where to connect, for advice. The first names the host. */
 export type AddressSettings = readonly [string, ...string[]]
@@ -39,7 +38,7 @@ function adviceFor(code: string, settings = REMOTE_HOST_AND_PORT): string {
 }
 
 /** Connects, and checks the server. Rejects with `E_CONNECT` or `E_HANDSHAKE`. */
-export async function connectTls(options: ConnectOptions): Promise<Accepted> {
+export async function connectTls(options: ConnectOptions): Promise<TlsConnection> {
   const { host, port, ssl, alpn, onSocket } = options
   const socket = tls.connect({
     host,
@@ -55,17 +54,17 @@ export async function connectTls(options: ConnectOptions): Promise<Accepted> {
   return handshake(socket, options)
 }
 
-function handshake(socket: TLSSocket, options: ConnectOptions): Promise<Accepted> {
+function handshake(socket: TLSSocket, options: ConnectOptions): Promise<TlsConnection> {
   const { host, port, ssl, timeout, signal, addressSettings } = options
   const endpoint = endpointText({ host, port })
   const unreachable = (advice: string, cause?: unknown) =>
     new TlslogdError('E_CONNECT', `cannot connect to ${endpoint}: ${advice}`, { cause })
-  const failed = (reason: Reason, cause?: unknown) =>
+  const failed = (reason: RefusalReason, cause?: unknown) =>
     new TlslogdError('E_HANDSHAKE', refusalOf(reason, endpoint).text, { cause })
 
   return new Promise((resolve, reject) => {
     let isConnected = false
-    const settle = (outcome: Accepted | TlslogdError) => {
+    const settle = (outcome: TlsConnection | TlslogdError) => {
       clearTimeout(deadline)
       signal?.removeEventListener('abort', onAbort)
       // An error that comes before the caller listens must not end the process.
@@ -105,15 +104,15 @@ function verify(
   socket: TLSSocket,
   { host, ssl, addressSettings }: ConnectOptions,
   endpoint: string,
-): Accepted | TlslogdError {
+): TlsConnection | TlslogdError {
   try {
     const { chain, error } = validatePeer(socket, ssl)
     const [certificate] = chain
     const reason =
-      judgePeer(chain, ssl, [], error) ??
-      (certificate && ssl.hostnameVerification ? judgeHostName(certificate, host, addressSettings?.[0]) : undefined)
+      checkPeer(chain, ssl, [], error) ??
+      (certificate && ssl.hostnameVerification ? checkHostName(certificate, host, addressSettings?.[0]) : undefined)
     if (reason) return new TlslogdError('E_HANDSHAKE', refusalOf(reason, endpoint, certificate).text)
-    return accepted(socket, chain, socket.remoteAddress ?? host)
+    return tlsConnectionOf(socket, chain, socket.remoteAddress ?? host)
   } catch (cause) {
     const text = `the certificate of ${endpoint} could not be checked (${messageOf(cause)}): give the server another`
     return new TlslogdError('E_HANDSHAKE', text, { cause })

@@ -3,13 +3,13 @@
 import type { X509Certificate } from 'node:crypto'
 import { TlslogdError } from '../errors.js'
 import { describeCertificate } from './certificate.js'
-import { Unreadable } from './stores/der.js'
+import { MalformedError } from './stores/der.js'
 import { locate, readLocated } from './stores/locate.js'
 import type { StoreEnvironment } from './stores/password.js'
 import { type RevocationList, readRevocationLists } from './stores/revocation-list.js'
 
 /** One CA's verified revocation list, as plain JSON. */
-export interface Revocations {
+export interface VerifiedCrl {
   readonly path: string
   readonly issuer: string
   /** When the CA promised a newer list, in milliseconds since 1970. The list still counts after that. */
@@ -21,7 +21,7 @@ export interface Revocations {
 /** X.500 compares names without regard to case or runs of spaces. */
 const comparable = (name: string): string => name.toLowerCase().replace(/ +/g, ' ')
 
-export function loadCrl(location: string, env: StoreEnvironment, issuers: readonly X509Certificate[]): Revocations[] {
+export function loadCrl(location: string, env: StoreEnvironment, issuers: readonly X509Certificate[]): VerifiedCrl[] {
   const path = locate(location, env.searchPath, 'CRL')
   return readVerifiedLists(path, issuers).map(({ issuer, nextUpdate, revoked }) => ({
     path,
@@ -53,10 +53,10 @@ export function readVerifiedLists(path: string, issuers: readonly X509Certificat
 function readLists(path: string): RevocationList[] {
   try {
     const lists = readRevocationLists(readLocated(path, 'CRL'))
-    if (lists.length === 0) throw new Unreadable('it holds no revocation list')
+    if (lists.length === 0) throw new MalformedError('it holds no revocation list')
     return lists
   } catch (cause) {
-    if (!(cause instanceof Unreadable)) throw cause
+    if (!(cause instanceof MalformedError)) throw cause
     const fix = "give the CA's complete list, as PEM or DER"
     throw new TlslogdError('E_CRL', `cannot read the CRL ${path}: ${cause.message}; ${fix}`, { cause })
   }
@@ -65,7 +65,7 @@ function readLists(path: string): RevocationList[] {
 /** The first certificate of the chain that its issuer has revoked, if any. */
 export function isRevoked(
   chain: readonly X509Certificate[],
-  lists: readonly Revocations[],
+  lists: readonly VerifiedCrl[],
 ): X509Certificate | undefined {
   if (lists.length === 0) return undefined
   return chain.find((certificate) => {

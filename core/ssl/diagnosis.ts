@@ -1,10 +1,10 @@
 // Turns what OpenSSL or the peer said about a failed handshake into a cause and a fix.
 import { codeOf, messageOf } from '../errors.js'
 import { endpointText } from '../text/endpoint.js'
-import type { Offer } from './hello.js'
-import { type Reason, refusalOf } from './refusal.js'
+import type { ClientHello } from './client-hello.js'
+import { CERTIFICATE_REQUIRED, otherRole } from './peer.js'
+import { type RefusalReason, refusalOf } from './refusal.js'
 import type { ResolvedSsl } from './resolve.js'
-import { CERTIFICATE_REQUIRED, otherRole } from './verdict.js'
 
 const CERTIFICATE_ALERT = /^(certificate_(unknown|expired|revoked)|(bad|unsupported)_certificate|unknown_ca)$/
 const NO_COMMON_PROTOCOL = /^(protocol_version|unsupported_protocol|version_too_low|no_protocols_available)$/
@@ -19,7 +19,7 @@ const FOREIGN_OPENINGS: readonly (readonly [RegExp, problem: string, fix: string
 ]
 
 /** Why a client's first bytes are not worth a handshake. */
-export function explainOpening(bytes: Buffer): Reason | undefined {
+export function explainNonTls(bytes: Buffer): RefusalReason | undefined {
   const start = bytes.toString('latin1', 0, 256)
   // A handshake record, or a hello in the SSL 2 format, which Java 6 wraps its TLS hello in.
   if (/^(\x16|[\x80-\x8f].\x01)/s.test(start)) return undefined
@@ -28,7 +28,7 @@ export function explainOpening(bytes: Buffer): Reason | undefined {
   return { cause: 'unexpected_message', problem, fix }
 }
 
-export function explainTimeout(ssl: ResolvedSsl, timeout: number): Reason {
+export function explainTimeout(ssl: ResolvedSsl, timeout: number): RefusalReason {
   return {
     cause: 'handshake_timeout',
     problem: `the ${otherRole(ssl.role)} did not finish the handshake within ${timeout} ms`,
@@ -42,7 +42,7 @@ export function explainTimeout(ssl: ResolvedSsl, timeout: number): Reason {
  * Why a handshake ended with an error or, where there is none, with the connection.
  * @param offer what the client offered, where a server knows it
  */
-export function explainFailure(error: unknown, ssl: ResolvedSsl, offer?: Offer): Reason {
+export function explainFailure(error: unknown, ssl: ResolvedSsl, offer?: ClientHello): RefusalReason {
   const name = opensslReason(error)
   if (!name || name === 'unexpected_eof_while_reading') return hungUp(ssl)
   if (name === 'peer_did_not_return_a_certificate' || name === 'certificate_required') return CERTIFICATE_REQUIRED
@@ -84,7 +84,7 @@ function opensslReason(error: unknown): string | undefined {
     .replace(/^.*?_alert_/, '')
 }
 
-function hungUp(ssl: ResolvedSsl): Reason {
+function hungUp(ssl: ResolvedSsl): RefusalReason {
   const [usualCause, fix] =
     ssl.role === 'server'
       ? ['does not trust the server', "check the client's <trustStore> and remoteHost"]
@@ -96,7 +96,7 @@ function hungUp(ssl: ResolvedSsl): Reason {
   return { cause: 'user_canceled', problem, fix }
 }
 
-function ourCertificateRefused(alert: string, { role, audit }: ResolvedSsl): Reason {
+function ourCertificateRefused(alert: string, { role, audit }: ResolvedSsl): RefusalReason {
   const own = audit.certificates.find((certificate) => certificate.role === 'own')
   // Java answers a missing certificate with bad_certificate.
   if (!own) return CERTIFICATE_REQUIRED
@@ -112,7 +112,7 @@ function ourCertificateRefused(alert: string, { role, audit }: ResolvedSsl): Rea
   return { cause: 'bad_certificate', problem, fix: `add ${own.issuer} to the ${peer}'s <trustStore>${names}` }
 }
 
-function noCommonProtocol({ role, audit }: ResolvedSsl, offer: Offer | undefined): Reason {
+function noCommonProtocol({ role, audit }: ResolvedSsl, offer: ClientHello | undefined): RefusalReason {
   const offered = offer?.protocols.length ? `the client offers ${offer.protocols.join(', ')} and ` : ''
   return {
     cause: 'protocol_version',
@@ -121,7 +121,7 @@ function noCommonProtocol({ role, audit }: ResolvedSsl, offer: Offer | undefined
   }
 }
 
-function noCommonSuite(name: string, { role, audit }: ResolvedSsl, offer: Offer | undefined): Reason {
+function noCommonSuite(name: string, { role, audit }: ResolvedSsl, offer: ClientHello | undefined): RefusalReason {
   const offered = offer ? `the client offers ${someOf(offer.cipherSuites)} and ` : ''
   // Before TLS 1.3 there is no alert for a missing certificate, and OpenSSL sends this one.
   const orCertificate = role === 'client' && !audit.keyStore ? ', or give the client a <keyStore> if one is needed' : ''

@@ -1,3 +1,6 @@
+export type TlsRole = 'server' | 'client'
+export type ClientAuth = 'none' | 'want' | 'need'
+
 /** A key store or trust store, as `<keyStore>` and `<trustStore>` describe it. */
 export interface StoreOptions {
   /** A path, a `file:` URL, or a `classpath:` or bare name. */

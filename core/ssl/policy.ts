@@ -6,7 +6,7 @@ import type { NameList, SslOptions, SslParameters } from './options.js'
 import { type CipherSuite, isNegotiable, PROTOCOLS, type Protocol, SUITES, weaknessOf } from './suites.js'
 
 /** Exactly what can be negotiated: each protocol has a suite, and each suite a protocol. */
-export interface Policy {
+export interface TlsPolicy {
   /** An unbroken range, oldest first. */
   readonly protocols: readonly Protocol[]
   readonly suites: readonly CipherSuite[]
@@ -25,7 +25,7 @@ const RENEGOTIATION_SIGNAL = 'TLS_EMPTY_RENEGOTIATION_INFO_SCSV'
 export const isObsolete = (protocol: Protocol): boolean => !DEFAULT_PROTOCOLS.includes(protocol)
 
 /** Applies inclusions, then exclusions, then keeps what works together and with the server's key. */
-export function selectPolicy(options: SslOptions, serverKey: KeyObject | undefined): Policy {
+export function selectPolicy(options: SslOptions, serverKey: KeyObject | undefined): TlsPolicy {
   const { parameters = {} } = options
   const warnings: string[] = []
   const chosenProtocols = chooseProtocols(options, warnings)

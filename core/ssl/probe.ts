@@ -6,7 +6,7 @@ import { auditWarnings, validityProblem } from './audit.js'
 import { certificateText, describeCertificate } from './certificate.js'
 import { connectTls } from './connect.js'
 import { explainEarlyClose } from './diagnosis.js'
-import type { Accepted } from './peer.js'
+import type { TlsConnection } from './peer.js'
 import type { ResolvedSsl } from './resolve.js'
 
 interface Target {
@@ -46,7 +46,7 @@ export async function probe(target: Target, print: (line: string) => void): Prom
 }
 
 /** A finished handshake does not yet mean that the server takes our certificate. */
-function admission({ socket, alpn }: Accepted, target: Target): Promise<string> {
+function admission({ socket, alpn }: TlsConnection, target: Target): Promise<string> {
   const endpoint = endpointText(target)
   return new Promise((resolve, reject) => {
     const fail = (text: string) => reject(new TlslogdError('E_HANDSHAKE', escapeControls(text)))

@@ -26,7 +26,7 @@ export interface Refusal {
 }
 
 /** Why a connection cannot go on, and what to change. */
-export interface Reason {
+export interface RefusalReason {
   readonly cause: RefusalCause
   readonly problem: string
   readonly fix: string
@@ -35,12 +35,12 @@ export interface Reason {
 const MAX_NAME_LENGTH = 300
 
 /** A name from a certificate that anyone may have made up, cut so that it cannot crowd out the advice. */
-export const shortened = (name: string): string =>
+export const truncateName = (name: string): string =>
   name.length > MAX_NAME_LENGTH ? `${name.slice(0, MAX_NAME_LENGTH)}…` : name
 
-export const reasonText = ({ cause, problem, fix }: Reason): string => `${cause}: ${problem}; ${fix}`
+export const reasonText = ({ cause, problem, fix }: RefusalReason): string => `${cause}: ${problem}; ${fix}`
 
-export function refusalOf(reason: Reason, address: string, certificate?: X509Certificate): Refusal {
-  const subject = certificate ? ` (${shortened(describeCertificate(certificate).subject)})` : ''
+export function refusalOf(reason: RefusalReason, address: string, certificate?: X509Certificate): Refusal {
+  const subject = certificate ? ` (${truncateName(describeCertificate(certificate).subject)})` : ''
   return { cause: reason.cause, text: `TLS with ${address}${subject} failed: ${reasonText(reason)}` }
 }

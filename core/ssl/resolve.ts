@@ -1,18 +1,14 @@
 import { constants, type KeyObject, X509Certificate } from 'node:crypto'
 import tls from 'node:tls'
 import { messageOf, TlslogdError } from '../errors.js'
-import { type Audit, takeAudit } from './audit.js'
-import { loadCrl, type Revocations } from './crl.js'
-import { hasWeakKey } from './findings.js'
-import type { SslOptions } from './options.js'
-import { isObsolete, type Policy, selectPolicy } from './policy.js'
-import { chainFrom } from './stores/chain.js'
-import { loadKeyStore, loadTrustStore, type StoreEnvironment } from './stores/load.js'
-import { fieldsOf } from './stores/x509.js'
+import { type Audit, createAudit, hasWeakKey } from './audit.js'
+import { loadCrl, type VerifiedCrl } from './crl.js'
+import type { ClientAuth, SslOptions, TlsRole } from './options.js'
+import { isObsolete, selectPolicy, type TlsPolicy } from './policy.js'
+import { loadKeyStore, loadTrustStore } from './stores/load.js'
+import type { StoreEnvironment } from './stores/password.js'
+import { chainFrom, fieldsOf } from './stores/x509.js'
 import type { Protocol } from './suites.js'
-
-export type TlsRole = 'server' | 'client'
-export type ClientAuth = 'none' | 'want' | 'need'
 
 interface ContextOptions {
   readonly key?: string
@@ -36,7 +32,7 @@ export interface ResolvedSsl {
   readonly withholdsAnchors: boolean
   readonly clientAuth: ClientAuth
   readonly hostnameVerification: boolean
-  readonly revocations: Revocations[]
+  readonly revocations: VerifiedCrl[]
   /** The files that it was made from. */
   readonly files: string[]
   readonly audit: Audit
@@ -87,7 +83,7 @@ export function resolveSsl(options: SslOptions, role: TlsRole, env: StoreEnviron
     hostnameVerification,
     revocations,
     files: [...new Set(files)],
-    audit: takeAudit({ options, role, clientAuth, hostnameVerification, keyStore, trustStore, revocations, policy }),
+    audit: createAudit({ options, role, clientAuth, hostnameVerification, keyStore, trustStore, revocations, policy }),
   }
   try {
     secureContextOf(ssl)
@@ -148,7 +144,7 @@ const publicRoots = (): X509Certificate[] => tls.rootCertificates.map((pem) => n
  * OpenSSL's security level overrules the settings: TLS 1.0 and 1.1 work at level 0 only, and a key under 2048 bits
  * up to level 1. Node's own level differs between releases, so it is always stated.
  */
-function cipherString({ protocols, suites }: Policy, ownChain: readonly X509Certificate[]): string {
+function cipherString({ protocols, suites }: TlsPolicy, ownChain: readonly X509Certificate[]): string {
   const level = protocols.some(isObsolete) ? 0 : ownChain.some(hasWeakKey) ? 1 : 2
   const names = suites.map((suite) => suite.opensslName)
   // The level is part of the list for TLS 1.2, which must not be empty. `minVersion` keeps the filler out of use.

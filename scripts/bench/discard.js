@@ -1,7 +1,7 @@
 // The most that any Node server can do: it decrypts the records as tlslogd does, and looks only for the last event.
 import fs from 'node:fs'
 import tls from 'node:tls'
-import { gather } from '../../dist/server/net/gather.js'
+import { coalesce } from '../../dist/server/net/link.js'
 import { readSocket } from '../../dist/server/net/read-buffer.js'
 import { MARK } from './output.js'
 
@@ -18,7 +18,7 @@ function serve(socket) {
   }
   readSocket(
     socket.on('error', () => {}),
-    (length, buffer) => gather(reader, buffer, length),
+    (length, buffer) => coalesce(reader, buffer, length),
   )
 }
 

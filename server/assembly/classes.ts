@@ -1,7 +1,7 @@
 // Every appender and receiver class. A module is loaded only if the configuration names its class.
 import { TlslogdError } from '../../core/errors.js'
 import { lazyLoader } from '../../core/lazy.js'
-import type { SocketContext } from '../receivers/context.js'
+import type { SocketContext } from '../receivers/socket-receiver.js'
 import type { AppenderReader } from '../routing/appender.js'
 import type { ReceiverReader } from '../routing/receiver.js'
 import { descendants } from '../settings/element.js'
@@ -45,7 +45,7 @@ const APPENDERS: ClassTable<AppenderReader> = {
 }
 
 const listener = (secure: boolean) => () =>
-  load<typeof import('../receivers/listener-plan.js')>('../receivers/listener-plan.js').listenerReader(secure)
+  load<typeof import('../receivers/listener.js')>('../receivers/listener.js').listenerReader(secure)
 const dialer = (secure: boolean) => () =>
   load<typeof import('../receivers/dialer.js')>('../receivers/dialer.js').dialerReader(secure)
 

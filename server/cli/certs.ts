@@ -1,11 +1,17 @@
 import path from 'node:path'
 import { type Command, Option } from 'commander'
 import { type CertificateFacts, certificateText } from '../../core/ssl/certificate.js'
-import { initCertificates, issueClient, renewCertificate, revokeClient } from '../../core/ssl/issue/folder.js'
+import {
+  type IssueResult,
+  initCertificates,
+  issueClient,
+  type ListedCertificate,
+  listClients,
+  renewCertificate,
+  revokeClient,
+} from '../../core/ssl/issue/folder.js'
 import { FILE, folderHolds, passwordFileOf } from '../../core/ssl/issue/layout.js'
-import { type ListedCertificate, listClients } from '../../core/ssl/issue/list.js'
 import { KEY_TYPES, type KeyType } from '../../core/ssl/issue/sign.js'
-import type { Issued } from '../../core/ssl/issue/terms.js'
 import { inspectFile } from '../../core/ssl/stores/inspect.js'
 import { configuredPassword } from '../../core/ssl/stores/password.js'
 import { escapeControls } from '../../core/text/escape.js'
@@ -191,7 +197,7 @@ function inspect(location: string, flags: PasswordFlags & { json?: boolean }): v
   }
 }
 
-const summary = ({ certificate, files, passwordFile }: Issued): string[] => [
+const summary = ({ certificate, files, passwordFile }: IssueResult): string[] => [
   `Issued ${certificateText(certificate)}`,
   ...files.map((file) => `  wrote ${file}`),
   ...(passwordFile ? [`The password is in ${passwordFile}`] : []),

@@ -4,9 +4,9 @@ import net, { isIP } from 'node:net'
 import type { ConnectionOptions, DetailedPeerCertificate } from 'node:tls'
 import type { NatsConnection, PermissionViolationError, TlsOptions } from '@nats-io/transport-node'
 import { codeOf, messageOf, TlslogdError } from '../../core/errors.js'
+import { checkHostName, checkPeer } from '../../core/ssl/peer.js'
 import { type ResolvedSsl, secureContextOf } from '../../core/ssl/resolve.js'
 import { readLocated } from '../../core/ssl/stores/locate.js'
-import { judgeHostName, judgePeer } from '../../core/ssl/verdict.js'
 import { type Endpoint, endpointText } from '../../core/text/endpoint.js'
 import { type NatsLogin, type NatsSettings, nats } from './settings.js'
 
@@ -186,7 +186,7 @@ const tlsOptions = (host: string, ssl: ResolvedSsl): ConnectionOptions => ({
 
 function verify(chain: readonly X509Certificate[], host: string, ssl: ResolvedSsl): void {
   const [own] = chain
-  const reason = judgePeer(chain, ssl, []) ?? (own && ssl.hostnameVerification ? judgeHostName(own, host) : undefined)
+  const reason = checkPeer(chain, ssl, []) ?? (own && ssl.hostnameVerification ? checkHostName(own, host) : undefined)
   if (!reason) return
   const fix = reason.cause === 'certificate_revoked' ? 'give the NATS server a new one' : 'check <servers> and <ssl>'
   throw new TlslogdError('E_HANDSHAKE', `${reason.problem}; ${fix}`)

@@ -3,21 +3,20 @@ import type { Decoder, Format } from '../../core/formats/decoder.js'
 import { DetectingDecoder, formatNotAllowed } from '../../core/formats/detect.js'
 import type { Reporter } from '../../core/status.js'
 import type { Handshake, Link, LinkReader } from '../net/link.js'
-import { type AdmissionRules, objectionTo } from '../net/objection.js'
+import { type AdmissionRules, refusalReasonFor } from '../net/terminator.js'
 import { add, breakCodeOf, type Counters } from '../routing/counters.js'
 import type { Producer } from '../routing/producer.js'
 import type { Limits } from '../settings/limits.js'
-import { lostItsThread, type Notices, type Validity, validityOf } from './notices.js'
-import type { Allowance } from './rate.js'
-import { Replies } from './replies.js'
+import { type ClientWarnings, hasSenderThreadName, type Validity, validityOf } from './client-warnings.js'
+import { ReplyWriter } from './replies.js'
 
-export interface ConnectionParts {
+interface ConnectionParts {
   readonly producer: Producer
   readonly counters: Counters
   readonly status: Reporter
   readonly limits: Limits
-  readonly allowance: Allowance
-  readonly notices: Notices
+  readonly allowance: TokenBucket
+  readonly notices: ClientWarnings
   readonly formats: readonly Format[]
   /** Told whenever the decoder's memory has changed. */
   resized(change: number): void
@@ -54,7 +53,7 @@ export class Connection implements LinkReader {
   readonly #parts: ConnectionParts
   #decoder: Decoder
   /** Undefined for a client that did not ask for acknowledgements, and so must never be written to. */
-  readonly #replies: Replies | undefined
+  readonly #replies: ReplyWriter | undefined
   #formats: readonly Format[]
   #phase: Phase = 'open'
   #flow: Flow = 'flowing'
@@ -72,7 +71,7 @@ export class Connection implements LinkReader {
     this.#link = link
     this.#parts = parts
     this.#formats = parts.formats
-    this.#replies = acknowledged ? new Replies(link, parts.producer) : undefined
+    this.#replies = acknowledged ? new ReplyWriter(link, parts.producer) : undefined
     this.#decoder = new DetectingDecoder({
       isFormatAllowed: (format) => this.#formats.includes(format),
       limits: parts.limits,
@@ -149,7 +148,7 @@ export class Connection implements LinkReader {
     const { format } = this
     this.#formats = rules.formats
     const isUnwelcome = format !== undefined && !rules.formats.includes(format)
-    const reason = isUnwelcome ? formatNotAllowed(format).message : objectionTo(this.handshake, rules)
+    const reason = isUnwelcome ? formatNotAllowed(format).message : refusalReasonFor(this.handshake, rules)
     if (reason) this.fail(new TlslogdError('E_NOT_ALLOWED', `the new settings shut it out: ${reason}`))
   }
 
@@ -224,7 +223,8 @@ export class Connection implements LinkReader {
     for (; allowed > 0 && !producer.isFull(lastCall); allowed--) {
       const event = decoder.next()
       if (!event) return true
-      if (lostItsThread(event) && decoder.format === 'java') this.#parts.notices.threadWasLost(this, this.#parts.status)
+      if (hasSenderThreadName(event) && decoder.format === 'java')
+        this.#parts.notices.threadWasLost(this, this.#parts.status)
       this.events++
       producer.accept(event, decoder.weight)
     }
@@ -293,5 +293,36 @@ export class Connection implements LinkReader {
     const change = this.#decoder.memory - this.memory
     this.memory += change
     if (change !== 0) this.#parts.resized(change)
+  }
+}
+
+/** A token bucket that holds one second's worth of events. All connections of a client share one. */
+export class TokenBucket {
+  perSecond: number
+  /** How many connections draw on it. */
+  users = 0
+  #tokens: number
+  #filledAt = performance.now()
+
+  constructor(perSecond: number) {
+    this.perSecond = perSecond
+    this.#tokens = perSecond
+  }
+
+  available(): number {
+    if (this.perSecond === Infinity) return Infinity
+    const now = performance.now()
+    this.#tokens = Math.min(this.perSecond, this.#tokens + ((now - this.#filledAt) * this.perSecond) / 1000)
+    this.#filledAt = now
+    return Math.floor(this.#tokens)
+  }
+
+  spend(events: number): void {
+    if (this.perSecond !== Infinity) this.#tokens = Math.max(0, this.#tokens - events)
+  }
+
+  /** Milliseconds until it is worth asking again. */
+  wait(): number {
+    return Math.max(10, 1000 / this.perSecond)
   }
 }

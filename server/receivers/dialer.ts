@@ -12,12 +12,10 @@ import { LONGEST_TIMER_MS } from '../../core/text/quantities.js'
 import { Backoff } from '../../core/time/waiting.js'
 import { plainAddress, readAllowedPeers } from '../net/addresses.js'
 import type { Link } from '../net/link.js'
-import { objectionTo } from '../net/objection.js'
-import { plainLink, tlsLink } from '../net/terminator.js'
+import { plainLink, refusalReasonFor, tlsLink } from '../net/terminator.js'
 import type { Receiver, ReceiverPlan, ReceiverReader } from '../routing/receiver.js'
 import type { Connection } from './connection.js'
-import type { SocketContext } from './context.js'
-import { readFormats } from './formats.js'
+import { readFormats, type SocketContext } from './socket-receiver.js'
 
 interface DialerPlan extends ReceiverPlan<SocketContext>, Endpoint {
   readonly ssl: ResolvedSsl | undefined
@@ -116,7 +114,7 @@ class Dialer implements Receiver {
       const socket = await this.#connectPlainly(plan)
       link = plainLink(socket, plainAddress(socket.remoteAddress ?? host))
     }
-    const reason = objectionTo(link.handshake, this.#plan)
+    const reason = refusalReasonFor(link.handshake, this.#plan)
     if (reason || signal.aborted) {
       link.reset()
       throw new TlslogdError('E_NOT_ALLOWED', reason ?? 'stopped')

@@ -1,19 +1,56 @@
 import type { Server, Socket } from 'node:net'
 import { type ErrorCode, messageOf, TlslogdError } from '../../core/errors.js'
+import type { Format } from '../../core/formats/decoder.js'
 import type { Reporter } from '../../core/status.js'
 import { type Endpoint, endpointText } from '../../core/text/endpoint.js'
 import { withTimeout } from '../../core/time/waiting.js'
-import { plainAddress } from '../net/addresses.js'
-import { bind, endpointOf } from '../net/bind.js'
+import { type AddressTest, plainAddress, readAddresses } from '../net/addresses.js'
+import { assertFree, bind, endpointOf } from '../net/bind.js'
 import type { Link } from '../net/link.js'
-import { NOT_LISTED } from '../net/objection.js'
-import { CHECK_FAILURES, provesToBeClient, readOpening } from '../net/proxy-opening.js'
-import { plainLink } from '../net/terminator.js'
+import { type ListenerSettings, readListenerSettings } from '../net/listener-settings.js'
+import { HEALTH_CHECK_FAILURES, provesToBeClient, readProxyPreamble } from '../net/proxy-protocol.js'
+import { ADDRESS_NOT_ALLOWED, plainLink } from '../net/terminator.js'
 import type { TurnAwayCause } from '../routing/counters.js'
-import type { Receiver } from '../routing/receiver.js'
+import type { Receiver, ReceiverPlan, ReceiverReader } from '../routing/receiver.js'
+import type { Settings } from '../settings/settings.js'
 import type { Connection } from './connection.js'
-import type { SocketContext } from './context.js'
-import type { ListenerPlan } from './listener-plan.js'
+import { readFormats, type SocketContext } from './socket-receiver.js'
+
+interface ListenerPlan extends ReceiverPlan<SocketContext>, ListenerSettings {
+  readonly formats: readonly Format[]
+  /** Whether `<proxyProtocol>` lists an address. Undefined where there is no such element. */
+  readonly isProxy: AddressTest | undefined
+}
+
+function readProxies(settings: Settings): AddressTest | undefined {
+  const lists = settings.children('proxyProtocol').filter((list) => {
+    const isSwitch = /^(?:true|false|v?[12])?$/i.test(list.strict().value.trim())
+    if (isSwitch) list.error('<proxyProtocol> lists the proxies, as in <proxyProtocol>192.0.2.0/28</proxyProtocol>')
+    if (/\/0+\b/.test(list.value)) list.warn('with a range of /0 any client can claim any address; list the proxies')
+    return !isSwitch
+  })
+  return readAddresses(lists)
+}
+
+export const listenerReader =
+  (secure: boolean): ReceiverReader<SocketContext> =>
+  (settings, scope) => {
+    settings.ignore(['threadPool'], 'connections need no threads; use --workers for more cores')
+    const listener = readListenerSettings(settings, scope, secure)
+    const isProxy = readProxies(settings)
+    const formats = readFormats(settings)
+    if (!listener) return undefined
+    const plan: ListenerPlan = {
+      ...listener,
+      isProxy,
+      formats,
+      kind: settings.kind as string,
+      key: `listen on ${endpointText({ host: listener.address ?? '*', port: listener.port })}`,
+      preflight: () => assertFree(listener),
+      open: (context) => Listener.open(plan, context),
+    }
+    return plan
+  }
 
 /** Where a connection comes from: the client's address, and the proxy that vouches for it, if one does. */
 interface Origin {
@@ -43,7 +80,7 @@ const unlisted = (proxy: string) =>
     : `the proxy ${proxy} is no longer in <proxyProtocol>`
 
 /** A receiver that clients connect to. Each passes the limits, the address check and the handshake, in that order. */
-export class Listener implements Receiver {
+class Listener implements Receiver {
   endpoint!: Endpoint
   #plan: ListenerPlan
   #server!: Server
@@ -122,7 +159,7 @@ export class Listener implements Receiver {
     if (isExtra && this.#extras >= MAX_EXTRAS) return this.#visit(socket, { address: proxy }, place)
     const { handshakeTimeout } = this.#context.connections.limits
     if (isExtra) this.#extras++
-    const opening = await readOpening(socket, handshakeTimeout)
+    const opening = await readProxyPreamble(socket, handshakeTimeout)
     if (opening.is === 'health check') socket.destroy()
     // The list is consulted again, as a reload may have come while the header was on its way.
     else if (!this.#plan.isProxy?.(proxy))
@@ -147,7 +184,7 @@ export class Listener implements Receiver {
   #reserve(address: string, place: Place): (() => void) | Obstacle {
     if (typeof place === 'string') return { cause: 'connection_limit', reason: place, code: 'E_LIMIT' }
     if (this.#plan.allowsAddress?.(address) === false)
-      return { cause: 'address_not_allowed', reason: NOT_LISTED, code: 'E_NOT_ALLOWED' }
+      return { cause: 'address_not_allowed', reason: ADDRESS_NOT_ALLOWED, code: 'E_NOT_ALLOWED' }
     const release = this.#context.connections.reserveFor(address)
     return typeof release === 'string' ? { cause: 'address_limit', reason: release, code: 'E_LIMIT' } : release
   }
@@ -164,7 +201,7 @@ export class Listener implements Receiver {
         if (
           !outcome.link &&
           outcome.refusal &&
-          !(origin.mayBeHealthCheck && CHECK_FAILURES.includes(outcome.refusal.cause))
+          !(origin.mayBeHealthCheck && HEALTH_CHECK_FAILURES.includes(outcome.refusal.cause))
         ) {
           counters.countRefusal(outcome.refusal.cause, address, outcome.refusal.text)
           this.#status.warn(outcome.refusal.text, 'E_HANDSHAKE')

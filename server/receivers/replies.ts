@@ -9,7 +9,7 @@ import type { Link } from '../net/link.js'
 import type { Producer } from '../routing/producer.js'
 
 /** What the server says to one client that asked for acknowledgements. Events are counted from the connection's start. */
-export class Replies {
+export class ReplyWriter {
   readonly #link: Link
   readonly #producer: Producer
   #promised = 0

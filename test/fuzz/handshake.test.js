@@ -4,7 +4,7 @@ import tls from 'node:tls'
 import fc from 'fast-check'
 import t from 'tap'
 import { ReplyReader } from '../../dist/core/formats/java/replies.js'
-import { readOffer } from '../../dist/core/ssl/hello.js'
+import { parseClientHello } from '../../dist/core/ssl/client-hello.js'
 import { fuzzOptions } from '../support/fuzz.js'
 
 async function recordHello(options) {
@@ -21,12 +21,12 @@ async function recordHello(options) {
 
 t.test('a damaged ClientHello gives an offer or nothing', async (t) => {
   const hello = await recordHello({ ALPNProtocols: ['h2', 'tlslogd/1'] })
-  t.hasStrict(readOffer(hello), { protocols: ['TLSv1.3', 'TLSv1.2'], alpn: ['h2', 'tlslogd/1'] })
+  t.hasStrict(parseClientHello(hello), { protocols: ['TLSv1.3', 'TLSv1.2'], alpn: ['h2', 'tlslogd/1'] })
   const edits = fc.array(fc.tuple(fc.nat(hello.length - 1), fc.nat(255)), { minLength: 1 })
   const property = fc.property(edits, fc.nat(3 * hello.length), (changes, length) => {
     const damaged = Buffer.from(hello)
     for (const [at, byte] of changes) damaged[at] = byte
-    const offer = readOffer(damaged.subarray(0, length))
+    const offer = parseClientHello(damaged.subarray(0, length))
     return offer === undefined || offer.protocols.every((name) => /^(SSL|TLS)v/.test(name))
   })
   t.doesNotThrow(() => fc.assert(property, fuzzOptions(3000)))

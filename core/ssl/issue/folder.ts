@@ -1,14 +1,18 @@
 // The life of a private CA and its certificates, kept in one folder.
-import { randomBytes } from 'node:crypto'
+import { randomBytes, type X509Certificate } from 'node:crypto'
 import fs from 'node:fs'
 import path from 'node:path'
 import { TlslogdError } from '../../errors.js'
+import { DAY_MS } from '../../time/units.js'
 import { type CertificateFacts, describeCertificate } from '../certificate.js'
+import { loadKeyStore } from '../stores/load.js'
+import { openStore } from '../stores/open.js'
 import { configuredPassword } from '../stores/password.js'
-import { changeFolder, refuseOverwrite } from './files.js'
-import { localHosts, normalHosts } from './hosts.js'
+import { fieldsOf } from '../stores/x509.js'
 import {
   authorityFiles,
+  certificatesIn,
+  changeFolder,
   checkClientName,
   clientFiles,
   FILE,
@@ -16,19 +20,27 @@ import {
   folderHolds,
   issuedTo,
   keyText,
+  passwordFileOf,
   publicTrustFiles,
   readAuthority,
   readCrl,
   readIssued,
+  refuseOverwrite,
   serverFiles,
 } from './layout.js'
-import { type Identity, issueCrl, newKey } from './sign.js'
-import { CA_DAYS, type Issued, type IssueOptions, issue, outcome } from './terms.js'
+import {
+  type CertificateRequest,
+  type Identity,
+  issueCertificate,
+  issueCrl,
+  type KeyType,
+  localHosts,
+  newKey,
+  normalizeHosts,
+} from './sign.js'
 
 const MAX_COMMON_NAME = 64
 const INIT_FILES = [...Object.values(FILE), 'client.p12', 'client.crt', 'client.key', 'client.password']
-
-export { renewCertificate } from './renew.js'
 
 export const isEmptyFolder = (dir: string): boolean =>
   !fs.existsSync(dir) || fs.readdirSync(dir).every((name) => name === 'README.md')
@@ -36,10 +48,10 @@ export const isEmptyFolder = (dir: string): boolean =>
 /** Makes a CA, a server and a first client; or, with `selfSigned`, a lone server. Describes the server. */
 export function initCertificates(
   options: IssueOptions & { readonly selfSigned?: boolean | undefined; readonly force?: boolean | undefined },
-): Issued {
+): IssueResult {
   const { dir, days, keyType } = options
   const password = loadableByJava(options.password ?? randomPassword())
-  const hosts = normalHosts([...(options.hosts ?? []), ...localHosts()])
+  const hosts = normalizeHosts([...(options.hosts ?? []), ...localHosts()])
   const commonName = hosts.find((host) => host.length <= MAX_COMMON_NAME) ?? 'localhost'
   const authority = options.selfSigned ? undefined : newAuthority(options)
   const server = issue({ role: 'server', commonName, hosts, key: newKey(keyType) }, days, authority)
@@ -54,7 +66,7 @@ export function initCertificates(
       ...(client && clientFiles(client, authority, [], password)),
     }
   })
-  return outcome(options, 'server', files, server)
+  return issueResult(options, 'server', files, server)
 }
 
 interface ClientOptions extends IssueOptions {
@@ -64,13 +76,13 @@ interface ClientOptions extends IssueOptions {
   readonly ownPassword?: boolean | undefined
 }
 
-export function issueClient(options: ClientOptions): Issued {
+export function issueClient(options: ClientOptions): IssueResult {
   const { dir, name, days } = options
   checkClientName(name)
   const authority = readAuthority(options)
   const known = knownPassword(options)
   const password = loadableByJava(known ?? randomPassword())
-  const hosts = normalHosts(options.hosts ?? [])
+  const hosts = normalizeHosts(options.hosts ?? [])
   const client = issue({ role: 'client', commonName: name, hosts, key: newKey(options.keyType) }, days, authority)
   const files = changeFolder(dir, { keepAccess: false }, () => {
     const planned = {
@@ -81,7 +93,7 @@ export function issueClient(options: ClientOptions): Issued {
     if (!options.force) refuseOverwrite(dir, own, `use certs renew ${name} to reissue, or --force to replace them`)
     return known === undefined ? { ...planned, ...publicTrustFiles(authority) } : planned
   })
-  return outcome(known === undefined ? { dir } : options, name, files, client)
+  return issueResult(known === undefined ? { dir } : options, name, files, client)
 }
 
 /** Undefined where the client is to get a password of its own. One that had its own does not fall back to the shared. */
@@ -127,3 +139,176 @@ function loadableByJava(password: string): string {
     'Java cannot open a store with this password; use printable ASCII, and at least one character',
   )
 }
+
+/** Reissues `server` (the default), `ca` or a client, with the same names and under the same password. */
+export function renewCertificate(options: IssueOptions & { readonly name?: string | undefined }): IssueResult {
+  const { name = 'server' } = options
+  if (name === 'server') return renewServer(options)
+  return name === 'ca' ? renewAuthority(options) : renewClient(options, name)
+}
+
+function renewServer(options: IssueOptions): IssueResult {
+  const { dir } = options
+  const { location, password } = openExisting(options, 'server')
+  const { chain } = loadKeyStore({ location, password }, { searchPath: [] })
+  const authority = folderHolds(dir, FILE.caCertificate) ? readAuthority(options) : undefined
+  if (!authority && !folderHolds(dir, FILE.serverCertificate)) {
+    throw new TlslogdError('E_CERTS', `${location} was not issued from this folder; renew it with its own CA`)
+  }
+  const request = successorOf(chain[0] as X509Certificate, options)
+  const server = issue({ ...request, role: 'server' }, options.days, authority)
+  const files = changeFolder(dir, { keepAccess: true }, () => serverFiles(server, authority, password))
+  return issueResult(options, 'server', files, server)
+}
+
+function renewClient(options: IssueOptions, name: string): IssueResult {
+  const { dir } = options
+  checkClientName(name)
+  const authority = readAuthority(options)
+  const latest = issuedTo(dir, authority, name).at(-1) as X509Certificate
+  const { password } = openExisting(options, name)
+  const client = issue({ ...successorOf(latest, options), role: 'client' }, options.days, authority)
+  const files = changeFolder(dir, { keepAccess: true }, () => {
+    const { serial } = describeCertificate(latest)
+    if (readCrl(dir, authority).revoked.some((entry) => entry.serial === serial)) {
+      throw new TlslogdError(
+        'E_CERTS',
+        `${name} is revoked; to let it in again, run tlslogd certs client ${name} --force`,
+      )
+    }
+    return clientFiles(client, authority, readIssued(dir, authority), password)
+  })
+  return issueResult(options, name, files, client)
+}
+
+/** The CA keeps its name and key, so that all it has issued stays valid. */
+function renewAuthority(options: IssueOptions): IssueResult {
+  const { dir, days = CA_DAYS } = options
+  if (options.keyType || options.hosts?.length) {
+    throw new TlslogdError('E_USAGE', 'a CA keeps its key and has no host names; leave out --key-type and --host')
+  }
+  const old = readAuthority(options)
+  const { password } = openExisting(options, 'truststore')
+  const { cn: commonName, notBefore } = describeCertificate(old.certificate)
+  const authority = issue({ role: 'ca', commonName, key: old.key, notBefore }, days)
+  if (!nameOf(authority).equals(fieldsOf(old.certificate).issuer.raw)) {
+    throw new TlslogdError(
+      'E_CERTS',
+      `the CA in ${dir} was not made by certs init; renew it with the tool that made it`,
+    )
+  }
+  const files = changeFolder(dir, { keepAccess: true }, () => {
+    const { number, revoked } = readCrl(dir, old)
+    return {
+      ...authorityFiles(authority, number + 1, revoked, password),
+      ...(folderHolds(dir, FILE.publicTrustStore) && publicTrustFiles(authority)),
+    }
+  })
+  return issueResult(options, 'truststore', files, authority)
+}
+
+const nameOf = ({ certificate }: Identity): Buffer => fieldsOf(certificate).subject.raw
+
+/** Opening the store that is to be replaced proves the password, so that a typing error cannot change it. */
+function openExisting(
+  { dir, password, askPassword }: IssueOptions,
+  name: string,
+): { location: string; password: string } {
+  const location = path.resolve(dir, `${name}.p12`)
+  const passwordFile = passwordFileOf(dir, name)
+  const store = openStore({ location, password, passwordFile }, { searchPath: [], askPassword }, 'store')
+  return { location, password: store.password ?? '' }
+}
+
+function successorOf(certificate: X509Certificate, { hosts = [], keyType }: IssueOptions) {
+  const old = describeCertificate(certificate)
+  const oldHosts = old.san.flatMap((name) => /^(?:DNS|IP):(.*)/.exec(name)?.[1] ?? [])
+  return {
+    commonName: old.cn,
+    hosts: normalizeHosts([...oldHosts, ...hosts]),
+    key: newKey(keyType ?? (old.keyType === 'rsa' ? 'rsa' : 'ec')),
+  }
+}
+
+export interface ListedCertificate {
+  readonly name: string
+  readonly serial: string
+  /** Milliseconds since 1970, as is `revokedAt`. */
+  readonly notAfter: number
+  readonly revokedAt: number | null
+  /** One that is `replaced` has a successor, and is admitted until it expires. */
+  readonly state: 'valid' | 'replaced' | 'expired' | 'revoked'
+}
+
+/** Every client certificate of the folder's CA, by name and then oldest first. This reads only the public files. */
+export function listClients(dir: string, now = Date.now()): ListedCertificate[] {
+  const [certificate] = certificatesIn(dir, FILE.caCertificate)
+  if (!certificate) {
+    const fix = 'name its folder with --dir, or make one with tlslogd certs init, without --self-signed'
+    throw new TlslogdError('E_CERTS', `${dir} holds no certificate authority; ${fix}`)
+  }
+  const revoked = new Map(readCrl(dir, { certificate }).revoked.map(({ serial, time }) => [serial, time]))
+  const issued = readIssued(dir, { certificate }).map(describeCertificate)
+  const latest = new Map(issued.map(({ cn, serial }) => [cn, serial]))
+  function stateOf(name: string, serial: string, notAfter: number): ListedCertificate['state'] {
+    if (revoked.has(serial)) return 'revoked'
+    if (notAfter < now) return 'expired'
+    return latest.get(name) === serial ? 'valid' : 'replaced'
+  }
+  return issued
+    .map(({ cn: name, serial, notAfter }) => ({
+      name,
+      serial,
+      notAfter,
+      revokedAt: revoked.get(serial) ?? null,
+      state: stateOf(name, serial, notAfter),
+    }))
+    .sort((one, other) => one.name.localeCompare(other.name, 'en'))
+}
+
+// The terms on which a folder's certificates are issued.
+
+const CA_DAYS = 3650
+/** The longest that Apple's systems accept of a server. */
+const DEFAULT_DAYS = 825
+const MAX_DAYS = 36_500
+
+interface IssueOptions extends FolderOptions {
+  /** Alternative names, beyond those that the certificate gets anyway. */
+  readonly hosts?: readonly string[] | undefined
+  readonly days?: number | undefined
+  readonly keyType?: KeyType | undefined
+}
+
+export interface IssueResult {
+  /** The paths written. */
+  readonly files: string[]
+  readonly certificate: CertificateFacts
+  /** Where the password of the new key store is kept, unless it was given. */
+  readonly passwordFile: string | undefined
+}
+
+/** No certificate outlives its CA, so that its own date tells when it stops working. */
+export function issue(
+  request: Omit<CertificateRequest, 'notAfter'>,
+  days = DEFAULT_DAYS,
+  authority?: Identity,
+): Identity {
+  if (!Number.isInteger(days) || days < 1 || days > MAX_DAYS) {
+    throw new TlslogdError('E_USAGE', `the number of days must be a whole number from 1 to ${MAX_DAYS}`)
+  }
+  const limit = authority ? Date.parse(authority.certificate.validTo) : Number.POSITIVE_INFINITY
+  if (limit < Date.now()) throw new TlslogdError('E_CERTS', 'the CA has expired; run tlslogd certs renew ca first')
+  return issueCertificate({ ...request, notAfter: Math.min(Date.now() + days * DAY_MS, limit) }, authority)
+}
+
+const issueResult = (
+  { dir, password }: FolderOptions,
+  name: string,
+  files: string[],
+  subject: Identity,
+): IssueResult => ({
+  files,
+  certificate: describeCertificate(subject.certificate),
+  passwordFile: password === undefined ? passwordFileOf(dir, name) : undefined,
+})

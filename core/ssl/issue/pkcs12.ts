@@ -8,8 +8,8 @@ import {
   randomBytes,
   type X509Certificate,
 } from 'node:crypto'
-import { PURPOSE, pkcs12Key, secretOf } from '../stores/derive.js'
-import { OID } from '../stores/oids.js'
+import { OID } from '../stores/der.js'
+import { encodePassword, PURPOSE, pkcs12Key } from '../stores/derive.js'
 import { bmp, explicit, integer, NULL, octets, oid, sequence, sequenceOf, set } from './asn1.js'
 
 const ITERATIONS = 10_000
@@ -64,7 +64,7 @@ function encryptedKey(key: KeyObject, password: string): Buffer {
 function store(safes: Buffer[][], password: string): Buffer {
   const content = sequenceOf(safes.map((bags) => wrapped(OID.data, sequenceOf(bags))))
   const salt = randomBytes(SALT_LENGTH)
-  const key = pkcs12Key('sha256', secretOf(password), { salt, iterations: ITERATIONS }, PURPOSE.mac)
+  const key = pkcs12Key('sha256', encodePassword(password), { salt, iterations: ITERATIONS }, PURPOSE.mac)
   const code = createHmac('sha256', key).update(content).digest()
   const mac = sequence(sequence(sequence(oid(OID.sha256), NULL), octets(code)), octets(salt), integer(ITERATIONS))
   return sequence(integer(3), wrapped(OID.data, content), mac)

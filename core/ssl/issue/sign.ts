@@ -8,9 +8,11 @@ import {
   sign,
   X509Certificate,
 } from 'node:crypto'
+import { isIP } from 'node:net'
+import { hostname } from 'node:os'
+import { domainToASCII } from 'node:url'
 import { TlslogdError } from '../../errors.js'
-import { readElement, readStructure, required, toPem } from '../stores/der.js'
-import { OID } from '../stores/oids.js'
+import { OID, readElement, readStructure, requireElement, toPem } from '../stores/der.js'
 import type { Revocation } from '../stores/revocation-list.js'
 import { fieldsOf } from '../stores/x509.js'
 import {
@@ -28,7 +30,6 @@ import {
   time,
   utf8,
 } from './asn1.js'
-import { generalName } from './hosts.js'
 
 export const KEY_TYPES = ['ec', 'rsa'] as const
 export type KeyType = (typeof KEY_TYPES)[number]
@@ -112,7 +113,7 @@ const critical = (id: string, value: Buffer): Buffer => sequence(oid(id), TRUE, 
 const nameOf = ({ certificate }: Identity): Buffer => fieldsOf(certificate).subject.raw
 
 const keyIdentifier = (publicKey: Buffer): Buffer =>
-  hash('sha1', required(readStructure(publicKey)[1]).content.subarray(1), 'buffer')
+  hash('sha1', requireElement(readStructure(publicKey)[1]).content.subarray(1), 'buffer')
 
 function authorityKeyIdentifier({ certificate }: Identity): Buffer[] {
   const identifier = fieldsOf(certificate).extension(OID.subjectKeyIdentifier)
@@ -143,4 +144,43 @@ function signatureScheme({ asymmetricKeyType: type }: KeyObject): { algorithm: B
   if (type === 'rsa') return { algorithm: sequence(oid(OID.sha256WithRsa), NULL), digest: 'sha256' }
   if (type === 'ed25519') return { algorithm: sequence(oid(OID.ed25519)), digest: null }
   throw new TlslogdError('E_CERTS', `cannot sign with a key of type ${type}; use an EC, RSA or Ed25519 key`)
+}
+
+// The alternative names of a certificate.
+
+const DNS_NAME = /^(?=.{1,253}$)(\*\.)?[\w-]{1,63}(\.[\w-]{1,63})*$/
+
+function normalForm(host: string): string | undefined {
+  const bare = host.replace(/^\[(.*)\]$/, '$1')
+  // A URL's host has the shortest form of an IPv6 address, with no dotted part. It is empty if there is a zone.
+  if (isIP(bare) === 6) return domainToASCII(`[${bare}]`).slice(1, -1) || undefined
+  const name = /[^\0-\x7f]/.test(host) ? domainToASCII(host) : host.toLowerCase()
+  const withoutRoot = name.replace(/\.$/, '')
+  return DNS_NAME.test(withoutRoot) ? withoutRoot : undefined
+}
+
+/** Checks names and addresses, and gives each once, in the form that a certificate holds. */
+export function normalizeHosts(hosts: readonly string[]): string[] {
+  const normal = hosts.map((host) => {
+    const name = normalForm(host)
+    if (name) return name
+    throw new TlslogdError('E_USAGE', `"${host}" is no host name or IP address; give it without scheme or port`)
+  })
+  return [...new Set(normal)]
+}
+
+/** The names by which this machine reaches itself. */
+export const localHosts = (): string[] => ['localhost', '127.0.0.1', '::1', normalForm(hostname()) ?? 'localhost']
+
+/** Encodes one of `normalizeHosts` as a `GeneralName`. */
+function generalName(host: string): Buffer {
+  if (isIP(host) === 0) return implicit(2, Buffer.from(host))
+  if (isIP(host) === 4) return implicit(7, Buffer.from(host.split('.').map(Number)))
+  const [head = '', tail = ''] = host.split('::').map((half) =>
+    half
+      .split(':')
+      .map((group) => group.padStart(4, '0'))
+      .join(''),
+  )
+  return implicit(7, Buffer.from(head.padEnd(32 - tail.length, '0') + tail, 'hex'))
 }

@@ -1,6 +1,6 @@
 // What every format's reader gives back.
 import { createPrivateKey, type KeyObject, X509Certificate } from 'node:crypto'
-import { childrenOf, readElement, TAG, toPem, Unreadable } from './der.js'
+import { childrenOf, MalformedError, readElement, TAG, toPem } from './der.js'
 
 export type StoreType = 'PKCS12' | 'JKS' | 'JCEKS' | 'PKCS7' | 'PEM'
 
@@ -33,7 +33,7 @@ export function parseCertificate(der: Buffer): X509Certificate {
     // Given DER, node:crypto would prefer any PEM certificate that is quoted inside it.
     return new X509Certificate(toPem('CERTIFICATE', der))
   } catch (cause) {
-    throw new Unreadable('a certificate in it is damaged', { cause })
+    throw new MalformedError('a certificate in it is damaged', { cause })
   }
 }
 
@@ -41,7 +41,7 @@ export function parsePrivateKey(key: Buffer | string): KeyObject {
   try {
     return createPrivateKey(typeof key === 'string' ? key : { key, format: 'der', type: 'pkcs8' })
   } catch (cause) {
-    throw new Unreadable('its private key is damaged or of an unknown kind', { cause })
+    throw new MalformedError('its private key is damaged or of an unknown kind', { cause })
   }
 }
 

@@ -1,13 +1,22 @@
 // The password-based encryption schemes found in key stores and key files.
 import { createDecipheriv, getCipherInfo, hash, type KeyObject } from 'node:crypto'
+import type Forge from 'node-forge'
+import { lazyLoader } from '../../lazy.js'
 import { isWholeStructure, parsePrivateKey } from './contents.js'
-import { childrenOf, type DerValue, identified, octetsOf, readStructure, Unreadable } from './der.js'
-import { type Cost, costOf, hashRepeatedly, PURPOSE, pkcs5Key, pkcs12Key, type Secret, unsupported } from './derive.js'
-import { forge } from './forge.js'
-import { OID } from './oids.js'
+import { childrenOf, type DerValue, MalformedError, OID, octetsOf, oidAndValue, readStructure } from './der.js'
+import {
+  type EncodedPassword,
+  hashRepeatedly,
+  type KdfParameters,
+  kdfParametersOf,
+  PURPOSE,
+  pkcs5Key,
+  pkcs12Key,
+  unsupported,
+} from './derive.js'
 
 /** Gives nothing, or rarely rubbish, if the password is wrong. */
-type Scheme = (parameters: DerValue | undefined, secret: Secret, data: Buffer) => Buffer | undefined
+type Scheme = (parameters: DerValue | undefined, secret: EncodedPassword, data: Buffer) => Buffer | undefined
 type Cipher = (key: Buffer, iv: Buffer, data: Buffer) => Buffer | undefined
 
 const native =
@@ -32,9 +41,9 @@ const rc2: Cipher = (key, iv, data) => {
   return cipher.finish() ? Buffer.from(cipher.output.getBytes(), 'binary') : undefined
 }
 
-function saltAndCount(parameters: DerValue | undefined): Cost {
+function saltAndCount(parameters: DerValue | undefined): KdfParameters {
   const [salt, count] = childrenOf(parameters)
-  return costOf(salt, count)
+  return kdfParametersOf(salt, count)
 }
 
 const pkcs12Scheme =
@@ -62,11 +71,11 @@ const PBES2_CIPHERS: Readonly<Record<string, string>> = {
 
 const pbes2: Scheme = (parameters, secret, data) => {
   const [derivation, encryption] = childrenOf(parameters)
-  const { oid, value } = identified(encryption)
+  const { oid, value } = oidAndValue(encryption)
   const cipher = getCipherInfo(PBES2_CIPHERS[oid] ?? 'none')
   if (!cipher) throw unsupported('cipher', oid)
   const iv = octetsOf(value)
-  if (iv.length !== cipher.ivLength) throw new Unreadable('an initialisation vector has the wrong length')
+  if (iv.length !== cipher.ivLength) throw new MalformedError('an initialisation vector has the wrong length')
   return native(cipher.name)(pkcs5Key(derivation, secret, cipher.keyLength), iv, data)
 }
 
@@ -109,8 +118,8 @@ const SCHEMES: Readonly<Record<string, Scheme>> = {
 }
 
 /** Decrypts an ASN.1 structure. Gives nothing if the password is wrong. */
-export function decrypt(algorithm: DerValue | undefined, secret: Secret, data: Buffer): Buffer | undefined {
-  const { oid, value } = identified(algorithm)
+export function decrypt(algorithm: DerValue | undefined, secret: EncodedPassword, data: Buffer): Buffer | undefined {
+  const { oid, value } = oidAndValue(algorithm)
   const scheme = SCHEMES[oid]
   if (!scheme) throw unsupported('encryption scheme', oid)
   const plain = scheme(value, secret, data)
@@ -118,8 +127,13 @@ export function decrypt(algorithm: DerValue | undefined, secret: Secret, data: B
 }
 
 /** Opens an `EncryptedPrivateKeyInfo`. Gives nothing if the password is wrong. */
-export function decryptKey(encrypted: Buffer, secret: Secret): KeyObject | undefined {
+export function decryptKey(encrypted: Buffer, secret: EncodedPassword): KeyObject | undefined {
   const [algorithm, data] = readStructure(encrypted)
   const plain = decrypt(algorithm, secret, octetsOf(data))
   return plain && parsePrivateKey(plain)
 }
+
+const load = lazyLoader(import.meta.url)
+
+/** Loads one part of node-forge on first use. Its index would load all forty, and slow every start. */
+const forge = <Part extends 'rc2' | 'util'>(part: Part): (typeof Forge)[Part] => load(`node-forge/lib/${part}.js`)

@@ -1,7 +1,17 @@
 // From passwords to keys. A file chooses the cost, so every cost has a limit.
 import { hash, pbkdf2Sync, scryptSync } from 'node:crypto'
-import { childrenOf, type DerValue, identified, numberOf, octetsOf, TAG, toUtf16, Unreadable } from './der.js'
-import { DIGESTS, OID } from './oids.js'
+import {
+  childrenOf,
+  type DerValue,
+  DIGESTS,
+  MalformedError,
+  numberOf,
+  OID,
+  octetsOf,
+  oidAndValue,
+  TAG,
+  toUtf16,
+} from './der.js'
 
 /** The JDK's own limit. */
 const MAX_ITERATIONS = 5_000_000
@@ -10,35 +20,38 @@ const MAX_KEY_LENGTH = 128
 const MAX_SCRYPT_WORK = 2 ** 21
 const SCRYPT = '1.3.6.1.4.1.11591.4.11'
 
-export interface Cost {
+export interface KdfParameters {
   readonly salt: Buffer
   readonly iterations: number
 }
 
 /** A password in both of its encodings: PKCS#5 takes UTF-8, and PKCS#12's own schemes take UTF-16. */
-export interface Secret {
+export interface EncodedPassword {
   readonly utf8: Buffer
   readonly utf16: Buffer
 }
 
-export const secretOf = (password: string): Secret => ({ utf8: Buffer.from(password), utf16: toUtf16(`${password}\0`) })
+export const encodePassword = (password: string): EncodedPassword => ({
+  utf8: Buffer.from(password),
+  utf16: toUtf16(`${password}\0`),
+})
 
-export const unsupported = (what: string, oid: string): Unreadable =>
-  new Unreadable(`it uses the ${what} ${oid}, which is not supported`)
+export const unsupported = (what: string, oid: string): MalformedError =>
+  new MalformedError(`it uses the ${what} ${oid}, which is not supported`)
 
 export function digestOf(algorithm: DerValue | undefined): string {
-  const { oid } = identified(algorithm)
+  const { oid } = oidAndValue(algorithm)
   const digest = DIGESTS[oid]
   if (!digest) throw unsupported('digest', oid)
   return digest
 }
 
-export function costOf(saltElement: DerValue | undefined, count: DerValue | undefined): Cost {
+export function kdfParametersOf(saltElement: DerValue | undefined, count: DerValue | undefined): KdfParameters {
   const salt = octetsOf(saltElement)
   const iterations = count ? numberOf(count) : 1
-  if (salt.length > MAX_SALT_LENGTH) throw new Unreadable(`it has a salt of ${salt.length} bytes`)
+  if (salt.length > MAX_SALT_LENGTH) throw new MalformedError(`it has a salt of ${salt.length} bytes`)
   if (iterations < 1 || iterations > MAX_ITERATIONS) {
-    throw new Unreadable(`it asks for ${iterations} iterations, outside the range of 1 to ${MAX_ITERATIONS}`)
+    throw new MalformedError(`it asks for ${iterations} iterations, outside the range of 1 to ${MAX_ITERATIONS}`)
   }
   return { salt, iterations }
 }
@@ -58,7 +71,13 @@ export function hashRepeatedly(digest: string, seed: Buffer, iterations: number,
 export const PURPOSE = { key: 1, iv: 2, mac: 3 } as const
 
 /** RFC 7292, appendix B.2, which node:crypto does not offer. Without a `length`, gives one digest's worth. */
-export function pkcs12Key(digest: string, secret: Secret, cost: Cost, purpose: number, length?: number): Buffer {
+export function pkcs12Key(
+  digest: string,
+  secret: EncodedPassword,
+  cost: KdfParameters,
+  purpose: number,
+  length?: number,
+): Buffer {
   const blockSize = /^sha(384|512)/.test(digest) ? 128 : 64
   const fillBlocks = (bytes: Buffer) => Buffer.alloc(Math.ceil(bytes.length / blockSize) * blockSize, bytes)
   const input = Buffer.concat([Buffer.alloc(blockSize, purpose), fillBlocks(cost.salt), fillBlocks(secret.utf16)])
@@ -81,23 +100,29 @@ function addPlusOne(block: Buffer, addend: Buffer): void {
 }
 
 /** Runs the PBKDF2 or scrypt that `algorithm` describes. Without a `length`, the algorithm must state one. */
-export function pkcs5Key(algorithm: DerValue | undefined, secret: Secret, length?: number): Buffer {
-  const { oid, value } = identified(algorithm)
+export function pkcs5Key(algorithm: DerValue | undefined, secret: EncodedPassword, length?: number): Buffer {
+  const { oid, value } = oidAndValue(algorithm)
   if (oid !== OID.pbkdf2 && oid !== SCRYPT) throw unsupported('key derivation', oid)
   const [salt, count, ...rest] = childrenOf(value)
-  const cost = costOf(salt, count)
+  const cost = kdfParametersOf(salt, count)
   const keyLength = length ?? numberOf(rest[oid === SCRYPT ? 2 : 0])
-  if (keyLength < 1 || keyLength > MAX_KEY_LENGTH) throw new Unreadable(`it asks for a key of ${keyLength} bytes`)
+  if (keyLength < 1 || keyLength > MAX_KEY_LENGTH) throw new MalformedError(`it asks for a key of ${keyLength} bytes`)
   if (oid === SCRYPT) return scryptKey(secret, cost, numberOf(rest[0]), numberOf(rest[1]), keyLength)
   const hmac = rest.find(({ tag }) => tag === TAG.sequence)
   return pbkdf2Sync(secret.utf8, cost.salt, cost.iterations, keyLength, hmac ? digestOf(hmac) : 'sha1')
 }
 
-function scryptKey(secret: Secret, { salt, iterations: N }: Cost, r: number, p: number, length: number): Buffer {
-  if (r < 1 || p < 1 || N * r * p > MAX_SCRYPT_WORK) throw new Unreadable('its scrypt cost is out of range')
+function scryptKey(
+  secret: EncodedPassword,
+  { salt, iterations: N }: KdfParameters,
+  r: number,
+  p: number,
+  length: number,
+): Buffer {
+  if (r < 1 || p < 1 || N * r * p > MAX_SCRYPT_WORK) throw new MalformedError('its scrypt cost is out of range')
   try {
     return scryptSync(secret.utf8, salt, length, { N, r, p, maxmem: 256 * MAX_SCRYPT_WORK })
   } catch (cause) {
-    throw new Unreadable('its scrypt parameters are not valid', { cause })
+    throw new MalformedError('its scrypt parameters are not valid', { cause })
   }
 }

@@ -2,16 +2,16 @@
 import type { X509Certificate } from 'node:crypto'
 import { type CertificateFacts, describeCertificate } from '../certificate.js'
 import type { StoreOptions } from '../options.js'
-import { chainFrom } from './chain.js'
 import type { StoreType } from './contents.js'
-import { Unreadable } from './der.js'
+import { MalformedError } from './der.js'
 import { locate, readLocated } from './locate.js'
-import { openForCertificates, reading } from './open.js'
+import { openForCertificates, withFormatErrors } from './open.js'
 import type { StoreEnvironment } from './password.js'
 import { isPem } from './pem.js'
 import { type RevocationList, readRevocationLists } from './revocation-list.js'
+import { chainFrom } from './x509.js'
 
-export interface Inventory {
+export interface StoreListing {
   readonly path: string
   readonly type: StoreType | 'CRL'
   readonly keys: { alias: string | undefined; encrypted: boolean; chain: CertificateFacts[] }[]
@@ -19,10 +19,10 @@ export interface Inventory {
   readonly revocationLists: Pick<RevocationList, 'issuer' | 'nextUpdate' | 'revoked'>[]
 }
 
-export function inspectFile(options: StoreOptions, env: StoreEnvironment): Inventory {
+export function inspectFile(options: StoreOptions, env: StoreEnvironment): StoreListing {
   const path = locate(options.location, env.searchPath, 'file')
   const bytes = readLocated(path, 'file')
-  const lists = reading(`the file ${path}`, () => listsIn(bytes))
+  const lists = withFormatErrors(`the file ${path}`, () => listsIn(bytes))
   const revocationLists = lists.map(({ issuer, nextUpdate, revoked }) => ({ issuer, nextUpdate, revoked }))
   if (lists.length > 0 && !isPem(bytes)) return { path, type: 'CRL', keys: [], certificates: [], revocationLists }
 
@@ -47,7 +47,7 @@ function listsIn(bytes: Buffer): RevocationList[] {
   try {
     return readRevocationLists(bytes)
   } catch (error) {
-    if (error instanceof Unreadable && !isPem(bytes)) return []
+    if (error instanceof MalformedError && !isPem(bytes)) return []
     throw error
   }
 }

@@ -2,8 +2,8 @@
 import { createHash, type X509Certificate } from 'node:crypto'
 import { type KeyEntry, parseCertificate, type StoreContents, type TrustedEntry } from './contents.js'
 import { decryptKey } from './decrypt.js'
-import { toUtf16, Unreadable } from './der.js'
-import { secretOf } from './derive.js'
+import { MalformedError, toUtf16 } from './der.js'
+import { encodePassword } from './derive.js'
 
 const TYPES: Readonly<Record<string, 'JKS' | 'JCEKS'>> = { feedfeed: 'JKS', cececece: 'JCEKS' }
 const ENTRY = { privateKey: 1, trustedCertificate: 2, secretKey: 3 }
@@ -20,7 +20,7 @@ class Input {
   }
 
   take(length: number): Buffer {
-    if (this.position + length > this.#bytes.length) throw new Unreadable('it ends too early')
+    if (this.position + length > this.#bytes.length) throw new MalformedError('it ends too early')
     this.position += length
     return this.#bytes.subarray(this.position - length, this.position)
   }
@@ -45,7 +45,7 @@ export function readJavaStore(type: 'JKS' | 'JCEKS', bytes: Buffer, password?: s
   const input = new Input(bytes)
   input.take(4)
   const version = input.number(4)
-  if (version !== 1 && version !== 2) throw new Unreadable(`it has the unknown version ${version}`)
+  if (version !== 1 && version !== 2) throw new MalformedError(`it has the unknown version ${version}`)
   const readCertificate = (): X509Certificate => {
     if (version === 2) input.text()
     return parseCertificate(input.block())
@@ -60,7 +60,7 @@ export function readJavaStore(type: 'JKS' | 'JCEKS', bytes: Buffer, password?: s
     if (kind === ENTRY.privateKey) keys.push(readKey(input, alias, readCertificate))
     else if (kind === ENTRY.trustedCertificate) trusted.push({ alias, certificate: readCertificate() })
     else if (kind === ENTRY.secretKey && type === 'JCEKS') skipSealedKey(input)
-    else throw new Unreadable(`it has an entry of the unknown kind ${kind}`)
+    else throw new MalformedError(`it has an entry of the unknown kind ${kind}`)
   }
 
   const stored = input.take(DIGEST_LENGTH)
@@ -74,14 +74,14 @@ function readKey(input: Input, alias: string, readCertificate: () => X509Certifi
   const encrypted = input.block()
   const related: X509Certificate[] = []
   for (let left = input.number(4); left > 0; left--) related.push(readCertificate())
-  const unlock = (password: string) => decryptKey(encrypted, secretOf(password))
+  const unlock = (password: string) => decryptKey(encrypted, encodePassword(password))
   return { alias, encrypted: true, certificate: related[0], related, unlock }
 }
 
 const TC = { null: 0x70, reference: 0x71, classDescriptor: 0x72, object: 0x73, string: 0x74, array: 0x75 }
 const MAX_CLASSES = 4
 
-const oddSealedKey = () => new Unreadable('a secret key in it is damaged')
+const oddSealedKey = () => new MalformedError('a secret key in it is damaged')
 
 /**
  * A secret key is a serialized `SealedObject`, and its length is not recorded. That class has only strings

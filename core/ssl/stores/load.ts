@@ -2,12 +2,10 @@ import type { KeyObject, X509Certificate } from 'node:crypto'
 import { TlslogdError } from '../../errors.js'
 import { suggest } from '../../text/nearest.js'
 import type { StoreOptions } from '../options.js'
-import { chainFrom, withoutRepeats } from './chain.js'
 import type { KeyEntry, StoreType } from './contents.js'
-import { type OpenStore, openForCertificates, openStore, reading } from './open.js'
+import { type OpenStore, openForCertificates, openStore, withFormatErrors } from './open.js'
 import { DEFAULT_PASSWORD, rejectStraySpaces, type StoreEnvironment, withPassword } from './password.js'
-
-export type { StoreEnvironment }
+import { chainFrom, uniqueCertificates } from './x509.js'
 
 interface Store {
   readonly type: StoreType
@@ -61,7 +59,9 @@ export function loadKeyStore(options: StoreOptions, env: StoreEnvironment): KeyS
 export function loadTrustStore(options: StoreOptions, env: StoreEnvironment): TrustStore {
   const store = openForCertificates(options, env, 'trust store')
   // Java also trusts the certificate of each key in the store, so that one file can serve as both stores.
-  const certificates = withoutRepeats([...store.trusted, ...store.keys].flatMap(({ certificate }) => certificate ?? []))
+  const certificates = uniqueCertificates(
+    [...store.trusted, ...store.keys].flatMap(({ certificate }) => certificate ?? []),
+  )
   if (certificates.length === 0) {
     throw wrongContent(`${store.title} holds no certificate; add that of the CA whose peers are to be trusted`)
   }
@@ -90,7 +90,7 @@ function chooseKey({ keys, title, type }: OpenStore, wanted: string | undefined)
 }
 
 function unlock(store: OpenStore, entry: KeyEntry, keyPassword: string | undefined, env: StoreEnvironment) {
-  const attempt = (password: string) => reading(store.title, () => entry.unlock(password))
+  const attempt = (password: string) => withFormatErrors(store.title, () => entry.unlock(password))
   const subject = `the private key in ${store.title}`
   const password = keyPassword ?? store.password
   if (password === undefined || !store.passwordChecked) return withPassword(subject, password, env, attempt)
@@ -112,5 +112,5 @@ function chainOf(
   const chain = chainFrom(leaf, related)
   // PKCS#12 pools the certificates of all entries. Elsewhere each was put there for this key, and a stray one
   // is kept for the audit to point out.
-  return type === 'PKCS12' ? chain : withoutRepeats([...chain, ...related])
+  return type === 'PKCS12' ? chain : uniqueCertificates([...chain, ...related])
 }

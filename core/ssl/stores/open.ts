@@ -2,13 +2,11 @@
 import { TlslogdError } from '../../errors.js'
 import type { StoreOptions } from '../options.js'
 import { parseCertificate, type StoreContents } from './contents.js'
-import { childrenOf, type DerValue, identified, readStructure, TAG, Unreadable } from './der.js'
+import { childrenOf, type DerValue, MalformedError, OID, oidAndValue, readStructure, TAG } from './der.js'
 import { javaStoreType, readJavaStore } from './jks.js'
 import { locate, readLocated } from './locate.js'
-import { OID } from './oids.js'
 import { configuredPassword, type StoreEnvironment, withPassword } from './password.js'
-import { isPem, readPem } from './pem.js'
-import { isPkcs7, readPkcs7 } from './pkcs7.js'
+import { isPem, isPkcs7, readPem, readPkcs7 } from './pem.js'
 import { readPkcs12 } from './pkcs12.js'
 
 export interface OpenStore extends StoreContents {
@@ -37,7 +35,7 @@ function openWith(read: StoreReader, options: StoreOptions, env: StoreEnvironmen
   const bytes = readLocated(path, what)
   const configured = configuredPassword(options, env)
   const { value, password } = withPassword(title, configured.password, env, (candidate) =>
-    reading(title, () => read(bytes, candidate)),
+    withFormatErrors(title, () => read(bytes, candidate)),
   )
   return {
     ...value,
@@ -49,7 +47,7 @@ function openWith(read: StoreReader, options: StoreOptions, env: StoreEnvironmen
 }
 
 /** A store that is sound, but in a format that only Bouncy Castle reads. */
-class ForeignStore extends Unreadable {
+class ForeignStore extends MalformedError {
   override readonly message = 'it is a BCFKS store of Bouncy Castle'
   readonly fix =
     'convert it: keytool -importkeystore -srckeystore FILE -srcstoretype BCFKS -destkeystore store.p12 ' +
@@ -57,11 +55,11 @@ class ForeignStore extends Unreadable {
 }
 
 /** Names the file in whatever `read` finds wrong with its bytes. */
-export function reading<Value>(title: string, read: () => Value): Value {
+export function withFormatErrors<Value>(title: string, read: () => Value): Value {
   try {
     return read()
   } catch (cause) {
-    if (!(cause instanceof Unreadable)) throw cause
+    if (!(cause instanceof MalformedError)) throw cause
     const fix =
       cause instanceof ForeignStore ? cause.fix : 'copy it again as binary, or export it anew as PKCS#12 or PEM'
     throw new TlslogdError('E_STORE_FORMAT', `cannot read ${title}: ${cause.message}; ${fix}`, { cause })
@@ -78,7 +76,7 @@ function readStore(bytes: Buffer, password: string): StoreContents | undefined {
   if (javaType) return readJavaStore(javaType, bytes, password)
   if (isPem(bytes)) return readPem(bytes)
   if (bytes[0] !== TAG.sequence) {
-    throw new Unreadable(
+    throw new MalformedError(
       bytes.length === 0 ? 'it is empty' : 'it is not PKCS#12, JKS, JCEKS, PKCS#7, PEM or a DER certificate',
     )
   }
@@ -95,5 +93,5 @@ function readStore(bytes: Buffer, password: string): StoreContents | undefined {
 /** A BCFKS store begins with its encrypted entries, and these with the name of their cipher. */
 function isBcfksContent(first: DerValue | undefined): boolean {
   const [cipher] = first?.tag === TAG.sequence ? childrenOf(first) : []
-  return cipher?.tag === TAG.sequence && identified(cipher).oid === OID.pbes2
+  return cipher?.tag === TAG.sequence && oidAndValue(cipher).oid === OID.pbes2
 }

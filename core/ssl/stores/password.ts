@@ -1,8 +1,7 @@
 // Where a store's password comes from: the configuration, a file, the default, or a person.
 import { TlslogdError } from '../../errors.js'
 import type { StoreOptions } from '../options.js'
-import { locate, readLocated } from './locate.js'
-import { decodeTextFile } from './text.js'
+import { decodeTextFile, locate, readLocated } from './locate.js'
 
 export const DEFAULT_PASSWORD = 'changeit'
 

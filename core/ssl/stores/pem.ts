@@ -2,10 +2,9 @@
 import { createPrivateKey, type KeyObject, type X509Certificate } from 'node:crypto'
 import { type KeyEntry, parseCertificate, parsePrivateKey, type StoreContents } from './contents.js'
 import { decryptKey } from './decrypt.js'
-import { readElement, readStructure, TAG, Unreadable } from './der.js'
-import { secretOf } from './derive.js'
-import { isPkcs7, readPkcs7 } from './pkcs7.js'
-import { decodeTextFile } from './text.js'
+import { childrenOf, MalformedError, oidOf, readElement, readStructure, TAG } from './der.js'
+import { encodePassword } from './derive.js'
+import { decodeTextFile } from './locate.js'
 
 interface Block {
   readonly label: string
@@ -28,7 +27,7 @@ function blocksOf(bytes: Buffer): Block[] {
   return pieces.map((piece) => {
     const [opening, label] = /^([A-Z0-9 #]{1,40})-----/.exec(piece) ?? []
     const end = piece.indexOf(`-----END ${label}-----`)
-    if (!opening || !label || end < 0) throw new Unreadable('a BEGIN line has no END line to match')
+    if (!opening || !label || end < 0) throw new MalformedError('a BEGIN line has no END line to match')
     const body = piece.slice(opening.length, end).trim()
     // Only a header has spaces of its own. Elsewhere they are line ends that a shell has joined.
     const lines = body.split(body.startsWith('Proc-Type:') ? '\n' : /\s+/)
@@ -75,7 +74,7 @@ function isCertificate(block: Block): boolean {
 
 function protectionOf(block: Block): Pick<KeyEntry, 'encrypted' | 'unlock'> {
   if (block.label === 'ENCRYPTED PRIVATE KEY') {
-    return { encrypted: true, unlock: (password) => decryptKey(derOf(block), secretOf(password)) }
+    return { encrypted: true, unlock: (password) => decryptKey(derOf(block), encodePassword(password)) }
   }
   const text = `-----BEGIN ${block.label}-----\n${block.body}\n-----END ${block.label}-----\n`
   return block.body.startsWith('Proc-Type: 4,ENCRYPTED')
@@ -89,4 +88,19 @@ function decryptTraditional(key: string, passphrase: string): KeyObject | undefi
   } catch {
     return undefined
   }
+}
+
+// PKCS#7 (RFC 2315), the `.p7b` in which CAs hand out chains: a signed message with certificates and no content.
+
+const SIGNED_DATA = '1.2.840.113549.1.7.2'
+
+export function isPkcs7(der: Buffer): boolean {
+  const [type] = readStructure(der)
+  return type?.tag === TAG.oid && oidOf(type) === SIGNED_DATA
+}
+
+export function readPkcs7(der: Buffer): X509Certificate[] {
+  const [signedData] = childrenOf(readStructure(der)[1])
+  const certificates = childrenOf(signedData).find(({ tag }) => tag === TAG.context)
+  return certificates ? childrenOf(certificates).map(({ raw }) => parseCertificate(raw)) : []
 }

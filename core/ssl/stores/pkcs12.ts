@@ -6,16 +6,25 @@ import {
   childrenOf,
   type DerValue,
   fromUtf16,
-  identified,
+  MalformedError,
+  OID,
   octetsOf,
+  oidAndValue,
   oidOf,
   readStructure,
-  required,
+  requireElement,
   toUtf16,
-  Unreadable,
 } from './der.js'
-import { costOf, digestOf, PURPOSE, pkcs5Key, pkcs12Key, type Secret, secretOf, unsupported } from './derive.js'
-import { OID } from './oids.js'
+import {
+  digestOf,
+  type EncodedPassword,
+  encodePassword,
+  kdfParametersOf,
+  PURPOSE,
+  pkcs5Key,
+  pkcs12Key,
+  unsupported,
+} from './derive.js'
 
 const PBMAC1 = '1.2.840.113549.1.5.14'
 /** Each safe may cost a key derivation. Real files have one to three. */
@@ -35,11 +44,11 @@ type CertificateBag = Bag & { readonly certificate: X509Certificate }
 /** Gives nothing if the password is wrong. */
 export function readPkcs12(bytes: Buffer, password: string): StoreContents | undefined {
   const [, contentInfo, mac] = readStructure(bytes)
-  const { oid, value } = identified(contentInfo)
+  const { oid, value } = oidAndValue(contentInfo)
   if (oid !== OID.data) throw unsupported('content type', oid)
   const content = octetsOf(childrenOf(value)[0])
-  const safes = readStructure(content).map(identified)
-  if (safes.length > MAX_SAFES) throw new Unreadable(`it has ${safes.length} parts, and the limit is ${MAX_SAFES}`)
+  const safes = readStructure(content).map(oidAndValue)
+  if (safes.length > MAX_SAFES) throw new MalformedError(`it has ${safes.length} parts, and the limit is ${MAX_SAFES}`)
 
   const secret = spellingsOf(password).find((spelling) => !mac || isAuthentic(content, mac, spelling))
   if (!secret) return undefined
@@ -51,7 +60,7 @@ export function readPkcs12(bytes: Buffer, password: string): StoreContents | und
   const keys = bags.filter(({ type }) => type === OID.keyBag || type === OID.shroudedKeyBag)
   // As in Java, the CAs in a key's chain are not trusted: one may be public, and would let in all its customers.
   const trusted = certificates.filter((bag) => bag.markedTrusted || keys.length === 0)
-  const encode = (keyPassword: string) => (keyPassword === password ? secret : secretOf(keyPassword))
+  const encode = (keyPassword: string) => (keyPassword === password ? secret : encodePassword(keyPassword))
   return {
     type: 'PKCS12',
     passwordChecked: mac !== undefined || safes.some((safe) => safe.oid === OID.encryptedData),
@@ -61,27 +70,27 @@ export function readPkcs12(bytes: Buffer, password: string): StoreContents | und
 }
 
 /** Writers disagree on whether an empty password has a terminator, and OpenSSL 1.0 widened each byte of UTF-8. */
-function spellingsOf(password: string): Secret[] {
-  const standard = secretOf(password)
+function spellingsOf(password: string): EncodedPassword[] {
+  const standard = encodePassword(password)
   const other = password === '' ? Buffer.of() : toUtf16(`${standard.utf8.toString('latin1')}\0`)
   return other.equals(standard.utf16) ? [standard] : [standard, { ...standard, utf16: other }]
 }
 
-function isAuthentic(content: Buffer, mac: DerValue, secret: Secret): boolean {
+function isAuthentic(content: Buffer, mac: DerValue, secret: EncodedPassword): boolean {
   const [digestInfo, salt, count] = childrenOf(mac)
   const [algorithm, expected] = childrenOf(digestInfo)
   const matches = (digest: string, key: Buffer) =>
     createHmac(digest, key).update(content).digest().equals(octetsOf(expected))
-  const { oid, value } = identified(algorithm)
+  const { oid, value } = oidAndValue(algorithm)
   if (oid === PBMAC1) {
     const [derivation, hmac] = childrenOf(value)
     return matches(digestOf(hmac), pkcs5Key(derivation, secret))
   }
   const digest = digestOf(algorithm)
-  return matches(digest, pkcs12Key(digest, secret, costOf(salt, count), PURPOSE.mac))
+  return matches(digest, pkcs12Key(digest, secret, kdfParametersOf(salt, count), PURPOSE.mac))
 }
 
-function openSafe(type: string, safe: DerValue | undefined, secret: Secret): Buffer | undefined {
+function openSafe(type: string, safe: DerValue | undefined, secret: EncodedPassword): Buffer | undefined {
   if (type === OID.data) return octetsOf(safe)
   if (type !== OID.encryptedData) throw unsupported('content type', type)
   const [, algorithm, data] = childrenOf(childrenOf(safe)[1])
@@ -90,7 +99,7 @@ function openSafe(type: string, safe: DerValue | undefined, secret: Secret): Buf
 
 function readBag(bag: DerValue): Bag {
   const [type, value, attributeSet] = childrenOf(bag)
-  const attributes = attributeSet ? childrenOf(attributeSet).map(identified) : []
+  const attributes = attributeSet ? childrenOf(attributeSet).map(oidAndValue) : []
   const attribute = (wanted: string) => {
     const found = attributes.find(({ oid }) => oid === wanted)
     return found && childrenOf(found.value)[0]?.content
@@ -98,7 +107,7 @@ function readBag(bag: DerValue): Bag {
   const name = attribute(OID.friendlyName)
   return {
     type: oidOf(type),
-    value: required(childrenOf(value)[0]),
+    value: requireElement(childrenOf(value)[0]),
     alias: name && fromUtf16(name),
     keyId: attribute(OID.localKeyId)?.toString('hex'),
     markedTrusted: attribute(OID.javaTrustedKeyUsage) !== undefined,
@@ -107,11 +116,11 @@ function readBag(bag: DerValue): Bag {
 
 function withCertificate(bag: Bag): CertificateBag[] {
   if (bag.type !== OID.certificateBag) return []
-  const { oid, value } = identified(bag.value)
+  const { oid, value } = oidAndValue(bag.value)
   return oid === OID.x509Certificate ? [{ ...bag, certificate: parseCertificate(octetsOf(childrenOf(value)[0])) }] : []
 }
 
-function keyEntry(key: Bag, bags: readonly CertificateBag[], encode: (password: string) => Secret): KeyEntry {
+function keyEntry(key: Bag, bags: readonly CertificateBag[], encode: (password: string) => EncodedPassword): KeyEntry {
   const encrypted = key.type === OID.shroudedKeyBag
   const own =
     bags.find(({ keyId }) => keyId !== undefined && keyId === key.keyId) ??

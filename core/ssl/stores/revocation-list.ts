@@ -3,18 +3,18 @@ import { constants, verify, type X509Certificate } from 'node:crypto'
 import {
   childrenOf,
   type DerValue,
-  identified,
   isTime,
+  MalformedError,
   numberOf,
+  OID,
+  oidAndValue,
   readElement,
   readStructure,
-  required,
+  requireElement,
   TAG,
   timeOf,
-  Unreadable,
 } from './der.js'
 import { digestOf, unsupported } from './derive.js'
-import { OID } from './oids.js'
 import { isPem, pemBlocks } from './pem.js'
 import { type Extension, extensionsOf, nameText, serialText } from './x509.js'
 
@@ -58,23 +58,27 @@ function readList(der: Buffer): RevocationList {
   const [signed, algorithm, signature] = readStructure(der)
   const fields = childrenOf(signed)
   const [, issuer, thisUpdate, ...rest] = fields[0]?.tag === TAG.integer ? fields.slice(1) : fields
-  if (!isTime(thisUpdate)) throw new Unreadable('it is not a revocation list')
+  if (!isTime(thisUpdate)) throw new MalformedError('it is not a revocation list')
   const entries = rest.find(({ tag }) => tag === TAG.sequence)
   const wrapper = rest.find(({ tag }) => tag === TAG.context)
   const number = understood(wrapper && childrenOf(wrapper)[0]).find(({ oid }) => oid === OID.crlNumber)
   return {
-    issuer: nameText(required(issuer)),
+    issuer: nameText(requireElement(issuer)),
     number: number ? numberOf(readElement(number.value)) : 0,
     nextUpdate: isTime(rest[0]) ? timeOf(rest[0]) : undefined,
     revoked: entries ? childrenOf(entries).map(readEntry) : [],
-    isSignedBy: verifier(required(signed).raw, algorithm, required(signature, TAG.bitString).content.subarray(1)),
+    isSignedBy: verifier(
+      requireElement(signed).raw,
+      algorithm,
+      requireElement(signature, TAG.bitString).content.subarray(1),
+    ),
   }
 }
 
 function readEntry(entry: DerValue): Revocation {
   const [serial, time, extensions] = childrenOf(entry)
   understood(extensions)
-  return { serial: serialText(required(serial, TAG.integer)), time: timeOf(time) }
+  return { serial: serialText(requireElement(serial, TAG.integer)), time: timeOf(time) }
 }
 
 /** Delta and indirect lists announce themselves by a critical extension, and would be misread as plain ones. */
@@ -86,7 +90,7 @@ function understood(list: DerValue | undefined): Extension[] {
 }
 
 function verifier(signed: Buffer, algorithm: DerValue | undefined, signature: Buffer): RevocationList['isSignedBy'] {
-  const { oid, value } = identified(algorithm)
+  const { oid, value } = oidAndValue(algorithm)
   const digest = oid === RSA_PSS ? pssDigest(value) : SIGNATURE_DIGESTS[oid]
   if (digest === undefined) throw unsupported('signature algorithm', oid)
   const padding = oid === RSA_PSS ? { padding: constants.RSA_PKCS1_PSS_PADDING } : {}

@@ -1,7 +1,6 @@
 // The parts of certificates and revocation lists that node:crypto gives only as text for people, or not at all.
 import type { X509Certificate } from 'node:crypto'
-import { childrenOf, type DerValue, fromUtf16, oidOf, readStructure, required, TAG } from './der.js'
-import { OID } from './oids.js'
+import { childrenOf, type DerValue, fromUtf16, OID, oidOf, readStructure, requireElement, TAG } from './der.js'
 
 export interface Extension {
   readonly oid: string
@@ -21,9 +20,9 @@ export function fieldsOf(certificate: X509Certificate): CertificateFields {
   const [serial, , issuer, , subject] = fields[0]?.tag === TAG.context ? fields.slice(1) : fields
   const wrapper = fields.find(({ tag }) => tag === TAG.context + 3)
   return {
-    serial: required(serial),
-    issuer: required(issuer),
-    subject: required(subject),
+    serial: requireElement(serial),
+    issuer: requireElement(issuer),
+    subject: requireElement(subject),
     extension: (wanted) => wrapper && extensionsOf(childrenOf(wrapper)[0]).find(({ oid }) => oid === wanted)?.value,
   }
 }
@@ -32,7 +31,7 @@ export const extensionsOf = (list: DerValue | undefined): Extension[] =>
   childrenOf(list).map((extension) => {
     const [oid, ...rest] = childrenOf(extension)
     const critical = rest[0]?.tag === TAG.boolean && rest[0].content[0] !== 0
-    return { oid: oidOf(oid), critical, value: required(rest.at(-1)).content }
+    return { oid: oidOf(oid), critical, value: requireElement(rest.at(-1)).content }
   })
 
 /** Upper-case hex with no leading zero byte, as OpenSSL prints it. */
@@ -69,7 +68,7 @@ const levelsOf = (name: DerValue): { oid: string; value: DerValue }[][] =>
     .map((level) =>
       childrenOf(level).map((attribute) => {
         const [oid, value] = childrenOf(attribute)
-        return { oid: oidOf(oid), value: required(value) }
+        return { oid: oidOf(oid), value: requireElement(value) }
       }),
     )
 
@@ -93,3 +92,23 @@ export function commonNameOf(name: DerValue): string {
     .find(({ oid }) => oid === OID.commonName)
   return (attribute && decodeString(attribute.value)) ?? ''
 }
+
+export const uniqueCertificates = (certificates: readonly X509Certificate[]): X509Certificate[] => [
+  ...new Map(certificates.map((certificate) => [certificate.fingerprint256, certificate])).values(),
+]
+
+/** The leaf, then its issuer, and so on, as far as `candidates` reach. */
+export function chainFrom(leaf: X509Certificate, candidates: readonly X509Certificate[]): X509Certificate[] {
+  const chain: X509Certificate[] = []
+  let unused = candidates
+  for (let next: X509Certificate | undefined = leaf; next; ) {
+    const current: X509Certificate = next
+    chain.push(current)
+    unused = unused.filter((candidate) => !candidate.raw.equals(current.raw))
+    next = current.checkIssued(current) ? undefined : unused.find((candidate) => current.checkIssued(candidate))
+  }
+  return chain
+}
+
+export const isIssuedBy = (certificate: X509Certificate, issuer: X509Certificate): boolean =>
+  certificate.checkIssued(issuer) && certificate.verify(issuer.publicKey)

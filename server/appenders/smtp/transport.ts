@@ -3,8 +3,8 @@ import { once } from 'node:events'
 import net from 'node:net'
 import type { ConnectionOptions, DetailedPeerCertificate } from 'node:tls'
 import type Nodemailer from 'nodemailer'
+import { checkHostName, checkPeer } from '../../../core/ssl/peer.js'
 import { type ResolvedSsl, secureContextOf } from '../../../core/ssl/resolve.js'
-import { judgeHostName, judgePeer } from '../../../core/ssl/verdict.js'
 import type { Endpoint } from '../../../core/text/endpoint.js'
 import { requireOptional, resolveOptional } from '../../settings/optional-dependency.js'
 import type { Scope } from '../../settings/scope.js'
@@ -124,8 +124,8 @@ const tlsOptions = (ssl: ResolvedSsl, host: string): ConnectionOptions => ({
   checkServerIdentity(_, certificate) {
     const chain = chainOf(certificate as DetailedPeerCertificate)
     const reason =
-      judgePeer(chain, ssl, []) ??
-      (ssl.hostnameVerification ? judgeHostName(chain[0] as X509Certificate, host) : undefined)
+      checkPeer(chain, ssl, []) ??
+      (ssl.hostnameVerification ? checkHostName(chain[0] as X509Certificate, host) : undefined)
     return reason && new Error(reason.problem)
   },
 })

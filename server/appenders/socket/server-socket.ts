@@ -2,14 +2,15 @@ import type { Server, Socket } from 'node:net'
 import { messageOf } from '../../../core/errors.js'
 import { anonymousPeer, type LogEvent } from '../../../core/event/event.js'
 import { type EncodedRun, HEADER_BYTES, JavaEncoder } from '../../../core/formats/java/encoder.js'
-import { type Accepted, acceptTls } from '../../../core/ssl/accept.js'
+import { acceptTls } from '../../../core/ssl/accept.js'
+import type { TlsConnection } from '../../../core/ssl/peer.js'
 import { endpointText } from '../../../core/text/endpoint.js'
 import { formatSize } from '../../../core/text/quantities.js'
 import { plainAddress } from '../../net/addresses.js'
 import { bind, endpointOf } from '../../net/bind.js'
 import { derOf, type Handshake } from '../../net/link.js'
 import { type ListenerSettings, readListenerSettings } from '../../net/listener-settings.js'
-import { NOT_LISTED, objectionTo } from '../../net/objection.js'
+import { ADDRESS_NOT_ALLOWED, refusalReasonFor } from '../../net/terminator.js'
 import { type AppenderContext, type AppenderReader, QUEUED, type Receipt, UNUSABLE } from '../../routing/appender.js'
 import { openLeased, type Reconfigurable } from '../leased.js'
 
@@ -130,7 +131,7 @@ class ServerSocketAppender implements Reconfigurable<ServerSocketSettings> {
     const address = plainAddress(raw.remoteAddress ?? 'unknown')
     this.#sockets.add(raw.on('error', () => {}).once('close', () => this.#sockets.delete(raw)))
     if (allowsAddress?.(address) === false) {
-      this.#context.status.warn(`refused ${address}: ${NOT_LISTED}`, 'E_NOT_ALLOWED')
+      this.#context.status.warn(`refused ${address}: ${ADDRESS_NOT_ALLOWED}`, 'E_NOT_ALLOWED')
       raw.resetAndDestroy()
     } else if (!ssl) this.#admit(plainSubscriber(raw, address))
     else {
@@ -156,7 +157,7 @@ class ServerSocketAppender implements Reconfigurable<ServerSocketSettings> {
   }
 
   #isShutOut(handshake: Handshake): boolean {
-    const reason = objectionTo(handshake, this.#settings)
+    const reason = refusalReasonFor(handshake, this.#settings)
     if (reason)
       this.#context.status.warn(`the new settings shut out ${handshake.peer.address}: ${reason}`, 'E_NOT_ALLOWED')
     return reason !== undefined
@@ -225,7 +226,7 @@ class Subscriber {
   }
 }
 
-const tlsSubscriber = ({ socket, peer, protocol, cipherSuite, chain }: Accepted): Subscriber =>
+const tlsSubscriber = ({ socket, peer, protocol, cipherSuite, chain }: TlsConnection): Subscriber =>
   new Subscriber(socket, { peer, protocol, cipherSuite, acknowledged: false, chain: derOf(chain) })
 
 const plainSubscriber = (socket: Socket, address: string): Subscriber =>

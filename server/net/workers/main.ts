@@ -2,8 +2,8 @@
 import net from 'node:net'
 import type { ResolvedSsl } from '../../../core/ssl/resolve.js'
 import type { Link } from '../link.js'
-import { inProcess } from '../terminator.js'
-import { type Notice, noticeReport, type Order, plaintextReport, REPORT_DESCRIPTOR } from './messages.js'
+import { inProcessTerminator } from '../terminator.js'
+import { eventFrame, FRAME_PIPE_FD, type LinkEvent, plaintextFrame, type WorkerCommand } from './messages.js'
 
 /**
  * Reports are gathered up to this size, which fits into the pipe at once, because each write wakes the daemon and makes
@@ -12,7 +12,7 @@ import { type Notice, noticeReport, type Order, plaintextReport, REPORT_DESCRIPT
 const WRITE_SIZE = 160 * 1024
 const MAX_UNSENT_BYTES = 2 * 2 ** 20
 
-const pipe = new net.Socket({ fd: REPORT_DESCRIPTOR, readable: false })
+const pipe = new net.Socket({ fd: FRAME_PIPE_FD, readable: false })
 const settings: ResolvedSsl[] = []
 const links = new Map<number, Link>()
 /** A link is read only while it is in neither of these. */
@@ -36,7 +36,7 @@ function release(): void {
   pipe.uncork()
 }
 
-const notify = (id: number, notice: Notice) => send(noticeReport(id, notice))
+const notify = (id: number, notice: LinkEvent) => send(eventFrame(id, notice))
 
 function resumeUnlessHeld(link: Link): void {
   if (!pausedByDaemon.has(link) && !waitingForPipe.has(link)) link.resume()
@@ -48,7 +48,7 @@ function serve(id: number, link: Link): void {
   notify(id, { is: 'admitted', handshake, chain: chain.map((der) => Buffer.from(der).toString('base64')) })
   link.attach({
     bytes(chunk) {
-      send(plaintextReport(id, chunk))
+      send(plaintextFrame(id, chunk))
       if (pipe.writableLength < MAX_UNSENT_BYTES) return
       waitingForPipe.add(link)
       link.pause()
@@ -57,7 +57,7 @@ function serve(id: number, link: Link): void {
   })
 }
 
-function terminate(order: Order & { do: 'terminate' }, socket: net.Socket | undefined): void {
+function terminate(order: WorkerCommand & { do: 'terminate' }, socket: net.Socket | undefined): void {
   const { id, slot, address, allowedPeers, timeout } = order
   const ssl = order.ssl ?? (settings[slot] as ResolvedSsl)
   settings[slot] = ssl
@@ -66,13 +66,13 @@ function terminate(order: Order & { do: 'terminate' }, socket: net.Socket | unde
     return
   }
   if (order.opening) socket.pause().unshift(Buffer.from(order.opening, 'base64'))
-  inProcess.terminate(socket, { ssl, allowedPeers, address }, timeout, (outcome) => {
+  inProcessTerminator.terminate(socket, { ssl, allowedPeers, address }, timeout, (outcome) => {
     if (outcome.link) serve(id, outcome.link)
     else notify(id, { is: 'refused', refusal: outcome.refusal })
   })
 }
 
-function obey(order: Order, socket: unknown): void {
+function obey(order: WorkerCommand, socket: unknown): void {
   const link = links.get(order.id)
   if (order.do === 'terminate') terminate(order, socket as net.Socket | undefined)
   else if (!link) return

@@ -1,10 +1,10 @@
 // What the daemon and its workers say to each other. Each connection has a number.
-import type { Refusal } from '../../../core/ssl/accept.js'
+import type { Refusal } from '../../../core/ssl/refusal.js'
 import type { ResolvedSsl } from '../../../core/ssl/resolve.js'
 import type { Handshake } from '../link.js'
 
 /** Orders go over Node's own channel, which can carry a socket. */
-export type Order = { readonly id: number } & (
+export type WorkerCommand = { readonly id: number } & (
   | {
       readonly do: 'terminate'
       readonly address: string
@@ -21,13 +21,13 @@ export type Order = { readonly id: number } & (
   | { readonly do: 'drain'; readonly grace: number }
 )
 
-export type Notice =
+export type LinkEvent =
   | { readonly is: 'admitted'; readonly handshake: Omit<Handshake, 'chain'>; readonly chain: readonly string[] }
   | { readonly is: 'refused'; readonly refusal: Refusal | undefined }
   | { readonly is: 'ended' }
 
 /** Plaintext and notices share this one pipe, which keeps them in order. */
-export const REPORT_DESCRIPTOR = 4
+export const FRAME_PIPE_FD = 4
 
 // A report is the connection's number (4 bytes), a kind (1), the payload's length (4) and the payload.
 const HEADER_SIZE = 9
@@ -43,17 +43,17 @@ function report(id: number, kind: number, payload: Uint8Array): Buffer {
   return bytes
 }
 
-export const plaintextReport = (id: number, chunk: Uint8Array): Buffer => report(id, PLAINTEXT, chunk)
-export const noticeReport = (id: number, notice: Notice): Buffer =>
+export const plaintextFrame = (id: number, chunk: Uint8Array): Buffer => report(id, PLAINTEXT, chunk)
+export const eventFrame = (id: number, notice: LinkEvent): Buffer =>
   report(id, NOTICE, Buffer.from(JSON.stringify(notice)))
 
-export interface ReportHandlers {
+export interface FrameHandlers {
   plaintext(id: number, chunk: Uint8Array): void
-  notice(id: number, notice: Notice): void
+  notice(id: number, notice: LinkEvent): void
 }
 
 /** Gives the function that takes the pipe's bytes, however they are split. Plaintext is passed on as it comes. */
-export function reportReader(handlers: ReportHandlers): (chunk: Buffer) => void {
+export function frameReader(handlers: FrameHandlers): (chunk: Buffer) => void {
   const header = Buffer.alloc(HEADER_SIZE)
   let headerLength = 0
   let remaining = 0

@@ -4,7 +4,7 @@ import net from 'node:net'
 import path from 'node:path'
 import t from 'tap'
 import { ReplyReader } from '../../../dist/core/formats/java/replies.js'
-import { objection } from '../../../dist/core/ssl/accept.js'
+import { recheckPeer } from '../../../dist/core/ssl/accept.js'
 import { scratch, until } from '../../support/basics.js'
 import { acceptingServer, dial, listening, serverSsl } from '../../support/handshakes.js'
 import { DAY, makeAuthority, makePki } from '../../support/pki.js'
@@ -100,7 +100,7 @@ t.test('a revoked intermediate shuts out its clients', async (t) => {
 
 t.test('allowedPeer matches whole names', async (t) => {
   const admits = (pattern) =>
-    !objection([app.certificate], { ssl: serverSsl(mutual), allowedPeers: ['other', pattern], address: '::1' })
+    !recheckPeer([app.certificate], { ssl: serverSsl(mutual), allowedPeers: ['other', pattern], address: '::1' })
   const matching = ['app', 'a*', '*', '*.EXAMPLE.test', 'a*.*.t*t', 'DNS:app.*', '192.0.2.*', 'IP:192.0.2.1']
   const others = ['ap', 'pp', 'App', 'a.p', 'app*p', 'example.test', '*.example', 'DNS:app', 'IP:app.*', '']
   t.strictSame([...matching, ...others].filter(admits), matching)
@@ -123,7 +123,7 @@ t.test('new settings object to an open connection that they would not admit', as
   dial(server, issuing.issue('app'))
   const { chain } = await server.next()
   const cause = (options, allowedPeers = [], shown = chain) =>
-    objection(shown, { ssl: JSON.parse(JSON.stringify(serverSsl(options))), allowedPeers, address: '::1' })?.cause
+    recheckPeer(shown, { ssl: JSON.parse(JSON.stringify(serverSsl(options))), allowedPeers, address: '::1' })?.cause
 
   t.equal(cause(trusting), undefined)
   t.equal(cause({ ...mutual, trustStore: issuing.trustStore }), undefined)

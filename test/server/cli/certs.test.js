@@ -2,7 +2,7 @@ import { X509Certificate } from 'node:crypto'
 import fs from 'node:fs'
 import path from 'node:path'
 import t from 'tap'
-import { listClients } from '../../../dist/core/ssl/issue/list.js'
+import { listClients } from '../../../dist/core/ssl/issue/folder.js'
 import { CLI, launch, needs, ROOT, readText, run, scratch, tlslogd } from '../../support/basics.js'
 import { DAY, makePki } from '../../support/pki.js'
 

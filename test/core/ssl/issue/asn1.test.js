@@ -3,8 +3,7 @@ import fc from 'fast-check'
 import reference from 'node-forge/lib/asn1.js'
 import t from 'tap'
 import * as asn1 from '../../../../dist/core/ssl/issue/asn1.js'
-import { oidOf, readElement, timeOf } from '../../../../dist/core/ssl/stores/der.js'
-import { OID } from '../../../../dist/core/ssl/stores/oids.js'
+import { OID, oidOf, readElement, timeOf } from '../../../../dist/core/ssl/stores/der.js'
 
 const { Class, Type } = reference
 const hex = (bytes) => bytes.toString('hex')

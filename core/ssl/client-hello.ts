@@ -3,7 +3,7 @@
 import { PROTOCOLS, SUITES } from './suites.js'
 
 /** What a ClientHello offers. */
-export interface Offer {
+export interface ClientHello {
   readonly protocols: readonly string[]
   /** Only those that could be enabled. */
   readonly cipherSuites: readonly string[]
@@ -20,7 +20,7 @@ const VERSIONS_EXTENSION = 43
 const SSL_3 = 0x0300
 
 /** Whether the bytes hold a whole record, or already show that they are none. */
-export function isOpeningComplete(bytes: Buffer): boolean {
+export function hasFirstRecord(bytes: Buffer): boolean {
   if (bytes[0] !== HANDSHAKE_RECORD) return bytes.length > 0
   if (bytes.length < RECORD_HEADER_SIZE) return false
   const size = bytes.readUInt16BE(3)
@@ -28,7 +28,7 @@ export function isOpeningComplete(bytes: Buffer): boolean {
 }
 
 /** Undefined unless the bytes begin with a ClientHello that fits in one record. */
-export function readOffer(bytes: Buffer): Offer | undefined {
+export function parseClientHello(bytes: Buffer): ClientHello | undefined {
   if (bytes[0] !== HANDSHAKE_RECORD) return undefined
   try {
     const record = new Cursor(bytes.subarray(3)).vector(2)
@@ -39,7 +39,7 @@ export function readOffer(bytes: Buffer): Offer | undefined {
   }
 }
 
-function readHello(hello: Cursor): Offer {
+function readHello(hello: Cursor): ClientHello {
   let versions = [hello.number(2)]
   let alpn: string[] = []
   hello.take(RANDOM_SIZE)

@@ -17,14 +17,14 @@ export const verifyErrorOf = (socket: TLSSocket): VerifyError | undefined =>
   (socket as unknown as Internals).ssl.verifyError() ?? undefined
 
 /** Has OpenSSL read these bytes as the peer's first, before the call returns. A client must say its hello first. */
-export function receiveAtOnce(socket: TLSSocket, isServer: boolean, bytes: Buffer): void {
+export function injectTlsBytes(socket: TLSSocket, isServer: boolean, bytes: Buffer): void {
   const { ssl } = socket as unknown as Internals
   if (!isServer) ssl.start()
   ssl.receive(bytes)
 }
 
 /** Makes TLS errors after the handshake `'error'` events. Until then Node keeps them for its server. */
-export function reportErrors(socket: TLSSocket): void {
+export function enableErrorEvents(socket: TLSSocket): void {
   ;(socket as unknown as Internals)._releaseControl()
 }
 

@@ -1,6 +1,15 @@
 import { FORMATS, type Format } from '../../core/formats/decoder.js'
 import { suggest } from '../../core/text/nearest.js'
+import type { Terminator } from '../net/terminator.js'
+import type { ReceiverContext } from '../routing/receiver.js'
 import type { Settings } from '../settings/settings.js'
+import type { ConnectionRegistry } from './connection-registry.js'
+
+/** What the daemon lends to the receivers that read sockets. */
+export interface SocketContext extends ReceiverContext {
+  readonly connections: ConnectionRegistry
+  readonly terminator: Terminator
+}
 
 /** Reads a receiver's `<formats>`. Without it, all are welcome. */
 export function readFormats(receiver: Settings): readonly Format[] {

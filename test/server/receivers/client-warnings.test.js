@@ -1,5 +1,5 @@
 import t from 'tap'
-import { Notices } from '../../../dist/server/receivers/notices.js'
+import { ClientWarnings } from '../../../dist/server/receivers/client-warnings.js'
 import { startAdmin } from '../../support/admin.js'
 import { tlslogd } from '../../support/basics.js'
 import { MODES } from '../../support/daemon.js'
@@ -29,7 +29,7 @@ for (const [mode, args] of Object.entries(MODES)) {
 }
 
 t.test('a connection that stays open is warned of daily, from 30 days before its certificate ends', async (t) => {
-  const notices = new Notices()
+  const notices = new ClientWarnings()
   const client = {
     name: 'app',
     handshake: { peer: { fingerprint: 'AA' } },

@@ -24,7 +24,7 @@ export function validityOf({ chain: [own] }: Handshake): Validity | undefined {
 }
 
 /** Logback before 1.5.27 reads the thread's name and the MDC only when it sends, on a thread of its own. */
-export const lostItsThread = ({ threadName, mdc }: LogEvent): boolean =>
+export const hasSenderThreadName = ({ threadName, mdc }: LogEvent): boolean =>
   mdc.size === 0 && threadName !== null && SENDING_THREAD.test(threadName)
 
 interface Client {
@@ -33,7 +33,7 @@ interface Client {
   readonly validity: Validity | undefined
 }
 
-export class Notices {
+export class ClientWarnings {
   readonly #toldOfThread = new Set<string>()
   /** The fingerprints of the certificates that were warned of since `#dayBegan`. */
   readonly #toldOfExpiry = new Set<string>()

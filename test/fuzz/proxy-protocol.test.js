@@ -2,7 +2,7 @@ import { deepStrictEqual, equal, ok } from 'node:assert/strict'
 import { isIP } from 'node:net'
 import fc from 'fast-check'
 import t from 'tap'
-import { parseProxyHeader } from '../../dist/server/net/proxy-header.js'
+import { parseProxyHeader } from '../../dist/server/net/proxy-protocol.js'
 import { fuzzOptions, resultOrCodedError } from '../support/fuzz.js'
 import { LOCAL, v1, v2, v2From } from '../support/proxy.js'
 

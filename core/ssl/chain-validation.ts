@@ -1,14 +1,14 @@
 // Has OpenSSL validate a chain against anchors that are chosen after the handshake. Node offers path validation only
 // within a handshake, but in TLS 1.2 that comes before the peer proves anything: a socket in memory is given a hello
 // and the chain, and asked what it thinks. That the peer holds the key was proved in the real handshake.
-import type { X509Certificate } from 'node:crypto'
+import { X509Certificate } from 'node:crypto'
 import { Duplex } from 'node:stream'
-import { createSecureContext, TLSSocket } from 'node:tls'
-import { receiveAtOnce, type VerifyError, verifyErrorOf } from './internals.js'
+import { createSecureContext, type DetailedPeerCertificate, TLSSocket } from 'node:tls'
+import { injectTlsBytes, type VerifyError, verifyErrorOf } from './node-internals.js'
 import type { ResolvedSsl } from './resolve.js'
-import { anchorsAbove, peerChain, signedPart } from './trust.js'
+import { isIssuedBy } from './stores/x509.js'
 
-export interface Validation {
+interface Validation {
   /** The peer's certificate, then its issuers. Empty if it showed none. */
   readonly chain: X509Certificate[]
   readonly error: VerifyError | undefined
@@ -34,7 +34,7 @@ const SIGNATURES = [0x0403, 0x0804, 0x0807, 0x0808, 0x0809, 0x080a, 0x080b]
 export function validatePeer(socket: TLSSocket, ssl: ResolvedSsl): Validation {
   const first = validationOf(socket)
   if (!first.error) return first
-  const chain = signedPart(first.chain)
+  const chain = signedPrefix(first.chain)
   const anchors = anchorsAbove(chain, ssl)
   if (anchors.length === 0) return first
   return validateAgainst(anchors, chain, ssl) ?? first
@@ -62,7 +62,7 @@ function validateAgainst(
   try {
     const hello = isServer ? clientHello() : serverHello(chain[0]?.publicKey.asymmetricKeyType)
     const certificates = message(MESSAGE.certificate, sized(3, ...chain.map(({ raw }) => sized(3, raw))))
-    receiveAtOnce(
+    injectTlsBytes(
       socket.on('error', () => {}),
       isServer,
       records(Buffer.concat([hello, certificates])),
@@ -110,4 +110,58 @@ function records(messages: Buffer): Buffer {
     parts.push(Buffer.of(HANDSHAKE_RECORD), shorts(TLS_12), sized(2, messages.subarray(at, at + MAX_RECORD_BYTES)))
   }
   return Buffer.concat(parts)
+}
+
+const MAX_CHAIN_LENGTH = 16
+
+/** The peer's certificate and its issuers, linked by name only. Empty if it showed none. */
+function peerChain(socket: TLSSocket): X509Certificate[] {
+  const chain: X509Certificate[] = []
+  let link: DetailedPeerCertificate | undefined = socket.getPeerCertificate(true)
+  while (link?.raw && chain.length < MAX_CHAIN_LENGTH) {
+    chain.push(new X509Certificate(link.raw))
+    link = link.issuerCertificate === link ? undefined : link.issuerCertificate
+  }
+  return chain
+}
+
+const parsedAnchors = new WeakMap<ResolvedSsl, X509Certificate[]>()
+
+function anchorsOf(ssl: ResolvedSsl): X509Certificate[] {
+  const anchors = parsedAnchors.get(ssl) ?? (ssl.contextOptions.ca ?? []).map((pem) => new X509Certificate(pem))
+  parsedAnchors.set(ssl, anchors)
+  return anchors
+}
+
+const vouchesFor = (anchor: X509Certificate, certificate: X509Certificate): boolean =>
+  anchor.raw.equals(certificate.raw) || isIssuedBy(certificate, anchor)
+
+/** The start of a chain, as far as each certificate bears the signature of the next. */
+function signedPrefix(chain: readonly X509Certificate[]): X509Certificate[] {
+  const end = chain.findIndex((issuer, at) => at > 0 && !isIssuedBy(chain[at - 1] as X509Certificate, issuer))
+  return chain.slice(0, end < 0 ? undefined : end)
+}
+
+/** The anchors that are in a chain or have signed a part of it, and those that have signed these in turn. */
+function anchorsAbove(chain: readonly X509Certificate[], ssl: ResolvedSsl): X509Certificate[] {
+  const found = new Set<X509Certificate>()
+  const climb = (certificate: X509Certificate): void => {
+    for (const anchor of anchorsOf(ssl)) {
+      if (found.has(anchor) || !vouchesFor(anchor, certificate)) continue
+      found.add(anchor)
+      climb(anchor)
+    }
+  }
+  chain.forEach(climb)
+  return [...found]
+}
+
+/**
+ * Whether signatures lead from the first certificate to the trust store. This adds to OpenSSL's validation and does
+ * not replace it: it can be repeated after a reload, and it proves that the chain held against the revocation lists
+ * is no look-alike of the one that OpenSSL validated.
+ */
+export function reachesAnchor(chain: readonly X509Certificate[], ssl: ResolvedSsl): boolean {
+  if (!ssl.contextOptions.ca) return true
+  return signedPrefix(chain).some((certificate) => anchorsOf(ssl).some((anchor) => vouchesFor(anchor, certificate)))
 }

@@ -8,22 +8,21 @@ import type { Link } from '../net/link.js'
 import { add, type Counters, subtract } from '../routing/counters.js'
 import type { Pipeline } from '../routing/pipeline.js'
 import type { Limits } from '../settings/limits.js'
-import { Connection } from './connection.js'
-import { Notices } from './notices.js'
-import { Allowance } from './rate.js'
+import { ClientWarnings } from './client-warnings.js'
+import { Connection, TokenBucket } from './connection.js'
 
 const SWEEP_MS = 250
 
 /** The connections of all receivers, and the limits that hold across them. */
-export class Connections {
+export class ConnectionRegistry {
   readonly open = new Set<Connection>()
   /** An estimate, in bytes, of what their decoders hold. */
   memory = 0
   #limits: Limits
   readonly #pipeline: Pipeline
   readonly #counters: Counters
-  readonly #allowances = new Map<string, Allowance>()
-  readonly #notices = new Notices()
+  readonly #allowances = new Map<string, TokenBucket>()
+  readonly #notices = new ClientWarnings()
   /** Sockets from their accept to their close, admitted or not. */
   #sockets = 0
   readonly #socketsByAddress = new Map<string, number>()
@@ -72,7 +71,7 @@ export class Connections {
   adopt(link: Link, formats: readonly Format[], status: Reporter): Connection {
     const { address, fingerprint } = link.handshake.peer
     const client = `${address} ${fingerprint}`
-    const allowance = this.#allowances.get(client) ?? new Allowance(this.#limits.maxEventsPerSecond)
+    const allowance = this.#allowances.get(client) ?? new TokenBucket(this.#limits.maxEventsPerSecond)
     this.#allowances.set(client, allowance)
     allowance.users++
     const connection = new Connection(link, {
