@@ -35,6 +35,12 @@ t.test('every link between pages leads somewhere', async (t) => {
   t.strictSame(broken, [])
 })
 
+t.test('the index lists every page', async (t) => {
+  const index = readText(ROOT, 'docs/README.md')
+  const unlisted = below('docs', '.md').filter((page) => !index.includes(`](${path.relative('docs', page)})`))
+  t.strictSame(unlisted, ['docs/README.md'])
+})
+
 t.test('every error code is listed with its exit status', async (t) => {
   const rows = [...readText(ROOT, 'docs/reference/errors.md').matchAll(/^\| `(E_\w+)` +\| (\d+)/gm)]
   t.strictSame(Object.fromEntries(rows.map(([, code, status]) => [code, Number(status)])), EXIT_STATUS)

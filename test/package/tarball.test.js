@@ -30,6 +30,7 @@ t.test('every link of the packed README and the other packed pages leads to a pa
   const targetsOf = (page) =>
     Array.from(readText(dir, page).matchAll(/\]\((?!https?:)([^)#\s]+)/g), ([, to]) => path.join(page, '..', to))
   const targets = files.filter((file) => file.endsWith('.md')).flatMap(targetsOf)
+  t.ok(targetsOf('docs/README.md').includes('docs/guides/walkthrough.md'))
   t.ok(targetsOf('README.md').includes('docs/operations/status-page.png'))
   t.strictSame(
     targets.filter((target) => !fs.existsSync(path.join(dir, target))),
