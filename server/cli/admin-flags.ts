@@ -1,4 +1,4 @@
-// The flags of the admin endpoint: for the server that offers it, and for the commands that ask it.
+// The flags of the admin endpoint, both for the server and for its clients, `status` and `tail`.
 import fs from 'node:fs'
 import path from 'node:path'
 import { type Command, Option } from 'commander'
@@ -49,7 +49,7 @@ export function addAdminClientFlags(command: Command): void {
   addFlags(command, CLIENT_FLAGS)
 }
 
-/** Undefined where no admin endpoint is asked for. */
+/** Reads the server's `--admin` flags. Returns undefined if the admin endpoint is not enabled. */
 export function adminSettingsOf(command: Command): AdminSettings | undefined {
   const endpoint = endpointOf(command)
   if (!endpoint) {
@@ -67,7 +67,7 @@ export function adminSettingsOf(command: Command): AdminSettings | undefined {
 export function adminTargetOf(command: Command): AdminTarget {
   const [link] = command.args
   const text = link ?? `http://${endpointText(localEndpoint(endpointOf(command) ?? DEFAULT))}`
-  // The link is never quoted, as it may hold the token.
+  // Error messages never include the link, because it may hold the token.
   if (!/^https?:\/\//.test(text) || !URL.canParse(text)) throw usage('the link must be a URL, as http://HOST:PORT is')
   const url = new URL(text)
   if (url.protocol === 'http:') assertPrivate(command, url.hostname.replace(/^\[|\]$/g, ''), 'use an https:// link')
@@ -77,7 +77,7 @@ export function adminTargetOf(command: Command): AdminTarget {
   return { url, token, ca: contentOf(command, '--admin-ca') }
 }
 
-/** Where this machine finds an endpoint that may listen on every interface. */
+/** Replaces a wildcard listening address with the loopback address that a local client can connect to. */
 export const localEndpoint = ({ host, port }: Endpoint): Endpoint => ({
   host: host === '0.0.0.0' ? '127.0.0.1' : host === '::' ? '::1' : host,
   port,

@@ -90,7 +90,7 @@ const flaggedPassword = (flags: PasswordFlags): string | undefined =>
 const givenPassword = (flags: PasswordFlags): string | undefined =>
   flaggedPassword(flags) ?? (process.env[PASSWORD_VARIABLE] || undefined)
 
-/** The variable holds the shared password, which does not open a store that has its own. */
+/** TLSLOGD_CERTS_PASSWORD is the folder's shared password, so it is skipped for a store with its own password file. */
 const passwordToOpen = (dir: string, name: string, flags: PasswordFlags): string | undefined =>
   folderHolds(dir, `${name}.password`) ? flaggedPassword(flags) : givenPassword(flags)
 

@@ -5,13 +5,13 @@ import { TlslogdError } from '../../core/errors.js'
 import type { Override, OverrideTarget } from '../settings/overrides.js'
 
 export interface SettingFlag {
-  /** As commander takes it: `--port <number>`. A flag with no value sets `true`, or `false` if it begins `--no-`. */
+  /** The flag in commander's syntax: `--port <number>`. With no value it sets `true`, or `false` after `--no-`. */
   readonly flag: string
   readonly help: string
   readonly target: OverrideTarget
-  /** Element names, with dots between them. */
+  /** The path of the logback.xml element that the flag sets, such as `ssl.keyStore.location`. */
   readonly element: string
-  /** It may be given several times. */
+  /** True if the flag may be repeated. */
   readonly many?: boolean
 }
 
@@ -20,7 +20,7 @@ export const collect = (value: string, earlier: string[] = []): string[] => [...
 const variableOf = (option: Option): string =>
   `TLSLOGD_${option.name().replace(/^no-/, '').replaceAll('-', '_').toUpperCase()}`
 
-/** A flag's value as texts, from the command line or else from its variable, and which of the two gave it. */
+/** A flag's values, from the command line or else from its environment variable. `source` names the one used. */
 export function flagValues(command: Command, long: string): { values: string[]; source: string } | undefined {
   const option = command.options.find((candidate) => candidate.long === long) as Option
   const name = option.attributeName()
@@ -57,7 +57,7 @@ export const overridesOf = (command: Command, flags: readonly SettingFlag[]): Ov
     return { target, path: element.split('.'), values, place: { source: found.source } }
   })
 
-/** A name on the command line means the file that the shell sees, not one beside the configuration. */
+/** A relative path in a flag is resolved against the working directory, not the configuration's folder. */
 const fromWorkingDirectory = (location: string): string =>
   /^(file|classpath):/i.test(location) ? location : path.resolve(location)
 

@@ -2,10 +2,10 @@ import { pipeline as pipe } from 'node:stream'
 import { createGunzip } from 'node:zlib'
 import { codeOf, messageOf, TlslogdError } from '../../core/errors.js'
 
-/** No format that we read begins with this byte. */
+/** The first byte of gzip's magic number. No supported log format begins with it. */
 const GZIP_FIRST_BYTE = 0x1f
 
-/** Gzip is told by its content, since standard input has no name. */
+/** Decompresses the input if it is gzip. The first byte decides, since standard input has no file name. */
 export async function* gunzipIfNeeded(input: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
   const rest = input[Symbol.asyncIterator]()
   const first = await rest.next()
@@ -15,7 +15,7 @@ export async function* gunzipIfNeeded(input: AsyncIterable<Buffer>): AsyncGenera
     yield* { [Symbol.asyncIterator]: () => rest }
   }
   try {
-    // An error reaches the reader through the last stream, which leaves the callback nothing to do.
+    // `pipeline` passes an error on to the gunzip stream, which throws it here, so the callback can be empty.
     yield* first.value[0] === GZIP_FIRST_BYTE ? pipe(whole(), createGunzip(), () => {}) : whole()
   } catch (cause) {
     if (!codeOf(cause)?.startsWith('Z_')) throw cause

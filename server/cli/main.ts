@@ -1,4 +1,6 @@
 #!/usr/bin/env node
+// The `tlslogd` command line. Each command is a module that exports `define`; start at serve.ts. The flags that
+// commands share are in flags.ts and *-flags.ts, and program.ts turns an error into an exit status.
 import type { Command } from 'commander'
 import { lazyLoader } from '../../core/lazy.js'
 import { withExample } from './flags.js'
@@ -6,7 +8,7 @@ import { runProgram } from './program.js'
 
 const load = lazyLoader(import.meta.url)
 
-/** Each has a module of its name, and only the one that is run is loaded. */
+/** The commands and their summaries. Each command is the module of the same name, loaded only when it is run. */
 const COMMANDS: Record<string, string> = {
   serve: 'run the log server',
   check: 'validate and audit a configuration, and start nothing',

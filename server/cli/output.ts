@@ -22,7 +22,7 @@ export function chosenFormat(
   return (event) => layout.format(event)
 }
 
-/** Resolves once the text is written. If the reader has all that it wants, as `head` does, the process ends quietly. */
+/** Writes to standard output and waits. If the reader closes the pipe, as `head` does, the process exits quietly. */
 export const printOut = (text: string | Buffer): Promise<boolean> =>
   new Promise((resolve, reject) => {
     process.stdout.write(text, (error) => {

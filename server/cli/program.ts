@@ -27,7 +27,7 @@ function newProgram(): Command {
     .version(version)
     .enablePositionalOptions()
     .showHelpAfterError('See --help.')
-    // The value of a misspelt flag may be a password.
+    // The error for an unknown flag leaves out its value, which may be a password.
     .configureOutput({ outputError: (text, write) => write(text.replace(/(unknown option '[^=']*)=.*'/s, "$1=…'")) })
     .exitOverride()
   return program
@@ -43,13 +43,13 @@ function exitStatusOf(error: unknown): number {
 
 const FLUSH_TIMEOUT_MS = 500
 
-/** Ends the process once its statuses are out, even if a plug-in or a stuck write would keep it alive. */
+/** Exits once status messages are flushed, even if a plug-in or a stuck write would keep the process alive. */
 export function exitSoon(status: number): void {
   const deadline = Date.now() + FLUSH_TIMEOUT_MS
   const isWriting = () => process.getActiveResourcesInfo().includes('FSReqCallback')
   const attempt = () => {
     if (Date.now() < deadline && (process.stderr.writableLength > 0 || isWriting())) setTimeout(attempt, 5)
-    // Node's exit waits for its threads, so a write that hangs in the kernel leaves only a signal to end it with.
+    // `process.exit` waits for the thread pool, so only SIGKILL ends a process whose write hangs in the kernel.
     else if (status !== 0 && isWriting() && process.pid !== 1) process.kill(process.pid, 'SIGKILL')
     else process.exit(status)
   }

@@ -9,7 +9,7 @@ const STDERR = 2
 const POLL_MS = 20
 const KEY = { interrupt: '\x03', endOfInput: '\x04', eraseLine: '\x15' }
 
-/** Asks on the terminal without showing the answer, and blocks until it comes. Without a terminal, gives nothing. */
+/** Prompts for a password with echo off, and blocks until it is typed. Returns undefined without a terminal. */
 export function askPassword(question: string): string | undefined {
   if (!isatty(STDIN)) return undefined
   const wasRaw = process.stdin.isRaw

@@ -20,9 +20,9 @@ import { addStatusFlags, statusLogOf } from './status-log.js'
 
 interface ReplayOutput {
   readonly limits: StreamLimits
-  /** Gives a promise where the caller must wait before the next event. */
+  /** Takes an event. Under backpressure it returns a promise, which the caller awaits before the next event. */
   take(event: LogEvent, weight: number): Promise<unknown> | undefined
-  /** False if events were dropped. */
+  /** Flushes the output, and resolves to false if events were dropped. */
   close(): Promise<boolean>
 }
 

@@ -35,8 +35,8 @@ interface Flags extends QueryParameters {
 type Sources = Pick<SourceSelection, 'read' | 'overlaps'> & { readonly sources: readonly SearchSource[] }
 
 /**
- * Stands for `${PID}`, and is in no path by chance. With the id of this process in a pattern, no later search would
- * find what this one remembers.
+ * A fixed stand-in for `${PID}` that no path holds by chance. With the real process id in a pattern, a later search
+ * could not reuse what this search has indexed.
  */
 const ANY_PROCESS = '9182736450'
 const PROGRESS_AFTER_MS = 1000
@@ -166,8 +166,6 @@ function progressLine(): { show(done: number, total: number): void; clear(): voi
   }
 }
 
-// An event as `search` prints it by default.
-
 const [REVERSE, NOT_REVERSE] = ['\x1b[7m', '\x1b[27m']
 
 function highlighter(wanted: readonly string[]): (text: string) => string {
@@ -176,7 +174,7 @@ function highlighter(wanted: readonly string[]): (text: string) => string {
   return sources.length === 0 ? (text) => text : (text) => text.replace(pattern, `${REVERSE}$&${NOT_REVERSE}`)
 }
 
-/** On a terminal, controls are made visible and further lines are indented, so that no text can pose as an event. */
+/** The default output. On a terminal it escapes controls and indents further lines, so no text can pose as an event. */
 function defaultFormat({ text, fields }: Query, terminal: boolean, colour: boolean): (event: LogEvent) => string {
   const date = compileDate('yyyy-MM-dd HH:mm:ss.SSS')
   const paint = painter(colour)

@@ -14,9 +14,9 @@ import { gunzipIfNeeded } from './gunzip.js'
 import { addSslFlags, clientSsl } from './ssl-flags.js'
 import { printStatus } from './status-log.js'
 
-/** Ctrl-C reaches the whole pipeline, and the application may log as it stops. */
+/** How long to keep reading after a signal. Ctrl-C also stops the piped application, which may log as it ends. */
 const STOP_GRACE_MS = 2000
-/** Input with no line end is sent in pieces that a server takes. */
+/** A longer line is split into pieces that fit the server's default limit on an event's size. */
 const MAX_LINE_SIZE = DEFAULT_STREAM_LIMITS.maxEventSize / 4
 
 export function define(command: Command): void {
@@ -62,12 +62,12 @@ async function send(remoteHost: string[], command: Command): Promise<void> {
     asLines: 'anything',
     loggerName: flag('logger'),
     reader: new JsonReader(dialects({ messageKey: flag('message-key'), errorKey: flag('error-key') })),
-    // JSON and plain lines are cut before they grow too large, and any other limit is the server's business.
+    // `eventsOf` splits long JSON and plain lines, and the server enforces every other limit.
     limits: NO_LIMITS,
     skipped: () => skipped++,
   })
 
-  /** What was read before a fault in the input is still delivered. */
+  /** An error in the input. It is thrown only after the events before it have been delivered. */
   let fault: unknown
   try {
     for await (const events of eventsOf(gunzipIfNeeded(chunksOfInput(stopped)), decoder)) {
@@ -79,7 +79,7 @@ async function send(remoteHost: string[], command: Command): Promise<void> {
   } catch (error) {
     fault = error
   }
-  // A slow server is waited for as long as it runs, since giving up would drop or repeat what is under way.
+  // Wait for a slow server as long as it is alive, since giving up would drop or repeat the events in flight.
   while (sender.pending > 0 && !stopped.aborted) {
     const before = sender.pending
     await sender.drain(settings.closeTimeout)
@@ -91,7 +91,7 @@ async function send(remoteHost: string[], command: Command): Promise<void> {
   if (dropped > 0) throw new TlslogdError('E_DROPPED', `${dropped} of the lines were not delivered`)
 }
 
-/** An event that names a context of its own, as those of logback do, keeps it and its number. */
+/** Adds the client's context and sequence number, unless the event has its own context, as logback's events do. */
 const stamped = (event: LogEvent, { context, sequenceNumber }: EventMetadata): LogEvent =>
   event.context === NO_CONTEXT ? { ...event, context, sequenceNumber: event.sequenceNumber || sequenceNumber } : event
 
@@ -117,7 +117,7 @@ async function* eventsOf(chunks: AsyncIterable<Buffer>, decoder: Decoder): Async
     decoder.push(cut < 0 ? chunk : Buffer.concat([chunk.subarray(0, cut), Buffer.of(NUL), chunk.subarray(cut)]))
     partialLineSize = decoder.midEvent ? partialLineSize + chunk.length : chunk.length
     yield drain(() => decoder.next())
-    // The other formats cannot be cut, so only a limit bounds their memory.
+    // Java and syslog records cannot be split, so the stream limits must bound their memory.
     if (decoder.format === 'java' || decoder.format === 'syslog') decoder.limits = DEFAULT_STREAM_LIMITS
   }
   yield drain(() => decoder.end())
@@ -126,7 +126,7 @@ async function* eventsOf(chunks: AsyncIterable<Buffer>, decoder: Decoder): Async
 /** No character of UTF-8 has more than three bytes after its first. */
 const beginsCharacter = (byte: number, index: number): boolean => (byte & 0xc0) !== 0x80 || index === 3
 
-/** Aborts shortly after the first signal. A second one ends the process at once. */
+/** Aborts shortly after the first SIGTERM or SIGINT. A second signal ends the process at once. */
 function stopSignal(): AbortSignal {
   const controller = new AbortController()
   const signals = ['SIGTERM', 'SIGINT'] as const

@@ -20,10 +20,10 @@ const load = lazyLoader(import.meta.url)
 /** How long a start may go on after a signal to stop. */
 const START_GRACE_MS = 2000
 
-/** `link` leads to the status page, if there is one. It holds the token only if that was made at this start. */
+/** `link` is the status page's URL, if there is a page. It includes the token only if this start generated it. */
 type Greeting = (started: { endpoints: readonly Endpoint[]; link: string | undefined }) => void
 
-/** `greet` replaces what is said once the server has started. `npm start` has more to say than the link. */
+/** Defines `serve`. `greet` replaces the message after start-up, so that `npm start` can print more than the link. */
 export function define(command: Command, greet?: Greeting): void {
   command.description('Run the log server. SIGHUP reloads; SIGTERM and SIGINT write out what was received, and stop.')
   addServerFlags(command)
@@ -49,7 +49,7 @@ async function serve(command: Command, greet: Greeting | undefined): Promise<voi
     return Daemon.start(invocation, log, workers)
   }
   const starting = start()
-  // The handlers are in place before a port opens, so that no signal can find the default ones.
+  // Signal handlers are installed before a port opens, so that a signal never kills a server that has clients.
   const signalled = stopSignal()
   process.on('SIGHUP', () => starting.then((daemon) => daemon.reload()).catch(() => {}))
   let complete: boolean | undefined
@@ -76,7 +76,7 @@ const linkTo = ({ secure, endpoint, token }: AdminEndpoint, withToken: boolean):
 
 function showLink(link: string, log: StatusLog): void {
   const text = `the status page is at ${link}`
-  // A token that nobody has seen is of no use, so that one goes past the log, which --quiet silences.
+  // A generated token is useless unless it is shown, so its link bypasses the log, which --quiet silences.
   if (link.includes('#')) printStatus({ time: Date.now(), level: 'INFO', origin: 'admin', text })
   else log.announce('INFO', 'admin', text)
 }
@@ -88,7 +88,7 @@ function stopSignal(): Promise<NodeJS.Signals> {
     const stop = (signal: NodeJS.Signals) => {
       // With no handler left, the next signal has its default effect even while a write blocks the exit.
       for (const name of signals) process.off(name, stop)
-      // Except for the first process of a container, which has no default effects.
+      // Signals have no default effect on PID 1, as in a container, so that process needs a handler to exit.
       if (process.pid === 1)
         for (const name of signals) process.on(name, () => process.exit(128 + constants.signals[name]))
       resolve(signal)

@@ -84,7 +84,7 @@ export function workersOf(command: Command): number {
   throw new TlslogdError('E_USAGE', `--workers must be a whole number from 0 to ${MAX_WORKERS}, not "${count}"`)
 }
 
-/** A reload must not stop to ask again. */
+/** Prompts for each password once and remembers the answer, so that a reload never blocks on a prompt. */
 function askOnce(): (question: string) => string | undefined {
   const answers = new Map<string, string | undefined>()
   return (question) => (answers.has(question) ? answers : answers.set(question, askPassword(question))).get(question)

@@ -1,4 +1,4 @@
-// How the command shows its own messages.
+// Prints tlslogd's own status messages to standard error, as text or JSON.
 import { isatty } from 'node:tty'
 import { type Command, Option } from 'commander'
 import { TlslogdError } from '../../core/errors.js'
@@ -7,7 +7,7 @@ import { escapeControls } from '../../core/text/escape.js'
 import { flagBoolean, flagText } from './flags.js'
 
 const COLOURS = { WARN: 33, ERROR: 31 }
-/** Beyond this, statuses that nobody reads are counted instead of kept. */
+/** While more than this many bytes wait on standard error, status messages are dropped and counted. */
 const MAX_UNREAD_BYTES = 2 ** 20
 
 /** Whether to colour what is written to this descriptor. */

@@ -22,7 +22,7 @@ export function define(command: Command): void {
   ).action(() => tail(command))
 }
 
-/** Waits for the reader, so that a slow one makes the server skip events instead of making us grow. */
+/** Waits for each write, so that a slow reader makes the server skip events and this process buffers none. */
 const print = (text: string): Promise<boolean> =>
   new Promise((done) => process.stdout.write(text, (error) => done(!error)))
 

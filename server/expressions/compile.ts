@@ -8,10 +8,10 @@ import { dottedName, type Expression, type ExpressionOf } from './parser.js'
 import { errorAt, type Token, unquote } from './tokens.js'
 import { type Compiled, constant, isAssignable, type JavaType, javaThrow, type Method } from './types.js'
 
-/** What an expression can see. */
+/** The variables that are in scope for an expression. */
 export interface SymbolTable {
   readonly variables: ReadonlyMap<string, Compiled>
-  /** What a method with no target is called on. */
+  /** The implicit `this` of a call with no target, such as `property("x")` in an `<if>` condition. */
   readonly self?: Compiled | undefined
 }
 
@@ -59,7 +59,7 @@ function variable(at: Token, { variables }: SymbolTable): Compiled {
   throw errorAt(at, `there is no variable ${at.text}${hint}`)
 }
 
-/** The name of a static member, such as `Level.WARN`, where the target is a class and no variable. */
+/** The name of a static member, such as `Level.WARN`. Returns undefined if the target is not a class name. */
 function staticName(target: Expression, member: Token, { variables }: SymbolTable): string | undefined {
   const path = dottedName(target)
   if (path === undefined || variables.has(path.split('.')[0] as string)) return undefined
@@ -120,7 +120,7 @@ const namesOf = (methods: readonly Method[]): string[] => methods.map(({ name })
 
 function argument({ type, run }: Compiled, parameter: JavaType): Compiled['run'] {
   if (parameter !== 'Object') return (frame) => run(frame) ?? javaThrow()
-  // A Level and a Class are strings at run time, and must not pass for one.
+  // A Level or Class is a string at run time, so it is wrapped in an array to keep it from equalling a String.
   return type === 'Level' || type === 'Class' ? (frame) => [run(frame)] : run
 }
 
@@ -134,7 +134,7 @@ function invoke(
   return { type, run: (frame) => call(target(frame) ?? javaThrow(), first(frame), second(frame)) }
 }
 
-/** Only a literal will do, so that a client's text is never run as a regular expression. */
+/** Compiles a regular expression argument. It must be a literal, so that a client's text is never run as a pattern. */
 function regex({ kind, at }: Expression): Compiled {
   if (kind !== 'literal' || at.kind !== 'string')
     throw errorAt(at, 'write the regular expression as one string literal')

@@ -1,6 +1,6 @@
-// An event names its exception's class and says nothing of that class's ancestors. Those of the JDK are known.
+// An event names its exception's class but not the superclasses, so `instanceof` uses this table of the JDK's classes.
 
-/** Each superclass with its direct subclasses. A name with no package is in the package of the one before it. */
+/** Each superclass with its direct subclasses. A name with no package has the package of the previous name. */
 const SUBCLASSES: Record<string, string> = {
   'java.lang.Throwable': 'java.lang.Exception Error',
   'java.lang.Error': 'java.lang.AssertionError LinkageError VirtualMachineError',
@@ -46,7 +46,7 @@ export const SUPERCLASS: ReadonlyMap<string, string> = new Map(
   }),
 )
 
-/** The full name of an exception class, unless it needs a package and has none. */
+/** Adds `java.lang.` to the name of an exception from that package. Returns undefined for any other bare name. */
 export function qualifiedName(name: string): string | undefined {
   if (name.includes('.')) return name
   return name === 'Throwable' || SUPERCLASS.has(`java.lang.${name}`) ? `java.lang.${name}` : undefined

@@ -1,3 +1,5 @@
+// An interpreter for the subset of Java that logback gives to Janino in `<expression>` and `<if condition>`. Start at
+// `compileProgram`: parser.ts builds a tree, compile.ts turns it into closures, and library.ts lists the methods.
 import { TlslogdError } from '../../core/errors.js'
 import { formattedMessage, type LogEvent } from '../../core/event/event.js'
 import { LEVELS, RANK } from '../../core/event/level.js'
@@ -29,11 +31,11 @@ const VARIABLES = new Map<string, Compiled>([
   ...LEVELS.map((level) => [level, constant('int', RANK[level])] as const),
 ])
 
-/** Whether a `<matcher>` may have this name. */
+/** A `<matcher>`'s name must be a Java identifier that no built-in variable has. */
 export const isValidMatcherName = (name: string): boolean =>
   /^[\p{L}_$][\p{L}\p{N}_$]*$/u.test(name) && !VARIABLES.has(name)
 
-/** Compiles an `<expression>`, or throws E_EXPRESSION. The test gives undefined where Java would throw. */
+/** Compiles an `<expression>`, or throws E_EXPRESSION. The predicate returns undefined where Java would throw. */
 export function compileEventExpression(
   source: string,
   matchers: ReadonlyMap<string, RegExp> = new Map(),
@@ -43,7 +45,7 @@ export function compileEventExpression(
   return compileProgram(source, { variables })
 }
 
-/** Decides an `<if condition="…">`, or throws E_EXPRESSION. */
+/** Evaluates an `<if condition="…">`, or throws E_EXPRESSION. */
 export function evaluateCondition(source: string, variable: Lookup, systemProperty: Lookup = () => undefined): boolean {
   const test = compileProgram<JavaValues['Configuration']>(source, {
     variables: new Map(),
@@ -59,7 +61,7 @@ export function evaluateCondition(source: string, variable: Lookup, systemProper
 }
 
 interface Step {
-  /** Gives the returned value, or undefined to go on with the next statement. */
+  /** Runs the statement. The result is the value of a `return`, or undefined to go on with the next statement. */
   readonly run: (frame: Frame) => unknown
   readonly alwaysReturns: boolean
 }
@@ -70,7 +72,7 @@ interface Block extends SymbolTable {
   readonly slots: Map<string, number>
 }
 
-/** Compiles Java source into a test of a subject. The test gives undefined where Java would throw. */
+/** Compiles Java source into a predicate, which returns undefined where Java would throw. */
 function compileProgram<Subject>(source: string, names: SymbolTable): (subject: Subject) => boolean | undefined {
   const { run, alwaysReturns } = step(parse(source), {
     ...names,

@@ -193,7 +193,7 @@ export const METHODS: Partial<Record<JavaType, readonly Method[]>> = {
       (it, name, part) => it.variable(name)?.includes(part) ?? false,
     ),
     configuration('propertyEquals', ['String', 'String'], 'boolean', (it, name, value) => it.variable(name) === value),
-    // These are static in Java. They stand here so that only a condition can call them, and never a filter.
+    // These methods are static in Java. They are listed here so that a condition can call them and a filter cannot.
     configuration('Boolean.getBoolean', ['String'], 'boolean', (it, name) => isTrue(it.systemProperty(name))),
     configuration('System.getenv', ['String'], 'String', (_, name) =>
       Object.hasOwn(process.env, name) ? (process.env[name] ?? null) : null,
@@ -228,7 +228,7 @@ const parseDouble = (text: string): number =>
 
 const isTrue = (text: unknown): boolean => typeof text === 'string' && text.toLowerCase() === 'true'
 
-/** By their names without the package. */
+/** The static methods, named by class and method without the package. */
 export const STATIC_METHODS: readonly Method[] = [
   staticMethod('Boolean.parseBoolean', ['Object'], 'boolean', (_, text) => isTrue(text)),
   staticMethod('Boolean.valueOf', ['String'], 'boolean', (_, text) => isTrue(text)),

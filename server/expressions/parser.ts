@@ -157,7 +157,7 @@ class Parser {
     return this.#accept('(') ? { kind: 'call', at, target: undefined, args: this.#arguments() } : { kind: 'name', at }
   }
 
-  /** `SomeException.class.isInstance(x)`, which is `instanceof` in other words. */
+  /** Parses `SomeException.class.isInstance(x)` as an `instanceof` test. */
   #classTest(): Expression {
     const at = this.#peek()
     const className = this.#className()
@@ -188,7 +188,7 @@ class Parser {
     return args
   }
 
-  /** How far ahead the dotted name that starts `ahead` tokens from here ends; `ahead` if there is none. */
+  /** Returns the lookahead offset just past the dotted name at offset `ahead`, or `ahead` if no name is there. */
   #afterClassName(ahead: number): number {
     const isName = ({ kind, text }: Token) => kind === 'name' && text !== 'class' && !UNSUPPORTED.has(text)
     if (!isName(this.#peek(ahead))) return ahead

@@ -2,13 +2,13 @@ import { TlslogdError } from '../../core/errors.js'
 
 export interface Token {
   readonly kind: 'name' | 'number' | 'string' | 'char' | 'symbol' | 'end'
-  /** As written, with any quotes. */
+  /** The token as it is written in the source, including any quotes. */
   readonly text: string
   readonly source: string
   readonly offset: number
 }
 
-/** Bounds the depth of the tree, and with it every recursion over it. */
+/** Limiting the tokens limits the depth of the syntax tree, and so of every recursion over the tree. */
 const MAX_TOKENS = 4000
 const EXCERPT_LENGTH = 24
 
@@ -23,7 +23,7 @@ const TOKEN_PATTERNS: readonly (readonly [Token['kind'], RegExp])[] = [
 
 const ESCAPES: Record<string, string> = { b: '\b', t: '\t', n: '\n', f: '\f', r: '\r', '"': '"', "'": "'", '\\': '\\' }
 
-/** The error for something wrong at this token. */
+/** Makes an E_EXPRESSION error that gives the token's position and quotes the source from there. */
 export function errorAt({ source, offset }: Pick<Token, 'source' | 'offset'>, problem: string): TlslogdError {
   const lines = source.slice(0, offset).split('\n')
   const line = source.includes('\n') ? `line ${lines.length}, ` : ''

@@ -27,16 +27,16 @@ export interface JavaValues {
   'StackTraceElement[]': readonly StackFrame[]
   LoggerContextVO: LoggerContext
   ILoggingEvent: LogEvent
-  /** What `<if>` calls `property` on. */
+  /** The implicit `this` of an `<if>` condition, with methods such as `property` and `isDefined`. */
   Configuration: { readonly variable: Lookup; readonly systemProperty: Lookup }
 }
 
 export type JavaType = keyof JavaValues
 
-/** The subject, which is the event or the configuration, and then the local variables. */
+/** The state of one evaluation. Slot 0 holds the event or the configuration, and the rest hold local variables. */
 export type Frame = unknown[]
 
-/** A checked expression. */
+/** A type-checked expression, with the closure that evaluates it. */
 export interface Compiled {
   readonly type: JavaType
   readonly run: (frame: Frame) => unknown
@@ -64,7 +64,7 @@ export const methodOf =
 
 export const constant = <T extends JavaType>(type: T, value: JavaValues[T]): Compiled => ({ type, run: () => value })
 
-/** In the order in which Java widens them. */
+/** The numeric types, in the order in which Java widens them. */
 const NUMBERS: readonly JavaType[] = ['char', 'int', 'long', 'double']
 
 export const isNumber = (type: JavaType): boolean => NUMBERS.includes(type)
@@ -76,11 +76,11 @@ export function isAssignable(from: JavaType, to: JavaType): boolean {
   return isNumber(from) && NUMBERS.indexOf(from) < NUMBERS.indexOf(to)
 }
 
-/** The type in which Java does arithmetic on these two. */
+/** The result type of arithmetic on two operands, by Java's numeric promotion. */
 export const promoted = (a: JavaType, b: JavaType): JavaType =>
   NUMBERS[Math.max(1, NUMBERS.indexOf(a), NUMBERS.indexOf(b))] as JavaType
 
-// Made once: a filter may meet a null on every event, and a stack trace each time would be most of its cost.
+// The error is reused: a filter may meet a null on every event, and capturing a stack trace would be most of its cost.
 const JAVA_EXCEPTION = new Error('Java would throw here')
 
 /** Ends the evaluation where Java would throw. */

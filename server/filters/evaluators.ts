@@ -5,7 +5,7 @@ import type { Scope } from '../settings/scope.js'
 import type { Settings } from '../settings/settings.js'
 import type { Evaluator } from './filter.js'
 
-/** Gives undefined for an event on which Java would have thrown, as it does on a null dereference. */
+/** An evaluator that returns undefined where Java would throw, as on a null dereference. */
 type FallibleEvaluator = (event: LogEvent) => boolean | undefined
 
 const EVALUATORS: Record<string, (settings: Settings, scope: Scope) => FallibleEvaluator | undefined> = {
@@ -17,7 +17,7 @@ const EVALUATORS: Record<string, (settings: Settings, scope: Scope) => FallibleE
 
 export const onError: Evaluator = (event) => event.level === 'ERROR'
 
-/** Reads an `<evaluator>`. Gives undefined after filing an error. */
+/** Reads an `<evaluator>`. Returns undefined after recording an error in the settings. */
 export function readEvaluator(settings: Settings, scope: Scope): Evaluator | undefined {
   const evaluate = readFallibleEvaluator(settings, scope)
   return evaluate && ((event) => evaluate(event) === true)

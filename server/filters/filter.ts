@@ -8,7 +8,7 @@ export type Filter = (event: LogEvent) => Decision
 /** A test of an event. It never throws. */
 export type Evaluator = (event: LogEvent) => boolean
 
-/** The first filter with an opinion decides. */
+/** Runs a filter chain. The first decision that is not NEUTRAL is the result. */
 export function decide(chain: readonly Filter[], event: LogEvent): Decision {
   for (const filter of chain) {
     const decision = filter(event)

@@ -1,3 +1,5 @@
+// Logback's filters and turbo filters, which accept or deny an event. Start at `readFilter` and `readTurboFilter`.
+// filter.ts runs a chain of filters, and evaluators.ts reads the tests of an `EvaluatorFilter`.
 import { createHash } from 'node:crypto'
 import { markerContains } from '../../core/event/event.js'
 import { RANK, type Threshold } from '../../core/event/level.js'
@@ -14,14 +16,14 @@ const FILTERS: Record<string, FilterReader> = {
   EvaluatorFilter: readEvaluatorFilter,
 }
 
-/** Reads an appender's `<filter>`. Gives undefined after filing an error. */
+/** Reads an appender's `<filter>`. Returns undefined after recording an error in the settings. */
 export function readFilter(settings: Settings, scope: Scope): Filter | undefined {
   // Logback uses a filter's name only in its own messages.
   settings.text('name')
   return settings.pick(FILTERS, 'filter')?.(settings, scope)
 }
 
-/** `<onMatch>` and `<onMismatch>`, as a function from the one to the other. */
+/** Reads `<onMatch>` and `<onMismatch>` as a function from the result of a test to the decision. */
 function readReplies(settings: Settings): (matched: boolean) => Decision {
   const onMatch = settings.choice('onMatch', DECISIONS, 'NEUTRAL' as const)
   const onMismatch = settings.choice('onMismatch', DECISIONS, 'NEUTRAL' as const)
@@ -54,12 +56,12 @@ function readEvaluatorFilter(settings: Settings, scope: Scope): Filter | undefin
   if (!evaluate) return undefined
   return (event) => {
     const matched = evaluate(event)
-    // Logback's filter has no opinion on an event that makes the expression throw, whatever <onMismatch> says.
+    // Logback's filter returns NEUTRAL when the expression throws, whatever <onMismatch> says.
     return matched === undefined ? 'NEUTRAL' : reply(matched)
   }
 }
 
-// Logback asks turbo filters before an event exists. Here they see the received event, with the sender's MDC.
+// Logback runs turbo filters before an event exists. Here they run on the received event, with the sender's MDC.
 
 const TURBO_FILTERS: Record<string, FilterReader> = {
   MDCFilter: readMdcFilter,
@@ -72,7 +74,7 @@ const TURBO_FILTERS: Record<string, FilterReader> = {
 const MAX_CACHE_SIZE = 100_000
 const MAX_KEY_LENGTH = 128
 
-/** Reads a `<turboFilter>`. Gives undefined after filing an error. */
+/** Reads a `<turboFilter>`. Returns undefined after recording an error in the settings. */
 export function readTurboFilter(settings: Settings, scope: Scope): Filter | undefined {
   settings.text('name')
   return settings.pick(TURBO_FILTERS, 'turbo filter')?.(settings, scope)
@@ -94,7 +96,7 @@ function readMarkerFilter(settings: Settings): Filter | undefined {
 function readDuplicateMessageFilter(settings: Settings): Filter {
   const allowedRepetitions = settings.integer('allowedRepetitions', 5)
   const cacheSize = settings.integer('cacheSize', 100, 1, MAX_CACHE_SIZE)
-  // A Map keeps the order of insertion, so its first key is the one seen longest ago.
+  // An LRU cache: a Map keeps insertion order, so its first key is the least recently seen message.
   const timesSeen = new Map<string, number>()
   return ({ message }) => {
     if (message === null) return 'NEUTRAL'
@@ -107,7 +109,7 @@ function readDuplicateMessageFilter(settings: Settings): Filter {
   }
 }
 
-/** A long message is remembered by its digest, whose hex is one longer than any message that is kept as it is. */
+/** A long message is cached by its digest. The 128 hex digits are longer than any message that is its own key. */
 const cacheKey = (message: string): string =>
   message.length < MAX_KEY_LENGTH ? message : createHash('sha512').update(message, 'utf16le').digest('hex')
 

@@ -3,7 +3,7 @@ import { detachedCopy } from '../../core/text/detached.js'
 const MAX_ENTRIES = 4096
 const MAX_NAME_LENGTH = 256
 
-/** Remembers the text made from names that recur, such as loggers'. Endless or huge names cannot make it grow. */
+/** Caches the text made from recurring names, such as logger names. The cache's size and key length are bounded. */
 export function memoizeByName(make: (name: string) => string): (name: string) => string {
   const texts = new Map<string, string>()
   return (name) => {
@@ -19,7 +19,7 @@ export function memoizeByName(make: (name: string) => string): (name: string) =>
   }
 }
 
-/** Remembers the text made from the last object. A client's events share their context, MDC and peer. */
+/** Caches the result for the last object. One client's events share their context, MDC and peer objects. */
 export function memoizeLast<T extends object>(make: (value: T) => string): (value: T) => string {
   let last: T | undefined
   let text = ''

@@ -41,7 +41,7 @@ function utf16(order: 'BE' | 'LE', mark: string): Charset {
   return { encoding: `utf16${order}`, bytes, byteLength: (text) => 2 * text.length, mark }
 }
 
-/** By Java's names and aliases, in lower case and without punctuation. */
+/** The charsets that need no iconv-lite, by Java's names and aliases in lower case and without punctuation. */
 const BUILT_IN: readonly (readonly [RegExp, Charset])[] = [
   [/^(?:utf8|unicode11utf8)$/, UTF_8],
   [/^(?:iso88591|88591|latin1|l1|cp819|ibm819)$/, oneByte(/[^\0-\xff]/gu)],
@@ -55,7 +55,7 @@ const BUILT_IN: readonly (readonly [RegExp, Charset])[] = [
 /** Names that iconv-lite takes, though they are no character sets that Java knows. */
 const NOT_JAVA = /^(?:hex|base64|binary|ucs2|ucs4\w*|utf7\w*|unicode11utf7)$/
 
-/** Undefined for an unknown name. */
+/** Looks up a charset by its Java name. Returns undefined for an unknown name. */
 export function findCharset(name: string): Charset | undefined {
   const key = name.toLowerCase().replace(/^x-|[^a-z0-9]/g, '')
   const builtIn = BUILT_IN.find(([names]) => names.test(key))
@@ -65,12 +65,12 @@ export function findCharset(name: string): Charset | undefined {
   const encoding = key === 'utf32' ? 'utf32be' : key.replace(/^ms(?=\d)/, 'cp')
   if (NOT_JAVA.test(encoding) || !iconv.encodingExists(encoding)) return undefined
   if (encoding.startsWith('utf32')) return charset(encoding, (text) => iconv.encode(text.toWellFormed(), encoding))
-  // For one byte a character, iconv-lite gives a surrogate pair two marks, and U+FFFD a byte that has no meaning.
+  // In a single-byte charset, iconv-lite writes `??` for a surrogate pair, and an unassigned byte for U+FFFD.
   const unmappable =
     iconv.encode('\u{10000}', encoding).length === 2 ? /[\ufffd\u{10000}-\u{10ffff}]/gu : LONE_SURROGATES
   return charset(encoding, (text) => iconv.encode(withQuestionMarks(text, unmappable), encoding))
 }
 
-/** Reads back what a charset of this `encoding` wrote. */
+/** Decodes bytes that were written in `encoding`, or in UTF-8 if that is undefined. A byte-order mark is kept. */
 export const decodeCharset = (bytes: Buffer, encoding: string | undefined): string =>
   encoding ? load<typeof Iconv>('iconv-lite').decode(bytes, encoding, { stripBOM: false }) : bytes.toString()

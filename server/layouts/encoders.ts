@@ -1,3 +1,5 @@
+// Layouts turn an event into text, and encoders turn that text into bytes. Start at `readEncoder`, which picks a
+// class from the tables below. The layouts themselves are in pattern/, json/ and markup.ts.
 import { lazyLoader } from '../../core/lazy.js'
 import type { Settings } from '../settings/settings.js'
 import { type Charset, findCharset, UTF_8 } from './charset.js'
@@ -10,13 +12,12 @@ import { EMPTY_SCOPE, type PatternScope, patternLayout } from './pattern/compile
 import { withEscapedOutput } from './terminal.js'
 
 export interface LayoutOptions {
-  /** Let no control sequence from a client through. */
+  /** The output goes to a terminal, so control sequences that a client sent must be escaped. */
   readonly terminal?: boolean | undefined
-  /** For a `PatternLayout` with no `<pattern>`, which is otherwise an error. */
+  /** The pattern of a `PatternLayout` that has no `<pattern>`. Without a default, that is an error. */
   readonly defaultPattern?: string | undefined
 }
 
-/** For a layout that has no use for the options. */
 type PlainReader = (settings: Settings, scope: PatternScope) => Layout
 type LayoutReader = (settings: Settings, scope: PatternScope, options: LayoutOptions) => Layout
 
@@ -24,16 +25,16 @@ const load = lazyLoader(import.meta.url)
 
 const EXAMPLE_PATTERN = '%d %-5level %logger - %msg%n'
 
-/** Stands in after an error, so that reading can go on. */
+/** A placeholder for a layout with an error, so that the rest of the configuration can still be checked. */
 const NO_LAYOUT = bareLayout(() => '')
 
 /**
- * A sifted appender is read anew for each value. Where its pattern comes out the same, the values share one compiled
- * layout, and with it the caches of dates and logger names.
+ * A SiftingAppender reads its nested appender again for each discriminator value. Values with the same pattern
+ * share one compiled layout, and with it the caches of dates and logger names.
  */
 const lastCompiled = new WeakMap<Settings['element'], { pattern: string; layout: Layout }>()
 
-/** Reads an appender's `<encoder>`, or its bare `<layout>`. Errors are filed with the settings. */
+/** Reads an appender's `<encoder>`, or its bare `<layout>`. Errors are recorded in the settings, not thrown. */
 export function readEncoder(appender: Settings, scope: PatternScope, options: LayoutOptions = {}): Encoder {
   const settings = appender.child('encoder', 'layout')
   if (!settings) {
@@ -45,12 +46,12 @@ export function readEncoder(appender: Settings, scope: PatternScope, options: La
     readPlugIn(settings, scope, options) ??
     settings.pick(ENCODERS, 'encoder', 'PatternLayoutEncoder')?.(settings, scope, options) ??
     NO_LAYOUT
-  // Accepted and not needed: every batch is written at once.
+  // `<immediateFlush>` is accepted and has no effect, because every batch is written at once.
   settings.boolean('immediateFlush', true)
   return encoderOf(layout, settings.parsed('charset', findCharset, 'a character set such as UTF-8 or windows-1252'))
 }
 
-/** Reads a `<layout>`. Errors are filed with the settings. */
+/** Reads a `<layout>`. Errors are recorded in the settings, not thrown. */
 export function readLayout(settings: Settings, scope: PatternScope, options: LayoutOptions = {}): Layout {
   return (
     readPlugIn(settings, scope, options) ??
@@ -89,7 +90,7 @@ function compiledLayout(pattern: string, source: Settings, scope: PatternScope, 
   return layout
 }
 
-/** Reads the texts that go around a layout's events. Logback ends the header's line, but not the footer's. */
+/** Returns a function that adds the header and footer to a layout. Logback puts a line feed after the header only. */
 function readHeaderAndFooter(settings: Settings, patternHeader?: string): (layout: Layout) => Layout {
   const text = (name: string) => settings.text(name) ?? ''
   const presentation = text('presentationHeader')

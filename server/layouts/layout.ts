@@ -3,13 +3,13 @@ import type { LogEvent } from '../../core/event/event.js'
 /** Turns events into text. */
 export interface Layout {
   format(event: LogEvent): string
-  /** Written each time a file is opened, and before it is closed. Empty for most layouts. */
+  /** The header is written each time a file is opened, and the footer before it is closed. Both are usually empty. */
   header(): string
   footer(): string
   readonly contentType: string
-  /** Absent for a layout that `search` cannot read back. */
+  /** Describes the output, so that `search` can parse it. Absent for a layout that `search` cannot parse. */
   readonly shape?: LayoutShape
-  /** Set where an event's text depends on no earlier event, so that several appenders can use the one layout. */
+  /** True if formatting keeps no state between events, so that several appenders can share the layout. */
   readonly isShareable?: boolean
 }
 
@@ -20,7 +20,7 @@ export interface Encoder {
   readonly encoding?: string | undefined
   bytes(text: string): Buffer
   byteLength(text: string): number
-  /** A short cut past `bytes`, for a buffer with room for three bytes a character. Gives the number of bytes. */
+  /** Encodes straight into a buffer that has room for three bytes per character. Returns the number of bytes. */
   readonly writeInto?: ((text: string, buffer: Buffer, at: number) => number) | undefined
 }
 
@@ -71,13 +71,13 @@ export interface LogstashShape {
 /** Which keys of the MDC are written, and under which names. */
 export interface MdcSelection {
   readonly enabled: boolean
-  /** Empty for all. */
+  /** The keys to write. An empty list means every key. */
   readonly included: readonly string[]
   readonly excluded: readonly string[]
   readonly renamed: ReadonlyMap<string, string>
 }
 
-/** A client chooses the names, so one with more parts than this is not nested. */
+/** In the ECS format, a key with more dot-separated parts than this is not nested, because clients choose the keys. */
 export const MAX_KEY_PARTS = 32
 
 export interface StructuredShape {

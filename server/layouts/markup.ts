@@ -23,7 +23,7 @@ const escapeCdata = escaper(new RegExp(`]]>|${ILLEGAL.source}`), (match) =>
   match === ']]>' ? ']]]]><![CDATA[>' : REPLACEMENT,
 )
 
-/** Safe as text and as an attribute's value, in HTML and XML. Logback prints a missing text as "null". */
+/** Escapes text for an HTML or XML element or attribute. Logback prints a missing text as "null". */
 const escapeMarkup = (text: string | null): string => escapeText(String(text))
 
 const cdata = (text: string): string => `<![CDATA[${escapeCdata(text)}]]>`

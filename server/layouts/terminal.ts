@@ -2,7 +2,7 @@ import type { LogEvent, Marker, Peer, StackFrame, StringMap, Throwable } from '.
 import { escapeForTerminal, escaper } from '../../core/text/escape.js'
 import type { Layout } from './layout.js'
 
-/** For a layout with no control sequences of its own. In JSON, the escapes stand for the same characters. */
+/** Escapes all the output of a layout that prints no colours itself. JSON keeps its meaning under these escapes. */
 export const withEscapedOutput = (layout: Layout): Layout => ({
   ...layout,
   format: (event) => escapeForTerminal(layout.format(event)),

@@ -28,7 +28,7 @@ import { quoted } from './text.js'
 type Provider = (event: LogEvent) => readonly JsonField[]
 type ProviderReader = (settings: Settings, scope: PatternScope) => Provider
 
-/** In a logback server, too, these write nothing. */
+/** Providers whose data no received event has. They write nothing in a logback server either. */
 const SILENT_PROVIDERS = ['keyValuePairs', 'logstashMarkers', 'rootStackTraceElement', 'stackHash']
 
 export function readCompositeLayout(settings: Settings, scope: PatternScope): Layout {
@@ -59,7 +59,7 @@ const joined =
   (event) =>
     providers.flatMap((provide) => provide(event))
 
-/** `source` goes before the name if another member has that. */
+/** A provider of one member. If another member has the same name, this one is named `source.name`. */
 function member(source: string, name: string, value: MemberValue | undefined): Provider {
   return (event) => {
     const json = name === IGNORED_NAME ? undefined : value?.(event)
@@ -107,7 +107,7 @@ function readCallerData(settings: Settings): Provider {
   ])
 }
 
-/** Arguments arrive as text, so none of them is a structured one. */
+/** The `<arguments>` provider. Arguments arrive as text, so an event never has a structured argument. */
 function readArguments(settings: Settings): Provider {
   settings.boolean('includeStructuredArguments', true)
   const prefix = settings.text('nonStructuredArgumentsFieldPrefix') ?? 'arg'

@@ -12,7 +12,7 @@ import { quoted, valueJson } from './text.js'
 /** A member's value as JSON, or undefined to leave the member out. */
 export type MemberValue = (event: LogEvent) => string | undefined
 
-/** As the name of a member, this leaves it out. */
+/** A member that is configured with this name is left out. */
 export const IGNORED_NAME = '[ignore]'
 
 export const quotedIfAny = (text: string | null | undefined): string | undefined =>
@@ -32,14 +32,14 @@ export const EVENT_VALUES = {
   tags: ({ markers }) => (markers.length > 0 ? `[${markerNames(markers).map(quoted).join(',')}]` : undefined),
 } satisfies Record<string, MemberValue>
 
-/** `asInteger` is the name of the setting that asks for a number. */
+/** Reads `<version>`. `asInteger` names the setting that makes the version a JSON number. */
 export function readVersion(settings: Settings, asInteger: string): MemberValue {
   const text = settings.text('version') ?? '1'
   const json = settings.boolean(asInteger, false) && /^[1-9]\d*$/.test(text) ? text : quoted(text)
   return () => json
 }
 
-/** Undefined after an error. */
+/** Compiles a timestamp pattern. Returns undefined after recording an error in the settings. */
 export function readTimestamp(settings: Settings, pattern: string, zone: string | undefined): MemberValue | undefined {
   if (pattern === '[UNIX_TIMESTAMP_AS_NUMBER]') return (event) => String(event.timestamp)
   if (pattern === '[UNIX_TIMESTAMP_AS_STRING]') return (event) => `"${event.timestamp}"`
@@ -55,7 +55,7 @@ export function readTimestamp(settings: Settings, pattern: string, zone: string 
   )
 }
 
-/** Java's ISO format has no more digits than it needs. */
+/** The fraction of a second without trailing zeros, as Java's ISO format prints it. */
 function fraction(nanoseconds: number): string {
   if (nanoseconds <= 0) return ''
   let [value, digits] = [nanoseconds, 9]
@@ -63,7 +63,7 @@ function fraction(nanoseconds: number): string {
   return `.${String(value).padStart(digits, '0')}`
 }
 
-/** Gives each name with its value as JSON. The text of a number is kept, so that a large one keeps its digits. */
+/** Reads `<customFields>` as names and JSON values. Numbers stay text, so that a large number keeps its digits. */
 export function readCustomFields(settings: Settings): [name: string, json: string][] {
   const members: Member[] = settings.parsed('customFields', membersIn, 'a JSON object such as {"app":"shop"}') ?? []
   return members.map(([name, value, isJson]) => [name, isJson ? value : quoted(value)])
@@ -72,19 +72,19 @@ export function readCustomFields(settings: Settings): [name: string, json: strin
 // The context's properties and the MDC, which Logstash's encoders make members of the event itself.
 
 export interface JsonField {
-  /** Goes before the name if another field has that. */
+  /** Where the field comes from, such as `mdc`. It becomes a prefix if the field's name is taken. */
   readonly source: string
   readonly name: string
   readonly json: string
-  /** Of the fields that want one name, that with the lowest rank gets it. */
+  /** When several fields have the same name, the field with the lowest rank keeps it. */
   readonly rank: number
 }
 
 export const NAME_RANKS = { own: 0, property: 1, renamed: 2, plain: 3 }
 
 /**
- * Names the fields whose own names are taken: `mdc.level`, or failing that `mdc.level.2` and so on. The count goes on
- * from the last one, since all the fields of an event may want one name.
+ * Makes a name for a field whose own name is taken: `mdc.level`, then `mdc.level.2` and so on. The last suffix of
+ * each name is remembered, because every field of an event may clash on the same name.
  */
 export function fallbackNamer(isTaken: (name: string) => boolean): (source: string, name: string) => string {
   const counts = new Map<string, number>()
@@ -134,14 +134,14 @@ export function mdcFields({ mdc, jsonKeys }: LogEvent, selection: MdcSelection):
 export const objectJson = (fields: readonly JsonField[]): string =>
   `{${membersText(withUniqueNames(fields, () => false)).slice(1)}}`
 
-/** Gives the members with a comma before each. None takes a name under which `own` has a value for the event. */
+/** Prints the context's properties and the MDC, each after a comma. Members in `own` keep their names in a clash. */
 export function readFields(
   settings: Settings,
   selection: MdcSelection,
   own: ReadonlyMap<string, MemberValue>,
 ): Converter {
   const withContext = settings.boolean('includeContext', true)
-  /** A client's events share their maps. Only a text that depends on nothing else is remembered. */
+  /** The last result, as one client's events share their maps. A text with a possible name clash is not cached. */
   let last: (Pick<LogEvent, 'mdc' | 'jsonKeys'> & { properties: StringMap; text: string }) | undefined
 
   return (event) => {
@@ -168,7 +168,7 @@ function readRenamings(settings: Settings): ReadonlyMap<string, string> {
   return renamed
 }
 
-/** Every name is given out before any field steps aside, so that one clash causes no other. */
+/** Renames clashing fields. Original names are assigned first, so that a fallback name never displaces a field. */
 function withUniqueNames(fields: readonly JsonField[], isOwn: (name: string) => boolean): JsonField[] {
   const holders = new Map<string, JsonField>()
   for (const field of fields) {

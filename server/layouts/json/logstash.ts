@@ -21,7 +21,7 @@ export function readLogstashLayout(settings: Settings): Layout {
   const fieldNames = settings.child('fieldNames')
   const own = new Map<string, MemberValue>()
   const isTaken = (name: string) => own.has(name)
-  /** Gives the member with a comma before it. If its name is taken, `source` goes before that. */
+  /** Reserves a member's name, or `source.name` if that is taken. The converter prints a comma and the member. */
   const defineMember = (source: string, wanted: string, value: MemberValue): Converter => {
     const name = isTaken(wanted) ? fallbackNamer(isTaken)(source, wanted) : wanted
     const key = `,${quoted(name)}:`
@@ -48,7 +48,7 @@ export function readLogstashLayout(settings: Settings): Layout {
   const caller = settings.boolean('includeCallerData', false)
   const withPeer = settings.boolean('withPeer', false)
   const peer = memoizeLast(peerJson)
-  // These come late in the line, but have their names before any custom field does.
+  // These members are printed late in the line, but reserve their names before the custom fields do.
   const peerMember = withPeer ? [defineMember('peer', 'peer', (event) => (event.peer ? peer(event.peer) : 'null'))] : []
   const tagsMember: Converter[] = []
   const callerMembers: Converter[] = []
@@ -67,7 +67,7 @@ export function readLogstashLayout(settings: Settings): Layout {
   add('stackTrace', 'stack_trace', EVENT_VALUES.stackTrace)
   add('tags', 'tags', settings.boolean('includeTags', true) && EVENT_VALUES.tags, tagsMember)
   const custom = readCustomFields(settings).map(([name, json]) => defineMember('custom', name, () => json))
-  // The real encoder adds these two in the order in which the file asks for them.
+  // Java's LogstashEncoder writes caller data and custom fields in the order of their elements in logback.xml.
   const [first] = settings.children('includeCallerData', 'customFields')
   const added = first && isNamed(first.element, 'customFields') ? [custom, callerMembers] : [callerMembers, custom]
   members.push(readFields(settings, mdc, own), ...tagsMember, ...added.flat(), ...peerMember)

@@ -11,7 +11,7 @@ import { stackTrace } from '../pattern/stack-trace.js'
 import { EVENT_VALUES, fallbackNamer, quotedIfAny, readTimestamp } from './logstash-members.js'
 import { escapeHighControls, quoted, valueJson } from './text.js'
 
-/** Values as JSON, by name. One that is undefined is left out. */
+/** JSON values by member name. A member whose value is undefined is left out. */
 type Members = Readonly<Record<string, string | undefined>>
 
 interface Format {
@@ -22,11 +22,11 @@ interface Format {
   readonly nests?: boolean
   /** The name for a key of the MDC, where that is not the key itself. */
   fieldName?(key: string): string
-  /** What comes before the key of a field whose name is taken. */
-  readonly aside: string
+  /** The prefix for an MDC key whose name is already taken. */
+  readonly clashPrefix: string
 }
 
-/** The first of these application properties that is not empty, as JSON. */
+/** Returns the first of the named application properties that is not empty, as a JSON string. */
 type Property = (...names: string[]) => string | undefined
 
 const quotedOrNull = (text: string | null): string => quotedIfAny(text) ?? 'null'
@@ -46,7 +46,7 @@ function ecsFormat(property: Property, pid: string): Format {
   }
   return {
     nests: true,
-    aside: 'mdc',
+    clashPrefix: 'mdc',
     before: (event) => ({
       '@timestamp': `"${seconds(event.timestamp)}${fraction(event.nanoseconds)}Z"`,
       'log.level': quoted(event.level),
@@ -81,7 +81,7 @@ function gelfFormat(property: Property, pid: string): Format {
   }
   return {
     fieldName: gelfName,
-    aside: '_mdc',
+    clashPrefix: '_mdc',
     before(event) {
       const message = formattedMessage(event)
       return {
@@ -113,7 +113,7 @@ function gelfFormat(property: Property, pid: string): Format {
 function logstashFormat(settings: Settings): Format {
   const timestamp = readTimestamp(settings, ISO_TIME, undefined)
   return {
-    aside: 'mdc',
+    clashPrefix: 'mdc',
     before: (event) => ({
       '@timestamp': timestamp?.(event),
       '@version': '"1"',
@@ -127,7 +127,7 @@ function logstashFormat(settings: Settings): Format {
   }
 }
 
-/** No name comes twice: the event's own members get theirs first, and a field that finds its own taken steps aside. */
+/** Formats one line with unique names. An MDC key that clashes with one of the event's own members gets a prefix. */
 function lineOf(format: Format, event: LogEvent): string {
   const tree = new JsonTree(format.nests ?? false)
   const after = format.after(event)
@@ -139,14 +139,14 @@ function lineOf(format: Format, event: LogEvent): string {
   }
   const fallbackName = fallbackNamer((name) => tree.hasAtTop(name))
   for (const [key, json] of clashing)
-    tree.addAtTop(fallbackName(format.aside, format.fieldName?.(key).slice(1) ?? key), json)
+    tree.addAtTop(fallbackName(format.clashPrefix, format.fieldName?.(key).slice(1) ?? key), json)
   for (const name of Object.keys(after)) tree.moveToEnd(name)
   return `${escapeHighControls(tree.toJson())}\n`
 }
 
 export function readStructuredLayout(settings: Settings, { systemProperties }: PatternScope): Layout {
   const unsupported = findPropertyBelow('logging.structured.json', systemProperties)
-  // It may be there to keep a secret out of the file.
+  // Ignoring a `logging.structured.json` property could leak a secret that it was meant to exclude.
   if (unsupported) settings.error(`${unsupported} is not supported; unset it, or use LoggingEventCompositeJsonEncoder`)
   const read = (name: string) => applicationProperty(name, systemProperties)
   const property: Property = (...names) => quotedIfAny(names.map(read).find(Boolean))
@@ -167,7 +167,7 @@ export function readStructuredLayout(settings: Settings, { systemProperties }: P
 /** The members of an object: each is a value as JSON, or an object in turn. */
 type Branch = Map<string, string | Branch>
 
-/** An object costs a client one dot and the server 200 bytes. After this many, further names are not nested. */
+/** Each dot in a client's key makes an object of 200 bytes. Past this many objects, further keys are not nested. */
 const MAX_BRANCHES = 10_000
 
 /** A JSON object that is put together from named values, and refuses a name that is taken. */
@@ -181,7 +181,7 @@ class JsonTree {
     this.#nests = nests
   }
 
-  /** False if the name is taken, or leads through a value. With no value, only the objects on the way are made. */
+  /** Returns false if the name is taken or a parent is no object. With no `json`, only the parents are created. */
   add(name: string, json: string | undefined): boolean {
     const path = this.#branches < MAX_BRANCHES ? this.#pathOf(name) : [name]
     const last = path.pop() as string

@@ -12,7 +12,7 @@ import { quoted } from './text.js'
 const OPERATION = /^#(\w+)\{(.*)\}$/
 const DOUBLE = /^[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?(?=[df]?$)/i
 
-/** Each turns the text that its pattern printed into JSON. A text that does not fit gives null. */
+/** The operations such as `#asLong{…}`, which convert a pattern's output to JSON, or to null if it does not parse. */
 const OPERATIONS: Readonly<Record<string, (text: string) => string>> = {
   asLong(text) {
     const value = /^[+-]?\d{1,64}$/.test(text) ? BigInt(text) : undefined
@@ -25,7 +25,7 @@ const OPERATIONS: Readonly<Record<string, (text: string) => string>> = {
   asNullIfEmpty: (text) => (text === '' ? 'null' : quoted(text)),
 }
 
-/** Here a property may have a default, and one that is missing prints nothing. */
+/** `%property` in a JSON template: it takes a `:-default`, and prints nothing for a missing property. */
 const PROPERTY: ConversionWord = {
   title: 'Property',
   make({ options: [option = ''], scope }) {
@@ -75,7 +75,7 @@ function operationNamed(name: string): (text: string) => string {
   throw new TlslogdError('E_PATTERN', `unknown operation #${name}${suggest(`#${name}`, known)}`)
 }
 
-/** As Java prints a double. */
+/** Formats a number as Java's `Double.toString` does. NaN and the infinities become null. */
 function doubleJson(value: number): string {
   if (!Number.isFinite(value)) return 'null'
   if (value === 0) return Object.is(value, -0) ? '-0.0' : '0.0'
@@ -117,7 +117,7 @@ interface Container {
   label: string
 }
 
-/** Leaves out null, the empty string, and the arrays and objects that hold nothing else. Undefined if that is all. */
+/** Removes nulls, empty strings, and containers that hold nothing else. Returns undefined if nothing is left. */
 function withoutEmptyValues(json: string): string | undefined {
   const outer: Container[] = []
   let current: Container = { opening: '', content: '', label: '' }

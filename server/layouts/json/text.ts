@@ -14,16 +14,16 @@ function jsonEscaper(special: RegExp): (text: string | null) => string {
   return (text) => (text === null ? 'null' : escaped(text))
 }
 
-/** What goes between the quotes. Unlike `JSON.stringify`, Java's encoders write upper-case hex digits. */
+/** Escapes the content of a JSON string. Unlike `JSON.stringify`, Java's encoders write upper-case hex digits. */
 export const escapeJson = jsonEscaper(/[\0-\x1f"\\]/)
 
 /** Logback escapes slashes too, in messages, thread names, markers and maps. */
 export const escapeWithSlashes = jsonEscaper(/[\0-\x1f"\\/]/)
 
-/** For a whole line of JSON. Logstash's encoders escape both halves of a character beyond U+FFFF, such as an emoji. */
+/** Escapes the surrogates in a finished line of JSON, as Logstash's encoders do for a character such as an emoji. */
 export const escapeSurrogates = jsonEscaper(/[\ud800-\udfff]/)
 
-/** For a whole line of JSON. Spring Boot escapes the control characters above ASCII's letters too. */
+/** Escapes U+007F to U+009F in a finished line of JSON, as Spring Boot does. */
 export const escapeHighControls = jsonEscaper(/[\x7f-\x9f]/)
 
 export const quoted = (text: string): string => `"${escapeJson(text)}"`
@@ -36,7 +36,7 @@ const SCALAR = /^(?:-?(?:0|[1-9]\d*)(?:\.\d+)?|true|false)$/
 const isOneJsonValue = (text: string): boolean =>
   SCALAR.test(text) || (!/[\n\r]/.test(text) && parseJson(text) !== undefined)
 
-/** A value of the MDC. That it `isJson` is a client's word, so one that could break out of its place stays text. */
+/** An MDC value as JSON. The client sets `isJson`, so a value that is not one JSON value on one line is quoted. */
 export function valueJson(value: string | null, isJson: boolean | undefined): string {
   if (value === null) return 'null'
   return isJson && isOneJsonValue(value) ? value : quoted(value)

@@ -10,7 +10,7 @@ export const coloured =
   (event) =>
     `\x1b[${typeof colour === 'string' ? colour : colour[event.level]}m${inner(event)}\x1b[0;39m`
 
-/** In the order of their ANSI codes. */
+/** The colour names, in the order of their ANSI codes. */
 export const ANSI_COLOURS = ['black', 'red', 'green', 'yellow', 'blue', 'magenta', 'cyan', 'white']
 
 const capitalised = (name: string): string => name.charAt(0).toUpperCase() + name.slice(1)

@@ -11,9 +11,9 @@ export type { PatternScope }
 export interface PatternOptions {
   /** Escape the control sequences in whatever a client sent. */
   readonly terminal?: boolean | undefined
-  /** End with the stack trace unless the pattern deals with it. True by default. */
+  /** Append the stack trace unless the pattern has a word such as `%ex` or `%nopex`. True by default. */
   readonly implicitThrowable?: boolean | undefined
-  /** Takes the mistakes that logback carries on from, such as `%logger{1.}`. Without it they are errors. */
+  /** Receives the mistakes that logback tolerates, such as `%logger{1.}`. Without this callback they are thrown. */
   readonly warn?: ((problem: string) => void) | undefined
 }
 
@@ -35,7 +35,7 @@ export function patternLayout(pattern: string, scope: PatternScope, options: Pat
   }
 }
 
-/** The outermost pieces of a pattern. */
+/** Compiles each top-level literal and conversion of a pattern separately. */
 export function patternParts(pattern: string, scope: PatternScope, options: PatternOptions = {}): PatternPart[] {
   function compile(node: PatternNode): PatternPart {
     if (typeof node === 'string') {
@@ -123,7 +123,7 @@ function withWidth(field: NullableConverter, { min, max }: Width): Converter {
   }
 }
 
-/** Fixed text costs no call: it is gathered into the gaps between the fields. */
+/** Concatenates parts. Adjacent fixed text is joined beforehand, so that only the converters cost a call. */
 function joined(parts: readonly PatternPart[]): Converter {
   const fields: NullableConverter[] = []
   const literals = ['']
@@ -140,7 +140,7 @@ function joined(parts: readonly PatternPart[]): Converter {
   }
 }
 
-/** For a pattern that no configuration surrounds. */
+/** The scope of a pattern that is not part of a configuration, such as the value of `--pattern`. */
 export const EMPTY_SCOPE: PatternScope = {
   systemProperties: new Map(),
   packagingData: false,

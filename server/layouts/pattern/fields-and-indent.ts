@@ -1,11 +1,11 @@
-// The words that keep a whole event in a text file, in a form that can be read back and that no client can forge.
+// `%fields` and `%indent` keep a whole event in a text file, in a form that `search` parses and no client can forge.
 
 import { type LogEvent, markerNames } from '../../../core/event/event.js'
 import { escapeControls, escapeWithinLines, replaceEach } from '../../../core/text/escape.js'
 import { quoted, valueJson } from '../json/text.js'
 
 export const MARKERS_KEY = '@markers'
-/** A key of the MDC that has this form gets one more `@`, so that it cannot pose as the markers. */
+/** An MDC key of this form is written with one more `@`, so that it cannot be mistaken for the markers. */
 export const MARKERS_KEY_LOOKALIKE = /^@+markers$/
 
 /** `%fields`. Each escape that `escapeControls` writes is also JSON's own for that character. */

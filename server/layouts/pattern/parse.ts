@@ -13,7 +13,7 @@ export interface Conversion {
   readonly width: Width | undefined
   readonly children: readonly PatternNode[] | undefined
   readonly options: readonly string[]
-  /** A % follows its closing parenthesis, and is taken as text. */
+  /** True if a % follows this conversion's closing parenthesis. Logback reads that % as plain text. */
   readonly swallowsPercent?: boolean
 }
 
@@ -26,7 +26,7 @@ const ESCAPES = new Map(Object.entries({ _: '', t: '\t', r: '\r', n: '\n' }))
 export const withColumn = (pattern: string, column: number, problem: string): string =>
   `column ${column} of the pattern "${pattern}": ${problem}`
 
-/** `isOurs` tells the words that logback does not have, and whose quirks therefore need no copying. */
+/** Parses a pattern. `isExtension` is true of words that logback lacks: a % after their `)` starts a conversion. */
 export function parsePattern(pattern: string, isExtension: (word: string) => boolean = () => false): PatternNode[] {
   let at = 0
   const failure = (index: number, problem: string) =>

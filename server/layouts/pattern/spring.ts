@@ -12,7 +12,7 @@ const COLOURS = new Map<string, Colour>([
   ]),
 ])
 
-/** A property of the sender's logger context, or else a `-D` property of ours. */
+/** Reads a property from the sender's logger context, or else from the server's `-D` properties. */
 export const propertyField =
   (name: string, scope: PatternScope): NullableConverter =>
   (event) =>

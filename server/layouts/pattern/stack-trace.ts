@@ -3,10 +3,10 @@ import type { Converter } from '../layout.js'
 import { parseInteger, type WordContext } from './word.js'
 
 export interface TraceStyle {
-  /** Name each frame's jar. */
+  /** Print the jar file and version after each frame. */
   readonly packaging?: boolean
   readonly rootFirst?: boolean
-  /** Frames for each throwable; all by default. */
+  /** The most frames to print for each throwable. There is no limit by default. */
   readonly depth?: number
   /** A frame that holds one of these texts is counted instead of printed. */
   readonly hidden?: readonly string[]
@@ -48,7 +48,7 @@ function headline({ className, message, overridingMessage, cyclic }: Throwable):
 function framesText({ frames, commonFrames }: Throwable, indent: string, style: TraceStyle): string {
   const { depth = Infinity, hidden, packaging } = style
   const omitted = depth > frames.length ? commonFrames : 0
-  // Hidden frames do not count towards this, so they bring as many of the common frames into view.
+  // Hidden frames do not count towards `wanted`, so each hidden frame lets one more common frame be printed.
   let wanted = Math.min(depth, frames.length - omitted)
   let skipped = 0
   let text = ''

@@ -3,9 +3,9 @@ import type { Evaluator } from '../../filters/filter.js'
 import type { Settings } from '../../settings/settings.js'
 import type { Converter, ConverterFactory, Layout } from '../layout.js'
 
-/** What a pattern may ask of the configuration around it. */
+/** The parts of the configuration that a pattern can refer to. */
 export interface PatternScope {
-  /** `-D` properties. These, unlike the environment, are what `%property` falls back on. */
+  /** The `-D` properties. `%property` falls back on them, and never on environment variables. */
   readonly systemProperties: ReadonlyMap<string, string>
   /** `<configuration packagingData="true">`: the stack trace that a pattern gets by default is `%xEx`. */
   readonly packagingData: boolean
@@ -17,43 +17,43 @@ export interface PatternScope {
   plugInLayout?(settings: Settings): Layout | undefined
 }
 
-/** A converter that may have no value. Logback prints that as "null", but as nothing where a width is given. */
+/** A converter that may return null. Logback prints null as "null", or as empty text if a width is given. */
 export type NullableConverter = (event: LogEvent) => string | null
 
 /** A compiled piece of a pattern. */
 export interface PatternPart {
-  /** Its column's name in `HTMLLayout`. */
+  /** The name of this part's column in `HTMLLayout`. */
   readonly title: string
-  /** What `%prefix` puts before it. */
+  /** The name that `%prefix` prints before this part. */
   readonly label: string | undefined
-  /** Without its width, as `%prefix` and `HTMLLayout` print it. */
+  /** Prints the part without padding or truncation, for `%prefix` and `HTMLLayout`. */
   readonly field: NullableConverter
-  /** With its width. Text that never changes is a string. */
+  /** Prints the part padded and truncated to its width. Constant text is a string instead of a function. */
   readonly output: NullableConverter | string
   readonly printsThrowable: boolean
   readonly hasState: boolean
 }
 
-/** One use of a word in a pattern. */
+/** The options and surroundings of one occurrence of a conversion word in a pattern. */
 export interface WordContext {
   readonly options: readonly string[]
-  /** What is in its parentheses, joined and piece by piece. */
+  /** The pattern in the word's parentheses: `inner` prints all of it, and `parts` holds its pieces. */
   readonly inner: Converter
   readonly parts: readonly PatternPart[]
   readonly scope: PatternScope
   readonly terminal: boolean
-  /** Reports a mistake that logback, too, carries on from. */
+  /** Reports a mistake that logback tolerates too. */
   warn(problem: string): void
 }
 
 export interface ConversionWord {
   readonly title: string | ((options: readonly string[]) => string)
   readonly label?: string | ((options: readonly string[]) => string | undefined)
-  /** It takes a pattern in parentheses. */
+  /** True if the word takes a pattern in parentheses. */
   readonly composite?: boolean
-  /** It stands for the stack trace, so that none is added at the end. */
+  /** True if the word prints or suppresses the stack trace, so that none is appended to the pattern. */
   readonly printsThrowable?: boolean
-  /** What it prints may depend on the events before, so two appenders must not share it. */
+  /** True if the output may depend on earlier events, so that two appenders must not share the converter. */
   readonly hasState?: boolean
   make(context: WordContext): NullableConverter | string
 }

@@ -26,7 +26,7 @@ function dateConverter(use: WordContext): Converter {
   const format = dateFormat(use)
   let [latest, text] = [Number.NaN, '']
   return ({ timestamp }) => {
-    // In a flood, events come many to a millisecond.
+    // Under load many events share a millisecond, so the last text is reused.
     if (timestamp !== latest) text = format(timestamp)
     latest = timestamp
     return text
@@ -123,7 +123,7 @@ function property({ options: [name], scope, warn }: WordContext): NullableConver
   return 'Property_HAS_NO_KEY'
 }
 
-/** Logback starts at the clock, so that the numbers go on rising after a restart. */
+/** `%lsn`. Logback starts counting at the current time, so that the numbers keep rising after a restart. */
 function localSequence(): NullableConverter {
   let next = Date.now()
   return () => String(next++)
@@ -201,7 +201,7 @@ export const WORDS: ReadonlyMap<string, ConversionWord> = new Map(
   Object.entries(TABLE).flatMap(([names, entry]) => names.split(' ').map((name) => [name, entry] as const)),
 )
 
-/** The words with parentheses that logback lacks, and in which its quirks therefore need no copying. */
+/** The composite words that logback lacks. A % right after their closing parenthesis starts a conversion. */
 export const EXTENSION_WORDS = ['escape', 'indent']
 
 /** `%(…)`, which only gives its content a common width. */
@@ -219,7 +219,7 @@ const COLORED_LEVEL: ConversionWord = {
   },
 }
 
-/** A word's title is the name of its class, less "Converter". */
+/** The simple name of a word's converter class, which is the word's title followed by "Converter". */
 const classOf = ({ title }: ConversionWord): string => `${typeof title === 'function' ? title([]) : title}Converter`
 
 export function wordOfClass(className: string): ConversionWord | undefined {
@@ -229,7 +229,7 @@ export function wordOfClass(className: string): ConversionWord | undefined {
   return /^play\.api\.(libs\.logback\.|Logger\$)ColoredLevel$/.test(className) ? COLORED_LEVEL : undefined
 }
 
-/** The usual name of the word that a rule stands for. A plug-in has none. */
+/** The name of the built-in word that a `<conversionRule>` stands for, or undefined for a plug-in. */
 export const builtInName = (rule: ConversionWord | ConverterFactory): string | undefined =>
   rule === COLORED_LEVEL
     ? 'coloredLevel'
