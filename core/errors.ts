@@ -2,7 +2,7 @@ const FAILED = 1
 const USAGE = 64
 const CONFIG = 78
 
-/** Every error that a user can cause, with the exit status it earns. `docs/reference/errors.md` explains each. */
+/** The code of every error that a user can cause, with its exit status. `docs/reference/errors.md` explains each. */
 export const EXIT_STATUS = {
   E_USAGE: USAGE,
   E_CONFIG: CONFIG,
@@ -31,7 +31,7 @@ export const EXIT_STATUS = {
 
 export type ErrorCode = keyof typeof EXIT_STATUS
 
-/** A failure that is no bug of ours. Its message names cause and fix, and is shown without a stack trace. */
+/** An expected failure, not a bug. Its message names the cause and the fix, and is shown without a stack trace. */
 export class TlslogdError extends Error {
   override readonly name = 'TlslogdError'
   readonly code: ErrorCode

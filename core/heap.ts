@@ -1,7 +1,7 @@
 import { setFlagsFromString } from 'node:v8'
 
 /**
- * Has V8 collect garbage early. With memory to spare, it lets garbage grow to four times what is alive, and both a
- * server and a search are all churn. The setting holds for the whole process.
+ * Makes V8 collect garbage sooner, for the whole process. By default V8 lets the heap grow to four times the live data,
+ * and nearly all that a server or a search allocates is short-lived.
  */
 export const collectGarbageEarly = (): void => setFlagsFromString('--heap-growing-percent=40')

@@ -1,7 +1,7 @@
 import { createRequire } from 'node:module'
 
 /**
- * Gives the function with which the module at `url` loads another on first use, which keeps the start quick. It
- * needs no `await`, and unlike `import()` it makes no trips to the thread pool, where a dead disk could hold it up.
+ * Returns a `require` for the module at `url`, to load other modules on first use and so start quickly. Unlike
+ * `import()`, it is synchronous and avoids the thread pool, which a dead disk can block.
  */
 export const lazyLoader = (url: string): (<Module>(specifier: string) => Module) => createRequire(url)

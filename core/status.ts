@@ -12,21 +12,21 @@ export interface Status {
   readonly code?: ErrorCode | undefined
 }
 
-/** How one component speaks. */
+/** Reports the status messages of one component. */
 export interface Reporter {
   info(text: string): void
-  /** An `info` that is never summarised or withheld, for a step that cannot be undone. */
+  /** Like `info`, but never summarised or withheld. Use it for a step that cannot be undone. */
   record?(text: string): void
   warn(text: string, code?: ErrorCode): void
   error(text: string, code?: ErrorCode): void
 }
 
 const REPEAT_WINDOW_MS = 60_000
-/** Each level keeps a share of its own, so that a flood of refusals cannot hide a failing disk. */
+/** How many distinct statuses are tracked. Higher levels get more, so that warnings cannot crowd out an error. */
 const MAX_TRACKED: Record<StatusLevel, number> = { INFO: 500, WARN: 1500, ERROR: 2500 }
 const MAX_TEXT_LENGTH = 4000
 
-/** Passes statuses on, and counts a repeated one instead of repeating it. */
+/** Emits statuses. Repeats of a status are counted, and reported as one summary a minute. */
 export class StatusLog {
   readonly #emit: (status: Status) => void
   readonly #recent = new Map<string, { status: Status; repeats: number }>()
@@ -37,7 +37,7 @@ export class StatusLog {
     this.#emit = emit
   }
 
-  /** A reporter for things that happen, of which a client may cause any number. */
+  /** Returns a reporter that summarises repeats, since a client can cause any number of them. */
   reporter(origin: string): Reporter {
     const at = (level: StatusLevel) => (text: string, code?: ErrorCode) =>
       this.#count({ time: Date.now(), level, origin, text: text.slice(0, MAX_TEXT_LENGTH), code })
@@ -45,12 +45,12 @@ export class StatusLog {
     return { record, info: at('INFO'), warn: at('WARN'), error: at('ERROR') }
   }
 
-  /** Says something that the operator asked for, such as an audit line, even if it was said before. */
+  /** Emits a status even if it is a repeat. This is for output that the operator asked for, such as an audit line. */
   announce(level: StatusLevel, origin: string, text: string, code?: ErrorCode): void {
     this.#emit({ time: Date.now(), level, origin, text, code })
   }
 
-  /** Reports the counts gathered so far. What is still repeating stays summarised. */
+  /** Emits the repeat counts gathered so far. A status that is still repeating stays suppressed. */
   summarise(): void {
     clearTimeout(this.#timer)
     this.#timer = undefined

@@ -1,3 +1,5 @@
+// The logging event and its parts: markers, throwables and the logger context. Start at `LogEvent`.
+// level.ts has the levels, json.ts writes an event as JSON, and query.ts filters events for tail and search.
 import type { Level } from './level.js'
 
 /** An SLF4J marker. References never form a cycle: the decoder cuts them. */
@@ -6,11 +8,11 @@ export interface Marker {
   readonly references: readonly Marker[]
 }
 
-/** As SLF4J prints it: `PAYMENT [ AUDIT, PCI ]`, without the references of those in turn. */
+/** Formats a marker as SLF4J does, with its direct references only: `PAYMENT [ AUDIT, PCI ]`. */
 export const markerText = ({ name, references }: Marker): string =>
   references.length === 0 ? name : `${name} [ ${references.map((reference) => reference.name).join(', ')} ]`
 
-/** Whether the marker has this name or refers, however indirectly, to one that has. */
+/** Whether the marker, or any marker that it refers to directly or indirectly, has this name. */
 export const markerContains = (marker: Marker, name: string): boolean =>
   marker.name === name || marker.references.some((reference) => markerContains(reference, name))
 
@@ -36,14 +38,14 @@ export interface StackFrame {
   readonly packaging: Packaging | null
 }
 
-/** An exception as data. Causes never form a cycle: one that would is a frameless stub marked `cyclic`. */
+/** An exception as data. Causes never form a cycle: a circular cause becomes a frameless stub marked `cyclic`. */
 export interface Throwable {
   readonly className: string
   readonly message: string | null
   /** The whole first line, where the exception has a `toString()` of its own. */
   readonly overridingMessage: string | null
   readonly frames: readonly StackFrame[]
-  /** How many of the last frames it shares with the throwable that encloses it; at most `frames.length`. */
+  /** How many trailing frames this throwable shares with the enclosing throwable; at most `frames.length`. */
   readonly commonFrames: number
   readonly cause: Throwable | null
   readonly suppressed: readonly Throwable[]
@@ -76,7 +78,7 @@ export interface LoggerContext {
 /** Who sent an event, as the receiver saw and verified it. Nothing in the stream can set this. */
 export interface Peer {
   readonly address: string
-  /** The rest is from the verified certificate, and empty where the peer showed none. */
+  /** `cn` and the fields below come from the verified certificate, and are empty if the peer showed none. */
   readonly cn: string
   readonly subject: string
   /** Alternative names, such as `DNS:app.example.test` and `IP:192.0.2.1`. */
@@ -85,7 +87,7 @@ export interface Peer {
   readonly fingerprint: string
 }
 
-/** One logging event. Events share their parts with each other, so none is ever changed. */
+/** One logging event. Events share their parts with each other, so an event must never be mutated. */
 export interface LogEvent {
   /** Milliseconds since 1970, within the range of a `Date`. */
   readonly timestamp: number
@@ -99,8 +101,8 @@ export interface LogEvent {
   readonly markers: readonly Marker[]
   readonly mdc: StringMap
   /**
-   * The keys of the MDC whose values are JSON rather than text: numbers, booleans, null, arrays and objects. This is
-   * the client's word, so a value must be checked before it is written out unquoted.
+   * The MDC keys whose values are JSON rather than text: numbers, booleans, null, arrays and objects. The client
+   * supplies this set, so a value must be validated before it is written out unquoted.
    */
   readonly jsonKeys?: ReadonlySet<string> | undefined
   /** The text with its `{}` placeholders; `formattedMessage(event)` fills them. */
@@ -117,7 +119,7 @@ export const NO_CONTEXT: LoggerContext = { name: null, birthTime: 0, properties:
 
 export const anonymousPeer = (address: string): Peer => ({ address, cn: '', subject: '', san: [], fingerprint: '' })
 
-/** The part of the second that a time in milliseconds tells, for senders with no finer clock. */
+/** The nanoseconds within the second of a time in milliseconds, for senders with no finer clock. */
 export const nanosecondsOf = (timestamp: number): number => (timestamp - Math.floor(timestamp / 1000) * 1000) * 1e6
 
 /** The nearest time that a `Date` can hold in every time zone. */

@@ -25,7 +25,7 @@ const throwableJson = (throwable: Throwable): object => ({
   text: throwable.text,
 })
 
-/** A reader takes a null in `mdc` for a typed one unless it is told otherwise, so that gets an empty list. */
+/** Without `jsonKeys`, a reader takes a null in `mdc` for a JSON value, so an MDC with a null gets an empty list. */
 function jsonKeysOf({ jsonKeys, mdc }: LogEvent): string[] | undefined {
   if (jsonKeys) return [...jsonKeys]
   for (const value of mdc.values()) if (value === null) return []

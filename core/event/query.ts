@@ -1,8 +1,8 @@
-// The one question that `tail` and `search` put to events, in the terminal and on the page. It runs in the browser too.
+// The query that `tail` and `search` filter events by, in the terminal and on the status page. Browsers load this file.
 import type { Peer } from './event.js'
 import { type Level, RANK } from './level.js'
 
-/** The lowest level, texts that must occur in any case, and entries that the MDC must have. An empty text passes all. */
+/** A minimum level, substrings to find ignoring case, and required MDC entries. An empty text matches any event. */
 export interface Query {
   readonly level: Level
   readonly logger: string
@@ -19,7 +19,7 @@ export interface EventOrigin {
   readonly address: string
 }
 
-/** The name by which a question knows a sender, in the tail and in a search alike. */
+/** The sender's name, as `Query.peer` is matched against it by both tail and search. */
 export const verifiedName = ({ cn, san, subject }: Peer): string => cn || san[0] || subject
 
 export interface EventContent {
@@ -29,13 +29,13 @@ export interface EventContent {
   readonly mdc: readonly (readonly [key: string, value: string])[]
 }
 
-/** In two steps, as the second needs the event formatted. */
+/** Matches in two steps, because `content` needs the event to be formatted and `origin` does not. */
 export interface QueryMatcher {
   origin(origin: EventOrigin): boolean
   content(content: EventContent): boolean
 }
 
-/** The same for two texts that differ only in case, in any script: ß and SS, σ and ς, and the four Turkish i. */
+/** Folds case for comparison, in any script: ß equals SS, σ equals ς, and the four Turkish forms of i are equal. */
 export function foldCase(text: string): string {
   if (!/[^\0-\x7f]/.test(text)) return text.toLowerCase()
   return text.toLowerCase().toUpperCase().toLowerCase().replaceAll('ς', 'σ').replaceAll('i\u0307', 'i')

@@ -1,3 +1,5 @@
+// This folder turns bytes into events, and knows nothing of sockets. Start at `Decoder`, which java/, json/ and
+// syslog/ implement. detect.ts picks among them by the first bytes, and records.ts frames the two text formats.
 import type { TlslogdError } from '../errors.js'
 import type { LogEvent, Peer } from '../event/event.js'
 import type { StreamLimits } from './limits.js'
@@ -7,45 +9,42 @@ export type Format = (typeof FORMATS)[number]
 
 export interface DecoderOptions {
   readonly limits?: StreamLimits
-  /** Stamped on every event. */
+  /** The sender, which is set on every decoded event. */
   readonly peer?: Peer | null
-  /** Told, once each, of the parts of events that could not be read. */
+  /** Called once for each distinct warning about a part of an event that could not be read. */
   readonly warn?: (text: string) => void
   /**
-   * Told of each event that was past a limit, once `next` has read past it and before it gives a later one. Without
-   * this, `next` throws the cause, so that no event goes missing unnoticed.
+   * Called for each event that exceeds a limit, after `next` has skipped it and before `next` returns a later event.
+   * Without this callback `next` throws the cause, so that no event is lost unnoticed.
    */
   readonly skipped?: (cause: TlslogdError) => void
 }
 
-/**
- * Bytes in, events out, for one stream in one format. The input may be cut at any byte. After a decoder has thrown, it
- * is of no further use.
- */
+/** Decodes one stream into events. The input may be split at any byte. A decoder that has thrown cannot be used again. */
 export interface Decoder {
-  /** Undefined until the first bytes have told. */
+  /** Undefined until the format has been detected. */
   readonly format: Format | undefined
   set limits(limits: StreamLimits)
   /** About how many characters the latest event prints as. */
   readonly weight: number
   /** An estimate, in bytes, of all that the decoder holds. */
   readonly memory: number
-  /** Once `next` has given undefined, this says whether an event has begun and not ended. */
+  /** Whether an incomplete event is buffered. Valid after `next` has returned undefined. */
   readonly midEvent: boolean
   /** Takes a copy of the bytes. */
   push(bytes: Uint8Array): void
   /** The next whole event, or undefined until more bytes come. */
   next(): LogEvent | undefined
-  /** Frees memory, if need be by giving up the event that is being read. False if little could be freed. */
+  /** Frees memory, dropping the event that is being read if necessary. Returns false if little could be freed. */
   shed(cause: TlslogdError): boolean
   /**
-   * Call this when the input has ended and `next` has given undefined. It gives a last event that lacks only its
-   * delimiter, and throws if the end has cost an event.
+   * Call this when the input has ended and `next` has returned undefined. Returns a last event that lacks only its
+   * delimiter, and throws if an event was cut off.
    */
   end(): LogEvent | undefined
 }
 
-/** What a decoder does with an event past a limit, unless it is given `skipped`. */
+/** The default for `DecoderOptions.skipped`. */
 export function refuseEvent(cause: TlslogdError): never {
   throw cause
 }

@@ -9,7 +9,7 @@ import { DEFAULT_STREAM_LIMITS, type StreamLimits } from './limits.js'
 const load = lazyLoader(import.meta.url)
 
 export interface DetectOptions extends JsonOptions {
-  /** Asked once, when the format is known. By default all are. */
+  /** Called once, when the format has been detected. By default every format is allowed. */
   readonly isFormatAllowed?: (format: Format) => boolean
   /** Which streams of no known format are read as lines, instead of being refused. By default none is. */
   readonly asLines?: 'plain text' | 'anything'
@@ -27,9 +27,9 @@ const FORMAT_NAMES: Readonly<Record<Format, string>> = {
   syslog: 'syslog',
 }
 
-/** Keep-alives, which may come long before the first event. */
+/** Blank lines serve as keep-alives, and may come long before the first event. */
 const BLANK_LINES = /^(?:\xef\xbb\xbf)?(?:[ \t\r\n]*\n)?/
-/** White space beyond this is passed over, so that it cannot pile up. */
+/** Leading white space longer than this is dropped, so that it cannot fill the buffer. */
 const LONGEST_INDENT = 1024
 
 /** Reads a stream in whichever format its first bytes show. */
@@ -37,7 +37,7 @@ export class DetectingDecoder implements Decoder {
   readonly #options: DetectOptions
   #limits: StreamLimits
   /** The bytes that came before the format was known. */
-  #early = new InputBuffer()
+  #buffered = new InputBuffer()
   #decoder: Decoder | undefined
 
   constructor(options: DetectOptions = {}) {
@@ -59,7 +59,7 @@ export class DetectingDecoder implements Decoder {
   }
 
   get memory(): number {
-    return this.#decoder?.memory ?? this.#early.capacity
+    return this.#decoder?.memory ?? this.#buffered.capacity
   }
 
   get midEvent(): boolean {
@@ -68,7 +68,7 @@ export class DetectingDecoder implements Decoder {
 
   push(bytes: Uint8Array): void {
     if (this.#decoder) this.#decoder.push(bytes)
-    else this.#early.push(bytes)
+    else this.#buffered.push(bytes)
   }
 
   next(): LogEvent | undefined {
@@ -85,23 +85,27 @@ export class DetectingDecoder implements Decoder {
     return this.#decoder?.next() ?? this.#decoder?.end()
   }
 
-  /** Takes off blank lines, and gives the first bytes after any white space. */
+  /** Drops leading blank lines, and returns the first bytes after any white space. */
   #opening(): string {
-    const early = this.#early
+    const buffered = this.#buffered
     for (;;) {
-      const text = early.bytes.toString('latin1', early.start, Math.min(early.end, early.start + 2 * LONGEST_INDENT))
+      const text = buffered.bytes.toString(
+        'latin1',
+        buffered.start,
+        Math.min(buffered.end, buffered.start + 2 * LONGEST_INDENT),
+      )
       const blank = BLANK_LINES.exec(text)?.[0].length ?? 0
       const indent = text.length - text.replace(/^[ \t\r]+/, '').length
       if (blank === 0 && indent <= LONGEST_INDENT) return text.slice(indent, indent + OPENING_LENGTH)
-      early.skip(blank || indent)
+      buffered.skip(blank || indent)
     }
   }
 
-  #choose(isAll: boolean): Decoder | undefined {
+  #choose(hasEnded: boolean): Decoder | undefined {
     const { isFormatAllowed, asLines } = this.#options
     const opening = this.#opening()
-    this.#early.trim()
-    const found = opening === '' ? undefined : identify(opening, isAll)
+    this.#buffered.trim()
+    const found = opening === '' ? undefined : identify(opening, hasEnded)
     if (found === undefined) return undefined
     if (typeof found === 'object' && asLines !== 'anything' && !(asLines && found.mayBeText)) {
       throw new TlslogdError('E_STREAM_CORRUPT', `this seems to be ${found.seems}; ${found.fix}`)
@@ -109,8 +113,8 @@ export class DetectingDecoder implements Decoder {
     const format = typeof found === 'object' ? 'json' : found
     if (isFormatAllowed?.(format) === false) throw formatNotAllowed(format)
     const decoder = DECODERS[format]({ ...this.#options, limits: this.#limits })
-    decoder.push(this.#early.bytes.subarray(this.#early.start, this.#early.end))
-    this.#early = new InputBuffer()
+    decoder.push(this.#buffered.bytes.subarray(this.#buffered.start, this.#buffered.end))
+    this.#buffered = new InputBuffer()
     return decoder
   }
 }
@@ -120,21 +124,21 @@ export const formatNotAllowed = (format: Format): TlslogdError =>
 
 // What the first bytes of a stream say about its format.
 
-/** A stream that we do not read: what it seems to be, and what to change. */
+/** A stream in an unsupported format: what it seems to be, and what the operator should change. */
 export interface UnsupportedFormat {
   readonly seems: string
   readonly fix: string
-  /** Whether a line of a log may begin like this too. */
+  /** Whether a plain log line could begin with the same bytes. */
   readonly mayBeText?: boolean
 }
 
-/** This many bytes always tell. */
+/** This many bytes are always enough to identify a format. */
 const OPENING_LENGTH = 16
 
 const USE_JSON = 'have the sender write one JSON object for each event'
 
-/** Tried on the first bytes as Latin-1, after the formats that we read. */
-const FOREIGN: readonly (readonly [RegExp, UnsupportedFormat])[] = [
+/** Signatures of unsupported formats. They are matched against the first bytes, decoded as Latin-1. */
+const UNSUPPORTED: readonly (readonly [RegExp, UnsupportedFormat])[] = [
   [/^\x16\x03/, { seems: 'TLS, sent to a plain receiver', fix: 'use SSLServerSocketReceiver here, or no TLS there' }],
   [
     /^(?:GET|HEAD|POST|PUT|PATCH|DELETE|OPTIONS|CONNECT|PRI) [/*\w]/,
@@ -169,13 +173,13 @@ const UNKNOWN: UnsupportedFormat = {
   fix: "use logback's SocketAppender, JSON or syslog",
 }
 
-/** Undefined while more bytes are needed, unless `isAll` says that none will come. Blank lines have been taken off. */
-function identify(opening: string, isAll: boolean): Format | UnsupportedFormat | undefined {
+/** Identifies a format by its first bytes after blank lines. Returns undefined if it needs more, unless `hasEnded`. */
+function identify(opening: string, hasEnded: boolean): Format | UnsupportedFormat | undefined {
   if (opening.startsWith('\xac\xed')) return 'java'
   if (opening.startsWith('{')) return 'json'
   if (/^(?:\d{1,10} )?<\d/.test(opening)) return 'syslog'
-  const foreign = FOREIGN.find(([pattern]) => pattern.test(opening))?.[1]
-  if (foreign) return foreign
-  if (!isAll && opening.length < OPENING_LENGTH && !/^[^[\0].*\n/.test(opening)) return undefined
+  const unsupported = UNSUPPORTED.find(([pattern]) => pattern.test(opening))?.[1]
+  if (unsupported) return unsupported
+  if (!hasEnded && opening.length < OPENING_LENGTH && !/^[^[\0].*\n/.test(opening)) return undefined
   return /[\0-\x08\x0e-\x1a]/.test(opening) ? UNKNOWN : PLAIN_TEXT
 }

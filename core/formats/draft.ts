@@ -16,10 +16,10 @@ import { PART_WEIGHT, Weigher } from './weight.js'
 
 const NONE: readonly never[] = []
 const FATAL: Marker = { name: 'FATAL', references: NONE }
-/** So many fields cannot fill the heap, so they are weighed only with the finished event. */
+/** Up to this many MDC fields cannot fill the heap, so they are weighed only with the finished event. */
 const FEW_FIELDS = 64
 
-/** What an event gets where its text says nothing, and what no text can set. */
+/** Defaults for the fields that an event's text omits, and the peer, which the text can never set. */
 export interface EventDefaults {
   readonly peer: Peer | null
   readonly context?: LoggerContext
@@ -53,15 +53,15 @@ export class Draft {
   }
 
   /**
-   * Counts the parts that take more memory than their text, before they are made. It stops an event that is far past a
-   * limit early, and the finished event is weighed again.
+   * Weighs the parts that take more memory than their text before they are allocated, so that an event far past a limit
+   * is stopped early. The finished event is weighed again.
    */
   get weigher(): Weigher {
     this.#weigher ??= new Weigher(this.#limits)
     return this.#weigher
   }
 
-  /** Puts a field into the MDC. With `isJson`, the value is JSON that is no string. */
+  /** Puts a field into the MDC. With `isJson`, the value is the JSON text of something other than a string. */
   keep(key: string, value: string, isJson = false): void {
     this.#mdc ??= new Map()
     if (this.#mdc.size >= FEW_FIELDS) this.weigher.add(PART_WEIGHT + key.length)
@@ -80,17 +80,16 @@ export class Draft {
     return this.#jsonKeys?.has(key) ?? false
   }
 
-  /** The keys of the fields that are JSON, in their order. */
   get jsonKeys(): Iterable<string> {
     return this.#jsonKeys ?? NONE
   }
 
-  /** Says which of the fields so far are JSON, whatever they looked like. */
+  /** Replaces the set of MDC keys whose values are JSON. */
   retype(jsonKeys: readonly string[]): void {
     this.#jsonKeys = new Set(jsonKeys.filter((key) => this.#mdc?.has(key)))
   }
 
-  /** Takes a field out of the MDC again, because it has found a place of its own. */
+  /** Removes a field from the MDC and returns its value, for use as a property of the event. */
   take(key: string): string | undefined {
     const value = this.field(key)
     this.#mdc?.delete(key)
@@ -134,7 +133,7 @@ const ISO_TIME = /^(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d(?::\d\d)?)(?:[.,]\d+)? ?(Z|[+
 const HEAD_LENGTH = 19
 const DIGIT_0 = 0x30
 
-/** Events come many to a second, so only the fraction of most times has to be read. */
+/** The last second that was parsed. Consecutive events mostly share it, so only their fraction has to be read. */
 let last = { head: '', tail: '', time: Number.NaN }
 
 /** Reads a time in ISO 8601, which is local if it has no zone. False if the text is no such time. */
@@ -165,10 +164,10 @@ function readSecond(text: string, fractionEnd: number): number {
   return time
 }
 
-/** As milliseconds this is in 1973, and as seconds it is in the year 5138. */
+/** Epoch times from here on are milliseconds: this is 1973 in milliseconds, but the year 5138 in seconds. */
 const MOST_SECONDS = 1e11
 
-/** Reads a number of seconds or of milliseconds since 1970, which its size tells apart. False if it is no number. */
+/** Reads an epoch time in seconds or milliseconds, told apart by size. Returns false if the text is no number. */
 export function readEpochTime(draft: Draft, text: string): boolean {
   const number = /^-?\d/.test(text) ? Number(text) : Number.NaN
   if (Number.isNaN(number)) return false

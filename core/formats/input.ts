@@ -2,7 +2,7 @@ import { isAscii } from 'node:buffer'
 
 const NOTHING = Buffer.alloc(0)
 
-/** A busy stream lets go of its room after each read, and needs it again for the next. So one buffer goes round. */
+/** One freed buffer is kept for reuse, as a busy stream frees its buffer after each read and needs one for the next. */
 let spare: Buffer = NOTHING
 const SPARE = { least: 4 * 1024, most: 128 * 1024 }
 
@@ -19,10 +19,10 @@ export class InputBuffer {
   #bytes: Buffer = NOTHING
   #at = 0
   #end = 0
-  /** The place in the stream of the buffer's first byte. */
+  /** The stream offset of the buffer's first byte. */
   #base = 0
-  /** Bytes that were discarded before they came. */
-  #unwanted = 0
+  /** How many bytes that have not arrived yet are to be dropped by `push`. */
+  #toDiscard = 0
 
   /** The unread bytes are those of this buffer from `start` to `end`. All three change with `push` and `trim`. */
   get bytes(): Buffer {
@@ -49,16 +49,16 @@ export class InputBuffer {
     return this.#bytes.length
   }
 
-  /** Copies the chunk. Room doubles, so a large value costs the same however slowly it comes. */
+  /** Appends a copy of the bytes. Capacity doubles, so a large value takes linear time however it is split. */
   push(bytes: Uint8Array): void {
-    const chunk = this.#unwanted === 0 ? bytes : bytes.subarray(this.#unwanted)
-    this.#unwanted -= bytes.length - chunk.length
+    const chunk = this.#toDiscard === 0 ? bytes : bytes.subarray(this.#toDiscard)
+    this.#toDiscard -= bytes.length - chunk.length
     if (this.#end + chunk.length > this.#bytes.length) this.#move(2 * this.available + chunk.length)
     this.#bytes.set(chunk, this.#end)
     this.#end += chunk.length
   }
 
-  /** Lets go of room that is no longer needed, so that an idle connection holds none. */
+  /** Shrinks the buffer, so that an idle connection holds no memory. */
   trim(): void {
     if (this.#bytes.length > 4 * this.available) this.#move(this.available)
   }
@@ -76,7 +76,7 @@ export class InputBuffer {
     const here = Math.min(count, this.available)
     this.#at += here
     this.#base += count - here
-    this.#unwanted += count - here
+    this.#toDiscard += count - here
   }
 
   byteAt(offset: number): number {
@@ -115,53 +115,53 @@ export class InputBuffer {
   }
 }
 
-/** How many bytes are decoded at once. A value that is cut from them keeps them all in memory while it lives. */
-const REACH = 32 * 1024
+/** How many bytes are decoded at once. A string sliced from the window keeps the whole window in memory. */
+const WINDOW_SIZE = 32 * 1024
 
 /**
- * The unread bytes of an input as text. A call into Node to decode a line costs as much as reading its fields, so many
- * lines are decoded at once and then sliced. Places are counted in bytes from the first unread one.
+ * A window of an `InputBuffer`'s unread bytes, as text. A call into Node to decode a line costs as much as reading its
+ * fields, so many lines are decoded at once and then sliced. Offsets count from the first unread byte.
  */
 export class Lookahead {
   readonly input: InputBuffer
-  /** One character for each byte, which is the true text only if all of them are ASCII. */
+  /** The window as Latin-1, which equals its UTF-8 text only if `#isAscii`. */
   #characters = ''
   #isAscii = true
-  /** The place in the stream of the first character. */
+  /** The stream offset of the window's first character. */
   #position = 0
 
   constructor(input: InputBuffer) {
     this.input = input
   }
 
-  /** The place of the next such ASCII character, or -1 if it has not arrived or is far ahead. */
+  /** The offset of the next occurrence of an ASCII character, or -1 if the window has none. */
   indexOf(character: string): number {
     const from = this.input.position - this.#position
     const found = this.#characters.indexOf(character, from)
     if (found >= 0) return found - from
-    return this.#reach(Math.min(this.input.available, REACH)) ? this.#characters.indexOf(character) : -1
+    return this.#slideTo(Math.min(this.input.available, WINDOW_SIZE)) ? this.#characters.indexOf(character) : -1
   }
 
-  /** Bytes that are no UTF-8 become U+FFFD. */
+  /** Decodes a range as UTF-8. Invalid bytes become U+FFFD. */
   text(from: number, to: number): string {
     const { bytes, start, position } = this.input
-    if (to <= REACH) this.#reach(to)
-    if (to > REACH || !this.#isAscii) return bytes.toString(undefined, start + from, start + to)
+    if (to <= WINDOW_SIZE) this.#slideTo(to)
+    if (to > WINDOW_SIZE || !this.#isAscii) return bytes.toString(undefined, start + from, start + to)
     const offset = position - this.#position
     return this.#characters.slice(offset + from, offset + to)
   }
 
-  /** Lets go of the text, so that an idle connection holds none. */
+  /** Frees the window, so that an idle connection holds no memory. */
   clear(): void {
     this.#characters = ''
     this.#position = 0
   }
 
-  /** Decodes anew if the text ends before this place, and says whether it did. */
-  #reach(place: number): boolean {
+  /** Moves the window if it ends before this offset. Returns whether it moved. */
+  #slideTo(offset: number): boolean {
     const { bytes, start, available, position } = this.input
-    if (position + place <= this.#position + this.#characters.length) return false
-    const ahead = bytes.subarray(start, start + Math.min(available, REACH))
+    if (position + offset <= this.#position + this.#characters.length) return false
+    const ahead = bytes.subarray(start, start + Math.min(available, WINDOW_SIZE))
     this.#characters = ahead.toString('latin1')
     this.#isAscii = isAscii(ahead)
     this.#position = position

@@ -22,7 +22,7 @@ const USUAL = byLabel({
   FATAL: 'fatal crit critical emerg',
 })
 
-/** Those of winston and java.util.logging. A custom level of pino with such a name goes by its number instead. */
+/** The labels of winston and java.util.logging. A custom pino level with such a label is mapped by its number. */
 const FURTHER = byLabel({
   TRACE: 'silly finer finest',
   DEBUG: 'verbose http fine',
@@ -32,7 +32,7 @@ const FURTHER = byLabel({
 
 const usualLevel = (label: string): SentLevel | undefined => USUAL.get(label) ?? USUAL.get(label.toLowerCase())
 
-/** Most labels are one of these, and comparing is quicker than hashing a string that has just been read. */
+/** The commonest labels. Comparing with them is quicker than hashing a newly read string for a map look-up. */
 const COMMONEST = ['INFO', 'DEBUG', 'WARN', 'ERROR'] as const
 
 export function levelOfLabel(label: string): SentLevel | undefined {
@@ -41,8 +41,8 @@ export function levelOfLabel(label: string): SentLevel | undefined {
 }
 
 /**
- * Reads pino's `level`, be it a number or a label. A custom level counts as the nearest one below it whose label has a
- * meaning. `values` are the logger's own numbers, by label.
+ * Reads pino's `level`, as a number or a label. A custom level maps to the nearest lower level with a known label.
+ * `values` maps the logger's labels to its numbers.
  */
 export function pinoLevelReader(
   values: Readonly<Record<string, number>> = PINO_VALUES,

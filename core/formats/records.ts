@@ -5,28 +5,24 @@ import { InputBuffer, Lookahead } from './input.js'
 import { DEFAULT_STREAM_LIMITS, overLimit, type StreamLimits } from './limits.js'
 import { weightOf } from './weight.js'
 
-/** A format of text, in which each event is one record. It keeps the state of the record that is being read. */
+/** A text format with one record per event. An instance holds the scan state of the current record. */
 export interface RecordFormat {
   readonly name: Format
   /** Whether the record so far holds more than white space. */
   readonly begun: boolean
-  /** A short cut, tried before each scan: takes the record if it is all here and of the usual kind. */
+  /** The fast path, tried before each scan: consumes the record if it is complete and of the usual kind. */
   tryFastPath?(ahead: Lookahead, limits: StreamLimits): LogEvent | undefined
-  /** Looks at bytes that it has not seen before. Gives the place after the record's end, or -1 if that is to come. */
+  /** Scans new bytes. Returns the offset after the record's end, or -1 if the end has not arrived. */
   findEnd(bytes: Buffer, from: number, to: number): number
   /**
-   * Reads the record of this length. It may find that the record goes on after all, unless it `isLast`. It throws
-   * `E_LIMIT` for an event that is past a limit.
+   * Parses the record of this length. Returns 'incomplete' if the record continues after all, which it cannot if
+   * `isLast`. Throws `E_LIMIT` for an event that exceeds a limit.
    */
-  read(ahead: Lookahead, length: number, limits: StreamLimits, isLast: boolean): LogEvent | 'blank' | 'goes on'
-  /** Gets ready for the next record. */
+  read(ahead: Lookahead, length: number, limits: StreamLimits, isLast: boolean): LogEvent | 'blank' | 'incomplete'
   reset(): void
 }
 
-/**
- * Cuts a stream of text into records. A record that is too large is scanned to its end without being kept, so no size
- * makes this decoder give up a stream.
- */
+/** Splits a text stream into records. An oversized record is skipped unbuffered, and never fails the stream. */
 export class RecordDecoder implements Decoder {
   limits: StreamLimits
   weight = 0
@@ -78,14 +74,14 @@ export class RecordDecoder implements Decoder {
       const event = end < 0 ? undefined : this.#takeRecord(false)
       if (event) return event
     }
-    this.#letGo()
+    this.#releaseBuffers()
     return undefined
   }
 
   shed(cause: TlslogdError): boolean {
     if (this.#scanned === 0) return false
     this.#fault ??= cause
-    this.#letGo()
+    this.#releaseBuffers()
     return true
   }
 
@@ -95,7 +91,7 @@ export class RecordDecoder implements Decoder {
 
   #takeRecord(isLast: boolean): LogEvent | undefined {
     const outcome = this.#fault ?? this.#read(isLast)
-    if (outcome === 'goes on') return undefined
+    if (outcome === 'incomplete') return undefined
     const wasBlank = !this.#format.begun
     const length = this.#scanned
     this.#input.skip(length)
@@ -127,7 +123,7 @@ export class RecordDecoder implements Decoder {
     }
   }
 
-  #letGo(): void {
+  #releaseBuffers(): void {
     if (this.#fault) {
       this.#input.skip(this.#scanned)
       this.#scanned = 0
@@ -137,7 +133,7 @@ export class RecordDecoder implements Decoder {
   }
 }
 
-/** Returns an `E_LIMIT`, which costs only its event. Throws any other error. */
+/** Returns an `E_LIMIT` error, which drops only one event. Rethrows any other error. */
 function limitError(error: unknown): TlslogdError {
   if (error instanceof TlslogdError && error.code === 'E_LIMIT') return error
   throw error

@@ -1,4 +1,4 @@
-// An event's weight is about the characters that it prints as, with all that it shares or abbreviates written out.
+// An event's weight estimates how many characters it prints as, with shared and elided parts written out in full.
 import type { LogEvent, Marker, StackFrame, StringMap, Throwable } from '../event/event.js'
 import { isUnparsed, MAX_TRACE_DEPTH, measureTrace } from './json/trace-text.js'
 import { overLimit, type StreamLimits } from './limits.js'
@@ -8,7 +8,7 @@ export const PART_WEIGHT = 32
 export const ARGUMENT_WEIGHT = 8
 /** What an event weighs beyond its parts. */
 export const EVENT_WEIGHT = 4 * PART_WEIGHT
-/** A stack trace in text is taken apart and weighed exactly if its estimate is higher than this. */
+/** A stack trace in text is parsed and weighed exactly if its estimated weight is higher than this. */
 const MAX_TRACE_ESTIMATE = 256 * 1024
 
 const lengthOf = (text: string | null | undefined): number => text?.length ?? 0
@@ -33,7 +33,7 @@ export class Weigher {
     this.add((PART_WEIGHT + depth) * count)
   }
 
-  /** Adds all that the event's sender chose. */
+  /** Adds every part of the event whose size the sender controls. */
   addEvent(event: LogEvent): void {
     const { context, markers, callerData, throwable } = event
     const texts =
@@ -84,7 +84,7 @@ export class Weigher {
     this.#addFrames(frames, depth)
     for (const other of suppressed) this.addThrowable(other, depth + 1)
     if (cause) this.addThrowable(cause, depth + 1)
-    // The text says the same as the parts, so only the heavier of the two counts.
+    // A trace's text and its parsed parts hold the same content, so only the heavier of the two counts.
     this.add(Math.max(0, lengthOf(text) - (this.total - before)))
   }
 

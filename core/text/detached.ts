@@ -1,5 +1,5 @@
 /**
- * A copy that shares no memory with the text. V8 makes a slice point into the string that it was cut from, so a name
- * that is kept for long would keep its whole event.
+ * Returns a copy that shares no memory with the text. In V8 a slice points into its parent string, so a cached name
+ * would otherwise keep the text of its whole event alive.
  */
 export const detachedCopy = (text: string): string => Buffer.from(text, 'utf16le').toString('utf16le')

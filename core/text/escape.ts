@@ -1,4 +1,7 @@
-/** `String.replace` keeps 30 to 60 bytes for every match until it is done, so it is given only this many at once. */
+// Escapes text from clients for terminals, files and regular expressions. The rest of this folder parses and formats
+// the values of settings: sizes, durations, endpoints and Java regular expressions. Browsers load this file.
+
+/** `String.replace` holds 30 to 60 bytes per match until it returns, so longer texts are replaced in batches. */
 const MAX_PIECES = 8192
 
 /**
@@ -20,7 +23,7 @@ export function replaceEach(text: string, pattern: RegExp, replacement: (match: 
   return result + pieces.join('') + text.slice(from)
 }
 
-/** Makes a function that escapes every match of `special`. Each escape is remembered, so few different ones may match. */
+/** Returns a function that escapes every match of `special`. Escapes are cached, so distinct matches must be few. */
 export function escaper(special: RegExp, escapeOf: (match: string) => string): (text: string) => string {
   const every = new RegExp(special, `${special.flags}g`)
   const escapes = new Map<string, string>()
@@ -37,7 +40,7 @@ export function escaper(special: RegExp, escapeOf: (match: string) => string): (
 
 const NAMED: Record<string, string> = { '\n': '\\n', '\r': '\\r', '\t': '\\t' }
 
-/** C0 and C1 controls but tab, CR and LF, Unicode's own line breaks, and the overrides of the direction of text. */
+/** C0 and C1 controls except tab, CR and LF; Unicode's line separators; and the bidirectional overrides. */
 const CONTROLS = String.raw`\x00-\x08\v\f\x0e-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069`
 
 const visible = (control: string): string =>

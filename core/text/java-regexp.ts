@@ -10,7 +10,7 @@ export interface JavaRegExpOptions {
   readonly unicodeCase?: boolean
 }
 
-/** A regular expression in Java's syntax and with Java's meaning. What cannot be expressed throws E_PATTERN. */
+/** Compiles a Java regular expression to an equivalent `RegExp`. Throws `E_PATTERN` if JavaScript has none. */
 export const javaRegExp = (source: string, options: JavaRegExpOptions = {}): RegExp => compile(source, options).regExp
 
 /** Java's `replaceAll`: in the replacement `$1` and `${name}` are groups, and a backslash quotes what follows. */
@@ -56,14 +56,14 @@ function compile(java: string, options: JavaRegExpOptions): { regExp: RegExp; gr
 }
 
 /**
- * JavaScript source in which every group has a name, since the groups that stand in for atomic ones shift the numbers.
- * Java's group 1 is `$1` unless it has a name of its own.
+ * A Java expression translated to JavaScript. Every group is named, because the extra groups that emulate atomic groups
+ * shift the numbers. Java's group 1 is named `$1` unless it has a name of its own.
  */
 export interface Translation {
   readonly source: string
   /** The JavaScript name of each of Java's groups, from group 1 on. */
   readonly groups: readonly string[]
-  /** Whether it needs the `i` flag, the only way to compare a back-reference without regard to case. */
+  /** Whether `source` needs the `i` flag, the only way to compare a back-reference without regard to case. */
   readonly ignoreCase: boolean
 }
 
@@ -93,7 +93,7 @@ function translate(reader: RegExpScanner): Translation {
     return mode === '+' ? atomic(repeated) : repeated + mode
   }
 
-  /** A look-ahead never gives back what it matched, and a back-reference then consumes just that. */
+  /** Emulates an atomic group: a look-ahead never backtracks, and a back-reference consumes what it matched. */
   function atomic(source: string): string {
     if (lookingBehind) throw reader.failure('a look-behind cannot hold an atomic group or a possessive quantifier')
     const name = `$atomic${++atomicGroups}`

@@ -1,19 +1,19 @@
-const MAX_SLIPS = 3
+const MAX_EDITS = 3
 
 /** The candidate that a misspelt name most likely stands for, if any is close. */
 export function closestMatch(name: string, candidates: Iterable<string>): string | undefined {
   let best: string | undefined
   let bestDistance = name.length
   for (const candidate of candidates) {
-    if (Math.abs(candidate.length - name.length) > MAX_SLIPS) continue
+    if (Math.abs(candidate.length - name.length) > MAX_EDITS) continue
     const distance = editDistance(name.toLowerCase(), candidate.toLowerCase())
-    if (distance < bestDistance && distance <= slipsAllowed(name, candidate))
+    if (distance < bestDistance && distance <= editsAllowed(name, candidate))
       [best, bestDistance] = [candidate, distance]
   }
   return best
 }
 
-/** A clause to end a message with: the nearest name, or else all of them if they are few. */
+/** Returns the end of an error message, which suggests the closest candidate, or lists all if they are few. */
 export function suggest(name: string, candidates: Iterable<string>): string {
   const all = [...new Set(candidates)]
   const match = closestMatch(name, all)
@@ -21,15 +21,15 @@ export function suggest(name: string, candidates: Iterable<string>): string {
   return all.length > 0 && all.length <= 20 ? `; use one of ${all.join(', ')}` : ''
 }
 
-/** Words that both have earn no leeway: `MapAppender` is two letters from `SMTPAppender`, and no misspelling of it. */
-function slipsAllowed(name: string, candidate: string): number {
+/** The edit distance allowed grows only with the words that differ, so `MapAppender` is no typo of `SMTPAppender`. */
+function editsAllowed(name: string, candidate: string): number {
   const wordsOf = (text: string) => text.split(/(?=[A-Z][a-z])|[._-]/)
   const shared = wordsOf(candidate)
   const differing = wordsOf(name).filter((word) => !shared.includes(word))
-  return Math.min(MAX_SLIPS, 1 + Math.floor(differing.join('').length / 6))
+  return Math.min(MAX_EDITS, 1 + Math.floor(differing.join('').length / 6))
 }
 
-/** Two neighbours that are swapped count as one slip. */
+/** The Levenshtein distance, except that swapping two adjacent characters counts as one edit. */
 function editDistance(from: string, to: string): number {
   let twoAbove: number[] = []
   let above = Array.from({ length: to.length + 1 }, (_, column) => column)

@@ -20,7 +20,7 @@ function parse(text: string, units: Record<string, number>): number | undefined 
   return amount === undefined || known === undefined ? undefined : Math.round(Number(amount) * (units[known] as number))
 }
 
-/** A timer that is set for longer fires at once. */
+/** The longest delay that `setTimeout` takes. With a longer delay, the timer fires at once. */
 export const LONGEST_TIMER_MS = 2 ** 31 - 1
 
 /** Bytes in a size such as `64 MB`. */
@@ -34,6 +34,6 @@ export function formatSize(bytes: number): string {
   return `${Number((bytes / size).toFixed(1))} ${unit.toUpperCase()}`
 }
 
-/** A count with its noun, as in "1 event" and "2 events". `digits` may write the number in another way. */
+/** A count with its noun, as in "1 event" and "2 events". `digits` formats the number. */
 export const pluralize = (count: number, noun: string, digits: (count: number) => string = String): string =>
   `${digits(count)} ${noun}${count === 1 ? '' : 's'}`

@@ -4,7 +4,7 @@ const MAX_DEPTH = 100
 const LAST_CODE_POINT = 0x10ffff
 const CONTROLS: Record<string, number> = { t: 9, n: 10, f: 12, r: 13, a: 7, e: 27 }
 
-/** A position in a Java regular expression, with the flags in force there. It reads all that stands for one character. */
+/** A cursor in a Java regular expression, with the flags in force there. It parses literals, escapes and classes. */
 export class RegExpScanner {
   /** Java's flag letters, such as `i` and `x`. */
   flags: string
@@ -143,8 +143,8 @@ export class RegExpScanner {
 }
 
 /**
- * A set of characters, as source that matches one of them. `body` is there where the set can be written between the
- * brackets of a JavaScript class; Java's nested classes and intersections become look-aheads.
+ * A set of characters, as JavaScript source that matches one of them. `body` is defined if the set can be written
+ * inside the brackets of a class; Java's nested classes and intersections need look-aheads instead.
  */
 export interface CharSet {
   readonly source: string

@@ -1,6 +1,6 @@
 import { inspect, types } from 'node:util'
 
-/** A value as an argument or in the MDC: objects and arrays are JSON, where they can be. */
+/** Converts a value to text for a message argument or the MDC. Objects and arrays become JSON where possible. */
 export function stringify(value: unknown): string | null {
   if (typeof value === 'string' || value === null) return value
   if (typeof value !== 'object' || types.isNativeError(value)) return String(value)
@@ -8,7 +8,7 @@ export function stringify(value: unknown): string | null {
   try {
     if (!types.isMap(value) && !types.isSet(value) && !types.isRegExp(value)) return JSON.stringify(value) ?? null
   } catch {
-    // It has a cycle or a BigInt.
+    // `JSON.stringify` throws on a cycle or a BigInt, both of which `inspect` can print.
   }
   return inspect(value, { breakLength: Infinity })
 }

@@ -1,4 +1,7 @@
-/** The pauses between attempts at something that keeps failing. Each is twice the one before, up to a limit. */
+// Back-off and timeouts. Beside this file, units.ts has the lengths of time, and date/ formats and parses dates
+// as Java does.
+
+/** Exponential back-off: each pause between retries is twice the previous pause, up to a limit. */
 export class Backoff {
   readonly #first: number
   readonly #longest: number
@@ -11,7 +14,6 @@ export class Backoff {
     this.#pause = first
   }
 
-  /** How long to wait before the next attempt. */
   next(): number {
     const pause = Math.min(this.#pause, this.#longest)
     this.#pause = 2 * pause
@@ -24,7 +26,7 @@ export class Backoff {
   }
 }
 
-/** Waits for the work, but no longer than this, and then gives undefined. The work itself goes on. */
+/** Resolves with the result of `work`, or with undefined after the timeout. The work is not cancelled. */
 export function withTimeout<T>(milliseconds: number, work: Promise<T>): Promise<T | undefined> {
   return new Promise((resolve, reject) => {
     const timer = setTimeout(() => resolve(undefined), milliseconds)

@@ -3,7 +3,7 @@ import { JavaObject, type JavaValue, requireKept } from './java-values.js'
 
 const inJavaUtil = (...names: string[]) => new Set(names.map((name) => `java.util.${name}`))
 
-/** These, and all their subclasses, write keys and values in turn. */
+/** The maps that serialize as alternating keys and values, as do their subclasses. */
 const ENTRY_WRITERS = inJavaUtil(
   'HashMap',
   'TreeMap',
@@ -15,7 +15,7 @@ const ENTRY_WRITERS = inJavaUtil(
 )
 const ELEMENT_WRITERS = inJavaUtil('ArrayList', 'LinkedList', 'HashSet', 'concurrent.CopyOnWriteArrayList')
 
-/** Stands in for `Map.of`, `List.of` and `Set.of`; its tag says for which. */
+/** The serialization proxy of `Map.of`, `List.of` and `Set.of`. Its `tag` field says which it is. */
 const IMMUTABLE = 'java.util.CollSer'
 const IMMUTABLE_MAP_TAG = 3
 const MAX_WRAPPERS = 8
@@ -84,8 +84,8 @@ function bucketOf(key: string, capacity: number): number {
 }
 
 /**
- * Java reads a `HashMap` into a table of its own size, so a receiver lists the entries in another order than the
- * sender wrote them in. `%X` prints that order.
+ * Sorts entries into the order in which a Java receiver would list them, which `%X` prints. Java rehashes a `HashMap`
+ * when it reads one, so that order differs from the order on the wire.
  */
 export function sortAsReceiver(entries: [key: string, value: unknown][]): void {
   let capacity = MIN_CAPACITY

@@ -1,3 +1,5 @@
+// Java serialization, as logback's socket appenders use it. `JavaDecoder` parses bytes into plain values with
+// object-stream.ts, and converts those to events with event-builder.ts. encoder.ts writes the same format.
 import { TlslogdError } from '../../errors.js'
 import type { LogEvent } from '../../event/event.js'
 import { type Decoder, type DecoderOptions, refuseEvent } from '../decoder.js'
@@ -7,8 +9,8 @@ import { DiscardedValueError } from './java-values.js'
 import { ObjectStream } from './object-stream.js'
 
 const MAX_WARNINGS = 20
-/** Shedding that leaves more than this part of the memory has not helped. */
-const RELIEF = 0.75
+/** `shed` has failed if more than this fraction of the memory remains. */
+const MAX_LEFT_AFTER_SHED = 0.75
 
 /** Reads the Java object stream that logback's socket appenders write. */
 export class JavaDecoder implements Decoder {
@@ -59,7 +61,7 @@ export class JavaDecoder implements Decoder {
         try {
           return this.#builder.build(value)
         } catch (error) {
-          this.#skipped(this.#limitBehind(error))
+          this.#skipped(this.#limitErrorOf(error))
         }
       }
     }
@@ -68,19 +70,19 @@ export class JavaDecoder implements Decoder {
   }
 
   /**
-   * Frees memory. What earlier large events left behind goes first, and the event that is being read is given up if it
-   * holds most. False if there is no such event to give up, and little else to free.
+   * Frees memory by pruning the handle table, and drops the current event if it holds most of the memory. Returns false
+   * if no event was dropped and little was freed.
    */
   shed(cause: TlslogdError): boolean {
     const stream = this.#stream
     const { budget, input } = stream
     const before = this.memory
     const own = budget.retainedByEvent + (stream.awaitedString > 0 ? input.capacity : 0)
-    const givesUp = stream.midObject && !budget.fault && own > before / 2
-    if (givesUp) stream.giveUp(cause)
-    budget.thin(Math.min(before, budget.limits.maxRetainedSize), cause)
+    const dropsEvent = stream.midObject && !budget.fault && own > before / 2
+    if (dropsEvent) stream.dropEvent(cause)
+    budget.prune(Math.min(before, budget.limits.maxRetainedSize), cause)
     input.trim()
-    return givesUp || this.memory < RELIEF * before
+    return dropsEvent || this.memory < MAX_LEFT_AFTER_SHED * before
   }
 
   end(): undefined {
@@ -91,8 +93,8 @@ export class JavaDecoder implements Decoder {
     )
   }
 
-  /** The limit for which an event could not be built. Any other error is thrown on. */
-  #limitBehind(error: unknown): TlslogdError {
+  /** Returns the `E_LIMIT` error that explains why an event could not be built. Rethrows any other error. */
+  #limitErrorOf(error: unknown): TlslogdError {
     if (error instanceof TlslogdError && error.code === 'E_LIMIT') return error
     if (!(error instanceof DiscardedValueError)) throw error
     const reason = this.#stream.budget.discardedFor?.message

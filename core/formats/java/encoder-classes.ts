@@ -24,7 +24,7 @@ function withWriteObject(name: string, uid: bigint, fields: Record<string, strin
   return { ...plain(name, uid, fields), flags: SC_SERIALIZABLE | SC_WRITE_METHOD }
 }
 
-/** One stream may describe a class in two ways, so only the objects that need a field of our own pay for it. */
+/** Adds a field of our own. A stream may describe a class twice, so only objects that need the field carry it. */
 function withField(type: WrittenClass, name: string, signature: string): WrittenClass {
   return { ...type, fields: [...type.fields, [name, signature]] }
 }

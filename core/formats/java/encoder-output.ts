@@ -35,12 +35,12 @@ export class ObjectOutput {
   }
 
   byte(value: number): void {
-    const at = this.#claim(1)
+    const at = this.#reserve(1)
     this.#bytes[at] = value
   }
 
   int(value: number): void {
-    const at = this.#claim(4)
+    const at = this.#reserve(4)
     this.#view.setInt32(at, value)
   }
 
@@ -53,7 +53,6 @@ export class ObjectOutput {
     this.byte(TC_NULL)
   }
 
-  /** Begins block data of this many bytes. */
   blockData(length: number): void {
     this.byte(grammar.TC_BLOCKDATA)
     this.byte(length)
@@ -116,7 +115,7 @@ export class ObjectOutput {
     this.#handles.set(type, this.#nextHandle++)
     this.byte(grammar.TC_CLASSDESC)
     this.#utf(type.name)
-    const at = this.#claim(11)
+    const at = this.#reserve(11)
     this.#view.setBigUint64(at, type.uid)
     this.#view.setUint8(at + 8, type.flags)
     this.#view.setUint16(at + 9, type.fields.length)
@@ -130,14 +129,14 @@ export class ObjectOutput {
   }
 
   #utf(text: string): void {
-    const at = this.#claim(2)
+    const at = this.#reserve(2)
     this.#text(text, 3 * text.length)
     this.#view.setUint16(at, this.size - at - 2)
   }
 
   /** Java's variant of UTF-8, in which NUL takes two bytes and each surrogate three. */
   #text(text: string, maxBytes: number): void {
-    let at = this.#claim(maxBytes)
+    let at = this.#reserve(maxBytes)
     const bytes = this.#bytes
     if (text.length > LONG_TEXT && !MULTI_BYTE.test(text)) at += bytes.write(text, at, 'latin1')
     else {
@@ -157,8 +156,8 @@ export class ObjectOutput {
     this.size = at
   }
 
-  /** Gives the offset of so many new bytes. It may replace the buffer. */
-  #claim(length: number): number {
+  /** Reserves `length` bytes and returns their offset. This may replace `#bytes` and `#view`. */
+  #reserve(length: number): number {
     const at = this.size
     if (at + length > this.#bytes.length) this.#grow(at + length)
     this.size = at + length

@@ -5,25 +5,25 @@ import * as classes from './encoder-classes.js'
 import { ObjectOutput } from './encoder-output.js'
 import { NULL_ARGUMENT, STREAM_HEADER } from './grammar.js'
 
-/** What a stream begins with. Any runs may follow it, in any order. */
+/** The stream header. Encoded runs may follow it in any order. */
 export const HEADER_BYTES = Buffer.from(STREAM_HEADER.toString(16), 'hex')
 
-/** Events that refer to nothing outside `bytes`, and the stream reset that ends them. */
+/** A self-contained batch of serialized events: it has no outside back-references, and ends with a stream reset. */
 export interface EncodedRun {
   readonly count: number
   readonly bytes: Buffer
 }
 
-/** Large enough to spread the class descriptors thin, and small enough for a receiver's handle table. */
+/** A run of this size amortises its class descriptors, and still fits a receiver's handle table. */
 const FULL_RUN_SIZE = 64 * 1024
 /** Deeper than any server can be set to take, and shallow enough for a queue to read its own runs back. */
 const MAX_DEPTH = 1500
 const DEFAULT_LOAD_FACTOR_BITS = 0x3f400000
 const ORIGIN = /^(?:([^/]+)\/)?(.*)\/$/s
 
-/** Events in, bytes out, as logback's socket appenders write them. */
+/** Serializes events as logback's socket appenders do. */
 export class JavaEncoder {
-  /** The events of the run that has not been taken yet. */
+  /** The number of events written since the last `take`. */
   count = 0
   readonly #out = new ObjectOutput()
   #lastMdc = EMPTY_MAP
@@ -36,7 +36,7 @@ export class JavaEncoder {
     return this.#out.size >= FULL_RUN_SIZE
   }
 
-  /** If this throws, the earlier events are intact, and must be taken before another is written. */
+  /** Appends an event. If this throws, earlier events are intact, but `take` must be called before the next `write`. */
   write(event: LogEvent): void {
     const start = this.#out.size
     try {

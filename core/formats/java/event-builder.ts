@@ -1,6 +1,3 @@
-// The fields of logback's value objects, under every name that a release from 1.0 to 1.6 gives them.
-// `jsonKeyList` and `stackTraceText` are our own.
-
 import { TlslogdError } from '../../errors.js'
 import {
   clampTime,
@@ -24,6 +21,8 @@ import { elementsOf, entriesOf, isHashMap, scalarText, sortAsReceiver } from './
 import { NULL_ARGUMENT } from './grammar.js'
 import { JavaObject, type JavaValue, requireKept, slotsOf } from './java-values.js'
 
+// The fields of logback's value objects, under every name that a release from 1.0 to 1.6 gives them.
+// `jsonKeyList` and `stackTraceText` are our own.
 const eventSlots = slotsOf({
   timestamp: ['timestamp', 'timeStamp'],
   nanoseconds: ['nanoseconds'],
@@ -71,7 +70,7 @@ const elementSlots = slotsOf({
 const BUILT_IN_LOADER = 1
 const JDK_MODULE = 2
 
-/** What Java 9 and later print before a frame's class. `format` says which parts go without saying. */
+/** The loader and module that Java 9 and later print before a frame's class. `format` flags the parts to omit. */
 function originOf(format: number, loader: string | null, module: string | null, version: string | null): string {
   let origin = loader && !(format & BUILT_IN_LOADER) ? `${loader}/` : ''
   if (module) origin += version && !(format & JDK_MODULE) ? `${module}@${version}` : module
@@ -84,7 +83,7 @@ const ENTRY_COST = 64
 
 /** Turns Java objects into events, and weighs each event as if every back-reference in it were written out. */
 export class EventBuilder {
-  /** Of the latest event, in characters. */
+  /** The weight of the latest event, in characters. */
   weight = 0
   limits: StreamLimits
   readonly #peer: Peer | null
@@ -93,7 +92,7 @@ export class EventBuilder {
   /** The throwables or markers that enclose the one being built. */
   readonly #enclosing = new Set<JavaObject>()
 
-  /** `charge` is told of the memory that stays with the stream's objects. */
+  /** `charge` is called with the size of converted values that stay cached on the stream's objects. */
   constructor(limits: StreamLimits, peer: Peer | null, warn: (text: string) => void, charge: (bytes: number) => void) {
     this.limits = limits
     this.#peer = peer
@@ -122,9 +121,9 @@ export class EventBuilder {
       level: levelOfRank(value.firstInt),
       threadName: this.#text(value.at(slots.threadName)),
       loggerName: this.#text(value.at(slots.loggerName)) ?? 'ROOT',
-      context: this.#once(value.at(slots.context), 'context', this.#context) ?? NO_CONTEXT,
+      context: this.#memoized(value.at(slots.context), 'context', this.#context) ?? NO_CONTEXT,
       markers: markers === null ? NONE : this.#markers(markers),
-      mdc: this.#once(value.at(slots.mdc), 'map', this.#map) ?? EMPTY_MAP,
+      mdc: this.#memoized(value.at(slots.mdc), 'map', this.#map) ?? EMPTY_MAP,
       message: this.#text(value.at(slots.message)),
       arguments: value.secondInt < 0 ? null : this.#arguments(value.written),
       callerData: callerData === null ? NONE : this.#frames(callerData),
@@ -151,7 +150,7 @@ export class EventBuilder {
     return {
       name: this.#text(context.at(slots.name)),
       birthTime: clampTime(numberOf(context.at(slots.birthTime))),
-      properties: this.#once(context.at(slots.properties), 'map', this.#map) ?? EMPTY_MAP,
+      properties: this.#memoized(context.at(slots.properties), 'map', this.#map) ?? EMPTY_MAP,
     }
   }
 
@@ -159,7 +158,7 @@ export class EventBuilder {
     const entries = entriesOf(object)
     if (!entries) this.#warn(`a map of the unknown class ${object.type.name} is left out; copy it into a HashMap`)
     if (!entries?.length) return EMPTY_MAP
-    // A map that was discarded has one mark in place of its pairs.
+    // A discarded map holds a single `DISCARDED` in place of its entries.
     requireKept(entries[0] ?? null)
     this.#charge((ENTRY_COST * entries.length) / 2)
     const pairs: [string, string | null][] = []
@@ -213,7 +212,7 @@ export class EventBuilder {
   #frames(list: JavaValue): StackFrame[] {
     const frames: StackFrame[] = []
     for (const element of this.#list(list, 'stack frames')) {
-      const frame = this.#once(element, 'frame', this.#frame)
+      const frame = this.#memoized(element, 'frame', this.#frame)
       if (frame) frames.push(frame)
     }
     return frames
@@ -236,7 +235,7 @@ export class EventBuilder {
         this.#text(element.at(slots.module)),
         this.#text(element.at(slots.moduleVersion)),
       ),
-      packaging: this.#once(object.at(wrapper?.packaging ?? -1), 'packaging', this.#packaging) ?? null,
+      packaging: this.#memoized(object.at(wrapper?.packaging ?? -1), 'packaging', this.#packaging) ?? null,
     }
   }
 
@@ -248,8 +247,8 @@ export class EventBuilder {
     }
   }
 
-  /** Converts an object once, however many events refer to it. Each of them bears its weight. */
-  #once<T>(object: JavaValue, kind: string, convert: (object: JavaObject) => T): T | undefined {
+  /** Converts an object and memoizes the result. Its weight is added to every event that refers to it. */
+  #memoized<T>(object: JavaValue, kind: string, convert: (object: JavaObject) => T): T | undefined {
     if (!(object instanceof JavaObject)) return undefined
     if (object.memo?.kind === kind) this.#weigh(object.memo.weight)
     else {
@@ -260,7 +259,7 @@ export class EventBuilder {
     return object.memo.value as T
   }
 
-  /** False for an object that encloses itself. */
+  /** Tracks the descent into a throwable or marker. Returns false if the object encloses itself. */
   #enter(object: JavaObject): boolean {
     if (this.#enclosing.has(object)) return false
     if (this.#enclosing.add(object).size > this.limits.maxDepth) throw overLimit('maxDepth', this.limits)

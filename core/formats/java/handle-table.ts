@@ -5,22 +5,22 @@ import { DISCARDED, discardElements, JavaClass, JavaObject, type JavaValue } fro
 
 /** About what the heap spends on an entry of the table, beyond its bytes on the wire. */
 export const HANDLE_COST = 160
-/** The same for a field or an element. */
+/** The heap cost, in bytes, of an object's field or a collection's element. */
 export const SLOT_COST = 16
-/** The same for a field in a class descriptor. */
+/** The heap cost, in bytes, of a field in a class descriptor. */
 export const STEP_COST = 48
 
-/** So many of a large event's first values are tried for keeping, and so many elements of a collection. */
+/** Pruning considers keeping only this many of a large event's first values, and of a collection's first elements. */
 const FIRST_VALUES = 64
 const FIRST_ELEMENTS = 512
 /** The event, its context and its maps are among this many of the outermost objects that are still being read. */
 const OUTERMOST = 8
-/** Equal strings can have any number of handles. A large event keeps this many. */
+/** Equal strings can have any number of handles. Pruning keeps this many for each string of a large event. */
 const MAX_COPIES = 2
 
 /**
- * An empty array that V8 already stores as one of objects. It takes a plain `[]` for an array of integers, and discards
- * the decoder's optimised code when the first object goes in, which would happen for every new stream.
+ * Returns an empty array whose V8 elements kind is already that of objects. A plain `[]` starts as an array of
+ * integers, so its first object would deoptimise the decoder, once for every new stream.
  */
 export function emptyOfObjects<T>(): T[] {
   const array: unknown[] = [{}]
@@ -35,9 +35,9 @@ interface EventValues {
   large: boolean
 }
 
-/** All that a sender may refer back to until its next reset, numbered from 0. */
+/** The values that a sender may refer back to until its next reset, indexed by handle from 0. */
 export class HandleTable {
-  /** The values since the table was last thinned, which begin with the number `#first`. */
+  /** The values since the table was last pruned, which begin with the number `#first`. */
   #recent = emptyOfObjects<JavaValue>()
   #first = 0
   #older: Map<number, JavaValue> | undefined
@@ -60,27 +60,27 @@ export class HandleTable {
   }
 
   /**
-   * Discards the bulk of each large event, and gives the bytes that remain. What events share, such as names and the
-   * logger context, is small and lies near the top, so each keeps about `share` bytes from its top down.
+   * Discards the bulk of each large event, and returns the bytes that remain. Values that events share, such as names
+   * and the logger context, are small and near the root, so each event keeps about `share` bytes, breadth first.
    */
-  thin(share: number, latest: 'spared' | 'thinned'): number {
-    const choice = new KeptValues()
+  prune(share: number, latest: 'spared' | 'pruned'): number {
+    const kept = new KeptValues()
     const events = this.#byEvent()
     for (const event of events.toReversed()) {
       const { values } = event
       const spared = latest === 'spared' && event === events.at(-1)
       event.large = !spared && values.reduce((sum: number, value) => sum + costOf(value), 0) > share / 2
-      const tops = event.large
+      const roots = event.large
         ? [...values.filter(isOpen).slice(0, OUTERMOST), ...values.slice(0, FIRST_VALUES)]
         : values
-      choice.add(tops, spared ? Infinity : share)
+      kept.add(roots, spared ? Infinity : share)
     }
     const older = new Map<number, JavaValue>()
     let remaining = 0
     for (const { numbers, values, large } of events) {
       const copies = new Map<JavaValue, number>()
       for (const [index, value] of values.entries()) {
-        if (!choice.apply(value)) continue
+        if (!kept.apply(value)) continue
         if (large) copies.set(value, (copies.get(value) ?? 0) + 1)
         if (typeof value === 'string' && (copies.get(value) ?? 0) > MAX_COPIES) continue
         older.set(numbers[index] as number, value)
@@ -96,13 +96,13 @@ export class HandleTable {
   #byEvent(): EventValues[] {
     const events = this.#starts.map((): EventValues => ({ numbers: [], values: [], large: false }))
     let at = 0
-    const file = (value: JavaValue, number: number) => {
+    const assign = (value: JavaValue, number: number) => {
       while (number >= (this.#starts[at + 1] ?? Infinity)) at++
       events[at]?.numbers.push(number)
       events[at]?.values.push(value)
     }
-    this.#older?.forEach(file)
-    for (const [index, value] of this.#recent.entries()) file(value, this.#first + index)
+    this.#older?.forEach(assign)
+    for (const [index, value] of this.#recent.entries()) assign(value, this.#first + index)
     return events
   }
 }
@@ -122,19 +122,19 @@ function costOf(value: JavaValue): number {
   return partsOf(value).reduce((sum, parts) => sum + SLOT_COST * parts.length, HANDLE_COST)
 }
 
-/** Whether it is a value with a handle of its own, and one that may be discarded. */
+/** Whether pruning may discard the value: a string, object or array, but not a primitive or class descriptor. */
 const isDiscardable = (value: JavaValue | undefined): value is JavaValue =>
   typeof value === 'string' || value instanceof JavaObject || Array.isArray(value)
 
-/** The values that outlast one thinning. */
+/** Selects the values that survive one pruning of the handle table. */
 class KeptValues {
   readonly #kept = new Set<JavaValue>()
   /** Each value's parts are looked at once, however many events refer to it. */
   readonly #opened = new Set<JavaValue>()
 
-  /** Goes breadth first. No value may take more than half of what is left, so that small ones find room. */
-  add(tops: readonly JavaValue[], share: number): void {
-    const queue = new Set(tops.filter(isDiscardable))
+  /** Keeps up to `share` bytes, breadth first. No value may take over half of what is left, so small values still fit. */
+  add(roots: readonly JavaValue[], share: number): void {
+    const queue = new Set(roots.filter(isDiscardable))
     const breadth = share === Infinity ? Infinity : FIRST_ELEMENTS
     let left = share
     for (const value of queue) {
@@ -153,7 +153,7 @@ class KeptValues {
     }
   }
 
-  /** Cuts the value off from all that is discarded, and says whether it stays. Class descriptors always do. */
+  /** Clears the value's references to discarded values, and returns whether it is kept. Class descriptors always are. */
   apply(value: JavaValue): boolean {
     if (value instanceof JavaClass) return true
     if (value instanceof JavaObject) value.memo = undefined
@@ -170,7 +170,7 @@ class KeptValues {
   }
 }
 
-/** A reader may still be filling the value, and would then hand it to one that stays. */
+/** Empties a discarded value, because a grammar rule may still be filling it and would attach it to a kept value. */
 function empty(value: JavaValue): void {
   if (Array.isArray(value)) discardElements(value)
   else if (value instanceof JavaObject) {
@@ -179,26 +179,26 @@ function empty(value: JavaValue): void {
   }
 }
 
-/** Logback resets after 70 events, so their shares together take about a quarter of the room. */
+/** Pruning leaves each event 1/256 of the limit. Logback resets after 70 events, which then fill about a quarter. */
 const SHARES = 256
 const MIN_SHARE = 16 * 1024
-/** A table that is still large after thinning may grow by this factor before it is thinned again. */
+/** A table that is still large after pruning may grow by this factor before it is pruned again. */
 const GROWTH = 1.25
 
-/** Holds one stream to its limits: decides which event is given up, and when the handle table is thinned. */
+/** Enforces one stream's limits: decides when an event is dropped, and when the handle table is pruned. */
 export class StreamBudget {
   limits: StreamLimits
   handles = new HandleTable()
-  /** Why the event that is being read is given up, if it is. */
+  /** The reason for dropping the current event, if it is to be dropped. */
   fault: TlslogdError | undefined
   /** Why a value was last discarded since the reset. */
   discardedFor: TlslogdError | undefined
   readonly #input: InputBuffer
-  /** What the table holds beyond the position in the stream. Bytes that are no longer held make it negative. */
+  /** The retained bytes minus the stream position. It is negative when bytes that were read are no longer held. */
   #offset = 0
   #eventStart = 0
   #retainedBeforeEvent = 0
-  #thinAbove = 0
+  #pruneAbove = 0
 
   constructor(input: InputBuffer, limits: StreamLimits) {
     this.#input = input
@@ -210,7 +210,7 @@ export class StreamBudget {
     return this.#input.position + this.#offset
   }
 
-  /** The part of that which came with the latest event. */
+  /** The part of `retained` that the latest event added. */
   get retainedByEvent(): number {
     return this.retained - this.#retainedBeforeEvent
   }
@@ -219,7 +219,7 @@ export class StreamBudget {
     this.handles = new HandleTable()
     this.discardedFor = undefined
     this.#offset = -this.#input.position
-    this.#thinAbove = 0
+    this.#pruneAbove = 0
   }
 
   beginEvent(): void {
@@ -229,15 +229,15 @@ export class StreamBudget {
     this.#retainedBeforeEvent = this.retained
   }
 
-  /** Gives the event up if `amount` is past the limit, and throws if it is too far past to read on. */
+  /** Drops the event if `amount` exceeds the limit, and throws if the excess is too large to read past. */
   check(name: keyof StreamLimits, amount: number): void {
     const limit = this.limits[name]
     if (amount <= limit) return
     if (amount > MAX_OVERRUN_FACTOR * limit) throw overLimit(name, this.limits)
-    if (!this.fault) this.giveUp(overLimit(name, this.limits))
+    if (!this.fault) this.dropEvent(overLimit(name, this.limits))
   }
 
-  giveUp(cause: TlslogdError): void {
+  dropEvent(cause: TlslogdError): void {
     this.fault ??= cause
     this.discardedFor = cause
   }
@@ -249,40 +249,40 @@ export class StreamBudget {
     if (size > this.limits.maxEventSize) this.check('maxEventSize', size)
   }
 
-  /** Passes over bytes that need not have come yet, and that nothing will hold. */
-  pass(bytes: number): void {
+  /** Skips bytes without retaining them, even if they have not arrived yet. */
+  skip(bytes: number): void {
     this.#input.discard(bytes)
     this.#offset -= bytes
   }
 
-  /** Counts memory that is held until the next reset, and leaves the table as it is. */
+  /** Counts memory that is held until the next reset, without pruning the table. */
   count(bytes: number): void {
     this.#offset += bytes
   }
 
-  /** Counts it, and thins the table if that is now too large. */
+  /** Counts memory as `count` does, and prunes the table if it now exceeds `maxRetainedSize`. */
   charge(bytes: number): void {
     this.#offset += bytes
-    if (this.retained > this.limits.maxRetainedSize) this.#makeRoom()
+    if (this.retained > this.limits.maxRetainedSize) this.#enforceRetainedSize()
   }
 
-  /** Thins the table to a fraction of `room`. The latest event stays whole unless it is given up. */
-  thin(room: number, cause: TlslogdError): void {
+  /** Prunes the table to a fraction of `room` bytes. The latest event stays whole unless it is being dropped. */
+  prune(room: number, cause: TlslogdError): void {
     const own = this.fault ? 0 : this.retainedByEvent
-    const remaining = this.handles.thin(Math.max(MIN_SHARE, room / SHARES), this.fault ? 'thinned' : 'spared')
+    const remaining = this.handles.prune(Math.max(MIN_SHARE, room / SHARES), this.fault ? 'pruned' : 'spared')
     this.discardedFor = cause
     this.#offset = remaining - this.#input.position
     this.#retainedBeforeEvent = remaining - own
-    this.#thinAbove = GROWTH * remaining
+    this.#pruneAbove = GROWTH * remaining
   }
 
-  #makeRoom(): void {
+  #enforceRetainedSize(): void {
     const limit = this.limits.maxRetainedSize
-    if (!this.fault && this.retainedByEvent > limit) this.giveUp(overLimit('maxRetainedSize', this.limits))
-    if (this.retained <= this.#thinAbove) return
+    if (!this.fault && this.retainedByEvent > limit) this.dropEvent(overLimit('maxRetainedSize', this.limits))
+    if (this.retained <= this.#pruneAbove) return
     const cause = overLimit('maxRetainedSize', this.limits)
-    this.thin(limit, cause)
-    // What remains is small events, and no sender of ours or logback's fills the default with those between resets.
+    this.prune(limit, cause)
+    // Only small events remain. Neither logback nor our client sends enough between resets to fill the default limit.
     const ceiling = Math.min(MAX_OVERRUN_FACTOR * limit, Math.max(limit, DEFAULT_STREAM_LIMITS.maxRetainedSize))
     if (this.#retainedBeforeEvent > ceiling) throw cause
   }

@@ -1,11 +1,11 @@
 // What an object stream holds, as plain data. A class name here is only ever compared, never loaded.
 
-/** Stands for a value that a limit did not let us keep. It is the only symbol, and `typeof` finds it fastest. */
+/** Replaces a value that was dropped to meet a limit. It is the only symbol among values, so `typeof` finds it. */
 export const DISCARDED = Symbol('discarded')
 
 export type JavaValue = null | boolean | number | string | JavaValue[] | JavaObject | JavaClass | typeof DISCARDED
 
-/** Thrown by whatever needs a discarded value, so that no event is made with a part missing. */
+/** Thrown on access to a discarded value, so that no event is built with a part missing. */
 export class DiscardedValueError extends Error {}
 
 export function requireKept(value: JavaValue): JavaValue {
@@ -13,7 +13,7 @@ export function requireKept(value: JavaValue): JavaValue {
   return value
 }
 
-/** Leaves a mark in place of the elements, so that the collection is not taken for an empty one. */
+/** Replaces the elements with one `DISCARDED`, so that the collection is not mistaken for an empty collection. */
 export function discardElements(elements: JavaValue[]): void {
   elements.length = 0
   elements.push(DISCARDED)
@@ -39,7 +39,7 @@ export class JavaClass {
   readonly name: string
   /** Whether it is nested in `java.util.Collections`, as the views that wrap a map or list are. */
   readonly isCollectionsMember: boolean
-  /** Nearly every event has one, and comparing the name each time is slow. */
+  /** Precomputed, because nearly every event has a `HashMap` and comparing the name each time is slow. */
   readonly isHashMap: boolean
   parent: JavaClass | null = null
   /** The steps of the whole hierarchy, base class first. Undefined while the descriptor is being read. */
@@ -65,18 +65,18 @@ export class JavaObject {
   readonly type: JavaClass
   /** One value for each of the class's steps. */
   readonly values: (JavaValue | undefined)[]
-  /** While it is being read: the step that is next, and how many annotations have ended. */
+  /** The read position: the index of the next step, and the number of annotations that have ended. */
   step = 0
   annotations = 0
   /** The objects that the first `writeObject` in the hierarchy added: a map's entries, an event's arguments. */
   readonly written: JavaValue[] = []
-  /** How many it added, whether they were kept or not. */
+  /** How many objects `writeObject` added, including any that were discarded. */
   writtenCount = 0
-  /** The first eight bytes of block data that it added, as two ints: an event's level and argument count. */
+  /** The first eight bytes of `writeObject`'s block data, as two ints: an event's level and argument count. */
   firstInt = 0
   secondInt = 0
   blockLength = 0
-  /** What the object was turned into, for the events that refer back to it. */
+  /** The cached result of converting this object, for later events that refer back to it. */
   memo: Memo | undefined
 
   constructor(type: JavaClass) {
@@ -91,7 +91,7 @@ export class JavaObject {
     return value
   }
 
-  /** For the small classes of the JDK and SLF4J. A class with very many fields is none of them, and is not searched. */
+  /** Looks a field up by name. It is meant for the JDK's and SLF4J's small classes, and gives null for a large class. */
   field(name: string): JavaValue {
     const { fieldNames } = this.type
     return fieldNames.length > MAX_SEARCHED_FIELDS ? null : this.at(fieldNames.lastIndexOf(name))
@@ -112,8 +112,8 @@ export interface Memo {
 export type Slots<Name extends string> = Readonly<Record<Name, number>> & { readonly unknown: readonly string[] }
 
 /**
- * Finds fields by name, under each spelling that a release has used. One descriptor serves all events until
- * the next reset, and the one after that is as a rule the same again, so the latest answer is tried first.
+ * Returns a function that finds a class's field positions, under every name that a logback release has used. The last
+ * result is cached, because a descriptor serves all events until a reset, and is then usually sent again unchanged.
  */
 export function slotsOf<Name extends string>(
   spellings: Record<Name, readonly string[]>,

@@ -16,7 +16,7 @@ export function readModifiedUtf8(bytes: Buffer, start: number, end: number): str
   return shortText(bytes, start, end)
 }
 
-/** Each step makes a new string, so the steps are few. */
+/** Decodes short ASCII text four bytes at a time, because each concatenation allocates a string. */
 function shortText(bytes: Buffer, start: number, end: number): string {
   const byte = (at: number) => bytes[at] as number
   let text = ''

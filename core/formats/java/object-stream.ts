@@ -32,7 +32,7 @@ const COMPOSITES = new Map<number, (source: RuleContext) => GrammarRule>([
   [grammar.TC_PROXYCLASSDESC, readProxyDescriptor],
 ])
 
-/** An event that is given up keeps its strings up to this size, since later events may refer to them. */
+/** A dropped event's strings are still kept up to this size, since later events may refer to them. */
 const KEPT_STRING_SIZE = 0xffff
 
 /**
@@ -58,7 +58,6 @@ export class ObjectStream implements RuleContext {
     return this.#open.length > 0 || this.input.available > 0
   }
 
-  /** Whether an object has begun and not ended. */
   get midObject(): boolean {
     return this.#open.length > 0
   }
@@ -71,12 +70,12 @@ export class ObjectStream implements RuleContext {
     return length > KEPT_STRING_SIZE && length <= this.budget.limits.maxEventSize ? 9 + length : 0
   }
 
-  /** Gives up the open object, and lets go of a long string that has begun. */
-  giveUp(cause: TlslogdError): void {
-    this.budget.giveUp(cause)
+  /** Drops the event that is being read, and frees a long string that has partly arrived. */
+  dropEvent(cause: TlslogdError): void {
+    this.budget.dropEvent(cause)
     const bytes = this.awaitedString
     if (bytes === 0) return
-    this.budget.pass(bytes)
+    this.budget.skip(bytes)
     this.#awaits = 'discarded'
   }
 
@@ -112,7 +111,7 @@ export class ObjectStream implements RuleContext {
   }
 
   remember<T extends JavaValue>(value: T): T {
-    // The charge may thin the table, which would discard a value that nothing points to yet.
+    // Charge first: charging may prune the table, which would discard a value that nothing refers to yet.
     this.budget.charge(HANDLE_COST)
     this.budget.handles.add(value)
     return value
@@ -155,7 +154,9 @@ export class ObjectStream implements RuleContext {
     return input.has(6) && input.byteAt(0) === TC_OBJECT && input.byteAt(1) === TC_REFERENCE
   }
 
-  /** Most objects are all here and hold only leaves, so they need no generator. Any other is left open. */
+  /**
+   * Reads an object without a generator if it is complete and holds only leaves, as most do. Otherwise leaves it open.
+   */
   #knownObject(): JavaValue | undefined {
     this.#descend()
     const object = beginObject(this, this.leaf() ?? null)
@@ -194,7 +195,7 @@ export class ObjectStream implements RuleContext {
   #string(prefix: number, length: number): JavaValue | undefined {
     this.expect(length)
     if (length > KEPT_STRING_SIZE && this.budget.fault) {
-      this.budget.pass(prefix + length)
+      this.budget.skip(prefix + length)
       return this.remember(DISCARDED)
     }
     return this.input.has(prefix + length) ? this.remember(takeString(this.input, prefix, length)) : undefined

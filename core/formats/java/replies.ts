@@ -1,5 +1,5 @@
-// What a server says to a client that asked for it by ALPN. A frame is a type (1 byte), the payload's length
-// (2 bytes, big-endian) and the payload. A stock Java client asks for nothing and is sent nothing.
+// The frames that a server sends to a client that negotiated acknowledgements by ALPN. A frame is a type (1 byte), the
+// payload's length (2 bytes, big-endian) and the payload. A stock Java client negotiates nothing and gets no frames.
 
 export const ACKNOWLEDGED_PROTOCOL = 'tlslogd/1'
 
@@ -34,7 +34,7 @@ export function refusalFrame(text: string): Buffer {
   return bytes
 }
 
-/** Comes before a refusal whose cause is the first event that was not acknowledged: sending it again is of no use. */
+/** Precedes a refusal that the first unacknowledged event caused, so that the client does not resend that event. */
 export const rejectionFrame = (): Buffer => frame(REJECTION, 0)
 
 /**
@@ -49,7 +49,7 @@ export function skipFrame(number: number, reason: string): Buffer {
   return bytes
 }
 
-/** How often a server that is behind with a client's events says that it is still there. */
+/** How often a server that is behind with a client's events sends `waitingFrame` as a heartbeat. */
 export const WAITING_INTERVAL_MS = 1000
 
 /** Says that the server is alive, and that this client's events are waiting to be read or written. */

@@ -1,3 +1,4 @@
+// The grammar rules for objects, arrays, enum constants and class descriptors, which object-stream.ts runs.
 import type { InputBuffer } from '../input.js'
 import { corrupt } from '../limits.js'
 import {
@@ -12,19 +13,18 @@ import { SLOT_COST, STEP_COST, type StreamBudget } from './handle-table.js'
 import { discardElements, JavaClass, JavaObject, type JavaValue, Step } from './java-values.js'
 import { takeString } from './modified-utf8.js'
 
-/** Yielded to wait for input. */
 export const MORE_BYTES = Symbol('more bytes')
 /** Yielded to have the next value read; the `yield` evaluates to it. */
 export const NEXT_VALUE = Symbol('next value')
 
-/** A rule of the grammar, suspended wherever the input ends or a nested value begins. */
+/** A rule of the serialization grammar. It starts after its tag, and yields where input ends or a nested value begins. */
 export type GrammarRule<T = JavaValue> = Generator<symbol, T, JavaValue>
 
-/** What a rule may ask of the stream. */
+/** The part of `ObjectStream` that grammar rules use. */
 export interface RuleContext {
   readonly input: InputBuffer
   readonly budget: StreamBudget
-  /** Takes the next value if it has no parts and is all here. This is the short cut past `yield NEXT_VALUE`. */
+  /** Consumes a complete null, reference or string, or returns undefined. It is quicker than `yield NEXT_VALUE`. */
   leaf(): JavaValue | undefined
   /** Gives the value the next handle. */
   remember<T extends JavaValue>(value: T): T
@@ -76,8 +76,8 @@ export function beginObject(source: RuleContext, descriptor: JavaValue): JavaObj
 }
 
 /**
- * Reads as much of the object as is at hand, and says what it needs next, if anything. This is the decoder's inner
- * loop, and a plain function is much faster than a generator, so the object itself keeps the place.
+ * Reads the object's available fields, and returns what it needs next, if anything. This is the decoder's inner loop. A
+ * plain function is much faster than a generator, so the position is kept in `object.step`.
  */
 export function fillObject(source: RuleContext, object: JavaObject): symbol | undefined {
   const { input } = source
@@ -110,7 +110,7 @@ function skipsToAnnotation(tag: number, object: JavaObject): boolean {
   return annotation >= 0
 }
 
-/** The same for what a `writeObject` method added: block data and objects, up to an end mark. */
+/** Like `fillObject`, for the data that a `writeObject` method added: block data and objects, up to an end mark. */
 function fillAnnotation(source: RuleContext, object: JavaObject): symbol | undefined {
   const { input } = source
   while (input.has(1)) {
@@ -128,7 +128,7 @@ function fillAnnotation(source: RuleContext, object: JavaObject): symbol | undef
       const kept = object.annotations > 0 ? 0 : Math.min(length, KEPT_BLOCK_BYTES - object.blockLength)
       if (!input.has(prefix + kept)) break
       for (let at = 0; at < kept; at++) object.addBlockByte(input.byteAt(prefix + at))
-      source.budget.pass(prefix + length)
+      source.budget.skip(prefix + length)
     } else {
       const value = source.leaf()
       if (value === undefined) return NEXT_VALUE
@@ -146,7 +146,7 @@ function addValue(source: RuleContext, object: JavaObject, value: JavaValue): vo
   }
 }
 
-/** A collection that is too long, or has lost its first element, is of no use to any event and takes no more. */
+/** Appends an element, unless the collection is too long or has been discarded, as no event can use it then. */
 function addElement({ budget }: RuleContext, elements: JavaValue[], value: JavaValue, length: number): void {
   if (length > budget.limits.maxCollectionLength) {
     budget.check('maxCollectionLength', length)
@@ -168,7 +168,7 @@ export function* readArray(source: RuleContext): GrammarRule {
   const primitiveBytes = length * (PRIMITIVE_SIZE[type.name.charCodeAt(1)] ?? 0)
   if (primitiveBytes !== 0) {
     source.expect(primitiveBytes)
-    budget.pass(primitiveBytes)
+    budget.skip(primitiveBytes)
     return array
   }
   if (length > budget.limits.maxCollectionLength) budget.check('maxCollectionLength', length)
@@ -224,7 +224,7 @@ export function* readClassDescriptor(source: RuleContext): GrammarRule {
   const { input } = source
   while (!input.has(2) || !input.has(2 + input.shortAt(0) + UID_SIZE + 3)) yield MORE_BYTES
   const type = source.remember(new JavaClass(takeString(input, 2, input.shortAt(0))))
-  // The serialVersionUID tells nothing: releases differ under the same one.
+  // The serialVersionUID is ignored, because logback releases with different fields share one UID.
   const flags = input.byteAt(UID_SIZE)
   const fieldCount = input.shortAt(UID_SIZE + 1)
   input.skip(UID_SIZE + 3)

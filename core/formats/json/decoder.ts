@@ -1,3 +1,5 @@
+// JSON events. This file finds where each object ends, and reader.ts turns an object into an event, using the
+// table in dialects/ that best fits its keys.
 import type { LogEvent } from '../../event/event.js'
 import type { Decoder, DecoderOptions } from '../decoder.js'
 import { type EventDefaults, plainEvent } from '../draft.js'
@@ -13,16 +15,16 @@ const DELIMITERS = new Map<number, '\n' | '\0'>([
   [NUL, '\0'],
 ])
 
-/** What a further line of an object may begin with. Pretty printers indent all but the last, which is a brace. */
+/** The bytes that may begin a continuation line of an object. Pretty printers indent every line but the closing brace. */
 const CONTINUATIONS = new Set(Buffer.from(' \t\r\n"}],:'))
 
 /**
- * Where the scan stands. `line start` is within an object that spans lines. `after object` follows braces that
- * matched, but held no JSON. `text` is a line that is no object.
+ * The scanner's state. `line start` is inside an object that spans lines. `after object` follows balanced braces that
+ * were not valid JSON. `text` is inside a line that is not an object.
  */
-type Place = 'blank' | 'object' | 'string' | 'escape' | 'line start' | 'after object' | 'text'
+type ScanState = 'blank' | 'object' | 'string' | 'escape' | 'line start' | 'after object' | 'text'
 
-/** One reader serves all streams, so that an idle one holds nothing. */
+/** All streams share one reader, so that an idle stream holds no parser state. */
 const sharedReader = new JsonReader()
 
 /**
@@ -33,7 +35,7 @@ class JsonRecords implements RecordFormat {
   readonly name = 'json'
   readonly #origin: EventDefaults
   readonly #reader: JsonReader
-  #place: Place = 'blank'
+  #state: ScanState = 'blank'
   #depth = 0
   /** The delimiter that came before this record, and so most likely ends it. Undefined if only a scan can tell. */
   #delimiter: '\n' | '\0' | undefined = '\n'
@@ -44,7 +46,7 @@ class JsonRecords implements RecordFormat {
   }
 
   get begun(): boolean {
-    return this.#place !== 'blank'
+    return this.#state !== 'blank'
   }
 
   tryFastPath(ahead: Lookahead, limits: StreamLimits): LogEvent | undefined {
@@ -53,7 +55,7 @@ class JsonRecords implements RecordFormat {
     const length = ahead.indexOf(delimiter)
     if (length < 0 || length > limits.maxEventSize) return undefined
     const line = ahead.text(0, length)
-    // An object that spans lines has rules of its own, which are the scan's business.
+    // An object that spans lines is left to `findEnd`, which has the rules for continuation lines.
     const event = delimiter === '\0' && line.includes('\n') ? undefined : this.#tryToRead(line, limits)
     if (event) ahead.input.skip(length + 1)
     else this.#delimiter = undefined
@@ -61,40 +63,40 @@ class JsonRecords implements RecordFormat {
   }
 
   findEnd(bytes: Buffer, from: number, to: number): number {
-    let place = this.#place
+    let state = this.#state
     let end = -1
     for (let at = from; at < to && end < 0; at++) {
       const byte = bytes[at] as number
-      if (place === 'line start' ? !CONTINUATIONS.has(byte) : place === 'after object' && byte === OPEN_BRACE) end = at
-      else if (byte === LF && (place === 'object' || place === 'line start')) place = 'line start'
+      if (state === 'line start' ? !CONTINUATIONS.has(byte) : state === 'after object' && byte === OPEN_BRACE) end = at
+      else if (byte === LF && (state === 'object' || state === 'line start')) state = 'line start'
       else if (byte === LF || byte === NUL) end = at + 1
-      else if (place === 'string') place = byte === QUOTE ? 'object' : byte === BACKSLASH ? 'escape' : 'string'
-      else if (place === 'escape') place = 'string'
-      else if (place === 'after object') place = 'text'
-      else if (place === 'blank' && byte !== OPEN_BRACE) place = isBlank(byte) ? 'blank' : 'text'
-      else if (place !== 'text' && byte !== CR) {
-        place = byte === QUOTE ? 'string' : 'object'
+      else if (state === 'string') state = byte === QUOTE ? 'object' : byte === BACKSLASH ? 'escape' : 'string'
+      else if (state === 'escape') state = 'string'
+      else if (state === 'after object') state = 'text'
+      else if (state === 'blank' && byte !== OPEN_BRACE) state = isBlank(byte) ? 'blank' : 'text'
+      else if (state !== 'text' && byte !== CR) {
+        state = byte === QUOTE ? 'string' : 'object'
         if (byte === OPEN_BRACE) this.#depth++
         else if (byte === CLOSE_BRACE && --this.#depth === 0) end = at + 1
       }
     }
-    this.#place = place
+    this.#state = state
     if (end >= 0) this.#delimiter = end > from ? DELIMITERS.get(bytes[end - 1] as number) : undefined
     return end
   }
 
-  read(ahead: Lookahead, length: number, limits: StreamLimits, isLast: boolean): LogEvent | 'blank' | 'goes on' {
-    if (this.#place === 'blank') return 'blank'
+  read(ahead: Lookahead, length: number, limits: StreamLimits, isLast: boolean): LogEvent | 'blank' | 'incomplete' {
+    if (this.#state === 'blank') return 'blank'
     const text = recordText(ahead, 0, length)
-    if (this.#place !== 'object' || this.#depth > 0 || isLast) return plainEvent(text, this.#origin)
+    if (this.#state !== 'object' || this.#depth > 0 || isLast) return plainEvent(text, this.#origin)
     const event = this.#reader.read(text, this.#origin, limits)
     if (event) return event
-    this.#place = 'after object'
-    return 'goes on'
+    this.#state = 'after object'
+    return 'incomplete'
   }
 
   reset(): void {
-    this.#place = 'blank'
+    this.#state = 'blank'
     this.#depth = 0
   }
 
@@ -102,7 +104,7 @@ class JsonRecords implements RecordFormat {
     try {
       return this.#reader.read(line, this.#origin, limits)
     } catch {
-      // The scan comes to the same fault, and deals with it.
+      // The slow path will hit the same error, and reports it.
       return undefined
     }
   }

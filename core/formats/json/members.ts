@@ -15,7 +15,7 @@ function afterSpace(text: string, from: number): number {
   return at
 }
 
-/** The place after the quoted string that opens at `start`, or -1 if it is never closed. */
+/** The offset after the quoted string that opens at `start`, or -1 if the string is never closed. */
 export function afterString(text: string, start: number): number {
   for (let at = text.indexOf('"', start + 1); at >= 0; at = text.indexOf('"', at + 1)) {
     let backslashes = 0
@@ -44,12 +44,12 @@ export class JsonMembers {
   readonly keys: string[] = []
   readonly values: string[] = []
   readonly isJson: boolean[] = []
-  /** Counts the objects whose keys differed from those of the one before. */
+  /** A version number that changes whenever an object's keys differ from those of the previous object. */
   shape = 0
-  /** Each key as it was written, with its colon. The next object most likely has the same ones. */
+  /** The previous object's keys as written, each with its colon. The next object most likely has the same keys. */
   readonly #labels: string[] = []
 
-  /** False if the text is anything but one object. Throws `E_LIMIT` for one that is too deep or too long. */
+  /** Returns false unless the text is exactly one object. Throws `E_LIMIT` if the object is too deep or too long. */
   read(text: string, limits: StreamLimits): boolean {
     let at = afterSpace(text, 0)
     if (text.charCodeAt(at) !== OPEN_BRACE) return false

@@ -21,7 +21,7 @@ type ErrorLike = Readonly<Record<string, unknown>>
  * levels.
  */
 const MAX_DEPTH = 11
-/** A `cause` that is a getter can go on for ever. */
+/** Bounds a chain of causes, which is endless if a `cause` getter keeps making new errors. */
 const MAX_ERRORS = 20_000
 /** How pino's `err` serializer joins the stack traces of causes. */
 const CAUSED_BY = '\ncaused by: '

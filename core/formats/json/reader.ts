@@ -13,7 +13,7 @@ import { JsonMembers } from './members.js'
 import { asLevel, asMessage, asTime, type Dialect, type Role } from './roles.js'
 import { LineTemplate } from './template.js'
 
-/** Of two that fit a line equally well, the earlier is taken. */
+/** The known dialects. If two fit a line equally well, the earlier wins. */
 export const dialects = (pino: PinoConfig = {}): Dialect[] => [
   WINSTON,
   pinoDialect(pino),
@@ -27,17 +27,17 @@ export const dialects = (pino: PinoConfig = {}): Dialect[] => [
 /** A small number under `time` is a duration, and not a day in 1970. */
 const asLikelyTime: Role = (draft, value, isJson) => !(Math.abs(Number(value)) < 1e9) && asTime(draft, value, isJson)
 
-/** For a line that mixes dialects: where else the three things that every event needs may be. */
-const STAND_INS = [
+/** Fallback keys for the message, time and level, for a line that mixes dialects. */
+const FALLBACK_KEYS = [
   ['message', asMessage, ['message', 'msg']],
   ['timestamp', asLikelyTime, ['@timestamp', 'timestamp', 'time', 'ts']],
   ['level', asLevel, ['level', 'severity']],
 ] as const
 
-/** The keys and values that a reader remembers are slices, which keep their whole line in memory. */
+/** Longer lines bypass the caches, whose keys and values are slices that keep their whole line in memory. */
 const LONGEST_REMEMBERED = 64 * 1024
 
-/** How the members of an object are read. It holds for as long as the objects have the same keys. */
+/** How each member of an object is read. A plan is reused while the objects have the same keys. */
 interface Plan {
   readonly shape: number
   readonly dialect: Dialect
@@ -51,7 +51,7 @@ interface Known {
   readonly plan: Plan
 }
 
-/** A template takes as long to compile as a hundred lines take to read, and each that does not fit costs a little. */
+/** Compiling a template costs as much as reading a hundred lines, and each template that fails to match adds a little. */
 const MISSES_PER_TEMPLATE = 256
 const MAX_TEMPLATES = 8
 
@@ -63,7 +63,7 @@ export class JsonReader {
   readonly #known: Known[] = []
   #misses = 0
 
-  /** Each line is read in the dialect that has a use for most of its keys. */
+  /** Each line is read in the dialect that recognises the most of its keys. */
   constructor(candidates: readonly Dialect[] = dialects()) {
     this.#dialects = candidates
   }
@@ -80,7 +80,7 @@ export class JsonReader {
       const entry = known[at] as Known
       const values = entry.template.match(text)
       if (!values || entry.template.isJson.length > limits.maxCollectionLength) continue
-      // Those that fit most often move to the front.
+      // The templates that match most often move to the front.
       if (at > 0) known.splice(at - 1, 2, entry, known[at - 1] as Known)
       return this.#draft(entry.plan, values, 1, entry.template.isJson, limits)
     }
@@ -134,13 +134,13 @@ export class JsonReader {
     }
     dialect.finish?.(draft)
     const isWhole = draft.message !== undefined && draft.timestamp !== undefined && draft.level !== undefined
-    if (!isWhole && this.#dialects.length > 1) takeStandIns(draft)
+    if (!isWhole && this.#dialects.length > 1) applyFallbackKeys(draft)
     return draft
   }
 }
 
-function takeStandIns(draft: Draft): void {
-  for (const [place, role, keys] of STAND_INS) {
+function applyFallbackKeys(draft: Draft): void {
+  for (const [place, role, keys] of FALLBACK_KEYS) {
     for (const key of keys) {
       const value = draft[place] === undefined ? draft.field(key) : undefined
       if (value !== undefined && role(draft, value, draft.isJson(key))) draft.take(key)

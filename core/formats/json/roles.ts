@@ -9,8 +9,8 @@ import { membersIn, parseJson } from './members.js'
 import { parseTrace } from './trace-text.js'
 
 /**
- * Puts a value in its place, and says whether it could. One that it cannot use, or that comes when the place is taken,
- * goes to the MDC with the other fields. With `isJson`, the value is JSON that is no string.
+ * Stores a value in its event property, and returns whether it could. If the value is unusable or the property is
+ * already set, the caller puts the value in the MDC. With `isJson`, the value is JSON other than a string.
  */
 export type Role = (draft: Draft, value: string, isJson: boolean) => boolean
 
@@ -18,13 +18,13 @@ export interface Dialect {
   readonly roles: ReadonlyMap<string, Role>
   /** The name in the MDC of a field that has no role. */
   rename?(key: string): string
-  /** Sees to what takes several fields together, which are in the MDC by then. */
+  /** Runs after all members are read, to combine several MDC fields into one event property. */
   finish?(draft: Draft): void
 }
 
 export const rolesOf = (table: Readonly<Record<string, Role>>): Map<string, Role> => new Map(Object.entries(table))
 
-/** For a field that helps to tell the dialect, and has no place but the MDC. */
+/** The role of a field that helps to identify the dialect, but stays in the MDC. */
 export const asField: Role = () => false
 
 /** For a field that only restates what the event says anyway, such as the number of its level. */
@@ -108,7 +108,7 @@ export const asGroup =
     return members !== undefined
   }
 
-/** Makes the caller of four fields, if the first two are there. A lone `method` is more likely to be HTTP's. */
+/** Builds caller data from four MDC fields. Class and method are required, as a lone `method` is likely HTTP's. */
 export function takeCaller(draft: Draft, type: string, method: string, file: string, line: string): void {
   if (draft.field(type) === undefined || draft.field(method) === undefined || draft.callerData) return
   const lineNumber = /^-?\d{1,9}$/.test(draft.field(line) ?? '') ? Number(draft.take(line)) : -1

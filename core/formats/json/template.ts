@@ -9,8 +9,8 @@ const PLAIN_STRING = `"(${PLAIN})"`
 const ESCAPED_STRING = String.raw`"(${PLAIN}(?:\\.${PLAIN})*)"`
 
 /**
- * The short cut for a sender's usual line: a flat object with known keys, as one regular expression. V8 compiles that
- * to machine code, which takes the line apart in a third of the time that `JsonMembers` needs. It gives the same values.
+ * The fast path for a sender's usual line: a flat object with known keys, as one regular expression. V8 compiles it to
+ * machine code, which gives the same values as `JsonMembers` in a third of the time.
  */
 export class LineTemplate {
   readonly isJson: readonly boolean[]
@@ -25,9 +25,9 @@ export class LineTemplate {
   }
 
   /**
-   * The template for lines like this one, whose members have just been read. Undefined if it is too wide or nested.
-   * Every choice slows a pattern down, so it has the line's own white space, and takes escapes only in the members
-   * where this line has some.
+   * Builds a template from a line and its parsed members. Returns undefined if the object is too wide or is nested.
+   * Alternatives slow a pattern down, so it matches only this line's white space, and allows escapes only in the
+   * members where this line has some.
    */
   static of(text: string, { values, isJson, length }: JsonMembers): LineTemplate | undefined {
     const isNested = values.slice(0, length).some((value, at) => isJson[at] && /^[[{]/.test(value))
@@ -50,7 +50,7 @@ export class LineTemplate {
     return source.length > LONGEST_SOURCE ? undefined : new LineTemplate(source, isJson.slice(0, length), escaped)
   }
 
-  /** The line itself and then its values, or undefined if it does not fit. */
+  /** Returns the line followed by its values, or undefined if the line does not match. */
   match(text: string): string[] | undefined {
     const match = this.#pattern.exec(text)
     if (!match) return undefined
@@ -63,7 +63,7 @@ export class LineTemplate {
   }
 }
 
-/** Undefined if an escape is not JSON's. A few quotes are the usual case, and are quicker done here than by `JSON.parse`. */
+/** Decodes JSON escapes, or returns undefined. A few `\"`, the usual case, are quicker here than in `JSON.parse`. */
 function unescaped(written: string): string | undefined {
   let [text, from, quotes] = ['', 0, 0]
   for (let at = written.indexOf('\\'); at >= 0; at = written.indexOf('\\', from)) {

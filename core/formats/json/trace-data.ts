@@ -6,9 +6,9 @@ import { parseTrace } from './trace-text.js'
 
 type Data = Readonly<Record<string, unknown>>
 
-/** Layouts walk causes on the call stack. `maxDepth` is no higher than this. */
+/** Layouts recurse over causes, so their depth is capped. The `maxDepth` setting cannot be higher than this. */
 const MAX_DEPTH = 1000
-/** Frames that a cause shares with its parent cost the sender a number, and us a copy. */
+/** Caps the frames copied from an enclosing throwable, since the sender can ask for many with one small number. */
 const MAX_COMMON_FRAMES = 1024
 
 export const isJsonObject = (value: unknown): value is Data =>
@@ -60,7 +60,7 @@ export function throwableOfData(
   const own = framesOfData(trace, weigher)
   const told = count(thrown.commonFramesCount ?? thrown.commonElementCount, 0)
   const shared = told > 0 ? enclosing.slice(-Math.min(told, MAX_COMMON_FRAMES)) : []
-  // The two encoders leave the shared frames out, and `replay --json` does not.
+  // Logback and Log4j leave the shared frames out, but `replay --json` includes them.
   const frames = endsWith(own, shared) ? own : [...own, ...shared]
   weigher.add(PART_WEIGHT * (1 + frames.length - own.length))
   const nested = (value: unknown) => throwableOfData(value, weigher, frames, depth + 1)

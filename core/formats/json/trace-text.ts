@@ -1,9 +1,12 @@
-// A stack trace that came as text, taken apart so that filters and the structured layouts see an exception.
+// A stack trace that came as text, parsed so that filters and the structured layouts see an exception.
 import type { StackFrame, Throwable } from '../../event/event.js'
 
-type Open = { -readonly [Key in keyof Throwable]: Throwable[Key] } & { frames: StackFrame[]; suppressed: Throwable[] }
+type MutableThrowable = { -readonly [Key in keyof Throwable]: Throwable[Key] } & {
+  frames: StackFrame[]
+  suppressed: Throwable[]
+}
 
-/** Layouts walk causes on the call stack. The text keeps those that are deeper than this. */
+/** Layouts recurse over causes, so their depth is capped. Deeper causes remain only in the trace's text. */
 export const MAX_TRACE_DEPTH = 100
 const MAX_FRAMES = 10_000
 const MAX_FRAME_LENGTH = 2000
@@ -13,7 +16,7 @@ const JAVA_FRAME = /^\s+at (\S*\/(?!0x))?([^\s(]+)\.([^\s.(]+)\(([^()]*?)(?::(\d
 const COMMON_FRAMES = /^\s+\.\.\. (\d{1,9}) (?:more|common frames omitted)$/
 const HEADLINE = /^([\p{L}_$][\p{L}\p{N}_$.]{0,999})(?: \[\w+\])?(?:: |$)/u
 
-function open(headline: string): Open {
+function fromHeadline(headline: string): MutableThrowable {
   const [start, className] = HEADLINE.exec(headline) ?? []
   return {
     className: className ?? 'Error',
@@ -43,10 +46,10 @@ function frameOf(line: string): StackFrame | undefined {
   }
 }
 
-/** Most layouts print the text as it came, so it is taken apart only when somebody asks for one of its parts. */
+/** Returns a throwable that parses the text on first access to a part, as most layouts print only the text. */
 export function parseTrace(text: string): Throwable {
   let parts: Throwable | undefined
-  const whole = (): Throwable => (parts ??= takeApart(text))
+  const whole = (): Throwable => (parts ??= parseTraceText(text))
   return {
     get className() {
       return whole().className
@@ -74,7 +77,7 @@ export function parseTrace(text: string): Throwable {
 export const isUnparsed = (throwable: Throwable): throwable is Throwable & { text: string } =>
   throwable.text !== undefined && Object.getOwnPropertyDescriptor(throwable, 'frames')?.get !== undefined
 
-/** Counts the lines of a trace, and those that may stand for the frames of another throwable, as `... 12 more` does. */
+/** Counts the lines of a trace, and its elisions: lines such as `... 12 more` that stand for shared frames. */
 export function measureTrace(trace: string): { lines: number; elisions: number } {
   const text = trace.trimEnd()
   let [lines, elisions] = [0, 0]
@@ -91,9 +94,9 @@ export function measureTrace(trace: string): { lines: number; elisions: number }
 }
 
 /** Reads what Java, logback, Log4j and V8 print. Lines that it does not know belong to a message, or are passed over. */
-function takeApart(text: string): Throwable {
+function parseTraceText(text: string): Throwable {
   const [headline = '', ...lines] = text.trimEnd().split(/\r?\n/, 2 * MAX_FRAMES)
-  const root = open(headline)
+  const root = fromHeadline(headline)
   /** The latest throwable at each indentation. */
   const latest = [root]
   let [current, enclosing] = [root, root]
@@ -106,7 +109,7 @@ function takeApart(text: string): Throwable {
     if (caption && parent) {
       if (++depth > MAX_TRACE_DEPTH) break
       enclosing = parent
-      current = open(line.slice(caption.length))
+      current = fromHeadline(line.slice(caption.length))
       if (kind === 'Suppressed') parent.suppressed.push(current)
       else parent.cause = current
       latest.splice(indent.length, Infinity, current)
@@ -124,7 +127,7 @@ function takeApart(text: string): Throwable {
   return root
 }
 
-/** The text of a V8 stack trace, taken apart. */
+/** The text of a V8 stack trace, parsed. */
 export interface Trace {
   /** `TypeError: message`, which may have several lines. */
   readonly heading: string
@@ -151,7 +154,7 @@ export function parseStack(stack: string): Trace {
   }
 }
 
-/** Reads `Cart.add (/app/cart.js:7:3)`, or a bare place. A function that has no class gets its file's name as one. */
+/** Parses `Cart.add (/app/cart.js:7:3)` or a bare location. A function with no class gets its file's name as class. */
 function v8FrameOf(text: string): StackFrame {
   const open = text.endsWith(')') ? text.indexOf(' (') : -1
   const [callee, place] = open < 0 ? [ANONYMOUS, text] : [text.slice(0, open), text.slice(open + 2, -1)]

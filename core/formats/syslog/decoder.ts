@@ -1,3 +1,5 @@
+// Syslog over a stream. This file finds where each message ends, by octet count or by delimiter, and message.ts
+// parses the message.
 import type { LogEvent } from '../../event/event.js'
 import type { Decoder, DecoderOptions } from '../decoder.js'
 import type { EventDefaults } from '../draft.js'
@@ -11,23 +13,23 @@ const MAX_COUNT_DIGITS = 10
 
 /** A second message's header, with no delimiter before it. */
 const RUN_TOGETHER = /.<\d{1,3}>(?:1 (?:\d{4}-\d\d-\d\dT|- )|[A-Z][a-z]{2} {1,2}\d\d? \d\d:\d\d:\d\d )/
-/** How much of a stream's first message is searched for that. */
+/** How much of a stream's first message is searched for `RUN_TOGETHER`. */
 const OPENING_SIZE = 64 * 1024
 const LONGEST_HEADER = 32
 const NO_DELIMITER =
   'this seems to be syslog with no delimiter, so its messages run together into one event; ' +
   'in Log4j 2, set newLine="true", or use the Syslog appender with format="RFC5424" over SSL'
 
-/** Where the scan stands. `after count` follows the space after a number, and only `<` makes that a count. */
-type Place = 'blank' | 'count' | 'after count' | 'counted' | 'line'
+/** The scanner's state. `after count` follows a number and a space; the number is an octet count only if `<` is next. */
+type ScanState = 'blank' | 'count' | 'after count' | 'counted' | 'line'
 
 /** Syslog messages, each after a count of its bytes (RFC 5425), or ended by LF or NUL. */
 class SyslogRecords implements RecordFormat {
   readonly name = 'syslog'
   readonly #origin: EventDefaults
   readonly #warn: (text: string) => void
-  #place: Place = 'blank'
-  /** The first message decides between counts and lines. Once a NUL has ended one, a message may hold line ends. */
+  #state: ScanState = 'blank'
+  /** The first message decides the framing. After a message has ended in NUL, messages may contain line feeds. */
   #framing: 'unknown' | 'counts' | 'lines' | 'NULs' = 'unknown'
   #digits = 0
   /** The count, and then the bytes of the message that are still to come. */
@@ -41,35 +43,35 @@ class SyslogRecords implements RecordFormat {
   }
 
   get begun(): boolean {
-    return this.#place !== 'blank'
+    return this.#state !== 'blank'
   }
 
   findEnd(bytes: Buffer, from: number, to: number): number {
     let at = from
-    for (; at < to && this.#place !== 'counted' && this.#place !== 'line'; at++) {
+    for (; at < to && this.#state !== 'counted' && this.#state !== 'line'; at++) {
       const byte = bytes[at] as number
-      if (this.#place === 'blank' && (byte === LF || byte === NUL || byte === CR)) return at + 1
-      this.#place = this.#placeAfter(byte)
-      if (this.#place === 'counted' || this.#place === 'line') break
+      if (this.#state === 'blank' && (byte === LF || byte === NUL || byte === CR)) return at + 1
+      this.#state = this.#stateAfter(byte)
+      if (this.#state === 'counted' || this.#state === 'line') break
     }
-    if (this.#place === 'counted') return this.#endOfCount(at, to)
-    return this.#place === 'line' ? this.#endOfLine(bytes, at, to) : -1
+    if (this.#state === 'counted') return this.#endOfCount(at, to)
+    return this.#state === 'line' ? this.#endOfLine(bytes, at, to) : -1
   }
 
   read(ahead: Lookahead, length: number, limits: StreamLimits): LogEvent | 'blank' {
-    if (this.#place === 'blank') return 'blank'
-    const start = this.#place === 'counted' ? this.#digits + 1 : 0
+    if (this.#state === 'blank') return 'blank'
+    const start = this.#state === 'counted' ? this.#digits + 1 : 0
     return readSyslogMessage(recordText(ahead, start, length), this.#origin, limits)
   }
 
   reset(): void {
-    this.#place = 'blank'
+    this.#state = 'blank'
     this.#digits = this.#count = 0
   }
 
-  #placeAfter(byte: number): Place {
-    if (this.#place === 'after count') return byte === LESS_THAN ? 'counted' : 'line'
-    if (this.#place === 'count' && byte === SPACE && this.#count > 0) return 'after count'
+  #stateAfter(byte: number): ScanState {
+    if (this.#state === 'after count') return byte === LESS_THAN ? 'counted' : 'line'
+    if (this.#state === 'count' && byte === SPACE && this.#count > 0) return 'after count'
     const mayBeCounted = this.#framing === 'unknown' || this.#framing === 'counts'
     if (!mayBeCounted || byte < DIGIT_0 || byte > DIGIT_9 || ++this.#digits > MAX_COUNT_DIGITS) return 'line'
     this.#count = 10 * this.#count + byte - DIGIT_0
@@ -96,7 +98,7 @@ class SyslogRecords implements RecordFormat {
     return -1
   }
 
-  /** A header may also be quoted within a message, so the messages are not cut apart on a guess. */
+  /** Warns if messages lack a delimiter. They are not split, because a message may also quote a header. */
   #lookForRunTogether(bytes: Buffer, from: number, to: number): void {
     if (this.#opening === undefined) return
     const seen = Math.max(0, this.#opening.length - LONGEST_HEADER)

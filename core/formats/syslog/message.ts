@@ -16,7 +16,7 @@ export const FACILITIES = (
 
 const MONTHS = 'Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec'.split(' ')
 const NIL = '-'
-/** A repeated parameter's name gets its element's, so that must not be long. */
+/** Caps an SD-ID, because the ID is copied into the MDC key of every repeated parameter. */
 const LONGEST_ID = 255
 
 const PRIORITY = /^<(\d{1,3})>/
@@ -53,12 +53,12 @@ export function readSyslogMessage(text: string, origin: EventDefaults, limits: S
   if (!prefix || facility === undefined) return plainEvent(text, origin)
   const draft = read5424(text, prefix[0].length, limits) ?? read3164(text, prefix[0].length)
   draft.level = SEVERITIES[priority & 7]
-  keepOwn(draft, 'facility', facility)
+  keepHeaderField(draft, 'facility', facility)
   return draft.toEvent(origin)
 }
 
-/** The header's fields have their names for themselves. A parameter that has one of them moves aside. */
-function keepOwn(draft: Draft, name: string, value: string | undefined): void {
+/** Puts a header field into the MDC. A structured-data parameter of the same name is renamed to `sd.NAME`. */
+function keepHeaderField(draft: Draft, name: string, value: string | undefined): void {
   if (value === undefined || value === NIL) return
   const parameter = draft.field(name)
   if (parameter !== undefined) draft.keep(`sd.${name}`, parameter)
@@ -71,14 +71,14 @@ function read5424(text: string, start: number, limits: StreamLimits): Draft | un
   if (!header || (header[1] !== NIL && !readIsoTime(draft, header[1] as string))) return undefined
   const data = start + header[0].length
   const end = text[data] === NIL ? data + 1 : readStructuredData(draft, text, data, limits)
-  // What is no structured data after all is a part of the message.
+  // Malformed structured data is kept as part of the message.
   const from = end === text.length || text[end] === ' ' ? end + 1 : data
   draft.message = text.slice(text[from] === '\ufeff' ? from + 1 : from)
   takeTrace(draft, draft.message)
   if (header[3] !== NIL) draft.loggerName = header[3]
-  keepOwn(draft, 'hostname', header[2])
-  keepOwn(draft, 'procid', header[4])
-  keepOwn(draft, 'msgid', header[5])
+  keepHeaderField(draft, 'hostname', header[2])
+  keepHeaderField(draft, 'procid', header[4])
+  keepHeaderField(draft, 'msgid', header[5])
   return draft
 }
 
@@ -91,7 +91,7 @@ function takeTrace(draft: Draft, message: string): void {
   draft.throwable = parseTrace(message.slice(start + 1))
 }
 
-/** Gives the place after the last element, or -1 if the elements are not well formed. */
+/** Returns the offset after the last structured-data element, or -1 if the elements are malformed. */
 function readStructuredData(draft: Draft, text: string, start: number, limits: StreamLimits): number {
   const parameters: Parameter[] = []
   let at = start
@@ -131,14 +131,14 @@ function read3164(text: string, start: number): Draft {
   if (time && (time[8] === undefined ? readLocalTime(draft, time) : readIsoTime(draft, time[8].replace(/:$/, '')))) {
     at += time[0].length
     const host = match(HOST, text, at)
-    keepOwn(draft, 'hostname', host?.[1])
+    keepHeaderField(draft, 'hostname', host?.[1])
     at += host?.[0].length ?? 0
   }
   // Without a header, as Python sends it, a first word with a colon is a tag only if it has a process id.
   const tag = match(TAG, text, at)
   if (tag && (at > start || tag[2] !== undefined)) {
     draft.loggerName = tag[1]
-    keepOwn(draft, 'procid', tag[2])
+    keepHeaderField(draft, 'procid', tag[2])
     at += tag[0].length
   }
   draft.message = text.slice(at)

@@ -1,3 +1,5 @@
+// Dates in the patterns of Java's `DateTimeFormatter`. Start at `compileDate`. letters.ts defines each pattern
+// letter, and reader.ts parses formatted dates.
 import { TlslogdError } from '../../errors.js'
 import { type DateField, PATTERN_LETTERS, type ZonedSecond } from './letters.js'
 import { type DateLocale, dateLocale } from './locale.js'
@@ -20,7 +22,7 @@ export const NAMED_PATTERNS = new Map([
   ['STRICT', "yyyy-MM-dd'T'HH:mm:ss,SSS"],
 ])
 
-/** Clients' clocks and backlogs differ, so events of several seconds arrive interleaved. A power of two. */
+/** Events of several seconds arrive interleaved, as clients' clocks and backlogs differ. Must be a power of two. */
 const CACHED_SECONDS = 16
 
 interface CachedSecond extends ZonedSecond {
@@ -31,11 +33,11 @@ interface CachedSecond extends ZonedSecond {
 /** Compiles a pattern of Java's `DateTimeFormatter`, or one of logback's names `ISO8601` and `STRICT`. */
 export function compileDate(pattern: string, { zone, locale }: DateOptions = {}): DateFormat {
   const offsetAt = zoneOffset(zone)
-  const fine: DateField[] = []
+  const subSecond: DateField[] = []
   const runs: DateField[][] = [[]]
   for (const field of parse(NAMED_PATTERNS.get(pattern) ?? pattern, zone, dateLocale(locale))) {
-    if (field.fine) {
-      fine.push(field)
+    if (field.subSecond) {
+      subSecond.push(field)
       runs.push([])
     } else runs.at(-1)?.push(field)
   }
@@ -54,8 +56,8 @@ export function compileDate(pattern: string, { zone, locale }: DateOptions = {})
     if (second?.timestamp !== seconds * 1000) second = cache[slot] = prepare(seconds * 1000)
     const nanos = nanoseconds ?? (timestamp - second.timestamp) * 1e6
     let text = second.texts[0] as string
-    for (let index = 0; index < fine.length; index++) {
-      text += (fine[index] as DateField).text(second, nanos) + second.texts[index + 1]
+    for (let index = 0; index < subSecond.length; index++) {
+      text += (subSecond[index] as DateField).text(second, nanos) + second.texts[index + 1]
     }
     return text
   }

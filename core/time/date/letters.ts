@@ -2,7 +2,7 @@ import { DAY_MS } from '../units.js'
 import type { DateLocale, NameStyle, WeekRule } from './locale.js'
 import { gmtText, offsetText, zoneId, zoneName } from './zone.js'
 
-// Each function takes a wall clock: a `Date` whose UTC fields are the local ones.
+// The calendar functions take a wall clock: a `Date` whose UTC fields hold the local time.
 
 const modulo = (value: number, base: number): number => ((value % base) + base) % base
 
@@ -15,7 +15,7 @@ const newYear = (year: number): number => new Date(0).setUTCFullYear(year) / DAY
 
 const dayOfYear = (clock: Date): number => epochDay(clock) - newYear(clock.getUTCFullYear()) + 1
 
-/** From 0, on the rule's first day. 1 January 1970 was a Thursday. */
+/** The weekday of an epoch day, where 0 is the rule's first day. 1 January 1970 was a Thursday. */
 const placeInWeek = (day: number, rule: WeekRule): number => modulo(day + 4 - rule.firstDay, 7)
 
 const dayOfWeek = (clock: Date, rule: WeekRule): number => placeInWeek(epochDay(clock), rule) + 1
@@ -42,13 +42,13 @@ const weekOfYear = (clock: Date, rule: WeekRule): number => weekSince(newYear(we
 export interface ZonedSecond {
   readonly timestamp: number
   readonly offset: number
-  /** Its UTC fields are the local ones. */
+  /** A `Date` whose UTC fields hold the local time. */
   readonly clock: Date
 }
 
-/** A run of one letter in a date pattern. Only one that is `fine` may look at the nanoseconds. */
+/** A run of one letter in a date pattern. A field is cached per second, unless it is `subSecond`. */
 export interface DateField {
-  readonly fine?: boolean
+  readonly subSecond?: boolean
   text(second: ZonedSecond, nanoseconds: number): string
 }
 
@@ -57,7 +57,7 @@ interface Setting {
   readonly locale: DateLocale
 }
 
-/** Gives undefined for a count that Java does not allow. */
+/** Builds the field for a letter repeated `count` times. Returns undefined if Java does not allow that count. */
 type Letter = (count: number, setting: Setting) => DateField | undefined
 type Reading = (clock: Date) => number
 
@@ -104,14 +104,14 @@ const year =
     return { text: ({ clock }) => (count >= 4 && read(clock) >= 10 ** count ? '+' : '') + pad(read(clock), count) }
   }
 
-const fine =
+const subSecond =
   (read: (clock: Date, nanoseconds: number) => number): Letter =>
   (count) =>
-    count > MAX_DIGITS ? undefined : { fine: true, text: ({ clock }, nanos) => pad(read(clock, nanos), count) }
+    count > MAX_DIGITS ? undefined : { subSecond: true, text: ({ clock }, nanos) => pad(read(clock, nanos), count) }
 
 const fraction: Letter = (count) => {
-  if (count === 3) return { fine: true, text: (_, nanos) => THOUSAND[Math.floor(nanos / 1e6)] ?? '000' }
-  return count > 9 ? undefined : { fine: true, text: (_, nanos) => pad(nanos, 9).slice(0, count) }
+  if (count === 3) return { subSecond: true, text: (_, nanos) => THOUSAND[Math.floor(nanos / 1e6)] ?? '000' }
+  return count > 9 ? undefined : { subSecond: true, text: (_, nanos) => pad(nanos, 9).slice(0, count) }
 }
 
 const month = (standalone: boolean): Letter =>
@@ -199,9 +199,9 @@ export const PATTERN_LETTERS: Readonly<Record<string, Letter>> = {
   m: number((clock) => clock.getUTCMinutes()),
   s: number((clock) => clock.getUTCSeconds()),
   S: fraction,
-  n: fine((_, nanoseconds) => nanoseconds),
-  A: fine((clock, nanoseconds) => millisecondOfDay(clock) + Math.floor(nanoseconds / 1e6)),
-  N: fine((clock, nanoseconds) => millisecondOfDay(clock) * 1e6 + nanoseconds),
+  n: subSecond((_, nanoseconds) => nanoseconds),
+  A: subSecond((clock, nanoseconds) => millisecondOfDay(clock) + Math.floor(nanoseconds / 1e6)),
+  N: subSecond((clock, nanoseconds) => millisecondOfDay(clock) * 1e6 + nanoseconds),
   V: (count, { zone }) => {
     const id = zoneId(zone)
     return count === 2 ? { text: () => id } : undefined

@@ -29,7 +29,7 @@ const FROM_SUNDAY: WeekRule = { firstDay: 0, minimalDays: 1 }
 const cut = (names: readonly string[], width: NameStyle) =>
   names.map((name) => name.slice(0, { short: 3, long: name.length, narrow: 1 }[width]))
 
-/** Spelt out here because the first use of `Intl` costs tens of milliseconds and megabytes. */
+/** English is built in, because the first use of `Intl` costs tens of milliseconds and megabytes. */
 const ENGLISH: DateLocale = {
   tag: undefined,
   months: (width) => cut(MONTHS, width),
@@ -39,7 +39,7 @@ const ENGLISH: DateLocale = {
   week: () => FROM_SUNDAY,
 }
 
-/** The regions whose first week has four days, from CLDR. Newer releases of Node no longer tell. */
+/** The regions whose first week needs four days, from CLDR. Newer releases of Node no longer report this. */
 const FOUR_DAY_REGIONS =
   'AD AN AT AX BE BG CH CZ DE DK EE ES FI FJ FO FR GB GF GG GI GP GR HU IE IM IS IT JE LI LT LU MC MQ NL NO PL PT RE RU SE SJ SK SM VA'
 

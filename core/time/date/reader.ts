@@ -1,4 +1,4 @@
-// A date pattern read backwards.
+// Parses the dates that a `DateTimeFormatter` pattern prints.
 import { DAY_MS, HOUR_MS, MINUTE_MS } from '../units.js'
 import { compileDate, DATE_TOKENS, type DateOptions, NAMED_PATTERNS } from './format.js'
 import { fixedOffset, zoneOffset } from './zone.js'
@@ -6,9 +6,9 @@ import { fixedOffset, zoneOffset } from './zone.js'
 export interface DateReader {
   /** A regular expression without groups that matches what the pattern prints. */
   readonly source: string
-  /** Whether the text tells the year, the day and the hour. */
+  /** Whether the pattern includes the year, the day and the hour. */
   readonly isWhole: boolean
-  /** What the text does not tell is chosen so that the time is the latest one up to about `latest`. NaN if it is no date. */
+  /** Parses a date, or returns NaN. A missing year or day is chosen to give the last time up to about `latest`. */
   read(text: string, latest: number): number
 }
 
@@ -37,6 +37,9 @@ const NUMBER_SLOTS: Readonly<Record<string, Slot>> = {
   ...{ H: 'hour', k: 'hour', h: 'halfDayHour', K: 'halfDayHour', m: 'minute', s: 'second' },
 }
 
+const EACH_MONTH = Array.from({ length: 12 }, (_, month) => Date.UTC(2001, month))
+const EACH_WEEKDAY = Array.from({ length: 7 }, (_, day) => day * DAY_MS)
+
 const literal = (text: string): string =>
   text.replace(/[^\w ]/g, (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`)
 
@@ -45,7 +48,7 @@ function offsetOf(text: string): number {
   return (sign === '-' ? -1 : 1) * (Number(hours) * HOUR_MS + Number(minutes) * MINUTE_MS)
 }
 
-/** For a letter that prints a name: the names are found by printing each. */
+/** Parses a field that prints a name, such as a month. The names are found by formatting each of `times`. */
 function namedPiece(run: string, locale: string | undefined, times: number[], slot?: Slot, first = 0): Piece {
   const format = compileDate(run, { zone: 'UTC', locale })
   const names = times.map((time) => format(time))
@@ -54,21 +57,8 @@ function namedPiece(run: string, locale: string | undefined, times: number[], sl
 
 function pieceOf(run: string, locale: string | undefined): Piece {
   const [letter = '', count] = [run[0], run.length]
-  const every = (length: number, time: (at: number) => number) => Array.from({ length }, (_, at) => time(at))
-  if ('ML'.includes(letter) && count > 2)
-    return namedPiece(
-      run,
-      locale,
-      every(12, (at) => Date.UTC(2001, at)),
-      'month',
-      1,
-    )
-  if (letter === 'E' || ('ec'.includes(letter) && count > 2))
-    return namedPiece(
-      run,
-      locale,
-      every(7, (at) => at * DAY_MS),
-    )
+  if ('ML'.includes(letter) && count > 2) return namedPiece(run, locale, EACH_MONTH, 'month', 1)
+  if (letter === 'E' || ('ec'.includes(letter) && count > 2)) return namedPiece(run, locale, EACH_WEEKDAY)
   if (letter === 'a') return namedPiece(run, locale, [0, 12 * HOUR_MS], 'half')
   if ('XxZO'.includes(letter))
     return { source: '(?:Z|GMT|(?:GMT)?[+-]\\d\\d?(?::?\\d\\d){0,2})', slot: 'offset', value: offsetOf }
@@ -77,7 +67,7 @@ function pieceOf(run: string, locale: string | undefined): Piece {
     return { source: `\\d{${count}}`, slot: 'millis', value: (text) => Number(text.padEnd(3, '0').slice(0, 3)) }
   if (letter === 'n') return { source: '\\d+', slot: 'millis', value: (text) => Math.floor(Number(text) / 1e6) }
   if ('yuY'.includes(letter)) {
-    // A clock that was never set is in 1970.
+    // Two-digit years from 69 are in the 1900s, because a clock that was never set shows 1970.
     const inCentury = (text: string) => (Number(text) < 69 ? 2000 : 1900) + Number(text)
     if (count === 2) return { source: '\\d\\d', slot: 'year', value: inCentury }
     return { source: '[+-]?\\d{4}\\d*?', slot: 'year' }
@@ -96,32 +86,30 @@ export function compileDateReader(pattern: string, { zone, locale }: DateOptions
     (NAMED_PATTERNS.get(pattern) ?? pattern).matchAll(DATE_TOKENS),
     ({ 0: token, groups = {} }): Piece => {
       if (groups.run === undefined) {
-        return {
-          source: literal(
-            groups.quoted === undefined ? token.replace(/[[\]]/, '') : groups.quoted.replaceAll("''", "'") || "'",
-          ),
-        }
+        const text =
+          groups.quoted === undefined ? token.replace(/[[\]]/, '') : groups.quoted.replaceAll("''", "'") || "'"
+        return { source: literal(text) }
       }
       const piece = pieceOf(groups.run, locale)
       return groups.padding ? { ...piece, source: ` *${piece.source}` } : piece
     },
   )
-  const told = pieces.filter(({ slot }) => slot)
+  const captured = pieces.filter(({ slot }) => slot)
   const whole = new RegExp(`^${pieces.map(({ source, slot }) => (slot ? `(${source})` : source)).join('')}$`)
-  const has = (slot: Slot) => told.some((piece) => piece.slot === slot)
+  const has = (slot: Slot) => captured.some((piece) => piece.slot === slot)
   const hasDay = has('dayOfYear') || (has('month') && has('day'))
   const offsetAt = zoneOffset(zone)
   const weekYear = Array.from(pattern.matchAll(DATE_TOKENS)).some(({ groups }) => groups?.run?.startsWith('Y'))
     ? compileDate('YYYY', { zone: 'UTC', locale })
     : undefined
-  const zoneAt = told.findIndex(({ slot }) => slot === 'zone')
+  const zoneAt = captured.findIndex(({ slot }) => slot === 'zone')
   const format = zoneAt < 0 ? undefined : compileDate(pattern, { zone, locale })
 
   function read(text: string, latest: number): number {
     const match = whole.exec(text)
     if (!match) return Number.NaN
     const parts: Partial<Record<Slot, number>> = {}
-    for (const [at, { slot, value = Number }] of told.entries())
+    for (const [at, { slot, value = Number }] of captured.entries())
       parts[slot as Slot] = value((match[at + 1] as string).trim())
     const offset = parts.offset ?? (format && fixedOffset(match[zoneAt + 1] as string))
     const hour = (parts.hour ?? ((parts.halfDayHour ?? 0) % 12) + 12 * (parts.half ?? 0)) % 24

@@ -39,7 +39,7 @@ export function zoneOffset(zone: string | undefined): (timestamp: number) => num
 
   const offsetText = intlZoneName(zone, 'longOffset')
   const exact = (timestamp: number) => fixedOffset(offsetText(timestamp)) ?? 0
-  // Asking Intl takes microseconds. Null marks an hour in which the offset changes.
+  // Offsets are cached by the hour, as `Intl` takes microseconds. Null marks an hour in which the offset changes.
   const hours = new Map<number, number | null>()
   return (timestamp) => {
     const start = Math.floor(timestamp / HOUR_MS) * HOUR_MS
@@ -61,7 +61,7 @@ function split(offset: number): [sign: string, hours: number, minutes: number, s
   return [offset < 0 ? '-' : '+', Math.floor(seconds / 3600), Math.floor(seconds / 60) % 60, seconds % 60]
 }
 
-/** By the number of letters: `+05` (with minutes if any), `+0530`, `+05:30`, and the last two with seconds if any. */
+/** Formats an offset for 1 to 5 letters: `+05` (and any minutes), `+0530`, `+05:30`; 4 and 5 add any seconds. */
 export function offsetText(offset: number, letters: number): string {
   const [sign, hours, minutes, seconds] = split(offset)
   const fields = [hours]
@@ -85,7 +85,7 @@ export function zoneId(zone: string | undefined): string {
   return zone.replace(/[+-].*/, offset === 0 ? '' : offsetText(offset, 5)) || 'Z'
 }
 
-/** Java abbreviates most zones to the initials of their English name. These are the others in wide use. */
+/** Java abbreviates most zones to the initials of their English name. These are the common exceptions. */
 const ABBREVIATIONS: Readonly<Record<string, string>> = {
   'Alaska Daylight': 'AKDT',
   'Alaska Standard': 'AKST',
