@@ -73,7 +73,7 @@ function layoutOf({ shape }: Storage): RecordLayout | undefined {
 
 /** Why the appender's files cannot answer, if they cannot. */
 function obstacle(
-  { name, storage: { sifted, shape } }: SearchSource,
+  { name, storage: { sifted } }: SearchSource,
   layout: RecordLayout | undefined,
   question: SearchQuery,
 ): string | undefined {
@@ -89,12 +89,7 @@ function obstacle(
     const lacking = isInName(need) ? undefined : layout.lacks(need)
     const what =
       typeof need === 'object' ? `field ${need.field}` : ({ time: 'date', text: 'message' }[need as string] ?? need)
-    if (!lacking) continue
-    const advice =
-      shape?.kind === 'StructuredLogEncoder'
-        ? `write them with a LogstashEncoder that has ${lacking}`
-        : `add ${lacking} to its ${layout.isExact ? 'encoder' : 'pattern'}`
-    return `the files of ${name} do not tell the ${what}; ${advice}`
+    if (lacking) return `the files of ${name} do not tell the ${what}; ${layout.advice(lacking)}`
   }
   return undefined
 }

@@ -97,11 +97,14 @@ function withoutAsides(event: LogEvent): LogEvent {
 const timeReader = (read: RecordLayout['read']) => (line: string, written: number) =>
   read(line, written)?.timestamp ?? written
 
+const encoderAdvice = (missing: string): string => `add ${missing} to its encoder`
+
 /** For files that are named outright, which may be in any dialect. */
 export const anyJsonLayout = (): RecordLayout => ({
   isExact: true,
   omitsTraces: false,
   lacks: () => undefined,
+  advice: encoderAdvice,
   begins: undefined,
   read: jsonRecordReader(dialects(), true),
   skim: undefined,
@@ -130,6 +133,7 @@ export function jsonEncoderLayout({ has }: JsonEncoderShape): RecordLayout {
       const [part, setting] = switches[typeof need === 'string' ? need : 'field']
       return has[part] ? undefined : `<${setting}>true</${setting}>`
     },
+    advice: encoderAdvice,
     begins: undefined,
     read,
     skim: has.timestamp ? skimEpochTimes(timeReader(read)) : undefined,
@@ -207,6 +211,7 @@ export function logstashLayout({
         (mdc.included.length === 0 || mdc.included.includes(need.field))
       return isWritten ? undefined : `${need.field} to the keys of the MDC that it includes`
     },
+    advice: encoderAdvice,
     begins: undefined,
     read,
     skim:
@@ -256,7 +261,7 @@ function withAsidesPutBack(event: LogEvent): LogEvent {
   return withKeysMoved({ ...event, mdc, jsonKeys }, asides)
 }
 
-function ecsLayout(): RecordLayout {
+function ecsLayout(): Omit<RecordLayout, 'advice'> {
   const roles = new Map(ECS.roles).set('@timestamp', asIsoTime)
   const readLine = jsonRecordReader([{ ...ECS, roles }], false)
   const read: RecordLayout['read'] = (line, written) => {
@@ -274,5 +279,8 @@ function ecsLayout(): RecordLayout {
   }
 }
 
-export const structuredLayout = ({ format }: StructuredShape): RecordLayout =>
-  format === 'ecs' ? ecsLayout() : logstashLayout(LOGSTASH_SHAPE)
+export const structuredLayout = ({ format }: StructuredShape): RecordLayout => ({
+  ...(format === 'ecs' ? ecsLayout() : logstashLayout(LOGSTASH_SHAPE)),
+  // This encoder has no setting that adds a member.
+  advice: (missing) => `write them with a LogstashEncoder that has ${missing}`,
+})

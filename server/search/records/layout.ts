@@ -26,6 +26,8 @@ export interface RecordLayout {
   readonly omitsTraces: boolean
   /** What to add to the layout so that it can meet this need, or undefined if it does. */
   lacks(need: Need): string | undefined
+  /** Tells the user how to get `missing`, a result of `lacks`, into this layout's files. */
+  advice(missing: string): string
   /** Whether a line begins a record. Undefined where every line is one. */
   readonly begins: ((line: string) => boolean) | undefined
   /** Undefined for a record that does not fit. `written` is when the file was last written. */

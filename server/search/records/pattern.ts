@@ -149,6 +149,7 @@ export function patternRecordLayout({ pattern, rules }: PatternShape): RecordLay
       if (typeof need === 'string') return tells.has(need) ? undefined : ADVICE[need]
       return tells.has('fields') || tells.has(`field ${need.field}`) ? undefined : `%X{${need.field}}`
     },
+    advice: (missing) => `add ${missing} to its pattern`,
     begins: (line) => head.test(line) && (isDistinct || !TRACE_LINE.test(line)),
     read,
     skim: date && skimIsoTimes(0, timeOf),
