@@ -4,16 +4,16 @@ import http, { type IncomingMessage } from 'node:http'
 import https from 'node:https'
 import { codeOf, messageOf, TlslogdError } from '../../core/errors.js'
 
-/** Where to ask, and with what. */
+/** The address and credentials of an admin endpoint. */
 export interface AdminTarget {
   readonly url: URL
   readonly token: string
-  /** In PEM. */
+  /** The CA certificates to trust, in PEM. */
   readonly ca: string | undefined
 }
 
 /** A healthy tail is never silent for more than a second. */
-const PATIENCE_MS = 30_000
+const TIMEOUT_MS = 30_000
 
 const ADVICE: readonly (readonly [code: RegExp, advice: string])[] = [
   [/^ECONNREFUSED$/, 'nothing listens there; start the server with --admin, or give its link'],
@@ -31,10 +31,10 @@ const failure = ({ url }: AdminTarget, text: string): TlslogdError =>
 export const notAdminEndpointError = (target: AdminTarget): TlslogdError =>
   failure(target, "the answer is not that of tlslogd's admin endpoint; check the port")
 
-/** The text of the answer, in pieces as it comes. */
+/** Sends a GET request and yields the response's text as it arrives. `type` is the expected content type. */
 export async function* adminRequest(target: AdminTarget, path: string, type: string): AsyncGenerator<string> {
   const { url, token, ca } = target
-  const options = { ca, agent: false, timeout: PATIENCE_MS, headers: { authorization: `Bearer ${token}` } }
+  const options = { ca, agent: false, timeout: TIMEOUT_MS, headers: { authorization: `Bearer ${token}` } }
   const request = (url.protocol === 'https:' ? https : http).get(new URL(path, url), options)
   request.on('timeout', () => request.destroy(new Error('there is no answer; check the address and any firewall')))
   request.on('error', () => {})
@@ -48,10 +48,10 @@ export async function* adminRequest(target: AdminTarget, path: string, type: str
     }
     if (statusCode !== 200 || !headers['content-type']?.startsWith(type)) throw notAdminEndpointError(target)
     for await (const piece of response) {
-      // The time that our own reader takes is no silence of the server's.
+      // The timeout is suspended while the caller handles a piece, since the server is not the cause of that delay.
       request.setTimeout(0)
       yield piece
-      request.setTimeout(PATIENCE_MS)
+      request.setTimeout(TIMEOUT_MS)
     }
   } catch (error) {
     if (error instanceof TlslogdError) throw error

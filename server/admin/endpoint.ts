@@ -1,3 +1,5 @@
+// The admin endpoint: health checks, metrics, the status page (`page/`), the live tail (`tail/`) and searches
+// (`history/`). Start at `AdminEndpoint` below, and then read `routes.ts`.
 import { once } from 'node:events'
 import http from 'node:http'
 import https from 'node:https'
@@ -17,9 +19,9 @@ import { type AdminSettings, adminSsl, adminWarnings } from './settings.js'
 import { LiveTail } from './tail/live-tail.js'
 
 const MAX_CONNECTIONS = 128
-const PATIENCE_MS = 10_000
+const TIMEOUT_MS = 10_000
 const STORE_WATCH_MS = 1000
-const HTTP_OPTIONS = { headersTimeout: PATIENCE_MS, requestTimeout: PATIENCE_MS, connectionsCheckingInterval: 2000 }
+const HTTP_OPTIONS = { headersTimeout: TIMEOUT_MS, requestTimeout: TIMEOUT_MS, connectionsCheckingInterval: 2000 }
 
 const FIXES: Record<string, string> = {
   EADDRINUSE: 'another program listens there; stop it, or give --admin another port',
@@ -28,7 +30,7 @@ const FIXES: Record<string, string> = {
   ENOTFOUND: 'the name does not resolve; mend --admin',
 }
 
-/** The HTTP server of health, metrics and the status page. It listens before the daemon does, and outlasts it. */
+/** The admin HTTP server. It starts listening before the daemon starts, and closes after the daemon stops. */
 export class AdminEndpoint implements RouteContext {
   readonly token: string
   readonly messages = new RecentWarnings()
@@ -46,13 +48,14 @@ export class AdminEndpoint implements RouteContext {
     this.#status = status
     this.#ssl = adminSsl(settings)
     this.#server = this.#ssl
-      ? https.createServer({ ...HTTP_OPTIONS, ...this.#ssl.contextOptions, handshakeTimeout: PATIENCE_MS })
+      ? https.createServer({ ...HTTP_OPTIONS, ...this.#ssl.contextOptions, handshakeTimeout: TIMEOUT_MS })
       : http.createServer(HTTP_OPTIONS)
     this.#server.maxConnections = MAX_CONNECTIONS
-    this.#server.setTimeout(PATIENCE_MS)
-    this.#server.on('request', (request, response) => this.#answer(request, response))
+    this.#server.setTimeout(TIMEOUT_MS)
+    this.#server.on('request', (request, response) => this.#handle(request, response))
     this.#server.on('drop', () => status.warn(`${MAX_CONNECTIONS} connections are open, so one was refused`, 'E_LIMIT'))
-    if (this.#ssl) this.#endStoreWatch = watchFiles(this.#ssl.files, STORE_WATCH_MS, readAt, () => this.#renew())
+    if (this.#ssl)
+      this.#endStoreWatch = watchFiles(this.#ssl.files, STORE_WATCH_MS, readAt, () => this.#reloadCertificate())
   }
 
   get secure(): boolean {
@@ -98,7 +101,7 @@ export class AdminEndpoint implements RouteContext {
     this.messages.note(status, this.monitors?.daemon.counters.refusals)
   }
 
-  /** Ends each tail in order, and waits for no reader. */
+  /** Ends each live tail cleanly, and closes the connections without waiting for slow readers. */
   async close(): Promise<void> {
     this.#endStoreWatch?.()
     this.monitors?.rates.stop()
@@ -109,8 +112,8 @@ export class AdminEndpoint implements RouteContext {
     this.#server.closeAllConnections()
   }
 
-  /** Whatever goes wrong here must not take the log server down. */
-  #answer(request: http.IncomingMessage, response: http.ServerResponse): void {
+  /** Catches every error, because a failed admin request must not take the log server down. */
+  #handle(request: http.IncomingMessage, response: http.ServerResponse): void {
     try {
       handleRequest(request, response, this)
     } catch (error) {
@@ -120,7 +123,7 @@ export class AdminEndpoint implements RouteContext {
     }
   }
 
-  #renew(): void {
+  #reloadCertificate(): void {
     try {
       const ssl = adminSsl(this.#settings) as ResolvedSsl
       ;(this.#server as https.Server).setSecureContext(ssl.contextOptions)

@@ -25,7 +25,7 @@ function family(name: string, help: string, samples: number | readonly Sample[])
   return `# HELP ${name} ${help}\n# TYPE ${name} ${name.endsWith('_total') ? 'counter' : 'gauge'}\n${lines.join('')}`
 }
 
-/** The `known` series start at 0, since `increase` misses the first count of a series that appears only with it. */
+/** The `known` series start at 0, because Prometheus' `increase` misses the first count of a new series. */
 const by = (label: string, counts: Iterable<readonly [string, number]>, known: readonly string[] = []): Sample[] =>
   [...known.map((key) => [key, 0] as const), ...counts].map(([key, count]) => [{ [label]: key }, count])
 
@@ -137,7 +137,7 @@ const certificateMetrics = (sslUses: readonly SslUse[]): string[] => [
   ),
 ]
 
-/** It names no client, since the metrics need no token. The server's log and the report do. */
+/** These metrics name no client, because /metrics needs no token. The server's log and /api/status name them. */
 function clientExpiryMetric({ connections }: Daemon): string {
   let first = Infinity
   for (const { validity } of connections.open) first = Math.min(first, validity?.notAfter ?? Infinity)

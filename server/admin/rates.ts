@@ -10,13 +10,13 @@ interface Reading {
   readonly byConnection: WeakMap<Connection, number>
 }
 
-/** EventRates are over one to two such periods. */
+/** A rate is averaged over one to two periods of this length. */
 const READING_SECONDS = 5
 
 const perSecond = (count: number, milliseconds: number): number =>
   Math.round((count * 10_000) / Math.max(1000, milliseconds)) / 10
 
-/** Events per second, from a look at the counters once a second, so that an event itself costs nothing more. */
+/** Computes events per second by sampling the counters once a second, which adds no cost to an event. */
 export class EventRates {
   readonly history: RateSample[] = []
   readonly #daemon: Daemon

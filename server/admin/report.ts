@@ -1,3 +1,4 @@
+// Builds the answer of /api/status, with the daemon's health and its recent warnings.
 import { hostname } from 'node:os'
 import { lazyLoader } from '../../core/lazy.js'
 import { type Audit, auditLines, auditWarnings, validityProblem } from '../../core/ssl/audit.js'
@@ -107,12 +108,7 @@ const auditOf = ({ owner, ssl: { audit } }: SslUse, now: number): AuditReport =>
   owner,
   summary: summaryOf(audit),
   certificates: audit.certificates
-    .map(({ role, subject, notAfter }) => ({
-      role,
-      subject,
-      notAfter,
-      daysLeft: daysUntil(notAfter, now),
-    }))
+    .map(({ role, subject, notAfter }) => ({ role, subject, notAfter, daysLeft: daysUntil(notAfter, now) }))
     .sort((one, other) => one.notAfter - other.notAfter),
   warnings: auditWarnings(audit, now),
   lines: auditLines(audit),
@@ -140,7 +136,7 @@ const MAX_TEXT = 1000
  */
 const QUANTITY = /(?<=^|[ (])\d[\d,]*(?:\.\d+)? [a-z]+/gi
 
-/** The server's latest warnings and errors. There is one entry for a cause, which shows its latest text. */
+/** The server's latest warnings and errors. A message replaces an earlier one that differs only in quantities. */
 export class RecentWarnings {
   readonly #kept = new Map<string, MessageReport>()
 
@@ -148,7 +144,7 @@ export class RecentWarnings {
     return [...this.#kept.values()].reverse()
   }
 
-  /** `refusals` are left out: they have a list of their own, and any stranger could flush this one with them. */
+  /** Records a status. Refusals have their own list, and are skipped so that a stranger cannot flush this one. */
   note({ time, level, origin, text, code }: Status, refusals: Counters['refusals'] | undefined): void {
     const original = text.replace(/ \(\d+ more like this\)$/, '')
     if (level === 'INFO' || refusals?.has(original)) return

@@ -15,7 +15,7 @@ import { healthOf, type RecentWarnings, reportOf } from './report.js'
 import { STATE_TEXT } from './shared/report.js'
 import { type LiveTail, MAX_VIEWERS } from './tail/live-tail.js'
 
-/** A daemon that has started, and what watches it. */
+/** A started daemon, and the objects that observe it for the routes. */
 export interface DaemonMonitors {
   readonly daemon: Daemon
   readonly rates: EventRates
@@ -40,7 +40,7 @@ type Route = (
   parameters: URLSearchParams,
 ) => void
 
-const POLICY = [
+const CONTENT_SECURITY_POLICY = [
   "default-src 'none'",
   ...['script', 'style', 'img', 'connect'].map((kind) => `${kind}-src 'self'`),
   ...['base-uri', 'form-action', 'frame-ancestors', 'trusted-types'].map((directive) => `${directive} 'none'`),
@@ -50,7 +50,7 @@ const POLICY = [
 
 const HEADERS = {
   'cache-control': 'no-store',
-  'content-security-policy': POLICY,
+  'content-security-policy': CONTENT_SECURITY_POLICY,
   'cross-origin-resource-policy': 'same-origin',
   'referrer-policy': 'no-referrer',
   'x-content-type-options': 'nosniff',
@@ -64,7 +64,7 @@ export function sendText(response: ServerResponse, status: number, text: string,
 }
 
 const ROUTES: Record<string, Route> = {
-  // It needs no token, so it names no appender and no file.
+  // This route needs no token, so its answer names no appender and no file.
   '/readyz': (response, { daemon }) => {
     const state = healthOf(daemon)
     sendText(response, state === 'ready' ? 200 : 503, STATE_TEXT[state])
@@ -81,7 +81,7 @@ const ROUTES: Record<string, Route> = {
   '/api/search': search,
 }
 
-const askedIn = (parameters: URLSearchParams): QueryParameters => ({
+const queryParametersIn = (parameters: URLSearchParams): QueryParameters => ({
   ...Object.fromEntries(parameters),
   field: parameters.getAll('field'),
 })
@@ -92,12 +92,12 @@ function tail(
   _: RouteContext,
   parameters: URLSearchParams,
 ): void {
-  const filter = readQuery(askedIn(parameters))
+  const filter = readQuery(queryParametersIn(parameters))
   if (liveTail.size >= MAX_VIEWERS) sendText(response, 429, `${MAX_VIEWERS} viewers are watching already; close one`)
-  // A request that is queued behind another has no socket yet, and might never be told that it has closed.
+  // A pipelined request has no socket yet, and might never get a 'close' event.
   else if (!response.socket) sendText(response, 400, 'the tail cannot be pipelined; ask on a connection of its own')
   else {
-    // The second header is for nginx, which would otherwise hold lines back.
+    // `x-accel-buffering` stops nginx from buffering the stream.
     begin(response, 200, 'application/x-ndjson', { connection: 'close', 'x-accel-buffering': 'no' }).flushHeaders()
     response.socket.setTimeout(0)
     if (response.req.method === 'HEAD') response.end()
@@ -111,8 +111,8 @@ function search(
   _: RouteContext,
   parameters: URLSearchParams,
 ): void {
-  const order = {
-    query: readSearchQuery(askedIn(parameters)),
+  const request = {
+    query: readSearchQuery(queryParametersIn(parameters)),
     ...readPaging(parameters),
     sources: searchSourcesOf(daemon.configuration),
   }
@@ -121,9 +121,9 @@ function search(
   else if (!response.socket) sendText(response, 400, 'a search cannot be pipelined; ask on a connection of its own')
   else {
     response.socket.setTimeout(0)
-    const leaving = new AbortController()
-    response.on('close', () => leaving.abort())
-    searches.run(order, leaving.signal).then(({ status, text }) => {
+    const disconnect = new AbortController()
+    response.on('close', () => disconnect.abort())
+    searches.run(request, disconnect.signal).then(({ status, text }) => {
       if (status === 200) begin(response, 200, 'application/json', { connection: 'close' }).end(text)
       else sendText(response, status, text, { connection: 'close' })
     })
@@ -167,21 +167,19 @@ function serveAsset(response: ServerResponse, path: string): void {
   else sendText(response, 404, 'there is no such page; try /, /healthz, /readyz or /metrics')
 }
 
-// Whom the admin endpoint answers.
-
 export const newToken = (): string => randomBytes(24).toString('base64url')
 
 const digest = (text: string): Buffer => createHash('sha256').update(text).digest()
 
-/** Digests are compared, so that the time tells nothing of the token, not even its length. */
+/** Compares digests, so that the timing reveals nothing about the token, not even its length. */
 const hasBearerToken = (authorization: string | undefined, token: string): boolean =>
   timingSafeEqual(digest(/^Bearer +(\S+)$/i.exec(authorization ?? '')?.[1] ?? ''), digest(token))
 
 const canonical = (name: string): string => name.toLowerCase().replace(/\.$/, '')
 
 /**
- * Guards against DNS rebinding, in which a web page has its own name resolve to us. A browser then sends that name,
- * so an IP address is safe, as is no header at all; and those are what probes send.
+ * Guards against DNS rebinding, in which a web page makes its own host name resolve to this server. The browser then
+ * sends that name as Host, so an IP address or a missing header, which health probes send, is safe.
  */
 function isAllowedHost(header: string | undefined, names: readonly string[]): boolean {
   if (header === undefined) return true
@@ -190,8 +188,6 @@ function isAllowedHost(header: string | undefined, names: readonly string[]): bo
   return isIPv4(name) || ['localhost', ...names].some((own) => canonical(own) === canonical(name))
 }
 
-// The files of the status page, which hold no data. Each has the path that it has in dist/, so that imports resolve.
-
 interface Asset {
   readonly type: string
   readonly content: Buffer
@@ -199,7 +195,7 @@ interface Asset {
 
 const DIST = new URL('../../', import.meta.url)
 const FOLDERS = ['server/admin/page/', 'server/admin/shared/']
-const BORROWED = [
+const SHARED_MODULES = [
   'core/errors.js',
   'core/event/level.js',
   'core/event/query.js',
@@ -221,7 +217,7 @@ let assets: Map<string, Asset> | undefined
 function readAssets(): Map<string, Asset> {
   const listed = FOLDERS.flatMap((folder) => fs.readdirSync(new URL(folder, DIST)).map((name) => folder + name))
   const found = new Map<string, Asset>()
-  for (const file of [...listed, ...BORROWED]) {
+  for (const file of [...listed, ...SHARED_MODULES]) {
     const type = TYPES[path.extname(file)]
     if (type)
       found.set(type === 'text/html' ? '/' : `/${file}`, { type, content: fs.readFileSync(new URL(file, DIST)) })
@@ -229,7 +225,7 @@ function readAssets(): Map<string, Asset> {
   return found
 }
 
-/** A request's path is only ever a key here, and never reaches the file system. */
+/** Returns a page file by its path in dist/, so that imports resolve. `pathname` never reaches the file system. */
 function assetAt(pathname: string): Asset | undefined {
   assets ??= readAssets()
   return assets.get(pathname)

@@ -5,7 +5,7 @@ import type { Endpoint } from '../../core/text/endpoint.js'
 
 export interface AdminSettings {
   readonly endpoint: Endpoint
-  /** Undefined where one is to be made at the start. */
+  /** Undefined if a token is to be generated at the start. */
   readonly token: string | undefined
   /** Further names that a request's Host header may have. */
   readonly hosts: readonly string[]

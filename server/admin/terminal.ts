@@ -83,7 +83,7 @@ function figures(report: Report): string[] {
     ['waiting', `${formatSize(report.bufferedBytes)}${congested ? ', so clients are held up' : ''}`],
     ['connections', named(connections)],
     ['reloads', named(reloads)],
-    // A server of the first release tells of neither.
+    // A server of the first release reports neither workers nor sources.
     ...(report.workers?.configured ? [['workers', workersText(report.workers)]] : []),
     ...(report.sources ?? []).map(({ name, problem }) => ['receiver', `${name}: ${problem ?? 'ok'}`]),
   ])
@@ -132,7 +132,7 @@ export function reportText(report: Report, paint: Paint): string {
   const section = (title: string, lines: string[]) =>
     `${title}\n${(lines.length > 0 ? lines : ['none']).map((line) => `  ${line}\n`).join('')}`
   const title = paint('bold', `tlslogd ${version} on ${hostname}, up ${durationText(time - report.startTime)}:`)
-  // A server of the first release does not tell of these.
+  // A server of the first release does not report expiring clients.
   const expiring = (report.expiringClients ?? []).map(({ daysLeft, subject }) => [daysText(daysLeft), subject])
   const sections = {
     Clients: clients(report),

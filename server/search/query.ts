@@ -1,17 +1,17 @@
-// A query as people write it. It runs in the browser too.
+// Parses a search query from flags or URL parameters. The status page imports this file too.
 import { TlslogdError } from '../../core/errors.js'
 import { LEVELS } from '../../core/event/level.js'
 import { parseField, type Query } from '../../core/event/query.js'
 import { suggest } from '../../core/text/nearest.js'
 import { DAY_MS, HOUR_MS, MINUTE_MS, SECOND_MS } from '../../core/time/units.js'
 
-/** A query with a time range, from `since` and before `until`. An open end is infinite. */
+/** A query with a time range that includes `since` and excludes `until`. An open end is infinite. */
 export interface SearchQuery extends Query {
   readonly since: number
   readonly until: number
 }
 
-/** As flags or an address give it. */
+/** The unparsed query, from command-line flags or URL parameters. */
 export type QueryParameters = Partial<Record<'level' | 'logger' | 'peer' | 'text' | 'since' | 'until', string>> & {
   readonly field?: readonly string[]
 }
@@ -32,9 +32,9 @@ export function readQuery({ level: name, logger = '', peer = '', text = '', fiel
   return { level, logger, peer, text, fields }
 }
 
-export function readSearchQuery(asked: QueryParameters, now = Date.now()): SearchQuery {
-  const since = asked.since ? readMoment(asked.since, now) : -Infinity
-  const until = asked.until ? readMoment(asked.until, now) : Infinity
+export function readSearchQuery(parameters: QueryParameters, now = Date.now()): SearchQuery {
+  const since = parameters.since ? readTime(parameters.since, now) : -Infinity
+  const until = parameters.until ? readTime(parameters.until, now) : Infinity
   if (since >= until) {
     const [from, to] = [since, until].map((time) => new Date(time).toISOString())
     throw new TlslogdError(
@@ -42,16 +42,16 @@ export function readSearchQuery(asked: QueryParameters, now = Date.now()): Searc
       `the range from ${from} until ${to} is empty; give an end that is after the start`,
     )
   }
-  return { ...readQuery(asked), since, until }
+  return { ...readQuery(parameters), since, until }
 }
 
 const AGE = /^(\d{1,9}(?:\.\d+)?) ?(s|m|h|d|w)(?:ec|econd|in|inute|our|ay|eek)?s?(?: ago)?$/
 const AGE_UNITS: Readonly<Record<string, number>> = { s: SECOND_MS, m: MINUTE_MS, h: HOUR_MS, d: DAY_MS, w: 7 * DAY_MS }
-const MOMENT =
+const DATE_AND_TIME =
   /^(?:(today|yesterday)|(\d{4})-(\d\d)-(\d\d))?[t ]?(?:(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d{1,9}))?)?)? ?(z|utc|[+-]\d\d(?::?\d\d)?)?$/
 
-/** A time without a zone is local, and one without a day is today's in its zone. */
-function readMoment(written: string, now: number): number {
+/** Parses an age or a time. The zone defaults to the local one, and the date to today in the time's zone. */
+function readTime(written: string, now: number): number {
   const text = written.trim().toLowerCase()
   const [, amount, unit = ''] = /ms$/.test(text) ? [] : (AGE.exec(text) ?? [])
   const age = text === 'now' ? 0 : Number(amount) * (AGE_UNITS[unit] ?? Number.NaN)
@@ -63,7 +63,7 @@ function readMoment(written: string, now: number): number {
 }
 
 function readDateAndTime(text: string, now: Date): number {
-  const [, word, year, month, day, hour, minute = 0, second = 0, fraction = '', zone] = MOMENT.exec(text) ?? []
+  const [, word, year, month, day, hour, minute = 0, second = 0, fraction = '', zone] = DATE_AND_TIME.exec(text) ?? []
   if (!word && !year && !hour) return Number.NaN
   const offset = zone === undefined ? -now.getTimezoneOffset() * MINUTE_MS : offsetOf(zone)
   const today = new Date(now.getTime() + offset)
@@ -82,7 +82,7 @@ function readDateAndTime(text: string, now: Date): number {
   return zone === undefined ? new Date(...date, ...clock).getTime() : Date.UTC(...date, ...clock) - offset
 }
 
-/** NaN for an offset that no zone has. */
+/** Returns a zone's offset in milliseconds, or NaN if it is out of range. */
 function offsetOf(zone: string): number {
   const [, sign = '+', hours = 0, minutes = 0] = /^([+-])(\d\d):?(\d\d)?$/.exec(zone) ?? []
   if (Number(hours) > 18 || Number(minutes) > 59) return Number.NaN

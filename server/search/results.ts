@@ -6,110 +6,112 @@ import { ExternalSorter, type SortedRow } from './sorter.js'
 import type { SourceSelection } from './sources.js'
 
 export interface ResultOptions {
-  /** Makes the text that is kept of an event. Without it, events are only counted. */
+  /** Formats an event for output. Without it, events are only counted. */
   readonly format?: ((event: LogEvent) => string) | undefined
   /** Only this many of the latest events need their text. */
   readonly last?: number | undefined
-  /** Whether the earlier ones must have a row all the same, as for a histogram. */
+  /** Whether events before the `last` ones still get a row without text, as a histogram needs. */
   readonly keepsAll?: boolean
 }
 
-/** Keeping track of more of the latest times than this would take more memory than it saves work. */
+/** Above this many `last` events no cutoff is tracked, because its memory would outweigh the work saved. */
 const MAX_TRACKED = 200_000
 
 /** The events that a search has found. */
 export class SearchResults {
-  /** Events before this time cannot be among the last ones. */
-  #floor = -Infinity
+  /** Events before this time cannot be among the `last` ones. */
+  #cutoff = -Infinity
   readonly #options: ResultOptions
   /** Undefined where no two appenders can have the same event. */
-  readonly #copies: Deduplicator | undefined
+  readonly #deduplicator: Deduplicator | undefined
   readonly #sorter = new ExternalSorter()
   readonly #latestTimes: number[] = []
   #added = 0
 
   constructor(options: ResultOptions, overlapping: SourceSelection['read']) {
     this.#options = options
-    this.#copies = overlapping.length > 1 ? new Deduplicator(overlapping) : undefined
+    this.#deduplicator = overlapping.length > 1 ? new Deduplicator(overlapping) : undefined
   }
 
   /** Events before this time need not be looked for. */
-  get floor(): number {
-    return this.#options.keepsAll ? -Infinity : this.#floor
+  get cutoff(): number {
+    return this.#options.keepsAll ? -Infinity : this.#cutoff
   }
 
   add(event: LogEvent, source: number, rank: number): void {
     const { format, keepsAll } = this.#options
     const time = event.timestamp
-    if (time < this.floor) return
+    if (time < this.cutoff) return
     this.#added++
-    if (!format && !keepsAll && !this.#copies) return
+    if (!format && !keepsAll && !this.#deduplicator) return
     const row = {
       time,
       rank,
       source,
       level: LEVELS.indexOf(event.level),
-      digest: this.#copies?.note(event, source) ?? 0,
+      digest: this.#deduplicator?.register(event, source) ?? 0,
     }
-    this.#sorter.add(row, format && time >= this.#floor ? format(event) : '')
-    this.#raiseFloor(time)
+    this.#sorter.add(row, format && time >= this.#cutoff ? format(event) : '')
+    this.#raiseCutoff(time)
   }
 
-  /** With `last`, it may leave out events before those, unless all are kept. */
+  /** Counts the matches. With `last` and without `keepsAll`, events before the last ones may be missing. */
   count(): number {
-    if (!this.#copies) return this.#added
+    if (!this.#deduplicator) return this.#added
     let count = 0
     for (const _ of this.rows()) count++
     return count
   }
 
-  /** Oldest first, with each event once. It may be called again. */
+  /** Returns the rows oldest first, without duplicates. It may be called repeatedly. */
   rows(): Iterable<SortedRow> {
-    return this.#copies?.without(this.#sorter.sorted()) ?? this.#sorter.sorted()
+    return this.#deduplicator?.distinct(this.#sorter.sorted()) ?? this.#sorter.sorted()
   }
 
   close(): void {
     this.#sorter.close()
   }
 
-  #raiseFloor(time: number): void {
-    const wanted = (this.#options.last ?? Infinity) * (this.#copies?.most ?? 1)
+  #raiseCutoff(time: number): void {
+    const wanted = (this.#options.last ?? Infinity) * (this.#deduplicator?.maxCopies ?? 1)
     const times = this.#latestTimes
-    if (wanted > MAX_TRACKED || time < this.#floor || times.push(time) < 2 * wanted + 100) return
+    if (wanted > MAX_TRACKED || time < this.#cutoff || times.push(time) < 2 * wanted + 100) return
     times.sort((one, other) => other - one).length = wanted
-    // Deduplicator are told within a second, so the floor must not part them.
-    this.#floor = Math.floor((times.at(-1) ?? Infinity) / SECOND_MS) * SECOND_MS
+    // Duplicates are matched within a second, so the cutoff is rounded down to keep them together.
+    this.#cutoff = Math.floor((times.at(-1) ?? Infinity) / SECOND_MS) * SECOND_MS
   }
 }
 
-// Tells an event's copy in another appender's files from another event, by all that their layouts have in common.
-
 const MESSAGE_LENGTH = 200
-/** A layout may escape a control or a backslash, and another charset may lack any character but those of ASCII. */
-const UNLIKE = /[\p{C}\p{Zl}\p{Zp}\\\ufffd]/u
-const UNLIKE_IN_CHARSETS = /[^ -[\]-~]/
+/** Messages are compared up to the first character that a layout may escape or that another charset may lack. */
+const UNRELIABLE = /[\p{C}\p{Zl}\p{Zp}\\\ufffd]/u
+const UNRELIABLE_IN_CHARSETS = /[^ -[\]-~]/
 
+/** Recognizes an event in several appenders' files by the parts that all their layouts print. */
 class Deduplicator {
-  /** How many copies of one event there may be. */
-  readonly most: number
+  /** An event has at most one copy for each appender. */
+  readonly maxCopies: number
   readonly #parts: ((event: LogEvent) => string)[]
-  /** For each appender, the coarsest unit that all its times are multiples of, since a layout may round them down. */
+  /** Each appender's observed time resolution in milliseconds, since a layout may round times down. */
   readonly #units: number[] = []
 
   constructor(read: SourceSelection['read']) {
-    const unlike = read.some(({ source }) => source.storage.encoding) ? UNLIKE_IN_CHARSETS : UNLIKE
+    const unreliable = read.some(({ source }) => source.storage.encoding) ? UNRELIABLE_IN_CHARSETS : UNRELIABLE
     const parts: [Need, (event: LogEvent) => string][] = [
       ['level', ({ level }) => level],
-      // A shortened name keeps its last part.
+      // Only the last part of a logger's name survives abbreviation.
       ['logger', ({ loggerName }) => loggerName.slice(loggerName.lastIndexOf('.') + 1)],
-      ['text', (event) => (formattedMessage(event) ?? '').slice(0, MESSAGE_LENGTH).split(unlike, 1).join('').trim()],
+      [
+        'text',
+        (event) => (formattedMessage(event) ?? '').slice(0, MESSAGE_LENGTH).split(unreliable, 1).join('').trim(),
+      ],
     ]
-    this.most = read.length
+    this.maxCopies = read.length
     this.#parts = parts.filter(([need]) => read.every(({ layout }) => !layout.lacks(need))).map(([, part]) => part)
   }
 
-  /** Takes note of an event that was found, and gives the digest that its copies have too. */
-  note(event: LogEvent, source: number): number {
+  /** Updates the appender's time resolution, and returns a digest that is equal for all copies of the event. */
+  register(event: LogEvent, source: number): number {
     let unit = this.#units[source] ?? MINUTE_MS
     while (unit > 1 && event.timestamp % unit !== 0) unit = Math.min(unit / 10, SECOND_MS)
     this.#units[source] = unit
@@ -119,14 +121,17 @@ class Deduplicator {
     return digest
   }
 
-  /** Within each unit of time, an event is given as often as the one appender has it that has it most often. */
-  *without(rows: Iterable<SortedRow>): Generator<SortedRow> {
+  /**
+   * Drops the copies of an event that several appenders wrote, but keeps real repeats. If one appender has an event
+   * twice within a unit of time and another has it three times, it is yielded three times.
+   */
+  *distinct(rows: Iterable<SortedRow>): Generator<SortedRow> {
     const unit = this.#units.reduce((one, other) => Math.max(one, other), 1)
     const counts = new Map<number, number[]>()
-    let moment = Number.NaN
+    let bucket = Number.NaN
     for (const row of rows) {
-      if (Math.floor(row.time / unit) !== moment) counts.clear()
-      moment = Math.floor(row.time / unit)
+      if (Math.floor(row.time / unit) !== bucket) counts.clear()
+      bucket = Math.floor(row.time / unit)
       const bySource = counts.get(row.digest) ?? []
       const own = bySource[row.source] ?? 0
       if (bySource.every((count) => count <= own)) yield row

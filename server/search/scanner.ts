@@ -17,91 +17,88 @@ import type { SiftedValue } from './sifted.js'
 export interface ScanOptions {
   readonly layout: RecordLayout
   readonly query: SearchQuery
-  readonly name: SiftedValue | undefined
-  /** When the file was last written, which is the time of an event that tells none. */
-  readonly written: number
-  /** Events before this time are of no use. It may rise during the scan. */
-  floor(): number
+  readonly sifted: SiftedValue | undefined
+  /** The file's modification time, which is given to an event that has no time of its own. */
+  readonly mtime: number
+  /** The time before which events are not needed. It may rise during the scan. */
+  cutoff(): number
   found(event: LogEvent): void
 }
 
-/** Puts a query to the records of one file. */
+/** Finds the records of one file that match a query. */
 export class RecordScanner implements RecordSink {
   /** How many records or lines did not fit the layout. They are searched as plain text. */
-  misfits = 0
+  unparsed = 0
   readonly #options: ScanOptions
   readonly #boundaries: RecordBoundaries
-  readonly #clue: BytePrefilter | undefined
+  readonly #prefilter: BytePrefilter | undefined
   readonly #matchers: QueryMatcher[]
-  #span: TimeRange | undefined = emptyTimeRange()
+  #range: TimeRange | undefined = emptyTimeRange()
 
   constructor(options: ScanOptions) {
-    const { layout, query, name } = options
+    const { layout, query, sifted } = options
     this.#options = options
     this.#boundaries = new RecordBoundaries(layout.begins)
-    this.#clue = prefilterFor(query, layout.printing, name?.texts ?? [])
-    this.#matchers = spellingsOf(query, layout).map(matcherOf)
+    this.#prefilter = prefilterFor(query, layout.printing, sifted?.texts ?? [])
+    this.#matchers = variantsOf(query, layout).map(matcherOf)
   }
 
   records(bytes: Buffer): void {
     if (this.#isOutOfRange(bytes)) return
     const boundaries = this.#boundaries
-    const nextClue = this.#clue?.(bytes)
+    const nextCandidate = this.#prefilter?.(bytes)
     for (let at = 0; at < bytes.length; ) {
-      const clue = nextClue ? nextClue(at) : at
-      if (clue < 0) return
-      const start = nextClue ? Math.max(at, boundaries.startOf(bytes, clue)) : at
-      at = boundaries.nextStart(bytes, clue)
-      this.#consider(bytes.toString('utf8', start, bytes[at - 1] === LF && !this.#options.layout.begins ? at - 1 : at))
+      const candidate = nextCandidate ? nextCandidate(at) : at
+      if (candidate < 0) return
+      const start = nextCandidate ? Math.max(at, boundaries.startOf(bytes, candidate)) : at
+      at = boundaries.nextStart(bytes, candidate)
+      this.#scanRecord(
+        bytes.toString('utf8', start, bytes[at - 1] === LF && !this.#options.layout.begins ? at - 1 : at),
+      )
     }
   }
 
-  strays(bytes: Buffer): void {
-    for (const line of bytes.toString().split('\n')) if (!line.startsWith(PATTERN_HEADER)) this.#consider(line)
+  leadingLines(bytes: Buffer): void {
+    for (const line of bytes.toString().split('\n')) if (!line.startsWith(PATTERN_HEADER)) this.#scanRecord(line)
   }
 
-  /** The times of the records since the last call, or undefined if one has gone by unseen. */
-  takeSpan(): TimeRange | undefined {
-    const span = this.#span
-    this.#span = emptyTimeRange()
-    return span
+  /** Returns the time range of the records since the last call, or undefined if any record's time was not read. */
+  takeTimeRange(): TimeRange | undefined {
+    const range = this.#range
+    this.#range = emptyTimeRange()
+    return range
   }
 
-  /** Also keeps `#span` up to date for the records that will not be read. */
+  /** Whether all these records are outside the query's time range. Also adds their times to `#range`. */
   #isOutOfRange(bytes: Buffer): boolean {
-    const { layout, query, written, floor } = this.#options
-    if (!layout.skim || (!hasTimeRange(query) && floor() === -Infinity)) {
-      if (this.#clue) this.#span = undefined
+    const { layout, query, mtime, cutoff } = this.#options
+    if (!layout.skim || (!hasTimeRange(query) && cutoff() === -Infinity)) {
+      if (this.#prefilter) this.#range = undefined
       return false
     }
-    const span = emptyTimeRange()
-    layout.skim(bytes, span, written)
-    if (this.#span) extendRange(this.#span, span.earliest, span.latest)
-    return span.latest < Math.max(query.since, floor()) || span.earliest >= query.until
+    const range = emptyTimeRange()
+    layout.skim(bytes, range, mtime)
+    if (this.#range) extendRange(this.#range, range.earliest, range.latest)
+    return range.latest < Math.max(query.since, cutoff()) || range.earliest >= query.until
   }
 
-  #consider(record: string): void {
-    const { layout, query, name, written, found } = this.#options
-    let event = layout.read(record, written)
+  #scanRecord(record: string): void {
+    const { layout, query, sifted, mtime, found } = this.#options
+    let event = layout.read(record, mtime)
     if (!event) {
       if (record.trim() === '') return
-      this.misfits++
-      event = plainEvent(record.trimEnd(), { peer: null, timestamp: written })
+      this.unparsed++
+      event = plainEvent(record.trimEnd(), { peer: null, timestamp: mtime })
     }
-    if (this.#span) extendRange(this.#span, event.timestamp)
+    if (this.#range) extendRange(this.#range, event.timestamp)
     if (event.timestamp < query.since || event.timestamp >= query.until) return
-    const whole = name ? name.complete(event) : event
+    const whole = sifted ? sifted.complete(event) : event
     if (this.#matches(whole)) found(whole)
   }
 
   #matches(event: LogEvent): boolean {
     const { level, loggerName: logger, peer, throwable } = event
-    const origin = {
-      level,
-      logger,
-      peer: peer ? verifiedName(peer) : '',
-      address: peer?.address ?? '',
-    }
+    const origin = { level, logger, peer: peer ? verifiedName(peer) : '', address: peer?.address ?? '' }
     if (!this.#matchers.some((matcher) => matcher.origin(origin))) return false
     const { text, fields } = this.#options.query
     if (text === '' && fields.length === 0) return true
@@ -116,8 +113,8 @@ export class RecordScanner implements RecordSink {
 }
 
 /**
- * What lies within the event's objects, under keys such as `user.id`. Each level is read anew, so a client's field is
- * followed only as deep as we nest a key.
+ * Flattens the event's JSON fields into dotted keys such as `user.id`. Each level is parsed again, so the depth is
+ * limited to `MAX_KEY_PARTS`, which is as deep as the encoders nest a key.
  */
 function nestedEntries({ mdc, jsonKeys = new Set() }: LogEvent): [key: string, value: string][] {
   const within = (path: string, json: string, parts: number): [string, string][] =>
@@ -128,12 +125,12 @@ function nestedEntries({ mdc, jsonKeys = new Set() }: LogEvent): [key: string, v
   return [...jsonKeys].flatMap((key) => within(key, String(mdc.get(key)), 2))
 }
 
-/** The query, and the forms that its texts have in a file that escapes controls or shortens logger names. */
-function spellingsOf(query: SearchQuery, { printing }: RecordLayout): SearchQuery[] {
+/** Returns the query and its variants for a file that escapes control characters or abbreviates logger names. */
+function variantsOf(query: SearchQuery, { printing }: RecordLayout): SearchQuery[] {
   const { logger, text, fields } = query
-  const spellings = [query]
+  const variants = [query]
   if (printing.escapesControls) {
-    spellings.push({
+    variants.push({
       ...query,
       text: escapeControls(text),
       fields: fields.map(([key, value]) => [key, escapeControls(value)]),
@@ -142,7 +139,7 @@ function spellingsOf(query: SearchQuery, { printing }: RecordLayout): SearchQuer
   if (printing.shortensLoggers) {
     const shortened = new Set(Array.from(logger, (_, length) => abbreviator(length + 1)(logger)))
     shortened.add(printing.printedLogger?.(logger) || logger)
-    for (const name of shortened) spellings.push({ ...query, logger: name })
+    for (const name of shortened) variants.push({ ...query, logger: name })
   }
-  return spellings
+  return variants
 }

@@ -1,4 +1,6 @@
-// Reads the files of some appenders, a few at a time, and gathers the events that answer a query.
+// Searches the files that appenders wrote. `sources.ts` selects the appenders, `files/` lists and reads their files,
+// `records/` parses the text back into events, `scanner.ts` matches them and `results.ts` sorts them. Start at
+// `searchFiles` below.
 import fs from 'node:fs'
 import { setFlagsFromString } from 'node:v8'
 import { codeOf, messageOf, TlslogdError } from '../../core/errors.js'
@@ -17,46 +19,48 @@ import { isRuledOut, type SiftedValue, siftedValueOf } from './sifted.js'
 import type { SearchSource, SourceSelection } from './sources.js'
 import { BlockFilter, blocksWithin, type IndexBlock, TimeIndexBuilder, TimeIndexCache } from './time-index.js'
 
-/** Inflating runs on other threads, so this keeps two cores busy. */
+/** zlib inflates on the thread pool, so three files keep two cores busy. */
 const FILES_AT_ONCE = 3
-/** A file's rank is its family's number and then its place in that family. */
-const MAX_FAMILY_SIZE = 2 ** 20
+/** A file's rank is its set's number times this, plus its index in the set. Ranks order events of equal time. */
+const MAX_SET_SIZE = 2 ** 20
 
 export interface SearchOptions extends ResultOptions {
-  /** All the appenders that write files, so that a sifting one does not take another's file for its own. */
+  /** All appenders that write files, so that a sifting appender's pattern does not claim another appender's file. */
   readonly sources: readonly SearchSource[]
   warn(text: string): void
-  /** In bytes on the disk. */
+  /** Reports progress in bytes on the disk, before decompression. */
   progress?(done: number, total: number): void
 }
 
+type Selected = Pick<SourceSelection, 'read' | 'overlaps'>
+
 interface Job {
-  readonly part: SnapshotFile
+  readonly file: SnapshotFile
   readonly sourceIndex: number
   readonly rank: number
   readonly layout: RecordLayout
   readonly encoding: string | undefined
-  readonly name: SiftedValue | undefined
+  readonly siftedValue: SiftedValue | undefined
   readonly cache: TimeIndexCache
 }
 
-/** The files that one run of an appender has left. Only a time or a process id in their names tells runs apart. */
+/** The files that an appender wrote in one run of the server. Runs differ only by a time or process id in the names. */
 interface Run {
-  /** The appender's place among those that are read. */
+  /** The appender's index among the selected sources. */
   readonly sourceIndex: number
   readonly storage: Storage
   readonly layout: RecordLayout
   readonly lister: LogFileLister
-  readonly families: LogFileSet[]
+  readonly fileSets: LogFileSet[]
   readonly cache: TimeIndexCache
 }
 
 export async function searchFiles(
-  selection: Pick<SourceSelection, 'read' | 'overlaps'>,
+  selection: Selected,
   query: SearchQuery,
   options: SearchOptions,
 ): Promise<SearchResults> {
-  // A pattern with many free fields can make a line that does not fit it take very long to refuse.
+  // A pattern with many free-text fields can backtrack for very long on a line that does not fit it.
   setFlagsFromString('--enable-experimental-regexp-engine-on-excessive-backtracks')
   collectGarbageEarly()
   const search = new Search(selection, query, options)
@@ -78,46 +82,42 @@ class Search {
   readonly #total: number
   #done = 0
 
-  constructor(
-    { read, overlaps }: Pick<SourceSelection, 'read' | 'overlaps'>,
-    query: SearchQuery,
-    options: SearchOptions,
-  ) {
+  constructor({ read, overlaps }: Selected, query: SearchQuery, options: SearchOptions) {
     this.#query = query
     this.#options = options
     this.results = new SearchResults(options, overlaps ? read : [])
     this.#runs = read.flatMap(({ source, layout }, sourceIndex) => this.#listRuns(source, layout, sourceIndex))
-    const files = this.#runs.flatMap(({ families }) =>
-      families.flatMap(({ live, archives }) => (live ? [live, ...archives] : archives)),
+    const files = this.#runs.flatMap(({ fileSets }) =>
+      fileSets.flatMap(({ live, archives }) => (live ? [live, ...archives] : archives)),
     )
     this.#total = files.reduce((sum, { stats }) => sum + stats.size, 0)
   }
 
-  /** The newest files come first, so that a search for the last events can soon pass over older ones. */
+  /** Yields the newest files first, so that a search for the last events can soon skip the older files. */
   *jobs(): Generator<Job> {
-    let familyNumber = 0
-    for (const { sourceIndex, storage, layout, lister, families, cache } of this.#runs) {
+    let setNumber = 0
+    for (const { sourceIndex, storage, layout, lister, fileSets, cache } of this.#runs) {
       const { sifted, encoding } = storage
-      for (const family of families) {
-        const name =
-          sifted && family.value !== undefined ? siftedValueOf(sifted, family.value, layout, this.#query) : undefined
-        const base = familyNumber++ * MAX_FAMILY_SIZE
-        const parts = snapshotOf(family, lister, this.#complain)
-        yield* parts
-          .map((part, at) => ({ part, sourceIndex, rank: base + at, layout, encoding, name, cache }))
+      for (const fileSet of fileSets) {
+        const siftedValue =
+          sifted && fileSet.value !== undefined ? siftedValueOf(sifted, fileSet.value, layout, this.#query) : undefined
+        const base = setNumber++ * MAX_SET_SIZE
+        const files = snapshotOf(fileSet, lister, this.#onFileError)
+        yield* files
+          .map((file, at) => ({ file, sourceIndex, rank: base + at, layout, encoding, siftedValue, cache }))
           .reverse()
       }
     }
   }
 
   async run(job: Job): Promise<void> {
-    const { part, cache } = job
-    const known = cache.get(part)
+    const { file, cache } = job
+    const known = cache.get(file)
     const { since, until } = this.#query
-    const wanted = known && blocksWithin(known, Math.max(since, this.results.floor), until)
+    const wanted = known && blocksWithin(known, Math.max(since, this.results.cutoff), until)
     if (!wanted || wanted.length > 0) return this.#read(job, wanted)
-    if (part.fd !== undefined) fs.closeSync(part.fd)
-    this.#advance(part.stats.size)
+    if (file.fd !== undefined) fs.closeSync(file.fd)
+    this.#advance(file.stats.size)
   }
 
   saveCaches(): void {
@@ -127,60 +127,55 @@ class Search {
   #listRuns(source: SearchSource, layout: RecordLayout, sourceIndex: number): Run[] {
     const { sifted, file, archives } = source.storage
     const all = this.#options.sources.map(({ storage }) => storage)
-    const runs = storagePerRun(source.storage, source.runVariables, this.#complain).map((storage) => {
-      const lister = new LogFileLister(storage, this.#complain, all)
-      return {
-        sourceIndex,
-        storage,
-        layout,
-        lister,
-        families: [...lister.list().values()],
-        cache: new TimeIndexCache(storage),
-      }
+    const runs = storagePerRun(source.storage, source.runVariables, this.#onFileError).map((storage) => {
+      const lister = new LogFileLister(storage, this.#onFileError, all)
+      const fileSets = [...lister.list().values()]
+      return { sourceIndex, storage, layout, lister, fileSets, cache: new TimeIndexCache(storage) }
     })
-    if (runs.every(({ families }) => families.length === 0))
+    if (runs.every(({ fileSets }) => fileSets.length === 0))
       this.#options.warn(`${source.name} has no file yet at ${(file ?? archives)?.replaceAll(SIFTED_VALUE, '*')}`)
-    const mayAnswer = ({ value }: LogFileSet) =>
+    const mayMatch = ({ value }: LogFileSet) =>
       !sifted || value === undefined || !isRuledOut(sifted, value, this.#query)
-    return runs.map((run) => ({ ...run, families: run.families.filter(mayAnswer) }))
+    return runs.map((run) => ({ ...run, fileSets: run.fileSets.filter(mayMatch) }))
   }
 
-  /** Without `wanted`, all of the file is read. */
+  /** Scans the `wanted` blocks of a file. Without them, scans the whole file and indexes it if it is an archive. */
   async #read(job: Job, wanted: readonly IndexBlock[] | undefined): Promise<void> {
-    const { part, sourceIndex, rank, layout, encoding, name, cache } = job
+    const { file, sourceIndex, rank, layout, encoding, siftedValue, cache } = job
     const { results } = this
     const scanner = new RecordScanner({
       layout,
-      name,
+      sifted: siftedValue,
       query: this.#query,
-      written: Math.floor(part.stats.mtimeMs),
-      floor: () => results.floor,
+      mtime: Math.floor(file.stats.mtimeMs),
+      cutoff: () => results.cutoff,
       found: (event) => results.add(event, sourceIndex, rank),
     })
     const sink = wanted ? new BlockFilter(scanner, wanted) : new TimeIndexBuilder(scanner)
-    const hasEnough = () => sink instanceof BlockFilter && sink.isDone
-    const cutter = new RecordSplitter(layout, sink)
+    const isDone = () => sink instanceof BlockFilter && sink.isDone
+    const splitter = new RecordSplitter(layout, sink)
     const toUtf8 = transcoder(encoding)
     let isWhole = true
     try {
-      const { fd } = openSnapshotFile(part)
-      const take = (chunk: Buffer) => cutter.push(toUtf8(chunk))
-      await readDecompressed(fd, { take, hasEnough, advanced: (bytes) => this.#advance(bytes) }).finally(() =>
-        fs.closeSync(fd),
-      )
+      const { fd } = openSnapshotFile(file)
+      const onData = (chunk: Buffer) => splitter.push(toUtf8(chunk))
+      const onProgress = (bytes: number) => this.#advance(bytes)
+      await readDecompressed(fd, { onData, isDone, onProgress }).finally(() => fs.closeSync(fd))
     } catch (error) {
       if (error instanceof TlslogdError) throw error
       isWhole = false
-      this.#complain(part.path, error)
+      this.#onFileError(file.path, error)
     }
-    const endsWell = hasEnough() || cutter.end()
-    if (isWhole && !endsWell)
-      this.#options.warn(`${part.path} ends in the middle of a line, which is read as far as it goes`)
-    else if (scanner.misfits > 0)
-      this.#options.warn(`${part.path} has ${pluralize(scanner.misfits, 'line')} of another layout, read as plain text`)
-    const stretches =
-      sink instanceof TimeIndexBuilder && isWhole && endsWell && !part.isLive ? sink.finish() : undefined
-    if (stretches) cache.set(part, stretches)
+    const endsCleanly = isDone() || splitter.end()
+    if (isWhole && !endsCleanly)
+      this.#options.warn(`${file.path} ends in the middle of a line, which is read as far as it goes`)
+    else if (scanner.unparsed > 0)
+      this.#options.warn(
+        `${file.path} has ${pluralize(scanner.unparsed, 'line')} of another layout, read as plain text`,
+      )
+    const blocks =
+      sink instanceof TimeIndexBuilder && isWhole && endsCleanly && !file.isLive ? sink.finish() : undefined
+    if (blocks) cache.set(file, blocks)
   }
 
   #advance(bytes: number): void {
@@ -188,7 +183,7 @@ class Search {
     this.#options.progress?.(Math.min(this.#done, this.#total), this.#total)
   }
 
-  readonly #complain = (path: string, error: unknown): void => {
+  readonly #onFileError = (path: string, error: unknown): void => {
     const isDamaged = codeOf(error)?.startsWith('Z_')
     this.#options.warn(
       isDamaged

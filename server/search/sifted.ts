@@ -1,4 +1,4 @@
-// What the name of a sifted file says about its events.
+// A SiftingAppender puts its discriminator's value in each file's name. Search skips files and completes events by it.
 import type { LogEvent } from '../../core/event/event.js'
 import { escapeSiftValue, unescapeSiftValue } from '../appenders/sifting/escape.js'
 import type { SiftingKey } from '../routing/storage.js'
@@ -9,11 +9,11 @@ import { withPeerField } from './records/pattern-words.js'
 export interface SiftedValue {
   /** The texts that `complete` adds. */
   readonly texts: readonly string[]
-  /** Adds the value to an event whose layout does not tell it. */
+  /** Adds the sifted value to an event whose layout did not print it. */
   complete(event: LogEvent): LogEvent
 }
 
-/** Whether the query asks for another value, so that these files need not be read. */
+/** Whether the query requires an MDC value other than the one in these files' names. */
 export const isRuledOut = ({ source, name }: SiftingKey, inName: string, { fields }: SearchQuery): boolean =>
   source === 'mdc' &&
   fields.some(([key, wanted]) => key === name && wanted !== inName && escapeSiftValue(wanted) !== inName)
@@ -24,18 +24,18 @@ export function siftedValueOf(
   layout: RecordLayout,
   query: SearchQuery,
 ): SiftedValue | undefined {
-  // A long value is cut in a name. The query has it whole, since these files were not ruled out.
+  // A file name truncates a long value. The query has the whole value, since these files were not ruled out.
   const value =
     (source === 'mdc' ? query.fields.find(([key]) => key === name)?.[1] : undefined) ?? unescapeSiftValue(inName)
   const completions: Record<SiftingKey['source'], SiftedValue['complete']> = {
     mdc: (event) => ({ ...event, mdc: new Map(event.mdc).set(name, value) }),
-    // `%peer` prints the address of a client without a certificate, whose file has only the default value for a name.
+    // For a client without a certificate, `%peer` printed the address, which says more than the default file name.
     peer: (event) =>
       name === 'cn' && event.peer?.cn ? event : { ...event, peer: withPeerField(event.peer, name, value) },
     unknown: (event) => event,
     context: (event) => ({ ...event, context: { ...event.context, name: value } }),
   }
-  const isTold =
+  const isInRecord =
     source === 'mdc' ? !layout.lacks({ field: name }) : layout.isExact && !layout.lacks('peer') && source === 'peer'
-  return isTold ? undefined : { texts: [name, value], complete: completions[source] }
+  return isInRecord ? undefined : { texts: [name, value], complete: completions[source] }
 }

@@ -1,15 +1,15 @@
-// Sorts any number of rows by time in bounded memory. What does not fit waits in a temporary file, in sorted runs.
+// An external merge sort of rows by time. Rows that do not fit in memory go to a temporary file, in sorted runs.
 import { randomUUID } from 'node:crypto'
 import fs from 'node:fs'
 import os from 'node:os'
 import path from 'node:path'
 import { messageOf, TlslogdError } from '../../core/errors.js'
 
-/** One event that was found. Rows of one time are ordered by `rank`, and then as they were added. */
+/** The sort keys of a matching event. Rows with equal times are ordered by `rank`, and then by insertion. */
 export interface Row {
   readonly time: number
   readonly rank: number
-  /** The index of its level, and of the appender that it was read from. */
+  /** The indexes of the event's level and of the appender that it was read from. */
   readonly level: number
   readonly source: number
   /** The same for two copies of one event. */
@@ -24,7 +24,7 @@ export interface SortedRow extends Row {
 const [TIME, RANK, DIGEST, LENGTH, LEVEL, SOURCE, HEADER_SIZE] = [0, 8, 16, 20, 24, 25, 27]
 const RUN_SIZE = 8 * 2 ** 20
 const MAX_RUN_ROWS = 2 ** 17
-/** The buffers for reading the runs back take this much together, or a little more if there are thousands. */
+/** The total size of the buffers that read the runs back. Thousands of runs take a little more. */
 const MERGE_MEMORY = 8 * 2 ** 20
 const SMALLEST_READ = 4096
 
@@ -67,7 +67,7 @@ export class ExternalSorter {
     this.#size += size
   }
 
-  /** Oldest first. It may be called again. */
+  /** Yields the rows oldest first. It may be called repeatedly. */
   *sorted(): Generator<SortedRow> {
     if (this.#fd === undefined) {
       for (const { at } of this.#rows.sort(compare)) yield rowAt(this.#bytes, at)
@@ -87,18 +87,18 @@ export class ExternalSorter {
     try {
       this.#fd ??= openTemporary()
       const rows = this.#rows.sort(compare)
-      // Most rows came in order, so neighbours are written together.
-      const stretches: Buffer[] = []
+      // Most rows arrive in order, so adjacent rows are written as one slice.
+      const slices: Buffer[] = []
       let [from, to] = [0, 0]
       for (const { at } of rows) {
         if (at !== to) {
-          stretches.push(this.#bytes.subarray(from, to))
+          slices.push(this.#bytes.subarray(from, to))
           from = at
         }
         to = endOfRow(this.#bytes, at)
       }
-      stretches.push(this.#bytes.subarray(from, to))
-      if (fs.writevSync(this.#fd, stretches) < this.#size) throw new Error('the disk is full')
+      slices.push(this.#bytes.subarray(from, to))
+      if (fs.writevSync(this.#fd, slices) < this.#size) throw new Error('the disk is full')
     } catch (error) {
       const fix = 'set TMPDIR to a folder with room, or ask for less'
       throw new TlslogdError('E_WRITE', `cannot sort the events in ${os.tmpdir()} (${messageOf(error)}); ${fix}`)
@@ -112,7 +112,7 @@ export class ExternalSorter {
 const compare = (one: Pick<Row, 'time' | 'rank'>, other: Pick<Row, 'time' | 'rank'>): number =>
   one.time === other.time ? one.rank - other.rank : one.time - other.time
 
-/** It has no name once it is open, so nobody else can read it and no end of the process leaves it behind. */
+/** Opens a file and unlinks it at once, so that nobody else can read it and a crash cannot leave it behind. */
 function openTemporary(): number {
   const name = path.join(os.tmpdir(), `tlslogd-search-${randomUUID()}`)
   const fd = fs.openSync(name, 'wx+', 0o600)
@@ -139,7 +139,7 @@ interface Head {
   readonly number: number
 }
 
-/** The runs wait in a list with the next one last. One that stays ahead, as most do, is not moved. */
+/** A k-way merge. `heads` is sorted with the earliest row last, so a run that stays earliest costs one comparison. */
 function* merge(runs: Generator<SortedRow>[]): Generator<SortedRow> {
   const order = (one: Head, other: Head) => compare(one.row, other.row) || one.number - other.number
   const heads = runs

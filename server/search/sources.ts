@@ -1,4 +1,4 @@
-// Which appenders keep events in files, and which of them a query is put to.
+// Finds the appenders that write files, and selects the ones that a search must read.
 import { TlslogdError } from '../../core/errors.js'
 import { suggest } from '../../core/text/nearest.js'
 import { LoggerTree } from '../routing/logger-tree.js'
@@ -10,22 +10,22 @@ import { jsonEncoderLayout, logstashLayout, structuredLayout } from './records/j
 import { type Need, needsOf, type RecordLayout } from './records/layout.js'
 import { patternRecordLayout } from './records/pattern.js'
 
-/** An appender that keeps its events in files. It is plain data. */
+/** An appender that writes files. This is plain data, so that it can be sent to a search process. */
 export interface SearchSource {
   readonly name: string
   readonly storage: Storage
-  /** Those that the names of its files hold. */
+  /** The `<timestamp>` and `${PID}` values that appear in this appender's file names. */
   readonly runVariables: RunVariables
-  /** The configured loggers whose events come to it, and those of them whose events pass no filter on the way. */
+  /** The configured loggers that reach this appender, and the subset whose events meet no filter on the way. */
   readonly loggers: readonly string[]
   readonly unfilteredLoggers: readonly string[]
 }
 
 export interface SourceSelection {
   readonly read: readonly { readonly source: SearchSource; readonly layout: RecordLayout }[]
-  /** Whether two of those may hold the same event. */
+  /** Whether two of the selected appenders may hold the same event. */
   readonly overlaps: boolean
-  /** What was chosen and why, for the user. */
+  /** Tells the user which appenders are read and why. */
   readonly note: string
   readonly warnings: readonly string[]
 }
@@ -44,16 +44,16 @@ export function searchSourcesOf({
     return model.references.flatMap((reference) => reached(reference, isFiltered))
   }
   const tree = new LoggerTree(loggers, (name) => reached(name, false))
-  const ways = [...loggers.keys()].flatMap((logger) =>
+  const paths = [...loggers.keys()].flatMap((logger) =>
     tree
       .route(logger)
       .targets.flat()
-      .map((way) => ({ ...way, logger })),
+      .map((path) => ({ ...path, logger })),
   )
   return appenders.flatMap(({ name, plan }) => {
     const storage = plan?.storage
     if (!storage) return []
-    const own = ways.filter((way) => way.name === name)
+    const own = paths.filter((path) => path.name === name)
     const whole = own.filter(({ filtered }) => !filtered && !storage.filtered)
     return {
       name,
@@ -95,8 +95,8 @@ function obstacle(
 }
 
 /**
- * An appender is left out if better ones have all its events. Those with more loggers are better, then those with the
- * stack traces in which a text may be, then exact ones, then those with dates.
+ * Selects the appenders to read, and skips any whose events are all in preferred appenders. The preference is for more
+ * unfiltered loggers, then stack traces if a text is sought, then JSON over a pattern, then dates.
  */
 export function selectSources(
   sources: readonly SearchSource[],
@@ -117,7 +117,7 @@ export function selectSources(
     .filter(({ name }) => names.length === 0 || names.includes(name))
     .map((source) => ({ source, layout: layoutOf(source.storage) }))
     .map((each) => ({ ...each, obstacle: obstacle(each.source, each.layout, query) }))
-  const merit = ({ source, layout }: (typeof candidates)[number]) =>
+  const score = ({ source, layout }: (typeof candidates)[number]) =>
     8 * source.unfilteredLoggers.length +
     (query.text && layout?.omitsTraces ? 0 : 4) +
     (layout?.isExact ? 2 : 0) +
@@ -126,7 +126,7 @@ export function selectSources(
   const isCovered = ({ loggers }: SearchSource) =>
     names.length === 0 &&
     loggers.every((logger) => read.some(({ source }) => source.unfilteredLoggers.includes(logger)))
-  for (const { source, layout, obstacle } of candidates.toSorted((one, other) => merit(other) - merit(one))) {
+  for (const { source, layout, obstacle } of candidates.toSorted((one, other) => score(other) - score(one))) {
     if (layout && !obstacle && !isCovered(source)) read.push({ source, layout })
   }
   const warnings = candidates.flatMap(({ source, obstacle }) => (obstacle && !isCovered(source) ? obstacle : []))

@@ -1,5 +1,5 @@
-// The first search of an archive notes the times in each stretch of its text. Later ones read only the stretches that
-// their range touches, and stop inflating after the last of those.
+// The time index. The first search of an archive records the earliest and latest time in each block of its text. Later
+// searches scan only the blocks that overlap their range, and stop inflating after the last such block.
 
 import { createHash } from 'node:crypto'
 import fs from 'node:fs'
@@ -9,18 +9,18 @@ import type { LogFileEntry } from './files/listing.js'
 import type { RecordSink } from './records/splitter.js'
 import type { RecordScanner } from './scanner.js'
 
-/** `start` and `end` count the bytes of a file's text, and lie between two records. */
+/** `start` and `end` are byte offsets in the decompressed text, and fall on record boundaries. */
 export type IndexBlock = readonly [start: number, end: number, earliest: number, latest: number]
 
-const SHORTEST_STRETCH = 4 * 2 ** 20
-/** A stretch is also at least this share of the text before it, so that even a huge archive has few. */
-const LEAST_SHARE = 1 / 16
+const MIN_BLOCK_SIZE = 4 * 2 ** 20
+/** A block is also at least this fraction of the text before it, so that even a huge archive has few blocks. */
+const MIN_BLOCK_SHARE = 1 / 16
 
 /** Passes all records to the scanner, and notes their times. */
 export class TimeIndexBuilder implements RecordSink {
   readonly #scanner: RecordScanner
-  /** Undefined once the scanner has let a record go by without reading its time. */
-  #stretches: IndexBlock[] | undefined = []
+  /** Undefined once the scanner has skipped a record without reading its time. */
+  #blocks: IndexBlock[] | undefined = []
   #start = 0
   #end = 0
 
@@ -33,31 +33,31 @@ export class TimeIndexBuilder implements RecordSink {
     this.#advance(bytes.length)
   }
 
-  strays(bytes: Buffer): void {
-    this.#scanner.strays(bytes)
+  leadingLines(bytes: Buffer): void {
+    this.#scanner.leadingLines(bytes)
     this.#advance(bytes.length)
   }
 
-  /** The stretches that hold events, or undefined if not all their times are known. */
+  /** Returns the blocks that hold events, or undefined if the time of any record is unknown. */
   finish(): readonly IndexBlock[] | undefined {
-    this.#endStretch()
-    return this.#stretches
+    this.#endBlock()
+    return this.#blocks
   }
 
   #advance(length: number): void {
     this.#end += length
-    if (this.#end - this.#start >= Math.max(SHORTEST_STRETCH, LEAST_SHARE * this.#start)) this.#endStretch()
+    if (this.#end - this.#start >= Math.max(MIN_BLOCK_SIZE, MIN_BLOCK_SHARE * this.#start)) this.#endBlock()
   }
 
-  #endStretch(): void {
-    const span = this.#scanner.takeSpan()
-    if (!span) this.#stretches = undefined
-    else if (span.earliest <= span.latest) this.#stretches?.push([this.#start, this.#end, span.earliest, span.latest])
+  #endBlock(): void {
+    const range = this.#scanner.takeTimeRange()
+    if (!range) this.#blocks = undefined
+    else if (range.earliest <= range.latest) this.#blocks?.push([this.#start, this.#end, range.earliest, range.latest])
     this.#start = this.#end
   }
 }
 
-/** Passes on only the bytes that reach into one of the wanted stretches. */
+/** Passes on only the buffers that overlap a wanted block. */
 export class BlockFilter implements RecordSink {
   readonly #sink: RecordSink
   readonly #wanted: readonly IndexBlock[]
@@ -76,11 +76,11 @@ export class BlockFilter implements RecordSink {
     if (this.#advance(bytes.length)) this.#sink.records(bytes)
   }
 
-  strays(bytes: Buffer): void {
-    if (this.#advance(bytes.length)) this.#sink.strays(bytes)
+  leadingLines(bytes: Buffer): void {
+    if (this.#advance(bytes.length)) this.#sink.leadingLines(bytes)
   }
 
-  /** True if any of the bytes that are passed is wanted. */
+  /** Moves past `length` bytes, and returns whether they overlap a wanted block. */
   #advance(length: number): boolean {
     const from = this.#offset
     this.#offset += length
@@ -88,32 +88,31 @@ export class BlockFilter implements RecordSink {
   }
 }
 
-/** Those that may hold an event from `since` on and before `until`. */
-export const blocksWithin = (stretches: readonly IndexBlock[], since: number, until: number): IndexBlock[] =>
-  stretches.filter(([, , earliest, latest]) => latest >= since && earliest < until)
-
-// Remembers which times each finished archive holds, and where. It is a cache: whatever goes wrong here is ignored.
+/** Returns the blocks that may hold an event at or after `since` and before `until`. */
+export const blocksWithin = (blocks: readonly IndexBlock[], since: number, until: number): IndexBlock[] =>
+  blocks.filter(([, , earliest, latest]) => latest >= since && earliest < until)
 
 const VERSION = 3
 const MAX_ENTRIES = 50_000
 
-type Stored = [identity: string, stretches: readonly IndexBlock[]]
+type Stored = [identity: string, blocks: readonly IndexBlock[]]
 
-const isStretch = (numbers: IndexBlock): boolean => numbers.length === 4 && numbers.every(Number.isFinite)
+const isBlock = (numbers: IndexBlock): boolean => numbers.length === 4 && numbers.every(Number.isFinite)
 
 const identityOf = ({ path, stats }: LogFileEntry): string =>
   [path, stats.ino, stats.size, stats.mtimeMs, stats.ctimeMs].join(' ')
 
-/** The service's own folder under systemd, and otherwise the user's. */
+/** The service's cache folder under systemd, and otherwise the user's. */
 const cacheFolder = (): string =>
   process.env.CACHE_DIRECTORY || path.join(process.env.XDG_CACHE_HOME || path.join(os.homedir(), '.cache'), 'tlslogd')
 
+/** Stores the time indexes of finished archives on disk. Errors are ignored, since an index can be rebuilt. */
 export class TimeIndexCache {
   readonly #name: string
   readonly #known = new Map<string, readonly IndexBlock[]>()
   #changed = false
 
-  /** `layout` is all that decides which times are read from a file. The system's zone does too. */
+  /** The cache file is named by a hash of `layout` and the system's time zone, which decide how times are parsed. */
   constructor(layout: unknown) {
     const zone = [0, 6].map((month) => new Date(2026, month).toString())
     this.#name = `${createHash('sha256')
@@ -122,9 +121,9 @@ export class TimeIndexCache {
       .slice(0, 32)}.json`
     try {
       const stored: Stored[] = JSON.parse(fs.readFileSync(path.join(cacheFolder(), this.#name), 'utf8'))
-      for (const [identity, stretches] of stored) if (stretches.every(isStretch)) this.#known.set(identity, stretches)
+      for (const [identity, blocks] of stored) if (blocks.every(isBlock)) this.#known.set(identity, blocks)
     } catch {
-      // There is none yet, or it is damaged.
+      // The cache file is missing or damaged.
     }
   }
 
@@ -132,8 +131,8 @@ export class TimeIndexCache {
     return this.#known.get(identityOf(file))
   }
 
-  set(file: LogFileEntry, stretches: readonly IndexBlock[]): void {
-    this.#known.set(identityOf(file), stretches)
+  set(file: LogFileEntry, blocks: readonly IndexBlock[]): void {
+    this.#known.set(identityOf(file), blocks)
     this.#changed = true
   }
 

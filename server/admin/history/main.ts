@@ -1,4 +1,4 @@
-// The process that runs one search for the page. It is told what to do in one message, and answers in another.
+// The child process that runs one search for the status page. It receives one request and sends one response.
 
 import { constants, setPriority } from 'node:os'
 import { TlslogdError } from '../../../core/errors.js'
@@ -19,7 +19,7 @@ const STEPS = [
   ...[1, 2, 7, 30].map((count) => count * DAY_MS),
 ].sort((one, other) => one - other)
 
-/** Counts the rows by level and time, in bars of a round width. All of them lie from `from` to `to`. */
+/** Counts the rows by level and time, in bars of a round width. Every row's time must lie from `from` to `to`. */
 function histogramOf(rows: Iterable<Row>, from: number, to: number): SearchResponse['histogram'] {
   const step = STEPS.find((each) => (to - from) / each < MAX_BARS) ?? Math.ceil((to - from) / MAX_BARS)
   const start = Math.floor(from / step) * step
@@ -64,7 +64,7 @@ async function historyOf({ query, sources, skip, limit }: SearchRequest): Promis
     number | null,
     number | null,
   ]
-  // A range such as the last hour reaches to the present, so that a silence at its end shows.
+  // The histogram of a range such as the last hour extends to now, so that a final gap without events is visible.
   const openEnd = since === null ? latest : Math.max(latest, Date.now())
   const histogram =
     total === 0
@@ -74,9 +74,9 @@ async function historyOf({ query, sources, skip, limit }: SearchRequest): Promis
   return { since, until, total, entries, histogram, note: selection.note, warnings }
 }
 
-async function outcomeOf(order: SearchRequest): Promise<SearchOutcome> {
+async function outcomeOf(request: SearchRequest): Promise<SearchOutcome> {
   try {
-    return { status: 200, text: JSON.stringify(await historyOf(order)) }
+    return { status: 200, text: JSON.stringify(await historyOf(request)) }
   } catch (error) {
     if (!(error instanceof TlslogdError)) throw error
     return { status: error.code === 'E_USAGE' ? 400 : 500, text: error.message }
@@ -86,8 +86,8 @@ async function outcomeOf(order: SearchRequest): Promise<SearchOutcome> {
 try {
   setPriority(constants.priority.PRIORITY_LOW)
 } catch {
-  // The service's sandbox may forbid it, and the search works all the same.
+  // The service's sandbox may forbid changing the priority, and the search works without that.
 }
 process.on('disconnect', () => process.exit())
 if (!process.connected) process.exit()
-process.once('message', async (order: SearchRequest) => process.send?.(await outcomeOf(order)))
+process.once('message', async (request: SearchRequest) => process.send?.(await outcomeOf(request)))

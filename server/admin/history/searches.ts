@@ -15,7 +15,7 @@ export interface SearchRequest {
   readonly limit: number
 }
 
-/** An HTTP status, and a `SearchResponse` as JSON or else the reason why there is none. */
+/** An HTTP status and body. The body is a `SearchResponse` as JSON, or an error message. */
 export interface SearchOutcome {
   readonly status: number
   readonly text: string
@@ -38,7 +38,7 @@ export class SearchProcesses {
   }
 
   /** Never rejects. The search ends once `signal` is aborted. */
-  run(order: SearchRequest, signal: AbortSignal): Promise<SearchOutcome> {
+  run(request: SearchRequest, signal: AbortSignal): Promise<SearchOutcome> {
     const child = fork(new URL('./main.js', import.meta.url), {
       execArgv: [],
       serialization: 'advanced',
@@ -54,8 +54,8 @@ export class SearchProcesses {
       const fail = (how: unknown) => resolve({ status: 500, text: `the search ended with ${how}; try tlslogd search` })
       child.on('message', resolve).on('error', fail)
       child.on('close', (code, killedBy) => fail(killedBy ?? `exit code ${code}`))
-      // There is no channel if the process could not be started. Sending fails if it has died, and 'close' says how.
-      child.send?.(order, () => {})
+      // `send` is missing if the fork failed. It fails if the child has died, which the 'close' handler reports.
+      child.send?.(request, () => {})
     }).finally(end)
   }
 

@@ -1,8 +1,8 @@
 // The token, and the requests that carry it.
 const KEY = 'token'
-const QUESTION_KEY = 'question'
+const QUERY_KEY = 'question'
 
-/** The server answered, and said no. */
+/** An error status from the server, as opposed to a network failure. */
 export class ApiError extends Error {
   readonly status: number
 
@@ -16,11 +16,11 @@ export const hasToken = (): boolean => sessionStorage.getItem(KEY) !== null
 
 export function keepToken(token: string): void {
   sessionStorage.setItem(KEY, token)
-  sessionStorage.removeItem(QUESTION_KEY)
+  sessionStorage.removeItem(QUERY_KEY)
 }
 
-/** The reader may sign in by opening the printed link in this tab, and that link holds no question. */
-export const saveQueryString = (): void => sessionStorage.setItem(QUESTION_KEY, location.search)
+/** Saves the query string, because the user may sign in by opening the printed link, which has none, in this tab. */
+export const saveQueryString = (): void => sessionStorage.setItem(QUERY_KEY, location.search)
 
 export const forgetToken = (): void => sessionStorage.removeItem(KEY)
 
@@ -28,7 +28,7 @@ export const forgetToken = (): void => sessionStorage.removeItem(KEY)
 export function takeTokenFromLink(): void {
   const token = /^#token=(.+)/.exec(location.hash)?.[1]
   if (!token) return
-  const question = location.search || (sessionStorage.getItem(QUESTION_KEY) ?? '')
+  const question = location.search || (sessionStorage.getItem(QUERY_KEY) ?? '')
   keepToken(token)
   history.replaceState(null, '', location.pathname + question)
 }

@@ -1,4 +1,4 @@
-// Events per second as stacked steps, one unit wide for each second, with the gravest level on the base line.
+// The chart of events per second: stacked steps, one unit wide for each second, with the highest level at the bottom.
 
 import { clockText, countText, rateText } from '../shared/format.js'
 import { HISTORY_SECONDS, type RateSample, type Report } from '../shared/report.js'

@@ -7,7 +7,7 @@ type Order = (one: ClientReport, other: ClientReport) => number
 const MAX_ROWS = 200
 const { compare } = new Intl.Collator('en', { numeric: true })
 
-/** By the values of the buttons in the table's head. Each is ascending. */
+/** The ascending sort orders, keyed by the values of the buttons in the table's header. */
 const ORDERS: Record<string, Order> = {
   name: (one, other) => compare(one.name, other.name),
   address: (one, other) => compare(one.address, other.address),

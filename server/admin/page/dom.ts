@@ -6,7 +6,7 @@ type Child = Node | string | false | null
 export const byId = <Found extends Element = HTMLElement>(id: string): Found =>
   document.querySelector(`#${id}`) as Found
 
-/** An element. Line breaks, controls and overrides of direction in its strings are made visible. */
+/** Creates an element. Line breaks, control characters and bidi overrides in its strings are escaped. */
 export function h(tag: string, className: string, ...children: Child[]): HTMLElement {
   const element = document.createElement(tag)
   if (className) element.className = className
@@ -14,12 +14,12 @@ export function h(tag: string, className: string, ...children: Child[]): HTMLEle
   return element
 }
 
-/** One line that may be cut short, with the whole in its tooltip. */
+/** Creates a one-line element that may be truncated, with the whole text in its tooltip. */
 export function clipped(tag: string, className: string, text: string, whole = text): HTMLElement {
   return Object.assign(h(tag, `clipped ${className}`, text), { title: escapeControls(whole) })
 }
 
-/** Gives `parent` these children by changing only what differs, which keeps focus, selection and open folds. */
+/** Updates only the children of `parent` that differ, which keeps focus, selection and open `<details>`. */
 export function patch(parent: Node, wanted: readonly Node[]): void {
   const present = [...parent.childNodes]
   for (const surplus of present.slice(wanted.length)) surplus.remove()

@@ -13,7 +13,7 @@ let pickField: (field: Field) => void = () => {}
 const simpleName = (name: string): string => name.slice(name.lastIndexOf('.') + 1) || name
 
 function fieldLine([key, value]: Field): HTMLElement {
-  // What was clipped, or cannot be written as KEY=VALUE, would find nothing.
+  // A search would not find a field that was clipped or cannot be written as KEY=VALUE.
   const isAskable = /^[^=]+$/.test(key) && key !== '…' && key.length <= MAX_NAME && value.length <= MAX_NAME
   if (!isAskable || value === '') return h('div', '', `${key}=${value}`)
   const button = h('button', 'field', value)

@@ -1,4 +1,4 @@
-// The panel of events. Each control changes the one inquiry, which the address, the forms and the view then follow.
+// The events panel. Each control changes one `ViewState`, from which the URL, the forms and the view are updated.
 import type { Level } from '../../../core/event/level.js'
 import type { Query } from '../../../core/event/query.js'
 import { byId, clipped, h } from './dom.js'
@@ -16,10 +16,10 @@ const buttonsIn = (id: string) => byId(id).querySelectorAll('button')
 /** Undefined while nobody is signed in. */
 let current: ViewState | undefined
 let typing: number | undefined
-/** The control that made the latest step of the browser's history. A word typed slowly is still one step. */
+/** The input that made the latest browser history entry. More typing in it replaces that entry. */
 let lastTypedIn: EventTarget | null = null
 
-function inquiryInForms({ view, query }: ViewState): ViewState {
+function stateInForms({ view, query }: ViewState): ViewState {
   const read = (name: string) => input(name).value.trim()
   return {
     view,
@@ -34,18 +34,18 @@ function chip(field: Query['fields'][number], query: Query): HTMLElement {
   const remove = h('button', '', '×')
   remove.ariaLabel = `Remove the filter on ${field[0]}`
   remove.addEventListener('click', () => {
-    ask({ query: { ...query, fields: query.fields.filter((other) => other !== field) } })
+    navigate({ query: { ...query, fields: query.fields.filter((other) => other !== field) } })
     byId('views').querySelector<HTMLElement>('[aria-pressed=true]')?.focus()
   })
   return h('li', '', clipped('span', '', field.join('=')), remove)
 }
 
-function show(inquiry: ViewState): void {
-  const { view, query, since, until } = inquiry
+function show(state: ViewState): void {
+  const { view, query, since, until } = state
   const { fields, ...texts } = query
   const opensHistory = view === 'history' && current?.view !== view
   clearTimeout(typing)
-  current = inquiry
+  current = state
   for (const [name, value] of Object.entries({ ...texts, since, until }))
     if (input(name).value.trim() !== value) input(name).value = value
   byId('chips').replaceChildren(...fields.map((field) => chip(field, query)))
@@ -55,20 +55,20 @@ function show(inquiry: ViewState): void {
   stopTail()
   stopSearch()
   if (view === 'live') startTail(query)
-  else startSearch(inquiry).then(() => opensHistory && panel.scrollIntoView({ block: 'nearest' }))
+  else startSearch(state).then(() => opensHistory && panel.scrollIntoView({ block: 'nearest' }))
 }
 
-function ask(changes: Partial<ViewState>, typedIn: EventTarget | null = null): void {
+function navigate(changes: Partial<ViewState>, typedIn: EventTarget | null = null): void {
   if (!current) return
-  const inquiry = { ...inquiryInForms(current), ...changes }
-  const search = queryStringOf(inquiry)
+  const state = { ...stateInForms(current), ...changes }
+  const search = queryStringOf(state)
   const isSameStep = search === location.search || (typedIn !== null && typedIn === lastTypedIn)
   history[isSameStep ? 'replaceState' : 'pushState'](null, '', location.pathname + search)
   lastTypedIn = typedIn
-  show(inquiry)
+  show(state)
 }
 
-/** Does nothing if they are shown already. */
+/** Shows the events that the URL asks for, unless the panel is already showing events. */
 export function startEvents(): void {
   if (!current) show(viewStateIn(location.search))
 }
@@ -85,22 +85,22 @@ addEventListener('popstate', () => {
 })
 byId('filter').addEventListener('input', ({ target }) => {
   clearTimeout(typing)
-  typing = setTimeout(() => ask({}, target), TYPING_MS)
+  typing = setTimeout(() => navigate({}, target), TYPING_MS)
 })
 byId('range').addEventListener('submit', (event) => {
   event.preventDefault()
-  ask({})
+  navigate({})
 })
 for (const button of buttonsIn('views'))
-  button.addEventListener('click', () => ask({ view: button.value as ViewState['view'] }))
+  button.addEventListener('click', () => navigate({ view: button.value as ViewState['view'] }))
 for (const button of buttonsIn('presets'))
-  button.addEventListener('click', () => ask({ since: button.value, until: '' }))
-onRangePicked((since, until) => ask({ since: isoTimeText(since), until: isoTimeText(until) }))
-onPageTurned(ask)
+  button.addEventListener('click', () => navigate({ since: button.value, until: '' }))
+onRangePicked((since, until) => navigate({ since: isoTimeText(since), until: isoTimeText(until) }))
+onPageTurned(navigate)
 onFieldPicked((field) => {
-  // An event in the tail may have come late, so no range is sure to hold it.
+  // A live event may carry an old timestamp, so the search for its field has no time range.
   const range = current?.view === 'live' ? { since: '', until: '' } : {}
-  ask({ view: 'history', query: { ...EVERY_EVENT, fields: [field] }, ...range })
+  navigate({ view: 'history', query: { ...EVERY_EVENT, fields: [field] }, ...range })
   byId('found').focus()
 })
 

@@ -1,29 +1,29 @@
-// The events that a search found, by time and level. A stretch of bars can be picked by pointer or by keyboard.
+// The histogram of a search's events by time and level. A range of bars can be selected by pointer or keyboard.
 import { DAY_MS, MINUTE_MS, SECOND_MS } from '../../../core/time/units.js'
 import type { SearchResponse } from '../shared/events.js'
 import { calendarText, clockText, countText } from '../shared/format.js'
 import { byId, h, patch } from './dom.js'
 import { axisMaximum, CHART_HEIGHT, STACKED_LEVELS, stacked, stackTop, svgPath } from './stack.js'
 
-/** Of a bar's width, on each side. */
+/** The gap on each side of a bar, as a fraction of its width. */
 const MARGIN = 0.07
 
 const chart = byId<SVGSVGElement>('histogram')
 let histogram: SearchResponse['histogram'] = { start: 0, step: 1, bars: [] }
-/** The bars from `anchor` to `head`, in either order. */
+/** The selected bars, from `anchor` to `head` in either order. */
 let marked: { readonly anchor: number; readonly head: number; readonly isDragged?: boolean } | undefined
 let pick: (since: number, until: number) => void = () => {}
 
 const timeAt = (bar: number): number => histogram.start + bar * histogram.step
 const nearestBar = (bar: number): number => Math.max(0, Math.min(histogram.bars.length - 1, bar))
 
-/** The first marked bar and the one after the last. With no mark, those of the whole chart. */
-function stretch(): [from: number, to: number] {
+/** Returns the first selected bar and the bar after the last, or the whole chart if nothing is selected. */
+function markedRange(): [from: number, to: number] {
   if (!marked) return [0, histogram.bars.length]
   return [Math.min(marked.anchor, marked.head), Math.max(marked.anchor, marked.head) + 1]
 }
 
-/** As exact as the bars are, and with the date unless that of the bar `after` is the same. */
+/** Formats a bar's start time to the bars' precision. The date is omitted if the bar `after` has the same date. */
 function edgeText(bar: number, after?: number): string {
   const { step } = histogram
   const [day, clock] = [calendarText(timeAt(bar)), clockText(timeAt(bar))]
@@ -34,7 +34,7 @@ function edgeText(bar: number, after?: number): string {
 
 function draw(): void {
   const { bars } = histogram
-  const [from, to] = stretch()
+  const [from, to] = markedRange()
   const top = axisMaximum(Math.max(0, ...bars.map((bar) => stacked(bar))))
   const layers = STACKED_LEVELS.map((level, index) => {
     const outlines = bars.map(
@@ -67,7 +67,7 @@ function mark(bars: typeof marked): void {
 
 function pickMarked(): void {
   if (!marked) return
-  const [from, to] = stretch()
+  const [from, to] = markedRange()
   pick(timeAt(from), timeAt(to))
   mark(undefined)
 }

@@ -1,4 +1,4 @@
-// The search of what was stored: its request, and its answer a page at a time.
+// The history view: requests a search of the stored events, and shows the result a page at a time.
 import { pluralize } from '../../../core/text/quantities.js'
 import { MINUTE_MS, SECOND_MS } from '../../../core/time/units.js'
 import { readSearchQuery } from '../../search/query.js'
@@ -14,9 +14,9 @@ const view = byId('history')
 const list = byId('found')
 const [older, newer] = [byId<HTMLButtonElement>('older'), byId<HTMLButtonElement>('newer')]
 let search: AbortController | undefined
-let shown: { readonly inquiry: ViewState; readonly answer: SearchResponse } | undefined
+let shown: { readonly state: ViewState; readonly answer: SearchResponse } | undefined
 
-/** Local time with its zone, so that it means the same to whoever gets the address. Beyond the calendar it is ''. */
+/** Formats a local time with its offset, so that a shared URL means the same anywhere. An invalid date gives ''. */
 export function isoTimeText(time: number): string {
   const year = new Date(time).getFullYear()
   if (!(year >= 1000 && year <= 9999)) return ''
@@ -26,7 +26,7 @@ export function isoTimeText(time: number): string {
   return `${calendarText(time)} ${clockText(time).replace(/(:00)?\.000$/, '')}${zone}`
 }
 
-/** Times are read here, as the rows show them in the browser's zone and the server may be in another. */
+/** Builds the request's path. Times are parsed in the browser's zone, which the rows use and the server may not. */
 function pathOf({ query, since, until, skip }: ViewState): string {
   const range = readSearchQuery({ since, until })
   const parameters = parametersOf(query)
@@ -34,8 +34,8 @@ function pathOf({ query, since, until, skip }: ViewState): string {
   return `api/search?${parameters}&skip=${skip}`
 }
 
-async function fetchHistory(inquiry: ViewState, signal: AbortSignal): Promise<SearchResponse> {
-  const path = pathOf(inquiry)
+async function fetchHistory(state: ViewState, signal: AbortSignal): Promise<SearchResponse> {
+  const path = pathOf(state)
   for (; ; await sleep(SECOND_MS)) {
     try {
       return await (await fetchApi(path, signal)).json()
@@ -46,16 +46,16 @@ async function fetchHistory(inquiry: ViewState, signal: AbortSignal): Promise<Se
   }
 }
 
-function showAnswer(inquiry: ViewState, answer: SearchResponse): void {
+function showAnswer(state: ViewState, answer: SearchResponse): void {
   const { total, entries, warnings, note } = answer
-  const { skip } = inquiry
-  const cameFromOlder = skip < (shown?.inquiry.skip ?? 0)
+  const { skip } = state
+  const cameFromOlder = skip < (shown?.state.skip ?? 0)
   const last = total - skip
   const place = entries.length > 0 ? `${countText(last - entries.length + 1)}–${countText(last)}` : 'None'
   const all = pluralize(total, 'event', countText)
   const isAtLimit = last > entries.length && skip + PAGE_SIZE > MAX_SKIPPED
   const remarks = isAtLimit ? [...warnings, 'paging ends here; narrow the range to see older events'] : warnings
-  shown = { inquiry, answer }
+  shown = { state, answer }
   setText(byId('history-note'), entries.length === total ? all : `${place} of ${all}`)
   setText(byId('history-source'), note)
   patch(
@@ -73,7 +73,7 @@ function showAnswer(inquiry: ViewState, answer: SearchResponse): void {
 function showFailure(error: Error): void {
   shown = undefined
   for (const id of ['history-note', 'history-source']) setText(byId(id), '')
-  // That is how fetch tells of a broken connection.
+  // `fetch` reports a broken connection as a TypeError.
   const text = error instanceof TypeError ? 'the server did not answer; search again' : error.message
   patch(byId('history-problems'), [h('li', 'bad', text)])
   showHistogram({ start: 0, step: 1, bars: [] })
@@ -82,29 +82,29 @@ function showFailure(error: Error): void {
   older.disabled = newer.disabled = true
 }
 
-export async function startSearch(inquiry: ViewState): Promise<void> {
+export async function startSearch(state: ViewState): Promise<void> {
   search = new AbortController()
   const { signal } = search
   view.ariaBusy = 'true'
   setText(byId('history-note'), 'Searching…')
-  const outcome = await fetchHistory(inquiry, signal).catch((error: Error) => error)
+  const outcome = await fetchHistory(state, signal).catch((error: Error) => error)
   if (signal.aborted) return
   view.ariaBusy = 'false'
   if (outcome instanceof Error) showFailure(outcome)
-  else showAnswer(inquiry, outcome)
+  else showAnswer(state, outcome)
 }
 
 export const stopSearch = (): void => search?.abort()
 
-/** Pages are counted back from the latest event, so the range is pinned, or each new event would shift them. */
-export function onPageTurned(turn: (inquiry: ViewState) => void): void {
+/** Paging fixes the time range, because pages count back from the latest event and each new event would shift them. */
+export function onPageTurned(turn: (state: ViewState) => void): void {
   function turnBy(events: number): void {
     if (!shown || view.ariaBusy === 'true') return
-    const { inquiry, answer } = shown
+    const { state, answer } = shown
     const latest = answer.entries.at(-1)?.timestamp ?? Infinity
-    const end = answer.until ?? (inquiry.skip === 0 ? latest + 1 : Infinity)
-    const skip = Math.max(0, Math.min(inquiry.skip, answer.total) + events)
-    turn({ ...inquiry, since: isoTimeText(answer.since ?? -Infinity), until: isoTimeText(end), skip })
+    const end = answer.until ?? (state.skip === 0 ? latest + 1 : Infinity)
+    const skip = Math.max(0, Math.min(state.skip, answer.total) + events)
+    turn({ ...state, since: isoTimeText(answer.since ?? -Infinity), until: isoTimeText(end), skip })
   }
   older.addEventListener('click', () => turnBy(PAGE_SIZE))
   newer.addEventListener('click', () => turnBy(-PAGE_SIZE))

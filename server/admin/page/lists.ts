@@ -32,7 +32,7 @@ function appender(report: AppenderReport): HTMLElement {
 
 function refusal({ cause, address, text, count, lastTime }: RefusalReport, now: number): HTMLElement {
   const when = `${count > 1 ? `${countText(count)}× · ` : ''}${agoText(lastTime, now)}`
-  // The text begins with the address, the cause and any subject, and each of those has a place of its own here.
+  // The text begins with the address, cause and subject, which the row shows separately.
   const [, subject, reason = text] =
     /^(?:TLS with \S+ (?:\((.*?)\) )?failed: \w+|refused \S+ \(\w+\)): (.*)/s.exec(text) ?? []
   return h(

@@ -1,3 +1,5 @@
+// The status page's entry point. It signs in with the token, polls /api/status and passes each report to the panels.
+// The live tail and the search start in `events.ts`.
 import type { Report } from '../shared/report.js'
 import {
   ApiError,
@@ -17,7 +19,7 @@ import { showLists } from './lists.js'
 import { showOverview, showUnreachable } from './overview.js'
 
 const POLL_MS = 1000
-const PATIENCE_MS = 10_000
+const TIMEOUT_MS = 10_000
 
 const board = byId('board')
 const signIn = byId<HTMLFormElement>('sign-in')
@@ -47,7 +49,7 @@ function askForToken(complaint: string): void {
 async function poll(signal: AbortSignal): Promise<void> {
   for (; !signal.aborted; await sleep(POLL_MS)) {
     if (document.hidden) continue
-    const outcome: Report | Error = await fetchApi('api/status', AbortSignal.timeout(PATIENCE_MS))
+    const outcome: Report | Error = await fetchApi('api/status', AbortSignal.timeout(TIMEOUT_MS))
       .then((response) => response.json())
       .catch((error) => error)
     if (signal.aborted) return

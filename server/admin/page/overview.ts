@@ -39,7 +39,7 @@ function alertsOf({ appenders, congested, audits, expiringClients }: Report): HT
   const expiring = audits.flatMap(({ certificates }) => certificates).filter(({ daysLeft }) => expiryTone(daysLeft))
   return [
     ...appenders.flatMap(({ name, problem }) => (problem === null ? [] : alert('bad', `Appender ${name}:`, problem))),
-    // Congestion alone comes and goes with every burst, and has its place among the figures.
+    // Congestion alone is no alert, since every burst causes it. The figures show it.
     ...(congested && appenders.some(({ problem }) => problem !== null)
       ? [alert('bad', 'Clients are held up.', 'A Java client drops events once its own queue is full.')]
       : []),

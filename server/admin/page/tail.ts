@@ -1,4 +1,5 @@
-// The tail's connection. The server filters too, so that a rare event is found in a flood.
+// The live tail's rows and connection. The view follows the stream until the user pauses, scrolls back or focuses a
+// row. The server applies the filter too, so that a rare event is not skipped in a flood.
 
 import { matcherOf, type Query } from '../../../core/event/query.js'
 import { type Entry, parametersOf, type TailLine, tailReader } from '../shared/events.js'
@@ -7,20 +8,18 @@ import { ApiError, fetchApi, sleep } from './api.js'
 import { byId, setText } from './dom.js'
 import { rowOf, stepThroughRows } from './entry.js'
 
-// The rows of the tail. They scrollToEnd the stream until the reader pauses, scrolls back or steps into them.
-
 const MAX_ROWS = 500
 const NEAR_END = 30
 
 const list = byId('entries')
 const pauseButton = byId('pause')
-/** The latest lines, and how many of the last are not on the page yet. That may be more than are kept. */
+/** The latest lines, and how many lines have arrived since the last draw, which may exceed the number kept. */
 let lines: TailLine[] = []
 let unshown = 0
 let paused = false
 let keeps: (entry: Entry) => boolean = () => true
-let trouble = ''
-/** Where the list stood when it last followed the stream. */
+let problem = ''
+/** The list's scroll position and height after the last automatic scroll. */
 let followed = { top: 0, height: 0 }
 let isDue = false
 
@@ -29,7 +28,7 @@ const isKept = (line: TailLine): boolean => 'skipped' in line || keeps(line)
 function draw(): void {
   isDue = false
   const waiting = unshown > MAX_ROWS ? `, of which the last ${MAX_ROWS} are kept` : ''
-  setText(byId('tail-note'), trouble || (paused ? `Paused: ${countText(unshown)} new${waiting}` : ''))
+  setText(byId('tail-note'), problem || (paused ? `Paused: ${countText(unshown)} new${waiting}` : ''))
   if (paused) return
   list.append(
     ...lines
@@ -72,7 +71,7 @@ function addLines(more: readonly TailLine[]): void {
   drawSoon()
 }
 
-/** Applies a new filter to the lines at hand. */
+/** Applies a new filter to the lines already received. */
 function keepOnly(test: (entry: Entry) => boolean, whenEmpty: string): void {
   keeps = test
   lines = lines.filter((line) => !('skipped' in line))
@@ -80,9 +79,9 @@ function keepOnly(test: (entry: Entry) => boolean, whenEmpty: string): void {
   redraw()
 }
 
-/** Says why no events come, or with '' that they do. */
+/** Shows why no events are arriving. An empty text clears the notice. */
 function setTailProblem(text: string): void {
-  trouble = text
+  problem = text
   drawSoon()
 }
 
@@ -93,7 +92,7 @@ list.addEventListener('focusin', ({ target }) => target !== list && setPaused(tr
 // Safari gives a summary no focus when it is clicked.
 list.addEventListener('toggle', () => setPaused(true), { capture: true })
 list.addEventListener('scroll', () => {
-  // A change of size scrolls too, and is not the reader's doing.
+  // A resize fires a scroll event too, which must not pause the tail.
   if (list.clientHeight === followed.height && list.scrollTop < followed.top - NEAR_END) setPaused(true)
 })
 new ResizeObserver(() => paused || scrollToEnd()).observe(list)

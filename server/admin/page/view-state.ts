@@ -1,4 +1,4 @@
-// The question that the page shows, as its address holds it.
+// The state of the events panel, and its conversion to and from the page's URL.
 import { LEVELS } from '../../../core/event/level.js'
 import { parseField, type Query } from '../../../core/event/query.js'
 import { parametersOf } from '../shared/events.js'
@@ -6,7 +6,7 @@ import { parametersOf } from '../shared/events.js'
 export interface ViewState {
   readonly view: 'live' | 'history'
   readonly query: Query
-  /** As they were typed. An empty one is an open end. */
+  /** The ends of the time range as typed. An empty text is an open end. */
   readonly since: string
   readonly until: string
   /** How many of the latest events are on newer pages. */
@@ -34,11 +34,11 @@ export function viewStateIn(search: string): ViewState {
   return { view: 'history', query, since: read('since'), until: read('until'), skip }
 }
 
-/** Gives what `location.search` would, and leaves out what goes without saying. */
+/** Returns the state in the form of `location.search`, without parameters that have their default value. */
 export function queryStringOf({ view, query, since, until, skip }: ViewState): string {
   const own = view === 'history' ? Object.entries({ view, since, until, skip: skip > 0 ? String(skip) : '' }) : []
-  const said = [...own, ...parametersOf(query)].filter(
+  const entries = [...own, ...parametersOf(query)].filter(
     ([name, value]) => value !== '' && !(name === 'level' && value === EVERY_EVENT.level),
   )
-  return said.length > 0 ? `?${new URLSearchParams(said)}` : ''
+  return entries.length > 0 ? `?${new URLSearchParams(entries)}` : ''
 }

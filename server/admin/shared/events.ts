@@ -1,4 +1,4 @@
-// What /api/tail takes as its query, and what it answers: one JSON line for each event or notice.
+// The parameters and answers of /api/tail, which streams a JSON line for each event or notice, and of /api/search.
 import type { Level } from '../../../core/event/level.js'
 import type { Query } from '../../../core/event/query.js'
 
@@ -22,14 +22,14 @@ export interface Entry {
 
 export type TailLine = Entry | { readonly skipped: number }
 
-/** The query as the parameters of an address. */
+/** Converts a query to URL parameters. */
 export const parametersOf = ({ fields, ...texts }: Query): URLSearchParams =>
   new URLSearchParams([...Object.entries(texts), ...fields.map((entry) => ['field', entry.join('=')])] as [
     string,
     string,
   ][])
 
-/** Takes the answer's text piece by piece, and gives the lines that each piece completes. */
+/** Returns a parser that takes the response's text in pieces, and returns the lines that each piece completes. */
 export function tailReader(): (piece: string) => TailLine[] {
   let rest = ''
   return (piece) => {
@@ -39,15 +39,14 @@ export function tailReader(): (piece: string) => TailLine[] {
   }
 }
 
-// What /api/search answers. It takes the parameters of /api/tail, and `since`, `until`, `skip` and `limit`.
-
 export const PAGE_SIZE = 100
 export const MAX_PAGE_SIZE = 500
 export const MAX_SKIPPED = 100_000
 
-/** How many events each level has in one stretch of time. */
+/** The number of events of each level in one interval of the histogram. */
 export type Bar = Readonly<Record<Level, number>>
 
+/** The answer of /api/search, which takes the parameters of /api/tail and `since`, `until`, `skip` and `limit`. */
 export interface SearchResponse {
   /** The range that was asked for, in milliseconds since 1970. Null for an open end. */
   readonly since: number | null

@@ -56,10 +56,10 @@ export interface CertificateReport {
 export interface AuditReport {
   readonly owner: string
   readonly summary: string
-  /** Those that expire first come first. */
+  /** Sorted by expiry, earliest first. */
   readonly certificates: readonly CertificateReport[]
   readonly warnings: readonly string[]
-  /** As printed at the start. */
+  /** The audit's lines as the server prints them at the start. */
   readonly lines: readonly string[]
 }
 
@@ -72,7 +72,7 @@ export interface MessageReport {
   readonly code: string | null
 }
 
-/** Events received in about one second, scaled to exactly one. */
+/** The events per second of each level, sampled at `time`. */
 export type RateSample = Readonly<Record<Level | 'time', number>>
 
 export const HISTORY_SECONDS = 180
@@ -106,7 +106,7 @@ export interface Report {
   readonly workers: {
     readonly configured: number
     readonly running: readonly { readonly pid: number; readonly connections: number; readonly since: number }[]
-    /** How many have ended and had to be replaced. */
+    /** How many workers have exited and been replaced. */
     readonly exits: number
   }
   readonly appenders: readonly AppenderReport[]

@@ -1,4 +1,4 @@
-// Events as viewers get them. However large an event is, its entry is small.
+// Converts an event to the entry that the tail and the search page show, clipped to a bounded size.
 
 import { formattedMessage, frameText, type LogEvent, type Peer, type Throwable } from '../../../core/event/event.js'
 import { type EventOrigin, verifiedName } from '../../../core/event/query.js'
@@ -7,7 +7,7 @@ import { type Entry, MAX_NAME } from '../shared/events.js'
 const MAX_MESSAGE = 8000
 const MAX_MDC_ENTRIES = 32
 const MAX_TRACE_LINE = 1000
-/** For each throwable, so that a deep first one leaves room for its causes. */
+/** The limit applies to each throwable, so that a deep stack leaves room for its causes. */
 const MAX_FRAMES = 60
 const MAX_TRACE = 32_000
 
@@ -23,7 +23,7 @@ export const eventOriginOf = ({ level, loggerName, peer }: LogEvent): EventOrigi
   address: peer?.address ?? '',
 })
 
-/** `cost` is about the characters that were handled to make the entry. */
+/** `cost` estimates how many characters were processed, for the viewer's budget. */
 export function entryOf(
   event: LogEvent,
   { level, logger, peer, address }: EventOrigin,

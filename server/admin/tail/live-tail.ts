@@ -8,7 +8,7 @@ import { entryOf, eventOriginOf } from './entry.js'
 export const MAX_VIEWERS = 8
 const FLUSHES_PER_SECOND = 10
 
-/** The viewers of the live tail. With none, there is no tap and no timer. */
+/** Streams the pipeline's events to viewers. Without viewers, it has no tap on the pipeline and no timer. */
 export class LiveTail {
   readonly #pipeline: Pick<Pipeline, 'tap'>
   readonly #viewers = new Set<TailViewer>()
@@ -59,12 +59,12 @@ export class LiveTail {
   }
 }
 
-// What one viewer may cost in a second, in about characters handled: enough to send 1,000 short events, or to search
-// 20,000 for a text, or 100,000 for a logger.
+// A viewer's work budget per second, roughly in characters processed. It suffices to send 1,000 short events, or to
+// search 20,000 for a text, or 100,000 for a logger.
 const BUDGET = 4_000_000
 const COST = { origin: 40, entry: 100, line: 3000, lineCharacter: 3 }
 
-/** One reader of the live tail. What it has no budget or no room for is counted, and never waited for. */
+/** One reader of the live tail. Events beyond its budget are skipped and counted, so it never slows the pipeline. */
 export class TailViewer {
   readonly #output: Writable
   readonly #lowest: number
@@ -87,7 +87,7 @@ export class TailViewer {
       if (this.#budget > 0) this.#consider(event)
       else this.#skipped++
     } catch {
-      // Such as a message too long for a string. The sender's connection must not suffer for a viewer.
+      // A message may be too long for a string, for example. A viewer's failure must not break the sender's connection.
       this.#budget = 0
       this.#skipped++
     }
@@ -98,10 +98,10 @@ export class TailViewer {
     this.#pending = ''
   }
 
-  /** Begins the next second. A viewer that has not taken the last one's events sits this one out. */
+  /** Resets the budget each second. A viewer whose output has not drained gets no budget for this second. */
   renew(): void {
     this.#budget = this.#output.writableNeedDrain ? 0 : BUDGET
-    // The empty line keeps proxies from closing a quiet stream, and shows us a reader that has vanished.
+    // An empty line keeps proxies from closing a quiet stream, and detects a reader that has vanished.
     if (this.#budget > 0) this.#pending += this.#notice() || '\n'
   }
 

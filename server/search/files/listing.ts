@@ -14,7 +14,7 @@ export interface LogFileEntry {
 
 /** The files of one appender, or of one value of a sifting appender. */
 export interface LogFileSet {
-  /** As it stands in the names. */
+  /** The sifted value as it appears in the file names. */
   readonly value: string | undefined
   live: LogFileEntry | undefined
   readonly archives: LogFileEntry[]
@@ -36,12 +36,12 @@ function tokenSource(token: NameToken): string {
   return dateSource(token.pattern, token.zone)
 }
 
-/** A slash in the date begins a folder. */
+/** A regular expression for a date pattern. Slashes stay literal, because they separate folders. */
 const dateSource = (pattern: string, zone?: string): string =>
   compileDateReader(pattern, { zone }).source.replaceAll('\\u002f', '/')
 
-/** The paths that a regular expression matches, found folder by folder. Each comes with its first group. */
-function* walk(source: string, complain: FileErrorHandler): Generator<Found> {
+/** Yields the files whose paths match a regular expression, each with the text of its first capture group. */
+function* walk(source: string, onError: FileErrorHandler): Generator<Found> {
   let paths = ['']
   for (const [depth, level] of source.split('/').entries()) {
     const below = (folder: string, name: string) => (depth === 0 ? name : `${folder}/${name}`)
@@ -50,7 +50,7 @@ function* walk(source: string, complain: FileErrorHandler): Generator<Found> {
     paths = paths.flatMap((folder) => {
       const names = isFixed
         ? [level.replace(/\\(.)/g, '$1')]
-        : namesIn(folder, complain).filter((name) => pattern.test(name))
+        : namesIn(folder, onError).filter((name) => pattern.test(name))
       return names.map((name) => below(folder, name))
     })
   }
@@ -59,117 +59,119 @@ function* walk(source: string, complain: FileErrorHandler): Generator<Found> {
     const [, ...values] = whole.exec(path) ?? []
     if (new Set(values).size > 1) continue
     let entry: LogFileEntry | undefined
-    for (const name of namesOfArchive(path)) entry ??= whole.test(name) ? entryAt(name, complain) : undefined
+    for (const name of namesOfArchive(path)) entry ??= whole.test(name) ? entryAt(name, onError) : undefined
     if (entry) yield [entry, values[0]]
   }
 }
 
-/** A folder that changes while it is read may show neither the old name of a file nor its new one, so it is read twice. */
-function namesIn(folder: string, complain: FileErrorHandler): string[] {
+/** Reads the folder twice, because one listing during a rename may miss both the old and the new name. */
+function namesIn(folder: string, onError: FileErrorHandler): string[] {
   try {
     return [...new Set([...fs.readdirSync(folder || '/'), ...fs.readdirSync(folder || '/')])]
   } catch (error) {
-    if (!isFileMissing(error)) complain(folder, error)
+    if (!isFileMissing(error)) onError(folder, error)
     return []
   }
 }
 
 export const isFileMissing = (error: unknown): boolean => codeOf(error) === 'ENOENT' || codeOf(error) === 'ENOTDIR'
 
-/** A plain archive may have been compressed since it was listed. */
+/** The names that an archive may have by now, since it may have been compressed after it was listed. */
 export const namesOfArchive = (path: string): string[] =>
   COMPRESSED_SUFFIX.test(path) ? [path] : [path, `${path}.gz`, `${path}.zip`]
 
-function entryAt(path: string, complain: FileErrorHandler): LogFileEntry | undefined {
+function entryAt(path: string, onError: FileErrorHandler): LogFileEntry | undefined {
   try {
     const stats = fs.statSync(path)
     return stats.isFile() ? { path, stats } : undefined
   } catch (error) {
-    if (!isFileMissing(error)) complain(path, error)
+    if (!isFileMissing(error)) onError(path, error)
     return undefined
   }
 }
 
-/** Of two patterns that give one name, that with more fixed text is taken to have made it. */
+/** When a file name fits two appenders' patterns, the pattern with more fixed text owns the file. */
 const fixedLength = ({ sifted, file, archives }: Storage): number =>
   sifted ? (file ?? archives ?? '').length : Infinity
 
 export class LogFileLister {
   /** Whether a rollover renames the archives too, as a fixed window does. */
-  readonly shifts: boolean
-  /** Regular expressions, but for the sifted value that they may hold. */
+  readonly isFixedWindow: boolean
+  /** Regular expressions for the paths. `SIFTED_VALUE` in them is still to be substituted. */
   readonly #live: string | undefined
   readonly #archives: string | undefined
-  /** The names that this appender's patterns may give, and that are another's. */
+  /** The paths of other appenders, which this appender's patterns may match too. */
   readonly #foreign: RegExp[]
   /** Live files whose names would also fit an archive. */
-  readonly #lookalikes = new Set<string>()
-  readonly #complain: FileErrorHandler
+  readonly #ambiguousLive = new Set<string>()
+  readonly #onError: FileErrorHandler
 
-  constructor(storage: Storage, complain: FileErrorHandler, all: readonly Storage[] = []) {
+  constructor(storage: Storage, onError: FileErrorHandler, all: readonly Storage[] = []) {
     const { file, archives } = storage
     const pattern = archives === undefined ? undefined : parseFileNamePattern(archives)
-    this.shifts = pattern !== undefined && pattern.primary === undefined
+    this.isFixedWindow = pattern !== undefined && pattern.primary === undefined
     this.#live = file && escapeRegExp(file.replaceAll(sep, '/'))
     this.#archives = pattern && pattern.tokens.map(tokenSource).join('') + ARCHIVE_ENDING
     this.#foreign = all
       .filter((other) => fixedLength(other) > fixedLength(storage))
-      .map((other) => new LogFileLister(other, complain))
-      .flatMap((other) => [other.#live, other.#archives].map(wholly))
-    // A folder may be listed many times, and one complaint is enough.
-    const faulty = new Set<string>()
-    this.#complain = (path, error) => {
-      if (!faulty.has(path)) complain(path, error)
-      faulty.add(path)
+      .map((other) => new LogFileLister(other, onError))
+      .flatMap((other) => [other.#live, other.#archives].map(anchored))
+    // A folder may be listed many times, but its error is reported once.
+    const reported = new Set<string>()
+    this.#onError = (path, error) => {
+      if (!reported.has(path)) onError(path, error)
+      reported.add(path)
     }
   }
 
-  /** The live files are looked at first, so one that rolls over meanwhile is among the archives. */
+  /** Lists the live files first, so that a file that rolls over meanwhile is found among the archives. */
   list(only?: string): Map<string | undefined, LogFileSet> {
-    const families = new Map<string | undefined, LogFileSet>()
-    const familyOf = (value: string | undefined) => {
-      const family = families.get(value) ?? { value, live: undefined, archives: [] }
-      families.set(value, family)
-      return family
+    const fileSets = new Map<string | undefined, LogFileSet>()
+    const fileSetOf = (value: string | undefined) => {
+      const fileSet = fileSets.get(value) ?? { value, live: undefined, archives: [] }
+      fileSets.set(value, fileSet)
+      return fileSet
     }
-    const [lives, archives] = [[...this.#find(this.#live, only)], [...this.#find(this.#archives, only)]]
-    if (only === undefined) this.#judgeLookalikes(lives, archives)
-    const isArchive = wholly(this.#archives)
-    for (const [entry, value] of lives) {
-      if (!isArchive.test(entry.path) || this.#lookalikes.has(entry.path)) familyOf(value).live = entry
+    const [liveFiles, archives] = [[...this.#find(this.#live, only)], [...this.#find(this.#archives, only)]]
+    if (only === undefined) this.#resolveAmbiguous(liveFiles, archives)
+    const isArchive = anchored(this.#archives)
+    for (const [entry, value] of liveFiles) {
+      if (!isArchive.test(entry.path) || this.#ambiguousLive.has(entry.path)) fileSetOf(value).live = entry
     }
-    for (const [entry, value] of archives) if (!this.#lookalikes.has(entry.path)) familyOf(value).archives.push(entry)
-    return families
+    for (const [entry, value] of archives)
+      if (!this.#ambiguousLive.has(entry.path)) fileSetOf(value).archives.push(entry)
+    return fileSets
   }
 
   /**
-   * For names that hold marks, each of which stands for a regular expression: what the marks are in each file that fits.
-   * Live files come first, and the latest of them first of all.
+   * Yields the text that each placeholder matches in each file's path. `placeholders` maps each to a regular
+   * expression. Live files come before archives, and newer files before older ones.
    */
-  *valuesOf(marks: ReadonlyMap<string, string>): Generator<(string | undefined)[]> {
+  *valuesOf(placeholders: ReadonlyMap<string, string>): Generator<(string | undefined)[]> {
     for (const source of [this.#live, this.#archives]) {
       let [anyFile, withGroups] = [source, source]
-      for (const [at, [mark, any]] of [...marks].entries()) {
+      for (const [at, [mark, any]] of [...placeholders].entries()) {
         anyFile = anyFile?.replaceAll(mark, () => any)
         withGroups = withGroups?.replace(mark, () => `(?<mark${at}>${any})`).replaceAll(mark, `\\k<mark${at}>`)
       }
-      const pattern = wholly(withGroups)
+      const pattern = anchored(withGroups)
       const entries = Array.from(this.#find(anyFile, undefined), ([entry]) => entry)
       for (const { path } of entries.sort((one, other) => other.stats.mtimeMs - one.stats.mtimeMs)) {
         const groups = pattern.exec(path)?.groups
-        if (groups) yield Array.from(marks, (_, at) => groups[`mark${at}`])
+        if (groups) yield Array.from(placeholders, (_, at) => groups[`mark${at}`])
       }
     }
   }
 
-  /** `web-1.log` may be the live file of web-1 or an archive of web. The other files show which value there is. */
-  #judgeLookalikes(lives: readonly Found[], archives: readonly Found[]): void {
-    const [isLive, isArchive] = [wholly(this.#live), wholly(this.#archives)]
-    const isDoubtful = ([{ path }]: Found) => isLive.test(path) && isArchive.test(path)
-    const known = new Set([...lives, ...archives].filter((found) => !isDoubtful(found)).map(([, value]) => value))
-    for (const [{ path }, value] of lives.filter(isDoubtful)) {
-      // A value often ends in a number, but hardly in a date.
-      if (known.has(value) || (this.shifts && !known.has(isArchive.exec(path)?.[1]))) this.#lookalikes.add(path)
+  /** Decides from the other files whether `web-1.log` is the live file of the value web-1 or an archive of web. */
+  #resolveAmbiguous(liveFiles: readonly Found[], archives: readonly Found[]): void {
+    const [isLive, isArchive] = [anchored(this.#live), anchored(this.#archives)]
+    const isAmbiguous = ([{ path }]: Found) => isLive.test(path) && isArchive.test(path)
+    const known = new Set([...liveFiles, ...archives].filter((found) => !isAmbiguous(found)).map(([, value]) => value))
+    for (const [{ path }, value] of liveFiles.filter(isAmbiguous)) {
+      // A sifted value often ends in a number like a fixed window's index, but rarely in a date.
+      if (known.has(value) || (this.isFixedWindow && !known.has(isArchive.exec(path)?.[1])))
+        this.#ambiguousLive.add(path)
     }
   }
 
@@ -178,21 +180,19 @@ export class LogFileLister {
     const value = only === undefined ? ANY_VALUE : `(${escapeRegExp(only)})`
     for (const found of walk(
       source.replaceAll(SIFTED_VALUE, () => value),
-      this.#complain,
+      this.#onError,
     )) {
       if (!this.#foreign.some((names) => names.test(found[0].path))) yield found
     }
   }
 }
 
-const wholly = (source = '(?!)'): RegExp => new RegExp(`^${source.replaceAll(SIFTED_VALUE, ANY_VALUE)}$`)
+const anchored = (source = '(?!)'): RegExp => new RegExp(`^${source.replaceAll(SIFTED_VALUE, ANY_VALUE)}$`)
 
-// A `<timestamp>` or `${PID}` in a file's name gives each run of the server files of its own.
-
-/** The texts in a name that differ from run to run, each with a regular expression for what it may be. */
+/** The `<timestamp>` and `${PID}` values in an appender's file names, each with a regular expression for any run. */
 export type RunVariables = readonly (readonly [text: string, source: string])[]
 
-/** A shorter id is too likely to be in a path by chance. It is a container's, and so the same at every start. */
+/** A shorter process id could be in a path by chance, and is a container's, which is the same at every start. */
 const SHORTEST_PROCESS_ID = 3
 
 /** `dates` has the text and the pattern of each `<timestamp>`. */
@@ -202,32 +202,32 @@ export function runVariablesIn(
   processId: string | undefined,
 ): RunVariables {
   const isInName = (text: string) => text !== '' && (file?.includes(text) || archives?.includes(text))
-  const stamps = [...dates].flatMap(
+  const variables = [...dates].flatMap(
     ([text, pattern]): RunVariables => (isInName(text) ? [[text, dateSource(pattern)]] : []),
   )
   const numbers = `${file} ${archives}`.match(/\d+/g) ?? []
   const id = numbers.find((number) => number === processId && number.length >= SHORTEST_PROCESS_ID)
-  return id ? [...stamps, [id, '\\d+']] : stamps
+  return id ? [...variables, [id, '\\d+']] : variables
 }
 
-/** Stands for the first stamp in a path, and the characters after it for the others. They are for private use. */
-const FIRST_MARK = 0xe001
+/** The placeholders for run variables in a path are consecutive private-use characters, starting here. */
+const FIRST_PLACEHOLDER = 0xe001
 
-/** The storage as each run that has left files saw it. */
-export function storagePerRun(storage: Storage, stamps: RunVariables, complain: FileErrorHandler): Storage[] {
-  if (stamps.length === 0) return [storage]
-  const marks = stamps.map((_, at) => String.fromCharCode(FIRST_MARK + at))
-  const texts = stamps.map(([text]) => text)
-  const marked = replaced(storage, texts, marks)
-  const sources = new Map(stamps.map(([, source], at) => [marks[at] as string, source]))
-  const runs = [...new LogFileLister(marked, complain).valuesOf(sources), []].map((found) =>
+/** Returns a copy of `storage` for each run of the server that has left files, with that run's file names. */
+export function storagePerRun(storage: Storage, variables: RunVariables, onError: FileErrorHandler): Storage[] {
+  if (variables.length === 0) return [storage]
+  const placeholders = variables.map((_, at) => String.fromCharCode(FIRST_PLACEHOLDER + at))
+  const texts = variables.map(([text]) => text)
+  const marked = replaced(storage, texts, placeholders)
+  const sources = new Map(variables.map(([, source], at) => [placeholders[at] as string, source]))
+  const runs = [...new LogFileLister(marked, onError).valuesOf(sources), []].map((found) =>
     replaced(
       marked,
-      marks,
+      placeholders,
       texts.map((text, at) => found[at] ?? text),
     ),
   )
-  // Where only one of the two names has a stamp, the other is left to the latest run.
+  // If only one of `<file>` and `<fileNamePattern>` has a run variable, the other belongs to the latest run.
   const taken = new Set<string | undefined>()
   function once(name: string | undefined): string | undefined {
     if (taken.has(name)) return undefined

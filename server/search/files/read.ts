@@ -14,40 +14,40 @@ const DEFLATE = 8
 
 export interface ReadCallbacks {
   /** The bytes are valid only during the call. */
-  take(chunk: Buffer): void
-  /** Told of each part of the file itself that has been read. */
-  advanced(bytes: number): void
+  onData(chunk: Buffer): void
+  /** Receives the number of bytes just read from the disk, before decompression. */
+  onProgress(bytes: number): void
   /** Once this is true, the rest of the file is left unread. */
-  hasEnough(): boolean
+  isDone(): boolean
 }
 
-/** Reads a file up to the size that it has now, and inflates it if its content says so. Rejects at any damage. */
-export async function readDecompressed(fd: number, { take, advanced, hasEnough }: ReadCallbacks): Promise<void> {
+/** Reads a file up to its current size, and inflates it if it has a gzip or ZIP header. Rejects if it is damaged. */
+export async function readDecompressed(fd: number, { onData, onProgress, isDone }: ReadCallbacks): Promise<void> {
   const { size } = fs.fstatSync(fd)
   const buffer = Buffer.allocUnsafeSlow(Math.max(ZIP_HEADER_SIZE, Math.min(size, READ_SIZE)))
   buffer.fill(0, 0, ZIP_HEADER_SIZE)
   await read(fd, buffer, 0, ZIP_HEADER_SIZE, 0)
   const { inflater, start } = formatOf(buffer)
-  const feed = inflater ? feederOf(inflater, take) : async (chunk?: Buffer) => chunk && take(chunk)
+  const write = inflater ? writerTo(inflater, onData) : async (chunk?: Buffer) => chunk && onData(chunk)
   try {
     for (let at = start; at < size && !inflater?.readableEnded; ) {
       const { bytesRead } = await read(fd, buffer, 0, Math.min(buffer.length, size - at), at)
       if (bytesRead === 0) break
       at += bytesRead
-      await feed(buffer.subarray(0, bytesRead))
-      advanced(bytesRead)
-      if (hasEnough()) {
-        advanced(size - at)
+      await write(buffer.subarray(0, bytesRead))
+      onProgress(bytesRead)
+      if (isDone()) {
+        onProgress(size - at)
         return
       }
     }
-    await feed()
+    await write()
   } finally {
     inflater?.destroy()
   }
 }
 
-/** A ZIP archive of logback's or ours has one entry. */
+/** A ZIP archive written by logback or tlslogd has one entry, so only the first is read. */
 function formatOf(header: Buffer): { inflater?: Transform; start: number } {
   const options = { chunkSize: INFLATED_SIZE }
   if (header.readUInt16BE() === GZIP) return { inflater: zlib.createGunzip(options), start: 0 }
@@ -58,14 +58,14 @@ function formatOf(header: Buffer): { inflater?: Transform; start: number } {
   return { inflater: zlib.createInflateRaw(options), start }
 }
 
-/** The end is fed apart from the last bytes, or zlib would report a cut archive without giving what those hold. */
-function feederOf(inflater: Transform, take: (chunk: Buffer) => void): (chunk?: Buffer) => Promise<unknown> {
+/** Calls `end` apart from the last `write`, or zlib would report a truncated archive without emitting its last data. */
+function writerTo(inflater: Transform, onData: (chunk: Buffer) => void): (chunk?: Buffer) => Promise<unknown> {
   const ended = new Promise((resolve, reject) => {
     inflater.on('end', resolve).on('error', reject)
   })
   inflater.on('data', (chunk: Buffer) => {
     try {
-      take(chunk)
+      onData(chunk)
     } catch (error) {
       inflater.destroy(error as Error)
     }
@@ -79,20 +79,20 @@ function feederOf(inflater: Transform, take: (chunk: Buffer) => void): (chunk?: 
 
 const load = lazyLoader(import.meta.url)
 
-const UTF8_MARK = Buffer.from('\ufeff')
-/** In UTF-16, we write a byte-order mark each time that a file is opened, and logback before each event. */
-const MARK_BEFORE_LINE = /^\ufeff/gm
+const UTF8_BOM = Buffer.from('\ufeff')
+/** In UTF-16, tlslogd writes a byte-order mark each time it opens a file, and logback before each event. */
+const BOM_BEFORE_LINE = /^\ufeff/gm
 
 /** Turns the chunks of one file into UTF-8 without byte-order marks. `encoding` is undefined for UTF-8. */
 export function transcoder(encoding: string | undefined): (chunk: Buffer) => Buffer {
   if (encoding !== undefined) {
     const decoder = load<typeof import('iconv-lite')>('iconv-lite').getDecoder(encoding as 'utf8')
-    return (chunk) => Buffer.from(decoder.write(chunk).replace(MARK_BEFORE_LINE, ''))
+    return (chunk) => Buffer.from(decoder.write(chunk).replace(BOM_BEFORE_LINE, ''))
   }
   let isFirst = true
   return (chunk) => {
-    const isMarked = isFirst && UTF8_MARK.equals(chunk.subarray(0, UTF8_MARK.length))
+    const hasBom = isFirst && UTF8_BOM.equals(chunk.subarray(0, UTF8_BOM.length))
     isFirst = false
-    return isMarked ? chunk.subarray(UTF8_MARK.length) : chunk
+    return hasBom ? chunk.subarray(UTF8_BOM.length) : chunk
   }
 }

@@ -1,4 +1,4 @@
-// Holds a family of files still, so that a rollover during the search neither hides an event nor shows it twice.
+// Takes a snapshot of an appender's files, so that a rollover during a search neither hides nor repeats an event.
 import fs from 'node:fs'
 import {
   COMPRESSED_SUFFIX,
@@ -10,26 +10,26 @@ import {
   namesOfArchive,
 } from './listing.js'
 
-/** A file to read. `fd` is there if it had to be opened beforehand. */
+/** A file to read. `fd` is set for a file that was opened in advance because a rollover would rename it. */
 export interface SnapshotFile extends LogFileEntry {
   readonly fd?: number
   readonly isLive: boolean
 }
 
 const MAX_ATTEMPTS = 200
-/** File systems keep times as coarsely as this. */
+/** The coarsest resolution of modification times among file systems. */
 const TIME_SLACK_MS = 2000
 
 const isSameFile = (one: fs.Stats, other: fs.Stats): boolean =>
   one.ino === other.ino && one.birthtimeMs === other.birthtimeMs
 
-/** Undefined if another file, or none, is at that path by now. */
-function pin({ path, stats }: LogFileEntry, isLive: boolean): SnapshotFile | undefined {
+/** Returns undefined if the listed file has been moved, replaced or deleted since. */
+function openIfUnchanged({ path, stats }: LogFileEntry, isLive: boolean): SnapshotFile | undefined {
   let fd: number
   try {
     fd = fs.openSync(path, 'r')
   } catch (error) {
-    // Any other failure is reported when the file's turn comes.
+    // Any other error is reported later, when the search reads the file.
     return isFileMissing(error) ? undefined : { path, stats, isLive }
   }
   const now = fs.fstatSync(fd)
@@ -38,8 +38,8 @@ function pin({ path, stats }: LogFileEntry, isLive: boolean): SnapshotFile | und
   return undefined
 }
 
-/** Oldest first. An archive that is being compressed is there twice, and the plain one is sure to be whole. */
-function distinct(archives: readonly LogFileEntry[], shifts: boolean): LogFileEntry[] {
+/** Sorts archives oldest first. Of an archive that is being compressed, only the complete plain file is kept. */
+function distinct(archives: readonly LogFileEntry[], isFixedWindow: boolean): LogFileEntry[] {
   const byPath = new Map(archives.map((entry) => [entry.path, entry]))
   const isCopy = ({ path, stats }: LogFileEntry) => {
     const plain = COMPRESSED_SUFFIX.test(path) ? byPath.get(path.replace(COMPRESSED_SUFFIX, '')) : undefined
@@ -51,38 +51,39 @@ function distinct(archives: readonly LogFileEntry[], shifts: boolean): LogFileEn
     Math.round(one.stats.mtimeMs / TIME_SLACK_MS) - Math.round(other.stats.mtimeMs / TIME_SLACK_MS)
   return [...byPath.values()]
     .filter((entry) => !isCopy(entry))
-    .sort((one, other) => (shifts ? byName(other, one) : byTime(one, other) || byName(one, other)))
+    .sort((one, other) => (isFixedWindow ? byName(other, one) : byTime(one, other) || byName(one, other)))
 }
 
-/** The files that hold every event which the family had when it was listed, oldest first. */
-export function snapshotOf(listed: LogFileSet, lister: LogFileLister, complain: FileErrorHandler): SnapshotFile[] {
+/** Returns the files that hold every event that the set had when it was listed, oldest first. */
+export function snapshotOf(listed: LogFileSet, lister: LogFileLister, onError: FileErrorHandler): SnapshotFile[] {
   const { value } = listed
   const listAgain = () => lister.list(value).get(value) ?? { value, live: undefined, archives: [] }
-  for (let [attempt, family] = [1, listed]; ; attempt++, family = listAgain()) {
-    // All the names of a fixed window change at a rollover, so its files are opened between two of those.
-    const archives = distinct(family.archives, lister.shifts).map((entry) =>
-      lister.shifts ? pin(entry, false) : { ...entry, isLive: false },
+  for (let [attempt, fileSet] = [1, listed]; ; attempt++, fileSet = listAgain()) {
+    // A fixed window renames every archive at a rollover, so its files must all be opened between two rollovers.
+    const archives = distinct(fileSet.archives, lister.isFixedWindow).map((entry) =>
+      lister.isFixedWindow ? openIfUnchanged(entry, false) : { ...entry, isLive: false },
     )
-    const wanted = family.live ? [...archives, pin(family.live, true)] : archives
-    const parts = wanted.filter((part): part is SnapshotFile => part !== undefined)
-    // A listing that is made while the window shifts may lack a file, which only another listing shows.
-    if (parts.length === wanted.length && (!lister.shifts || placesOf(family) === placesOf(listAgain()))) return parts
+    const wanted = fileSet.live ? [...archives, openIfUnchanged(fileSet.live, true)] : archives
+    const files = wanted.filter((file): file is SnapshotFile => file !== undefined)
+    // A listing made during a fixed window's rollover may miss a file, so a second listing must agree with it.
+    if (files.length === wanted.length && (!lister.isFixedWindow || listingKey(fileSet) === listingKey(listAgain())))
+      return files
     if (attempt === MAX_ATTEMPTS) {
-      complain((family.live ?? family.archives[0])?.path ?? '', new Error('it rolls over too fast to be read whole'))
-      return parts
+      onError((fileSet.live ?? fileSet.archives[0])?.path ?? '', new Error('it rolls over too fast to be read whole'))
+      return files
     }
-    for (const { fd } of parts) if (fd !== undefined) fs.closeSync(fd)
+    for (const { fd } of files) if (fd !== undefined) fs.closeSync(fd)
   }
 }
 
-/** Which file is at which path. */
-const placesOf = ({ live, archives }: LogFileSet): string =>
+/** A text that is equal for two listings if they have the same inode at each path. */
+const listingKey = ({ live, archives }: LogFileSet): string =>
   (live ? [live, ...archives] : archives)
     .map(({ path, stats }) => `${path} ${stats.ino}`)
     .sort()
     .join('\n')
 
-/** Gives the descriptor and the name under which the file was found. */
+/** Returns the descriptor and the file's current path, which differs if the file has been compressed since. */
 export function openSnapshotFile({ path, fd }: SnapshotFile): { fd: number; path: string } {
   if (fd !== undefined) return { fd, path }
   let failure: unknown

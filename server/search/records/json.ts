@@ -1,4 +1,4 @@
-// Files with one JSON object a line.
+// Reads files of JSON lines, as written by `JsonEncoder`, `LogstashEncoder` and Spring Boot's `StructuredLogEncoder`.
 import type { LogEvent, Peer } from '../../../core/event/event.js'
 import type { Draft } from '../../../core/formats/draft.js'
 import { ECS } from '../../../core/formats/json/dialects/ecs.js'
@@ -13,16 +13,16 @@ import { ISO_TIME, type JsonEncoderShape, type LogstashShape, type StructuredSha
 import { type PrintedForm, type RecordLayout, skimEpochTimes, skimIsoTimes } from './layout.js'
 
 const LIMITS = { ...NO_LIMITS, maxDepth: 4 * DEFAULT_STREAM_LIMITS.maxDepth }
-const IN_PIECES = ['"arguments":', '"stepArray":']
+const FRAGMENT_MARKERS = ['"arguments":', '"stepArray":']
 const PRINTED_VERBATIM: PrintedForm = {
   spellsLevels: true,
   shortensLoggers: false,
   escapesControls: false,
   unwrittenKeys: [],
-  inPieces: [],
+  fragmentMarkers: [],
 }
 
-/** A line that a crash has cut still has its first members, so it is closed after the last whole one. */
+/** Yields ways to close a JSON line that a crash truncated, so that its first members can still be read. */
 function* repairs(line: string): Generator<string> {
   yield `${line}"}`
   const lastMember = line.lastIndexOf(',"')
@@ -30,29 +30,29 @@ function* repairs(line: string): Generator<string> {
 }
 
 function jsonRecordReader(candidates: readonly roles.Dialect[], withPeer: boolean): RecordLayout['read'] {
-  const reader = new JsonReader(withPeer ? candidates.map(withPeerApart) : candidates)
-  return (line, written) => {
-    const read = (text: string) => reader.read(text, { peer: null, timestamp: written }, LIMITS)
+  const reader = new JsonReader(withPeer ? candidates.map(withPeerRenamed) : candidates)
+  return (line, mtime) => {
+    const read = (text: string) => reader.read(text, { peer: null, timestamp: mtime }, LIMITS)
     try {
       let event = read(line)
       if (!event) for (const repaired of repairs(line.trimEnd())) event ??= read(repaired)
-      return event && withPeer ? withOwnPeer(event) : event
+      return event && withPeer ? withVerifiedPeer(event) : event
     } catch {
-      // It nests deeper than any event can.
+      // The line is nested more deeply than any event can be.
       return undefined
     }
   }
 }
 
-/** While a line is read, its own member `peer` has this key, so that it does not replace the MDC's. */
+/** The temporary key of a line's top-level `peer` member, which must not overwrite an MDC key named `peer`. */
 const PEER_MEMBER = '\0peer'
 
-const withPeerApart = (dialect: roles.Dialect): roles.Dialect => ({
+const withPeerRenamed = (dialect: roles.Dialect): roles.Dialect => ({
   ...dialect,
   rename: (name) => (name === 'peer' ? PEER_MEMBER : (dialect.rename?.(name) ?? name)),
 })
 
-/** Gives entries of the MDC other keys, in turn. One that gets no key is taken out. */
+/** Renames MDC keys in the order of `moves`. A move without a new key deletes the entry. */
 function withKeysMoved(event: LogEvent, moves: readonly (readonly [from: string, to?: string])[]): LogEvent {
   if (moves.length === 0) return event
   const [mdc, jsonKeys] = [new Map(event.mdc), new Set(event.jsonKeys)]
@@ -68,8 +68,8 @@ function withKeysMoved(event: LogEvent, moves: readonly (readonly [from: string,
   return { ...event, mdc, jsonKeys: jsonKeys.size > 0 ? jsonKeys : undefined }
 }
 
-/** The server wrote this member from the verified certificate. One of another form is a field like any other. */
-function withOwnPeer(event: LogEvent): LogEvent {
+/** Reads the `peer` member that the server wrote from the verified certificate. Any other shape stays a field. */
+function withVerifiedPeer(event: LogEvent): LogEvent {
   const { mdc, jsonKeys } = event
   if (!mdc.has(PEER_MEMBER)) return event
   const peer = jsonKeys?.has(PEER_MEMBER) ? parseJson(mdc.get(PEER_MEMBER) ?? 'null') : undefined
@@ -78,28 +78,29 @@ function withOwnPeer(event: LogEvent): LogEvent {
   return { ...withKeysMoved(event, [[PEER_MEMBER]]), peer: peer as Peer | null }
 }
 
-/** `LogstashEncoder` writes this before a key of the MDC whose name another member has. */
-const ASIDE = 'mdc.'
+/** `LogstashEncoder` adds this prefix to an MDC key that collides with another member's name. */
+const MDC_PREFIX = 'mdc.'
 
-/** The keys that begin like that, each with the key that it would stand for. */
-function prefixedKeysIn({ mdc }: LogEvent): [aside: string, key: string][] {
-  const asides: [string, string][] = []
-  for (const name of mdc.keys()) if (name.startsWith(ASIDE)) asides.push([name, name.slice(ASIDE.length)])
-  return asides
+/** Returns the MDC keys that begin with `mdc.`, each paired with the key without that prefix. */
+function prefixedKeysIn({ mdc }: LogEvent): [prefixed: string, key: string][] {
+  const prefixedKeys: [string, string][] = []
+  for (const name of mdc.keys())
+    if (name.startsWith(MDC_PREFIX)) prefixedKeys.push([name, name.slice(MDC_PREFIX.length)])
+  return prefixedKeys
 }
 
-/** Puts back the keys that gave way to a custom field or to a property of the context. */
-function withoutAsides(event: LogEvent): LogEvent {
+/** Restores the MDC keys that were prefixed because a custom field or a context property had their name. */
+function withoutMdcPrefixes(event: LogEvent): LogEvent {
   const displaced = prefixedKeysIn(event).filter(([, key]) => event.mdc.has(key))
   return withKeysMoved(event, displaced)
 }
 
-const timeReader = (read: RecordLayout['read']) => (line: string, written: number) =>
-  read(line, written)?.timestamp ?? written
+const timeReader = (read: RecordLayout['read']) => (line: string, mtime: number) =>
+  read(line, mtime)?.timestamp ?? mtime
 
 const encoderAdvice = (missing: string): string => `add ${missing} to its encoder`
 
-/** For files that are named outright, which may be in any dialect. */
+/** The layout of files named on the command line, which may be in any JSON dialect. */
 export const anyJsonLayout = (): RecordLayout => ({
   isExact: true,
   omitsTraces: false,
@@ -112,7 +113,7 @@ export const anyJsonLayout = (): RecordLayout => ({
     ...PRINTED_VERBATIM,
     spellsLevels: false,
     nestsKeys: true,
-    inPieces: [...IN_PIECES, '"stack":', '"thrown":', '":{'],
+    fragmentMarkers: [...FRAGMENT_MARKERS, '"stack":', '"thrown":', '":{'],
   },
 })
 
@@ -137,11 +138,11 @@ export function jsonEncoderLayout({ has }: JsonEncoderShape): RecordLayout {
     begins: undefined,
     read,
     skim: has.timestamp ? skimEpochTimes(timeReader(read)) : undefined,
-    printing: { ...PRINTED_VERBATIM, inPieces: IN_PIECES },
+    printing: { ...PRINTED_VERBATIM, fragmentMarkers: FRAGMENT_MARKERS },
   }
 }
 
-/** A clock that gives microseconds for milliseconds has a year of five digits, which `Date` reads only with six. */
+/** Parses a five-digit year, which comes of microseconds sent as milliseconds. `Date` needs it padded to six. */
 const farTime = (text: string): number =>
   Date.parse(text.replace(/^([+-])(\d+)/, (_, sign: string, year: string) => sign + year.padStart(6, '0')))
 
@@ -153,7 +154,7 @@ function setTime(draft: Draft, time: number): boolean {
 const asIsoTime: roles.Role = (draft, value, isJson) =>
   roles.asTime(draft, value, isJson) || setTime(draft, farTime(value))
 
-const asRestated: roles.Role = () => true
+const asRedundant: roles.Role = () => true
 
 export function logstashLayout({
   names,
@@ -167,32 +168,32 @@ export function logstashLayout({
   const asTime: roles.Role = (draft, value) => setTime(draft, date?.read(value, Date.now()) ?? Number(value))
   const table = {
     timestamp: timestampPattern === ISO_TIME ? asIsoTime : asTime,
-    version: asRestated,
+    version: asRedundant,
     message: roles.asMessage,
     logger: roles.asLogger,
     thread: roles.asThread,
     level: roles.asLevel,
-    levelValue: asRestated,
+    levelValue: asRedundant,
     stackTrace: roles.asTrace,
     tags: roles.asMarkers,
   }
   const keys = new Map(Array.from(mdc.renamed, ([key, name]) => [name, key]))
   const taken = [...Object.values(names), ...keys.keys(), ...(withPeer ? ['peer'] : [])]
-  const asides = new Map(taken.map((name) => [ASIDE + name, name]))
+  const prefixedKeys = new Map(taken.map((name) => [MDC_PREFIX + name, name]))
   const dialect: roles.Dialect = {
     roles: new Map(
       Object.entries(table).flatMap(([setting, role]) => (names[setting] ? [[names[setting], role]] : [])),
     ),
-    rename: (name) => keys.get(name) ?? asides.get(name) ?? name,
+    rename: (name) => keys.get(name) ?? prefixedKeys.get(name) ?? name,
     finish(draft) {
       const { callerClass = '', callerMethod = '', callerFile = '', callerLine = '' } = names
       if (callerClass) roles.takeCaller(draft, callerClass, callerMethod, callerFile, callerLine)
     },
   }
   const readLine = jsonRecordReader([dialect], withPeer)
-  const read: RecordLayout['read'] = (line, written) => {
-    const event = readLine(line, written)
-    return event && withoutAsides(event)
+  const read: RecordLayout['read'] = (line, mtime) => {
+    const event = readLine(line, mtime)
+    return event && withoutMdcPrefixes(event)
   }
   const member = (setting: string) => (names[setting] ? undefined : `a name for <${setting}> in <fieldNames>`)
   return {
@@ -222,8 +223,6 @@ export function logstashLayout({
   }
 }
 
-// Files of Spring Boot's `StructuredLogEncoder`.
-
 const LOGSTASH_SHAPE: LogstashShape = {
   kind: 'LogstashEncoder',
   names: {
@@ -245,28 +244,28 @@ const LOGSTASH_SHAPE: LogstashShape = {
 }
 
 /**
- * Every other key with a dot is nested, so one that begins with `mdc.` has stepped aside. If the object of `user.id` has
- * taken the place of the key `user`, it gives way to its members.
+ * ECS nests dotted keys, so a flat key that begins with `mdc.` was prefixed to avoid a collision, and is restored. If
+ * `user` collided with the object made for `user.id`, that object is first flattened into dotted keys.
  */
-function withAsidesPutBack(event: LogEvent): LogEvent {
-  const asides = prefixedKeysIn(event)
-  if (asides.length === 0) return event
+function withEcsKeysRestored(event: LogEvent): LogEvent {
+  const prefixedKeys = prefixedKeysIn(event)
+  if (prefixedKeys.length === 0) return event
   const [mdc, jsonKeys] = [new Map(event.mdc), new Set(event.jsonKeys)]
-  for (const [, name] of asides.filter(([, key]) => jsonKeys.has(key))) {
+  for (const [, name] of prefixedKeys.filter(([, key]) => jsonKeys.has(key))) {
     for (const [key, value, isJson] of membersIn(String(mdc.get(name))) ?? []) {
       mdc.set(`${name}.${key}`, value)
       if (isJson) jsonKeys.add(`${name}.${key}`)
     }
   }
-  return withKeysMoved({ ...event, mdc, jsonKeys }, asides)
+  return withKeysMoved({ ...event, mdc, jsonKeys }, prefixedKeys)
 }
 
 function ecsLayout(): Omit<RecordLayout, 'advice'> {
   const roles = new Map(ECS.roles).set('@timestamp', asIsoTime)
   const readLine = jsonRecordReader([{ ...ECS, roles }], false)
-  const read: RecordLayout['read'] = (line, written) => {
-    const event = readLine(line, written)
-    return event && withAsidesPutBack(event)
+  const read: RecordLayout['read'] = (line, mtime) => {
+    const event = readLine(line, mtime)
+    return event && withEcsKeysRestored(event)
   }
   return {
     isExact: true,

@@ -11,17 +11,17 @@ export interface TimeRange {
 
 export const emptyTimeRange = (): TimeRange => ({ earliest: Infinity, latest: -Infinity })
 
-export function extendRange(span: TimeRange, from: number, to = from): void {
-  if (from < span.earliest) span.earliest = from
-  if (to > span.latest) span.latest = to
+export function extendRange(range: TimeRange, from: number, to = from): void {
+  if (from < range.earliest) range.earliest = from
+  if (to > range.latest) range.latest = to
 }
 
-/** What a query may need of a layout. */
+/** A part of an event that the files must contain for a query to be answered. */
 export type Need = 'time' | 'level' | 'logger' | 'peer' | 'text' | { readonly field: string }
 
-/** A layout read backwards. A record is the text of one event, with all its lines. */
+/** Parses what a layout or encoder wrote. A record is the text of one event, with all its lines. */
 export interface RecordLayout {
-  /** Whether its files tell exactly where each event and each value begins. */
+  /** Whether the boundaries of events and values are unambiguous, as in JSON but not in a pattern's output. */
   readonly isExact: boolean
   readonly omitsTraces: boolean
   /** What to add to the layout so that it can meet this need, or undefined if it does. */
@@ -30,28 +30,28 @@ export interface RecordLayout {
   advice(missing: string): string
   /** Whether a line begins a record. Undefined where every line is one. */
   readonly begins: ((line: string) => boolean) | undefined
-  /** Undefined for a record that does not fit. `written` is when the file was last written. */
-  read(record: string, written: number): LogEvent | undefined
-  /** A quick way to extendRange the span by the times of whole records, where there is one. */
-  readonly skim: ((records: Buffer, span: TimeRange, written: number) => void) | undefined
+  /** Parses a record, or returns undefined if it does not fit the layout. `mtime` is the file's modification time. */
+  read(record: string, mtime: number): LogEvent | undefined
+  /** Extends `range` by the records' times without parsing the records. Undefined if the layout cannot. */
+  readonly skim: ((records: Buffer, range: TimeRange, mtime: number) => void) | undefined
   readonly printing: PrintedForm
 }
 
-/** How values appear in the file's bytes, which decides what can be looked for there. */
+/** How values appear in a file's bytes, which decides what the prefilter can look for. */
 export interface PrintedForm {
-  /** Whether each level is there by its full name. */
+  /** Whether levels are printed by their full names. */
   readonly spellsLevels: boolean
   readonly shortensLoggers: boolean
-  /** What is printed for the whole name of a logger, where that is known. */
+  /** Returns a logger's name as the layout abbreviates it. */
   readonly printedLogger?: ((name: string) => string) | undefined
-  /** Whether line breaks and other controls are there as escapes, which are not read back. */
+  /** Whether control characters are printed as escapes, which parsing leaves as they are. */
   readonly escapesControls: boolean
-  /** Keys of the MDC that are not there by their name. */
+  /** The MDC keys whose values are printed without the key's name. */
   readonly unwrittenKeys: readonly string[]
-  /** Whether the key `user.id` may be there as the member `id` of an object `user`, as in ECS. */
+  /** Whether the key `user.id` may be printed as the member `id` of an object `user`, as in ECS. */
   readonly nestsKeys?: boolean
-  /** Texts that mark a record whose message or trace is there only in pieces. */
-  readonly inPieces: readonly string[]
+  /** Texts that mark a record whose message or stack trace is stored in parts, such as a template and its arguments. */
+  readonly fragmentMarkers: readonly string[]
 }
 
 export const needsOf = (query: SearchQuery): Need[] => [
@@ -63,11 +63,9 @@ export const needsOf = (query: SearchQuery): Need[] => [
   ...query.fields.map(([field]) => ({ field })),
 ]
 
-// Finds the times of many records without reading each.
-
 type Skim = NonNullable<RecordLayout['skim']>
 
-/** The length of 2026-03-05T10:05, and the most that a zone such as +01:00 takes. */
+/** The length of 2026-03-05T10:05, and the greatest length of a zone such as +01:00. */
 const [MINUTE_LENGTH, ZONE_LENGTH] = [16, 6]
 const [DIGIT_0, DIGIT_9, COLON, DOT, COMMA] = [0x30, 0x39, 0x3a, 0x2e, 0x2c]
 
@@ -84,12 +82,12 @@ function isSame(bytes: Buffer, one: number, other: number, length: number): bool
 }
 
 /**
- * For lines that have an ISO time after `offset` bytes. Only a line whose minute or zone differs from that of the one
- * before is read, by `timeOf`, which gives NaN for a line that begins no record.
+ * Skims lines that have an ISO time at byte `offset`. A line is parsed only if its minute or zone differs from the last
+ * one parsed. `timeOf` parses it, and returns NaN for a line that does not begin a record.
  */
-export function skimIsoTimes(offset: number, timeOf: (line: string, written: number) => number): Skim {
+export function skimIsoTimes(offset: number, timeOf: (line: string, mtime: number) => number): Skim {
   const length = offset + MINUTE_LENGTH
-  return (bytes, span, written) => {
+  return (bytes, range, mtime) => {
     let [known, knownZone] = [-1, -1]
     for (let start = 0, end = 0; start < bytes.length; start = end + 1) {
       end = bytes.indexOf(LF, start)
@@ -97,25 +95,25 @@ export function skimIsoTimes(offset: number, timeOf: (line: string, written: num
       const zone = afterSeconds(bytes, start + length)
       const isKnown = known >= 0 && zone + ZONE_LENGTH < end && isSame(bytes, start, known, length)
       if (isKnown && isSame(bytes, zone, knownZone, ZONE_LENGTH)) continue
-      const time = timeOf(bytes.toString('utf8', start, end), written)
+      const time = timeOf(bytes.toString('utf8', start, end), mtime)
       if (Number.isNaN(time)) continue
       const minute = Math.floor(time / MINUTE_MS) * MINUTE_MS
-      extendRange(span, minute, minute + MINUTE_MS - 1)
-      // After a year of more than four digits, the minute is not among the bytes that are compared.
-      known = time === written || bytes[start + length] !== COLON ? -1 : start
+      extendRange(range, minute, minute + MINUTE_MS - 1)
+      // A year of over four digits pushes the minute out of the compared bytes, so such a line is no reference.
+      known = time === mtime || bytes[start + length] !== COLON ? -1 : start
       knownZone = zone
     }
   }
 }
 
 const TIMESTAMP_KEY = Buffer.from('"timestamp":')
-/** `JsonEncoder` writes at most its sequence number before the time. */
-const LATEST_KEY = 48
+/** How far into a line the timestamp's key can be. `JsonEncoder` writes only a sequence number before it. */
+const MAX_KEY_OFFSET = 48
 
-/** For the lines of `JsonEncoder`, whose time is a number near their start. */
+/** Skims the lines of `JsonEncoder`, whose time is a number near the start. */
 export const skimEpochTimes =
-  (timeOf: (line: string, written: number) => number): Skim =>
-  (bytes: Buffer, span: TimeRange, written: number) => {
+  (timeOf: (line: string, mtime: number) => number): Skim =>
+  (bytes: Buffer, range: TimeRange, mtime: number) => {
     for (let start = 0, end = 0; start < bytes.length; start = end + 1) {
       end = bytes.indexOf(LF, start)
       if (end < 0) end = bytes.length
@@ -123,7 +121,7 @@ export const skimEpochTimes =
       let [time, at] = [0, key + TIMESTAMP_KEY.length]
       for (let byte = bytes[at] ?? LF; byte >= DIGIT_0 && byte <= DIGIT_9; byte = bytes[++at] ?? LF)
         time = 10 * time + byte - DIGIT_0
-      const isUsual = key >= 0 && key < start + LATEST_KEY && at < end && bytes[at] === COMMA
-      extendRange(span, isUsual ? time : timeOf(bytes.toString('utf8', start, end), written))
+      const isUsual = key >= 0 && key < start + MAX_KEY_OFFSET && at < end && bytes[at] === COMMA
+      extendRange(range, isUsual ? time : timeOf(bytes.toString('utf8', start, end), mtime))
     }
   }

@@ -1,4 +1,4 @@
-// Each conversion word read backwards: what it may have printed, and what that says of the event.
+// For each conversion word: a regular expression for its output, and how to put the matched text into an event.
 import { anonymousPeer, NO_CONTEXT, type Peer } from '../../../core/event/event.js'
 import { LEVELS } from '../../../core/event/level.js'
 import type { Draft } from '../../../core/formats/draft.js'
@@ -15,22 +15,22 @@ import { parseInteger } from '../../layouts/pattern/word.js'
 /** An event while its record is being read. */
 export interface PartialEvent {
   readonly draft: Draft
-  /** When the file was last written. */
-  readonly written: number
+  /** The file's modification time, which completes a partial date. */
+  readonly mtime: number
   peer: Peer | null
   trace: string | undefined
 }
 
 export interface Capture {
   readonly source: string
-  /** What it nearly always prints. This is tried first, as it leaves less doubt about where its neighbours end. */
+  /** A stricter expression for the word's usual output. It is tried before `source`, as it is less ambiguous. */
   readonly usual?: string
   printedLogger?(name: string): string
-  /** What the word lets a query ask: a need, `field KEY`, or `fields` for every key. */
-  readonly tells?: readonly string[]
-  /** Whether it is so particular that a line without it can begin no record. */
+  /** What the output contains: a `Need`, `field KEY`, `fields` for all MDC keys, or a trait like `short loggers`. */
+  readonly provides?: readonly string[]
+  /** Whether the output is distinctive enough, as a date is, to tell a record's first line from its other lines. */
   readonly isDistinct?: boolean
-  /** Whether its line breaks are escaped. */
+  /** Whether line breaks in the output are escaped. */
   readonly isOneLine?: boolean
   put?(into: PartialEvent, text: string): void
 }
@@ -49,22 +49,22 @@ function date({ options: [pattern = ISO8601, zone, locale] }: Conversion): Captu
   const { source, isWhole, read } = compileDateReader(pattern, { zone, locale })
   return {
     source,
-    tells: isWhole ? ['time'] : [],
+    provides: isWhole ? ['time'] : [],
     isDistinct: true,
-    put({ draft, written }, text) {
-      const time = draft.timestamp === undefined || isWhole ? read(text, written) : Number.NaN
+    put({ draft, mtime }, text) {
+      const time = draft.timestamp === undefined || isWhole ? read(text, mtime) : Number.NaN
       if (!Number.isNaN(time)) draft.timestamp = time
     },
   }
 }
 
-/** A width may cut the name, as `%.-1level` does. */
+/** A maximum width may truncate the level's name, as in `%.-1level`. */
 function level(word: Conversion): Capture {
   const longest = word.width?.max ?? Infinity
   const names = LEVELS.map((name) => cut(name, word))
   return {
     source: `(?:${names.join('|')})`,
-    tells: [
+    provides: [
       ...(new Set(names).size === LEVELS.length ? ['level'] : []),
       ...(Math.abs(longest) >= 5 ? ['level names'] : []),
     ],
@@ -84,20 +84,20 @@ function mdc({ options: [option], width }: Conversion): Capture {
         if (at > 0) draft.keep(entry.slice(0, at), entry.slice(at + 1))
       }
     }
-    // It is empty or begins with a key, which keeps it from taking the first words of a message.
-    return { source: isCut ? ANY : `(?:[^\\s=]+=${ANY})?`, tells: isCut ? [] : ['fields'], put }
+    // The output is empty or begins with `key=`, so that it cannot match the first words of a message.
+    return { source: isCut ? ANY : `(?:[^\\s=]+=${ANY})?`, provides: isCut ? [] : ['fields'], put }
   }
   const [key = '', fallback = ''] = option.split(/:-(.*)/s)
   return {
     source: ANY,
-    tells: isCut ? [] : [`field ${key}`],
+    provides: isCut ? [] : [`field ${key}`],
     put({ draft }, text) {
       if (text !== '' && text !== fallback) draft.keep(key, text)
     },
   }
 }
 
-/** SLF4J's key-value pairs, which only files that logback wrote have. They join the MDC, as those of JSON files do. */
+/** Reads SLF4J's key-value pairs into the MDC, as the JSON reader does. Only files written by logback have them. */
 function pairs({ options: [quoting = 'DOUBLE'] }: Conversion): Capture {
   const quote = { NONE: '', SINGLE: "'" }[quoting.toUpperCase()] ?? '"'
   const value = quote === '' ? '\\S*' : `[^${quote}\\n]*`
@@ -106,7 +106,7 @@ function pairs({ options: [quoting = 'DOUBLE'] }: Conversion): Capture {
   return {
     source: `(?:${pair}(?: ${pair})*)?`,
     put({ draft }, text) {
-      if (text !== '') for (const [, key = '', told = ''] of text.matchAll(parts)) draft.keep(key, told)
+      if (text !== '') for (const [, key = '', value = ''] of text.matchAll(parts)) draft.keep(key, value)
     },
   }
 }
@@ -122,7 +122,7 @@ function peer({ options: [option = 'cn'] }: Conversion): Capture {
   const [field = '', fallback = ''] = option.split(/:-(.*)/s)
   return {
     source: ANY,
-    tells: field.toLowerCase() === 'fingerprint' ? [] : ['peer'],
+    provides: field.toLowerCase() === 'fingerprint' ? [] : ['peer'],
     put(into, text) {
       if (text !== '' && text !== fallback) into.peer = withPeerField(into.peer, field.toLowerCase(), text)
     },
@@ -134,9 +134,9 @@ export const withPeerField = (peer: Peer | null, field: string, text: string): P
   [field]: field === 'san' ? text.split(',') : text,
 })
 
-const text = (place: 'threadName' | 'loggerName' | 'message', source: string, ...tells: string[]): Capture => ({
+const text = (place: 'threadName' | 'loggerName' | 'message', source: string, ...provides: string[]): Capture => ({
   source,
-  tells,
+  provides,
   put({ draft }, value) {
     draft[place] = value
   },
@@ -144,7 +144,7 @@ const text = (place: 'threadName' | 'loggerName' | 'message', source: string, ..
 
 const trace: Capture = {
   source: ANY_LINES,
-  tells: ['trace'],
+  provides: ['trace'],
   put(into, value) {
     into.trace = value
   },
@@ -154,7 +154,7 @@ const TABLE: Readonly<Record<string, (word: Conversion) => Capture>> = {
   'date d': date,
   'epoch ep': ({ options: [unit] }) => ({
     source: '-?\\d+',
-    tells: ['time'],
+    provides: ['time'],
     put({ draft }, value) {
       draft.timestamp = Number(value) * (unit?.toLowerCase() === 'seconds' ? 1000 : 1)
     },
@@ -174,12 +174,12 @@ const TABLE: Readonly<Record<string, (word: Conversion) => Capture>> = {
   'mdc X': mdc,
   fields: () => ({
     source: `(?:${SOME_FIELDS})?`,
-    tells: ['fields'],
+    provides: ['fields'],
     put: putFields,
   }),
   coloredLevel: () => ({
     source: `\\[(?:\\x1b\\[\\d+m)?(?:${LEVELS.join('|').toLowerCase()})(?:\\x1b\\[0m)?\\]`,
-    tells: ['level'],
+    provides: ['level'],
     isDistinct: true,
     put({ draft }, text) {
       draft.level = LEVELS.find((name) => text.includes(name.toLowerCase()))
@@ -199,7 +199,7 @@ const TABLE: Readonly<Record<string, (word: Conversion) => Capture>> = {
     },
   }),
   'exception ex throwable xException xEx xThrowable rootException rEx wex wEx': () => trace,
-  'nopexception nopex': () => ({ source: '', tells: ['no trace'] }),
+  'nopexception nopex': () => ({ source: '', provides: ['no trace'] }),
   'kvp maskedKvp': pairs,
   esb: () => ({ source: ANY, usual: `(?:${BRACKETED})?` }),
   correlationId: () => ({ source: ANY, usual: BRACKETED }),
@@ -208,7 +208,7 @@ const TABLE: Readonly<Record<string, (word: Conversion) => Capture>> = {
   caller: () => ({ source: ANY_LINES }),
 }
 
-/** A word that is not here may have printed anything, and tells nothing. */
+/** The captures by conversion word. An unlisted word matches any text and adds nothing to the event. */
 export const WORD_CAPTURES: ReadonlyMap<string, (word: Conversion) => Capture> = new Map(
   Object.entries(TABLE).flatMap(([names, read]) => names.split(' ').map((name) => [name, read] as const)),
 )

@@ -1,9 +1,9 @@
 import { LF } from '../../../core/formats/records.js'
 import type { RecordLayout } from './layout.js'
 
-/** No record is held beyond this. The rest of a longer one is read as further records. */
+/** The most bytes buffered for one record. The rest of a longer record is read as further records. */
 const MAX_RECORD_SIZE = 24 * 2 ** 20
-/** This much of a line tells whether it begins a record. */
+/** How many bytes of a line are examined to decide whether it begins a record. */
 const HEAD_SIZE = 64 * 1024
 
 /** Finds where records begin and end in bytes that hold whole lines. */
@@ -14,7 +14,7 @@ export class RecordBoundaries {
     this.#begins = begins
   }
 
-  /** The start of the record that this byte belongs to, or -1 if that began before these bytes. */
+  /** Returns the start of the record that contains offset `at`, or -1 if that record began before `bytes`. */
   startOf(bytes: Buffer, at: number): number {
     for (let end = at; ; ) {
       const start = end === 0 ? 0 : bytes.lastIndexOf(LF, end - 1) + 1
@@ -24,7 +24,7 @@ export class RecordBoundaries {
     }
   }
 
-  /** The start of the first record after the line of this byte, or the end of the bytes. */
+  /** Returns the start of the first record after the line that contains offset `at`, or the end of `bytes`. */
   nextStart(bytes: Buffer, at: number): number {
     let start = bytes.indexOf(LF, at) + 1
     while (start > 0 && start < bytes.length && !this.beginsAt(bytes, start)) start = bytes.indexOf(LF, start) + 1
@@ -42,20 +42,20 @@ export interface RecordSink {
   /** Whole records. The bytes are valid only during the call. */
   records(bytes: Buffer): void
   /** Lines that come before the file's first record, and so belong to none. */
-  strays(bytes: Buffer): void
+  leadingLines(bytes: Buffer): void
 }
 
-/** Takes a file's bytes in chunks of any size, and passes on whole records. Only those that span chunks are copied. */
+/** Splits a file's chunks into whole records. Only a record that spans chunks is copied. */
 export class RecordSplitter {
   readonly #boundaries: RecordBoundaries
-  readonly #hasLongRecords: boolean
+  readonly #isMultiLine: boolean
   readonly #sink: RecordSink
-  readonly #openLine = new Pieces()
-  readonly #openRecord = new Pieces()
+  readonly #openLine = new ChunkList()
+  readonly #openRecord = new ChunkList()
 
   constructor({ begins }: RecordLayout, sink: RecordSink) {
     this.#boundaries = new RecordBoundaries(begins)
-    this.#hasLongRecords = begins !== undefined
+    this.#isMultiLine = begins !== undefined
     this.#sink = sink
   }
 
@@ -71,7 +71,7 @@ export class RecordSplitter {
     if (this.#openLine.size > MAX_RECORD_SIZE) this.#lines(this.#openLine.take())
   }
 
-  /** False if the file ends in the middle of a line, which is passed on all the same. */
+  /** Flushes the last record. Returns false if the file ends in the middle of a line. */
   end(): boolean {
     const isWhole = this.#openLine.size === 0
     this.#lines(this.#openLine.take())
@@ -81,13 +81,13 @@ export class RecordSplitter {
 
   #lines(bytes: Buffer): void {
     if (bytes.length === 0) return
-    if (!this.#hasLongRecords) {
+    if (!this.#isMultiLine) {
       this.#sink.records(bytes)
       return
     }
     const first = this.#boundaries.beginsAt(bytes, 0) ? 0 : this.#boundaries.nextStart(bytes, 0)
     if (this.#openRecord.size > 0) this.#openRecord.add(bytes.subarray(0, first))
-    else if (first > 0) this.#sink.strays(bytes.subarray(0, first))
+    else if (first > 0) this.#sink.leadingLines(bytes.subarray(0, first))
     if (first < bytes.length || this.#openRecord.size > MAX_RECORD_SIZE) this.#closeRecord()
     if (first === bytes.length) return
     const last = this.#boundaries.startOf(bytes, bytes.length - 1)
@@ -100,19 +100,19 @@ export class RecordSplitter {
   }
 }
 
-/** Deduplicator of bytes, to be joined later. */
-class Pieces {
+/** Collects copies of buffers, to be concatenated later. */
+class ChunkList {
   size = 0
-  #pieces: Buffer[] = []
+  #chunks: Buffer[] = []
 
   add(bytes: Buffer): void {
-    if (bytes.length > 0) this.#pieces.push(Buffer.from(bytes))
+    if (bytes.length > 0) this.#chunks.push(Buffer.from(bytes))
     this.size += bytes.length
   }
 
   take(): Buffer {
-    const joined = Buffer.concat(this.#pieces)
-    this.#pieces = []
+    const joined = Buffer.concat(this.#chunks)
+    this.#chunks = []
     this.size = 0
     return joined
   }

@@ -88,8 +88,8 @@ for (const [name, [encoder, record]] of Object.entries(LAYOUTS)) {
       t.strictSame(await namesDuring(hour), sentDuring(hour), `hour ${hour}`)
     }
 
-    const [[identity, stretches]] = JSON.parse(fs.readFileSync(cacheOf(dir)))
-    fs.writeFileSync(cacheOf(dir), JSON.stringify([[identity, stretches.slice(1)]]))
-    t.strictSame(await namesDuring(2), ['#late'], 'a stretch that the cache does not call for is not read')
+    const [[identity, blocks]] = JSON.parse(fs.readFileSync(cacheOf(dir)))
+    fs.writeFileSync(cacheOf(dir), JSON.stringify([[identity, blocks.slice(1)]]))
+    t.strictSame(await namesDuring(2), ['#late'], 'a block that the cache does not call for is not read')
   })
 }
