@@ -13,7 +13,7 @@ import { type ResolvedSsl, secureContextOf } from './resolve.js'
 
 export interface AdmissionOptions {
   readonly ssl: ResolvedSsl
-  /** Empty for any peer that the trust store vouches for. */
+  /** The `<allowedPeer>` patterns. An empty list allows every trusted peer. */
   readonly allowedPeers: readonly string[]
   /** The peer's address, with no port. */
   readonly address: string
@@ -22,9 +22,9 @@ export interface AdmissionOptions {
 export interface AcceptOptions extends AdmissionOptions {
   /** Milliseconds for the whole handshake. */
   readonly timeout: number
-  /** A client that agrees on none of these is served all the same, but must not be written to, unless `writes` is set. */
+  /** The ALPN protocols. A client that offers none of them is admitted, but may be written to only with `writes`. */
   readonly alpn: readonly string[]
-  /** For clients that read. They are sent session tickets, which resume nothing, as no session is kept. */
+  /** Set if the server writes to all clients. They then get session tickets, though no session can be resumed. */
   readonly writes?: boolean
 }
 
@@ -44,7 +44,7 @@ export function acceptTls(raw: Socket, options: AcceptOptions, done: (outcome: T
   new Handshake(raw, options, done).start()
 }
 
-/** What the given settings have against a connection that earlier ones admitted. */
+/** Checks an open connection's peer against reloaded settings. Returns the refusal, if there is one. */
 export function recheckPeer(chain: readonly X509Certificate[], admission: AdmissionOptions): Refusal | undefined {
   const reason = checkPeer(chain, admission.ssl, admission.allowedPeers)
   return reason && refusalOf(reason, admission.address, chain[0])
@@ -55,7 +55,7 @@ class Handshake {
   readonly #options: AcceptOptions
   #done: ((outcome: TlsConnection | Refused) => void) | undefined
   #deadline: NodeJS.Timeout | undefined
-  #opening = Buffer.alloc(0)
+  #firstBytes = Buffer.alloc(0)
 
   constructor(raw: Socket, options: AcceptOptions, done: (outcome: TlsConnection | Refused) => void) {
     this.#raw = raw
@@ -71,31 +71,31 @@ class Handshake {
     }
     this.#deadline = setTimeout(() => this.#refuse(explainTimeout(ssl, timeout)), timeout)
     this.#raw.on('error', this.#fail).on('end', this.#fail).on('close', this.#onClose)
-    this.#raw.on('data', this.#gather).resume()
+    this.#raw.on('data', this.#readHello).resume()
   }
 
-  // The hello is awaited first because Node ends a handshake in which both sides name ALPN protocols and none fits.
-  readonly #gather = (chunk: Buffer): void => {
-    this.#opening = Buffer.concat([this.#opening, chunk])
-    if (!hasFirstRecord(this.#opening)) return
-    this.#raw.pause().off('data', this.#gather).off('end', this.#fail)
-    const foreign = explainNonTls(this.#opening)
-    if (foreign) this.#refuse(foreign)
+  // Reads the ClientHello first, because Node aborts a handshake in which the two sides' ALPN lists do not overlap.
+  readonly #readHello = (chunk: Buffer): void => {
+    this.#firstBytes = Buffer.concat([this.#firstBytes, chunk])
+    if (!hasFirstRecord(this.#firstBytes)) return
+    this.#raw.pause().off('data', this.#readHello).off('end', this.#fail)
+    const nonTls = explainNonTls(this.#firstBytes)
+    if (nonTls) this.#refuse(nonTls)
     else this.#negotiate()
   }
 
   #negotiate(): void {
     const { ssl, alpn, writes } = this.#options
-    const offer = parseClientHello(this.#opening)
+    const offer = parseClientHello(this.#firstBytes)
     const agreed = offer?.alpn.find((protocol) => alpn.includes(protocol))
     const isTls13 = ssl.contextOptions.maxVersion === 'TLSv1.3' && offer?.protocols.includes('TLSv1.3') === true
-    this.#raw.unshift(this.#opening)
+    this.#raw.unshift(this.#firstBytes)
     const socket: TLSSocket = new TLSSocket(this.#raw, {
       isServer: true,
       secureContext: secureContextOf(ssl),
       requestCert: ssl.clientAuth !== 'none',
-      // On a socket made by hand, this only has OpenSSL send the alert for a missing certificate. Before TLS 1.3
-      // that cuts Java off while it writes, and it would reconnect without a pause.
+      // Outside `tls.Server`, this option only makes OpenSSL send the alert for a missing certificate. Before TLS 1.3
+      // the alert interrupts Java's write, and logback would then reconnect without a delay.
       rejectUnauthorized: ssl.clientAuth === 'need' && isTls13 && agreed !== ACKNOWLEDGED_PROTOCOL,
       ...(agreed && { ALPNProtocols: [agreed] }),
       ...(!agreed && !writes && { server: withoutTickets(() => socket.getProtocol()) }),
@@ -105,10 +105,10 @@ class Handshake {
       this.#fail(error)
       socket.destroy()
     })
-    socket.on('end', this.#fail).once('secure', () => this.#conclude(socket))
+    socket.on('end', this.#fail).once('secure', () => this.#verifyPeer(socket))
   }
 
-  #conclude(socket: TLSSocket): void {
+  #verifyPeer(socket: TLSSocket): void {
     const { ssl, allowedPeers, address } = this.#options
     if (!this.#done) return
     let outcome: TlsConnection | Refused
@@ -117,7 +117,7 @@ class Handshake {
       const { chain, error } = validatePeer(socket, ssl)
       const reason = checkPeer(chain, ssl, allowedPeers, error)
       outcome = reason ? { refusal: refusalOf(reason, address, chain[0]) } : tlsConnectionOf(socket, chain, address)
-      if (reason) this.#turnAway(socket, reason)
+      if (reason) this.#closeRefused(socket, reason)
     } catch (error) {
       const problem = `the client's certificate could not be checked (${messageOf(error)})`
       this.#refuse({ cause: 'unsupported_certificate', problem, fix: "put another in the client's <keyStore>" })
@@ -126,17 +126,17 @@ class Handshake {
     this.#finish(outcome)
   }
 
-  #turnAway(socket: TLSSocket, reason: RefusalReason): void {
+  #closeRefused(socket: TLSSocket, reason: RefusalReason): void {
     if (socket.alpnProtocol === ACKNOWLEDGED_PROTOCOL) {
       // Closing with input unread would reset the connection, and the reason could be lost on the way.
       const linger = setTimeout(() => socket.destroy(), REFUSAL_LINGER_MS)
       socket.once('close', () => clearTimeout(linger)).resume()
       socket.end(refusalFrame(reasonText(reason)))
     } else if (socket.getProtocol() === 'TLSv1.3') {
-      // The client believes itself connected. After a reset its next write fails, and logback keeps that event.
+      // A TLS 1.3 client has finished its handshake. A reset fails its next write, so logback keeps that event.
       this.#raw.resetAndDestroy()
     } else {
-      // The client still waits for our last message. Logback pauses after a close there, but not after a reset.
+      // Before TLS 1.3 the client is still in its handshake. Logback delays its retry after a close, not a reset.
       this.#raw.destroy()
     }
   }
@@ -144,18 +144,18 @@ class Handshake {
   readonly #onClose = (): void => this.#fail()
 
   readonly #fail = (error?: unknown): void => {
-    if (this.#done) this.#refuse(explainFailure(error, this.#options.ssl, parseClientHello(this.#opening)))
+    if (this.#done) this.#refuse(explainFailure(error, this.#options.ssl, parseClientHello(this.#firstBytes)))
   }
 
   #refuse(reason: RefusalReason): void {
     this.#raw.destroy()
-    this.#finish(this.#opening.length > 0 ? { refusal: refusalOf(reason, this.#options.address) } : {})
+    this.#finish(this.#firstBytes.length > 0 ? { refusal: refusalOf(reason, this.#options.address) } : {})
   }
 
   #finish(outcome: TlsConnection | Refused): void {
     const done = this.#done
     this.#done = undefined
-    this.#opening = Buffer.alloc(0)
+    this.#firstBytes = Buffer.alloc(0)
     clearTimeout(this.#deadline)
     done?.(outcome)
   }

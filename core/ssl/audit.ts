@@ -14,7 +14,7 @@ type AuditedCertificate = ReturnType<typeof describeCertificate> & {
   readonly role: 'own' | 'chain' | 'trusted'
 }
 
-/** What an `<ssl>` element amounts to. Plain JSON with no secret in it. */
+/** The effective settings of an `<ssl>` element, for reports. Plain JSON with no secret in it. */
 export interface Audit {
   readonly role: TlsRole
   readonly keyStore: { readonly type: string; readonly path: string; readonly alias: KeyStore['alias'] } | null
@@ -25,13 +25,13 @@ export interface Audit {
   readonly hostnameVerification: boolean
   readonly protocols: readonly string[]
   readonly cipherSuites: readonly string[]
-  /** What serves in place of each Java implementation that was asked for. */
+  /** A line for each configured Java provider or factory, which says what is used instead. */
   readonly substitutions: readonly string[]
   /** The warnings that do not depend on the date. */
   readonly findings: readonly string[]
 }
 
-interface Audited {
+interface AuditInput {
   readonly options: SslOptions
   readonly role: TlsRole
   readonly clientAuth: ClientAuth
@@ -50,8 +50,8 @@ const CLIENT_AUTH_TEXT: Record<ClientAuth, string> = {
   need: 'required (needClientAuth)',
 }
 
-export function createAudit(audited: Audited): Audit {
-  const { options, role, clientAuth, hostnameVerification, keyStore, trustStore, revocations, policy } = audited
+export function createAudit(input: AuditInput): Audit {
+  const { options, role, clientAuth, hostnameVerification, keyStore, trustStore, revocations, policy } = input
   const described = (role: AuditedCertificate['role'], certificates: readonly X509Certificate[] = []) =>
     certificates.map((certificate) => ({ role, ...describeCertificate(certificate) }))
   return {
@@ -73,12 +73,12 @@ export function createAudit(audited: Audited): Audit {
       ...policy.warnings,
       ...(keyStore ? keyStoreFindings(keyStore, role) : []),
       ...(trustStore ? trustStoreFindings(trustStore, role) : []),
-      ...settingFindings(audited),
+      ...settingFindings(input),
     ],
   }
 }
 
-function settingFindings({ role, clientAuth, hostnameVerification, revocations }: Audited): string[] {
+function settingFindings({ role, clientAuth, hostnameVerification, revocations }: AuditInput): string[] {
   if (role === 'client' && !hostnameVerification) {
     return ['hostnameVerification is off: anyone with a trusted certificate can pose as the server']
   }
@@ -128,7 +128,7 @@ export const auditWarnings = (audit: Audit, now: number): string[] => [
   ...new Set([...audit.findings, ...expiryWarnings(audit, now)]),
 ]
 
-/** The warnings that the passing of time brings. */
+/** Warns of certificates that are expired, expiring or not yet valid, and of overdue revocation lists. */
 export function expiryWarnings({ certificates, revocationLists }: Audit, now: number): string[] {
   const warnings = certificates.flatMap((facts) => {
     const problem = validityProblem(facts, now)
@@ -142,7 +142,7 @@ export function expiryWarnings({ certificates, revocationLists }: Audit, now: nu
   return [...new Set(warnings)]
 }
 
-/** What is or will soon be wrong with a certificate's dates, as the rest of a sentence about it. */
+/** Describes a problem with a certificate's dates, in words that follow "the certificate X". */
 export function validityProblem(facts: { notBefore: number; notAfter: number }, now: number): string | undefined {
   const [start, end] = [new Date(facts.notBefore), new Date(facts.notAfter)]
   const days = Math.ceil((end.getTime() - now) / DAY_MS)
@@ -151,8 +151,6 @@ export function validityProblem(facts: { notBefore: number; notAfter: number }, 
   if (days > EXPIRY_NOTICE_DAYS) return undefined
   return `expires within ${pluralize(days, 'day')}, on ${end.toISOString()}: renew it`
 }
-
-// What the audit has to say against a store, apart from the calendar.
 
 const READABLE_BY_OTHERS = 0o004
 const PURPOSES = { server: '1.3.6.1.5.5.7.3.1', client: '1.3.6.1.5.5.7.3.2' }
@@ -173,7 +171,7 @@ function keyStoreFindings({ path, chain, secretFiles, defaultPassword }: KeyStor
 }
 
 function trustStoreFindings({ path, certificates, defaultPassword }: TrustStore, role: TlsRole): string[] {
-  // Clients are given such stores on purpose: Java's cacerts is one, and so is the ca.p12 of "tlslogd certs".
+  // A client's trust store often has the password changeit on purpose, as Java's cacerts and our ca.p12 do.
   const isFlaw = defaultPassword && role === 'server'
   return [...(isFlaw ? [defaultPasswordFinding('trust store', path)] : []), ...weakKeyFindings(certificates)]
 }

@@ -4,7 +4,7 @@ import { escapeControls } from '../text/escape.js'
 import { type DerValue, OID, readStructure } from './stores/der.js'
 import { commonNameOf, fieldsOf, nameText, serialText } from './stores/x509.js'
 
-/** What there is to say about a certificate, as plain JSON. */
+/** A certificate's fields, as plain JSON. */
 export interface CertificateFacts {
   /** RFC 2253, as Java prints it: `CN=app,O=Example\, Inc.,C=US`. */
   readonly subject: string
@@ -29,16 +29,16 @@ export interface CertificateFacts {
   readonly isCa: boolean
 }
 
-/** Never throws, since a refused stranger's certificate is described too. A part that cannot be read is empty. */
+/** Never throws, because untrusted certificates are described too. A field that cannot be parsed is left empty. */
 export function describeCertificate(certificate: X509Certificate): CertificateFacts {
-  const fields = unlessDamaged(() => fieldsOf(certificate))
-  const names = unlessDamaged(() => fields?.extension(OID.subjectAltName))
+  const fields = tryParse(() => fieldsOf(certificate))
+  const names = tryParse(() => fields?.extension(OID.subjectAltName))
   return {
-    subject: unlessDamaged(() => fields && nameText(fields.subject)) ?? '',
-    cn: unlessDamaged(() => fields && commonNameOf(fields.subject)) ?? '',
-    issuer: unlessDamaged(() => fields && nameText(fields.issuer)) ?? '',
-    san: unlessDamaged(() => names && readStructure(names).flatMap(alternativeName)) ?? [],
-    ...describeKey(unlessDamaged(() => certificate.publicKey)),
+    subject: tryParse(() => fields && nameText(fields.subject)) ?? '',
+    cn: tryParse(() => fields && commonNameOf(fields.subject)) ?? '',
+    issuer: tryParse(() => fields && nameText(fields.issuer)) ?? '',
+    san: tryParse(() => names && readStructure(names).flatMap(alternativeName)) ?? [],
+    ...describeKey(tryParse(() => certificate.publicKey)),
     serial: fields ? serialText(fields.serial) : '',
     notBefore: Date.parse(certificate.validFrom) || 0,
     notAfter: Date.parse(certificate.validTo) || 0,
@@ -59,7 +59,7 @@ export function certificateText({ subject, san, key, issuer, notAfter, fingerpri
   return escapeControls(parts.filter(Boolean).join('; '))
 }
 
-function unlessDamaged<Value>(read: () => Value): Value | undefined {
+function tryParse<Value>(read: () => Value): Value | undefined {
   try {
     return read()
   } catch {

@@ -1,6 +1,6 @@
-// Has OpenSSL validate a chain against anchors that are chosen after the handshake. Node offers path validation only
-// within a handshake, but in TLS 1.2 that comes before the peer proves anything: a socket in memory is given a hello
-// and the chain, and asked what it thinks. That the peer holds the key was proved in the real handshake.
+// Validates a peer's chain against trust anchors that are chosen after the handshake. Node offers path validation only
+// inside a handshake, so a hello and the chain are replayed into an in-memory TLS 1.2 socket. TLS 1.2 validates the
+// chain before it asks for proof of the private key, and the real handshake has already given that proof.
 import { X509Certificate } from 'node:crypto'
 import { Duplex } from 'node:stream'
 import { createSecureContext, type DetailedPeerCertificate, TLSSocket } from 'node:tls'
@@ -27,9 +27,9 @@ const GROUPS = [23, 24, 25]
 const SIGNATURES = [0x0403, 0x0804, 0x0807, 0x0808, 0x0809, 0x080a, 0x080b]
 
 /**
- * The chain of a finished handshake, and what OpenSSL has against it. The handshake may have lacked the right anchor:
- * it takes the first of several with one subject, and has none where they are too many to name. So a chain that
- * failed there is validated again, against the anchors whose signatures it bears.
+ * Returns the peer's chain and OpenSSL's validation error. The handshake may have lacked the right anchor: OpenSSL
+ * tries only the first of several with one subject, and has none under `withholdsAnchors`. So a chain that failed is
+ * validated again, against the anchors that signed it.
  */
 export function validatePeer(socket: TLSSocket, ssl: ResolvedSsl): Validation {
   const first = validationOf(socket)
@@ -42,7 +42,7 @@ export function validatePeer(socket: TLSSocket, ssl: ResolvedSsl): Validation {
 
 const validationOf = (socket: TLSSocket): Validation => ({ chain: peerChain(socket), error: verifyErrorOf(socket) })
 
-/** Gives nothing if OpenSSL does not get as far as a verdict. */
+/** Returns undefined if the replayed handshake fails before OpenSSL validates the chain. */
 function validateAgainst(
   anchors: X509Certificate[],
   chain: X509Certificate[],
@@ -57,11 +57,14 @@ function validateAgainst(
     // The configured ciphers stay in the list because they end in the security level, which the chain must meet.
     ciphers: `ECDHE+AESGCM:${ssl.contextOptions.ciphers}`,
   })
-  const nowhere = new Duplex({ read() {}, write: (_chunk, _encoding, done) => done() })
-  const socket = new TLSSocket(nowhere, { isServer, secureContext, requestCert: true, rejectUnauthorized: false })
+  const nullStream = new Duplex({ read() {}, write: (_chunk, _encoding, done) => done() })
+  const socket = new TLSSocket(nullStream, { isServer, secureContext, requestCert: true, rejectUnauthorized: false })
   try {
     const hello = isServer ? clientHello() : serverHello(chain[0]?.publicKey.asymmetricKeyType)
-    const certificates = message(MESSAGE.certificate, sized(3, ...chain.map(({ raw }) => sized(3, raw))))
+    const certificates = message(
+      MESSAGE.certificate,
+      lengthPrefixed(3, ...chain.map(({ raw }) => lengthPrefixed(3, raw))),
+    )
     injectTlsBytes(
       socket.on('error', () => {}),
       isServer,
@@ -75,30 +78,31 @@ function validateAgainst(
 }
 
 function clientHello(): Buffer {
-  const suites = sized(2, shorts(SUITE.rsa, SUITE.other))
-  const extensions = sized(
+  const suites = lengthPrefixed(2, shorts(SUITE.rsa, SUITE.other))
+  const extensions = lengthPrefixed(
     2,
-    extension(EXTENSION.groups, sized(2, shorts(...GROUPS))),
-    extension(EXTENSION.signatures, sized(2, shorts(...SIGNATURES))),
+    extension(EXTENSION.groups, lengthPrefixed(2, shorts(...GROUPS))),
+    extension(EXTENSION.signatures, lengthPrefixed(2, shorts(...SIGNATURES))),
   )
-  return message(MESSAGE.clientHello, helloStart(), suites, sized(1, noCompression()), extensions)
+  return message(MESSAGE.clientHello, helloStart(), suites, lengthPrefixed(1, noCompression()), extensions)
 }
 
 function serverHello(keyType: string | undefined): Buffer {
   const suite = shorts(keyType?.startsWith('rsa') ? SUITE.rsa : SUITE.other)
-  const extensions = sized(2, extension(EXTENSION.renegotiation, sized(1)))
+  const extensions = lengthPrefixed(2, extension(EXTENSION.renegotiation, lengthPrefixed(1)))
   return message(MESSAGE.serverHello, helloStart(), suite, noCompression(), extensions)
 }
 
 /** The version, a random value that nothing will depend on, and no session. */
-const helloStart = (): Buffer => Buffer.concat([shorts(TLS_12), Buffer.alloc(32), sized(1)])
+const helloStart = (): Buffer => Buffer.concat([shorts(TLS_12), Buffer.alloc(32), lengthPrefixed(1)])
 const noCompression = (): Buffer => Buffer.of(0)
-const extension = (type: number, body: Buffer): Buffer => Buffer.concat([shorts(type), sized(2, body)])
-const message = (type: number, ...parts: Buffer[]): Buffer => Buffer.concat([Buffer.of(type), sized(3, ...parts)])
+const extension = (type: number, body: Buffer): Buffer => Buffer.concat([shorts(type), lengthPrefixed(2, body)])
+const message = (type: number, ...parts: Buffer[]): Buffer =>
+  Buffer.concat([Buffer.of(type), lengthPrefixed(3, ...parts)])
 const shorts = (...values: number[]): Buffer => Buffer.from(values.flatMap((value) => [value >> 8, value & 0xff]))
 
 /** The parts, after their length in `width` bytes. */
-function sized(width: number, ...parts: Buffer[]): Buffer {
+function lengthPrefixed(width: number, ...parts: Buffer[]): Buffer {
   const bytes = Buffer.concat([Buffer.alloc(width), ...parts])
   bytes.writeUIntBE(bytes.length - width, 0, width)
   return bytes
@@ -107,7 +111,11 @@ function sized(width: number, ...parts: Buffer[]): Buffer {
 function records(messages: Buffer): Buffer {
   const parts: Buffer[] = []
   for (let at = 0; at < messages.length; at += MAX_RECORD_BYTES) {
-    parts.push(Buffer.of(HANDSHAKE_RECORD), shorts(TLS_12), sized(2, messages.subarray(at, at + MAX_RECORD_BYTES)))
+    parts.push(
+      Buffer.of(HANDSHAKE_RECORD),
+      shorts(TLS_12),
+      lengthPrefixed(2, messages.subarray(at, at + MAX_RECORD_BYTES)),
+    )
   }
   return Buffer.concat(parts)
 }
@@ -133,21 +141,21 @@ function anchorsOf(ssl: ResolvedSsl): X509Certificate[] {
   return anchors
 }
 
-const vouchesFor = (anchor: X509Certificate, certificate: X509Certificate): boolean =>
+const isOrIssued = (anchor: X509Certificate, certificate: X509Certificate): boolean =>
   anchor.raw.equals(certificate.raw) || isIssuedBy(certificate, anchor)
 
-/** The start of a chain, as far as each certificate bears the signature of the next. */
+/** The longest prefix of a chain in which each certificate is signed by the next. */
 function signedPrefix(chain: readonly X509Certificate[]): X509Certificate[] {
   const end = chain.findIndex((issuer, at) => at > 0 && !isIssuedBy(chain[at - 1] as X509Certificate, issuer))
   return chain.slice(0, end < 0 ? undefined : end)
 }
 
-/** The anchors that are in a chain or have signed a part of it, and those that have signed these in turn. */
+/** The trust anchors that are in the chain or signed one of its certificates, and their own trusted issuers. */
 function anchorsAbove(chain: readonly X509Certificate[], ssl: ResolvedSsl): X509Certificate[] {
   const found = new Set<X509Certificate>()
   const climb = (certificate: X509Certificate): void => {
     for (const anchor of anchorsOf(ssl)) {
-      if (found.has(anchor) || !vouchesFor(anchor, certificate)) continue
+      if (found.has(anchor) || !isOrIssued(anchor, certificate)) continue
       found.add(anchor)
       climb(anchor)
     }
@@ -157,11 +165,11 @@ function anchorsAbove(chain: readonly X509Certificate[], ssl: ResolvedSsl): X509
 }
 
 /**
- * Whether signatures lead from the first certificate to the trust store. This adds to OpenSSL's validation and does
- * not replace it: it can be repeated after a reload, and it proves that the chain held against the revocation lists
- * is no look-alike of the one that OpenSSL validated.
+ * Whether signatures lead from the leaf to the trust store. This check adds to OpenSSL's validation. It can be repeated
+ * after a reload, and it proves that the chain which is checked for revocation is the one that OpenSSL validated,
+ * rather than another with the same names.
  */
 export function reachesAnchor(chain: readonly X509Certificate[], ssl: ResolvedSsl): boolean {
   if (!ssl.contextOptions.ca) return true
-  return signedPrefix(chain).some((certificate) => anchorsOf(ssl).some((anchor) => vouchesFor(anchor, certificate)))
+  return signedPrefix(chain).some((certificate) => anchorsOf(ssl).some((anchor) => isOrIssued(anchor, certificate)))
 }

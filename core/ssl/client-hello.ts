@@ -1,11 +1,11 @@
-// A look at a client's first record, to choose how to answer and to explain a failure. OpenSSL reads it again, and
-// no check rests on what is found here.
+// Parses a ClientHello, to choose the ALPN protocol and to explain a failed handshake. OpenSSL parses it again, and no
+// security check depends on this result.
 import { PROTOCOLS, SUITES } from './suites.js'
 
 /** What a ClientHello offers. */
 export interface ClientHello {
   readonly protocols: readonly string[]
-  /** Only those that could be enabled. */
+  /** The offered cipher suites that are in `SUITES`. */
   readonly cipherSuites: readonly string[]
   readonly alpn: readonly string[]
 }
@@ -19,7 +19,7 @@ const ALPN_EXTENSION = 16
 const VERSIONS_EXTENSION = 43
 const SSL_3 = 0x0300
 
-/** Whether the bytes hold a whole record, or already show that they are none. */
+/** Whether the bytes hold a whole TLS record, or enough to show that they are not a TLS record. */
 export function hasFirstRecord(bytes: Buffer): boolean {
   if (bytes[0] !== HANDSHAKE_RECORD) return bytes.length > 0
   if (bytes.length < RECORD_HEADER_SIZE) return false

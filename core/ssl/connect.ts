@@ -8,7 +8,7 @@ import { checkHostName, checkPeer, type TlsConnection, tlsConnectionOf } from '.
 import { type RefusalReason, refusalOf } from './refusal.js'
 import { type ResolvedSsl, secureContextOf } from './resolve.js'
 
-/** The settings that say where to connect, for advice. The first names the host. */
+/** The names of the settings that hold the address, which error messages quote. The host's setting is first. */
 export type AddressSettings = readonly [string, ...string[]]
 
 export const REMOTE_HOST_AND_PORT: AddressSettings = ['remoteHost', 'port']
@@ -21,7 +21,7 @@ export interface ConnectOptions {
   readonly timeout: number
   readonly addressSettings?: AddressSettings | undefined
   readonly alpn?: readonly string[] | undefined
-  /** Gives up the attempt. It has no effect on a connection that was made. */
+  /** Aborts the attempt. It has no effect once the connection is established. */
   readonly signal?: AbortSignal | undefined
   /** Sees the socket before it connects. The peer is not verified yet, so write nothing. */
   readonly onSocket?: ((socket: TLSSocket) => void) | undefined

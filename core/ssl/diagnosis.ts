@@ -12,19 +12,19 @@ const NO_COMMON_SUITE = /^(no_shared_cipher|handshake_failure|insufficient_secur
 const NOT_TLS = /^(wrong_version_number|packet_length_too_long|record_layer_failure)$/
 const SHOWN_SUITES = 4
 
-const FOREIGN_OPENINGS: readonly (readonly [RegExp, problem: string, fix: string])[] = [
+const NON_TLS_PREFIXES: readonly (readonly [RegExp, problem: string, fix: string])[] = [
   [/^\xac/, 'the client is a plain SocketAppender, with no TLS', 'change its class to SSLSocketAppender'],
   [/^(PROXY |\r\n\r\n\0)/, 'the connection began with a PROXY header', 'set <proxyProtocol> on the server'],
   [/^[A-Z]{3,7} \S+ HTTP\//, 'the client speaks plain HTTP', 'point it at the admin port, or use a TCP check'],
 ]
 
-/** Why a client's first bytes are not worth a handshake. */
+/** Returns the reason for a refusal if a client's first bytes are not TLS. */
 export function explainNonTls(bytes: Buffer): RefusalReason | undefined {
   const start = bytes.toString('latin1', 0, 256)
   // A handshake record, or a hello in the SSL 2 format, which Java 6 wraps its TLS hello in.
   if (/^(\x16|[\x80-\x8f].\x01)/s.test(start)) return undefined
   const [, problem = 'the client does not speak TLS', fix = 'use an SSLSocketAppender on the client'] =
-    FOREIGN_OPENINGS.find(([pattern]) => pattern.test(start)) ?? []
+    NON_TLS_PREFIXES.find(([pattern]) => pattern.test(start)) ?? []
   return { cause: 'unexpected_message', problem, fix }
 }
 
@@ -39,8 +39,8 @@ export function explainTimeout(ssl: ResolvedSsl, timeout: number): RefusalReason
 }
 
 /**
- * Why a handshake ended with an error or, where there is none, with the connection.
- * @param offer what the client offered, where a server knows it
+ * Explains a failed handshake. `error` is undefined if the peer only closed the connection. `offer` is the ClientHello,
+ * which only a server has.
  */
 export function explainFailure(error: unknown, ssl: ResolvedSsl, offer?: ClientHello): RefusalReason {
   const name = opensslReason(error)
@@ -102,7 +102,7 @@ function ourCertificateRefused(alert: string, { role, audit }: ResolvedSsl): Ref
   if (!own) return CERTIFICATE_REQUIRED
   const peer = otherRole(role)
   const problem = `the ${peer} refused the ${role}'s certificate ${own.subject} with the alert ${alert}`
-  // Java says certificate_unknown whatever it has against a certificate.
+  // Java sends certificate_unknown for every certificate problem, so the expiry date is checked here.
   const hasExpired = alert === 'certificate_expired' || new Date(own.notAfter).getTime() < Date.now()
   if (hasExpired || alert === 'certificate_revoked') {
     const fix = `it ${hasExpired ? 'has expired' : 'is revoked'}: put a new one in the ${role}'s <keyStore>`
@@ -122,18 +122,18 @@ function noCommonProtocol({ role, audit }: ResolvedSsl, offer: ClientHello | und
 }
 
 function noCommonSuite(name: string, { role, audit }: ResolvedSsl, offer: ClientHello | undefined): RefusalReason {
-  const offered = offer ? `the client offers ${someOf(offer.cipherSuites)} and ` : ''
-  // Before TLS 1.3 there is no alert for a missing certificate, and OpenSSL sends this one.
+  const offered = offer ? `the client offers ${abbreviateSuites(offer.cipherSuites)} and ` : ''
+  // Before TLS 1.3 there is no alert for a missing certificate, and OpenSSL sends handshake_failure.
   const orCertificate = role === 'client' && !audit.keyStore ? ', or give the client a <keyStore> if one is needed' : ''
   const certainty = name === 'no_shared_cipher' ? '' : 'most likely '
   return {
     cause: 'handshake_failure',
-    problem: `${certainty}no cipher suite in common: ${offered}the ${role} enables ${someOf(audit.cipherSuites)}`,
+    problem: `${certainty}no cipher suite in common: ${offered}the ${role} enables ${abbreviateSuites(audit.cipherSuites)}`,
     fix: `change includedCipherSuites or excludedCipherSuites on either side${orCertificate}`,
   }
 }
 
-function someOf(suites: readonly string[]): string {
+function abbreviateSuites(suites: readonly string[]): string {
   const more = suites.length > SHOWN_SUITES ? ` (and ${suites.length - SHOWN_SUITES} more)` : ''
   return `${suites.slice(0, SHOWN_SUITES).join(', ') || 'only unsupported suites'}${more}`
 }

@@ -12,18 +12,18 @@ interface Internals {
   _releaseControl(): boolean
 }
 
-/** What OpenSSL's path validation has against the peer's certificate. */
+/** The error from OpenSSL's path validation of the peer's certificate, if any. */
 export const verifyErrorOf = (socket: TLSSocket): VerifyError | undefined =>
   (socket as unknown as Internals).ssl.verifyError() ?? undefined
 
-/** Has OpenSSL read these bytes as the peer's first, before the call returns. A client must say its hello first. */
+/** Feeds bytes to OpenSSL synchronously, as the peer's first. A client socket is made to send its hello first. */
 export function injectTlsBytes(socket: TLSSocket, isServer: boolean, bytes: Buffer): void {
   const { ssl } = socket as unknown as Internals
   if (!isServer) ssl.start()
   ssl.receive(bytes)
 }
 
-/** Makes TLS errors after the handshake `'error'` events. Until then Node keeps them for its server. */
+/** Makes the socket emit later TLS errors as `'error'` events. By default Node routes them to a `tls.Server`. */
 export function enableErrorEvents(socket: TLSSocket): void {
   ;(socket as unknown as Internals)._releaseControl()
 }

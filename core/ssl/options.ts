@@ -34,7 +34,7 @@ export interface SslParameters {
   readonly hostnameVerification?: boolean | undefined
 }
 
-/** A choice of Java implementation. It is accepted, and the audit says what serves in its place. */
+/** A choice of Java implementation. It has no effect, and the audit reports what is used instead. */
 export interface JavaFactory {
   readonly algorithm?: string | undefined
   readonly provider?: string | undefined

@@ -37,7 +37,7 @@ function peerOf(certificate: X509Certificate, address: string): Peer {
   return { address, cn, subject, san, fingerprint }
 }
 
-/** Whether a pattern covers the whole common name or one alternative name. `DNS:` and the like narrow it to a kind. */
+/** Whether a pattern matches the common name or an alternative name. A prefix such as `DNS:` limits it to that kind. */
 function isAllowedPeer(certificate: X509Certificate, patterns: readonly string[]): boolean {
   const { cn, san } = describeCertificate(certificate)
   return patterns.some((pattern) => {
@@ -69,7 +69,7 @@ function matchesWildcard(pattern: string, name: string): boolean {
   return name.slice(position).endsWith(last)
 }
 
-// Judges the peer's certificate. A client may be told these reasons, so none of them quotes the configuration.
+// The reasons below may be sent to the client, so none of them quotes the configuration.
 
 type Chain = readonly X509Certificate[]
 
@@ -85,8 +85,8 @@ export const CERTIFICATE_REQUIRED: RefusalReason = {
 }
 
 /**
- * What speaks against a peer, if anything does.
- * @param verifyError what OpenSSL's path validation found in the handshake
+ * Checks the peer's chain for trust, revocation and `<allowedPeer>`. Returns the reason for a refusal, if any.
+ * `verifyError` is the result of OpenSSL's path validation.
  */
 export function checkPeer(
   chain: Chain,
@@ -170,7 +170,7 @@ function invalid(chain: Chain, peer: TlsRole, { code, message }: Error & { code:
   }
 }
 
-// OpenSSL counts the last second as over.
+// OpenSSL treats a certificate as expired during its `notAfter` second.
 const hasPassed = (date: string): boolean => Date.parse(date) <= Date.now()
 
 const nameIn = (chain: Chain, certificate: X509Certificate, peer: TlsRole): string =>

@@ -5,7 +5,7 @@ import { closestMatch, suggest } from '../text/nearest.js'
 import type { NameList, SslOptions, SslParameters } from './options.js'
 import { type CipherSuite, isNegotiable, PROTOCOLS, type Protocol, SUITES, weaknessOf } from './suites.js'
 
-/** Exactly what can be negotiated: each protocol has a suite, and each suite a protocol. */
+/** The enabled protocols and cipher suites. Each protocol works with some suite, and each suite with some protocol. */
 export interface TlsPolicy {
   /** An unbroken range, oldest first. */
   readonly protocols: readonly Protocol[]
@@ -58,7 +58,7 @@ export function selectPolicy(options: SslOptions, serverKey: KeyObject | undefin
 
 function chooseProtocols({ protocol, parameters = {} }: SslOptions, warnings: string[]): Protocol[] {
   const matches = (setting: ListSetting, known: readonly string[]) =>
-    listed(parameters, setting, known, warnings, (pattern) => known.filter((name) => pattern.test(name)))
+    matchSetting(parameters, setting, known, warnings, (pattern) => known.filter((name) => pattern.test(name)))
   const included = matches('includedProtocols', PROTOCOLS) ?? DEFAULT_PROTOCOLS
   const excluded = matches('excludedProtocols', [...PROTOCOLS, ...RETIRED_PROTOCOLS]) ?? []
   return protocolsOfContext(protocol).filter((name) => included.includes(name) && !excluded.includes(name))
@@ -74,7 +74,7 @@ function protocolsOfContext(context = 'TLS'): readonly Protocol[] {
 
 function chooseSuites(parameters: SslParameters, warnings: string[]): CipherSuite[] {
   const known = SUITES.flatMap((suite) => [suite.name, suite.opensslName])
-  const matches = (setting: ListSetting) => listed(parameters, setting, known, warnings, suitesMatching)
+  const matches = (setting: ListSetting) => matchSetting(parameters, setting, known, warnings, suitesMatching)
   const included = matches('includedCipherSuites')
   const excluded = matches('excludedCipherSuites') ?? []
   return SUITES.filter((suite) => (included ? included.includes(suite) : !weaknessOf(suite))).filter(
@@ -82,15 +82,16 @@ function chooseSuites(parameters: SslParameters, warnings: string[]): CipherSuit
   )
 }
 
-// A pattern is read in one spelling only. In both, `(?!.*CBC).*` would let CBC in: OpenSSL's names leave it out.
+// A pattern is matched against IANA's names or OpenSSL's, never both. OpenSSL's names omit "CBC", so matching both
+// would let `(?!.*CBC).*` enable CBC suites.
 function suitesMatching(pattern: RegExp): CipherSuite[] {
   const byName = SUITES.filter((suite) => pattern.test(suite.name))
   if (byName.length > 0 || pattern.source.includes('_')) return byName
   return SUITES.filter((suite) => pattern.test(suite.opensslName))
 }
 
-/** All that the patterns of one setting match, or undefined if it has none. */
-function listed<Item>(
+/** Returns everything that a setting's patterns match, or undefined if the setting is empty. */
+function matchSetting<Item>(
   parameters: SslParameters,
   setting: ListSetting,
   known: readonly string[],

@@ -45,7 +45,7 @@ export async function probe(target: Target, print: (line: string) => void): Prom
   }
 }
 
-/** A finished handshake does not yet mean that the server takes our certificate. */
+/** Waits to see whether the server accepts the client's certificate, which it may refuse after the handshake. */
 function admission({ socket, alpn }: TlsConnection, target: Target): Promise<string> {
   const endpoint = endpointText(target)
   return new Promise((resolve, reject) => {
@@ -66,7 +66,7 @@ function admission({ socket, alpn }: TlsConnection, target: Target): Promise<str
     setTimeout(onSilence, alpn ? TIMEOUT_MS : SILENCE_MS).unref()
     socket.on('data', (chunk: Buffer) => alpn && replies.push(chunk))
     socket.on('error', closed).on('close', () => closed())
-    // Logback reports an error for a connection that ends without this.
+    // Logback reports an error for a connection that ends without a serialization stream header.
     if (!alpn) socket.write(STREAM_HEADER)
   })
 }

@@ -1,7 +1,7 @@
 import type { X509Certificate } from 'node:crypto'
 import { describeCertificate } from './certificate.js'
 
-/** Names of TLS alerts, but for the last. The set is fixed, as it labels a metric. */
+/** The names of TLS alerts, plus `handshake_timeout`. The set is fixed because it labels a metric. */
 export const REFUSAL_CAUSES = [
   'certificate_required',
   'certificate_unknown',
@@ -34,7 +34,7 @@ export interface RefusalReason {
 
 const MAX_NAME_LENGTH = 300
 
-/** A name from a certificate that anyone may have made up, cut so that it cannot crowd out the advice. */
+/** Truncates a name from an untrusted certificate, so that it cannot push the advice out of a message. */
 export const truncateName = (name: string): string =>
   name.length > MAX_NAME_LENGTH ? `${name.slice(0, MAX_NAME_LENGTH)}…` : name
 

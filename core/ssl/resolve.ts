@@ -1,3 +1,5 @@
+// TLS for servers and clients. Start at `resolveSsl`, which turns an `<ssl>` element into checked settings that
+// accept.ts and connect.ts use for handshakes. `stores/` reads key stores, and `issue/` runs a private CA.
 import { constants, type KeyObject, X509Certificate } from 'node:crypto'
 import tls from 'node:tls'
 import { messageOf, TlslogdError } from '../errors.js'
@@ -28,20 +30,20 @@ interface ContextOptions {
 export interface ResolvedSsl {
   readonly role: TlsRole
   readonly contextOptions: ContextOptions
-  /** Whether a server's anchors are too many to name to its clients. */
+  /** Whether the trust store is too large for a server to list its CAs when it requests a client certificate. */
   readonly withholdsAnchors: boolean
   readonly clientAuth: ClientAuth
   readonly hostnameVerification: boolean
   readonly revocations: VerifiedCrl[]
-  /** The files that it was made from. */
+  /** The store, password and CRL files that were read. */
   readonly files: string[]
   readonly audit: Audit
 }
 
 const TLS_KEY_TYPES = ['rsa', 'rsa-pss', 'ed25519', 'ed448']
 const TLS_CURVES = ['prime256v1', 'secp384r1', 'secp521r1']
-/** Java takes no handshake message over 32 KiB, and the one that names the anchors holds a little else. */
-const MAX_NAMES_BYTES = 32_500
+/** Java rejects a handshake message over 32 KiB. This leaves room for the rest of the CertificateRequest. */
+const MAX_CA_LIST_BYTES = 32_500
 
 export function resolveSsl(options: SslOptions, role: TlsRole, env: StoreEnvironment): ResolvedSsl {
   const clientAuth = clientAuthOf(options, role)
@@ -57,14 +59,14 @@ export function resolveSsl(options: SslOptions, role: TlsRole, env: StoreEnviron
     .flat()
     .flatMap((location) => loadCrl(location, env, [...(anchors ?? publicRoots()), ...(keyStore?.chain ?? [])]))
 
-  const withholdsAnchors = role === 'server' && bytesToName(anchors ?? []) > MAX_NAMES_BYTES
+  const withholdsAnchors = role === 'server' && caListBytes(anchors ?? []) > MAX_CA_LIST_BYTES
   const files = [...(keyStore?.files ?? []), ...(trustStore?.files ?? []), ...revocations.map((list) => list.path)]
   const ssl: ResolvedSsl = {
     role,
     contextOptions: {
       ...(keyStore && {
         key: keyStore.key.export({ type: 'pkcs8', format: 'pem' }).toString(),
-        cert: (withholdsAnchors ? completed(keyStore.chain, anchors ?? []) : keyStore.chain).join(''),
+        cert: (withholdsAnchors ? withIssuers(keyStore.chain, anchors ?? []) : keyStore.chain).join(''),
       }),
       ...(anchors && { ca: anchors.map(String) }),
       // Java takes any certificate in a trust store as an anchor, self-signed or not.
@@ -75,7 +77,7 @@ export function resolveSsl(options: SslOptions, role: TlsRole, env: StoreEnviron
       honorCipherOrder: true,
       // With no ticket key in use and no session cache, nothing can be resumed.
       secureOptions: constants.SSL_OP_NO_TICKET | constants.SSL_OP_NO_RENEGOTIATION,
-      // Without one, OpenSSL does not announce the sessions of authenticated clients, which `withoutTickets` needs.
+      // Without this, OpenSSL emits no `newSession` for authenticated clients, which `withoutTickets` needs.
       sessionIdContext: 'tlslogd',
     },
     withholdsAnchors,
@@ -95,16 +97,16 @@ export function resolveSsl(options: SslOptions, role: TlsRole, env: StoreEnviron
   return ssl
 }
 
-const bytesToName = (anchors: readonly X509Certificate[]): number =>
+const caListBytes = (anchors: readonly X509Certificate[]): number =>
   anchors.reduce((sum, anchor) => sum + 2 + fieldsOf(anchor).subject.raw.length, 0)
 
-/** OpenSSL sends a lone certificate with its issuers from the anchors, which it can do only if it has them. */
-const completed = (chain: X509Certificate[], anchors: readonly X509Certificate[]): X509Certificate[] =>
+/** Adds a lone certificate's issuers. OpenSSL would take them from the trust anchors, but is given none here. */
+const withIssuers = (chain: X509Certificate[], anchors: readonly X509Certificate[]): X509Certificate[] =>
   chain.length === 1 ? chainFrom(chain[0] as X509Certificate, anchors) : chain
 
 const contexts = new WeakMap<ResolvedSsl, tls.SecureContext>()
 
-/** Node names every anchor of a context to clients. Where it is given none, `validatePeer` brings them in. */
+/** Node lists all of a context's CAs to clients. If there are too many, only `validatePeer` gets them. */
 export function secureContextOf(ssl: ResolvedSsl): tls.SecureContext {
   const context =
     contexts.get(ssl) ?? tls.createSecureContext({ ...ssl.contextOptions, ...(ssl.withholdsAnchors && { ca: [] }) })
@@ -147,7 +149,7 @@ const publicRoots = (): X509Certificate[] => tls.rootCertificates.map((pem) => n
 function cipherString({ protocols, suites }: TlsPolicy, ownChain: readonly X509Certificate[]): string {
   const level = protocols.some(isObsolete) ? 0 : ownChain.some(hasWeakKey) ? 1 : 2
   const names = suites.map((suite) => suite.opensslName)
-  // The level is part of the list for TLS 1.2, which must not be empty. `minVersion` keeps the filler out of use.
+  // The security level is set in the TLS 1.2 cipher list, which must not be empty. `minVersion` disables the filler.
   const filler = protocols[0] === 'TLSv1.3' ? ['ECDHE-ECDSA-AES128-GCM-SHA256'] : []
   return [...names, ...filler, `@SECLEVEL=${level}`].join(':')
 }

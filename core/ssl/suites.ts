@@ -5,7 +5,7 @@ export const PROTOCOLS = ['TLSv1', 'TLSv1.1', 'TLSv1.2', 'TLSv1.3'] as const
 export type Protocol = (typeof PROTOCOLS)[number]
 
 export interface CipherSuite {
-  /** The number that stands for it in a handshake. */
+  /** The suite's code in a TLS handshake. */
   readonly id: number
   /** IANA's name, which is Java's too. */
   readonly name: string
@@ -41,7 +41,7 @@ const TABLE: readonly (readonly [number, string, string])[] = [
 /** The suites that Java and Node both enable, in the order in which a server prefers them. */
 export const SUITES: readonly CipherSuite[] = TABLE.map(([id, name, opensslName]) => ({ id, name, opensslName }))
 
-/** What keeps a suite out of the default, if anything does. */
+/** Why a suite is disabled by default. Undefined for a strong suite. */
 export function weaknessOf({ name }: CipherSuite): string | undefined {
   if (name.startsWith('TLS_RSA_')) return 'no forward secrecy'
   return name.includes('_CBC_') ? 'CBC mode' : undefined

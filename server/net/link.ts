@@ -1,10 +1,12 @@
+// Sockets below the receivers: binding, the PROXY protocol, and TLS in this process or in workers. Start at `Link`, the
+// plaintext stream of an admitted client, and then read terminator.ts, which turns a socket into a link.
 import type { X509Certificate } from 'node:crypto'
 import type { Socket } from 'node:net'
 import { setTimeout as sleep, setImmediate as turn } from 'node:timers/promises'
 import type { Peer } from '../../core/event/event.js'
 import { readSocket } from './read-buffer.js'
 
-/** What the handshake settled. */
+/** The peer's identity and what the handshake negotiated. */
 export interface Handshake {
   readonly peer: Peer
   /** Both are undefined on a plain connection. */
@@ -12,7 +14,7 @@ export interface Handshake {
   readonly cipherSuite: string | undefined
   /** Whether the client asked for acknowledgements. Any other client must never be written to. */
   readonly acknowledged: boolean
-  /** The peer's certificates in DER, to be judged again after a reload. */
+  /** The peer's certificates in DER, which are checked again after a reload. */
   readonly chain: readonly Uint8Array[]
 }
 
@@ -30,9 +32,9 @@ export interface Link {
   attach(reader: LinkReader): void
   pause(): void
   resume(): void
-  /** Never discards a frame. While the client does not read what was written, the link reads nothing from it. */
+  /** Never discards a frame. The link stops reading from a client that does not read its replies. */
   write(frame: Uint8Array): void
-  /** Closes in order, so that what was written arrives. */
+  /** Closes gracefully, so that written frames arrive. */
   end(): void
   /** Closes with a reset, which makes a Java client send its next event again. */
   reset(): void
@@ -50,8 +52,8 @@ const LINGER_MS = 1000
  * A silence this long counts as a pause. It is longer than the gaps within a burst, and shorter than those between the
  * events of most steady senders.
  */
-const LULL_MS = 4
-const PATIENCE_MS = 100
+const IDLE_GAP_MS = 4
+const NEXT_EVENT_WAIT_MS = 100
 
 /** A link over a socket of this process. Only `raw`, the TCP socket itself, can be closed with a reset. */
 export class SocketLink implements Link {
@@ -121,17 +123,17 @@ export class SocketLink implements Link {
   }
 
   /**
-   * An event is lost only if the client writes all of it between our last read and the reset. So the reset comes after
-   * a read that found nothing. If possible it also comes just after an event, when a steady sender's next event is
-   * furthest off.
+   * Resets the connection at the safest moment. An event is lost only if the client writes all of it between the last
+   * read and the reset, so the reset follows a read that found nothing. If possible it also comes just after an event,
+   * when a steady sender's next event is furthest off.
    */
   async drain(grace: number): Promise<void> {
     const start = performance.now()
     const open = (time: number) => this.#socket.readable && performance.now() - start < Math.min(time, grace)
-    for (const reads = this.#reads; reads === this.#reads && open(PATIENCE_MS); ) await sleep(1)
+    for (const reads = this.#reads; reads === this.#reads && open(NEXT_EVENT_WAIT_MS); ) await sleep(1)
     for (let reads = -1; (reads !== this.#reads || this.#paused) && open(grace); ) {
       reads = this.#paused ? -1 : this.#reads
-      if (this.#paused || open(3 * PATIENCE_MS)) await sleep(LULL_MS)
+      if (this.#paused || open(3 * NEXT_EVENT_WAIT_MS)) await sleep(IDLE_GAP_MS)
       await turn()
     }
     this.reset()
@@ -147,9 +149,9 @@ export class SocketLink implements Link {
   }
 }
 
-// Joins TLS records into larger chunks, since each chunk has a cost of its own and a Java client's records are a few
-// bytes each. Those of one socket arrive together, so one block serves all connections. The block goes to its reader
-// when it is full, when another connection's bytes arrive, and at the end of the event loop's turn.
+// `coalesce` joins TLS records into larger chunks, because each chunk has a fixed cost and Java's records are a few
+// bytes each. A socket's records arrive together, so one block serves all connections. The block is flushed to its
+// reader when it is full, when another connection's bytes arrive, and at the end of the event loop's turn.
 const block = Buffer.allocUnsafeSlow(32 * 1024)
 /** Up to this size, a loop copies a record faster than `Buffer.copy` does. */
 const SMALL_RECORD = 64
@@ -174,7 +176,7 @@ export function coalesce(reader: LinkReader, record: Buffer, length: number): vo
   size += length
 }
 
-/** Hands over what has been gathered. */
+/** Passes the coalesced bytes to their reader. */
 function flushCoalesced(): void {
   const [reader, length] = [owner, size]
   owner = undefined

@@ -4,7 +4,7 @@ import type { Scope } from '../settings/scope.js'
 import type { Settings } from '../settings/settings.js'
 import { type AddressTest, isLoopback, readAddresses, readAllowedPeers } from './addresses.js'
 
-/** Who may connect to a port. */
+/** Where a listener binds, and which clients it admits. */
 export interface ListenerSettings {
   /** Undefined for every interface. */
   readonly address: string | undefined
@@ -16,7 +16,7 @@ export interface ListenerSettings {
   readonly allowsAddress: AddressTest | undefined
 }
 
-/** Reads where to listen and whom to admit. Gives undefined if `<ssl>` has an error, which is reported already. */
+/** Reads where to listen and whom to admit. Returns undefined if `<ssl>` has an error, which is reported already. */
 export function readListenerSettings(settings: Settings, scope: Scope, secure: boolean): ListenerSettings | undefined {
   const listener = {
     address: settings.text('address')?.replace(/^\[(.*)\]$/, '$1') || undefined,

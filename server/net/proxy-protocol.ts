@@ -1,4 +1,4 @@
-// The header of HAProxy's PROXY protocol, versions 1 and 2. It knows no sockets.
+// HAProxy's PROXY protocol, versions 1 and 2: the header's parser, and then the code that reads it from a socket.
 import { isIP, type Socket, SocketAddress } from 'node:net'
 import { messageOf, TlslogdError } from '../../core/errors.js'
 import { acceptTls } from '../../core/ssl/accept.js'
@@ -75,8 +75,7 @@ function sourceOf(transport: number, body: Buffer): string | undefined {
 /** Spells an IPv6 address as a direct connection would, because limits are counted by the address's text. */
 const canonical = (address: string): string => plainAddress(new SocketAddress({ address, family: 'ipv6' }).address)
 
-// The start of a connection from a listed proxy.
-
+/** What a connection from a listed proxy turned out to be, once its header was read. */
 type ProxyPreamble =
   /** `source` is undefined where the proxy does not know the client's address. */
   | { readonly is: 'client'; readonly source: string | undefined }
@@ -100,12 +99,12 @@ export function readProxyPreamble(socket: Socket, timeout: number): Promise<Prox
 
     function settle(opening: ProxyPreamble): void {
       clearTimeout(deadline)
-      socket.pause().off('data', gather).off('close', onClose)
+      socket.pause().off('data', onData).off('close', onClose)
       if (header && bytes.length > header.length) socket.unshift(bytes.subarray(header.length))
       resolve(opening)
     }
 
-    function gather(chunk: Buffer): void {
+    function onData(chunk: Buffer): void {
       bytes = Buffer.concat([bytes, chunk])
       try {
         header ??= parseProxyHeader(bytes)
@@ -120,13 +119,13 @@ export function readProxyPreamble(socket: Socket, timeout: number): Promise<Prox
     const onClose = () => giveUp('it left in the middle of its PROXY header; check the proxy')
     const late = `its PROXY header took more than ${timeout / 1000} s; check the proxy, or raise <handshakeTimeout>`
     const deadline = setTimeout(giveUp, timeout, late)
-    socket.on('data', gather).on('close', onClose).resume()
+    socket.on('data', onData).on('close', onClose).resume()
   })
 }
 
 /**
- * For a local connection that cannot be admitted. Completes its handshake, as a health check expects, and waits a
- * moment. True if it sent anything after that, and so is a client. Nothing that it sends is taken as an event.
+ * Tells a client from a health check on a `LOCAL` connection that must be refused. Completes the handshake, as a health
+ * check expects, and returns true if data follows soon. That data is discarded.
  */
 export async function provesToBeClient(
   socket: Socket,
@@ -143,7 +142,7 @@ export async function provesToBeClient(
   })
 }
 
-/** The ways in which the handshake of a health check fails, which shows no certificate or only says hello. */
+/** The refusals that a health check causes, because it shows no certificate or sends only a ClientHello. */
 export const HEALTH_CHECK_FAILURES: readonly RefusalCause[] = [
   'certificate_required',
   'user_canceled',

@@ -14,7 +14,7 @@ type Internals = Record<symbol, unknown> & { _handle?: Handle }
 
 const buffer = Buffer.allocUnsafeSlow(64 * 1024)
 
-/** The keys under which a socket keeps its `onread` option, found by giving one that option. */
+/** Finds the private symbols under which a socket stores its `onread` option, by creating a socket with it. */
 function findKeys(): { buffer: symbol; callback: symbol } | undefined {
   const callback = () => true
   const probe = new net.Socket({ onread: { buffer, callback } } as net.SocketConstructorOpts) as unknown as Internals
@@ -41,8 +41,8 @@ export function readSocket(socket: net.Socket, callback: ReadCallback): void {
 }
 
 /**
- * Gives what has been read from a socket that is about to be sent to a worker, and reads no more. `pause` alone lets
- * Node read ahead, and it throws away what comes while the socket is on its way.
+ * Stops reading a socket that is about to be sent to a worker, and returns its buffered bytes. With `pause` alone Node
+ * would read ahead, and discard the bytes that arrive during the transfer.
  */
 export function stopReading(socket: net.Socket): Buffer {
   const unread: Buffer = socket.readableLength > 0 ? socket.pause().read() : Buffer.alloc(0)

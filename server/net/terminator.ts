@@ -16,11 +16,11 @@ export type HandshakeResult =
 export interface WorkerStats {
   readonly configured: number
   readonly running: readonly { readonly pid: number; readonly connections: number; readonly since: number }[]
-  /** How many have ended and had to be replaced. */
+  /** How many workers have exited and been replaced. */
   readonly exits: number
 }
 
-/** Where TLS ends: in this process, or in workers. */
+/** Terminates TLS, either in this process or in workers. */
 export interface Terminator {
   readonly workers: WorkerStats
   /** Takes over the paused socket, shakes hands within `timeout` milliseconds, and calls `done` once. */
@@ -68,7 +68,7 @@ export interface AdmissionRules {
   readonly allowsAddress?: AddressTest | undefined
 }
 
-/** Gives the reason why these rules refuse a peer that has finished its handshake, or undefined if they admit it. */
+/** Returns the reason why these rules refuse a peer that has finished its handshake, or undefined if they admit it. */
 export function refusalReasonFor(
   { peer: { address }, protocol, chain }: Handshake,
   rules: AdmissionRules,

@@ -1,4 +1,4 @@
-// What the operator should know about clients that are admitted and work, said without repeating it.
+// Warnings about admitted clients, deduplicated across their connections.
 import { X509Certificate } from 'node:crypto'
 import type { LogEvent } from '../../core/event/event.js'
 import { validityProblem } from '../../core/ssl/audit.js'
@@ -7,7 +7,7 @@ import type { Reporter } from '../../core/status.js'
 import { DAY_MS } from '../../core/time/units.js'
 import type { Handshake } from '../net/link.js'
 
-/** Past this many clients the rest go unmentioned, so that no number of them can fill the memory. */
+/** No more clients than this are remembered and warned of, which bounds the memory. */
 const MAX_CLIENTS = 10_000
 const SENDING_THREAD = /^logback-\d+$/
 
@@ -34,9 +34,9 @@ interface Client {
 }
 
 export class ClientWarnings {
-  readonly #toldOfThread = new Set<string>()
+  readonly #warnedOfThread = new Set<string>()
   /** The fingerprints of the certificates that were warned of since `#dayBegan`. */
-  readonly #toldOfExpiry = new Set<string>()
+  readonly #warnedOfExpiry = new Set<string>()
   #dayBegan = 0
 
   /** Warns once a day of each certificate that is near its end. */
@@ -45,14 +45,16 @@ export class ClientWarnings {
     if (!problem) return
     if (now - this.#dayBegan >= DAY_MS) {
       this.#dayBegan = now
-      this.#toldOfExpiry.clear()
+      this.#warnedOfExpiry.clear()
     }
-    if (isNew(this.#toldOfExpiry, handshake.peer.fingerprint)) status.warn(`the certificate of ${name} ${problem}`)
+    if (isNew(this.#warnedOfExpiry, handshake.peer.fingerprint)) status.warn(`the certificate of ${name} ${problem}`)
   }
 
-  /** Warns once of each client, which is known by its certificate's subject or else by its address. */
-  threadWasLost({ name, handshake: { peer } }: Client, status: Reporter): void {
-    if (!isNew(this.#toldOfThread, peer.subject || peer.address)) return
+  /**
+   * Warns once per client of lost thread names. A client is identified by its certificate's subject, or its address.
+   */
+  warnOfLostThread({ name, handshake: { peer } }: Client, status: Reporter): void {
+    if (!isNew(this.#warnedOfThread, peer.subject || peer.address)) return
     status.warn(
       `events from ${name} carry the name of logback's sending thread and no MDC, so the application's own are lost; ` +
         'put an AsyncAppender with <discardingThreshold>0</discardingThreshold> in front of its socket appender',
@@ -60,8 +62,8 @@ export class ClientWarnings {
   }
 }
 
-function isNew(told: Set<string>, key: string): boolean {
-  if (told.has(key) || told.size >= MAX_CLIENTS) return false
-  told.add(key)
+function isNew(warned: Set<string>, key: string): boolean {
+  if (warned.has(key) || warned.size >= MAX_CLIENTS) return false
+  warned.add(key)
   return true
 }

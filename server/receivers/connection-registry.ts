@@ -16,18 +16,18 @@ const SWEEP_MS = 250
 /** The connections of all receivers, and the limits that hold across them. */
 export class ConnectionRegistry {
   readonly open = new Set<Connection>()
-  /** An estimate, in bytes, of what their decoders hold. */
+  /** The estimated memory of all connections' decoders, in bytes. */
   memory = 0
   #limits: Limits
   readonly #pipeline: Pipeline
   readonly #counters: Counters
-  readonly #allowances = new Map<string, TokenBucket>()
-  readonly #notices = new ClientWarnings()
-  /** Sockets from their accept to their close, admitted or not. */
+  readonly #buckets = new Map<string, TokenBucket>()
+  readonly #warnings = new ClientWarnings()
+  /** The number of open sockets, including those that have not been admitted yet. */
   #sockets = 0
   readonly #socketsByAddress = new Map<string, number>()
   #sweeper: NodeJS.Timeout | undefined
-  #reassuredAt = 0
+  #lastHeartbeatAt = 0
   #certificatesCheckedAt = 0
 
   constructor(limits: Limits, pipeline: Pipeline, counters: Counters) {
@@ -43,10 +43,10 @@ export class ConnectionRegistry {
   set limits(limits: Limits) {
     this.#limits = limits
     for (const connection of this.open) connection.limits = limits
-    for (const allowance of this.#allowances.values()) allowance.perSecond = limits.maxEventsPerSecond
+    for (const bucket of this.#buckets.values()) bucket.perSecond = limits.maxEventsPerSecond
   }
 
-  /** Takes one of the places that `maxConnections` allows. Gives the function that frees it, or why there is none. */
+  /** Reserves a slot of `maxConnections`. Returns the function that releases it, or the reason why none is free. */
   reserve(): (() => void) | string {
     const { maxConnections } = this.#limits
     if (this.#sockets >= maxConnections) {
@@ -56,7 +56,7 @@ export class ConnectionRegistry {
     return () => void this.#sockets--
   }
 
-  /** The same for `maxConnectionsPerAddress`. */
+  /** Like `reserve`, for `maxConnectionsPerAddress`. */
   reserveFor(address: string): (() => void) | string {
     const limit = this.#limits.maxConnectionsPerAddress
     const counts = this.#socketsByAddress
@@ -68,28 +68,28 @@ export class ConnectionRegistry {
   }
 
   /** Starts to read an admitted link. */
-  adopt(link: Link, formats: readonly Format[], status: Reporter): Connection {
+  register(link: Link, formats: readonly Format[], status: Reporter): Connection {
     const { address, fingerprint } = link.handshake.peer
     const client = `${address} ${fingerprint}`
-    const allowance = this.#allowances.get(client) ?? new TokenBucket(this.#limits.maxEventsPerSecond)
-    this.#allowances.set(client, allowance)
-    allowance.users++
+    const bucket = this.#buckets.get(client) ?? new TokenBucket(this.#limits.maxEventsPerSecond)
+    this.#buckets.set(client, bucket)
+    bucket.users++
     const connection = new Connection(link, {
       producer: this.#pipeline.producer({ acknowledged: link.handshake.acknowledged }),
       counters: this.#counters,
       limits: this.#limits,
-      notices: this.#notices,
+      warnings: this.#warnings,
       formats,
       resized: this.#resized,
       status,
-      allowance,
+      bucket,
     })
     this.open.add(connection)
     this.#sweeper ??= setInterval(() => this.#sweep(), SWEEP_MS).unref()
     connection.finished.then(() => {
       this.open.delete(connection)
-      // The bucket is kept until it would be full again, or a client could refill it by reconnecting.
-      setTimeout(() => --allowance.users === 0 && this.#allowances.delete(client), 1000).unref()
+      // The bucket is kept for the second that it takes to refill, so that reconnecting cannot evade the rate limit.
+      setTimeout(() => --bucket.users === 0 && this.#buckets.delete(client), 1000).unref()
     })
     connection.start()
     return connection
@@ -107,9 +107,9 @@ export class ConnectionRegistry {
     const { eventTimeout } = this.#limits
     const now = performance.now()
     const oldest = now - eventTimeout
-    if (now - this.#reassuredAt >= WAITING_INTERVAL_MS) {
-      this.#reassuredAt = now
-      for (const connection of this.open) connection.reassure()
+    if (now - this.#lastHeartbeatAt >= WAITING_INTERVAL_MS) {
+      this.#lastHeartbeatAt = now
+      for (const connection of this.open) connection.heartbeat()
     }
     // A connection may stay open for months, and its certificate is refused only when it connects again.
     if (now - this.#certificatesCheckedAt >= MINUTE_MS) {
@@ -117,7 +117,7 @@ export class ConnectionRegistry {
       for (const connection of this.open) connection.checkCertificate()
     }
     for (const connection of this.open) {
-      if ((connection.eventBegunAt ?? Infinity) > oldest) continue
+      if ((connection.eventStartedAt ?? Infinity) > oldest) continue
       const text = `an event has been unfinished for ${eventTimeout / 1000} s; check the network, or raise <eventTimeout>`
       connection.timeOut(new TlslogdError('E_LIMIT', text))
     }

@@ -10,21 +10,21 @@ import type { Limits } from '../settings/limits.js'
 import { type ClientWarnings, hasSenderThreadName, type Validity, validityOf } from './client-warnings.js'
 import { ReplyWriter } from './replies.js'
 
-interface ConnectionParts {
+interface ConnectionOptions {
   readonly producer: Producer
   readonly counters: Counters
   readonly status: Reporter
   readonly limits: Limits
-  readonly allowance: TokenBucket
-  readonly notices: ClientWarnings
+  readonly bucket: TokenBucket
+  readonly warnings: ClientWarnings
   readonly formats: readonly Format[]
-  /** Told whenever the decoder's memory has changed. */
+  /** Called with the change in the decoder's memory, in bytes. */
   resized(change: number): void
 }
 
 /**
- * The life of a connection, in order. It is `draining` while the server stops and reads what is in flight, and
- * `overdue` once the time for that has run out. When it is `closed`, it takes no further event.
+ * A connection's phases, in order. It is `draining` while the server stops and reads what is in flight, and `overdue`
+ * once `<stopTimeout>` has passed. A `closed` connection takes no further event.
  */
 type Phase = 'open' | 'draining' | 'overdue' | 'closed'
 
@@ -34,23 +34,23 @@ type Flow = 'flowing' | 'paused' | 'ended'
 /** One client's stream: bytes from its link, events to the pipeline, and acknowledgements back. */
 export class Connection implements LinkReader {
   readonly handshake: Handshake
-  /** As statuses name the client. It has no port, so that a client's repeats are summarised. */
+  /** The client's name in status messages. It has no port, so that repeats from one client are summarised. */
   readonly name: string
   readonly validity: Validity | undefined
   readonly since = Date.now()
   /** Settles when the first bytes come, if any do. */
-  readonly spoke: Promise<void>
+  readonly firstBytes: Promise<void>
   /** Settles when the link has ended and all its events have been handed on. */
   readonly finished: Promise<unknown>
-  /** Undefined until the client's first bytes have told. */
+  /** Undefined until the format has been detected from the first bytes. */
   format: Format | undefined
   events = 0
   lastEventTime: number | undefined
   memory = 0
-  /** When the event began that the client has yet to finish. Time for which we hold the client up does not count. */
-  eventBegunAt: number | undefined
+  /** When the incomplete event began to arrive, for `<eventTimeout>`. Back-pressure from the server clears it. */
+  eventStartedAt: number | undefined
   readonly #link: Link
-  readonly #parts: ConnectionParts
+  readonly #options: ConnectionOptions
   #decoder: Decoder
   /** Undefined for a client that did not ask for acknowledgements, and so must never be written to. */
   readonly #replies: ReplyWriter | undefined
@@ -63,23 +63,23 @@ export class Connection implements LinkReader {
   #onLinkEnded: () => void = () => {}
   #onClosed: () => void = () => {}
 
-  constructor(link: Link, parts: ConnectionParts) {
+  constructor(link: Link, options: ConnectionOptions) {
     const { peer, acknowledged } = link.handshake
     this.handshake = link.handshake
     this.name = peer.subject ? `${peer.address} (${peer.subject})` : peer.address
     this.validity = validityOf(link.handshake)
     this.#link = link
-    this.#parts = parts
-    this.#formats = parts.formats
-    this.#replies = acknowledged ? new ReplyWriter(link, parts.producer) : undefined
+    this.#options = options
+    this.#formats = options.formats
+    this.#replies = acknowledged ? new ReplyWriter(link, options.producer) : undefined
     this.#decoder = new DetectingDecoder({
       isFormatAllowed: (format) => this.#formats.includes(format),
-      limits: parts.limits,
+      limits: options.limits,
       peer,
-      warn: (text) => parts.status.warn(`from ${this.name}: ${text}`),
+      warn: (text) => options.status.warn(`from ${this.name}: ${text}`),
       skipped: (cause) => this.#skip(cause),
     })
-    this.spoke = new Promise((resolve) => {
+    this.firstBytes = new Promise((resolve) => {
       this.#onBytes = resolve
     })
     const linkEnded = new Promise<void>((resolve) => {
@@ -98,7 +98,7 @@ export class Connection implements LinkReader {
   }
 
   checkCertificate(): void {
-    this.#parts.notices.checkCertificate(this, this.#parts.status)
+    this.#options.warnings.checkCertificate(this, this.#options.status)
   }
 
   set limits(limits: Limits) {
@@ -106,7 +106,7 @@ export class Connection implements LinkReader {
   }
 
   bytes(chunk: Uint8Array): void {
-    this.#parts.counters.bytes += chunk.length
+    this.#options.counters.bytes += chunk.length
     this.#onBytes?.()
     this.#onBytes = undefined
     if (this.#phase === 'closed') return
@@ -115,28 +115,28 @@ export class Connection implements LinkReader {
   }
 
   ended(): void {
-    // The link keeps the deadline by a timer of its own, which may come just before ours.
-    if (performance.now() >= this.#drainsUntil) this.#cutShort()
+    // The link has its own timer for the drain deadline, which may fire just before this connection's timer.
+    if (performance.now() >= this.#drainsUntil) this.#onDrainDeadline()
     this.#flow = 'ended'
     this.#onLinkEnded()
     this.#pump()
   }
 
-  /** Tells a client whose events are waiting that the server is still there. */
-  reassure(): void {
-    this.#replies?.reassure(this.#flow === 'paused' || this.eventBegunAt !== undefined)
+  /** Sends a heartbeat to a client that is waiting for acknowledgements. */
+  heartbeat(): void {
+    this.#replies?.heartbeat(this.#flow === 'paused' || this.eventStartedAt !== undefined)
   }
 
   /** Closes so that the client loses nothing. Whatever has been read by the end of `grace` is handed on. */
   stop(grace: number): Promise<unknown> {
     if (this.#phase !== 'open') return this.finished
-    // A client that is sent acknowledgements repeats whatever it gets none for.
+    // A client that gets acknowledgements resends every unacknowledged event, so it needs no draining.
     if (this.#replies) this.#close()
     else {
       this.#phase = 'draining'
       this.#drainsUntil = performance.now() + grace
       this.#link.drain(grace)
-      const deadline = setTimeout(() => this.#cutShort(), grace)
+      const deadline = setTimeout(() => this.#onDrainDeadline(), grace)
       this.finished.then(() => clearTimeout(deadline))
       this.#pump()
     }
@@ -144,7 +144,7 @@ export class Connection implements LinkReader {
   }
 
   /** Closes the connection if new rules would not have let it in. */
-  judgeAgain(rules: AdmissionRules & { readonly formats: readonly Format[] }): void {
+  recheckAdmission(rules: AdmissionRules & { readonly formats: readonly Format[] }): void {
     const { format } = this
     this.#formats = rules.formats
     const isUnwelcome = format !== undefined && !rules.formats.includes(format)
@@ -160,23 +160,23 @@ export class Connection implements LinkReader {
 
   /** Closes a connection whose event has been unfinished for too long. As much of a line as has come is kept. */
   timeOut(cause: TlslogdError): void {
-    if (this.#isText) this.#takeLast()
+    if (this.#isText) this.#flushDecoder()
     this.fail(cause)
   }
 
-  /** Closes at once, and says why. The events before the fault are kept. `ofEvent` blames the one after them. */
+  /** Closes and reports the error. Earlier events are kept. With `ofEvent`, the next event is named as the cause. */
   fail(error: unknown, ofEvent = false): void {
     if (this.#phase === 'closed') return
     const code = breakCodeOf(error)
-    add(this.#parts.counters.brokenByCode, code)
-    this.#parts.status.warn(`closed the connection of ${this.name}: ${messageOf(error)}`, code)
+    add(this.#options.counters.brokenByCode, code)
+    this.#options.status.warn(`closed the connection of ${this.name}: ${messageOf(error)}`, code)
     this.#replies?.refuse(messageOf(error), ofEvent)
     this.#close()
   }
 
   /** How many events have been read to their end, whether they were handed on or dropped. */
   get #read(): number {
-    return this.#parts.producer.count
+    return this.#options.producer.count
   }
 
   get #isText(): boolean {
@@ -184,16 +184,16 @@ export class Connection implements LinkReader {
   }
 
   #skip(cause: TlslogdError): void {
-    this.#parts.counters.overLimit++
-    this.#parts.status.error(`dropped an event from ${this.name}: ${cause.message}`, cause.code)
-    this.#parts.producer.reject(cause.message)
+    this.#options.counters.overLimit++
+    this.#options.status.error(`dropped an event from ${this.name}: ${cause.message}`, cause.code)
+    this.#options.producer.reject(cause.message)
   }
 
-  /** The link resets itself now. What has been read is handed on, however far behind the appenders are. */
-  #cutShort(): void {
+  /** At the drain deadline, when the link resets, queues the bytes already read even if the appenders are congested. */
+  #onDrainDeadline(): void {
     if (this.#phase !== 'draining') return
     const loss = 'its events in flight are lost; raise <stopTimeout>'
-    this.#parts.status.warn(`${this.name} was still sending at the deadline, so ${loss}`, 'E_DROPPED')
+    this.#options.status.warn(`${this.name} was still sending at the deadline, so ${loss}`, 'E_DROPPED')
     this.#phase = 'overdue'
     this.#pump()
   }
@@ -202,29 +202,29 @@ export class Connection implements LinkReader {
     if (this.#phase === 'closed') return
     try {
       const before = this.#read
-      const drained = this.#handOn()
-      const goesOn = drained && (this.#phase === 'overdue' || !this.#parts.producer.congested)
+      const drained = this.#decodeEvents()
+      const goesOn = drained && (this.#phase === 'overdue' || !this.#options.producer.congested)
       this.#account(this.#read - before, goesOn && this.#decoder.midEvent)
-      if (drained && this.#flow === 'ended') this.#conclude()
+      if (drained && this.#flow === 'ended') this.#finishStream()
       else if (goesOn) this.#resume()
-      else this.#hold()
+      else this.#pause()
     } catch (error) {
       this.fail(error, error instanceof TlslogdError)
     }
     this.#resize()
   }
 
-  /** Hands on as many events as there is room for. True if the decoder has no more. */
-  #handOn(): boolean {
-    const { producer, allowance } = this.#parts
+  /** Decodes events into the pipeline until it is full or the rate limit is reached. True if the decoder ran empty. */
+  #decodeEvents(): boolean {
+    const { producer, bucket } = this.#options
     const decoder = this.#decoder
-    const lastCall = this.#phase === 'overdue'
-    let allowed = this.#phase === 'open' ? allowance.available() : Infinity
-    for (; allowed > 0 && !producer.isFull(lastCall); allowed--) {
+    const isOverdue = this.#phase === 'overdue'
+    let allowed = this.#phase === 'open' ? bucket.available() : Infinity
+    for (; allowed > 0 && !producer.isFull(isOverdue); allowed--) {
       const event = decoder.next()
       if (!event) return true
       if (hasSenderThreadName(event) && decoder.format === 'java')
-        this.#parts.notices.threadWasLost(this, this.#parts.status)
+        this.#options.warnings.warnOfLostThread(this, this.#options.status)
       this.events++
       producer.accept(event, decoder.weight)
     }
@@ -234,13 +234,13 @@ export class Connection implements LinkReader {
   #account(taken: number, midEvent: boolean): void {
     this.format ??= this.#decoder.format
     if (taken > 0) {
-      this.#parts.counters.receivedByFormat[this.format ?? 'java'] += taken
+      this.#options.counters.receivedByFormat[this.format ?? 'java'] += taken
       this.lastEventTime = Date.now()
-      this.#parts.allowance.spend(taken)
+      this.#options.bucket.spend(taken)
       this.#replies?.acknowledge()
     }
-    if (!midEvent) this.eventBegunAt = undefined
-    else if (taken > 0 || this.eventBegunAt === undefined) this.eventBegunAt = performance.now()
+    if (!midEvent) this.eventStartedAt = undefined
+    else if (taken > 0 || this.eventStartedAt === undefined) this.eventStartedAt = performance.now()
   }
 
   #resume(): void {
@@ -249,34 +249,34 @@ export class Connection implements LinkReader {
     this.#link.resume()
   }
 
-  #hold(): void {
-    const { producer, allowance } = this.#parts
+  #pause(): void {
+    const { producer, bucket } = this.#options
     if (this.#flow === 'flowing') {
       this.#flow = 'paused'
       this.#link.pause()
     }
     clearTimeout(this.#rateTimer)
     if (producer.congested) producer.whenClear(this.#pump)
-    else this.#rateTimer = setTimeout(this.#pump, allowance.wait())
+    else this.#rateTimer = setTimeout(this.#pump, bucket.wait())
   }
 
-  #conclude(): void {
-    // A client that gets acknowledgements sends a cut event again, and so does a Java client after our own reset.
-    if (!this.#replies && (this.#phase === 'open' || this.#isText)) this.#takeLast()
+  #finishStream(): void {
+    // A truncated last event is resent by a client that gets acknowledgements, and by a Java client after a reset.
+    if (!this.#replies && (this.#phase === 'open' || this.#isText)) this.#flushDecoder()
     this.#close()
   }
 
-  #takeLast(): void {
+  #flushDecoder(): void {
     const event = this.#decoder.end()
     if (!event) return
     this.events++
-    this.#parts.producer.accept(event, this.#decoder.weight)
+    this.#options.producer.accept(event, this.#decoder.weight)
     this.#account(1, false)
   }
 
   #close(): void {
     this.#phase = 'closed'
-    this.eventBegunAt = undefined
+    this.eventStartedAt = undefined
     // The connection may wait long for its last events to be written, and must not hold its memory until then.
     this.#decoder = new DetectingDecoder()
     this.#resize()
@@ -292,7 +292,7 @@ export class Connection implements LinkReader {
   #resize(): void {
     const change = this.#decoder.memory - this.memory
     this.memory += change
-    if (change !== 0) this.#parts.resized(change)
+    if (change !== 0) this.#options.resized(change)
   }
 }
 

@@ -71,7 +71,7 @@ class Dialer implements Receiver {
 
   update(plan: DialerPlan): void {
     this.#plan = plan
-    this.#connection?.judgeAgain(plan)
+    this.#connection?.recheckAdmission(plan)
   }
 
   async stop(grace: number): Promise<void> {
@@ -80,7 +80,9 @@ class Dialer implements Receiver {
     await this.#running
   }
 
-  /** The appender keeps nothing for an absent receiver, so the first retries come soon. */
+  /**
+   * Reconnects until stopped. The remote appender drops events while no receiver is connected, so retries start fast.
+   */
   async #run(): Promise<void> {
     const { signal } = this.#stopped
     const backoff = new Backoff(FIRST_RETRY_MS, LONGEST_TIMER_MS)
@@ -97,7 +99,7 @@ class Dialer implements Receiver {
     }
   }
 
-  /** Gives the number of events that one connection brought. */
+  /** Returns the number of events that one connection brought. */
   async #receive(): Promise<number> {
     const plan = this.#plan
     const { host, port, ssl, timeout } = plan
@@ -119,7 +121,7 @@ class Dialer implements Receiver {
       link.reset()
       throw new TlslogdError('E_NOT_ALLOWED', reason ?? 'stopped')
     }
-    const connection = this.#context.connections.adopt(link, this.#plan.formats, this.#status)
+    const connection = this.#context.connections.register(link, this.#plan.formats, this.#status)
     this.#connection = connection
     this.#context.counters.connections++
     this.problem = undefined

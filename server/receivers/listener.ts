@@ -1,3 +1,5 @@
+// The receivers that read events from sockets. Start at `Listener`, which accepts clients; dialer.ts connects out
+// instead. Both pass each admitted link to connection-registry.ts, which creates its `Connection`.
 import type { Server, Socket } from 'node:net'
 import { type ErrorCode, messageOf, TlslogdError } from '../../core/errors.js'
 import type { Format } from '../../core/formats/decoder.js'
@@ -52,25 +54,25 @@ export const listenerReader =
     return plan
   }
 
-/** Where a connection comes from: the client's address, and the proxy that vouches for it, if one does. */
+/** The client's address, and the proxy that reported it, if any. */
 interface Origin {
   readonly address: string
   readonly proxy?: string
-  /** Nothing is said of such a connection until it proves to be a client. */
+  /** If set, the connection is neither logged nor counted until it proves to be a client. */
   readonly mayBeHealthCheck?: boolean
 }
 
-interface Obstacle {
+interface AdmissionRefusal {
   readonly cause: TurnAwayCause
   readonly reason: string
   readonly code: ErrorCode
 }
 
-/** What frees a connection's place among `maxConnections`, or why it has none. */
-type Place = (() => void) | string
+/** The function that releases a slot of `maxConnections`, or the reason why no slot was free. */
+type Slot = (() => void) | string
 
-/** How many connections from proxies may be open beyond `maxConnections`, until it is known what they are. */
-const MAX_EXTRAS = 32
+/** How many proxy connections may exceed `maxConnections`, so that health checks pass on a full server. */
+const MAX_OVERFLOW = 32
 
 const UNKNOWN = 'unknown'
 
@@ -87,11 +89,11 @@ class Listener implements Receiver {
   readonly #context: SocketContext
   readonly #status: Reporter
   readonly #connections = new Map<Connection, Origin>()
-  /** Each socket, from its accept until the last of its events has been handed on. */
-  readonly #visits = new Set<Promise<void>>()
+  /** A promise for each accepted socket, which settles when its last event has entered the pipeline. */
+  readonly #socketTasks = new Set<Promise<void>>()
   /** Sockets that came before `start`. Undefined from then on. */
   #early: Socket[] | undefined = []
-  #extras = 0
+  #overflow = 0
   #stopAt: number | undefined
 
   private constructor(plan: ListenerPlan, context: SocketContext) {
@@ -118,16 +120,16 @@ class Listener implements Receiver {
   /** Open connections go on, unless the new settings would not have let them in. */
   update(plan: ListenerPlan): void {
     this.#plan = plan
-    for (const [connection, origin] of this.#connections) this.#judgeAgain(connection, origin)
+    for (const [connection, origin] of this.#connections) this.#recheckAdmission(connection, origin)
   }
 
-  /** Handshakes under way are seen through, since a Java client sleeps for 30 s after one that fails. */
+  /** Lets handshakes in progress finish, because a Java client sleeps for 30 s after a failed handshake. */
   async stop(grace: number): Promise<void> {
     this.#stopAt = Date.now() + grace
     this.#server.close()
     for (const socket of this.#early ?? []) socket.resetAndDestroy()
     for (const connection of this.#connections.keys()) connection.stop(grace)
-    await withTimeout(grace, Promise.all(this.#visits))
+    await withTimeout(grace, Promise.all(this.#socketTasks))
     await Promise.all([...this.#connections.keys()].map(({ finished }) => finished))
   }
 
@@ -139,57 +141,58 @@ class Listener implements Receiver {
     }
     // A socket that was reset before its accept has no address, and may hold events all the same.
     const address = plainAddress(socket.remoteAddress ?? UNKNOWN)
-    const place = this.#context.connections.reserve()
+    const slot = this.#context.connections.reserve()
     const { isProxy } = this.#plan
     // HAProxy ends a health check with a reset, so a socket with no address may well be a proxy's.
-    const visiting =
+    const handling =
       isProxy && (address === UNKNOWN || isProxy(address))
-        ? this.#visitThrough(socket, address, place)
-        : this.#visit(socket, { address }, place)
-    const visit = visiting.finally(() => {
-      if (typeof place !== 'string') place()
-      this.#visits.delete(visit)
+        ? this.#handleProxied(socket, address, slot)
+        : this.#handle(socket, { address }, slot)
+    const task = handling.finally(() => {
+      if (typeof slot !== 'string') slot()
+      this.#socketTasks.delete(task)
     })
-    this.#visits.add(visit)
+    this.#socketTasks.add(task)
   }
 
-  /** A proxy is heard out even when the server is full, since it may only be checking the server's health. */
-  async #visitThrough(socket: Socket, proxy: string, place: Place): Promise<void> {
-    const isExtra = typeof place === 'string'
-    if (isExtra && this.#extras >= MAX_EXTRAS) return this.#visit(socket, { address: proxy }, place)
+  /** Reads the PROXY header even when the server is full, because the connection may be a health check. */
+  async #handleProxied(socket: Socket, proxy: string, slot: Slot): Promise<void> {
+    const isOverflow = typeof slot === 'string'
+    if (isOverflow && this.#overflow >= MAX_OVERFLOW) return this.#handle(socket, { address: proxy }, slot)
     const { handshakeTimeout } = this.#context.connections.limits
-    if (isExtra) this.#extras++
-    const opening = await readProxyPreamble(socket, handshakeTimeout)
-    if (opening.is === 'health check') socket.destroy()
+    if (isOverflow) this.#overflow++
+    const preamble = await readProxyPreamble(socket, handshakeTimeout)
+    if (preamble.is === 'health check') socket.destroy()
     // The list is consulted again, as a reload may have come while the header was on its way.
     else if (!this.#plan.isProxy?.(proxy))
-      this.#turnAway(socket, proxy, { cause: 'proxy_header', reason: unlisted(proxy), code: 'E_NOT_ALLOWED' })
-    else if (opening.is === 'faulty')
-      this.#turnAway(socket, proxy, { cause: 'proxy_header', reason: opening.reason, code: 'E_HANDSHAKE' })
-    else if (opening.is === 'local') await this.#visit(socket, { address: proxy, proxy, mayBeHealthCheck: true }, place)
-    else await this.#visit(socket, { address: opening.source ?? proxy, proxy }, place)
-    if (isExtra) this.#extras--
+      this.#refuse(socket, proxy, { cause: 'proxy_header', reason: unlisted(proxy), code: 'E_NOT_ALLOWED' })
+    else if (preamble.is === 'faulty')
+      this.#refuse(socket, proxy, { cause: 'proxy_header', reason: preamble.reason, code: 'E_HANDSHAKE' })
+    else if (preamble.is === 'local')
+      await this.#handle(socket, { address: proxy, proxy, mayBeHealthCheck: true }, slot)
+    else await this.#handle(socket, { address: preamble.source ?? proxy, proxy }, slot)
+    if (isOverflow) this.#overflow--
   }
 
-  async #visit(socket: Socket, origin: Origin, place: Place): Promise<void> {
+  async #handle(socket: Socket, origin: Origin, slot: Slot): Promise<void> {
     const { handshakeTimeout } = this.#context.connections.limits
-    const release = this.#reserve(origin.address, place)
+    const release = this.#reserve(origin.address, slot)
     if (typeof release === 'function') await this.#admit(socket, origin).finally(release)
     else if (origin.mayBeHealthCheck && !(await provesToBeClient(socket, this.#plan.ssl, handshakeTimeout)))
       socket.destroy()
-    else this.#turnAway(socket, origin.address, release)
+    else this.#refuse(socket, origin.address, release)
   }
 
-  /** Gives the function that frees the address's place, or else what stands against the connection. */
-  #reserve(address: string, place: Place): (() => void) | Obstacle {
-    if (typeof place === 'string') return { cause: 'connection_limit', reason: place, code: 'E_LIMIT' }
+  /** Applies the limits and `<allowedAddress>`. Returns the function that releases the address's slot, or a refusal. */
+  #reserve(address: string, slot: Slot): (() => void) | AdmissionRefusal {
+    if (typeof slot === 'string') return { cause: 'connection_limit', reason: slot, code: 'E_LIMIT' }
     if (this.#plan.allowsAddress?.(address) === false)
       return { cause: 'address_not_allowed', reason: ADDRESS_NOT_ALLOWED, code: 'E_NOT_ALLOWED' }
     const release = this.#context.connections.reserveFor(address)
     return typeof release === 'string' ? { cause: 'address_limit', reason: release, code: 'E_LIMIT' } : release
   }
 
-  /** Settles when the client has gone. */
+  /** Runs the handshake and serves the client. Settles when the connection has ended. */
   #admit(socket: Socket, origin: Origin): Promise<void> {
     const { address } = origin
     const plan = this.#plan
@@ -212,27 +215,27 @@ class Listener implements Receiver {
   }
 
   async #serve(link: Link, origin: Origin, admittedBy: ListenerPlan): Promise<void> {
-    const connection = this.#context.connections.adopt(link, this.#plan.formats, this.#status)
-    if (origin.mayBeHealthCheck) connection.spoke.then(() => this.#welcome(connection))
-    else this.#welcome(connection)
+    const connection = this.#context.connections.register(link, this.#plan.formats, this.#status)
+    if (origin.mayBeHealthCheck) connection.firstBytes.then(() => this.#reportConnected(connection))
+    else this.#reportConnected(connection)
     this.#connections.set(connection, origin)
-    if (this.#plan !== admittedBy) this.#judgeAgain(connection, origin)
+    if (this.#plan !== admittedBy) this.#recheckAdmission(connection, origin)
     if (this.#stopAt !== undefined) connection.stop(Math.max(0, this.#stopAt - Date.now()))
     await connection.finished
     this.#connections.delete(connection)
   }
 
-  #welcome({ name, handshake: { protocol, cipherSuite } }: Connection): void {
+  #reportConnected({ name, handshake: { protocol, cipherSuite } }: Connection): void {
     this.#context.counters.connections++
     if (protocol) this.#status.info(`client ${name} connected over ${protocol} with ${cipherSuite}`)
   }
 
-  #judgeAgain(connection: Connection, { proxy }: Origin): void {
-    if (proxy === undefined || this.#plan.isProxy?.(proxy)) connection.judgeAgain(this.#plan)
+  #recheckAdmission(connection: Connection, { proxy }: Origin): void {
+    if (proxy === undefined || this.#plan.isProxy?.(proxy)) connection.recheckAdmission(this.#plan)
     else connection.fail(new TlslogdError('E_NOT_ALLOWED', `the new settings shut it out: ${unlisted(proxy)}`))
   }
 
-  #turnAway(socket: Socket, address: string, { cause, reason, code }: Obstacle): void {
+  #refuse(socket: Socket, address: string, { cause, reason, code }: AdmissionRefusal): void {
     const text = `refused ${address} (${cause}): ${reason}`
     this.#context.counters.countRefusal(cause, address, text)
     this.#status.warn(text, code)

@@ -8,20 +8,20 @@ import {
 import type { Link } from '../net/link.js'
 import type { Producer } from '../routing/producer.js'
 
-/** What the server says to one client that asked for acknowledgements. Events are counted from the connection's start. */
+/** Writes the replies to a client that asked for acknowledgements. Events are counted from the connection's start. */
 export class ReplyWriter {
   readonly #link: Link
   readonly #producer: Producer
-  #promised = 0
+  #awaitingAck = 0
   #acknowledged = 0
-  #lastWords: Buffer | undefined
+  #finalFrames: Buffer | undefined
 
   constructor(link: Link, producer: Producer) {
     this.#link = link
     this.#producer = producer
   }
 
-  /** Tells the client that it has been admitted, and that this server speaks up while it keeps a client waiting. */
+  /** Tells the client that it is admitted, and that this server sends heartbeats while acknowledgements are delayed. */
   greet(): void {
     this.#link.write(Buffer.concat([acknowledgement(0), waitingFrame()]))
   }
@@ -29,8 +29,8 @@ export class ReplyWriter {
   /** Acknowledges the events so far once they are settled, after naming each that was rejected. */
   acknowledge(): void {
     const { count } = this.#producer
-    if (count === this.#promised) return
-    this.#promised = count
+    if (count === this.#awaitingAck) return
+    this.#awaitingAck = count
     this.#producer.whenSettled((rejections) => {
       this.#acknowledged = count
       const skips = rejections.map(({ number, reason }) => skipFrame(number, reason))
@@ -38,21 +38,21 @@ export class ReplyWriter {
     })
   }
 
-  /** Says that the server is alive, if it owes an acknowledgement or has events that are still to be read. */
-  reassure(hasUnread: boolean): void {
-    if (hasUnread || this.#acknowledged < this.#promised) this.#link.write(waitingFrame())
+  /** Sends a heartbeat if an acknowledgement is outstanding or the client's events are still unread. */
+  heartbeat(hasUnread: boolean): void {
+    if (hasUnread || this.#acknowledged < this.#awaitingAck) this.#link.write(waitingFrame())
   }
 
-  /** Notes the reason that `end` is to give. `ofEvent` blames the first event that is not acknowledged. */
+  /** Stores the refusal that `end` sends. With `ofEvent`, the first unacknowledged event is named as the cause. */
   refuse(reason: string, ofEvent: boolean): void {
-    this.#lastWords = Buffer.concat([...(ofEvent ? [rejectionFrame()] : []), refusalFrame(reason)])
+    this.#finalFrames = Buffer.concat([...(ofEvent ? [rejectionFrame()] : []), refusalFrame(reason)])
   }
 
   /** Acknowledges the last events once they are written, and then closes the link in order. */
   end(onEnded: () => void): void {
     this.acknowledge()
     this.#producer.whenSettled(() => {
-      if (this.#lastWords) this.#link.write(this.#lastWords)
+      if (this.#finalFrames) this.#link.write(this.#finalFrames)
       this.#link.end()
       onEnded()
     })

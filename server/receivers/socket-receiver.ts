@@ -5,13 +5,13 @@ import type { ReceiverContext } from '../routing/receiver.js'
 import type { Settings } from '../settings/settings.js'
 import type { ConnectionRegistry } from './connection-registry.js'
 
-/** What the daemon lends to the receivers that read sockets. */
+/** The daemon's services for the receivers that read sockets. */
 export interface SocketContext extends ReceiverContext {
   readonly connections: ConnectionRegistry
   readonly terminator: Terminator
 }
 
-/** Reads a receiver's `<formats>`. Without it, all are welcome. */
+/** Reads a receiver's `<formats>`. The default is every format. */
 export function readFormats(receiver: Settings): readonly Format[] {
   const lists = receiver.children('formats')
   const named = lists.flatMap((list) => {

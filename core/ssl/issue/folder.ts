@@ -1,4 +1,5 @@
-// The life of a private CA and its certificates, kept in one folder.
+// The `certs` commands: create a private CA in a folder, and issue, renew, revoke and list its certificates. layout.ts
+// names and writes the folder's files, and sign.ts makes the certificates.
 import { randomBytes, type X509Certificate } from 'node:crypto'
 import fs from 'node:fs'
 import path from 'node:path'
@@ -45,7 +46,7 @@ const INIT_FILES = [...Object.values(FILE), 'client.p12', 'client.crt', 'client.
 export const isEmptyFolder = (dir: string): boolean =>
   !fs.existsSync(dir) || fs.readdirSync(dir).every((name) => name === 'README.md')
 
-/** Makes a CA, a server and a first client; or, with `selfSigned`, a lone server. Describes the server. */
+/** Creates a CA, a server and a first client, or with `selfSigned` only a server. The result describes the server. */
 export function initCertificates(
   options: IssueOptions & { readonly selfSigned?: boolean | undefined; readonly force?: boolean | undefined },
 ): IssueResult {
@@ -96,7 +97,7 @@ export function issueClient(options: ClientOptions): IssueResult {
   return issueResult(known === undefined ? { dir } : options, name, files, client)
 }
 
-/** Undefined where the client is to get a password of its own. One that had its own does not fall back to the shared. */
+/** Undefined if the client needs a new password. A client with its own password never reverts to the shared one. */
 function knownPassword({ dir, name, password, ownPassword }: ClientOptions): string | undefined {
   if (ownPassword) return undefined
   const isShared = folderHolds(dir, FILE.password) && !folderHolds(dir, `${name}.password`)
@@ -124,7 +125,7 @@ export function revokeClient(options: FolderOptions & { readonly name: string })
   return { crl: path.join(dir, FILE.crl), revoked }
 }
 
-/** The random part keeps two such CAs apart in one trust store. */
+/** The CA's name has a random suffix, so that the CAs of two folders can share a trust store. */
 function newAuthority({ keyType, days = 0 }: IssueOptions): Identity {
   const commonName = `tlslogd CA ${randomBytes(4).toString('hex')}`
   return issue({ role: 'ca', commonName, key: newKey(keyType) }, Math.max(days, CA_DAYS))
@@ -155,7 +156,7 @@ function renewServer(options: IssueOptions): IssueResult {
   if (!authority && !folderHolds(dir, FILE.serverCertificate)) {
     throw new TlslogdError('E_CERTS', `${location} was not issued from this folder; renew it with its own CA`)
   }
-  const request = successorOf(chain[0] as X509Certificate, options)
+  const request = renewalRequest(chain[0] as X509Certificate, options)
   const server = issue({ ...request, role: 'server' }, options.days, authority)
   const files = changeFolder(dir, { keepAccess: true }, () => serverFiles(server, authority, password))
   return issueResult(options, 'server', files, server)
@@ -167,7 +168,7 @@ function renewClient(options: IssueOptions, name: string): IssueResult {
   const authority = readAuthority(options)
   const latest = issuedTo(dir, authority, name).at(-1) as X509Certificate
   const { password } = openExisting(options, name)
-  const client = issue({ ...successorOf(latest, options), role: 'client' }, options.days, authority)
+  const client = issue({ ...renewalRequest(latest, options), role: 'client' }, options.days, authority)
   const files = changeFolder(dir, { keepAccess: true }, () => {
     const { serial } = describeCertificate(latest)
     if (readCrl(dir, authority).revoked.some((entry) => entry.serial === serial)) {
@@ -220,7 +221,7 @@ function openExisting(
   return { location, password: store.password ?? '' }
 }
 
-function successorOf(certificate: X509Certificate, { hosts = [], keyType }: IssueOptions) {
+function renewalRequest(certificate: X509Certificate, { hosts = [], keyType }: IssueOptions) {
   const old = describeCertificate(certificate)
   const oldHosts = old.san.flatMap((name) => /^(?:DNS|IP):(.*)/.exec(name)?.[1] ?? [])
   return {
@@ -236,7 +237,7 @@ export interface ListedCertificate {
   /** Milliseconds since 1970, as is `revokedAt`. */
   readonly notAfter: number
   readonly revokedAt: number | null
-  /** One that is `replaced` has a successor, and is admitted until it expires. */
+  /** A `replaced` certificate has been reissued, but is still admitted until it expires. */
   readonly state: 'valid' | 'replaced' | 'expired' | 'revoked'
 }
 
@@ -266,10 +267,8 @@ export function listClients(dir: string, now = Date.now()): ListedCertificate[] 
     .sort((one, other) => one.name.localeCompare(other.name, 'en'))
 }
 
-// The terms on which a folder's certificates are issued.
-
 const CA_DAYS = 3650
-/** The longest that Apple's systems accept of a server. */
+/** The longest validity that Apple's systems accept in a server certificate. */
 const DEFAULT_DAYS = 825
 const MAX_DAYS = 36_500
 
@@ -288,7 +287,7 @@ export interface IssueResult {
   readonly passwordFile: string | undefined
 }
 
-/** No certificate outlives its CA, so that its own date tells when it stops working. */
+/** Caps the validity at the CA's, so that a certificate's own expiry date tells when it stops working. */
 export function issue(
   request: Omit<CertificateRequest, 'notAfter'>,
   days = DEFAULT_DAYS,

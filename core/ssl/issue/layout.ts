@@ -1,4 +1,4 @@
-// What a certificate folder holds. Folders outlive releases: add to this, but change nothing in it.
+// The files of a certificate folder. Users keep folders across releases, so files may be added but never changed.
 import type { X509Certificate } from 'node:crypto'
 import fs from 'node:fs'
 import path from 'node:path'
@@ -23,7 +23,7 @@ export const FILE = {
   /** Only where there is no CA. */
   serverCertificate: 'server.crt',
   trustStore: 'truststore.p12',
-  /** The same under a password that is no secret, for the clients that have one of their own. */
+  /** The trust store under the password changeit, for clients that are not given the folder's shared password. */
   publicTrustStore: 'ca.p12',
   password: 'password',
 } as const
@@ -103,7 +103,7 @@ export function clientFiles(
 ): FileChanges {
   const { cn: name } = describeCertificate(client.certificate)
   return {
-    // The record comes first, so that no interruption leaves a certificate that cannot be revoked.
+    // issued.pem is written first, so that an interruption cannot leave a certificate that cannot be revoked.
     [FILE.issued]: [...earlier, client.certificate].join(''),
     [`${name}.p12`]: keyStoreBytes(name, client.key, [client.certificate, authority.certificate], password),
     [`${name}.crt`]: client.certificate.toString(),
@@ -140,7 +140,7 @@ export const authorityFiles = (
   [FILE.trustStore]: trustStoreBytes('ca', authority.certificate, password),
 })
 
-// Changes a certificate folder so that a daemon watching it never reads half a file.
+// Files are staged and then renamed into place, so that a daemon watching the folder never reads half a file.
 
 /** New contents by file name. `undefined` removes a file. */
 type FileChanges = Record<string, string | Buffer | undefined>
@@ -151,8 +151,8 @@ const STAGING = '.pending'
 const isPublic = (name: string): boolean => /\.(crt|crl|pem)$|^ca\.p12$/.test(name)
 
 /**
- * Applies what `plan` gives, and returns the paths written. With `keepAccess` a replaced file keeps its owner and
- * mode, so that a daemon running as another user can still read it.
+ * Locks the folder, writes the files that `plan` returns, and returns their paths. With `keepAccess` a replaced file
+ * keeps its owner and mode, so that a daemon running as another user can still read it.
  */
 export function changeFolder(dir: string, { keepAccess }: { keepAccess: boolean }, plan: () => FileChanges): string[] {
   const staging = path.join(dir, STAGING)
@@ -203,7 +203,7 @@ function copyAccess(from: string, to: string): void {
     fs.chownSync(to, old.uid, old.gid)
     fs.chmodSync(to, old.mode)
   } catch (error) {
-    // Only root may give a file away. The old mode was meant for the old owner and group, so it goes too.
+    // Only root may change a file's owner. The old mode was meant for the old owner, so it is not copied either.
     if (codeOf(error) !== 'EPERM') throw error
   }
 }

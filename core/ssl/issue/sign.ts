@@ -49,7 +49,7 @@ export interface CertificateRequest {
   readonly notAfter: number
 }
 
-/** A peer whose clock is behind must not find a new certificate not yet valid. */
+/** Certificates are backdated by this much, so that a peer whose clock is slow accepts them. */
 const CLOCK_ALLOWANCE_MS = 3_600_000
 
 const KEY_USAGE = '2.5.29.15'
@@ -145,8 +145,6 @@ function signatureScheme({ asymmetricKeyType: type }: KeyObject): { algorithm: B
   if (type === 'ed25519') return { algorithm: sequence(oid(OID.ed25519)), digest: null }
   throw new TlslogdError('E_CERTS', `cannot sign with a key of type ${type}; use an EC, RSA or Ed25519 key`)
 }
-
-// The alternative names of a certificate.
 
 const DNS_NAME = /^(?=.{1,253}$)(\*\.)?[\w-]{1,63}(\.[\w-]{1,63})*$/
 

@@ -9,9 +9,9 @@ export interface KeyEntry {
   readonly encrypted: boolean
   /** The key's certificate, where the store says which it is. */
   readonly certificate: X509Certificate | undefined
-  /** The certificates among which the key's whole chain is to be found. */
+  /** The candidates from which the key's chain is built. */
   readonly related: readonly X509Certificate[]
-  /** Gives nothing if the password is wrong. */
+  /** Returns undefined if the password is wrong. */
   unlock(password: string): KeyObject | undefined
 }
 
@@ -22,7 +22,7 @@ export interface TrustedEntry {
 
 export interface StoreContents {
   readonly type: StoreType
-  /** Whether reading this much took the password. */
+  /** Whether the password was verified while the store was read. */
   readonly passwordChecked: boolean
   readonly keys: readonly KeyEntry[]
   readonly trusted: readonly TrustedEntry[]

@@ -15,7 +15,7 @@ import {
   unsupported,
 } from './derive.js'
 
-/** Gives nothing, or rarely rubbish, if the password is wrong. */
+/** For a wrong password, a scheme returns undefined or, rarely, garbage. */
 type Scheme = (parameters: DerValue | undefined, secret: EncodedPassword, data: Buffer) => Buffer | undefined
 type Cipher = (key: Buffer, iv: Buffer, data: Buffer) => Buffer | undefined
 
@@ -117,7 +117,7 @@ const SCHEMES: Readonly<Record<string, Scheme>> = {
   '1.3.6.1.4.1.42.2.19.1': jceks,
 }
 
-/** Decrypts an ASN.1 structure. Gives nothing if the password is wrong. */
+/** Decrypts an ASN.1 structure. Returns undefined if the password is wrong. */
 export function decrypt(algorithm: DerValue | undefined, secret: EncodedPassword, data: Buffer): Buffer | undefined {
   const { oid, value } = oidAndValue(algorithm)
   const scheme = SCHEMES[oid]
@@ -126,7 +126,7 @@ export function decrypt(algorithm: DerValue | undefined, secret: EncodedPassword
   return plain && isWholeStructure(plain) ? plain : undefined
 }
 
-/** Opens an `EncryptedPrivateKeyInfo`. Gives nothing if the password is wrong. */
+/** Opens an `EncryptedPrivateKeyInfo`. Returns undefined if the password is wrong. */
 export function decryptKey(encrypted: Buffer, secret: EncodedPassword): KeyObject | undefined {
   const [algorithm, data] = readStructure(encrypted)
   const plain = decrypt(algorithm, secret, octetsOf(data))

@@ -1,6 +1,6 @@
 // Reads ASN.1 in place. Each value keeps its original bytes, because those are what a signature covers.
 
-/** Bytes that are not what their format prescribes. Whoever knows the file's name turns this into a coded error. */
+/** Thrown by a parser for malformed bytes. The caller, which knows the file's name, turns it into a `TlslogdError`. */
 export class MalformedError extends Error {}
 
 export const TAG = {

@@ -1,4 +1,4 @@
-// From passwords to keys. A file chooses the cost, so every cost has a limit.
+// Derives keys from passwords. The file sets the iteration count and other costs, so each of them has a limit.
 import { hash, pbkdf2Sync, scryptSync } from 'node:crypto'
 import {
   childrenOf,

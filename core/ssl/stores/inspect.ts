@@ -42,7 +42,7 @@ export function inspectFile(options: StoreOptions, env: StoreEnvironment): Store
   }
 }
 
-/** DER bears no label: what does not read as a revocation list may still be a store. */
+/** DER has no label for its type, so bytes that fail to parse as a revocation list may still be a store. */
 function listsIn(bytes: Buffer): RevocationList[] {
   try {
     return readRevocationLists(bytes)

@@ -40,7 +40,7 @@ class Input {
 
 export const javaStoreType = (bytes: Buffer): 'JKS' | 'JCEKS' | undefined => TYPES[bytes.toString('hex', 0, 4)]
 
-/** Gives nothing if the password is wrong. With none, the digest is not checked, as in Java. */
+/** Returns undefined if the password is wrong. With none, the digest is not checked, as in Java. */
 export function readJavaStore(type: 'JKS' | 'JCEKS', bytes: Buffer, password?: string): StoreContents | undefined {
   const input = new Input(bytes)
   input.take(4)
@@ -81,7 +81,7 @@ function readKey(input: Input, alias: string, readCertificate: () => X509Certifi
 const TC = { null: 0x70, reference: 0x71, classDescriptor: 0x72, object: 0x73, string: 0x74, array: 0x75 }
 const MAX_CLASSES = 4
 
-const oddSealedKey = () => new MalformedError('a secret key in it is damaged')
+const damagedSealedKey = () => new MalformedError('a secret key in it is damaged')
 
 /**
  * A secret key is a serialized `SealedObject`, and its length is not recorded. That class has only strings
@@ -89,7 +89,7 @@ const oddSealedKey = () => new MalformedError('a secret key in it is damaged')
  */
 function skipSealedKey(input: Input): void {
   input.take(4) // The stream's magic number and version.
-  if (input.number(1) !== TC.object) throw oddSealedKey()
+  if (input.number(1) !== TC.object) throw damagedSealedKey()
   for (let fields = skipClasses(input); fields > 0; fields--) {
     const code = input.number(1)
     if (code !== TC.array) skipString(input, code)
@@ -118,12 +118,12 @@ function skipClasses(input: Input): number {
     }
     input.take(1) // The end of the annotations.
   }
-  throw oddSealedKey()
+  throw damagedSealedKey()
 }
 
 /** Skips a string, a reference to something earlier, or null. */
 function skipString(input: Input, code: number): void {
   if (code === TC.string) input.text()
   else if (code === TC.reference) input.take(4)
-  else if (code !== TC.null) throw oddSealedKey()
+  else if (code !== TC.null) throw damagedSealedKey()
 }

@@ -1,3 +1,5 @@
+// Reads key stores and trust stores in PKCS#12, JKS, JCEKS, PEM and PKCS#7. Start at `loadKeyStore`; open.ts detects
+// the format and calls its reader.
 import type { KeyObject, X509Certificate } from 'node:crypto'
 import { TlslogdError } from '../../errors.js'
 import { suggest } from '../../text/nearest.js'
@@ -110,7 +112,7 @@ function chainOf(
   const leaf = [named, ...related].find((certificate) => certificate?.checkPrivateKey(key))
   if (!leaf) throw wrongContent(`${title} holds no certificate for its private key; add the one issued for that key`)
   const chain = chainFrom(leaf, related)
-  // PKCS#12 pools the certificates of all entries. Elsewhere each was put there for this key, and a stray one
-  // is kept for the audit to point out.
+  // PKCS#12 pools the certificates of all entries. In other formats every certificate belongs to this key, so one that
+  // does not fit the chain is kept for the audit to report.
   return type === 'PKCS12' ? chain : uniqueCertificates([...chain, ...related])
 }

@@ -34,7 +34,7 @@ function candidatesFor(location: string, searchPath: readonly string[], what: st
   return findIn([...searchPath, '.'], location)
 }
 
-/** A file behind a closed folder counts as found, so that reading it reports the real obstacle. */
+/** A file in an unreadable folder counts as found, so that reading it reports the permission error. */
 function mayBeFile(file: string): boolean {
   try {
     return !fs.statSync(file).isDirectory()
@@ -65,7 +65,7 @@ export function readLocated(file: string, what: string): Buffer {
   throw new TlslogdError('E_STORE_FORMAT', `the ${what} ${file} is larger than ${MAX_FILE_MB} MB; check its location`)
 }
 
-/** The text of a PEM or password file. Windows PowerShell redirects output as UTF-16, which other tools leave unmarked. */
+/** Decodes a PEM or password file. Windows PowerShell writes UTF-16, and some tools omit its byte order mark. */
 export function decodeTextFile(bytes: Buffer): string {
   const [first, second] = bytes
   if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0))

@@ -54,7 +54,7 @@ class ForeignStore extends MalformedError {
     '-deststoretype PKCS12 -providerpath bc-fips.jar -providerclass org.bouncycastle.jcajce.provider.BouncyCastleFipsProvider'
 }
 
-/** Names the file in whatever `read` finds wrong with its bytes. */
+/** Runs `read`, and turns a `MalformedError` into an `E_STORE_FORMAT` error that names the file. */
 export function withFormatErrors<Value>(title: string, read: () => Value): Value {
   try {
     return read()
@@ -90,7 +90,7 @@ function readStore(bytes: Buffer, password: string): StoreContents | undefined {
   return { type, passwordChecked: false, keys: [], trusted }
 }
 
-/** A BCFKS store begins with its encrypted entries, and these with the name of their cipher. */
+/** A BCFKS store begins with its encrypted entries, whose first field is the PBES2 algorithm identifier. */
 function isBcfksContent(first: DerValue | undefined): boolean {
   const [cipher] = first?.tag === TAG.sequence ? childrenOf(first) : []
   return cipher?.tag === TAG.sequence && oidAndValue(cipher).oid === OID.pbes2

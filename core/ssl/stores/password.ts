@@ -28,7 +28,7 @@ export function configuredPassword(
   return { password: firstLine, files: [file] }
 }
 
-/** Runs `attempt`, which gives nothing for a wrong password, with each password that may apply to `subject`. */
+/** Runs `attempt`, which returns undefined for a wrong password, with each password that may apply to `subject`. */
 export function withPassword<Value>(
   subject: string,
   configured: string | undefined,
@@ -62,7 +62,7 @@ function fixFor(wrong: string | undefined): string {
   return 'correct it, or restore the file if it was altered'
 }
 
-/** Throws if a wrong password is right but for the spaces around it. They are not dropped, as a password may have some. */
+/** Throws if the password would be right once trimmed. It is never trimmed silently, as spaces may be part of it. */
 export function rejectStraySpaces(subject: string, password: string, attempt: (password: string) => unknown): void {
   if (password === password.trim() || attempt(password.trim()) === undefined) return
   const text = `the password for ${subject} has stray spaces before or after it; remove them`

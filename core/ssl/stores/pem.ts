@@ -18,7 +18,7 @@ const decodePemFile = (bytes: Buffer): string =>
     .replace(/(?:\\{1,2}r)?\\{1,2}n|\r\n?/g, '\n')
     .replaceAll('\\/', '/')
 
-/** DER may quote PEM in a name. Its first byte is also the digit 0, but no text goes on as a long length does. */
+/** Rules out DER first, because a name in it may contain PEM. No text begins with 0x30 and a byte of 0x80 or more. */
 export const isPem = (bytes: Buffer): boolean =>
   !(bytes[0] === TAG.sequence && (bytes[1] ?? 0) >= 0x80) && decodePemFile(bytes).includes('-----BEGIN ')
 
@@ -29,7 +29,7 @@ function blocksOf(bytes: Buffer): Block[] {
     const end = piece.indexOf(`-----END ${label}-----`)
     if (!opening || !label || end < 0) throw new MalformedError('a BEGIN line has no END line to match')
     const body = piece.slice(opening.length, end).trim()
-    // Only a header has spaces of its own. Elsewhere they are line ends that a shell has joined.
+    // Only a `Proc-Type` header contains real spaces. Other spaces are line ends that a shell has replaced.
     const lines = body.split(body.startsWith('Proc-Type:') ? '\n' : /\s+/)
     return { label, body: lines.map((line) => line.trim()).join('\n') }
   })

@@ -41,7 +41,7 @@ interface Bag {
 
 type CertificateBag = Bag & { readonly certificate: X509Certificate }
 
-/** Gives nothing if the password is wrong. */
+/** Returns undefined if the password is wrong. */
 export function readPkcs12(bytes: Buffer, password: string): StoreContents | undefined {
   const [, contentInfo, mac] = readStructure(bytes)
   const { oid, value } = oidAndValue(contentInfo)
@@ -50,7 +50,7 @@ export function readPkcs12(bytes: Buffer, password: string): StoreContents | und
   const safes = readStructure(content).map(oidAndValue)
   if (safes.length > MAX_SAFES) throw new MalformedError(`it has ${safes.length} parts, and the limit is ${MAX_SAFES}`)
 
-  const secret = spellingsOf(password).find((spelling) => !mac || isAuthentic(content, mac, spelling))
+  const secret = passwordEncodings(password).find((encoding) => !mac || isAuthentic(content, mac, encoding))
   if (!secret) return undefined
   const opened = safes.map((safe) => openSafe(safe.oid, childrenOf(safe.value)[0], secret))
   if (!opened.every((safe) => safe !== undefined)) return undefined
@@ -58,7 +58,7 @@ export function readPkcs12(bytes: Buffer, password: string): StoreContents | und
   const bags = opened.flatMap((safe) => readStructure(safe).map(readBag))
   const certificates = bags.flatMap(withCertificate)
   const keys = bags.filter(({ type }) => type === OID.keyBag || type === OID.shroudedKeyBag)
-  // As in Java, the CAs in a key's chain are not trusted: one may be public, and would let in all its customers.
+  // As in Java, the CAs in a key's chain are not trusted, because a public CA would admit all its customers.
   const trusted = certificates.filter((bag) => bag.markedTrusted || keys.length === 0)
   const encode = (keyPassword: string) => (keyPassword === password ? secret : encodePassword(keyPassword))
   return {
@@ -70,7 +70,7 @@ export function readPkcs12(bytes: Buffer, password: string): StoreContents | und
 }
 
 /** Writers disagree on whether an empty password has a terminator, and OpenSSL 1.0 widened each byte of UTF-8. */
-function spellingsOf(password: string): EncodedPassword[] {
+function passwordEncodings(password: string): EncodedPassword[] {
   const standard = encodePassword(password)
   const other = password === '' ? Buffer.of() : toUtf16(`${standard.utf8.toString('latin1')}\0`)
   return other.equals(standard.utf16) ? [standard] : [standard, { ...standard, utf16: other }]

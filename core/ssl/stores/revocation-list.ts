@@ -45,7 +45,7 @@ const SIGNATURE_DIGESTS: Readonly<Record<string, string | null>> = {
   '1.3.101.113': null,
 }
 
-/** It narrows which certificates a list covers. Those that it does name are revoked all the same. */
+/** This critical extension is safe to ignore: it narrows a list's scope, but the listed certificates stay revoked. */
 const ISSUING_DISTRIBUTION_POINT = '2.5.29.28'
 
 /** Reads any number of lists in PEM, or one in DER. Their signatures are not yet checked. */
@@ -61,7 +61,7 @@ function readList(der: Buffer): RevocationList {
   if (!isTime(thisUpdate)) throw new MalformedError('it is not a revocation list')
   const entries = rest.find(({ tag }) => tag === TAG.sequence)
   const wrapper = rest.find(({ tag }) => tag === TAG.context)
-  const number = understood(wrapper && childrenOf(wrapper)[0]).find(({ oid }) => oid === OID.crlNumber)
+  const number = supportedExtensions(wrapper && childrenOf(wrapper)[0]).find(({ oid }) => oid === OID.crlNumber)
   return {
     issuer: nameText(requireElement(issuer)),
     number: number ? numberOf(readElement(number.value)) : 0,
@@ -77,12 +77,12 @@ function readList(der: Buffer): RevocationList {
 
 function readEntry(entry: DerValue): Revocation {
   const [serial, time, extensions] = childrenOf(entry)
-  understood(extensions)
+  supportedExtensions(extensions)
   return { serial: serialText(requireElement(serial, TAG.integer)), time: timeOf(time) }
 }
 
-/** Delta and indirect lists announce themselves by a critical extension, and would be misread as plain ones. */
-function understood(list: DerValue | undefined): Extension[] {
+/** Throws on an unknown critical extension. Delta and indirect lists have one, and would be misread as plain lists. */
+function supportedExtensions(list: DerValue | undefined): Extension[] {
   const extensions = list ? extensionsOf(list) : []
   const unknown = extensions.find(({ critical, oid }) => critical && oid !== ISSUING_DISTRIBUTION_POINT)
   if (unknown) throw unsupported('critical extension', unknown.oid)

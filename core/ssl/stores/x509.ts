@@ -61,7 +61,7 @@ function decodeString({ tag, content }: DerValue): string | undefined {
   return [STRING.printable, STRING.teletex, STRING.ia5].includes(tag) ? content.toString('latin1') : undefined
 }
 
-/** A name's levels, the most specific first. Each level has one attribute, or rarely several. */
+/** A name's relative distinguished names, the most specific first. Each has one attribute, or rarely several. */
 const levelsOf = (name: DerValue): { oid: string; value: DerValue }[][] =>
   childrenOf(name)
     .reverse()

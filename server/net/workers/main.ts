@@ -6,7 +6,7 @@ import { inProcessTerminator } from '../terminator.js'
 import { eventFrame, FRAME_PIPE_FD, type LinkEvent, plaintextFrame, type WorkerCommand } from './messages.js'
 
 /**
- * Reports are gathered up to this size, which fits into the pipe at once, because each write wakes the daemon and makes
+ * Frames are batched up to this size, which the pipe takes in one write, because each write wakes the daemon and makes
  * it flush.
  */
 const WRITE_SIZE = 160 * 1024
@@ -15,28 +15,28 @@ const MAX_UNSENT_BYTES = 2 * 2 ** 20
 const pipe = new net.Socket({ fd: FRAME_PIPE_FD, readable: false })
 const settings: ResolvedSsl[] = []
 const links = new Map<number, Link>()
-/** A link is read only while it is in neither of these. */
+/** A link stays paused while it is in either of these sets. */
 const pausedByDaemon = new Set<Link>()
 const waitingForPipe = new Set<Link>()
 
-let gathered = 0
+let batchedBytes = 0
 
-function send(report: Buffer): void {
-  if (gathered === 0) {
+function send(frame: Buffer): void {
+  if (batchedBytes === 0) {
     pipe.cork()
-    setImmediate(release)
+    setImmediate(flush)
   }
-  pipe.write(report)
-  gathered += report.length
-  if (gathered >= WRITE_SIZE) release()
+  pipe.write(frame)
+  batchedBytes += frame.length
+  if (batchedBytes >= WRITE_SIZE) flush()
 }
 
-function release(): void {
-  gathered = 0
+function flush(): void {
+  batchedBytes = 0
   pipe.uncork()
 }
 
-const notify = (id: number, notice: LinkEvent) => send(eventFrame(id, notice))
+const notify = (id: number, event: LinkEvent) => send(eventFrame(id, event))
 
 function resumeUnlessHeld(link: Link): void {
   if (!pausedByDaemon.has(link) && !waitingForPipe.has(link)) link.resume()
@@ -57,53 +57,53 @@ function serve(id: number, link: Link): void {
   })
 }
 
-function terminate(order: WorkerCommand & { do: 'terminate' }, socket: net.Socket | undefined): void {
-  const { id, slot, address, allowedPeers, timeout } = order
-  const ssl = order.ssl ?? (settings[slot] as ResolvedSsl)
+function terminate(command: WorkerCommand & { do: 'terminate' }, socket: net.Socket | undefined): void {
+  const { id, slot, address, allowedPeers, timeout } = command
+  const ssl = command.ssl ?? (settings[slot] as ResolvedSsl)
   settings[slot] = ssl
   if (!socket) {
     notify(id, { is: 'refused', refusal: undefined })
     return
   }
-  if (order.opening) socket.pause().unshift(Buffer.from(order.opening, 'base64'))
+  if (command.opening) socket.pause().unshift(Buffer.from(command.opening, 'base64'))
   inProcessTerminator.terminate(socket, { ssl, allowedPeers, address }, timeout, (outcome) => {
     if (outcome.link) serve(id, outcome.link)
     else notify(id, { is: 'refused', refusal: outcome.refusal })
   })
 }
 
-function obey(order: WorkerCommand, socket: unknown): void {
-  const link = links.get(order.id)
-  if (order.do === 'terminate') terminate(order, socket as net.Socket | undefined)
+function handleCommand(command: WorkerCommand, socket: unknown): void {
+  const link = links.get(command.id)
+  if (command.do === 'terminate') terminate(command, socket as net.Socket | undefined)
   else if (!link) return
-  else if (order.do === 'write') link.write(Buffer.from(order.frame, 'base64'))
-  else if (order.do === 'drain') link.drain(order.grace)
-  else if (order.do === 'resume') {
+  else if (command.do === 'write') link.write(Buffer.from(command.frame, 'base64'))
+  else if (command.do === 'drain') link.drain(command.grace)
+  else if (command.do === 'resume') {
     pausedByDaemon.delete(link)
     resumeUnlessHeld(link)
-  } else if (order.do === 'pause') {
+  } else if (command.do === 'pause') {
     pausedByDaemon.add(link)
     link.pause()
   } else {
-    links.delete(order.id)
+    links.delete(command.id)
     pausedByDaemon.delete(link)
-    link[order.do]()
+    link[command.do]()
   }
 }
 
-/** The daemon has gone, however that came about. Resets make Java clients keep their next event. */
-function leave(): void {
+/** Exits once the daemon has gone. Links are reset so that Java clients keep their next event. */
+function shutDown(): void {
   for (const link of links.values()) link.reset()
   process.exit()
 }
 
-pipe.on('error', leave).on('drain', () => {
+pipe.on('error', shutDown).on('drain', () => {
   const waiting = [...waitingForPipe]
   waitingForPipe.clear()
   waiting.forEach(resumeUnlessHeld)
 })
-process.on('message', obey).on('disconnect', leave)
+process.on('message', handleCommand).on('disconnect', shutDown)
 // If the daemon ended while this module was loading, the 'disconnect' event has already been missed.
-if (!process.connected) leave()
+if (!process.connected) shutDown()
 // A terminal or a service manager signals the whole group, but only the daemon knows when its workers are done.
 for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => {})

@@ -1,16 +1,16 @@
-// What the daemon and its workers say to each other. Each connection has a number.
+// The protocol between the daemon and its workers. Each message carries the id of a connection.
 import type { Refusal } from '../../../core/ssl/refusal.js'
 import type { ResolvedSsl } from '../../../core/ssl/resolve.js'
 import type { Handshake } from '../link.js'
 
-/** Orders go over Node's own channel, which can carry a socket. */
+/** Commands go from the daemon to a worker over Node's IPC channel, which can carry a socket. */
 export type WorkerCommand = { readonly id: number } & (
   | {
       readonly do: 'terminate'
       readonly address: string
       readonly allowedPeers: readonly string[]
       readonly timeout: number
-      /** Where the worker keeps these SSL settings. They come along only if it does not have them yet. */
+      /** The index of the SSL settings in the worker's cache. `ssl` is sent only if the worker does not have it yet. */
       readonly slot: number
       readonly ssl: ResolvedSsl | undefined
       /** In base64: what was read from the socket before it was sent. */
@@ -26,15 +26,15 @@ export type LinkEvent =
   | { readonly is: 'refused'; readonly refusal: Refusal | undefined }
   | { readonly is: 'ended' }
 
-/** Plaintext and notices share this one pipe, which keeps them in order. */
+/** The pipe from a worker to the daemon. Plaintext and link events share it, which keeps them in order. */
 export const FRAME_PIPE_FD = 4
 
-// A report is the connection's number (4 bytes), a kind (1), the payload's length (4) and the payload.
+// A frame is the connection's id (4 bytes), a kind (1), the payload's length (4) and the payload.
 const HEADER_SIZE = 9
 const PLAINTEXT = 0
-const NOTICE = 1
+const EVENT = 1
 
-function report(id: number, kind: number, payload: Uint8Array): Buffer {
+function frame(id: number, kind: number, payload: Uint8Array): Buffer {
   const bytes = Buffer.allocUnsafe(HEADER_SIZE + payload.length)
   bytes.writeUInt32BE(id)
   bytes.writeUInt8(kind, 4)
@@ -43,21 +43,20 @@ function report(id: number, kind: number, payload: Uint8Array): Buffer {
   return bytes
 }
 
-export const plaintextFrame = (id: number, chunk: Uint8Array): Buffer => report(id, PLAINTEXT, chunk)
-export const eventFrame = (id: number, notice: LinkEvent): Buffer =>
-  report(id, NOTICE, Buffer.from(JSON.stringify(notice)))
+export const plaintextFrame = (id: number, chunk: Uint8Array): Buffer => frame(id, PLAINTEXT, chunk)
+export const eventFrame = (id: number, event: LinkEvent): Buffer => frame(id, EVENT, Buffer.from(JSON.stringify(event)))
 
 export interface FrameHandlers {
   plaintext(id: number, chunk: Uint8Array): void
-  notice(id: number, notice: LinkEvent): void
+  event(id: number, event: LinkEvent): void
 }
 
-/** Gives the function that takes the pipe's bytes, however they are split. Plaintext is passed on as it comes. */
+/** Returns a parser for the pipe's bytes, however they are split. Plaintext is passed on before its frame ends. */
 export function frameReader(handlers: FrameHandlers): (chunk: Buffer) => void {
   const header = Buffer.alloc(HEADER_SIZE)
   let headerLength = 0
   let remaining = 0
-  let notice: Buffer[] = []
+  let event: Buffer[] = []
   return (chunk) => {
     for (let at = 0; at < chunk.length; ) {
       if (headerLength < HEADER_SIZE) {
@@ -72,10 +71,10 @@ export function frameReader(handlers: FrameHandlers): (chunk: Buffer) => void {
       remaining -= part.length
       if (remaining === 0) headerLength = 0
       if (header[4] === PLAINTEXT) handlers.plaintext(header.readUInt32BE(), part)
-      else notice.push(Buffer.from(part))
-      if (remaining > 0 || notice.length === 0) continue
-      handlers.notice(header.readUInt32BE(), JSON.parse(Buffer.concat(notice).toString()))
-      notice = []
+      else event.push(Buffer.from(part))
+      if (remaining > 0 || event.length === 0) continue
+      handlers.event(header.readUInt32BE(), JSON.parse(Buffer.concat(event).toString()))
+      event = []
     }
   }
 }

@@ -33,8 +33,8 @@ export class WorkerPool implements Terminator {
   }
 
   terminate(raw: Socket, admission: AdmissionOptions, timeout: number, done: (outcome: HandshakeResult) => void): void {
-    const [idlest] = [...this.#workers].filter(({ alive }) => alive).sort((one, other) => one.load - other.load)
-    const terminator = idlest ?? inProcessTerminator
+    const [leastLoaded] = [...this.#workers].filter(({ alive }) => alive).sort((one, other) => one.load - other.load)
+    const terminator = leastLoaded ?? inProcessTerminator
     terminator.terminate(raw, admission, timeout, done)
   }
 
@@ -58,18 +58,18 @@ export class WorkerPool implements Terminator {
   }
 }
 
-/** How many SSL settings a worker remembers. If there are more, those that it has forgotten are sent again. */
+/** The size of a worker's cache of SSL settings. Evicted settings are sent again when they are needed. */
 const SSL_SLOTS = 32
 
 /** The daemon's end of one worker process. */
 class Worker {
   readonly startedAt = Date.now()
-  /** Resolves when the process has ended and all that it sent has been read, to how it ended. */
+  /** Resolves to the signal or exit status, once the process has ended and its pipe has been read to the end. */
   readonly exited: Promise<string>
   readonly #child: ChildProcess
   readonly #handshakes = new Map<number, (outcome: HandshakeResult) => void>()
   readonly #readers = new Map<number, LinkReader>()
-  readonly #known: ResolvedSsl[] = []
+  readonly #cachedSsl: ResolvedSsl[] = []
   #slotsUsed = 0
   #lastId = 0
 
@@ -82,7 +82,7 @@ class Worker {
     })
     const read = frameReader({
       plaintext: (id, chunk) => this.#readers.get(id)?.bytes(chunk),
-      notice: (id, notice) => this.#hear(id, notice),
+      event: (id, event) => this.#onEvent(id, event),
     })
     // There are no pipes if the process could not be started.
     const pipe = this.#child.stdio?.[FRAME_PIPE_FD] as Socket | undefined
@@ -117,11 +117,11 @@ class Worker {
     const { ssl, allowedPeers, address } = admission
     this.#lastId = (this.#lastId + 1) % 2 ** 32
     const id = this.#lastId
-    const isNew = !this.#known.includes(ssl)
-    if (isNew) this.#known[this.#slotsUsed++ % SSL_SLOTS] = ssl
-    const settings = { slot: this.#known.indexOf(ssl), ssl: isNew ? ssl : undefined }
+    const isNew = !this.#cachedSsl.includes(ssl)
+    if (isNew) this.#cachedSsl[this.#slotsUsed++ % SSL_SLOTS] = ssl
+    const settings = { slot: this.#cachedSsl.indexOf(ssl), ssl: isNew ? ssl : undefined }
     const opening = stopReading(raw).toString('base64')
-    // Node never closes a socket that it was passing to a process that died. So we keep ours until there is an outcome.
+    // Node leaks a socket that was in transit to a worker that died, so the daemon keeps its copy and closes it here.
     this.#handshakes.set(id, (outcome) => {
       raw.destroy()
       done(outcome)
@@ -132,30 +132,30 @@ class Worker {
   /** Resets whatever connections are left, and ends the process. */
   async close(): Promise<void> {
     if (this.#child.connected) this.#child.disconnect()
-    const stubborn = setTimeout(() => this.#child.kill('SIGKILL'), 1000)
+    const killTimer = setTimeout(() => this.#child.kill('SIGKILL'), 1000)
     await this.exited
-    clearTimeout(stubborn)
+    clearTimeout(killTimer)
   }
 
-  #send(order: WorkerCommand, socket?: Socket): void {
+  #send(command: WorkerCommand, socket?: Socket): void {
     // Sending fails only if the worker has died, and `#endAll` then ends all its connections.
-    this.#child.send(order, socket, { keepOpen: true }, (error) => {
+    this.#child.send(command, socket, { keepOpen: true }, (error) => {
       if (error) socket?.destroy()
     })
   }
 
-  #hear(id: number, notice: LinkEvent): void {
-    if (notice.is === 'ended') {
+  #onEvent(id: number, event: LinkEvent): void {
+    if (event.is === 'ended') {
       this.#readers.get(id)?.ended()
       this.#readers.delete(id)
       return
     }
     const done = this.#handshakes.get(id)
     this.#handshakes.delete(id)
-    if (notice.is === 'refused') done?.({ refusal: notice.refusal })
+    if (event.is === 'refused') done?.({ refusal: event.refusal })
     else {
-      const chain = notice.chain.map((der) => Buffer.from(der, 'base64'))
-      done?.({ link: this.#link(id, { ...notice.handshake, chain }) })
+      const chain = event.chain.map((der) => Buffer.from(der, 'base64'))
+      done?.({ link: this.#link(id, { ...event.handshake, chain }) })
     }
   }
 
@@ -173,7 +173,7 @@ class Worker {
   }
 
   #endAll(): void {
-    for (const id of this.#handshakes.keys()) this.#hear(id, { is: 'refused', refusal: undefined })
-    for (const id of this.#readers.keys()) this.#hear(id, { is: 'ended' })
+    for (const id of this.#handshakes.keys()) this.#onEvent(id, { is: 'refused', refusal: undefined })
+    for (const id of this.#readers.keys()) this.#onEvent(id, { is: 'ended' })
   }
 }
