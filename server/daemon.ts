@@ -1,3 +1,5 @@
+// The running server. Start at `Daemon.start`: it loads the configuration (assembly/), opens the pipeline with its
+// appenders (routing/), and then the receivers. index.ts wraps it for embedding, and cli/ for the command line.
 import { lazyLoader } from '../core/lazy.js'
 import { expiryWarnings } from '../core/ssl/audit.js'
 import type { StatusLog } from '../core/status.js'
@@ -22,7 +24,7 @@ const STORE_WATCH_MS = 1000
 /** The appenders are closed after this share of `stopTimeout`, even if a receiver has not finished. */
 const READING_SHARE = 0.75
 
-/** The running server: a configuration in force, and the steps from one to the next. */
+/** Owns the configuration in force and the components opened from it, through start, reloads and stop. */
 export class Daemon implements SocketContext {
   readonly log: StatusLog
   readonly counters: Counters
@@ -32,11 +34,11 @@ export class Daemon implements SocketContext {
   readonly #invocation: Invocation
   #configuration: Configuration
   readonly #receivers = new Map<string, Receiver>()
-  /** Receivers that a reload has taken out, and that are still reading what was in flight. */
-  readonly #leaving = new Set<Promise<void>>()
-  readonly #daily = setInterval(() => this.#warnOfExpiry(), DAY_MS).unref()
+  /** The stops of removed receivers that are still reading events in flight. */
+  readonly #stoppingReceivers = new Set<Promise<void>>()
+  readonly #expiryTimer = setInterval(() => this.#warnOfExpiry(), DAY_MS).unref()
   #endStoreWatch: (() => void) | undefined
-  #endScan: (() => void) | undefined
+  #endConfigurationWatch: (() => void) | undefined
   #reloading: Promise<unknown> = Promise.resolve()
   #stopped: Promise<boolean> | undefined
 
@@ -76,7 +78,7 @@ export class Daemon implements SocketContext {
     pipeline.start()
     for (const receiver of daemon.#receivers.values()) receiver.start()
     daemon.#watchStores(readAt)
-    daemon.#scan(readAt)
+    daemon.#watchConfiguration(readAt)
     return daemon
   }
 
@@ -105,7 +107,7 @@ export class Daemon implements SocketContext {
     })
   }
 
-  /** Reads everything again, or only the stores. False if that failed, which leaves the old settings in force. */
+  /** Rereads the configuration, or only its key stores. Resolves to false on failure, and the old settings stay. */
   reload(what: 'configuration' | 'certificates' = 'configuration'): Promise<boolean> {
     const reloaded = this.#reloading.then(() => !this.stopping && this.#reload(what))
     this.#reloading = reloaded
@@ -128,11 +130,11 @@ export class Daemon implements SocketContext {
       this.counters.reloads.succeeded++
       this.log.announce('INFO', 'tlslogd', `reloaded the ${what}`)
       this.#watchStores(readAt)
-      if (what === 'configuration') this.#scan(readAt)
+      if (what === 'configuration') this.#watchConfiguration(readAt)
       return true
     } catch (error) {
       reportFailure(this.log, error)
-      if (what === 'configuration' && error instanceof ConfigError) this.#scan(readAt, error.files)
+      if (what === 'configuration' && error instanceof ConfigError) this.#watchConfiguration(readAt, error.files)
       this.counters.reloads.failed++
       const hasLists = this.#configuration.sslUses.some(({ ssl }) => ssl.audit.revocationLists.length > 0)
       const kept = `the earlier settings stay in force${hasLists ? ', and no new revocation applies' : ''}`
@@ -141,7 +143,7 @@ export class Daemon implements SocketContext {
     }
   }
 
-  /** All that can fail comes first, and changes nothing. Nothing is started until all of it has succeeded. */
+  /** Opens all new components before it starts any, so that a failure leaves the running server unchanged. */
   async #apply(configuration: Configuration): Promise<void> {
     const { receivers: plans, limits } = configuration
     const opened = new Map<string, Receiver>()
@@ -149,7 +151,7 @@ export class Daemon implements SocketContext {
       for (const plan of plans) if (!this.#receivers.has(plan.key)) opened.set(plan.key, await plan.open(this))
       await this.pipeline.reroute(configuration)
     } catch (error) {
-      for (const receiver of opened.values()) this.#dismiss(receiver)
+      for (const receiver of opened.values()) this.#stopReceiver(receiver)
       throw error
     }
     this.#configuration = configuration
@@ -167,15 +169,17 @@ export class Daemon implements SocketContext {
       if (plan) receiver.update(plan)
       else {
         this.#receivers.delete(key)
-        this.#dismiss(receiver)
+        this.#stopReceiver(receiver)
       }
     }
   }
 
-  /** Half of the time is for reading what is in flight, and the rest for writing it. */
-  #dismiss(receiver: Receiver): void {
-    const left = receiver.stop(this.#configuration.limits.stopTimeout / 2).then(() => void this.#leaving.delete(left))
-    this.#leaving.add(left)
+  /** A receiver gets half of `stopTimeout` to read what is in flight, which leaves the rest for writing. */
+  #stopReceiver(receiver: Receiver): void {
+    const left = receiver
+      .stop(this.#configuration.limits.stopTimeout / 2)
+      .then(() => void this.#stoppingReceivers.delete(left))
+    this.#stoppingReceivers.add(left)
   }
 
   #watchStores(readAt: number): void {
@@ -184,11 +188,11 @@ export class Daemon implements SocketContext {
     this.#endStoreWatch = watchFiles(stores, STORE_WATCH_MS, readAt, () => this.reload('certificates'))
   }
 
-  #scan(readAt: number, more: readonly string[] = []): void {
+  #watchConfiguration(readAt: number, more: readonly string[] = []): void {
     const { snapshot, scanPeriod } = this.#configuration
-    this.#endScan?.()
+    this.#endConfigurationWatch?.()
     if (scanPeriod === undefined) return
-    this.#endScan = watchFiles([...snapshot.keys(), ...more], scanPeriod, readAt, () => this.reload())
+    this.#endConfigurationWatch = watchFiles([...snapshot.keys(), ...more], scanPeriod, readAt, () => this.reload())
   }
 
   #warnOfExpiry(): void {
@@ -202,11 +206,11 @@ export class Daemon implements SocketContext {
     const start = performance.now()
     const timeLeft = (share: number) => Math.max(0, start + share * stopTimeout - performance.now())
     await withTimeout(timeLeft(READING_SHARE), this.#reloading)
-    clearInterval(this.#daily)
+    clearInterval(this.#expiryTimer)
     this.#endStoreWatch?.()
-    this.#endScan?.()
+    this.#endConfigurationWatch?.()
     this.#updateReceivers([])
-    await withTimeout(timeLeft(READING_SHARE), Promise.all(this.#leaving))
+    await withTimeout(timeLeft(READING_SHARE), Promise.all(this.#stoppingReceivers))
     const [complete = false] = await Promise.all([
       withTimeout(
         timeLeft(1),

@@ -4,7 +4,7 @@ import { LONGEST_TIMER_MS } from '../core/text/quantities.js'
 const SETTLE_MS = 200
 const SHORTEST_PERIOD_MS = 50
 
-/** Links are followed, so Kubernetes' swap of a folder's link shows too. */
+/** Follows symbolic links, so that Kubernetes' update of a mounted secret, which swaps a link, is noticed. */
 function statOf(file: string): fs.Stats | undefined {
   try {
     return fs.statSync(file)
@@ -17,9 +17,9 @@ const signatureOf = (stats: readonly (fs.Stats | undefined)[]): string =>
   stats.map((file) => file && `${file.dev} ${file.ino} ${file.size} ${file.mtimeMs} ${file.ctimeMs}`).join()
 
 /**
- * Looks at the files `every` so many milliseconds, and calls back when they have changed and come to rest: a
- * certificate and its key are seldom written at the same instant. `readAt` is when the reading of them began.
- * Gives the function that ends the watch.
+ * Polls the files `every` so many milliseconds, and calls `changed` once they have changed and then stayed the same,
+ * since a certificate and its key are seldom written at the same instant. A change since `readAt`, when the caller
+ * began to read the files, counts too. Returns the function that ends the watch.
  */
 export function watchFiles(files: readonly string[], every: number, readAt: number, changed: () => void): () => void {
   const period = Math.min(Math.max(every, SHORTEST_PERIOD_MS), LONGEST_TIMER_MS)
@@ -27,12 +27,12 @@ export function watchFiles(files: readonly string[], every: number, readAt: numb
   const changedMeanwhile = initial.some((file) => file && file.ctimeMs >= readAt + 1 && file.ctimeMs <= Date.now() + 1)
   let latest = signatureOf(initial)
   let known = changedMeanwhile ? undefined : latest
-  let timer = setTimeout(look, period).unref()
+  let timer = setTimeout(poll, period).unref()
 
-  function look(): void {
+  function poll(): void {
     const previous = latest
     latest = signatureOf(files.map(statOf))
-    timer = setTimeout(look, latest === previous ? period : SETTLE_MS).unref()
+    timer = setTimeout(poll, latest === previous ? period : SETTLE_MS).unref()
     if (latest !== previous || latest === known) return
     known = latest
     changed()

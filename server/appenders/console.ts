@@ -15,7 +15,7 @@ import { WriteRetrier } from './file/write-retrier.js'
 const write = promisify(fs.write)
 const BUSY_PAUSE_MS = 5
 
-/** Bytes to write, and how many of them are written. */
+/** Bytes to write, and how many of them have been written so far. */
 type Progress = Pick<EncodedBatch, 'bytes' | 'written'>
 
 /** Standard output or standard error, which all console appenders share. */
@@ -24,7 +24,7 @@ class StandardStream {
   readonly name: string
   readonly queue = new SerialQueue()
   readonly retrier = new WriteRetrier()
-  /** Whether the output ends in the middle of an event that was withdrawn. A stream cannot be cut short. */
+  /** Whether the output ends in the middle of a withdrawn event. Unlike a file, a stream cannot be truncated. */
   isTorn = false
   #pipe: NodeJS.WriteStream | null | undefined
   #closed = false
@@ -38,7 +38,7 @@ class StandardStream {
     return this.#closed ? `${this.name} is closed; keep its reader running, or log to a file` : this.retrier.problem
   }
 
-  /** False if nobody reads the stream any more. */
+  /** Returns false if the stream's reader has gone. */
   async write(data: Progress, status: Reporter, signal: AbortSignal): Promise<boolean> {
     if (this.#closed) return false
     if (this.#pipe === undefined) this.#pipe = this.#openPipe()
@@ -53,7 +53,7 @@ class StandardStream {
   #openPipe(): NodeJS.WriteStream | null {
     const stats = fs.fstatSync(this.fd)
     if (!stats.isFIFO() && !stats.isSocket()) return null
-    // The write's callback is told of the error, too.
+    // Errors are handled in each write's callback. This listener only keeps them from ending the process.
     return (this.fd === 1 ? process.stdout : process.stderr).on('error', () => {})
   }
 
@@ -73,7 +73,7 @@ class StandardStream {
     return this.retrier.retry(status, this.name, step, signal)
   }
 
-  /** EIO is how a terminal says that it is gone; from a disk it may pass. */
+  /** Whether the reader has gone for good. EIO means that for a terminal, but may be transient for a disk. */
   #isHangUp(error: unknown): boolean {
     const code = codeOf(error)
     return code === 'EPIPE' || code === 'EBADF' || (code === 'EIO' && !fs.fstatSync(this.fd).isFile())

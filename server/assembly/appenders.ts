@@ -6,27 +6,27 @@ import { placeText } from '../settings/element.js'
 import type { Settings } from '../settings/settings.js'
 import type { ConfigurationScope } from './configuration-scope.js'
 
-/** The appenders that some logger leads to, each after those that it refers to. */
+/** Reads the appenders that some logger refers to. In the result, each comes after the appenders that it refers to. */
 export function readAppenders(
   root: Settings,
   scope: ConfigurationScope,
   loggers: ReadonlyMap<string, LoggerModel>,
-  wiring: AppenderRefs,
+  refs: AppenderRefs,
 ): AppenderModel[] {
-  const { defined } = wiring
+  const { defined } = refs
   const rules = root.children('evaluator', 'conversionRule').map(({ element }) => element)
   const shared = [rules, scope.takeUsedVariables(), scope.contextName, scope.packagingData]
-  const reached = new Map<string, AppenderModel | undefined>()
+  const visited = new Map<string, AppenderModel | undefined>()
 
-  function reach(name: string, through: readonly string[]): void {
+  function visit(name: string, ancestors: readonly string[]): void {
     const settings = defined.get(name) as Settings
-    if (through.includes(name)) settings.error(`the appender ${name} refers to itself; take that <appender-ref> out`)
-    if (through.includes(name) || reached.has(name)) return
+    if (ancestors.includes(name)) settings.error(`the appender ${name} refers to itself; take that <appender-ref> out`)
+    if (ancestors.includes(name) || visited.has(name)) return
     const named = { name, kind: settings.kind ?? '', filters: scope.readFilters(settings) }
     if (named.kind === 'AsyncAppender') {
-      const references = wiring.read(settings)
-      for (const reference of references) reach(reference, [...through, name])
-      reached.set(name, { ...named, references, neverBlock: readAsyncSettings(settings) })
+      const references = refs.read(settings)
+      for (const reference of references) visit(reference, [...ancestors, name])
+      visited.set(name, { ...named, references, neverBlock: readAsyncSettings(settings) })
       return
     }
     const usesBefore = scope.sslUses.length
@@ -35,19 +35,19 @@ export function readAppenders(
     const ssl = scope.sslUses.slice(usesBefore).map((use) => use.ssl)
     const variables = scope.takeUsedVariables()
     const fingerprint = fingerprintOf(settings.element, variables, ssl, shared)
-    reached.set(name, plan && { ...named, plan, fingerprint })
+    visited.set(name, plan && { ...named, plan, fingerprint })
   }
 
-  for (const logger of loggers.values()) for (const name of logger.appenders) reach(name, [])
+  for (const logger of loggers.values()) for (const name of logger.appenders) visit(name, [])
   for (const [name, settings] of defined) {
-    if (reached.has(name)) continue
-    // Logback does not look into these either, and files hold them for other environments.
+    if (visited.has(name)) continue
+    // Logback does not check an unreferenced appender either, and configurations keep some for other environments.
     settings.skip()
-    if (wiring.named.has(name)) continue
+    if (refs.referenced.has(name)) continue
     settings.warn(`no logger refers to the appender ${name}, so it is left out; add <appender-ref ref="${name}"/>`)
   }
-  wiring.reportDeadEnds(loggers)
-  return [...reached.values()].filter((model) => model !== undefined)
+  refs.reportBrokenRefs(loggers)
+  return [...visited.values()].filter((model) => model !== undefined)
 }
 
 function readAsyncSettings(settings: Settings): boolean {
@@ -64,27 +64,24 @@ function fingerprintOf(...parts: unknown[]): string {
   return createHash('sha256').update(text).digest('hex')
 }
 
-/** The name under which the appenders for a file that has none are read. */
+/** The source name of the default appenders, which are used when a configuration has none. */
 export const DEFAULTS_SOURCE = 'default appenders'
 
 const NEED_AN_ENCODER = ['ConsoleAppender', 'FileAppender', 'RollingFileAppender']
 
-interface DeadEnd {
+interface BrokenRef {
   readonly reference: Settings
   readonly fault: string
-  /** Undefined in an `AsyncAppender`, which is read only if it has an appender that works. */
+  /** Undefined for a reference in an `AsyncAppender`, which is read only if another of its references works. */
   readonly logger: string | undefined
 }
 
-/**
- * The appenders by name, and the `<appender-ref>`s to them. Logback passes over a reference that leads to nothing that
- * works. So do we, with a warning, as long as the same events reach another appender of the file.
- */
+/** Resolves `<appender-ref>`s. Logback ignores a broken one; here that is an error only if events would be lost. */
 export class AppenderRefs {
   readonly defined = new Map<string, Settings>()
   /** Every name that was referred to, whether or not it works. */
-  readonly named = new Set<string>()
-  readonly #deadEnds: DeadEnd[] = []
+  readonly referenced = new Set<string>()
+  readonly #brokenRefs: BrokenRef[] = []
   readonly #loggersThatWrite = new Set<string | undefined>()
 
   constructor(root: Settings) {
@@ -105,20 +102,20 @@ export class AppenderRefs {
     }
   }
 
-  /** The appenders that work, of those that a logger or an `AsyncAppender` refers to. */
+  /** Returns the names of the usable appenders that a logger or an `AsyncAppender` refers to. */
   read(owner: Settings, logger?: string): string[] {
     return referencesIn(owner).flatMap((reference) => {
       const name = reference.attribute('ref') ?? ''
       const fault = this.#faultOf(name, [])
-      this.named.add(name)
-      if (fault) this.#deadEnds.push({ reference, fault, logger })
+      this.referenced.add(name)
+      if (fault) this.#brokenRefs.push({ reference, fault, logger })
       else if (reference.element.place.source !== DEFAULTS_SOURCE) this.#loggersThatWrite.add(logger)
       return fault ? [] : name
     })
   }
 
-  reportDeadEnds(loggers: ReadonlyMap<string, LoggerModel>): void {
-    for (const { reference, fault, logger } of this.#deadEnds) {
+  reportBrokenRefs(loggers: ReadonlyMap<string, LoggerModel>): void {
+    for (const { reference, fault, logger } of this.#brokenRefs) {
       if (logger === undefined || this.#losesNothing(logger, loggers)) reference.warn(fault)
       else reference.error(`the events of the logger ${logger} would be lost: ${fault}`)
     }
@@ -130,16 +127,18 @@ export class AppenderRefs {
     return this.#losesNothing(/^(.+)[.$]/s.exec(logger)?.[1] ?? ROOT, loggers)
   }
 
-  #faultOf(name: string, through: readonly string[]): string | undefined {
+  #faultOf(name: string, ancestors: readonly string[]): string | undefined {
     if (name === '') return '<appender-ref> needs a name, as in <appender-ref ref="FILE"/>'
     const settings = this.defined.get(name)
     if (!settings) return `there is no appender named ${name}${suggest(name, this.defined.keys()) || '; define it'}`
     if (lacksEncoder(settings)) {
       return `the appender ${name} writes nothing without an <encoder>; add one with a <pattern>, or remove the appender`
     }
-    // A circle is reported where the appenders are read.
-    if (settings.kind !== 'AsyncAppender' || through.includes(name)) return undefined
-    const faults = referencesIn(settings).map((each) => this.#faultOf(each.attribute('ref') ?? '', [...through, name]))
+    // `readAppenders` reports a cycle of references.
+    if (settings.kind !== 'AsyncAppender' || ancestors.includes(name)) return undefined
+    const faults = referencesIn(settings).map((each) =>
+      this.#faultOf(each.attribute('ref') ?? '', [...ancestors, name]),
+    )
     if (faults.includes(undefined)) return undefined
     return `the AsyncAppender ${name} leads nowhere: ${faults[0] ?? 'give it an <appender-ref ref="…"/>'}`
   }

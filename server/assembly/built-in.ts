@@ -2,7 +2,7 @@
 
 const DEFAULT_PATTERN = '%d{yyyy-MM-dd HH:mm:ss.SSS} [%thread] %-5level %logger{36} - %msg%n'
 
-/** Serves where a configuration has no appender. It lets every level through, so nothing is lost unasked. */
+/** The appenders for a configuration that has none. They take every level, so that no event is silently lost. */
 export const defaultAppenders = (withFile: boolean): string => `<configuration>
   <appender name="CONSOLE" class="ch.qos.logback.core.ConsoleAppender">
     <encoder><pattern>\${CONSOLE_LOG_PATTERN:-${DEFAULT_PATTERN}}</pattern></encoder>
@@ -40,16 +40,16 @@ const MESSAGE = `%m%n${firstOf(['LOG_EXCEPTION_CONVERSION_WORD'], '%wEx')}`
 const origin = (thread: string): string =>
   `--- %esb(){APPLICATION_NAME}%esb(){APPLICATION_GROUP}[${thread}] ${firstOf(['LOG_CORRELATION_PATTERN'], '')}`
 
-/** With no colour, the text takes that of the event's level. */
-const paint = (text: string, colour = ''): string => `%clr(${text}){${colour}}`
+/** Wraps a pattern in `%clr`. Without a colour, `%clr` colours by the event's level. */
+const coloured = (text: string, colour = ''): string => `%clr(${text}){${colour}}`
 
 const PATTERNS: Record<Target, string> = {
   CONSOLE: [
-    paint(DATE, 'faint'),
-    paint(LEVEL),
-    paint(PID, 'magenta'),
-    paint(origin('%15.15t'), 'faint') + paint(LOGGER, 'cyan'),
-    paint(':', 'faint'),
+    coloured(DATE, 'faint'),
+    coloured(LEVEL),
+    coloured(PID, 'magenta'),
+    coloured(origin('%15.15t'), 'faint') + coloured(LOGGER, 'cyan'),
+    coloured(':', 'faint'),
     MESSAGE,
   ].join(' '),
   FILE: [DATE, LEVEL, PID, origin('%t') + LOGGER, ':', MESSAGE].join(' '),
@@ -102,7 +102,7 @@ const filterAndEncoder = (target: Target, encoder: EncoderStart): string => `
 
 const FILE = firstOf(['LOG_FILE'], `\${LOG_PATH}/spring.log`)
 
-/** Reads a setting by its logback name, by its application property as a `<property>`, or by its name before 2.4. */
+/** A rolling setting, read from its logback variable, its application property, or its name before Spring Boot 2.4. */
 function rolling(element: string, olderName: string, fallback: string): string {
   const words = element.split(/(?=[A-Z])/)
   const names = [
@@ -142,7 +142,7 @@ const BODIES = {
     <root level="INFO"><appender-ref ref="CONSOLE"/><appender-ref ref="FILE"/></root>`,
 }
 
-/** By the name that `<include resource>` gives. */
+/** Spring Boot's include files, by the name in `<include resource>`. */
 export const SPRING_INCLUDES: ReadonlyMap<string, string> = new Map(
   Object.entries(BODIES).map(([name, body]) => [`${FOLDER}/${name}.xml`, `<included>${body}</included>`]),
 )

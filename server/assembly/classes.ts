@@ -60,7 +60,7 @@ const RECEIVERS: ClassTable<ReceiverReader<SocketContext>> = {
     load<typeof import('../jetstream/receiver.js')>('../jetstream/receiver.js').readJetStreamReceiver,
 }
 
-/** The code that a configuration names. Plug-ins are imported beforehand, so that reading settings never has to wait. */
+/** Finds the code for each `class` attribute. Plug-ins are imported first, so that reading settings is synchronous. */
 export class ComponentLoader {
   readonly #plugIns = new Map<string, unknown>()
 
@@ -81,7 +81,7 @@ export class ComponentLoader {
     return components
   }
 
-  /** `others` are further classes to suggest for one that is unknown. */
+  /** `others` are further class names to suggest when the class is unknown. */
   appender(settings: Settings, others: Readonly<Record<string, unknown>>): AppenderReader | undefined {
     return settings.pick({ ...APPENDERS, ...others }, 'appender') ? APPENDERS[settings.kind ?? '']?.() : undefined
   }
@@ -90,7 +90,9 @@ export class ComponentLoader {
     return settings.pick(RECEIVERS, 'receiver')?.()
   }
 
-  /** Undefined after an error. One that could not be loaded is reported only now, since it may not be in use. */
+  /**
+   * Returns undefined after reporting an error. A failed import is reported only here, as the plug-in may be unused.
+   */
   plugIn<PlugIn>(settings: Settings, specifier: string): PlugIn | undefined {
     const plugIn = this.#plugIns.get(specifier)
     if (typeof plugIn === 'function') return plugIn as PlugIn

@@ -24,7 +24,7 @@ import type { ComponentLoader } from './classes.js'
 import * as plugIns from './plug-ins.js'
 import { type ConverterPlugin, isPlugIn, plugInConverter } from './plug-ins.js'
 
-// The expression interpreter is a tenth of the start, so it is loaded by the first filter or condition.
+// Loading the expression interpreter is a tenth of the start-up time, so it waits for the first filter or condition.
 
 const load = lazyLoader(import.meta.url)
 
@@ -43,18 +43,20 @@ export interface SslUse {
 }
 
 export interface ScopeParts {
-  readonly definitions: Variables
+  readonly variables: Variables
   readonly components: ComponentLoader
   readonly searchPath: readonly string[]
   readonly packagingData: boolean
   /** Leaves out the appenders that write no files, so that none of their stores or packages is needed. */
   readonly onlyFiles: boolean
   readonly askPassword: ((question: string) => string | undefined) | undefined
-  /** Hears of plug-ins that fail at run time. */
+  /** Receives the errors of plug-ins that fail at run time. */
   readonly status: Reporter
 }
 
-/** The scope of a whole configuration. It notes the files and SSL settings that components use as they are read. */
+/**
+ * What components see of the configuration while they are read. It records the files and SSL settings that they use.
+ */
 export class ConfigurationScope implements AppenderScope {
   readonly systemProperties: ReadonlyMap<string, string>
   readonly variable: Lookup
@@ -65,16 +67,16 @@ export class ConfigurationScope implements AppenderScope {
   readonly rules: ConversionRules
   readonly converters: AppenderScope['converters']
   readonly sslUses: SslUse[] = []
-  /** While false, as it is once the configuration has been read, files and SSL settings are not noted. */
-  noting = true
+  /** False once the configuration is loaded, so that nested appenders that are read later record nothing. */
+  isRecording = true
   readonly #parts: ScopeParts
   readonly #claims = new Map<string, Settings>()
 
   constructor(parts: ScopeParts) {
     this.#parts = parts
-    this.systemProperties = parts.definitions.system
-    this.variable = parts.definitions.lookup
-    this.contextName = parts.definitions.contextName
+    this.systemProperties = parts.variables.system
+    this.variable = parts.variables.lookup
+    this.contextName = parts.variables.contextName
     this.packagingData = parts.packagingData
     this.searchPath = parts.searchPath
     this.rules = new ConversionRules(parts.components, parts.status)
@@ -82,7 +84,7 @@ export class ConfigurationScope implements AppenderScope {
   }
 
   takeUsedVariables(): unknown {
-    return this.#parts.definitions.takeUsed()
+    return this.#parts.variables.takeUsed()
   }
 
   addEvaluator(settings: Settings): void {
@@ -120,7 +122,7 @@ export class ConfigurationScope implements AppenderScope {
     return appender.children('filter').flatMap((filter) => this.readFilter(filter) ?? [])
   }
 
-  /** An appender less its filters. `others` are further classes that would be right in this place. */
+  /** Reads an appender without its filters. `others` are further class names to suggest for an unknown class. */
   readPlan(settings: Settings, others: Readonly<Record<string, unknown>> = {}): AppenderPlan | undefined {
     const { components } = this.#parts
     const kind = settings.kind ?? ''
@@ -149,11 +151,11 @@ export class ConfigurationScope implements AppenderScope {
     const element = component.child('ssl')
     const options = readSslOptions(element, this.systemProperties)
     const environment = { searchPath: this.searchPath, askPassword: this.#parts.askPassword }
-    // A password whose variable is undefined would only earn a second error, or a prompt.
+    // Resolving a password whose variable is undefined would only cause a second error, or a prompt.
     if (element?.failed) return undefined
     try {
       const ssl = resolveSsl(options, role, environment)
-      if (this.noting) this.sslUses.push({ owner: component.attribute('name') ?? component.kind ?? 'ssl', ssl })
+      if (this.isRecording) this.sslUses.push({ owner: component.attribute('name') ?? component.kind ?? 'ssl', ssl })
       return ssl
     } catch (error) {
       if (!(error instanceof TlslogdError)) throw error
@@ -170,7 +172,7 @@ export class ConfigurationScope implements AppenderScope {
   }
 
   claimFile(settings: Settings, file: string): void {
-    if (!this.noting) return
+    if (!this.isRecording) return
     const earlier = this.#claims.get(path.resolve(file))
     if (!earlier) this.#claims.set(path.resolve(file), settings)
     else if (earlier.element !== settings.element) {
@@ -195,7 +197,7 @@ const filtered = (appender: Appender, filters: readonly Filter[]): Appender => (
   },
 })
 
-/** The `<conversionRule>`s. One whose Java class cannot run here is an error only if a pattern uses its word. */
+/** The `<conversionRule>`s. A rule that names a Java class is an error only if a pattern uses its word. */
 class ConversionRules {
   readonly converters = new Map<string, ConverterFactory | ConversionWord>()
   readonly #components: ComponentLoader
@@ -210,7 +212,8 @@ class ConversionRules {
   add(rule: Settings): void {
     const word = rule.attribute('conversionWord')
     const className = rule.attribute('class') ?? rule.attribute('converterClass')
-    if (word && className) this.converters.set(word, wordOfClass(className) ?? this.#foreign(rule, word, className))
+    if (word && className)
+      this.converters.set(word, wordOfClass(className) ?? this.#customConverter(rule, word, className))
     else rule.error('write it as <conversionRule conversionWord="word" class="./converter.js"/>')
   }
 
@@ -219,8 +222,8 @@ class ConversionRules {
     for (const [rule, text] of this.#unused) rule.warn(text)
   }
 
-  /** After an error the word is known all the same, so that no pattern is blamed for it. */
-  #foreign(rule: Settings, word: string, className: string): ConverterFactory {
+  /** Returns a converter even after an error, so that patterns are not also reported for an unknown word. */
+  #customConverter(rule: Settings, word: string, className: string): ConverterFactory {
     if (isPlugIn(className)) {
       const plugIn = this.#components.plugIn<ConverterPlugin>(rule, className)
       return plugInConverter(plugIn ?? (() => () => ''), word, this.#status)

@@ -1,3 +1,5 @@
+// Turns logback.xml and the flags into a checked `Configuration`, without opening a port or a log file. Start at
+// `loadConfiguration`. classes.ts maps class names to modules, and appenders.ts follows the `<appender-ref>`s.
 import fs from 'node:fs'
 import path from 'node:path'
 import { TlslogdError } from '../../core/errors.js'
@@ -19,7 +21,7 @@ import { defaultAppenders, SPRING_INCLUDES } from './built-in.js'
 import { ComponentLoader } from './classes.js'
 import { ConfigurationScope, loadConditions, type SslUse } from './configuration-scope.js'
 
-/** All that the operator said: a file, `-D` properties and flags. */
+/** What the operator gave on the command line: a file, `-D` properties and flags. */
 export interface Invocation {
   readonly file?: string | undefined
   readonly properties: ReadonlyMap<string, string>
@@ -32,12 +34,12 @@ export interface Invocation {
   readonly askPassword?: ((question: string) => string | undefined) | undefined
 }
 
-/** The checked model. Nothing has been opened to make it, except for reading. */
+/** A checked configuration. Loading one reads files, but opens no port and writes nothing. */
 export interface Configuration extends Routes {
   readonly receivers: readonly ReceiverPlan[]
   readonly limits: Limits
   readonly sslUses: readonly SslUse[]
-  /** Whether the audit is printed. */
+  /** Whether notes and the SSL audit are printed. */
   readonly debug: boolean
   /** Milliseconds between looks at the configuration's files; undefined without `scan`. */
   readonly scanPeriod: number | undefined
@@ -64,7 +66,9 @@ const JVM_ONLY = [
 ]
 const RECEIVER_ONLY = ['ssl', 'allowedPeer', 'allowedAddress', 'proxyProtocol', 'needClientAuth', 'crl']
 
-/** Text to model to checks. Throws a `ConfigError` with every fault at once. With `earlier`, only stores are read. */
+/**
+ * Throws a `ConfigError` that lists every fault. With `earlier`, its files are reused and only key stores are reread.
+ */
 export async function loadConfiguration(
   invocation: Invocation,
   status: Reporter,
@@ -73,15 +77,15 @@ export async function loadConfiguration(
   const problems = new Problems()
   const file = configurationFile(invocation)
   const searchPath = [...(file ? [path.dirname(file)] : []), ...invocation.classpath, process.cwd()]
-  const sources = new ConfigFiles([...new Set(searchPath)], problems, earlier?.snapshot)
-  const definitions = new Variables(invocation.properties, earlier?.stampTime)
-  const root = new Settings(readTree(file, invocation, sources, definitions, problems), problems, definitions.lookup)
+  const files = new ConfigFiles([...new Set(searchPath)], problems, earlier?.snapshot)
+  const variables = new Variables(invocation.properties, earlier?.stampTime)
+  const root = new Settings(readTree(file, invocation, files, variables, problems), problems, variables.lookup)
 
   const { debug, scanPeriod, packagingData } = readAttributes(root)
   const components = await ComponentLoader.load(root, searchPath[0] as string)
   const { askPassword, onlyFiles = false } = invocation
   const scope = new ConfigurationScope({
-    definitions,
+    variables,
     components,
     searchPath,
     packagingData,
@@ -93,7 +97,7 @@ export async function loadConfiguration(
   for (const evaluator of root.children('evaluator')) scope.addEvaluator(evaluator)
   for (const rule of root.children('conversionRule')) scope.rules.add(rule)
   const references = new AppenderRefs(root)
-  const loggers = readLoggers(root, (settings, logger) => references.read(settings, logger), definitions.system)
+  const loggers = readLoggers(root, (settings, logger) => references.read(settings, logger), variables.system)
   const configuration = {
     loggers,
     appenders: readAppenders(root, scope, loggers, references),
@@ -101,66 +105,66 @@ export async function loadConfiguration(
     receivers: readReceivers(root, scope, components),
     limits: readLimits(root.child('limits')),
   }
-  scope.noting = false
+  scope.isRecording = false
   scope.rules.reportUnused()
   root.ignore(JVM_ONLY, 'it means something only in a JVM')
-  for (const stray of root.children(...RECEIVER_ONLY)) {
-    stray.skip()
-    stray.error(`<${stray.element.name}> protects nothing here; move it into the <receiver>`)
+  for (const misplaced of root.children(...RECEIVER_ONLY)) {
+    misplaced.skip()
+    misplaced.error(`<${misplaced.element.name}> protects nothing here; move it into the <receiver>`)
   }
   root.reportUnknown()
-  if (problems.errors.length > 0) throw failure(problems, sources)
+  if (problems.errors.length > 0) throw failure(problems, files)
   return {
     ...configuration,
     sslUses: scope.sslUses,
     debug,
     scanPeriod,
-    snapshot: sources.snapshot,
-    stampTime: definitions.stampTime,
-    stamps: definitions.stamps,
-    processId: definitions.processId,
+    snapshot: files.snapshot,
+    stampTime: variables.stampTime,
+    stamps: variables.stamps,
+    processId: variables.processId,
     problems: problems.all,
   }
 }
 
-const failure = (problems: Problems, sources: ConfigFiles): ConfigError =>
-  Object.assign(new ConfigError(problems.all), { files: [...sources.snapshot.keys()] })
+const failure = (problems: Problems, files: ConfigFiles): ConfigError =>
+  Object.assign(new ConfigError(problems.all), { files: [...files.snapshot.keys()] })
 
 function configurationFile({ file, properties, classpath }: Invocation): string | undefined {
   const location = file ?? properties.get('logback.configurationFile') ?? properties.get('logging.config')
   if (location === undefined) return undefined
-  const sources = new ConfigFiles([...classpath, process.cwd()], new Problems())
-  const candidates = [...sources.candidates('file', location), ...classpath.map((dir) => path.join(dir, location))]
+  const files = new ConfigFiles([...classpath, process.cwd()], new Problems())
+  const candidates = [...files.candidates('file', location), ...classpath.map((dir) => path.join(dir, location))]
   return candidates.find((candidate) => fs.existsSync(candidate)) ?? candidates[0]
 }
 
-/** The file's components, with the flags laid over them and defaults for what is missing. */
+/** Builds the element tree: the file's components, overridden by the flags, with defaults for what is missing. */
 function readTree(
   file: string | undefined,
   { overrides, receivers }: Invocation,
-  sources: ConfigFiles,
-  definitions: Variables,
+  files: ConfigFiles,
+  variables: Variables,
   problems: Problems,
 ): Element {
   const preprocessor = new Preprocessor(
     {
-      definitions,
-      sources,
+      variables,
+      files,
       builtIn: SPRING_INCLUDES,
       evaluateCondition: (source) =>
-        loadConditions().evaluateCondition(source, definitions.lookup, definitions.systemProperty),
+        loadConditions().evaluateCondition(source, variables.lookup, variables.systemProperty),
     },
     problems,
   )
   let root: Element | undefined = emptyElement('configuration', { source: 'command line' })
   if (file !== undefined) {
-    const found = sources.first([file])
+    const found = files.first([file])
     if (!found) throw new TlslogdError('E_CONFIG', `there is no configuration file ${file}; mend the path`)
     root = preprocessor.document(found.text, displayPath(file))
   }
-  if (!root) throw failure(problems, sources)
+  if (!root) throw failure(problems, files)
   if (!root.children.some((child) => isNamed(child, 'appender'))) {
-    const withFile = definitions.system.has('logging.file.name')
+    const withFile = variables.system.has('logging.file.name')
     const defaults = preprocessor.document(defaultAppenders(withFile), DEFAULTS_SOURCE)?.children ?? []
     root = { ...root, children: [...defaults, ...root.children] }
   }
@@ -207,10 +211,7 @@ const listens = (element: Element): boolean => /(ServerSocketReceiver|SocketServ
 const speaksTls = (element: Element): boolean => /(^|\.)SSL\w+$/.test(classOf(element))
 const listensWithTls = (element: Element): boolean => listens(element) && speaksTls(element)
 
-/**
- * Lays the flags over the receivers that they are meant for, making a TLS listener where the file has no receiver,
- * or where `needsListener` and it has none of that kind. A flag that fits no receiver is an error.
- */
+/** Applies the flags to the receivers. Adds a TLS listener if there is no receiver, or `needsListener` finds none. */
 function withReceiverFlags(
   root: Element,
   overrides: readonly Override[],

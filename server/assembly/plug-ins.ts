@@ -19,7 +19,7 @@ export interface PluginContext extends Pick<AppenderContext, 'status' | 'dropped
   readonly format: ((event: LogEvent) => string) | undefined
 }
 
-/** What a plug-in's appender is. The other members of our own appenders are no part of the public surface. */
+/** The appender that a plug-in returns. The other members of the internal `Appender` are not public. */
 export interface PluginAppender extends Pick<Appender, 'flush' | 'close' | 'problem' | 'ready'> {
   /** Takes the event into a buffer, without waiting for anything. */
   append(event: LogEvent): void
@@ -39,7 +39,7 @@ export type DiscriminatorPlugin = (options: PluginOptions) => (event: LogEvent) 
 /** A path, or the name of a package. A Java class has a capital letter and no slash. */
 export const isPlugIn = (className: string): boolean => /[/\\]|\.[cm]?js$|^[^A-Z]+$/.test(className)
 
-/** Node remembers a faulty module under its address, so a file that has been mended must be asked for under another. */
+/** Failures by URL. Node caches a failed import, so a corrected file must be imported with a new query string. */
 const failedImports = new Map<string, number>()
 
 /** A module's default export. Paths and packages are looked up from `dir`, the configuration's folder. */
@@ -65,7 +65,7 @@ function resolve(specifier: string, dir: string): string {
   try {
     return pathToFileURL(createRequire(path.join(dir, 'logback.xml')).resolve(specifier)).href
   } catch {
-    // It may be installed beside tlslogd instead.
+    // The package may be installed beside tlslogd instead.
     return specifier
   }
 }
@@ -102,7 +102,7 @@ export function plugInAppender(plugIn: AppenderPlugin, settings: Settings, scope
   }
 }
 
-/** A plug-in may well have a method of its own called `start`, which is not ours to call. */
+/** Exposes only the public members, since a plug-in may have an unrelated method called `start`. */
 const withKnownMembers = (appender: PluginAppender): Appender => ({
   append: (event) => appender.append(event),
   flush: () => appender.flush(),
@@ -113,7 +113,7 @@ const withKnownMembers = (appender: PluginAppender): Appender => ({
   },
 })
 
-/** Sets up a plug-in that gives a function of the event. Undefined after an error. */
+/** Sets up a plug-in that returns a function of the event. Returns undefined after reporting an error. */
 function eventFunction<T>(plugIn: (options: PluginOptions) => T, settings: Settings): T | undefined {
   const options = optionsOf(settings)
   return settings.attempt(() =>
@@ -125,7 +125,7 @@ function eventFunction<T>(plugIn: (options: PluginOptions) => T, settings: Setti
   )
 }
 
-/** No other form stands in if it fails, as that might print what it hides. The event is counted as dropped. */
+/** If the encoder throws, the event is counted as dropped. A fallback format might print what the encoder masks. */
 export function plugInEncoder(plugIn: EncoderPlugin, settings: Settings): Converter | undefined {
   const { kind } = settings
   const encode = eventFunction(plugIn, settings)
@@ -137,7 +137,7 @@ export function plugInEncoder(plugIn: EncoderPlugin, settings: Settings): Conver
   }
 }
 
-/** A discriminator that fails gives the default value, so its fault costs no event. */
+/** If the discriminator throws, the default value is used, so the event is not lost. */
 export function plugInDiscriminator(
   plugIn: DiscriminatorPlugin,
   settings: Settings,
@@ -156,7 +156,7 @@ export function plugInDiscriminator(
   }
 }
 
-/** A filter that fails has no opinion, so its fault costs no event. */
+/** If the filter throws, its decision is NEUTRAL, so the event is not lost. */
 export function plugInFilter(plugIn: FilterPlugin, settings: Settings, status: Reporter): Filter | undefined {
   const { kind } = settings
   const filter = eventFunction(plugIn, settings)
@@ -173,7 +173,7 @@ export function plugInFilter(plugIn: FilterPlugin, settings: Settings, status: R
   }
 }
 
-/** A conversion word that fails prints a note, so its fault costs no event. */
+/** If the converter throws, `%word_FAILED` is printed in its place, so the event is not lost. */
 export const plugInConverter =
   (plugIn: ConverterPlugin, word: string, status: Reporter): ConverterFactory =>
   (options, inner) => {

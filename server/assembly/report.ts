@@ -1,4 +1,4 @@
-// What is said about a configuration when it is loaded.
+// Prints a loaded configuration's problems and SSL audit to the status log.
 import { messageOf, TlslogdError } from '../../core/errors.js'
 import { auditLines, auditWarnings } from '../../core/ssl/audit.js'
 import type { StatusLog } from '../../core/status.js'

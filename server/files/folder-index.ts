@@ -1,7 +1,7 @@
 import fs from 'node:fs'
 import { codeOf } from '../../core/errors.js'
 
-/** What other programs do in a folder is noticed after this long at the latest. */
+/** How long a listing is cached, which bounds how late another program's changes are noticed. */
 const LIFETIME_MS = 60_000
 const NONE: ReadonlySet<string> = new Set()
 
@@ -10,8 +10,8 @@ export const isNotFound = (error: unknown): boolean => codeOf(error) === 'ENOENT
 export const wordsOf = (name: string): string[] => name.match(/[\p{L}\p{N}]+/gu) ?? []
 
 /**
- * The names in a folder, shared by all its appenders and found by their words, so that a sifted file costs no more
- * for having thousands of neighbours. It only says where to look: the disk is asked before a file is touched.
+ * A folder's cached file names, indexed by word, so that finding one sifted file's archives does not scan thousands of
+ * other names. The cache only suggests candidates: callers check the disk before they touch a file.
  */
 export class FolderListing {
   readonly madeAt = performance.now()
@@ -20,7 +20,7 @@ export class FolderListing {
   readonly #names = new Set<string>()
   readonly #byWord = new Map<string, Set<string>>()
 
-  /** The names that may have all of these words. */
+  /** A superset of the names that contain all of these words. */
   candidates(words: readonly string[]): string[] {
     const sets = words.map((word) => this.#byWord.get(word) ?? NONE)
     return [...sets.reduce((fewest, set) => (set.size < fewest.size ? set : fewest), this.#names)]
@@ -70,7 +70,7 @@ export class FolderIndex {
     this.#listings.get(folder)?.delete(name)
   }
 
-  /** The listing is kept from the start, so that it misses no file that is made while the folder is read. */
+  /** Caches the listing before `readdir` begins, so that `add` records the files that are created meanwhile. */
   #beginReading(folder: string): FolderListing {
     const listings = this.#listings
     const listing = new FolderListing()

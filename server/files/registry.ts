@@ -1,11 +1,12 @@
-// The one place that knows which files a daemon writes and archives, and answers "may I touch this file?".
+// Tracks the files that a daemon writes and archives, so that no rollover moves or deletes a file in use. Start at
+// `FileRegistry.mayTouch`. folder-index.ts caches the listings of archive folders.
 import type { Stats } from 'node:fs'
 import { FolderIndex } from './folder-index.js'
 
 /** Clients can cause any number of sifted files. The names that were reserved longest ago are forgotten first. */
 const MAX_NAMES = 100_000
 const FORGOTTEN_AT_ONCE = 1000
-/** File systems keep times as coarsely as this. */
+/** The coarsest resolution of a file system's modification times. */
 const TIME_SLACK_MS = 2000
 
 export interface LogFileInfo {
@@ -20,7 +21,7 @@ export interface LogFileInfo {
 export type FileState = 'live' | 'closed' | 'archived' | 'compressing' | 'deleted'
 export type FileChange = LogFileInfo & { readonly state: FileState }
 
-/** A file, whatever names lead to it. */
+/** Identifies a file independently of its path. */
 type Inode = Pick<Stats, 'dev' | 'ino'>
 
 const keyOf = ({ dev, ino }: Inode): string => `${dev}:${ino}`
@@ -40,7 +41,7 @@ export class FileRegistry {
   readonly provisionalFolders = new Set<string>()
   readonly #live = new Map<string, Set<LogFileInfo>>()
   readonly #compressing = new Set<string>()
-  /** The files and patterns of the appenders that have started. They stay, since a sifted appender may come back. */
+  /** The files and patterns of started appenders. They stay after a close, since a sifted appender may reopen. */
   readonly #reserved = new Set<string>()
   readonly #listeners = new Set<(change: FileChange) => void>()
   readonly #createdAt = Date.now()
@@ -81,13 +82,13 @@ export class FileRegistry {
     for (const listener of this.#listeners) listener({ state, path, owner, size })
   }
 
-  /** Keeps rollovers away from this file or pattern, also while it is closed. */
+  /** Protects an appender's file or pattern from other appenders' rollovers, even while that appender is closed. */
   reserve(name: string): void {
     const names = this.#reserved
     names.delete(withForwardSlashes(name))
     names.add(withForwardSlashes(name))
     this.#updateUse()
-    // To reach its first member, a set steps over all that were deleted. So the oldest go seldom, and many at a time.
+    // Iterating a `Set` steps over its deleted entries, so the oldest names are evicted seldom and in bulk.
     if (names.size <= MAX_NAMES + FORGOTTEN_AT_ONCE) return
     this.#hasForgotten = true
     for (const oldest of names) {
@@ -96,7 +97,9 @@ export class FileRegistry {
     }
   }
 
-  /** Whether this is some appender's own name, as `web.1.log` is for the value `web.1` although `web.%i.log` gives it. */
+  /**
+   * Whether an appender has reserved the name. `web.1.log` may be the sifted file of `web.1`, not an archive of `web`.
+   */
   isReserved(name: string): boolean {
     return this.#inAny((registry) => registry.#reserved.has(name))
   }
@@ -105,7 +108,7 @@ export class FileRegistry {
     return this.#inAny((registry) => registry.#compressing.has(path))
   }
 
-  /** Whether the file may be compressed, moved or deleted. No rollover makes a link or a folder. */
+  /** Whether the file may be compressed, moved or deleted. A link or a folder is never an archive, so it may not. */
   mayTouch(path: string, stats: Stats): boolean {
     if (!stats.isFile() || this.isReserved(path)) return false
     const key = keyOf(stats)

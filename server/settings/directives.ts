@@ -11,15 +11,15 @@ import type { ConfigFiles } from './sources.js'
 import type { Variables } from './variables.js'
 
 export interface DirectiveContext {
-  readonly definitions: Variables
-  readonly sources: ConfigFiles
-  /** The texts that stand in for resources which only a JVM would find, by name. */
+  readonly variables: Variables
+  readonly files: ConfigFiles
+  /** Built-in replacements for resources that only a JVM's classpath has, by resource name. */
   readonly builtIn: ReadonlyMap<string, string>
   /** Decides an `<if condition="…">`. */
   evaluateCondition(source: string): boolean
 }
 
-type Directive = (element: Element, around: DirectiveContext) => void
+type Directive = (element: Element, context: DirectiveContext) => void
 
 const PROCESS_START = Date.now()
 
@@ -31,14 +31,14 @@ export function requiredAttribute(element: Element, name: string, example: strin
   throw configError(`<${element.name}> needs the attribute ${name}, as in ${name}="${example}"`)
 }
 
-const childText = (element: Element, name: string, { definitions }: DirectiveContext): string =>
-  definitions.expand(element.children.findLast((child) => isNamed(child, name))?.text ?? '')
+const childText = (element: Element, name: string, { variables }: DirectiveContext): string =>
+  variables.expand(element.children.findLast((child) => isNamed(child, name))?.text ?? '')
 
 /** The files that an element's `file`, `resource` or `url` attribute may mean. */
-export function locationOf(element: Element, { definitions, sources }: DirectiveContext): string[] | undefined {
+export function locationOf(element: Element, { variables, files }: DirectiveContext): string[] | undefined {
   for (const attribute of ['file', 'resource', 'url'] as const) {
     const location = attributeOf(element, attribute)
-    if (location) return sources.candidates(attribute, definitions.expand(location))
+    if (location) return files.candidates(attribute, variables.expand(location))
   }
   return undefined
 }
@@ -55,59 +55,60 @@ function scopeOf(element: Element): string {
   return scope
 }
 
-const property: Directive = (element, around) => {
-  const candidates = locationOf(element, around)
+const property: Directive = (element, context) => {
+  const candidates = locationOf(element, context)
   if (!candidates) {
     const name = requiredAttribute(element, 'name', 'LOG_DIR')
     const value = attributeOf(element, 'value') ?? element.children.find((child) => isNamed(child, 'value'))?.text
     if (value === undefined) throw configError(`the property ${name} needs a value, as in value="logs"`)
-    around.definitions.define(name, value, scopeOf(element))
+    context.variables.define(name, value, scopeOf(element))
     return
   }
-  const found = around.sources.first(candidates)
+  const found = context.files.first(candidates)
   if (!found && !isOptional(element)) throw notFound(candidates)
   for (const [name, value] of parseProperties(found?.text ?? '')) {
-    around.definitions.define(name, value.trim(), scopeOf(element))
+    context.variables.define(name, value.trim(), scopeOf(element))
   }
 }
 
-const timestamp: Directive = (element, { definitions }) => {
+const timestamp: Directive = (element, { variables }) => {
   const key = requiredAttribute(element, 'key', 'started')
-  const pattern = definitions.expand(requiredAttribute(element, 'datePattern', "yyyyMMdd'T'HHmmss"))
+  const pattern = variables.expand(requiredAttribute(element, 'datePattern', "yyyyMMdd'T'HHmmss"))
   const atBirth = attributeOf(element, 'timeReference')?.toLowerCase() === 'contextbirth'
-  const text = compileDate(pattern)(atBirth ? PROCESS_START : definitions.stampTime)
-  definitions.stamps.set(text, pattern)
-  definitions.define(key, text, scopeOf(element))
+  const text = compileDate(pattern)(atBirth ? PROCESS_START : variables.stampTime)
+  variables.stamps.set(text, pattern)
+  variables.define(key, text, scopeOf(element))
 }
 
-const springProperty: Directive = (element, { definitions }) => {
-  const value = definitions.lookup(requiredAttribute(element, 'source', 'spring.application.name'))
+const springProperty: Directive = (element, { variables }) => {
+  const value = variables.lookup(requiredAttribute(element, 'source', 'spring.application.name'))
   const chosen = value ?? attributeOf(element, 'defaultValue')
-  if (chosen !== undefined) definitions.define(requiredAttribute(element, 'name', 'APP'), chosen, scopeOf(element))
+  if (chosen !== undefined) variables.define(requiredAttribute(element, 'name', 'APP'), chosen, scopeOf(element))
 }
 
-type ByClass<T> = Record<string, (element: Element, around: DirectiveContext) => T>
+type ByClass<T> = Record<string, (element: Element, context: DirectiveContext) => T>
 
 const DEFINERS: ByClass<string | boolean> = {
   CanonicalHostNamePropertyDefiner: () => os.hostname(),
-  FileExistsPropertyDefiner: (element, around) => fs.existsSync(childText(element, 'path', around)),
-  ResourceExistsPropertyDefiner: (element, around) =>
-    around.sources.candidates('resource', childText(element, 'resource', around)).some(fs.existsSync),
+  FileExistsPropertyDefiner: (element, context) => fs.existsSync(childText(element, 'path', context)),
+  ResourceExistsPropertyDefiner: (element, context) =>
+    context.files.candidates('resource', childText(element, 'resource', context)).some(fs.existsSync),
 }
 
-const keyedValue = (element: Element, around: DirectiveContext) =>
-  around.definitions.lookup(childText(element, 'key', around))
+const keyedValue = (element: Element, context: DirectiveContext) =>
+  context.variables.lookup(childText(element, 'key', context))
 
 const CONDITIONS: ByClass<boolean> = {
-  // Its language is a part of Java's, except that a backslash in a string is no escape.
-  ExpressionPropertyCondition: (element, around) =>
-    around.evaluateCondition(childText(element, 'expression', around).replaceAll('\\', '\\\\')),
-  IsPropertyDefinedCondition: (element, around) => keyedValue(element, around) !== undefined,
-  IsPropertyNullCondition: (element, around) => keyedValue(element, around) === undefined,
-  PropertyEqualityCondition: (element, around) => keyedValue(element, around) === childText(element, 'value', around),
+  // The expression is a subset of Java, except that a backslash in a string is not an escape.
+  ExpressionPropertyCondition: (element, context) =>
+    context.evaluateCondition(childText(element, 'expression', context).replaceAll('\\', '\\\\')),
+  IsPropertyDefinedCondition: (element, context) => keyedValue(element, context) !== undefined,
+  IsPropertyNullCondition: (element, context) => keyedValue(element, context) === undefined,
+  PropertyEqualityCondition: (element, context) =>
+    keyedValue(element, context) === childText(element, 'value', context),
 }
 
-function runClass<T>(table: ByClass<T>, element: Element, around: DirectiveContext): T {
+function runClass<T>(table: ByClass<T>, element: Element, context: DirectiveContext): T {
   const className = requiredAttribute(element, 'class', Object.keys(table)[0] ?? '')
   const kind = className.split('.').at(-1) ?? ''
   const run = Object.hasOwn(table, kind) ? table[kind] : undefined
@@ -115,27 +116,27 @@ function runClass<T>(table: ByClass<T>, element: Element, around: DirectiveConte
     throw configError(
       `unknown <${element.name}> class ${className}${classAdvice(element.name, kind, Object.keys(table))}`,
     )
-  return run(element, around)
+  return run(element, context)
 }
 
 /** The `<condition>` element that precedes an `<if>` from logback 1.5.20 on. */
-export const conditionHolds = (condition: Element, around: DirectiveContext): boolean =>
-  runClass(CONDITIONS, condition, around)
+export const conditionHolds = (condition: Element, context: DirectiveContext): boolean =>
+  runClass(CONDITIONS, condition, context)
 
 /** `<springProfile name="prod | staging">`, against `-Dspring.profiles.active`. */
-export function isActiveProfile(element: Element, { definitions }: DirectiveContext): boolean {
-  const expression = definitions.expand(requiredAttribute(element, 'name', 'production'))
+export function isActiveProfile(element: Element, { variables }: DirectiveContext): boolean {
+  const expression = variables.expand(requiredAttribute(element, 'name', 'production'))
   if (/[()]/.test(expression))
     throw configError('parentheses in a profile are not supported; nest <springProfile> instead')
-  const listed = definitions.lookup('spring.profiles.active') ?? definitions.lookup('SPRING_PROFILES_ACTIVE')
+  const listed = variables.lookup('spring.profiles.active') ?? variables.lookup('SPRING_PROFILES_ACTIVE')
   const active = (listed ?? 'default').split(',').map((name) => name.trim())
   const matches = (term: string) => active.includes(term.replace('!', '').trim()) !== term.includes('!')
   return expression.split(/[,|]/).some((all) => all.split('&').every(matches))
 }
 
 /**
- * Whether an element within a component is one of its settings, whatever its name. JSON encoders have a `<timestamp>`
- * and a `<contextName>`, and other appenders a `<property>`, but not with the attributes of a definition.
+ * Whether an element inside a component is a setting, although it may be named like a directive. JSON encoders have a
+ * `<timestamp>` and a `<contextName>`, and some appenders a `<property>`, but without a directive's attributes.
  */
 export function isSetting(element: Element): boolean {
   const has = (name: string) => attributeOf(element, name) !== undefined
@@ -147,7 +148,7 @@ export function isSetting(element: Element): boolean {
   return Object.keys(element.attributes).length === 0 && !isNamed(element, 'if')
 }
 
-/** By element name in lower case. */
+/** The directives, by element name in lower case. */
 export const DIRECTIVES = new Map<string, Directive>([
   ['property', property],
   ['variable', property],
@@ -156,15 +157,15 @@ export const DIRECTIVES = new Map<string, Directive>([
   ['springproperty', springProperty],
   [
     'define',
-    (element, around) => {
+    (element, context) => {
       const name = requiredAttribute(element, 'name', 'HOST')
-      around.definitions.define(name, String(runClass(DEFINERS, element, around)), scopeOf(element))
+      context.variables.define(name, String(runClass(DEFINERS, element, context)), scopeOf(element))
     },
   ],
   [
     'contextname',
-    (element, { definitions }) => {
-      definitions.contextName = definitions.expand(element.text)
+    (element, { variables }) => {
+      variables.contextName = variables.expand(element.text)
     },
   ],
 ])

@@ -4,7 +4,7 @@ export interface Place {
   readonly line?: number | undefined
 }
 
-/** The plain tree in which logback.xml and the flags meet. */
+/** A node of the configuration tree, made from logback.xml or from a flag. */
 export interface Element {
   readonly name: string
   readonly attributes: Readonly<Record<string, string>>
@@ -24,7 +24,7 @@ const isSameName = (one: string, other: string): boolean =>
 
 export const isNamed = (element: Element, name: string): boolean => isSameName(element.name, name)
 
-/** In the file's order. A sifted appender is read at every opening, so this makes no garbage on the way. */
+/** The children with any of these names, in file order. Plain loops, since this runs whenever a sifted file opens. */
 export function childrenNamed({ children }: Element, names: readonly string[]): Element[] {
   const found: Element[] = []
   for (const child of children) {

@@ -43,7 +43,7 @@ export const LIMITS: Readonly<Record<keyof Limits, Limit>> = {
   },
 }
 
-/** Each of these is a part of the next, so none can be larger than a later one. */
+/** Sizes that contain one another, innermost first, so none may be larger than a later one. */
 const NESTED_SIZES = ['maxEventSize', 'maxRetainedSize', 'maxTotalMemory'] as const
 
 export function readLimits(settings: Settings | undefined): Limits {
@@ -80,7 +80,7 @@ function refuseContradictions(given: Partial<Limits>, settings: Settings): void 
   }
 }
 
-/** The default of a size gives way to the sizes that are set. */
+/** A limit's default. A nested size's default is clamped so that it fits the sizes that are set. */
 function defaultOf(name: keyof Limits, given: Partial<Limits>): number {
   const { fallback } = LIMITS[name]
   const place = (NESTED_SIZES as readonly string[]).indexOf(name)
@@ -90,7 +90,7 @@ function defaultOf(name: keyof Limits, given: Partial<Limits>): number {
   return Math.min(Math.max(fallback, ...inner), ...outer)
 }
 
-/** Clients never get the last descriptors, which log files and a reload need. */
+/** How many descriptors connections may use. The rest are reserved for log files and reloads. */
 function descriptorRoom(): number {
   if (!fs.existsSync('/proc/self/limits')) return Infinity
   const limit = Number(/open files\s+(\d+)/.exec(fs.readFileSync('/proc/self/limits', 'latin1'))?.[1] ?? Infinity)

@@ -8,13 +8,13 @@ export interface Override {
   readonly target: OverrideTarget
   /** Element names below the target, such as `ssl`, `keyStore`, `location`. */
   readonly path: readonly string[]
-  /** One element is made for each. */
+  /** The flag's values. Each becomes one element. */
   readonly values: readonly string[]
   readonly place: Place
 }
 
-/** Elements that say the same thing as another, and so give way with it. */
-const RIVALS: Record<string, readonly string[]> = {
+/** Alternative elements for the same setting. Overriding an element removes its alternatives too. */
+const ALTERNATIVES: Record<string, readonly string[]> = {
   password: ['passwordFile'],
   passwordFile: ['password'],
   includedCipherSuites: ['includedCipherSpecs'],
@@ -30,7 +30,7 @@ export function applyOverride(element: Element, override: Override): Element {
     const changed = applyOverride(inner ?? emptyElement(name, place), { ...override, path: rest })
     return { ...element, children: [...element.children.filter((child) => child !== inner), changed] }
   }
-  const replaced = [name, ...(RIVALS[name] ?? [])]
+  const replaced = [name, ...(ALTERNATIVES[name] ?? [])]
   const kept = element.children.filter((child) => !replaced.some((other) => isNamed(child, other)))
   const added = override.values.map((text) => ({ ...emptyElement(name, place), text, literal: true }))
   return { ...element, children: [...kept, ...added] }

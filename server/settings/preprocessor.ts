@@ -16,23 +16,23 @@ import { displayPath } from './sources.js'
 import { parseXml } from './xml.js'
 
 /**
- * The first pass over a configuration. It defines the variables, and leaves a tree of components alone: includes are
- * spliced in, conditions decided, imported class names written out, and each `<param>` made an element.
+ * The first pass over a configuration. It defines the variables, and returns a tree that holds only components:
+ * includes are spliced in, conditions decided, imported class names written out, and each `<param>` made an element.
  */
 export class Preprocessor {
-  readonly #around: DirectiveContext
+  readonly #context: DirectiveContext
   readonly #problems: Problems
   readonly #imports = new Map<string, string>()
   readonly #including: string[] = []
   /** How many components surround the element that is being expanded. */
   #depth = 0
 
-  constructor(around: DirectiveContext, problems: Problems) {
-    this.#around = around
+  constructor(context: DirectiveContext, problems: Problems) {
+    this.#context = context
     this.#problems = problems
   }
 
-  /** Undefined if the text is not XML. */
+  /** Parses and expands one file. Returns undefined after reporting malformed XML or a wrong root element. */
   document(text: string, source: string): Element | undefined {
     const root = parseXml(text, source, this.#problems)
     if (!root) return undefined
@@ -41,18 +41,18 @@ export class Preprocessor {
       this.#problems.error(root.place, `the outermost element is <${root.name}>; it must be <${expected}>`)
       return undefined
     }
-    for (const child of root.children) this.#foresee(child)
+    for (const child of root.children) this.#declareAhead(child)
     this.#including.push(source)
     const children = this.#expandAll(root.children)
     this.#including.pop()
     return { ...root, children }
   }
 
-  #foresee(element: Element): void {
+  #declareAhead(element: Element): void {
     const [name, value, imported] = ['name', 'value', 'class'].map((attribute) => attributeOf(element, attribute))
     if (isNamed(element, 'import') && imported) this.#imports.set(imported.split('.').at(-1) as string, imported)
     if (!isNamed(element, 'property') && !isNamed(element, 'variable')) return
-    if (name && value !== undefined) this.#around.definitions.foresee(name, value)
+    if (name && value !== undefined) this.#context.variables.declareAhead(name, value)
   }
 
   #expandAll(elements: readonly Element[]): Element[] {
@@ -67,13 +67,13 @@ export class Preprocessor {
     if (this.#depth > 0 && isSetting(element)) return [this.#component(element)]
     const directive = isText ? undefined : DIRECTIVES.get(name)
     if (directive) {
-      directive({ ...element, children: this.#component(element).children }, this.#around)
+      directive({ ...element, children: this.#component(element).children }, this.#context)
       return []
     }
     switch (name) {
       case 'import':
         requiredAttribute(element, 'class', 'ch.qos.logback.core.FileAppender')
-        this.#foresee(element)
+        this.#declareAhead(element)
         return []
       case 'include':
         return this.#include(element)
@@ -82,7 +82,7 @@ export class Preprocessor {
       case 'if':
         return this.#choose(element, previous)
       case 'springprofile':
-        return isActiveProfile(element, this.#around) ? this.#expandAll(element.children) : []
+        return isActiveProfile(element, this.#context) ? this.#expandAll(element.children) : []
       case 'param': {
         const text = attributeOf(element, 'value') ?? ''
         return [{ ...element, name: requiredAttribute(element, 'name', 'File'), attributes: {}, text }]
@@ -108,12 +108,12 @@ export class Preprocessor {
   }
 
   #include(element: Element): Element[] {
-    const candidates = locationOf(element, this.#around)
+    const candidates = locationOf(element, this.#context)
     if (!candidates)
       throw configError('<include> needs the attribute file, resource or url, as in file="appenders.xml"')
     const resource = attributeOf(element, 'resource')?.replace(/^\//, '') ?? ''
-    const found = this.#around.sources.first(candidates)
-    const text = found?.text ?? this.#around.builtIn.get(resource)
+    const found = this.#context.files.first(candidates)
+    const text = found?.text ?? this.#context.builtIn.get(resource)
     if (text === undefined && isOptional(element)) return []
     if (text === undefined) throw notFound(candidates)
     const source = found ? displayPath(found.path) : resource
@@ -122,14 +122,14 @@ export class Preprocessor {
   }
 
   #choose(element: Element, previous: Element | undefined): Element[] {
-    const { definitions } = this.#around
+    const { variables } = this.#context
     const stray = element.children.find((child) => !isNamed(child, 'then') && !isNamed(child, 'else'))
     if (stray) throw configError(`<if> holds only <then> and <else>; move <${stray.name}> into one of them`)
     const met =
       previous && isNamed(previous, 'condition')
-        ? conditionHolds(previous, this.#around)
-        : this.#around.evaluateCondition(
-            definitions.expand(requiredAttribute(element, 'condition', "isDefined('NAME')")),
+        ? conditionHolds(previous, this.#context)
+        : this.#context.evaluateCondition(
+            variables.expand(requiredAttribute(element, 'condition', "isDefined('NAME')")),
           )
     const branches = element.children.filter((child) => isNamed(child, met ? 'then' : 'else'))
     return this.#expandAll(branches.flatMap((branch) => branch.children))

@@ -13,7 +13,7 @@ export interface Problem {
 export class Problems {
   readonly #found = new Map<string, Problem>()
 
-  /** In the order of the files. */
+  /** The problems, ordered by file and line. */
   get all(): Problem[] {
     const found = [...this.#found.values()]
     const sources = found.map(({ place }) => place.source)
@@ -33,7 +33,7 @@ export class Problems {
     this.add('ERROR', place, text, code)
   }
 
-  /** Runs a step, and files the coded error that it may throw under this place. */
+  /** Runs `step`. If that throws a `TlslogdError`, reports it at `place` and returns undefined. */
   attempt<T>(place: Place, step: () => T): T | undefined {
     try {
       return step()
@@ -50,7 +50,7 @@ export class Problems {
   }
 }
 
-/** A configuration that cannot be used, with everything that was found in it. */
+/** The error for an unusable configuration. It carries every problem, warnings included. */
 export class ConfigError extends TlslogdError {
   readonly problems: readonly Problem[]
   /** The files that were read or looked for. Mending any of them may mend the configuration. */

@@ -1,3 +1,6 @@
+// The configuration language, which knows no component. xml.ts parses a file into `Element`s, and preprocessor.ts
+// expands includes, conditions and variable definitions. Start at `Settings`, through which a component reads its
+// element.
 import { type ErrorCode, TlslogdError } from '../../core/errors.js'
 import { RANK, type Threshold } from '../../core/event/level.js'
 import { closestMatch, suggest } from '../../core/text/nearest.js'
@@ -10,9 +13,9 @@ const KNOWN_PACKAGES =
   /^(?:ch\.qos\.logback|net\.logstash\.logback|org\.springframework\.boot\.logging|tlslogd)\.(?:\w+\.)*/
 
 /**
- * A component's view of its element. A getter that meets a bad value files an error and gives the fallback,
- * so reading goes on and all errors come at once. The names asked for are the component's schema:
- * `reportUnknown` names every other one, with the nearest right name.
+ * A component's view of its element. A getter that finds a bad value reports an error and returns the fallback, so that
+ * all errors are found in one run. The names that the component asks for are its schema: `reportUnknown` reports every
+ * other name, and suggests the nearest known one.
  */
 export class Settings {
   readonly element: Element
@@ -35,7 +38,7 @@ export class Settings {
     return this.#expand(this.element.text)
   }
 
-  /** The `class` attribute, less its package if that is one whose classes we stand in for. */
+  /** The `class` attribute, without its package if that is one of `KNOWN_PACKAGES`. */
   get kind(): string | undefined {
     return this.attribute('class')?.replace(KNOWN_PACKAGES, '')
   }
@@ -45,15 +48,15 @@ export class Settings {
     return written && this.#expand(written).trim()
   }
 
-  /** Complains of every other attribute. */
+  /** Reports every attribute that is not among `names`. */
   allowAttributes(...names: string[]): void {
     for (const name of Object.keys(this.element.attributes)) {
       if (/^xmlns|:/.test(name) || names.some((known) => known.toLowerCase() === name.toLowerCase())) continue
-      this.#complain(`<${this.element.name}> has no attribute ${name}${suggest(name, names)}`)
+      this.#warnOrError(`<${this.element.name}> has no attribute ${name}${suggest(name, names)}`)
     }
   }
 
-  /** Whether an error has been filed for this element, or for one nested in it. */
+  /** Whether an error has been reported for this element or for a nested element. */
   get failed(): boolean {
     for (const nested of this.#nested.values()) if (nested.failed) return true
     return this.#failed
@@ -71,7 +74,7 @@ export class Settings {
     const last = all.pop()
     for (const overridden of all) {
       overridden.skip()
-      overridden.#complain(`<${overridden.element.name}> is given again further down; keep one of them`)
+      overridden.#warnOrError(`<${overridden.element.name}> is given again further down; keep one of them`)
     }
     return last
   }
@@ -80,7 +83,7 @@ export class Settings {
     return this.child(...names)?.value
   }
 
-  /** A text that must be there; `example` shows the user what to write. Gives '' after the error. */
+  /** The text of a required element. If it is missing, reports an error that shows `example`, and returns ''. */
   required(name: string, example: string): string {
     const child = this.child(name)
     if (!child?.element.text) this.error(`<${this.element.name}> needs <${name}>, as in <${name}>${example}</${name}>`)
@@ -172,17 +175,17 @@ export class Settings {
     this.#skipped = true
   }
 
-  /** A fresh view of this element, with other variables or another place for its problems. */
+  /** A fresh view of this element with additional variables, which may report to another `Problems`. */
   rebind(variables: ReadonlyMap<string, string>, problems = this.#problems): Settings {
     return new Settings(this.element, problems, (name) => variables.get(name) ?? this.#lookup(name))
   }
 
-  /** A view of any other element, with the same variables. */
+  /** A view of another element, with the same variables and `Problems`. */
   beside(element: Element): Settings {
     return new Settings(element, this.#problems, this.#lookup)
   }
 
-  /** Runs a step, and files the coded error that it may throw under this element's line. */
+  /** Runs `step`. If that throws a `TlslogdError`, reports it at this element's line and returns undefined. */
   attempt<T>(step: () => T): T | undefined {
     try {
       return step()
@@ -217,19 +220,19 @@ export class Settings {
       else {
         const unknown = this.#view(child)
         const text = `<${this.element.name}> has no <${child.name}>${suggest(child.name, this.#asked)}`
-        if (!unknown.#refuseMasking(text)) unknown.#complain(text)
+        if (!unknown.#refuseMasking(text)) unknown.#warnOrError(text)
       }
     }
   }
 
-  /** Files an error if this element, which is left without effect, may hide a secret. Returns whether it did. */
+  /** Reports an error if this ignored element may be meant to mask a secret. Returns whether it did. */
   #refuseMasking(whyUnused: string): boolean {
     const error = maskingError(this.element)
     if (error) this.error(`${whyUnused}${whyUnused.endsWith('?') ? '' : '.'} ${error}`)
     return error !== undefined
   }
 
-  #complain(text: string): void {
+  #warnOrError(text: string): void {
     if (this.#strict) this.error(text)
     else this.warn(text)
   }
@@ -258,7 +261,7 @@ const PLUGGABLE = ['appender', 'filter', 'turbofilter', 'conversionrule', 'encod
 
 export const isPluggable = (elementName: string): boolean => PLUGGABLE.includes(elementName.toLowerCase())
 
-/** What to do about a class that this element cannot have: a clause to end a message with. */
+/** The end of the error message for an unknown class, which says what to do about it. */
 export function classAdvice(elementName: string, className: string, known: readonly string[]): string {
   const simpleName = className.split('.').at(-1) ?? ''
   const hint = suggest(simpleName, known)

@@ -15,7 +15,7 @@ export class ConfigFiles {
   readonly #searchPath: readonly string[]
   readonly #problems: Problems
 
-  /** With an earlier snapshot, its files are not read again: new key stores must not bring in half-done edits. */
+  /** Files in `earlier` are not read again, so that reloading key stores does not pick up a half-edited file. */
   constructor(searchPath: readonly string[], problems: Problems, earlier?: ConfigSnapshot) {
     this.#searchPath = searchPath
     this.#problems = problems
@@ -68,7 +68,7 @@ export class ConfigFiles {
   }
 }
 
-/** Relative where the file is below the working directory. */
+/** A path for messages, which is relative if the file is below the working directory. */
 export const displayPath = (file: string): string =>
   file.startsWith(process.cwd() + path.sep) ? path.relative('', file) : file
 
@@ -85,25 +85,25 @@ const load = lazyLoader(import.meta.url)
 
 interface DecodedText {
   readonly text: string
-  /** Set where nothing in the file tells its encoding, and it is not UTF-8. */
+  /** The encoding that was assumed, if the file is not UTF-8 and declares no other encoding. */
   readonly guessed?: string
 }
 
-/** Turns a file into text, however an editor saved it. The bytes count for more than the XML declaration. */
+/** Decodes a file in whatever encoding an editor saved it. The bytes take precedence over the XML declaration. */
 function decodeText(bytes: Buffer): DecodedText {
   const wide = utf16Order(bytes)
   if (wide) return { text: new TextDecoder(wide).decode(bytes) }
   if (isAscii(bytes) || bytes.readUIntBE(0, Math.min(3, bytes.length)) === 0xefbbbf) {
     return { text: new TextDecoder().decode(bytes) }
   }
-  // Legacy text is next to never valid UTF-8, so such a file was saved anew under its old declaration.
+  // Text in a legacy encoding is almost never valid UTF-8, so any other declared encoding is out of date.
   if (isUtf8(bytes)) return { text: bytes.toString() }
   const declared = /^\s*<\?xml[^>]*\sencoding\s*=\s*["']([^"']+)/.exec(bytes.toString('latin1', 0, 300))?.[1]
   if (declared && !/^(utf|(us-)?ascii)/i.test(declared)) return { text: decodeLegacy(bytes, declared) }
   return { text: decodeLegacy(bytes, 'windows-1252'), guessed: 'windows-1252' }
 }
 
-/** By the byte-order mark, or else by where the zero byte of an ASCII first character is. */
+/** Detects UTF-16 by its byte-order mark, or else by the zero byte of an ASCII first character. */
 function utf16Order([first, second]: Buffer): string | undefined {
   if ((first === 0xff && second === 0xfe) || (first && second === 0)) return 'utf-16le'
   if ((first === 0xfe && second === 0xff) || (first === 0 && second)) return 'utf-16be'

@@ -2,19 +2,19 @@
 
 type Properties = ReadonlyMap<string, string>
 
-interface Handover {
+interface PropertyMapping {
   /** The names that logback sees. Any after the first are those of Spring Boot before 2.4. */
   readonly to: readonly string[]
   /** The application properties, the present name first. */
   readonly from: readonly string[]
   readonly convert?: (value: string) => string
-  /** An application property that withholds this one when it is false. */
+  /** An application property that turns this mapping off when it is false. */
   readonly unlessOff?: string
 }
 
 const SIZE_UNITS = ['B', 'KB', 'MB', 'GB', 'TB']
 
-/** Spring knows two units that logback lacks. Any other text is left for the appender to judge. */
+/** Converts a size to bytes, as logback lacks Spring's units B and TB. Other text is left for the appender to check. */
 function inBytes(size: string): string {
   const [, count, unit = ''] = /^\s*(\d+)\s*([KMGT]?B)\s*$/i.exec(size) ?? []
   return count === undefined ? size : String(Number(count) * 1024 ** SIZE_UNITS.indexOf(unit.toUpperCase()))
@@ -25,7 +25,7 @@ const asThreshold = (level: string): string => (level === 'false' ? 'OFF' : leve
 
 const ROLLING = 'logging.logback.rollingpolicy'
 
-const HANDOVERS: readonly Handover[] = [
+const MAPPINGS: readonly PropertyMapping[] = [
   { to: ['LOG_FILE'], from: ['logging.file.name', 'logging.file'] },
   { to: ['LOG_PATH'], from: ['logging.file.path', 'logging.path'] },
   { to: ['LOG_LEVEL_PATTERN'], from: ['logging.pattern.level'] },
@@ -40,7 +40,7 @@ const HANDOVERS: readonly Handover[] = [
     convert: (name) => name.trim() && `[${name}] `,
     unlessOff: 'logging.include-application-name',
   },
-  ...['console', 'file'].flatMap((target): Handover[] => [
+  ...['console', 'file'].flatMap((target): PropertyMapping[] => [
     { to: [`${target.toUpperCase()}_LOG_PATTERN`], from: [`logging.pattern.${target}`] },
     { to: [`${target.toUpperCase()}_LOG_CHARSET`], from: [`logging.charset.${target}`] },
     { to: [`${target.toUpperCase()}_LOG_THRESHOLD`], from: [`logging.threshold.${target}`], convert: asThreshold },
@@ -68,11 +68,11 @@ const HANDOVERS: readonly Handover[] = [
     to: ['LOGBACK_ROLLINGPOLICY_MAX_HISTORY', 'LOG_FILE_MAX_HISTORY'],
     from: [`${ROLLING}.max-history`, 'logging.file.max-history'],
   },
-  // %clr reads system properties only, so this brings it the other spellings.
+  // `%clr` reads only system properties, so this maps the other spellings of the name to that system property.
   { to: ['spring.output.ansi.enabled'], from: ['spring.output.ansi.enabled'] },
 ]
 
-const loosely = (name: string): string => name.toLowerCase().replace(/[-_]/g, '')
+const relaxedName = (name: string): string => name.toLowerCase().replace(/[-_]/g, '')
 
 /**
  * One of Spring Boot's own properties, in any spelling that it takes: `logging.file.max-size` may be
@@ -83,7 +83,7 @@ export function applicationProperty(name: string, system: Properties): string | 
   const variable = name.toUpperCase().replaceAll('.', '_')
   return (
     system.get(name) ??
-    [...system].find(([key]) => loosely(key) === loosely(name))?.[1] ??
+    [...system].find(([key]) => relaxedName(key) === relaxedName(name))?.[1] ??
     process.env[variable.replaceAll('-', '')] ??
     process.env[variable.replaceAll('-', '_')]
   )
@@ -92,24 +92,26 @@ export function applicationProperty(name: string, system: Properties): string | 
 /** The name, as it was spelled, of any property that is set below this one. */
 export function findPropertyBelow(parent: string, system: Properties): string | undefined {
   const variable = `${parent.toUpperCase().replaceAll('.', '_')}_`
-  const isBelow = (name: string) => loosely(name).startsWith(`${loosely(parent)}.`)
+  const isBelow = (name: string) => relaxedName(name).startsWith(`${relaxedName(parent)}.`)
   return [...system.keys()].find(isBelow) ?? Object.keys(process.env).find((name) => name.startsWith(variable))
 }
 
 /** Spring writes a default as `${name:value}`, and logback as `${name:-value}`. */
 const withLogbackDefaults = (value: string): string => value.replace(/(\$\{[\w.-]+:)(?!-)/g, '$1-')
 
-/** The system properties that Spring Boot would add to these. It never replaces one. */
+/**
+ * The system properties that Spring Boot would derive from `system` and the environment. Existing names are left out.
+ */
 export function springSystemProperties(system: Properties): Map<string, string> {
   const read = (name = '') => applicationProperty(name, system)
-  const handed = new Map<string, string>()
+  const mapped = new Map<string, string>()
   if (/^(?:true|on|yes|1)$/i.test(read('logging.expect-correlation-id') ?? '')) {
-    handed.set('LOG_CORRELATION_PATTERN', '%correlationId')
+    mapped.set('LOG_CORRELATION_PATTERN', '%correlationId')
   }
-  for (const { to, from, convert = withLogbackDefaults, unlessOff } of HANDOVERS) {
+  for (const { to, from, convert = withLogbackDefaults, unlessOff } of MAPPINGS) {
     const value = from.map(read).find((found) => found !== undefined)
     if (value === undefined || /^(?:false|off|no|0)$/i.test(read(unlessOff) ?? '')) continue
-    for (const name of to) handed.set(name, convert(value))
+    for (const name of to) mapped.set(name, convert(value))
   }
-  return new Map([...handed].filter(([name]) => !system.has(name)))
+  return new Map([...mapped].filter(([name]) => !system.has(name)))
 }

@@ -41,7 +41,7 @@ function readStore(ssl: Settings | undefined, name: string, properties: Properti
     }),
   }
   if (location) return { location, ...options }
-  // A password from a flag's variable may be set for all commands alike, whether or not they have the store.
+  // Only a store in the file needs a location: a password in the environment may be meant for another command.
   if (store && store.element.place.line !== undefined) store.required('location', `file:/etc/tlslogd/${name}.p12`)
   return undefined
 }
@@ -70,17 +70,14 @@ const readFactory = (factory: Settings | undefined): JavaFactory | undefined =>
 /** The settings whose value an error quotes. A store's location comes last, as most errors about a store quote it. */
 const QUOTED = [/^passwordFile$/i, /^keyLocation$/i, /^crl$/i, /^(in|ex)cluded|^protocol$/i, /^location$/i]
 
-/**
- * Where an error from resolving an `<ssl>` element is reported. Several flags may have gone into the element, and the
- * error does not say which setting it is about, so that is told from the value or the name that it mentions.
- */
+/** The flag or element to report an `<ssl>` error at, inferred from the value or name that its message mentions. */
 export function placeOfSslError(ssl: Element, error: TlslogdError): Place {
-  const culprit = culpritOf(ssl, error)
-  if (culprit?.literal) return culprit.place
+  const setting = faultySetting(ssl, error)
+  if (setting?.literal) return setting.place
   return ssl.place.line === undefined ? { source: 'command line' } : ssl.place
 }
 
-function culpritOf(ssl: Element, { code, message }: TlslogdError): Element | undefined {
+function faultySetting(ssl: Element, { code, message }: TlslogdError): Element | undefined {
   const settings = descendants(ssl).filter(({ text }) => text !== '')
   const isNamedInMessage = ({ name }: Element) => message.toLowerCase().includes(name.toLowerCase())
   const quoted = QUOTED.flatMap((names) =>
@@ -88,7 +85,7 @@ function culpritOf(ssl: Element, { code, message }: TlslogdError): Element | und
   )[0]
   if (!quoted) return code === 'E_SSL_POLICY' ? settings.findLast(isNamedInMessage) : undefined
   const siblings = ssl.children.find(({ children }) => children.includes(quoted))?.children ?? []
-  const closer = code === 'E_STORE_PASSWORD' ? /password/i : /^alias$/i
-  const suspects = siblings.filter(({ name }) => closer.test(name))
-  return suspects.findLast(isNamedInMessage) ?? (code === 'E_STORE_PASSWORD' ? suspects[0] : undefined) ?? quoted
+  const relatedName = code === 'E_STORE_PASSWORD' ? /password/i : /^alias$/i
+  const related = siblings.filter(({ name }) => relatedName.test(name))
+  return related.findLast(isNamedInMessage) ?? (code === 'E_STORE_PASSWORD' ? related[0] : undefined) ?? quoted
 }

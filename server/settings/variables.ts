@@ -16,7 +16,7 @@ const JVM_PROPERTIES = new Map<string, () => string>([
   ['PID', () => String(process.pid)],
 ])
 
-const MAX_NOTED = 10_000
+const MAX_RECORDED = 10_000
 
 /** The variables of a configuration, looked up in logback's order: local, context, `-D`, environment. */
 export class Variables {
@@ -32,7 +32,7 @@ export class Variables {
   readonly #local = new Map<string, string>()
   readonly #context = new Map<string, string>()
   /** Definitions further down the file, for an `<include>` or `<if>` that comes before them. */
-  readonly #ahead = new Map<string, string>()
+  readonly #declaredAhead = new Map<string, string>()
   readonly #used = new Map<string, string | undefined>()
 
   constructor(systemProperties: ReadonlyMap<string, string>, stampTime = Date.now()) {
@@ -50,8 +50,8 @@ export class Variables {
   readonly lookup: Lookup = (name) => {
     const value = this.#find(name)
     if (name === 'PID') this.processId = value
-    // A sifting appender goes on looking up names, which may hold a client's text.
-    if (this.#used.size < MAX_NOTED) this.#used.set(name, value)
+    // The record is bounded, since a sifting appender keeps looking up names that may contain a client's text.
+    if (this.#used.size < MAX_RECORDED) this.#used.set(name, value)
     return value
   }
 
@@ -77,22 +77,22 @@ export class Variables {
     )
   }
 
-  /** The value is filled in at once, so that it may build on the name's earlier value; failing that, when it is used. */
+  /** Expands the value now, so that it may use the name's earlier value. If that fails, it is expanded on use. */
   define(name: string, value: string, scope = 'local'): void {
     const table = { context: this.#context, system: this.#givenSystem }[scope.toLowerCase()] ?? this.#local
-    table.set(name, this.#filled(value) ?? value)
+    table.set(name, this.#trySubstitute(value) ?? value)
     if (table === this.#givenSystem) this.#fillSystem()
   }
 
-  foresee(name: string, value: string): void {
-    if (!this.#ahead.has(name)) this.#ahead.set(name, value)
+  declareAhead(name: string, value: string): void {
+    if (!this.#declaredAhead.has(name)) this.#declaredAhead.set(name, value)
   }
 
   expand(text: string): string {
-    return this.#filled(text) ?? substitute(text, (name) => this.lookup(name) ?? this.#ahead.get(name))
+    return this.#trySubstitute(text) ?? substitute(text, (name) => this.lookup(name) ?? this.#declaredAhead.get(name))
   }
 
-  #filled(text: string): string | undefined {
+  #trySubstitute(text: string): string | undefined {
     try {
       return substitute(text, this.lookup)
     } catch (error) {
@@ -108,10 +108,7 @@ const MAX_DEPTH = 64
 const MAX_STEPS = 100_000
 const MAX_LENGTH = 2 ** 20
 
-/**
- * Fills in `${name}` and `${name:-default}`. Names, defaults and values may hold variables in turn.
- * With `secret`, no part of a value appears in an error.
- */
+/** Expands `${name}` and `${name:-default}` recursively. With `secret`, no part of a value appears in an error. */
 export function substitute(text: string, lookup: Lookup, secret = false): string {
   let steps = 0
 
@@ -159,7 +156,7 @@ function scanVariable(source: string, start: number): { name: string; fallback: 
       return { name, fallback: separator < 0 ? undefined : source.slice(separator + 2, at), end: at + 1 }
     }
   }
-  // The text is not quoted, because it may be a password.
+  // The error does not quote the text, which may be a password.
   throw failure('a "${" has no closing "}"; add it')
 }
 

@@ -1,3 +1,5 @@
+// The `FileAppender`, and the write path that the rolling and console appenders reuse. Start at writer.ts: a
+// `BatchQueue` encodes events, and a `FileWriter` writes each batch to a `SharedFile`, retrying through disk faults.
 import { resolve } from 'node:path'
 import { FileRegistry } from '../../files/registry.js'
 import type { Appender, AppenderContext, AppenderReader } from '../../routing/appender.js'
@@ -23,15 +25,15 @@ function openFileAppender(path: string, append: boolean, options: WriterOptions,
     await writer.write(batch)
   }
   const writer = new FileWriter({ key: path, firstPath: () => path, writeBatch }, options, context)
-  const { file, retrier } = writer.output
+  const { file, retrier } = writer.shared
   const { events } = writer
-  const isTakenOver = file.isKept
+  const isTakenOver = file.isPermanent
 
   async function begin(): Promise<void> {
     const files = context.resources.singleton(FileRegistry)
     const isOld = !isTakenOver && file.modified !== undefined && files.isFromEarlierRun(path, file.modified)
     files.reserve(path)
-    if (isOld && !append) await writer.output.watch(file.truncate(0))
+    if (isOld && !append) await writer.shared.reportIfHung(file.truncate(0))
     await writer.begin()
   }
   const appender: Appender = {

@@ -13,13 +13,13 @@ const MAX_BATCH_CHARACTERS = 2 ** 20
 /** How long `withdraw` and `abandon` wait for a write that has already begun. */
 const LAST_WRITE_MS = 500
 
-/** A file or a standard stream. Several appenders may share one. */
+/** A file or a standard stream, which several appenders may share. */
 interface Destination {
   readonly queue: SerialQueue
   readonly retrier: WriteRetrier
 }
 
-/** One appender's unwritten events. They gather in a batch for as long as that waits at the end of the queue. */
+/** One appender's unwritten events. New events join the last batch while its write job is last in the queue. */
 export class BatchQueue implements Sink {
   readonly #destination: Destination
   readonly #encoder: Encoder
@@ -27,7 +27,7 @@ export class BatchQueue implements Sink {
   readonly #write: (batch: EncodedBatch) => Promise<void>
   /** The unfinished batches, oldest first. */
   readonly #batches = new Set<EncodedBatch>()
-  /** Resolves the pending flushes. After a withdrawal they must not wait for another appender's job in the queue. */
+  /** The resolvers of pending flushes. After `withdraw`, a flush must not wait for another appender's write. */
   readonly #flushes = new Set<() => void>()
   readonly #stopped = new AbortController()
   #newest: { readonly batch: EncodedBatch; readonly job: () => Promise<void>; characters: number } | undefined

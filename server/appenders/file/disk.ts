@@ -4,7 +4,7 @@ import { dirname } from 'node:path'
 import { getSystemErrorName } from 'node:util'
 import { Worker } from 'node:worker_threads'
 
-/** A function of `node:fs`, and what to give it. */
+/** The name of a `node:fs` function, and its arguments. */
 interface FsCall {
   readonly name: string
   readonly args: readonly unknown[]
@@ -12,14 +12,13 @@ interface FsCall {
 
 type FsCallback = (error: Error | null, result?: unknown) => void
 
-/** Runs calls one after another. */
 interface Thread {
-  /** How many calls it takes at once. */
+  /** How many calls one `run` accepts. */
   readonly capacity: number
-  /** `done` is called for each of them in turn, and never before this returns. */
+  /** Calls `done` for each call in order, and never synchronously. */
   run(calls: readonly FsCall[], done: FsCallback): void
-  /** Cancels the calls that have not begun, which are the last ones given, and tells how many those were. */
-  recall(): number
+  /** Cancels the calls that have not begun, which are the last of the `run`, and returns their number. */
+  cancelPending(): number
 }
 
 /** Stands for one thread of libuv's pool. */
@@ -32,28 +31,28 @@ const poolThread = (): Thread => ({
       queueMicrotask(() => done(error as Error))
     }
   },
-  recall: () => 0,
+  cancelPending: () => 0,
 })
 
 /**
  * The indexes of the two counters in a batch's `progress`. The worker raises `BEGUN` to run a call, and the main thread
- * raises it to recall one. That is atomic, so no call is both run and recalled.
+ * raises it to cancel calls. Both do so atomically, so no call is both run and cancelled.
  */
 const [BEGUN, FINISHED] = [0, 1]
-/** An answer is the number of an error or 0, and then the result: one number, or these fields of a `Stats`. */
+/** A call's result is its errno or 0, followed by either one number or these fields of a `Stats`. */
 const STATS = ['dev', 'ino', 'mode', 'size', 'mtimeMs']
-const ANSWER_LENGTH = 1 + STATS.length
+const RESULT_LENGTH = 1 + STATS.length
 
 /**
- * This is text rather than a module, since loading a module needs the very pool that may be stuck. Answers go into
- * shared memory, where they cost no message each and can be read even if a later call hangs.
+ * The worker's code is a string, since loading a module needs libuv's pool, which may be stuck. Results go into shared
+ * memory, where they cost no message each and can be read even if a later call hangs.
  */
-const PROGRAM = `
+const WORKER_SOURCE = `
 const fs = require('node:fs')
 const { parentPort } = require('node:worker_threads')
 const STATS = ${JSON.stringify(STATS)}
 Error.stackTraceLimit = 0
-function answer({ name, args }) {
+function execute({ name, args }) {
   try {
     const result = fs[name + 'Sync'](...args)
     return result instanceof fs.Stats ? [0, ...STATS.map((field) => result[field])] : [0, result]
@@ -61,9 +60,9 @@ function answer({ name, args }) {
     return [error.errno ?? ${-os.constants.errno.EINVAL}]
   }
 }
-parentPort.on('message', ({ calls, progress, answers }) => {
+parentPort.on('message', ({ calls, progress, results }) => {
   for (let index; (index = Atomics.add(progress, ${BEGUN}, 1)) < calls.length; ) {
-    answers.set(answer(calls[index]), index * ${ANSWER_LENGTH})
+    results.set(execute(calls[index]), index * ${RESULT_LENGTH})
     Atomics.add(progress, ${FINISHED}, 1)
   }
   parentPort.postMessage(null)
@@ -72,10 +71,10 @@ parentPort.on('message', ({ calls, progress, answers }) => {
 interface Batch {
   readonly calls: readonly FsCall[]
   readonly progress: Int32Array
-  readonly answers: Float64Array
+  readonly results: Float64Array
 }
 
-/** A thread outside libuv's pool. It comes into being with its first call. */
+/** A worker thread outside libuv's pool. The worker starts at the first `run`. */
 class SpareThread implements Thread {
   readonly capacity = 128
   #worker: Worker | undefined
@@ -83,33 +82,33 @@ class SpareThread implements Thread {
 
   run(calls: readonly FsCall[], done: FsCallback): void {
     const batch = {
-      calls: calls.map(({ name, args }) => ({ name, args: args.map(trimmed) })),
+      calls: calls.map(({ name, args }) => ({ name, args: args.map(copyIfBuffer) })),
       progress: new Int32Array(new SharedArrayBuffer(2 * Int32Array.BYTES_PER_ELEMENT)),
-      answers: new Float64Array(new SharedArrayBuffer(calls.length * ANSWER_LENGTH * Float64Array.BYTES_PER_ELEMENT)),
+      results: new Float64Array(new SharedArrayBuffer(calls.length * RESULT_LENGTH * Float64Array.BYTES_PER_ELEMENT)),
     }
     this.#work = { batch, done, collected: 0 }
     try {
       this.#worker ??= this.#spawn()
       this.#worker.postMessage(batch)
     } catch {
-      // A thread that cannot start begins no call. They are recalled, as if it hung.
+      // If the worker cannot start, `tick` takes it for hung and queues its calls again.
     }
   }
 
-  /** Passes on the answers that there are so far. */
+  /** Calls `done` for each call that has finished since the last `collect`. */
   collect(): void {
     const work = this.#work
     while (work && work.collected < Atomics.load(work.batch.progress, FINISHED)) {
       const index = work.collected++
       const { name } = work.batch.calls[index] as FsCall
-      const at = index * ANSWER_LENGTH
-      const [errno, result, ino, mode, size, mtimeMs] = work.batch.answers.subarray(at, at + ANSWER_LENGTH)
+      const at = index * RESULT_LENGTH
+      const [errno, result, ino, mode, size, mtimeMs] = work.batch.results.subarray(at, at + RESULT_LENGTH)
       if (errno) work.done(systemError(errno, name))
       else work.done(null, name.endsWith('stat') ? { dev: result, ino, mode, size, mtimeMs } : result)
     }
   }
 
-  recall(): number {
+  cancelPending(): number {
     if (!this.#work) return 0
     const { calls, progress } = this.#work.batch
     return Math.max(0, calls.length - Atomics.exchange(progress, BEGUN, calls.length))
@@ -120,8 +119,8 @@ class SpareThread implements Thread {
   }
 
   #spawn(): Worker {
-    // The descriptors that it opens must outlive it.
-    const worker = new Worker(PROGRAM, { eval: true, execArgv: [], trackUnmanagedFds: false })
+    // The descriptors that the worker opens must stay open after the worker ends.
+    const worker = new Worker(WORKER_SOURCE, { eval: true, execArgv: [], trackUnmanagedFds: false })
     worker.on('message', () => this.collect())
     worker.on('error', () => {
       this.#worker = undefined
@@ -134,7 +133,7 @@ class SpareThread implements Thread {
 const SLAB_LENGTH = 4096
 let slab: Uint8Array = new Uint8Array(0)
 
-/** A few bytes that any thread can fill. They are cut from a slab, since shared memory is costly to make and to send. */
+/** Allocates a small buffer of shared memory. It is cut from a slab, since shared memory is costly to make and send. */
 export function sharedBytes(length: number): Uint8Array {
   if (slab.length < length) slab = new Uint8Array(new SharedArrayBuffer(SLAB_LENGTH))
   const bytes = slab.subarray(0, length)
@@ -147,11 +146,8 @@ function systemError(errno: number, name: string): Error {
   return Object.assign(new Error(`${name} failed with ${code}`), { code })
 }
 
-/**
- * Copies just a buffer's own bytes, because posting the buffer to a thread would copy all the memory that it is a view
- * of.
- */
-const trimmed = (value: unknown): unknown => (Buffer.isBuffer(value) ? new Uint8Array(value) : value)
+/** Copies a buffer's own bytes, since posting the buffer would copy the whole `ArrayBuffer` behind it. */
+const copyIfBuffer = (value: unknown): unknown => (Buffer.isBuffer(value) ? new Uint8Array(value) : value)
 
 /** The functions of `node:fs` that a log file needs. A `Stats` may come without its methods. */
 interface Operations {
@@ -171,9 +167,7 @@ interface Operations {
 
 export type FileStats = Pick<fs.Stats, 'dev' | 'ino' | 'mode' | 'size' | 'mtimeMs'>
 
-/**
- * A group of files that stall together when their disk does: a device's number, or a folder until its device is known.
- */
+/** Identifies the files that stall together with their disk: a device number, or a folder until that is known. */
 export type Volume = number | string
 
 interface Job extends FsCall {
@@ -182,25 +176,22 @@ interface Job extends FsCall {
   readonly done: FsCallback
 }
 
-/** A thread, and what it has been given. */
+/** A thread and the jobs assigned to it. */
 interface Runner {
   readonly thread: Thread
   /** The thread is running the first of these jobs, and the others wait behind it. */
   readonly jobs: Job[]
-  /**
-   * Ticks since the thread last took or finished a job. With a clock instead, a busy main thread would make this one
-   * look hung.
-   */
+  /** Ticks since the thread last made progress. By wall time, a busy main thread would make this one look hung. */
   age: number
 }
 
 const TICK_MS = 100
 const HUNG_AFTER_TICKS = 3
-const SPARE_LIFE_TICKS = 20
+const SPARE_IDLE_TICKS = 20
 /** Once this many operations hang, their volumes get no further threads. */
 const MAX_HUNG = 8
-/** A spare thread is started when this many jobs wait for this many ticks, since it takes many jobs in one message. */
-const RUSH = { jobs: 16, ticks: 2 }
+/** A backlog of this many jobs for this many ticks starts a spare thread, which takes many jobs in one message. */
+const BACKLOG = { jobs: 16, ticks: 2 }
 /** Half of libuv's pool stays free for compression, name look-ups and the like. */
 const POOL_SHARE = Math.max(1, Math.floor((Number(process.env.UV_THREADPOOL_SIZE) || 4) / 2))
 
@@ -208,7 +199,7 @@ const POOL_SHARE = Math.max(1, Math.floor((Number(process.env.UV_THREADPOOL_SIZE
 /** The runners on libuv's pool come first in the set, so they get jobs before any spare thread does. */
 const runners = new Set<Runner>(Array.from({ length: POOL_SHARE }, () => ({ thread: poolThread(), jobs: [], age: 0 })))
 const waiting = new Map<Volume, Set<Job>>()
-let rushTicks = 0
+let backlogTicks = 0
 let ticker: NodeJS.Timeout | undefined
 let dispatchIsDue = false
 
@@ -236,7 +227,7 @@ function enqueue(job: Job): void {
   waiting.set(job.volume, (waiting.get(job.volume) ?? new Set<Job>()).add(job))
 }
 
-/** While there is a spare thread, the jobs of one turn of the event loop are gathered for it. */
+/** While a spare thread exists, dispatch waits a turn of the event loop, so that its jobs go in one message. */
 function dispatchSoon(): void {
   if (runners.size === POOL_SHARE) dispatch()
   else if (!dispatchIsDue) {
@@ -247,13 +238,13 @@ function dispatchSoon(): void {
 
 function dispatch(): void {
   dispatchIsDue = false
-  for (const runner of runners) if (runner.jobs.length === 0 && waiting.size > 0) employ(runner)
+  for (const runner of runners) if (runner.jobs.length === 0 && waiting.size > 0) assignJobs(runner)
   // A waiting job may need a tick to be moved off a hung thread, so the ticker keeps the process alive while jobs run.
   if (isBusy()) ticker?.ref()
   else ticker?.unref()
 }
 
-function employ(runner: Runner): void {
+function assignJobs(runner: Runner): void {
   const { thread, jobs } = runner
   const hung = hungVolumes()
   while (jobs.length < thread.capacity) {
@@ -282,7 +273,7 @@ function hungVolumes(): Volume[] {
   return hung
 }
 
-/** Volumes take turns, and those on which nothing hangs come first. */
+/** Picks the next volume round-robin, preferring volumes on which no operation hangs. */
 function nextVolume(hung: readonly Volume[]): Volume | undefined {
   for (const volume of waiting.keys()) if (!isSuspect(volume, hung)) return volume
   return hung.length < MAX_HUNG ? waiting.keys().next().value : undefined
@@ -312,15 +303,15 @@ function tick(): void {
     const { thread, jobs } = runner
     runner.age++
     if (thread instanceof SpareThread) thread.collect()
-    if (isHung(runner)) for (const job of jobs.splice(jobs.length - thread.recall())) enqueue(job)
-    else if (thread instanceof SpareThread && runner.age > SPARE_LIFE_TICKS) {
+    if (isHung(runner)) for (const job of jobs.splice(jobs.length - thread.cancelPending())) enqueue(job)
+    else if (thread instanceof SpareThread && runner.age > SPARE_IDLE_TICKS) {
       runners.delete(runner)
       thread.end()
     }
   }
   let queued = 0
   for (const jobs of waiting.values()) queued += jobs.size
-  rushTicks = queued >= RUSH.jobs ? rushTicks + 1 : 0
+  backlogTicks = queued >= BACKLOG.jobs ? backlogTicks + 1 : 0
   if (needsSpare()) runners.add({ thread: new SpareThread(), jobs: [], age: 0 })
   dispatch()
   if (runners.size > POOL_SHARE || isBusy()) return
@@ -332,5 +323,5 @@ function needsSpare(): boolean {
   if (nextVolume(hungVolumes()) === undefined) return false
   const working = [...runners].filter((runner) => !isHung(runner))
   if (working.some(({ thread }) => thread instanceof SpareThread)) return false
-  return working.length === 0 || rushTicks >= RUSH.ticks
+  return working.length === 0 || backlogTicks >= BACKLOG.ticks
 }

@@ -13,24 +13,24 @@ const NOTHING: Buffer = Buffer.alloc(0)
 // Fresh memory costs a page fault for each 4 KB, and lingers as garbage. So large buffers are kept and reused.
 const LARGE_BUFFER = 1280 * 1024
 const SMALL_LIMIT = 64 * 1024
-const MAX_SPARES = 4
-const spares: Buffer[] = []
+const MAX_POOLED = 4
+const bufferPool: Buffer[] = []
 const NO_SIZES: Uint32Array = new Uint32Array(0)
 const FEW_SIZES = 256
 const MANY_SIZES = 16_384
-const spareSizes: Uint32Array[] = []
+const sizesPool: Uint32Array[] = []
 
 function sizesFor(count: number): Uint32Array {
   if (count <= FEW_SIZES || count > MANY_SIZES) return new Uint32Array(2 * count)
-  return spareSizes.pop() ?? new Uint32Array(MANY_SIZES)
+  return sizesPool.pop() ?? new Uint32Array(MANY_SIZES)
 }
 
 function bufferFor(size: number): Buffer {
   if (size <= SMALL_LIMIT || size > LARGE_BUFFER) return Buffer.allocUnsafe(2 * size)
-  return spares.pop() ?? Buffer.allocUnsafeSlow(LARGE_BUFFER)
+  return bufferPool.pop() ?? Buffer.allocUnsafeSlow(LARGE_BUFFER)
 }
 
-/** One batch of events, their bytes, and how far those are written. */
+/** A batch of events encoded into one buffer, with the progress of its write. */
 export class EncodedBatch {
   /** The text of the last event. */
   last = ''
@@ -64,12 +64,12 @@ export class EncodedBatch {
     return this.#buffer.subarray(0, this.#size)
   }
 
-  /** The events that are not wholly written. */
+  /** The receipts of the events that are not wholly written. */
   unwritten(): Receipt[] {
     return this.#receipts.slice(this.#progress().whole)
   }
 
-  /** Stand-ins for the events that are not wholly written, made from their bytes. */
+  /** Rebuilds the events that are not wholly written from their bytes, for the appender that replaces this one. */
   unwrittenEvents(): HeldEvent[] {
     const bytes = this.bytes()
     const { sizes } = this
@@ -92,7 +92,7 @@ export class EncodedBatch {
 
   release(): void {
     this.#releaseBuffer()
-    if (this.#sizes.length === MANY_SIZES && spareSizes.length < MAX_SPARES) spareSizes.push(this.#sizes)
+    if (this.#sizes.length === MANY_SIZES && sizesPool.length < MAX_POOLED) sizesPool.push(this.#sizes)
     this.#sizes = NO_SIZES
   }
 
@@ -106,7 +106,7 @@ export class EncodedBatch {
     return { whole, torn }
   }
 
-  #noteSizes(isOneByteEach: boolean): void {
+  #recordSizes(isOneByteEach: boolean): void {
     if (this.#receipts.length > this.#sizes.length) {
       const larger = sizesFor(this.#receipts.length)
       larger.set(this.#sizes)
@@ -117,7 +117,7 @@ export class EncodedBatch {
   }
 
   #releaseBuffer(): void {
-    if (this.#buffer.length === LARGE_BUFFER && spares.length < MAX_SPARES) spares.push(this.#buffer)
+    if (this.#buffer.length === LARGE_BUFFER && bufferPool.length < MAX_POOLED) bufferPool.push(this.#buffer)
     this.#buffer = NOTHING
   }
 
@@ -127,7 +127,7 @@ export class EncodedBatch {
     const fits = this.#size + 3 * text.length <= this.#buffer.length
     const length =
       writeInto && fits ? writeInto(text, this.#buffer, this.#size) : this.#copyIn(this.#encoder.bytes(text))
-    this.#noteSizes(length === text.length)
+    this.#recordSizes(length === text.length)
     this.#group = []
     this.#size += length
   }

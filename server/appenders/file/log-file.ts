@@ -12,28 +12,24 @@ const TAIL_LENGTH = 4
 const NOTHING: Buffer = Buffer.alloc(0)
 const LONGEST_PIPE_PAUSE_MS = 100
 
-/**
- * A log file that is reopened when its path leads to another file. It always appends, so that logrotate's
- * `copytruncate` leaves no hole.
- */
+/** A log file that is reopened when moved. It always appends, so that logrotate's `copytruncate` leaves no hole. */
 export class LogFile {
-  /** The `id` of the appender that started on the file last. */
+  /** The `id` of the appender that most recently started writing the file. */
   owner: string
   readonly #files: FileRegistry
   #path: string
   #volume: Volume
   #fd: number | undefined
-  #seen: FileStats | undefined
+  #lastStats: FileStats | undefined
   #unregister: (() => void) | undefined
   #size = 0
   #isRegular = false
   #folderSynced = false
-  /** Until `keep` is called, this records whether we created the file, so that `discard` removes only what we made. */
-  #origin: 'found' | 'created' | 'kept' = 'found'
-  /** The last bytes of what the file held when it was opened, until something is written after them. */
+  /** Until `makePermanent`, whether this object created the file, so that `discard` never removes an existing file. */
+  #origin: 'found' | 'created' | 'permanent' = 'found'
+  /** The file's last bytes when it was opened, which show an unfinished line. Empty after the first write. */
   tail = NOTHING
 
-  /** The constructor does not touch the disk. The first `follow` opens the file. */
   constructor(path: string, owner: string, files: FileRegistry) {
     this.owner = owner
     this.#files = files
@@ -50,11 +46,11 @@ export class LogFile {
   }
 
   get isOpen(): boolean {
-    return this.#seen !== undefined
+    return this.#lastStats !== undefined
   }
 
-  get isKept(): boolean {
-    return this.#origin === 'kept'
+  get isPermanent(): boolean {
+    return this.#origin === 'permanent'
   }
 
   /** The file's size in bytes, or 0 for a device or a pipe. */
@@ -62,14 +58,14 @@ export class LogFile {
     return this.#isRegular ? this.#size : 0
   }
 
-  /** When the file was last written, as of the last `follow`. Undefined for an empty one. */
+  /** The file's modification time as of the last `reopenIfMoved`, or undefined if the file is empty. */
   get modified(): number | undefined {
-    return this.size > 0 ? this.#seen?.mtimeMs : undefined
+    return this.size > 0 ? this.#lastStats?.mtimeMs : undefined
   }
 
-  /** Opens whatever is at the path now. True if that is another file than last time, or one that was cut short. */
-  async follow(): Promise<boolean> {
-    if (this.#seen) {
+  /** Opens the path, unless the open file is still in place. Returns true if it opened a file. */
+  async reopenIfMoved(): Promise<boolean> {
+    if (this.#lastStats) {
       if (await this.isInPlace()) return false
       await this.close()
     }
@@ -80,16 +76,16 @@ export class LogFile {
     this.#isRegular = (opened.mode & fs.constants.S_IFMT) === fs.constants.S_IFREG
     this.#unregister ??= this.#files.opened(this, opened)
     this.tail = this.size > 0 ? await this.#readTail(this.#fd, opened.size) : NOTHING
-    this.#note(opened)
+    this.#rememberStats(opened)
     return true
   }
 
-  /** Whether the path still leads to the open file, and that has not been cut short. */
+  /** Whether the path still leads to the open file, and the file has not been truncated. */
   async isInPlace(): Promise<boolean> {
     try {
       const now = await fsCall(this.#volume, 'stat', [this.#path])
-      if (now.ino !== this.#seen?.ino || now.dev !== this.#seen.dev || now.size < this.size) return false
-      this.#note(now)
+      if (now.ino !== this.#lastStats?.ino || now.dev !== this.#lastStats.dev || now.size < this.size) return false
+      this.#rememberStats(now)
       return true
     } catch (error) {
       // A path that cannot be examined is no reason to give up a descriptor that works.
@@ -97,7 +93,7 @@ export class LogFile {
     }
   }
 
-  /** Gives the number of bytes that the system took, which may be less than all. It waits for room in a pipe. */
+  /** Returns the number of bytes written, which may be fewer than all. Waits while a pipe is full. */
   async write(bytes: Buffer, signal?: AbortSignal): Promise<number> {
     for (const backoff = new Backoff(1, LONGEST_PIPE_PAUSE_MS); ; ) {
       try {
@@ -119,20 +115,19 @@ export class LogFile {
     this.#folderSynced = true
   }
 
-  /** Cuts the file down to this size. */
   async truncate(size: number): Promise<void> {
     await fsCall(this.#volume, 'ftruncate', [this.#fd as number, size])
     this.#size = size
     this.tail = NOTHING
   }
 
-  /** Lets go of the descriptor. The next `follow` opens `nextPath`. */
+  /** Closes the descriptor. The next `reopenIfMoved` opens `nextPath`. */
   async close(nextPath = this.#path): Promise<void> {
     const fd = this.#fd
     this.#fd = undefined
     this.#unregister?.()
     this.#unregister = undefined
-    this.#seen = undefined
+    this.#lastStats = undefined
     this.#isRegular = false
     this.#folderSynced = false
     try {
@@ -144,12 +139,12 @@ export class LogFile {
   }
 
   /** Marks the file and its folders as permanent, so that they stay even if nothing is written. */
-  keep(): void {
-    this.#origin = 'kept'
-    keepFolders(this.#path, this.#files.provisionalFolders)
+  makePermanent(): void {
+    this.#origin = 'permanent'
+    makeFoldersPermanent(this.#path, this.#files.provisionalFolders)
   }
 
-  /** Closes a file that was never kept, and removes what opening it created, as far as that is still empty. */
+  /** Closes a file that never became permanent, and removes the file and folders that opening made, if still empty. */
   async discard(): Promise<void> {
     const isOurs = this.#origin === 'created' && (await this.isInPlace()) && this.size === 0
     this.#origin = 'found'
@@ -160,25 +155,25 @@ export class LogFile {
 
   async #open(): Promise<number> {
     const { fd, created } = await openOrCreate(this.#path, this.#files.provisionalFolders)
-    if (this.isKept) keepFolders(this.#path, this.#files.provisionalFolders)
+    if (this.isPermanent) makeFoldersPermanent(this.#path, this.#files.provisionalFolders)
     else this.#origin = created ? 'created' : 'found'
     return fd
   }
 
-  /** A file that may be written but not read has no tail. */
+  /** Returns no bytes for a file that this process may write but not read. */
   async #readTail(fd: number, size: number): Promise<Buffer> {
     const tail = sharedBytes(Math.min(size, TAIL_LENGTH))
     const count = await fsCall(this.#volume, 'read', [fd, tail, 0, tail.length, size - tail.length]).catch(() => 0)
     return Buffer.from(tail.subarray(0, count))
   }
 
-  #note(stats: FileStats): void {
-    this.#seen = stats
+  #rememberStats(stats: FileStats): void {
+    this.#lastStats = stats
     this.#size = stats.size
   }
 }
 
-/** Makes a new name durable, where the platform can: Windows and some network file systems cannot sync a folder. */
+/** Makes a folder's new entries durable. Windows and some network file systems cannot, so failures are ignored. */
 export async function syncFolder(path: string): Promise<void> {
   const fd = await fsCall(path, 'open', [path, fs.constants.O_RDONLY]).catch(() => undefined)
   if (fd === undefined) return
@@ -190,20 +185,20 @@ const { O_APPEND, O_CREAT, O_EXCL, O_NONBLOCK = 0, O_RDWR, O_WRONLY } = fs.const
 
 /** Opens a file for appending, and makes it and its folders if need be. New folders are added to `provisional`. */
 async function openOrCreate(path: string, provisional: Set<string>): Promise<{ fd: number; created: boolean }> {
-  const fd = await open(path, 0).catch(unless('ENOENT'))
+  const fd = await open(path, 0).catch(ignoreCode('ENOENT'))
   if (fd !== undefined) return { fd, created: false }
-  const create = () => open(path, O_CREAT | O_EXCL).catch(unless('EEXIST'))
+  const create = () => open(path, O_CREAT | O_EXCL).catch(ignoreCode('EEXIST'))
   const fresh = await create().catch(async (error) => {
     if (codeOf(error) !== 'ENOENT') throw error
     await makeFolder(dirname(path), provisional)
     return create()
   })
-  // The name is taken if another process was quicker, or by a link to a file that does not exist yet.
+  // The file exists after all if another process created it first, or if the path is a dangling symbolic link.
   return fresh === undefined ? { fd: await open(path, O_CREAT), created: false } : { fd: fresh, created: true }
 }
 
 /** Marks the folders of this file as permanent, so that `removeFolders` leaves them. */
-function keepFolders(path: string, provisional: Set<string>): void {
+function makeFoldersPermanent(path: string, provisional: Set<string>): void {
   let folder = dirname(path)
   while (provisional.delete(folder)) folder = dirname(folder)
 }
@@ -231,7 +226,8 @@ function open(path: string, flags: number): Promise<number> {
 }
 
 async function makeFolder(folder: string, provisional: Set<string>): Promise<void> {
-  const make = () => fsCall(dirname(folder), 'mkdir', [folder]).then(() => provisional.add(folder), unless('EEXIST'))
+  const make = () =>
+    fsCall(dirname(folder), 'mkdir', [folder]).then(() => provisional.add(folder), ignoreCode('EEXIST'))
   await make().catch(async (error) => {
     if (codeOf(error) !== 'ENOENT' || folder === dirname(folder)) throw error
     await makeFolder(dirname(folder), provisional)
@@ -239,7 +235,7 @@ async function makeFolder(folder: string, provisional: Set<string>): Promise<voi
   })
 }
 
-function unless(code: string): (error: unknown) => undefined {
+function ignoreCode(code: string): (error: unknown) => undefined {
   return (error) => {
     if (codeOf(error) !== code) throw error
   }

@@ -4,7 +4,6 @@ export class SerialQueue {
   #unfinished = 0
   #lastWaiting: unknown
 
-  /** How many jobs are waiting or running. */
   get length(): number {
     return this.#unfinished
   }
@@ -25,7 +24,7 @@ export class SerialQueue {
     return result
   }
 
-  /** Whether this job has not begun and has none behind it, so that adding to its work keeps the order. */
+  /** Whether `job` is last in the queue and has not begun, so that work can be added to it without reordering. */
   endsWith(job: unknown): boolean {
     return this.#lastWaiting === job
   }

@@ -12,18 +12,18 @@ const NOTHING: Buffer = Buffer.alloc(0)
 /** A start or a reload must not wait for ever on a dead mount. */
 const OPEN_TIMEOUT_MS = 10_000
 
-/** What all the appenders that write one path have in common. */
-export class SharedFile<Author> implements WatchedFile {
+/** The state that all appenders of one path share, such as the old and the new appender during a reload. */
+export class SharedFile<Writer> implements WatchedFile {
   readonly file: LogFile
   /** Everything that touches the file is a job in this queue. */
   readonly queue = new SerialQueue()
   readonly retrier = new WriteRetrier()
-  /** The writer whose header was written last. Its footer is due before another writer's header. */
-  author: Author | undefined
+  /** The writer whose header was written last. That writer's footer is due before another writer's header. */
+  headerWriter: Writer | undefined
   /** A line break, footer or header that has to be written before anything else. */
-  owed = NOTHING
-  /** For a rolling file: a time within the period that its events belong to. */
-  since: number | undefined
+  pendingBytes = NOTHING
+  /** For a rolling file, a time within the period that the file's events belong to. */
+  periodTime: number | undefined
   readonly #status: Reporter
   readonly #watcher: DeletedFileWatcher
   #opened: Promise<unknown> | undefined
@@ -38,7 +38,7 @@ export class SharedFile<Author> implements WatchedFile {
   open(firstPath: () => string | Promise<string>): Promise<void> {
     this.#opened ??= this.queue.run(async () => {
       this.#watcher.add(this)
-      await this.watch(this.#openFirst(firstPath)).catch((error) => {
+      await this.reportIfHung(this.#openFirst(firstPath)).catch((error) => {
         this.#opened = undefined
         throw error
       })
@@ -50,30 +50,29 @@ export class SharedFile<Author> implements WatchedFile {
   }
 
   /** Called before the last appender closes the file, so that an appender that comes later opens it again. */
-  vacate(): void {
+  markUnused(): void {
     this.#opened = undefined
     this.#watcher.delete(this)
   }
 
-  /** True if the path leads to another file than before, which has no header yet. */
-  async follow(): Promise<boolean> {
-    const isNew = await this.file.follow()
+  /** Reopens a file that was moved, deleted or truncated. Returns true if it did, as a new header is then due. */
+  async reopenIfMoved(): Promise<boolean> {
+    const isNew = await this.file.reopenIfMoved()
     if (isNew) this.#forgetContents()
     return isNew
   }
 
-  inspect(): boolean {
+  closeIfDeleted(): boolean {
     if (!this.queue.idle) return false
-    if (this.file.isOpen && this.file.isKept) this.queue.run(() => this.watch(this.#letGoIfGone()))
+    if (this.file.isOpen && this.file.isPermanent) this.queue.run(() => this.reportIfHung(this.#closeIfMoved()))
     return true
   }
 
-  /** Reports an operation on the file that hangs. */
-  watch<T>(operation: Promise<T>): Promise<T> {
-    return this.retrier.watch(this.#status, this.file.path, operation)
+  reportIfHung<T>(operation: Promise<T>): Promise<T> {
+    return this.retrier.reportIfHung(this.#status, this.file.path, operation)
   }
 
-  /** Lets go of the descriptor. The next `follow` opens `nextPath`. */
+  /** Closes the descriptor. The next `reopenIfMoved` opens `nextPath`. */
   async closeFile(nextPath?: string): Promise<void> {
     const { path } = this.file
     await this.file.close(nextPath).catch((error) => {
@@ -83,18 +82,18 @@ export class SharedFile<Author> implements WatchedFile {
 
   async #openFirst(firstPath: () => string | Promise<string>): Promise<void> {
     await this.file.close(await firstPath())
-    await this.follow()
+    await this.reopenIfMoved()
   }
 
-  async #letGoIfGone(): Promise<void> {
+  async #closeIfMoved(): Promise<void> {
     if (await this.file.isInPlace()) return
     this.#forgetContents()
     await this.closeFile()
   }
 
   #forgetContents(): void {
-    this.author = undefined
-    this.owed = NOTHING
+    this.headerWriter = undefined
+    this.pendingBytes = NOTHING
   }
 }
 
@@ -108,21 +107,18 @@ function withinTimeout(operation: Promise<unknown>): Promise<void> {
   })
 }
 
-/** A file that may be deleted while no event comes for it. Its space is not free until it is closed. */
+/** An open file that may be deleted while it is idle. Its disk space is not freed until it is closed. */
 interface WatchedFile {
   readonly file: LogFile
-  /** Closes the file if it has been deleted or moved. False if it is too busy to look just now. */
-  inspect(): boolean
+  /** Closes the file if it has been deleted or moved. Returns false, without checking, while the file is in use. */
+  closeIfDeleted(): boolean
 }
 
 const ROUND_MS = 2000
-/**
- * Some deletions, such as that of a link's target, leave the folder's modification time unchanged. So each round also
- * inspects this many files regardless of their folder.
- */
+/** Files checked each round whatever their folder's mtime, which deleting a link's target leaves unchanged. */
 const SPOT_CHECKS = 64
 
-/** Deleting a file changes its folder, so a round costs one `stat` for each folder in which nothing has happened. */
+/** Polls for deleted files. A deletion changes the folder's mtime, so an unchanged folder costs one `stat` a round. */
 class DeletedFileWatcher {
   /** Each file, with its folder's modification time at its last inspection. The next to get a spot check comes first. */
   readonly #files = new Map<WatchedFile, number | undefined>()
@@ -165,7 +161,7 @@ class DeletedFileWatcher {
     // NaN equals nothing, so the files of a folder that cannot be examined are inspected in every round.
     const time = stats?.mtimeMs ?? Number.NaN
     for (const watched of inside) {
-      if (files.has(watched) && files.get(watched) !== time && watched.inspect()) files.set(watched, time)
+      if (files.has(watched) && files.get(watched) !== time && watched.closeIfDeleted()) files.set(watched, time)
     }
   }
 }

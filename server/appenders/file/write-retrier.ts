@@ -10,7 +10,7 @@ const HANG_MS = 5000
 const NOT_PERMITTED = 'permission denied; let the user that runs tlslogd write there, or choose another path'
 const NOT_A_FOLDER = 'a part of the path is not a folder; choose another path'
 const NO_ANSWER = 'it does not answer; check its disk or mount, or the reader of a pipe'
-const CAUSES: Readonly<Record<string, string>> = {
+const EXPLANATIONS: Readonly<Record<string, string>> = {
   ENOSPC: 'the disk is full; make room on it',
   EDQUOT: 'the disk quota is used up; make room or raise the quota',
   EFBIG: 'the file has reached the limit on file size; move it away or raise the limit (ulimit -f)',
@@ -29,7 +29,9 @@ const CAUSES: Readonly<Record<string, string>> = {
 /** The cause of a failed file operation, and its fix. */
 export function explainFileError(error: unknown): string {
   const code = codeOf(error)
-  return code && CAUSES[code] ? `${CAUSES[code]} (${code})` : `${messageOf(error)}; check the path and its disk`
+  return code && EXPLANATIONS[code]
+    ? `${EXPLANATIONS[code]} (${code})`
+    : `${messageOf(error)}; check the path and its disk`
 }
 
 /** Retries a write until a fault such as a full disk is over. It reports the fault's start and its end, once each. */
@@ -53,35 +55,32 @@ export class WriteRetrier {
     })
   }
 
-  /**
-   * Repeats `step` until it succeeds, or rejects once `signal` is aborted. The step is told whether it has failed
-   * before, and must keep its own progress.
-   */
+  /** Repeats `step` until it succeeds, or rejects once `signal` is aborted. `step` must track its own progress. */
   async retry<T>(
     status: Reporter,
     target: string,
-    step: (again: boolean) => Promise<T>,
+    step: (isRetry: boolean) => Promise<T>,
     signal?: AbortSignal,
   ): Promise<T> {
     const backoff = new Backoff(FIRST_PAUSE_MS, LONGEST_PAUSE_MS)
-    for (let again = false; ; again = true) {
+    for (let isRetry = false; ; isRetry = true) {
       signal?.throwIfAborted()
       try {
-        const result = await step(again)
-        if (again) status.info(`writing to ${target} again; no event was lost`)
+        const result = await step(isRetry)
+        if (isRetry) status.info(`writing to ${target} again; no event was lost`)
         this.#failure = undefined
         return result
       } catch (error) {
         signal?.throwIfAborted()
         this.#failure = `cannot write to ${target}: ${explainFileError(error)}`
-        if (!again) status.error(`${this.#failure}. Events are held until then`, 'E_WRITE')
+        if (!isRetry) status.error(`${this.#failure}. Events are held until then`, 'E_WRITE')
       }
       await this.#pause(backoff.next(), signal)
     }
   }
 
   /** Waits for the operation, and reports an error if it hangs. */
-  async watch<T>(status: Reporter, target: string, operation: Promise<T>): Promise<T> {
+  async reportIfHung<T>(status: Reporter, target: string, operation: Promise<T>): Promise<T> {
     const timer = setTimeout(() => {
       this.#hang = `cannot write to ${target}: ${NO_ANSWER}`
       status.error(`${this.#hang}. Events are held until then`, 'E_WRITE')
@@ -101,7 +100,7 @@ export class WriteRetrier {
     for (const listener of this.#onPause) listener()
     this.#onPause.clear()
     await sleep(milliseconds, undefined, { signal }).catch(() => {
-      // The appender has given up, and its failure must not stay with the others that share the file.
+      // The retry was aborted, so the other appenders that share the file must not go on reporting its failure.
       this.#failure = undefined
     })
     this.#isPausing = false

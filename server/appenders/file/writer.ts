@@ -18,19 +18,17 @@ export interface WriterOptions {
 }
 
 interface Target {
-  /** Appenders with the same key share one output. */
+  /** Appenders with the same key get the same `SharedFile`. */
   readonly key: string
-  /** Asked only if no other appender is writing under the key. */
+  /** The path to open first. It is called only if no other appender has the same key. */
   firstPath(): string | Promise<string>
-  /** Puts a batch into the file, by `prepare` and `write`. */
+  /** Writes a batch, by calling the writer's `prepare` and `write`. */
   writeBatch(batch: EncodedBatch): Promise<void>
 }
 
-/**
- * Writes one appender's events to a file. Only a job in `output.queue` may call `begin`, `prepare`, `write` or `finish`.
- */
+/** Writes one appender's events. Only a job in `shared.queue` may call `begin`, `prepare`, `write` or `finish`. */
 export class FileWriter {
-  readonly output: SharedFile<FileWriter>
+  readonly shared: SharedFile<FileWriter>
   readonly events: BatchQueue
   readonly ready: Promise<void>
   readonly #lease: Lease<SharedFile<FileWriter>>
@@ -47,19 +45,19 @@ export class FileWriter {
       target.key,
       () => new SharedFile(target.key, context),
     )
-    this.output = this.#lease.value
+    this.shared = this.#lease.value
     this.#encoder = encoder
     this.#sync = sync
     this.#prudent = prudent
     this.#context = context
-    this.events = new BatchQueue(this.output, encoder, context, (batch) =>
+    this.events = new BatchQueue(this.shared, encoder, context, (batch) =>
       target.writeBatch(batch).catch(async (error) => {
-        await this.output.watch(this.#removeTornEvent(batch))
+        await this.shared.reportIfHung(this.#removeTornEvent(batch))
         throw error
       }),
     )
-    this.ready = this.output.open(target.firstPath)
-    // Whoever closes the appender without waiting for it has no use for the failure.
+    this.ready = this.shared.open(target.firstPath)
+    // A caller may close the appender without awaiting `ready`, which must not cause an unhandled rejection.
     this.ready.catch(() => {})
   }
 
@@ -70,10 +68,10 @@ export class FileWriter {
 
   /** Marks the file as permanent, and runs the appender's first job. */
   start(job: () => Promise<void>): void {
-    const { queue, file } = this.output
+    const { queue, file } = this.shared
     const started = queue.run(() => {
       file.owner = this.#context.id
-      file.keep()
+      file.makePermanent()
       return job()
     })
     started.catch((error) => {
@@ -85,8 +83,8 @@ export class FileWriter {
   async begin(): Promise<void> {
     if (!this.#encoder.layout.header()) return
     await this.prepare('\n')
-    await this.#retry(async (again) => {
-      if (again) await this.output.follow()
+    await this.#retry(async (isRetry) => {
+      if (isRetry) await this.shared.reopenIfMoved()
       await this.#writeHeader()
     })
   }
@@ -96,46 +94,45 @@ export class FileWriter {
    * unfinished. `next` is the text to come, which shows whether this layout writes lines at all.
    */
   async prepare(next: string): Promise<void> {
-    await this.#retry(() => this.output.follow())
+    await this.#retry(() => this.shared.reopenIfMoved())
     if (next.endsWith('\n')) this.#endLine()
   }
 
   /** Writes the batch up to the byte `to`, after the header if one is due. It retries until it succeeds or is stopped. */
   async write(batch: EncodedBatch, to?: number): Promise<void> {
-    const { output } = this
+    const { shared } = this
     const bytes = batch.bytes().subarray(0, to)
-    await this.#retry(async (again) => {
-      // Removing the log is a common cure for a full disk. The event that was cut then goes whole into the new file.
-      if (again && (await output.follow())) batch.written -= batch.tornBytes
-      if (output.author !== this || output.owed.length > 0) await this.#writeHeader()
+    await this.#retry(async (isRetry) => {
+      // Operators often delete the log to cure a full disk. A half-written event then goes whole into the new file.
+      if (isRetry && (await shared.reopenIfMoved())) batch.written -= batch.tornBytes
+      if (shared.headerWriter !== this || shared.pendingBytes.length > 0) await this.#writeHeader()
       const from = batch.written
       try {
         while (batch.written < bytes.length) {
-          batch.written += await this.#put(bytes.subarray(batch.written))
-          this.#end = output.file.size
+          batch.written += await this.#writeBytes(bytes.subarray(batch.written))
+          this.#end = shared.file.size
         }
       } finally {
-        // If the rest of the batch is withdrawn, the events before the failure are acknowledged as they are.
+        // Sync after a failure too: if the rest of the batch is withdrawn, the written events are acknowledged.
         if (this.#sync && batch.written > from) await this.#syncFrom(batch, from)
       }
     })
   }
 
-  /** Writes the footer and lets go of the descriptor. */
   async finish(nextPath?: string): Promise<void> {
     await this.#writeFooter()
-    await this.output.watch(this.output.closeFile(nextPath))
+    await this.shared.reportIfHung(this.shared.closeFile(nextPath))
   }
 
-  /** Waits for what is in the queue. The file stays open if another appender has taken it over. */
+  /** Closes after the queued writes. The file stays open if another appender still uses it. */
   close(): Promise<void> {
-    const { output } = this
-    return output.queue.run(async () => {
+    const { shared } = this
+    return shared.queue.run(async () => {
       try {
-        if (output.author === this) await this.#writeFooter()
+        if (shared.headerWriter === this) await this.#writeFooter()
         if (!this.#lease.sole()) return
-        output.vacate()
-        await (output.file.isKept ? this.finish() : output.watch(output.file.discard()))
+        shared.markUnused()
+        await (shared.file.isPermanent ? this.finish() : shared.reportIfHung(shared.file.discard()))
       } finally {
         this.#lease.release()
       }
@@ -143,7 +140,7 @@ export class FileWriter {
   }
 
   async #syncFrom(batch: EncodedBatch, from: number): Promise<void> {
-    const { file } = this.output
+    const { file } = this.shared
     await file.sync().catch(async (error) => {
       // Linux forgets the pages that it failed to write, so a second fsync alone would succeed and prove nothing.
       this.#end -= batch.written - from
@@ -153,63 +150,64 @@ export class FileWriter {
     })
   }
 
-  /** Cuts off the start of an event whose rest will never come. Where that is not safe, its line is ended instead. */
+  /** Truncates a half-written event away after a write is given up. Where that is unsafe, ends its line instead. */
   async #removeTornEvent({ tornBytes }: EncodedBatch): Promise<void> {
     if (tornBytes === 0) return
-    const { output } = this
-    const { file } = output
-    output.owed = this.#encoder.bytes('\n')
+    const { shared } = this
+    const { file } = shared
+    shared.pendingBytes = this.#encoder.bytes('\n')
     const isAtEnd = !this.#prudent && (await file.isInPlace()) && file.size === this.#end && file.size >= tornBytes
     if (!isAtEnd) return
     await file.truncate(file.size - tornBytes)
-    output.owed = NOTHING
+    shared.pendingBytes = NOTHING
   }
 
-  #retry<T>(step: (again: boolean) => Promise<T>): Promise<T> {
-    const { output } = this
-    const watched = (again: boolean) => output.watch(step(again))
-    return output.retrier.retry(this.#context.status, output.file.path, watched, this.events.signal)
+  #retry<T>(step: (isRetry: boolean) => Promise<T>): Promise<T> {
+    const { shared } = this
+    const watched = (isRetry: boolean) => shared.reportIfHung(step(isRetry))
+    return shared.retrier.retry(this.#context.status, shared.file.path, watched, this.events.signal)
   }
 
-  #put(bytes: Buffer): Promise<number> {
-    return this.output.file.write(bytes, this.events.signal)
+  #writeBytes(bytes: Buffer): Promise<number> {
+    return this.shared.file.write(bytes, this.events.signal)
   }
 
-  #passTo(author: FileWriter | undefined): void {
-    const previous = this.output.author
-    if (previous) this.#owe(previous.#encoder, previous.#encoder.layout.footer())
-    if (author) this.#owe(author.#encoder, author.#encoder.layout.header())
-    this.output.author = author
+  #switchHeaderWriter(headerWriter: FileWriter | undefined): void {
+    const previous = this.shared.headerWriter
+    if (previous) this.#addPending(previous.#encoder, previous.#encoder.layout.footer())
+    if (headerWriter) this.#addPending(headerWriter.#encoder, headerWriter.#encoder.layout.header())
+    this.shared.headerWriter = headerWriter
   }
 
-  #owe(encoder: Encoder, text: string): void {
-    if (text) this.output.owed = Buffer.concat([this.output.owed, encoder.bytes(text)])
+  #addPending(encoder: Encoder, text: string): void {
+    if (text) this.shared.pendingBytes = Buffer.concat([this.shared.pendingBytes, encoder.bytes(text)])
   }
 
-  async #writeOwed(): Promise<void> {
-    const { output } = this
-    while (output.owed.length > 0) output.owed = output.owed.subarray(await this.#put(output.owed))
+  async #writePending(): Promise<void> {
+    const { shared } = this
+    while (shared.pendingBytes.length > 0)
+      shared.pendingBytes = shared.pendingBytes.subarray(await this.#writeBytes(shared.pendingBytes))
   }
 
   async #writeHeader(): Promise<void> {
-    if (this.output.author !== this) this.#passTo(this)
-    await this.#writeOwed()
+    if (this.shared.headerWriter !== this) this.#switchHeaderWriter(this)
+    await this.#writePending()
   }
 
   async #writeFooter(): Promise<void> {
-    this.#passTo(undefined)
-    if (this.output.owed.length === 0 || this.stopped) return
-    await this.#retry(async (again) => {
-      if (again) await this.output.follow()
-      await this.#writeOwed()
+    this.#switchHeaderWriter(undefined)
+    if (this.shared.pendingBytes.length === 0 || this.stopped) return
+    await this.#retry(async (isRetry) => {
+      if (isRetry) await this.shared.reopenIfMoved()
+      await this.#writePending()
     })
   }
 
   #endLine(): void {
-    const { file } = this.output
+    const { file } = this.shared
     if (file.tail.length === 0) return
     const lineBreak = this.#encoder.bytes('\n')
-    if (!file.tail.subarray(-lineBreak.length).equals(lineBreak)) this.output.owed = lineBreak
+    if (!file.tail.subarray(-lineBreak.length).equals(lineBreak)) this.shared.pendingBytes = lineBreak
     file.tail = NOTHING
   }
 }
@@ -218,7 +216,7 @@ interface FileSettings extends WriterOptions {
   readonly append: boolean
 }
 
-/** What `FileAppender` and `RollingFileAppender` have in common. */
+/** Reads the settings that `FileAppender` and `RollingFileAppender` have in common. */
 export function readFileSettings(settings: Settings, scope: AppenderScope): FileSettings {
   ignoreBuffering(settings)
   const prudent = settings.boolean('prudent', false)

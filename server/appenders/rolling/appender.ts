@@ -1,3 +1,5 @@
+// The `RollingFileAppender`. Start here: the appender decides when to roll over, and its policy (time-based.ts or
+// fixed-window.ts) names and moves the files. Compression and retention run in the background, by maintenance.ts.
 import { resolve } from 'node:path'
 import type { LogEvent } from '../../../core/event/event.js'
 import { FileRegistry } from '../../files/registry.js'
@@ -39,14 +41,14 @@ export const readRollingFileAppender: AppenderReader = (settings, scope) => {
   }
 }
 
-/** `append` only notes where a period ends. Sizes are weighed in the queue, once a batch, against the real file. */
+/** `append` only tracks period boundaries. The size limit is checked when a batch is written, against the real file. */
 class RollingFileAppender implements Appender {
   readonly ready: Promise<void>
   readonly #policy: RollingPolicy
   readonly #context: AppenderContext
   readonly #writer: FileWriter
-  readonly #hasOwnName: boolean
-  #roller: RolloverHandler | undefined
+  readonly #hasFileSetting: boolean
+  #rollover: RolloverHandler | undefined
   /** When the period of the events that are being appended ends. */
   #periodEnd = Number.NEGATIVE_INFINITY
   /** A time within the period of the events that are being written. */
@@ -57,7 +59,7 @@ class RollingFileAppender implements Appender {
   constructor(file: string | undefined, policy: RollingPolicy, options: WriterOptions, context: AppenderContext) {
     this.#policy = policy
     this.#context = context
-    this.#hasOwnName = file !== undefined
+    this.#hasFileSetting = file !== undefined
     this.#time = context.now()
     const target = {
       key: file ?? policy.pattern.key,
@@ -69,15 +71,17 @@ class RollingFileAppender implements Appender {
   }
 
   get problem(): string | undefined {
-    return this.#writer.output.retrier.problem
+    return this.#writer.shared.retrier.problem
   }
 
   start(): void {
-    const { output } = this.#writer
+    const { shared } = this.#writer
     this.#writer.start(async () => {
-      // As in logback, the time of its last write tells which period a file from an earlier run belongs to.
-      output.since ??= Math.floor(Math.min(this.#time, (this.#hasOwnName && output.file.modified) || this.#time))
-      this.#roller = this.#policy.start(output.file, this.#context)
+      // As in logback, a file from an earlier run belongs to the period of its modification time.
+      shared.periodTime ??= Math.floor(
+        Math.min(this.#time, (this.#hasFileSetting && shared.file.modified) || this.#time),
+      )
+      this.#rollover = this.#policy.start(shared.file, this.#context)
       // A header would make a file of an earlier period look new.
       if (!this.#periodIsOver()) await this.#writer.begin()
     })
@@ -87,7 +91,7 @@ class RollingFileAppender implements Appender {
     const now = this.#context.now()
     if (now >= this.#periodEnd) {
       this.#periodEnd = this.#policy.endOf(now)
-      this.#writer.output.queue.run(() => {
+      this.#writer.shared.queue.run(() => {
         this.#time = now
       })
     }
@@ -108,11 +112,11 @@ class RollingFileAppender implements Appender {
 
   async close(): Promise<void> {
     await this.#writer.close()
-    await this.#roller?.close()
+    await this.#rollover?.close()
   }
 
   async #write(batch: EncodedBatch): Promise<void> {
-    const { file } = this.#writer.output
+    const { file } = this.#writer.shared
     const { maxFileSize } = this.#policy
     const { last } = batch
     await this.#writer.prepare(last)
@@ -123,7 +127,7 @@ class RollingFileAppender implements Appender {
     const { sizes } = batch
     for (let from = 0, to = 0, event = 0; from < bytes.length; from = to) {
       if (file.size >= maxFileSize) await this.#rollOver(true, last)
-      // The event that crosses the limit still goes in, and so do all the others if the rollover failed.
+      // The event that crosses the limit is still written. After a failed rollover, so is the rest of the batch.
       const room = file.size < maxFileSize ? maxFileSize - file.size : Number.POSITIVE_INFINITY
       while (to - from < room && to < bytes.length) to += sizes[event++] ?? bytes.length
       await this.#writer.write(batch, to)
@@ -131,23 +135,23 @@ class RollingFileAppender implements Appender {
   }
 
   #periodIsOver(): boolean {
-    const since = this.#writer.output.since as number
+    const since = this.#writer.shared.periodTime as number
     if (this.#fileEnd.since !== since) this.#fileEnd = { since, end: this.#policy.endOf(since) }
     return this.#time >= this.#fileEnd.end
   }
 
-  /** A rollover that fails holds no event up: they go on into the same file. */
+  /** After a failed rollover, events go on into the same file rather than wait. */
   async #rollOver(full: boolean, next: string): Promise<void> {
-    const roller = this.#roller
-    if (!roller || this.#writer.stopped || this.#context.now() < this.#retryAt) return
-    const { output } = this.#writer
-    const { path } = output.file
-    const since = output.since as number
+    const rollover = this.#rollover
+    if (!rollover || this.#writer.stopped || this.#context.now() < this.#retryAt) return
+    const { shared } = this.#writer
+    const { path } = shared.file
+    const since = shared.periodTime as number
     const time = this.#periodIsOver() ? this.#time : since
     try {
-      await this.#writer.finish(await roller.nextPath(time, full))
-      await roller.archive(since)
-      output.since = time
+      await this.#writer.finish(await rollover.nextPath(time, full))
+      await rollover.archive(since)
+      shared.periodTime = time
     } catch (error) {
       if (this.#writer.stopped) throw error
       this.#retryAt = this.#context.now() + RETRY_AFTER_MS

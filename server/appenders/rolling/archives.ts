@@ -20,7 +20,7 @@ export interface Archive extends ArchiveName {
   readonly path: string
 }
 
-/** A checked `<fileNamePattern>`, and the means to find its files. */
+/** A checked `<fileNamePattern>`, with the parser that recognises its archives. */
 export interface ArchivePattern {
   readonly pattern: FileNamePattern
   readonly names: ArchiveNameParser
@@ -28,46 +28,46 @@ export interface ArchivePattern {
   readonly loadedAt: number
 }
 
-/** A name that two patterns give is left to the one that spells out more of it: `web12` to `web1%i`, not `web%i`. */
+/** Whether a more specific pattern in use gives the same name. `web12` belongs to `web1%i`, not to `web%i`. */
 export function belongsToOtherPattern({ key }: FileNamePattern, files: FileRegistry, index: number, copy = 0): boolean {
-  const rivals = copy > 0 ? [`${key}.dup${copy}`] : []
+  const otherKeys = copy > 0 ? [`${key}.dup${copy}`] : []
   const digits = String(index)
   for (let at = 1; at < digits.length; at++) {
-    rivals.push(key.replace(INDEX, (word) => digits.slice(0, at) + word))
-    rivals.push(key.replace(INDEX, (word) => word + digits.slice(at)))
+    otherKeys.push(key.replace(INDEX, (word) => digits.slice(0, at) + word))
+    otherKeys.push(key.replace(INDEX, (word) => word + digits.slice(at)))
   }
-  return rivals.some((rival) => files.isReserved(rival))
+  return otherKeys.some((other) => files.isReserved(other))
 }
 
-/** The files of one pattern. The registry says which of them may be touched, and is told of each change. */
+/** Lists, moves, compresses and deletes one pattern's archives, and records each change in the `FileRegistry`. */
 export class Archives {
   readonly files: FileRegistry
   readonly maintenance: ArchiveMaintenance
-  readonly #naming: ArchivePattern
+  readonly #archivePattern: ArchivePattern
   readonly #owner: string
   readonly #status: Reporter
 
   /** Reserves the pattern, and the appender's `<file>` if it has one. */
   constructor(
-    naming: ArchivePattern & { readonly file: string | undefined },
+    archivePattern: ArchivePattern & { readonly file: string | undefined },
     active: LogFile,
     context: AppenderContext,
   ) {
     this.files = context.resources.singleton(FileRegistry)
-    this.maintenance = new ArchiveMaintenance(naming.pattern.key, active, context)
-    this.#naming = naming
+    this.maintenance = new ArchiveMaintenance(archivePattern.pattern.key, active, context)
+    this.#archivePattern = archivePattern
     this.#owner = context.id
     this.#status = context.status
-    this.files.reserve(naming.pattern.key)
-    if (naming.file) this.files.reserve(naming.file)
+    this.files.reserve(archivePattern.pattern.key)
+    if (archivePattern.file) this.files.reserve(archivePattern.file)
   }
 
   /**
-   * Waits until the disk of the archives answers, whatever it says. They may be on a dead mount while the active files
-   * are not, and then every rollover that went ahead would keep one of the pool's few threads for itself.
+   * Waits until a `stat` on the archives' disk returns, even with an error. The archives may be on a dead mount while
+   * the active files are not, and every rollover that went ahead would then block a thread of libuv's pool.
    */
   async waitForDisk(time: number): Promise<void> {
-    const { pattern, names } = this.#naming
+    const { pattern, names } = this.#archivePattern
     const text = `a rollover is waiting for ${names.root}, and events with it; check that disk or mount`
     const timer = setTimeout(() => this.#status.error(text, 'E_WRITE'), REPORT_AFTER_MS).unref()
     await fsCall(names.root, 'stat', [renderFileName(pattern.tokens, time, 0)]).catch(() => {})
@@ -81,9 +81,9 @@ export class Archives {
     this.files.record('archived', { path: to, owner: this.#owner, size })
   }
 
-  /** The names that are this pattern's, or only those that wait for compression. None if a folder is unreadable. */
+  /** Lists the pattern's archives; `plain` lists only those that await compression. Empty if a folder is unreadable. */
   async list(which: 'all' | 'plain'): Promise<Archive[]> {
-    const { pattern, names } = this.#naming
+    const { pattern, names } = this.#archivePattern
     const archives: Archive[] = []
     if (which === 'plain' && !pattern.compression) return archives
     const paths = await this.#candidates().catch((error) => this.#failed(`cannot list ${names.root}`, error))
@@ -96,25 +96,25 @@ export class Archives {
   }
 
   /** Whether an appender writes this file, or it is a folder, a link or anything else that no rollover makes. */
-  isOffLimits(path: string, stats: Stats): boolean {
+  isProtected(path: string, stats: Stats): boolean {
     return !this.files.mayTouch(path, stats) || this.maintenance.isActive(path)
   }
 
-  /** Undefined for a file that is gone, that cannot be examined, or that another appender writes. */
+  /** Stats an archive. Undefined if the file is gone, cannot be examined, or is written by another appender. */
   async examine(path: string): Promise<Stats | undefined> {
     const stats = await this.maintenance
       .enqueue(path, () => ignoreNotFound(fs.lstat(path)))
       .catch((error) => this.#failed(`cannot examine ${path}`, error))
-    return stats && (this.maintenance.isActive(path) || !this.isOffLimits(path, stats)) ? stats : undefined
+    return stats && (this.maintenance.isActive(path) || !this.isProtected(path, stats)) ? stats : undefined
   }
 
   async compress(path: string, entryName: (modified: number) => string): Promise<void> {
-    const { compression } = this.#naming.pattern
-    const mayTouch = (stats: Stats) => !this.isOffLimits(path, stats)
+    const { compression } = this.#archivePattern.pattern
+    const mayTouch = (stats: Stats) => !this.isProtected(path, stats)
     await this.maintenance
-      .enqueue(path, (proceed) =>
+      .enqueue(path, (checkpoint) =>
         this.maintenance.locked(() =>
-          compress(path, { compression, files: this.files, owner: this.#owner, entryName, mayTouch, proceed }),
+          compress(path, { compression, files: this.files, owner: this.#owner, entryName, mayTouch, checkpoint }),
         ),
       )
       .catch((error) => this.#failed(`cannot compress ${path}`, error))
@@ -129,21 +129,21 @@ export class Archives {
       .catch((error) => this.#failed(`cannot delete ${path}`, error))
   }
 
-  /** The one place where an archive is deleted. False if there is none that may be. */
+  /** Every archive is deleted through this method. Returns false if the file is missing or protected. */
   async delete(path: string, reason: string): Promise<boolean> {
-    const { compression } = this.#naming.pattern
+    const { compression } = this.#archivePattern.pattern
     const stats = await ignoreNotFound(fs.lstat(path))
-    if (!stats || this.isOffLimits(path, stats)) return false
+    if (!stats || this.isProtected(path, stats)) return false
     await ignoreNotFound(fs.unlink(path))
     this.files.record('deleted', { path, owner: this.#owner, size: stats.size })
-    const say = this.#status.record ?? this.#status.info
-    say(`deleted ${path}: ${reason}`)
+    const report = this.#status.record ?? this.#status.info
+    report(`deleted ${path}: ${reason}`)
     if (compression && !path.endsWith(compression)) await removePartFile(path + compression, this.files)
     return true
   }
 
   async #candidates(): Promise<string[]> {
-    const { names, loadedAt } = this.#naming
+    const { names, loadedAt } = this.#archivePattern
     const { folders } = this.files
     let parents = [names.root]
     let paths: string[] = []
@@ -162,9 +162,9 @@ export class Archives {
 
   async #removeEmptyFolders(path: string): Promise<void> {
     let folder = path
-    for (let left = this.#naming.names.levels.length - 1; left > 0; left--) {
+    for (let left = this.#archivePattern.names.levels.length - 1; left > 0; left--) {
       folder = dirname(folder)
-      // One that holds anything refuses, and stays.
+      // `rmdir` fails on a folder that is not empty, which leaves that folder in place.
       await fs.rmdir(folder).catch(() => {})
     }
   }

@@ -18,10 +18,10 @@ interface CompressOptions {
   readonly files: FileRegistry
   readonly owner: string
   entryName(modified: number): string
-  /** Asked at the start and again at the end, since an appender may open the file in between. */
+  /** Whether the original may be replaced. Checked before and after, since an appender may open it in between. */
   mayTouch(stats: Stats): boolean
-  /** Called between chunks. */
-  proceed(): Promise<void>
+  /** Called between chunks, where the process may safely exit. */
+  checkpoint(): Promise<void>
 }
 
 const CHUNK_SIZE = 256 * 1024
@@ -42,14 +42,14 @@ export async function compress(plain: string, options: CompressOptions): Promise
   try {
     await removePartFile(plain + options.compression, files)
     target = await fs.open(part, 'wx', stats.mode)
-    const size = await fill(target, plain, stats, options).finally(() => target?.close())
+    const size = await writeArchive(target, plain, stats, options).finally(() => target?.close())
     const published = await publish(part, plain, options)
     await syncFolder(dirname(plain))
     const now = await ignoreNotFound(fs.lstat(plain))
     const isUntouched = !now || (now.ino === stats.ino && now.size === stats.size && options.mayTouch(now))
     if (isUntouched && published) files.record('archived', { path: published, owner, size })
-    const spare = isUntouched ? plain : published
-    if (spare) await ignoreNotFound(fs.unlink(spare))
+    const redundant = isUntouched ? plain : published
+    if (redundant) await ignoreNotFound(fs.unlink(redundant))
     isReplaced = isUntouched
   } finally {
     const cleanUp = target ? ignoreNotFound(fs.unlink(part)) : Promise.resolve()
@@ -58,7 +58,12 @@ export async function compress(plain: string, options: CompressOptions): Promise
 }
 
 /** Returns the size of the archive. */
-async function fill(target: FileHandle, plain: string, stats: Stats, options: CompressOptions): Promise<number> {
+async function writeArchive(
+  target: FileHandle,
+  plain: string,
+  stats: Stats,
+  options: CompressOptions,
+): Promise<number> {
   const zlib = load<typeof import('node:zlib')>('node:zlib')
   const chunks = chunksOf(plain, options)
   if (options.compression === '.zip') await writeZip(chunks, stats, options.entryName(stats.mtimeMs), target)
@@ -68,10 +73,7 @@ async function fill(target: FileHandle, plain: string, stats: Stats, options: Co
   return (await target.stat()).size
 }
 
-/**
- * Gives the name that it has made. It makes none if there is an archive with the very same bytes: that is this one,
- * from a run that was killed before it removed the original.
- */
+/** Renames `part` to a free name and returns that, or undefined if a killed run has left an identical archive. */
 async function publish(part: string, plain: string, options: CompressOptions): Promise<string | undefined> {
   for (let copy = 0; ; copy++) {
     const name = duplicateName(plain, copy) + options.compression
@@ -85,7 +87,7 @@ async function publish(part: string, plain: string, options: CompressOptions): P
 
 async function writeZip(chunks: AsyncIterable<Buffer>, stats: Stats, name: string, target: FileHandle): Promise<void> {
   const zlib = load<typeof import('node:zlib')>('node:zlib')
-  const entry = { name, modified: stats.mtime, wide: needsZip64(stats.size), crc: 0, size: 0, deflatedSize: 0 }
+  const entry = { name, modified: stats.mtime, isZip64: needsZip64(stats.size), crc: 0, size: 0, deflatedSize: 0 }
   const headLength = zipHead(entry).length
   async function* measured() {
     for await (const chunk of chunks) {
@@ -122,7 +124,7 @@ async function deflate(chunks: AsyncIterable<Buffer>, deflater: Transform, targe
 }
 
 /** A chunk is valid until the next one is asked for. */
-async function* chunksOf(path: string, { proceed }: CompressOptions): AsyncGenerator<Buffer> {
+async function* chunksOf(path: string, { checkpoint }: CompressOptions): AsyncGenerator<Buffer> {
   const buffer = Buffer.allocUnsafe(CHUNK_SIZE)
   const source = await fs.open(path, 'r')
   try {
@@ -130,7 +132,7 @@ async function* chunksOf(path: string, { proceed }: CompressOptions): AsyncGener
       const { bytesRead } = await source.read(buffer, 0, buffer.length)
       if (bytesRead === 0) return
       yield buffer.subarray(0, bytesRead)
-      await proceed()
+      await checkpoint()
     }
   } finally {
     await source.close()
@@ -150,7 +152,7 @@ export interface ZipEntry {
   readonly name: string
   readonly modified: Date
   /** The file is so large that its sizes need 64 bits. */
-  readonly wide: boolean
+  readonly isZip64: boolean
   readonly crc: number
   readonly size: number
   readonly deflatedSize: number
@@ -162,7 +164,7 @@ const UTF8_NAME = 0x800
 const DEFLATE = 8
 const SEE_ZIP64 = 0xffffffff
 
-/** Leaves room for data that grows a little in deflating. */
+/** The threshold is under 4 GiB, because deflating can make data slightly larger. */
 const needsZip64 = (size: number): boolean => size > 4e9
 
 /** What comes before the deflated data. Its length does not depend on the checksum or the sizes. */
@@ -182,7 +184,7 @@ export function zipTail(entry: ZipEntry): Buffer {
   const at = zipHead(entry).length + entry.deflatedSize
   const end = (offset: number) =>
     pack([4, 0x06054b50], [4, 0], [2, 1], [2, 1], [4, directory.length], [4, offset], [2, 0])
-  if (!entry.wide) return Buffer.concat([directory, end(at)])
+  if (!entry.isZip64) return Buffer.concat([directory, end(at)])
   return Buffer.concat([
     directory,
     pack([4, 0x06064b50], [8, 44], [2, 45], [2, 45], [8, 0], [8, 1], [8, 1], [8, directory.length], [8, at]),
@@ -191,14 +193,14 @@ export function zipTail(entry: ZipEntry): Buffer {
   ])
 }
 
-const version = ({ wide }: ZipEntry): number => (wide ? 45 : 20)
+const version = ({ isZip64 }: ZipEntry): number => (isZip64 ? 45 : 20)
 
-const extraField = ({ wide, size, deflatedSize }: ZipEntry): Buffer =>
-  wide ? pack([2, 1], [2, 16], [8, size], [8, deflatedSize]) : pack()
+const extraField = ({ isZip64, size, deflatedSize }: ZipEntry): Buffer =>
+  isZip64 ? pack([2, 1], [2, 16], [8, size], [8, deflatedSize]) : pack()
 
 /** The fields that the local header and the central directory share. */
 function description(entry: ZipEntry): Buffer {
-  const { modified: at, wide } = entry
+  const { modified: at, isZip64 } = entry
   const year = Math.min(127, Math.max(0, at.getFullYear() - 1980))
   return pack(
     [2, version(entry)],
@@ -207,8 +209,8 @@ function description(entry: ZipEntry): Buffer {
     [2, (at.getHours() << 11) | (at.getMinutes() << 5) | (at.getSeconds() >> 1)],
     [2, (year << 9) | ((at.getMonth() + 1) << 5) | at.getDate()],
     [4, entry.crc],
-    [4, wide ? SEE_ZIP64 : entry.deflatedSize],
-    [4, wide ? SEE_ZIP64 : entry.size],
+    [4, isZip64 ? SEE_ZIP64 : entry.deflatedSize],
+    [4, isZip64 ? SEE_ZIP64 : entry.size],
     [2, Buffer.byteLength(entry.name)],
     [2, extraField(entry).length],
   )

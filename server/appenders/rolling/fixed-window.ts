@@ -16,10 +16,10 @@ interface FixedWindowOptions extends ArchivePattern {
   readonly maxFileSize: number
 }
 
-/** A place in the window: its plain name, and the suffixes under which it holds a file. */
+/** One index of the window: its uncompressed path, and the suffixes with which a file exists there. */
 interface Slot {
   readonly path: string
-  readonly held: readonly string[]
+  readonly existing: readonly string[]
 }
 
 /** Rolls over by size into a fixed number of archives, of which the lowest index is the newest. */
@@ -37,49 +37,49 @@ function startRoller(options: FixedWindowOptions, active: LogFile, context: Appe
   const { pattern, file, minIndex, maxIndex } = options
   const archives = new Archives(options, active, context)
   const { files, maintenance } = archives
-  // A slot holds a plain file until compression gets to it, and for as long as that fails.
+  // A slot's file may be uncompressed, while its compression is pending or keeps failing.
   const suffixes = [...new Set(['', pattern.compression])]
 
-  async function tidy(): Promise<void> {
+  async function compressPending(): Promise<void> {
     for (const { path, index, copy } of await archives.list('plain')) {
       const isInWindow = index >= minIndex && index <= maxIndex && copy === 0
       if (isInWindow) await archives.compress(path, (modified) => zipEntryName(pattern, modified))
     }
   }
 
-  /** Undefined if something else has the name. The window then does without this slot. */
+  /** Returns undefined if the name belongs to another appender or to no regular file. The window skips such a slot. */
   async function slotAt(index: number): Promise<Slot | undefined> {
     const path = renderFileName(pattern.tokens, 0, index)
     if (files.isReserved(path) || belongsToOtherPattern(pattern, files, index)) return undefined
-    const held: string[] = []
+    const existing: string[] = []
     for (const suffix of suffixes) {
       const stats = await ignoreNotFound(fs.lstat(path + suffix))
-      if (stats && archives.isOffLimits(path + suffix, stats)) return undefined
-      if (stats) held.push(suffix)
+      if (stats && archives.isProtected(path + suffix, stats)) return undefined
+      if (stats) existing.push(suffix)
     }
-    return { path, held }
+    return { path, existing }
   }
 
   /** Shifts only as far as the first gap, so that a rollover which failed halfway costs no archive when repeated. */
   async function shift(): Promise<void> {
     const slots: Slot[] = []
-    for (let index = minIndex; index <= maxIndex && slots.at(-1)?.held.length !== 0; index++) {
+    for (let index = minIndex; index <= maxIndex && slots.at(-1)?.existing.length !== 0; index++) {
       const slot = await slotAt(index)
       if (slot) slots.push(slot)
     }
     let free = slots.pop()
     if (!free) throw new TlslogdError('E_WRITE', `other files have all the names that ${pattern.key} gives`)
-    for (const suffix of free.held) {
+    for (const suffix of free.existing) {
       await archives.delete(free.path + suffix, `it is the oldest of a window that ends at <maxIndex> (${maxIndex})`)
     }
     for (const slot of slots.reverse()) {
-      for (const suffix of slot.held) await archives.move(slot.path + suffix, free.path + suffix)
+      for (const suffix of slot.existing) await archives.move(slot.path + suffix, free.path + suffix)
       free = slot
     }
     await archives.move(file, free.path)
   }
 
-  maintenance.request(tidy, false)
+  maintenance.request(compressPending, false)
   return {
     async nextPath() {
       await archives.waitForDisk(0)
@@ -87,7 +87,7 @@ function startRoller(options: FixedWindowOptions, active: LogFile, context: Appe
     },
     async archive() {
       await maintenance.locked(shift)
-      maintenance.request(tidy, false)
+      maintenance.request(compressPending, false)
       maintenance.reportStall()
     },
     close: () => maintenance.close(),

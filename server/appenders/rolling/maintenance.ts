@@ -6,11 +6,11 @@ import type { Lease } from '../../routing/resources.js'
 import type { LogFile } from '../file/log-file.js'
 import { SerialQueue } from '../file/serial-queue.js'
 
-/** Senders are slowed beyond this many rollovers of one appender that await maintenance, or this many steps of all. */
+/** Senders are slowed when more rollovers of one pattern await maintenance, or more steps are queued, than this. */
 const MAX_BEHIND = 8
 const MAX_QUEUED_STEPS = 10_000
-/** Closing waits this long at most, and not at all behind more steps than these. */
-const CLOSING_PATIENCE_MS = 2000
+/** `close` waits this long at most, and not at all if more than `SHORT_QUEUE` steps are queued. */
+const CLOSE_TIMEOUT_MS = 2000
 const SHORT_QUEUE = 16
 const POLL_MS = 5
 const STALLED_AFTER_MS = 5000
@@ -29,22 +29,22 @@ export class MaintenanceQueue extends SerialQueue {
   }
 }
 
-/** What the appenders of one pattern have in common, over reloads and over the reopening of a sifted file. */
+/** The state that the appenders of one pattern share across reloads and reopenings of a sifted file. */
 class PatternState {
   readonly passes = new SerialQueue()
   /** Keeps the shifting of a fixed window apart from compression. */
   readonly lock = new SerialQueue()
   /** The appenders that are open, and those that have closed since the last one started. */
-  readonly members = new Set<ArchiveMaintenance>()
-  /** The pass that has yet to begin. One is enough for all the rollovers that come before it. */
-  next: { pass: Pass; cleans: boolean } | undefined
+  readonly appenders = new Set<ArchiveMaintenance>()
+  /** The queued pass that has not begun. One pass covers every rollover that precedes it. */
+  next: { pass: Pass; withRetention: boolean } | undefined
   /** How many rollovers there have been, and how many of them a finished pass has covered. */
   rollovers = 0
-  served = 0
+  maintainedRollovers = 0
 }
 
-/** Compresses a pattern's archives, and applies retention if `cleans` is set. Must not reject. */
-type Pass = (cleans: boolean) => Promise<void>
+/** Compresses a pattern's archives, and deletes old ones if `withRetention` is set. Must not reject. */
+type Pass = (withRetention: boolean) => Promise<void>
 
 /** Schedules the compression and deletion of one appender's archives. */
 export class ArchiveMaintenance {
@@ -61,37 +61,37 @@ export class ArchiveMaintenance {
     this.#queue = context.resources.singleton(MaintenanceQueue)
     this.#active = active
     this.#context = context
-    const { members } = this.#lease.value
-    for (const member of members) if (member.#state !== 'open') members.delete(member)
-    members.add(this)
+    const { appenders } = this.#lease.value
+    for (const appender of appenders) if (appender.#state !== 'open') appenders.delete(appender)
+    appenders.add(this)
   }
 
-  /** Whether events of this pattern go to that file, or will once its appender is opened again. */
+  /** Whether `path` is the active file of one of this pattern's appenders, even of one that is closed for now. */
   isActive(path: string): boolean {
-    return [...this.#lease.value.members].some((member) => withForwardSlashes(member.#active.path) === path)
+    return [...this.#lease.value.appenders].some((appender) => withForwardSlashes(appender.#active.path) === path)
   }
 
-  /** Asks for a pass in the background. It may outlive the appender. */
-  request(pass: Pass, cleans: boolean): void {
+  /** Schedules a pass in the background. The pass may outlive the appender. */
+  request(pass: Pass, withRetention: boolean): void {
     const shared = this.#lease.value
     const waiting = shared.next
-    shared.next = { pass, cleans: cleans || waiting?.cleans === true }
+    shared.next = { pass, withRetention: withRetention || waiting?.withRetention === true }
     if (waiting) return
     const lease = this.#acquire()
     shared.passes.run(async () => {
       const { next, rollovers } = shared
       shared.next = undefined
-      await next?.pass(next.cleans)
-      shared.served = rollovers
+      await next?.pass(next.withRetention)
+      shared.maintainedRollovers = rollovers
       lease.release()
     })
   }
 
-  /** Counts a rollover, and waits while maintenance is far behind. Waiting for a step that hangs would never end. */
-  async keepPace(): Promise<void> {
+  /** Counts a rollover, and waits while maintenance is far behind, unless a step hangs and the wait would never end. */
+  async throttle(): Promise<void> {
     const shared = this.#lease.value
     shared.rollovers++
-    const isBehind = () => shared.rollovers - shared.served > MAX_BEHIND && !shared.passes.idle
+    const isBehind = () => shared.rollovers - shared.maintainedRollovers > MAX_BEHIND && !shared.passes.idle
     while ((isBehind() || this.#queue.length > MAX_QUEUED_STEPS) && !this.#queue.stalledOn) await sleep(POLL_MS)
     this.reportStall()
   }
@@ -104,38 +104,37 @@ export class ArchiveMaintenance {
   }
 
   /**
-   * Queues a step of a pass. A long step calls `proceed` wherever it is safe to end the process. Once the pattern's
-   * appenders have closed, it goes on from there only if something else keeps the process alive.
+   * Queues a step of a pass. A long step calls `checkpoint` wherever the process may safely exit. Once the pattern's
+   * appenders have all closed, a checkpoint no longer keeps the process alive.
    */
-  enqueue<T>(path: string, step: (proceed: () => Promise<void>) => Promise<T>): Promise<T> {
-    const { members } = this.#lease.value
+  enqueue<T>(path: string, step: (checkpoint: () => Promise<void>) => Promise<T>): Promise<T> {
+    const { appenders } = this.#lease.value
     return this.#queue.run(async () => {
       const current = { path, progressedAt: performance.now() }
-      const proceed = async () => {
-        if ([...members].every((member) => member.#state === 'closed')) await sleep(0, undefined, { ref: false })
+      const checkpoint = async () => {
+        if ([...appenders].every((appender) => appender.#state === 'closed')) await sleep(0, undefined, { ref: false })
         current.progressedAt = performance.now()
       }
       this.#queue.current = current
       try {
-        await proceed()
-        return await step(proceed)
+        await checkpoint()
+        return await step(checkpoint)
       } finally {
         this.#queue.current = undefined
       }
     })
   }
 
-  /** Runs a step that no other step under this pattern's lock may overlap. */
   locked<T>(step: () => Promise<T>): Promise<T> {
     return this.#lease.value.lock.run(step)
   }
 
-  /** Waits for work that is nearly done. The rest goes on for as long as the process does. */
+  /** Waits briefly for maintenance that is nearly done. The rest continues for as long as the process lives. */
   async close(): Promise<void> {
     const { passes } = this.#lease.value
     const queue = this.#queue
     this.#state = 'closing'
-    const deadline = performance.now() + CLOSING_PATIENCE_MS
+    const deadline = performance.now() + CLOSE_TIMEOUT_MS
     const isWorthWaiting = () => queue.length <= SHORT_QUEUE && !queue.stalledOn && performance.now() < deadline
     while (!passes.idle && isWorthWaiting()) await withTimeout(POLL_MS, passes.drained())
     this.#state = 'closed'

@@ -4,16 +4,16 @@ import { codeOf, TlslogdError } from '../../../core/errors.js'
 import { isNotFound } from '../../files/folder-index.js'
 import type { FileRegistry } from '../../files/registry.js'
 
-/** The name of an archive until it is whole. */
+/** The temporary name of an archive while it is being written. */
 export const partFileName = (path: string): string => `${path}.part`
 
-/** Undefined for a file or folder that is not there. Any other failure must not pass for that. */
+/** Resolves to undefined if the file or folder does not exist. Any other error still rejects. */
 export const ignoreNotFound = <T>(operation: Promise<T>): Promise<T | undefined> =>
   operation.catch((error) => (isNotFound(error) ? undefined : Promise.reject(error)))
 
 export const exists = async (path: string): Promise<boolean> => (await ignoreNotFound(fs.lstat(path))) !== undefined
 
-/** Removes what a killed run has left of this archive, unless that name is an appender's file. */
+/** Removes the `.part` file that a killed run left for this archive, unless an appender writes that file. */
 export async function removePartFile(path: string, files: FileRegistry): Promise<void> {
   const part = partFileName(path)
   const stats = await ignoreNotFound(fs.lstat(part))
@@ -28,7 +28,7 @@ export async function move(from: string, to: string, files: FileRegistry): Promi
   } catch (error) {
     if (codeOf(error) !== 'EXDEV') throw error
     await copy(from, to, files)
-    // Left in both places, the events would be archived again at every further attempt.
+    // If the original cannot be removed, remove the copy, or every retry would archive the same events again.
     await fs.unlink(from).catch((refusal) => fs.unlink(to).then(() => Promise.reject(refusal)))
   }
   // The check comes last because a folder can take the file's place at any moment before the rename.

@@ -6,10 +6,10 @@ import type { DateToken, FileNamePattern, NameToken } from './pattern.js'
 
 /** What the name of an archive says about it. */
 export interface ArchiveName {
-  /** A time within its period. Undefined where the name comes round again, as one without a year does. */
+  /** A time within the archive's period. Undefined if the pattern's names repeat, as they do without a year. */
   readonly time: number | undefined
   readonly index: number
-  /** Above 0 for an archive whose own name was taken. */
+  /** The N of a `.dupN` suffix, which an archive gets when its name is taken, or 0. */
   readonly copy: number
   readonly compressed: boolean
 }
@@ -17,23 +17,23 @@ export interface ArchiveName {
 type Index = Extract<NameToken, { kind: 'index' }>
 type Part = string | DateField | Index
 
-/** One way to read the start of a path. */
-interface Attempt {
+/** One way in which the start of the pattern matches a path, up to the offset `at`. */
+interface PartialMatch {
   readonly at: number
-  readonly readings: readonly DateFieldMatch[]
+  readonly dateMatches: readonly DateFieldMatch[]
   readonly index: number | undefined
 }
 
 const ENDING = /^(?:\.dup([1-9]\d{0,8}))?(\.gz|\.zip)?$/
-/** More digits than these would not be counted exactly. */
+/** A larger index could lose precision as a JavaScript number. */
 const MAX_INDEX = 10 ** 15
 /** A letter that stands for a field, so that a word which touches a field can be told from a whole one. */
 const FIELD_MARK = 'ǁ'
 
-/** Where an archive goes whose own name is taken. */
+/** The alternative name for an archive whose own name is taken. */
 export const duplicateName = (plain: string, copy: number): string => (copy === 0 ? plain : `${plain}.dup${copy}`)
 
-/** Reads paths back, to tell the files that a pattern has named from all others. */
+/** Parses a path by a `<fileNamePattern>`, to tell that pattern's archives from all other files. */
 export class ArchiveNameParser {
   /** The folder that holds all the archives, with its final slash. */
   readonly root: string
@@ -59,12 +59,12 @@ export class ArchiveNameParser {
       .map((level) => wordsOf(level).filter((word) => !word.includes(FIELD_MARK)))
   }
 
-  /** Undefined unless there is a time and an index for which the pattern gives just this path. */
+  /** Returns undefined unless the pattern gives exactly this path for some time and index. */
   read(path: string): ArchiveName | undefined {
-    for (const { at, readings, index = 0 } of this.#attempts(path)) {
+    for (const { at, dateMatches, index = 0 } of this.#matches(path)) {
       const [ending, copy = 0, suffix] = ENDING.exec(path.slice(at)) ?? []
       if (ending === undefined || (suffix && suffix !== this.#compression)) continue
-      const time = findTime(readings)
+      const time = findTime(dateMatches)
       if (time === undefined) continue
       return {
         time: identifiesPeriod(this.#fields) ? time : undefined,
@@ -78,48 +78,48 @@ export class ArchiveNameParser {
 
   /** Whether archives can be in or below this folder, given with its final slash. */
   leadsTo(folder: string): boolean {
-    let attempts = [START]
+    let matches = [START]
     for (const part of this.#parts) {
-      if (typeof part === 'string' && attempts.some(({ at }) => part.startsWith(folder.slice(at)))) return true
-      attempts = attempts.flatMap((attempt) => advance(attempt, part, folder))
+      if (typeof part === 'string' && matches.some(({ at }) => part.startsWith(folder.slice(at)))) return true
+      matches = matches.flatMap((match) => advance(match, part, folder))
     }
     return false
   }
 
-  #attempts(path: string): Attempt[] {
-    let attempts = [START]
+  #matches(path: string): PartialMatch[] {
+    let matches = [START]
     for (const part of this.#parts) {
-      attempts = attempts.flatMap((attempt) => advance(attempt, part, path))
-      if (attempts.length === 0) break
+      matches = matches.flatMap((match) => advance(match, part, path))
+      if (matches.length === 0) break
     }
-    return attempts
+    return matches
   }
 }
 
-const START: Attempt = { at: 0, readings: [], index: undefined }
+const START: PartialMatch = { at: 0, dateMatches: [], index: undefined }
 
 function partsOf(token: NameToken): readonly Part[] {
   if (token.kind === 'text') return [token.text]
   return token.kind === 'index' ? [token] : splitDatePattern(token)
 }
 
-/** There may be several ways to go on, since numbers without padding can split in several places. */
-function advance(attempt: Attempt, part: Part, path: string): Attempt[] {
-  const { at, readings } = attempt
-  if (typeof part === 'string') return path.startsWith(part, at) ? [{ ...attempt, at: at + part.length }] : []
+/** Extends a match by one part of the pattern. Unpadded numbers can split in several ways, so there may be many. */
+function advance(match: PartialMatch, part: Part, path: string): PartialMatch[] {
+  const { at, dateMatches } = match
+  if (typeof part === 'string') return path.startsWith(part, at) ? [{ ...match, at: at + part.length }] : []
   if ('letter' in part) {
     const after = (text: string) => ({
-      ...attempt,
+      ...match,
       at: at + text.length,
-      readings: [...readings, { field: part, text }],
+      dateMatches: [...dateMatches, { field: part, text }],
     })
     return part.textsAt(path, at).map(after)
   }
-  const next: Attempt[] = []
+  const next: PartialMatch[] = []
   for (let digits = /^\d*/.exec(path.slice(at))?.[0] ?? ''; digits; digits = digits.slice(0, -1)) {
     const index = Number(digits)
     const isIndex = index < MAX_INDEX && String(index).padStart(part.width, '0') === digits
-    if (isIndex && index === (attempt.index ?? index)) next.push({ at: at + digits.length, readings, index })
+    if (isIndex && index === (match.index ?? index)) next.push({ at: at + digits.length, dateMatches, index })
   }
   return next
 }
@@ -128,15 +128,15 @@ function advance(attempt: Attempt, part: Part, path: string): Attempt[] {
 interface DateField {
   readonly token: DateToken
   readonly letter: string
-  /** It reads the same throughout a day, an hour or whatever else of its zone's clock lasts this long. */
+  /** How long the field's text stays the same on its zone's clock, such as a day or an hour, in milliseconds. */
   readonly unit: number
   readonly format: (time: number) => string
   readonly offsetAt: (time: number) => number
-  /** The texts that it could have put at this place in a path. */
+  /** The substrings of `path` that start at `at` and are valid values of this field. */
   textsAt(path: string, at: number): string[]
 }
 
-/** What a name has in the place of a field. */
+/** A date field, and the text that a file name has for it. */
 interface DateFieldMatch {
   readonly field: DateField
   readonly text: string
@@ -144,7 +144,7 @@ interface DateFieldMatch {
 
 const UNITS = Object.entries({ aHkKhzvOXxZ: HOUR_MS, mB: 60_000, s: 1000, SnAN: 1 })
 const ZONE_LETTERS = 'zvOXxZ'
-/** These have too many values to list. */
+/** The pattern letters whose fields have too many values to enumerate. */
 const LARGE_LETTERS = 'yuYgSnAN'
 const PIECE = /'((?:[^']|'')*)'(?!')|p*([a-oq-zA-Z])\2*|./gs
 const MAX_TEXT_LENGTH = 40
@@ -199,10 +199,10 @@ function sample(format: (time: number) => string, step: number): Set<string> {
   return new Set(Array.from({ length }, (_, count) => format(FIRST_SAMPLE + count * step)))
 }
 
-/** The first time at which all the fields read like this. Undefined if there is none, as for the 31st of February. */
-function findTime(readings: readonly DateFieldMatch[]): number | undefined {
-  const coarsestFirst = readings.toSorted((a, b) => b.field.unit - a.field.unit)
-  let [time, end] = spanOf(readings)
+/** The first time at which every field formats as its matched text. Undefined if none, as for 31 February. */
+function findTime(dateMatches: readonly DateFieldMatch[]): number | undefined {
+  const coarsestFirst = dateMatches.toSorted((a, b) => b.field.unit - a.field.unit)
+  let [time, end] = spanOf(dateMatches)
   for (let left = MAX_STEPS; left > 0 && time < end; left--) {
     const wrong = coarsestFirst.find(({ field, text }) => field.format(time) !== text)
     if (!wrong) return time
@@ -211,12 +211,12 @@ function findTime(readings: readonly DateFieldMatch[]): number | undefined {
   return undefined
 }
 
-/** Where to look, with a margin for the zone and for a week's year, which may begin in the calendar year before. */
-function spanOf(readings: readonly DateFieldMatch[]): [from: number, to: number] {
-  const dated = readings.find(({ field }) => 'yuY'.includes(field.letter))
+/** The time range to search, with a margin for time zones and for a week-based year, which may begin in December. */
+function spanOf(dateMatches: readonly DateFieldMatch[]): [from: number, to: number] {
+  const dated = dateMatches.find(({ field }) => 'yuY'.includes(field.letter))
   if (!dated) return [FIRST_SAMPLE, FIRST_SAMPLE + CYCLE]
   const numberOf = (letters: string) =>
-    Number(readings.find(({ field }) => field.token === dated.field.token && letters.includes(field.letter))?.text)
+    Number(dateMatches.find(({ field }) => field.token === dated.field.token && letters.includes(field.letter))?.text)
   const year = Number(dated.text) + (dated.text.length === 2 ? 2000 : 0)
   const [month, day] = [numberOf('ML'), numberOf('d')]
   if (dated.field.letter === 'Y' || !month) return [Date.UTC(year, 0, -7), Date.UTC(year + 1, 0, 8)]
@@ -231,7 +231,7 @@ function nextChange({ unit, offsetAt }: DateField, time: number): number {
   return sooner > time && sooner < next ? sooner : next
 }
 
-/** Whether these fields tell one period of the primary date from all others. `yyyy-dd` does not, for one. */
+/** Whether these fields identify a single period of the primary `%d`. For example, `yyyy-dd` does not. */
 function identifiesPeriod(fields: readonly DateField[]): boolean {
   const has = (letters: string, among = fields) => among.some(({ letter }) => letters.includes(letter))
   const primary = fields.filter(({ token }) => !token.auxiliary)

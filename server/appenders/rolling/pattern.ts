@@ -33,7 +33,7 @@ const OPTION = /\s*(?:"([^"]*)"|'([^']*)'(?=\s*(?:,|$))|([^,]+))/g
 const MAX_INDEX_WIDTH = 20
 const MAX_DATE_TOKENS = 256
 
-/** A sifted pattern is parsed at every opening. Its dates, and all that is derived from them, are made only once. */
+/** Caches date tokens, since a sifting appender parses its pattern each time that it opens a file. */
 const dateTokens = new Map<string, DateToken>()
 
 export function parseFileNamePattern(source: string): FileNamePattern {
@@ -100,24 +100,24 @@ const CALENDAR_STEP = 6 * HOUR_MS
 const EVEN_LENGTHS = [1, 1000, 60_000, HOUR_MS]
 const STEPS_IN_A_YEAR = 367 * 4
 
-const made = new WeakMap<DateToken, Periods>()
+const periodsByToken = new WeakMap<DateToken, Periods>()
 
-/** The appenders of all sifted values share one. */
+/** Returns the token's cached `Periods`, which all nested appenders of a sifting appender share. */
 export function periodsOf(token: DateToken): Periods {
-  const periods = made.get(token) ?? new Periods(token)
-  made.set(token, periods)
+  const periods = periodsByToken.get(token) ?? new Periods(token)
+  periodsByToken.set(token, periods)
   return periods
 }
 
 /**
- * The periods of a `%d`. A period is a stretch of time in which the date reads the same, so that zones, daylight
- * saving and the first day of the week are the formatter's business, and a name never disagrees with its period.
+ * The rollover periods of a `%d`. A period is a time range in which the formatted date stays the same. So the formatter
+ * handles zones, daylight saving and the first day of the week, and a name always matches its period.
  */
 export class Periods {
   readonly #format: (time: number) => string
   readonly #step: number
-  /** A stretch that is known to reach to the end of a period. */
-  #known = { from: 0, end: 0 }
+  /** The last result of `endOf`, which holds for every time from `from` up to `end`. */
+  #cached = { from: 0, end: 0 }
 
   constructor({ pattern, format }: DateToken) {
     const utc = compileDate(pattern, { zone: 'UTC' })
@@ -131,13 +131,15 @@ export class Periods {
 
   /** The first instant of the next period. */
   endOf(time: number): number {
-    const { from, end } = this.#known
+    const { from, end } = this.#cached
     if (time >= from && time < end) return end
-    this.#known = { from: time, end: this.#leave(time, this.#step) }
-    return this.#known.end
+    this.#cached = { from: time, end: this.#nearestChange(time, this.#step) }
+    return this.#cached.end
   }
 
-  /** The first instant of the period that lies `count` before the one of `time`, but no need to look past `limit`. */
+  /**
+   * The start of the period `count` periods before that of `time`. The search may stop early once it passes `limit`.
+   */
   startBefore(time: number, count: number, limit: number): number {
     let start = this.#startOf(time)
     if (this.#step !== CALENDAR_STEP) {
@@ -149,11 +151,11 @@ export class Periods {
   }
 
   #startOf(time: number): number {
-    return this.#leave(time, -this.#step) + 1
+    return this.#nearestChange(time, -this.#step) + 1
   }
 
-  /** The nearest instant in this direction at which the date reads differently. */
-  #leave(time: number, step: number): number {
+  /** The nearest instant, in the direction of `step`, at which the formatted date changes. */
+  #nearestChange(time: number, step: number): number {
     const text = this.#format(time)
     let inside = time
     for (let left = STEPS_IN_A_YEAR; left > 0 && this.#format(inside + step) === text; left--) inside += step

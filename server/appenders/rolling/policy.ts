@@ -12,19 +12,16 @@ export interface RollingPolicy {
   endOf(time: number): number
   /** The file to write at start. */
   firstPath(time: number, files: FileRegistry): string | Promise<string>
-  /** Only for an accepted configuration: from here on, files are reserved, compressed and deleted. */
+  /** Called once the configuration is accepted, since it begins to reserve, compress and delete files. */
   start(file: LogFile, context: AppenderContext): RolloverHandler
 }
 
-/** A policy at work on one appender's files. */
+/** Carries out a policy's rollovers for one appender. */
 export interface RolloverHandler {
   /** The file to write after a rollover into the period of `time`. `full` says that size was the reason. */
   nextPath(time: number, full: boolean): Promise<string>
-  /**
-   * Files away the closed file, whose events belong to the period of `time`, and starts maintenance. It waits
-   * while that is far behind, which slows the senders.
-   */
+  /** Archives the closed file under the period of `time`. Waits while maintenance is far behind, to slow senders. */
   archive(time: number): Promise<void>
-  /** Waits a moment for maintenance. What is left of it does not keep the process alive. */
+  /** Waits briefly for maintenance. Unfinished maintenance does not keep the process alive. */
   close(): Promise<void>
 }

@@ -16,7 +16,7 @@ const MAX_WINDOW = 20
 const BY_TIME = 'logs/app.%d{yyyy-MM-dd}.log.gz'
 const BY_SIZE_AND_TIME = 'logs/app.%d{yyyy-MM-dd}.%i.log.gz'
 
-/** All the values of a sifting appender are read from one element. So a folder is read anew for each load only. */
+/** When each `<fileNamePattern>` was first read. Nested appenders share an element, and so share folder listings. */
 const firstReadAt = new WeakMap<Settings['element'], number>()
 
 const NAMING_POLICIES: Record<string, (settings: Settings) => number> = {
@@ -36,7 +36,7 @@ const POLICIES: Record<string, PolicyReader> = {
   FixedWindowRollingPolicy: readFixedWindow,
 }
 
-/** Undefined after an error. */
+/** Returns undefined after reporting an error. */
 export function readRollingPolicy(appender: Settings, file: string | undefined): RollingPolicy | undefined {
   const policy = appender.child('rollingPolicy')
   if (!policy) {

@@ -22,14 +22,14 @@ interface TimeBasedOptions extends ArchivePattern {
 }
 
 /** The file of a period with the highest index, which is -1 if there is none. */
-interface Last {
+interface LastArchive {
   readonly index: number
   readonly compressed: boolean
 }
 
-const NONE: Last = { index: -1, compressed: false }
+const NONE: LastArchive = { index: -1, compressed: false }
 
-/** Rolls over by time, and by size too if the pattern has an index. The folder is the only memory of the index. */
+/** Rolls over by time, and by size too if the pattern has `%i`. The next index is found from the files on disk. */
 export function timeBasedPolicy(options: TimeBasedOptions): RollingPolicy {
   const { pattern, periods, file, maxFileSize } = options
   return {
@@ -47,10 +47,10 @@ function startRoller(options: TimeBasedOptions, active: LogFile, context: Append
   const { files, maintenance } = archives
   let previous = { path: active.path, owner: context.id, size: 0 }
 
-  /** Includes what an earlier run did not get to. */
-  async function tidy(cleans: boolean): Promise<void> {
+  /** Compresses every uncompressed archive, including those left by an earlier run, and then applies retention. */
+  async function maintain(withRetention: boolean): Promise<void> {
     for (const { path } of await archives.list('plain')) await archives.compress(path, () => basename(path))
-    if (!cleans || !retention) return
+    if (!withRetention || !retention) return
     await applyRetention(archives, { retention, periods, compresses: pattern.compression !== '', now: context.now() })
   }
 
@@ -65,7 +65,7 @@ function startRoller(options: TimeBasedOptions, active: LogFile, context: Append
     }
   }
 
-  maintenance.request(tidy, options.cleanHistoryOnStart)
+  maintenance.request(maintain, options.cleanHistoryOnStart)
   return {
     async nextPath(time, full) {
       await archives.waitForDisk(time)
@@ -77,9 +77,9 @@ function startRoller(options: TimeBasedOptions, active: LogFile, context: Append
     async archive(time) {
       if (file && (await ignoreNotFound(fs.stat(file)))?.size) await archives.move(file, await freeName(time))
       if (!file && previous.path !== active.path) files.record('archived', previous)
-      const paced = maintenance.keepPace()
-      maintenance.request(tidy, true)
-      await paced
+      const throttled = maintenance.throttle()
+      maintenance.request(maintain, true)
+      await throttled
     },
     close: () => maintenance.close(),
   }
@@ -88,7 +88,7 @@ function startRoller(options: TimeBasedOptions, active: LogFile, context: Append
 const folderOf = ({ pattern }: ArchivePattern, time: number): string =>
   splitPath(renderFileName(pattern.tokens, time, 0))[0]
 
-function lastListed(naming: ArchivePattern, files: FileRegistry, time: number, listing: FolderListing): Last {
+function lastListed(naming: ArchivePattern, files: FileRegistry, time: number, listing: FolderListing): LastArchive {
   const { pattern, names } = naming
   const folder = folderOf(naming, time)
   const before = pattern.tokens.slice(
@@ -112,8 +112,8 @@ function lastListed(naming: ArchivePattern, files: FileRegistry, time: number, l
   return last
 }
 
-/** Looks beyond the listing, which may lack what another process has made. */
-async function findLast(naming: ArchivePattern, files: FileRegistry, time: number): Promise<Last> {
+/** Finds the period's last archive. It also probes the disk, as the cached listing may lack another process's files. */
+async function findLast(naming: ArchivePattern, files: FileRegistry, time: number): Promise<LastArchive> {
   const { pattern, loadedAt } = naming
   if (!pattern.hasIndex) return NONE
   let last = lastListed(naming, files, time, await files.folders.read(folderOf(naming, time), loadedAt))
@@ -135,12 +135,12 @@ async function pathToResume(naming: ArchivePattern, files: FileRegistry, time: n
   }
 }
 
-/** Carries on in the period's last file, unless that is compressed or about to be. */
+/** The path to append to: the period's last file, or the next index if that file is compressed or being compressed. */
 function resumedPath(
   { pattern }: ArchivePattern,
   files: FileRegistry,
   time: number,
-  { index, compressed }: Last,
+  { index, compressed }: LastArchive,
 ): string {
   const path = renderFileName(pattern.tokens, time, Math.max(0, index))
   return compressed || files.isCompressing(path) ? renderFileName(pattern.tokens, time, index + 1) : path
@@ -170,7 +170,7 @@ async function applyRetention(
   const known: (Archive & { time: number; size: number })[] = []
   for (const archive of await archives.list('all')) {
     const stats = archive.time === undefined || totalSizeCap > 0 ? await archives.examine(archive.path) : undefined
-    // The size of a file that has yet to be compressed, for whatever reason, must cost no other archive its place.
+    // A file that awaits compression counts as empty, so that its uncompressed size causes no archive's deletion.
     const size = compresses && !archive.compressed ? 0 : (stats?.size ?? 0)
     known.push({ ...archive, size, time: archive.time ?? Math.floor(stats?.mtimeMs ?? now) })
   }

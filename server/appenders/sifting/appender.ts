@@ -1,3 +1,5 @@
+// The `SiftingAppender`. Start here: a discriminator gives each event a value, and each value gets a `NestedAppender`,
+// called a child. limiter.ts bounds how many are open, and escape.ts makes a client's value safe in a path.
 import { type LogEvent, markerContains } from '../../../core/event/event.js'
 import {
   type Appender,
@@ -53,7 +55,7 @@ export const readSiftingAppender: AppenderReader = (settings, scope) => {
 
 function readTemplate(settings: Settings): Settings | undefined {
   const nested = settings.child('sift')?.children('appender') ?? []
-  // Its variables have no value yet.
+  // The template cannot be checked until the discriminator's variable is bound.
   for (const template of nested) template.skip()
   if (nested.length !== 1) settings.error('a SiftingAppender needs a <sift> with exactly one <appender> in it')
   return nested[0]
@@ -70,10 +72,10 @@ interface SiftingOptions {
 const LINGER_MS = 10_000
 const SWEEP_INTERVAL_MS = 1000
 
-/** The sifters of one name that have not closed yet. There are several after a reload. */
+/** The open sifting appenders of one name. After a reload these are the replaced appender and its successor. */
 class OpenSiftingAppenders extends Set<SiftingAppender> {}
 
-/** Passes each event to the child of its value. Children share nothing that a stuck child could hold on to. */
+/** Passes each event to the child for its value. Children share no queue, so a stuck child blocks no other. */
 class SiftingAppender implements Appender {
   readonly #options: SiftingOptions
   readonly #parent: SiftingContext
@@ -82,26 +84,26 @@ class SiftingAppender implements Appender {
   /** All children that have not closed yet. */
   readonly #children = new Set<NestedAppender>()
   readonly #sweeper = setInterval(() => this.#sweep(), SWEEP_INTERVAL_MS).unref()
-  readonly #namesakes: Lease<OpenSiftingAppenders>
+  readonly #sameName: Lease<OpenSiftingAppenders>
   #last = { sent: '', safe: escapeSiftValue('') }
 
   constructor(options: SiftingOptions, context: AppenderContext) {
     this.#options = options
     this.#parent = { context, limiter: new OpenAppenderLimiter(options.maxAppenderCount), planFor: options.planFor }
-    this.#namesakes = context.resources.lease(OpenSiftingAppenders, context.id, () => new OpenSiftingAppenders())
+    this.#sameName = context.resources.lease(OpenSiftingAppenders, context.id, () => new OpenSiftingAppenders())
   }
 
-  /** Opens a child for each value whose replaced child cannot deliver, so that the new child leases its queue. */
+  /** After a reload, reopens each value whose old child has undelivered events, so the new child inherits the queue. */
   start(): void {
-    for (const replaced of this.#namesakes.value) {
+    for (const replaced of this.#sameName.value) {
       for (const [value, { hasStuckQueue }] of replaced.#latest) {
         if (!hasStuckQueue || this.#latest.has(value)) continue
         const child = this.#addChild(value, undefined)
         child.expiresAt = this.#parent.context.now() + this.#options.timeout
-        child.neededBy(this)
+        child.requestedBy(this)
       }
     }
-    this.#namesakes.value.add(this)
+    this.#sameName.value.add(this)
   }
 
   get problem(): string | undefined {
@@ -120,7 +122,7 @@ class SiftingAppender implements Appender {
     const child = latest?.isSealed === false ? latest : this.#addChild(value, latest)
     const isLast = event.markers.some((marker) => markerContains(marker, 'FINALIZE_SESSION'))
     child.expiresAt = this.#parent.context.now() + (isLast ? Math.min(timeout, LINGER_MS) : timeout)
-    child.neededBy(client)
+    child.requestedBy(client)
     return child
   }
 
@@ -140,8 +142,8 @@ class SiftingAppender implements Appender {
   async close(): Promise<void> {
     clearInterval(this.#sweeper)
     await Promise.all(Array.from(this.#children, (child) => child.close()))
-    this.#namesakes.value.delete(this)
-    this.#namesakes.release()
+    this.#sameName.value.delete(this)
+    this.#sameName.release()
   }
 
   #valueOf(event: LogEvent): string {
@@ -166,7 +168,7 @@ class SiftingAppender implements Appender {
 
   #sweep(): void {
     const now = this.#parent.context.now()
-    for (const child of this.#children) if (child.expiresAt <= now) child.retire()
-    this.#parent.limiter.relax()
+    for (const child of this.#children) if (child.expiresAt <= now) child.evict()
+    this.#parent.limiter.restoreLimit()
   }
 }

@@ -54,7 +54,7 @@ const DISCRIMINATORS: Record<string, (settings: Settings) => Discriminator> = {
   },
 }
 
-/** Undefined after an error. */
+/** Returns undefined after reporting an error. */
 export function readDiscriminator(appender: Settings, scope: AppenderScope): Discriminator | undefined {
   const settings = appender.child('discriminator')
   if (!settings) {

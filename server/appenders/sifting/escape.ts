@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto'
 
-/** In bytes. A file name has 255, and the template, a date and a suffix need their share. */
+/** The longest escaped value, in bytes. A file name has 255, and the template, a date and a suffix need their share. */
 const MAX_LENGTH = 120
 const HASH_LENGTH = 32
 
@@ -8,10 +8,7 @@ const HASH_LENGTH = 32
 // which rules out `..` whatever stands around the value.
 const UNSAFE = /[^\p{L}\p{M}\p{N}_@+=:. -]|^[. ]|[. ]$|(?<=\.)\./gu
 
-/**
- * A client's value, fit to stand in a path, a pattern or a variable as nothing but text. Different values stay
- * different: `~` begins every escape and is itself escaped.
- */
+/** Makes a client's value plain text in a path, pattern or variable. `~` is escaped too, so values stay distinct. */
 export function escapeSiftValue(value: string): string {
   if (value === '') return '~'
   const escaped = escapeUnsafe(value.slice(0, MAX_LENGTH + 1))
@@ -21,7 +18,7 @@ export function escapeSiftValue(value: string): string {
   return `${escaped.slice(0, read)}~~${hash}`
 }
 
-/** The value that a name stands for. Of a long one, only the start is left. */
+/** Reverses `escapeSiftValue`. A value that was shortened and hashed yields only its start. */
 export function unescapeSiftValue(safe: string): string {
   const [start = ''] = safe.split(/~~[\da-f]+$|^~$/)
   return start.replace(/(?:~[\dA-F]{2})+/g, (escapes) => Buffer.from(escapes.replaceAll('~', ''), 'hex').toString())

@@ -1,7 +1,7 @@
 /** A nested appender, as the limiter sees it. */
 export interface Evictable {
-  /** Begins to close, and calls `release` in the end. */
-  retire(): void
+  /** Begins to close the appender, which calls the limiter's `release` once it has closed. */
+  evict(): void
 }
 
 /** An appender that takes longer than this to open or to close may be stuck, so it stops counting against the limit. */
@@ -18,7 +18,7 @@ export class OpenAppenderLimiter {
   /** Less than the capacity while descriptors are short. */
   #limit: number
   readonly #waiting = new Map<Evictable, () => void>()
-  /** What each client waits for, in the order of the clients' turns. An appender may be in several queues. */
+  /** The appenders that each client waits for, in round-robin order. An appender may be in several queues. */
   readonly #queues = new Map<object, Set<Evictable>>()
   readonly #opening = new Map<Evictable, NodeJS.Timeout>()
   /** The least recently used comes first. */
@@ -38,17 +38,17 @@ export class OpenAppenderLimiter {
   acquire(appender: Evictable, clients: Iterable<object>): Promise<void> {
     return new Promise((admit) => {
       this.#waiting.set(appender, admit)
-      for (const client of clients) this.alsoAwaitedBy(appender, client)
+      for (const client of clients) this.enqueueFor(appender, client)
       this.#balance()
     })
   }
 
-  alsoAwaitedBy(appender: Evictable, client: object): void {
+  enqueueFor(appender: Evictable, client: object): void {
     if (this.#waiting.has(appender)) this.#queues.set(client, (this.#queues.get(client) ?? new Set()).add(appender))
   }
 
   opened(appender: Evictable): void {
-    this.#forget(appender)
+    this.#remove(appender)
     this.used(appender)
     this.#balance()
   }
@@ -61,23 +61,23 @@ export class OpenAppenderLimiter {
   }
 
   closing(appender: Evictable): void {
-    this.#forget(appender)
+    this.#remove(appender)
     this.#closing.set(appender, this.#releaseIfStuck(appender))
   }
 
   release(appender: Evictable): void {
-    this.#forget(appender)
+    this.#remove(appender)
     this.#balance()
   }
 
-  /** Halves the limit, as the receivers need descriptors too. False if no other appender could give one back. */
+  /** Halves the limit when descriptors run out, as receivers need some too. False if no other appender holds one. */
   shrink(): boolean {
     this.#limit = Math.min(this.#limit, Math.max(1, Math.floor(this.#taken / 2)))
     return this.#taken > 1
   }
 
   /** Undoes `shrink`, once no appender waits. */
-  relax(): void {
+  restoreLimit(): void {
     if (this.#waiting.size === 0) this.#limit = this.#capacity
   }
 
@@ -94,7 +94,7 @@ export class OpenAppenderLimiter {
     const wanted = this.#taken - this.#limit + Math.min(this.#waiting.size, Math.ceil(this.#limit * CLOSING_SHARE))
     for (const appender of this.#open) {
       if (this.#closing.size >= wanted) break
-      appender.retire()
+      appender.evict()
     }
   }
 
@@ -111,7 +111,7 @@ export class OpenAppenderLimiter {
     return setTimeout(() => this.release(appender), STUCK_MS)
   }
 
-  #forget(appender: Evictable): void {
+  #remove(appender: Evictable): void {
     clearTimeout(this.#opening.get(appender) ?? this.#closing.get(appender))
     this.#opening.delete(appender)
     this.#open.delete(appender)

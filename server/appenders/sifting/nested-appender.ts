@@ -13,7 +13,7 @@ import { WriteRetrier } from '../file/write-retrier.js'
 import type { Evictable, OpenAppenderLimiter } from './limiter.js'
 
 const NO_DESCRIPTORS = ['EMFILE', 'ENFILE']
-/** The system refuses the file's name itself, which no operator can mend while the events wait. */
+/** The errors for an invalid file name. They are permanent, so the events are rejected rather than held. */
 const BAD_NAME = ['ENAMETOOLONG', 'EINVAL', 'EILSEQ']
 
 /** What a sifting appender gives to each of its children. */
@@ -45,20 +45,20 @@ export class NestedAppender implements Sink, Evictable {
   #appender: Appender | undefined
   #appended = 0
   #flushed = 0
-  /** Shared by all who flush before the next event comes, so that each learns of a failure. */
+  /** The latest flush. Callers share it until the next event, so that each of them learns of a failure. */
   #lastFlush: Promise<void> | undefined
-  #onRetired: (() => void) | undefined
+  #onEvicted: (() => void) | undefined
 
   /** The child opens only when the `previous` child of its value has written its last events, to keep their order. */
   constructor(value: string, parent: SiftingContext, previous: NestedAppender | undefined) {
     this.#value = value
     this.#parent = parent
-    const retired = new Promise<void>((resolve) => {
-      this.#onRetired = resolve
+    const evicted = new Promise<void>((resolve) => {
+      this.#onEvicted = resolve
     })
     this.#opened = this.#open(previous?.flush())
     this.closed = this.#opened.then(async () => {
-      if (this.#state !== 'sealed') await retired.then(() => this.#drain())
+      if (this.#state !== 'sealed') await evicted.then(() => this.#drain())
       await this.#discard()
     })
   }
@@ -71,17 +71,17 @@ export class NestedAppender implements Sink, Evictable {
     return this.#appender?.problem ?? (this.isSealed ? undefined : this.#retrier.problem)
   }
 
-  /** Whether the nested appender cannot deliver events that it has flushed already, as a relay in an outage. */
+  /** Whether the appender has flushed events that it cannot deliver, as a socket appender has during an outage. */
   get hasStuckQueue(): boolean {
     return this.#appender?.problem !== undefined && this.#flushed === this.#appended
   }
 
-  /** Notes who needs the child, so that it opens at that client's turn. */
-  neededBy(client: object): void {
+  /** Marks an open child as recently used, or queues a waiting child to open at this client's turn. */
+  requestedBy(client: object): void {
     if (this.#state === 'open') this.#parent.limiter.used(this)
     if (this.#state !== 'waiting') return
     this.#clients.add(client)
-    this.#parent.limiter.alsoAwaitedBy(this, client)
+    this.#parent.limiter.enqueueFor(this, client)
   }
 
   append(event: LogEvent, receipt: Receipt): void {
@@ -107,17 +107,17 @@ export class NestedAppender implements Sink, Evictable {
     return (await this.#appender?.abandon?.()) ?? this.#appended - this.#flushed
   }
 
-  /** Does nothing to a child that has yet to open. */
-  retire(): void {
+  /** Begins to close the child. Does nothing unless the child is open. */
+  evict(): void {
     if (this.#state !== 'open') return
     this.#state = 'draining'
     this.#parent.limiter.closing(this)
-    this.#onRetired?.()
+    this.#onEvicted?.()
   }
 
   async close(): Promise<void> {
     await this.#opened
-    this.retire()
+    this.evict()
     await this.closed
   }
 
@@ -160,15 +160,15 @@ export class NestedAppender implements Sink, Evictable {
         const failure = asError(error)
         const code = codeOf(failure.cause)
         if (!code?.match(/^E[A-Z]+$/) || BAD_NAME.includes(code)) return failure
-        const othersMakeRoom = NO_DESCRIPTORS.includes(code) && limiter.shrink()
+        const canFreeDescriptors = NO_DESCRIPTORS.includes(code) && limiter.shrink()
         await this.#discard()
-        // Closing has waited for an open that timed out, so by now the disk answers again.
-        if (!othersMakeRoom && code !== 'ETIMEDOUT') throw failure.cause
+        // `#discard` waited for the open that timed out, so the disk answers again and the loop can retry at once.
+        if (!canFreeDescriptors && code !== 'ETIMEDOUT') throw failure.cause
       }
     }
   }
 
-  /** The pipeline reports a flush that fails here, when it flushes the same events. */
+  /** Flush errors are ignored here, because the pipeline flushes the same events and reports the error. */
   async #drain(): Promise<void> {
     await this.flush().catch(() => {})
     this.#state = 'sealed'
