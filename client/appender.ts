@@ -38,7 +38,7 @@ export class SSLSocketAppender {
     this.#client = new Client(readOptions(options))
   }
 
-  /** How many events have been given up on. */
+  /** How many events have been dropped. */
   get dropped(): number {
     return this.#client.dropped
   }

@@ -18,11 +18,11 @@ export interface EventMetadata {
   readonly sequenceNumber: number
 }
 
-/** A sender within an application. It numbers the events, reports problems, and delivers before the process ends. */
+/** Wraps a `Sender` for an application: numbers the events, reports problems, and delivers before the process ends. */
 export class Client {
   static readonly #open = new Set<Client>()
   static readonly #onBeforeExit = () => {
-    for (const client of Client.#open) client.#linger()
+    for (const client of Client.#open) client.#drainBeforeExit()
   }
   static readonly #onExit = () => {
     for (const client of Client.#open) client.#abandon('the process exited; await close() first, or add a spool')
@@ -80,7 +80,7 @@ export class Client {
     return this.#metadata
   }
 
-  /** Another instance may hold the spool just now, and that is no reason to keep the application from starting. */
+  /** Another process may hold the spool's lock just now, which must not keep the application from starting. */
   #openSpool({ spool }: CheckedOptions): Spool | undefined {
     try {
       return spool && Spool.open(spool.directory, spool.maxSize)
@@ -95,7 +95,7 @@ export class Client {
    * Delivers the queue once the application has nothing left to do. If that succeeds the client stays open, because
    * another `beforeExit` handler may still log.
    */
-  async #linger(): Promise<void> {
+  async #drainBeforeExit(): Promise<void> {
     if (this.sender.pending === 0 || this.#closed) return
     if (!(await this.sender.drain(this.closeTimeout))) await this.close(0)
   }
@@ -129,10 +129,10 @@ class ClientStatus implements DeliveryObserver {
   #timer: NodeJS.Timeout | undefined
 
   constructor(listener: (status: Status) => void = printStatus) {
-    // The listener may log, so it is called only once the appender's own step is over.
+    // The listener may itself log, so it is called in a microtask, after the appender's current call has returned.
     const at = (level: StatusLevel) => (text: string, code?: ErrorCode) => {
       this.#queued.push({ time: Date.now(), level, origin: 'tlslogd', text, code })
-      queueMicrotask(() => this.#passOn())
+      queueMicrotask(() => this.#notifyListener())
     }
     this.#listener = listener
     this.status = { info: at('INFO'), warn: at('WARN'), error: at('ERROR') }
@@ -148,7 +148,7 @@ class ClientStatus implements DeliveryObserver {
   /** Reports the drops that are still unreported, and gives the listener every queued message. */
   flush(): void {
     this.#reportDrops()
-    this.#passOn()
+    this.#notifyListener()
   }
 
   #reportDrops(): void {
@@ -161,18 +161,20 @@ class ClientStatus implements DeliveryObserver {
     this.#unreported.clear()
   }
 
-  #passOn(): void {
+  #notifyListener(): void {
     for (const status of this.#queued.splice(0)) {
       try {
         this.#listener(status)
       } catch {
-        // There is nowhere left to report this.
+        // A failure of the status listener cannot be reported anywhere.
       }
     }
   }
 }
 
-/** Reads the stores now, and again whenever they are asked for after a change: a renewal needs no restart. */
+/**
+ * Returns a getter that reads the key and trust stores again when their files change, so a renewal needs no restart.
+ */
 function reloadingSsl(options: SslOptions, environment: StoreEnvironment, status: Reporter): () => ResolvedSsl {
   let ssl = resolveSsl(options, 'client', environment)
   let readAs = versionOf(ssl.files)

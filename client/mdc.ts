@@ -6,12 +6,12 @@ import { stringify } from '../core/text/stringify.js'
 
 export type MdcValues = Readonly<Record<string, unknown>>
 
-/** It is replaced and never changed, so that events can share its parts. */
+/** An immutable snapshot of the MDC, which events can share. */
 type Fields = Pick<LogEvent, 'mdc' | 'jsonKeys'>
 
 interface Scope {
   values: Fields
-  readonly ofRun: boolean
+  readonly isFromRun: boolean
 }
 
 const NO_FIELDS: Fields = { mdc: EMPTY_MAP }
@@ -39,18 +39,20 @@ const valuesOf = ({ mdc, jsonKeys }: Fields): Record<string, unknown> =>
     Array.from(mdc, ([key, text]) => [key, text !== null && jsonKeys?.has(key) ? typedValue(text) : text]),
   )
 
-/** Outside `run`, unrelated tasks may share the current scope. A change there starts a new scope, to spare them. */
+/**
+ * Outside `MDC.run`, unrelated tasks may share the scope, so a change there starts a new scope that they do not see.
+ */
 function replace(values: Fields): void {
   const scope = storage.getStore()
-  if (scope?.ofRun) scope.values = values
-  else storage.enterWith({ values, ofRun: false })
+  if (scope?.isFromRun) scope.values = values
+  else storage.enterWith({ values, isFromRun: false })
 }
 
 /** The mapped diagnostic context: values that every event of one request carries, across its `await`s. */
 export const MDC = {
   /** Calls `task` in a context of its own, which starts with the present values and these. */
   run: <Result>(values: MdcValues, task: () => Result): Result =>
-    storage.run({ values: withValues(currentMdc(), values), ofRun: true }, task),
+    storage.run({ values: withValues(currentMdc(), values), isFromRun: true }, task),
 
   put: (key: string, value: unknown): void => replace(withValues(currentMdc(), { [key]: value })),
 
@@ -66,14 +68,14 @@ export const MDC = {
 
 // The application's values as JSON and back, with every digit of a BigInt.
 
-/** `JSON` has no way to pass digits through, so they travel in a string that begins with this. */
+/** `JSON` cannot write or read a BigInt, so its digits pass through as a string with this prefix. */
 const DIGITS = randomUUID()
 const MARKED_DIGITS = new RegExp(`"${DIGITS}(-?\\d+)"`, 'g')
 const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.e+-]*/g
 
 const READ_BETTER_AS_TEXT = [types.isNativeError, types.isDate, types.isMap, types.isSet, types.isRegExp]
 
-/** Undefined for text, and for what JSON cannot hold, such as NaN, an error or a cycle. */
+/** The value as JSON. Undefined for a string, and for what JSON cannot hold, such as NaN, an error or a cycle. */
 function typedJson(value: unknown): string | undefined {
   if (typeof value === 'bigint' || typeof value === 'boolean' || Number.isFinite(value)) return String(value)
   if (typeof value !== 'object' || READ_BETTER_AS_TEXT.some((is) => is(value))) return undefined

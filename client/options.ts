@@ -15,7 +15,7 @@ type Quantity = number | string
 export interface AppenderOptions {
   /** `host` or `host:port`. Several, in an array or with commas between them, are tried in turn. */
   readonly remoteHost: string | readonly string[]
-  /** For hosts that name none. Default: 4560. */
+  /** The port of hosts that are given without one. Default: 4560. */
   readonly port?: number | string | undefined
   readonly ssl?: SslOptions | undefined
   /** The application's name, which `%contextName` prints. Default: `default`. */
@@ -84,7 +84,7 @@ function allowOnly(value: unknown, what: string, names: readonly string[]): void
   if (unknown !== undefined) throw wrong(`there is no "${unknown}" in ${what}${suggest(unknown, names)}`)
 }
 
-/** A misspelt restriction must not pass for one that is in force. */
+/** Rejects unknown names, so that a misspelt security setting is not silently ignored. */
 function checkSsl(ssl: SslOptions): void {
   allowOnly(ssl, 'ssl', [...SSL_NAMES, ...JAVA_SSL_NAMES])
   allowOnly(ssl.parameters ?? {}, 'ssl.parameters', PARAMETER_NAMES)

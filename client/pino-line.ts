@@ -10,10 +10,10 @@ import type { EventMetadata } from './client.js'
 
 export type LineReader = (line: string, metadata: EventMetadata) => LogEvent
 
-/** The texts that pino may write last in a line that has no message. */
+/** The keys that pino may write last in a line that has no message. */
 const BINDINGS = ['level', 'time', 'hostname', 'name']
 
-/** Turns one of pino's lines into an event. The limits are the server's business. */
+/** Turns one of pino's lines into an event. Size limits are left to the server. */
 export function lineReader(config: PinoConfig): LineReader {
   const reader = new JsonReader([pinoDialect(config)])
   return (line, { context, sequenceNumber }) => {
@@ -23,9 +23,9 @@ export function lineReader(config: PinoConfig): LineReader {
 }
 
 /**
- * For a logger whose settings are unknown. Pino writes the message last, so until a line shows that the key is the
- * usual one, a text in that place is taken for it. A field with a stack is taken for the error. Both stay fields too, so
- * that a wrong guess loses nothing.
+ * Reads the lines of a logger whose `messageKey` and `errorKey` are unknown. Pino writes the message last, so a final
+ * string field is taken as the message until some line ends with `msg`. A field with a stack is taken as the error.
+ * Both also remain ordinary fields, so that a wrong guess loses nothing.
  */
 export function keyGuessingReader(known: PinoConfig): LineReader {
   const read = lineReader(known)

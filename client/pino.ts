@@ -10,9 +10,9 @@ import { keyGuessingReader, lineReader } from './pino-line.js'
 
 /** Options reach a transport's thread as plain data, so there is no `onStatus`. */
 export type TransportOptions = Omit<AppenderOptions, 'onStatus'> & {
-  /** The logger's `messageKey`, for when pino's own word of it does not reach the transport. */
+  /** The logger's `messageKey`, used if pino's configuration does not reach the transport. */
   readonly messageKey?: string | undefined
-  /** The logger's `errorKey`, likewise. */
+  /** The logger's `errorKey`, used if pino's configuration does not reach the transport. */
   readonly errorKey?: string | undefined
 }
 
@@ -43,15 +43,16 @@ export default async function transport(options: TransportOptions): Promise<Tran
   }
   const close = async (): Promise<void> => void (await client.close())
   const stream = build((source) => void source.resume(), { parseLine, close, metadata: false })
-  // This is what `logger.flush(callback)` waits for. Pino 8 and 9 never call it.
+  // `logger.flush(callback)` waits for this `flush` method. Pino 8 and 9 never call it.
   return Object.assign(stream, { flush: () => client.sender.flush(client.closeTimeout) })
 }
 
 const willSendConfig = (): boolean => Boolean(workerData?.workerData?.pinoWillSendConfig)
 
 /**
- * Pino posts its settings to the thread once. With `expectPinoConfig` a transport would wait for ever if another
- * target had been quicker to listen, or if pino is older than 8.21, so here the wait has an end.
+ * Waits briefly for pino's configuration, which pino posts once to the worker thread that all targets share. The
+ * `expectPinoConfig` option of pino-abstract-transport cannot replace this: it waits for ever if a faster target has
+ * already received the message, and fails if pino is older than 8.21.
  */
 function onPinoConfig(apply: (config: PinoConfig) => void): Promise<void> | undefined {
   if (!willSendConfig()) return undefined
@@ -61,23 +62,23 @@ function onPinoConfig(apply: (config: PinoConfig) => void): Promise<void> | unde
       if (message?.code !== 'PINO_CONFIG') return
       parentPort?.off('message', listener)
       apply(message.config)
-      passOn(message)
+      replayToLateListeners(message)
       resolve()
     })
   })
 }
 
 /**
- * By listening we have used up pino's one message, and a slower target with `expectPinoConfig` would hang the logger.
- * A port does not tell of new listeners, so they are looked for.
+ * Replays pino's configuration to targets that start listening later, since a slower target with `expectPinoConfig`
+ * would otherwise hang the logger. A MessagePort emits no `newListener` event, so its listeners are polled.
  */
-function passOn(message: unknown): void {
+function replayToLateListeners(message: unknown): void {
   const listeners = () => (parentPort ? getEventListeners(parentPort, 'message') : [])
-  const told = new Set(listeners())
+  const notified = new Set(listeners())
   const timer = setInterval(() => {
     for (const listener of listeners()) {
-      if (!told.has(listener)) listener(message)
-      told.add(listener)
+      if (!notified.has(listener)) listener(message)
+      notified.add(listener)
     }
   }, CONFIG_WAIT_MS).unref()
   setTimeout(() => clearInterval(timer), SLOWEST_TARGET_MS).unref()

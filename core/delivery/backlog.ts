@@ -14,8 +14,8 @@ export interface DeliveryObserver {
 }
 
 /**
- * The events that are yet to be delivered, in order: those taken for sending, those in the spool, those in memory,
- * and the run that is still being written. With a spool, memory holds only what the spool has no room for.
+ * The queue of undelivered events, in order: batches taken for sending, batches in the spool, batches in memory, and
+ * the open run that is still being encoded. With a spool, memory holds only what the spool has no room for.
  */
 export class Backlog {
   /** Every event with a lower number has been delivered or counted as dropped. */
@@ -23,7 +23,8 @@ export class Backlog {
   readonly spool: Spool | undefined
   readonly #observer: DeliveryObserver
   readonly #encoder = new JavaEncoder()
-  readonly #exemptions: RangeSet
+  /** The events whose loss must not be counted: the sender's own notices, and events already counted as dropped. */
+  readonly #uncounted: RangeSet
   /** The number after the last event that was taken for sending, or was found to be lost from the spool. */
   #takenTo: number
   /** The number of the first event of the open run. */
@@ -41,7 +42,7 @@ export class Backlog {
   constructor(spool: Spool | undefined, observer: DeliveryObserver) {
     this.spool = spool
     this.#observer = observer
-    this.#exemptions = spool?.exemptions ?? new RangeSet()
+    this.#uncounted = spool?.uncounted ?? new RangeSet()
     spool?.start(observer.status)
     this.delivered = this.#takenTo = spool?.delivered ?? 0
     this.#sealedTo = Math.max(this.delivered, spool?.end ?? 0)
@@ -87,11 +88,11 @@ export class Backlog {
 
   /** Adds an event that the sender made itself. Losing such a notice does not count as a drop. */
   appendNotice(event: LogEvent): void {
-    this.#exemptions.add({ from: this.end, to: this.end + 1 })
+    this.#uncounted.add({ from: this.end, to: this.end + 1 })
     this.append(event)
   }
 
-  /** Ends the open run, and moves all that it can to the spool. */
+  /** Ends the open run, and moves as many waiting batches to the spool as fit. */
   seal(): void {
     if (this.#encoder.size > 0) this.#add(this.#encoder.take())
     else this.#spill()
@@ -140,14 +141,14 @@ export class Backlog {
       this.#sent = Math.max(0, this.#sent - 1)
     }
     if (this.#taken.length === 0) this.delivered = this.#takenTo
-    this.#exemptions.forgetBelow(this.delivered)
+    this.#uncounted.forgetBelow(this.delivered)
     this.#checkpoint()
     this.#spill()
   }
 
   /** Removes the oldest event that was sent and counts it as dropped, because the server will never take it. */
   reject(cause: string): void {
-    this.#lose({ from: this.#nextToConfirm, to: this.#nextToConfirm + 1 }, cause)
+    this.#countLost({ from: this.#nextToConfirm, to: this.#nextToConfirm + 1 }, cause)
     this.confirm(1)
   }
 
@@ -158,7 +159,7 @@ export class Backlog {
   abandon(): { lost: number; kept: number } {
     let [lost, unsaved] = [0, 0]
     for (const batch of this.#unsaved()) {
-      lost += this.#exemptions.add({ from: batch.first, to: endOf(batch) })
+      lost += this.#uncounted.add({ from: batch.first, to: endOf(batch) })
       unsaved += batch.count
     }
     if (this.length > unsaved) this.#checkpoint()
@@ -170,8 +171,8 @@ export class Backlog {
     const successor = new Backlog(spool, this.#observer)
     for (const batch of this.#unsaved()) {
       const shift = successor.end - batch.first
-      for (const { from, to } of this.#exemptions.ranges) {
-        successor.#exemptions.add({ from: Math.max(from, batch.first) + shift, to: Math.min(to, endOf(batch)) + shift })
+      for (const { from, to } of this.#uncounted.ranges) {
+        successor.#uncounted.add({ from: Math.max(from, batch.first) + shift, to: Math.min(to, endOf(batch)) + shift })
       }
       successor.#add(batch)
     }
@@ -211,7 +212,7 @@ export class Backlog {
       batch = read.batch
       const resumesAt = Math.max(from, batch?.first ?? spool.end)
       if (batch) this.#saved.add(batch)
-      this.#lose({ from, to: resumesAt }, `a part of the spool ${spool.directory} was removed, cut or damaged`)
+      this.#countLost({ from, to: resumesAt }, `a part of the spool ${spool.directory} was removed, cut or damaged`)
       this.#takenTo = resumesAt
     }
     batch ??= this.#waiting.shift()
@@ -225,12 +226,12 @@ export class Backlog {
   #sliceRun(batch: QueuedRun, from: number): QueuedRun {
     const rest = sliceRun(batch, from)
     if (this.#saved.has(batch)) this.#saved.add(rest)
-    this.#lose({ from: endOf(rest), to: endOf(batch) }, 'they could not be read back from the queue')
+    this.#countLost({ from: endOf(rest), to: endOf(batch) }, 'they could not be read back from the queue')
     return rest
   }
 
-  #lose(range: Range, cause: string): void {
-    const count = this.#exemptions.add(range)
+  #countLost(range: Range, cause: string): void {
+    const count = this.#uncounted.add(range)
     if (count > 0) this.#observer.dropped(count, 'undeliverable', cause)
   }
 
@@ -254,7 +255,9 @@ export class Backlog {
     })
   }
 
-  /** Gives undefined if there is no spool or the step fails. A spell of failures is reported once. */
+  /**
+   * Runs `step` on the spool. Returns undefined if there is no spool or the step throws. An outage is reported once.
+   */
   #onSpool<Result>(step: (spool: Spool) => Result): Result | undefined {
     if (!this.spool) return undefined
     try {

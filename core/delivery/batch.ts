@@ -3,17 +3,17 @@ import type { LogEvent } from '../event/event.js'
 import { JavaDecoder } from '../formats/java/decoder.js'
 import { type EncodedRun, HEADER_BYTES, JavaEncoder } from '../formats/java/encoder.js'
 
-/** A run and its place in a queue, which numbers all the events that ever pass through it from 0. */
+/** A run (events serialized between two stream resets) and the number of its first event. A queue counts from 0. */
 export interface QueuedRun extends EncodedRun {
   readonly first: number
 }
 
 export const endOf = ({ first, count }: QueuedRun): number => first + count
 
-/** Our own encoder wrote these bytes, so the limits are wide enough for anything that it can write. */
+/** Queued runs come from our own encoder, so these limits allow anything that it can write. */
 const LIMITS = { maxEventSize: 2 ** 31, maxDepth: 2000, maxCollectionLength: 2 ** 31, maxRetainedSize: 2 ** 32 }
 
-/** The events of a run. If its bytes are cut short or damaged, they end with the last whole event. */
+/** Decodes a run. If its bytes are truncated or damaged, the result ends with the last whole event. */
 export function eventsOfRun({ count, bytes }: EncodedRun): LogEvent[] {
   const decoder = new JavaDecoder({ limits: LIMITS })
   const events: LogEvent[] = []
@@ -51,10 +51,7 @@ export interface Range {
   readonly to: number
 }
 
-/**
- * The events of a queue whose loss must not be counted: the sender's own notices, and events that have been counted
- * as dropped already.
- */
+/** A set of event numbers, stored as ranges. */
 export class RangeSet {
   /** The ranges are in rising order, and no two of them overlap or touch. */
   ranges: readonly Range[] = []
@@ -63,7 +60,7 @@ export class RangeSet {
     for (const range of ranges) this.add(range)
   }
 
-  /** Exempts these events, and gives how many of them were not exempt before. */
+  /** Adds the range, and returns how many of its numbers were not in the set before. */
   add({ from, to }: Range): number {
     if (to <= from) return 0
     const before = this.ranges.filter((range) => range.to < from)

@@ -11,13 +11,13 @@ const MAX_REMEMBERED_PROBLEMS = 50
 export interface ConnectorListener extends DeliveryObserver {
   /** Events have been delivered, or the connection has come or gone. */
   changed(): void
-  /** Warns of a lasting fact, unless that was done before, even by an earlier connector. */
+  /** Logs a warning once per sender, even if a reload replaces the connector. */
   warnOnce(text: string): void
 }
 
-/** Keeps a connection to one of the endpoints, for a backlog to drain through. */
+/** Keeps a connection open to one of the endpoints, with reconnection and failover, and sends the backlog over it. */
 export class Connector {
-  /** Settles once it has stopped, and its last connection is closed. */
+  /** Resolves once the connector has stopped and its last connection is closed. */
   readonly stopped: Promise<void>
   /** Why events are held up: an attempt to connect has failed, or the server is taking none. */
   problem: string | undefined
@@ -25,7 +25,7 @@ export class Connector {
   unreachable = false
   readonly #destination: Destination
   readonly #backlog: Backlog
-  readonly #owner: ConnectorListener
+  readonly #listener: ConnectorListener
   readonly #policy: ReconnectPolicy
   readonly #stop = new AbortController()
   readonly #reported = new Set<string>()
@@ -34,17 +34,17 @@ export class Connector {
   #wake: (() => void) | undefined
   readonly #destroyed = new AbortController()
 
-  constructor(destination: Destination, backlog: Backlog, owner: ConnectorListener) {
+  constructor(destination: Destination, backlog: Backlog, listener: ConnectorListener) {
     this.#destination = destination
     this.#backlog = backlog
-    this.#owner = owner
+    this.#listener = listener
     this.#policy = new ReconnectPolicy(destination.endpoints, destination.reconnectionDelay)
     this.stopped = Promise.resolve().then(() => this.#run())
   }
 
-  /** This is set while a caller waits for delivery, and shortens the pauses between attempts to connect. */
+  /** Set while a caller waits for delivery. It shortens the pauses between attempts to connect. */
   set urgent(urgent: boolean) {
-    if (urgent && !this.#urgent && this.#policy.mayHurry) this.#wake?.()
+    if (urgent && !this.#urgent && this.#policy.mayShortenPause) this.#wake?.()
     this.#urgent = urgent
   }
 
@@ -84,19 +84,19 @@ export class Connector {
       const [endpoint, delivered, start] = [policy.endpoint, this.#backlog.delivered, performance.now()]
       const { admission, ...ending } = await this.#attempt(endpoint)
       if (ending.rejection || signal.aborted) {
-        this.#settle(ending)
+        this.#handleResult(ending)
         continue
       }
       const [duration, progressed] = [performance.now() - start, this.#backlog.delivered > delivered]
       const step = policy.after({ admission, duration, progressed, silent: ending.silent ?? false })
       const hungUp = admission === 'assumed' && policy.keepsHangingUp(endpoint)
-      this.#settle(hungUp ? { error: hangingUp(endpoint) } : ending)
+      this.#handleResult(hungUp ? { error: hangingUp(endpoint) } : ending)
       if (step === 'next host') continue
       if (step === 'all failed') {
         this.unreachable = true
-        this.#owner.changed()
+        this.#listener.changed()
       }
-      await this.#rest(Math.min(policy.pause(), this.#urgent && policy.mayHurry ? URGENT_PAUSE_MS : Infinity))
+      await this.#sleep(Math.min(policy.pause(), this.#urgent && policy.mayShortenPause ? URGENT_PAUSE_MS : Infinity))
     }
   }
 
@@ -131,45 +131,47 @@ export class Connector {
 
   #admitted({ endpoint, acknowledged }: DialedConnection): void {
     const server = endpointText(endpoint)
-    const isNews = this.problem !== undefined && (acknowledged || !this.#policy.keepsHangingUp(endpoint))
-    if (isNews) this.#owner.status.info(`connected to ${server}`)
+    const hasRecovered = this.problem !== undefined && (acknowledged || !this.#policy.keepsHangingUp(endpoint))
+    if (hasRecovered) this.#listener.status.info(`connected to ${server}`)
     const { text, requireAcknowledgement } = this.#destination
     if (!acknowledged && !text && requireAcknowledgement === undefined) {
       const fix = 'set requireAcknowledgement to true to send it nothing, or to false to accept that'
-      this.#owner.warnOnce(`${server} acknowledges nothing, so events can be lost unnoticed; ${fix}`)
+      this.#listener.warnOnce(`${server} acknowledges nothing, so events can be lost unnoticed; ${fix}`)
     }
     this.problem = undefined
     this.unreachable = false
-    this.#owner.changed()
+    this.#listener.changed()
   }
 
   #delayed(endpoint: Endpoint, time: number): void {
     this.problem = `${endpointText(endpoint)} has taken no event for ${time} ms; waiting for it, read the server's log`
-    this.#owner.status.warn(this.problem, 'E_CONNECT')
+    this.#listener.status.warn(this.problem, 'E_CONNECT')
   }
 
   #progressed(endpoint: Endpoint): void {
-    if (this.problem !== undefined) this.#owner.status.info(`${endpointText(endpoint)} is taking events again`)
+    if (this.problem !== undefined) this.#listener.status.info(`${endpointText(endpoint)} is taking events again`)
     this.problem = undefined
     if (!this.#policy.keepsHangingUp(endpoint)) this.#reported.clear()
-    this.#owner.changed()
+    this.#listener.changed()
   }
 
-  #settle({ error, rejection }: SessionResult): void {
+  #handleResult({ error, rejection }: SessionResult): void {
     // An event is dropped only if it was the first of its run. Otherwise the run as a whole may be at fault, so the
     // event is sent again, as the first of the next connection.
     if (rejection && this.#backlog.atReset) this.#backlog.reject(rejection)
     if (error) {
       this.problem = error.message
       if (this.#reported.size >= MAX_REMEMBERED_PROBLEMS) this.#reported.clear()
-      if (!this.#reported.has(error.message)) this.#owner.status.warn(error.message, error.code)
+      if (!this.#reported.has(error.message)) this.#listener.status.warn(error.message, error.code)
       this.#reported.add(error.message)
     }
-    this.#owner.changed()
+    this.#listener.changed()
   }
 
-  /** Rests for half of the time or more, so that the clients of a restarted server do not all come at once. */
-  #rest(time: number): Promise<void> {
+  /**
+   * Sleeps for 50 to 100% of `time`. The jitter keeps the clients of a restarted server from all reconnecting at once.
+   */
+  #sleep(time: number): Promise<void> {
     return new Promise((resolve) => {
       const timer = setTimeout(resolve, (time * (1 + Math.random())) / 2).unref()
       this.#wake = () => {
@@ -188,13 +190,15 @@ function hangingUp(endpoint: Endpoint): TlslogdError {
 
 /** What became of one attempt to connect. */
 interface Attempt {
-  /** It is `assumed` if the server acknowledges nothing, and only failed to refuse us. */
+  /**
+   * Whether the server accepted this client. `assumed` means that a server without acknowledgements did not refuse it.
+   */
   readonly admission: 'none' | 'assumed' | 'acknowledged'
   /** In milliseconds. */
   readonly duration: number
   /** Whether events left the queue. */
   readonly progressed: boolean
-  /** Whether we left because the server had fallen silent. */
+  /** Whether the client closed the connection because the server had fallen silent. */
   readonly silent: boolean
 }
 
@@ -222,8 +226,8 @@ class ReconnectPolicy {
     return this.#endpoints[this.#failures % this.#endpoints.length] as Endpoint
   }
 
-  /** Each connection to a host that keeps hanging up costs events, so a waiting caller must not bring it forward. */
-  get mayHurry(): boolean {
+  /** Whether pauses may be shortened. Not while a host keeps hanging up, as each connection to it loses events. */
+  get mayShortenPause(): boolean {
     return !this.#endpoints.some((endpoint) => this.keepsHangingUp(endpoint))
   }
 
@@ -232,7 +236,7 @@ class ReconnectPolicy {
     return (this.#hangUps.get(endpoint) ?? 0) > 1
   }
 
-  /** Takes note of an attempt on `endpoint`. A pause is due unless the answer is `next host`. */
+  /** Records an attempt on the current endpoint. The caller pauses unless the result is `next host`. */
   after({ admission, duration, progressed, silent }: Attempt): 'worked' | 'next host' | 'all failed' {
     const { endpoint } = this
     const hungUp = admission === 'assumed' && duration < UNACKNOWLEDGED_STEADY_MS && !silent
@@ -247,7 +251,7 @@ class ReconnectPolicy {
     return ++this.#failures % this.#endpoints.length === 0 ? 'all failed' : 'next host'
   }
 
-  /** In milliseconds. It doubles until a connection works. */
+  /** The next back-off in milliseconds, which doubles until a connection works. */
   pause(): number {
     return this.#backoff.next()
   }

@@ -8,7 +8,7 @@ import type { ResolvedSsl } from '../ssl/resolve.js'
 import { type Endpoint, endpointText } from '../text/endpoint.js'
 import type { TextProtocol } from './text-writer.js'
 
-/** Where events go. Times are in milliseconds. */
+/** The servers that events are sent to, and how to connect to them. Times are in milliseconds. */
 export interface Destination {
   /** In order of preference. */
   readonly endpoints: readonly Endpoint[]
@@ -36,15 +36,13 @@ export interface DialedConnection {
   readonly endpoint: Endpoint
   readonly ssl: ResolvedSsl | undefined
   readonly acknowledged: boolean
-  /**
-   * How many milliseconds to wait for a refusal from a server that sends no acknowledgements, before sending events.
-   */
-  readonly probation: number
+  /** Milliseconds to wait before sending events to a server without acknowledgements, in case it refuses us. */
+  readonly refusalWait: number
 }
 
 /** In TLS 1.3 a client's handshake is over before the server has looked at its certificate. */
-const TLS_13_PROBATION_MS = 1000
-const PROBATION_MS = 50
+const TLS_13_REFUSAL_WAIT_MS = 1000
+const REFUSAL_WAIT_MS = 50
 const KEEP_ALIVE_MS = 60_000
 
 /** Connects, with a socket that does not keep the process alive. Rejects with a coded error. */
@@ -58,7 +56,7 @@ export async function dial(
   const onSocket = (socket: net.Socket) => socket.unref().setNoDelay(true).setKeepAlive(true, KEEP_ALIVE_MS)
   if (!ssl) {
     const socket = await connectPlainly(onSocket(net.connect(endpoint)), endpoint, destination, signal)
-    return { socket, endpoint, ssl, acknowledged: false, probation: PROBATION_MS }
+    return { socket, endpoint, ssl, acknowledged: false, refusalWait: REFUSAL_WAIT_MS }
   }
   const options = {
     ...endpoint,
@@ -76,8 +74,8 @@ export async function dial(
     const problem = `${endpointText(endpoint)} acknowledges nothing, and requireAcknowledgement is set`
     throw new TlslogdError('E_CONNECT', `${problem}; connect to tlslogd, and have any load balancer pass TLS through`)
   }
-  const probation = protocol === 'TLSv1.3' ? TLS_13_PROBATION_MS : PROBATION_MS
-  return { socket, endpoint, ssl, acknowledged, probation }
+  const refusalWait = protocol === 'TLSv1.3' ? TLS_13_REFUSAL_WAIT_MS : REFUSAL_WAIT_MS
+  return { socket, endpoint, ssl, acknowledged, refusalWait }
 }
 
 async function connectPlainly(socket: net.Socket, endpoint: Endpoint, destination: Destination, signal: AbortSignal) {
@@ -102,8 +100,8 @@ async function connectPlainly(socket: net.Socket, endpoint: Endpoint, destinatio
 // A second connection, which carries no event, tells a server that is only busy from one that is frozen or gone.
 
 /**
- * How a host answered a probe. Even a refusal shows that the host is running, and a running host would have closed our
- * first connection if its server had died.
+ * How a host answered a probe. A refusal also shows that the host is running, and a running host would have closed the
+ * main connection if its server had died.
  */
 type ProbeResult = 'accepted' | 'turned away' | 'none'
 
@@ -120,7 +118,7 @@ export async function probeServer(
   const start = performance.now()
   try {
     const { socket } = await dial(endpoint, destination, signal)
-    // To the server this is a client that had nothing to log.
+    // The server sees the probe as a client that had nothing to log.
     socket.on('error', () => {}).resume()
     socket.setTimeout(connectionTimeout, () => socket.destroy()).end(destination.text ? '' : HEADER_BYTES)
     return 'accepted'
@@ -131,8 +129,8 @@ export async function probeServer(
 }
 
 /**
- * Whether to leave a silent connection: only if its silence is a fault, and a new connection can be had. Silence is a
- * fault in a server that is known to send waiting frames, and in one that does not answer a probe.
+ * Whether to drop a silent connection. That requires a faulty server, and an endpoint that accepts a probe. A silent
+ * server is faulty if it is known to send waiting frames (heartbeats), or if it does not answer a probe.
  */
 export async function shouldLeave(
   { endpoint, sendsWaiting }: { readonly endpoint: Endpoint; readonly sendsWaiting: boolean },

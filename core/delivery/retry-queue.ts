@@ -10,17 +10,17 @@ export interface RetryQueueOptions<Item> {
    * the next attempt follows a pause. `signal` is aborted when the queue stops.
    */
   send(items: Iterable<Item>, signal: AbortSignal): Promise<void>
-  /** Past these limits the owner drops events. A queue without limits holds all, and its `flush` slows the senders. */
+  /** Past these limits the caller drops events. A queue without limits keeps all, and its `flush` slows the senders. */
   readonly limits?: { readonly bytes: number; readonly items?: number }
   /** In milliseconds. The pauses start again from `first` once the destination has worked for `resetAfter`. */
   readonly pauses: { readonly first: number; readonly longest: number; readonly resetAfter?: number }
-  /** Where a new problem is reported, with `code`, and where its end is reported, with the text of `recovery`. */
+  /** The status log. A new problem is logged with `code`, and its end with the text from `recovery`. */
   status(): Reporter
   readonly code: ErrorCode
   recovery(): string
 }
 
-/** A failure for which the destination has named the least pause, as HTTP's `Retry-After` does. */
+/** A failure for which the destination has asked for a minimum pause, as HTTP's `Retry-After` does. */
 export class RetryAfterError extends Error {
   readonly milliseconds: number
 
@@ -77,7 +77,7 @@ export class RetryQueue<Item extends { readonly bytes: number }> {
     this.#resolveFlushes(this.#items.values().next().value ?? Infinity)
   }
 
-  /** Leaves one item out of the attempts for a while, so that it holds up no other. */
+  /** Leaves one item out of the attempts for a while, so that it does not block the other items. */
   defer(item: Item, milliseconds: number): void {
     const retry = () => {
       this.#resume(item)
@@ -178,7 +178,7 @@ export class RetryQueue<Item extends { readonly bytes: number }> {
   #pause(atLeast: number): Promise<void> {
     return new Promise((resolve) => {
       const timer = setTimeout(resolve, Math.min(Math.max(atLeast, this.#backoff.next()), LONGEST_TIMER_MS))
-      // Only a queue that holds events keeps the process alive for them.
+      // A queue without limits promises to drop nothing, so only its timer keeps the process alive.
       if (this.#options.limits) timer.unref()
       this.#endPause = () => {
         clearTimeout(timer)
@@ -197,7 +197,7 @@ export class RetryQueue<Item extends { readonly bytes: number }> {
   }
 }
 
-/** The oldest items that fit in this many bytes, and one at least if there is any. */
+/** The oldest items that fit in `maxBytes`. The first item is included even if it is larger. */
 export function firstBatch<Item extends { readonly bytes: number }>(items: Iterable<Item>, maxBytes: number): Item[] {
   const batch: Item[] = []
   let bytes = 0

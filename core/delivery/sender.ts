@@ -1,3 +1,6 @@
+// Sends events to another server, for the client library and for relays. Start with `Sender`: it queues events in a
+// `Backlog` (memory and spool), and a `Connector` sends them over one `Session` at a time. Destinations that are not a
+// stream of events, such as mail, use retry-queue.ts instead.
 import { messageOf } from '../errors.js'
 import type { LogEvent } from '../event/event.js'
 import { endpointText } from '../text/endpoint.js'
@@ -9,8 +12,8 @@ import type { Spool } from './spool/spool.js'
 
 export const DEFAULT_QUEUE_SIZE = 64 * 2 ** 20
 
-/** How long a server has to close its side, once it has everything. */
-const FAREWELL_MS = 1000
+/** How long to wait for the server to close its side of the connection, after the last event is delivered. */
+const GRACEFUL_CLOSE_MS = 1000
 /** How long to wait for the last acknowledgements of a server that the new settings no longer name. */
 const REDIRECT_MS = 250
 
@@ -37,15 +40,15 @@ export class Sender {
   #options: SenderOptions
   #backlog: Backlog
   #connector: Connector
-  /** It passes reports on to whichever options are in force. */
-  readonly #owner: ConnectorListener = {
+  /** Forwards reports to the current options, which `redirect` may replace. */
+  readonly #listener: ConnectorListener = {
     status: {
       info: (...message) => this.#options.status.info(...message),
       warn: (...message) => this.#options.status.warn(...message),
       error: (...message) => this.#options.status.error(...message),
     },
     dropped: (count, reason, cause) => this.#drop(count, reason, cause),
-    changed: () => this.#review(),
+    changed: () => this.#checkWaiters(),
     warnOnce: (text) => {
       if (!this.#warnings.has(text)) this.#options.status.warn(text, 'E_CONNECT')
       this.#warnings.add(text)
@@ -53,15 +56,15 @@ export class Sender {
   }
   readonly #warnings = new Set<string>()
   readonly #waiters = new Set<Waiter>()
-  /** Losses that the server has not been told of. */
-  #untold = 0
-  #toldAt = Number.NEGATIVE_INFINITY
+  /** How many dropped events have not yet been reported to the server in a notice. */
+  #unreportedDrops = 0
+  #lastNoticeAt = Number.NEGATIVE_INFINITY
   #scheduled = false
   #state: 'running' | 'closing' | 'stopped' = 'running'
 
   constructor(options: SenderOptions) {
     this.#options = options
-    this.#backlog = new Backlog(options.spool, this.#owner)
+    this.#backlog = new Backlog(options.spool, this.#listener)
     this.#connector = this.#connect()
   }
 
@@ -85,7 +88,9 @@ export class Sender {
     return this.#connector.isServerAlive().finally(() => clearTimeout(keepAlive))
   }
 
-  /** If the event itself cannot be queued, `refused` is told, in place of the observer. */
+  /**
+   * Queues the event. If that fails, the drop is reported to `refused` if given, and otherwise to `options.dropped`.
+   */
   append(event: LogEvent, refused?: DeliveryObserver['dropped']): void {
     if (this.#stopped) this.#drop(1, 'shutdown', 'the appender is closed; close it after the last event', refused)
     else if (this.#isFull()) this.#drop(1, 'queue_full', this.#explainFull(), refused)
@@ -97,7 +102,7 @@ export class Sender {
     if (this.#stopped) return
     if (this.#backlog.spool) this.#backlog.seal()
     this.#connector.pump()
-    this.#review()
+    this.#checkWaiters()
   }
 
   /** Waits until every event appended so far has left the queue. False if `timeout` milliseconds pass first. */
@@ -111,7 +116,7 @@ export class Sender {
    * reached, or `signal` is aborted.
    */
   async room(signal: AbortSignal): Promise<void> {
-    const review = () => this.#review()
+    const review = () => this.#checkWaiters()
     signal.addEventListener('abort', review)
     await this.#wait(() => this.hasRoom || this.#connector.unreachable || signal.aborted, Infinity)
     signal.removeEventListener('abort', review)
@@ -133,7 +138,7 @@ export class Sender {
     const deadline = performance.now() + timeout
     await this.drain(timeout)
     if (this.#state === 'running') this.#state = 'closing'
-    await this.#disconnect(Math.min(FAREWELL_MS, deadline - performance.now()))
+    await this.#disconnect(Math.min(GRACEFUL_CLOSE_MS, deadline - performance.now()))
     return this.abandon('no server took them in time')
   }
 
@@ -173,7 +178,7 @@ export class Sender {
   }
 
   #connect(): Connector {
-    return new Connector(this.#options.destination, this.#backlog, this.#owner)
+    return new Connector(this.#options.destination, this.#backlog, this.#listener)
   }
 
   #adoptSpool(): void {
@@ -213,33 +218,32 @@ export class Sender {
   }
 
   #drop(count: number, reason: LossReason, cause: string, report?: DeliveryObserver['dropped']): void {
-    this.#untold += count
+    this.#unreportedDrops += count
     if (report) report(count, reason, cause)
     else this.#options.dropped(count, reason, cause)
-    // The loss may have emptied the queue, and then no acknowledgement will come to wake those who wait for that.
+    // The drop may have emptied the queue, and then no acknowledgement will arrive to wake the callers of `flush`.
     this.#commitSoon()
   }
 
-  #tellLosses(): void {
-    const count = this.#untold
+  #sendDropNotice(): void {
+    const count = this.#unreportedDrops
     if (count === 0) return
-    this.#toldAt = performance.now()
-    this.#untold = 0
+    this.#lastNoticeAt = performance.now()
+    this.#unreportedDrops = 0
     const text = `dropped ${pluralize(count, 'event')}; the sender's log says why`
     this.#backlog.appendNotice(this.#options.notice(text))
     this.#commitSoon()
   }
 
-  #review(): void {
+  #checkWaiters(): void {
     if (this.#stopped) return
-    const isNoticeDue = this.pending === 0 || performance.now() - this.#toldAt >= NOTICE_INTERVAL_MS
-    if (isNoticeDue && this.hasRoom && this.problem === undefined) this.#tellLosses()
+    const isNoticeDue = this.pending === 0 || performance.now() - this.#lastNoticeAt >= NOTICE_INTERVAL_MS
+    if (isNoticeDue && this.hasRoom && this.problem === undefined) this.#sendDropNotice()
     for (const waiter of this.#waiters) if (waiter.isMet()) waiter.settle(true)
   }
 
   /**
-   * Waits until `isMet` holds, or gives false at the timeout. The timer keeps the process alive, as the socket does
-   * not.
+   * Waits until `isMet` holds, or returns false at the timeout. The timer keeps the process alive; the socket does not.
    */
   #wait(isMet: () => boolean, timeout: number): Promise<boolean> {
     if (!isMet()) this.commit()
@@ -258,7 +262,7 @@ export class Sender {
     })
   }
 
-  /** Closes the connection in order, or abruptly after this time. */
+  /** Closes the connection gracefully, and destroys it if that takes longer than `timeout`. */
   async #disconnect(timeout: number): Promise<void> {
     const connector = this.#connector
     const timer = setTimeout(() => connector.destroy(), Math.min(Math.max(0, timeout), LONGEST_TIMER_MS))

@@ -10,11 +10,11 @@ import { type TextProtocol, TextWriter } from './text-writer.js'
 
 /** How a connection ended. */
 export interface SessionResult {
-  /** Absent where the connection was closed in order, by either side. */
+  /** Absent if either side closed the connection gracefully. */
   readonly error?: TlslogdError
   /** The server's reason, if it will never take the first event that it has not acknowledged. */
   readonly rejection?: string
-  /** Whether we left because the server had fallen silent. */
+  /** Whether the client closed the connection because the server had fallen silent. */
   readonly silent?: boolean
 }
 
@@ -40,14 +40,14 @@ const MAX_REASON_LENGTH = 1000
 export class Session {
   readonly ended: Promise<SessionResult>
   admitted = false
-  /** Whether the server has shown that it sends waiting frames. */
+  /** Whether the server has sent a waiting frame, which is the heartbeat of a busy server. */
   sendsWaiting = false
   readonly #connection: DialedConnection
   readonly #backlog: Backlog
   readonly #options: SessionOptions
   /** For each unconfirmed batch: its size in bytes, and how many events the connection had sent by its end. */
-  readonly #underWay: { size: number; sent: number }[] = []
-  #underWaySize = 0
+  readonly #inFlight: { size: number; sent: number }[] = []
+  #inFlightBytes = 0
   #sent = 0
   #confirmed = 0
   #finishing = false
@@ -59,7 +59,7 @@ export class Session {
   #failure: unknown
   #refusal: string | undefined
   #rejected = false
-  #ownEnding: SessionResult | undefined
+  #localResult: SessionResult | undefined
 
   constructor(connection: DialedConnection, backlog: Backlog, options: SessionOptions) {
     this.#connection = connection
@@ -77,7 +77,7 @@ export class Session {
         clearTimeout(this.#admissionTimer)
         this.#watchdog.stop()
         this.#text?.stop()
-        resolve(this.#ownEnding ?? this.#explain())
+        resolve(this.#localResult ?? this.#explain())
       }
       if (socket.closed) queueMicrotask(conclude)
       else socket.once('close', conclude)
@@ -89,12 +89,12 @@ export class Session {
       this.#readReplies()
     } else if (text) {
       // A session ticket proves nothing here: a server may send one before it checks the client's name.
-      this.#admissionTimer = this.#unlessAdmittedIn(Math.max(connection.probation, text.initialSendDelay), () =>
+      this.#admissionTimer = this.#unlessAdmittedIn(Math.max(connection.refusalWait, text.initialSendDelay), () =>
         this.#admit(),
       )
       socket.resume()
     } else {
-      this.#admissionTimer = this.#unlessAdmittedIn(connection.probation, () => this.#admit())
+      this.#admissionTimer = this.#unlessAdmittedIn(connection.refusalWait, () => this.#admit())
       // A server sends a session ticket only to a client that it has accepted.
       socket.once('session', () => setImmediate(() => this.#admit())).resume()
     }
@@ -115,16 +115,16 @@ export class Session {
    */
   #send(): void {
     const { socket, acknowledged } = this.#connection
-    while (this.admitted && !this.#finishing && socket.writable && this.#underWaySize < WINDOW_SIZE) {
-      const idle = this.#underWay.length === 0
+    while (this.admitted && !this.#finishing && socket.writable && this.#inFlightBytes < WINDOW_SIZE) {
+      const idle = this.#inFlight.length === 0
       const batch = this.#backlog.next(idle)
       if (!batch) return
       if (idle) this.#watchdog.restart()
       const first = this.#sent + 1
       this.#sent += batch.count
       const sent = this.#sent
-      this.#underWay.push({ size: batch.bytes.length, sent })
-      this.#underWaySize += batch.bytes.length
+      this.#inFlight.push({ size: batch.bytes.length, sent })
+      this.#inFlightBytes += batch.bytes.length
       const onWritten = (error?: Error | null) => {
         // Node calls back without an error for a write that the socket's destruction has cancelled.
         const written = !error && !socket.destroyed
@@ -135,24 +135,24 @@ export class Session {
     }
   }
 
-  /** Sends nothing further, and closes in order once what is under way has been delivered. */
+  /** Stops sending, and closes gracefully once the batches in flight are delivered. */
   finish(): void {
     this.#finishing = true
-    this.#ownEnding ??= {}
+    this.#localResult ??= {}
     if (!this.admitted) this.destroy()
-    else if (this.#underWay.length === 0) {
+    else if (this.#inFlight.length === 0) {
       this.#connection.socket.setTimeout(this.#options.connectionTimeout, () => this.destroy()).end()
     }
   }
 
   destroy(): void {
-    this.#ownEnding ??= {}
+    this.#localResult ??= {}
     this.#connection.socket.destroy()
   }
 
   /**
-   * Runs `step` if the server has not admitted us within `time`. In a busy process a timer fires before the socket is
-   * read, so the decision waits one more turn for an answer that has already arrived.
+   * Runs `step` if the server has not accepted this client within `time`. In a busy process a timer fires before the
+   * socket is read, so the check waits one more turn of the event loop for a reply that has already arrived.
    */
   #unlessAdmittedIn(time: number, step: () => void): NodeJS.Timeout {
     const decide = () => {
@@ -190,7 +190,7 @@ export class Session {
     this.pump()
   }
 
-  /** Events leave the backlog in order, so a skipped one stays until those before it are acknowledged. */
+  /** Marks an event that the server refused. It stays in the backlog until all earlier events are acknowledged. */
   #skip(number: number, reason: string): void {
     if (number <= this.#confirmed || number > this.#sent) return
     this.#skipped.set(number, `${endpointText(this.endpoint)} will not take it: ${reason.slice(0, MAX_REASON_LENGTH)}`)
@@ -215,13 +215,13 @@ export class Session {
     if (this.#confirmed > before) this.#advance()
   }
 
-  /** Moves the window past the batches that are confirmed, and goes on. */
+  /** Frees the send window of the confirmed batches, then sends more or finishes closing. */
   #advance(): void {
-    for (let batch = this.#underWay[0]; batch && batch.sent <= this.#confirmed; batch = this.#underWay[0]) {
-      this.#underWay.shift()
-      this.#underWaySize -= batch.size
+    for (let batch = this.#inFlight[0]; batch && batch.sent <= this.#confirmed; batch = this.#inFlight[0]) {
+      this.#inFlight.shift()
+      this.#inFlightBytes -= batch.size
     }
-    if (this.#underWay.length > 0) this.#watchdog.restart()
+    if (this.#inFlight.length > 0) this.#watchdog.restart()
     else this.#watchdog.stop()
     this.#options.progressed()
     if (this.#finishing) this.finish()
@@ -230,7 +230,7 @@ export class Session {
 
   #leave(time: number): void {
     const text = `${endpointText(this.endpoint)} has not answered for ${time} ms; read the server's log`
-    this.#ownEnding ??= { error: new TlslogdError('E_CONNECT', text), silent: true }
+    this.#localResult ??= { error: new TlslogdError('E_CONNECT', text), silent: true }
     this.#connection.socket.destroy()
   }
 
@@ -253,7 +253,7 @@ export class Session {
 interface WatchdogOptions {
   /** The time for one attempt to connect, in milliseconds. The other times follow from it. */
   readonly connectionTimeout: number
-  /** No event has been delivered for this many milliseconds. It is called once for each such wait. */
+  /** Called once per stall, when no event has been delivered for this many milliseconds. */
   delayed(time: number): void
   /** Whether the connection to a server that has fallen silent should be given up. It never rejects. */
   shouldLeave(): Promise<boolean>
@@ -279,17 +279,17 @@ class Watchdog {
     this.#options = options
   }
 
-  /** Starts both clocks afresh. */
+  /** Restarts the timers for slow delivery and for silence. */
   restart(): void {
     const time = this.#time(DELAY_TIMEOUTS)
     clearTimeout(this.#delay)
     this.#delay = setTimeout(() => this.#options.delayed(time), time).unref()
-    this.#awaitWord()
+    this.#restartSilenceTimer()
   }
 
-  /** The server has said that it is still there. */
+  /** Restarts the silence timer, because a heartbeat has arrived. */
   heard(): void {
-    if (this.#silence) this.#awaitWord()
+    if (this.#silence) this.#restartSilenceTimer()
   }
 
   stop(): void {
@@ -298,14 +298,14 @@ class Watchdog {
     this.#delay = this.#silence = undefined
   }
 
-  #awaitWord(): void {
+  #restartSilenceTimer(): void {
     const time = Math.max(this.#time(SILENCE_TIMEOUTS), GRACE_MS)
     const silence = setTimeout(async () => {
       const leaves = await this.#options.shouldLeave()
       if (this.#silence !== silence) return
       // The server may have just woken up and accepted the probe, so it gets a moment to speak on this connection too.
       if (leaves) this.#silence = setTimeout(() => this.#options.leave(time), GRACE_MS).unref()
-      else this.#awaitWord()
+      else this.#restartSilenceTimer()
     }, time).unref()
     clearTimeout(this.#silence)
     this.#silence = silence

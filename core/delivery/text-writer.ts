@@ -16,7 +16,7 @@ export interface TextProtocol {
   readonly writeTimeout: number
 }
 
-/** Writes the runs of a queue to one connection as text. The queue itself holds whole events, whoever they go to. */
+/** Writes queued runs to one connection as text. The queue holds serialized events for every kind of destination. */
 export class TextWriter {
   readonly #socket: Socket
   readonly #protocol: TextProtocol
@@ -65,7 +65,7 @@ export class TextWriter {
     })
   }
 
-  /** `skip` is told of each event that is left out, by its index in the run. */
+  /** Calls `skip` with the index in the run of each event that cannot be decoded or encoded. */
   write(run: EncodedRun, skip: (index: number, cause: string) => void, done: (error?: Error | null) => void): void {
     const events = eventsOfRun(run)
     const texts = events.flatMap((event, index) => {

@@ -5,7 +5,10 @@ export interface Reconfigurable<Settings> extends Omit<Appender, 'start'> {
   configure(settings: Settings, context: AppenderContext): void
 }
 
-/** Opens the one instance of `kind` that has this key. Each holder applies its settings at its start, and the last closes it. */
+/**
+ * Opens an appender that the old and the new configuration share by `key` during a reload. Each configuration applies
+ * its settings when it starts, and the last one to close its handle closes the appender.
+ */
 export function openLeased<Settings>(
   kind: new (settings: Settings, context: AppenderContext) => Reconfigurable<Settings>,
   key: string,

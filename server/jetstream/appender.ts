@@ -1,3 +1,5 @@
+// NATS JetStream as a durable queue between daemons. Start here for publishing, and in receiver.ts for consuming. Both
+// connect through connection.ts, and format/ holds the JSON of a message.
 import { randomUUID } from 'node:crypto'
 import { firstBatch, RetryQueue } from '../../core/delivery/retry-queue.js'
 import { TlslogdError } from '../../core/errors.js'
@@ -22,10 +24,13 @@ import { type OpenStream, openStream, type StreamTarget } from './stream.js'
 const MAX_REPLICAS = 5
 /** Larger messages are no faster, and a receiver holds dozens of them. */
 const MESSAGE_BYTES = 512 * 1024
-/** A copy that is still being replicated is confirmed within these. The id of a lost one is refused for minutes. */
+/**
+ * How often a message is sent under one id. A message that is still being replicated is confirmed within this many
+ * attempts. A lost message needs a new id, because JetStream refuses the old one for minutes.
+ */
 const ATTEMPTS_PER_ID = 6
 const ENVELOPE_BYTES = storedMessage([]).length
-/** How long a replaced appender that is working has to finish. */
+/** How long a healthy appender may keep publishing after a reload has replaced it. */
 const WITHDRAW_MS = 2000
 
 export const readJetStreamAppender: AppenderReader = (settings, scope) => {
@@ -42,29 +47,29 @@ export const readJetStreamAppender: AppenderReader = (settings, scope) => {
 
 interface QueuedEvent extends HeldEvent {
   readonly json: string
-  /** With the comma that follows it in a message. */
+  /** The size of `json`, with the comma that follows it in a message. */
   readonly bytes: number
 }
 
 interface Message {
   id: string
-  /** How many replies have not said that it is stored. */
+  /** How many replies have failed to confirm that the message is stored. */
   unconfirmed: number
   readonly receipts: readonly Receipt[]
   readonly payload: Buffer
 }
 
 /**
- * The message that was sent and is not acknowledged. JetStream knows a retry by its id, so this is leased: when a
- * reload moves the message's events to a new appender, they are sent as the same message again.
+ * The message that was published and is not yet acknowledged. JetStream deduplicates by message id, so this object
+ * outlives a reload: the new appender sends the same events under the same id.
  */
 class PendingPublish {
   message: Message | undefined
 }
 
 /**
- * Only one message is unacknowledged at a time, so a retry cannot overtake another. What comes in the meantime makes
- * the next message larger.
+ * Publishes events to a stream. Only one message is in flight at a time, so a retry cannot reorder events. Events that
+ * arrive meanwhile are batched into the next message.
  */
 class JetStreamAppender implements Appender {
   readonly #context: AppenderContext
@@ -128,7 +133,7 @@ class JetStreamAppender implements Appender {
     const pending = this.#pending.value
     const fitting = firstBatch(due, Math.min(capacity, MESSAGE_BYTES) - ENVELOPE_BYTES)
     if (fitting.length === 0) return
-    // The message in doubt no longer fits if the limit has been lowered since the last attempt.
+    // The pending message is rebuilt if the size limit has been lowered since the last attempt, and it no longer fits.
     const isRetry = pending.message?.receipts.every((receipt, at) => receipt === fitting[at]?.receipt)
     const message = (isRetry && pending.message) || messageFrom(fitting)
     if (message.payload.length > capacity) {

@@ -10,13 +10,13 @@ import { readLocated } from '../../core/ssl/stores/locate.js'
 import { type Endpoint, endpointText } from '../../core/text/endpoint.js'
 import { type NatsLogin, type NatsSettings, nats } from './settings.js'
 
-/** What a client is for. A `Prepared` is whatever must be looked up anew on each connection. */
+/** `Prepared` is the state that must be looked up again on each connection, such as a stream or a consumer. */
 export interface ClientOptions<Prepared> {
   readonly natsSettings: NatsSettings
   /** Completes "cannot …", as in "publish to". */
   readonly verb: string
-  /** The subjects whose refusal fails only the request that was refused, and not the connection. */
-  readonly dispensable?: RegExp
+  /** The subjects for which a permission error fails only that request, and not the connection. */
+  readonly optionalSubjects?: RegExp
   /** `refused` is the subject that NATS last did not permit, if nothing has succeeded since. */
   prepare(connection: NatsConnection, refused: string | undefined): Promise<Prepared>
 }
@@ -28,11 +28,11 @@ export class ReconnectingClient<Prepared> {
   #options: ClientOptions<Prepared>
   #connection: NatsConnection | undefined
   #prepared: Prepared | undefined
-  /** What NATS did not permit on this connection. */
+  /** The first permission error on this connection. */
   #refusal: PermissionViolationError | undefined
   #refused: string | undefined
   /** Daemons with the same list start at different servers. */
-  #turn = Math.floor(Math.random() * 1000)
+  #serverIndex = Math.floor(Math.random() * 1000)
   /** The servers whose last attempt timed out. */
   readonly #silent = new WeakSet<Endpoint>()
   #closed = false
@@ -56,17 +56,17 @@ export class ReconnectingClient<Prepared> {
     } catch (error) {
       const failure = new Error(`cannot ${this.task}: ${explainNatsError(this.#refusal ?? error)}`)
       this.#refused = this.#refusal?.subject ?? this.#refused
-      this.#hangUp()
+      this.#disconnect()
       if (options !== this.#options && !this.#closed) return this.attempt(step)
-      this.#turn++
+      this.#serverIndex++
       throw failure
     }
   }
 
-  /** Goes on with other settings. A step that is under way is cut off, and repeated. */
+  /** Switches to new options. A running step is interrupted, and repeated on a new connection. */
   redirect(options: ClientOptions<Prepared>): void {
     this.#options = options
-    this.#hangUp()
+    this.#disconnect()
   }
 
   /** Waits until the server has read all that was sent, if there is a server. */
@@ -76,12 +76,12 @@ export class ReconnectingClient<Prepared> {
 
   close(): void {
     this.#closed = true
-    this.#hangUp()
+    this.#disconnect()
   }
 
   get #server(): Endpoint {
     const { servers } = this.#options.natsSettings
-    return servers[this.#turn % servers.length] as Endpoint
+    return servers[this.#serverIndex % servers.length] as Endpoint
   }
 
   async #open(server: Endpoint, options: ClientOptions<Prepared>): Promise<Prepared> {
@@ -94,18 +94,18 @@ export class ReconnectingClient<Prepared> {
     return this.#prepared
   }
 
-  /** NATS refuses a fetch or an acknowledgement apart from any reply. Closing makes the step that waits fail. */
+  /** NATS reports a forbidden fetch or acknowledgement out of band. Closing the connection fails the waiting step. */
   async #watch(connection: NatsConnection): Promise<void> {
     for await (const status of connection.status()) {
       if (status.type !== 'error' || !(status.error instanceof nats().PermissionViolationError)) continue
       if (connection !== this.#connection) return
-      if (this.#options.dispensable?.test(status.error.subject)) continue
+      if (this.#options.optionalSubjects?.test(status.error.subject)) continue
       this.#refusal ??= status.error
       connection.close().catch(() => {})
     }
   }
 
-  #hangUp(): void {
+  #disconnect(): void {
     this.#connection?.close().catch(() => {})
     this.#connection = this.#prepared = this.#refusal = undefined
   }
@@ -121,7 +121,7 @@ async function connect(
   natsSettings: NatsSettings,
   silent: WeakSet<Endpoint>,
 ): Promise<NatsConnection> {
-  if (silent.has(server)) await hearFrom(server)
+  if (silent.has(server)) await awaitGreeting(server)
   silent.delete(server)
   try {
     return await open(server, natsSettings)
@@ -134,8 +134,8 @@ async function connect(
 
 const noAnswer = () => new TlslogdError('E_CONNECT', 'there is no answer; check <servers>, and any firewall on the way')
 
-/** Waits for the greeting on a socket of our own, so that a server that hangs for hours uses up no descriptors. */
-async function hearFrom({ host, port }: Endpoint): Promise<void> {
+/** Waits for the server's greeting on a socket that we can close, so that a hung server leaks no file descriptors. */
+async function awaitGreeting({ host, port }: Endpoint): Promise<void> {
   const socket = net.connect({ host, port, timeout: CONNECT_TIMEOUT_MS })
   try {
     await once(
@@ -147,7 +147,7 @@ async function hearFrom({ host, port }: Endpoint): Promise<void> {
   }
 }
 
-/** The library is not left to reconnect, as it would go to servers that are not listed. */
+/** The NATS library's own reconnection is off, because it would use servers that are not in `<servers>`. */
 const open = (server: Endpoint, { ssl, login }: NatsSettings): Promise<NatsConnection> =>
   nats().connect({
     servers: endpointText(server),
@@ -202,7 +202,7 @@ function chainOf(link: DetailedPeerCertificate | undefined, room = MAX_CHAIN_LEN
 
 const NO_LEADER = 'check that the servers have JetStream enabled, and that most of the cluster is up'
 
-/** The library tells its errors apart by their texts only. The first match holds. */
+/** Advice by error text, since the NATS library's errors differ only in their texts. The first match wins. */
 const FIXES: readonly (readonly [RegExp, string])[] = [
   [/permissions violation/i, 'allow this user that subject'],
   [/authoriz|authentic|credentials/i, 'check <username> and <password>, <token> or <credentialsFile>'],
@@ -220,7 +220,7 @@ const FIXES: readonly (readonly [RegExp, string])[] = [
 /** The cause of a failure, and its fix. */
 function explainNatsError(error: unknown): string {
   if (error instanceof TlslogdError) return error.message
-  // The library says this of any request that finds nobody listening, as during an election.
+  // The NATS library gives this error for any request without a responder, as during a leader election.
   if (/jetstream is not enabled/i.test(messageOf(error))) return `JetStream does not answer; ${NO_LEADER}`
   const cause = messageOf(error).trim() || (codeOf(error) ?? 'the connection failed')
   const fix = FIXES.find(([symptom]) => symptom.test(cause))?.[1] ?? 'check <servers>, and that NATS is running'

@@ -3,21 +3,21 @@ import { pluralize } from '../../core/text/quantities.js'
 import type { Counters } from '../routing/counters.js'
 import type { StoredMessage, Subscription } from './subscription.js'
 
-/** A delivery and a look-up round the same message's time differently. */
+/** A delivered message and the same message looked up in the stream have timestamps that are rounded differently. */
 const ROUNDING_MS = 1
 
 /**
- * How far a receiver has come in a stream. A stream that is restored from a backup gives its sequence numbers out
- * again, so the place is also known by the time at which its message was stored.
+ * A receiver's position in a stream. A stream that is restored from a backup reuses sequence numbers, so the position
+ * also includes the time at which its message was stored.
  */
 export class StreamPosition {
-  /** The sequence number of the last message that was handed on, or given up. */
+  /** The sequence number of the last message that was passed to the pipeline, or counted as lost. */
   seq = 0
-  /** When the last message that was handed on was stored. */
+  /** When JetStream stored the last message that was passed to the pipeline. */
   #time: number | undefined
-  /** The consumer for which the place holds. */
+  /** The creation time of the consumer that this position belongs to. */
   #created = ''
-  /** Up to here, a message that is missing may have been written by an earlier run. */
+  /** A missing message up to this sequence number is no loss, as an earlier process may have written it. */
   #settled = 0
   readonly #stream: string
   readonly #status: Reporter
@@ -29,7 +29,7 @@ export class StreamPosition {
     this.#counters = counters
   }
 
-  /** Checks the place against a new connection. It is taken from the consumer only if that is new to us. */
+  /** Checks the position after connecting. The consumer's own position is adopted only if the consumer is a new one. */
   async resume(subscription: Subscription): Promise<void> {
     const { name, created, floor, settled, last } = subscription
     if (created !== this.#created) {
@@ -39,30 +39,32 @@ export class StreamPosition {
       this.seq = floor
       this.#status.info(`reading the stream ${this.#stream} as ${name}, from message ${floor + 1}`)
     }
-    if (last === undefined || (last >= this.seq && (await this.#holdsIn(subscription)))) return
+    if (last === undefined || (last >= this.seq && (await this.#isValidIn(subscription)))) return
     let seq = Math.min(this.seq, floor, last)
     // A consumer that was not restored with its stream counts new messages as acknowledged.
     for (; seq > 0; seq--) {
       const message = await subscription.message(seq)
       if (!message || !this.#isNewer(message)) break
     }
-    this.#goBackTo(seq)
+    this.#rewindTo(seq)
   }
 
-  /** Goes back if a delivery has a number that was passed, and yet is newer than all that was handed on. */
+  /**
+   * Rewinds if a message has an old sequence number but a newer timestamp, which shows that the stream was restored.
+   */
   checkAgainst(message: StoredMessage): void {
-    if (message.seq <= this.seq && this.#isNewer(message)) this.#goBackTo(message.seq - 1)
+    if (message.seq <= this.seq && this.#isNewer(message)) this.#rewindTo(message.seq - 1)
   }
 
-  /** Moves on to a message that is handed on. Those before it that were not are lost. */
+  /** Advances to a message that is passed to the pipeline. Any messages skipped on the way are counted as lost. */
   advanceTo({ seq, time }: StoredMessage): void {
-    this.giveUpTo(seq - 1)
+    this.skipLostTo(seq - 1)
     this.seq = seq
     this.#time = time.getTime()
   }
 
   /** Moves past messages that the stream no longer holds, and reports them. */
-  giveUpTo(seq: number): void {
+  skipLostTo(seq: number): void {
     const first = Math.max(this.seq, this.#settled) + 1
     this.seq = Math.max(this.seq, seq)
     if (seq < first) return
@@ -76,9 +78,9 @@ export class StreamPosition {
     )
   }
 
-  async #holdsIn(subscription: Subscription): Promise<boolean> {
+  async #isValidIn(subscription: Subscription): Promise<boolean> {
     const message = this.#time === undefined ? null : await subscription.message(this.seq)
-    // What may not be looked up is taken to hold.
+    // If the user may not look messages up, the position is assumed to be valid.
     if (message === undefined) return true
     if (message) return Math.abs(message.time.getTime() - (this.#time ?? 0)) <= ROUNDING_MS
     return subscription.delivered >= this.seq
@@ -88,7 +90,7 @@ export class StreamPosition {
     return this.#time !== undefined && time.getTime() > this.#time + ROUNDING_MS
   }
 
-  #goBackTo(seq: number): void {
+  #rewindTo(seq: number): void {
     this.#status.warn(
       `the stream ${this.#stream} has gone back from message ${this.seq}, as after a restore from a backup; ` +
         `reading on from message ${seq + 1}. Events that it lost unread cannot be counted, and some may be written twice`,

@@ -33,8 +33,8 @@ export const readJetStreamReceiver: ReceiverReader = (settings, scope) => {
 }
 
 /**
- * Hands on a stream's messages in the stream's order. JetStream delivers a message that was lost on the way only
- * after later ones, so the receiver keeps its own place: it reads what a delivery skips, and skips what one repeats.
+ * Passes a stream's messages to the pipeline in order. JetStream redelivers a lost message only after later ones, so
+ * the receiver tracks its own position: it fetches the messages in a gap, and skips duplicates.
  */
 class JetStreamReceiver implements Receiver {
   #plan: JetStreamPlan
@@ -54,9 +54,9 @@ class JetStreamReceiver implements Receiver {
     code: 'E_READ',
     recovery: () => `can ${this.#client.task} again`,
   })
-  /** Delivered, and not yet answered. */
-  readonly #held = new Set<JsMsg>()
-  #reminder: NodeJS.Timeout | undefined
+  /** The messages that JetStream has delivered, and that are not yet acknowledged or refused. */
+  readonly #unacknowledged = new Set<JsMsg>()
+  #inProgressTimer: NodeJS.Timeout | undefined
   #fetching: ConsumerMessages | undefined
   #stopping = false
   #warnedOfPermissions = false
@@ -84,16 +84,16 @@ class JetStreamReceiver implements Receiver {
     if (changed) this.#client.redirect(this.#options())
   }
 
-  /** What has been handed on is acknowledged if it is written in time. The rest is given back. */
+  /** Acknowledges the messages whose events are written within `grace`, and asks JetStream to redeliver the others. */
   async stop(grace: number): Promise<void> {
     this.#stopping = true
     this.#fetching?.stop()
     const answered = new Promise<void>((resolve) => this.#producer.whenSettled(() => resolve())).then(() => {
-      for (const message of this.#held) this.#answer(message, 'nak')
+      for (const message of this.#unacknowledged) this.#answer(message, 'nak')
       return this.#client.flush()
     })
     await withTimeout(grace, answered)
-    clearInterval(this.#reminder)
+    clearInterval(this.#inProgressTimer)
     this.#fetches.stop()
     this.#client.close()
   }
@@ -102,29 +102,29 @@ class JetStreamReceiver implements Receiver {
     return {
       natsSettings: this.#plan.natsSettings,
       verb: 'read',
-      dispensable: STREAM_LOOKUPS,
+      optionalSubjects: STREAM_LOOKUPS,
       prepare: (connection, refused) => this.#resume(connection, refused),
     }
   }
 
   async #resume(connection: NatsConnection, refused: string | undefined): Promise<Subscription> {
     const { natsSettings, consumer } = this.#plan
-    // Saying "in progress" changes nothing, and keeps the problem standing while acknowledgements are not permitted.
+    // An "in progress" acknowledgement is harmless, and fails again for as long as acknowledgements are forbidden.
     if (refused?.startsWith('$JS.ACK.')) connection.publish(refused, '+WPI')
     const subscription = await subscribe(connection, natsSettings.stream, consumer, this.#status, (subject) =>
-      this.#goOnWithout(subject),
+      this.#warnOfPermission(subject),
     )
     await this.#position.resume(subscription)
-    // What came over an earlier connection cannot be answered, and will come again.
-    this.#held.clear()
-    clearInterval(this.#reminder)
-    this.#reminder = setInterval(() => {
-      for (const message of this.#held) this.#answer(message, 'working')
+    // Messages from an earlier connection cannot be acknowledged, and will be redelivered.
+    this.#unacknowledged.clear()
+    clearInterval(this.#inProgressTimer)
+    this.#inProgressTimer = setInterval(() => {
+      for (const message of this.#unacknowledged) this.#answer(message, 'working')
     }, subscription.ackWait / 3).unref()
     return subscription
   }
 
-  #goOnWithout(subject: string): void {
+  #warnOfPermission(subject: string): void {
     if (this.#warnedOfPermissions) return
     this.#warnedOfPermissions = true
     const { stream } = this.#plan.natsSettings
@@ -134,7 +134,7 @@ class JetStreamReceiver implements Receiver {
     )
   }
 
-  /** Messages are taken off the fetch at once, so that those which wait for a stalled disk are held too. */
+  /** Reads the fetch without waiting, so that messages stuck behind a stalled disk are also reported as in progress. */
   async #fetch(subscription: Subscription): Promise<void> {
     if (this.#stopping) return
     const messages = await subscription.fetch()
@@ -142,49 +142,49 @@ class JetStreamReceiver implements Receiver {
     let taken = Promise.resolve()
     try {
       for await (const message of messages) {
-        this.#held.add(message)
+        this.#unacknowledged.add(message)
         taken = taken.then(() => this.#take(message, subscription))
         taken.catch(() => messages.stop())
       }
     } finally {
       await taken
     }
-    // A consumer that is gone, has no leader or has lost its messages is as silent as one with nothing to deliver.
+    // An empty fetch may also mean that the consumer is gone, has no leader or has lost its messages.
     if (messages.getReceived() === 0 && !this.#stopping)
       await this.#catchUpTo(await subscription.passed(), subscription)
   }
 
-  /** Reads from the stream itself what the consumer has passed and not brought, and gives up on what is gone. */
+  /** Reads the messages up to `seq` that the consumer skipped directly from the stream. Missing ones count as lost. */
   async #catchUpTo(seq: number, subscription: Subscription): Promise<void> {
     if (seq <= this.#position.seq || this.#stopping) return
     for await (const skipped of subscription.between(this.#position.seq, seq + 1)) {
-      await this.#room()
+      await this.#awaitCapacity()
       if (this.#stopping) return
-      this.#handOn(skipped)
-      // A message that was never delivered needs no answer, and its rejections must not be blamed on the next.
+      this.#forward(skipped)
+      // A skipped message needs no acknowledgement, and its rejected events must not count against the next message.
       this.#producer.whenSettled(() => {})
     }
-    this.#position.giveUpTo(seq)
+    this.#position.skipLostTo(seq)
   }
 
   async #take(message: JsMsg, subscription: Subscription): Promise<void> {
     this.#position.checkAgainst(message)
     await this.#catchUpTo(message.seq - 1, subscription)
-    await this.#room()
+    await this.#awaitCapacity()
     if (this.#stopping) return
-    const isRead = message.seq <= this.#position.seq || this.#handOn(message)
-    // Either answer covers all earlier messages too, so even that to an unreadable one waits for the write.
+    const isRead = message.seq <= this.#position.seq || this.#forward(message)
+    // Both `ack` and `term` cover all earlier messages, so even an unreadable message waits until those are written.
     this.#producer.whenSettled((rejections) =>
       this.#answer(message, isRead && rejections.length === 0 ? 'ack' : 'term'),
     )
   }
 
-  async #room(): Promise<void> {
+  async #awaitCapacity(): Promise<void> {
     if (this.#producer.congested) await new Promise<void>((resolve) => this.#producer.whenClear(resolve))
   }
 
-  /** False if any of the message could not be read. */
-  #handOn(message: StoredMessage): boolean {
+  /** Passes the message's events to the pipeline. Returns false if any part of the message could not be read. */
+  #forward(message: StoredMessage): boolean {
     const { seq, data: payload } = message
     const { counters, limits } = this.#context
     const { events, faults } = readMessage(payload, limits)
@@ -201,11 +201,11 @@ class JetStreamReceiver implements Receiver {
   }
 
   #answer(message: JsMsg, answer: 'ack' | 'term' | 'nak' | 'working'): void {
-    if (answer !== 'working') this.#held.delete(message)
+    if (answer !== 'working') this.#unacknowledged.delete(message)
     try {
       message[answer]()
     } catch {
-      // Its connection has ended. The message comes again, and is answered then.
+      // The message's connection has closed. JetStream will redeliver the message, and it is answered then.
     }
   }
 }

@@ -1,4 +1,4 @@
-// The settings that the appender and the receiver share.
+// The settings that the appender and the receiver share, and the loading of the optional NATS packages.
 import type { ResolvedSsl } from '../../core/ssl/resolve.js'
 import { locate } from '../../core/ssl/stores/locate.js'
 import { type Endpoint, parseEndpoint } from '../../core/text/endpoint.js'
@@ -10,7 +10,7 @@ import type { Settings } from '../settings/settings.js'
 export type NatsLogin =
   { readonly user: string; readonly pass: string } | { readonly token: string } | { readonly credentialsFile: string }
 
-/** How a stream is reached. Plain data, with secrets in it. */
+/** The servers and credentials for reaching a stream. It contains secrets, and must not be logged. */
 export interface NatsSettings {
   readonly servers: readonly Endpoint[]
   readonly stream: string
@@ -20,7 +20,7 @@ export interface NatsSettings {
 
 const NATS_PORT = 4222
 
-/** Undefined after an error. */
+/** Returns undefined after reporting a configuration error. */
 export function readNatsSettings(settings: Settings, scope: Scope): NatsSettings | undefined {
   settings.attempt(() => assertInstalled(settings.kind ?? 'JetStream'))
   const urls = settings.required('servers', 'nats-1:4222, nats-2:4222').match(/[^\s,]+/g) ?? []
@@ -42,7 +42,7 @@ export function readName(settings: Settings, name: string, example: string): str
   return text
 }
 
-/** No error quotes an address, which may have been written with a password in it. */
+/** Parses `<servers>`. Errors never quote an address, because it may contain a password. */
 function readServers(settings: Settings, urls: readonly string[]): Endpoint[] {
   if (urls.some((url) => url.includes('@'))) {
     settings.error('<servers> takes no credentials; give <username> and <password>, or <token>')
@@ -72,7 +72,7 @@ function readLogin(settings: Settings, scope: Scope): NatsLogin | undefined {
 const [TRANSPORT, JETSTREAM] = ['@nats-io/transport-node', '@nats-io/jetstream']
 const INSTALL = `${TRANSPORT}@3.3 ${JETSTREAM}@3.3`
 
-/** Throws the error that names the install command. It loads nothing. */
+/** Throws an error with the install command if a NATS package is missing. It loads neither package. */
 function assertInstalled(neededBy: string): void {
   for (const name of [TRANSPORT, JETSTREAM]) resolveOptional(name, neededBy, INSTALL)
 }

@@ -4,7 +4,7 @@ import { TlslogdError } from '../../core/errors.js'
 import type { Reporter } from '../../core/status.js'
 import { jetStream, type NatsSettings, nats } from './settings.js'
 
-/** Where a `JetStreamAppender` publishes. The last two are used only to create the stream. */
+/** Where a `JetStreamAppender` publishes. `replicas` and `maxAge` apply only when the stream is created. */
 export interface StreamTarget extends NatsSettings {
   readonly subject: string
   readonly replicas: number
@@ -19,10 +19,10 @@ export interface OpenStream {
   publish(payload: Uint8Array, id: string): Promise<boolean>
 }
 
-/** Headers count towards the limits. Ours are the stream's name and this much more. */
+/** Headers count towards the size limits. Ours take at most this many bytes, plus the stream's name. */
 const HEADER_BYTES = 128
 
-/** Finds the stream, or creates it. One that exists is never changed. */
+/** Finds the stream, or creates it. An existing stream is never changed. */
 export async function openStream(connection: NatsConnection, to: StreamTarget, status: Reporter): Promise<OpenStream> {
   const { stream, subject } = to
   const manager = await jetStream().jetstreamManager(connection, { checkAPI: false })
@@ -58,7 +58,7 @@ async function create(manager: JetStreamManager, to: StreamTarget, status: Repor
     storage: 'file',
     num_replicas: to.replicas,
     max_age: nats().nanos(to.maxAge),
-    // A size limit that is set later then holds the senders up, instead of discarding what nobody has read.
+    // If a size limit is set later, a full stream then blocks publishers instead of discarding unread messages.
     discard: 'new',
   })
   status.info(`created the stream ${to.stream} for the subject ${to.subject}`)

@@ -16,37 +16,39 @@ export interface Subscription {
   readonly name: string
   /** Differs when the consumer, or its stream, has been deleted and made again. */
   readonly created: string
-  /** All up to here was acknowledged. */
+  /** The ack floor: every message up to this sequence number is acknowledged. */
   readonly floor: number
-  /** Up to here, a message that the stream lacks is no sign of a loss. */
+  /** A message up to this sequence number may be missing from the stream without having been lost. */
   readonly settled: number
   readonly delivered: number
-  /** The stream's last message. Undefined if the user may not ask. */
+  /** The sequence number of the stream's last message. Undefined if the NATS user may not look it up. */
   readonly last: number | undefined
   /** Milliseconds of silence after which JetStream delivers a message again. */
   readonly ackWait: number
   fetch(): ReturnType<Consumer['fetch']>
-  /** The sequence number up to which the consumer has by now delivered all, or the stream has discarded it. */
+  /**
+   * The sequence number up to which every message has now been delivered by the consumer or discarded by the stream.
+   */
   passed(): Promise<number>
-  /** Null if the stream lacks it, and undefined if the user may not ask. */
+  /** Looks a message up. Null if the stream lacks it, and undefined if the NATS user may not look it up. */
   message(seq: number): Promise<StoredMessage | null | undefined>
   /** The messages that the stream still holds between these two sequence numbers. */
   between(after: number, before: number): AsyncIterable<StoredMessage>
 }
 
-/** The subjects that only a gap cannot do without. A user may be allowed its consumer and none of these. */
+/** The API subjects for looking into a stream. Only gaps need them, so a NATS user may lack permission for them. */
 export const STREAM_LOOKUPS = /^\$JS\.API\.STREAM\.(?:INFO|MSG\.GET)\./
 
 const ACK_WAIT_MS = 10_000
 const MAX_UNACKNOWLEDGED = 256
 const FETCH_MESSAGES = 64
-/** By default NATS cuts a client off when twice as much waits for it. */
+/** Half of the pending bytes at which NATS disconnects a slow client by default. */
 const FETCH_BYTES = 32 * 1024 * 1024
 const FETCH_MS = 2000
 /** The library refuses a shorter wait. */
 const SHORTEST_FETCH_MS = 1000
 
-/** Finds the consumer, or creates it to start at the stream's first message. One that exists is never changed. */
+/** Finds the consumer, or creates it to start at the stream's first message. An existing consumer is never changed. */
 export async function subscribe(
   connection: NatsConnection,
   stream: string,
@@ -66,8 +68,8 @@ export async function subscribe(
     if (error.code !== jetStream().JetStreamApiCodes.ConsumerNotFound) throw error
     return create(manager, stream, await ifPermitted(manager.streams.info(stream)), name, status)
   })
-  assertFit(info)
-  // The stream is asked second, so that it is never behind its consumer merely by being asked earlier.
+  assertUsableConsumer(info)
+  // The stream's state is read after the consumer's, so that the stream cannot seem to be behind its consumer.
   const streamInfo = await ifPermitted(manager.streams.info(stream))
   if (streamInfo) warnOfLossyPolicies(streamInfo, status)
   const consumer = manager.jetstream().consumers.getConsumerFromInfo(info)
@@ -119,7 +121,7 @@ async function create(
   return info
 }
 
-function assertFit({ name, config }: ConsumerInfo): void {
+function assertUsableConsumer({ name, config }: ConsumerInfo): void {
   const flaw =
     (config.deliver_subject && 'is a push consumer') ||
     (config.ack_policy === 'none' && 'takes no acknowledgements') ||

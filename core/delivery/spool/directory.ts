@@ -6,11 +6,11 @@ import { codeOf, TlslogdError } from '../../errors.js'
 import { CURSOR_NAME, type Cursor, cursorOf, readCursor } from './format.js'
 import { readPart, sizeOf } from './segments.js'
 
-/** The directory of a spool, with its lock and its cursor. It makes all three again if somebody removes them. */
+/** A spool's directory, lock file and cursor file. All three are created again if somebody removes them. */
 export class SpoolDirectory {
   readonly #directory: string
   readonly #cursorFile: string
-  /** The outermost directory that had to be made. */
+  /** The outermost directory that the constructor had to create, if any. */
   readonly #made: string | undefined
   #lock: Lock
   #cursor: { readonly descriptor: number; readonly inode: number } | undefined
@@ -22,8 +22,8 @@ export class SpoolDirectory {
     this.#lock = lockDirectory(directory)
   }
 
-  /** Takes the directory again if the lock is gone. Throws a coded error if another sender has taken it meanwhile. */
-  reclaim(): void {
+  /** Locks the directory again if the lock file is gone. Throws if another sender has locked it meanwhile. */
+  relock(): void {
     if (this.#lock.isHeld()) return
     this.#make()
     const lock = lockDirectory(this.#directory)
@@ -52,8 +52,8 @@ export class SpoolDirectory {
     this.#closeCursor()
   }
 
-  /** Closes, and removes the directories that were made for it, as far as they are empty. */
-  withdraw(): void {
+  /** Closes, and removes the directories that the constructor created, if they are empty. */
+  discard(): void {
     this.close()
     if (this.#made === undefined) return
     const outermost = path.resolve(this.#made)
@@ -76,7 +76,7 @@ export class SpoolDirectory {
 // Node has no file locks. Instead, a process writes a file with its own name, and withdraws if it then finds the file
 // of another live process. Two that start at the same moment may both withdraw, but can never both own the spool.
 
-const CLAIM = /^owner\.(\d+)\.(\d*)\.[\da-f]+\.(.*)$/
+const LOCK_FILE = /^owner\.(\d+)\.(\d*)\.[\da-f]+\.(.*)$/
 const HEARTBEAT_MS = 2000
 const STALE_MS = 10_000
 
@@ -86,14 +86,14 @@ interface Lock {
   release(): void
 }
 
-/** Makes this the directory's only owner, or throws a coded error that names the other one. */
+/** Locks the directory for this process, or throws an error that names the process that holds the lock. */
 function lockDirectory(directory: string): Lock {
   const host = encodeURIComponent(hostname())
   const own = `owner.${process.pid}.${startTimeOf(process.pid) ?? ''}.${randomUUID().slice(0, 8)}.${host}`
   const remove = (name: string) => fs.rmSync(path.join(directory, name), { force: true })
   fs.writeFileSync(path.join(directory, own), '', { flag: 'wx', mode: 0o600 })
   for (const name of fs.readdirSync(directory)) {
-    const [, pid, startTime, owner] = CLAIM.exec(name) ?? []
+    const [, pid, startTime, owner] = LOCK_FILE.exec(name) ?? []
     if (pid === undefined || name === own) continue
     if (owner === host ? isRunning(Number(pid), startTime) : isFresh(path.join(directory, name))) {
       remove(own)

@@ -1,4 +1,4 @@
-// The bytes of a spool, as docs/internals/protocol.md specifies them. They are users' data: every later release must read them.
+// The spool's file format, as docs/internals/protocol.md specifies it. Every later release must still read it.
 import { crc32 } from 'node:zlib'
 import { TlslogdError } from '../../errors.js'
 import { type QueuedRun, type Range, sliceRun } from '../batch.js'
@@ -83,7 +83,7 @@ export interface Cursor {
   readonly exempt: readonly Range[]
 }
 
-/** The file has two parts with a checksum each, since the first release reads and writes only the first. */
+/** Encodes the cursor file: two parts with a checksum each, since the first release reads and writes only the first. */
 export function cursorOf({ delivered = 0, end, exempt }: Cursor): Buffer {
   const ranges = exempt.slice(0, MAX_EXEMPT_RANGES)
   const bounds = ranges.flatMap(({ from, to }) => [from, to])

@@ -9,10 +9,10 @@ import { readPart, type Segment, SegmentWriter, segmentsIn, sizeOf } from './seg
 
 export const DEFAULT_SPOOL_SIZE = 2 ** 30
 
-/** A segment is read whole, and its room is free only once all of it has been delivered. */
+/** A segment is read whole, and its disk space is freed only once all of its events are delivered. */
 const MAX_SEGMENT_SIZE = 2 * 2 ** 20
 const MIN_SEGMENTS = 8
-/** How often a full spool looks whether somebody has made room in it. */
+/** How often a full spool checks whether somebody has removed or truncated its segments. */
 const MEASURE_MS = 1000
 
 /** Batches on disk, in the order of their numbers. Writes are synchronous, so that an exit handler can make them. */
@@ -23,9 +23,9 @@ export class Spool {
   delivered: number
   /** The number after the last event that was written, even if its segment has been lost since. */
   end: number
-  /** The exemptions are stored with the cursor, so that no loss is counted a second time after a restart. */
-  readonly exemptions: RangeSet
-  readonly #folder: SpoolDirectory
+  /** The events whose loss must not be counted. They are stored with the cursor, so a restart counts no loss twice. */
+  readonly uncounted: RangeSet
+  readonly #files: SpoolDirectory
   readonly #cursorWasLost: boolean
   #segments: Segment[]
   #started = false
@@ -34,9 +34,7 @@ export class Spool {
   #tail: SegmentWriter | undefined
   /** The batch that was appended last. A sender that keeps up asks for it next, so this saves reading it from disk. */
   #newest: QueuedRun | undefined
-  /**
-   * Batches that were read from disk and not yet asked for, in reverse order. `#readTo` is where that reading ended.
-   */
+  /** Batches read ahead from disk, in reverse order. `#readTo` is where that read ended. */
   #ahead: QueuedRun[] = []
   #readTo: { segment: Segment; offset: number } | undefined
 
@@ -44,48 +42,48 @@ export class Spool {
    * Locks the directory and reads its state. Closing the spool without calling `start` leaves the directory as it was.
    */
   static open(directory: string, maxSize: number): Spool {
-    let folder: SpoolDirectory | undefined
+    let files: SpoolDirectory | undefined
     try {
-      folder = new SpoolDirectory(directory)
-      return new Spool(directory, maxSize, folder)
+      files = new SpoolDirectory(directory)
+      return new Spool(directory, maxSize, files)
     } catch (cause) {
-      folder?.withdraw()
+      files?.discard()
       if (cause instanceof TlslogdError) throw cause
       const text = `cannot open the spool ${directory} (${messageOf(cause)}); choose a directory that this user may write`
       throw new TlslogdError('E_WRITE', text, { cause })
     }
   }
 
-  private constructor(directory: string, maxSize: number, folder: SpoolDirectory) {
+  private constructor(directory: string, maxSize: number, files: SpoolDirectory) {
     this.directory = directory
     this.maxSize = maxSize
-    this.#folder = folder
+    this.#files = files
     this.#segments = segmentsIn(directory)
-    const cursor = folder.readCursor()
+    const cursor = files.readCursor()
     const last = this.#segments.at(-1)
     const written = last ? Math.max(last.first, format.readRecords(readPart(last.file, 0, last.size)).end) : 0
     this.delivered = cursor.delivered ?? this.#segments[0]?.first ?? cursor.end
     this.end = Math.max(written, cursor.end, this.delivered)
     this.#cursorWasLost = cursor.delivered === undefined && this.delivered > 0
-    this.exemptions = new RangeSet(cursor.exempt)
+    this.uncounted = new RangeSet(cursor.exempt)
   }
 
-  /** Readies it for a new backlog, which reads from the oldest segment on. */
+  /** Prepares the spool for a new backlog, which reads from the oldest segment on. */
   start(status: Reporter): void {
     if (this.#cursorWasLost && !this.#started) {
       const cost = `events may repeat, and a loss among its first ${this.delivered} cannot be counted`
       status.warn(`the cursor of the spool ${this.directory} is missing or damaged; ${cost}`, 'E_READ')
     }
     this.#started = true
-    // New events will reuse the numbers from `end` on, and must not inherit the exemptions of the old ones.
-    this.exemptions.forgetFrom(this.end)
+    // New events will reuse the numbers from `end` on, and their loss must be counted.
+    this.uncounted.forgetFrom(this.end)
     this.#ahead = []
     this.#readTo = undefined
   }
 
   /** Writes the batch, or gives false if there is no room. If it throws, the same batch may be appended again. */
   append(batch: QueuedRun): boolean {
-    this.#reclaim()
+    this.#relock()
     if (this.#tail?.isIntact() === false) {
       this.#closeTail()
       this.#measure()
@@ -104,7 +102,7 @@ export class Spool {
     return true
   }
 
-  /** The first intact batch with events from this number on. The numbers asked for must rise. */
+  /** The first intact batch with events numbered `from` or higher. `from` must rise from call to call. */
   read(from: number): QueuedRun | undefined {
     const newest = this.#newest && endOf(this.#newest) > from ? this.#newest : undefined
     if (newest && newest.first <= from) return newest
@@ -118,10 +116,10 @@ export class Spool {
   checkpoint(delivered: number): void {
     this.delivered = delivered
     try {
-      this.#reclaim()
+      this.#relock()
       // The cursor is written before segments are removed. After a crash between the two, a missing segment that the
       // cursor had not passed would count as lost.
-      this.#folder.writeCursor({ delivered, end: this.end, exempt: this.exemptions.ranges })
+      this.#files.writeCursor({ delivered, end: this.end, exempt: this.uncounted.ranges })
     } finally {
       while ((this.#segments[1]?.first ?? Infinity) <= delivered) this.#remove(this.#segments[0] as Segment)
     }
@@ -129,8 +127,8 @@ export class Spool {
 
   close(status: Reporter): void {
     const steps = this.#started
-      ? [() => this.#prune(), () => this.#tail?.sync(), () => this.#closeTail(), () => this.#folder.close()]
-      : [() => this.#folder.withdraw()]
+      ? [() => this.#prune(), () => this.#tail?.sync(), () => this.#closeTail(), () => this.#files.close()]
+      : [() => this.#files.discard()]
     for (const step of steps) {
       try {
         step()
@@ -140,11 +138,11 @@ export class Spool {
     }
   }
 
-  #reclaim(): void {
+  #relock(): void {
     try {
-      this.#folder.reclaim()
+      this.#files.relock()
     } catch (error) {
-      // Another sender has the directory now, and files with the names of our segments are its own.
+      // Another sender has locked the directory, so files with the names of our segments now belong to that sender.
       if (error instanceof TlslogdError) this.#segments = []
       this.#closeTail()
       throw error
@@ -159,7 +157,7 @@ export class Spool {
     return fits()
   }
 
-  /** Gives back the room of segments that somebody has removed or cut. */
+  /** Updates the sizes of segments that somebody has removed or truncated, so that their space can be used again. */
   #measure(): void {
     this.#measuredAt = performance.now()
     for (const segment of this.#segments) {
@@ -179,7 +177,7 @@ export class Spool {
   }
 
   #beginSegment(first: number): SegmentWriter {
-    // An earlier run may have ended between making a segment of this name and writing to it.
+    // An earlier process may have ended between creating a segment of this name and writing to it.
     const last = this.#segments.at(-1)
     if (last?.first === first) this.#remove(last)
     if (this.#readTo?.segment.first === first) this.#readTo = undefined

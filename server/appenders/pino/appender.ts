@@ -1,3 +1,5 @@
+// PinoTransportAppender, whose settings are read here. sender.ts queues events as pino's lines, and writes them to a
+// child process (child.ts) that runs the transport.
 import { createRequire } from 'node:module'
 import path from 'node:path'
 import { fileURLToPath } from 'node:url'
@@ -37,7 +39,7 @@ function resolveTarget(name: string, dir: string): string {
       const file = name.startsWith('file:') ? fileURLToPath(name) : path.resolve(dir, name)
       return createRequire(from).resolve(isPath ? file : name)
     } catch {
-      // The next place may have it.
+      // The target is not in this location, so the next is tried.
     }
   }
   const fix = isPath ? 'mend its path' : `run there: npm install ${/^(?:@[^/]+\/)?[^/]+/.exec(name)?.[0]}`

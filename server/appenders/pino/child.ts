@@ -14,13 +14,13 @@ interface ThreadStream extends EventEmitter {
 let stream: ThreadStream | undefined
 let ending = false
 
-const tell = (reply: TransportReply, then = () => {}) => process.send?.(reply, undefined, undefined, then)
-const fail = (error: unknown) => tell({ is: 'failed', reason: messageOf(error) }, () => process.exit(1))
+const sendReply = (reply: TransportReply, then = () => {}) => process.send?.(reply, undefined, undefined, then)
+const fail = (error: unknown) => sendReply({ is: 'failed', reason: messageOf(error) }, () => process.exit(1))
 
 function start({ pino: path, target, options }: Transport): void {
   const pino = createRequire(import.meta.url)(path)
   const started: ThreadStream = pino.transport({ target, options, worker: { autoEnd: false } })
-  started.on('error', fail).on('ready', () => tell({ is: 'ready' }))
+  started.on('error', fail).on('ready', () => sendReply({ is: 'ready' }))
   started.on('close', () => (ending ? process.exit(0) : fail('it closed by itself')))
   watchConnection(started)
   // Making a logger sends the transport pino's levels and keys, which some wait for.
@@ -33,11 +33,11 @@ function watchConnection(transport: ThreadStream): void {
   let hasOpened = false
   transport.on('open', () => {
     hasOpened = true
-    tell({ is: 'connected' })
+    sendReply({ is: 'connected' })
   })
   // Only a transport that has announced one connection can be expected to announce the next.
   transport.on('socketError', (error) =>
-    hasOpened ? tell({ is: 'disconnected', reason: messageOf(error) }) : fail(error),
+    hasOpened ? sendReply({ is: 'disconnected', reason: messageOf(error) }) : fail(error),
   )
   transport.on('end', () => ending || fail('its destination closed the connection'))
   transport.on('reconnectFailure', () => fail('it gave up reconnecting'))
@@ -45,7 +45,7 @@ function watchConnection(transport: ThreadStream): void {
 
 function write(to: ThreadStream, lines: string): void {
   // A flush that fails comes with an 'error' event, which has the better reason.
-  const flush = () => to.flush((error) => error || tell({ is: 'ready' }))
+  const flush = () => to.flush((error) => error || sendReply({ is: 'ready' }))
   if (to.write(lines)) flush()
   else to.once('drain', flush)
 }
@@ -62,10 +62,10 @@ process.on('message', (command: TransportCommand) => {
 })
 process.on('uncaughtException', fail)
 
-// With the daemon gone, nobody else would end a transport that hangs.
+// If the daemon dies, the child process must end itself, even if the transport hangs.
 process.on('disconnect', () => {
   if (!ending) end()
   setTimeout(() => process.kill(process.pid, 'SIGKILL'), 1000)
 })
-// A terminal or a service manager signals the whole group, and the daemon has events to hand over first.
+// A terminal or a service manager signals the whole process group, but the daemon still has events to send here.
 for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => {})

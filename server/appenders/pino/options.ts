@@ -6,7 +6,7 @@ export type PinoTargetOptions = Readonly<Record<string, unknown>>
 const LITERAL = /^(?:true|false|-?(?:0|[1-9]\d{0,14})(?:\.\d+)?)$/
 const SECRET_NAME = /pass|secret|token|auth|credential|api.?key/i
 
-/** Either nested elements, or one JSON object. */
+/** Reads `<options>`, which holds either nested elements or one JSON object. */
 export function readTransportOptions(element: Settings | undefined): PinoTargetOptions {
   if (!element) return {}
   if (element.element.children.length > 0 || element.value === '') return objectOf(element)
@@ -49,7 +49,7 @@ function secretsIn(value: unknown, isSecret: boolean): string[] {
   return Object.entries(value).flatMap(([name, inner]) => secretsIn(inner, isSecret || SECRET_NAME.test(name)))
 }
 
-/** A transport's message, less the credentials in URLs and the values of options that are named like secrets. */
+/** Masks the credentials in URLs, and the values of options that are named like secrets, in a transport's message. */
 export const withoutSecrets = (text: string, options: PinoTargetOptions): string =>
   secretsIn(options, false).reduce(
     (rest, secret) => rest.replaceAll(secret, '***'),

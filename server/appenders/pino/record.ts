@@ -7,8 +7,10 @@ import { stackTrace } from '../../layouts/pattern/stack-trace.js'
 
 const PINO_LEVELS: Readonly<Record<Level, number>> = { TRACE: 10, DEBUG: 20, INFO: 30, WARN: 40, ERROR: 50 }
 
-const ASIDE = 'mdc.'
-/** Beyond the record's own fields: names that transports take as pino's, or that every JavaScript object has. */
+const MDC_PREFIX = 'mdc.'
+/**
+ * MDC keys that get the prefix, besides the record's own fields: pino's other fields, and the members of any object.
+ */
 const RESERVED = new Set(['pid', 'v', 'toJSON', ...Object.getOwnPropertyNames(Object.prototype)])
 
 const errorOf = (throwable: Throwable) => ({
@@ -19,7 +21,7 @@ const errorOf = (throwable: Throwable) => ({
 
 export function pinoLine(event: LogEvent): string {
   const { peer, markers, throwable } = event
-  // A field that is undefined is not written, and a client cannot supply it either.
+  // An undefined field is not written, but its name stays reserved, so that an MDC key cannot forge it.
   const record: Record<string, unknown> = {
     level: PINO_LEVELS[event.level],
     time: event.timestamp,
@@ -34,9 +36,9 @@ export function pinoLine(event: LogEvent): string {
   }
   let line = JSON.stringify(record).slice(0, -1)
   for (const [key, value] of event.mdc) {
-    const isTaken = Object.hasOwn(record, key) || RESERVED.has(key) || key.startsWith(ASIDE)
+    const isTaken = Object.hasOwn(record, key) || RESERVED.has(key) || key.startsWith(MDC_PREFIX)
     const json = event.jsonKeys?.has(key) ? valueJson(value, true) : JSON.stringify(value)
-    line += `,${JSON.stringify(isTaken ? ASIDE + key : key)}:${json}`
+    line += `,${JSON.stringify(isTaken ? MDC_PREFIX + key : key)}:${json}`
   }
   return `${line}}\n`
 }

@@ -91,7 +91,10 @@ export class PinoSender implements Appender {
     child?.kill()
   }
 
-  /** The batch that a transport failed on is not tried again: a part may be written, and a record may be the cause. */
+  /**
+   * Writes one batch. A failed batch is not retried: part of it may be written, and a record may have caused the
+   * failure.
+   */
   async #attempt(lines: Iterable<Line>, signal: AbortSignal): Promise<void> {
     let batch: Line[] = []
     try {

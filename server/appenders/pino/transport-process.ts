@@ -1,4 +1,4 @@
-// What the daemon and the process of a transport say to each other.
+// The daemon's side of the child process that runs a transport, and the IPC messages between the two.
 
 import { type ChildProcess, fork } from 'node:child_process'
 import type { PinoTargetOptions } from './options.js'
@@ -30,7 +30,7 @@ interface ProcessListener {
   reconnected(): void
 }
 
-/** The daemon's end of the process that runs a transport. One call waits at a time, and rejects if the process ends. */
+/** A handle on the child process. Only one call may wait at a time, and it rejects if the process exits. */
 export class TransportProcess {
   readonly #child: ChildProcess
   #busy = false
@@ -39,7 +39,7 @@ export class TransportProcess {
   #exited = false
   #onChange: (() => void) | undefined
 
-  /** PinoTargetOptions go over the channel, since other users can read a command line. */
+  /** The transport's options are sent over IPC, since other users can read a command line. */
   constructor(transport: Transport, listener: ProcessListener) {
     // Transports such as pino-pretty write events to standard output.
     const child = fork(new URL('./child.js', import.meta.url), {
@@ -95,7 +95,7 @@ export class TransportProcess {
     this.#child.kill('SIGKILL')
   }
 
-  /** An command that cannot be sent is to a process that has ended, which its 'close' event tells. */
+  /** Ignores a failure to send, which means that the process has exited. Its 'close' event reports that. */
   #send(command: TransportCommand): void {
     this.#busy = true
     if (this.#child.connected) this.#child.send(command, () => {})

@@ -1,3 +1,5 @@
+// SMTPAppender, whose settings are read here. Events collect in buffers.ts until one triggers a mail, which composer.ts
+// builds, sender.ts queues and retries, and transport.ts sends.
 import { type LogEvent, markerContains } from '../../../core/event/event.js'
 import { onError, readEvaluator } from '../../filters/evaluators.js'
 import { type AppenderReader, type AppenderScope, QUEUED, UNUSABLE } from '../../routing/appender.js'

@@ -25,14 +25,14 @@ interface CyclicBuffer {
 
 const isStale = ({ lastUsed, timeout }: CyclicBuffer, now: number): boolean => now - lastUsed > timeout
 
-/** The hex of a digest is longer than any key that is kept as it is. */
+/** Hashes a long key. A hash cannot collide with an unhashed key, which is always shorter. */
 const shortened = (key: string): string =>
   key.length < MAX_KEY_LENGTH ? key : createHash('sha256').update(key, 'utf16le').digest('hex')
 
 /** The latest formatted events for each value of the discriminator, bounded in number and in bytes. */
 export class CyclicBuffers {
   readonly #limits: BufferLimits
-  /** The one used longest ago comes first. */
+  /** In LRU order: the least recently used buffer comes first. */
   readonly #buffers = new Map<string, CyclicBuffer>()
   #totalBytes = 0
 

@@ -20,9 +20,9 @@ export interface Mail {
 }
 
 interface Composer {
-  /** An event as it will stand in the body. */
+  /** Formats one event for the body of a mail. */
   entry(event: LogEvent): Buffer
-  /** The headers are filled in from the event that set the mail off. */
+  /** Builds the mail. Its headers are filled in from the triggering event. */
   compose(entries: readonly Buffer[], trigger: LogEvent, status: Reporter): Mail
 }
 
@@ -97,12 +97,12 @@ interface Mailbox {
   readonly address: string
 }
 
-/** The mailboxes that an event fills in, with undefined in place of each that is malformed. */
+/** Expands an address pattern for an event. A malformed mailbox becomes undefined. */
 type AddressPattern = (event: LogEvent) => (Mailbox | undefined)[]
 
-/** What separates or quotes mailboxes and headers, and the `%` and `!` by which old relays route mail onward. */
+/** The characters that separate or quote mailboxes and headers, and the `%` and `!` of source routing. */
 const STRUCTURE = /[,;:<>()"\\%!\p{Cc}\u2028\u2029]/gu
-/** Stands for such a character: it spoils an address, and is a space in a name. */
+/** Replaces a `STRUCTURE` character in an event's text. It makes an address invalid, and becomes a space in a name. */
 const REMOVED = '\0'
 const ADDRESS = /^[\p{L}\p{N}.!#$%&'*+/=?^_`{|}~-]+@[\p{L}\p{N}.-]+$/u
 const MAX_FIELD_LENGTH = 254
@@ -112,7 +112,7 @@ function readAddressPattern(settings: Settings, scope: AppenderScope): AddressPa
   const parts = settings.attempt(() => patternParts(settings.value, scope, { warn: (text) => settings.warn(text) }))
   if (!parts) return undefined
   const pattern: AddressPattern = (event) =>
-    parseList(parts.map(({ output }) => (typeof output === 'string' ? output : inert(output(event)))).join(''))
+    parseList(parts.map(({ output }) => (typeof output === 'string' ? output : sanitize(output(event)))).join(''))
   if (parts.every(({ output }) => typeof output === 'string') && pattern(createEvent({})).includes(undefined)) {
     const fix = 'write ops@example.com or Operations <ops@example.com>, with commas between several'
     settings.error(`"${settings.value}" is no mail address; ${fix}`)
@@ -121,8 +121,9 @@ function readAddressPattern(settings: Settings, scope: AppenderScope): AddressPa
   return pattern
 }
 
-/** Cuts one character above the longest address, so that a longer one stays invalid. */
-const inert = (text: string | null): string => (text ?? '').slice(0, MAX_FIELD_LENGTH + 1).replace(STRUCTURE, REMOVED)
+/** Makes an event's text safe in an address. It keeps one character over the limit, so a long address stays invalid. */
+const sanitize = (text: string | null): string =>
+  (text ?? '').slice(0, MAX_FIELD_LENGTH + 1).replace(STRUCTURE, REMOVED)
 
 function parseList(text: string): (Mailbox | undefined)[] {
   const items = text.match(/(?:"[^"]*"|[^,])+/g) ?? []

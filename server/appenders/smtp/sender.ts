@@ -13,7 +13,7 @@ const PAUSES = { first: 1000, longest: 60_000 }
 const GIVE_UP_MS = HOUR_MS
 const CLOSE_LIMIT_MS = 3000
 
-/** By nodemailer's error codes. */
+/** Advice for the operator, keyed by nodemailer's error codes. */
 const FIXES: Record<string, string> = {
   EAUTH: 'check <username> and <password>',
   EENVELOPE: 'check <from> and <to>, and whether the server wants a <username>',
@@ -23,16 +23,16 @@ const FIXES: Record<string, string> = {
 
 interface MailSettings {
   readonly server: MailServer
-  /** Buffers the event, and gives the mail that it sets off, if any. */
+  /** Buffers the event, and returns the mail that it triggers, if any. */
   collect(event: LogEvent): Mail | undefined
 }
 
 interface QueuedMail extends Envelope {
   readonly bytes: number
   readonly backoff: Backoff
-  /** Whether some recipient has the mail. */
+  /** Whether the server has accepted the mail for at least one recipient. */
   reachedSome?: boolean
-  /** Why the server has put this mail off. */
+  /** The server's reason for deferring this mail. */
   deferral?: string
 }
 
@@ -48,7 +48,7 @@ export class MailSender implements Reconfigurable<MailSettings> {
     code: 'E_CONNECT',
     recovery: () => `sending mail through ${endpointText(this.#settings.server)} again`,
   })
-  #underWay: QueuedMail | undefined
+  #inFlight: QueuedMail | undefined
 
   constructor(settings: MailSettings, context: AppenderContext) {
     this.#settings = settings
@@ -96,11 +96,11 @@ export class MailSender implements Reconfigurable<MailSettings> {
     this.#drop(left, 'shutdown', cause ?? explain(this.#settings.server, 'no answer in time'))
   }
 
-  /** Deferred mail gives way, so that one full mailbox does not cost the other recipients their new mail. */
+  /** Drops deferred mail to make room, so that one full mailbox does not block new mail to other recipients. */
   #makeRoomFor(bytes: number): boolean {
     for (const queued of this.#queue.items) {
       if (this.#queue.hasRoomFor(bytes)) break
-      if (queued.deferral && queued !== this.#underWay) this.#drop([queued], 'queue_full', queued.deferral)
+      if (queued.deferral && queued !== this.#inFlight) this.#drop([queued], 'queue_full', queued.deferral)
     }
     return this.#queue.hasRoomFor(bytes)
   }
@@ -109,21 +109,21 @@ export class MailSender implements Reconfigurable<MailSettings> {
   async #attempt(mails: readonly QueuedMail[], signal: AbortSignal): Promise<void> {
     const { server } = this.#settings
     const queued = mails.find(({ deferral }) => !deferral) ?? (mails[0] as QueuedMail)
-    this.#underWay = queued
+    this.#inFlight = queued
     try {
       const receipt = await sendMail(server, queued, signal)
-      if (!signal.aborted) this.#handleReceipt(server, queued, receipt)
+      if (!signal.aborted) this.#handleResult(server, queued, receipt)
     } catch (error) {
       if (!signal.aborted) this.#handleFailure(server, queued, error)
     } finally {
-      this.#underWay = undefined
+      this.#inFlight = undefined
     }
   }
 
-  #handleReceipt(server: Endpoint, queued: QueuedMail, { accepted, rejectedErrors = [] }: MailResult): void {
+  #handleResult(server: Endpoint, queued: QueuedMail, { accepted, rejectedErrors = [] }: MailResult): void {
     queued.reachedSome ||= accepted.length > 0
-    const refused = rejectedErrors.filter(isFinal)
-    const deferred = rejectedErrors.filter((rejection) => !isFinal(rejection))
+    const refused = rejectedErrors.filter(isPermanent)
+    const deferred = rejectedErrors.filter((rejection) => !isPermanent(rejection))
     if (!queued.reachedSome && deferred.length === 0) {
       this.#drop([queued], 'undeliverable', explain(server, list(refused), 'EENVELOPE'))
       return
@@ -139,7 +139,7 @@ export class MailSender implements Reconfigurable<MailSettings> {
     const [code, message] = [codeOf(error), messageOf(error)]
     const problem = explain(server, message, /certificate|\b(?:SSL|TLS)\b/.test(message) ? 'ETLS' : code)
     const isAboutThisMail = code === 'EENVELOPE' || code === 'EMESSAGE'
-    if (code !== 'ETLS' && isFinal(error as Partial<Rejection>)) this.#drop([queued], 'undeliverable', problem)
+    if (code !== 'ETLS' && isPermanent(error as Partial<Rejection>)) this.#drop([queued], 'undeliverable', problem)
     else if (isAboutThisMail) this.#defer(queued, problem)
     if (isAboutThisMail) return
     this.#drop(this.#queue.items.filter(this.#hasExpired), 'undeliverable', problem)
@@ -162,7 +162,7 @@ export class MailSender implements Reconfigurable<MailSettings> {
   }
 }
 
-const isFinal = (reply: { responseCode?: number }): boolean => Number(reply.responseCode) >= 500
+const isPermanent = (reply: { responseCode?: number }): boolean => Number(reply.responseCode) >= 500
 
 const list = (rejections: readonly Rejection[]): string =>
   rejections.map(({ recipient, response }) => `${recipient}: ${response}`).join(', ')

@@ -12,7 +12,7 @@ import type { Settings } from '../../settings/settings.js'
 import type { Mail } from './composer.js'
 
 export interface MailServer extends Endpoint {
-  /** The name to greet it with. */
+  /** The host name that is sent in EHLO. */
   readonly localhost: string | undefined
   readonly tls: { readonly mode: TlsMode; readonly ssl: ResolvedSsl } | undefined
   readonly login: { readonly user: string; readonly pass: string } | undefined
@@ -52,11 +52,10 @@ function readTlsMode(settings: Settings): TlsMode | undefined {
 
 const SILENCE_LIMIT_MS = 60_000
 
-/** A mail on its way. */
 export interface Envelope {
   readonly mail: Mail
   readonly time: number
-  /** The addresses that are still to get it. Its header names all, whoever has it already. */
+  /** The addresses that have not received the mail yet. The To header always lists every recipient. */
   recipients: readonly string[]
 }
 
@@ -72,11 +71,11 @@ export interface MailResult {
   readonly rejectedErrors?: readonly Rejection[]
 }
 
-/** Hands one mail over, on a connection of its own. Recipients that the server rejects are no failure, even if all. */
+/** Sends one mail on a new connection. Rejected recipients are returned, not thrown, even if all are rejected. */
 export async function sendMail(server: MailServer, envelope: Envelope, signal: AbortSignal): Promise<MailResult> {
   const { host, port, localhost, tls, login } = server
   const nodemailer = requireOptional<typeof Nodemailer>('nodemailer', 'SMTPAppender')
-  // The socket is ours, because nodemailer has no way to give up a mail that is under way.
+  // The socket is opened here, because nodemailer cannot abort a mail that is being sent.
   const connection = net.connect({ host, port })
   const giveUp = () => connection.destroy(new Error('no answer in time'))
   signal.addEventListener('abort', giveUp)
@@ -131,7 +130,7 @@ const tlsOptions = (ssl: ResolvedSsl, host: string): ConnectionOptions => ({
 })
 
 function chainOf(leaf: DetailedPeerCertificate): X509Certificate[] {
-  // A root is its own issuer, which a Set does not take twice.
+  // A root certificate is its own issuer, and the Set ends the loop by ignoring that duplicate.
   const chain = new Set([leaf])
   for (const { issuerCertificate } of chain) if (issuerCertificate) chain.add(issuerCertificate)
   return [...chain].map(({ raw }) => new X509Certificate(raw))

@@ -12,7 +12,7 @@ const LINE_ENDS = new Map([
   ['WINDOWS', '\r\n'],
 ])
 
-/** The settings of the Java class that have no effect here, after the reason why. */
+/** The settings of the Java class that have no effect here, keyed by the reason. */
 const IGNORED: Readonly<Record<string, readonly string[]>> = {
   'the queue is bounded by <maxQueueSize>, and never waited for': [
     'ringBufferSize',
@@ -58,7 +58,7 @@ export const readLogstashAppender: AppenderReader = (settings, scope) => {
     text: readTextProtocol(settings, scope),
   })
   for (const [reason, names] of Object.entries(IGNORED)) settings.ignore(names, reason)
-  // A factory may be what secures the connection, so it must not be passed over.
+  // A socket factory may be what secures the connection, so ignoring it could send events in the clear.
   for (const factory of settings.children('socketFactory')) {
     factory.skip()
     factory.error('a Java <socketFactory> cannot run here; remove it, and use <ssl> for TLS')

@@ -1,16 +1,16 @@
-// A relay's queue is Java's object stream, which has no place for the peer. An encoder that runs as events leave the
-// queue may print the peer, so it waits among the properties of the event's context.
+// A relay's queue is Java's object stream, which has no field for the peer. An encoder that runs as events leave the
+// queue may print the peer, so the peer is stored as a property of the event's logger context.
 import type { LogEvent, LoggerContext, Peer } from '../../../core/event/event.js'
 
 const KEY = 'tlslogd.queuedPeer'
 
-/** The latest copy of each context. A client's events share it, so the queue holds it once for each run. */
+/** Caches the copy of each context that has the peer. A client's events share the copy, so a run serializes it once. */
 const embedded = new WeakMap<LoggerContext, { peer: Peer | null; context: LoggerContext }>()
 const restored = new WeakMap<LoggerContext, Pick<LogEvent, 'peer' | 'context'>>()
 
 /**
- * Replaces whatever a client has put under the key. Every relay must call this, with null if it prints no peer,
- * because a reload may hand its queue to one that does.
+ * Stores the peer in the event's context, replacing any value that a client forged. A relay that prints no peer must
+ * still call this, with null, because a reload may hand its queue to a relay that does print the peer.
  */
 export function embedPeer(event: LogEvent, peer: Peer | null): LogEvent {
   if (!peer && !event.context.properties.has(KEY)) return event

@@ -47,7 +47,7 @@ export function readRelayPlan(settings: Settings, scope: Scope, destination: Des
   }
 }
 
-/** For an appender whose protocol has no acknowledgements, which can neither require them nor miss them. */
+/** Reports `<requireAcknowledgement>` as an error, for an appender whose protocol has no acknowledgements. */
 export function refuseRequireAcknowledgement(settings: Settings): false {
   if (settings.boolean('requireAcknowledgement', false)) {
     settings.error('this appender is never acknowledged; remove <requireAcknowledgement>, or use SSLSocketAppender')
@@ -55,7 +55,7 @@ export function refuseRequireAcknowledgement(settings: Settings): false {
   return false
 }
 
-/** Reads the lists of hosts in the elements of these names. `<port>` serves the hosts that name none. */
+/** Reads the lists of hosts in the elements of these names. `<port>` applies to hosts that are given without a port. */
 export function readEndpoints(settings: Settings, name: string, ...otherNames: string[]): Endpoint[] {
   const port = settings.integer('port', DEFAULT_PORT, 1, 65_535)
   const lists = settings.children(name, ...otherNames)
@@ -65,7 +65,7 @@ export function readEndpoints(settings: Settings, name: string, ...otherNames: s
   )
 }
 
-/** A duration for a timer. Zero stands for the fallback. */
+/** Reads a duration, capped at the longest that a timer allows. Zero means `fallback`. */
 export const readTimerDuration = (settings: Settings, name: string, fallback: number): number =>
   Math.min(LONGEST_TIMER_MS, settings.duration(name, 0) || fallback)
 

@@ -1,3 +1,5 @@
+// The appenders that send events over TCP or TLS. `Relay` connects to a server, and is configured by relay-plan.ts or
+// logstash-plan.ts. server-socket.ts listens for subscribers instead.
 import type { Destination } from '../../../core/delivery/dial.js'
 import { Sender } from '../../../core/delivery/sender.js'
 import { Spool } from '../../../core/delivery/spool/spool.js'
@@ -18,7 +20,7 @@ export interface RelaySettings {
   readonly spool: { readonly directory: string; readonly maxSize: number } | undefined
 }
 
-/** What outlives a reload. It is leased under the spool's directory, or without a spool under the appender's id. */
+/** The state of a relay that outlives a reload. Its key is the spool's directory, or else the appender's id. */
 class RelayQueue {
   spool: Spool | undefined
   sender: Sender | undefined

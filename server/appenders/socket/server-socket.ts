@@ -46,13 +46,13 @@ const CLOSE_MS = 3000
 const HANDSHAKE_MS = 30_000
 const MAX_CONNECTIONS = 1000
 
-/** A port that sends each event to whoever is connected. Events are encoded once for all of them. */
+/** Listens on a port, and sends each event to every connected subscriber. Events are encoded once for all of them. */
 class ServerSocketAppender implements Reconfigurable<ServerSocketSettings> {
   readonly ready: Promise<void>
   problem: string | undefined
   #settings: ServerSocketSettings
   #context: AppenderContext
-  /** The events in the encoder. */
+  /** The receipts of the events that are in the encoder and not yet sent. */
   readonly #encoded: Receipt[] = []
   readonly #encoder = new JavaEncoder()
   readonly #subscribers = new Set<Subscriber>()
@@ -74,7 +74,7 @@ class ServerSocketAppender implements Reconfigurable<ServerSocketSettings> {
     this.#send()
     this.#settings = settings
     this.#context = context
-    for (const subscriber of this.#subscribers) if (this.#isShutOut(subscriber.handshake)) subscriber.destroy()
+    for (const subscriber of this.#subscribers) if (this.#isRefused(subscriber.handshake)) subscriber.destroy()
     if (this.#state !== 'reserved') return
     this.#state = 'serving'
     this.#announce()
@@ -145,7 +145,7 @@ class ServerSocketAppender implements Reconfigurable<ServerSocketSettings> {
 
   /** Checks the subscriber once more before adding it, because the settings may have changed during its handshake. */
   #admit(subscriber: Subscriber): void {
-    if (this.#state === 'closing' || this.#isShutOut(subscriber.handshake)) {
+    if (this.#state === 'closing' || this.#isRefused(subscriber.handshake)) {
       subscriber.destroy()
       return
     }
@@ -156,7 +156,7 @@ class ServerSocketAppender implements Reconfigurable<ServerSocketSettings> {
     subscriber.gone.then(() => this.#subscribers.delete(subscriber))
   }
 
-  #isShutOut(handshake: Handshake): boolean {
+  #isRefused(handshake: Handshake): boolean {
     const reason = refusalReasonFor(handshake, this.#settings)
     if (reason)
       this.#context.status.warn(`the new settings shut out ${handshake.peer.address}: ${reason}`, 'E_NOT_ALLOWED')
@@ -180,7 +180,7 @@ class ServerSocketAppender implements Reconfigurable<ServerSocketSettings> {
 
 const KEEP_ALIVE_MS = 60_000
 
-/** A receiver or a subscriber that has dialled in, and has been admitted. */
+/** An accepted client of a `ServerSocketAppender`, such as logback's `SocketReceiver`. */
 class Subscriber {
   readonly handshake: Handshake
   readonly name: string
@@ -212,7 +212,7 @@ class Subscriber {
     })
   }
 
-  /** Closes in order, within this time. Gives the number of events that could not be sent. */
+  /** Closes gracefully within `timeout`, and returns the number of events that could not be sent. */
   async close(timeout: number): Promise<number> {
     const deadline = setTimeout(() => this.destroy(), timeout)
     this.#socket.end()

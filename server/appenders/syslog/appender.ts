@@ -1,3 +1,5 @@
+// SyslogAppender, whose settings are read here. Over UDP, udp-sender.ts sends the datagrams of rfc3164.ts. Over TCP and
+// TLS, a relay from ../socket sends the frames of rfc5424.ts.
 import { DEFAULT_CONNECTION_TIMEOUT, DEFAULT_RECONNECTION_DELAY } from '../../../core/delivery/dial.js'
 import type { LogEvent } from '../../../core/event/event.js'
 import { findCharset, UTF_8 } from '../../layouts/charset.js'
@@ -49,7 +51,7 @@ const TCP_PORT = 514
 const TLS_PORT = 6514
 /** This is rsyslog's default limit. */
 const DEFAULT_STREAM_MESSAGE_SIZE = 8096
-/** RFC 5424 has every server take this much, and the longest header fits in it. */
+/** RFC 5424 requires every server to accept this many bytes, and the longest header fits in them. */
 const LEAST_MAX_MESSAGE_SIZE = 480
 /** 32473 is the enterprise number that is set aside for examples, so it is nobody else's. */
 const DEFAULT_DATA_ID = 'mdc@32473'

@@ -19,7 +19,7 @@ interface SyslogOptions {
   readonly charset: Charset
 }
 
-/** An event's datagrams: the message, then one for each line of its stack trace. They are made only as asked for. */
+/** Yields an event's datagrams lazily: the message, then one for each line of its stack trace. */
 export type SyslogFormat = (event: LogEvent) => Iterable<Buffer>
 
 export function syslogFormat(options: SyslogOptions): SyslogFormat {

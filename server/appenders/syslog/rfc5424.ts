@@ -1,4 +1,4 @@
-// An event as one message of RFC 5424, after the count of its bytes that RFC 5425 and RFC 6587 ask for.
+// The syslog format of RFC 5424, with the octet-counting framing of RFC 5425 and RFC 6587.
 import { hostname } from 'node:os'
 import type { LogEvent } from '../../../core/event/event.js'
 import { escaper } from '../../../core/text/escape.js'
@@ -18,7 +18,7 @@ interface FrameOptions {
   readonly structuredDataId: string
   readonly suffix: Layout
   readonly throwableExcluded: boolean
-  /** In bytes, with the header and without the count. */
+  /** In bytes, with the header and without the length prefix. */
   readonly maxMessageSize: number
 }
 
@@ -63,7 +63,7 @@ function structuredData(id: string, { mdc }: LogEvent, room: number): string {
   return parameters ? `[${id}${parameters}]` : NIL
 }
 
-/** Cuts between two characters. */
+/** Encodes the text as UTF-8, and truncates it to `count` bytes without splitting a character. */
 function firstBytes(text: string, count: number): Buffer {
   const bytes = UTF_8.bytes(text.slice(0, count + 1))
   const isInsideCharacter = (at: number) => ((bytes[at] ?? 0) & 0xc0) === 0x80

@@ -8,10 +8,10 @@ import type { Settings } from '../../settings/settings.js'
 
 const FACILITY_NAMES = FACILITIES.map((name) => name.toUpperCase())
 
-/** Gives what every syslog message begins with, such as `<132>`. */
+/** Formats the PRI field that begins every syslog message, such as `<132>`. */
 export type Priority = (level: Level) => string
 
-/** Undefined after an error. */
+/** Reads `<facility>`. Returns undefined after reporting a configuration error. */
 export function readPriority(settings: Settings): Priority | undefined {
   const name = settings.required('facility', 'LOCAL0') && settings.choice('facility', FACILITY_NAMES, undefined)
   if (!name) return undefined

@@ -16,9 +16,9 @@ import type { SyslogFormat } from './rfc3164.js'
 const OVERHEAD_BYTES = 200
 const FLUSH_LIMIT_MS = 500
 const CLOSE_LIMIT_MS = 3000
-/** How long a refusal may take to cross the network. */
+/** How long an ICMP "port unreachable" reply may take to arrive. */
 const REFUSAL_MS = 250
-/** A small part of the 208 KB that Linux keeps for a socket, so that a server may miss several turns. */
+/** A small part of Linux's 208 KB receive buffer, so that a server that is slow to read can absorb several bursts. */
 const BURST_BYTES = 16 * 1024
 const BURST_PAUSE_MS = 10
 
@@ -34,8 +34,8 @@ interface Datagram {
 }
 
 /**
- * Sends events as datagrams, and holds them while the server is known to be away. UDP has no acknowledgement, but a
- * closed port answers with a refusal: so a datagram stays in the queue until the next one has gone out unrefused.
+ * Sends events as datagrams, and queues them while the server is known to be down. UDP has no acknowledgements, but a
+ * closed port answers with an ICMP error, so a datagram stays queued until the next has been sent without an error.
  */
 export class SyslogSender implements Reconfigurable<UdpSettings> {
   #settings: UdpSettings
@@ -85,12 +85,12 @@ export class SyslogSender implements Reconfigurable<UdpSettings> {
     for (const payload of payloads) {
       this.#queue.add({ payload, bytes: payload.length + OVERHEAD_BYTES, endsEvent: payload === payloads.at(-1) })
     }
-    // New events earn their own allowance, so that the backlog shrinks however fast they come.
+    // New events add to the allowance, so that the backlog shrinks however fast they arrive.
     if (!this.problem && this.#allowance !== undefined) this.#allowance += size
   }
 
   async flush(): Promise<void> {
-    // A backlog takes seconds, which no other appender must be made to wait for.
+    // Sending a backlog takes seconds, and waiting for it would stall the other appenders.
     if (this.#allowance === undefined) await withTimeout(FLUSH_LIMIT_MS, this.#queue.flush())
     else this.#queue.send()
   }
@@ -128,7 +128,7 @@ export class SyslogSender implements Reconfigurable<UdpSettings> {
       await this.#pace(datagram.bytes)
     }
     if (this.problem) await sleep(REFUSAL_MS)
-    // A refusal from this host is there at once, and is read in the poll between these two turns.
+    // An ICMP error from localhost arrives at once, and is read in the I/O poll between these two event loop turns.
     await nextTurn()
     await nextTurn()
     socket.check()
@@ -160,7 +160,7 @@ export class SyslogSender implements Reconfigurable<UdpSettings> {
   }
 }
 
-/** A connected UDP socket. Only a connected one is told when the other host has nothing listening on the port. */
+/** A connected UDP socket. An unconnected socket would not learn that nothing listens on the server's port. */
 class SyslogSocket {
   readonly #socket: Socket
   #failure: Error | undefined
@@ -173,7 +173,7 @@ class SyslogSocket {
 
   static async open({ host, port }: Endpoint): Promise<SyslogSocket> {
     const found = await lookup(host, { all: true })
-    // Java prefers IPv4, so that is where a server that logback has been reaching listens.
+    // Java prefers IPv4, so a server that logback has been sending to listens on its IPv4 address.
     const { address, family } = found.find((each) => each.family === 4) ?? (found[0] as LookupAddress)
     const socket = createSocket(family === 4 ? 'udp4' : 'udp6').unref()
     try {

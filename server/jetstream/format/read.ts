@@ -20,7 +20,7 @@ import { FORMAT_VERSION } from './write.js'
 
 interface DecodedMessage {
   readonly events: { readonly event: LogEvent; readonly weight: number }[]
-  /** One for each event that could not be read, or one for the whole message. */
+  /** One error for each event that could not be read, or one for the whole message. */
   readonly faults: TlslogdError[]
 }
 
@@ -29,7 +29,7 @@ const MAX_FAULTS = 1000
 
 const utf8 = new TextDecoder('utf-8', { fatal: true })
 
-/** An event that is faulty or over a limit does not cost the others in its message. */
+/** Decodes a message. An event that is malformed or over a limit is skipped, and the other events are kept. */
 export function readMessage(payload: Uint8Array, limits: StreamLimits): DecodedMessage {
   const contents: DecodedMessage = { events: [], faults: [] }
   let malformed = 0
@@ -54,7 +54,7 @@ export function readMessage(payload: Uint8Array, limits: StreamLimits): DecodedM
   return contents
 }
 
-/** A stored event brings its own peer, where the events of a connection share one. */
+/** The memory for an event's peer. Each stored event has its own copy, whereas the events of a connection share one. */
 function peerWeight(peer: Peer | null, limits: StreamLimits): number {
   if (!peer) return 0
   const weigher = new Weigher(limits)
@@ -186,7 +186,7 @@ function readPeer(fields: FieldReader, value: unknown): Peer {
 
 type JsonObject = Readonly<Record<string, unknown>>
 
-/** It never quotes the value, which may be anything. */
+/** The error never quotes the value, which is untrusted. */
 const malformedError = (name: string, expected: string): TlslogdError =>
   new TlslogdError('E_STREAM_CORRUPT', `${name} is not ${expected}; only a JetStreamAppender should publish there`)
 
@@ -204,7 +204,7 @@ class FieldReader {
     return value as JsonObject
   }
 
-  /** Reads an object that may hold others of its kind. */
+  /** Reads a recursive object, such as a marker or a throwable, within the depth limit. */
   nested<T>(value: unknown, name: string, read: (object: JsonObject) => T): T {
     if (++this.#depth > this.#limits.maxDepth) throw overLimit('maxDepth', this.#limits)
     const result = read(this.object(value, name))
@@ -234,7 +234,7 @@ class FieldReader {
     return elements.map(read)
   }
 
-  /** The keys in `order` come first. */
+  /** Reads a map of strings. The keys listed in `order` come first. */
   map(value: unknown, order: unknown, name: string): StringMap {
     const object = this.object(value ?? {}, name)
     const keys = Object.keys(object)
