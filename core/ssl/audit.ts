@@ -123,7 +123,6 @@ export function auditLines(audit: Audit): string[] {
   ]
 }
 
-/** Every warning, those of `expiryWarnings` included. */
 export const auditWarnings = (audit: Audit, now: number): string[] => [
   ...new Set([...audit.findings, ...expiryWarnings(audit, now)]),
 ]

@@ -38,10 +38,7 @@ export function explainTimeout(ssl: ResolvedSsl, timeout: number): RefusalReason
   }
 }
 
-/**
- * Explains a failed handshake. `error` is undefined if the peer only closed the connection. `offer` is the ClientHello,
- * which only a server has.
- */
+/** Explains a failed handshake. `error` is undefined if the peer only closed. Only a server has an `offer`. */
 export function explainFailure(error: unknown, ssl: ResolvedSsl, offer?: ClientHello): RefusalReason {
   const name = opensslReason(error)
   if (!name || name === 'unexpected_eof_while_reading') return hungUp(ssl)

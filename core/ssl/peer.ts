@@ -84,10 +84,7 @@ export const CERTIFICATE_REQUIRED: RefusalReason = {
   fix: "give the client a <keyStore> whose certificate's issuer is in the server's <trustStore>",
 }
 
-/**
- * Checks the peer's chain for trust, revocation and `<allowedPeer>`. Returns the reason for a refusal, if any.
- * `verifyError` is the result of OpenSSL's path validation.
- */
+/** Returns why the peer is refused, if it is. `verifyError` is the result of OpenSSL's path validation. */
 export function checkPeer(
   chain: Chain,
   ssl: ResolvedSsl,

@@ -280,7 +280,6 @@ interface IssueOptions extends FolderOptions {
 }
 
 export interface IssueResult {
-  /** The paths written. */
   readonly files: string[]
   readonly certificate: CertificateFacts
   /** Where the password of the new key store is kept, unless it was given. */

@@ -140,8 +140,6 @@ export const authorityFiles = (
   [FILE.trustStore]: trustStoreBytes('ca', authority.certificate, password),
 })
 
-// Files are staged and then renamed into place, so that a daemon watching the folder never reads half a file.
-
 /** New contents by file name. `undefined` removes a file. */
 type FileChanges = Record<string, string | Buffer | undefined>
 
@@ -151,8 +149,8 @@ const STAGING = '.pending'
 const isPublic = (name: string): boolean => /\.(crt|crl|pem)$|^ca\.p12$/.test(name)
 
 /**
- * Locks the folder, writes the files that `plan` returns, and returns their paths. With `keepAccess` a replaced file
- * keeps its owner and mode, so that a daemon running as another user can still read it.
+ * Locks the folder, stages the files that `plan` returns, and renames them into place, so that a daemon never reads
+ * half a file. Returns their paths. `keepAccess` keeps a replaced file's owner and mode, for a daemon of another user.
  */
 export function changeFolder(dir: string, { keepAccess }: { keepAccess: boolean }, plan: () => FileChanges): string[] {
   const staging = path.join(dir, STAGING)

@@ -1,4 +1,3 @@
-// What every format's reader gives back.
 import { createPrivateKey, type KeyObject, X509Certificate } from 'node:crypto'
 import { childrenOf, MalformedError, readElement, TAG, toPem } from './der.js'
 

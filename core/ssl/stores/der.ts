@@ -70,7 +70,6 @@ export function childrenOf(element: DerValue | undefined): DerValue[] {
   return children
 }
 
-/** The members of the structure that `bytes` encode. */
 export const readStructure = (bytes: Buffer): DerValue[] => childrenOf(readElement(bytes))
 
 /** The value of an octet string, which BER may split into pieces. */

@@ -37,7 +37,6 @@ function blocksOf(bytes: Buffer): Block[] {
 
 const derOf = ({ body }: Block): Buffer => Buffer.from(body, 'base64')
 
-/** The content of each block with this label. */
 export const pemBlocks = (bytes: Buffer, wanted: string): Buffer[] =>
   blocksOf(bytes)
     .filter(({ label }) => label === wanted)
