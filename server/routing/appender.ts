@@ -8,10 +8,10 @@ import type { SharedResources } from './resources.js'
 import type { Storage } from './storage.js'
 
 /**
- * Names an appended event when a sink rejects it or gives it back. Keeping the events themselves until they are
- * written would have them survive garbage collections, which halves the server's speed.
+ * Names an appended event when a sink rejects it or gives it back: its position among all that the pipeline accepted.
+ * Keeping an object for each event until it is written would burden the garbage collector, and cost much of the speed.
  */
-export type Receipt = Pick<LogEvent, 'level' | 'peer'>
+export type Receipt = number
 
 export interface HeldEvent {
   readonly event: LogEvent

@@ -1,15 +1,11 @@
 import type { Receipt, Sink } from './appender.js'
 import { add, subtract } from './counters.js'
 
-/** What the pipeline keeps of an event, so that it can tell the sender the outcome. */
-export interface SenderReceipt extends Receipt {
-  /** About the event's size in characters. */
-  readonly weight: number
-  /** The event's position among all that the pipeline has accepted. */
-  readonly sequence: number
+/** Where an event came from. One object serves all the events that a sender hands in without a break. */
+export interface Origin {
   readonly sender: BatchListener
-  /** The event's position among its sender's, counted from 1. */
-  readonly number: number
+  /** An event's receipt, less this, is its number among the sender's events. */
+  readonly offset: number
   /** False behind `neverBlock`, where the sender does not wait for the event to be written. */
   readonly awaited: boolean
 }
@@ -34,7 +30,9 @@ export type BatchState = 'flowing' | 'stalled' | 'retired' | 'settled'
 export class Batch {
   readonly sink: Sink
   readonly listeners = new Set<BatchListener>()
-  receipts: SenderReceipt[] = []
+  readonly receipts: Receipt[] = []
+  /** The origin of each receipt. */
+  readonly origins: Origin[] = []
   state: BatchState
   weight = 0
   /** The weight that the batch counts against senders. */
@@ -74,17 +72,18 @@ export class BatchTracker {
     return batch
   }
 
-  add(batch: Batch, receipt: SenderReceipt): void {
-    const previous = batch.receipts.at(-1)
+  add(batch: Batch, receipt: Receipt, weight: number, origin: Origin): void {
+    const previous = batch.origins.at(-1)
     batch.receipts.push(receipt)
-    batch.weight += receipt.weight
-    if (!receipt.awaited) return
-    const load = !previous && this.#busySinks.get(batch.sink) === 1 ? receipt.weight + SINK_COST : receipt.weight
+    batch.origins.push(origin)
+    batch.weight += weight
+    if (!origin.awaited) return
+    const load = !previous && this.#busySinks.get(batch.sink) === 1 ? weight + SINK_COST : weight
     batch.load += load
     this.loads[batch.state] += load
-    if ((previous?.sender === receipt.sender && previous.awaited) || batch.listeners.has(receipt.sender)) return
-    batch.listeners.add(receipt.sender)
-    receipt.sender.joined(batch, receipt.number)
+    if (origin === previous || batch.listeners.has(origin.sender)) return
+    batch.listeners.add(origin.sender)
+    origin.sender.joined(batch, receipt - origin.offset)
   }
 
   /** Ends a batch whose events have all been written, rejected, or moved to other batches. */

@@ -3,7 +3,7 @@ import type { LogEvent } from '../../core/event/event.js'
 import type { Reporter, StatusLog } from '../../core/status.js'
 import { pluralize } from '../../core/text/quantities.js'
 import type { Appender, DropReason, Receipt, Sink } from './appender.js'
-import type { Batch, BatchTracker, SenderReceipt } from './batches.js'
+import type { Batch, BatchTracker, Origin } from './batches.js'
 import { type AppenderCounters, add, type Counters, subtract } from './counters.js'
 import type { SharedResources } from './resources.js'
 import type { WritingAppender } from './routes.js'
@@ -16,7 +16,9 @@ export interface Services {
   readonly resources: SharedResources
 }
 
-type Moved = { readonly event: LogEvent; readonly receipt: SenderReceipt }
+/** What a batch knows of one of its events. */
+type Ticket = { readonly receipt: Receipt; readonly origin: Origin; readonly weight: number }
+type Moved = Ticket & { readonly event: LogEvent }
 
 const DROP_REPORT_MS = 5000
 /** A failed flush makes the server not ready. That lapses, or a load balancer would never send the next event. */
@@ -40,8 +42,8 @@ export class ManagedAppender {
   /** The open batch that took the last event, which spares most events a look-up. */
   #latest: Batch | undefined
   #phase: 'opened' | 'started' | 'abandoned' = 'opened'
-  /** The receipt of the event whose `append` is running, until the appender rejects it. */
-  #appending: SenderReceipt | undefined
+  /** The event whose `append` is running. Its origin is undefined between calls, and once it has been rejected. */
+  readonly #appending: { receipt: Receipt; origin: Origin | undefined } = { receipt: 0, origin: undefined }
   /** While the appender is paused, new events collect here, in a batch that no sink has seen. */
   #paused: { readonly batch: Batch; readonly events: Moved[] } | undefined
   /** Pending while events are being withdrawn. A flush that resolves meanwhile does not prove them written. */
@@ -62,7 +64,7 @@ export class ManagedAppender {
       status: this.status,
       resources,
       now: Date.now,
-      rejected: (receipts, reason, cause) => this.#rejectTaken(receipts, reason, cause),
+      rejected: (receipts, reason, cause) => this.#reject(receipts, reason, cause),
       dropped: (count, reason, cause) => this.#dropUnnamed(count, reason, cause),
     })
   }
@@ -92,14 +94,14 @@ export class ManagedAppender {
     this.#appender.start?.()
   }
 
-  readonly append = (event: LogEvent, receipt: SenderReceipt): void => {
-    if (!receipt.awaited && this.backlog > MAX_UNAWAITED_BACKLOG) {
-      const cause = 'the appender is far behind; take out <neverBlock> to slow the senders instead'
-      this.#reject([receipt], 'queue_full', cause)
+  readonly append = (event: LogEvent, receipt: Receipt, weight: number, origin: Origin): void => {
+    if (!origin.awaited && this.backlog > MAX_UNAWAITED_BACKLOG) {
+      this.#tellSender(receipt, origin, 'queue_full')
+      this.#count(1, 'queue_full', 'the appender is far behind; take out <neverBlock> to slow the senders instead')
     } else if (this.#paused) {
-      this.#track(this.#paused.batch, receipt)
-      this.#paused.events.push({ event, receipt })
-    } else this.#write(event, receipt)
+      this.#track(this.#paused.batch, receipt, weight, origin)
+      this.#paused.events.push({ event, receipt, weight, origin })
+    } else this.#write(event, receipt, weight, origin)
   }
 
   /** Closes the open batches, and has their sinks write them. */
@@ -121,7 +123,7 @@ export class ManagedAppender {
       const events = withdrawn.flat()
       if (events.length > 0) this.status.info(`took over ${pluralize(events.length, 'event')} at a reload`)
       this.#paused = undefined
-      for (const { event, receipt } of [...events, ...paused.events]) this.#write(event, receipt)
+      for (const each of [...events, ...paused.events]) this.#write(each.event, each.receipt, each.weight, each.origin)
       this.#settle(paused.batch)
       this.flush()
     })
@@ -150,23 +152,24 @@ export class ManagedAppender {
     this.#report()
   }
 
-  #write(event: LogEvent, receipt: SenderReceipt): void {
+  #write(event: LogEvent, receipt: Receipt, weight: number, origin: Origin): void {
     const appender = this.#appender
-    this.#appending = receipt
+    const appending = this.#appending
+    appending.receipt = receipt
+    appending.origin = origin
     try {
-      const sink = appender.sinkFor?.(event, receipt.sender) ?? appender
+      const sink = appender.sinkFor?.(event, origin.sender) ?? appender
       sink.append(event, receipt)
-      if (!this.#appending) return
+      if (!appending.origin) return
       if (this.#latest?.sink !== sink) {
         this.#latest = this.#open.get(sink) ?? this.#openBatch(sink)
         this.#open.set(sink, this.#latest)
       }
-      this.#track(this.#latest, receipt)
+      this.#track(this.#latest, receipt, weight, origin)
     } catch (error) {
-      if (this.#appending) this.#reject([receipt], 'appender_failed', `the appender failed: ${messageOf(error)}`)
-    } finally {
-      this.#appending = undefined
+      if (appending.origin) this.#reject([receipt], 'appender_failed', `the appender failed: ${messageOf(error)}`)
     }
+    appending.origin = undefined
   }
 
   #openBatch(sink: Sink): Batch {
@@ -175,9 +178,9 @@ export class ManagedAppender {
     return batch
   }
 
-  #track(batch: Batch, receipt: SenderReceipt): void {
-    this.backlog += receipt.weight
-    this.#tracker.add(batch, receipt)
+  #track(batch: Batch, receipt: Receipt, weight: number, origin: Origin): void {
+    this.backlog += weight
+    this.#tracker.add(batch, receipt, weight, origin)
   }
 
   async #flush(batch: Batch): Promise<void> {
@@ -195,7 +198,7 @@ export class ManagedAppender {
     this.#failure = failure === undefined ? undefined : { text: failure, until: Date.now() + FAILURE_LAPSE_MS }
     if (failure === undefined) this.counters.written += batch.receipts.length - discounted
     else {
-      this.#tellSenders(batch.receipts, 'appender_failed')
+      this.#tellSenders(batch, 'appender_failed')
       this.#count(batch.receipts.length - discounted, 'appender_failed', failure)
     }
     this.#settle(batch)
@@ -203,7 +206,6 @@ export class ManagedAppender {
 
   #settle(batch: Batch): void {
     this.backlog -= batch.weight
-    batch.receipts = []
     this.batches.delete(batch)
     this.#tracker.settle(batch)
   }
@@ -213,32 +215,43 @@ export class ManagedAppender {
     const held = (await Promise.all(Array.from(sinks, (sink) => sink.withdraw?.() ?? []))).flat()
     const events = new Map(held.map(({ receipt, event }) => [receipt, event]))
     // The events of different sinks may go to one sink next, so their order has to be restored.
-    const receipts = this.#remove(held.map(({ receipt }) => receipt)).sort((a, b) => a.sequence - b.sequence)
-    return receipts.map((receipt) => ({ event: events.get(receipt) as LogEvent, receipt }))
+    const tickets = this.#remove(held.map(({ receipt }) => receipt)).sort((a, b) => a.receipt - b.receipt)
+    return tickets.map((ticket) => ({ ...ticket, event: events.get(ticket.receipt) as LogEvent }))
   }
 
-  /** Takes receipts out of their batches. An event that two loggers led here has its receipt in them twice. */
-  #remove(receipts: readonly Receipt[]): SenderReceipt[] {
+  /** Takes events out of their batches. An event that two loggers led here has its receipt in them twice. */
+  #remove(receipts: readonly Receipt[]): Ticket[] {
     const wanted = new Map<Receipt, number>()
     for (const receipt of receipts) add(wanted, receipt)
-    const removed: SenderReceipt[] = []
+    const removed: Ticket[] = []
     for (const batch of this.batches) {
       if (wanted.size === 0) break
-      batch.receipts = batch.receipts.filter((receipt) => {
-        if (!wanted.has(receipt)) return true
-        subtract(wanted, receipt)
-        removed.push(receipt)
-        return false
+      const weight = Math.ceil(batch.weight / batch.receipts.length)
+      let kept = 0
+      batch.receipts.forEach((receipt, at) => {
+        const origin = batch.origins[at] as Origin
+        if (wanted.has(receipt)) {
+          subtract(wanted, receipt)
+          removed.push({ receipt, origin, weight })
+        } else {
+          batch.receipts[kept] = receipt
+          batch.origins[kept++] = origin
+        }
       })
+      batch.receipts.length = batch.origins.length = kept
     }
     return removed
   }
 
-  #rejectTaken(receipts: readonly Receipt[], reason: DropReason, cause: string): void {
-    const current = this.#appending && receipts.includes(this.#appending) ? [this.#appending] : []
-    if (current.length > 0) this.#appending = undefined
-    const earlier = receipts.length > current.length ? this.#remove(receipts) : []
-    this.#tellSenders([...earlier, ...current], reason)
+  #reject(receipts: readonly Receipt[], reason: DropReason, cause: string): void {
+    const { receipt, origin } = this.#appending
+    const includesCurrent = origin !== undefined && receipts.includes(receipt)
+    if (includesCurrent) {
+      this.#tellSender(receipt, origin, reason)
+      this.#appending.origin = undefined
+    }
+    const earlier = includesCurrent && receipts.length === 1 ? [] : this.#remove(receipts)
+    for (const ticket of earlier) this.#tellSender(ticket.receipt, ticket.origin, reason)
     this.#count(receipts.length, reason, cause)
   }
 
@@ -250,19 +263,18 @@ export class ManagedAppender {
     this.#discount += count
     this.#count(count, reason, cause)
     if (count <= 0 || this.model.plan.guarantee.whenFull === 'drop') return
-    if (this.#appending) this.#tellSenders([this.#appending], reason)
-    if (!this.#appending || count > 1) for (const { receipts } of this.batches) this.#tellSenders(receipts, reason)
+    const { receipt, origin } = this.#appending
+    if (origin) this.#tellSender(receipt, origin, reason)
+    if (!origin || count > 1) for (const batch of this.batches) this.#tellSenders(batch, reason)
   }
 
-  #reject(receipts: readonly SenderReceipt[], reason: DropReason, cause: string): void {
-    this.#tellSenders(receipts, reason)
-    this.#count(receipts.length, reason, cause)
+  #tellSenders({ receipts, origins }: Batch, reason: DropReason): void {
+    for (const [at, receipt] of receipts.entries()) this.#tellSender(receipt, origins[at] as Origin, reason)
   }
 
   /** A sender is not told the cause itself, which may quote the server's paths or a plug-in's secrets. */
-  #tellSenders(receipts: readonly SenderReceipt[], reason: DropReason): void {
-    const text = `the appender ${this.model.name} dropped it (${reason}); read the server's log`
-    for (const { sender, number } of receipts) sender.rejected(number, text)
+  #tellSender(receipt: Receipt, { sender, offset }: Origin, reason: DropReason): void {
+    sender.rejected(receipt - offset, `the appender ${this.model.name} dropped it (${reason}); read the server's log`)
   }
 
   /** The first drop is reported at once, and those that follow every few seconds. */

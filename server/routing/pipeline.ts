@@ -4,7 +4,7 @@
 import type { LogEvent } from '../../core/event/event.js'
 import type { StatusLog } from '../../core/status.js'
 import { pluralize } from '../../core/text/quantities.js'
-import { BatchTracker } from './batches.js'
+import { BatchTracker, type Origin } from './batches.js'
 import type { Counters } from './counters.js'
 import type { ManagedAppender, Services } from './managed-appender.js'
 import { CONGESTION_WEIGHT, Producer, type ProducerHost } from './producer.js'
@@ -42,6 +42,7 @@ export class Pipeline implements ProducerHost {
   #handingOver: Promise<unknown> | undefined
   #isClosing = false
   #accepted = 0
+  #origin: Origin | undefined
   #unflushed = 0
   #scheduled = false
 
@@ -92,11 +93,14 @@ export class Pipeline implements ProducerHost {
   }
 
   accept(event: LogEvent, weight: number, sender: Producer): void {
-    const { level, peer } = event
-    const sequence = ++this.#accepted
-    this.#services.counters.received[level]++
+    const receipt = ++this.#accepted
+    const offset = receipt - sender.count
+    if (this.#origin?.sender !== sender || this.#origin.offset !== offset) {
+      this.#origin = { sender, offset, awaited: true }
+    }
+    this.#services.counters.received[event.level]++
     this.tap?.(event)
-    this.#router.route(event, { level, peer, weight, sequence, sender, number: sender.count, awaited: true })
+    this.#router.route(event, receipt, weight, this.#origin)
     this.#unflushed += weight
     if (this.#unflushed >= FLUSH_WEIGHT) this.#flush()
     else this.#schedule()

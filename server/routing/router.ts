@@ -2,14 +2,15 @@ import type { LogEvent } from '../../core/event/event.js'
 import { RANK } from '../../core/event/level.js'
 import { withTimeout } from '../../core/time/waiting.js'
 import { decide, type Filter } from '../filters/filter.js'
-import type { SenderReceipt } from './batches.js'
+import type { Receipt } from './appender.js'
+import type { Origin } from './batches.js'
 import type { AppenderCounters, Counters } from './counters.js'
 import { LoggerTree } from './logger-tree.js'
 import { ManagedAppender, type Services } from './managed-appender.js'
 import type { Routes } from './routes.js'
 
 /** Where an `<appender-ref>` leads: an appender behind its filters. */
-type Target = (event: LogEvent, receipt: SenderReceipt) => void
+type Target = (event: LogEvent, receipt: Receipt, weight: number, origin: Origin) => void
 
 /** How long the appenders of a refused configuration get to clear up after themselves. */
 const DISCARD_MS = 2000
@@ -70,11 +71,11 @@ export class Router {
     for (const appender of this.appenders) appender.start()
   }
 
-  route(event: LogEvent, receipt: SenderReceipt): void {
+  route(event: LogEvent, receipt: Receipt, weight: number, origin: Origin): void {
     const { threshold, targets } = this.#tree.route(event.loggerName)
     const decision = decide(this.#turboFilters, event)
     const enabled = decision === 'NEUTRAL' ? RANK[event.level] >= threshold : decision === 'ACCEPT'
-    if (enabled && targets.length > 0) for (const target of targets) target(event, receipt)
+    if (enabled && targets.length > 0) for (const target of targets) target(event, receipt, weight, origin)
     else this.#counters.filtered++
   }
 }
@@ -88,15 +89,15 @@ async function discard(appenders: readonly ManagedAppender[], inForce: Router | 
 
 const passOn =
   (targets: readonly Target[], neverBlock: boolean): Target =>
-  (event, receipt) => {
-    const passed = neverBlock ? { ...receipt, awaited: false } : receipt
-    for (const target of targets) target(event, passed)
+  (event, receipt, weight, origin) => {
+    const passed = neverBlock ? { ...origin, awaited: false } : origin
+    for (const target of targets) target(event, receipt, weight, passed)
   }
 
 function filtered(filters: readonly Filter[], counters: AppenderCounters, inner: Target): Target {
   if (filters.length === 0) return inner
-  return (event, receipt) => {
+  return (event, receipt, weight, origin) => {
     if (decide(filters, event) === 'DENY') counters.filtered++
-    else inner(event, receipt)
+    else inner(event, receipt, weight, origin)
   }
 }

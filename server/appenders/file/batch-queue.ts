@@ -60,7 +60,7 @@ export class BatchQueue implements Sink {
       this.#batches.add(batch)
       this.#destination.queue.run(newest.job)
     }
-    newest.batch.push(receipt, text)
+    newest.batch.push(event, receipt, text)
     newest.characters += text.length
   }
 

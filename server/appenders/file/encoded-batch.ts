@@ -1,4 +1,5 @@
-import { createEvent } from '../../../core/event/event.js'
+import { createEvent, type LogEvent, type Peer } from '../../../core/event/event.js'
+import type { Level } from '../../../core/event/level.js'
 import { decodeCharset } from '../../layouts/charset.js'
 import type { Encoder } from '../../layouts/layout.js'
 import type { FormattedEvent, HeldEvent, Receipt } from '../../routing/appender.js'
@@ -37,6 +38,8 @@ export class EncodedBatch {
   /** How many bytes have reached the destination. */
   written = 0
   readonly #receipts: Receipt[] = []
+  readonly #levels: Level[] = []
+  readonly #peers: (Peer | null)[] = []
   readonly #encoder: Encoder
   #group: string[] = []
   #buffer = NOTHING
@@ -52,7 +55,9 @@ export class EncodedBatch {
     return this.#sizes.subarray(0, this.#receipts.length - this.#group.length)
   }
 
-  push(receipt: Receipt, text: string): void {
+  push({ level, peer }: LogEvent, receipt: Receipt, text: string): void {
+    this.#levels.push(level)
+    this.#peers.push(peer)
     this.#receipts.push(receipt)
     this.last = text
     if (this.#group.push(text) === GROUP_SIZE) this.#encodeGroup()
@@ -79,7 +84,7 @@ export class EncodedBatch {
       const start = end
       end += sizes[whole + at] as number
       const formatted = decodeCharset(bytes.subarray(start, end), this.#encoder.encoding)
-      const { level, peer } = receipt
+      const [level, peer] = [this.#levels[whole + at], this.#peers[whole + at]]
       const event: FormattedEvent = { ...createEvent({ level, peer, message: formatted.trimEnd() }), formatted }
       return { event, receipt }
     })
