@@ -4,7 +4,7 @@ import { FORMATS } from '../../core/formats/decoder.js'
 import type { SslUse } from '../assembly/configuration-scope.js'
 import type { Daemon } from '../daemon.js'
 import { DROP_REASONS } from '../routing/appender.js'
-import { add, BREAK_CODES, TURN_AWAY_CAUSES } from '../routing/counters.js'
+import { add, CONNECTION_ERROR_CODES, CONNECTION_REFUSAL_CAUSES } from '../routing/counters.js'
 import { healthOf, VERSION } from './report.js'
 
 type Labels = Readonly<Record<string, string>>
@@ -79,12 +79,12 @@ const connectionMetrics = ({ counters, connections }: Daemon): string[] => [
   family(
     'tlslogd_connections_refused_total',
     'Connections refused in or before the handshake.',
-    by('cause', counters.refusedByCause, TURN_AWAY_CAUSES),
+    by('cause', counters.refusedByCause, CONNECTION_REFUSAL_CAUSES),
   ),
   family(
     'tlslogd_connections_broken_total',
     'Admitted connections that ended in an error.',
-    by('code', counters.brokenByCode, BREAK_CODES),
+    by('code', counters.brokenByCode, CONNECTION_ERROR_CODES),
   ),
   family('tlslogd_decoder_memory_bytes', 'About what the decoders of all connections hold.', connections.memory),
 ]

@@ -15,14 +15,14 @@ export function openLeased<Settings>(
   settings: Settings,
   context: AppenderContext,
 ): Appender {
-  const { value, sole, release } = context.resources.lease(kind, key, () => new kind(settings, context))
+  const { value, isOnlyHolder, release } = context.resources.lease(kind, key, () => new kind(settings, context))
   return {
     ready: value.ready,
     start: () => value.configure(settings, context),
     append: (event, receipt) => value.append(event, receipt),
     flush: () => value.flush(),
     async close() {
-      const isLast = sole()
+      const isLast = isOnlyHolder()
       release()
       if (isLast) await value.close()
     },

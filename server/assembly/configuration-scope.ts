@@ -12,9 +12,9 @@ import {
   type Appender,
   type AppenderPlan,
   type AppenderScope,
-  type Discriminate,
+  type DiscriminatorFunction,
+  INVALID_PLAN,
   isFormatted,
-  UNUSABLE,
 } from '../routing/appender.js'
 import { isNamed, placeText } from '../settings/element.js'
 import { classAdvice, type Settings } from '../settings/settings.js'
@@ -101,7 +101,7 @@ export class ConfigurationScope implements AppenderScope {
     return bareLayout((plugIn && plugIns.plugInEncoder(plugIn, settings)) ?? (() => ''))
   }
 
-  plugInDiscriminator(settings: Settings): Discriminate | undefined {
+  plugInDiscriminator(settings: Settings): DiscriminatorFunction | undefined {
     const kind = settings.kind ?? ''
     if (!plugIns.isPlugIn(kind)) return undefined
     const plugIn = this.#parts.components.plugIn<plugIns.DiscriminatorPlugin>(settings, kind)
@@ -128,7 +128,7 @@ export class ConfigurationScope implements AppenderScope {
     const kind = settings.kind ?? ''
     if (this.#parts.onlyFiles && !FILE_APPENDERS.includes(kind)) {
       settings.skip()
-      return UNUSABLE
+      return INVALID_PLAN
     }
     if (!plugIns.isPlugIn(kind)) return settings.attempt(() => components.appender(settings, others)?.(settings, this))
     const plugIn = components.plugIn<plugIns.AppenderPlugin>(settings, kind)

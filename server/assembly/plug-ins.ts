@@ -7,7 +7,13 @@ import type { Reporter } from '../../core/status.js'
 import { DECISIONS, type Filter } from '../filters/filter.js'
 import { readEncoder } from '../layouts/encoders.js'
 import type { Converter, ConverterFactory } from '../layouts/layout.js'
-import type { Appender, AppenderContext, AppenderPlan, AppenderScope, Discriminate } from '../routing/appender.js'
+import type {
+  Appender,
+  AppenderContext,
+  AppenderPlan,
+  AppenderScope,
+  DiscriminatorFunction,
+} from '../routing/appender.js'
 import { WRITTEN } from '../routing/appender.js'
 import type { Settings } from '../settings/settings.js'
 
@@ -142,7 +148,7 @@ export function plugInDiscriminator(
   plugIn: DiscriminatorPlugin,
   settings: Settings,
   status: Reporter,
-): Discriminate | undefined {
+): DiscriminatorFunction | undefined {
   const { kind } = settings
   const discriminate = eventFunction(plugIn, settings)
   if (!discriminate) return undefined

@@ -97,7 +97,7 @@ async function destinationOf(command: Command, log: StatusLog): Promise<ReplayOu
     limits: configuration.limits,
     take(event, weight) {
       producer.accept(event, weight)
-      return producer.congested ? new Promise<void>((resolve) => producer.whenClear(resolve)) : undefined
+      return producer.congested ? new Promise<void>((resolve) => producer.whenUncongested(resolve)) : undefined
     },
     close: () => pipeline.close().then(() => counters.dropped === 0),
   }

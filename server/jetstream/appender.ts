@@ -11,8 +11,8 @@ import {
   type AppenderContext,
   type AppenderReader,
   type HeldEvent,
+  INVALID_PLAN,
   type Receipt,
-  UNUSABLE,
   WRITTEN,
 } from '../routing/appender.js'
 import type { Lease } from '../routing/resources.js'
@@ -40,7 +40,7 @@ export const readJetStreamAppender: AppenderReader = (settings, scope) => {
   const replicas = settings.integer('replicas', 1, 1, MAX_REPLICAS)
   const maxAge = settings.duration('maxAge', 0)
   settings.ignore(['layout', 'encoder'], 'a JetStreamAppender stores whole events')
-  if (!natsSettings) return UNUSABLE
+  if (!natsSettings) return INVALID_PLAN
   const target = { ...natsSettings, subject: subject ?? `tlslogd.${natsSettings.stream}`, replicas, maxAge }
   return { guarantee: WRITTEN, open: (context) => new JetStreamAppender(target, context) }
 }

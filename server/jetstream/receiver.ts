@@ -4,7 +4,7 @@ import type { NatsConnection } from '@nats-io/transport-node'
 import { RetryQueue } from '../../core/delivery/retry-queue.js'
 import type { Reporter } from '../../core/status.js'
 import { withTimeout } from '../../core/time/waiting.js'
-import { add, breakCodeOf } from '../routing/counters.js'
+import { add, connectionErrorCodeOf } from '../routing/counters.js'
 import type { Producer } from '../routing/producer.js'
 import type { Receiver, ReceiverContext, ReceiverPlan, ReceiverReader } from '../routing/receiver.js'
 import { type ClientOptions, RECONNECT_PAUSES, ReconnectingClient } from './connection.js'
@@ -180,7 +180,7 @@ class JetStreamReceiver implements Receiver {
   }
 
   async #awaitCapacity(): Promise<void> {
-    if (this.#producer.congested) await new Promise<void>((resolve) => this.#producer.whenClear(resolve))
+    if (this.#producer.congested) await new Promise<void>((resolve) => this.#producer.whenUncongested(resolve))
   }
 
   /** Passes the message's events to the pipeline. Returns false if any part of the message could not be read. */
@@ -191,7 +191,7 @@ class JetStreamReceiver implements Receiver {
     this.#position.advanceTo(message)
     counters.bytes += payload.length
     for (const { event, weight } of events) this.#producer.accept(event, weight)
-    for (const each of faults) add(counters.brokenByCode, breakCodeOf(each))
+    for (const each of faults) add(counters.brokenByCode, connectionErrorCodeOf(each))
     const [fault] = faults
     if (!fault) return true
     const part = events.length > 0 ? `${faults.length} of the ${events.length + faults.length} events in ` : ''

@@ -4,7 +4,7 @@ import { DetectingDecoder, formatNotAllowed } from '../../core/formats/detect.js
 import type { Reporter } from '../../core/status.js'
 import type { Handshake, Link, LinkReader } from '../net/link.js'
 import { type AdmissionRules, refusalReasonFor } from '../net/terminator.js'
-import { add, breakCodeOf, type Counters } from '../routing/counters.js'
+import { add, type Counters, connectionErrorCodeOf } from '../routing/counters.js'
 import type { Producer } from '../routing/producer.js'
 import type { Limits } from '../settings/limits.js'
 import { type ClientWarnings, hasSenderThreadName, type Validity, validityOf } from './client-warnings.js'
@@ -167,7 +167,7 @@ export class Connection implements LinkReader {
   /** Closes and reports the error. Earlier events are kept. With `ofEvent`, the next event is named as the cause. */
   fail(error: unknown, ofEvent = false): void {
     if (this.#phase === 'closed') return
-    const code = breakCodeOf(error)
+    const code = connectionErrorCodeOf(error)
     add(this.#options.counters.brokenByCode, code)
     this.#options.status.warn(`closed the connection of ${this.name}: ${messageOf(error)}`, code)
     this.#replies?.refuse(messageOf(error), ofEvent)
@@ -256,7 +256,7 @@ export class Connection implements LinkReader {
       this.#link.pause()
     }
     clearTimeout(this.#rateTimer)
-    if (producer.congested) producer.whenClear(this.#pump)
+    if (producer.congested) producer.whenUncongested(this.#pump)
     else this.#rateTimer = setTimeout(this.#pump, bucket.wait())
   }
 

@@ -12,7 +12,7 @@ import type { Link } from '../net/link.js'
 import { type ListenerSettings, readListenerSettings } from '../net/listener-settings.js'
 import { HEALTH_CHECK_FAILURES, provesToBeClient, readProxyPreamble } from '../net/proxy-protocol.js'
 import { ADDRESS_NOT_ALLOWED, plainLink } from '../net/terminator.js'
-import type { TurnAwayCause } from '../routing/counters.js'
+import type { ConnectionRefusalCause } from '../routing/counters.js'
 import type { Receiver, ReceiverPlan, ReceiverReader } from '../routing/receiver.js'
 import type { Settings } from '../settings/settings.js'
 import type { Connection } from './connection.js'
@@ -63,7 +63,7 @@ interface Origin {
 }
 
 interface AdmissionRefusal {
-  readonly cause: TurnAwayCause
+  readonly cause: ConnectionRefusalCause
   readonly reason: string
   readonly code: ErrorCode
 }

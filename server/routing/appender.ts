@@ -36,8 +36,8 @@ export interface Sink {
   append(event: LogEvent, receipt: Receipt): void
   /**
    * Resolves once every event appended before the call has met the plan's `guarantee`, or has been rejected or
-   * withdrawn. A sink that holds events through an outage takes as long as the outage. If the promise rejects, so are
-   * the events that were appended since the previous call.
+   * withdrawn. A sink that holds events through an outage takes as long as the outage. If the promise rejects, every
+   * event appended since the previous flush counts as rejected.
    */
   flush(): Promise<void>
   /**
@@ -120,28 +120,28 @@ export interface AppenderContext {
 /** A checked `<appender>`. Making one touches nothing; `open` does, and throws a coded error if it cannot. */
 export interface AppenderPlan {
   readonly guarantee: Guarantee
-  /** For one that writes files. */
+  /** Where the appender's files are, if it writes any. */
   readonly storage?: Storage | undefined
   open(context: AppenderContext): Appender
 }
 
-/** What a reader gives after it has filed an error. */
-export const UNUSABLE: AppenderPlan = {
+/** The plan that a reader returns after it has reported a configuration error. */
+export const INVALID_PLAN: AppenderPlan = {
   guarantee: WRITTEN,
   open() {
     throw new TlslogdError('E_CONFIG', 'the settings of this appender have errors; run tlslogd check and correct them')
   },
 }
 
-/** The value that an event is sifted by, as the client sent it. Nothing stands for the default. */
-export type Discriminate = (event: LogEvent) => string | null | undefined
+/** The value that an event is sifted by, as the client sent it. Null or undefined selects the default value. */
+export type DiscriminatorFunction = (event: LogEvent) => string | null | undefined
 
 /** What an appender may ask of the configuration around it while it reads its own settings. */
 export interface AppenderScope extends Scope, PatternScope {
   /** Reads an `<appender>` that is nested in another one. */
   readAppender(settings: Settings): AppenderPlan | undefined
   /** Reads a `<discriminator>` if its class is a plug-in. */
-  plugInDiscriminator?(settings: Settings): Discriminate | undefined
+  plugInDiscriminator?(settings: Settings): DiscriminatorFunction | undefined
 }
 
 export type AppenderReader = (settings: Settings, scope: AppenderScope) => AppenderPlan

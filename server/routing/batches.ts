@@ -37,7 +37,7 @@ export class Batch {
   weight = 0
   /** The weight that the batch counts against senders. */
   load = 0
-  /** How many reviews have found the batch unsettled. */
+  /** How many checks for stalls have found the batch unsettled. */
   age = 0
 
   constructor(sink: Sink, state: BatchState) {
@@ -46,10 +46,10 @@ export class Batch {
   }
 }
 
-const REVIEW_MS = 250
-/** A sink has stalled once it has left a batch unsettled for this many reviews, which is a second. */
+const STALL_CHECK_MS = 250
+/** A sink has stalled once it has left a batch unsettled for this many checks, which is a second. */
 const STALL_AGE = 5
-/** Each busy sink may have a file to open. Charging for that keeps the reading close to the writing. */
+/** Extra load for a sink's first batch, since it may have a file to open. This keeps reading close to writing. */
 const SINK_COST = 512
 
 /** Adds up the unsettled batches of all appenders for backpressure, and notices the sinks that have stalled. */
@@ -57,18 +57,18 @@ export class BatchTracker {
   /** The load of all batches, by their state. */
   readonly loads: Record<BatchState, number> = { flowing: 0, stalled: 0, retired: 0, settled: 0 }
   /** Called whenever a client that was held up might be able to go on. */
-  onRelief: (stallsChanged: boolean) => void = () => {}
+  onLoadDropped: (stallsChanged: boolean) => void = () => {}
   readonly #unsettled = new Set<Batch>()
   /** How many unsettled batches each sink has. */
   readonly #busySinks = new Map<Sink, number>()
   #stalledSinks = new Set<Sink>()
-  #reviewTimer: NodeJS.Timeout | undefined
+  #stallTimer: NodeJS.Timeout | undefined
 
   open(sink: Sink): Batch {
     const batch = new Batch(sink, this.#stalledSinks.has(sink) ? 'stalled' : 'flowing')
     this.#unsettled.add(batch)
     add(this.#busySinks, sink)
-    this.#reviewTimer ??= setInterval(() => this.#review(), REVIEW_MS).unref()
+    this.#stallTimer ??= setInterval(() => this.#checkForStalls(), STALL_CHECK_MS).unref()
     return batch
   }
 
@@ -92,24 +92,24 @@ export class BatchTracker {
     this.#unsettled.delete(batch)
     subtract(this.#busySinks, batch.sink)
     this.#setState(batch, 'settled')
-    this.onRelief(wasStalled)
+    this.onLoadDropped(wasStalled)
   }
 
   /** An operator who replaces a stuck appender expects events to flow again, even while the old one keeps trying. */
   retire(batches: Iterable<Batch>): void {
     for (const batch of batches) this.#setState(batch, 'retired')
-    this.onRelief(true)
+    this.onLoadDropped(true)
   }
 
-  #review(): void {
+  #checkForStalls(): void {
     const live = [...this.#unsettled].filter(({ state }) => state !== 'retired')
     for (const batch of live) batch.age++
     this.#stalledSinks = new Set(live.filter(({ age }) => age >= STALL_AGE).map(({ sink }) => sink))
     for (const batch of live) this.#setState(batch, this.#stalledSinks.has(batch.sink) ? 'stalled' : 'flowing')
-    this.onRelief(true)
+    this.onLoadDropped(true)
     if (live.length > 0) return
-    clearInterval(this.#reviewTimer)
-    this.#reviewTimer = undefined
+    clearInterval(this.#stallTimer)
+    this.#stallTimer = undefined
   }
 
   #setState(batch: Batch, state: BatchState): void {

@@ -11,28 +11,28 @@ export interface AppenderCounters {
 }
 
 /** Why a connection may be refused, in its handshake or before it. */
-export const TURN_AWAY_CAUSES = [
+export const CONNECTION_REFUSAL_CAUSES = [
   ...REFUSAL_CAUSES,
   'address_not_allowed',
   'address_limit',
   'connection_limit',
   'proxy_header',
 ] as const
-export type TurnAwayCause = (typeof TURN_AWAY_CAUSES)[number]
+export type ConnectionRefusalCause = (typeof CONNECTION_REFUSAL_CAUSES)[number]
 
 /** The errors that can end an admitted connection. */
-export const BREAK_CODES = [
+export const CONNECTION_ERROR_CODES = [
   'E_STREAM_CORRUPT',
   'E_STREAM_TRUNCATED',
   'E_STREAM_ABORTED',
   'E_LIMIT',
   'E_NOT_ALLOWED',
 ] as const
-export type BreakCode = (typeof BREAK_CODES)[number]
+export type ConnectionErrorCode = (typeof CONNECTION_ERROR_CODES)[number]
 
 /** An error of any other kind is counted as a corrupt stream. */
-export const breakCodeOf = (error: unknown): BreakCode =>
-  BREAK_CODES.find((code) => code === codeOf(error)) ?? 'E_STREAM_CORRUPT'
+export const connectionErrorCodeOf = (error: unknown): ConnectionErrorCode =>
+  CONNECTION_ERROR_CODES.find((code) => code === codeOf(error)) ?? 'E_STREAM_CORRUPT'
 
 export interface RefusalRecord {
   readonly cause: string
@@ -59,11 +59,11 @@ export class Counters {
   bytes = 0
   /** Connections admitted. */
   connections = 0
-  readonly refusedByCause = new Map<TurnAwayCause, number>()
+  readonly refusedByCause = new Map<ConnectionRefusalCause, number>()
   /** The latest distinct refusals by their text, oldest first. */
   readonly refusals = new Map<string, RefusalRecord>()
   /** Connections that ended in an error, by its code. Each cost the event that it was in the middle of. */
-  readonly brokenByCode = new Map<BreakCode, number>()
+  readonly brokenByCode = new Map<ConnectionErrorCode, number>()
   readonly reloads = { succeeded: 0, failed: 0 }
   readonly appenders = new Map<string, AppenderCounters>()
 
@@ -72,7 +72,7 @@ export class Counters {
     return this.appenders.get(name) ?? { written: 0, filtered: 0, dropped: new Map() }
   }
 
-  countRefusal(cause: TurnAwayCause, address: string, text: string): void {
+  countRefusal(cause: ConnectionRefusalCause, address: string, text: string): void {
     add(this.refusedByCause, cause)
     const count = (this.refusals.get(text)?.count ?? 0) + 1
     this.refusals.delete(text)

@@ -6,7 +6,7 @@ import type { Appender, DropReason, Receipt, Sink } from './appender.js'
 import type { Batch, BatchTracker, Origin } from './batches.js'
 import { type AppenderCounters, add, type Counters, subtract } from './counters.js'
 import type { SharedResources } from './resources.js'
-import type { WritingAppender } from './routes.js'
+import type { OutputAppenderModel } from './routes.js'
 
 /** The daemon's state that all appenders share, and that outlives a reload. */
 export interface Services {
@@ -21,14 +21,14 @@ type Ticket = { readonly receipt: Receipt; readonly origin: Origin; readonly wei
 type Moved = Ticket & { readonly event: LogEvent }
 
 const DROP_REPORT_MS = 5000
-/** A failed flush makes the server not ready. That lapses, or a load balancer would never send the next event. */
+/** How long a failed flush keeps the server not ready. With no end, a load balancer would send no further event. */
 const FAILURE_LAPSE_MS = 10_000
 /** How far behind an appender may be before `neverBlock` drops its events. */
 const MAX_UNAWAITED_BACKLOG = 32 * 2 ** 20
 
 /** An open appender with its unsettled batches. Its faults are contained, and every event given to it gets an outcome. */
 export class ManagedAppender {
-  readonly model: WritingAppender
+  readonly model: OutputAppenderModel
   readonly counters: AppenderCounters
   readonly status: Reporter
   /** The weight of the events that the appender has taken and not yet written. */
@@ -50,11 +50,11 @@ export class ManagedAppender {
   #handingOver: Promise<void> | undefined
   #failure: { readonly text: string; readonly until: number } | undefined
   /** Events that the appender has reported by `dropped`, and that must not be counted as written too. */
-  #discount = 0
+  #countedDrops = 0
   readonly #unreported = new Map<string, number>()
   #reportTimer: NodeJS.Timeout | undefined
 
-  constructor(model: WritingAppender, { log, counters, batches, resources }: Services) {
+  constructor(model: OutputAppenderModel, { log, counters, batches, resources }: Services) {
     this.model = model
     this.counters = counters.ofAppender(model.name)
     this.status = log.reporter(`${model.kind}[${model.name}]`)
@@ -65,7 +65,7 @@ export class ManagedAppender {
       resources,
       now: Date.now,
       rejected: (receipts, reason, cause) => this.#reject(receipts, reason, cause),
-      dropped: (count, reason, cause) => this.#dropUnnamed(count, reason, cause),
+      dropped: (count, reason, cause) => this.#dropByCount(count, reason, cause),
     })
   }
 
@@ -97,7 +97,7 @@ export class ManagedAppender {
   readonly append = (event: LogEvent, receipt: Receipt, weight: number, origin: Origin): void => {
     if (!origin.awaited && this.backlog > MAX_UNAWAITED_BACKLOG) {
       this.#tellSender(receipt, origin, 'queue_full')
-      this.#count(1, 'queue_full', 'the appender is far behind; take out <neverBlock> to slow the senders instead')
+      this.#countDrops(1, 'queue_full', 'the appender is far behind; take out <neverBlock> to slow the senders instead')
     } else if (this.#paused) {
       this.#track(this.#paused.batch, receipt, weight, origin)
       this.#paused.events.push({ event, receipt, weight, origin })
@@ -148,7 +148,7 @@ export class ManagedAppender {
     this.#phase = 'abandoned'
     const inAppender = await this.#appender.abandon?.()
     const count = inAppender === undefined ? this.unwritten : inAppender + (this.#paused?.events.length ?? 0)
-    this.#count(count, 'shutdown', cause)
+    this.#countDrops(count, 'shutdown', cause)
     this.#report()
   }
 
@@ -193,13 +193,13 @@ export class ManagedAppender {
     if (this.#handingOver) await this.#handingOver
     // An abandoned appender did not write these events, so they must never be acknowledged.
     if (this.#phase === 'abandoned') return
-    const discounted = Math.min(batch.receipts.length, this.#discount)
-    this.#discount -= discounted
+    const discounted = Math.min(batch.receipts.length, this.#countedDrops)
+    this.#countedDrops -= discounted
     this.#failure = failure === undefined ? undefined : { text: failure, until: Date.now() + FAILURE_LAPSE_MS }
     if (failure === undefined) this.counters.written += batch.receipts.length - discounted
     else {
       this.#tellSenders(batch, 'appender_failed')
-      this.#count(batch.receipts.length - discounted, 'appender_failed', failure)
+      this.#countDrops(batch.receipts.length - discounted, 'appender_failed', failure)
     }
     this.#settle(batch)
   }
@@ -252,16 +252,16 @@ export class ManagedAppender {
     }
     const earlier = includesCurrent && receipts.length === 1 ? [] : this.#remove(receipts)
     for (const ticket of earlier) this.#tellSender(ticket.receipt, ticket.origin, reason)
-    this.#count(receipts.length, reason, cause)
+    this.#countDrops(receipts.length, reason, cause)
   }
 
   /**
    * A plug-in promises that a flush writes its events, and can report a drop only by a count. If the count does not
-   * single out the event being appended, no event that is in its hands may be acknowledged as written.
+   * single out the event being appended, every unflushed event is rejected to its sender.
    */
-  #dropUnnamed(count: number, reason: DropReason, cause: string): void {
-    this.#discount += count
-    this.#count(count, reason, cause)
+  #dropByCount(count: number, reason: DropReason, cause: string): void {
+    this.#countedDrops += count
+    this.#countDrops(count, reason, cause)
     if (count <= 0 || this.model.plan.guarantee.whenFull === 'drop') return
     const { receipt, origin } = this.#appending
     if (origin) this.#tellSender(receipt, origin, reason)
@@ -278,7 +278,7 @@ export class ManagedAppender {
   }
 
   /** The first drop is reported at once, and those that follow every few seconds. */
-  #count(count: number, reason: DropReason, cause: string): void {
+  #countDrops(count: number, reason: DropReason, cause: string): void {
     if (count <= 0) return
     add(this.counters.dropped, reason, count)
     add(this.#unreported, this.#unreported.size < 10 || this.#unreported.has(cause) ? cause : reason, count)

@@ -35,7 +35,7 @@ export class Pipeline implements ProducerHost {
   /** The clients that wait for room, in the order of their turns. */
   readonly #waiting = new Map<Producer, () => void>()
   /** The clients that wait for a stalled sink. They are kept apart, so that they cost the others no time. */
-  readonly #parked = new Map<Producer, () => void>()
+  readonly #waitingOnStall = new Map<Producer, () => void>()
   /** The appenders that are closing, oldest first. */
   readonly #closing = new Map<ManagedAppender, Promise<void>>()
   /** Pending while events move to the appenders in force, which must not be replaced or closed until then. */
@@ -49,7 +49,7 @@ export class Pipeline implements ProducerHost {
   private constructor(router: Router, services: Services) {
     this.#router = router
     this.#services = services
-    services.batches.onRelief = (stallsChanged) => this.#relieve(stallsChanged)
+    services.batches.onLoadDropped = (stallsChanged) => this.#resumeProducers(stallsChanged)
   }
 
   /** Opens the appenders. They change nothing until `start` is called. */
@@ -107,8 +107,8 @@ export class Pipeline implements ProducerHost {
   }
 
   /** Clients take turns, so that none can starve another. */
-  whenClear(producer: Producer, callback: () => void): void {
-    this.#parked.delete(producer)
+  whenUncongested(producer: Producer, callback: () => void): void {
+    this.#waitingOnStall.delete(producer)
     this.#waiting.set(producer, callback)
     this.#schedule()
   }
@@ -184,10 +184,10 @@ export class Pipeline implements ProducerHost {
     for (const appender of this.#router.appenders) appender.flush()
   }
 
-  #relieve(stallsChanged: boolean): void {
+  #resumeProducers(stallsChanged: boolean): void {
     if (stallsChanged) {
-      for (const [producer, callback] of this.#parked) this.#waiting.set(producer, callback)
-      this.#parked.clear()
+      for (const [producer, callback] of this.#waitingOnStall) this.#waiting.set(producer, callback)
+      this.#waitingOnStall.clear()
     }
     if (this.#waiting.size > 0) this.#schedule()
   }
@@ -208,7 +208,7 @@ export class Pipeline implements ProducerHost {
     for (const [producer, callback] of this.#waiting) {
       if (turns-- === 0 || this.load(false) + woken * READ_WEIGHT >= CONGESTION_WEIGHT) break
       this.#waiting.delete(producer)
-      if (producer.congested) this.#parked.set(producer, callback)
+      if (producer.congested) this.#waitingOnStall.set(producer, callback)
       else {
         woken++
         callback()

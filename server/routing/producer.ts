@@ -6,7 +6,7 @@ export interface ProducerHost {
   accept(event: LogEvent, weight: number, sender: Producer): void
   /** The unwritten weight that counts against a client, which depends on whether it logs to a stalled sink. */
   load(stalled: boolean): number
-  whenClear(producer: Producer, callback: () => void): void
+  whenUncongested(producer: Producer, callback: () => void): void
 }
 
 /** An event that was not written, and that no retry would help. `number` counts the producer's events from 1. */
@@ -15,10 +15,11 @@ export interface RejectedEvent {
   readonly reason: string
 }
 
-/** In the decoder's weights, which are about characters. */
+// The unwritten weight, in about characters, at which reading stops, at which decoding stops too, and at which decoding
+// stops even for a connection that a stop is cutting off.
 export const CONGESTION_WEIGHT = 4 * 2 ** 20
 const FULL_WEIGHT = 12 * 2 ** 20
-const LAST_CALL_WEIGHT = 256 * 2 ** 20
+const FINAL_DRAIN_WEIGHT = 256 * 2 ** 20
 /** A rejection that waits behind an unwritten event takes memory too, so it counts against its client. */
 const REJECTION_WEIGHT = 256
 
@@ -53,10 +54,10 @@ export class Producer implements BatchListener {
 
   /**
    * While this is true, the receiver must stop handing in events, even those that it has read already. A connection
-   * that is being cut off at a stop gets more room, which `lastCall` asks for.
+   * that is being cut off at a stop gets more room, which `isFinalDrain` asks for.
    */
-  isFull(lastCall: boolean): boolean {
-    return this.#load >= (lastCall ? LAST_CALL_WEIGHT : FULL_WEIGHT)
+  isFull(isFinalDrain: boolean): boolean {
+    return this.#load >= (isFinalDrain ? FINAL_DRAIN_WEIGHT : FULL_WEIGHT)
   }
 
   /** `weight` is about the event's size in characters. */
@@ -71,8 +72,8 @@ export class Producer implements BatchListener {
   }
 
   /** Calls back once the congestion has passed. A second call before then replaces the callback. */
-  whenClear(callback: () => void): void {
-    this.#host.whenClear(this, callback)
+  whenUncongested(callback: () => void): void {
+    this.#host.whenUncongested(this, callback)
   }
 
   /**

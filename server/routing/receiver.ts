@@ -12,14 +12,14 @@ export interface ReceiverContext {
   readonly log: StatusLog
   readonly counters: Counters
   readonly pipeline: Pipeline
-  /** Those in force, which a reload may change. */
+  /** The current limits, which a reload may change. */
   readonly limits: Limits
 }
 
 /** A checked `<receiver>`. Making one touches nothing; `open` does, and rejects with a coded error if it cannot. */
 export interface ReceiverPlan<Context extends ReceiverContext = ReceiverContext> {
   readonly kind: string
-  /** Names what the receiver occupies, such as `listen on 127.0.0.1:4560`. Under the same key it outlives a reload. */
+  /** Names what the receiver occupies, such as `listen on 127.0.0.1:4560`. A reload keeps it if the key is unchanged. */
   readonly key: string
   /** What it takes on its connections. Absent for a receiver that reads no sockets. */
   readonly formats?: readonly Format[]
@@ -31,7 +31,7 @@ export interface ReceiverPlan<Context extends ReceiverContext = ReceiverContext>
 export interface Receiver {
   /** Where it listens, if it does. */
   readonly endpoint?: Endpoint
-  /** For one that dials or reads a stream: why it cannot receive just now, or undefined while all is well. */
+  /** For a receiver that dials or reads a stream: why it cannot receive just now, or undefined while all is well. */
   readonly problem?: string | undefined
   /** Called once the configuration has been accepted. Until then a receiver holds its port, and talks to nobody. */
   start(): void

@@ -1,7 +1,7 @@
 export interface Lease<T> {
   readonly value: T
   /** Whether nobody else holds the value. */
-  sole(): boolean
+  isOnlyHolder(): boolean
   release(): void
 }
 
@@ -32,7 +32,7 @@ export class SharedResources {
     entry.holders++
     return {
       value: entry.value,
-      sole: () => entry.holders === 1,
+      isOnlyHolder: () => entry.holders === 1,
       release: () => {
         if (--entry.holders === 0) entries.delete(key)
       },

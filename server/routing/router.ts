@@ -32,7 +32,7 @@ export class Router {
       const own = appender?.counters ?? counters.ofAppender(model.name)
       const inner = model.plan
         ? (appender as ManagedAppender).append
-        : passOn(model.references.map(target), model.neverBlock)
+        : forwardTo(model.references.map(target), model.neverBlock)
       targets.set(model.name, filtered(model.filters, own, inner))
       if (appender || model.filters.length > 0) appenderCounters.set(model.name, own)
     }
@@ -80,14 +80,14 @@ export class Router {
   }
 }
 
-/** Closes the appenders that are not shared with the router in force. The last goes first, as it may use another's folder. */
+/** Closes the appenders that are not shared with the router in force. The order is reversed, since a later one may use a folder that an earlier one created. */
 async function discard(appenders: readonly ManagedAppender[], inForce: Router | undefined): Promise<void> {
   for (const appender of appenders.toReversed()) {
     if (!inForce?.appenders.includes(appender)) await withTimeout(DISCARD_MS, appender.close())
   }
 }
 
-const passOn =
+const forwardTo =
   (targets: readonly Target[], neverBlock: boolean): Target =>
   (event, receipt, weight, origin) => {
     const passed = neverBlock ? { ...origin, awaited: false } : origin

@@ -8,25 +8,25 @@ interface NamedAppender {
   readonly filters: readonly Filter[]
 }
 
-export interface WritingAppender extends NamedAppender {
+export interface OutputAppenderModel extends NamedAppender {
   readonly plan: AppenderPlan
-  /** The same for all that the plan was made from. An appender whose fingerprint holds outlives a reload. */
+  /** A hash of the plan's inputs. A reload keeps an appender whose fingerprint is unchanged. */
   readonly fingerprint: string
 }
 
 /** An `AsyncAppender`. Every appender here writes in the background already, so it only passes events on. */
-export interface PassingAppender extends NamedAppender {
+export interface AsyncAppenderModel extends NamedAppender {
   readonly plan?: undefined
   readonly references: readonly string[]
   readonly neverBlock: boolean
 }
 
-export type AppenderModel = WritingAppender | PassingAppender
+export type AppenderModel = OutputAppenderModel | AsyncAppenderModel
 
 /** The part of a configuration that says where events go. */
 export interface Routes {
   readonly turboFilters: readonly Filter[]
   readonly loggers: ReadonlyMap<string, LoggerModel>
-  /** Each comes after those that it refers to. */
+  /** Each appender comes after the appenders that it refers to. */
   readonly appenders: readonly AppenderModel[]
 }

@@ -130,7 +130,7 @@ export class FileWriter {
     return shared.queue.run(async () => {
       try {
         if (shared.headerWriter === this) await this.#writeFooter()
-        if (!this.#lease.sole()) return
+        if (!this.#lease.isOnlyHolder()) return
         shared.markUnused()
         await (shared.file.isPermanent ? this.finish() : shared.reportIfHung(shared.file.discard()))
       } finally {

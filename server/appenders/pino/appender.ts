@@ -5,7 +5,7 @@ import path from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { TlslogdError } from '../../../core/errors.js'
 import { LONGEST_TIMER_MS } from '../../../core/text/quantities.js'
-import { type AppenderReader, QUEUED, UNUSABLE } from '../../routing/appender.js'
+import { type AppenderReader, INVALID_PLAN, QUEUED } from '../../routing/appender.js'
 import { resolveOptional } from '../../settings/optional-dependency.js'
 import { readTransportOptions } from './options.js'
 import { PinoSender } from './sender.js'
@@ -22,7 +22,7 @@ export const readPinoTransportAppender: AppenderReader = (settings, scope) => {
   settings.ignore(['layout', 'encoder'], 'a transport is given pino records, and formats them itself')
   const pino = settings.attempt(() => resolveOptional('pino', 'PinoTransportAppender'))
   const target = name && settings.attempt(() => resolveTarget(name, path.resolve(scope.searchPath[0] ?? '.')))
-  if (!pino || !target) return UNUSABLE
+  if (!pino || !target) return INVALID_PLAN
   const transport = { pino, target, options }
   return {
     guarantee: QUEUED,

@@ -8,8 +8,8 @@ import {
   type AppenderContext,
   type AppenderReader,
   type HeldEvent,
+  INVALID_PLAN,
   type Receipt,
-  UNUSABLE,
 } from '../../routing/appender.js'
 import type { EncodedBatch } from '../file/encoded-batch.js'
 import { explainFileError } from '../file/write-retrier.js'
@@ -31,7 +31,7 @@ export const readRollingFileAppender: AppenderReader = (settings, scope) => {
     settings.error('<prudent> rules out compression, as another process may still be writing; remove one of them')
   }
   if (file) scope.claimFile(settings, file)
-  if (!policy) return UNUSABLE
+  if (!policy) return INVALID_PLAN
   scope.claimFile(settings, policy.pattern.key)
   const { layout, encoding } = options.encoder
   return {

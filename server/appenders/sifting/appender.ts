@@ -7,10 +7,10 @@ import {
   type AppenderPlan,
   type AppenderReader,
   type HeldEvent,
+  INVALID_PLAN,
   isFormatted,
   type Receipt,
   type Sink,
-  UNUSABLE,
 } from '../../routing/appender.js'
 import type { Lease } from '../../routing/resources.js'
 import { SIFTED_VALUE } from '../../routing/storage.js'
@@ -30,18 +30,18 @@ export const readSiftingAppender: AppenderReader = (settings, scope) => {
   const maxAppenderCount = settings.integer('maxAppenderCount', DEFAULT_MAX_APPENDERS, 1)
   const discriminator = readDiscriminator(settings, scope)
   const template = readTemplate(settings)
-  if (!template || !discriminator?.key) return UNUSABLE
+  if (!template || !discriminator?.key) return INVALID_PLAN
   const bind = (value: string, problems?: Problems) => template.rebind(new Map([[discriminator.key, value]]), problems)
 
   const sample = bind(discriminator.defaultValue)
-  const { guarantee } = scope.readAppender(sample) ?? UNUSABLE
+  const { guarantee } = scope.readAppender(sample) ?? INVALID_PLAN
   sample.reportUnknown()
 
   function planFor(value: string): AppenderPlan {
     const problems = new Problems()
     const plan = scope.readAppender(bind(value, problems))
     problems.assertNone()
-    return plan ?? UNUSABLE
+    return plan ?? INVALID_PLAN
   }
   return {
     guarantee,

@@ -1,5 +1,5 @@
 import type { Peer } from '../../../core/event/event.js'
-import type { AppenderScope, Discriminate } from '../../routing/appender.js'
+import type { AppenderScope, DiscriminatorFunction } from '../../routing/appender.js'
 import type { SiftingKey } from '../../routing/storage.js'
 import type { Settings } from '../../settings/settings.js'
 
@@ -10,7 +10,7 @@ export interface Discriminator {
   readonly defaultValue: string
   /** Which part of an event the value is, where that is known. */
   readonly origin?: SiftingKey
-  readonly discriminate: Discriminate
+  readonly discriminate: DiscriminatorFunction
 }
 
 const PEER_FIELDS = {

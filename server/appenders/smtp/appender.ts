@@ -2,7 +2,7 @@
 // builds, sender.ts queues and retries, and transport.ts sends.
 import { type LogEvent, markerContains } from '../../../core/event/event.js'
 import { onError, readEvaluator } from '../../filters/evaluators.js'
-import { type AppenderReader, type AppenderScope, QUEUED, UNUSABLE } from '../../routing/appender.js'
+import { type AppenderReader, type AppenderScope, INVALID_PLAN, QUEUED } from '../../routing/appender.js'
 import type { Settings } from '../../settings/settings.js'
 import { openLeased } from '../leased.js'
 import { readDiscriminator } from '../sifting/discriminators.js'
@@ -20,7 +20,7 @@ export const readSmtpAppender: AppenderReader = (settings, scope) => {
   const limits = readBufferLimits(settings)
   settings.ignore(['asynchronousSending'], 'mail is always sent in the background')
   settings.ignore(['includeCallerData'], "set it in the application's own appender")
-  if (!server || !composer || !triggers) return UNUSABLE
+  if (!server || !composer || !triggers) return INVALID_PLAN
 
   return {
     guarantee: QUEUED,

@@ -1,7 +1,7 @@
 import { DEFAULT_CONNECTION_TIMEOUT, DEFAULT_RECONNECTION_DELAY } from '../../../core/delivery/dial.js'
 import type { TextProtocol } from '../../../core/delivery/text-writer.js'
 import { readEncoder } from '../../layouts/encoders.js'
-import { type AppenderReader, type AppenderScope, UNUSABLE } from '../../routing/appender.js'
+import { type AppenderReader, type AppenderScope, INVALID_PLAN } from '../../routing/appender.js'
 import type { Settings } from '../../settings/settings.js'
 import { restorePeer } from './queued-peer.js'
 import { readEndpoints, readRelayPlan, readTimerDuration, refuseRequireAcknowledgement } from './relay-plan.js'
@@ -64,7 +64,7 @@ export const readLogstashAppender: AppenderReader = (settings, scope) => {
     factory.error('a Java <socketFactory> cannot run here; remove it, and use <ssl> for TLS')
   }
   if (!secure) settings.warn('without <ssl>, LogstashTcpSocketAppender sends events in the clear; add <ssl>')
-  return secure && !ssl ? UNUSABLE : plan
+  return secure && !ssl ? INVALID_PLAN : plan
 }
 
 function readTextProtocol(settings: Settings, scope: AppenderScope): TextProtocol {

@@ -8,7 +8,7 @@ import { DEFAULT_QUEUE_SIZE } from '../../../core/delivery/sender.js'
 import { DEFAULT_SPOOL_SIZE } from '../../../core/delivery/spool/spool.js'
 import { DEFAULT_PORT, type Endpoint, parseEndpoint } from '../../../core/text/endpoint.js'
 import { LONGEST_TIMER_MS } from '../../../core/text/quantities.js'
-import { type AppenderPlan, type AppenderReader, QUEUED, UNUSABLE } from '../../routing/appender.js'
+import { type AppenderPlan, type AppenderReader, INVALID_PLAN, QUEUED } from '../../routing/appender.js'
 import type { Scope } from '../../settings/scope.js'
 import type { Settings } from '../../settings/settings.js'
 import { Relay, type RelaySettings } from './relay.js'
@@ -30,7 +30,7 @@ export const relayReader =
     settings.ignore(['includeCallerData'], 'caller data comes from the sender')
     settings.ignore(['layout', 'encoder'], 'whole events are sent, and the other end formats them')
     if (!secure) settings.warn('SocketAppender sends events in the clear, unacknowledged; use SSLSocketAppender')
-    return secure && !ssl ? UNUSABLE : plan
+    return secure && !ssl ? INVALID_PLAN : plan
   }
 
 export function readRelayPlan(settings: Settings, scope: Scope, destination: Destination): AppenderPlan {

@@ -83,18 +83,18 @@ export class Relay implements Appender {
 
   /** The lease is kept until the end, so that a relay which opens meanwhile finds the queue and the spool. */
   async close(): Promise<void> {
-    const { value: queue, sole, release } = this.#lease
+    const { value: queue, isOnlyHolder, release } = this.#lease
     queue.elements.delete(this.#settings.element)
-    while (sole() && queue.sender) {
+    while (isOnlyHolder() && queue.sender) {
       const { sender } = queue
       const deadline = performance.now() + CLOSE_MS
       const isEmpty = await sender.drain(CLOSE_MS)
-      if (!sole() || queue.sender !== sender) continue
+      if (!isOnlyHolder() || queue.sender !== sender) continue
       queue.sender = undefined
       queue.closing = sender
       await sender.close(isEmpty ? Math.max(0, deadline - performance.now()) : 0)
     }
-    if (sole()) queue.spool?.close(this.#context.status)
+    if (isOnlyHolder()) queue.spool?.close(this.#context.status)
     release()
   }
 

@@ -11,7 +11,13 @@ import { bind, endpointOf } from '../../net/bind.js'
 import { derOf, type Handshake } from '../../net/link.js'
 import { type ListenerSettings, readListenerSettings } from '../../net/listener-settings.js'
 import { ADDRESS_NOT_ALLOWED, refusalReasonFor } from '../../net/terminator.js'
-import { type AppenderContext, type AppenderReader, QUEUED, type Receipt, UNUSABLE } from '../../routing/appender.js'
+import {
+  type AppenderContext,
+  type AppenderReader,
+  INVALID_PLAN,
+  QUEUED,
+  type Receipt,
+} from '../../routing/appender.js'
 import { openLeased, type Reconfigurable } from '../leased.js'
 
 const DEFAULT_QUEUE_SIZE = 8 * 2 ** 20
@@ -24,7 +30,7 @@ export const serverSocketAppenderReader =
     settings.ignore(['clientQueueSize'], "each client's queue is bounded by <maxQueueSize>")
     settings.ignore(['includeCallerData'], 'caller data comes from the sender')
     settings.ignore(['layout', 'encoder'], 'whole events are sent, and the other end formats them')
-    if (!listener) return UNUSABLE
+    if (!listener) return INVALID_PLAN
 
     const key = keyOf(listener, settings.attribute('name'))
     scope.claimPort(settings, key)

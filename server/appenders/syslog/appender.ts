@@ -3,7 +3,7 @@
 import { DEFAULT_CONNECTION_TIMEOUT, DEFAULT_RECONNECTION_DELAY } from '../../../core/delivery/dial.js'
 import type { LogEvent } from '../../../core/event/event.js'
 import { findCharset, UTF_8 } from '../../layouts/charset.js'
-import { type AppenderReader, type AppenderScope, QUEUED, UNUSABLE } from '../../routing/appender.js'
+import { type AppenderReader, type AppenderScope, INVALID_PLAN, QUEUED } from '../../routing/appender.js'
 import type { Settings } from '../../settings/settings.js'
 import { openLeased } from '../leased.js'
 import { restorePeer } from '../socket/queued-peer.js'
@@ -38,7 +38,7 @@ const readDatagramAppender: AppenderReader = (settings, scope) => {
   const maxMessageSize = settings.integer('maxMessageSize', 0) || DEFAULT_MAX_MESSAGE_SIZE
   const charset = settings.parsed('charset', findCharset, 'a character set such as UTF-8') ?? UTF_8
   settings.ignore(['appName', 'structuredDataId', 'spool', 'maxQueueSize'], 'it needs the <protocol> TCP or TLS')
-  if (!priority || !suffix || !stackTracePrefix) return UNUSABLE
+  if (!priority || !suffix || !stackTracePrefix) return INVALID_PLAN
 
   const format = syslogFormat({ priority, suffix, stackTracePrefix, throwableExcluded, maxMessageSize, charset })
   return {
@@ -83,7 +83,7 @@ const syslogStreamReader =
     settings.ignore(['stackTracePattern'], 'over TCP and TLS, a stack trace is a part of its message')
     settings.ignore(['charset'], 'RFC 5424 is written in UTF-8')
     if (!secure) settings.warn('over TCP, SyslogAppender sends events in the clear; use <protocol>TLS</protocol>')
-    return !frame || (secure && !ssl) ? UNUSABLE : plan
+    return !frame || (secure && !ssl) ? INVALID_PLAN : plan
   }
 
 function readFramer(settings: Settings, scope: AppenderScope): ((event: LogEvent) => Buffer) | undefined {

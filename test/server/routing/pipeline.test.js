@@ -172,8 +172,8 @@ t.test('a stuck appender holds up everybody for a second, and then only its own 
   const [blocked, other] = [client(), client()]
   await blocked.send(['large'], { weight: 5 * MB, loggerName: 'stuck' })
   const woken = []
-  blocked.producer.whenClear(() => woken.push('blocked'))
-  other.producer.whenClear(() => woken.push('other'))
+  blocked.producer.whenUncongested(() => woken.push('blocked'))
+  other.producer.whenUncongested(() => woken.push('other'))
   await pass(750)
   t.strictSame(woken, [])
   await pass(750)
