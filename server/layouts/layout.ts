@@ -61,6 +61,10 @@ export interface LogstashShape {
   readonly kind: 'LogstashEncoder'
   /** The name of each member that is written, by its element in `<fieldNames>`. */
   readonly names: Readonly<Record<string, string>>
+  /** The names of the class, method, file and line, if they are written inside the member `names.caller`. */
+  readonly nestedCallerNames?: readonly string[] | undefined
+  /** Other names that older files of the same configuration may have. */
+  readonly formerNames?: Readonly<Record<string, string>> | undefined
   readonly timestampPattern: string
   readonly zone: string | undefined
   readonly shortensLoggers: boolean

@@ -60,6 +60,35 @@ t.test('LogstashEncoder writes the same lines', options, (t) =>
   ),
 )
 
+t.test('the classes of <fieldNames> give the same names', options, (t) => {
+  const names = (kind, more = '') => `<fieldNames class="net.logstash.logback.fieldnames.${kind}">${more}</fieldNames>`
+  const settings = '<includeContext>false</includeContext><includeCallerData>true</includeCallerData>'
+  return compare(
+    t,
+    [
+      names('ShortenedFieldNames'),
+      names('ShortenedFieldNames', '<logger>log</logger><callerFile>[ignore]</callerFile>'),
+      names('LogstashFieldNames', '<caller>from</caller>'),
+    ].map((fieldNames) => encoder('LogstashEncoder', settings + fieldNames)),
+  )
+})
+
+t.test("each constant of Java's DateTimeFormatter gives the same time", options, (t) => {
+  const constants = `ISO_INSTANT ISO_OFFSET_DATE_TIME ISO_LOCAL_DATE_TIME ISO_ZONED_DATE_TIME ISO_DATE_TIME ISO_DATE
+    ISO_LOCAL_DATE ISO_OFFSET_DATE BASIC_ISO_DATE ISO_ORDINAL_DATE ISO_WEEK_DATE ISO_TIME ISO_LOCAL_TIME ISO_OFFSET_TIME
+    RFC_1123_DATE_TIME`.split(/\s+/)
+  const times = ['2021-01-03T12:00:00Z', '2024-12-30T23:59:59.120Z', '2026-07-05T01:02:03.004Z']
+  const timestamp = (constant, zone) =>
+    `<timestamp><fieldName>${constant}</fieldName><pattern>[${constant}]</pattern><timeZone>${zone}</timeZone></timestamp>`
+  return compare(
+    t,
+    ['[DEFAULT]', 'UTC', 'GMT+8', 'Europe/London', 'America/St_Johns'].map((zone) =>
+      composite(constants.map((constant) => timestamp(constant, zone)).join('')),
+    ),
+    times.map((time) => createEvent({ message: '', timestamp: Date.parse(time) })),
+  )
+})
+
 t.test('the providers of a composite encoder write the same members', options, (t) =>
   compare(
     t,

@@ -21,6 +21,7 @@ import {
   readMdcSelection,
   readTimestamp,
   readVersion,
+  readZone,
 } from './logstash-members.js'
 import { readTemplate } from './template.js'
 import { quoted } from './text.js'
@@ -123,7 +124,7 @@ function readArguments(settings: Settings): Provider {
 
 const PROVIDERS: Readonly<Record<string, ProviderReader>> = {
   timestamp: single('@timestamp', (settings) =>
-    readTimestamp(settings, settings.text('pattern') ?? ISO_TIME, settings.text('timeZone')),
+    readTimestamp(settings, settings.text('pattern') ?? ISO_TIME, readZone(settings)),
   ),
   version: single('@version', (settings) => readVersion(settings, 'writeAsInteger')),
   message: single('message', () => EVENT_VALUES.message),

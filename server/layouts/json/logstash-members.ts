@@ -1,10 +1,10 @@
 import { EMPTY_MAP, formattedMessage, type LogEvent, markerNames, type StringMap } from '../../../core/event/event.js'
 import { RANK } from '../../../core/event/level.js'
 import { type Member, membersIn } from '../../../core/formats/json/members.js'
-import { compileDate } from '../../../core/time/date/format.js'
 import type { Settings } from '../../settings/settings.js'
-import { type Converter, ISO_TIME, type MdcSelection } from '../layout.js'
+import type { Converter, MdcSelection } from '../layout.js'
 import { stackTrace } from '../pattern/stack-trace.js'
+import { compileTimestamp } from './logstash-time.js'
 import { quoted, valueJson } from './text.js'
 
 // The values that logstash-logback-encoder writes for the parts of an event, in any of its encoders.
@@ -39,29 +39,15 @@ export function readVersion(settings: Settings, asInteger: string): MemberValue 
   return () => json
 }
 
-/** Compiles a timestamp pattern. Returns undefined after recording an error in the settings. */
-export function readTimestamp(settings: Settings, pattern: string, zone: string | undefined): MemberValue | undefined {
-  if (pattern === '[UNIX_TIMESTAMP_AS_NUMBER]') return (event) => String(event.timestamp)
-  if (pattern === '[UNIX_TIMESTAMP_AS_STRING]') return (event) => `"${event.timestamp}"`
-  const compile = (source: string) => settings.attempt(() => compileDate(source, { zone }))
-  if (pattern !== ISO_TIME) {
-    const format = compile(pattern)
-    return format && ((event) => quoted(format(event.timestamp, event.nanoseconds)))
-  }
-  const seconds = compile("uuuu-MM-dd'T'HH:mm:ss")
-  const offset = seconds && compile('XXXXX')
-  return (
-    offset && (({ timestamp, nanoseconds }) => `"${seconds(timestamp)}${fraction(nanoseconds)}${offset(timestamp)}"`)
-  )
+/** Reads `<timeZone>`. Undefined stands for the system's zone. */
+export function readZone(settings: Settings): string | undefined {
+  const zone = settings.text('timeZone')
+  return !zone || zone.toUpperCase() === '[DEFAULT]' ? undefined : zone
 }
 
-/** The fraction of a second without trailing zeros, as Java's ISO format prints it. */
-function fraction(nanoseconds: number): string {
-  if (nanoseconds <= 0) return ''
-  let [value, digits] = [nanoseconds, 9]
-  for (; value % 10 === 0; digits--) value /= 10
-  return `.${String(value).padStart(digits, '0')}`
-}
+/** Compiles a timestamp pattern. Returns undefined after recording an error in the settings. */
+export const readTimestamp = (settings: Settings, pattern: string, zone: string | undefined): MemberValue | undefined =>
+  settings.attempt(() => compileTimestamp(pattern, zone))
 
 /** Reads `<customFields>` as names and JSON values. Numbers stay text, so that a large number keeps its digits. */
 export function readCustomFields(settings: Settings): [name: string, json: string][] {

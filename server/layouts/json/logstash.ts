@@ -1,24 +1,88 @@
 import { isNamed } from '../../settings/element.js'
 import type { Settings } from '../../settings/settings.js'
 import { memoizeLast } from '../cache.js'
-import { bareLayout, type Converter, ISO_TIME, type Layout } from '../layout.js'
+import { bareLayout, type Converter, ISO_TIME, type Layout, type LogstashShape } from '../layout.js'
 import { abbreviator } from '../pattern/abbreviator.js'
 import {
   EVENT_VALUES,
   fallbackNamer,
   IGNORED_NAME,
   type MemberValue,
+  NAME_RANKS,
+  objectJson,
   readCustomFields,
   readFields,
   readMdcSelection,
   readTimestamp,
   readVersion,
+  readZone,
 } from './logstash-members.js'
 import { peerJson, quoted } from './text.js'
 
+/** The default name of each member, by its element in `<fieldNames>`. `caller` names an object for the caller's parts. */
+const DEFAULT_NAMES = {
+  timestamp: '@timestamp',
+  version: '@version',
+  message: 'message',
+  logger: 'logger_name',
+  thread: 'thread_name',
+  level: 'level',
+  levelValue: 'level_value',
+  caller: '',
+  callerClass: 'caller_class_name',
+  callerMethod: 'caller_method_name',
+  callerFile: 'caller_file_name',
+  callerLine: 'caller_line_number',
+  stackTrace: 'stack_trace',
+  tags: 'tags',
+}
+type FieldNames = typeof DEFAULT_NAMES
+
+const FIELD_NAME_CLASSES: Readonly<Record<string, FieldNames>> = {
+  LogstashFieldNames: DEFAULT_NAMES,
+  ShortenedFieldNames: {
+    ...DEFAULT_NAMES,
+    logger: 'logger',
+    thread: 'thread',
+    levelValue: 'levelVal',
+    caller: 'caller',
+    callerClass: 'class',
+    callerMethod: 'method',
+    callerFile: 'file',
+    callerLine: 'line',
+    stackTrace: 'stacktrace',
+  },
+}
+
+const CALLER_PARTS = ['callerClass', 'callerMethod', 'callerFile', 'callerLine'] as const
+
+/** Reads `<fieldNames>`. `ofElements` has the names that its elements give without its class and without `<caller>`. */
+function readFieldNames(settings: Settings): { fieldNames: FieldNames; ofElements: FieldNames } {
+  const element = settings.child('fieldNames')
+  const ofClass = element?.pick(FIELD_NAME_CLASSES, 'field names', 'LogstashFieldNames') ?? DEFAULT_NAMES
+  const given: Partial<FieldNames> = {}
+  for (const setting of Object.keys(DEFAULT_NAMES) as (keyof FieldNames)[]) {
+    const name = element?.text(setting)
+    if (name !== undefined) given[setting] = name
+  }
+  return { fieldNames: { ...ofClass, ...given }, ofElements: { ...DEFAULT_NAMES, ...given, caller: '' } }
+}
+
+/** The caller's parts as one object. An event without a caller has no such member. */
+const nestedCaller =
+  (fieldNames: FieldNames): MemberValue =>
+  (event) => {
+    if (event.callerData.length === 0) return undefined
+    const fields = CALLER_PARTS.flatMap((part) => {
+      const [name, json] = [fieldNames[part], EVENT_VALUES[part](event)]
+      return name === IGNORED_NAME || json === undefined ? [] : { source: 'caller', name, json, rank: NAME_RANKS.own }
+    })
+    return objectJson(fields)
+  }
+
 /** The lines of logstash-logback-encoder's `LogstashEncoder` and `LogstashLayout`. */
 export function readLogstashLayout(settings: Settings): Layout {
-  const fieldNames = settings.child('fieldNames')
+  const { fieldNames, ofElements } = readFieldNames(settings)
   const own = new Map<string, MemberValue>()
   const isTaken = (name: string) => own.has(name)
   /** Reserves a member's name, or `source.name` if that is taken. The converter prints a comma and the member. */
@@ -33,8 +97,8 @@ export function readLogstashLayout(settings: Settings): Layout {
   }
   const members: Converter[] = []
   const names: Record<string, string> = {}
-  const add = (setting: string, defaultName: string, value: MemberValue | false | undefined, list = members) => {
-    const name = fieldNames?.text(setting) ?? defaultName
+  const add = (setting: keyof FieldNames, value: MemberValue | false | undefined, list = members) => {
+    const name = fieldNames[setting]
     if (name === IGNORED_NAME || !value) return
     names[setting] = name
     list.push(defineMember(setting, name, value))
@@ -43,7 +107,7 @@ export function readLogstashLayout(settings: Settings): Layout {
   const loggerLength = settings.integer('shortenedLoggerNameLength', -1, -1)
   const shorten = abbreviator(loggerLength)
   const mdc = readMdcSelection(settings)
-  const zone = settings.text('timeZone')
+  const zone = readZone(settings)
   const timestampPattern = settings.text('timestampPattern') ?? ISO_TIME
   const caller = settings.boolean('includeCallerData', false)
   const withPeer = settings.boolean('withPeer', false)
@@ -53,19 +117,17 @@ export function readLogstashLayout(settings: Settings): Layout {
   const tagsMember: Converter[] = []
   const callerMembers: Converter[] = []
 
-  add('timestamp', '@timestamp', readTimestamp(settings, timestampPattern, zone))
-  add('version', '@version', readVersion(settings, 'writeVersionAsInteger'))
-  add('message', 'message', EVENT_VALUES.message)
-  add('logger', 'logger_name', (event) => quoted(shorten(event.loggerName)))
-  add('thread', 'thread_name', EVENT_VALUES.thread)
-  add('level', 'level', EVENT_VALUES.level)
-  add('levelValue', 'level_value', EVENT_VALUES.levelValue)
-  add('callerClass', 'caller_class_name', caller && EVENT_VALUES.callerClass, callerMembers)
-  add('callerMethod', 'caller_method_name', caller && EVENT_VALUES.callerMethod, callerMembers)
-  add('callerFile', 'caller_file_name', caller && EVENT_VALUES.callerFile, callerMembers)
-  add('callerLine', 'caller_line_number', caller && EVENT_VALUES.callerLine, callerMembers)
-  add('stackTrace', 'stack_trace', EVENT_VALUES.stackTrace)
-  add('tags', 'tags', settings.boolean('includeTags', true) && EVENT_VALUES.tags, tagsMember)
+  add('timestamp', readTimestamp(settings, timestampPattern, zone))
+  add('version', readVersion(settings, 'writeVersionAsInteger'))
+  add('message', EVENT_VALUES.message)
+  add('logger', (event) => quoted(shorten(event.loggerName)))
+  add('thread', EVENT_VALUES.thread)
+  add('level', EVENT_VALUES.level)
+  add('levelValue', EVENT_VALUES.levelValue)
+  if (caller && fieldNames.caller) add('caller', nestedCaller(fieldNames), callerMembers)
+  else if (caller) for (const part of CALLER_PARTS) add(part, EVENT_VALUES[part], callerMembers)
+  add('stackTrace', EVENT_VALUES.stackTrace)
+  add('tags', settings.boolean('includeTags', true) && EVENT_VALUES.tags, tagsMember)
   const custom = readCustomFields(settings).map(([name, json]) => defineMember('custom', name, () => json))
   // Java's LogstashEncoder writes caller data and custom fields in the order of their elements in logback.xml.
   const [first] = settings.children('includeCallerData', 'customFields')
@@ -78,8 +140,24 @@ export function readLogstashLayout(settings: Settings): Layout {
     return `{${text.slice(1)}}\n`
   }, 'application/json')
   const shortensLoggers = loggerLength >= 0
-  return {
-    ...layout,
-    shape: { kind: 'LogstashEncoder', names, timestampPattern, zone, shortensLoggers, withPeer, mdc },
+  const shape: LogstashShape = {
+    kind: 'LogstashEncoder',
+    names,
+    timestampPattern,
+    zone,
+    shortensLoggers,
+    withPeer,
+    mdc,
   }
+  const nestedCallerNames = names.caller ? CALLER_PARTS.map((part) => fieldNames[part]) : undefined
+  return { ...layout, shape: { ...shape, nestedCallerNames, formerNames: formerNamesOf(names, ofElements) } }
+}
+
+/** The names in the files of releases that took no notice of the class of `<fieldNames>`, if any of them differs. */
+function formerNamesOf(names: LogstashShape['names'], ofElements: FieldNames): LogstashShape['formerNames'] {
+  const written = (Object.keys(names) as (keyof FieldNames)[]).flatMap((each) =>
+    each === 'caller' ? CALLER_PARTS : each,
+  )
+  if (written.every((setting) => names[setting] === ofElements[setting])) return undefined
+  return Object.fromEntries(written.map((setting) => [setting, ofElements[setting]]))
 }

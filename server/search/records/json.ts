@@ -8,7 +8,7 @@ import { dialects, JsonReader } from '../../../core/formats/json/reader.js'
 import * as roles from '../../../core/formats/json/roles.js'
 import { isJsonObject } from '../../../core/formats/json/trace-data.js'
 import { DEFAULT_STREAM_LIMITS, NO_LIMITS } from '../../../core/formats/limits.js'
-import { compileDateReader } from '../../../core/time/date/reader.js'
+import { compileTimestampReader } from '../../layouts/json/logstash-time.js'
 import { ISO_TIME, type JsonEncoderShape, type LogstashShape, type StructuredShape } from '../../layouts/layout.js'
 import { type PrintedForm, type RecordLayout, skimEpochTimes, skimIsoTimes } from './layout.js'
 
@@ -156,18 +156,40 @@ const asIsoTime: roles.Role = (draft, value, isJson) =>
 
 const asRedundant: roles.Role = () => true
 
-export function logstashLayout({
-  names,
-  timestampPattern,
-  zone,
-  shortensLoggers,
-  withPeer,
-  mdc,
-}: LogstashShape): RecordLayout {
-  const date = timestampPattern.startsWith('[') ? undefined : compileDateReader(timestampPattern, { zone })
-  const asTime: roles.Role = (draft, value) => setTime(draft, date?.read(value, Date.now()) ?? Number(value))
+/** The role of an object with the caller's class, method, file and line under these names. */
+const asNestedCaller = (partNames: readonly string[]): roles.Role =>
+  roles.parsed('callerData', (object) => {
+    const [className, methodName, file, line] = isJsonObject(object) ? partNames.map((name) => object[name]) : []
+    if (typeof className !== 'string' || typeof methodName !== 'string') return undefined
+    const [fileName, lineNumber] = [typeof file === 'string' ? file : null, typeof line === 'number' ? line : -1]
+    return [{ className, methodName, fileName, lineNumber, origin: '', packaging: null }]
+  })
+
+/** Returns a function that finds a line's first key that is in `names` and differs in `others`, or gives Infinity. */
+function distinctKeyFinder(names: LogstashShape['names'], others: LogstashShape['names']): (line: string) => number {
+  const distinct = Object.entries(names).filter(([setting, name]) => others[setting] !== name)
+  const keys = distinct.map(([, name]) => `,${JSON.stringify(name)}:`)
+  return (line) => Math.min(...keys.map((key) => line.indexOf(key)).filter((at) => at >= 0))
+}
+
+/** Reads each line by the names that it has. The event's own members come before the MDC, whose keys may be any. */
+export function logstashLayout(shape: LogstashShape): RecordLayout {
+  const { names, formerNames } = shape
+  const current = logstashLayoutOf(shape)
+  if (!formerNames) return current
+  const former = logstashLayoutOf({ ...shape, names: formerNames })
+  const [formerAt, currentAt] = [distinctKeyFinder(formerNames, names), distinctKeyFinder(names, formerNames)]
+  const isFormer = (line: string) => formerAt(line) < currentAt(line)
+  return { ...current, read: (line, mtime) => (isFormer(line) ? former : current).read(line, mtime) }
+}
+
+function logstashLayoutOf(shape: LogstashShape): RecordLayout {
+  const { names, nestedCallerNames = [], timestampPattern, zone, shortensLoggers, withPeer, mdc } = shape
+  const date = compileTimestampReader(timestampPattern, zone)
+  const asTime: roles.Role = (draft, value) => setTime(draft, date.read(value, Date.now()))
+  const hasIsoTimes = timestampPattern === ISO_TIME || timestampPattern === '[ISO_INSTANT]'
   const table = {
-    timestamp: timestampPattern === ISO_TIME ? asIsoTime : asTime,
+    timestamp: hasIsoTimes ? asIsoTime : asTime,
     version: asRedundant,
     message: roles.asMessage,
     logger: roles.asLogger,
@@ -176,6 +198,7 @@ export function logstashLayout({
     levelValue: asRedundant,
     stackTrace: roles.asTrace,
     tags: roles.asMarkers,
+    caller: asNestedCaller(nestedCallerNames),
   }
   const keys = new Map(Array.from(mdc.renamed, ([key, name]) => [name, key]))
   const taken = [...Object.values(names), ...keys.keys(), ...(withPeer ? ['peer'] : [])]
@@ -202,7 +225,7 @@ export function logstashLayout({
     lacks(need) {
       if (need === 'peer') return withPeer ? undefined : '<withPeer>true</withPeer>'
       if (need === 'time')
-        return member('timestamp') ?? (date?.isWhole === false ? 'the whole date to <timestampPattern>' : undefined)
+        return member('timestamp') ?? (date.isWhole ? undefined : 'the whole date to <timestampPattern>')
       if (typeof need === 'string') return member(need === 'text' ? 'message' : need)
       const standsFor = mdc.renamed.has(need.field) ? undefined : keys.get(need.field)
       if (standsFor) return `a <mdcKeyFieldName> for ${need.field}, which now stands for the key ${standsFor},`
@@ -216,7 +239,7 @@ export function logstashLayout({
     begins: undefined,
     read,
     skim:
-      timestampPattern === ISO_TIME && names.timestamp
+      hasIsoTimes && names.timestamp
         ? skimIsoTimes(Buffer.byteLength(`{"${names.timestamp}":"`), timeReader(read))
         : undefined,
     printing: { ...PRINTED_VERBATIM, shortensLoggers, unwrittenKeys: [...mdc.renamed.keys()] },

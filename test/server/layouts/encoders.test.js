@@ -195,7 +195,11 @@ t.test('a problem is filed under its line, and the encoder can still be used', a
     [json('<withMDC>no</withMDC>'), /^ERROR 1: <withMDC> must be true or false/],
     [logstash('<customFields>[1]</customFields>'), /^ERROR 1: <customFields> must be a JSON object/],
     [logstash('<timeZone>Nowhere</timeZone>'), /^ERROR 1: unknown time zone/],
-    [logstash('<timestampPattern>[ISO_INSTANT]</timestampPattern>'), /^ERROR 1: in the date pattern/],
+    [
+      logstash('<timestampPattern>[ISO_INSTENT]</timestampPattern>'),
+      /^ERROR 1: unknown timestamp format .*ISO_INSTANT/,
+    ],
+    [logstash('<fieldNames class="com.example.Names"/>'), /^ERROR 1: unknown field names class .*ShortenedFieldNames/],
   ]) {
     const { value, problems } = read(xml)
     t.match(problems, { 0: problem, length: 1 }, xml)

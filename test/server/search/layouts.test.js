@@ -107,3 +107,66 @@ t.test('after an escaped message, every further line belongs to the trace', asyn
   const search = await stored(fileAppender(patternEncoder('%d %escape(%msg)%n%indent(%ex)')), sent)
   t.strictSame(await search({}, ({ message, throwable }) => `${message}|${throwable.text}`), [`failed|${trace}`])
 })
+
+t.test("LogstashEncoder's named timestamp formats are read back", async (t) => {
+  const encoder = (name) =>
+    logstashEncoder(`<timestampPattern>[${name}]</timestampPattern><timeZone>America/St_Johns</timeZone>`)
+  const second = Date.parse('2024-03-05T10:20:30Z')
+  const sent = [-86_400_000, 0, 120].map((after) =>
+    event({ timestamp: second + after, nanoseconds: (after % 1000) * 1e6 }),
+  )
+  for (const [name, expected] of Object.entries({
+    ISO_INSTANT: ['0', '120'],
+    ISO_LOCAL_DATE_TIME: ['0', '120'],
+    ISO_ZONED_DATE_TIME: ['0', '120'],
+    UNIX_TIMESTAMP_AS_STRING: ['0', '120'],
+    RFC_1123_DATE_TIME: ['0', '0'],
+  })) {
+    const search = await stored(fileAppender(encoder(name)), sent)
+    t.strictSame(await search(SINCE, ({ timestamp }) => String(timestamp - second)), expected, name)
+  }
+  for (const name of ['ISO_DATE', 'ISO_WEEK_DATE', 'ISO_TIME']) {
+    const search = await stored(fileAppender(encoder(name)), sent)
+    await t.rejects(search(SINCE), { message: 'add the whole date to <timestampPattern>' }, name)
+    t.strictSame(await search({ text: 'paid' }), ['paid', 'paid', 'paid'], name)
+  }
+})
+
+t.test('ShortenedFieldNames are read back, in a file that also has the long names', async (t) => {
+  const encoder = logstashEncoder(`<includeCallerData>true</includeCallerData>
+    <fieldNames class="net.logstash.logback.fieldnames.ShortenedFieldNames"/>`)
+  const older = {
+    '@timestamp': '2024-03-04T10:20:30Z',
+    message: 'paid',
+    logger_name: 'com.example.Shop',
+    thread_name: 'main',
+    level: 'INFO',
+    stack_trace: 'Boom: lost\n',
+    logger: 'a',
+    caller_class_name: 'Till',
+    caller_method_name: 'pay',
+    caller_line_number: 3,
+  }
+  const callerData = [
+    { className: 'Till', methodName: 'pay', fileName: null, lineNumber: 3, origin: '', packaging: null },
+  ]
+  const mdc = new Map(Object.entries({ logger_name: 'b', logger: 'c' }))
+  const sent = [event({ callerData, mdc, throwable: parseTrace('Boom: lost\n') })]
+  const search = await stored(fileAppender(encoder), sent, { 'app.log': `${JSON.stringify(older)}\n` })
+  const found = await search({ logger: 'com.example.Shop' }, (each) =>
+    JSON.stringify([
+      each.threadName,
+      each.callerData,
+      each.throwable.message,
+      each.mdc.get('logger'),
+      each.mdc.get('logger_name'),
+    ]),
+  )
+  t.strictSame(
+    found.map((row) => JSON.parse(row)),
+    [
+      ['main', callerData, 'lost', 'a', null],
+      ['main', callerData, 'lost', 'c', 'b'],
+    ],
+  )
+})
