@@ -88,7 +88,8 @@ export class Archives {
     if (which === 'plain' && !pattern.compression) return archives
     const paths = await this.#candidates().catch((error) => this.#failed(`cannot list ${names.root}`, error))
     for (const path of paths ?? []) {
-      if (which === 'plain' && (path.endsWith(pattern.compression) || this.maintenance.isActive(path))) continue
+      const isCompressed = pattern.suffixes.some((suffix) => path.endsWith(suffix))
+      if (which === 'plain' && (isCompressed || this.maintenance.isActive(path))) continue
       const name = this.files.isReserved(path) ? undefined : names.read(path)
       if (name && !belongsToOtherPattern(pattern, this.files, name.index, name.copy)) archives.push({ ...name, path })
     }

@@ -38,7 +38,7 @@ function startRoller(options: FixedWindowOptions, active: LogFile, context: Appe
   const archives = new Archives(options, active, context)
   const { files, maintenance } = archives
   // A slot's file may be uncompressed, while its compression is pending or keeps failing.
-  const suffixes = [...new Set(['', pattern.compression])]
+  const suffixes = ['', ...pattern.suffixes]
 
   async function compressPending(): Promise<void> {
     for (const { path, index, copy } of await archives.list('plain')) {

@@ -24,7 +24,7 @@ interface PartialMatch {
   readonly index: number | undefined
 }
 
-const ENDING = /^(?:\.dup([1-9]\d{0,8}))?(\.gz|\.zip)?$/
+const ENDING = /^(?:\.dup([1-9]\d{0,8}))?(\.gz|\.zip|\.xz)?$/
 /** A larger index could lose precision as a JavaScript number. */
 const MAX_INDEX = 10 ** 15
 /** A letter that stands for a field, so that a word which touches a field can be told from a whole one. */
@@ -41,12 +41,12 @@ export class ArchiveNameParser {
   readonly levels: readonly (readonly string[])[]
   /** Whether the names hold a year. */
   readonly dated: boolean
-  readonly #compression: string
+  readonly #suffixes: readonly string[]
   readonly #parts: readonly Part[]
   readonly #fields: readonly DateField[]
 
-  constructor({ tokens, compression }: FileNamePattern) {
-    this.#compression = compression
+  constructor({ tokens, suffixes }: FileNamePattern) {
+    this.#suffixes = suffixes
     this.#parts = tokens.flatMap(partsOf)
     this.#fields = this.#parts.filter((part) => typeof part !== 'string' && 'letter' in part)
     this.dated = this.#fields.some(({ letter }) => 'yuY'.includes(letter))
@@ -63,7 +63,7 @@ export class ArchiveNameParser {
   read(path: string): ArchiveName | undefined {
     for (const { at, dateMatches, index = 0 } of this.#matches(path)) {
       const [ending, copy = 0, suffix] = ENDING.exec(path.slice(at)) ?? []
-      if (ending === undefined || (suffix && suffix !== this.#compression)) continue
+      if (ending === undefined || (suffix && !this.#suffixes.includes(suffix))) continue
       const time = findTime(dateMatches)
       if (time === undefined) continue
       return {

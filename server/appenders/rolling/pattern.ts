@@ -23,6 +23,8 @@ export interface FileNamePattern {
   readonly key: string
   readonly tokens: readonly NameToken[]
   readonly compression: Compression
+  /** The suffixes of compressed archives. A pattern that asks for `.xz` gets `.gz`, and owns logback's `.xz` too. */
+  readonly suffixes: readonly string[]
   /** The `%d` that decides when to roll over. */
   readonly primary: DateToken | undefined
   readonly hasIndex: boolean
@@ -37,8 +39,9 @@ const MAX_DATE_TOKENS = 256
 const dateTokens = new Map<string, DateToken>()
 
 export function parseFileNamePattern(source: string): FileNamePattern {
-  const compression = (['.gz', '.zip'] as const).find((suffix) => source.endsWith(suffix)) ?? ''
-  const plain = withForwardSlashes(source.slice(0, source.length - compression.length))
+  const suffix = (['.gz', '.zip', '.xz'] as const).find((each) => source.endsWith(each)) ?? ''
+  const compression = suffix === '.xz' ? '.gz' : suffix
+  const plain = withForwardSlashes(source.slice(0, source.length - suffix.length))
   // The working folder is kept out of the parse, since its name may hold a percent sign.
   const [, start = '', rest = ''] = /^([^%]*)(.*)$/s.exec(plain) ?? []
   const base = withForwardSlashes(normalize(isAbsolute(start) ? `${start}_` : `${process.cwd()}${sep}${start}_`)).slice(
@@ -56,6 +59,7 @@ export function parseFileNamePattern(source: string): FileNamePattern {
     key: base + rest,
     tokens,
     compression,
+    suffixes: suffix ? [...new Set([compression, suffix])] : [],
     primary: tokens.find((token): token is DateToken => token.kind === 'date' && !token.auxiliary),
     hasIndex: tokens.some(({ kind }) => kind === 'index'),
   }

@@ -120,8 +120,9 @@ function readPattern(
   const text = policy.required('fileNamePattern', example).trim()
   const element = policy.child('fileNamePattern')
   if (!element || !text) return undefined
-  if (text.endsWith('.xz')) element.warn('XZ is not available, so the archives are .gz files; write .gz to confirm')
-  const pattern = element.attempt(() => parseFileNamePattern(text.replace(/\.xz$/, '.gz')))
+  if (text.endsWith('.xz'))
+    element.warn('XZ is not available, so the archives are .gz files; write .gz once the old .xz archives have expired')
+  const pattern = element.attempt(() => parseFileNamePattern(text))
   if (!pattern) return undefined
   const names = new ArchiveNameParser(pattern)
   const isTemplate = pattern.primary !== undefined || pattern.hasIndex

@@ -104,7 +104,7 @@ function lastListed(naming: ArchivePattern, files: FileRegistry, time: number, l
       const index = Number(digits.slice(0, length))
       if (index < last.index) continue
       const plain = renderFileName(pattern.tokens, time, index)
-      const compressed = pattern.compression !== '' && folder + name === plain + pattern.compression
+      const compressed = pattern.suffixes.some((suffix) => folder + name === plain + suffix)
       const isLater = compressed || (folder + name === plain && index > last.index)
       if (isLater && !belongsToOtherPattern(pattern, files, index)) last = { index, compressed }
     }

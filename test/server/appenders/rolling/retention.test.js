@@ -1,3 +1,4 @@
+import fs from 'node:fs'
 import { gzipSync } from 'node:zlib'
 import t from 'tap'
 import { StatusLog } from '../../../../dist/core/status.js'
@@ -59,4 +60,30 @@ t.test('a fixed window reports each deletion, although they all read the same', 
   await out.close()
   const text = `deleted ${dir}/app.2: it is the oldest of a window that ends at <maxIndex> (2)`
   t.strictSame(shown, [text, text, text])
+})
+
+for (const [suffix, left] of [
+  ['xz', ['20240104.xz', 'app.log']],
+  ['gz', ['20230101.xz', '20240104.xz', 'app.log']],
+]) {
+  t.test(`logback's .xz archives expire only under a pattern that names them: .${suffix}`, async (t) => {
+    const dir = scratch({ '20230101.xz': 'old', '20230102.gz': 'old', '20240104.xz': 'recent' })
+    const policy = `<maxHistory>9</maxHistory>${ON_START}`
+    await openAppender(
+      rollingXml(dir, { kind: 'TimeBased', pattern: `%d{yyyyMMdd, UTC}.${suffix}`, policy }),
+      DAY,
+    ).close()
+    t.strictSame(filesIn(dir), left)
+  })
+}
+
+t.test("a fixed window shifts and deletes logback's .xz archives", async (t) => {
+  const dir = scratch({ 'app.1.xz': 'newer', 'app.2.xz': 'older' })
+  const more = `${LINES}<triggeringPolicy class="SizeBasedTriggeringPolicy"><maxFileSize>2</maxFileSize></triggeringPolicy>`
+  const xml = rollingXml(dir, { kind: 'FixedWindow', pattern: 'app.%i.xz', policy: '<maxIndex>2</maxIndex>', more })
+  const out = openAppender(xml, DAY)
+  await out.log('a', 'b')
+  await out.close()
+  t.strictSame(filesIn(dir), ['app.1.gz', 'app.2.xz', 'app.log'])
+  t.equal(fs.readFileSync(`${dir}/app.2.xz`, 'utf8'), 'newer')
 })
