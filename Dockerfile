@@ -16,12 +16,14 @@ COPY --from=build --chown=1000:1000 /home/node/data /data
 COPY examples/server.xml /etc/tlslogd/logback.xml
 ENV PATH=/opt/tlslogd/bin:$PATH \
     NODE_ENV=production \
+    CACHE_DIRECTORY=/tmp/tlslogd \
     TLSLOGD_CONFIG=/etc/tlslogd/logback.xml \
     TLSLOGD_ADMIN=127.0.0.1:4561
 # The base image's user "node", by number so that Kubernetes can verify runAsNonRoot.
 USER 1000:1000
 WORKDIR /data
-VOLUME ["/data/certs", "/data/logs"]
+# Search sorts large results and keeps its time index in /tmp, which a volume keeps writable on a read-only root.
+VOLUME ["/data/certs", "/data/logs", "/tmp"]
 EXPOSE 4560
 # Not /readyz: a restart cures no full disk, and would lose the events that wait for it.
 # The request carries no secret and stays on loopback, so any certificate will do.

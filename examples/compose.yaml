@@ -16,6 +16,8 @@ services:
     volumes:
       - certs:/data/certs:ro
       - logs:/data/logs
+      # Search sorts large results here. A tmpfs would hold them in memory.
+      - tmp:/tmp
       # - ./logback.xml:/etc/tlslogd/logback.xml:ro
     # Longer than the daemon's own stopTimeout of 8 seconds.
     stop_grace_period: 15s
@@ -36,3 +38,4 @@ services:
 volumes:
   certs:
   logs:
+  tmp:

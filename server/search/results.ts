@@ -2,7 +2,7 @@ import { formattedMessage, type LogEvent } from '../../core/event/event.js'
 import { LEVELS } from '../../core/event/level.js'
 import { MINUTE_MS, SECOND_MS } from '../../core/time/units.js'
 import type { Need } from './records/layout.js'
-import { ExternalSorter, type SortedRow } from './sorter.js'
+import { ExternalSorter, type Row, type SortedRow } from './sorter.js'
 import type { SourceSelection } from './sources.js'
 
 export interface ResultOptions {
@@ -24,12 +24,14 @@ export class SearchResults {
   readonly #options: ResultOptions
   /** Undefined where no two appenders can have the same event. */
   readonly #deduplicator: Deduplicator | undefined
-  readonly #sorter = new ExternalSorter()
+  readonly #sorter: ExternalSorter
   readonly #latestTimes: number[] = []
   #added = 0
 
   constructor(options: ResultOptions, overlapping: SourceSelection['read']) {
     this.#options = options
+    const needsAll = options.last === undefined || options.keepsAll
+    this.#sorter = new ExternalSorter(undefined, needsAll ? undefined : (rows) => this.#surplusOf(rows))
     this.#deduplicator = overlapping.length > 1 ? new Deduplicator(overlapping) : undefined
   }
 
@@ -57,7 +59,7 @@ export class SearchResults {
 
   /** Counts the matches. With `last` and without `keepsAll`, events before the last ones may be missing. */
   count(): number {
-    if (!this.#deduplicator) return this.#added
+    if (!this.#deduplicator) return this.#added - this.#sorter.discarded
     let count = 0
     for (const _ of this.rows()) count++
     return count
@@ -70,6 +72,12 @@ export class SearchResults {
 
   close(): void {
     this.#sorter.close()
+  }
+
+  /** Counts the rows that cannot be among the `last` ones. Copies of an event are discarded together, by time. */
+  #surplusOf(rows: readonly Pick<Row, 'time'>[]): number {
+    if (this.#deduplicator) return rows.findLastIndex(({ time }) => time < this.#cutoff) + 1
+    return Math.max(0, rows.length - (this.#options.last ?? Infinity))
   }
 
   #raiseCutoff(time: number): void {

@@ -39,7 +39,13 @@ const rowAt = (bytes: Buffer, at: number): SortedRow => ({
   text: bytes.subarray(at + HEADER_SIZE, endOfRow(bytes, at)),
 })
 
+/** Given rows oldest first, returns how many at the start are no longer needed. */
+export type Surplus = (rows: readonly Pick<Row, 'time'>[]) => number
+
 export class ExternalSorter {
+  /** How many rows were discarded as surplus. */
+  discarded = 0
+  readonly #surplus: Surplus | undefined
   #bytes: Buffer
   #size = 0
   #rows: { time: number; rank: number; at: number }[] = []
@@ -47,13 +53,14 @@ export class ExternalSorter {
   /** Where each run ends in the file. */
   readonly #runEnds: number[] = []
 
-  constructor(runSize = RUN_SIZE) {
+  constructor(runSize = RUN_SIZE, surplus?: Surplus) {
+    this.#surplus = surplus
     this.#bytes = Buffer.allocUnsafeSlow(runSize)
   }
 
   add({ time, rank, level, source, digest }: Row, text: string): void {
     const size = HEADER_SIZE + Buffer.byteLength(text)
-    if (this.#size + size > this.#bytes.length || this.#rows.length === MAX_RUN_ROWS) this.#spill()
+    if (this.#size + size > this.#bytes.length || this.#rows.length === MAX_RUN_ROWS) this.#makeRoom(size)
     if (size > this.#bytes.length) this.#bytes = Buffer.allocUnsafeSlow(size)
     const [bytes, at] = [this.#bytes, this.#size]
     bytes.writeDoubleLE(time, at + TIME)
@@ -82,6 +89,26 @@ export class ExternalSorter {
     if (this.#fd !== undefined) fs.closeSync(this.#fd)
   }
 
+  /** Discards the surplus rows, or writes a run to the file if too many rows would remain. */
+  #makeRoom(needed: number): void {
+    const surplus = this.#surplus?.(this.#rows.sort(compare)) ?? 0
+    const kept = this.#rows.slice(surplus)
+    const size = kept.reduce((sum, { at }) => sum + endOfRow(this.#bytes, at) - at, 0)
+    if (surplus < this.#rows.length / 4 || size + needed > this.#bytes.length) {
+      this.#spill()
+      return
+    }
+    // Rows move in the order of their offsets, so that none overwrites a row that has yet to move.
+    this.#size = 0
+    for (const row of kept.toSorted((one, other) => one.at - other.at)) {
+      const length = this.#bytes.copy(this.#bytes, this.#size, row.at, endOfRow(this.#bytes, row.at))
+      row.at = this.#size
+      this.#size += length
+    }
+    this.#rows = kept
+    this.discarded += surplus
+  }
+
   #spill(): void {
     if (this.#rows.length === 0) return
     try {
@@ -100,8 +127,9 @@ export class ExternalSorter {
       slices.push(this.#bytes.subarray(from, to))
       if (fs.writevSync(this.#fd, slices) < this.#size) throw new Error('the disk is full')
     } catch (error) {
-      const fix = 'set TMPDIR to a folder with room, or ask for less'
-      throw new TlslogdError('E_WRITE', `cannot sort the events in ${os.tmpdir()} (${messageOf(error)}); ${fix}`)
+      const cause = `the events found do not fit in memory, and cannot be sorted in ${os.tmpdir()} (${messageOf(error)})`
+      const fix = 'set TMPDIR to a writable folder with room (in a read-only container, a volume), or ask for less'
+      throw new TlslogdError('E_WRITE', `${cause}; ${fix}`)
     }
     this.#runEnds.push((this.#runEnds.at(-1) ?? 0) + this.#size)
     this.#rows = []
