@@ -2,12 +2,14 @@
 import type { Peer } from './event.js'
 import { type Level, RANK } from './level.js'
 
-/** A minimum level, substrings to find ignoring case, and required MDC entries. An empty text matches any event. */
+/** A minimum level, substrings to find ignoring case, and required MDC entries. An empty list matches any event. */
 export interface Query {
   readonly level: Level
-  readonly logger: string
-  readonly peer: string
-  readonly text: string
+  /** An event has one logger and one sender, so it must match any of `loggers` and any of `peers`. */
+  readonly loggers: readonly string[]
+  readonly peers: readonly string[]
+  /** An event must have all of these texts, and all of these fields. */
+  readonly texts: readonly string[]
   readonly fields: readonly (readonly [key: string, value: string])[]
 }
 
@@ -19,7 +21,7 @@ export interface EventOrigin {
   readonly address: string
 }
 
-/** The sender's name, as `Query.peer` is matched against it by both tail and search. */
+/** The sender's name, as `Query.peers` is matched against it by both tail and search. */
 export const verifiedName = ({ cn, san, subject }: Peer): string => cn || san[0] || subject
 
 export interface EventContent {
@@ -41,19 +43,20 @@ export function foldCase(text: string): string {
   return text.toLowerCase().toUpperCase().toLowerCase().replaceAll('ς', 'σ').replaceAll('i\u0307', 'i')
 }
 
-function finder(wanted: string): (text: string) => boolean {
-  const folded = foldCase(wanted)
-  return folded === '' ? () => true : (text) => foldCase(text).includes(folded)
+function finderOfAny(wanted: readonly string[]): (text: string) => boolean {
+  const folded = wanted.map(foldCase)
+  return folded.length === 0 ? () => true : (text) => folded.some((each) => foldCase(text).includes(each))
 }
 
 export function matcherOf(query: Query): QueryMatcher {
-  const [inLogger, inPeer, inText] = [finder(query.logger), finder(query.peer), finder(query.text)]
+  const [inLogger, inPeer] = [finderOfAny(query.loggers), finderOfAny(query.peers)]
+  const textFinders = query.texts.map((text) => finderOfAny([text]))
   return {
     origin: ({ level, logger, peer, address }) =>
       RANK[level] >= RANK[query.level] && inLogger(logger) && (inPeer(peer) || inPeer(address)),
     content: ({ message, trace, mdc }) =>
       query.fields.every(([key, value]) => mdc.some((entry) => entry[0] === key && entry[1] === value)) &&
-      (inText(message) || inText(trace) || mdc.some((entry) => inText(entry.join('=')))),
+      textFinders.every((inText) => inText(message) || inText(trace) || mdc.some((entry) => inText(entry.join('=')))),
   }
 }
 

@@ -3,7 +3,7 @@ import fs from 'node:fs'
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import { isIPv4, isIPv6 } from 'node:net'
 import path from 'node:path'
-import { codeOf, messageOf } from '../../core/errors.js'
+import { codeOf, messageOf, TlslogdError } from '../../core/errors.js'
 import type { SslUse } from '../assembly/configuration-scope.js'
 import type { Daemon } from '../daemon.js'
 import { type QueryParameters, readQuery, readSearchQuery } from '../search/query.js'
@@ -81,10 +81,16 @@ const ROUTES: Record<string, Route> = {
   '/api/search': search,
 }
 
-const queryParametersIn = (parameters: URLSearchParams): QueryParameters => ({
-  ...Object.fromEntries(parameters),
-  field: parameters.getAll('field'),
-})
+const REPEATABLE = ['logger', 'peer', 'text', 'field']
+
+/** Throws if a parameter that takes one value has two, since either would be dropped in silence. */
+function queryParametersIn(parameters: URLSearchParams): QueryParameters {
+  for (const name of ['level', 'since', 'until', 'skip', 'limit']) {
+    if (new Set(parameters.getAll(name)).size > 1)
+      throw new TlslogdError('E_USAGE', `the parameter ${name} is repeated with another value; give it once`)
+  }
+  return Object.fromEntries([...parameters, ...REPEATABLE.map((name) => [name, parameters.getAll(name)])])
+}
 
 function tail(
   response: ServerResponse,

@@ -11,11 +11,27 @@ export interface SettingFlag {
   readonly target: OverrideTarget
   /** The path of the logback.xml element that the flag sets, such as `ssl.keyStore.location`. */
   readonly element: string
-  /** True if the flag may be repeated. */
+  /** True if the flag may be repeated, to make several elements. The values of a repeated `<list>` are joined. */
   readonly many?: boolean
 }
 
 export const collect = (value: string, earlier: string[] = []): string[] => [...earlier, value]
+
+/**
+ * Makes a command and its subcommands refuse a flag that is repeated with another value, of which commander would keep
+ * the last. Flags that `collect` their values are exempt. The error names no value, since it may be a password.
+ */
+export function refuseConflictingRepeats(command: Command): void {
+  for (const option of command.options) {
+    const seen = new Set<unknown>()
+    command.on(`option:${option.name()}`, () => {
+      const value: unknown = command.getOptionValue(option.attributeName())
+      if (!Array.isArray(value) && seen.add(value).size > 1)
+        throw new TlslogdError('E_USAGE', `${option.long} is repeated with another value; give it once`)
+    })
+  }
+  for (const subcommand of command.commands) refuseConflictingRepeats(subcommand)
+}
 
 const variableOf = (option: Option): string =>
   `TLSLOGD_${option.name().replace(/^no-/, '').replaceAll('-', '_').toUpperCase()}`
@@ -41,10 +57,12 @@ export function flagBoolean(command: Command, long: string): boolean {
   throw new TlslogdError('E_USAGE', `${source} must be true or false, not "${value}"`)
 }
 
+const isList = (flag: string): boolean => flag.endsWith('<list>')
+
 export function addSettingFlags(command: Command, flags: readonly SettingFlag[], heading: string): void {
   for (const { flag, help, many } of flags) {
     const option = new Option(flag, help).helpGroup(heading)
-    command.addOption(many ? option.argParser(collect) : option)
+    command.addOption(many || isList(flag) ? option.argParser(collect) : option)
   }
 }
 
@@ -53,7 +71,8 @@ export const overridesOf = (command: Command, flags: readonly SettingFlag[]): Ov
     const found = flagValues(command, flag.split(' ')[0] as string)
     if (!found) return []
     const listed = many && !found.source.startsWith('--') ? found.values.join().split(/\s*,\s*/) : found.values
-    const values = flag.endsWith('<file>') ? listed.map(fromWorkingDirectory) : listed
+    const joined = isList(flag) ? [[...new Set(listed)].join()] : listed
+    const values = flag.endsWith('<file>') ? joined.map(fromWorkingDirectory) : joined
     return { target, path: element.split('.'), values, place: { source: found.source } }
   })
 
@@ -65,9 +84,9 @@ const fromWorkingDirectory = (location: string): string =>
 export function addQueryFlags(command: Command): void {
   command
     .option('--level <level>', 'only this level and those above it')
-    .option('--logger <text>', "only events with this text in their logger's name")
-    .option('--peer <text>', "the same, in their sender's verified name or address")
-    .option('--text <text>', 'the same, in their message, exception or MDC')
+    .option('--logger <text>', "only events with this text in their logger's name; if repeated, any of them", collect)
+    .option('--peer <text>', "the same, in their sender's verified name or address", collect)
+    .option('--text <text>', 'only events with this text in their message, exception or MDC; if repeated, all', collect)
     .option('--field <key=value>', 'only events with just this MDC entry; may be repeated', collect)
 }
 

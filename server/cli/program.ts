@@ -2,6 +2,7 @@ import { Command, CommanderError } from 'commander'
 import { EXIT_STATUS, TlslogdError } from '../../core/errors.js'
 import { lazyLoader } from '../../core/lazy.js'
 import { StatusLog } from '../../core/status.js'
+import { refuseConflictingRepeats } from './flags.js'
 import { printStatus } from './status-log.js'
 
 const load = lazyLoader(import.meta.url)
@@ -13,6 +14,7 @@ export async function runProgram(args: string[], addCommands: (program: Command)
   try {
     const program = newProgram()
     addCommands(program)
+    refuseConflictingRepeats(program)
     await program.parseAsync(args, { from: 'user' })
   } catch (error) {
     const status = exitStatusOf(error)

@@ -12,8 +12,8 @@ import { compileDate } from '../../core/time/date/format.js'
 import { LEVEL_STYLES, painter } from '../admin/terminal.js'
 import { loadConfiguration } from '../assembly/configuration.js'
 import { stackTrace } from '../layouts/pattern/stack-trace.js'
+import { selectAppenderFiles, selectJsonFiles } from '../search/named.js'
 import { type QueryParameters, readSearchQuery, type SearchQuery } from '../search/query.js'
-import { anyJsonLayout } from '../search/records/json.js'
 import type { SearchResults } from '../search/results.js'
 import { searchFiles } from '../search/search.js'
 import { type SearchSource, type SourceSelection, searchSourcesOf, selectSources } from '../search/sources.js'
@@ -46,7 +46,7 @@ const CLEAR_LINE = '\r\x1b[K'
 export function define(command: Command): void {
   command
     .description("Find events in the files that a configuration's appenders wrote, and print them oldest first.")
-    .argument('[files...]', 'files of JSON events, gzipped or not, in place of a configuration')
+    .argument('[files...]', 'only these files, gzipped or not: JSON events, or with --config what its appenders wrote')
     .option('-c, --config <file>', 'the logback.xml whose files are searched')
     .option('--appender <name>', 'only the files of this appender; may be repeated', collect)
     .option('--since <time>', 'from this time on: a date, a date and time, 10:05, yesterday, or an age such as 1h')
@@ -66,7 +66,7 @@ export function define(command: Command): void {
   ).action(search)
 }
 
-async function search(files: string[], flags: Flags, command: Command): Promise<void> {
+async function search(names: string[], flags: Flags, command: Command): Promise<void> {
   const log = statusLogOf(command)
   const query = readSearchQuery(flags)
   if (flags.last !== undefined && !/^\d+$/.test(flags.last)) {
@@ -74,8 +74,9 @@ async function search(files: string[], flags: Flags, command: Command): Promise<
   }
   const last = flags.last === undefined ? undefined : Number(flags.last)
   const format = chosenFormat(flags, propertiesOf(command), log) ?? defaultFormat(query, isatty(1), wantsColour(1))
+  const files = namedFiles(names, flags)
   const { sources, ...selection } =
-    files.length > 0 ? namedFiles(files, flags) : await configuredFiles(command, query, log)
+    files.length > 0 && !flags.config ? jsonFiles(files, flags) : await configuredFiles(command, files, query, log)
   const progress = progressLine()
   const results = await searchFiles(selection, query, {
     sources,
@@ -93,29 +94,27 @@ async function search(files: string[], flags: Flags, command: Command): Promise<
   exitSoon(0)
 }
 
-function namedFiles(files: readonly string[], { config, appender }: Flags): Sources {
-  if (config)
-    throw new TlslogdError(
-      'E_USAGE',
-      `give either --config or files such as ${files[0]}; a text to find follows --text`,
-    )
-  if (appender) throw new TlslogdError('E_USAGE', '--appender chooses among the files of --config; leave it out')
-  const layout = anyJsonLayout()
-  const sources = [...new Set(files.map((file) => path.resolve(file)))].map((file): SearchSource => {
-    if (!fs.existsSync(file) || !fs.statSync(file).isFile())
-      throw new TlslogdError('E_READ', `${file} is no file that can be read; mend the path or its permissions`)
-    return {
-      name: file,
-      storage: { file, archives: undefined, shape: undefined, encoding: undefined },
-      runVariables: [],
-      loggers: [],
-      unfilteredLoggers: [],
-    }
-  })
-  return { sources, read: sources.map((source) => ({ source, layout })), overlaps: false }
+function namedFiles(names: readonly string[], { config }: Flags): string[] {
+  const files = [...new Set(names.map((name) => path.resolve(name)))]
+  const missing = files.find((file) => !fs.existsSync(file) || !fs.statSync(file).isFile())
+  if (missing === undefined) return files
+  const problem = `${missing} is no file that can be read; mend the path or its permissions`
+  throw config
+    ? new TlslogdError('E_USAGE', `${problem}, and note that a text to find follows --text`)
+    : new TlslogdError('E_READ', problem)
 }
 
-async function configuredFiles(command: Command, query: SearchQuery, log: StatusLog): Promise<Sources> {
+function jsonFiles(files: readonly string[], { appender }: Flags): Sources {
+  if (appender) throw new TlslogdError('E_USAGE', '--appender chooses among the files of --config; leave it out')
+  return { sources: [], ...selectJsonFiles(files) }
+}
+
+async function configuredFiles(
+  command: Command,
+  files: readonly string[],
+  query: SearchQuery,
+  log: StatusLog,
+): Promise<Sources> {
   const [file, properties] = [flagText(command, '--config'), propertiesOf(command)]
   if (file === undefined && properties.size === 0) {
     throw new TlslogdError('E_USAGE', 'say where to search: --config FILE, or the names of JSON files')
@@ -129,7 +128,9 @@ async function configuredFiles(command: Command, query: SearchQuery, log: Status
     onlyFiles: true,
   } as const
   const sources = searchSourcesOf(await loadConfiguration(invocation, log.reporter('plug-in')))
-  const selection = selectSources(sources, query, command.opts<Flags>().appender)
+  const { appender } = command.opts<Flags>()
+  const selection =
+    files.length > 0 ? selectAppenderFiles(files, sources, query, appender) : selectSources(sources, query, appender)
   log.announce('INFO', 'search', selection.note)
   for (const warning of selection.warnings) log.announce('WARN', 'search', warning)
   return { sources, ...selection }
@@ -175,10 +176,10 @@ function highlighter(wanted: readonly string[]): (text: string) => string {
 }
 
 /** The default output. On a terminal it escapes controls and indents further lines, so no text can pose as an event. */
-function defaultFormat({ text, fields }: Query, terminal: boolean, colour: boolean): (event: LogEvent) => string {
+function defaultFormat({ texts, fields }: Query, terminal: boolean, colour: boolean): (event: LogEvent) => string {
   const date = compileDate('yyyy-MM-dd HH:mm:ss.SSS')
   const paint = painter(colour)
-  const highlight = highlighter(colour ? [text, ...fields.map((entry) => entry.join('='))] : [])
+  const highlight = highlighter(colour ? [...texts, ...fields.map((entry) => entry.join('='))] : [])
   const lines = (all: string) => (terminal ? highlight(escapeForTerminal(all)).replace(/\r?\n/g, '\n    ') : all)
   return (event) => {
     const { level, peer, threadName, throwable } = event

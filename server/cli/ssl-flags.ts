@@ -60,7 +60,11 @@ export function addSslFlags(command: Command, role: TlsRole): void {
 export function addPropertyFlags(command: Command): void {
   command
     .option('-D, --define <name=value>', 'a property, as for a JVM: -Dname=value', collect)
-    .option('--classpath <folders>', `where to look for classpath: names, with "${path.delimiter}" between folders`)
+    .option(
+      '--classpath <folders>',
+      `where to look for classpath: names, with "${path.delimiter}" between folders`,
+      collect,
+    )
 }
 
 export function propertiesOf(command: Command): Map<string, string> {
@@ -76,7 +80,9 @@ export function propertiesOf(command: Command): Map<string, string> {
 }
 
 export const classpathOf = (command: Command): string[] =>
-  (flagValues(command, '--classpath')?.values[0]?.split(path.delimiter) ?? []).map((folder) => path.resolve(folder))
+  (flagValues(command, '--classpath')?.values.flatMap((list) => list.split(path.delimiter)) ?? []).map((folder) =>
+    path.resolve(folder),
+  )
 
 /** The SSL flags of a command that connects to a server. */
 export function clientSsl(command: Command): { options: SslOptions; environment: StoreEnvironment } {

@@ -12,13 +12,16 @@ export interface SearchQuery extends Query {
 }
 
 /** The unparsed query, from command-line flags or URL parameters. */
-export type QueryParameters = Partial<Record<'level' | 'logger' | 'peer' | 'text' | 'since' | 'until', string>> & {
-  readonly field?: readonly string[]
-}
+export type QueryParameters = Partial<
+  Record<'level' | 'since' | 'until', string> & Record<'logger' | 'peer' | 'text' | 'field', readonly string[]>
+>
 
 export const hasTimeRange = ({ since, until }: SearchQuery): boolean => since > -Infinity || until < Infinity
 
-export function readQuery({ level: name, logger = '', peer = '', text = '', field = [] }: QueryParameters): Query {
+/** An empty text, as an unused box of a form sends it, asks for nothing. */
+export const nonEmpty = (texts: readonly string[]): string[] => texts.filter((text) => text !== '')
+
+export function readQuery({ level: name, logger = [], peer = [], text = [], field = [] }: QueryParameters): Query {
   const level = LEVELS.find((each) => each === (name || 'TRACE').toUpperCase())
   if (!level) {
     const advice = suggest(name ?? '', LEVELS) || `; it must be one of ${LEVELS.join(', ')}`
@@ -29,7 +32,7 @@ export function readQuery({ level: name, logger = '', peer = '', text = '', fiel
     if (!entry) throw new TlslogdError('E_USAGE', `"${each}" is no field; write it as KEY=VALUE`)
     return entry
   })
-  return { level, logger, peer, text, fields }
+  return { level, loggers: nonEmpty(logger), peers: nonEmpty(peer), texts: nonEmpty(text), fields }
 }
 
 export function readSearchQuery(parameters: QueryParameters, now = Date.now()): SearchQuery {

@@ -100,11 +100,11 @@ export class RecordScanner implements RecordSink {
     const { level, loggerName: logger, peer, throwable } = event
     const origin = { level, logger, peer: peer ? verifiedName(peer) : '', address: peer?.address ?? '' }
     if (!this.#matchers.some((matcher) => matcher.origin(origin))) return false
-    const { text, fields } = this.#options.query
-    if (text === '' && fields.length === 0) return true
+    const { texts, fields } = this.#options.query
+    if (texts.length === 0 && fields.length === 0) return true
     const content = {
       message: formattedMessage(event) ?? '',
-      trace: throwable && text !== '' ? stackTrace(throwable, {}) : '',
+      trace: throwable && texts.length > 0 ? stackTrace(throwable, {}) : '',
       mdc: Array.from(event.mdc, ([key, value]) => [key, String(value)] as const),
     }
     if (this.#options.layout.printing.nestsKeys) content.mdc = content.mdc.concat(nestedEntries(event))
@@ -127,19 +127,21 @@ function nestedEntries({ mdc, jsonKeys = new Set() }: LogEvent): [key: string, v
 
 /** Returns the query and its variants for a file that escapes control characters or abbreviates logger names. */
 function variantsOf(query: SearchQuery, { printing }: RecordLayout): SearchQuery[] {
-  const { logger, text, fields } = query
+  const { loggers, texts, fields } = query
   const variants = [query]
   if (printing.escapesControls) {
     variants.push({
       ...query,
-      text: escapeControls(text),
+      texts: texts.map(escapeControls),
       fields: fields.map(([key, value]) => [key, escapeControls(value)]),
     })
   }
   if (printing.shortensLoggers) {
-    const shortened = new Set(Array.from(logger, (_, length) => abbreviator(length + 1)(logger)))
-    shortened.add(printing.printedLogger?.(logger) || logger)
-    for (const name of shortened) variants.push({ ...query, logger: name })
+    const shortened = loggers.flatMap((logger) => [
+      ...Array.from(logger, (_, length) => abbreviator(length + 1)(logger)),
+      printing.printedLogger?.(logger) || logger,
+    ])
+    variants.push({ ...query, loggers: [...new Set(shortened)] })
   }
   return variants
 }

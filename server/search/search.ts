@@ -4,6 +4,7 @@
 import fs from 'node:fs'
 import { setFlagsFromString } from 'node:v8'
 import { codeOf, messageOf, TlslogdError } from '../../core/errors.js'
+import { LF } from '../../core/formats/records.js'
 import { collectGarbageEarly } from '../../core/heap.js'
 import { pluralize } from '../../core/text/quantities.js'
 import { SIFTED_VALUE, type Storage } from '../routing/storage.js'
@@ -154,13 +155,22 @@ class Search {
     const sink = wanted ? new BlockFilter(scanner, wanted) : new TimeIndexBuilder(scanner)
     const isDone = () => sink instanceof BlockFilter && sink.isDone
     const splitter = new RecordSplitter(layout, sink)
-    const toUtf8 = transcoder(encoding)
+    let [toUtf8, isInLine] = [transcoder(encoding), false]
     let isWhole = true
     try {
       const { fd } = openSnapshotFile(file)
-      const onData = (chunk: Buffer) => splitter.push(toUtf8(chunk))
+      const onData = (chunk: Buffer) => {
+        const text = toUtf8(chunk)
+        if (text.length > 0) isInLine = text.at(-1) !== LF
+        splitter.push(text)
+      }
+      const onEntry = () => {
+        if (isInLine) splitter.push(Buffer.of(LF))
+        isInLine = false
+        toUtf8 = transcoder(encoding)
+      }
       const onProgress = (bytes: number) => this.#advance(bytes)
-      await readDecompressed(fd, { onData, isDone, onProgress }).finally(() => fs.closeSync(fd))
+      await readDecompressed(fd, { onData, onEntry, isDone, onProgress }).finally(() => fs.closeSync(fd))
     } catch (error) {
       if (error instanceof TlslogdError) throw error
       isWhole = false

@@ -4,7 +4,7 @@ import { suggest } from '../../core/text/nearest.js'
 import { LoggerTree } from '../routing/logger-tree.js'
 import type { Routes } from '../routing/routes.js'
 import type { Storage } from '../routing/storage.js'
-import { type RunVariables, runVariablesIn } from './files/listing.js'
+import { type RunVariables, runVariablesIn, type SearchedStorage } from './files/listing.js'
 import type { SearchQuery } from './query.js'
 import { jsonEncoderLayout, logstashLayout, structuredLayout } from './records/json.js'
 import { type Need, needsOf, type RecordLayout } from './records/layout.js'
@@ -13,7 +13,7 @@ import { patternRecordLayout } from './records/pattern.js'
 /** An appender that writes files. This is plain data, so that it can be sent to a search process. */
 export interface SearchSource {
   readonly name: string
-  readonly storage: Storage
+  readonly storage: SearchedStorage
   /** The `<timestamp>` and `${PID}` values that appear in this appender's file names. */
   readonly runVariables: RunVariables
   /** The configured loggers that reach this appender, and the subset whose events meet no filter on the way. */
@@ -119,7 +119,7 @@ export function selectSources(
     .map((each) => ({ ...each, obstacle: obstacle(each.source, each.layout, query) }))
   const score = ({ source, layout }: (typeof candidates)[number]) =>
     8 * source.unfilteredLoggers.length +
-    (query.text && layout?.omitsTraces ? 0 : 4) +
+    (query.texts.length > 0 && layout?.omitsTraces ? 0 : 4) +
     (layout?.isExact ? 2 : 0) +
     (layout?.lacks('time') ? 0 : 1)
   const read: SourceSelection['read'][number][] = []
@@ -136,7 +136,7 @@ export function selectSources(
   const left = candidates.filter(({ source }) => isCovered(source) && !read.some((each) => each.source === source))
   const list = (some: readonly { source: SearchSource }[]) => some.map(({ source }) => source.name).join(', ')
   const loggers = read.flatMap(({ source }) => [...new Set(source.loggers)])
-  const short = query.logger ? read.filter(({ layout }) => layout.printing.shortensLoggers) : []
+  const short = query.loggers.length > 0 ? read.filter(({ layout }) => layout.printing.shortensLoggers) : []
   const overlaps = new Set(loggers).size < loggers.length
   const undated = overlaps ? read.filter(({ layout }) => layout.lacks('time')) : []
   return {

@@ -92,7 +92,7 @@ export class BlockFilter implements RecordSink {
 export const blocksWithin = (blocks: readonly IndexBlock[], since: number, until: number): IndexBlock[] =>
   blocks.filter(([, , earliest, latest]) => latest >= since && earliest < until)
 
-const VERSION = 3
+const VERSION = 4
 const MAX_ENTRIES = 50_000
 
 type Stored = [identity: string, blocks: readonly IndexBlock[]]

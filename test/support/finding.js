@@ -41,7 +41,8 @@ export async function stored(body, events, files = {}) {
   const sources = searchSourcesOf(configuration)
 
   return async ({ last, count, ...asked } = {}, format = formattedMessage) => {
-    const query = readSearchQuery(asked)
+    const lists = ['logger', 'peer', 'text'].map((name) => [name, [asked[name] ?? []].flat()])
+    const query = readSearchQuery({ ...asked, ...Object.fromEntries(lists) })
     const warnings = []
     const options = { sources, last, format: count ? undefined : format, warn: (text) => warnings.push(text) }
     const results = await searchFiles(selectSources(sources, query), query, options)

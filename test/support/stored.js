@@ -64,7 +64,8 @@ export const cacheIn = (dir) => ({ CACHE_DIRECTORY: undefined, XDG_CACHE_HOME: `
 
 /** Searches by the folder's configuration, and adds the `messages` that were found and the `warnings`. */
 export async function find(dir, args = [], { config = 'logback.xml', env } = {}) {
-  const result = await searchIn(dir, ['-c', config, '--pattern', '%msg%n', ...args], env)
+  const pattern = args.includes('--pattern') ? [] : ['--pattern', '%msg%n']
+  const result = await searchIn(dir, ['-c', config, ...pattern, ...args], env)
   const warnings = linesOf(result.stderr).filter((text) => !/\bINFO\b/.test(text))
   return { ...result, messages: linesOf(result.stdout), warnings }
 }

@@ -6,7 +6,7 @@ import { onFieldPicked } from './entry.js'
 import { onRangePicked } from './histogram.js'
 import { isoTimeText, onPageTurned, startSearch, stopSearch } from './history.js'
 import { startTail, stopTail, togglePause } from './tail.js'
-import { EVERY_EVENT, queryStringOf, type ViewState, viewStateIn } from './view-state.js'
+import { EVERY_EVENT, queryStringOf, textFilters, type ViewState, viewStateIn } from './view-state.js'
 
 const TYPING_MS = 250
 
@@ -23,7 +23,7 @@ function stateInForms({ view, query }: ViewState): ViewState {
   const read = (name: string) => input(name).value.trim()
   return {
     view,
-    query: { ...query, level: read('level') as Level, logger: read('logger'), peer: read('peer'), text: read('text') },
+    query: { ...query, level: read('level') as Level, ...textFilters(read) },
     since: read('since'),
     until: read('until'),
     skip: 0,
@@ -42,11 +42,18 @@ function chip(field: Query['fields'][number], query: Query): HTMLElement {
 
 function show(state: ViewState): void {
   const { view, query, since, until } = state
-  const { fields, ...texts } = query
+  const { level, loggers, peers, texts, fields } = query
   const opensHistory = view === 'history' && current?.view !== view
   clearTimeout(typing)
   current = state
-  for (const [name, value] of Object.entries({ ...texts, since, until }))
+  for (const [name, value = ''] of Object.entries({
+    level,
+    logger: loggers[0],
+    peer: peers[0],
+    text: texts[0],
+    since,
+    until,
+  }))
     if (input(name).value.trim() !== value) input(name).value = value
   byId('chips').replaceChildren(...fields.map((field) => chip(field, query)))
   for (const button of buttonsIn('views')) button.ariaPressed = String(button.value === view)

@@ -125,7 +125,8 @@ async function follow(filter: Query, signal: AbortSignal): Promise<void> {
 
 export function startTail(filter: Query): void {
   const { origin, content } = matcherOf(filter)
-  const isNarrowed = filter.level !== 'TRACE' || filter.logger || filter.peer || filter.text || filter.fields.length > 0
+  const { level, ...lists } = filter
+  const isNarrowed = level !== 'TRACE' || Object.values(lists).some(({ length }) => length > 0)
   keepOnly((entry) => origin(entry) && content(entry), `Waiting for ${isNarrowed ? 'an event that matches' : 'events'}`)
   connection = new AbortController()
   follow(filter, connection.signal)

@@ -1,6 +1,7 @@
 // The state of the events panel, and its conversion to and from the page's URL.
 import { LEVELS } from '../../../core/event/level.js'
 import { parseField, type Query } from '../../../core/event/query.js'
+import { nonEmpty } from '../../search/query.js'
 import { parametersOf } from '../shared/events.js'
 
 export interface ViewState {
@@ -13,17 +14,22 @@ export interface ViewState {
   readonly skip: number
 }
 
-export const EVERY_EVENT: Query = { level: 'TRACE', logger: '', peer: '', text: '', fields: [] }
+export const EVERY_EVENT: Query = { level: 'TRACE', loggers: [], peers: [], texts: [], fields: [] }
 const FIRST_RANGE = '1h'
+
+/** The page has one box for each of these filters. `read` returns the text for a box's name. */
+export const textFilters = (read: (name: string) => string): Pick<Query, 'loggers' | 'peers' | 'texts'> => ({
+  loggers: nonEmpty([read('logger')]),
+  peers: nonEmpty([read('peer')]),
+  texts: nonEmpty([read('text')]),
+})
 
 export function viewStateIn(search: string): ViewState {
   const parameters = new URLSearchParams(search)
   const read = (name: string) => parameters.get(name) ?? ''
   const query = {
     level: LEVELS.find((level) => level === read('level').toUpperCase()) ?? 'TRACE',
-    logger: read('logger'),
-    peer: read('peer'),
-    text: read('text'),
+    ...textFilters(read),
     fields: parameters
       .getAll('field')
       .map(parseField)

@@ -23,11 +23,12 @@ export interface Entry {
 export type TailLine = Entry | { readonly skipped: number }
 
 /** Converts a query to URL parameters. */
-export const parametersOf = ({ fields, ...texts }: Query): URLSearchParams =>
-  new URLSearchParams([...Object.entries(texts), ...fields.map((entry) => ['field', entry.join('=')])] as [
-    string,
-    string,
-  ][])
+export function parametersOf({ level, loggers, peers, texts, fields }: Query): URLSearchParams {
+  const parameters = new URLSearchParams({ level })
+  const lists = { logger: loggers, peer: peers, text: texts, field: fields.map((entry) => entry.join('=')) }
+  for (const [name, values] of Object.entries(lists)) for (const value of values) parameters.append(name, value)
+  return parameters
+}
 
 /** Returns a parser that takes the response's text in pieces, and returns the lines that each piece completes. */
 export function tailReader(): (piece: string) => TailLine[] {

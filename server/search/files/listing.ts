@@ -1,4 +1,4 @@
-// Which files an appender has written, by its `<file>` and its `<fileNamePattern>`.
+// Which files an appender has written, by its `<file>` and its `<fileNamePattern>`, or by logrotate's names.
 import fs from 'node:fs'
 import { sep } from 'node:path'
 import { codeOf } from '../../../core/errors.js'
@@ -25,8 +25,16 @@ type Found = [LogFileEntry, string | undefined]
 
 export type FileErrorHandler = (path: string, error: unknown) => void
 
-const ARCHIVE_ENDING = '(?:\\.dup\\d+)?(?:\\.gz|\\.zip|\\.xz)?'
-export const COMPRESSED_SUFFIX = /\.(?:gz|zip|xz)$/
+/** With `isNamed`, the user named `file` on the command line, so no file beside it is read. */
+export type SearchedStorage = Storage & { readonly isNamed?: boolean }
+
+const COMPRESSION = '\\.(?:gz|zip|xz|zst|bz2|lz4)'
+const ARCHIVE_ENDING = `(?:\\.dup\\d+)?(?:${COMPRESSION})?`
+export const COMPRESSED_SUFFIX = new RegExp(`${COMPRESSION}$`)
+
+/** What logrotate adds to a name: a number, or with `dateext` a date that begins with the year. */
+const ROTATION_NUMBER = '\\.\\d{1,5}'
+const ROTATION_DATE = '[-._]\\d{4}[-._T\\d]*\\d'
 
 const ANY_VALUE = '([^\\x2f]+?)'
 
@@ -95,8 +103,9 @@ const fixedLength = ({ sifted, file, archives }: Storage): number =>
   sifted ? (file ?? archives ?? '').length : Infinity
 
 export class LogFileLister {
-  /** Whether a rollover renames the archives too, as a fixed window does. */
-  readonly isFixedWindow: boolean
+  readonly #isFixedWindow: boolean
+  /** Matches the files that logrotate has numbered. Undefined for an appender that logrotate is not expected on. */
+  readonly #numbered: RegExp | undefined
   /** Regular expressions for the paths. `SIFTED_VALUE` in them is still to be substituted. */
   readonly #live: string | undefined
   readonly #archives: string | undefined
@@ -106,22 +115,48 @@ export class LogFileLister {
   readonly #ambiguousLive = new Set<string>()
   readonly #onError: FileErrorHandler
 
-  constructor(storage: Storage, onError: FileErrorHandler, all: readonly Storage[] = []) {
+  constructor(storage: SearchedStorage, onError: FileErrorHandler, all: readonly Storage[] = []) {
     const { file, archives } = storage
     const pattern = archives === undefined ? undefined : parseFileNamePattern(archives)
-    this.isFixedWindow = pattern !== undefined && pattern.primary === undefined
+    this.#isFixedWindow = pattern !== undefined && pattern.primary === undefined
     this.#live = file && escapeRegExp(file.replaceAll(sep, '/'))
     this.#archives = pattern && pattern.tokens.map(tokenSource).join('') + ARCHIVE_ENDING
-    this.#foreign = all
-      .filter((other) => fixedLength(other) > fixedLength(storage))
-      .map((other) => new LogFileLister(other, onError))
-      .flatMap((other) => [other.#live, other.#archives].map(anchored))
+    // If a name ends in a sifted value, a number after it cannot be told from a part of the value.
+    if (file && !pattern && !storage.isNamed && !file.endsWith(SIFTED_VALUE)) {
+      this.#archives = `${this.#live}(?:${ROTATION_NUMBER}|${ROTATION_DATE})${ARCHIVE_ENDING}`
+      this.#numbered = anchored(this.#live + ROTATION_NUMBER + ARCHIVE_ENDING)
+    }
+    this.#foreign = all.flatMap((other) => {
+      const isMoreSpecific = fixedLength(other) > fixedLength(storage)
+      // A name that another appender is configured to write is not a file of logrotate's.
+      const mayLookRotated = this.#numbered && !other.sifted && other.file !== file
+      if (!isMoreSpecific && !mayLookRotated) return []
+      const lister = new LogFileLister(other, onError)
+      const names = isMoreSpecific || other.archives ? [lister.#live, lister.#archives] : [lister.#live]
+      return names.map(anchored)
+    })
     // A folder may be listed many times, but its error is reported once.
     const reported = new Set<string>()
     this.#onError = (path, error) => {
       if (!reported.has(path)) onError(path, error)
       reported.add(path)
     }
+  }
+
+  /** Whether a rollover may rename these archives too, as a fixed window and logrotate do. */
+  renamesArchives({ archives }: LogFileSet): boolean {
+    return this.#isFixedWindow || archives.some((entry) => this.isNumbered(entry))
+  }
+
+  /** Whether this archive's name has a number that grows with its age. */
+  isNumbered({ path }: LogFileEntry): boolean {
+    return this.#isFixedWindow || this.#numbered?.test(path) === true
+  }
+
+  /** Whether the appender's file names fit this absolute path. */
+  fits(path: string): boolean {
+    const isOwn = [this.#live, this.#archives].some((source) => anchored(source).test(path))
+    return isOwn && !this.#foreign.some((names) => names.test(path))
   }
 
   /** Lists the live files first, so that a file that rolls over meanwhile is found among the archives. */
@@ -170,7 +205,7 @@ export class LogFileLister {
     const known = new Set([...liveFiles, ...archives].filter((found) => !isAmbiguous(found)).map(([, value]) => value))
     for (const [{ path }, value] of liveFiles.filter(isAmbiguous)) {
       // A sifted value often ends in a number like a fixed window's index, but rarely in a date.
-      if (known.has(value) || (this.isFixedWindow && !known.has(isArchive.exec(path)?.[1])))
+      if (known.has(value) || (this.#isFixedWindow && !known.has(isArchive.exec(path)?.[1])))
         this.#ambiguousLive.add(path)
     }
   }

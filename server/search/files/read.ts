@@ -1,81 +1,194 @@
-import fs from 'node:fs'
-import type { Transform } from 'node:stream'
-import { promisify } from 'node:util'
+// Reads plain, gzip (RFC 1952) and ZIP files. The gzip members are parsed here and not by zlib, which discards its last
+// output when other bytes follow a member, and silently stops at a zero byte.
 import zlib from 'node:zlib'
 import { lazyLoader } from '../../../core/lazy.js'
+import { damaged, FileCursor } from './cursor.js'
+import { COMPRESSED_SUFFIX } from './listing.js'
 
-const read = promisify(fs.read)
-
-const READ_SIZE = 512 * 1024
 const INFLATED_SIZE = 512 * 1024
-const [GZIP, ZIP, XZ] = [0x1f8b, 0x504b0304, 0xfd377a58]
-const ZIP_HEADER_SIZE = 30
-const DEFLATE = 8
+const SIGNATURE_SIZE = 10
+
+const GZIP = Buffer.from('1f8b08', 'hex')
+const GZIP_FLAGS = { headerCrc: 2, extra: 4, name: 8, comment: 16 }
+const NUL = Buffer.alloc(1)
+
+const ZIP = { entry: 0x04034b50, descriptor: 0x08074b50, directory: 0x02014b50 }
+const ZIP_FLAGS = { encrypted: 1, descriptor: 8 }
+const [STORED, DEFLATED] = [0, 8]
+const SEE_ZIP64 = 0xffffffff
+
+/** The formats that are recognized but not read, by their first bytes in hexadecimal. */
+const UNSUPPORTED: readonly (readonly [signature: RegExp, name: string, tool: string])[] = [
+  [/^fd377a585a00/, 'XZ', 'unxz'],
+  [/^(28b52ffd|5.2a4d18)/, 'Zstandard', 'unzstd'],
+  [/^425a683.(314159265359|177245385090)/, 'bzip2', 'bunzip2'],
+  [/^04224d18/, 'LZ4', 'unlz4'],
+]
 
 export interface ReadCallbacks {
   /** The bytes are valid only during the call. */
   onData(chunk: Buffer): void
+  /** Called before each entry of a ZIP archive, since an entry is a file of its own. */
+  onEntry(): void
   /** Receives the number of bytes just read from the disk, before decompression. */
   onProgress(bytes: number): void
   /** Once this is true, the rest of the file is left unread. */
   isDone(): boolean
 }
 
-/** Reads a file up to its current size, and inflates it if it has a gzip or ZIP header. Rejects if it is damaged. */
-export async function readDecompressed(fd: number, { onData, onProgress, isDone }: ReadCallbacks): Promise<void> {
-  const { size } = fs.fstatSync(fd)
-  const buffer = Buffer.allocUnsafeSlow(Math.max(ZIP_HEADER_SIZE, Math.min(size, READ_SIZE)))
-  buffer.fill(0, 0, ZIP_HEADER_SIZE)
-  await read(fd, buffer, 0, ZIP_HEADER_SIZE, 0)
-  const { inflater, start } = formatOf(buffer)
-  const write = inflater ? writerTo(inflater, onData) : async (chunk?: Buffer) => chunk && onData(chunk)
-  try {
-    for (let at = start; at < size && !inflater?.readableEnded; ) {
-      const { bytesRead } = await read(fd, buffer, 0, Math.min(buffer.length, size - at), at)
-      if (bytesRead === 0) break
-      at += bytesRead
-      await write(buffer.subarray(0, bytesRead))
-      onProgress(bytesRead)
-      if (isDone()) {
-        onProgress(size - at)
-        return
-      }
-    }
-    await write()
-  } finally {
-    inflater?.destroy()
+/** Reads a file up to its current size, and decompresses it. If any part cannot be read, rejects after the rest. */
+export const readDecompressed = (fd: number, callbacks: ReadCallbacks): Promise<void> =>
+  new Decompressor(new FileCursor(fd), callbacks).read()
+
+class Decompressor {
+  readonly #cursor: FileCursor
+  readonly #callbacks: ReadCallbacks
+  #reported = 0
+
+  constructor(cursor: FileCursor, callbacks: ReadCallbacks) {
+    this.#cursor = cursor
+    this.#callbacks = callbacks
   }
-}
 
-/** A ZIP archive written by logback or tlslogd has one entry, so only the first is read. */
-function formatOf(header: Buffer): { inflater?: Transform; start: number } {
-  const options = { chunkSize: INFLATED_SIZE }
-  if (header.readUInt16BE() === GZIP) return { inflater: zlib.createGunzip(options), start: 0 }
-  if (header.readUInt32BE() === XZ) throw new Error('XZ is not supported; unpack it with unxz')
-  if (header.readUInt32BE() !== ZIP) return { start: 0 }
-  if (header.readUInt16LE(8) !== DEFLATE) throw new Error('its entry is not deflated; unpack it with unzip')
-  const start = ZIP_HEADER_SIZE + header.readUInt16LE(26) + header.readUInt16LE(28)
-  return { inflater: zlib.createInflateRaw(options), start }
-}
-
-/** Calls `end` apart from the last `write`, or zlib would report a truncated archive without emitting its last data. */
-function writerTo(inflater: Transform, onData: (chunk: Buffer) => void): (chunk?: Buffer) => Promise<unknown> {
-  const ended = new Promise((resolve, reject) => {
-    inflater.on('end', resolve).on('error', reject)
-  })
-  inflater.on('data', (chunk: Buffer) => {
+  async read(): Promise<void> {
+    const signature = (await this.#cursor.peek(SIGNATURE_SIZE)).toString('hex', 0, SIGNATURE_SIZE)
+    const [, format, tool] = UNSUPPORTED.find(([pattern]) => pattern.test(signature)) ?? []
     try {
-      onData(chunk)
-    } catch (error) {
-      inflater.destroy(error as Error)
+      if (format) throw new Error(`${format} is not supported; unpack it with ${tool}`)
+      if (signature.startsWith('1f8b')) await this.#readGzip()
+      else if (signature.startsWith('504b0304')) await this.#readZip()
+      else await this.#copy(this.#cursor.size, this.#callbacks.onData)
+    } finally {
+      this.#reportProgress(this.#cursor.size)
     }
-  })
-  return (chunk) => {
-    if (chunk) return Promise.race([ended, new Promise((resolve) => inflater.write(chunk, resolve))])
-    inflater.end()
-    return ended
+  }
+
+  async #readGzip(): Promise<void> {
+    const cursor = this.#cursor
+    let fault: string | undefined
+    while ((await cursor.peek()).length > 0) {
+      await this.#skipGzipHeader()
+      let crc = 0
+      await this.#inflate((chunk) => {
+        crc = zlib.crc32(chunk, crc)
+        this.#callbacks.onData(chunk)
+      })
+      if (this.#callbacks.isDone()) return
+      if ((await cursor.take(8)).readUInt32LE() !== crc) fault ??= 'incorrect data check'
+      const end = cursor.position
+      if (await cursor.skipTo(GZIP)) fault ??= `${cursor.position - end} bytes from offset ${end} on are not gzip`
+    }
+    if (fault) throw damaged(fault)
+  }
+
+  async #skipGzipHeader(): Promise<void> {
+    const cursor = this.#cursor
+    const flags = (await cursor.take(10)).readUInt8(3)
+    if (flags & GZIP_FLAGS.extra) await cursor.take((await cursor.take(2)).readUInt16LE())
+    for (const text of [GZIP_FLAGS.name, GZIP_FLAGS.comment]) {
+      if (flags & text) await cursor.skipTo(NUL).then(() => cursor.take(1))
+    }
+    if (flags & GZIP_FLAGS.headerCrc) await cursor.take(2)
+  }
+
+  /** Follows the entries' own headers and not the central directory, which a truncated archive lacks. */
+  async #readZip(): Promise<void> {
+    const skipped: string[] = []
+    while ((await this.#nextZipRecord()) === ZIP.entry) {
+      const name = await this.#readZipEntry()
+      if (name !== undefined) skipped.push(name)
+      if (this.#callbacks.isDone()) return
+    }
+    if (skipped.length > 0) throw unreadableEntries(skipped)
+  }
+
+  /** Moves past the data descriptor, whose length varies, and returns the signature of the next record. */
+  async #nextZipRecord(): Promise<number> {
+    const longestDescriptor = 24
+    const bytes = await this.#cursor.peek(longestDescriptor + 4)
+    for (let at = 0; at <= longestDescriptor && at + 4 <= bytes.length; at += 4) {
+      const signature = bytes.readUInt32LE(at)
+      if (signature !== ZIP.entry && signature !== ZIP.directory) continue
+      this.#cursor.position += at
+      return signature
+    }
+    throw damaged('no ZIP record follows an entry')
+  }
+
+  /** Returns the entry's name if it had to be skipped. */
+  async #readZipEntry(): Promise<string | undefined> {
+    const cursor = this.#cursor
+    const header = await cursor.take(30)
+    const [flags, method, size] = [header.readUInt16LE(6), header.readUInt16LE(8), header.readUInt32LE(18)]
+    const name = (await cursor.take(header.readUInt16LE(26))).toString()
+    await cursor.take(header.readUInt16LE(28))
+    const isEncrypted = (flags & ZIP_FLAGS.encrypted) !== 0
+    const isReadable = !isEncrypted && (method === STORED || method === DEFLATED) && !COMPRESSED_SUFFIX.test(name)
+    // macOS adds a binary entry with each file's attributes.
+    const onData = isReadable && !name.startsWith('__MACOSX/') ? this.#callbacks.onData : () => {}
+    this.#callbacks.onEntry()
+    if (method === DEFLATED && !isEncrypted) await this.#inflate(onData)
+    else {
+      const isSizeLater = size === 0 && (flags & ZIP_FLAGS.descriptor) !== 0
+      const next = await cursor.peek(4)
+      const isEmpty = next.length >= 4 && next.readUInt32LE() === ZIP.descriptor
+      if (size === SEE_ZIP64 || (isSizeLater && !isEmpty)) throw unreadableEntries([`${name} and all after it`])
+      await this.#copy(cursor.position + size, onData)
+    }
+    return isReadable ? undefined : name
+  }
+
+  async #copy(end: number, onData: ReadCallbacks['onData']): Promise<void> {
+    const cursor = this.#cursor
+    while (cursor.position < end && !this.#callbacks.isDone()) {
+      const chunk = (await cursor.peek()).subarray(0, end - cursor.position)
+      if (chunk.length === 0) return
+      onData(chunk)
+      cursor.position += chunk.length
+      this.#reportProgress(cursor.position)
+    }
+  }
+
+  /** Inflates one deflate stream, and leaves the cursor at its end. */
+  async #inflate(onData: ReadCallbacks['onData']): Promise<void> {
+    const cursor = this.#cursor
+    const start = cursor.position
+    const inflater = zlib.createInflateRaw({ chunkSize: INFLATED_SIZE })
+    const ended = new Promise((resolve, reject) => inflater.on('end', resolve).on('error', reject))
+    inflater.on('data', (chunk: Buffer) => {
+      try {
+        onData(chunk)
+      } catch (error) {
+        inflater.destroy(error as Error)
+      }
+    })
+    try {
+      // The inflater takes less than it is given only at the end of its stream.
+      while (cursor.position === start + inflater.bytesWritten) {
+        const chunk = await cursor.peek()
+        if (chunk.length === 0) break
+        await Promise.race([ended, new Promise((resolve) => inflater.write(chunk, resolve))])
+        cursor.position += chunk.length
+        this.#reportProgress(start + inflater.bytesWritten)
+        if (this.#callbacks.isDone()) return
+      }
+      // If `end` came with the last `write`, zlib would report a truncated stream without emitting its last data.
+      inflater.end()
+      await ended
+      cursor.position = start + inflater.bytesWritten
+    } finally {
+      inflater.destroy()
+    }
+  }
+
+  #reportProgress(position: number): void {
+    this.#callbacks.onProgress(position - this.#reported)
+    this.#reported = position
   }
 }
+
+const unreadableEntries = (names: readonly string[]): Error =>
+  new Error(`search skips ${names.join(', ')} in it, as encrypted or packed in another way; unpack it with unzip`)
 
 const load = lazyLoader(import.meta.url)
 

@@ -39,7 +39,7 @@ function openIfUnchanged({ path, stats }: LogFileEntry, isLive: boolean): Snapsh
 }
 
 /** Sorts archives oldest first. Of an archive that is being compressed, only the complete plain file is kept. */
-function distinct(archives: readonly LogFileEntry[], isFixedWindow: boolean): LogFileEntry[] {
+function distinct(archives: readonly LogFileEntry[], lister: LogFileLister): LogFileEntry[] {
   const byPath = new Map(archives.map((entry) => [entry.path, entry]))
   const isCopy = ({ path, stats }: LogFileEntry) => {
     const plain = COMPRESSED_SUFFIX.test(path) ? byPath.get(path.replace(COMPRESSED_SUFFIX, '')) : undefined
@@ -49,9 +49,13 @@ function distinct(archives: readonly LogFileEntry[], isFixedWindow: boolean): Lo
   const byName = (one: LogFileEntry, other: LogFileEntry) => (padded(one) < padded(other) ? -1 : 1)
   const byTime = (one: LogFileEntry, other: LogFileEntry) =>
     Math.round(one.stats.mtimeMs / TIME_SLACK_MS) - Math.round(other.stats.mtimeMs / TIME_SLACK_MS)
-  return [...byPath.values()]
-    .filter((entry) => !isCopy(entry))
-    .sort((one, other) => (isFixedWindow ? byName(other, one) : byTime(one, other) || byName(one, other)))
+  const entries = [...byPath.values()].filter((entry) => !isCopy(entry))
+  return [
+    ...entries
+      .filter((entry) => !lister.isNumbered(entry))
+      .sort((one, other) => byTime(one, other) || byName(one, other)),
+    ...entries.filter((entry) => lister.isNumbered(entry)).sort((one, other) => byName(other, one)),
+  ]
 }
 
 /** Returns the files that hold every event that the set had when it was listed, oldest first. */
@@ -60,14 +64,14 @@ export function snapshotOf(listed: LogFileSet, lister: LogFileLister, onError: F
   const listAgain = () => lister.list(value).get(value) ?? { value, live: undefined, archives: [] }
   for (let [attempt, fileSet] = [1, listed]; ; attempt++, fileSet = listAgain()) {
     // A fixed window renames every archive at a rollover, so its files must all be opened between two rollovers.
-    const archives = distinct(fileSet.archives, lister.isFixedWindow).map((entry) =>
-      lister.isFixedWindow ? openIfUnchanged(entry, false) : { ...entry, isLive: false },
+    const isRenamed = lister.renamesArchives(fileSet)
+    const archives = distinct(fileSet.archives, lister).map((entry) =>
+      isRenamed ? openIfUnchanged(entry, false) : { ...entry, isLive: false },
     )
     const wanted = fileSet.live ? [...archives, openIfUnchanged(fileSet.live, true)] : archives
     const files = wanted.filter((file): file is SnapshotFile => file !== undefined)
     // A listing made during a fixed window's rollover may miss a file, so a second listing must agree with it.
-    if (files.length === wanted.length && (!lister.isFixedWindow || listingKey(fileSet) === listingKey(listAgain())))
-      return files
+    if (files.length === wanted.length && (!isRenamed || listingKey(fileSet) === listingKey(listAgain()))) return files
     if (attempt === MAX_ATTEMPTS) {
       onError((fileSet.live ?? fileSet.archives[0])?.path ?? '', new Error('it rolls over too fast to be read whole'))
       return files

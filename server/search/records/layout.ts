@@ -57,9 +57,9 @@ export interface PrintedForm {
 export const needsOf = (query: SearchQuery): Need[] => [
   ...(hasTimeRange(query) ? ['time' as const] : []),
   ...(query.level === 'TRACE' ? [] : ['level' as const]),
-  ...(query.logger ? ['logger' as const] : []),
-  ...(query.peer ? ['peer' as const] : []),
-  ...(query.text ? ['text' as const] : []),
+  ...(query.loggers.length > 0 ? ['logger' as const] : []),
+  ...(query.peers.length > 0 ? ['peer' as const] : []),
+  ...(query.texts.length > 0 ? ['text' as const] : []),
   ...query.fields.map(([field]) => ({ field })),
 ]
 

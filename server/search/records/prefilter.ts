@@ -79,7 +79,7 @@ function inAnyCase(tokens: readonly string[], markers: readonly string[]): ByteP
  * event gets from outside its record, such as from the file's name, and which therefore cannot be looked for.
  */
 export function prefilterFor(
-  { level, logger, text, fields }: Query,
+  { level, loggers, texts, fields }: Query,
   printing: PrintedForm,
   unwritten: readonly string[],
 ): BytePrefilter | undefined {
@@ -89,8 +89,10 @@ export function prefilterFor(
   if (value.length > MIN_TOKEN_LENGTH) return anyOf([value])
   if (printing.spellsLevels && (level === 'WARN' || level === 'ERROR'))
     return anyOf(LEVELS.slice(LEVELS.indexOf(level)))
-  const words = tokensIn(foldCase(text)).filter(isUsable)
+  const words = tokensIn(foldCase(texts.join(' '))).filter(isUsable)
   if (words.length > 0) return inAnyCase(words, printing.fragmentMarkers)
+  // With several loggers, no token is common to all matches.
+  const [logger = ''] = loggers.length === 1 ? loggers : []
   const names = tokensIn(foldCase(logger)).filter((name) => isUsable(name) && !'root'.includes(name))
   if (names.length > 0 && !printing.shortensLoggers) return inAnyCase(names, [])
   return value === '' ? undefined : anyOf([value])

@@ -10,7 +10,7 @@ import { numbered } from '../../support/daemon.js'
 import { makePki } from '../../support/pki.js'
 import { event, frame, map, stream, throwable } from '../../support/streams.js'
 
-const ALL = { level: 'TRACE', logger: '', peer: '', text: '', fields: [] }
+const ALL = { level: 'TRACE', loggers: [], peers: [], texts: [], fields: [] }
 
 /** The lines of a tail, in a list that grows. */
 function gather(response) {
@@ -107,7 +107,7 @@ t.test('what is held for a stalled viewer does not grow', async (t) => {
 })
 
 t.test('a filter finds a rare event in a flood that an unfiltered viewer skips', async (t) => {
-  const seen = [ALL, { ...ALL, text: 'needle' }].map((filter) => {
+  const seen = [ALL, { ...ALL, texts: ['needle'] }].map((filter) => {
     const output = new PassThrough()
     const viewer = new TailViewer(output, filter)
     for (const message of [...numbered('hay', 20_000), 'needle']) viewer.offer(createEvent({ message }))

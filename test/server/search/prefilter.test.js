@@ -9,7 +9,8 @@ const PRINTING = {
   unwrittenKeys: [],
   fragmentMarkers: [],
 }
-const prefilterOf = (text) => prefilterFor({ level: 'TRACE', logger: '', peer: '', text, fields: [] }, PRINTING, [])
+const prefilterOf = (text) =>
+  prefilterFor({ level: 'TRACE', loggers: [], peers: [], texts: [text], fields: [] }, PRINTING, [])
 
 t.test('every letter that folds to ASCII passes the prefilter, and other letters do not', async (t) => {
   const prefilter = prefilterOf('word')
