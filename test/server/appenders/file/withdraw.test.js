@@ -12,7 +12,7 @@ t.test('an appender gives back its events from behind another one that is stuck 
   await until(() => stays.appender.problem)
   const events = await leaves.appender.withdraw()
   t.strictSame(
-    events.map(({ message }) => message),
+    events.map(({ event }) => event.message),
     ['one', 'two'],
   )
   await flushed
