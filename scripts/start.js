@@ -23,11 +23,17 @@ const store = (flag, name) => [
   `--${flag}=${path.join(certs, name)}`,
   ...(fs.existsSync(passwordFile) ? [`--${flag}-password-file=${passwordFile}`] : []),
 ]
-const flags = [
+const defaults = [
   '--address=127.0.0.1',
   '--need-client-auth',
   ...store('key-store', 'server.p12'),
   ...store('trust-store', 'truststore.p12'),
+]
+const given = process.argv.slice(2)
+const nameOf = (flag) => flag.split('=')[0]
+// A flag with two values is refused, so the user's flag replaces the default. Revocation lists add up.
+const flags = [
+  ...defaults.filter((flag) => !given.map(nameOf).includes(nameOf(flag))),
   ...(fs.existsSync(path.join(certs, 'ca.crl')) ? [`--crl=${path.join(certs, 'ca.crl')}`] : []),
 ]
 
@@ -59,6 +65,6 @@ function useExampleUnlessConfigured(command) {
 }
 
 process.env.TLSLOGD_ADMIN ??= 'true'
-await runProgram(['serve', ...flags, ...process.argv.slice(2)], (program) =>
+await runProgram(['serve', ...flags, ...given], (program) =>
   define(program.command('serve').hook('preAction', useExampleUnlessConfigured), greet),
 )

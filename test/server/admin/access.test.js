@@ -152,7 +152,7 @@ t.test('without --admin, none of its code is loaded', async (t) => {
 })
 
 t.test('npm start shows the link once, after the snippet', async (t) => {
-  const args = [path.join(ROOT, 'scripts/start.js'), '--port', await freePort(), '--admin', '0']
+  const args = [path.join(ROOT, 'scripts/start.js'), '--port', await freePort(), '--admin=0', '--address=localhost']
   const started = launch(process.execPath, args, { cwd: scratch() })
   t.teardown(() => started.stop())
   const [, origin, token] = await started.printed(/<\/root>.*status page: +(\S+)\/#token=(\S+)\n/s)
