@@ -7,6 +7,9 @@ import type { StreamLimits } from './limits.js'
 export const FORMATS = ['java', 'json', 'syslog'] as const
 export type Format = (typeof FORMATS)[number]
 
+/** How long a stream must be silent before an event that may be whole is taken to be so. */
+export const PAUSE_MS = 250
+
 export interface DecoderOptions {
   readonly limits?: StreamLimits
   /** The sender, which is set on every decoded event. */
@@ -31,6 +34,8 @@ export interface Decoder {
   readonly memory: number
   /** Whether an incomplete event is buffered. Valid after `next` has returned undefined. */
   readonly midEvent: boolean
+  /** Whether the buffered event may be whole. If no more bytes come for `PAUSE_MS`, call `end`, and then carry on. */
+  readonly mayHaveEnded?: boolean
   /** Takes a copy of the bytes. */
   push(bytes: Uint8Array): void
   /** The next whole event, or undefined until more bytes come. */

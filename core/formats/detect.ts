@@ -66,6 +66,10 @@ export class DetectingDecoder implements Decoder {
     return this.#decoder?.midEvent ?? this.#opening() !== ''
   }
 
+  get mayHaveEnded(): boolean {
+    return this.#decoder?.mayHaveEnded ?? false
+  }
+
   push(bytes: Uint8Array): void {
     if (this.#decoder) this.#decoder.push(bytes)
     else this.#buffered.push(bytes)

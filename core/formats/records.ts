@@ -10,6 +10,8 @@ export interface RecordFormat {
   readonly name: Format
   /** Whether the record so far holds more than white space. */
   readonly begun: boolean
+  /** Whether the record so far ends in a byte that may be its delimiter. */
+  readonly mayHaveEnded?: boolean
   /** The fast path, tried before each scan: consumes the record if it is complete and of the usual kind. */
   tryFastPath?(ahead: Lookahead, limits: StreamLimits): LogEvent | undefined
   /** Scans new bytes. Returns the offset after the record's end, or -1 if the end has not arrived. */
@@ -51,6 +53,10 @@ export class RecordDecoder implements Decoder {
 
   get midEvent(): boolean {
     return this.#format.begun
+  }
+
+  get mayHaveEnded(): boolean {
+    return this.#format.mayHaveEnded ?? false
   }
 
   push(bytes: Uint8Array): void {

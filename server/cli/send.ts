@@ -1,10 +1,11 @@
 import { addAbortSignal } from 'node:stream'
+import { setTimeout as sleep } from 'node:timers/promises'
 import type { Command } from 'commander'
 import { Client, type EventMetadata } from '../../client/client.js'
 import { readOptions } from '../../client/options.js'
 import { TlslogdError } from '../../core/errors.js'
 import { type LogEvent, NO_CONTEXT } from '../../core/event/event.js'
-import type { Decoder } from '../../core/formats/decoder.js'
+import { type Decoder, PAUSE_MS } from '../../core/formats/decoder.js'
 import { DetectingDecoder } from '../../core/formats/detect.js'
 import { dialects, JsonReader } from '../../core/formats/json/reader.js'
 import { DEFAULT_STREAM_LIMITS, NO_LIMITS } from '../../core/formats/limits.js'
@@ -112,7 +113,11 @@ async function* eventsOf(chunks: AsyncIterable<Buffer>, decoder: Decoder): Async
       yield event
     }
   }
-  for await (const chunk of chunks) {
+  for await (const chunk of withPauses(chunks, decoder)) {
+    if (chunk === 'pause') {
+      yield drain(() => decoder.end())
+      continue
+    }
     const cut = decoder.format === 'json' && partialLineSize >= MAX_LINE_SIZE ? chunk.findIndex(beginsCharacter) : -1
     decoder.push(cut < 0 ? chunk : Buffer.concat([chunk.subarray(0, cut), Buffer.of(NUL), chunk.subarray(cut)]))
     partialLineSize = decoder.midEvent ? partialLineSize + chunk.length : chunk.length
@@ -121,6 +126,22 @@ async function* eventsOf(chunks: AsyncIterable<Buffer>, decoder: Decoder): Async
     if (decoder.format === 'java' || decoder.format === 'syslog') decoder.limits = DEFAULT_STREAM_LIMITS
   }
   yield drain(() => decoder.end())
+}
+
+/** Passes the chunks on, and says when the input pauses after an event that may be whole. */
+async function* withPauses(chunks: AsyncIterable<Buffer>, decoder: Decoder): AsyncGenerator<Buffer | 'pause'> {
+  const iterator = chunks[Symbol.asyncIterator]()
+  try {
+    for (;;) {
+      const coming = iterator.next()
+      if (decoder.mayHaveEnded && !(await Promise.race([coming, sleep(PAUSE_MS)]))) yield 'pause'
+      const next = await coming
+      if (next.done) return
+      yield next.value
+    }
+  } finally {
+    await iterator.return?.()
+  }
 }
 
 /** No character of UTF-8 has more than three bytes after its first. */

@@ -1,5 +1,5 @@
 import { messageOf, TlslogdError } from '../../core/errors.js'
-import type { Decoder, Format } from '../../core/formats/decoder.js'
+import { type Decoder, type Format, PAUSE_MS } from '../../core/formats/decoder.js'
 import { DetectingDecoder, formatNotAllowed } from '../../core/formats/detect.js'
 import type { Reporter } from '../../core/status.js'
 import type { Handshake, Link, LinkReader } from '../net/link.js'
@@ -59,6 +59,7 @@ export class Connection implements LinkReader {
   #flow: Flow = 'flowing'
   #drainsUntil = Infinity
   #rateTimer: NodeJS.Timeout | undefined
+  #silenceTimer: NodeJS.Timeout | undefined
   #onBytes: (() => void) | undefined
   #onLinkEnded: () => void = () => {}
   #onClosed: () => void = () => {}
@@ -200,6 +201,7 @@ export class Connection implements LinkReader {
 
   readonly #pump = (): void => {
     if (this.#phase === 'closed') return
+    clearTimeout(this.#silenceTimer)
     try {
       const before = this.#read
       const drained = this.#decodeEvents()
@@ -208,10 +210,16 @@ export class Connection implements LinkReader {
       if (drained && this.#flow === 'ended') this.#finishStream()
       else if (goesOn) this.#resume()
       else this.#pause()
+      if (goesOn && this.#decoder.mayHaveEnded) this.#silenceTimer = setTimeout(this.#onSilence, PAUSE_MS)
     } catch (error) {
       this.fail(error, error instanceof TlslogdError)
     }
     this.#resize()
+  }
+
+  readonly #onSilence = (): void => {
+    this.#flushDecoder()
+    this.#pump()
   }
 
   /** Decodes events into the pipeline until it is full or the rate limit is reached. True if the decoder ran empty. */
@@ -276,6 +284,7 @@ export class Connection implements LinkReader {
 
   #close(): void {
     this.#phase = 'closed'
+    clearTimeout(this.#silenceTimer)
     this.eventStartedAt = undefined
     // The connection may wait long for its last events to be written, and must not hold its memory until then.
     this.#decoder = new DetectingDecoder()

@@ -27,7 +27,7 @@ export function syslogFramer(options: FrameOptions): (event: LogEvent) => Buffer
   const host = headerField(hostname(), MAX_HOST_LENGTH)
 
   return (event) => {
-    const app = headerField(appName.format(event), MAX_APP_NAME_LENGTH)
+    const app = headerField(appName.format(withContextName(event)), MAX_APP_NAME_LENGTH)
     const header = `${priority(event.level)}1 ${timeField(event.timestamp)} ${host} ${app} ${NIL} ${NIL}`
     const data = structuredData(structuredDataId, event, (maxMessageSize - header.length) / 2)
     let text = suffix.format(event)
@@ -36,6 +36,10 @@ export function syslogFramer(options: FrameOptions): (event: LogEvent) => Buffer
     return Buffer.concat([Buffer.from(`${message.length} `), message])
   }
 }
+
+/** A pattern prints a missing context name as `null`, which must not become the application's name. */
+const withContextName = (event: LogEvent): LogEvent =>
+  event.context.name === null ? { ...event, context: { ...event.context, name: '' } } : event
 
 /** A field of the header is printable ASCII with no space, so that no text of a client can begin the next field. */
 const headerField = (text: string, maxLength: number): string => text.slice(0, maxLength).replace(/[^!-~]/g, '_') || NIL

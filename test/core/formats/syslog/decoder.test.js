@@ -85,6 +85,13 @@ const STREAMS = {
   'a last message cut short of its count': [`${counted('<14>one')}50 <14>tw`, ['one', 'tw']],
   lines: ['<14>one\r\n\n\tat a.B\n3 <14>x\n<999>y\n<14>last', ['one', '\tat a.B', '3 <14>x', '<999>y', 'last']],
   NULs: ['<14>one\0<14>two\nlines\0', ['one', 'two\nlines']],
+  'a NUL in a line': ['<14>a\n<14>b\0c\n<14>d\n<14>e\n', ['a', 'b\0c', 'd', 'e']],
+  'a NUL in the first line': ['<14>a\0b\0<i>\n<14>c\n<14>d\n', ['a\0b\0<i>', 'c', 'd']],
+  'a NUL before each line end': ['<14>a\0\n<14>b\0\n<14>c\0\n', ['a', 'b', 'c']],
+  'NULs and priorities in lines': ['<14>a\n<14>b\0<1>c\0<1>d\0<1>e\n<14>f\n<14>g\n', [...'abcdefg']],
+  'one NUL and then lines': ['<14>a\0<14>b\n<14>c\n<14>d\n', [...'abcd']],
+  'several lines before the first NUL': ['<11>a\n\n<b>\n c\n\0<11>d\ne\0', ['a\n\n<b>\n c', 'd\ne']],
+  'NULs and a quoted priority': ['<14>a\0<14>b\0<14>c\n<9>d\0', ['a', 'b', 'c\n<9>d']],
   'bytes that are no UTF-8': [Buffer.from('<14>a\xffb\n', 'latin1'), ['a\ufffdb']],
 }
 
@@ -95,6 +102,22 @@ for (const [name, [input, expected]] of Object.entries(STREAMS)) {
     t.strictSame([...new Set(readings)], [expected.join('|')])
   })
 }
+
+t.test('a line with no priority has the level and the logger of the message before it', async (t) => {
+  const { events } = readStream('<11>1 - - shop - - - one\ntwo\n<14>three\nfour\n')
+  t.strictSame(
+    events.map(({ level, loggerName, message }) => `${level} ${loggerName} ${message}`),
+    ['ERROR shop one', 'ERROR shop two', 'INFO ROOT three', 'INFO ROOT four'],
+  )
+})
+
+t.test('a first message does not wait for a NUL beyond 64 KB', async (t) => {
+  const input = `<14>first\n${'plain line\n'.repeat(20_000)}`
+  for (const cuts of [[], every(1000, input)]) {
+    const { messages, skipped } = readStream(input, { cuts, limits: { maxEventSize: 100_000 } })
+    t.strictSame([`<14>${messages.join('\n')}\n` === input, skipped], [true, []])
+  }
+})
 
 t.test('a message past the limit costs only itself', async (t) => {
   for (const frame of [counted, (text) => `${text}\n`]) {

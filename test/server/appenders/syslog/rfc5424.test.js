@@ -2,14 +2,16 @@ import { hostname } from 'node:os'
 import t from 'tap'
 import { createEvent } from '../../../../dist/core/event/event.js'
 import { syslogFramer } from '../../../../dist/server/appenders/syslog/rfc5424.js'
+import { EMPTY_SCOPE, patternLayout } from '../../../../dist/server/layouts/pattern/compile.js'
 
-const frame = syslogFramer({
+const OPTIONS = {
   priority: () => '<14>',
   appName: { format: (event) => event.loggerName },
   suffix: { format: (event) => event.message },
   structuredDataId: 'mdc@1',
   maxMessageSize: 480,
-})
+}
+const frame = syslogFramer(OPTIONS)
 const textOf = (fields) => frame(createEvent({ timestamp: 0, message: 'm', ...fields })).toString()
 const counted = (message) => `${Buffer.byteLength(message)} ${message}`
 
@@ -22,6 +24,13 @@ t.test("a client's text begins no field, parameter or element", async (t) => {
 
 t.test('a time or a name that the header cannot hold is nil', async (t) => {
   t.equal(textOf({ timestamp: 8e15, loggerName: '' }), counted(`<14>1 - ${hostname()} - - - - m`))
+})
+
+t.test('an application with no name is nil, and one that is called null keeps that name', async (t) => {
+  const byContext = syslogFramer({ ...OPTIONS, appName: patternLayout('%contextName', EMPTY_SCOPE) })
+  const event = createEvent({ message: 'm' })
+  const appOf = (name) => String(byContext({ ...event, context: { ...event.context, name } })).split(' ')[4]
+  t.strictSame([null, 'null', 'shop'].map(appOf), ['-', 'null', 'shop'])
 })
 
 t.test('a long message is cut between characters, and keeps the MDC entries that fit', async (t) => {
