@@ -84,3 +84,11 @@ t.test('gzipped input is unpacked', async (t) => {
   await tlslogd(command(daemon.port), { input: gzipSync('one\n{"message":"two"}\n') })
   t.strictSame(daemon.lines(), ['one', 'two'])
 })
+
+t.test('a first syslog line is sent while the input stays open and silent', async (t) => {
+  const daemon = await start(t)
+  const { child } = launch(process.execPath, [CLI, ...command(daemon.port)])
+  t.teardown(() => child.stdin.end())
+  child.stdin.write('<14>one\n')
+  t.strictSame(await daemon.written(1), ['one'])
+})
