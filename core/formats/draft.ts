@@ -27,6 +27,8 @@ export interface EventDefaults {
   readonly loggerName?: string | undefined
   /** Default: now. */
   readonly timestamp?: number
+  /** Told when a part of the event could not be read, and gets its default. */
+  readonly warn?: ((text: string) => void) | undefined
 }
 
 /** An event while it is being read from text. What is still undefined at the end gets its default. */
@@ -43,12 +45,14 @@ export class Draft {
   arguments: readonly (string | null)[] | undefined = undefined
   callerData: readonly StackFrame[] | undefined = undefined
   throwable: Throwable | undefined = undefined
+  readonly warn: EventDefaults['warn']
   #mdc: Map<string, string | null> | undefined = undefined
   #jsonKeys: Set<string> | undefined = undefined
   readonly #limits: StreamLimits
   #weigher: Weigher | undefined = undefined
 
-  constructor(limits: StreamLimits = NO_LIMITS) {
+  constructor(limits: StreamLimits = NO_LIMITS, warn?: EventDefaults['warn']) {
+    this.warn = warn
     this.#limits = limits
   }
 
@@ -134,10 +138,12 @@ const HEAD_LENGTH = 19
 const DIGIT_0 = 0x30
 
 /** The last second that was parsed. Consecutive events mostly share it, so only their fraction has to be read. */
-let last = { head: '', tail: '', time: Number.NaN }
+let last = { head: '1970-01-01T00:00:00', tail: 'Z', time: 0 }
+const LONGEST_TIME = 100
 
 /** Reads a time in ISO 8601, which is local if it has no zone. False if the text is no such time. */
 export function readIsoTime(draft: Draft, text: string): boolean {
+  if (text.length > LONGEST_TIME) return false
   let end = HEAD_LENGTH
   let nanoseconds = 0
   if (text[end] === '.' || text[end] === ',') {
@@ -146,6 +152,7 @@ export function readIsoTime(draft: Draft, text: string): boolean {
       if (digit < 0 || digit > 9) break
       nanoseconds += digit * unit
     }
+    if (end === HEAD_LENGTH + 1) return false
   }
   const isSameSecond = text.slice(end) === last.tail && text.indexOf(last.head) === 0
   const time = isSameSecond ? last.time : readSecond(text, end)
@@ -156,28 +163,31 @@ export function readIsoTime(draft: Draft, text: string): boolean {
 }
 
 function readSecond(text: string, fractionEnd: number): number {
-  const [, date, clock = '', zone = ''] = (text.length < 100 && ISO_TIME.exec(text)) || []
+  const [, date, clock = '', zone = ''] = ISO_TIME.exec(text) ?? []
   const time = Date.parse(`${date}T${clock}${zone.length === '+01'.length ? `${zone}:00` : zone}`)
-  if (date === undefined) return Number.NaN
+  // `Date` takes 30 February for a day in March.
+  if (date === undefined || new Date(date).getUTCDate() !== Number(date.slice(-2))) return Number.NaN
   if (clock.length === 'HH:mm:ss'.length)
     last = { head: text.slice(0, HEAD_LENGTH), tail: text.slice(fractionEnd), time }
   return time
 }
 
-/** Epoch times from here on are milliseconds: this is 1973 in milliseconds, but the year 5138 in seconds. */
-const MOST_SECONDS = 1e11
+/** The whole part of an epoch time has up to 11 digits in seconds, which reach the year 5138, and 3 more in each finer unit. */
+const SECONDS_DIGITS = 11
+const EPOCH_TIME = /^(-?)(\d{1,20})(?:\.(\d+))?$/
 
-/** Reads an epoch time in seconds or milliseconds, told apart by size. Returns false if the text is no number. */
+/** Reads seconds, milliseconds, microseconds or nanoseconds since 1970, told apart by size. False for other text. */
 export function readEpochTime(draft: Draft, text: string): boolean {
-  const number = /^-?\d/.test(text) ? Number(text) : Number.NaN
-  if (Number.isNaN(number)) return false
-  const [, seconds, fraction] = /^(\d+)\.(\d+)$/.exec(text) ?? []
-  if (Math.abs(number) >= MOST_SECONDS) draft.timestamp = number
-  else if (fraction === undefined) draft.timestamp = Math.round(number * 1000)
+  const decimal = /^-?[\d.]+e[+-]?\d+$/i.test(text) ? String(Number(text)) : text
+  const [, sign, whole, fraction = ''] = EPOCH_TIME.exec(decimal) ?? []
+  if (whole === undefined) return false
+  const finerDigits = 3 * Math.max(0, Math.ceil((whole.length - SECONDS_DIGITS) / 3))
+  if (sign) draft.timestamp = Math.round(Number(decimal) * 10 ** (3 - finerDigits))
   else {
-    // A double cannot hold the fraction exactly.
-    draft.nanoseconds = Number(fraction.slice(0, 9).padEnd(9, '0'))
-    draft.timestamp = Number(seconds) * 1000 + Math.floor(draft.nanoseconds / 1e6)
+    // The digits are cut as text, because a double cannot hold them all.
+    const point = whole.length - finerDigits
+    draft.nanoseconds = Number((whole.slice(point) + fraction).slice(0, 9).padEnd(9, '0'))
+    draft.timestamp = Number(whole.slice(0, point)) * 1000 + Math.floor(draft.nanoseconds / 1e6)
   }
   return true
 }

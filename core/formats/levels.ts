@@ -22,12 +22,14 @@ const USUAL = byLabel({
   FATAL: 'fatal crit critical emerg',
 })
 
-/** The labels of winston and java.util.logging. A custom pino level with such a label is mapped by its number. */
+/** The labels of other loggers. A custom pino level with such a label is mapped by its number. */
 const FURTHER = byLabel({
-  TRACE: 'silly finer finest',
-  DEBUG: 'verbose http fine',
-  ERROR: 'err severe',
-  FATAL: 'alert',
+  TRACE: 'silly finer finest trc vrb',
+  DEBUG: 'verbose http fine dbg dbug',
+  INFO: 'information informational success config default inf',
+  WARN: 'wrn',
+  ERROR: 'err eror severe exception',
+  FATAL: 'alert emergency panic dpanic ftl',
 })
 
 const usualLevel = (label: string): SentLevel | undefined => USUAL.get(label) ?? USUAL.get(label.toLowerCase())
@@ -37,7 +39,20 @@ const COMMONEST = ['INFO', 'DEBUG', 'WARN', 'ERROR'] as const
 
 export function levelOfLabel(label: string): SentLevel | undefined {
   for (const level of COMMONEST) if (label === level) return level
-  return usualLevel(label) ?? FURTHER.get(label.toLowerCase())
+  return usualLevel(label) ?? FURTHER.get(label.toLowerCase()) ?? levelOfDecorated(label)
+}
+
+/** Go's slog numbers its levels four apart, and names any other by its distance, as in `ERROR+4` or `DEBUG-2`. */
+const SLOG_LEVELS: readonly SentLevel[] = ['TRACE', 'DEBUG', 'INFO', 'WARN', 'ERROR']
+const DECORATED = /^(?:\x1b\[[\d;]{1,20}m)? {0,9}([a-z]{1,20})([+-]\d{1,9})? {0,9}(?:\x1b\[[\d;]{1,20}m)?$/i
+
+/** Reads a label that is padded, is coloured for a terminal, or has slog's distance. */
+function levelOfDecorated(label: string): SentLevel | undefined {
+  const [, name = '', distance] = DECORATED.exec(label) ?? []
+  const level = usualLevel(name) ?? FURTHER.get(name.toLowerCase())
+  if (level === undefined || level === 'FATAL' || distance === undefined) return level
+  const index = SLOG_LEVELS.indexOf(level) + Math.floor(Number(distance) / 4)
+  return SLOG_LEVELS[Math.max(0, Math.min(index, SLOG_LEVELS.length - 1))]
 }
 
 /**

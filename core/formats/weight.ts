@@ -1,5 +1,12 @@
 // An event's weight estimates how many characters it prints as, with shared and elided parts written out in full.
-import type { LogEvent, Marker, StackFrame, StringMap, Throwable } from '../event/event.js'
+import {
+  type LogEvent,
+  type Marker,
+  NO_CONTEXT,
+  type StackFrame,
+  type StringMap,
+  type Throwable,
+} from '../event/event.js'
 import { isUnparsed, MAX_TRACE_DEPTH, measureTrace } from './json/trace-text.js'
 import { overLimit, type StreamLimits } from './limits.js'
 
@@ -112,8 +119,29 @@ export class Weigher {
   }
 }
 
+const [SMALL_LENGTH, FEW_FIELDS] = [2048, 16]
+/** The most that a small event can weigh: as if its message, its names and each field repeated its whole text. */
+const MAX_SMALL_WEIGHT = (FEW_FIELDS + 3) * (SMALL_LENGTH + PART_WEIGHT)
+
+/** Whether the event is a short text with a few fields. Such an event weighs about as much as its text. */
+const isSmall = (event: LogEvent, sourceLength: number): boolean =>
+  sourceLength > 0 &&
+  sourceLength <= SMALL_LENGTH &&
+  lengthOf(event.message) <= sourceLength &&
+  event.mdc.size <= FEW_FIELDS &&
+  event.markers.length + event.callerData.length === 0 &&
+  event.throwable === null &&
+  event.arguments === null &&
+  event.context === NO_CONTEXT
+
 /** The weight of a finished event, or of the text that it was read from if that is more. Throws `E_LIMIT`. */
 export function weightOf(event: LogEvent, limits: StreamLimits, sourceLength = 0): number {
+  if (
+    isSmall(event, sourceLength) &&
+    limits.maxEventSize >= MAX_SMALL_WEIGHT &&
+    limits.maxCollectionLength >= FEW_FIELDS
+  )
+    return EVENT_WEIGHT + Math.max(sourceLength, lengthOf(event.message) + PART_WEIGHT * event.mdc.size)
   const weigher = new Weigher(limits)
   weigher.addEvent(event)
   return EVENT_WEIGHT + Math.max(weigher.total, sourceLength)

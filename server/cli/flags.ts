@@ -2,6 +2,7 @@
 import path from 'node:path'
 import { type Command, Option } from 'commander'
 import { TlslogdError } from '../../core/errors.js'
+import { type FieldKeys, fieldKeys, KEYED_PARTS } from '../../core/formats/json/keys.js'
 import type { Override, OverrideTarget } from '../settings/overrides.js'
 
 export interface SettingFlag {
@@ -50,6 +51,19 @@ export function flagValues(command: Command, long: string): { values: string[]; 
 }
 
 export const flagText = (command: Command, long: string): string | undefined => flagValues(command, long)?.values.at(-1)
+
+/** `--message-key` and its kin, which `serve`, `send` and `replay` share. */
+export const KEY_FLAGS: readonly SettingFlag[] = KEYED_PARTS.map((part) => ({
+  flag: `--${part}-key <name>`,
+  target: 'listener',
+  element: `${part}Key`,
+  help: `the field that holds the ${part}`,
+}))
+
+export const addKeyFlags = (command: Command): void => addSettingFlags(command, KEY_FLAGS, 'JSON with unusual keys:')
+
+export const keysOf = (command: Command): FieldKeys | undefined =>
+  fieldKeys((part) => flagText(command, `--${part}-key`))
 
 export function flagBoolean(command: Command, long: string): boolean {
   const { values: [value = 'false'] = [], source } = flagValues(command, long) ?? {}

@@ -2,15 +2,14 @@ import fs from 'node:fs'
 import { type Command, Option } from 'commander'
 import { codeOf, messageOf, TlslogdError } from '../../core/errors.js'
 import type { LogEvent } from '../../core/event/event.js'
-import type { DecoderOptions } from '../../core/formats/decoder.js'
-import { DetectingDecoder } from '../../core/formats/detect.js'
+import { DetectingDecoder, type DetectOptions } from '../../core/formats/detect.js'
 import { DEFAULT_STREAM_LIMITS, type StreamLimits } from '../../core/formats/limits.js'
 import type { StatusLog } from '../../core/status.js'
 import { loadConfiguration } from '../assembly/configuration.js'
 import { reportConfiguration } from '../assembly/report.js'
 import { Counters } from '../routing/counters.js'
 import { Pipeline } from '../routing/pipeline.js'
-import { withExample } from './flags.js'
+import { addKeyFlags, keysOf, withExample } from './flags.js'
 import { gunzipIfNeeded } from './gunzip.js'
 import { chosenFormat, OUTPUT_CHUNK, printOut } from './output.js'
 import { exitSoon } from './program.js'
@@ -33,6 +32,7 @@ export function define(command: Command): void {
     .addOption(new Option('--json', 'print whole events, one JSON object a line').conflicts(['pattern', 'config']))
     .addOption(new Option('--pattern <pattern>', 'print events with a logback pattern').conflicts('config'))
     .option('-c, --config <file>', 'send events through the loggers and appenders of a logback.xml')
+  addKeyFlags(command)
   addPropertyFlags(command)
   addStatusFlags(command)
   withExample(command, "tlslogd replay --pattern '%d %-5level %logger - %msg%n' app.ser").action(replay)
@@ -41,6 +41,7 @@ export function define(command: Command): void {
 async function replay(streams: string[], _options: unknown, command: Command): Promise<void> {
   const log = statusLogOf(command)
   const destination = await destinationOf(command, log)
+  const keys = keysOf(command)
   let whole = true
   for (const stream of streams) {
     const status = log.reporter(stream)
@@ -49,7 +50,7 @@ async function replay(streams: string[], _options: unknown, command: Command): P
       whole = false
     }
     try {
-      await replayOne(stream, destination, { warn: status.warn, skipped })
+      await replayOne(stream, destination, { warn: status.warn, skipped, keys: () => keys })
     } catch (error) {
       if (error instanceof TlslogdError) status.error(error.message, error.code)
       else if (codeOf(error)) status.error(`cannot read it (${messageOf(error)}); check the path`, 'E_READ')
@@ -62,9 +63,9 @@ async function replay(streams: string[], _options: unknown, command: Command): P
   exitSoon(whole && written ? 0 : 1)
 }
 
-async function replayOne(stream: string, destination: ReplayOutput, reports: DecoderOptions): Promise<void> {
+async function replayOne(stream: string, destination: ReplayOutput, options: DetectOptions): Promise<void> {
   // A JSON log may well begin with a banner, or with the rest of a line that was cut.
-  const decoder = new DetectingDecoder({ limits: destination.limits, asLines: 'plain text', ...reports })
+  const decoder = new DetectingDecoder({ limits: destination.limits, asLines: 'plain text', ...options })
   async function takeAll(next: () => LogEvent | undefined): Promise<void> {
     for (let event = next(); event; event = next()) {
       const backpressure = destination.take(event, decoder.weight)

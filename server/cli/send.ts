@@ -7,10 +7,9 @@ import { TlslogdError } from '../../core/errors.js'
 import { type LogEvent, NO_CONTEXT } from '../../core/event/event.js'
 import { type Decoder, PAUSE_MS } from '../../core/formats/decoder.js'
 import { DetectingDecoder } from '../../core/formats/detect.js'
-import { dialects, JsonReader } from '../../core/formats/json/reader.js'
 import { DEFAULT_STREAM_LIMITS, NO_LIMITS } from '../../core/formats/limits.js'
 import { NUL } from '../../core/formats/records.js'
-import { flagBoolean, flagText, flagValues, withExample } from './flags.js'
+import { addKeyFlags, flagBoolean, flagText, flagValues, keysOf, withExample } from './flags.js'
 import { gunzipIfNeeded } from './gunzip.js'
 import { addSslFlags, clientSsl } from './ssl-flags.js'
 import { printStatus } from './status-log.js'
@@ -28,14 +27,13 @@ export function define(command: Command): void {
     .argument('[host:port...]', 'the server, and others to fail over to', ['localhost:4560'])
     .option('--logger <name>', 'the logger of lines that name none (default: ROOT)')
     .option('--context-name <name>', "the application's name, for %contextName")
-    .option('--message-key <name>', 'the field that holds the message (default: msg)')
-    .option('--error-key <name>', 'the field that holds the error (default: err)')
     .option('--spool <directory>', 'keeps events over an outage, and for the next run')
     .option('--spool-size <size>', 'the most that it may hold (default: 1 GB)')
     .option('--max-queue-size <size>', 'the memory for events that are not delivered yet (default: 64 MB)')
     .option('--close-timeout <duration>', 'how long to wait for the server when the input ends (default: 5 seconds)')
     .option('--require-acknowledgement', 'send nothing to a server that does not acknowledge events')
     .action((hosts: string[]) => send(hosts, command))
+  addKeyFlags(command)
   addSslFlags(command, 'client')
   withExample(command, 'node app.js | tlslogd send logs.example.test:4560 --trust-store certs/ca.crt')
 }
@@ -58,11 +56,13 @@ async function send(remoteHost: string[], command: Command): Promise<void> {
   const client = new Client(settings, environment)
   const { sender } = client
   const stopped = stopSignal()
+  const keys = keysOf(command)
   let skipped = 0
   const decoder = new DetectingDecoder({
     asLines: 'anything',
     loggerName: flag('logger'),
-    reader: new JsonReader(dialects({ messageKey: flag('message-key'), errorKey: flag('error-key') })),
+    keys: () => keys,
+    warn: (text) => printStatus({ level: 'WARN', origin: 'send', text, time: Date.now() }),
     // `eventsOf` splits long JSON and plain lines, and the server enforces every other limit.
     limits: NO_LIMITS,
     skipped: () => skipped++,

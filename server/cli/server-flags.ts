@@ -4,7 +4,7 @@ import { TlslogdError } from '../../core/errors.js'
 import type { Invocation } from '../assembly/configuration.js'
 import { LIMITS } from '../settings/limits.js'
 import type { Override } from '../settings/overrides.js'
-import { addSettingFlags, flagText, overridesOf, type SettingFlag } from './flags.js'
+import { addKeyFlags, addSettingFlags, flagText, KEY_FLAGS, overridesOf, type SettingFlag } from './flags.js'
 import { askPassword } from './prompt.js'
 import { addSslFlags, classpathOf, propertiesOf, SSL_FLAGS } from './ssl-flags.js'
 import { addStatusFlags } from './status-log.js'
@@ -51,13 +51,14 @@ export function addServerFlags(command: Command): void {
     )
   addStatusFlags(command)
   addSettingFlags(command, RECEIVER_FLAGS, 'Receiver:')
+  addKeyFlags(command)
   addSslFlags(command, 'server')
   addSettingFlags(command, LIMIT_FLAGS, 'Limits:')
 }
 
 export function invocationOf(command: Command): Invocation {
   const [port, file, ...addresses] = command.args
-  const overrides = overridesOf(command, [...RECEIVER_FLAGS, ...SSL_FLAGS.server, ...LIMIT_FLAGS])
+  const overrides = overridesOf(command, [...RECEIVER_FLAGS, ...KEY_FLAGS, ...SSL_FLAGS.server, ...LIMIT_FLAGS])
   if (port !== undefined && (file === undefined || !/^\d+$/.test(port))) {
     throw new TlslogdError(
       'E_USAGE',

@@ -1,5 +1,4 @@
 import { TlslogdError } from '../../core/errors.js'
-import type { Format } from '../../core/formats/decoder.js'
 import { WAITING_INTERVAL_MS } from '../../core/formats/java/replies.js'
 import type { Reporter } from '../../core/status.js'
 import { formatSize } from '../../core/text/quantities.js'
@@ -10,6 +9,7 @@ import type { Pipeline } from '../routing/pipeline.js'
 import type { Limits } from '../settings/limits.js'
 import { ClientWarnings } from './client-warnings.js'
 import { Connection, TokenBucket } from './connection.js'
+import type { Decoding } from './socket-receiver.js'
 
 const SWEEP_MS = 250
 
@@ -68,7 +68,7 @@ export class ConnectionRegistry {
   }
 
   /** Starts to read an admitted link. */
-  register(link: Link, formats: readonly Format[], status: Reporter): Connection {
+  register(link: Link, decoding: Decoding, status: Reporter): Connection {
     const { address, fingerprint } = link.handshake.peer
     const client = `${address} ${fingerprint}`
     const bucket = this.#buckets.get(client) ?? new TokenBucket(this.#limits.maxEventsPerSecond)
@@ -79,7 +79,7 @@ export class ConnectionRegistry {
       counters: this.#counters,
       limits: this.#limits,
       warnings: this.#warnings,
-      formats,
+      decoding,
       resized: this.#resized,
       status,
       bucket,

@@ -9,6 +9,7 @@ import type { Producer } from '../routing/producer.js'
 import type { Limits } from '../settings/limits.js'
 import { type ClientWarnings, hasSenderThreadName, type Validity, validityOf } from './client-warnings.js'
 import { ReplyWriter } from './replies.js'
+import type { Decoding } from './socket-receiver.js'
 
 interface ConnectionOptions {
   readonly producer: Producer
@@ -17,7 +18,7 @@ interface ConnectionOptions {
   readonly limits: Limits
   readonly bucket: TokenBucket
   readonly warnings: ClientWarnings
-  readonly formats: readonly Format[]
+  readonly decoding: Decoding
   /** Called with the change in the decoder's memory, in bytes. */
   resized(change: number): void
 }
@@ -54,7 +55,7 @@ export class Connection implements LinkReader {
   #decoder: Decoder
   /** Undefined for a client that did not ask for acknowledgements, and so must never be written to. */
   readonly #replies: ReplyWriter | undefined
-  #formats: readonly Format[]
+  #decoding: Decoding
   #phase: Phase = 'open'
   #flow: Flow = 'flowing'
   #drainsUntil = Infinity
@@ -71,10 +72,11 @@ export class Connection implements LinkReader {
     this.validity = validityOf(link.handshake)
     this.#link = link
     this.#options = options
-    this.#formats = options.formats
+    this.#decoding = options.decoding
     this.#replies = acknowledged ? new ReplyWriter(link, options.producer) : undefined
     this.#decoder = new DetectingDecoder({
-      isFormatAllowed: (format) => this.#formats.includes(format),
+      isFormatAllowed: (format) => this.#decoding.formats.includes(format),
+      keys: () => this.#decoding.keys,
       limits: options.limits,
       peer,
       warn: (text) => options.status.warn(`from ${this.name}: ${text}`),
@@ -145,9 +147,9 @@ export class Connection implements LinkReader {
   }
 
   /** Closes the connection if new rules would not have let it in. */
-  recheckAdmission(rules: AdmissionRules & { readonly formats: readonly Format[] }): void {
+  recheckAdmission(rules: AdmissionRules & Decoding): void {
     const { format } = this
-    this.#formats = rules.formats
+    this.#decoding = rules
     const isUnwelcome = format !== undefined && !rules.formats.includes(format)
     const reason = isUnwelcome ? formatNotAllowed(format).message : refusalReasonFor(this.handshake, rules)
     if (reason) this.fail(new TlslogdError('E_NOT_ALLOWED', `the new settings shut it out: ${reason}`))

@@ -2,7 +2,6 @@ import { once } from 'node:events'
 import net from 'node:net'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { messageOf, TlslogdError } from '../../core/errors.js'
-import type { Format } from '../../core/formats/decoder.js'
 import { connectTls } from '../../core/ssl/connect.js'
 import { explainEarlyClose } from '../../core/ssl/diagnosis.js'
 import type { ResolvedSsl } from '../../core/ssl/resolve.js'
@@ -15,12 +14,11 @@ import type { Link } from '../net/link.js'
 import { plainLink, refusalReasonFor, tlsLink } from '../net/terminator.js'
 import type { Receiver, ReceiverPlan, ReceiverReader } from '../routing/receiver.js'
 import type { Connection } from './connection.js'
-import { readFormats, type SocketContext } from './socket-receiver.js'
+import { type Decoding, readDecoding, type SocketContext } from './socket-receiver.js'
 
-interface DialerPlan extends ReceiverPlan<SocketContext>, Endpoint {
+interface DialerPlan extends Omit<ReceiverPlan<SocketContext>, 'formats'>, Endpoint, Decoding {
   readonly ssl: ResolvedSsl | undefined
   readonly allowedPeers: readonly string[]
-  readonly formats: readonly Format[]
   readonly reconnectionDelay: number
   readonly timeout: number
 }
@@ -40,7 +38,7 @@ export const dialerReader =
       key: `connect to ${endpointText({ host, port })}`,
       ssl: secure ? scope.readSsl(settings, 'client') : undefined,
       allowedPeers: secure ? readAllowedPeers(settings) : [],
-      formats: readFormats(settings),
+      ...readDecoding(settings),
       reconnectionDelay: time('reconnectionDelay', 30_000),
       timeout: time('acceptConnectionTimeout', 5000),
       open: async (context) => new Dialer(plan, context),
@@ -121,7 +119,7 @@ class Dialer implements Receiver {
       link.reset()
       throw new TlslogdError('E_NOT_ALLOWED', reason ?? 'stopped')
     }
-    const connection = this.#context.connections.register(link, this.#plan.formats, this.#status)
+    const connection = this.#context.connections.register(link, this.#plan, this.#status)
     this.#connection = connection
     this.#context.counters.connections++
     this.problem = undefined

@@ -2,7 +2,6 @@
 // instead. Both pass each admitted link to connection-registry.ts, which creates its `Connection`.
 import type { Server, Socket } from 'node:net'
 import { type ErrorCode, messageOf, TlslogdError } from '../../core/errors.js'
-import type { Format } from '../../core/formats/decoder.js'
 import type { Reporter } from '../../core/status.js'
 import { type Endpoint, endpointText } from '../../core/text/endpoint.js'
 import { withTimeout } from '../../core/time/waiting.js'
@@ -16,10 +15,9 @@ import type { ConnectionRefusalCause } from '../routing/counters.js'
 import type { Receiver, ReceiverPlan, ReceiverReader } from '../routing/receiver.js'
 import type { Settings } from '../settings/settings.js'
 import type { Connection } from './connection.js'
-import { readFormats, type SocketContext } from './socket-receiver.js'
+import { type Decoding, readDecoding, type SocketContext } from './socket-receiver.js'
 
-interface ListenerPlan extends ReceiverPlan<SocketContext>, ListenerSettings {
-  readonly formats: readonly Format[]
+interface ListenerPlan extends Omit<ReceiverPlan<SocketContext>, 'formats'>, ListenerSettings, Decoding {
   /** Whether `<proxyProtocol>` lists an address. Undefined where there is no such element. */
   readonly isProxy: AddressTest | undefined
 }
@@ -40,12 +38,12 @@ export const listenerReader =
     settings.ignore(['threadPool'], 'connections need no threads; use --workers for more cores')
     const listener = readListenerSettings(settings, scope, secure)
     const isProxy = readProxies(settings)
-    const formats = readFormats(settings)
+    const decoding = readDecoding(settings)
     if (!listener) return undefined
     const plan: ListenerPlan = {
       ...listener,
       isProxy,
-      formats,
+      ...decoding,
       kind: settings.kind as string,
       key: `listen on ${endpointText({ host: listener.address ?? '*', port: listener.port })}`,
       preflight: () => assertFree(listener),
@@ -215,7 +213,7 @@ class Listener implements Receiver {
   }
 
   async #serve(link: Link, origin: Origin, admittedBy: ListenerPlan): Promise<void> {
-    const connection = this.#context.connections.register(link, this.#plan.formats, this.#status)
+    const connection = this.#context.connections.register(link, this.#plan, this.#status)
     if (origin.mayBeHealthCheck) connection.firstBytes.then(() => this.#reportConnected(connection))
     else this.#reportConnected(connection)
     this.#connections.set(connection, origin)

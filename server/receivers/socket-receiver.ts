@@ -1,4 +1,5 @@
 import { FORMATS, type Format } from '../../core/formats/decoder.js'
+import { type FieldKeys, fieldKeys } from '../../core/formats/json/keys.js'
 import { suggest } from '../../core/text/nearest.js'
 import type { Terminator } from '../net/terminator.js'
 import type { ReceiverContext } from '../routing/receiver.js'
@@ -11,8 +12,19 @@ export interface SocketContext extends ReceiverContext {
   readonly terminator: Terminator
 }
 
+/** A receiver's settings for decoding its streams. */
+export interface Decoding {
+  readonly formats: readonly Format[]
+  readonly keys: FieldKeys | undefined
+}
+
+export const readDecoding = (receiver: Settings): Decoding => ({
+  formats: readFormats(receiver),
+  keys: fieldKeys((part) => receiver.text(`${part}Key`)),
+})
+
 /** Reads a receiver's `<formats>`. The default is every format. */
-export function readFormats(receiver: Settings): readonly Format[] {
+function readFormats(receiver: Settings): readonly Format[] {
   const lists = receiver.children('formats')
   const named = lists.flatMap((list) => {
     const names = list.value.toLowerCase().match(/[^\s,]+/g) ?? []

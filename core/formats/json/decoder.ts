@@ -1,12 +1,13 @@
 // JSON events. This file finds where each object ends, and reader.ts turns an object into an event, using the
-// table in dialects/ that best fits its keys.
+// row of dialects.ts whose signature it has, and the common names.
 import type { LogEvent } from '../../event/event.js'
 import type { Decoder, DecoderOptions } from '../decoder.js'
 import { type EventDefaults, plainEvent } from '../draft.js'
 import type { Lookahead } from '../input.js'
 import type { StreamLimits } from '../limits.js'
 import { CR, LF, NUL, RecordDecoder, type RecordFormat, recordText } from '../records.js'
-import { JsonReader } from './reader.js'
+import type { FieldKeys } from './keys.js'
+import { dialects, JsonReader } from './reader.js'
 
 const [QUOTE, BACKSLASH, OPEN_BRACE, CLOSE_BRACE, SPACE, TAB] = [0x22, 0x5c, 0x7b, 0x7d, 0x20, 0x09]
 
@@ -24,8 +25,15 @@ const CONTINUATIONS = new Set(Buffer.from(' \t\r\n"}],:'))
  */
 type ScanState = 'blank' | 'object' | 'string' | 'escape' | 'line start' | 'after object' | 'text'
 
-/** All streams share one reader, so that an idle stream holds no parser state. */
-const sharedReader = new JsonReader()
+const NO_KEYS: FieldKeys = {}
+/** All streams with the same keys share one reader, so that an idle stream holds no parser state. */
+const readers = new WeakMap<FieldKeys, JsonReader>()
+
+function readerFor(keys: FieldKeys): JsonReader {
+  const reader = readers.get(keys) ?? new JsonReader(dialects(keys), keys)
+  readers.set(keys, reader)
+  return reader
+}
 
 /**
  * JSON objects, each cut at the brace that closes it, whether LF, NUL or nothing comes between them. Any other line
@@ -34,15 +42,17 @@ const sharedReader = new JsonReader()
 class JsonRecords implements RecordFormat {
   readonly name = 'json'
   readonly #origin: EventDefaults
-  readonly #reader: JsonReader
+  readonly #currentKeys: JsonOptions['keys']
+  #keys = NO_KEYS
+  #reader = readerFor(NO_KEYS)
   #state: ScanState = 'blank'
   #depth = 0
   /** The delimiter that came before this record, and so most likely ends it. Undefined if only a scan can tell. */
   #delimiter: '\n' | '\0' | undefined = '\n'
 
-  constructor(origin: EventDefaults, reader: JsonReader) {
+  constructor(origin: EventDefaults, keys: JsonOptions['keys']) {
     this.#origin = origin
-    this.#reader = reader
+    this.#currentKeys = keys
   }
 
   get begun(): boolean {
@@ -89,7 +99,7 @@ class JsonRecords implements RecordFormat {
     if (this.#state === 'blank') return 'blank'
     const text = recordText(ahead, 0, length)
     if (this.#state !== 'object' || this.#depth > 0 || isLast) return plainEvent(text, this.#origin)
-    const event = this.#reader.read(text, this.#origin, limits)
+    const event = this.#readObject(text, limits)
     if (event) return event
     this.#state = 'after object'
     return 'incomplete'
@@ -100,9 +110,15 @@ class JsonRecords implements RecordFormat {
     this.#depth = 0
   }
 
+  #readObject(text: string, limits: StreamLimits): LogEvent | undefined {
+    const keys = this.#currentKeys?.() ?? NO_KEYS
+    if (keys !== this.#keys) [this.#keys, this.#reader] = [keys, readerFor(keys)]
+    return this.#reader.read(text, this.#origin, limits)
+  }
+
   #tryToRead(line: string, limits: StreamLimits): LogEvent | undefined {
     try {
-      return this.#reader.read(line, this.#origin, limits)
+      return this.#readObject(line, limits)
     } catch {
       // The slow path will hit the same error, and reports it.
       return undefined
@@ -115,13 +131,17 @@ const isBlank = (byte: number): boolean => byte === SPACE || byte === TAB || byt
 export interface JsonOptions extends DecoderOptions {
   /** For lines that name no logger. */
   readonly loggerName?: string | undefined
-  /** For a sender whose keys or levels are not the usual ones. */
-  readonly reader?: JsonReader | undefined
+  /** Gives the keys that the user has named. It is asked for each event, since a reload may change them. */
+  readonly keys?: () => FieldKeys | undefined
 }
 
-export const jsonDecoder = ({
-  peer = null,
-  loggerName,
-  reader = sharedReader,
-  ...options
-}: JsonOptions = {}): Decoder => new RecordDecoder(new JsonRecords({ peer, loggerName }, reader), options)
+export function jsonDecoder({ peer = null, loggerName, keys, ...options }: JsonOptions = {}): Decoder {
+  // A warning quotes only keys from the tables and the settings, so there are few different ones.
+  let warned: Set<string> | undefined
+  const warn = (text: string) => {
+    warned ??= new Set()
+    if (!warned.has(text)) options.warn?.(text)
+    warned.add(text)
+  }
+  return new RecordDecoder(new JsonRecords({ peer, loggerName, warn }, keys), options)
+}

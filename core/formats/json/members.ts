@@ -34,6 +34,24 @@ export function parseJson(text: string): unknown {
   }
 }
 
+/** Puts quotes around each `NaN` and `Infinity` outside a string. Python writes them bare, though JSON forbids it. */
+export function quoteNonFinite(text: string): string {
+  if (!text.includes('NaN') && !text.includes('Infinity')) return text
+  const tokens = /"|NaN|-?Infinity/g
+  let [quoted, from] = ['', 0]
+  for (let match = tokens.exec(text); match; match = tokens.exec(text)) {
+    if (match[0] === '"') {
+      const end = afterString(text, match.index)
+      if (end === FAILED) return text
+      tokens.lastIndex = end
+    } else {
+      quoted += `${text.slice(from, match.index)}"${match[0]}"`
+      from = tokens.lastIndex
+    }
+  }
+  return quoted + text.slice(from)
+}
+
 /**
  * The members of one JSON object, in their order. Unlike `JSON.parse`, this keeps a key that comes twice and every
  * digit of a number: a string is decoded, and any other value stays the JSON text that it is, less its white space.
@@ -44,7 +62,7 @@ export class JsonMembers {
   readonly keys: string[] = []
   readonly values: string[] = []
   readonly isJson: boolean[] = []
-  /** A version number that changes whenever an object's keys differ from those of the previous object. */
+  /** A version number that changes with an object's keys, and with which of its values are strings. */
   shape = 0
   /** The previous object's keys as written, each with its colon. The next object most likely has the same keys. */
   readonly #labels: string[] = []
@@ -85,6 +103,7 @@ export class JsonMembers {
 
   #readValue(text: string, start: number, index: number, limits: StreamLimits): number {
     const first = text.charCodeAt(start)
+    if (this.isJson[index] !== (first !== QUOTE)) this.shape++
     this.isJson[index] = first !== QUOTE
     if (first === QUOTE) return this.#readString(text, start, index)
     if (first === OPEN_BRACE || first === OPEN_BRACKET) return this.#readNested(text, start, index, limits)

@@ -3,18 +3,29 @@
 import type { Marker } from '../../event/event.js'
 import type { Draft } from '../draft.js'
 import { readEpochTime, readIsoTime } from '../draft.js'
-import { levelOfLabel } from '../levels.js'
+import { levelOfLabel, SEVERITIES } from '../levels.js'
 import type { Weigher } from '../weight.js'
 import { membersIn, parseJson } from './members.js'
-import { parseTrace } from './trace-text.js'
+import { throwableOfData } from './trace-data.js'
+import { joinTrace, parseTrace } from './trace-text.js'
 
 /**
  * Stores a value in its event property, and returns whether it could. If the value is unusable or the property is
  * already set, the caller puts the value in the MDC. With `isJson`, the value is JSON other than a string.
  */
-export type Role = (draft: Draft, value: string, isJson: boolean) => boolean
+export interface Role {
+  (draft: Draft, value: string, isJson: boolean): boolean
+  /** Set if the role gives the time or the level, so that a value which it declines is reported. */
+  part?: 'time' | 'level'
+}
 
 export interface Dialect {
+  /** Each signature lists keys that together identify the logger. `key:json` asks for a value that is no string. */
+  readonly signatures?: readonly string[]
+  /** Whether the roles cover all that the logger writes, so that a field such as `error` is the application's own. */
+  readonly isComplete?: boolean
+  /** Whether an object with no role stands for dotted keys. */
+  readonly nestsKeys?: boolean
   readonly roles: ReadonlyMap<string, Role>
   /** The name in the MDC of a field that has no role. */
   rename?(key: string): string
@@ -24,8 +35,13 @@ export interface Dialect {
 
 export const rolesOf = (table: Readonly<Record<string, Role>>): Map<string, Role> => new Map(Object.entries(table))
 
-/** The role of a field that helps to identify the dialect, but stays in the MDC. */
-export const asField: Role = () => false
+/** For a role that is only a guess: the value is used, and stays a field too. */
+export const guessed =
+  (role: Role): Role =>
+  (draft, value, isJson) => {
+    role(draft, value, isJson)
+    return false
+  }
 
 /** For a field that only restates what the event says anyway, such as the number of its level. */
 export function restated(usual: RegExp): Role {
@@ -40,11 +56,37 @@ export function restated(usual: RegExp): Role {
 export const asTime: Role = (draft, value, isJson) =>
   draft.timestamp === undefined && ((!isJson && readIsoTime(draft, value)) || readEpochTime(draft, value))
 
+asTime.part = 'time'
+
+/** 9 September 2001, when the seconds since 1970 reached ten digits. */
+const EARLIEST_LIKELY_MS = 1e12
+const YEAR_MS = 365 * 86_400_000
+
+/** For a name such as `time`, under which a number may as well be a duration. It must be a date of our days. */
+export const asLikelyTime: Role = (draft, value, isJson) => {
+  if (draft.timestamp !== undefined) return false
+  if (!isJson && readIsoTime(draft, value)) return true
+  const time = readEpochTime(draft, value) ? (draft.timestamp ?? 0) : 0
+  if (time >= EARLIEST_LIKELY_MS && time < Date.now() + YEAR_MS) return true
+  draft.timestamp = draft.nanoseconds = undefined
+  return false
+}
+
 export const asLevel: Role = (draft, value) => {
   if (draft.level !== undefined) return false
   draft.level = levelOfLabel(value)
   return draft.level !== undefined
 }
+
+asLevel.part = 'level'
+
+/** For syslog's severity as a digit, or a level's name. */
+export const asSeverity: Role = (draft, value, isJson) => {
+  if (!/^[0-7]$/.test(value) || draft.level !== undefined) return asLevel(draft, value, isJson)
+  draft.level = SEVERITIES[Number(value)]
+  return true
+}
+asSeverity.part = 'level'
 
 export const asLogger: Role = (draft, value, isJson) => {
   if (isJson || draft.loggerName !== undefined) return false
@@ -64,15 +106,26 @@ export const asMessage: Role = (draft, value, isJson) => {
   return true
 }
 
+/** For a stack trace as text, or as an array of its lines. */
 export const asTrace: Role = (draft, value, isJson) => {
-  if (isJson || value === '' || draft.throwable) return false
-  draft.throwable = parseTrace(value)
-  return true
+  if (draft.throwable) return false
+  const lines = isJson && value.startsWith('["') ? parseJson(value) : undefined
+  const text = isTextList(lines) ? joinTrace(lines) : isJson ? '' : value
+  if (text !== '') draft.throwable = parseTrace(text)
+  return text !== ''
+}
+
+/** For a stack trace, or an exception as an object. */
+export const asException: Role = (draft, value, isJson) => {
+  if (asTrace(draft, value, isJson)) return true
+  if (!isJson || draft.throwable) return false
+  draft.throwable = throwableOfData(parseJson(value), draft.weigher)
+  return draft.throwable !== undefined
 }
 
 /** For a value that is read as a whole. `read` gives undefined for one that is not of its kind. */
 export const parsed =
-  <Place extends 'markers' | 'throwable' | 'callerData' | 'arguments' | 'context'>(
+  <Place extends 'markers' | 'throwable' | 'callerData' | 'context'>(
     place: Place,
     read: (value: unknown, weigher: Weigher) => Draft[Place],
   ): Role =>
@@ -89,12 +142,34 @@ export const asMarkers = parsed('markers', (names) =>
   isTextList(names) ? names.map((name): Marker => ({ name, references: [] })) : undefined,
 )
 
-/** For an object whose members are the MDC. */
-export const asMdc: Role = (draft, value, isJson) => {
-  const members = isJson ? membersIn(value) : undefined
-  for (const member of members ?? []) draft.keep(...member)
-  return members !== undefined
+/** For an object whose members have these roles. The other members go to the MDC, with `prefix` before their keys. */
+export function asMembers(table: Readonly<Record<string, Role>>, prefix = ''): Role {
+  const roles = rolesOf(table)
+  return (draft, json, isObject) => {
+    const members = isObject ? membersIn(json) : undefined
+    for (const [key, value, isJson] of members ?? [])
+      if (!roles.get(key)?.(draft, value, isJson)) draft.keep(prefix + key, value, isJson)
+    return members !== undefined
+  }
 }
+
+/** For an object whose members are the MDC. */
+export const asMdc = asMembers({})
+
+/** Each level of an object is parsed again and repeats the names above it, so a longer or deeper one stays JSON. */
+const [LONGEST_PREFIX, MAX_DOTS] = [100, 8]
+
+/** For an object of any depth that stands for dotted keys, as `{"tenant":{"id":1}}` does for `tenant.id`. */
+export const asDottedKeys =
+  (name: string, dots = 0): Role =>
+  (draft, json, isObject) => {
+    const members = (isObject && name.length <= LONGEST_PREFIX && dots < MAX_DOTS && membersIn(json)) || []
+    for (const [key, value, isJson] of members) {
+      const path = `${name}.${key}`
+      if (!asDottedKeys(path, dots + 1)(draft, value, isJson)) draft.keep(path, value, isJson)
+    }
+    return members.length > 0
+  }
 
 /** For an object that stands for dotted keys, as `{"log":{"level":1}}` does for `log.level`. */
 export const asGroup =
@@ -103,7 +178,7 @@ export const asGroup =
     const members = isObject ? membersIn(json) : undefined
     for (const [key, value, isJson] of members ?? []) {
       const path = `${name}.${key}`
-      if (!roles.get(path)?.(draft, value, isJson)) draft.keep(path, value, isJson)
+      if (!(roles.get(path) ?? asDottedKeys(path))(draft, value, isJson)) draft.keep(path, value, isJson)
     }
     return members !== undefined
   }

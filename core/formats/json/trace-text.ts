@@ -13,6 +13,12 @@ const MAX_FRAME_LENGTH = 2000
 
 const CAPTION = /^(\t*)(Caused by|Suppressed): /
 const JAVA_FRAME = /^\s+at (\S*\/(?!0x))?([^\s(]+)\.([^\s.(]+)\(([^()]*?)(?::(\d{1,9}))?\)(?: (~?)\[([^:\]]*):(.*)\])?$/
+const DOTNET_FRAME = /^ {3}at ([^\s(]+)\.([^\s.(]+)\([^():]*\)(?: in (.+):line (\d{1,9}))?$/
+const GO_PLACE = /^\t(\S+\.(?:go|s)):(\d{1,9})(?: \+0x\w+)?$/
+const PYTHON_START = 'Traceback (most recent call last):'
+const PYTHON_FRAME = /^[ >] File "([^"]+)", line (\d{1,9}), in (.+)$/
+/** A Java frame as an element of an array, where it may lack its indentation and its `at`. */
+const BARE_FRAME = /^(?:at (?=\S)|(?=[\w$./@<>-]+\([^()]*\)$))/
 const COMMON_FRAMES = /^\s+\.\.\. (\d{1,9}) (?:more|common frames omitted)$/
 const HEADLINE = /^([\p{L}_$][\p{L}\p{N}_$.]{0,999})(?: \[\w+\])?(?:: |$)/u
 
@@ -30,8 +36,45 @@ function fromHeadline(headline: string): MutableThrowable {
   }
 }
 
+const plainFrame = (
+  className: string,
+  methodName: string,
+  fileName: string | null,
+  lineNumber: number,
+): StackFrame => ({
+  className,
+  methodName,
+  fileName,
+  lineNumber,
+  origin: '',
+  packaging: null,
+})
+
+/** Go prints a frame as two lines: the function, and under it the place. */
+function goFrameOf(callee: string, place = ''): StackFrame | undefined {
+  const [, fileName, line] = (callee.length + place.length <= MAX_FRAME_LENGTH && GO_PLACE.exec(place)) || []
+  if (fileName === undefined) return undefined
+  const name = callee.replace(/\([^()]*\)$/, '')
+  const dot = name.lastIndexOf('.')
+  return plainFrame(dot < 0 ? '?' : name.slice(0, dot), name.slice(dot + 1), fileName, Number(line))
+}
+
+/** The text of a trace that came as an array of its lines. */
+export const joinTrace = (lines: readonly string[]): string =>
+  lines.map((line) => line.replace(/\r?\n$/, '').replace(BARE_FRAME, '\tat ')).join('\n')
+
+/** Gives an error's text to a throwable that is only a list of frames. Any other throwable is returned as it is. */
+export function withHeadline(throwable: Throwable, headline: string): Throwable {
+  if (throwable.className !== 'Error' || throwable.message !== null) return throwable
+  return throwable.text === undefined
+    ? { ...throwable, message: headline }
+    : parseTrace(`${headline}\n${throwable.text}`)
+}
+
 function frameOf(line: string): StackFrame | undefined {
   if (line.length > MAX_FRAME_LENGTH || !/^\s+at /.test(line)) return undefined
+  const [, type, method = '?', path = null, row = -1] = DOTNET_FRAME.exec(line) ?? []
+  if (type !== undefined) return plainFrame(type, method, path, Number(row))
   const [, origin = '', className, methodName = '?', file, number, inexact, jar, version = null] =
     JAVA_FRAME.exec(line) ?? []
   if (className === undefined) return parseStack(line).frames[0]
@@ -93,18 +136,44 @@ export function measureTrace(trace: string): { lines: number; elisions: number }
   return { lines, elisions }
 }
 
-/** Reads what Java, logback, Log4j and V8 print. Lines that it does not know belong to a message, or are passed over. */
+/** Python prints the first cause first, and in each traceback the innermost frame and the headline last. */
+function parseTraceback(lines: readonly string[]): Throwable {
+  let thrown = fromHeadline('')
+  let [depth, isInFrames] = [0, false]
+  for (const line of lines) {
+    const [, file, number, name = '?'] = (line.length <= MAX_FRAME_LENGTH && PYTHON_FRAME.exec(line)) || []
+    if (line === PYTHON_START) {
+      thrown = { ...fromHeadline(''), cause: depth % MAX_TRACE_DEPTH === 0 ? null : thrown }
+      depth++
+      isInFrames = true
+    } else if (isInFrames && file !== undefined) {
+      const module = file.slice(file.lastIndexOf('/') + 1).replace(/\.py$/, '')
+      thrown.frames.unshift(plainFrame(module, name, file, Number(number)))
+    } else if (isInFrames && /^\S/.test(line)) {
+      thrown = { ...fromHeadline(line), frames: thrown.frames, cause: thrown.cause }
+      isInFrames = false
+    }
+  }
+  return thrown
+}
+
+/**
+ * Reads what Java, logback, Log4j, V8, .NET, Go and Python print. Lines that it does not know belong to a message, or
+ * are passed over.
+ */
 function parseTraceText(text: string): Throwable {
-  const [headline = '', ...lines] = text.trimEnd().split(/\r?\n/, 2 * MAX_FRAMES)
-  const root = fromHeadline(headline)
+  const lines = text.trimEnd().split(/\r?\n/, 2 * MAX_FRAMES)
+  const [first = '', second] = lines
+  if (first === PYTHON_START) return parseTraceback(lines)
+  const root = fromHeadline(frameOf(first) || goFrameOf(first, second) ? '' : (lines.shift() ?? ''))
   /** The latest throwable at each indentation. */
   const latest = [root]
   let [current, enclosing] = [root, root]
   let [depth, frames] = [0, 0]
-  for (const line of lines) {
+  for (const [at, line] of lines.entries()) {
     const [caption, indent = '', kind] = CAPTION.exec(line) ?? []
     const parent = latest[kind === 'Suppressed' ? indent.length - 1 : indent.length]
-    const frame = frameOf(line)
+    const frame = frameOf(line) ?? goFrameOf(line, lines[at + 1])
     const common = COMMON_FRAMES.exec(line)?.[1]
     if (caption && parent) {
       if (++depth > MAX_TRACE_DEPTH) break
@@ -161,7 +230,7 @@ function v8FrameOf(text: string): StackFrame {
   const position = POSITION.exec(place)
   const fileName = place.slice(0, position?.index)
   const [className, methodName] = namesOf(callee, fileName)
-  return { className, methodName, fileName, lineNumber: Number(position?.[1] ?? -1), origin: '', packaging: null }
+  return plainFrame(className, methodName, fileName, Number(position?.[1] ?? -1))
 }
 
 function namesOf(callee: string, fileName: string): [className: string, methodName: string] {

@@ -1,6 +1,5 @@
 import type { Draft } from '../../draft.js'
 import {
-  asField,
   asGroup,
   asLevel,
   asLogger,
@@ -23,7 +22,6 @@ const roles = rolesOf({
   'process.thread.name': asThread,
   'error.stack_trace': asTrace,
   tags: asMarkers,
-  'ecs.version': asField,
 })
 
 /** The field sets of the schema that loggers write. Nested or dotted, they get the same names in the MDC. */
@@ -39,6 +37,8 @@ function takeOrigin(draft: Draft): void {
 
 /** The Elastic Common Schema: Log4j 2's default template, and Spring Boot's `ecs` format. */
 export const ECS: Dialect = {
+  signatures: ['ecs.version', 'log.level', '@timestamp ecs:json', '@timestamp log:json'],
+  isComplete: true,
   roles,
   finish(draft) {
     takeException(draft, 'error.type', 'error.message')

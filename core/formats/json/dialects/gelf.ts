@@ -1,26 +1,17 @@
 import type { Draft } from '../../draft.js'
-import { SEVERITIES } from '../../levels.js'
 import {
-  asField,
-  asLevel,
   asLogger,
   asMessage,
+  asSeverity,
   asThread,
   asTime,
   asTrace,
   type Dialect,
-  type Role,
   restated,
   rolesOf,
   takeCaller,
   takeException,
 } from '../roles.js'
-
-const asSeverity: Role = (draft, value, isJson) => {
-  if (!/^[0-7]$/.test(value) || draft.level !== undefined) return asLevel(draft, value, isJson)
-  draft.level = SEVERITIES[Number(value)]
-  return true
-}
 
 /** Senders put the stack trace here, some after the message. Anything else that it holds stays a field. */
 function takeFullMessage(draft: Draft): void {
@@ -36,11 +27,11 @@ function takeFullMessage(draft: Draft): void {
 
 /** Graylog's format, as Log4j 2, logback-gelf and Spring Boot write it. */
 export const GELF: Dialect = {
+  signatures: ['short_message'],
+  isComplete: true,
   roles: rolesOf({
     version: restated(/^1\.[01]$/),
-    host: asField,
     short_message: asMessage,
-    full_message: asField,
     timestamp: asTime,
     level: asSeverity,
     _logger: asLogger,

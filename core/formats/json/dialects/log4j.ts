@@ -1,7 +1,6 @@
 import type { Marker } from '../../../event/event.js'
 import { parseJson } from '../members.js'
 import {
-  asField,
   asLevel,
   asLogger,
   asMdc,
@@ -25,6 +24,8 @@ const asInstant: Role = (draft, value) => {
   return true
 }
 
+asInstant.part = 'time'
+
 /** With `propertiesAsList`, the map is a list of keys and values. */
 const asContextMap: Role = (draft, value, isJson) => {
   const entries = isJson && value.startsWith('[') ? (parseJson(value) as unknown[]) : undefined
@@ -43,6 +44,8 @@ function markersOf(marker: unknown): Marker[] {
 
 /** Log4j 2's `JsonLayout`. */
 export const LOG4J: Dialect = {
+  signatures: ['loggerFqcn', 'loggerName instant', 'loggerName timeMillis'],
+  isComplete: true,
   roles: rolesOf({
     instant: asInstant,
     timeMillis: asTime,
@@ -56,7 +59,5 @@ export const LOG4J: Dialect = {
     source: parsed('callerData', (frame) =>
       isJsonObject(frame) && 'class' in frame ? [frameOfData(frame)] : undefined,
     ),
-    endOfBatch: asField,
-    loggerFqcn: asField,
   }),
 }

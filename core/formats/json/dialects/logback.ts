@@ -1,9 +1,8 @@
 import type { Marker } from '../../../event/event.js'
 import { clampTime, type LoggerContext } from '../../../event/event.js'
 import type { Weigher } from '../../weight.js'
-import { parseJson } from '../members.js'
+import { elementsIn, parseJson } from '../members.js'
 import {
-  asField,
   asLevel,
   asLogger,
   asMdc,
@@ -54,9 +53,9 @@ function markerOf(text: string, weigher: Weigher): Marker {
 
 /** SLF4J's key-value pairs are a list of objects with one member each. */
 const asPairs: Role = (draft, value, isJson) => {
-  const pairs = isJson ? parseJson(value) : undefined
-  if (!Array.isArray(pairs) || !pairs.every(isJsonObject)) return false
-  for (const pair of pairs) asMdc(draft, JSON.stringify(pair), true)
+  const pairs = isJson ? elementsIn(value) : undefined
+  if (!pairs?.every((pair) => pair.startsWith('{'))) return false
+  for (const pair of pairs) asMdc(draft, pair, true)
   return true
 }
 
@@ -76,11 +75,24 @@ const orNull =
     return true
   }
 
-const isArgumentList = (value: unknown): value is (string | null)[] =>
-  Array.isArray(value) && value.every((item) => typeof item === 'string' || item === null)
+/** Since logback 1.6.8 an argument may be a number or a boolean. It prints as it was written, with all its digits. */
+const asArguments: Role = (draft, value, isJson) => {
+  if (!isJson || draft.arguments !== undefined) return false
+  draft.arguments = elementsIn(value)?.map((json) => (/^["n]/.test(json) ? (parseJson(json) as string | null) : json))
+  return draft.arguments !== undefined || value === 'null'
+}
 
 /** Logback's `JsonEncoder`, and the output of `replay --json`. Only here does a message have `{}` to fill. */
 export const LOGBACK: Dialect = {
+  signatures: [
+    'loggerName threadName',
+    'loggerName kvpList',
+    'loggerName arguments',
+    'sequenceNumber nanoseconds',
+    'formattedMessage',
+    'level throwable:json',
+  ],
+  isComplete: true,
   roles: rolesOf({
     sequenceNumber: whole('sequenceNumber', Number.MIN_SAFE_INTEGER, Number.MAX_SAFE_INTEGER),
     timestamp: (draft, value, isJson) => (isJson ? asMilliseconds : asTime)(draft, value, isJson),
@@ -96,8 +108,7 @@ export const LOGBACK: Dialect = {
     jsonKeys: asJsonKeys,
     kvpList: asPairs,
     message: orNull('message', asMessage),
-    arguments: parsed('arguments', (values) => (isArgumentList(values) ? values : undefined)),
-    formattedMessage: asField,
+    arguments: asArguments,
     callerData: parsed('callerData', (frames, weigher) =>
       Array.isArray(frames) ? framesOfData(frames, weigher) : undefined,
     ),

@@ -1,5 +1,4 @@
 import {
-  asField,
   asGroup,
   asLevel,
   asLogger,
@@ -20,6 +19,8 @@ const inException = asGroup('exception', rolesOf({ 'exception.stacktrace': asTra
 
 /** `LogstashEncoder`, Spring Boot's `logstash` format, and Log4j 2's `LogstashJsonEventLayoutV1`. */
 export const LOGSTASH: Dialect = {
+  signatures: ['@version @timestamp', '@timestamp logger_name', 'logger_name level_value'],
+  isComplete: true,
   roles: rolesOf({
     '@timestamp': asTime,
     '@version': restated(/^1$/),
@@ -31,7 +32,6 @@ export const LOGSTASH: Dialect = {
     stack_trace: asTrace,
     tags: asMarkers,
     // The rest is Log4j 2's. An application's own field called `exception` stays as it is.
-    source_host: asField,
     mdc: asMdc,
     exception: (draft, value, isJson) => value.includes('"stacktrace":') && inException(draft, value, isJson),
   }),

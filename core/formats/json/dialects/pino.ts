@@ -2,7 +2,7 @@ import type { Draft } from '../../draft.js'
 import { pinoLevelReader } from '../../levels.js'
 import { elementsIn, membersIn, parseJson } from '../members.js'
 import { isErrorLike, throwableOf } from '../node-error.js'
-import { asField, asTime, type Dialect, type Role, rolesOf } from '../roles.js'
+import { asLikelyTime, type Dialect, type Role, rolesOf } from '../roles.js'
 
 /** The logger's settings, as pino tells them to its transports. */
 export interface PinoConfig {
@@ -64,22 +64,22 @@ function findNestedError(draft: Draft, errorKey: string): void {
  * Pino writes its own `level` and `time` first, so a later one is the application's, and stays a field. It writes the
  * message last, and a child logger's `name` after its parent's, so of those the last one counts.
  */
-export function pinoDialect({ levels, messageKey = 'msg', errorKey = 'err' }: PinoConfig): Dialect {
+export function pinoDialect({ levels, messageKey = 'msg', errorKey = 'err' }: PinoConfig, nameKey = 'name'): Dialect {
   const levelOf = pinoLevelReader(levels?.values)
   const roles = rolesOf({
     level(draft, value, isJson) {
       if (draft.level !== undefined || (isJson && !/^-?\d/.test(value))) return false
+      // Unless the logger has told its levels, one digit is more likely a syslog severity, as the common names have it.
+      if (!levels && /^[0-7]$/.test(value)) return false
       draft.level = levelOf(isJson ? Number(value) : value)
       return draft.level !== undefined
     },
-    time: asTime,
-    name(draft, value, isJson) {
+    time: asLikelyTime,
+    [nameKey](draft, value, isJson) {
       if (isJson || value === '') return false
       draft.loggerName = value
       return true
     },
-    pid: asField,
-    hostname: asField,
     // Pino serializes an error under `err` whatever its `errorKey`.
     err: asNodeError('err'),
   })
@@ -88,6 +88,8 @@ export function pinoDialect({ levels, messageKey = 'msg', errorKey = 'err' }: Pi
     return true
   })
   return {
+    signatures: ['level:json time', 'level:json msg', 'level:json pid hostname', 'level time pid hostname'],
+    isComplete: true,
     roles,
     finish(draft) {
       draft.threadName = 'main'

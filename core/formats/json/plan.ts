@@ -1,0 +1,124 @@
+import { Draft } from '../draft.js'
+import type { StreamLimits } from '../limits.js'
+import { COMMON_NAMES, type CommonName, namedRole } from './common-names.js'
+import { type FieldKeys, KEYED_PARTS, type KeyedPart } from './keys.js'
+import type { JsonMembers } from './members.js'
+import { asDottedKeys, type Dialect, type Role } from './roles.js'
+
+/** How one member is read. If it has no role, or the role declines it, it goes to the MDC under `name`. */
+interface Step {
+  readonly at: number
+  readonly name: string
+  readonly role: Role | undefined
+}
+
+/** The parts that a complete dialect takes from the common names too, if its own keys do not give them. */
+const ESSENTIAL: readonly KeyedPart[] = ['time', 'level', 'message']
+
+/** Each dialect's signatures, split into their keys. */
+const splitSignatures = new WeakMap<Dialect, readonly string[][]>()
+
+function hasSignature(dialect: Dialect, present: ReadonlySet<string>): boolean {
+  let signatures = splitSignatures.get(dialect)
+  if (!signatures) {
+    signatures = (dialect.signatures ?? []).map((signature) => signature.split(' '))
+    splitSignatures.set(dialect, signatures)
+  }
+  return signatures.some((signature) => signature.every((key) => present.has(key)))
+}
+
+/**
+ * How to read the objects that have one shape. The keys that the user has named come first, then the dialect's, and
+ * then the common names. A plan depends on nothing but the shape, so reusing one cannot change a result.
+ */
+export class Plan {
+  readonly shape: number
+  readonly #dialect: Dialect
+  readonly #steps: Step[] = []
+  readonly #common: (Step & CommonName)[] = []
+  /** Whether the sender may be any logger. A reader with one dialect knows its sender, and guesses nothing. */
+  readonly #isOpen: boolean
+  /** The first key that should hold the time, and the level. */
+  readonly #expected: { time?: string; level?: string } = {}
+
+  constructor({ keys, isJson, length, shape }: JsonMembers, dialects: readonly Dialect[], named: FieldKeys) {
+    const names = keys.slice(0, length)
+    const present = new Set(names)
+    for (let at = 0; at < length; at++) if (isJson[at]) present.add(`${names[at]}:json`)
+    const dialect = dialects.find((each) => hasSignature(each, present)) ?? (dialects.at(-1) as Dialect)
+    this.shape = shape
+    this.#dialect = dialect
+    this.#isOpen = dialects.length > 1
+    const nameOf = (key: string) => dialect.rename?.(key) ?? key
+
+    for (const part of KEYED_PARTS) {
+      const key = named[part]
+      if (key === undefined || !present.has(key)) continue
+      // A logger writes its message after an application's field of the same name, and its other parts before.
+      const at = part === 'message' ? names.lastIndexOf(key) : names.indexOf(key)
+      this.#steps.push({ at, name: nameOf(key), role: namedRole(part, key) })
+      this.#expect(part, key)
+    }
+    const namedAt = this.#steps.map(({ at }) => at)
+    for (const [at, key] of names.entries()) {
+      if (namedAt.includes(at)) continue
+      const name = nameOf(key)
+      const role = dialect.roles.get(key) ?? (dialect.nestsKeys && isJson[at] ? asDottedKeys(name) : undefined)
+      this.#steps.push({ at, name, role })
+      const common = this.#isOpen ? COMMON_NAMES.get(key) : undefined
+      if (common && (!dialect.isComplete || ESSENTIAL.includes(common.part))) this.#common.push({ at, name, ...common })
+      this.#expect(common?.part ?? role?.part, key)
+    }
+    this.#common.sort((one, other) => one.rank - other.rank)
+  }
+
+  /** Reads the object `text`, whose values begin at index `first`. */
+  draft(
+    text: string,
+    values: readonly string[],
+    first: number,
+    isJson: readonly boolean[],
+    limits: StreamLimits,
+    warn: Draft['warn'],
+  ): Draft {
+    const draft = new Draft(limits, warn)
+    const steps = this.#steps
+    for (let index = 0; index < steps.length; index++) {
+      const { at, name, role } = steps[index] as Step
+      const value = values[first + at] as string
+      const json = isJson[at] as boolean
+      if (!role?.(draft, value, json)) draft.keep(name, value, json)
+    }
+    this.#dialect.finish?.(draft)
+    const hasEssentials = draft.message !== undefined && draft.timestamp !== undefined && draft.level !== undefined
+    if (!this.#isOpen || (hasEssentials && this.#dialect.isComplete)) return draft
+
+    for (const { at, name, role } of this.#common) {
+      const value = values[first + at] as string
+      // Of a key that comes twice, the MDC holds the later value, which must stay.
+      if (role(draft, value, isJson[at] as boolean) && (draft.field(name) ?? 'null') === value) draft.take(name)
+    }
+    if (!this.#dialect.isComplete) draft.threadName ??= 'main'
+    this.#reportGaps(draft, text)
+    return draft
+  }
+
+  #expect(part: KeyedPart | undefined, key: string): void {
+    if (part === 'time' || part === 'level') this.#expected[part] ??= key
+  }
+
+  #reportGaps(draft: Draft, text: string): void {
+    const { time, level } = this.#expected
+    if (time !== undefined && draft.timestamp === undefined)
+      draft.warn?.(
+        `"${time}" holds no time that can be read, so the event gets the time of its arrival; ${fix('time')}`,
+      )
+    if (level !== undefined && draft.level === undefined)
+      draft.warn?.(`"${level}" holds no known level, so the event is INFO; ${fix('level')}`)
+    if (draft.message !== undefined) return
+    draft.message = text.trim()
+    draft.warn?.(`an object has no known key for its message, so its JSON is the message; ${fix('message')}`)
+  }
+}
+
+const fix = (part: KeyedPart): string => `name the right key with <${part}Key> or --${part}-key`
