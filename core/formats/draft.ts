@@ -45,6 +45,8 @@ export class Draft {
   arguments: readonly (string | null)[] | undefined = undefined
   callerData: readonly StackFrame[] | undefined = undefined
   throwable: Throwable | undefined = undefined
+  /** Whether the message is a line that a log collector has wrapped. */
+  isWrapper = false
   readonly warn: EventDefaults['warn']
   #mdc: Map<string, string | null> | undefined = undefined
   #jsonKeys: Set<string> | undefined = undefined

@@ -1,10 +1,10 @@
 // The names that loggers commonly give to the parts of an event. They serve every logger that has no dialect, and fill
 // in what a dialect leaves open. A name counts only if its value has the right shape, and an earlier name wins.
-import type { Draft } from '../draft.js'
 import { pinoLevelReader, SEVERITIES } from '../levels.js'
 import { asNodeError } from './dialects/pino.js'
 import type { KeyedPart } from './keys.js'
 import {
+  asErrorText,
   asException,
   asLevel,
   asLikelyTime,
@@ -15,7 +15,6 @@ import {
   guessed,
   type Role,
 } from './roles.js'
-import { parseTrace, withHeadline } from './trace-text.js'
 
 const pinoLevelOf = pinoLevelReader()
 
@@ -30,13 +29,6 @@ const asLevelNumber: Role = (draft, value) => {
 const asAnyLevel: Role = (draft, value, isJson) => asLevel(draft, value, isJson) || asLevelNumber(draft, value, isJson)
 
 const asText: Role = (draft, value, isJson) => !isJson && asMessage(draft, value, isJson)
-
-/** Go's loggers write an error's text under one key, and the stack, which has no headline, under another. */
-const asErrorText: Role = (draft: Draft, value, isJson) => {
-  if (isJson || value === '') return false
-  draft.throwable = draft.throwable ? withHeadline(draft.throwable, value) : parseTrace(value)
-  return true
-}
 
 /** An object under this key is an error as Node.js has it, with properties of its own, or some other exception. */
 const asError = (key: string): Role => {

@@ -7,8 +7,9 @@ import { LOGSTASH } from './dialects/logstash.js'
 import { pinoDialect } from './dialects/pino.js'
 import { SERILOG, SERILOG_COMPACT } from './dialects/serilog.js'
 import type { FieldKeys } from './keys.js'
-import { parseJson } from './members.js'
+import { membersIn, parseJson } from './members.js'
 import {
+  asErrorText,
   asException,
   asLevel,
   asLogger,
@@ -50,6 +51,15 @@ const either =
   (draft, value, isJson) =>
     first(draft, value, isJson) || second(draft, value, isJson)
 
+/** Pino's `name` is the logger's, or an application's field that looks the same. So it stays a field too. */
+function anyPino({ message, error, logger }: FieldKeys): Dialect {
+  const pino = pinoDialect({ messageKey: message, errorKey: error })
+  const roles = new Map(pino.roles)
+  if (logger !== undefined) roles.delete('name')
+  else if (message !== 'name') roles.set('name', guessed(roles.get('name') as Role))
+  return { ...pino, roles }
+}
+
 const DOTNET = row(['LogLevel Category'], { Category: asLogger, Exception: asTrace, State: asMdc }, (draft) => {
   // The state of a message repeats its text.
   draft.message ??= draft.take('Message')
@@ -84,17 +94,24 @@ const LOGURU = row(
   },
 )
 
+const asPhpException: Role = (draft, value, isJson) => {
+  if (!asException(draft, value, isJson)) return false
+  const code = membersIn(value)?.find(([key]) => key === 'code')
+  if (code && code[1] !== '0') draft.keep('exception.code', code[1], code[2])
+  return true
+}
+
 const MONOLOG = row(['level_name channel'], {
   level_name: asLevel,
   level: restated(/^\d+$/),
   channel: asLogger,
-  context: either(asNothing, asMembers({ exception: asException })),
+  context: either(asNothing, asMembers({ exception: asPhpException })),
   extra: either(asNothing, asMdc),
 })
 
 /** Log4j 2's `GcpLayout.json`. Its message ends with the stack trace. */
 const GCP = row(
-  ['severity logging.googleapis.com/insertId', 'severity _logger'],
+  ['severity timestampSeconds', 'severity _logger'],
   {
     _logger: asLogger,
     _thread: asThread,
@@ -121,17 +138,20 @@ const STRUCTLOG = row(['event level', 'event timestamp'], {}, (draft) => {
   // Other loggers have a message, and an application's field named `event` beside it.
   if (!['message', 'msg'].some((key) => draft.field(key) !== undefined)) draft.message ??= draft.take('event')
 })
-const TRACING = row(['level fields:json target'], { fields: asMembers({ message: asMessage }), target: asLogger })
+const TRACING = row(['level fields:json target'], {
+  fields: asMembers({ message: asMessage, error: guessed(asErrorText) }),
+  target: asLogger,
+})
 const FLAT_TRACING = row(['timestamp level message target'], { target: guessed(asLogger) })
 const WINSTON_LOGSTASH = row(['@fields:json'], { '@fields': asMembers({ level: asLevel, stack: asTrace }) })
-const DOCKER = row(['log stream time'], { log: asLine })
-const FLUENT_BIT = row(['date log'], { date: asTime, log: asLine })
+const DOCKER = { ...row(['log stream time'], { log: asLine }), wrapsLines: true }
+const FLUENT_BIT = { ...row(['date log'], { date: asTime, log: asLine }), wrapsLines: true }
 const ANY_OTHER = row([], {})
 
 /** A line is read in the first dialect that has one of its signatures, or else in the last. */
-export const dialects = ({ message, error, logger }: FieldKeys = {}): Dialect[] => [
+export const dialects = (keys: FieldKeys = {}): Dialect[] => [
   LOGSTASH,
-  pinoDialect({ messageKey: message, errorKey: error }, logger),
+  anyPino(keys),
   { ...ECS, nestsKeys: true },
   GELF,
   QUARKUS,

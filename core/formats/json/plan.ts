@@ -1,9 +1,10 @@
 import { Draft } from '../draft.js'
+import { levelOfLabel } from '../levels.js'
 import type { StreamLimits } from '../limits.js'
 import { COMMON_NAMES, type CommonName, namedRole } from './common-names.js'
 import { type FieldKeys, KEYED_PARTS, type KeyedPart } from './keys.js'
 import type { JsonMembers } from './members.js'
-import { asDottedKeys, type Dialect, type Role } from './roles.js'
+import { asDottedKeys, asLikelyTime, type Dialect, type Role } from './roles.js'
 
 /** How one member is read. If it has no role, or the role declines it, it goes to the MDC under `name`. */
 interface Step {
@@ -14,6 +15,9 @@ interface Step {
 
 /** The parts that a complete dialect takes from the common names too, if its own keys do not give them. */
 const ESSENTIAL: readonly KeyedPart[] = ['time', 'level', 'message']
+
+const hasEssentials = (draft: Draft): boolean =>
+  draft.message !== undefined && draft.timestamp !== undefined && draft.level !== undefined
 
 /** Each dialect's signatures, split into their keys. */
 const splitSignatures = new WeakMap<Dialect, readonly string[][]>()
@@ -90,8 +94,7 @@ export class Plan {
       if (!role?.(draft, value, json)) draft.keep(name, value, json)
     }
     this.#dialect.finish?.(draft)
-    const hasEssentials = draft.message !== undefined && draft.timestamp !== undefined && draft.level !== undefined
-    if (!this.#isOpen || (hasEssentials && this.#dialect.isComplete)) return draft
+    if (!this.#isOpen || (hasEssentials(draft) && this.#dialect.isComplete)) return draft
 
     for (const { at, name, role } of this.#common) {
       const value = values[first + at] as string
@@ -99,7 +102,8 @@ export class Plan {
       if (role(draft, value, isJson[at] as boolean) && (draft.field(name) ?? 'null') === value) draft.take(name)
     }
     if (!this.#dialect.isComplete) draft.threadName ??= 'main'
-    this.#reportGaps(draft, text)
+    draft.isWrapper = this.#dialect.wrapsLines === true
+    if (!hasEssentials(draft)) this.#reportGaps(draft, text, values.slice(first, first + steps.length))
     return draft
   }
 
@@ -107,18 +111,27 @@ export class Plan {
     if (part === 'time' || part === 'level') this.#expected[part] ??= key
   }
 
-  #reportGaps(draft: Draft, text: string): void {
+  /** Says what got its default although the object seems to have it. An object with no level or time is no fault. */
+  #reportGaps(draft: Draft, text: string, values: readonly string[]): void {
+    const warn = (part: KeyedPart, what: string) =>
+      draft.warn?.(`${what}; name the right key with <${part}Key> or --${part}-key`)
     const { time, level } = this.#expected
-    if (time !== undefined && draft.timestamp === undefined)
-      draft.warn?.(
-        `"${time}" holds no time that can be read, so the event gets the time of its arrival; ${fix('time')}`,
+    const others = values.filter((value) => value !== draft.message)
+    if (draft.timestamp === undefined && (time || others.some((value) => asLikelyTime(new Draft(), value, false))))
+      warn(
+        'time',
+        `${time ? `"${time}" holds no time that can be read` : 'a time is under an unknown key'}, so the event gets the time of its arrival`,
       )
-    if (level !== undefined && draft.level === undefined)
-      draft.warn?.(`"${level}" holds no known level, so the event is INFO; ${fix('level')}`)
+    if (draft.level === undefined && (level || others.some(isAboveInfo)))
+      warn(
+        'level',
+        `${level ? `"${level}" holds no known level` : 'a level is under an unknown key'}, so the event is INFO`,
+      )
     if (draft.message !== undefined) return
     draft.message = text.trim()
-    draft.warn?.(`an object has no known key for its message, so its JSON is the message; ${fix('message')}`)
+    warn('message', 'an object has no known key for its message, so its JSON is the message')
   }
 }
 
-const fix = (part: KeyedPart): string => `name the right key with <${part}Key> or --${part}-key`
+const isAboveInfo = (value: string): boolean =>
+  value.length < 20 && ['WARN', 'ERROR', 'FATAL'].includes(levelOfLabel(value) ?? '')

@@ -39,10 +39,27 @@ export class JsonReader {
 
   /** Undefined if the text is no JSON object. Throws `E_LIMIT` for one that is too deep or too long. */
   read(text: string, origin: EventDefaults, limits: StreamLimits): LogEvent | undefined {
+    const draft = this.#readObject(text, origin, limits)
+    return (draft?.isWrapper ? this.#unwrap(draft, origin, limits) : draft)?.toEvent(origin)
+  }
+
+  /** If the wrapped line is an object, that is the event. The wrapper adds its fields, and what the line lacks. */
+  #unwrap(wrapper: Draft, origin: EventDefaults, limits: StreamLimits): Draft {
+    const inner = wrapper.message?.startsWith('{') && this.#readObject(wrapper.message, origin, limits)
+    if (!inner) return wrapper
+    if (inner.timestamp === undefined) [inner.timestamp, inner.nanoseconds] = [wrapper.timestamp, wrapper.nanoseconds]
+    inner.level ??= wrapper.level
+    inner.loggerName ??= wrapper.loggerName
+    inner.throwable ??= wrapper.throwable
+    for (const [key, value] of wrapper.toEvent(origin).mdc)
+      if (inner.field(key) === undefined) inner.keep(key, value ?? 'null', wrapper.isJson(key))
+    return inner
+  }
+
+  #readObject(text: string, origin: EventDefaults, limits: StreamLimits): Draft | undefined {
     const draft = this.#readStrictly(text, origin, limits)
-    if (draft) return draft.toEvent(origin)
-    const quoted = quoteNonFinite(text)
-    return quoted === text ? undefined : this.#readStrictly(quoted, origin, limits)?.toEvent(origin)
+    const quoted = draft ? text : quoteNonFinite(text)
+    return quoted === text ? draft : this.#readStrictly(quoted, origin, limits)
   }
 
   #readStrictly(text: string, { warn }: EventDefaults, limits: StreamLimits): Draft | undefined {

@@ -7,7 +7,7 @@ import { levelOfLabel, SEVERITIES } from '../levels.js'
 import type { Weigher } from '../weight.js'
 import { membersIn, parseJson } from './members.js'
 import { throwableOfData } from './trace-data.js'
-import { joinTrace, parseTrace } from './trace-text.js'
+import { joinTrace, parseTrace, withHeadline } from './trace-text.js'
 
 /**
  * Stores a value in its event property, and returns whether it could. If the value is unusable or the property is
@@ -26,6 +26,8 @@ export interface Dialect {
   readonly isComplete?: boolean
   /** Whether an object with no role stands for dotted keys. */
   readonly nestsKeys?: boolean
+  /** Whether the message is a line of some program's output, which may be a JSON event itself. */
+  readonly wrapsLines?: boolean
   readonly roles: ReadonlyMap<string, Role>
   /** The name in the MDC of a field that has no role. */
   rename?(key: string): string
@@ -115,12 +117,19 @@ export const asTrace: Role = (draft, value, isJson) => {
   return text !== ''
 }
 
-/** For a stack trace, or an exception as an object. */
+/** Go's and Rust's loggers write an error's text under one key. Its stack, under another, has no headline. */
+export const asErrorText: Role = (draft, value, isJson) => {
+  if (isJson || value === '') return false
+  draft.throwable = draft.throwable ? withHeadline(draft.throwable, value) : parseTrace(value)
+  return true
+}
+
+/** For a stack trace, or an exception as an object. An object with no frames may be anything, and stays a field too. */
 export const asException: Role = (draft, value, isJson) => {
   if (asTrace(draft, value, isJson)) return true
   if (!isJson || draft.throwable) return false
   draft.throwable = throwableOfData(parseJson(value), draft.weigher)
-  return draft.throwable !== undefined
+  return draft.throwable !== undefined && draft.throwable.frames.length > 0
 }
 
 /** For a value that is read as a whole. `read` gives undefined for one that is not of its kind. */

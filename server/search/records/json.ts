@@ -113,7 +113,17 @@ export const anyJsonLayout = (): RecordLayout => ({
     ...PRINTED_VERBATIM,
     spellsLevels: false,
     nestsKeys: true,
-    fragmentMarkers: [...FRAGMENT_MARKERS, '"stack":', '"thrown":', '":{'],
+    fragmentMarkers: [
+      ...FRAGMENT_MARKERS,
+      '"stack":',
+      '"thrown":',
+      '":{',
+      '":[',
+      '"@mt":',
+      '"MessageTemplate":',
+      '"log":"{',
+      '"stacktrace":',
+    ],
   },
 })
 

@@ -44,7 +44,7 @@ function markersOf(marker: unknown): Marker[] {
 
 /** Log4j 2's `JsonLayout`. */
 export const LOG4J: Dialect = {
-  signatures: ['loggerFqcn', 'loggerName instant', 'loggerName timeMillis'],
+  signatures: ['loggerFqcn', 'loggerName instant', 'loggerName timeMillis', 'loggerName thrown:json'],
   isComplete: true,
   roles: rolesOf({
     instant: asInstant,

@@ -64,7 +64,7 @@ function findNestedError(draft: Draft, errorKey: string): void {
  * Pino writes its own `level` and `time` first, so a later one is the application's, and stays a field. It writes the
  * message last, and a child logger's `name` after its parent's, so of those the last one counts.
  */
-export function pinoDialect({ levels, messageKey = 'msg', errorKey = 'err' }: PinoConfig, nameKey = 'name'): Dialect {
+export function pinoDialect({ levels, messageKey = 'msg', errorKey = 'err' }: PinoConfig): Dialect {
   const levelOf = pinoLevelReader(levels?.values)
   const roles = rolesOf({
     level(draft, value, isJson) {
@@ -75,7 +75,7 @@ export function pinoDialect({ levels, messageKey = 'msg', errorKey = 'err' }: Pi
       return draft.level !== undefined
     },
     time: asLikelyTime,
-    [nameKey](draft, value, isJson) {
+    name(draft, value, isJson) {
       if (isJson || value === '') return false
       draft.loggerName = value
       return true
@@ -92,7 +92,7 @@ export function pinoDialect({ levels, messageKey = 'msg', errorKey = 'err' }: Pi
     isComplete: true,
     roles,
     finish(draft) {
-      draft.threadName = 'main'
+      draft.threadName ??= 'main'
       if (!draft.throwable) findNestedError(draft, errorKey)
     },
   }

@@ -169,7 +169,7 @@ const DIALECTS = {
       markers: ['FATAL'],
       caller: [],
       thrown: ['RangeError', 'boom', 'RangeError: boom\n\tat A.f(/a.js:3)\n'],
-      fields: { pid: 7, 'err.code': 7, message: 'mine' },
+      fields: { pid: 7, name: 'shop', 'err.code': 7, message: 'mine' },
     },
   ],
   winston: [
