@@ -21,7 +21,7 @@ t.test("pino's lines and plain ones become events", async (t) => {
   const flags = ['--logger', 'stdin', '--context-name', 'shop', '--message-key', 'text']
   t.strictSame(await tlslogd(command(daemon.port, ...flags), { input }), { code: 0, stdout: '', stderr: '' })
   t.strictSame(daemon.lines(), [
-    'shop WARN cart [user=ann] größe',
+    'shop WARN cart [name=cart, user=ann] größe',
     'shop INFO stdin [] plain {}',
     'shop INFO stdin [] unended',
   ])

@@ -101,3 +101,14 @@ t.test("behind a proxy, JSON gets the client's address", async (t) => {
   t.strictSame(await until(() => daemon.lines()[0]), '192.0.2.7 proxied')
   await daemon.stop()
 })
+
+t.test('serve and replay read the keys that they are told', async (t) => {
+  const flags = ['--level-key', 'sev', '--message-key', 'what']
+  const input = '{"sev":"error","what":"jam"}\n'
+  const daemon = await startDaemon({ pki, args: flags, pattern: '%level %msg%n' })
+  await (await daemon.connect()).end(input).ended
+  await daemon.stop()
+  t.strictSame(daemon.lines(), ['ERROR jam'])
+  const replayed = await tlslogd(['replay', '--pattern', '%level %msg%n', ...flags, '-'], { input })
+  t.strictSame(replayed, { code: 0, stdout: 'ERROR jam\n', stderr: '' })
+})
