@@ -152,7 +152,9 @@ const ANY_OTHER = row([], {})
 export const dialects = (keys: FieldKeys = {}): Dialect[] => [
   LOGSTASH,
   anyPino(keys),
-  { ...ECS, nestsKeys: true },
+  // A logger that nests the schema's keys, as Spring Boot does, nests the MDC's dotted keys too.
+  { ...ECS, signatures: ['@timestamp ecs:json'], nestsKeys: true },
+  ECS,
   GELF,
   QUARKUS,
   LOG4J,

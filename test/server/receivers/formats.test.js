@@ -86,6 +86,19 @@ t.test('a reload that narrows <formats> shuts out open connections and new ones,
   t.match(daemon.stderr, 'it sends JSON; add json to <formats> if that is wanted [E_NOT_ALLOWED]')
 })
 
+t.test('a reload gives a named key to an open connection', async (t) => {
+  const daemon = await startDaemon({ pki })
+  const [socket, line] = [await daemon.connect(), '{"what":"jam"}']
+  socket.write(`${line}\n`)
+  await daemon.written(1)
+  daemon.configure({ receiver: '<messageKey>what</messageKey>' })
+  await daemon.reload()
+  await socket.end(`${line}\n`).ended
+  await daemon.stop()
+  t.strictSame(daemon.lines(), [line, 'jam'])
+  t.match(daemon.stderr, 'name the right key with <messageKey>')
+})
+
 t.test('a wrong or empty list of formats stops the start', async (t) => {
   const cwd = scratch({ 'server.xml': serverXml({ receiver: '<formats/>' }) })
   t.match(await tlslogd(['check', '-c', 'server.xml'], { cwd }), { code: 78, stderr: /<formats> is empty/ })

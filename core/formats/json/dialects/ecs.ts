@@ -37,7 +37,7 @@ function takeOrigin(draft: Draft): void {
 
 /** The Elastic Common Schema: Log4j 2's default template, and Spring Boot's `ecs` format. */
 export const ECS: Dialect = {
-  signatures: ['ecs.version', 'log.level', '@timestamp ecs:json', '@timestamp log:json'],
+  signatures: ['ecs.version', 'log.level', '@timestamp log:json'],
   isComplete: true,
   roles,
   finish(draft) {
