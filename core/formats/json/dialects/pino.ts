@@ -88,7 +88,13 @@ export function pinoDialect({ levels, messageKey = 'msg', errorKey = 'err' }: Pi
     return true
   })
   return {
-    signatures: ['level:json time', `level:json ${messageKey}`, `level:json ${errorKey}`, 'level:json pid hostname', 'level time pid hostname'],
+    signatures: [
+      'level:json time',
+      `level:json ${messageKey}`,
+      `level:json ${errorKey}`,
+      'level:json pid hostname',
+      'level time pid hostname',
+    ],
     isComplete: true,
     roles,
     finish(draft) {
