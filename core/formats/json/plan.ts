@@ -13,6 +13,13 @@ interface Step {
   readonly role: Role | undefined
 }
 
+interface CommonStep extends CommonName {
+  readonly at: number
+  readonly name: string
+  /** The index of the previous member with the same key, if the key comes twice. */
+  readonly twin: number | undefined
+}
+
 /** The parts that a complete dialect takes from the common names too, if its own keys do not give them. */
 const ESSENTIAL: readonly KeyedPart[] = ['time', 'level', 'message']
 
@@ -39,7 +46,7 @@ export class Plan {
   readonly shape: number
   readonly #dialect: Dialect
   readonly #steps: Step[] = []
-  readonly #common: (Step & CommonName)[] = []
+  readonly #common: CommonStep[] = []
   /** Whether the sender may be any logger. A reader with one dialect knows its sender, and guesses nothing. */
   readonly #isOpen: boolean
   /** The first key that should hold the time, and the level. */
@@ -70,7 +77,8 @@ export class Plan {
       const role = dialect.roles.get(key) ?? (dialect.nestsKeys && isJson[at] ? asDottedKeys(name) : undefined)
       this.#steps.push({ at, name, role })
       const common = this.#isOpen ? COMMON_NAMES.get(key) : undefined
-      if (common && (!dialect.isComplete || ESSENTIAL.includes(common.part))) this.#common.push({ at, name, ...common })
+      if (common && (!dialect.isComplete || ESSENTIAL.includes(common.part)))
+        this.#common.push({ at, name, twin: this.#common.findLast((step) => step.name === name)?.at, ...common })
       this.#expect(common?.part ?? role?.part, key)
     }
     this.#common.sort((one, other) => one.rank - other.rank)
@@ -96,10 +104,12 @@ export class Plan {
     this.#dialect.finish?.(draft)
     if (!this.#isOpen || (hasEssentials(draft) && this.#dialect.isComplete)) return draft
 
-    for (const { at, name, role } of this.#common) {
+    for (const { at, name, role, twin } of this.#common) {
       const value = values[first + at] as string
-      // Of a key that comes twice, the MDC holds the later value, which must stay.
-      if (role(draft, value, isJson[at] as boolean) && (draft.field(name) ?? 'null') === value) draft.take(name)
+      if (!role(draft, value, isJson[at] as boolean) || (draft.field(name) ?? 'null') !== value) continue
+      // Of a key that comes twice, the value that was not used stays in the MDC.
+      if (twin === undefined) draft.take(name)
+      else draft.keep(name, values[first + twin] as string, isJson[twin])
     }
     if (!this.#dialect.isComplete) draft.threadName ??= 'main'
     draft.isWrapper = this.#dialect.wrapsLines === true
