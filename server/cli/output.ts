@@ -6,6 +6,7 @@ import { eventJson } from '../../core/event/json.js'
 import type { StatusLog } from '../../core/status.js'
 import { escapeControls } from '../../core/text/escape.js'
 import { EMPTY_SCOPE, patternLayout } from '../layouts/pattern/compile.js'
+import { withTraceOffMargin } from '../layouts/terminal.js'
 
 export const OUTPUT_CHUNK = 64 * 1024
 
@@ -19,7 +20,7 @@ export function chosenFormat(
   if (pattern === undefined) return undefined
   const options = { terminal: isatty(1), warn: log.reporter('--pattern').warn }
   const layout = patternLayout(pattern, { ...EMPTY_SCOPE, systemProperties }, options)
-  return (event) => layout.format(event)
+  return (event) => layout.format(withTraceOffMargin(event))
 }
 
 /** Writes to standard output and waits. If the reader closes the pipe, as `head` does, the process exits quietly. */

@@ -6,7 +6,7 @@ import { TlslogdError } from '../../core/errors.js'
 import { formattedMessage, type LogEvent } from '../../core/event/event.js'
 import type { Query } from '../../core/event/query.js'
 import type { StatusLog } from '../../core/status.js'
-import { escapeControls, escapeForTerminal, escapeRegExp } from '../../core/text/escape.js'
+import { escapeControls, escapeForTerminal, escapeRegExp, replaceEach } from '../../core/text/escape.js'
 import { formatSize } from '../../core/text/quantities.js'
 import { compileDate } from '../../core/time/date/format.js'
 import { LEVEL_STYLES, painter } from '../admin/terminal.js'
@@ -175,12 +175,13 @@ function highlighter(wanted: readonly string[]): (text: string) => string {
   return sources.length === 0 ? (text) => text : (text) => text.replace(pattern, `${REVERSE}$&${NOT_REVERSE}`)
 }
 
-/** The default output. On a terminal it escapes controls and indents further lines, so no text can pose as an event. */
+/** The default output. It indents further lines, so no text can pose as an event, and escapes controls on a terminal. */
 function defaultFormat({ texts, fields }: Query, terminal: boolean, colour: boolean): (event: LogEvent) => string {
   const date = compileDate('yyyy-MM-dd HH:mm:ss.SSS')
   const paint = painter(colour)
   const highlight = highlighter(colour ? [...texts, ...fields.map((entry) => entry.join('='))] : [])
-  const lines = (all: string) => (terminal ? highlight(escapeForTerminal(all)).replace(/\r?\n/g, '\n    ') : all)
+  const lines = (all: string) =>
+    replaceEach(terminal ? highlight(escapeForTerminal(all)) : all, /\r\n?|\n/g, () => '\n    ')
   return (event) => {
     const { level, peer, threadName, throwable } = event
     const sender = peer && (peer.cn || peer.address || peer.san[0] || peer.subject)

@@ -1,5 +1,5 @@
 import type { LogEvent, Marker, Peer, StackFrame, StringMap, Throwable } from '../../core/event/event.js'
-import { escapeForTerminal, escaper } from '../../core/text/escape.js'
+import { escapeForTerminal, escaper, replaceEach } from '../../core/text/escape.js'
 import type { Layout } from './layout.js'
 
 /** Escapes all the output of a layout that prints no colours itself. JSON keeps its meaning under these escapes. */
@@ -33,6 +33,17 @@ export const escapedEvent = (event: LogEvent): LogEvent => ({
   throwable: event.throwable && throwable(event.throwable),
   peer: event.peer && peer(event.peer),
 })
+
+/** The first character of a line at the margin, unless the line names an exception as Java and V8 do. */
+const STRAY_LINE_START = /^(?!Caused by: |[\w$.]{0,999}(?:Exception|Error|Throwable)\b)\S/gm
+
+/** A trace that came as text may hold any line. Indents the lines that could be taken for the start of an event. */
+export function withTraceOffMargin(event: LogEvent): LogEvent {
+  const { throwable } = event
+  if (throwable?.text === undefined) return event
+  const text = replaceEach(throwable.text, STRAY_LINE_START, (first) => `\t${first}`)
+  return text === throwable.text ? event : { ...event, throwable: { ...throwable, text } }
+}
 
 // A width could cut CR LF in two, and a lone CR lets what follows overwrite the line.
 const withoutCr = escaper(/\r\n/, () => '\n')

@@ -1,14 +1,15 @@
 import { formattedMessage, type LogEvent } from '../../core/event/event.js'
-import { matcherOf, type QueryMatcher, verifiedName } from '../../core/event/query.js'
+import { foldCase, matcherOf, type QueryMatcher, verifiedName } from '../../core/event/query.js'
 import { plainEvent } from '../../core/formats/draft.js'
 import { membersIn } from '../../core/formats/json/members.js'
 import { LF } from '../../core/formats/records.js'
 import { escapeControls } from '../../core/text/escape.js'
+import { pluralize } from '../../core/text/quantities.js'
 import { MAX_KEY_PARTS } from '../layouts/layout.js'
 import { abbreviator } from '../layouts/pattern/abbreviator.js'
 import { stackTrace } from '../layouts/pattern/stack-trace.js'
 import { hasTimeRange, type SearchQuery } from './query.js'
-import { emptyTimeRange, extendRange, type RecordLayout, type TimeRange } from './records/layout.js'
+import { emptyTimeRange, extendRange, type Flaw, type RecordLayout, type TimeRange } from './records/layout.js'
 import { PATTERN_HEADER } from './records/pattern.js'
 import { type BytePrefilter, prefilterFor } from './records/prefilter.js'
 import { RecordBoundaries, type RecordSink } from './records/splitter.js'
@@ -25,14 +26,24 @@ export interface ScanOptions {
   found(event: LogEvent): void
 }
 
+/** Each text follows a count of lines, as in "app.log has 2 lines of another layout". */
+const FLAW_TEXTS: Readonly<Record<Flaw, string>> = {
+  layout: 'of another layout, read as plain text',
+  cut: 'cut short, read up to the cut',
+  time: "with an unreadable date, read with the file's time",
+  level: 'with an unknown level, read as INFO with a field named level',
+  field: 'with a malformed field, whose value is read as text',
+}
+
 /** Finds the records of one file that match a query. */
 export class RecordScanner implements RecordSink {
-  /** How many records or lines did not fit the layout. They are searched as plain text. */
-  unparsed = 0
   readonly #options: ScanOptions
   readonly #boundaries: RecordBoundaries
   readonly #prefilter: BytePrefilter | undefined
   readonly #matchers: QueryMatcher[]
+  readonly #flaws = new Map<Flaw, number>()
+  /** A key of this length is longer than any that the query can match, even where case folding shortens it. */
+  readonly #keyLimit: number
   #range: TimeRange | undefined = emptyTimeRange()
 
   constructor(options: ScanOptions) {
@@ -41,6 +52,7 @@ export class RecordScanner implements RecordSink {
     this.#boundaries = new RecordBoundaries(layout.begins)
     this.#prefilter = prefilterFor(query, layout.printing, sifted?.texts ?? [])
     this.#matchers = variantsOf(query, layout).map(matcherOf)
+    this.#keyLimit = 1 + Math.max(2 * foldCase(query.texts.join('')).length, ...query.fields.map(([key]) => key.length))
   }
 
   records(bytes: Buffer): void {
@@ -69,6 +81,15 @@ export class RecordScanner implements RecordSink {
     return range
   }
 
+  /** Describes what could not be read exactly so far, in phrases such as "2 lines of another layout". */
+  flaws(): string[] {
+    return Array.from(this.#flaws, ([flaw, count]) => `${pluralize(count, 'line')} ${FLAW_TEXTS[flaw]}`)
+  }
+
+  readonly #onFlaw = (flaw: Flaw): void => {
+    this.#flaws.set(flaw, (this.#flaws.get(flaw) ?? 0) + 1)
+  }
+
   /** Whether all these records are outside the query's time range. Also adds their times to `#range`. */
   #isOutOfRange(bytes: Buffer): boolean {
     const { layout, query, mtime, cutoff } = this.#options
@@ -84,10 +105,10 @@ export class RecordScanner implements RecordSink {
 
   #scanRecord(record: string): void {
     const { layout, query, sifted, mtime, found } = this.#options
-    let event = layout.read(record, mtime)
+    let event = layout.read(record, mtime, this.#onFlaw)
     if (!event) {
       if (record.trim() === '') return
-      this.unparsed++
+      this.#onFlaw('layout')
       event = plainEvent(record.trimEnd(), { peer: null, timestamp: mtime })
     }
     if (this.#range) extendRange(this.#range, event.timestamp)
@@ -107,21 +128,24 @@ export class RecordScanner implements RecordSink {
       trace: throwable && texts.length > 0 ? stackTrace(throwable, {}) : '',
       mdc: Array.from(event.mdc, ([key, value]) => [key, String(value)] as const),
     }
-    if (this.#options.layout.printing.nestsKeys) content.mdc = content.mdc.concat(nestedEntries(event))
+    if (this.#options.layout.printing.nestsKeys) content.mdc = content.mdc.concat(nestedEntries(event, this.#keyLimit))
     return this.#matchers.some((matcher) => matcher.content(content))
   }
 }
 
 /**
  * Flattens the event's JSON fields into dotted keys such as `user.id`. Each level is parsed again, so the depth is
- * limited to `MAX_KEY_PARTS`, which is as deep as the encoders nest a key.
+ * limited to `MAX_KEY_PARTS`, which is as deep as the encoders nest a key. Only the last `keyLimit` characters of an
+ * object's key are repeated for its members, since a client could send a huge key with many members.
  */
-function nestedEntries({ mdc, jsonKeys = new Set() }: LogEvent): [key: string, value: string][] {
-  const within = (path: string, json: string, parts: number): [string, string][] =>
-    (membersIn(json) ?? []).flatMap(([key, value, isJson]) => [
-      [`${path}.${key}`, value],
-      ...(isJson && parts < MAX_KEY_PARTS ? within(`${path}.${key}`, value, parts + 1) : []),
+function nestedEntries({ mdc, jsonKeys = new Set() }: LogEvent, keyLimit: number): [key: string, value: string][] {
+  function within(path: string, json: string, parts: number): [string, string][] {
+    const prefix = `${path.slice(-keyLimit)}.`
+    return (membersIn(json) ?? []).flatMap(([key, value, isJson]) => [
+      [prefix + key, value],
+      ...(isJson && parts < MAX_KEY_PARTS ? within(prefix + key, value, parts + 1) : []),
     ])
+  }
   return [...jsonKeys].flatMap((key) => within(key, String(mdc.get(key)), 2))
 }
 

@@ -6,14 +6,14 @@ import { setFlagsFromString } from 'node:v8'
 import { codeOf, messageOf, TlslogdError } from '../../core/errors.js'
 import { LF } from '../../core/formats/records.js'
 import { collectGarbageEarly } from '../../core/heap.js'
-import { pluralize } from '../../core/text/quantities.js'
+import { formatSize } from '../../core/text/quantities.js'
 import { SIFTED_VALUE, type Storage } from '../routing/storage.js'
 import { LogFileLister, type LogFileSet, storagePerRun } from './files/listing.js'
 import { readDecompressed, transcoder } from './files/read.js'
 import { openSnapshotFile, type SnapshotFile, snapshotOf } from './files/snapshot.js'
 import type { SearchQuery } from './query.js'
 import type { RecordLayout } from './records/layout.js'
-import { RecordSplitter } from './records/splitter.js'
+import { MAX_RECORD_SIZE, RecordSplitter } from './records/splitter.js'
 import { type ResultOptions, SearchResults } from './results.js'
 import { RecordScanner } from './scanner.js'
 import { isRuledOut, type SiftedValue, siftedValueOf } from './sifted.js'
@@ -176,13 +176,14 @@ class Search {
       isWhole = false
       this.#onFileError(file.path, error)
     }
+    const flawsBeforeEnd = scanner.flaws()
     const endsCleanly = isDone() || splitter.end()
     if (isWhole && !endsCleanly)
       this.#options.warn(`${file.path} ends in the middle of a line, which is read as far as it goes`)
-    else if (scanner.unparsed > 0)
-      this.#options.warn(
-        `${file.path} has ${pluralize(scanner.unparsed, 'line')} of another layout, read as plain text`,
-      )
+    // The flaw of a half-written last line needs no second warning.
+    for (const flaw of endsCleanly ? scanner.flaws() : flawsBeforeEnd) this.#options.warn(`${file.path} has ${flaw}`)
+    if (splitter.hasSplitRecord)
+      this.#options.warn(`${file.path} has an event of over ${formatSize(MAX_RECORD_SIZE)}, which is read in parts`)
     const blocks =
       sink instanceof TimeIndexBuilder && isWhole && endsCleanly && !file.isLive ? sink.finish() : undefined
     if (blocks) cache.set(file, blocks)

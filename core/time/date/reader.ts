@@ -43,6 +43,10 @@ const EACH_WEEKDAY = Array.from({ length: 7 }, (_, day) => day * DAY_MS)
 const literal = (text: string): string =>
   text.replace(/[^\w ]/g, (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`)
 
+/** `Date.UTC` is quicker, but takes the years 0 to 99 for 1900 to 1999. */
+const startOfDay = (year: number, month: number, day: number): number =>
+  year < 100 ? new Date(0).setUTCFullYear(year, month, day) : Date.UTC(year, month, day)
+
 function offsetOf(text: string): number {
   const [, sign, hours = 0, minutes = 0] = /([+-])(\d\d?):?(\d\d)?/.exec(text) ?? []
   return (sign === '-' ? -1 : 1) * (Number(hours) * HOUR_MS + Number(minutes) * MINUTE_MS)
@@ -70,7 +74,7 @@ function pieceOf(run: string, locale: string | undefined): Piece {
     // Two-digit years from 69 are in the 1900s, because a clock that was never set shows 1970.
     const inCentury = (text: string) => (Number(text) < 69 ? 2000 : 1900) + Number(text)
     if (count === 2) return { source: '\\d\\d', slot: 'year', value: inCentury }
-    return { source: '[+-]?\\d{4}\\d*?', slot: 'year' }
+    return { source: `[+-]?\\d{${count},${Math.max(count, 4)}}\\d*?`, slot: 'year' }
   }
   const slot = NUMBER_SLOTS[letter]
   if (slot) return { source: `\\d{${count},${letter === 'D' ? 3 : 2}}`, slot }
@@ -115,7 +119,7 @@ export function compileDateReader(pattern: string, { zone, locale }: DateOptions
     const hour = (parts.hour ?? ((parts.halfDayHour ?? 0) % 12) + 12 * (parts.half ?? 0)) % 24
     const clock = hour * HOUR_MS + (parts.minute ?? 0) * MINUTE_MS + (parts.second ?? 0) * 1000 + (parts.millis ?? 0)
     const on = (year: number, month: number, day: number) => {
-      const local = Date.UTC(year, month, day) + clock
+      const local = startOfDay(year, month, day) + clock
       if (offset !== undefined) return local - offset
       const before = local - offsetAt(local - DAY_MS)
       const fitsBefore = before + offsetAt(before) === local
@@ -129,7 +133,7 @@ export function compileDateReader(pattern: string, { zone, locale }: DateOptions
     if (hasDay && parts.year !== undefined) {
       const { year, month = 1, day = parts.dayOfYear ?? 1 } = parts
       // `YYYY` is the year of the week, which is often written for `yyyy` and differs from it around New Year.
-      const fits = (each: number) => Number(weekYear?.(Date.UTC(each, month - 1, day))) === year
+      const fits = (each: number) => Number(weekYear?.(startOfDay(each, month - 1, day))) === year
       return inYear((weekYear && [year, year - 1, year + 1].find(fits)) ?? year)
     }
     const near = new Date(latest + offsetAt(latest))

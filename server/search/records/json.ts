@@ -29,14 +29,35 @@ function* repairs(line: string): Generator<string> {
   if (lastMember > 0) yield* ['}', '}}'].map((closing) => line.slice(0, lastMember) + closing)
 }
 
+/** Parses the `peer` member that the server wrote from the verified certificate. Undefined for any other shape. */
+function parsePeer(json: string): Peer | null | undefined {
+  const peer = parseJson(json)
+  if (peer === null) return null
+  if (!isJsonObject(peer)) return undefined
+  const { address, cn = '', subject = '', san, fingerprint = '' } = peer
+  const isPeer = roles.isTextList([address, cn, subject, fingerprint]) && roles.isTextList(san)
+  return isPeer ? ({ address, cn, subject, san, fingerprint } as Peer) : undefined
+}
+
 function jsonRecordReader(candidates: readonly roles.Dialect[], withPeer: boolean): RecordLayout['read'] {
-  const reader = new JsonReader(withPeer ? candidates.map(withPeerRenamed) : candidates)
-  return (line, mtime) => {
-    const read = (text: string) => reader.read(text, { peer: null, timestamp: mtime }, LIMITS)
+  /** The defaults of the line that is being read. The peer never passes through the MDC, where a client has a say. */
+  const origin: { peer: Peer | null; timestamp: number } = { peer: null, timestamp: 0 }
+  const asPeer: roles.Role = (_draft, value, isJson) => {
+    const peer = isJson ? parsePeer(value) : undefined
+    if (peer !== undefined) origin.peer = peer
+    return peer !== undefined
+  }
+  const withPeerRole = (dialect: roles.Dialect) => ({ ...dialect, roles: new Map(dialect.roles).set('peer', asPeer) })
+  const reader = new JsonReader(withPeer ? candidates.map(withPeerRole) : candidates)
+  return (line, mtime, onFlaw) => {
+    origin.peer = null
+    origin.timestamp = mtime
     try {
-      let event = read(line)
-      if (!event) for (const repaired of repairs(line.trimEnd())) event ??= read(repaired)
-      return event && withPeer ? withVerifiedPeer(event) : event
+      let event = reader.read(line, origin, LIMITS)
+      if (event) return event
+      for (const repaired of repairs(line.trimEnd())) event ??= reader.read(repaired, origin, LIMITS)
+      if (event) onFlaw?.('cut')
+      return event
     } catch {
       // The line is nested more deeply than any event can be.
       return undefined
@@ -44,38 +65,18 @@ function jsonRecordReader(candidates: readonly roles.Dialect[], withPeer: boolea
   }
 }
 
-/** The temporary key of a line's top-level `peer` member, which must not overwrite an MDC key named `peer`. */
-const PEER_MEMBER = '\0peer'
-
-const withPeerRenamed = (dialect: roles.Dialect): roles.Dialect => ({
-  ...dialect,
-  rename: (name) => (name === 'peer' ? PEER_MEMBER : (dialect.rename?.(name) ?? name)),
-})
-
-/** Renames MDC keys in the order of `moves`. A move without a new key deletes the entry. */
-function withKeysMoved(event: LogEvent, moves: readonly (readonly [from: string, to?: string])[]): LogEvent {
+/** Renames MDC keys in the order of `moves`. */
+function withKeysMoved(event: LogEvent, moves: readonly (readonly [from: string, to: string])[]): LogEvent {
   if (moves.length === 0) return event
   const [mdc, jsonKeys] = [new Map(event.mdc), new Set(event.jsonKeys)]
   for (const [from, to] of moves) {
-    if (to !== undefined) {
-      mdc.set(to, mdc.get(from) ?? null)
-      if (jsonKeys.has(from)) jsonKeys.add(to)
-      else jsonKeys.delete(to)
-    }
+    mdc.set(to, mdc.get(from) ?? null)
+    if (jsonKeys.has(from)) jsonKeys.add(to)
+    else jsonKeys.delete(to)
     mdc.delete(from)
     jsonKeys.delete(from)
   }
   return { ...event, mdc, jsonKeys: jsonKeys.size > 0 ? jsonKeys : undefined }
-}
-
-/** Reads the `peer` member that the server wrote from the verified certificate. Any other shape stays a field. */
-function withVerifiedPeer(event: LogEvent): LogEvent {
-  const { mdc, jsonKeys } = event
-  if (!mdc.has(PEER_MEMBER)) return event
-  const peer = jsonKeys?.has(PEER_MEMBER) ? parseJson(mdc.get(PEER_MEMBER) ?? 'null') : undefined
-  const isPeer = peer === null || (isJsonObject(peer) && typeof peer.address === 'string' && roles.isTextList(peer.san))
-  if (!isPeer) return withKeysMoved(event, [[PEER_MEMBER, 'peer']])
-  return { ...withKeysMoved(event, [[PEER_MEMBER]]), peer: peer as Peer | null }
 }
 
 /** `LogstashEncoder` adds this prefix to an MDC key that collides with another member's name. */
@@ -224,8 +225,10 @@ function logstashLayoutOf(shape: LogstashShape): RecordLayout {
     },
   }
   const readLine = jsonRecordReader([dialect], withPeer)
-  const read: RecordLayout['read'] = (line, mtime) => {
-    const event = readLine(line, mtime)
+  const read: RecordLayout['read'] = (line, mtime, onFlaw) => {
+    const event = readLine(line, mtime, onFlaw)
+    // A member whose role cannot read its value stays in the MDC. The encoder prefixes a client's key of that name.
+    if (names.timestamp && event?.timestamp === mtime && event.mdc.has(names.timestamp)) onFlaw?.('time')
     return event && withoutMdcPrefixes(event)
   }
   const member = (setting: string) => (names[setting] ? undefined : `a name for <${setting}> in <fieldNames>`)
@@ -296,8 +299,8 @@ function withEcsKeysRestored(event: LogEvent): LogEvent {
 function ecsLayout(): Omit<RecordLayout, 'advice'> {
   const roles = new Map(ECS.roles).set('@timestamp', asIsoTime)
   const readLine = jsonRecordReader([{ ...ECS, roles }], false)
-  const read: RecordLayout['read'] = (line, mtime) => {
-    const event = readLine(line, mtime)
+  const read: RecordLayout['read'] = (line, mtime, onFlaw) => {
+    const event = readLine(line, mtime, onFlaw)
     return event && withEcsKeysRestored(event)
   }
   return {

@@ -1,4 +1,5 @@
 import type { LogEvent } from '../../../core/event/event.js'
+import type { SentLevel } from '../../../core/formats/levels.js'
 import { LF } from '../../../core/formats/records.js'
 import { MINUTE_MS } from '../../../core/time/units.js'
 import { hasTimeRange, type SearchQuery } from '../query.js'
@@ -19,6 +20,9 @@ export function extendRange(range: TimeRange, from: number, to = from): void {
 /** A part of an event that the files must contain for a query to be answered. */
 export type Need = 'time' | 'level' | 'logger' | 'peer' | 'text' | { readonly field: string }
 
+/** A reason why a record was not read exactly. The scanner counts these, and search warns of them. */
+export type Flaw = 'layout' | 'cut' | 'time' | 'level' | 'field'
+
 /** Parses what a layout or encoder wrote. A record is the text of one event, with all its lines. */
 export interface RecordLayout {
   /** Whether the boundaries of events and values are unambiguous, as in JSON but not in a pattern's output. */
@@ -31,7 +35,7 @@ export interface RecordLayout {
   /** Whether a line begins a record. Undefined where every line is one. */
   readonly begins: ((line: string) => boolean) | undefined
   /** Parses a record, or returns undefined if it does not fit the layout. `mtime` is the file's modification time. */
-  read(record: string, mtime: number): LogEvent | undefined
+  read(record: string, mtime: number, onFlaw?: (flaw: Flaw) => void): LogEvent | undefined
   /** Extends `range` by the records' times without parsing the records. Undefined if the layout cannot. */
   readonly skim: ((records: Buffer, range: TimeRange, mtime: number) => void) | undefined
   readonly printing: PrintedForm
@@ -41,6 +45,8 @@ export interface RecordLayout {
 export interface PrintedForm {
   /** Whether levels are printed by their full names. */
   readonly spellsLevels: boolean
+  /** The level names of other logging libraries that the files may hold too. */
+  readonly foreignLevels?: ReadonlyMap<string, SentLevel>
   readonly shortensLoggers: boolean
   /** Returns a logger's name as the layout abbreviates it. */
   readonly printedLogger?: ((name: string) => string) | undefined

@@ -2,15 +2,17 @@
 import { anonymousPeer, NO_CONTEXT, type Peer } from '../../../core/event/event.js'
 import { LEVELS } from '../../../core/event/level.js'
 import type { Draft } from '../../../core/formats/draft.js'
-import { membersIn } from '../../../core/formats/json/members.js'
+import { type Member, membersIn, parseJson } from '../../../core/formats/json/members.js'
 import { asMarkers } from '../../../core/formats/json/roles.js'
+import type { SentLevel } from '../../../core/formats/levels.js'
 import { escapeRegExp } from '../../../core/text/escape.js'
-import { ISO8601 } from '../../../core/time/date/format.js'
+import { compileDate, ISO8601 } from '../../../core/time/date/format.js'
 import { compileDateReader } from '../../../core/time/date/reader.js'
 import { abbreviator } from '../../layouts/pattern/abbreviator.js'
 import { MARKERS_KEY, MARKERS_KEY_LOOKALIKE } from '../../layouts/pattern/fields-and-indent.js'
 import type { Conversion } from '../../layouts/pattern/parse.js'
 import { parseInteger } from '../../layouts/pattern/word.js'
+import type { Flaw } from './layout.js'
 
 /** An event while its record is being read. */
 export interface PartialEvent {
@@ -19,12 +21,18 @@ export interface PartialEvent {
   readonly mtime: number
   peer: Peer | null
   trace: string | undefined
+  readonly onFlaw: ((flaw: Flaw) => void) | undefined
 }
+
+/** What the `%replace` words around a conversion do to its output. */
+export type Rewrite = (text: string) => string
 
 export interface Capture {
   readonly source: string
   /** A stricter expression for the word's usual output. It is tried before `source`, as it is less ambiguous. */
   readonly usual?: string
+  /** A looser expression, which replaces `source` where a date already tells a record's first line from the others. */
+  readonly besideDate?: string
   printedLogger?(name: string): string
   /** What the output contains: a `Need`, `field KEY`, `fields` for all MDC keys, or a trait like `short loggers`. */
   readonly provides?: readonly string[]
@@ -35,9 +43,14 @@ export interface Capture {
   put?(into: PartialEvent, text: string): void
 }
 
+type CaptureFactory = (word: Conversion, rewrite: Rewrite | undefined) => Capture
+
 export const ANY = '[^\\n]*?'
 export const ANY_LINES = '[^]*?'
 export const SOME_FIELDS = '\\t\\{"[^\\t\\n]*\\}'
+export const EXCEPTION_CLASS = '(?:[\\w$]+\\.)*[\\w$]*(?:Exception|Error|Throwable)[\\w$]*'
+/** How a stack trace begins: with an exception's name, with any qualified class and a colon, or as in Python. */
+export const TRACE_HEAD = `\\s*(?:${EXCEPTION_CLASS}|(?:[\\w$]+\\.)+[A-Z][\\w$]*:|Traceback )`
 const BRACKETED = '\\[[^\\]\\n]*\\] '
 
 const cut = (text: string, { width }: Conversion): string => {
@@ -45,32 +58,62 @@ const cut = (text: string, { width }: Conversion): string => {
   return longest < 0 ? text.slice(0, -longest) : text.slice(Math.max(0, text.length - longest))
 }
 
+/** Returns the date pattern that the layout prints with. Like logback, it falls back on ISO 8601 for a faulty one. */
+function printedDatePattern(pattern: string): string {
+  try {
+    compileDate(pattern, { zone: 'UTC' })
+    return pattern
+  } catch {
+    return ISO8601
+  }
+}
+
 function date({ options: [pattern = ISO8601, zone, locale] }: Conversion): Capture {
-  const { source, isWhole, read } = compileDateReader(pattern, { zone, locale })
+  const { source, isWhole, read } = compileDateReader(printedDatePattern(pattern), { zone, locale })
   return {
     source,
-    provides: isWhole ? ['time'] : [],
+    provides: isWhole ? ['time', 'date'] : ['date'],
     isDistinct: true,
-    put({ draft, mtime }, text) {
-      const time = draft.timestamp === undefined || isWhole ? read(text, mtime) : Number.NaN
-      if (!Number.isNaN(time)) draft.timestamp = time
+    put({ draft, mtime, onFlaw }, text) {
+      if (draft.timestamp !== undefined && !isWhole) return
+      const time = read(text, mtime)
+      if (Number.isNaN(time)) onFlaw?.('time')
+      else draft.timestamp = time
     },
   }
 }
 
-/** A maximum width may truncate the level's name, as in `%.-1level`. */
-function level(word: Conversion): Capture {
-  const longest = word.width?.max ?? Infinity
-  const names = LEVELS.map((name) => cut(name, word))
+/** The level names of Log4j, java.util.logging, Python and syslog, which may have written to a file before. */
+export const FOREIGN_LEVELS: ReadonlyMap<string, SentLevel> = new Map(
+  Object.entries({
+    TRACE: ['FINEST', 'FINER'],
+    DEBUG: ['FINE'],
+    INFO: ['CONFIG', 'NOTICE'],
+    WARN: ['WARNING'],
+    ERROR: ['SEVERE'],
+    FATAL: ['FATAL', 'CRITICAL', 'ALERT', 'EMERGENCY'],
+  }).flatMap(([level, names]) => names.map((name) => [name, level as SentLevel])),
+)
+
+/** A maximum width may truncate the level's name, as in `%.-1level`, and `%replace` may change it. */
+function level(word: Conversion, rewrite: Rewrite | undefined): Capture {
+  const printed = (name: string) => rewrite?.(cut(name, word)) ?? cut(name, word)
+  const own = LEVELS.map(printed)
+  // Where names are cut to the same text, logback's own wins, and otherwise the more severe.
+  const named = [...FOREIGN_LEVELS, ...LEVELS.map((name) => [name, name] as const)]
+  const levels = new Map(named.map(([name, level]) => [printed(name), level]))
+  const known = [...levels.keys()].sort((one, other) => other.length - one.length).map(escapeRegExp)
+  const isSpelt = named.every(([name]) => printed(name) === name)
   return {
-    source: `(?:${names.join('|')})`,
-    provides: [
-      ...(new Set(names).size === LEVELS.length ? ['level'] : []),
-      ...(Math.abs(longest) >= 5 ? ['level names'] : []),
-    ],
+    source: `(?:${known.join('|')})`,
+    besideDate: `(?:${known.join('|')}|[A-Z][A-Z\\d_]*)`,
+    provides: [...(new Set(own).size === LEVELS.length ? ['level'] : []), ...(isSpelt ? ['level names'] : [])],
     isDistinct: true,
-    put({ draft }, text) {
-      draft.level = LEVELS[names.indexOf(text)]
+    put({ draft, onFlaw }, text) {
+      draft.level = levels.get(text)
+      if (draft.level !== undefined) return
+      draft.keep('level', text)
+      onFlaw?.('level')
     },
   }
 }
@@ -111,10 +154,32 @@ function pairs({ options: [quoting = 'DOUBLE'] }: Conversion): Capture {
   }
 }
 
-function putFields({ draft }: PartialEvent, json: string): void {
-  for (const [key, value, isJson] of membersIn(json.trimStart()) ?? []) {
-    if (key === MARKERS_KEY) asMarkers(draft, value, isJson)
-    else draft.keep(MARKERS_KEY_LOOKALIKE.test(key) ? key.slice(1) : key, value, isJson)
+/** A nested value has commas of its own, so up to this many pieces are tried as one member. */
+const MAX_MEMBER_PIECES = 64
+
+/** Reads an object that is no valid JSON, as when `%replace` has masked a number. A malformed value becomes text. */
+function salvagedMembers(json: string): Member[] {
+  const pieces = json.slice(1, -1).split(/,(?="[^"]*":)/)
+  const members: Member[] = []
+  for (let at = 0; at < pieces.length; at++) {
+    const [, key = '', value = ''] = /^(?:"(.*?)":)?(.*)/s.exec(pieces[at] as string) ?? []
+    const last = Math.min(pieces.length, at + (/^[[{]/.test(value) ? MAX_MEMBER_PIECES : 1))
+    let [member, end] = [undefined as Member | undefined, at]
+    while (!member && end < last) member = membersIn(`{${pieces.slice(at, ++end).join()}}`)?.[0]
+    if (member) at = end - 1
+    members.push(member ?? [String(parseJson(`"${key}"`) ?? key), value, false])
+  }
+  return members
+}
+
+function putFields({ draft, onFlaw }: PartialEvent, text: string): void {
+  if (text === '') return
+  const json = text.trimStart()
+  const members = membersIn(json)
+  if (!members) onFlaw?.('field')
+  for (const [key, value, isJson] of members ?? salvagedMembers(json)) {
+    if (key !== MARKERS_KEY) draft.keep(MARKERS_KEY_LOOKALIKE.test(key) ? key.slice(1) : key, value, isJson)
+    else if (!asMarkers(draft, value, isJson)) draft.keep(key, value, isJson)
   }
 }
 
@@ -142,15 +207,17 @@ const text = (place: 'threadName' | 'loggerName' | 'message', source: string, ..
   },
 })
 
-const trace: Capture = {
+/** A trace is usually absent, or else ends with a line feed or with what `%replace` made of that. */
+const trace: CaptureFactory = (_word, rewrite) => ({
   source: ANY_LINES,
+  usual: `(?:${TRACE_HEAD}${ANY_LINES}${escapeRegExp(rewrite?.('\n') ?? '\n')})?`,
   provides: ['trace'],
   put(into, value) {
-    into.trace = value
+    into.trace ||= value
   },
-}
+})
 
-const TABLE: Readonly<Record<string, (word: Conversion) => Capture>> = {
+const TABLE: Readonly<Record<string, CaptureFactory>> = {
   'date d': date,
   'epoch ep': ({ options: [unit] }) => ({
     source: '-?\\d+',
@@ -198,17 +265,16 @@ const TABLE: Readonly<Record<string, (word: Conversion) => Capture>> = {
       draft.context = { ...NO_CONTEXT, name }
     },
   }),
-  'exception ex throwable xException xEx xThrowable rootException rEx wex wEx': () => trace,
+  'exception ex throwable xException xEx xThrowable rootException rEx wex wEx': trace,
   'nopexception nopex': () => ({ source: '', provides: ['no trace'] }),
   'kvp maskedKvp': pairs,
   esb: () => ({ source: ANY, usual: `(?:${BRACKETED})?` }),
   correlationId: () => ({ source: ANY, usual: BRACKETED }),
   'relative r micros ms sequenceNumber sn lsn': () => ({ source: '-?\\d+' }),
-  n: () => ({ source: escapeRegExp('\n') }),
   caller: () => ({ source: ANY_LINES }),
 }
 
 /** The captures by conversion word. An unlisted word matches any text and adds nothing to the event. */
-export const WORD_CAPTURES: ReadonlyMap<string, (word: Conversion) => Capture> = new Map(
+export const WORD_CAPTURES: ReadonlyMap<string, CaptureFactory> = new Map(
   Object.entries(TABLE).flatMap(([names, read]) => names.split(' ').map((name) => [name, read] as const)),
 )

@@ -1,6 +1,6 @@
 // A prefilter scans raw bytes for a text that every matching record must contain, so that most are never parsed.
 import { isAscii } from 'node:buffer'
-import { LEVELS } from '../../../core/event/level.js'
+import { LEVELS, type Level } from '../../../core/event/level.js'
 import { foldCase, type Query } from '../../../core/event/query.js'
 import type { PrintedForm } from './layout.js'
 
@@ -74,6 +74,14 @@ function inAnyCase(tokens: readonly string[], markers: readonly string[]): ByteP
   }
 }
 
+/** Returns the names of this level and those above. A name such as WARNING is left out, since WARN finds it. */
+function levelNamesFrom(lowest: Level, { foreignLevels = new Map() }: PrintedForm): string[] {
+  const own: string[] = LEVELS.slice(LEVELS.indexOf(lowest))
+  const foreign = [...foreignLevels].filter(([, level]) => level === 'FATAL' || own.includes(level))
+  const names = [...own, ...foreign.map(([name]) => name)]
+  return names.filter((name) => !names.some((other) => other !== name && name.includes(other)))
+}
+
 /**
  * Returns the most selective prefilter for a query, or undefined if there is none. `unwritten` are the texts that an
  * event gets from outside its record, such as from the file's name, and which therefore cannot be looked for.
@@ -87,8 +95,7 @@ export function prefilterFor(
   const isUsable = (token: string) => token.length >= MIN_TOKEN_LENGTH && !known.includes(token.toLowerCase())
   const [value = ''] = tokensIn(fields.map(([, each]) => each).join(' ')).filter(isUsable)
   if (value.length > MIN_TOKEN_LENGTH) return anyOf([value])
-  if (printing.spellsLevels && (level === 'WARN' || level === 'ERROR'))
-    return anyOf(LEVELS.slice(LEVELS.indexOf(level)))
+  if (printing.spellsLevels && (level === 'WARN' || level === 'ERROR')) return anyOf(levelNamesFrom(level, printing))
   const words = tokensIn(foldCase(texts.join(' '))).filter(isUsable)
   if (words.length > 0) return inAnyCase(words, printing.fragmentMarkers)
   // With several loggers, no token is common to all matches.

@@ -1,10 +1,15 @@
 import { LF } from '../../../core/formats/records.js'
 import type { RecordLayout } from './layout.js'
 
-/** The most bytes buffered for one record. The rest of a longer record is read as further records. */
-const MAX_RECORD_SIZE = 24 * 2 ** 20
-/** How many bytes of a line are examined to decide whether it begins a record. */
+/**
+ * The most bytes buffered for one record, which must fit into a string. Escapes can make a record six times as large as
+ * its event. The rest of a longer record is read as further records.
+ */
+export const MAX_RECORD_SIZE = 256 * 2 ** 20
+/** So many bytes of a line nearly always show that it begins a record, which saves decoding a long line whole. */
 const HEAD_SIZE = 64 * 1024
+/** A pattern that has `%n` inside a colour leaves the codes that end the colour after the file's last line feed. */
+const ONLY_COLOURS = /^(?:\x1b\[[\d;]*m)*$/
 
 /** Finds where records begin and end in bytes that hold whole lines. */
 export class RecordBoundaries {
@@ -33,8 +38,10 @@ export class RecordBoundaries {
 
   beginsAt(bytes: Buffer, start: number): boolean {
     if (!this.#begins) return true
-    const end = bytes.indexOf(LF, start)
-    return this.#begins(bytes.toString('utf8', start, Math.min(end < 0 ? bytes.length : end, start + HEAD_SIZE)))
+    const feed = bytes.indexOf(LF, start)
+    const end = feed < 0 ? bytes.length : feed
+    if (end - start > HEAD_SIZE && this.#begins(bytes.toString('utf8', start, start + HEAD_SIZE))) return true
+    return this.#begins(bytes.toString('utf8', start, end))
   }
 }
 
@@ -47,6 +54,8 @@ export interface RecordSink {
 
 /** Splits a file's chunks into whole records. Only a record that spans chunks is copied. */
 export class RecordSplitter {
+  /** Whether a record was split because it is larger than `MAX_RECORD_SIZE`. */
+  hasSplitRecord = false
   readonly #boundaries: RecordBoundaries
   readonly #isMultiLine: boolean
   readonly #sink: RecordSink
@@ -68,13 +77,14 @@ export class RecordSplitter {
       this.#lines(chunk.subarray(first, last))
     }
     this.#openLine.add(chunk.subarray(last))
-    if (this.#openLine.size > MAX_RECORD_SIZE) this.#lines(this.#openLine.take())
+    if (this.#isTooLarge(this.#openLine)) this.#lines(this.#openLine.take())
   }
 
   /** Flushes the last record. Returns false if the file ends in the middle of a line. */
   end(): boolean {
-    const isWhole = this.#openLine.size === 0
-    this.#lines(this.#openLine.take())
+    const rest = this.#openLine.take()
+    const isWhole = rest.length < HEAD_SIZE && ONLY_COLOURS.test(rest.toString('latin1'))
+    if (!isWhole) this.#lines(rest)
     this.#closeRecord()
     return isWhole
   }
@@ -88,11 +98,16 @@ export class RecordSplitter {
     const first = this.#boundaries.beginsAt(bytes, 0) ? 0 : this.#boundaries.nextStart(bytes, 0)
     if (this.#openRecord.size > 0) this.#openRecord.add(bytes.subarray(0, first))
     else if (first > 0) this.#sink.leadingLines(bytes.subarray(0, first))
-    if (first < bytes.length || this.#openRecord.size > MAX_RECORD_SIZE) this.#closeRecord()
+    if (first < bytes.length || this.#isTooLarge(this.#openRecord)) this.#closeRecord()
     if (first === bytes.length) return
     const last = this.#boundaries.startOf(bytes, bytes.length - 1)
     if (last > first) this.#sink.records(bytes.subarray(first, last))
     this.#openRecord.add(bytes.subarray(last))
+  }
+
+  #isTooLarge({ size }: ChunkList): boolean {
+    this.hasSplitRecord ||= size > MAX_RECORD_SIZE
+    return size > MAX_RECORD_SIZE
   }
 
   #closeRecord(): void {

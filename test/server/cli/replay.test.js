@@ -11,6 +11,15 @@ const cwd = scratch({
   'many.ser': stream(numbered('line', 20_000)),
 })
 
+t.test('no line of a trace that came as text stands where an event would', async (t) => {
+  const stack_trace = 'INFO paid\nshop.PayException: no\n\tat A.b(A.java:1)\nCaused by: x\nINFO refunded'
+  const cwd = scratch({ 'one.json': `${JSON.stringify({ '@version': '1', message: 'm', stack_trace })}\n` })
+  for (const command of ['replay', 'search']) {
+    const { stdout } = await tlslogd([command, '--pattern', '%level %msg%n', 'one.json'], { cwd })
+    t.equal(stdout, 'INFO m\n\tINFO paid\nshop.PayException: no\n\tat A.b(A.java:1)\nCaused by: x\n\tINFO refunded\n')
+  }
+})
+
 t.test('--json prints whole events', async (t) => {
   const { stdout } = await tlslogd(['replay', '--json', 'one.ser'], { cwd })
   t.hasStrict(JSON.parse(stdout), {

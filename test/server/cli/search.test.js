@@ -27,9 +27,9 @@ t.test('in a pipe events are plain and whole, and the note goes to standard erro
   t.strictSame(linesOf(stdout), [
     '2023-11-14 22:13:20.000 INFO  [main] test - 3 left {user=ann}',
     '2023-11-14 22:13:20.000 ERROR [main] test - Card \x1b[2J declined',
-    'for good',
-    'Failure: why',
-    '\tat Pay.run(A.java:1)',
+    '    for good',
+    '    Failure: why',
+    '    \tat Pay.run(A.java:1)',
   ])
   t.match(stderr, /reading OUT/)
 })
