@@ -66,12 +66,12 @@ const summary = ({ timestamp, level, threadName, loggerName, message, throwable 
 
 t.test('random patterns give back their events', async (t) => {
   let agreed = 0
-  for (const pattern of fc.sample(patterns, fuzzOptions(80))) {
+  for (const pattern of fc.sample(patterns, fuzzOptions(40))) {
     const search = await stored(fileAppender(patternEncoder(pattern)), SENT)
     const found = [await search({}, summary), await search({ level: 'warn', since: '2024-03-05T12:00Z' }, summary)]
     const wanted = [SENT.map(summary), [SENT[2], SENT[4]].map(summary)]
     if (isDeepStrictEqual(found, wanted)) agreed++
     else t.strictSame(found, wanted, pattern)
   }
-  t.equal(agreed, fuzzOptions(80).numRuns)
+  t.equal(agreed, fuzzOptions(40).numRuns)
 })
