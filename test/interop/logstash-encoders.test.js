@@ -3,25 +3,31 @@ import fc from 'fast-check'
 import t from 'tap'
 import { createEvent } from '../../dist/core/event/event.js'
 import { readEncoder } from '../../dist/server/layouts/encoders.js'
+import { escapeSurrogates } from '../../dist/server/layouts/json/text.js'
 import { readComponent } from '../support/components.js'
 import { fuzzOptions } from '../support/fuzz.js'
 import { JAVA } from '../support/java.js'
 import { events } from '../support/layout-samples.js'
-import { mavenJars } from '../support/maven.js'
+import { LOGBACK, LOGSTASH_ENCODER, mavenJars } from '../support/maven.js'
 import { render } from '../support/render.js'
 
 process.env.TZ = 'UTC'
 
-const { options, classPath } = mavenJars(
-  ['net.logstash.logback:logstash-logback-encoder:8.1', 'ch.qos.logback:logback-classic:1.5.38'],
-  JAVA,
-)
+const { options, classPath } = mavenJars([LOGSTASH_ENCODER.older, LOGBACK.older], JAVA)
+const newer = mavenJars([LOGSTASH_ENCODER.newer, LOGBACK.newer], JAVA)
 const EVENTS = fc.sample(events, { ...fuzzOptions(), numRuns: 40 })
 
 const encoder = (kind, settings) => `<encoder class="net.logstash.logback.encoder.${kind}">${settings}</encoder>`
 const composite = (providers) => encoder('LoggingEventCompositeJsonEncoder', `<providers>${providers}</providers>`)
 const template = (object, more = '') =>
   composite(`<pattern>${more}<pattern><![CDATA[${JSON.stringify(object, null, 1)}]]></pattern></pattern>`)
+
+function wellFormed(value) {
+  if (typeof value === 'string') return value.toWellFormed()
+  if (Array.isArray(value)) return value.map(wellFormed)
+  if (value instanceof Map) return new Map(wellFormed([...value]))
+  return value && typeof value === 'object' ? Object.fromEntries(wellFormed(Object.entries(value))) : value
+}
 
 function differenceOf(ours, theirs) {
   const at = Math.max(0, `${theirs}\n`.split('').findIndex((unit, offset) => unit !== ours[offset]) - 40)
@@ -152,4 +158,22 @@ t.test('its operations convert the same texts to the same values', options, (t) 
       samplesOf([...texts, ...structures]),
     ),
   ])
+})
+
+t.test('the newest release differs only in not escaping an emoji', newer.options, async (t) => {
+  const encoders = [
+    '',
+    '<includeCallerData>true</includeCallerData><timestampPattern>[ISO_INSTANT]</timestampPattern>',
+    '<includeCallerData>true</includeCallerData><fieldNames class="net.logstash.logback.fieldnames.ShortenedFieldNames"/>',
+  ].map((settings) => encoder('LogstashEncoder', `<includeContext>false</includeContext>${settings}`))
+  encoders.push(composite('<timestamp/><message/><tags/><stackTrace/><callerData/><mdc/>'), template({ text: '%msg' }))
+  // That release merges a lone surrogate with the character after it, so the samples must have none.
+  const samples = EVENTS.map(wellFormed)
+  const requests = encoders.map((xml) => ['encode', xml])
+  const answers = await render(requests, samples, newer.classPath)
+  for (const [index, xml] of encoders.entries()) {
+    const { layout } = readComponent(readEncoder, `<appender>${xml}</appender>`).value
+    const theirs = escapeSurrogates(String(answers[index]))
+    t.strictSame(samples.map(layout.format).join('').split('\n'), theirs.split('\n'), xml.slice(-80))
+  }
 })

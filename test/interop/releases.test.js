@@ -6,7 +6,7 @@ import { compileAgainst, mavenJars } from '../support/maven.js'
 import { makePki } from '../support/pki.js'
 
 const WITHOUT_TLS = '1.0.0'
-const RELEASES = [WITHOUT_TLS, '1.0.13', '1.1.11', '1.2.13', '1.3.15', '1.4.14', '1.5.38', '1.6.8']
+const RELEASES = [WITHOUT_TLS, '1.0.13', '1.1.11', '1.2.13', '1.3.15', '1.4.14', '1.5.38', '1.6.10']
 
 const PATTERN = '%level|%thread|%logger|%X|%marker|%class.%method:%file:%line|%msg%n%ex'
 const EXPECTED = [

@@ -10,10 +10,11 @@ import { structuredEncoder } from '../support/finding.js'
 import { fuzzOptions } from '../support/fuzz.js'
 import { QUICK_START } from '../support/java.js'
 import { events } from '../support/layout-samples.js'
-import { compileAgainst, mavenJars } from '../support/maven.js'
+import { compileAgainst, mavenJars, SPRING_BOOT } from '../support/maven.js'
 import { render } from '../support/render.js'
 
-const spring = mavenJars(['org.springframework.boot:spring-boot-starter:3.5.16'])
+const spring = mavenJars([SPRING_BOOT.older])
+const newer = mavenJars([SPRING_BOOT.newer])
 
 const include = (name) => `<include resource="org/springframework/boot/logging/logback/${name}.xml"/>`
 const ROLLING = 'logging.logback.rollingpolicy'
@@ -132,7 +133,7 @@ const BY_ENVIRONMENT = {
 
 let classes
 
-async function compare(t, scenes, env) {
+async function compare(t, scenes, { env, classPath = spring.classPath } = {}) {
   const prepared = Object.entries(scenes).map(([title, { xml = '', base = include('base'), ...properties }]) => {
     const dir = scratch({ 'logback.xml': `<configuration>${xml}${base}</configuration>` })
     const settings = (file) =>
@@ -143,7 +144,7 @@ async function compare(t, scenes, env) {
     return { title, dir, flags: settings('ours.log').map((setting) => `-D${setting}`) }
   })
   classes ??= compileAgainst(spring.classPath, 'SpringScenes')
-  const java = [...QUICK_START, '-cp', `${spring.classPath}:${classes}`, 'SpringScenes']
+  const java = [...QUICK_START, '-cp', `${classPath}:${classes}`, 'SpringScenes']
   const real = await run('java', [...java, ...prepared.map(({ dir }) => dir)], { cwd: scratch(), env })
   t.equal(real.code, 0, real.stderr)
 
@@ -161,10 +162,17 @@ async function compare(t, scenes, env) {
 }
 
 t.test("system properties give Spring Boot's bytes", spring.options, (t) => compare(t, BY_SYSTEM_PROPERTIES))
-t.test("environment variables give Spring Boot's bytes", spring.options, (t) => compare(t, BY_ENVIRONMENT, ENVIRONMENT))
+t.test("environment variables give Spring Boot's bytes", spring.options, (t) =>
+  compare(t, BY_ENVIRONMENT, { env: ENVIRONMENT }),
+)
 t.test("the structured appenders give Spring Boot's bytes", spring.options, (t) => compare(t, STRUCTURED_SCENES))
 
-t.test('StructuredLogEncoder writes any event as the real one does', spring.options, async (t) => {
+t.test('the newest Spring Boot has the same patterns and logger levels', newer.options, (t) =>
+  compare(t, Object.fromEntries(Object.entries(BY_SYSTEM_PROPERTIES).slice(0, 2)), newer),
+)
+
+/** Compares random events in every format. `adapt` changes our lines where a release is known to differ. */
+async function compareStructured(t, { classPath }, adapt = (line) => line) {
   process.env.TZ = 'UTC'
   process.env.SPRING_APPLICATION_PID = '42'
   t.teardown(() => delete process.env.SPRING_APPLICATION_PID)
@@ -179,12 +187,22 @@ t.test('StructuredLogEncoder writes any event as the real one does', spring.opti
   const answers = await render(
     encoders.map((xml) => ['encode', xml]),
     samples,
-    spring.classPath,
+    classPath,
   )
   for (const [at, xml] of encoders.entries()) {
     const { value, problems } = readComponent(readEncoder, `<appender>${xml}</appender>`)
     t.strictSame(problems, [])
     const ours = value.bytes(samples.map(value.layout.format).join(''))
-    t.strictSame(ours.toString().split('\n'), answers[at]?.toString().split('\n'), xml)
+    t.strictSame(ours.toString().split('\n').map(adapt), answers[at]?.toString().split('\n'), xml)
   }
-})
+}
+
+t.test('StructuredLogEncoder writes any event as the real one does', spring.options, (t) =>
+  compareStructured(t, spring),
+)
+
+t.test('the newest StructuredLogEncoder differs only in empty objects and null messages', newer.options, (t) =>
+  compareStructured(t, newer, (line) =>
+    line.replace(',"service":{"node":{}}', '').replace('"short_message":null', '"short_message":"(blank)"'),
+  ),
+)

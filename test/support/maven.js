@@ -10,6 +10,20 @@ const CACHE = path.join(process.env.XDG_CACHE_HOME || path.join(os.homedir(), '.
 const GOAL = 'org.apache.maven.plugins:maven-dependency-plugin:3.8.1:build-classpath'
 const MAX_SECONDS = 300
 
+/** Two generations of libraries that are both in wide use. The newer is the newest release of each. */
+export const SPRING_BOOT = {
+  older: 'org.springframework.boot:spring-boot-starter:3.5.16',
+  newer: 'org.springframework.boot:spring-boot-starter:4.2.1',
+}
+export const LOGSTASH_ENCODER = {
+  older: 'net.logstash.logback:logstash-logback-encoder:8.1',
+  newer: 'net.logstash.logback:logstash-logback-encoder:9.0',
+}
+export const LOGBACK = {
+  older: 'ch.qos.logback:logback-classic:1.5.38',
+  newer: 'ch.qos.logback:logback-classic:1.6.10',
+}
+
 function pomOf(coordinates) {
   const dependencies = coordinates.map((coordinate) => {
     const [group, artifact, version] = coordinate.split(':')
