@@ -1,4 +1,5 @@
 import org.slf4j.LoggerFactory;
+import org.slf4j.MDC;
 import org.springframework.boot.SpringApplication;
 import org.springframework.boot.SpringBootConfiguration;
 import org.springframework.boot.autoconfigure.EnableAutoConfiguration;
@@ -16,6 +17,7 @@ public class SpringApp {
         "--logging.level.org.springframework=error",
       };
       try (var context = SpringApplication.run(SpringApp.class, settings)) {
+        MDC.put("tenant.id", "7");
         Slf4jApp.logScene(LoggerFactory.getLogger("shop.Checkout"));
       }
     }
