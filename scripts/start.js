@@ -31,7 +31,7 @@ const defaults = [
 ]
 const given = process.argv.slice(2)
 const nameOf = (flag) => flag.split('=')[0]
-// A flag with two values is refused, so the user's flag replaces the default. Revocation lists add up.
+// A flag with two values earns a warning, so the user's flag replaces the default. Revocation lists add up.
 const flags = [
   ...defaults.filter((flag) => !given.map(nameOf).includes(nameOf(flag))),
   ...(fs.existsSync(path.join(certs, 'ca.crl')) ? [`--crl=${path.join(certs, 'ca.crl')}`] : []),

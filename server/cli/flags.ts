@@ -1,4 +1,5 @@
 // Flags that stand for elements of logback.xml, and the environment variables that stand for flags.
+
 import path from 'node:path'
 import { type Command, Option } from 'commander'
 import { TlslogdError } from '../../core/errors.js'
@@ -12,27 +13,11 @@ export interface SettingFlag {
   readonly target: OverrideTarget
   /** The path of the logback.xml element that the flag sets, such as `ssl.keyStore.location`. */
   readonly element: string
-  /** True if the flag may be repeated, to make several elements. The values of a repeated `<list>` are joined. */
+  /** True if the flag may be repeated, to make several elements. */
   readonly many?: boolean
 }
 
 export const collect = (value: string, earlier: string[] = []): string[] => [...earlier, value]
-
-/**
- * Makes a command and its subcommands refuse a flag that is repeated with another value, of which commander would keep
- * the last. Flags that `collect` their values are exempt. The error names no value, since it may be a password.
- */
-export function refuseConflictingRepeats(command: Command): void {
-  for (const option of command.options) {
-    const seen = new Set<unknown>()
-    command.on(`option:${option.name()}`, () => {
-      const value: unknown = command.getOptionValue(option.attributeName())
-      if (!Array.isArray(value) && seen.add(value).size > 1)
-        throw new TlslogdError('E_USAGE', `${option.long} is repeated with another value; give it once`)
-    })
-  }
-  for (const subcommand of command.commands) refuseConflictingRepeats(subcommand)
-}
 
 const variableOf = (option: Option): string =>
   `TLSLOGD_${option.name().replace(/^no-/, '').replaceAll('-', '_').toUpperCase()}`
@@ -71,12 +56,10 @@ export function flagBoolean(command: Command, long: string): boolean {
   throw new TlslogdError('E_USAGE', `${source} must be true or false, not "${value}"`)
 }
 
-const isList = (flag: string): boolean => flag.endsWith('<list>')
-
 export function addSettingFlags(command: Command, flags: readonly SettingFlag[], heading: string): void {
   for (const { flag, help, many } of flags) {
     const option = new Option(flag, help).helpGroup(heading)
-    command.addOption(many || isList(flag) ? option.argParser(collect) : option)
+    command.addOption(many ? option.argParser(collect) : option)
   }
 }
 
@@ -85,8 +68,7 @@ export const overridesOf = (command: Command, flags: readonly SettingFlag[]): Ov
     const found = flagValues(command, flag.split(' ')[0] as string)
     if (!found) return []
     const listed = many && !found.source.startsWith('--') ? found.values.join().split(/\s*,\s*/) : found.values
-    const joined = isList(flag) ? [[...new Set(listed)].join()] : listed
-    const values = flag.endsWith('<file>') ? joined.map(fromWorkingDirectory) : joined
+    const values = flag.endsWith('<file>') ? listed.map(fromWorkingDirectory) : listed
     return { target, path: element.split('.'), values, place: { source: found.source } }
   })
 

@@ -2,7 +2,6 @@ import { Command, CommanderError } from 'commander'
 import { EXIT_STATUS, TlslogdError } from '../../core/errors.js'
 import { lazyLoader } from '../../core/lazy.js'
 import { StatusLog } from '../../core/status.js'
-import { refuseConflictingRepeats } from './flags.js'
 import { printStatus } from './status-log.js'
 
 const load = lazyLoader(import.meta.url)
@@ -14,7 +13,7 @@ export async function runProgram(args: string[], addCommands: (program: Command)
   try {
     const program = newProgram()
     addCommands(program)
-    refuseConflictingRepeats(program)
+    reportConflictingRepeats(program)
     await program.parseAsync(args, { from: 'user' })
   } catch (error) {
     const status = exitStatusOf(error)
@@ -56,4 +55,23 @@ export function exitSoon(status: number): void {
     else process.exit(status)
   }
   attempt()
+}
+
+/**
+ * Reports a flag that is repeated with another value, of which commander keeps the last. A query is refused, as it would
+ * give a wrong answer. Any other command only warns, because wrappers pass a default and then override it. Flags that
+ * `collect` their values are exempt. No value is named, since it may be a password.
+ */
+function reportConflictingRepeats(command: Command): void {
+  for (const option of command.options) {
+    const seen = new Set<unknown>()
+    command.on(`option:${option.name()}`, () => {
+      const value: unknown = command.getOptionValue(option.attributeName())
+      if (Array.isArray(value) || seen.add(value).size === 1) return
+      const problem = `${option.long} is repeated with another value`
+      if (['search', 'tail'].includes(command.name())) throw new TlslogdError('E_USAGE', `${problem}; give it once`)
+      printStatus({ time: Date.now(), level: 'WARN', origin: 'tlslogd', text: `${problem}; only the last one counts` })
+    })
+  }
+  for (const subcommand of command.commands) reportConflictingRepeats(subcommand)
 }

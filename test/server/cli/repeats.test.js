@@ -20,25 +20,23 @@ t.test('an event may come from any --peer', async (t) => {
   t.strictSame((await find(dir, ['--peer', 'ann', '--peer', 'eve'])).messages, ['1', '3'])
 })
 
-t.test('two values for a flag that takes one are refused, and not shown', async (t) => {
+t.test('a query with two values for a flag that takes one is refused', async (t) => {
   for (const [command, flag] of [
     ['search', '--config'],
     ['tail', '--level'],
-    ['check', '--key-store-password'],
-    ['certs init', '--password'],
   ]) {
-    const { code, stderr } = await tlslogd([...command.split(' '), flag, 'secret1', flag, 'secret2'], {
-      cwd: scratch(),
-    })
+    const { code, stderr } = await tlslogd([command, flag, 'warn', flag, 'info'], { cwd: scratch() })
     t.equal(code, 64)
     t.match(stderr, `${flag} is repeated with another value`)
-    t.notMatch(stderr, 'secret')
   }
 })
 
-t.test('the values of a repeated list are joined', async (t) => {
-  const { stdout, stderr } = await tlslogd(['check', '--formats', 'nonsense', '--formats', 'json'], { cwd: scratch() })
-  t.match(stdout + stderr, 'nonsense')
+t.test('any other command takes the last value, and warns without showing one', async (t) => {
+  const flags = ['--formats', 'first-value', '--formats', 'last-value']
+  const { stderr } = await tlslogd(['check', ...flags], { cwd: scratch() })
+  t.match(stderr, /WARN.*--formats is repeated with another value; only the last one counts/)
+  t.match(stderr, '"last-value" is no format')
+  t.notMatch(stderr, 'first-value')
 })
 
 t.test('the admin routes refuse two values for a parameter that takes one', async (t) => {
