@@ -74,6 +74,29 @@ function inAnyCase(tokens: readonly string[], markers: readonly string[]): ByteP
   }
 }
 
+/** The names of severe levels share these letters, so two passes over the bytes find them all. */
+const LEVEL_ANCHORS = ['ER', 'AL']
+
+function anyLevelOf(names: readonly string[]): BytePrefilter {
+  const anchorOf = (name: string) => LEVEL_ANCHORS.find((anchor) => name.includes(anchor)) ?? name
+  const finderOf = (anchor: string): BytePrefilter => {
+    const needle = Buffer.from(anchor)
+    const own = names.filter((name) => anchorOf(name) === anchor).map((name) => [name, name.indexOf(anchor)] as const)
+    const isAt = (bytes: Buffer, start: number, name: string) => {
+      for (let at = 0; at < name.length; at++) if (bytes[start + at] !== name.charCodeAt(at)) return false
+      return true
+    }
+    return (bytes) => (from) => {
+      for (let at = bytes.indexOf(needle, from); at >= 0; at = bytes.indexOf(needle, at + 1))
+        for (const [name, offset] of own) if (isAt(bytes, at - offset, name)) return at
+      return -1
+    }
+  }
+  if (names.length <= LEVEL_ANCHORS.length) return anyOf(names)
+  const finders = [...new Set(names.map(anchorOf))].map(finderOf)
+  return (bytes) => earliestOf(finders.map((finder) => finder(bytes)))
+}
+
 /** Returns the names of this level and those above. A name such as WARNING is left out, since WARN finds it. */
 function levelNamesFrom(lowest: Level, { foreignLevels = new Map() }: PrintedForm): string[] {
   const own: string[] = LEVELS.slice(LEVELS.indexOf(lowest))
@@ -95,7 +118,8 @@ export function prefilterFor(
   const isUsable = (token: string) => token.length >= MIN_TOKEN_LENGTH && !known.includes(token.toLowerCase())
   const [value = ''] = tokensIn(fields.map(([, each]) => each).join(' ')).filter(isUsable)
   if (value.length > MIN_TOKEN_LENGTH) return anyOf([value])
-  if (printing.spellsLevels && (level === 'WARN' || level === 'ERROR')) return anyOf(levelNamesFrom(level, printing))
+  if (printing.spellsLevels && (level === 'WARN' || level === 'ERROR'))
+    return anyLevelOf(levelNamesFrom(level, printing))
   const words = tokensIn(foldCase(texts.join(' '))).filter(isUsable)
   if (words.length > 0) return inAnyCase(words, printing.fragmentMarkers)
   // With several loggers, no token is common to all matches.
