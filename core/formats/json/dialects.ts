@@ -3,7 +3,7 @@ import { ECS } from './dialects/ecs.js'
 import { GELF } from './dialects/gelf.js'
 import { LOG4J } from './dialects/log4j.js'
 import { LOGBACK } from './dialects/logback.js'
-import { LOGSTASH } from './dialects/logstash.js'
+import { LOGSTASH, SHORTENED_LOGSTASH } from './dialects/logstash.js'
 import { pinoDialect } from './dialects/pino.js'
 import { SERILOG, SERILOG_COMPACT } from './dialects/serilog.js'
 import type { FieldKeys } from './keys.js'
@@ -150,6 +150,7 @@ const ANY_OTHER = row([], {})
 
 /** A line is read in the first dialect that has one of its signatures, or else in the last. */
 export const dialects = (keys: FieldKeys = {}): Dialect[] => [
+  SHORTENED_LOGSTASH,
   LOGSTASH,
   anyPino(keys),
   // A logger that nests the schema's keys, as Spring Boot does, nests the MDC's dotted keys too.

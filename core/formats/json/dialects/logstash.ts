@@ -41,3 +41,13 @@ export const LOGSTASH: Dialect = {
     if (draft.throwable) takeException(draft, 'exception.exception_class', 'exception.exception_message')
   },
 }
+
+/** `LogstashEncoder` with `ShortenedFieldNames`. Its object `caller` stays a field. */
+export const SHORTENED_LOGSTASH: Dialect = {
+  signatures: ['@timestamp levelVal'],
+  isComplete: true,
+  roles: new Map([
+    ...LOGSTASH.roles,
+    ...rolesOf({ logger: asLogger, thread: asThread, levelVal: restated(/^\d+$/), stacktrace: asTrace }),
+  ]),
+}

@@ -286,3 +286,9 @@ t.test("an error's own properties are kept, also those of its causes and members
     'err.cause.aggregateErrors.0.port': 80,
   })
 })
+
+t.test("LogstashEncoder's ShortenedFieldNames give the logger, the thread and the trace", async (t) => {
+  const shortened = { logger: 'com.x.A', thread: 'io-1', level: 'WARN', levelVal: 30000, stacktrace: TRACE }
+  const line = { '@timestamp': ISO, '@version': '1', message, ...shortened, user: 'ann', tags: ['AUDIT'] }
+  t.strictSame(summary(read(line)), { ...USUAL, caller: [] })
+})
