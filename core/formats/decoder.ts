@@ -4,8 +4,10 @@ import type { TlslogdError } from '../errors.js'
 import type { LogEvent, Peer } from '../event/event.js'
 import type { StreamLimits } from './limits.js'
 
-export const FORMATS = ['java', 'json', 'syslog'] as const
+export const FORMATS = ['java', 'json', 'syslog', 'http'] as const
 export type Format = (typeof FORMATS)[number]
+/** The formats whose clients wait for answers. Only a server can take them. */
+export type Protocol = Extract<Format, 'http'>
 
 /** How long a stream must be silent before an event that may be whole is taken to be so. */
 export const PAUSE_MS = 250
@@ -48,6 +50,9 @@ export interface Decoder {
    */
   end(): LogEvent | undefined
 }
+
+/** The events of an input that is in memory whole, such as a request's body. */
+export type EventReader = Pick<Decoder, 'next' | 'weight'>
 
 /** The default for `DecoderOptions.skipped`. */
 export function refuseEvent(cause: TlslogdError): never {

@@ -1,7 +1,7 @@
 import { TlslogdError } from '../errors.js'
 import type { LogEvent } from '../event/event.js'
 import { lazyLoader } from '../lazy.js'
-import type { Decoder, Format } from './decoder.js'
+import type { Decoder, Format, Protocol } from './decoder.js'
 import { InputBuffer } from './input.js'
 import type { JsonOptions } from './json/decoder.js'
 import { DEFAULT_STREAM_LIMITS, type StreamLimits } from './limits.js'
@@ -10,12 +10,16 @@ const load = lazyLoader(import.meta.url)
 
 export interface DetectOptions extends JsonOptions {
   /** Called once, when the format has been detected. By default every format is allowed. */
-  readonly isFormatAllowed?: (format: Format) => boolean
+  readonly isFormatAllowed?: ((format: Format) => boolean) | undefined
+  /** Takes over a stream that turns out to be a protocol with answers. Without it, such a stream is unsupported. */
+  readonly upgrade?: (protocol: Protocol, firstBytes: Uint8Array) => void
   /** Which streams of no known format are read as lines, instead of being refused. By default none is. */
   readonly asLines?: 'plain text' | 'anything'
 }
 
-const DECODERS: Record<Format, (options: JsonOptions) => Decoder> = {
+type StreamFormat = Exclude<Format, Protocol>
+
+const DECODERS: Record<StreamFormat, (options: JsonOptions) => Decoder> = {
   java: (options) => new (load<typeof import('./java/decoder.js')>('./java/decoder.js').JavaDecoder)(options),
   json: (options) => load<typeof import('./json/decoder.js')>('./json/decoder.js').jsonDecoder(options),
   syslog: (options) => load<typeof import('./syslog/decoder.js')>('./syslog/decoder.js').syslogDecoder(options),
@@ -25,6 +29,7 @@ const FORMAT_NAMES: Readonly<Record<Format, string>> = {
   java: "Java's object stream",
   json: 'JSON',
   syslog: 'syslog',
+  http: 'HTTP',
 }
 
 /** Blank lines serve as keep-alives, and may come long before the first event. */
@@ -106,18 +111,24 @@ export class DetectingDecoder implements Decoder {
   }
 
   #choose(hasEnded: boolean): Decoder | undefined {
-    const { isFormatAllowed, asLines } = this.#options
+    const { isFormatAllowed, asLines, upgrade } = this.#options
     const opening = this.#opening()
     this.#buffered.trim()
     const found = opening === '' ? undefined : identify(opening, hasEnded)
     if (found === undefined) return undefined
+    const firstBytes = this.#buffered.bytes.subarray(this.#buffered.start, this.#buffered.end)
+    if (typeof found === 'object' && found.protocol && upgrade) {
+      if (isFormatAllowed?.(found.protocol) === false) throw formatNotAllowed(found.protocol)
+      upgrade(found.protocol, firstBytes)
+      return undefined
+    }
     if (typeof found === 'object' && asLines !== 'anything' && !(asLines && found.mayBeText)) {
       throw new TlslogdError('E_STREAM_CORRUPT', `this seems to be ${found.seems}; ${found.fix}`)
     }
     const format = typeof found === 'object' ? 'json' : found
     if (isFormatAllowed?.(format) === false) throw formatNotAllowed(format)
     const decoder = DECODERS[format]({ ...this.#options, limits: this.#limits })
-    decoder.push(this.#buffered.bytes.subarray(this.#buffered.start, this.#buffered.end))
+    decoder.push(firstBytes)
     this.#buffered = new InputBuffer()
     return decoder
   }
@@ -134,6 +145,8 @@ export interface UnsupportedFormat {
   readonly fix: string
   /** Whether a plain log line could begin with the same bytes. */
   readonly mayBeText?: boolean
+  /** Set if a server has a session for it. */
+  readonly protocol?: Protocol
 }
 
 /** This many bytes are always enough to identify a format. */
@@ -146,11 +159,7 @@ const UNSUPPORTED: readonly (readonly [RegExp, UnsupportedFormat])[] = [
   [/^\x16\x03/, { seems: 'TLS, sent to a plain receiver', fix: 'use SSLServerSocketReceiver here, or no TLS there' }],
   [
     /^(?:GET|HEAD|POST|PUT|PATCH|DELETE|OPTIONS|CONNECT|PRI) [/*\w]/,
-    {
-      seems: 'HTTP',
-      fix: 'send events over a socket as JSON lines, and point health checks at the --admin port',
-      mayBeText: true,
-    },
+    { seems: 'HTTP', fix: 'give the body of the request alone', mayBeText: true, protocol: 'http' },
   ],
   [
     /^\0.{3}(?:[}(]|\x80[\x02-\x05])/s,
@@ -178,7 +187,7 @@ const UNKNOWN: UnsupportedFormat = {
 }
 
 /** Identifies a format by its first bytes after blank lines. Returns undefined if it needs more, unless `hasEnded`. */
-function identify(opening: string, hasEnded: boolean): Format | UnsupportedFormat | undefined {
+function identify(opening: string, hasEnded: boolean): StreamFormat | UnsupportedFormat | undefined {
   if (opening.startsWith('\xac\xed')) return 'java'
   if (opening.startsWith('{')) return 'json'
   if (/^(?:\d{1,10} )?<\d/.test(opening)) return 'syslog'

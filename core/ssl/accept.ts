@@ -6,7 +6,7 @@ import { ACKNOWLEDGED_PROTOCOL, refusalFrame } from '../formats/java/replies.js'
 import { validatePeer } from './chain-validation.js'
 import { hasFirstRecord, parseClientHello } from './client-hello.js'
 import { explainFailure, explainNonTls, explainTimeout } from './diagnosis.js'
-import { enableErrorEvents, withoutTickets } from './node-internals.js'
+import { enableErrorEvents, holdTickets } from './node-internals.js'
 import { checkPeer, type TlsConnection, tlsConnectionOf } from './peer.js'
 import { type Refusal, type RefusalReason, reasonText, refusalOf } from './refusal.js'
 import { type ResolvedSsl, secureContextOf } from './resolve.js'
@@ -22,7 +22,7 @@ export interface AdmissionOptions {
 export interface AcceptOptions extends AdmissionOptions {
   /** Milliseconds for the whole handshake. */
   readonly timeout: number
-  /** The ALPN protocols. A client that offers none of them is admitted, but may be written to only with `writes`. */
+  /** The ALPN protocols. A client that offers none of them is admitted, and gets no session ticket until it is written to. */
   readonly alpn: readonly string[]
   /** Set if the server writes to all clients. They then get session tickets, though no session can be resumed. */
   readonly writes?: boolean
@@ -90,6 +90,7 @@ class Handshake {
     const agreed = offer?.alpn.find((protocol) => alpn.includes(protocol))
     const isTls13 = ssl.contextOptions.maxVersion === 'TLSv1.3' && offer?.protocols.includes('TLSv1.3') === true
     this.#raw.unshift(this.#firstBytes)
+    const tickets = agreed || writes ? undefined : holdTickets(() => socket.getProtocol())
     const socket: TLSSocket = new TLSSocket(this.#raw, {
       isServer: true,
       secureContext: secureContextOf(ssl),
@@ -98,17 +99,17 @@ class Handshake {
       // the alert interrupts Java's write, and logback would then reconnect without a delay.
       rejectUnauthorized: ssl.clientAuth === 'need' && isTls13 && agreed !== ACKNOWLEDGED_PROTOCOL,
       ...(agreed && { ALPNProtocols: [agreed] }),
-      ...(!agreed && !writes && { server: withoutTickets(() => socket.getProtocol()) }),
+      ...(tickets && { server: tickets.server }),
     })
     socket.disableRenegotiation()
     socket.on('error', (error) => {
       this.#fail(error)
       socket.destroy()
     })
-    socket.on('end', this.#fail).once('secure', () => this.#verifyPeer(socket))
+    socket.on('end', this.#fail).once('secure', () => this.#verifyPeer(socket, tickets?.release))
   }
 
-  #verifyPeer(socket: TLSSocket): void {
+  #verifyPeer(socket: TLSSocket, releaseTickets: (() => void) | undefined): void {
     const { ssl, allowedPeers, address } = this.#options
     if (!this.#done) return
     let outcome: TlsConnection | Refused
@@ -116,7 +117,9 @@ class Handshake {
       enableErrorEvents(socket)
       const { chain, error } = validatePeer(socket, ssl)
       const reason = checkPeer(chain, ssl, allowedPeers, error)
-      outcome = reason ? { refusal: refusalOf(reason, address, chain[0]) } : tlsConnectionOf(socket, chain, address)
+      outcome = reason
+        ? { refusal: refusalOf(reason, address, chain[0]) }
+        : { ...tlsConnectionOf(socket, chain, address), releaseTickets }
       if (reason) this.#closeRefused(socket, reason)
     } catch (error) {
       const problem = `the client's certificate could not be checked (${messageOf(error)})`

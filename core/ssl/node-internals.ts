@@ -29,15 +29,23 @@ export function enableErrorEvents(socket: TLSSocket): void {
 }
 
 /**
- * A stand-in for a socket's `server` that keeps TLS 1.3 session tickets from being sent.
+ * Keeps TLS 1.3 session tickets from being sent, until `release` is called. `server` is a stand-in for the socket's.
  *
  * A Java client never reads. If a ticket lies unread in its socket when it exits, its kernel resets the connection
  * and discards the events that were not yet sent. Node cannot set OpenSSL's number of tickets, but it holds a
  * socket's output until a `'newSession'` listener calls back, and in TLS 1.3 the tickets are all that is left to send
- * by then. So nothing can be written to such a socket. Before TLS 1.3 the event comes in mid-handshake.
+ * by then. So nothing written to the socket leaves before `release`. Before TLS 1.3 the event comes in mid-handshake.
  */
-export function withoutTickets(protocolOf: () => string | null): Server {
-  return new EventEmitter().on('newSession', (_id, _session, release: () => void) => {
-    if (protocolOf() !== 'TLSv1.3') release()
+export function holdTickets(protocolOf: () => string | null): { server: Server; release(): void } {
+  let held: (() => void)[] | undefined = []
+  const server = new EventEmitter().on('newSession', (_id, _session, send: () => void) => {
+    if (held && protocolOf() === 'TLSv1.3') held.push(send)
+    else send()
   }) as Server
+  function release(): void {
+    const sends = held ?? []
+    held = undefined
+    for (const send of sends) send()
+  }
+  return { server, release }
 }

@@ -19,6 +19,8 @@ export interface TlsConnection {
   readonly alpn: string | undefined
   /** The peer's certificate, then its issuers. Empty if it showed none. */
   readonly chain: X509Certificate[]
+  /** Set if session tickets are held back. It must be called before the first write, which waits behind them. */
+  readonly releaseTickets?: (() => void) | undefined
 }
 
 export function tlsConnectionOf(socket: TLSSocket, chain: X509Certificate[], address: string): TlsConnection {

@@ -86,7 +86,11 @@ const connectionMetrics = ({ counters, connections }: Daemon): string[] => [
     'Admitted connections that ended in an error.',
     by('code', counters.brokenByCode, CONNECTION_ERROR_CODES),
   ),
-  family('tlslogd_decoder_memory_bytes', 'About what the decoders of all connections hold.', connections.memory),
+  family(
+    'tlslogd_decoder_memory_bytes',
+    'About what all connections hold of unfinished events and requests.',
+    connections.memory,
+  ),
 ]
 
 function formatMetrics({ counters, connections }: Daemon): string[] {

@@ -12,7 +12,7 @@ export interface Handshake {
   /** Both are undefined on a plain connection. */
   readonly protocol: string | undefined
   readonly cipherSuite: string | undefined
-  /** Whether the client asked for acknowledgements. Any other client must never be written to. */
+  /** Whether the client asked for `tlslogd/1`. Any other client is written to only if its first bytes ask for that. */
   readonly acknowledged: boolean
   /** The peer's certificates in DER, which are checked again after a reload. */
   readonly chain: readonly Uint8Array[]
@@ -60,11 +60,13 @@ export class SocketLink implements Link {
   readonly handshake: Handshake
   readonly #socket: Socket
   readonly #raw: Socket | undefined
+  readonly #beforeWrite: (() => void) | undefined
   #reads = 0
   #paused = false
   #ending = false
 
-  constructor(socket: Socket, raw: Socket | undefined, handshake: Handshake) {
+  constructor(socket: Socket, raw: Socket | undefined, handshake: Handshake, beforeWrite?: () => void) {
+    this.#beforeWrite = beforeWrite
     this.handshake = handshake
     this.#socket = socket
     this.#raw = raw
@@ -101,6 +103,7 @@ export class SocketLink implements Link {
   }
 
   write(frame: Uint8Array): void {
+    this.#beforeWrite?.()
     if (this.#socket.writable && !this.#socket.write(frame)) this.#applyFlow()
   }
 

@@ -32,7 +32,7 @@ export interface Terminator {
 export const inProcessTerminator: Terminator = {
   workers: { configured: 0, running: [], exits: 0 },
   terminate(raw, admission, timeout, done) {
-    acceptTls(raw, { ...admission, timeout, alpn: [ACKNOWLEDGED_PROTOCOL] }, (outcome) =>
+    acceptTls(raw, { ...admission, timeout, alpn: [ACKNOWLEDGED_PROTOCOL, 'h2', 'http/1.1'] }, (outcome) =>
       done(outcome.socket ? { link: tlsLink(outcome, raw) } : { refusal: outcome.refusal }),
     )
   },
@@ -40,16 +40,21 @@ export const inProcessTerminator: Terminator = {
 }
 
 export const tlsLink = (
-  { socket, peer, protocol, cipherSuite, alpn, chain }: TlsConnection,
+  { socket, peer, protocol, cipherSuite, alpn, chain, releaseTickets }: TlsConnection,
   raw: Socket | undefined,
 ): Link =>
-  new SocketLink(socket, raw, {
-    peer,
-    protocol,
-    cipherSuite,
-    acknowledged: alpn === ACKNOWLEDGED_PROTOCOL,
-    chain: derOf(chain),
-  })
+  new SocketLink(
+    socket,
+    raw,
+    {
+      peer,
+      protocol,
+      cipherSuite,
+      acknowledged: alpn === ACKNOWLEDGED_PROTOCOL,
+      chain: derOf(chain),
+    },
+    releaseTickets,
+  )
 
 export const plainLink = (socket: Socket, address: string): Link =>
   new SocketLink(socket, socket, {

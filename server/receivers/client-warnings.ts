@@ -27,7 +27,7 @@ export function validityOf({ chain: [own] }: Handshake): Validity | undefined {
 export const hasSenderThreadName = ({ threadName, mdc }: LogEvent): boolean =>
   mdc.size === 0 && threadName !== null && SENDING_THREAD.test(threadName)
 
-interface Client {
+interface ConnectedClient {
   readonly name: string
   readonly handshake: Handshake
   readonly validity: Validity | undefined
@@ -37,10 +37,17 @@ export class ClientWarnings {
   readonly #warnedOfThread = new Set<string>()
   /** The fingerprints of the certificates that were warned of since `#dayBegan`. */
   readonly #warnedOfExpiry = new Set<string>()
+  readonly #advised = new Set<string>()
   #dayBegan = 0
 
+  /** `text` must be one of a few fixed texts. */
+  advise(text: string, status: Reporter): void {
+    if (!this.#advised.has(text)) status.warn(text)
+    this.#advised.add(text)
+  }
+
   /** Warns once a day of each certificate that is near its end. */
-  checkCertificate({ name, handshake, validity }: Client, status: Reporter, now = Date.now()): void {
+  checkCertificate({ name, handshake, validity }: ConnectedClient, status: Reporter, now = Date.now()): void {
     const problem = validity && validityProblem(validity, now)
     if (!problem) return
     if (now - this.#dayBegan >= DAY_MS) {
@@ -53,7 +60,7 @@ export class ClientWarnings {
   /**
    * Warns once per client of lost thread names. A client is identified by its certificate's subject, or its address.
    */
-  warnOfLostThread({ name, handshake: { peer } }: Client, status: Reporter): void {
+  warnOfLostThread({ name, handshake: { peer } }: ConnectedClient, status: Reporter): void {
     if (!isNew(this.#warnedOfThread, peer.subject || peer.address)) return
     status.warn(
       `events from ${name} carry the name of logback's sending thread and no MDC, so the application's own are lost; ` +

@@ -1,3 +1,4 @@
+import type { Decoding } from './socket-receiver.js'
 import { TlslogdError } from '../../core/errors.js'
 import { WAITING_INTERVAL_MS } from '../../core/formats/java/replies.js'
 import type { Reporter } from '../../core/status.js'
@@ -7,21 +8,21 @@ import type { Link } from '../net/link.js'
 import { add, type Counters, subtract } from '../routing/counters.js'
 import type { Pipeline } from '../routing/pipeline.js'
 import type { Limits } from '../settings/limits.js'
+import { Client } from './client.js'
 import { ClientWarnings } from './client-warnings.js'
-import { Connection, TokenBucket } from './connection.js'
-import type { Decoding } from './socket-receiver.js'
+import { Connection } from './connection.js'
 
 const SWEEP_MS = 250
 
 /** The connections of all receivers, and the limits that hold across them. */
 export class ConnectionRegistry {
   readonly open = new Set<Connection>()
-  /** The estimated memory of all connections' decoders, in bytes. */
+  /** The estimated memory of all connections' sessions, in bytes. */
   memory = 0
   #limits: Limits
   readonly #pipeline: Pipeline
   readonly #counters: Counters
-  readonly #buckets = new Map<string, TokenBucket>()
+  readonly #clients = new Map<string, Client>()
   readonly #warnings = new ClientWarnings()
   /** The number of open sockets, including those that have not been admitted yet. */
   #sockets = 0
@@ -43,7 +44,7 @@ export class ConnectionRegistry {
   set limits(limits: Limits) {
     this.#limits = limits
     for (const connection of this.open) connection.limits = limits
-    for (const bucket of this.#buckets.values()) bucket.perSecond = limits.maxEventsPerSecond
+    for (const { rate } of this.#clients.values()) rate.perSecond = limits.maxEventsPerSecond
   }
 
   /** Reserves a slot of `maxConnections`. Returns the function that releases it, or the reason why none is free. */
@@ -70,26 +71,30 @@ export class ConnectionRegistry {
   /** Starts to read an admitted link. */
   register(link: Link, decoding: Decoding, status: Reporter): Connection {
     const { address, fingerprint } = link.handshake.peer
-    const client = `${address} ${fingerprint}`
-    const bucket = this.#buckets.get(client) ?? new TokenBucket(this.#limits.maxEventsPerSecond)
-    this.#buckets.set(client, bucket)
-    bucket.users++
+    const key = `${address} ${fingerprint}`
+    const client = this.#clients.get(key) ?? new Client(this.#limits.maxEventsPerSecond)
+    const producer = this.#pipeline.producer()
+    this.#clients.set(key, client)
+    client.producers.add(producer)
     const connection = new Connection(link, {
-      producer: this.#pipeline.producer({ acknowledged: link.handshake.acknowledged }),
+      producer,
       counters: this.#counters,
       limits: this.#limits,
       warnings: this.#warnings,
       decoding,
       resized: this.#resized,
       status,
-      bucket,
+      client,
     })
     this.open.add(connection)
     this.#sweeper ??= setInterval(() => this.#sweep(), SWEEP_MS).unref()
     connection.finished.then(() => {
       this.open.delete(connection)
-      // The bucket is kept for the second that it takes to refill, so that reconnecting cannot evade the rate limit.
-      setTimeout(() => --bucket.users === 0 && this.#buckets.delete(client), 1000).unref()
+      // The client is kept for the second that its rate limit takes to refill, so that reconnecting cannot evade it.
+      setTimeout(
+        () => client.producers.delete(producer) && client.producers.size === 0 && this.#clients.delete(key),
+        1000,
+      ).unref()
     })
     connection.start()
     return connection

@@ -1,39 +1,57 @@
+import type { Decoding } from './socket-receiver.js'
 import { messageOf, TlslogdError } from '../../core/errors.js'
-import { type Decoder, type Format, PAUSE_MS } from '../../core/formats/decoder.js'
-import { DetectingDecoder, formatNotAllowed } from '../../core/formats/detect.js'
+import type { LogEvent } from '../../core/event/event.js'
+import { type Format, PAUSE_MS, type Protocol } from '../../core/formats/decoder.js'
+import { formatNotAllowed } from '../../core/formats/detect.js'
+import { lazyLoader } from '../../core/lazy.js'
 import type { Reporter } from '../../core/status.js'
 import type { Handshake, Link, LinkReader } from '../net/link.js'
 import { type AdmissionRules, refusalReasonFor } from '../net/terminator.js'
 import { add, type Counters, connectionErrorCodeOf } from '../routing/counters.js'
 import type { Producer } from '../routing/producer.js'
 import type { Limits } from '../settings/limits.js'
+import type { Client } from './client.js'
 import { type ClientWarnings, hasSenderThreadName, type Validity, validityOf } from './client-warnings.js'
-import { ReplyWriter } from './replies.js'
-import type { Decoding } from './socket-receiver.js'
+import { AcknowledgedSession } from './sessions/acknowledged.js'
+import type { Fault, Session, SessionHost } from './sessions/session.js'
+import { StreamSession } from './sessions/stream.js'
+
+const load = lazyLoader(import.meta.url)
+
+/** The sessions that a stream's first bytes can ask for. */
+const SESSIONS: Record<Protocol, (host: SessionHost) => Session> = {
+  http: (host) =>
+    new (load<typeof import('./sessions/http/session.js')>('./sessions/http/session.js').HttpSession)(host),
+}
+
+/** After this many events a connection lets the others have a turn, even if none of its events takes up room. */
+const EVENTS_PER_TURN = 8192
 
 interface ConnectionOptions {
   readonly producer: Producer
+  readonly client: Client
   readonly counters: Counters
   readonly status: Reporter
   readonly limits: Limits
-  readonly bucket: TokenBucket
   readonly warnings: ClientWarnings
   readonly decoding: Decoding
-  /** Called with the change in the decoder's memory, in bytes. */
+  /** Called with the change in the session's memory, in bytes. */
   resized(change: number): void
 }
 
 /**
  * A connection's phases, in order. It is `draining` while the server stops and reads what is in flight, and `overdue`
- * once `<stopTimeout>` has passed. A `closed` connection takes no further event.
+ * once the time for that has passed. A `closed` connection takes no further event.
  */
 type Phase = 'open' | 'draining' | 'overdue' | 'closed'
 
 /** Whether bytes come from the link. */
 type Flow = 'flowing' | 'paused' | 'ended'
 
-/** One client's stream: bytes from its link, events to the pipeline, and acknowledgements back. */
-export class Connection implements LinkReader {
+/** Moves one client's bytes to its session and the session's events to the pipeline, within the server's limits. */
+export class Connection implements LinkReader, SessionHost {
+  readonly link: Link
+  readonly producer: Producer
   readonly handshake: Handshake
   /** The client's name in status messages. It has no port, so that repeats from one client are summarised. */
   readonly name: string
@@ -50,14 +68,13 @@ export class Connection implements LinkReader {
   memory = 0
   /** When the incomplete event began to arrive, for `<eventTimeout>`. Back-pressure from the server clears it. */
   eventStartedAt: number | undefined
-  readonly #link: Link
   readonly #options: ConnectionOptions
-  #decoder: Decoder
-  /** Undefined for a client that did not ask for acknowledgements, and so must never be written to. */
-  readonly #replies: ReplyWriter | undefined
+  #session: Session
+  #limits: Limits
   #decoding: Decoding
   #phase: Phase = 'open'
   #flow: Flow = 'flowing'
+  #isPumping = false
   #drainsUntil = Infinity
   #rateTimer: NodeJS.Timeout | undefined
   #silenceTimer: NodeJS.Timeout | undefined
@@ -67,21 +84,16 @@ export class Connection implements LinkReader {
 
   constructor(link: Link, options: ConnectionOptions) {
     const { peer, acknowledged } = link.handshake
+    this.link = link
+    this.producer = options.producer
     this.handshake = link.handshake
     this.name = peer.subject ? `${peer.address} (${peer.subject})` : peer.address
     this.validity = validityOf(link.handshake)
-    this.#link = link
     this.#options = options
+    this.#limits = options.limits
     this.#decoding = options.decoding
-    this.#replies = acknowledged ? new ReplyWriter(link, options.producer) : undefined
-    this.#decoder = new DetectingDecoder({
-      isFormatAllowed: (format) => this.#decoding.formats.includes(format),
-      keys: () => this.#decoding.keys,
-      limits: options.limits,
-      peer,
-      warn: (text) => options.status.warn(`from ${this.name}: ${text}`),
-      skipped: (cause) => this.#skip(cause),
-    })
+    this.producer.keepsRejections = acknowledged
+    this.#session = acknowledged ? new AcknowledgedSession(this) : new StreamSession(this, this.#upgrade)
     this.firstBytes = new Promise((resolve) => {
       this.#onBytes = resolve
     })
@@ -96,16 +108,43 @@ export class Connection implements LinkReader {
 
   start(): void {
     this.checkCertificate()
-    this.#replies?.greet()
-    this.#link.attach(this)
+    this.link.attach(this)
   }
 
   checkCertificate(): void {
     this.#options.warnings.checkCertificate(this, this.#options.status)
   }
 
+  get limits(): Limits {
+    return this.#limits
+  }
+
   set limits(limits: Limits) {
-    this.#decoder.limits = limits
+    this.#limits = limits
+    this.#session.applyLimits?.(limits)
+  }
+
+  get decoding(): SessionHost['decoding'] {
+    return {
+      isFormatAllowed: (format) => this.#decoding.formats.includes(format),
+      keys: () => this.#decoding.keys,
+      limits: this.#limits,
+      peer: this.handshake.peer,
+      warn: (text) => this.#options.status.warn(`from ${this.name}: ${text}`),
+      skipped: (cause) => this.#skip(cause),
+    }
+  }
+
+  get isClientStalled(): boolean {
+    return this.#options.client.stalled
+  }
+
+  warn(...[text, code]: Parameters<SessionHost['warn']>): void {
+    this.#options.status.warn(`${this.name} ${text}`, code)
+  }
+
+  advise(text: string): void {
+    this.#options.warnings.advise(text, this.#options.status)
   }
 
   bytes(chunk: Uint8Array): void {
@@ -113,8 +152,8 @@ export class Connection implements LinkReader {
     this.#onBytes?.()
     this.#onBytes = undefined
     if (this.#phase === 'closed') return
-    this.#decoder.push(chunk)
-    this.#pump()
+    this.#session.push(chunk)
+    this.wake()
   }
 
   ended(): void {
@@ -122,27 +161,22 @@ export class Connection implements LinkReader {
     if (performance.now() >= this.#drainsUntil) this.#onDrainDeadline()
     this.#flow = 'ended'
     this.#onLinkEnded()
-    this.#pump()
+    this.wake()
   }
 
-  /** Sends a heartbeat to a client that is waiting for acknowledgements. */
   heartbeat(): void {
-    this.#replies?.heartbeat(this.#flow === 'paused' || this.eventStartedAt !== undefined)
+    this.#session.heartbeat?.(this.#flow === 'paused' || this.eventStartedAt !== undefined)
   }
 
   /** Closes so that the client loses nothing. Whatever has been read by the end of `grace` is handed on. */
   stop(grace: number): Promise<unknown> {
     if (this.#phase !== 'open') return this.finished
-    // A client that gets acknowledgements resends every unacknowledged event, so it needs no draining.
-    if (this.#replies) this.#close()
-    else {
-      this.#phase = 'draining'
-      this.#drainsUntil = performance.now() + grace
-      this.#link.drain(grace)
-      const deadline = setTimeout(() => this.#onDrainDeadline(), grace)
-      this.finished.then(() => clearTimeout(deadline))
-      this.#pump()
-    }
+    this.#phase = 'draining'
+    this.#drainsUntil = performance.now() + grace
+    const deadline = setTimeout(() => this.#onDrainDeadline(), grace)
+    this.finished.then(() => clearTimeout(deadline))
+    this.#session.stop(grace)
+    this.wake()
     return this.finished
   }
 
@@ -155,15 +189,15 @@ export class Connection implements LinkReader {
     if (reason) this.fail(new TlslogdError('E_NOT_ALLOWED', `the new settings shut it out: ${reason}`))
   }
 
-  /** Frees the memory of the event that is being read, or else closes the connection. */
+  /** Frees the memory of the event or request that is being read, or else closes the connection. */
   shed(cause: TlslogdError): void {
-    if (this.#decoder.shed(cause)) this.#resize()
+    if (this.#session.shed(cause)) this.#resize()
     else this.fail(cause)
   }
 
-  /** Closes a connection whose event has been unfinished for too long. As much of a line as has come is kept. */
+  /** Closes a connection whose event has been unfinished for too long. */
   timeOut(cause: TlslogdError): void {
-    if (this.#isText) this.#flushDecoder()
+    this.#takeLastEvent('timeout')
     this.fail(cause)
   }
 
@@ -173,167 +207,131 @@ export class Connection implements LinkReader {
     const code = connectionErrorCodeOf(error)
     add(this.#options.counters.brokenByCode, code)
     this.#options.status.warn(`closed the connection of ${this.name}: ${messageOf(error)}`, code)
-    this.#replies?.refuse(messageOf(error), ofEvent)
-    this.#close()
+    this.close({ reason: messageOf(error), ofEvent })
   }
 
-  /** How many events have been read to their end, whether they were handed on or dropped. */
-  get #read(): number {
-    return this.#options.producer.count
+  close(fault?: Fault): void {
+    if (this.#phase === 'closed') return
+    this.#phase = 'closed'
+    clearTimeout(this.#silenceTimer)
+    this.eventStartedAt = undefined
+    this.link.pause()
+    this.#session.close(fault, this.#onClosed)
+    this.#resize()
   }
 
-  get #isText(): boolean {
-    return this.format !== undefined && this.format !== 'java'
+  /** Moves events into the pipeline, and then reads on, or waits for the pipeline or the rate limit. */
+  readonly wake = (): void => {
+    if (this.#phase === 'closed' || this.#isPumping) return
+    this.#isPumping = true
+    clearTimeout(this.#silenceTimer)
+    try {
+      const before = this.producer.count
+      const drained = this.#decodeEvents()
+      const goesOn = drained && (this.#phase === 'overdue' || !this.producer.congested)
+      this.#account(this.producer.count - before, goesOn && this.#session.midEvent)
+      if (drained && this.#flow === 'ended') this.#finishInput()
+      else this.#regulate(goesOn)
+      if (goesOn && this.#session.mayHaveEnded) this.#silenceTimer = setTimeout(this.#onSilence, PAUSE_MS)
+    } catch (error) {
+      this.fail(error, error instanceof TlslogdError)
+    }
+    this.#isPumping = false
+    this.#resize()
+  }
+
+  readonly #onSilence = (): void => {
+    this.#takeLastEvent('timeout')
+    this.wake()
+  }
+
+  readonly #upgrade = (protocol: Protocol, firstBytes: Uint8Array): void => {
+    // The link is about to be reset for a stop, so nothing may be taken. The client will send it again.
+    if (this.#phase !== 'open') this.close()
+    else {
+      this.producer.keepsRejections = true
+      this.#session = SESSIONS[protocol](this)
+      this.#session.push(firstBytes)
+    }
   }
 
   #skip(cause: TlslogdError): void {
     this.#options.counters.overLimit++
     this.#options.status.error(`dropped an event from ${this.name}: ${cause.message}`, cause.code)
-    this.#options.producer.reject(cause.message)
+    this.producer.reject(cause.message)
   }
 
-  /** At the drain deadline, when the link resets, queues the bytes already read even if the appenders are congested. */
   #onDrainDeadline(): void {
     if (this.#phase !== 'draining') return
-    const loss = 'its events in flight are lost; raise <stopTimeout>'
-    this.#options.status.warn(`${this.name} was still sending at the deadline, so ${loss}`, 'E_DROPPED')
     this.#phase = 'overdue'
-    this.#pump()
+    this.#session.overdue?.()
+    this.wake()
   }
 
-  readonly #pump = (): void => {
-    if (this.#phase === 'closed') return
-    clearTimeout(this.#silenceTimer)
-    try {
-      const before = this.#read
-      const drained = this.#decodeEvents()
-      const goesOn = drained && (this.#phase === 'overdue' || !this.#options.producer.congested)
-      this.#account(this.#read - before, goesOn && this.#decoder.midEvent)
-      if (drained && this.#flow === 'ended') this.#finishStream()
-      else if (goesOn) this.#resume()
-      else this.#pause()
-      if (goesOn && this.#decoder.mayHaveEnded) this.#silenceTimer = setTimeout(this.#onSilence, PAUSE_MS)
-    } catch (error) {
-      this.fail(error, error instanceof TlslogdError)
-    }
-    this.#resize()
-  }
-
-  readonly #onSilence = (): void => {
-    this.#flushDecoder()
-    this.#pump()
-  }
-
-  /** Decodes events into the pipeline until it is full or the rate limit is reached. True if the decoder ran empty. */
+  /** Decodes events into the pipeline until it is full or the rate limit is reached. True if the session ran empty. */
   #decodeEvents(): boolean {
-    const { producer, bucket } = this.#options
-    const decoder = this.#decoder
     const isOverdue = this.#phase === 'overdue'
-    let allowed = this.#phase === 'open' ? bucket.available() : Infinity
-    for (; allowed > 0 && !producer.isFull(isOverdue); allowed--) {
-      const event = decoder.next()
-      if (!event) return true
-      if (hasSenderThreadName(event) && decoder.format === 'java')
-        this.#options.warnings.warnOfLostThread(this, this.#options.status)
-      this.events++
-      producer.accept(event, decoder.weight)
+    let allowed = this.#phase === 'open' ? Math.min(this.#options.client.rate.available(), EVENTS_PER_TURN) : Infinity
+    for (; allowed > 0 && !this.producer.isFull(isOverdue); allowed--) {
+      const session = this.#session
+      const event = session.next()
+      if (event) this.#accept(event)
+      else if (session === this.#session) return true
     }
     return false
   }
 
+  #accept(event: LogEvent): void {
+    const { warnings, status } = this.#options
+    if (hasSenderThreadName(event) && this.#session.format === 'java') warnings.warnOfLostThread(this, status)
+    this.events++
+    this.producer.accept(event, this.#session.weight)
+  }
+
   #account(taken: number, midEvent: boolean): void {
-    this.format ??= this.#decoder.format
+    this.format ??= this.#session.format
     if (taken > 0) {
       this.#options.counters.receivedByFormat[this.format ?? 'java'] += taken
       this.lastEventTime = Date.now()
-      this.#options.bucket.spend(taken)
-      this.#replies?.acknowledge()
+      this.#options.client.rate.spend(taken)
+      this.#session.acknowledge?.()
     }
     if (!midEvent) this.eventStartedAt = undefined
     else if (taken > 0 || this.eventStartedAt === undefined) this.eventStartedAt = performance.now()
   }
 
-  #resume(): void {
-    if (this.#flow !== 'paused') return
-    this.#flow = 'flowing'
-    this.#link.resume()
-  }
-
-  #pause(): void {
-    const { producer, bucket } = this.#options
-    if (this.#flow === 'flowing') {
-      this.#flow = 'paused'
-      this.#link.pause()
+  /** Pauses or resumes the link. Unless the connection `goesOn` by itself, it is woken when it may take more events. */
+  #regulate(goesOn: boolean): void {
+    if (this.#phase === 'closed') return
+    const flow = (this.#session.wantsBytes ?? goesOn) ? 'flowing' : 'paused'
+    if (this.#flow !== 'ended' && this.#flow !== flow) {
+      this.#flow = flow
+      if (flow === 'flowing') this.link.resume()
+      else this.link.pause()
     }
+    if (goesOn) return
+    const { rate } = this.#options.client
     clearTimeout(this.#rateTimer)
-    if (producer.congested) producer.whenUncongested(this.#pump)
-    else this.#rateTimer = setTimeout(this.#pump, bucket.wait())
+    if (this.producer.congested || rate.available() > 0) this.producer.whenUncongested(this.wake)
+    else this.#rateTimer = setTimeout(this.wake, rate.wait())
   }
 
-  #finishStream(): void {
-    // A truncated last event is resent by a client that gets acknowledgements, and by a Java client after a reset.
-    if (!this.#replies && (this.#phase === 'open' || this.#isText)) this.#flushDecoder()
-    this.#close()
+  #finishInput(): void {
+    this.#takeLastEvent('end')
+    if (this.#session.ended) this.#session.ended()
+    else this.close()
   }
 
-  #flushDecoder(): void {
-    const event = this.#decoder.end()
+  #takeLastEvent(cause: 'end' | 'timeout'): void {
+    const event = this.#session.lastEvent?.(cause)
     if (!event) return
-    this.events++
-    this.#options.producer.accept(event, this.#decoder.weight)
+    this.#accept(event)
     this.#account(1, false)
   }
 
-  #close(): void {
-    this.#phase = 'closed'
-    clearTimeout(this.#silenceTimer)
-    this.eventStartedAt = undefined
-    // The connection may wait long for its last events to be written, and must not hold its memory until then.
-    this.#decoder = new DetectingDecoder()
-    this.#resize()
-    if (this.#replies) {
-      this.#link.pause()
-      this.#replies.end(this.#onClosed)
-    } else {
-      this.#link.reset()
-      this.#onClosed()
-    }
-  }
-
   #resize(): void {
-    const change = this.#decoder.memory - this.memory
+    const change = (this.#phase === 'closed' ? 0 : this.#session.memory) - this.memory
     this.memory += change
     if (change !== 0) this.#options.resized(change)
-  }
-}
-
-/** A token bucket that holds one second's worth of events. All connections of a client share one. */
-export class TokenBucket {
-  perSecond: number
-  /** How many connections draw on it. */
-  users = 0
-  #tokens: number
-  #filledAt = performance.now()
-
-  constructor(perSecond: number) {
-    this.perSecond = perSecond
-    this.#tokens = perSecond
-  }
-
-  available(): number {
-    if (this.perSecond === Infinity) return Infinity
-    const now = performance.now()
-    this.#tokens = Math.min(this.perSecond, this.#tokens + ((now - this.#filledAt) * this.perSecond) / 1000)
-    this.#filledAt = now
-    return Math.floor(this.#tokens)
-  }
-
-  spend(events: number): void {
-    if (this.perSecond !== Infinity) this.#tokens = Math.max(0, this.#tokens - events)
-  }
-
-  /** Milliseconds until it is worth asking again. */
-  wait(): number {
-    return Math.max(10, 1000 / this.perSecond)
   }
 }

@@ -27,8 +27,9 @@ const REJECTION_WEIGHT = 256
 export class Producer implements BatchListener {
   /** How many events the client has sent, accepted or not. */
   count = 0
+  /** Set for a client that is acknowledged. Only `whenSettled` takes rejections away, so no other client keeps any. */
+  keepsRejections: boolean
   readonly #host: ProducerHost
-  readonly #acknowledged: boolean
   /** The unsettled batches that hold the client's events, each with the number of the first such event. */
   readonly #batches = new Map<Batch, number>()
   readonly #rejections = new Map<number, string>()
@@ -36,10 +37,9 @@ export class Producer implements BatchListener {
   #reported = 0
   #stalledBatches = 0
 
-  /** Rejections are kept only for a client that is `acknowledged`, since only `whenSettled` takes them away. */
   constructor(host: ProducerHost, acknowledged: boolean) {
     this.#host = host
-    this.#acknowledged = acknowledged
+    this.keepsRejections = acknowledged
   }
 
   /** Whether some of the client's events wait for a sink that has stalled. */
@@ -98,7 +98,7 @@ export class Producer implements BatchListener {
   }
 
   rejected(number: number, reason: string): void {
-    if (this.#acknowledged && number > this.#reported) this.#rejections.set(number, reason)
+    if (this.keepsRejections && number > this.#reported) this.#rejections.set(number, reason)
   }
 
   get #load(): number {

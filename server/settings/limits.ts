@@ -5,6 +5,7 @@ import type { Settings } from './settings.js'
 
 /** The `<limits>` element. Sizes are in bytes and times in milliseconds. */
 export interface Limits extends StreamLimits {
+  readonly maxRequestSize: number
   readonly maxTotalMemory: number
   readonly maxConnections: number
   readonly maxConnectionsPerAddress: number
@@ -29,6 +30,12 @@ export const LIMITS: Readonly<Record<keyof Limits, Limit>> = {
   maxDepth: { unit: 'count', fallback: stream.maxDepth, max: 1000, meaning: 'nesting within an event' },
   maxCollectionLength: { unit: 'count', fallback: stream.maxCollectionLength, meaning: 'length of an array or map' },
   maxRetainedSize: { unit: 'size', fallback: stream.maxRetainedSize, meaning: 'memory of a connection between resets' },
+  maxRequestSize: {
+    unit: 'size',
+    fallback: 64 * 2 ** 20,
+    max: 256 * 2 ** 20,
+    meaning: 'size of an HTTP request, inflated',
+  },
   maxTotalMemory: { unit: 'size', fallback: 512 * 2 ** 20, meaning: 'memory of all connections together' },
   maxConnections: { unit: 'count', fallback: 20_000, meaning: 'connections in all' },
   maxConnectionsPerAddress: { unit: 'count', fallback: 2000, meaning: 'connections from one address' },
@@ -64,7 +71,9 @@ export function readLimits(settings: Settings | undefined): Limits {
   if (asked && limits.maxConnections > room) {
     asked.warn(`the limit on open files leaves room for ${room} connections; raise it (ulimit -n, LimitNOFILE)`)
   }
-  return { ...limits, maxConnections: Math.min(limits.maxConnections, room) }
+  // A request that can never fit in memory must be refused as too large, or its client would retry it for ever.
+  const maxRequestSize = Math.min(limits.maxRequestSize, limits.maxTotalMemory)
+  return { ...limits, maxRequestSize, maxConnections: Math.min(limits.maxConnections, room) }
 }
 
 function refuseContradictions(given: Partial<Limits>, settings: Settings): void {

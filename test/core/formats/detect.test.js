@@ -22,7 +22,7 @@ t.test('the first bytes choose the format, even if they come one by one', async 
 })
 
 const FOREIGN = [
-  ['GET /health HTTP/1.1\r\n\r\n', /seems to be HTTP.*--admin/],
+  ['GET /health HTTP/1.1\r\n\r\n', /seems to be HTTP.*the body/],
   [bytes('\x16\x03\x01\x02\x00'), /seems to be TLS.*SSLServerSocketReceiver/],
   [bytes('\0\0\x01\xf4}q\0(X\x04\0\0\0name'), /pickle.*makePickle/],
   [zlib.gzipSync('{}'), /compressed.*compressionType="OFF"/],
