@@ -1,4 +1,3 @@
-import type { Decoding } from './socket-receiver.js'
 import { TlslogdError } from '../../core/errors.js'
 import { WAITING_INTERVAL_MS } from '../../core/formats/java/replies.js'
 import type { Reporter } from '../../core/status.js'
@@ -11,6 +10,7 @@ import type { Limits } from '../settings/limits.js'
 import { Client } from './client.js'
 import { ClientWarnings } from './client-warnings.js'
 import { Connection } from './connection.js'
+import type { Decoding } from './socket-receiver.js'
 
 const SWEEP_MS = 250
 

@@ -1,4 +1,3 @@
-import type { Decoding } from './socket-receiver.js'
 import { messageOf, TlslogdError } from '../../core/errors.js'
 import type { LogEvent } from '../../core/event/event.js'
 import { type Format, PAUSE_MS, type Protocol } from '../../core/formats/decoder.js'
@@ -15,6 +14,7 @@ import { type ClientWarnings, hasSenderThreadName, type Validity, validityOf } f
 import { AcknowledgedSession } from './sessions/acknowledged.js'
 import type { Fault, Session, SessionHost } from './sessions/session.js'
 import { StreamSession } from './sessions/stream.js'
+import type { Decoding } from './socket-receiver.js'
 
 const load = lazyLoader(import.meta.url)
 

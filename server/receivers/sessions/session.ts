@@ -34,7 +34,8 @@ export interface Fault {
 }
 
 /** If `next` throws, the connection reports the error and is closed. */
-export interface Session extends Pick<Decoder, 'format' | 'weight' | 'memory' | 'midEvent' | 'mayHaveEnded' | 'push' | 'next' | 'shed'> {
+export interface Session
+  extends Pick<Decoder, 'format' | 'weight' | 'memory' | 'midEvent' | 'mayHaveEnded' | 'push' | 'next' | 'shed'> {
   /** Called when a reload has changed the host's limits. */
   applyLimits?(limits: Limits): void
   /**
