@@ -4,10 +4,10 @@ import type { TlslogdError } from '../errors.js'
 import type { LogEvent, Peer } from '../event/event.js'
 import type { StreamLimits } from './limits.js'
 
-export const FORMATS = ['java', 'json', 'syslog', 'http'] as const
+export const FORMATS = ['java', 'json', 'syslog', 'http', 'relp'] as const
 export type Format = (typeof FORMATS)[number]
 /** The formats whose clients wait for answers. Only a server can take them. */
-export type Protocol = Extract<Format, 'http'>
+export type Protocol = Extract<Format, 'http' | 'relp'>
 
 /** How long a stream must be silent before an event that may be whole is taken to be so. */
 export const PAUSE_MS = 250

@@ -30,6 +30,7 @@ const FORMAT_NAMES: Readonly<Record<Format, string>> = {
   json: 'JSON',
   syslog: 'syslog',
   http: 'HTTP',
+  relp: 'RELP',
 }
 
 /** Blank lines serve as keep-alives, and may come long before the first event. */
@@ -161,6 +162,7 @@ const UNSUPPORTED: readonly (readonly [RegExp, UnsupportedFormat])[] = [
     /^(?:GET|HEAD|POST|PUT|PATCH|DELETE|OPTIONS|CONNECT|PRI) [/*\w]/,
     { seems: 'HTTP', fix: 'give the body of the request alone', mayBeText: true, protocol: 'http' },
   ],
+  [/^\d{1,9} open \d/, { seems: 'RELP', fix: 'give the syslog messages alone', mayBeText: true, protocol: 'relp' }],
   [
     /^\0.{3}(?:[}(]|\x80[\x02-\x05])/s,
     { seems: "Python's pickle, from a SocketHandler", fix: 'override makePickle to give a JSON line, or use syslog' },

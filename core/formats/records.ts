@@ -140,7 +140,7 @@ export class RecordDecoder implements Decoder {
 }
 
 /** Returns an `E_LIMIT` error, which drops only one event. Rethrows any other error. */
-function limitError(error: unknown): TlslogdError {
+export function limitError(error: unknown): TlslogdError {
   if (error instanceof TlslogdError && error.code === 'E_LIMIT') return error
   throw error
 }

@@ -21,7 +21,12 @@ const RECEIVER_FLAGS: readonly SettingFlag[] = [
     many: true,
     help: 'admit only these addresses',
   },
-  { flag: '--formats <list>', target: 'listener', element: 'formats', help: 'take only some of java, json and syslog' },
+  {
+    flag: '--formats <list>',
+    target: 'listener',
+    element: 'formats',
+    help: 'take only some of java, json, syslog, http and relp',
+  },
   {
     flag: '--allowed-peer <name>',
     target: 'tls',

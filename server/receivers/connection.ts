@@ -22,6 +22,7 @@ const load = lazyLoader(import.meta.url)
 const SESSIONS: Record<Protocol, (host: SessionHost) => Session> = {
   http: (host) =>
     new (load<typeof import('./sessions/http/session.js')>('./sessions/http/session.js').HttpSession)(host),
+  relp: (host) => new (load<typeof import('./sessions/relp.js')>('./sessions/relp.js').RelpSession)(host),
 }
 
 /** After this many events a connection lets the others have a turn, even if none of its events takes up room. */

@@ -49,7 +49,7 @@ export class Counters {
   readonly startTime = Date.now()
   readonly received: Record<Level, number> = { TRACE: 0, DEBUG: 0, INFO: 0, WARN: 0, ERROR: 0 }
   /** Events read from connections, those past a limit included. */
-  readonly receivedByFormat: Record<Format, number> = { java: 0, json: 0, syslog: 0, http: 0 }
+  readonly receivedByFormat: Record<Format, number> = { java: 0, json: 0, syslog: 0, http: 0, relp: 0 }
   /** Events that a logger's level or a turbo filter turned away, or that no appender is attached for. */
   filtered = 0
   /** Events that were past a limit, and were dropped as they were read. */

@@ -47,6 +47,11 @@ export class Producer implements BatchListener {
     return this.#stalledBatches > 0
   }
 
+  /** Whether an event has been rejected that `whenSettled` has not reported yet. */
+  get hasRejections(): boolean {
+    return this.#rejections.size > 0
+  }
+
   /** While this is true, the receiver must read nothing more. It may hand in the events that it has read already. */
   get congested(): boolean {
     return this.#load >= CONGESTION_WEIGHT

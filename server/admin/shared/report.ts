@@ -14,7 +14,7 @@ export interface ClientReport {
   readonly name: string
   readonly subject: string
   readonly address: string
-  /** `java`, `json` or `syslog`; null until the first bytes have told. */
+  /** One of the names that `<formats>` takes; null until the first bytes have told. */
   readonly format: string | null
   /** Both are null on a plain connection. */
   readonly protocol: string | null

@@ -11,7 +11,7 @@ import type { Limits } from '../../settings/limits.js'
 export interface SessionHost {
   readonly link: Pick<Link, 'write' | 'end' | 'reset' | 'drain'>
   /** Tells the outcomes of the events that `next` has returned or that a decoder has skipped. */
-  readonly producer: Pick<Producer, 'count' | 'whenSettled'>
+  readonly producer: Pick<Producer, 'count' | 'hasRejections' | 'whenSettled'>
   readonly limits: Limits
   /** The options for any decoder of this client's bytes. */
   readonly decoding: DetectOptions

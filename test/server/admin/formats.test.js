@@ -18,8 +18,8 @@ t.test("the metrics, the report and status show each client's format", async (t)
     const series = Object.entries(await admin.metrics()).filter(([key]) => key.startsWith(`tlslogd_format_${name}{`))
     return Object.fromEntries(series.map(([key, value]) => [/format="(\w+)"/.exec(key)[1], value]))
   }
-  t.strictSame(await byFormat('events_total'), { java: 0, json: 0, syslog: 0, http: 0 })
-  t.strictSame(await byFormat('connections_open'), { java: 0, json: 0, syslog: 0, http: 0, unknown: 0 })
+  t.strictSame(await byFormat('events_total'), { java: 0, json: 0, syslog: 0, http: 0, relp: 0 })
+  t.strictSame(await byFormat('connections_open'), { java: 0, json: 0, syslog: 0, http: 0, relp: 0, unknown: 0 })
 
   const java = Buffer.concat([HEADER, eventBytes(['a'])])
   for (const bytes of [java, '{"message":"b"}\n'.repeat(2), '<14>1 - - app - - - c\n'.repeat(3), '']) {
@@ -29,8 +29,8 @@ t.test("the metrics, the report and status show each client's format", async (t)
   }
   await admin.written(6)
   await admin.measures('tlslogd_connections_open', 4)
-  t.strictSame(await byFormat('events_total'), { java: 1, json: 2, syslog: 3, http: 0 })
-  t.strictSame(await byFormat('connections_open'), { java: 1, json: 1, syslog: 1, http: 0, unknown: 1 })
+  t.strictSame(await byFormat('events_total'), { java: 1, json: 2, syslog: 3, http: 0, relp: 0 })
+  t.strictSame(await byFormat('connections_open'), { java: 1, json: 1, syslog: 1, http: 0, relp: 0, unknown: 1 })
   const { clients } = await admin.report()
   const formats = clients.toSorted((one, other) => one.events - other.events).map(({ format }) => format)
   t.strictSame(formats, [null, 'java', 'json', 'syslog'])
