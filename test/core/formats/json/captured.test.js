@@ -29,9 +29,7 @@ const LOGGERS = {
     fields: { time: 42e6 },
   },
   zap: { program: 'zap 1.28.0', at: '27:30.978', exception: { frame: /main\.go/ }, fields: { time: 0.042 }, lines: 6 },
-  // zerolog writes the key `time` twice. The reader finds the right time, but does not keep the duration before it.
   zerolog: {
-    fields: { time: undefined },
     program: 'zerolog 1.35.1',
     at: '27:30.000',
     logger: NO_LOGGER,
