@@ -3,7 +3,7 @@ import { type Endpoint, endpointText } from '../text/endpoint.js'
 import { Backoff } from '../time/waiting.js'
 import type { Backlog, DeliveryObserver } from './backlog.js'
 import { type Destination, type DialedConnection, dial, probeServer, shouldLeave } from './dial.js'
-import { Session, type SessionResult } from './session.js'
+import { SenderSession, type SessionResult } from './session.js'
 
 const URGENT_PAUSE_MS = 250
 const MAX_REMEMBERED_PROBLEMS = 50
@@ -29,7 +29,7 @@ export class Connector {
   readonly #policy: ReconnectPolicy
   readonly #stop = new AbortController()
   readonly #reported = new Set<string>()
-  #session: Session | undefined
+  #session: SenderSession | undefined
   #urgent = false
   #wake: (() => void) | undefined
   readonly #destroyed = new AbortController()
@@ -106,7 +106,7 @@ export class Connector {
     try {
       const connection = await dial(endpoint, this.#destination, signal)
       this.#backlog.rewind()
-      const session: Session = new Session(connection, this.#backlog, {
+      const session: SenderSession = new SenderSession(connection, this.#backlog, {
         connectionTimeout,
         text,
         admitted: () => this.#admitted(connection),

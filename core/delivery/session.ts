@@ -37,7 +37,7 @@ const MAX_REASON_LENGTH = 1000
  * One connection, which sends batches and reads acknowledgements. If the server sends no acknowledgements, an event
  * counts as delivered once the kernel has taken its bytes.
  */
-export class Session {
+export class SenderSession {
   readonly ended: Promise<SessionResult>
   admitted = false
   /** Whether the server has sent a waiting frame, which is the heartbeat of a busy server. */

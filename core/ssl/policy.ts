@@ -3,26 +3,26 @@ import { messageOf, TlslogdError } from '../errors.js'
 import { javaRegExp } from '../text/java-regexp.js'
 import { closestMatch, suggest } from '../text/nearest.js'
 import type { NameList, SslOptions, SslParameters } from './options.js'
-import { type CipherSuite, isNegotiable, PROTOCOLS, type Protocol, SUITES, weaknessOf } from './suites.js'
+import { type CipherSuite, isNegotiable, PROTOCOLS, SUITES, type TlsProtocol, weaknessOf } from './suites.js'
 
 /** The enabled protocols and cipher suites. Each protocol works with some suite, and each suite with some protocol. */
 export interface TlsPolicy {
   /** An unbroken range, oldest first. */
-  readonly protocols: readonly Protocol[]
+  readonly protocols: readonly TlsProtocol[]
   readonly suites: readonly CipherSuite[]
   readonly warnings: readonly string[]
 }
 
 type ListSetting = Extract<keyof SslParameters, `${'in' | 'ex'}cluded${string}`>
 
-const DEFAULT_PROTOCOLS: readonly Protocol[] = ['TLSv1.2', 'TLSv1.3']
+const DEFAULT_PROTOCOLS: readonly TlsProtocol[] = ['TLSv1.2', 'TLSv1.3']
 const RETIRED_PROTOCOLS = ['SSLv2Hello', 'SSLv2', 'SSLv3']
 const GENERIC_CONTEXTS = ['TLS', 'SSL', 'Default']
 
 // Java lists this signal among its suites, so it turns up in lists that were copied from there.
 const RENEGOTIATION_SIGNAL = 'TLS_EMPTY_RENEGOTIATION_INFO_SCSV'
 
-export const isObsolete = (protocol: Protocol): boolean => !DEFAULT_PROTOCOLS.includes(protocol)
+export const isObsolete = (protocol: TlsProtocol): boolean => !DEFAULT_PROTOCOLS.includes(protocol)
 
 /** Applies inclusions, then exclusions, then keeps what works together and with the server's key. */
 export function selectPolicy(options: SslOptions, serverKey: KeyObject | undefined): TlsPolicy {
@@ -42,7 +42,7 @@ export function selectPolicy(options: SslOptions, serverKey: KeyObject | undefin
     const fix = 'change includedCipherSuites or excludedCipherSuites'
     throw fail(`no cipher suite is left that works with ${chosenProtocols.join(' or ')}${key}: ${fix}`)
   }
-  const gap = PROTOCOLS.slice(PROTOCOLS.indexOf(protocols[0] as Protocol)).find((p, at) => p !== protocols[at])
+  const gap = PROTOCOLS.slice(PROTOCOLS.indexOf(protocols[0] as TlsProtocol)).find((p, at) => p !== protocols[at])
   if (gap && protocols.some((p) => p > gap)) {
     const fix = `enable ${gap} too, or drop the older ones`
     throw fail(`the protocols ${protocols.join(', ')} cannot be enforced, as only an unbroken range can: ${fix}`)
@@ -56,7 +56,7 @@ export function selectPolicy(options: SslOptions, serverKey: KeyObject | undefin
   return { protocols, suites, warnings: [...warnings, ...weaknessWarnings(protocols, suites)] }
 }
 
-function chooseProtocols({ protocol, parameters = {} }: SslOptions, warnings: string[]): Protocol[] {
+function chooseProtocols({ protocol, parameters = {} }: SslOptions, warnings: string[]): TlsProtocol[] {
   const matches = (setting: ListSetting, known: readonly string[]) =>
     matchSetting(parameters, setting, known, warnings, (pattern) => known.filter((name) => pattern.test(name)))
   const included = matches('includedProtocols', PROTOCOLS) ?? DEFAULT_PROTOCOLS
@@ -65,7 +65,7 @@ function chooseProtocols({ protocol, parameters = {} }: SslOptions, warnings: st
 }
 
 /** The name of a Java `SSLContext` is the newest protocol that it speaks. */
-function protocolsOfContext(context = 'TLS'): readonly Protocol[] {
+function protocolsOfContext(context = 'TLS'): readonly TlsProtocol[] {
   const isNamed = (name: string) => name.toLowerCase() === context.trim().toLowerCase()
   if (GENERIC_CONTEXTS.some(isNamed)) return PROTOCOLS
   if (PROTOCOLS.some(isNamed)) return PROTOCOLS.slice(0, PROTOCOLS.findIndex(isNamed) + 1)
@@ -122,7 +122,7 @@ function compile(pattern: string, setting: ListSetting): RegExp {
   }
 }
 
-function weaknessWarnings(protocols: readonly Protocol[], suites: readonly CipherSuite[]): string[] {
+function weaknessWarnings(protocols: readonly TlsProtocol[], suites: readonly CipherSuite[]): string[] {
   return [
     ...protocols
       .filter(isObsolete)

@@ -10,7 +10,7 @@ import { isObsolete, selectPolicy, type TlsPolicy } from './policy.js'
 import { loadKeyStore, loadTrustStore } from './stores/load.js'
 import type { StoreEnvironment } from './stores/password.js'
 import { chainFrom, fieldsOf } from './stores/x509.js'
-import type { Protocol } from './suites.js'
+import type { TlsProtocol } from './suites.js'
 
 interface ContextOptions {
   readonly key?: string
@@ -18,8 +18,8 @@ interface ContextOptions {
   /** The trust anchors in PEM. Absent only for a client that relies on Node's public roots. */
   readonly ca?: string[]
   readonly allowPartialTrustChain: boolean
-  readonly minVersion: Protocol
-  readonly maxVersion: Protocol
+  readonly minVersion: TlsProtocol
+  readonly maxVersion: TlsProtocol
   readonly ciphers: string
   readonly honorCipherOrder: boolean
   readonly secureOptions: number
@@ -71,8 +71,8 @@ export function resolveSsl(options: SslOptions, role: TlsRole, env: StoreEnviron
       ...(anchors && { ca: anchors.map(String) }),
       // Java takes any certificate in a trust store as an anchor, self-signed or not.
       allowPartialTrustChain: anchors !== undefined,
-      minVersion: policy.protocols[0] as Protocol,
-      maxVersion: policy.protocols.at(-1) as Protocol,
+      minVersion: policy.protocols[0] as TlsProtocol,
+      maxVersion: policy.protocols.at(-1) as TlsProtocol,
       ciphers: cipherString(policy, keyStore?.chain ?? []),
       honorCipherOrder: true,
       // With no ticket key in use and no session cache, nothing can be resumed.

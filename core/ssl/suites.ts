@@ -2,7 +2,7 @@ import type { KeyObject } from 'node:crypto'
 
 /** Oldest first. Java and Node spell them alike. */
 export const PROTOCOLS = ['TLSv1', 'TLSv1.1', 'TLSv1.2', 'TLSv1.3'] as const
-export type Protocol = (typeof PROTOCOLS)[number]
+export type TlsProtocol = (typeof PROTOCOLS)[number]
 
 export interface CipherSuite {
   /** The suite's code in a TLS handshake. */
@@ -48,7 +48,7 @@ export function weaknessOf({ name }: CipherSuite): string | undefined {
 }
 
 /** Whether a handshake can agree on this pair. A server's key narrows the choice; a client's does not. */
-export function isNegotiable(protocol: Protocol, { name }: CipherSuite, serverKey: KeyObject | undefined): boolean {
+export function isNegotiable(protocol: TlsProtocol, { name }: CipherSuite, serverKey: KeyObject | undefined): boolean {
   const needsKey = name.includes('_WITH_')
   if (protocol === 'TLSv1.3') return !needsKey
   const beforeTls12 = protocol !== 'TLSv1.2'

@@ -1,7 +1,7 @@
 import type { Producer } from '../routing/producer.js'
 
 /** What the connections of one client share. A client is one certificate at one address. */
-export class Client {
+export class ClientState {
   readonly rate: TokenBucket
   /** The producers of its connections, which stay here for a second after their connections have finished. */
   readonly producers = new Set<Producer>()

@@ -7,7 +7,7 @@ import type { Link } from '../net/link.js'
 import { add, type Counters, subtract } from '../routing/counters.js'
 import type { Pipeline } from '../routing/pipeline.js'
 import type { Limits } from '../settings/limits.js'
-import { Client } from './client.js'
+import { ClientState } from './client.js'
 import { ClientWarnings } from './client-warnings.js'
 import { Connection } from './connection.js'
 import type { Decoding } from './socket-receiver.js'
@@ -22,7 +22,7 @@ export class ConnectionRegistry {
   #limits: Limits
   readonly #pipeline: Pipeline
   readonly #counters: Counters
-  readonly #clients = new Map<string, Client>()
+  readonly #clients = new Map<string, ClientState>()
   readonly #warnings = new ClientWarnings()
   /** The number of open sockets, including those that have not been admitted yet. */
   #sockets = 0
@@ -72,7 +72,7 @@ export class ConnectionRegistry {
   register(link: Link, decoding: Decoding, status: Reporter): Connection {
     const { address, fingerprint } = link.handshake.peer
     const key = `${address} ${fingerprint}`
-    const client = this.#clients.get(key) ?? new Client(this.#limits.maxEventsPerSecond)
+    const client = this.#clients.get(key) ?? new ClientState(this.#limits.maxEventsPerSecond)
     const producer = this.#pipeline.producer()
     this.#clients.set(key, client)
     client.producers.add(producer)

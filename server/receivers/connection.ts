@@ -9,7 +9,7 @@ import { type AdmissionRules, refusalReasonFor } from '../net/terminator.js'
 import { add, type Counters, connectionErrorCodeOf } from '../routing/counters.js'
 import type { Producer } from '../routing/producer.js'
 import type { Limits } from '../settings/limits.js'
-import type { Client } from './client.js'
+import type { ClientState } from './client.js'
 import { type ClientWarnings, hasSenderThreadName, type Validity, validityOf } from './client-warnings.js'
 import { AcknowledgedSession } from './sessions/acknowledged.js'
 import type { Fault, Session, SessionHost } from './sessions/session.js'
@@ -30,7 +30,7 @@ const EVENTS_PER_TURN = 8192
 
 interface ConnectionOptions {
   readonly producer: Producer
-  readonly client: Client
+  readonly client: ClientState
   readonly counters: Counters
   readonly status: Reporter
   readonly limits: Limits

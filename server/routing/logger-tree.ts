@@ -2,7 +2,7 @@ import { RANK } from '../../core/event/level.js'
 import { detachedCopy } from '../../core/text/detached.js'
 import { type LoggerModel, ROOT } from './loggers.js'
 
-export interface Route<Target> {
+export interface LoggerRoute<Target> {
   /** The rank of the logger's effective level. */
   readonly threshold: number
   /** The logger's own appenders, then those that it inherits. */
@@ -18,13 +18,13 @@ const isWithin = (name: string, ancestor: string): boolean =>
 
 /** Levels and appenders as loggers inherit them. Only configured loggers are nodes, whatever names clients send. */
 export class LoggerTree<Target> {
-  readonly #root: Route<Target>
+  readonly #root: LoggerRoute<Target>
   /** Longest name first, so that the first match is the nearest ancestor. */
-  readonly #configured: [name: string, route: Route<Target>][] = []
-  readonly #cache = new Map<string, Route<Target>>()
+  readonly #configured: [name: string, route: LoggerRoute<Target>][] = []
+  readonly #cache = new Map<string, LoggerRoute<Target>>()
 
   constructor(loggers: ReadonlyMap<string, LoggerModel>, target: (appender: string) => Target) {
-    const below = (parent: Route<Target>, { level, additive, appenders }: LoggerModel): Route<Target> => ({
+    const below = (parent: LoggerRoute<Target>, { level, additive, appenders }: LoggerModel): LoggerRoute<Target> => ({
       threshold: level ? RANK[level] : parent.threshold,
       targets: [...[...appenders].map(target), ...(additive ? parent.targets : [])],
     })
@@ -34,7 +34,7 @@ export class LoggerTree<Target> {
     }
   }
 
-  route(name: string): Route<Target> {
+  route(name: string): LoggerRoute<Target> {
     if (this.#configured.length === 0) return this.#root
     let route = this.#cache.get(name)
     if (!route) {
@@ -45,7 +45,7 @@ export class LoggerTree<Target> {
     return route
   }
 
-  #nearest(name: string): Route<Target> {
+  #nearest(name: string): LoggerRoute<Target> {
     return this.#configured.find(([ancestor]) => isWithin(name, ancestor))?.[1] ?? this.#root
   }
 }
