@@ -47,6 +47,12 @@ export const COMPARISONS = {
     sameLines: true,
     sides: { rsyslog, tlslogd: {} },
   },
+  relp: {
+    title: 'RELP over one connection',
+    shared: { sender: 'relp', events: 100_000, appender: 'syslog' },
+    sameLines: true,
+    sides: { rsyslog, tlslogd: {} },
+  },
   sifting: {
     title: '5,000 sifted rolling files, 100 of them open',
     shared: { sender: 'keyed', events: 15_000, appender: 'sifting' },

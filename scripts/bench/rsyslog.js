@@ -14,12 +14,21 @@ const WORK = {
     line: line('hostname', 'app-name', '$!rfc5424-sd!mdc@32473!requestId', 'msg'),
   },
 }
+WORK.relp = WORK.syslog
+
+const imtcp = ({ port }) => `
+module(load="imtcp" streamDriver.name="ossl" streamDriver.mode="1" streamDriver.authMode="anon")
+input(type="imtcp" address="127.0.0.1" port="${port}" ruleset="bench" flowControl="off")`
+
+const imrelp = ({ port, certFile, keyFile }) => `
+module(load="imrelp" tls.tlslib="openssl")
+input(type="imrelp" address="127.0.0.1" port="${port}" ruleset="bench" flowControl="none"
+  tls="on" tls.myCert="${certFile}" tls.myPrivKey="${keyFile}")`
 
 export const rsyslogConf = ({ dir, port, sender, authority, certFile, keyFile }) => `
 global(workDirectory="${dir}" maxMessageSize="64k" parser.escapeControlCharactersOnReceive="off"
   defaultNetstreamDriverCAFile="${authority}"
   defaultNetstreamDriverCertFile="${certFile}" defaultNetstreamDriverKeyFile="${keyFile}")
-module(load="imtcp" streamDriver.name="ossl" streamDriver.mode="1" streamDriver.authMode="anon")
 module(load="mmjsonparse")
 module(load="mmpstrucdata")
 template(name="out" type="list") { ${WORK[sender].line} }
@@ -28,5 +37,5 @@ ruleset(name="bench" queue.type="FixedArray" queue.size="20000" queue.dequeueBat
   ${WORK[sender].parse}
   action(type="omfile" file="${dir}/out.log" template="out" ioBufferSize="256k")
 }
-input(type="imtcp" address="127.0.0.1" port="${port}" ruleset="bench" flowControl="off")
+${(sender === 'relp' ? imrelp : imtcp)({ port, certFile, keyFile })}
 `
