@@ -129,6 +129,7 @@ export class Connection implements LinkReader, SessionHost {
     return {
       isFormatAllowed: (format) => this.#decoding.formats.includes(format),
       keys: () => this.#decoding.keys,
+      includedResourceAttributes: this.#decoding.includedResourceAttributes,
       limits: this.#limits,
       peer: this.handshake.peer,
       warn: (text) => this.#options.status.warn(`from ${this.name}: ${text}`),

@@ -16,12 +16,21 @@ export interface SocketContext extends ReceiverContext {
 export interface Decoding {
   readonly formats: readonly Format[]
   readonly keys: FieldKeys | undefined
+  readonly includedResourceAttributes: readonly string[]
 }
 
 export const readDecoding = (receiver: Settings): Decoding => ({
   formats: readFormats(receiver),
   keys: fieldKeys((part) => receiver.text(`${part}Key`)),
+  includedResourceAttributes: receiver.children('includeResourceAttributes').flatMap(readAttributeNames),
 })
+
+function readAttributeNames(list: Settings): string[] {
+  const names = list.value.match(/[^\s,]+/g) ?? []
+  if (names.length === 0 || names.some((name) => name.slice(0, -1).includes('*')))
+    list.error('<includeResourceAttributes> must list names, each of which may end in *, as in process.pid, os.*')
+  return names
+}
 
 /** Reads a receiver's `<formats>`. The default is every format. */
 function readFormats(receiver: Settings): readonly Format[] {

@@ -3,6 +3,7 @@
 import type { LogEvent } from '../../../core/event/event.js'
 import type { Decoder } from '../../../core/formats/decoder.js'
 import type { DetectOptions } from '../../../core/formats/detect.js'
+import type { OtlpOptions } from '../../../core/formats/otlp/record.js'
 import type { Link } from '../../net/link.js'
 import type { Producer } from '../../routing/producer.js'
 import type { Limits } from '../../settings/limits.js'
@@ -14,7 +15,7 @@ export interface SessionHost {
   readonly producer: Pick<Producer, 'count' | 'hasRejections' | 'whenSettled'>
   readonly limits: Limits
   /** The options for any decoder of this client's bytes. */
-  readonly decoding: DetectOptions
+  readonly decoding: DetectOptions & OtlpOptions
   /** Whether events of this client, from any of its connections, wait for a destination that has stalled. */
   readonly isClientStalled: boolean
   /** Reports a warning whose text follows the client's name. */

@@ -1,10 +1,16 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import type { Http2ServerRequest, Http2ServerResponse } from 'node:http2'
-import type { Readable } from 'node:stream'
-import { createGunzip, type Gunzip } from 'node:zlib'
-import { formatSize } from '../../../../core/text/quantities.js'
+import type { Readable, Transform } from 'node:stream'
+import { createGunzip } from 'node:zlib'
 import type { SessionHost } from '../session.js'
-import { type HttpEndpoint, HttpRefusal, type HttpResponse, RETRY_AFTER_SECONDS } from './endpoint.js'
+import {
+  type HttpEndpoint,
+  HttpRefusal,
+  type HttpResponse,
+  INFLATE_OPTIONS,
+  RETRY_AFTER_SECONDS,
+  tooLarge,
+} from './endpoint.js'
 import { routeOf } from './routes.js'
 
 /** What a request tells its session. */
@@ -20,12 +26,6 @@ interface RequestListener {
 /** A `taken` request has begun to enter the pipeline, so it can no longer be refused as a whole. */
 type State = 'receiving' | 'received' | 'taken' | 'finished'
 
-export const tooLarge = (limit: number): HttpRefusal =>
-  new HttpRefusal(
-    413,
-    `the request is larger than ${formatSize(limit)}; send smaller batches, or raise <maxRequestSize>`,
-  )
-
 /** One request of HTTP/1.1 or HTTP/2, from its head to its answer. */
 export class HttpRequest {
   readonly endpoint: HttpEndpoint
@@ -40,7 +40,8 @@ export class HttpRequest {
   readonly #listener: RequestListener
   readonly #route: ReturnType<typeof routeOf>
   #chunks: Buffer[] = []
-  #gunzip: Gunzip | undefined
+  /** Inflates the body, or takes its framing off. */
+  #transform: Transform | undefined
 
   constructor(
     incoming: IncomingMessage | Http2ServerRequest,
@@ -100,7 +101,10 @@ export class HttpRequest {
     if ('stream' in this.#response && (this.#response.stream.closed || this.#response.stream.destroyed)) return
     if (trailers) response.addTrailers(trailers)
     else response.setHeader('content-length', Buffer.byteLength(body))
-    response.writeHead(status, headers).end(body)
+    response.statusCode = status
+    for (const [name, value] of Object.entries(headers)) response.setHeader(name, value)
+    // Given no body, Node ends an HTTP/2 stream with its headers.
+    response.end(body.length > 0 ? body : undefined)
   }
 
   /** Has an HTTP/1.1 client close its connection after this request. */
@@ -126,11 +130,16 @@ export class HttpRequest {
 
   #receive(): void {
     const incoming: Readable = this.#incoming
-    if (/gzip/i.test(this.#incoming.headers['content-encoding'] ?? '')) {
-      this.#gunzip = createGunzip({ chunkSize: 64 * 1024 })
-      this.#gunzip.on('error', ({ message }) => this.refuse(new HttpRefusal(400, `the body is not gzip (${message})`)))
-    }
-    const body: Readable = this.#gunzip ? incoming.pipe(this.#gunzip) : incoming
+    const { headers } = this.#incoming
+    const isGzip = /gzip/i.test(headers['content-encoding'] ?? '')
+    this.#transform =
+      this.endpoint.unframe?.(headers, this.#maxSize) ?? (isGzip ? createGunzip(INFLATE_OPTIONS) : undefined)
+    this.#transform?.on('error', (error) =>
+      this.refuse(
+        error instanceof HttpRefusal ? error : new HttpRefusal(400, `the body is not gzip (${error.message})`),
+      ),
+    )
+    const body: Readable = this.#transform ? incoming.pipe(this.#transform) : incoming
     body.on('data', (chunk) => this.#collect(chunk)).on('end', () => this.#complete())
   }
 
@@ -157,7 +166,7 @@ export class HttpRequest {
     this.state = 'finished'
     const incoming: Readable = this.#incoming
     incoming.unpipe().resume()
-    this.#gunzip?.destroy()
+    this.#transform?.destroy()
     this.#listener.finished(this)
     this.release()
   }

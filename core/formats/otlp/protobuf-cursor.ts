@@ -1,0 +1,159 @@
+import { type Cursor, type Fields, type Instant, malformed } from './cursor.js'
+
+const [VARINT, FIXED64, LENGTH_DELIMITED, FIXED32] = [0, 1, 2, 5]
+const MAX_VARINT_LENGTH = 10
+
+/**
+ * Protobuf's binary encoding. The reader of `pbf` is not used, because it rounds 64-bit integers, ignores wire types and
+ * reads past the end of a message.
+ */
+export class ProtobufCursor implements Cursor {
+  at = 0
+  unknownFields = 0
+  readonly #bytes: Buffer
+  /** The wire type of the current value. */
+  #type = LENGTH_DELIMITED
+  /** Where the message that holds the current value ends. */
+  #end: number
+
+  constructor(bytes: Buffer) {
+    this.#bytes = bytes
+    this.#end = bytes.length
+  }
+
+  openRequest(): number {
+    return this.#bytes.length
+  }
+
+  open(): number {
+    this.#expect(LENGTH_DELIMITED)
+    const length = this.#varint()
+    if (length > this.#end - this.at) throw cutOff()
+    return this.at + length
+  }
+
+  openAt(offset: number): number {
+    this.at = offset
+    this.#type = LENGTH_DELIMITED
+    this.#end = this.#bytes.length
+    return this.open()
+  }
+
+  field(end: number, fields: Fields): number {
+    this.#end = end
+    while (this.at < end) {
+      const tag = this.#varint()
+      if (tag < 8 || tag > 0xffffffff) throw malformed('a field has no valid number, so this may not be protobuf')
+      this.#type = tag & 7
+      if (Object.values(fields).includes(tag >>> 3)) return tag >>> 3
+      this.unknownFields++
+      this.skip()
+    }
+    return 0
+  }
+
+  firstElement(): boolean {
+    return true
+  }
+
+  nextElement(): boolean {
+    return false
+  }
+
+  skip(): void {
+    if (this.#type === VARINT) this.#varint()
+    else if (this.#type === LENGTH_DELIMITED) this.skipMessage()
+    else if (this.#type === FIXED64) this.#advance(8)
+    else if (this.#type === FIXED32) this.#advance(4)
+    else throw malformed('a field has no valid wire type, so this may not be protobuf')
+  }
+
+  skipMessage(): void {
+    this.at = this.open()
+  }
+
+  string(): string {
+    return this.#text('utf8')
+  }
+
+  name(): string {
+    return this.#text('utf8')
+  }
+
+  boolean(): boolean {
+    this.#expect(VARINT)
+    return this.#varint() !== 0
+  }
+
+  integer(): string {
+    this.#expect(VARINT)
+    const start = this.at
+    const rounded = this.#varint()
+    if (rounded <= Number.MAX_SAFE_INTEGER) return String(rounded)
+    const exact = this.#bytes.subarray(start, this.at).reduceRight((sum, byte) => (sum << 7n) | BigInt(byte & 0x7f), 0n)
+    return String(BigInt.asIntN(64, exact))
+  }
+
+  double(): number {
+    this.#expect(FIXED64)
+    return this.#bytes.readDoubleLE(this.#advance(8))
+  }
+
+  severity(): number {
+    this.#expect(VARINT)
+    return this.#varint()
+  }
+
+  time(into: Instant): void {
+    this.#expect(FIXED64)
+    const start = this.#advance(8)
+    const low = this.#bytes.readUInt32LE(start)
+    const rounded = this.#bytes.readUInt32LE(start + 4) * 2 ** 32 + low
+    if (rounded === 0) return
+    // A double rounds the time, so these seconds may be off by one. The low 32 bits give the exact remainder.
+    const seconds = Math.floor(rounded / 1e9)
+    const remainder = (low - Math.imul(seconds, 1e9)) | 0
+    into.timestamp = seconds * 1000 + Math.floor(remainder / 1e6)
+    into.nanoseconds = (remainder + 1e9) % 1e9
+  }
+
+  base64(): string {
+    return this.#text('base64')
+  }
+
+  id(): string {
+    return this.#text('hex')
+  }
+
+  #text(encoding: BufferEncoding): string {
+    const end = this.open()
+    const start = this.at
+    this.at = end
+    return this.#bytes.toString(encoding, start, end)
+  }
+
+  #expect(type: number): void {
+    if (this.#type !== type) throw malformed('a field has the wrong wire type')
+  }
+
+  /** Passes over this many bytes, and returns the offset of the first. */
+  #advance(length: number): number {
+    if (length > this.#end - this.at) throw cutOff()
+    this.at += length
+    return this.at - length
+  }
+
+  /** A value above 2^53 is rounded. */
+  #varint(): number {
+    const bytes = this.#bytes
+    const end = Math.min(this.#end, this.at + MAX_VARINT_LENGTH)
+    for (let value = 0, unit = 1; this.at < end; unit *= 0x80) {
+      const byte = bytes[this.at++] as number
+      value += (byte & 0x7f) * unit
+      if (byte < 0x80) return value
+    }
+    throw cutOff()
+  }
+}
+
+const cutOff = () => malformed('a field runs past the end of its message')
