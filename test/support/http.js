@@ -47,3 +47,22 @@ const withPost = (begin) => ({
 })
 
 export const HTTP_CLIENTS = { 'HTTP/1.1': http1, 'HTTP/2': http2Client }
+
+/** A whole request of HTTP/1.1, for a body of ASCII. */
+export const rawPost = (body) => `POST /events HTTP/1.1\r\nHost: x\r\nContent-Length: ${body.length}\r\n\r\n${body}`
+
+function frame(type, flags, stream, payload = []) {
+  const bytes = Buffer.concat([Buffer.alloc(9), Buffer.from(payload)])
+  bytes.writeUInt32BE((bytes.length - 9) * 256 + type)
+  bytes.writeUInt32BE(stream, bytes.writeUInt8(flags, 4))
+  return bytes
+}
+
+/** Frames of HTTP/2, written by hand. `post` opens a stream to /events, with fields from HPACK's static table. */
+export const frames = {
+  any: frame,
+  preface: Buffer.concat([Buffer.from('PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n'), frame(4, 0, 0)]),
+  post: (stream) => frame(1, 4, stream, Buffer.from('\x83\x86\x04\x07/events\x01\x01x', 'latin1')),
+  data: (stream, body, isLast) => frame(0, Number(isLast), stream, body),
+  reset: (stream, code = 8) => frame(3, 0, stream, [0, 0, 0, code]),
+}

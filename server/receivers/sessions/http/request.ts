@@ -2,6 +2,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http'
 import type { Http2ServerRequest, Http2ServerResponse } from 'node:http2'
 import type { Readable, Transform } from 'node:stream'
 import { createGunzip } from 'node:zlib'
+import { InputBuffer } from '../../../../core/formats/input.js'
 import type { SessionHost } from '../session.js'
 import {
   type HttpEndpoint,
@@ -39,7 +40,8 @@ export class HttpRequest {
   readonly #host: SessionHost
   readonly #listener: RequestListener
   readonly #route: ReturnType<typeof routeOf>
-  #chunks: Buffer[] = []
+  /** The chunks are copied together, because each of Node's costs some 400 bytes, however little it holds. */
+  #body = new InputBuffer()
   /** Inflates the body, or takes its framing off. */
   #transform: Transform | undefined
 
@@ -54,6 +56,7 @@ export class HttpRequest {
     this.#route = routeOf({ path: url.replace(/\?.*/s, ''), headers, mediaType })
     this.endpoint = this.#route.endpoint
     this.#incoming = incoming
+    incoming.on('error', () => {})
     this.#response = response
     this.#host = host
     this.#listener = listener
@@ -61,7 +64,6 @@ export class HttpRequest {
 
   /** Checks the head, and begins to collect the body. */
   start(): void {
-    this.#incoming.on('error', () => {})
     this.#response.once('close', () => this.state !== 'taken' && this.abandon())
     const refusal = this.#refusalOfHead()
     if (refusal) this.refuse(refusal)
@@ -71,14 +73,13 @@ export class HttpRequest {
   /** Gives the body. Its bytes count as the request's until `release`. */
   take(): Buffer {
     this.state = 'taken'
-    const chunks = this.#chunks.splice(0)
-    return chunks.length === 1 ? (chunks[0] as Buffer) : Buffer.concat(chunks)
+    return this.#body.bytes.subarray(0, this.size)
   }
 
   release(): void {
     const { size } = this
     this.size = 0
-    this.#chunks = []
+    this.#body = new InputBuffer()
     this.#listener.resized(-size)
   }
 
@@ -90,6 +91,7 @@ export class HttpRequest {
     if (advice) this.#host.advise(advice)
     else this.#host.warn(`had a request refused (${status}): ${message}`, codeOf(status))
     if (status === 503) this.#response.setHeader('retry-after', RETRY_AFTER_SECONDS)
+    if (status === 408) this.makeLast()
     if (status === 405) this.#response.setHeader('allow', 'POST')
     this.answer(this.endpoint.refusal(refusal))
   }
@@ -109,7 +111,8 @@ export class HttpRequest {
 
   /** Has an HTTP/1.1 client close its connection after this request. */
   makeLast(): void {
-    if (this.#incoming.httpVersionMajor === 1) this.#response.setHeader('connection', 'close')
+    if (this.state === 'finished' || this.#incoming.httpVersionMajor !== 1) return
+    this.#response.setHeader('connection', 'close')
   }
 
   #refusalOfHead(): HttpRefusal | undefined {
@@ -147,7 +150,7 @@ export class HttpRequest {
     if (this.state !== 'receiving') return
     if (this.size + chunk.length > this.#maxSize) this.refuse(tooLarge(this.#maxSize))
     else {
-      this.#chunks.push(chunk)
+      this.#body.push(chunk)
       this.size += chunk.length
       this.#listener.resized(chunk.length)
     }

@@ -11,7 +11,10 @@ import { HttpRefusal, type RequestOutcome } from './endpoint.js'
 import { HttpRequest } from './request.js'
 
 const MAX_HEADER_SIZE = 16 * 1024
-const MAX_STREAMS = 256
+/** How many requests a connection may have unanswered. HTTP/1.1 cannot tell its client, and is read no further. */
+const MAX_REQUESTS = 256
+/** About what a request takes besides its body: its headers, and Node's objects for it. */
+const REQUEST_MEMORY = 8 * 1024
 /** HTTP/2's default window of 64 KB would have a client wait several times within one ordinary request. */
 const WINDOW_SIZE = 4 * 2 ** 20
 /** The link is not read while this many bytes wait for Node's parser, or in whole requests for the pipeline. */
@@ -43,15 +46,18 @@ export class HttpSession implements Session {
   /** The requests that have arrived whole and wait for their turn. */
   readonly #queue = new Set<HttpRequest>()
   #current: Current | undefined
+  #newest: HttpRequest | undefined
   #http2: http2.ServerHttp2Session | undefined
   #bodyBytes = 0
+  #hasWrittenSinceHeartbeat = false
   #phase: 'new' | 'open' | 'stopping' = 'new'
 
   constructor(host: SessionHost) {
     this.#host = host
     this.#socket = new Duplex({
       read: () => queueMicrotask(() => host.wake()),
-      writev(chunks, callback) {
+      writev: (chunks, callback) => {
+        this.#hasWrittenSinceHeartbeat = true
         host.link.write(Buffer.concat(chunks.map(({ chunk }) => chunk)))
         callback()
       },
@@ -68,11 +74,12 @@ export class HttpSession implements Session {
   }
 
   get memory(): number {
-    return this.#bodyBytes + this.#socket.readableLength
+    return this.#bodyBytes + this.#unanswered.size * REQUEST_MEMORY + this.#socket.readableLength
   }
 
   /** A client whose events are stalled is still read, so that its further requests can be refused. */
   get wantsBytes(): boolean {
+    if (this.#unanswered.size > MAX_REQUESTS) return false
     let waiting = this.#socket.readableLength
     for (const { size } of this.#queue) waiting += size
     return waiting < MAX_WAITING_BYTES
@@ -114,6 +121,7 @@ export class HttpSession implements Session {
   }
 
   heartbeat(hasUnread: boolean): void {
+    this.#closeIfGivenUp()
     if (this.#queue.size > 0 && this.#host.isClientStalled) for (const request of this.#queue) request.refuse(STALLED)
     if (hasUnread) return
     const { eventTimeout } = this.#host.limits
@@ -136,9 +144,8 @@ export class HttpSession implements Session {
 
   /** Finishes the requests that have begun. GOAWAY tells an HTTP/2 client which later ones it must send again. */
   stop(): void {
-    this.#phase = 'stopping'
+    this.#takeNoMore()
     this.#http2?.close()
-    for (const request of this.#unanswered) request.makeLast()
     this.#closeIfIdle()
   }
 
@@ -149,8 +156,7 @@ export class HttpSession implements Session {
   close(fault: Fault | undefined, done: () => void): void {
     const { producer, link } = this.#host
     const refusal = fault ? new HttpRefusal(503, fault.reason) : STOPPING
-    this.#phase = 'stopping'
-    for (const request of this.#unanswered) request.makeLast()
+    this.#takeNoMore()
     for (const request of this.#untaken) request.refuse(refusal)
     if (this.#current) this.#finishCurrent(this.#current, refusal)
     producer.whenSettled(() => {
@@ -169,6 +175,12 @@ export class HttpSession implements Session {
     })
   }
 
+  /** Node drops the answers that follow a `Connection: close`, so of pipelined requests only the newest may have it. */
+  #takeNoMore(): void {
+    this.#phase = 'stopping'
+    this.#newest?.makeLast()
+  }
+
   get #untaken(): HttpRequest[] {
     return [...this.#unanswered].filter(({ state }) => state !== 'taken')
   }
@@ -176,7 +188,7 @@ export class HttpSession implements Session {
   /** Neither server ever listens. Each parses this one connection. */
   #serve(isHttp2: boolean): void {
     const settings = {
-      maxConcurrentStreams: MAX_STREAMS,
+      maxConcurrentStreams: MAX_REQUESTS,
       maxHeaderListSize: MAX_HEADER_SIZE,
       initialWindowSize: WINDOW_SIZE,
     }
@@ -201,8 +213,11 @@ export class HttpSession implements Session {
   ): void => {
     const request = new HttpRequest(incoming, response, this.#host, this.#listener)
     this.#unanswered.add(request)
-    if (this.#phase === 'stopping') request.makeLast()
-    request.start()
+    this.#newest = request
+    if (this.#phase === 'stopping') {
+      request.makeLast()
+      request.refuse(STOPPING)
+    } else request.start()
   }
 
   readonly #listener = {
@@ -255,6 +270,18 @@ export class HttpSession implements Session {
     this.#phase = 'stopping'
     for (const request of this.#untaken) request.abandon()
     this.#closeIfIdle()
+  }
+
+  /**
+   * After a protocol error or a flood of resets, Node's HTTP/2 sends GOAWAY and stops reading, but emits no event and
+   * would never notice the client leave. The only other time that it stops reading is during a write.
+   */
+  #closeIfGivenUp(): void {
+    if (this.#http2 && this.#socket.isPaused() && !this.#hasWrittenSinceHeartbeat && !this.#socket.destroyed) {
+      this.#host.warn('sent faulty HTTP: it broke the rules of HTTP/2, or reset too many requests', 'E_STREAM_CORRUPT')
+      this.#socket.destroy()
+    }
+    this.#hasWrittenSinceHeartbeat = false
   }
 
   #closeIfIdle(): void {
