@@ -1,6 +1,6 @@
 // Sends events to another server, for the client library and for relays. Start with `Sender`: it queues events in a
-// `Backlog` (memory and spool), and a `Connector` sends them over one `Session` at a time. Destinations that are not a
-// stream of events, such as mail, use retry-queue.ts instead.
+// `Backlog` (memory and spool), and a `Connector` sends them over one `Session` at a time. Destinations that need no
+// spool, such as mail, use retry-queue.ts instead.
 import { messageOf } from '../errors.js'
 import type { LogEvent } from '../event/event.js'
 import { endpointText } from '../text/endpoint.js'
@@ -17,8 +17,14 @@ const GRACEFUL_CLOSE_MS = 1000
 /** How long to wait for the last acknowledgements of a server that the new settings no longer name. */
 const REDIRECT_MS = 250
 
+/** What takes a sender's backlog to the server: a `Connector`, or another protocol's counterpart of it. */
+export type Transport = Pick<Connector, keyof Connector>
+export type TransportFactory = (backlog: Backlog, listener: ConnectorListener) => Transport
+
 export interface SenderOptions extends DeliveryObserver {
   readonly destination: Destination
+  /** Takes the place of the `Connector`, for a destination that is not a stream of events. */
+  readonly transport?: TransportFactory | undefined
   /** The most bytes of events that may wait in memory. */
   readonly maxQueueSize: number
   /** The sender never closes the spool. That is left to the caller that opened it. */
@@ -39,7 +45,7 @@ interface Waiter {
 export class Sender {
   #options: SenderOptions
   #backlog: Backlog
-  #connector: Connector
+  #connector: Transport
   /** Forwards reports to the current options, which `redirect` may replace. */
   readonly #listener: ConnectorListener = {
     status: {
@@ -177,8 +183,9 @@ export class Sender {
     return this.#state === 'stopped'
   }
 
-  #connect(): Connector {
-    return new Connector(this.#options.destination, this.#backlog, this.#listener)
+  #connect(): Transport {
+    const { destination, transport } = this.#options
+    return transport?.(this.#backlog, this.#listener) ?? new Connector(destination, this.#backlog, this.#listener)
   }
 
   #adoptSpool(): void {

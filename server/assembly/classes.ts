@@ -40,6 +40,8 @@ const APPENDERS: ClassTable<AppenderReader> = {
   ServerSocketAppender: feed(false),
   JetStreamAppender: () =>
     load<typeof import('../jetstream/appender.js')>('../jetstream/appender.js').readJetStreamAppender,
+  OtlpAppender: () =>
+    load<typeof import('../appenders/otlp/appender.js')>('../appenders/otlp/appender.js').readOtlpAppender,
   PinoTransportAppender: () =>
     load<typeof import('../appenders/pino/appender.js')>('../appenders/pino/appender.js').readPinoTransportAppender,
 }

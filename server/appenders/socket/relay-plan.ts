@@ -4,7 +4,7 @@ import {
   DEFAULT_RECONNECTION_DELAY,
   type Destination,
 } from '../../../core/delivery/dial.js'
-import { DEFAULT_QUEUE_SIZE } from '../../../core/delivery/sender.js'
+import { DEFAULT_QUEUE_SIZE, type TransportFactory } from '../../../core/delivery/sender.js'
 import { DEFAULT_SPOOL_SIZE } from '../../../core/delivery/spool/spool.js'
 import { DEFAULT_PORT, type Endpoint, parseEndpoint } from '../../../core/text/endpoint.js'
 import { LONGEST_TIMER_MS } from '../../../core/text/quantities.js'
@@ -33,11 +33,17 @@ export const relayReader =
     return secure && !ssl ? INVALID_PLAN : plan
   }
 
-export function readRelayPlan(settings: Settings, scope: Scope, destination: Destination): AppenderPlan {
+export function readRelayPlan(
+  settings: Settings,
+  scope: Scope,
+  destination: Destination,
+  transport?: TransportFactory,
+): AppenderPlan {
   const maxQueueSize = settings.size('maxQueueSize', 0) || DEFAULT_QUEUE_SIZE
   const relay = {
     element: settings.element,
     destination,
+    transport,
     maxQueueSize,
     spool: readSpool(settings.child('spool'), scope),
   }

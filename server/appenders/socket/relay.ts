@@ -1,7 +1,7 @@
 // The appenders that send events over TCP or TLS. `Relay` connects to a server, and is configured by relay-plan.ts or
 // logstash-plan.ts. server-socket.ts listens for subscribers instead.
 import type { Destination } from '../../../core/delivery/dial.js'
-import { Sender } from '../../../core/delivery/sender.js'
+import { Sender, type TransportFactory } from '../../../core/delivery/sender.js'
 import { Spool } from '../../../core/delivery/spool/spool.js'
 import { TlslogdError } from '../../../core/errors.js'
 import { createEvent, type LogEvent } from '../../../core/event/event.js'
@@ -16,6 +16,7 @@ export interface RelaySettings {
   /** The children of one `SiftingAppender` share their XML element, and a reload makes a new one. */
   readonly element: Element
   readonly destination: Destination
+  readonly transport: TransportFactory | undefined
   readonly maxQueueSize: number
   readonly spool: { readonly directory: string; readonly maxSize: number } | undefined
 }
@@ -55,12 +56,12 @@ export class Relay implements Appender {
   }
 
   start(): void {
-    const { destination, maxQueueSize, spool } = this.#settings
+    const { destination, transport, maxQueueSize, spool } = this.#settings
     const { status, dropped } = this.#context
     const queue = this.#lease.value
     if (queue.spool && spool) queue.spool.maxSize = spool.maxSize
     const notice = (message: string) => createEvent({ level: 'WARN', loggerName: 'tlslogd', message })
-    const options = { destination, maxQueueSize, spool: queue.spool, status, dropped, notice }
+    const options = { destination, transport, maxQueueSize, spool: queue.spool, status, dropped, notice }
     queue.closing?.abandon('no server took them in time')
     queue.sender ??= this.#takeUnspooledSender()
     queue.sender?.redirect(options)
@@ -72,7 +73,8 @@ export class Relay implements Appender {
   }
 
   append(event: LogEvent, receipt: Receipt): void {
-    const queued = embedPeer(event, this.#settings.destination.text ? event.peer : null)
+    const { destination, transport } = this.#settings
+    const queued = embedPeer(event, destination.text || transport ? event.peer : null)
     const sender = this.#lease.value.sender as Sender
     sender.append(queued, (_, reason, cause) => this.#context.rejected([receipt], reason, cause))
   }
