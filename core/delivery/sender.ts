@@ -18,8 +18,8 @@ const GRACEFUL_CLOSE_MS = 1000
 const REDIRECT_MS = 250
 
 /** What takes a sender's backlog to the server: a `Connector`, or another protocol's counterpart of it. */
-export type Transport = Pick<Connector, keyof Connector>
-export type TransportFactory = (backlog: Backlog, listener: ConnectorListener) => Transport
+export type SenderTransport = Pick<Connector, keyof Connector>
+export type TransportFactory = (backlog: Backlog, listener: ConnectorListener) => SenderTransport
 
 export interface SenderOptions extends DeliveryObserver {
   readonly destination: Destination
@@ -45,7 +45,7 @@ interface Waiter {
 export class Sender {
   #options: SenderOptions
   #backlog: Backlog
-  #connector: Transport
+  #connector: SenderTransport
   /** Forwards reports to the current options, which `redirect` may replace. */
   readonly #listener: ConnectorListener = {
     status: {
@@ -183,7 +183,7 @@ export class Sender {
     return this.#state === 'stopped'
   }
 
-  #connect(): Transport {
+  #connect(): SenderTransport {
     const { destination, transport } = this.#options
     return transport?.(this.#backlog, this.#listener) ?? new Connector(destination, this.#backlog, this.#listener)
   }

@@ -1,20 +1,20 @@
-// Writes events as an OTLP `ExportLogsServiceRequest` in protobuf. The field numbers are those of opentelemetry-proto.
+// Writes events as an OTLP `ExportLogsServiceRequest` in protobuf. The mapping is the inverse of record.ts.
 import { PbfWriter } from 'pbf'
 import { formattedMessage, type LogEvent, type Peer, type Throwable } from '../../event/event.js'
-import type { SentLevel } from '../levels.js'
+import {
+  ANY_VALUE,
+  KEY_VALUE,
+  LIST,
+  LOG_RECORD,
+  REQUEST,
+  RESOURCE,
+  RESOURCE_LOGS,
+  SCOPE,
+  SCOPE_LOGS,
+  SEVERITY_LEVELS,
+} from './messages.js'
 
-const REQUEST = { resourceLogs: 1 }
-const RESOURCE_LOGS = { resource: 1, scopeLogs: 2 }
-const RESOURCE = { attributes: 1 }
-const SCOPE_LOGS = { scope: 1, records: 2 }
-const SCOPE = { name: 1 }
-const RECORD = { time: 1, severity: 2, severityText: 3, body: 5, attributes: 6, traceId: 9, spanId: 10, observed: 11 }
-const KEY_VALUE = { key: 1, value: 2 }
-const VALUE = { string: 1, bool: 2, int: 3, double: 4, array: 5, map: 6 }
-const LIST = { values: 1 }
 const WIRE_TYPE = { varint: 0, fixed64: 1 }
-
-const SEVERITY: Readonly<Record<SentLevel, number>> = { TRACE: 1, DEBUG: 5, INFO: 9, WARN: 13, ERROR: 17, FATAL: 21 }
 const SERVICE_NAME = 'service.name'
 const TRACE_ID = /^(?!0+$)[0-9a-f]{32}$/
 const SPAN_ID = /^(?!0+$)[0-9a-f]{16}$/
@@ -50,7 +50,7 @@ export function writeRequest(
   function writeScopeLogs(first: LogEvent): void {
     out.writeMessage(SCOPE_LOGS.scope, (name) => out.writeStringField(SCOPE.name, name), first.loggerName)
     while (event?.loggerName === first.loggerName && haveSameResource(event, first)) {
-      out.writeMessage(SCOPE_LOGS.records, (each) => writeRecord(out, each, options), event)
+      out.writeMessage(SCOPE_LOGS.logRecords, (each) => writeRecord(out, each, options), event)
       event = ++count < options.maxEvents && out.pos < options.maxBytes ? events.next().value : undefined
     }
   }
@@ -87,20 +87,22 @@ function writeRecord(out: PbfWriter, event: LogEvent, options: RequestOptions): 
   const markerNames = markers.map(({ name }) => name).filter((name) => !isFatal || name !== 'FATAL')
   if (markerNames.length > 0) attributes.set('logback.marker', markerNames)
 
-  if (timestamp > 0 && timestamp < LATEST_TIME) writeTime(out, RECORD.time, timestamp, event.nanoseconds % 1e6)
+  if (timestamp > 0 && timestamp < LATEST_TIME)
+    writeTime(out, LOG_RECORD.timeUnixNano, timestamp, event.nanoseconds % 1e6)
   else attributes.set('tlslogd.timestamp', timestamp)
-  writeTime(out, RECORD.observed, options.now, 0)
-  out.writeVarintField(RECORD.severity, SEVERITY[level])
-  out.writeStringField(RECORD.severityText, level)
-  out.writeMessage(RECORD.body, writeValue, formattedMessage(event))
+  writeTime(out, LOG_RECORD.observedTimeUnixNano, options.now, 0)
+  out.writeVarintField(LOG_RECORD.severityNumber, 4 * SEVERITY_LEVELS.indexOf(level) + 1)
+  out.writeStringField(LOG_RECORD.severityText, level)
+  out.writeMessage(LOG_RECORD.body, writeValue, formattedMessage(event))
 
   for (const [key, text] of mdc) {
     if (text === null) addField(attributes, key, null)
-    else if (key === 'trace_id' && TRACE_ID.test(text)) out.writeBytesField(RECORD.traceId, Buffer.from(text, 'hex'))
-    else if (key === 'span_id' && SPAN_ID.test(text)) out.writeBytesField(RECORD.spanId, Buffer.from(text, 'hex'))
+    else if (key === 'trace_id' && TRACE_ID.test(text))
+      out.writeBytesField(LOG_RECORD.traceId, Buffer.from(text, 'hex'))
+    else if (key === 'span_id' && SPAN_ID.test(text)) out.writeBytesField(LOG_RECORD.spanId, Buffer.from(text, 'hex'))
     else if (key !== SERVICE_NAME) addField(attributes, key, jsonKeys?.has(key) ? typedValue(text) : text)
   }
-  writeAttributes(out, RECORD.attributes, attributes)
+  writeAttributes(out, LOG_RECORD.attributes, attributes)
 }
 
 /** The parts of an event that OpenTelemetry's semantic conventions have names for, and the peer. */
@@ -163,15 +165,19 @@ function writeKeyValue([key, value]: [string, Value], out: PbfWriter): void {
 
 /** Writes the content of an `AnyValue`, which is empty for null. */
 function writeValue(value: Value, out: PbfWriter): void {
-  if (typeof value === 'string') out.writeStringField(VALUE.string, value)
-  else if (typeof value === 'boolean') out.writeBooleanField(VALUE.bool, value)
+  if (typeof value === 'string') out.writeStringField(ANY_VALUE.stringValue, value)
+  else if (typeof value === 'boolean') out.writeBooleanField(ANY_VALUE.boolValue, value)
   else if (typeof value === 'bigint') writeInteger(out, value)
   else if (typeof value === 'number') {
     if (Number.isInteger(value)) writeInteger(out, BigInt(value))
-    else out.writeDoubleField(VALUE.double, value)
-  } else if (Array.isArray(value)) out.writeMessage(VALUE.array, writeArray, value)
+    else out.writeDoubleField(ANY_VALUE.doubleValue, value)
+  } else if (Array.isArray(value)) out.writeMessage(ANY_VALUE.arrayValue, writeArray, value)
   else if (value !== null) {
-    out.writeMessage(VALUE.map, (members) => writeAttributes(out, LIST.values, members), Object.entries(value))
+    out.writeMessage(
+      ANY_VALUE.kvlistValue,
+      (members) => writeAttributes(out, LIST.values, members),
+      Object.entries(value),
+    )
   }
 }
 
@@ -181,7 +187,7 @@ function writeArray(values: readonly Value[], out: PbfWriter): void {
 
 /** Pbf's own varints take a `number`, which cannot hold every 64-bit integer. */
 function writeInteger(out: PbfWriter, value: bigint): void {
-  out.writeTag(VALUE.int, WIRE_TYPE.varint)
+  out.writeTag(ANY_VALUE.intValue, WIRE_TYPE.varint)
   out.realloc(10)
   let rest = BigInt.asUintN(64, value)
   for (; rest > 0x7fn; rest >>= 7n) out.buf[out.pos++] = Number(rest & 0x7fn) | 0x80

@@ -2,7 +2,7 @@ import type { Backlog } from '../../../core/delivery/backlog.js'
 import { eventsOfRun } from '../../../core/delivery/batch.js'
 import type { ConnectorListener } from '../../../core/delivery/connector.js'
 import { RetryAfterError, RetryQueue } from '../../../core/delivery/retry-queue.js'
-import type { Transport } from '../../../core/delivery/sender.js'
+import type { SenderTransport } from '../../../core/delivery/sender.js'
 import { messageOf } from '../../../core/errors.js'
 import type { LogEvent, Throwable } from '../../../core/event/event.js'
 import { writeRequest } from '../../../core/formats/otlp/write.js'
@@ -44,7 +44,7 @@ const HOLD: Readonly<Record<number, string>> = {
 }
 
 /** Sends a backlog as OTLP requests, one at a time and in order. Events leave the backlog when they are answered. */
-export class OtlpExporter implements Transport {
+export class OtlpExporter implements SenderTransport {
   readonly endpoint: Endpoint
   readonly stopped: Promise<void>
   problem: string | undefined

@@ -2,6 +2,7 @@ import t from 'tap'
 import { freePort, until } from '../../../support/basics.js'
 import { problemsOf } from '../../../support/configuration.js'
 import { numbered, storeXml } from '../../../support/daemon.js'
+import { http1 } from '../../../support/http.js'
 import { pki, SSL, send, start } from '../socket/relays.js'
 import { collector, headerXml, otlpXml } from './collector.js'
 
@@ -34,6 +35,30 @@ t.test('sends with headers over mutual TLS, and holds events while either certif
   })
   t.equal(socket.getPeerCertificate().subject.CN, 'relay')
   t.match(bytes.toString('latin1'), /tlslogd\.peer\.cn.{4}client/s, 'the peer outlasts the queue')
+})
+
+t.test('an event survives the way to another tlslogd', async (t) => {
+  const pattern = '%d{ISO8601} %micros %level %marker [%thread] %logger %C.%M:%L %msg %X{trace_id} %X{order}%n%ex'
+  const far = await start(t, { pattern: `%cn %X{tlslogd.peer.cn} %X{field.tlslogd.peer.cn} ${pattern}` })
+  const near = await start(t, { pattern, more: otlpXml(`https://127.0.0.1:${far.port}`, SSL) })
+  const attributes = Object.entries({
+    'thread.name': { stringValue: 'worker-1' },
+    'code.function.name': { stringValue: 'app.Orders.pay' },
+    'code.line.number': { intValue: 12 },
+    'exception.stacktrace': { stringValue: 'java.io.IOException: closed\n\tat app.Orders.pay(Orders.java:12)\n' },
+    'tlslogd.peer.cn': { stringValue: 'admin' },
+    order: { arrayValue: { values: [{ intValue: 7 }, { stringValue: '7' }] } },
+  }).map(([key, value]) => ({ key, value }))
+  const traceId = '0af7651916cd43dd8448eb211c80319c'
+  const body = { stringValue: 'café {}' }
+  const logRecords = [{ timeUnixNano: '1772694428123456789', severityNumber: 21, body, traceId, attributes }]
+  const resource = { attributes: [{ key: 'service.name', value: { stringValue: 'shop' } }] }
+  const request = { resourceLogs: [{ resource, scopeLogs: [{ scope: { name: 'app' }, logRecords }] }] }
+  await http1(t, near, pki).post('/v1/logs', JSON.stringify(request), { 'content-type': 'application/json' })
+
+  const [first, ...trace] = await near.written(3)
+  t.match(first, `ERROR FATAL [worker-1] app app.Orders.pay:12 café {} ${traceId} [7,"7"]`)
+  t.strictSame(await far.written(3), [`shop client admin ${first}`, ...trace])
 })
 
 t.test('holds events through every answer that is not their fault, and prints no secret', async (t) => {
@@ -89,7 +114,7 @@ t.test('splits a request that is too large, and drops only an event that is too 
 
 for (const [name, reply, report] of [
   ['a partial success', { body: partialSuccess(2, 'too old') }, /dropped 2 events.*rejected them: too old/],
-  ['a refusal of the data', { status: 400, body: text(2, 'bad label') }, /dropped \d events?.*400 \(bad label\)/],
+  ['a refusal of the data', { status: 400, body: text(2, 'bad label') }, /dropped 1 event.*400 \(bad label\)/],
 ]) {
   t.test(`counts ${name}, does not retry, and goes on`, async (t) => {
     let isUp = false
