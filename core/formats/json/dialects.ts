@@ -29,7 +29,7 @@ import {
 
 const row = (signatures: string[], roles: Record<string, Role>, finish?: Dialect['finish']): Dialect => ({
   signatures,
-  roles: rolesOf(roles),
+  roles: rolesOf({ mdc: asMdc, contextMap: asMdc, ...roles }),
   ...(finish && { finish }),
 })
 
@@ -132,7 +132,7 @@ const GCP = row(
   },
 )
 
-const QUARKUS = row(['loggerClassName loggerName'], { mdc: asMdc, ndc: restated(/^$/) })
+const QUARKUS = row(['loggerClassName loggerName'], { ndc: restated(/^$/) })
 const PYTHON = row(['levelname'], { name: asLogger })
 const STRUCTLOG = row(['event level', 'event timestamp'], {}, (draft) => {
   // Other loggers have a message, and an application's field named `event` beside it.

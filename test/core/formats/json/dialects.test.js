@@ -292,3 +292,8 @@ t.test("LogstashEncoder's ShortenedFieldNames give the logger, the thread and th
   const line = { '@timestamp': ISO, '@version': '1', message, ...shortened, user: 'ann', tags: ['AUDIT'] }
   t.strictSame(summary(read(line)), { ...USUAL, caller: [] })
 })
+
+t.test('the members of mdc and contextMap are fields in an object of no known logger too', async (t) => {
+  t.strictSame(fieldsOf(read({ level: 'INFO', message: 'a', mdc: { user: 'ann' } })), { user: 'ann' })
+  t.strictSame(fieldsOf(read({ message: 'a', contextMap: { user: 'ann' } })), { user: 'ann' })
+})
