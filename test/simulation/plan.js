@@ -4,6 +4,7 @@ import { APPENDERS, appenderOf, SIFTED_PER_CLIENT, siftedName } from './events.j
 
 const ROUNDS = 6
 const STREAMS = ['java', 'json', 'syslog']
+const ANSWERED = ['post', 'otlp', 'grpc', 'relp']
 /** The folders through which reloads move a log that starts in the folder a. */
 const ROUTES = ['b', 'ba', 'bc', 'bab', 'bac', 'bca'].map((route) => [...route])
 
@@ -34,7 +35,7 @@ const ANYTHING = [
   [2, spoolDamage],
   [4, handOverFromBlockedFile],
   [2, handOverOnFullDisk],
-  [2, (random) => ({ step: 'stopWithEventsInFlight', stream: random.pick(STREAMS), count: 1000 })],
+  [2, (random) => ({ step: 'stopWithEventsInFlight', sender: random.pick([...STREAMS, ...ANSWERED]), count: 1000 })],
 ]
 
 export function planOf(seed) {
@@ -43,6 +44,7 @@ export function planOf(seed) {
     workers: random.pick([0, 0, 1, 2]),
     clients: { spooled: { spool: true }, direct: { smallQueue: random.pick([false, false, true]) } },
     streams: STREAMS,
+    answered: ANSWERED,
     rolling: { hasFile: random.pick([true, false]), period: random.pick(['day', 'weekday', 'second']) },
     sifting: { rolls: random.pick([true, false]), maxAppenderCount: random.pick([4, 512]) },
   }
@@ -131,9 +133,9 @@ const some = (random, setup, table) =>
 
 const anyClient = (random, { clients }) => random.pick(Object.keys(clients))
 
-/** A Node client is twice as likely as a stream sender. */
-const anySender = (random, { clients, streams }) =>
-  random.pick([...Object.keys(clients), ...Object.keys(clients), ...streams])
+/** A Node client is twice as likely as any other sender. */
+const anySender = (random, { clients, streams, answered }) =>
+  random.pick([...Object.keys(clients), ...Object.keys(clients), ...streams, ...answered])
 
 /** The logs whose file has a name that never changes. */
 function liveLogs(random, setup, client = anySender(random, setup)) {

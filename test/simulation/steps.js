@@ -86,15 +86,15 @@ export const STEPS = {
     await world.startDaemon()
   },
 
-  /** The first half of the events passes a rate limit, which pauses reading. The second half stays in the socket. */
-  async stopWithEventsInFlight(world, { stream: name, count }) {
-    const stream = world.streams[name]
+  /** The first half of the events passes a rate limit, which pauses reading. The second half stays unread. */
+  async stopWithEventsInFlight(world, { sender: name, count }) {
+    const sender = world.sender(name)
     await world.settle()
     assert.ok(await world.reload({ limits: { maxEventsPerSecond: 200 } }), 'a good configuration was refused')
-    const first = lineOf(name, stream.record.appended)
-    await stream.burst({ count: count / 2 })
+    const first = lineOf(name, sender.record.appended)
+    await sender.burst({ count: count / 2 })
     await until(() => world.folderOf('plain').has('plain', first))
-    await stream.burst({ count: count / 2 })
+    await sender.burst({ count: count / 2 })
     await STEPS.restartDaemon(world)
   },
 

@@ -7,16 +7,17 @@ import { entryOf } from './events.js'
 const lines = (format) => (entries) => entries.map((entry) => `${format(entry)}\n`).join('')
 const parameters = (mdc) => Object.entries(mdc).map(([name, value]) => ` ${name}="${value}"`)
 
+export const jsonLine = ({ message, mdc }) => JSON.stringify({ level: 'INFO', message, mdc })
+export const syslogLine = ({ message, mdc }) => `<14>1 - - app - - [mdc@32473${parameters(mdc).join('')}] ${message}`
+
 const FORMATS = {
   java: {
     header: HEADER,
     encode: (entries) =>
       eventBytes(entries.map(({ message, mdc }) => event(message, { mdcPropertyMap: map(Object.entries(mdc)) }))),
   },
-  json: { encode: lines(({ message, mdc }) => JSON.stringify({ level: 'INFO', message, mdc })) },
-  syslog: {
-    encode: lines(({ message, mdc }) => `<14>1 - - app - - [mdc@32473${parameters(mdc).join('')}] ${message}`),
-  },
+  json: { encode: lines(jsonLine) },
+  syslog: { encode: lines(syslogLine) },
 }
 
 export class StreamSender {

@@ -3,6 +3,7 @@ import assert from 'node:assert/strict'
 import path from 'node:path'
 import { scratch, until } from '../support/basics.js'
 import { childrenOf, hasEnded, startDaemon } from '../support/daemon.js'
+import { AnsweredSender } from './answered-sender.js'
 import { Client } from './client.js'
 import { configurationOf, foreignFiles } from './configuration.js'
 import { APPENDERS, FOLDERS } from './events.js'
@@ -16,8 +17,9 @@ const ownAddress = () => `127.${1 + (worlds++ % 250)}.${(process.pid >> 8) & 255
 
 export class World {
   dir = scratch()
-  /** The Node clients, which are acknowledged, and the stream senders, which are not. */
+  /** The Node clients and the senders of HTTP and RELP are acknowledged. The stream senders are not. */
   clients = {}
+  answered = {}
   streams = {}
   folders = {}
   /** For each appender, the folders that it has been told to write to, in order. */
@@ -49,13 +51,14 @@ export class World {
   }
 
   sender(name) {
-    return this.clients[name] ?? this.streams[name]
+    return this.clients[name] ?? this.answered[name] ?? this.streams[name]
   }
 
   async start() {
     await this.startDaemon()
     const server = { host: this.#address, port: this.daemon.port, pki: this.#pki }
     for (const format of this.#setup.streams) this.streams[format] = new StreamSender(format, server)
+    for (const name of this.#setup.answered) this.answered[name] = new AnsweredSender(name, server)
     for (const [name, { spool, smallQueue }] of Object.entries(this.#setup.clients)) {
       const client = new Client(name, {
         remoteHost: this.#address,
@@ -106,14 +109,14 @@ export class World {
     return await this.#endDaemon(signal)
   }
 
-  /** A kill makes a Node client repeat what is under way, and a stream sender lose it. */
+  /** A kill makes an acknowledged sender repeat what is under way, and a stream sender lose it. */
   expectKill() {
     for (const stream of Object.values(this.streams)) stream.expectCut()
-    for (const client of Object.values(this.clients)) client.mayRepeat.push(client.underWay)
+    for (const sender of this.#acknowledged) sender.mayRepeat.push(sender.underWay)
   }
 
   async settle() {
-    for (const client of Object.values(this.clients)) await client.settle()
+    for (const sender of this.#acknowledged) await sender.settle()
   }
 
   /** Ends everything in order, and gives what the audit needs. */
@@ -124,7 +127,7 @@ export class World {
     const killed = this.tears.all > 0
     return {
       folders: Object.entries(this.folders).map(([name, folder]) => ({ name, ...folder.read({ killed }) })),
-      senders: Object.values({ ...this.clients, ...this.streams }).map(({ record }) => record),
+      senders: [...this.#acknowledged, ...Object.values(this.streams)].map(({ record }) => record),
       routes: this.routes,
       tears: this.tears,
     }
@@ -141,7 +144,12 @@ export class World {
     const programs = [...this.#daemons, ...Object.values(this.clients).flatMap(({ runs }) => runs)]
     await Promise.all(programs.map((program) => program.stop('SIGKILL')))
     for (const stream of Object.values(this.streams)) stream.disconnect()
+    for (const sender of Object.values(this.answered)) sender.destroy()
     for (const folder of Object.values(this.folders)) folder.close()
+  }
+
+  get #acknowledged() {
+    return Object.values({ ...this.clients, ...this.answered })
   }
 
   async #endDaemon(signal) {
