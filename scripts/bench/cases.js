@@ -53,6 +53,21 @@ export const COMPARISONS = {
     sameLines: true,
     sides: { rsyslog, tlslogd: {} },
   },
+  otlp: {
+    title: 'OTLP over one connection',
+    shared: { events: 200_000, appender: 'brief' },
+    sameLines: true,
+    sides: { 'tlslogd, JSON lines': { sender: 'json' }, 'tlslogd, OTLP': { sender: 'otlp' } },
+  },
+  agent: {
+    title: 'A real JVM through OTLP',
+    shared: { events: 100_000 },
+    sides: {
+      'tlslogd, from `LogstashTcpSocketAppender`': { sender: 'logstash' },
+      'tlslogd, from the Java agent by HTTP': { sender: 'agent', protocol: 'http/protobuf' },
+      'tlslogd, from the Java agent by gRPC': { sender: 'agent', protocol: 'grpc' },
+    },
+  },
   sifting: {
     title: '5,000 sifted rolling files, 100 of them open',
     shared: { sender: 'keyed', events: 15_000, appender: 'sifting' },

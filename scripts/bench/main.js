@@ -1,5 +1,6 @@
 // Measures tlslogd beside logback, rsyslog and ripgrep, and writes docs/operations/performance.md and its chart.
 // Usage: npm run bench -- [--rounds N] [COMPARISON...], where a comparison is a name from cases.js, "search" or "quiet".
+// With --events N, the comparisons that are named are only tried out, with rounds of that size, and nothing is written.
 import { execFileSync, spawnSync } from 'node:child_process'
 import os from 'node:os'
 import { parseArgs } from 'node:util'
@@ -10,13 +11,23 @@ import { searchTable } from './search.js'
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
-  options: { rounds: { type: 'string', default: '5' } },
+  options: { rounds: { type: 'string', default: '5' }, events: { type: 'string' } },
 })
 const rounds = Number(values.rounds)
 const OTHERS = { search: () => searchTable(rounds), quiet: quietFigures }
 const names = [...Object.keys(COMPARISONS), ...Object.keys(OTHERS)]
 const unknown = positionals.find((name) => !names.includes(name))
 if (unknown) throw new Error(`there is no comparison ${unknown}; choose from ${names.join(', ')}`)
+
+if (values.events) {
+  for (const name of positionals) console.log(tableOf(await compare(withEvents(COMPARISONS[name]), rounds)))
+  process.exit()
+}
+
+function withEvents({ sides, ...comparison }) {
+  const resized = Object.entries(sides).map(([name, side]) => [name, { ...side, events: Number(values.events) }])
+  return { ...comparison, sides: Object.fromEntries(resized) }
+}
 
 async function quietFigures() {
   const [ours, theirs] = await startups(['tlslogd', 'logback'])
