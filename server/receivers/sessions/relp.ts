@@ -15,6 +15,8 @@ import { weightOf } from '../../../core/formats/weight.js'
 import type { Limits } from '../../settings/limits.js'
 import type { Fault, Session, SessionHost } from './session.js'
 
+const STALLED = 'earlier events of this client wait for a destination; try again later'
+
 /**
  * RELP: syslog messages, each of which is answered once it is written or rejected.
  *
@@ -61,16 +63,10 @@ export class RelpSession implements Session {
     while (!this.#host.producer.hasRejections) {
       const frame = this.#parser?.next()
       if (!frame) return undefined
-      const { number, command, data } = frame
-      if (command === 'syslog') {
+      if (frame.command === 'syslog') {
         const event = this.#take(frame)
         if (event) return event
-      } else if (data instanceof TlslogdError) throw data
-      else if (command === 'open') this.#write(openResponse(number, data))
-      else {
-        this.#lastFrame = okResponse(number)
-        break
-      }
+      } else if (!this.#answerCommand(frame)) break
     }
     this.#host.close()
     return undefined
@@ -115,6 +111,19 @@ export class RelpSession implements Session {
       this.#host.link.end()
       done()
     })
+  }
+
+  /** Answers `open` or `close`, and returns whether the session goes on. */
+  #answerCommand({ number, command, data }: RelpFrame): boolean {
+    if (data instanceof TlslogdError) throw data
+    if (command === 'close') this.#lastFrame = okResponse(number)
+    // A client that has given up waiting would resend what the server still holds, and would do so at every timeout.
+    else if (this.#host.isClientStalled) this.#errorResponses += errorResponse(number, STALLED)
+    else {
+      this.#write(openResponse(number, data))
+      return true
+    }
+    return false
   }
 
   /** Returns the event of a frame, or reports it as skipped if it is past a limit. */

@@ -1,4 +1,4 @@
-// The RELP session, frame by frame. rsyslog itself is in relp-rsyslog.test.js.
+// The RELP session, frame by frame. rsyslog itself is in test/interop/senders/relp.test.js.
 import fs from 'node:fs'
 import path from 'node:path'
 import t from 'tap'
