@@ -8,20 +8,21 @@ const RSYSLOGD = '/usr/sbin/rsyslogd'
 const options = needs({
   [RSYSLOGD]: 'rsyslog',
   '/usr/share/doc/rsyslog-openssl': 'rsyslog-openssl',
+  '/usr/share/doc/rsyslog-relp': 'rsyslog-relp',
   logger: 'bsdutils',
 })
 
-t.test('the example for rsyslog', options, async (t) => {
+async function tryExample(t, name) {
   const stage = await startStage(t)
   const dir = scratch()
   const [socket, configuration, pidFile] = ['log', 'conf', 'pid'].map((name) => path.join(dir, name))
   // Rsyslog has no defaults for variables, so the example names its folder and port outright.
-  const forwarding = readText(example('rsyslog.conf'))
+  const forwarding = readText(example(name))
     .replaceAll('/etc/certs', stage.pki.dir)
     .replace('"4560"', `"${stage.port}"`)
   fs.writeFileSync(
     configuration,
-    `module(load="imuxsock" sysSock.name="${socket}")\nif $programname != "sshd" then stop\n${forwarding}`,
+    `global(workDirectory="${dir}") module(load="imuxsock" sysSock.name="${socket}")\nif $programname != "sshd" then stop\n${forwarding}`,
   )
   stage.launch(RSYSLOGD, ['-n', '-f', configuration, '-i', pidFile])
   await until(() => fs.existsSync(socket))
@@ -35,4 +36,7 @@ t.test('the example for rsyslog', options, async (t) => {
     stage.expect(t, [{ level: 'WARN', logger: 'sshd', thread: '', message: MESSAGE, mdc }]),
   )
   await t.test('goes on after a restart', (t) => stage.restart(t, log))
-})
+}
+
+for (const name of ['rsyslog.conf', 'rsyslog-relp.conf'])
+  t.test(`the example ${name}`, options, (t) => tryExample(t, name))

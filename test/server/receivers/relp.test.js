@@ -59,6 +59,33 @@ t.test('a message that waits for its file is not answered, nor are those after i
   await daemon.stop()
 })
 
+t.test('an error that shows late comes after the responses to all that was taken meanwhile', async (t) => {
+  const plugIn = `export default () => {
+    let failFirstFlush
+    return {
+      append() {},
+      close() {},
+      async flush() {
+        if (failFirstFlush) return failFirstFlush(new Error('disk on fire'))
+        console.error('flushing')
+        await new Promise((_, reject) => { failFirstFlush = reject })
+      },
+    }
+  }`
+  const daemon = await startDaemon({
+    pki,
+    appender: '<appender name="OUT" class="./late.mjs"/>',
+    dir: scratch({ 'late.mjs': plugIn }),
+  })
+  const client = await relpClient(t, daemon, pki)
+  client.socket.write(syslogFrames(['bad']))
+  await daemon.printed(/flushing/)
+  client.socket.write(syslogFrames(['good'], 3))
+  await client.closed
+  t.match(client.responses(), [/^3 rsp 6 200 OK$/, /^2 rsp \d+ 500 the appender OUT dropped it/, SERVER_CLOSE])
+  await daemon.stop()
+})
+
 t.test('a stop in a burst answers exactly the messages that it wrote', async (t) => {
   const daemon = await startDaemon({ pki })
   const client = await relpClient(t, daemon, pki)
