@@ -1,38 +1,7 @@
-import fc from 'fast-check'
 import t from 'tap'
 import { TlslogdError } from '../../../dist/core/errors.js'
-import { DEFAULT_STREAM_LIMITS } from '../../../dist/core/formats/limits.js'
 import { errorResponse, openResponse, RelpParser } from '../../../dist/core/formats/relp.js'
-import { fuzzOptions } from '../../support/fuzz.js'
-import { frame, OPEN } from '../../support/relp.js'
-
-const LIMITS = { ...DEFAULT_STREAM_LIMITS, maxEventSize: 64 }
-
-/** The frames of a stream that is cut at these offsets, and then the error or whether a frame is incomplete. */
-function parse(stream, cuts = []) {
-  const [bytes, parser, frames] = [Buffer.from(stream), new RelpParser(LIMITS), []]
-  try {
-    for (const [index, from] of [0, ...cuts].entries()) {
-      parser.push(bytes.subarray(from, cuts[index]))
-      for (let next = parser.next(); next; next = parser.next()) {
-        frames.push([next.number, next.command, next.data.code ?? next.data])
-      }
-    }
-  } catch (error) {
-    if (error.code !== 'E_STREAM_CORRUPT') throw error
-    return [...frames, error.message]
-  }
-  return [...frames, parser.midFrame]
-}
-
-const STREAM = [
-  OPEN,
-  frame(2, 'syslog', 'żółw\n3 syslog 1 a\n'),
-  frame(3, 'syslog', '\n'.repeat(65)),
-  frame(999_999_999, 'syslog', 'x'.repeat(64)),
-  '1 syslog 0 \n',
-  frame(2, 'close'),
-].join('')
+import { frame, parseFrames, STREAM } from '../../support/relp.js'
 
 t.test('every split of a stream gives the same frames', async (t) => {
   const expected = [
@@ -45,9 +14,12 @@ t.test('every split of a stream gives the same frames', async (t) => {
     false,
   ]
   const offsets = [...Buffer.from(STREAM).keys()]
-  t.strictSame(parse(STREAM, offsets), expected)
+  t.strictSame(parseFrames(STREAM, offsets), expected)
   const splits = offsets.flatMap((one) => offsets.slice(one).map((other) => [one, other]))
-  t.strictSame([...new Set(splits.map((cuts) => JSON.stringify(parse(STREAM, cuts))))], [JSON.stringify(expected)])
+  t.strictSame(
+    [...new Set(splits.map((cuts) => JSON.stringify(parseFrames(STREAM, cuts))))],
+    [JSON.stringify(expected)],
+  )
 })
 
 t.test('a malformed frame is named as soon as it shows', async (t) => {
@@ -62,7 +34,7 @@ t.test('a malformed frame is named as soon as it shows', async (t) => {
     ['1 syslog 1 ab', /does not end where/],
     [`1 syslog 65 ${'a'.repeat(66)}`, /does not end where/],
   ]) {
-    t.match(parse(stream), [reason])
+    t.match(parseFrames(stream), [reason])
   }
 })
 
@@ -79,18 +51,6 @@ t.test('data that is too large, or that was shed, is not buffered', async (t) =>
     t.match(parser.next(), { number: 7, data: { message: megabytes === 4 ? /no memory/ : /maxEventSize/ } })
     t.match(parser.next(), { number: 8, data: 'b' })
   }
-})
-
-t.test('a damaged stream gives the same frames and error however it is cut', async (t) => {
-  const offset = fc.nat(Buffer.byteLength(STREAM) - 1)
-  const byte = fc.oneof(fc.nat(255), fc.constantFrom(...Buffer.from('019 \n')))
-  const property = fc.property(fc.array(fc.tuple(offset, byte), { maxLength: 4 }), fc.array(offset), (damage, cuts) => {
-    const bytes = Buffer.from(STREAM)
-    for (const [at, value] of damage) bytes[at] = value
-    cuts.sort((one, other) => one - other)
-    return JSON.stringify(parse(bytes, cuts)) === JSON.stringify(parse(bytes))
-  })
-  t.doesNotThrow(() => fc.assert(property, fuzzOptions(2000)))
 })
 
 t.test("a response has one short line of ASCII, and never a version above the client's", async (t) => {
