@@ -13,7 +13,7 @@ export interface Instant {
  * Reads a request's messages in place, in either of OTLP's encodings. After `field`, the caller reads or skips the
  * value. Each method throws `E_STREAM_CORRUPT` if the value is cut off or of another type.
  */
-export interface Cursor {
+export interface MessageCursor {
   /** The offset of the next value. */
   readonly at: number
   /** How many fields `field` has passed over because it does not know them. */

@@ -1,5 +1,5 @@
 import { parseJson } from '../json/members.js'
-import { type Cursor, type Fields, type Instant, malformed } from './cursor.js'
+import { type MessageCursor, type Fields, type Instant, malformed } from './cursor.js'
 import { SEVERITY_LEVELS } from './messages.js'
 
 const [QUOTE, BACKSLASH, COMMA, COLON] = [0x22, 0x5c, 0x2c, 0x3a]
@@ -18,7 +18,7 @@ const endsScalar = (byte: number): boolean =>
  * OTLP's JSON encoding. `JSON.parse` would round 64-bit numbers, and build all of a request's objects at once. As other
  * receivers do, this also takes the field names and severity names of protobuf's own mapping.
  */
-export class JsonCursor implements Cursor {
+export class JsonCursor implements MessageCursor {
   at = 0
   unknownFields = 0
   readonly #bytes: Buffer

@@ -1,4 +1,4 @@
-import { type Cursor, type Fields, type Instant, malformed } from './cursor.js'
+import { type MessageCursor, type Fields, type Instant, malformed } from './cursor.js'
 
 const [VARINT, FIXED64, LENGTH_DELIMITED, FIXED32] = [0, 1, 2, 5]
 const MAX_VARINT_LENGTH = 10
@@ -7,7 +7,7 @@ const MAX_VARINT_LENGTH = 10
  * Protobuf's binary encoding. The reader of `pbf` is not used, because it rounds 64-bit integers, ignores wire types and
  * reads past the end of a message.
  */
-export class ProtobufCursor implements Cursor {
+export class ProtobufCursor implements MessageCursor {
   at = 0
   unknownFields = 0
   readonly #bytes: Buffer

@@ -1,12 +1,12 @@
 // OTLP's `ExportLogsServiceRequest`, read straight into events. Start at `OtlpReader`, which finds the records with a
-// `Cursor` for protobuf or JSON. record.ts makes an event of each record.
+// `MessageCursor` for protobuf or JSON. record.ts makes an event of each record.
 import { TlslogdError } from '../../errors.js'
 import type { LogEvent } from '../../event/event.js'
 import { formatSize } from '../../text/quantities.js'
 import { type EventReader, refuseEvent } from '../decoder.js'
 import { DEFAULT_STREAM_LIMITS, overLimit, type StreamLimits } from '../limits.js'
 import { EVENT_WEIGHT, weightOf } from '../weight.js'
-import { type Cursor, malformed } from './cursor.js'
+import { type MessageCursor, malformed } from './cursor.js'
 import { JsonCursor } from './json-cursor.js'
 import { REQUEST, RESOURCE_LOGS, SCOPE_LOGS } from './messages.js'
 import { ProtobufCursor } from './protobuf-cursor.js'
@@ -31,7 +31,7 @@ interface Latest {
 /** The events of one request. A bad record, resource or scope is reported to `skipped` for each record that it costs. */
 export class OtlpReader implements EventReader {
   weight = 0
-  readonly #cursor: Cursor
+  readonly #cursor: MessageCursor
   /** Has a cursor of its own, so that a resource can be read while the request is being indexed. */
   readonly #records: RecordReader
   readonly #limits: StreamLimits

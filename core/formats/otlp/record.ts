@@ -8,7 +8,7 @@ import { parseTrace } from '../json/trace-text.js'
 import { levelOfLabel } from '../levels.js'
 import { DEFAULT_STREAM_LIMITS, type StreamLimits } from '../limits.js'
 import { PART_WEIGHT, Weigher } from '../weight.js'
-import type { Cursor, Instant } from './cursor.js'
+import type { MessageCursor, Instant } from './cursor.js'
 import { LOG_RECORD, RESOURCE, SCOPE, SEVERITY_LEVELS } from './messages.js'
 import { ValueReader } from './values.js'
 
@@ -36,14 +36,14 @@ const HEADLINE_SAMPLE = 100
 
 /** Reads the messages that a cursor has passed over. Each method throws if its message is malformed or past a limit. */
 export class RecordReader {
-  readonly #cursor: Cursor
+  readonly #cursor: MessageCursor
   readonly #values: ValueReader
   readonly #limits: StreamLimits
   readonly #included: readonly string[]
   readonly #defaults: EventDefaults
   readonly #warn: (text: string) => void
 
-  constructor(cursor: Cursor, options: OtlpOptions) {
+  constructor(cursor: MessageCursor, options: OtlpOptions) {
     const warned = new Set<string>()
     this.#warn = (text) => {
       if (!warned.has(text)) options.warn?.(text)

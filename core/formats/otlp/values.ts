@@ -1,6 +1,6 @@
 import { overLimit, type StreamLimits } from '../limits.js'
 import { ARGUMENT_WEIGHT, Weigher } from '../weight.js'
-import type { Cursor } from './cursor.js'
+import type { MessageCursor } from './cursor.js'
 import { ANY_VALUE, KEY_VALUE, LIST } from './messages.js'
 
 /** Reads `AnyValue` and `KeyValue` messages. A string stays as it is, and any other value becomes its JSON. */
@@ -10,13 +10,13 @@ export class ValueReader {
   /** The latest value. */
   text = ''
   isJson = false
-  readonly #cursor: Cursor
+  readonly #cursor: MessageCursor
   readonly #limits: StreamLimits
   readonly #warn: (text: string) => void
   /** Weighs the lists of one record, resource or scope while their JSON is built. */
   #weigher: Weigher | undefined
 
-  constructor(cursor: Cursor, limits: StreamLimits, warn: (text: string) => void) {
+  constructor(cursor: MessageCursor, limits: StreamLimits, warn: (text: string) => void) {
     this.#cursor = cursor
     this.#limits = limits
     this.#warn = warn
