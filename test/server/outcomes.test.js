@@ -19,7 +19,7 @@ t.test('events for a sifted file that cannot be opened wait, and the server is n
   const daemon = await startAdmin(t, { pki, appender, dir: scratch({ 'blocked.log/in-the-way': '' }) })
   const client = openAppender(t, clientOptions(pki, daemon.port))
   client.appendAll(numbered('event', 100))
-  await daemon.printed(/the file for "blocked": it is a folder/)
+  await daemon.printed(/the file for "blocked" \(.*blocked\.log\): it is a folder/)
   t.strictSame([await client.flush(200), (await daemon.get('/readyz')).status], [false, 503])
   fs.rmSync(path.join(daemon.dir, 'blocked.log'), { recursive: true })
   t.strictSame([await client.flush(), client.dropped], [true, 0])

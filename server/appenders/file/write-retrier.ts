@@ -58,21 +58,22 @@ export class WriteRetrier {
   /** Repeats `step` until it succeeds, or rejects once `signal` is aborted. `step` must track its own progress. */
   async retry<T>(
     status: Reporter,
-    target: string,
+    target: string | ((error?: unknown) => string),
     step: (isRetry: boolean) => Promise<T>,
     signal?: AbortSignal,
   ): Promise<T> {
+    const nameOf = typeof target === 'string' ? () => target : target
     const backoff = new Backoff(FIRST_PAUSE_MS, LONGEST_PAUSE_MS)
     for (let isRetry = false; ; isRetry = true) {
       signal?.throwIfAborted()
       try {
         const result = await step(isRetry)
-        if (isRetry) status.info(`writing to ${target} again; no event was lost`)
+        if (isRetry) status.info(`writing to ${nameOf()} again; no event was lost`)
         this.#failure = undefined
         return result
       } catch (error) {
         signal?.throwIfAborted()
-        this.#failure = `cannot write to ${target}: ${explainFileError(error)}`
+        this.#failure = `cannot write to ${nameOf(error)}: ${explainFileError(error)}`
         if (!isRetry) status.error(`${this.#failure}. Events are held until then`, 'E_WRITE')
       }
       await this.#pause(backoff.next(), signal)

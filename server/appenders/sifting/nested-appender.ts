@@ -132,7 +132,10 @@ export class NestedAppender implements Sink, Evictable {
     const { context, limiter } = this.#parent
     const { signal } = this.#cancelled
     await previous?.catch(() => {})
-    const target = `the file for "${this.#value}"`
+    const target = (error?: unknown) => {
+      const path = (error as NodeJS.ErrnoException | undefined)?.path
+      return `the file for "${this.#value}"${path ? ` (${path})` : ''}`
+    }
     const failure = await this.#retrier.retry(context.status, target, () => this.#tryToOpen(), signal).catch(asError)
     this.#clients.clear()
     if (signal.aborted) return
