@@ -1,7 +1,5 @@
 import { TlslogdError } from '../../errors.js'
-
-/** The numbers of a message's fields, by their names in JSON. */
-export type Fields = Readonly<Record<string, number>>
+import type { Fields } from './messages.js'
 
 /** Where a time is put. */
 export interface Instant {

@@ -1,6 +1,7 @@
 import { parseJson } from '../json/members.js'
-import { type MessageCursor, type Fields, type Instant, malformed } from './cursor.js'
-import { SEVERITY_LEVELS } from './messages.js'
+import { type Instant, type MessageCursor, malformed } from './cursor.js'
+import { type Fields, SEVERITY_LEVELS } from './messages.js'
+import { Utf8Strings } from './strings.js'
 
 const [QUOTE, BACKSLASH, COMMA, COLON] = [0x22, 0x5c, 0x2c, 0x3a]
 const [OPEN_BRACE, CLOSE_BRACE, OPEN_BRACKET, CLOSE_BRACKET] = [0x7b, 0x7d, 0x5b, 0x5d]
@@ -22,11 +23,13 @@ export class JsonCursor implements MessageCursor {
   at = 0
   unknownFields = 0
   readonly #bytes: Buffer
+  readonly #strings: Utf8Strings
   /** Whether the open message has had no field yet. */
   #isAtStart = false
 
   constructor(bytes: Buffer) {
     this.#bytes = bytes
+    this.#strings = new Utf8Strings(bytes)
   }
 
   openRequest(): number {
@@ -51,12 +54,11 @@ export class JsonCursor implements MessageCursor {
       this.#isAtStart = false
       if (this.#accept(CLOSE_BRACE)) break
       if (!isFirst) this.#expect(COMMA, 'a comma or a closing brace')
-      const key = this.string()
-      const name = key.includes('_') ? key.replace(/_([a-z])/g, (_, letter: string) => letter.toUpperCase()) : key
+      const number = fields.numbers.get(this.name())
       this.#expect(COLON, 'a colon')
       if (this.#peek() === LETTER_N) {
         if (this.#scalar() !== 'null') throw this.#expected('a value')
-      } else if (Object.hasOwn(fields, name)) return fields[name] as number
+      } else if (number !== undefined) return number
       else {
         this.unknownFields++
         this.skip()
@@ -104,7 +106,7 @@ export class JsonCursor implements MessageCursor {
     if (this.#peek() !== QUOTE) throw this.#expected('a string')
     const start = this.at
     this.at = this.#afterString(start)
-    const raw = this.#bytes.toString('utf8', start + 1, this.at - 1)
+    const raw = this.#strings.text(start + 1, this.at - 1)
     const text = raw.includes('\\') ? parseJson(`"${raw}"`) : raw
     if (typeof text !== 'string') throw this.#expected('a string with valid escapes')
     return text
@@ -167,7 +169,7 @@ export class JsonCursor implements MessageCursor {
     const start = this.at
     while (!endsScalar(this.#bytes[this.at] ?? END)) this.at++
     if (this.at === start) throw this.#expected('a value')
-    return this.#bytes.toString('latin1', start, this.at)
+    return this.#strings.text(start, this.at)
   }
 
   #afterString(start: number): number {

@@ -1,4 +1,6 @@
-import { type MessageCursor, type Fields, type Instant, malformed } from './cursor.js'
+import { type Instant, type MessageCursor, malformed } from './cursor.js'
+import type { Fields } from './messages.js'
+import { Utf8Strings } from './strings.js'
 
 const [VARINT, FIXED64, LENGTH_DELIMITED, FIXED32] = [0, 1, 2, 5]
 const MAX_VARINT_LENGTH = 10
@@ -11,6 +13,7 @@ export class ProtobufCursor implements MessageCursor {
   at = 0
   unknownFields = 0
   readonly #bytes: Buffer
+  readonly #strings: Utf8Strings
   /** The wire type of the current value. */
   #type = LENGTH_DELIMITED
   /** Where the message that holds the current value ends. */
@@ -18,6 +21,7 @@ export class ProtobufCursor implements MessageCursor {
 
   constructor(bytes: Buffer) {
     this.#bytes = bytes
+    this.#strings = new Utf8Strings(bytes)
     this.#end = bytes.length
   }
 
@@ -45,7 +49,8 @@ export class ProtobufCursor implements MessageCursor {
       const tag = this.#varint()
       if (tag < 8 || tag > 0xffffffff) throw malformed('a field has no valid number, so this may not be protobuf')
       this.#type = tag & 7
-      if (Object.values(fields).includes(tag >>> 3)) return tag >>> 3
+      const number = tag >>> 3
+      if (number < 32 && (fields.mask >>> number) & 1) return number
       this.unknownFields++
       this.skip()
     }
@@ -73,11 +78,11 @@ export class ProtobufCursor implements MessageCursor {
   }
 
   string(): string {
-    return this.#text('utf8')
+    return this.#strings.text(this.#skipBytes(), this.at)
   }
 
   name(): string {
-    return this.#text('utf8')
+    return this.#strings.name(this.#skipBytes(), this.at)
   }
 
   boolean(): boolean {
@@ -118,18 +123,19 @@ export class ProtobufCursor implements MessageCursor {
   }
 
   base64(): string {
-    return this.#text('base64')
+    return this.#bytes.toString('base64', this.#skipBytes(), this.at)
   }
 
   id(): string {
-    return this.#text('hex')
+    return this.#bytes.toString('hex', this.#skipBytes(), this.at)
   }
 
-  #text(encoding: BufferEncoding): string {
+  /** Passes over a value that has a length, and returns the offset of its content. */
+  #skipBytes(): number {
     const end = this.open()
     const start = this.at
     this.at = end
-    return this.#bytes.toString(encoding, start, end)
+    return start
   }
 
   #expect(type: number): void {
@@ -143,8 +149,15 @@ export class ProtobufCursor implements MessageCursor {
     return this.at - length
   }
 
-  /** A value above 2^53 is rounded. */
   #varint(): number {
+    const first = this.at < this.#end ? (this.#bytes[this.at] as number) : 0x80
+    if (first >= 0x80) return this.#longVarint()
+    this.at++
+    return first
+  }
+
+  /** A value above 2^53 is rounded. */
+  #longVarint(): number {
     const bytes = this.#bytes
     const end = Math.min(this.#end, this.at + MAX_VARINT_LENGTH)
     for (let value = 0, unit = 1; this.at < end; unit *= 0x80) {

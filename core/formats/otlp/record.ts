@@ -8,7 +8,7 @@ import { parseTrace } from '../json/trace-text.js'
 import { levelOfLabel } from '../levels.js'
 import { DEFAULT_STREAM_LIMITS, type StreamLimits } from '../limits.js'
 import { PART_WEIGHT, Weigher } from '../weight.js'
-import type { MessageCursor, Instant } from './cursor.js'
+import type { Instant, MessageCursor } from './cursor.js'
 import { LOG_RECORD, RESOURCE, SCOPE, SEVERITY_LEVELS } from './messages.js'
 import { ValueReader } from './values.js'
 
