@@ -1,12 +1,5 @@
 // An event's weight estimates how many characters it prints as, with shared and elided parts written out in full.
-import {
-  type LogEvent,
-  type Marker,
-  NO_CONTEXT,
-  type StackFrame,
-  type StringMap,
-  type Throwable,
-} from '../event/event.js'
+import type { LogEvent, Marker, StackFrame, StringMap, Throwable } from '../event/event.js'
 import { isUnparsed, MAX_TRACE_DEPTH, measureTrace } from './json/trace-text.js'
 import { overLimit, type StreamLimits } from './limits.js'
 
@@ -121,7 +114,7 @@ export class Weigher {
 
 const [SMALL_LENGTH, FEW_FIELDS] = [2048, 16]
 /** The most that a small event can weigh: as if its message, its names and each field repeated its whole text. */
-const MAX_SMALL_WEIGHT = (FEW_FIELDS + 3) * (SMALL_LENGTH + PART_WEIGHT)
+const MAX_SMALL_WEIGHT = (FEW_FIELDS + 4) * (SMALL_LENGTH + PART_WEIGHT)
 
 /** Whether the event is a short text with a few fields. Such an event weighs about as much as its text. */
 const isSmall = (event: LogEvent, sourceLength: number): boolean =>
@@ -132,7 +125,8 @@ const isSmall = (event: LogEvent, sourceLength: number): boolean =>
   event.markers.length + event.callerData.length === 0 &&
   event.throwable === null &&
   event.arguments === null &&
-  event.context === NO_CONTEXT
+  event.context.properties.size === 0 &&
+  lengthOf(event.context.name) <= sourceLength
 
 /** The weight of a finished event, or of the text that it was read from if that is more. Throws `E_LIMIT`. */
 export function weightOf(event: LogEvent, limits: StreamLimits, sourceLength = 0): number {

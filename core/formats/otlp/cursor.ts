@@ -7,6 +7,12 @@ export interface Instant {
   nanoseconds: number | undefined
 }
 
+/** Where an attribute is put. */
+export interface Pair {
+  key: string
+  text: string
+}
+
 /**
  * Reads a request's messages in place, in either of OTLP's encodings. After `field`, the caller reads or skips the
  * value. Each method throws `E_STREAM_CORRUPT` if the value is cut off or of another type.
@@ -28,6 +34,8 @@ export interface MessageCursor {
   firstElement(): boolean
   /** Whether another element follows. In protobuf each element is a field of its own, so none does. */
   nextElement(): boolean
+  /** A fast path, which reads a `KeyValue` if it is short and its value is a string. Otherwise it reads nothing. */
+  shortTextPair?(into: Pair): boolean
   skip(): void
   skipMessage(): void
   string(): string

@@ -1,8 +1,9 @@
-import { type Instant, type MessageCursor, malformed } from './cursor.js'
+import { type Instant, type MessageCursor, malformed, type Pair } from './cursor.js'
 import type { Fields } from './messages.js'
 import { Utf8Strings } from './strings.js'
 
 const [VARINT, FIXED64, LENGTH_DELIMITED, FIXED32] = [0, 1, 2, 5]
+const [KEY_TAG, VALUE_TAG, STRING_TAG] = [0x0a, 0x12, 0x0a]
 const MAX_VARINT_LENGTH = 10
 
 /**
@@ -13,6 +14,7 @@ export class ProtobufCursor implements MessageCursor {
   at = 0
   unknownFields = 0
   readonly #bytes: Buffer
+  readonly #view: DataView
   readonly #strings: Utf8Strings
   /** The wire type of the current value. */
   #type = LENGTH_DELIMITED
@@ -21,6 +23,7 @@ export class ProtobufCursor implements MessageCursor {
 
   constructor(bytes: Buffer) {
     this.#bytes = bytes
+    this.#view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length)
     this.#strings = new Utf8Strings(bytes)
     this.#end = bytes.length
   }
@@ -65,6 +68,22 @@ export class ProtobufCursor implements MessageCursor {
     return false
   }
 
+  shortTextPair(into: Pair): boolean {
+    const bytes = this.#bytes
+    const { at } = this
+    const length = bytes[at] as number
+    const end = at + 1 + length
+    if (this.#type !== LENGTH_DELIMITED || !(length < 0x80 && end <= this.#end) || bytes[at + 1] !== KEY_TAG)
+      return false
+    const keyEnd = at + 3 + (bytes[at + 2] as number)
+    if (bytes[keyEnd] !== VALUE_TAG || bytes[keyEnd + 1] !== end - keyEnd - 2) return false
+    if (bytes[keyEnd + 2] !== STRING_TAG || bytes[keyEnd + 3] !== end - keyEnd - 4) return false
+    into.key = this.#strings.name(at + 3, keyEnd)
+    into.text = this.#strings.text(keyEnd + 4, end)
+    this.at = end
+    return true
+  }
+
   skip(): void {
     if (this.#type === VARINT) this.#varint()
     else if (this.#type === LENGTH_DELIMITED) this.skipMessage()
@@ -101,7 +120,7 @@ export class ProtobufCursor implements MessageCursor {
 
   double(): number {
     this.#expect(FIXED64)
-    return this.#bytes.readDoubleLE(this.#advance(8))
+    return this.#view.getFloat64(this.#advance(8), true)
   }
 
   severity(): number {
@@ -112,14 +131,14 @@ export class ProtobufCursor implements MessageCursor {
   time(into: Instant): void {
     this.#expect(FIXED64)
     const start = this.#advance(8)
-    const low = this.#bytes.readUInt32LE(start)
-    const rounded = this.#bytes.readUInt32LE(start + 4) * 2 ** 32 + low
+    const low = this.#view.getUint32(start, true)
+    const rounded = this.#view.getUint32(start + 4, true) * 2 ** 32 + low
     if (rounded === 0) return
     // A double rounds the time, so these seconds may be off by one. The low 32 bits give the exact remainder.
     const seconds = Math.floor(rounded / 1e9)
     const remainder = (low - Math.imul(seconds, 1e9)) | 0
     into.timestamp = seconds * 1000 + Math.floor(remainder / 1e6)
-    into.nanoseconds = (remainder + 1e9) % 1e9
+    into.nanoseconds = remainder < 0 ? remainder + 1e9 : remainder % 1e9
   }
 
   base64(): string {
@@ -127,7 +146,7 @@ export class ProtobufCursor implements MessageCursor {
   }
 
   id(): string {
-    return this.#bytes.toString('hex', this.#skipBytes(), this.at)
+    return this.#strings.hex(this.#skipBytes(), this.at)
   }
 
   /** Passes over a value that has a length, and returns the offset of its content. */

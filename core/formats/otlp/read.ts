@@ -37,10 +37,8 @@ export class OtlpReader implements EventReader {
   readonly #limits: StreamLimits
   readonly #skipped: (cause: TlslogdError) => void
   readonly #maxExpansion: number
-  readonly #latest: Record<'resource' | 'scope', Latest> = {
-    resource: { offset: 0, value: NOTHING_SHARED },
-    scope: { offset: 0, value: NOTHING_SHARED },
-  }
+  readonly #resource: Latest = { offset: 0, value: NOTHING_SHARED }
+  readonly #scope: Latest = { offset: 0, value: NOTHING_SHARED }
   #index = new Uint32Array(4 * COLUMNS)
   /** Where the index's rows end, and where the next unread row begins. */
   #end = 0
@@ -83,7 +81,7 @@ export class OtlpReader implements EventReader {
     const scope = this.#shared('scope', index[row + SCOPE_OFFSET] as number)
     if (scope instanceof TlslogdError) return scope
     try {
-      const size = index[row + SIZE] as number
+      const size = (index[row + SIZE] as number) + resource.weight + scope.weight
       if (size > this.#limits.maxEventSize) throw overLimit('maxEventSize', this.#limits)
       const event = this.#records.record(index[row + OFFSET] as number, resource, scope)
       this.weight = weightOf(event, this.#limits, size)
@@ -94,7 +92,7 @@ export class OtlpReader implements EventReader {
   }
 
   #shared(kind: 'resource' | 'scope', offset: number): Latest['value'] {
-    const latest = this.#latest[kind]
+    const latest = kind === 'scope' ? this.#scope : this.#resource
     if (latest.offset === offset) return latest.value
     latest.offset = offset
     try {

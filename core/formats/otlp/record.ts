@@ -2,7 +2,6 @@
 import { type LogEvent, type LoggerContext, NO_CONTEXT } from '../../event/event.js'
 import type { DecoderOptions } from '../decoder.js'
 import { Draft, type EventDefaults } from '../draft.js'
-import type { Member } from '../json/members.js'
 import { takeException } from '../json/roles.js'
 import { parseTrace } from '../json/trace-text.js'
 import { levelOfLabel } from '../levels.js'
@@ -17,12 +16,18 @@ export interface OtlpOptions extends DecoderOptions {
   readonly includedResourceAttributes?: readonly string[] | undefined
 }
 
+interface Attribute {
+  readonly key: string
+  readonly text: string
+  readonly isJson: boolean
+}
+
 /** What a resource or a scope gives to each of its records. */
 export interface Shared {
   /** The name of the service or of the scope. */
   readonly name: string | undefined
   readonly context: LoggerContext
-  readonly fields: readonly Member[]
+  readonly fields: readonly Attribute[]
   readonly weight: number
 }
 
@@ -57,20 +62,20 @@ export class RecordReader {
   }
 
   resource(offset: number): Shared {
-    const [fields, weigher] = [[] as Member[], new Weigher(this.#limits)]
+    const [fields, weigher] = [[] as Attribute[], new Weigher(this.#limits)]
     const isWanted = (key: string) =>
       !LEFT_OUT.test(key) ||
       this.#included.some((name) => (name.endsWith('*') ? key.startsWith(name.slice(0, -1)) : key === name))
     const message = this.#open(offset)
     while (this.#cursor.field(message, RESOURCE)) this.#collect(fields, weigher, isWanted)
-    const name = fields.find(([key]) => key === 'service.name')?.[1]
+    const name = fields.find(({ key }) => key === 'service.name')?.text
     const context = name === undefined ? NO_CONTEXT : { ...NO_CONTEXT, name }
     return { name, context, fields, weight: weigher.total + (name?.length ?? 0) }
   }
 
   scope(offset: number): Shared {
     const cursor = this.#cursor
-    const [fields, weigher] = [[] as Member[], new Weigher(this.#limits)]
+    const [fields, weigher] = [[] as Attribute[], new Weigher(this.#limits)]
     const message = this.#open(offset)
     let name = ''
     for (let field = cursor.field(message, SCOPE); field; field = cursor.field(message, SCOPE)) {
@@ -86,7 +91,11 @@ export class RecordReader {
     const { unknownFields } = cursor
     const draft = new Draft(this.#limits)
     const observed: Instant = { timestamp: undefined, nanoseconds: undefined }
-    let [severity, severityText, traceId, spanId, eventName] = [0, '', '', '', '']
+    let severity = 0
+    let severityText = ''
+    let traceId = ''
+    let spanId = ''
+    let eventName = ''
     let hasConventions = false
     const message = this.#open(offset)
     for (let field = cursor.field(message, LOG_RECORD); field; field = cursor.field(message, LOG_RECORD)) {
@@ -129,13 +138,13 @@ export class RecordReader {
     return this.#cursor.openAt(offset)
   }
 
-  #collect(fields: Member[], weigher: Weigher, isWanted: (key: string) => boolean): void {
+  #collect(fields: Attribute[], weigher: Weigher, isWanted: (key: string) => boolean): void {
     const values = this.#values
     for (let more = this.#cursor.firstElement(); more; more = this.#cursor.nextElement()) {
       values.readPair()
       if (!isWanted(values.key)) continue
       weigher.add(PART_WEIGHT + values.key.length + values.text.length)
-      fields.push([values.key, values.text, values.isJson])
+      fields.push({ key: values.key, text: values.text, isJson: values.isJson })
     }
   }
 
@@ -148,7 +157,7 @@ export class RecordReader {
       const { key, text, isJson } = values
       if (key === 'thread.name' && !isJson) draft.threadName = text
       else draft.keep(key, text, isJson)
-      hasConventions ||= key.startsWith('code.') || key.startsWith('exception.')
+      hasConventions ||= isConvention(key)
     }
     return hasConventions
   }
@@ -173,12 +182,15 @@ export class RecordReader {
   }
 }
 
+const isConvention = (key: string): boolean =>
+  key[0] === 'c' ? key.startsWith('code.') : key[0] === 'e' && key.startsWith('exception.')
+
 /** An id of zeros means that there is none. */
 const isValidId = (id: string): boolean => id !== '' && (id[0] !== '0' || /[^0]/.test(id))
 
 function inherit(draft: Draft, { fields }: Shared): void {
-  for (const [key, value, isJson] of fields)
-    if (draft.field(key) === undefined && !draft.isJson(key)) draft.keep(key, value, isJson)
+  for (const { key, text, isJson } of fields)
+    if (draft.field(key) === undefined && !draft.isJson(key)) draft.keep(key, text, isJson)
 }
 
 /** Builds the caller from the `code.*` attributes, by their names of today or those before semantic conventions 1.30. */

@@ -4,6 +4,7 @@ const WINDOW_SIZE = 16 * 1024
 const LONGEST_SLICE = 256
 const LONGEST_NAME = 64
 const CACHE_SIZE = 64
+const HEX_DIGITS = Buffer.from('0123456789abcdef')
 
 /**
  * Decodes the UTF-8 strings within a request. A call into Node costs more than all the rest of reading a short string,
@@ -15,6 +16,8 @@ export class Utf8Strings {
   #windowStart = 0
   /** The latest names, by a hash of their bytes. */
   readonly #names: string[] = new Array(CACHE_SIZE).fill('')
+  readonly #traceIdCodes: number[] = Array.from({ length: 32 }, () => 0)
+  readonly #spanIdCodes: number[] = Array.from({ length: 16 }, () => 0)
 
   constructor(bytes: Buffer) {
     this.#bytes = bytes
@@ -31,6 +34,17 @@ export class Utf8Strings {
       this.#windowStart = start
     }
     return this.#window.slice(start - this.#windowStart, end - this.#windowStart)
+  }
+
+  hex(start: number, end: number): string {
+    const bytes = this.#bytes
+    const codes = end - start === 16 ? this.#traceIdCodes : end - start === 8 ? this.#spanIdCodes : undefined
+    if (!codes) return bytes.toString('hex', start, end)
+    for (let at = start, digit = 0; at < end; at++) {
+      codes[digit++] = HEX_DIGITS[(bytes[at] as number) >> 4] as number
+      codes[digit++] = HEX_DIGITS[(bytes[at] as number) & 15] as number
+    }
+    return String.fromCharCode.apply(null, codes)
   }
 
   /** Returns the same string object for a name that comes again, so that a map need not hash it anew. */

@@ -29,6 +29,8 @@ export class ValueReader {
 
   readPair(depth = 1): void {
     const cursor = this.#cursor
+    this.isJson = false
+    if (cursor.shortTextPair?.(this)) return
     const message = cursor.open()
     let key = ''
     this.#set('null', true)
