@@ -7,6 +7,7 @@ import { readMessage } from '../../dist/server/jetstream/format/read.js'
 import { storedEvent, storedMessage } from '../../dist/server/jetstream/format/write.js'
 import { readEncoder } from '../../dist/server/layouts/encoders.js'
 import { readComponent } from './components.js'
+import { ENCODINGS, exportRequest, logRecord, readOtlp } from './otlp.js'
 
 const times = (count, make) => Array.from({ length: Math.ceil(count) }, (_, index) => make(index))
 const json = (fields) => ({ format: 'json', bytes: `${JSON.stringify(fields)}\n` })
@@ -23,6 +24,11 @@ function java(fields) {
 }
 
 const stored = (fields) => ({ format: 'stored', bytes: storedMessage([storedEvent(createEvent(fields))]) })
+
+const otlp = (format, record, resource) => ({
+  format,
+  bytes: ENCODINGS[format === 'otlp' ? 'protobuf' : 'json'](exportRequest([record], resource)),
+})
 
 const frame = (className) => ({ className, methodName: '', fileName: null, lineNumber: 1, origin: '', packaging: null })
 const thrown = (fields) => ({
@@ -78,6 +84,15 @@ export const SHAPES = {
   'dotted names': (piece, n) => json(Object.fromEntries(times(n / 64, (at) => [`k${at}${'.'.repeat(30)}`, piece]))),
   'names that GELF makes equal': (piece, n) =>
     json(Object.fromEntries(times(n / 32, (at) => [String.fromCharCode(0x100 + at), piece]))),
+  'an OTLP body': (piece, n) => otlp('otlp', logRecord(piece.repeat(n))),
+  'an OTLP resource': (piece, n) => otlp('otlp', {}, { 'service.name': piece.repeat(n / 2) }),
+  'a list in OTLP': (piece, n) =>
+    otlp('otlp', logRecord('m', { list: [[piece.repeat(n / 4)], ...times(n / 200, () => null)] })),
+  'a trace in OTLP JSON': (piece, n) =>
+    otlp(
+      'otlp-json',
+      logRecord('m', { 'exception.message': piece.repeat(n / 2), 'exception.stacktrace': '\tat a.b(c)' }),
+    ),
 }
 
 /** Gives the accepted events with their weights, and the messages about those that were past a limit. */
@@ -86,6 +101,10 @@ export function weighed({ format, bytes }, changedLimits = {}) {
   if (format === 'stored') {
     const { events, faults } = readMessage(Buffer.from(bytes), limits)
     return { events, skipped: faults.map(({ message }) => message) }
+  }
+  if (format?.startsWith('otlp')) {
+    const { events, weights, skipped } = readOtlp(bytes, format === 'otlp' ? 'protobuf' : 'json', { limits })
+    return { events: events.map((event, at) => ({ event, weight: weights[at] })), skipped }
   }
   const [events, skipped] = [[], []]
   const decoder = new DetectingDecoder({ limits, skipped: ({ message }) => skipped.push(message) })
