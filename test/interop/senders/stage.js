@@ -29,6 +29,12 @@ function eventOf(record) {
   return { ...event, mdc: Object.fromEntries(entries) }
 }
 
+/** Unsets the variables of this machine that would send an exporter to another server or through a proxy. */
+function loopbackOnly() {
+  const names = Object.keys(process.env).filter((name) => /^(OTEL|MANAGEMENT)_|_proxy$/i.test(name))
+  return Object.fromEntries(names.map((name) => [name, undefined]))
+}
+
 export async function startStage(t) {
   const pki = makePki()
   pki.client()
@@ -36,7 +42,7 @@ export async function startStage(t) {
   const began = Date.now()
   let daemon = await startDaemon(options)
   let sender
-  t.teardown(() => Promise.all([sender?.stop('SIGKILL'), daemon.stop()]))
+  t.teardown(() => Promise.all([sender?.stop('SIGKILL'), daemon.stop('SIGKILL')]))
 
   const events = () => readText(options.dir, 'out.log').split('¶\n').slice(0, -1).map(eventOf)
   const wait = (condition) => until(condition, () => `${condition}\n${sender.stdout}${sender.stderr}${daemon.stderr}`)
@@ -77,14 +83,52 @@ export async function startStage(t) {
     )
   }
 
+  /**
+   * Gives the sender 200 messages a second across an outage, and gives how many were lost and repeated. Before a
+   * SIGKILL the server is frozen, so that it dies with a request unanswered.
+   */
+  async function outage(t, log, signal) {
+    const prefix = `count ${signal}`
+    const arrived = () => events().flatMap(({ message }) => (message.startsWith(prefix) ? message : []))
+    const start = performance.now()
+    let sent = 0
+    const ticker = setInterval(() => {
+      while (sent < (performance.now() - start) / 5) log(`${prefix} ${sent++}`)
+    }, 20)
+    t.teardown(() => clearInterval(ticker))
+    // An exporter sends once a second, so 300 messages span at least one attempt.
+    const oneAttempt = (goal = sent + 300) => until(() => sent >= goal)
+
+    await wait(() => arrived().length > 0)
+    if (signal === 'SIGKILL') {
+      daemon.child.kill('SIGSTOP')
+      await oneAttempt()
+    }
+    t.equal(await daemon.stop(signal), signal === 'SIGKILL' ? signal : 0)
+    const stopped = Date.now()
+    await oneAttempt()
+    daemon = await startDaemon(options)
+    const pause = Date.now() - stopped
+    clearInterval(ticker)
+    log(`${prefix} ${sent++}`)
+    await wait(() => arrived().includes(`${prefix} ${sent - 1}`))
+
+    const distinct = new Set(arrived())
+    const lost = numbered(prefix, sent).filter((message) => !distinct.has(message)).length
+    const repeated = arrived().length - distinct.size
+    t.comment(`${signal}, away for ${pause} ms: ${lost} of ${sent} lost, ${repeated} repeated`)
+    return { lost, repeated }
+  }
+  const toInput = (message) => sender.child.stdin.write(`${message}\n`)
+
   return {
     pki,
     port: options.port,
 
     /** The sender's zone is not the server's, so that a time that is read without its offset shows. */
-    launch(program, args) {
+    launch(program, args, more = {}) {
       const env = { CERTS: pki.dir, CERTS_PASSWORD: pki.password, LOG_PORT: options.port, TZ: 'Asia/Kolkata' }
-      sender = launch(program, args, { env })
+      sender = launch(program, args, { env: { ...loopbackOnly(), ...env, ...more } })
       return sender
     },
 
@@ -102,17 +146,25 @@ export async function startStage(t) {
     },
 
     /** Restarts the server twice: while the sender logs, and while it is silent. `log` makes it log a message. */
-    async restart(t, log = (message) => sender.child.stdin.write(`${message}\n`)) {
+    async restart(t, log = toInput) {
       await restart(t, log, 'busy')
       await restart(t, log, 'silent')
+    },
+
+    /** Kills the server and then stops it, under a sender that waits for acknowledgements. */
+    async losesNothing(t, log = toInput) {
+      const killed = await outage(t, log, 'SIGKILL')
+      t.equal(killed.lost, 0, 'a kill loses nothing')
+      t.ok(killed.repeated <= 512, 'a kill repeats at most one batch')
+      t.strictSame(await outage(t, log, 'SIGTERM'), { lost: 0, repeated: 0 }, 'a stop neither loses nor repeats')
     },
   }
 }
 
-/** Compiles these classes of this folder, and gives the arguments of `java` that run the first. */
+/** Compiles these classes, of this folder or by their paths, and gives the arguments of `java` that run the first. */
 export function javaApp(classPath, ...names) {
   const classes = scratch()
-  const sources = names.map((name) => path.join(import.meta.dirname, `${name}.java`))
+  const sources = names.map((name) => path.resolve(import.meta.dirname, `${name}.java`))
   execFileSync('javac', ['-J-XX:TieredStopAtLevel=1', '-proc:none', '-cp', classPath, '-d', classes, ...sources])
   return ['-XX:TieredStopAtLevel=1', '-XX:+UseSerialGC', '-cp', `${classPath}:${classes}`, names[0]]
 }
@@ -130,4 +182,10 @@ export function javaScene({ mdc, ...both } = {}, first = {}, second = {}) {
     { ...usual, level: 'WARN', message: MESSAGE, markers: 'AUDIT', ...first },
     { ...usual, level: 'ERROR', message: 'bad', exception: JAVA_TRACE, ...second },
   ]
+}
+
+/** The arguments of `sh` that read these files of examples/senders/otel, and then run the command. */
+export function withSettings(files, command) {
+  const script = `${files.map(() => '. "$1"; shift; ').join('')}exec "$@"`
+  return ['-c', script, 'sh', ...files.map((file) => example(`otel/${file}`)), ...command]
 }
