@@ -3,7 +3,7 @@ import t from 'tap'
 import { MESSAGE, startStage } from './stage.js'
 
 const APP = path.join(import.meta.dirname, 'node-app.js')
-const pino = { logger: 'shop.Checkout', thread: 'main', mdc: { pid: String, hostname: String } }
+const pino = { logger: 'shop.Checkout', thread: 'main', mdc: { name: 'shop.Checkout', pid: String, hostname: String } }
 const winston = { logger: 'ROOT', thread: 'main', mdc: {} }
 const SCENES = {
   pino: [
