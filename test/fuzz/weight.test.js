@@ -76,7 +76,7 @@ t.test('an event that expands far past the limit is refused before it is built',
     String.raw`const stepArray = Array(1024).fill({ className: 'C' })
     const suppressed = Array(20_000).fill({ className: 'S', commonFramesCount: 1024 })
     const errors = Array(50).fill({ message: '', errors: Array(10_000).fill(0) })
-    const lines = [{ loggerName: 'a', throwable: { className: 'E', stepArray, suppressed } }, { err: { message: '', errors } }]
+    const lines = [{ loggerName: 'a', threadName: 't', message: 'm', throwable: { className: 'E', stepArray, suppressed } }, { err: { message: '', errors } }]
     const bytes = lines.map((line) => JSON.stringify(line) + '\n').join('')
     console.log(weighed({ bytes }, { maxEventSize: 2 ** 21 }).skipped.length)`,
   )

@@ -4,7 +4,7 @@ const WINDOW_SIZE = 16 * 1024
 const LONGEST_SLICE = 256
 const LONGEST_NAME = 64
 const CACHE_SIZE = 64
-const HEX_DIGITS = Buffer.from('0123456789abcdef')
+const TRACE_ID_LENGTH = 16
 
 /**
  * Decodes the UTF-8 strings within a request. A call into Node costs more than all the rest of reading a short string,
@@ -16,8 +16,8 @@ export class Utf8Strings {
   #windowStart = 0
   /** The latest names, by a hash of their bytes. */
   readonly #names: string[] = new Array(CACHE_SIZE).fill('')
-  readonly #traceIdCodes: number[] = Array.from({ length: 32 }, () => 0)
-  readonly #spanIdCodes: number[] = Array.from({ length: 16 }, () => 0)
+  readonly #traceId = { start: 0, text: '' }
+  readonly #otherId = { start: 0, text: '' }
 
   constructor(bytes: Buffer) {
     this.#bytes = bytes
@@ -36,15 +36,19 @@ export class Utf8Strings {
     return this.#window.slice(start - this.#windowStart, end - this.#windowStart)
   }
 
+  /** Consecutive records often belong to one trace or span, so the latest id of each kind is kept. */
   hex(start: number, end: number): string {
     const bytes = this.#bytes
-    const codes = end - start === 16 ? this.#traceIdCodes : end - start === 8 ? this.#spanIdCodes : undefined
-    if (!codes) return bytes.toString('hex', start, end)
-    for (let at = start, digit = 0; at < end; at++) {
-      codes[digit++] = HEX_DIGITS[(bytes[at] as number) >> 4] as number
-      codes[digit++] = HEX_DIGITS[(bytes[at] as number) & 15] as number
+    const length = end - start
+    const latest = length === TRACE_ID_LENGTH ? this.#traceId : this.#otherId
+    let same = 0
+    if (latest.text.length === 2 * length)
+      while (same < length && bytes[latest.start + same] === bytes[start + same]) same++
+    if (same < length || length === 0) {
+      latest.start = start
+      latest.text = bytes.toString('hex', start, end)
     }
-    return String.fromCharCode.apply(null, codes)
+    return latest.text
   }
 
   /** Returns the same string object for a name that comes again, so that a map need not hash it anew. */
