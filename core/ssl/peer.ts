@@ -2,6 +2,7 @@ import type { X509Certificate } from 'node:crypto'
 import { isIP } from 'node:net'
 import type { TLSSocket } from 'node:tls'
 import { anonymousPeer, type Peer } from '../event/event.js'
+import { matchesGlob } from '../query/words.js'
 import { describeCertificate } from './certificate.js'
 import { reachesAnchor } from './chain-validation.js'
 import { isRevoked } from './crl.js'
@@ -56,20 +57,7 @@ function matchesAlternativeName(entry: string, wantedKind: string | undefined, p
   return ignoresCase ? matchesWildcard(pattern.toLowerCase(), name.toLowerCase()) : matchesWildcard(pattern, name)
 }
 
-// No regular expression: with several wildcards, a long name could make one backtrack for minutes.
-function matchesWildcard(pattern: string, name: string): boolean {
-  const [first = '', ...middle] = pattern.split('*')
-  const last = middle.pop()
-  if (last === undefined) return name === first
-  if (!name.startsWith(first)) return false
-  let position = first.length
-  for (const part of middle) {
-    const found = name.indexOf(part, position)
-    if (found < 0) return false
-    position = found + part.length
-  }
-  return name.slice(position).endsWith(last)
-}
+const matchesWildcard = (pattern: string, name: string): boolean => matchesGlob(pattern.split('*'), name)
 
 // The reasons below may be sent to the client, so none of them quotes the configuration.
 

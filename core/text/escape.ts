@@ -49,6 +49,10 @@ const visible = (control: string): string =>
 /** Makes every line break and control character visible, so that the text stays one harmless line. */
 export const escapeControls = escaper(new RegExp(`[${CONTROLS}\t\r\n]`), visible)
 
+/** Undoes `escapeControls`. A backslash that was in the text itself cannot be told from an escape. */
+export const unescapeControls = (text: string): string =>
+  replaceEach(text, /\\(?:[nrt]|u[\da-f]{4})/g, (escaped) => JSON.parse(`"${escaped}"`))
+
 /** Like `escapeControls`, but keeps tabs and line feeds. */
 export const escapeWithinLines = escaper(new RegExp(`[${CONTROLS}\r]`), visible)
 

@@ -4,6 +4,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http'
 import { isIPv4, isIPv6 } from 'node:net'
 import path from 'node:path'
 import { codeOf, messageOf, TlslogdError } from '../../core/errors.js'
+import { filterOf } from '../../core/query/parse.js'
 import type { SslUse } from '../assembly/configuration-scope.js'
 import type { Daemon } from '../daemon.js'
 import { type QueryParameters, readQuery, readSearchQuery } from '../search/query.js'
@@ -81,7 +82,7 @@ const ROUTES: Record<string, Route> = {
   '/api/search': search,
 }
 
-const REPEATABLE = ['logger', 'peer', 'text', 'field']
+const REPEATABLE = ['query', 'logger', 'peer', 'text', 'field']
 
 /** Throws if a parameter that takes one value has two, since either would be dropped in silence. */
 function queryParametersIn(parameters: URLSearchParams): QueryParameters {
@@ -98,7 +99,7 @@ function tail(
   _: RouteContext,
   parameters: URLSearchParams,
 ): void {
-  const filter = readQuery(queryParametersIn(parameters))
+  const filter = filterOf(readQuery(queryParametersIn(parameters)))
   if (liveTail.size >= MAX_VIEWERS) sendText(response, 429, `${MAX_VIEWERS} viewers are watching already; close one`)
   // A pipelined request has no socket yet, and might never get a 'close' event.
   else if (!response.socket) sendText(response, 400, 'the tail cannot be pipelined; ask on a connection of its own')
@@ -122,6 +123,8 @@ function search(
     ...readPaging(parameters),
     sources: searchSourcesOf(daemon.configuration),
   }
+  // A malformed query is answered at once.
+  filterOf(request.query)
   if (searches.size >= MAX_SEARCHES)
     sendText(response, 429, `${MAX_SEARCHES} searches are running already; try again soon`, { 'retry-after': 1 })
   else if (!response.socket) sendText(response, 400, 'a search cannot be pipelined; ask on a connection of its own')
@@ -204,7 +207,9 @@ const FOLDERS = ['server/admin/page/', 'server/admin/shared/']
 const SHARED_MODULES = [
   'core/errors.js',
   'core/event/level.js',
-  'core/event/query.js',
+  'core/query/filter.js',
+  'core/query/query.js',
+  'core/query/words.js',
   'core/text/escape.js',
   'core/text/nearest.js',
   'core/text/quantities.js',

@@ -79,6 +79,7 @@ const fromWorkingDirectory = (location: string): string =>
 /** The flags that `tail` and `search` share. */
 export function addQueryFlags(command: Command): void {
   command
+    .option('--query <query>', "only events that pass this query, such as 'status:>=500 -logger:*Health*'", collect)
     .option('--level <level>', 'only this level and those above it')
     .option('--logger <text>', "only events with this text in their logger's name; if repeated, any of them", collect)
     .option('--peer <text>', "the same, in their sender's verified name or address", collect)

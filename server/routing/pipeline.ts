@@ -29,7 +29,7 @@ const LINGER_MS = 3000
  */
 export class Pipeline implements ProducerHost {
   /** Sees every event before it is routed. Set only while somebody is watching. */
-  tap: ((event: LogEvent) => void) | undefined
+  tap: ((event: LogEvent, weight: number) => void) | undefined
   readonly #services: Services
   #router: Router
   /** The clients that wait for room, in the order of their turns. */
@@ -99,7 +99,7 @@ export class Pipeline implements ProducerHost {
       this.#origin = { sender, offset, awaited: true }
     }
     this.#services.counters.received[event.level]++
-    this.tap?.(event)
+    this.tap?.(event, weight)
     this.#router.route(event, receipt, weight, this.#origin)
     this.#unflushed += weight
     if (this.#unflushed >= FLUSH_WEIGHT) this.#flush()

@@ -1,7 +1,7 @@
 // Parses a search query from flags or URL parameters. The status page imports this file too.
 import { TlslogdError } from '../../core/errors.js'
 import { LEVELS } from '../../core/event/level.js'
-import { parseField, type Query } from '../../core/event/query.js'
+import { parseField, type Query } from '../../core/query/query.js'
 import { suggest } from '../../core/text/nearest.js'
 import { DAY_MS, HOUR_MS, MINUTE_MS, SECOND_MS } from '../../core/time/units.js'
 
@@ -13,7 +13,8 @@ export interface SearchQuery extends Query {
 
 /** The unparsed query, from command-line flags or URL parameters. */
 export type QueryParameters = Partial<
-  Record<'level' | 'since' | 'until', string> & Record<'logger' | 'peer' | 'text' | 'field', readonly string[]>
+  Record<'level' | 'since' | 'until', string> &
+    Record<'query' | 'logger' | 'peer' | 'text' | 'field', readonly string[]>
 >
 
 export const hasTimeRange = ({ since, until }: SearchQuery): boolean => since > -Infinity || until < Infinity
@@ -21,18 +22,31 @@ export const hasTimeRange = ({ since, until }: SearchQuery): boolean => since > 
 /** An empty text, as an unused box of a form sends it, asks for nothing. */
 export const nonEmpty = (texts: readonly string[]): string[] => texts.filter((text) => text !== '')
 
-export function readQuery({ level: name, logger = [], peer = [], text = [], field = [] }: QueryParameters): Query {
+export function readQuery(parameters: QueryParameters): Query {
+  const { query = [], level: name, logger = [], peer = [], text = [], field = [] } = parameters
   const level = LEVELS.find((each) => each === (name || 'TRACE').toUpperCase())
   if (!level) {
     const advice = suggest(name ?? '', LEVELS) || `; it must be one of ${LEVELS.join(', ')}`
     throw new TlslogdError('E_USAGE', `"${name}" is no level${advice}`)
   }
   const fields = field.map((each) => {
+    const [, key, operator, value] = /^([^=<>!]+?) *([<>]=?|!=) *(.+)/.exec(each) ?? []
+    if (key) {
+      const term = operator === '!=' ? `-${key}:${value}` : `${key}:${operator}${value}`
+      throw new TlslogdError('E_USAGE', `--field only finds equal values; for "${each}", write --query '${term}'`)
+    }
     const entry = parseField(each)
     if (!entry) throw new TlslogdError('E_USAGE', `"${each}" is no field; write it as KEY=VALUE`)
     return entry
   })
-  return { level, loggers: nonEmpty(logger), peers: nonEmpty(peer), texts: nonEmpty(text), fields }
+  return {
+    expressions: nonEmpty(query),
+    level,
+    loggers: nonEmpty(logger),
+    peers: nonEmpty(peer),
+    texts: nonEmpty(text),
+    fields,
+  }
 }
 
 export function readSearchQuery(parameters: QueryParameters, now = Date.now()): SearchQuery {

@@ -1,13 +1,11 @@
-import { formattedMessage, type LogEvent } from '../../core/event/event.js'
-import { foldCase, matcherOf, type QueryMatcher, verifiedName } from '../../core/event/query.js'
+import type { LogEvent } from '../../core/event/event.js'
 import { plainEvent } from '../../core/formats/draft.js'
-import { membersIn } from '../../core/formats/json/members.js'
 import { LF } from '../../core/formats/records.js'
-import { escapeControls } from '../../core/text/escape.js'
+import type { Filter } from '../../core/query/filter.js'
+import { filterOf } from '../../core/query/parse.js'
 import { pluralize } from '../../core/text/quantities.js'
-import { MAX_KEY_PARTS } from '../layouts/layout.js'
+import { LogEventView } from '../layouts/event-view.js'
 import { abbreviator } from '../layouts/pattern/abbreviator.js'
-import { stackTrace } from '../layouts/pattern/stack-trace.js'
 import { hasTimeRange, type SearchQuery } from './query.js'
 import { emptyTimeRange, extendRange, type Flaw, type RecordLayout, type TimeRange } from './records/layout.js'
 import { PATTERN_HEADER } from './records/pattern.js'
@@ -40,19 +38,16 @@ export class RecordScanner implements RecordSink {
   readonly #options: ScanOptions
   readonly #boundaries: RecordBoundaries
   readonly #prefilter: BytePrefilter | undefined
-  readonly #matchers: QueryMatcher[]
+  readonly #filter: Filter
   readonly #flaws = new Map<Flaw, number>()
-  /** A key of this length is longer than any that the query can match, even where case folding shortens it. */
-  readonly #keyLimit: number
   #range: TimeRange | undefined = emptyTimeRange()
 
   constructor(options: ScanOptions) {
     const { layout, query, sifted } = options
     this.#options = options
     this.#boundaries = new RecordBoundaries(layout.begins)
-    this.#prefilter = prefilterFor(query, layout.printing, sifted?.texts ?? [])
-    this.#matchers = variantsOf(query, layout).map(matcherOf)
-    this.#keyLimit = 1 + Math.max(2 * foldCase(query.texts.join('')).length, ...query.fields.map(([key]) => key.length))
+    this.#filter = filterOf(withShortenedLoggers(query, layout))
+    this.#prefilter = prefilterFor(this.#filter.constraints, layout.printing, sifted?.texts ?? [])
   }
 
   records(bytes: Buffer): void {
@@ -114,58 +109,17 @@ export class RecordScanner implements RecordSink {
     if (this.#range) extendRange(this.#range, event.timestamp)
     if (event.timestamp < query.since || event.timestamp >= query.until) return
     const whole = sifted ? sifted.complete(event) : event
-    if (this.#matches(whole)) found(whole)
-  }
-
-  #matches(event: LogEvent): boolean {
-    const { level, loggerName: logger, peer, throwable } = event
-    const origin = { level, logger, peer: peer ? verifiedName(peer) : '', address: peer?.address ?? '' }
-    if (!this.#matchers.some((matcher) => matcher.origin(origin))) return false
-    const { texts, fields } = this.#options.query
-    if (texts.length === 0 && fields.length === 0) return true
-    const content = {
-      message: formattedMessage(event) ?? '',
-      trace: throwable && texts.length > 0 ? stackTrace(throwable, {}) : '',
-      mdc: Array.from(event.mdc, ([key, value]) => [key, String(value)] as const),
-    }
-    if (this.#options.layout.printing.nestsKeys) content.mdc = content.mdc.concat(nestedEntries(event, this.#keyLimit))
-    return this.#matchers.some((matcher) => matcher.content(content))
+    if (this.#filter.matches(new LogEventView(whole, layout.printing))) found(whole)
   }
 }
 
-/**
- * Flattens the event's JSON fields into dotted keys such as `user.id`. Each level is parsed again, so the depth is
- * limited to `MAX_KEY_PARTS`, which is as deep as the encoders nest a key. Only the last `keyLimit` characters of an
- * object's key are repeated for its members, since a client could send a huge key with many members.
- */
-function nestedEntries({ mdc, jsonKeys = new Set() }: LogEvent, keyLimit: number): [key: string, value: string][] {
-  function within(path: string, json: string, parts: number): [string, string][] {
-    const prefix = `${path.slice(-keyLimit)}.`
-    return (membersIn(json) ?? []).flatMap(([key, value, isJson]) => [
-      [prefix + key, value],
-      ...(isJson && parts < MAX_KEY_PARTS ? within(prefix + key, value, parts + 1) : []),
-    ])
-  }
-  return [...jsonKeys].flatMap((key) => within(key, String(mdc.get(key)), 2))
-}
-
-/** Returns the query and its variants for a file that escapes control characters or abbreviates logger names. */
-function variantsOf(query: SearchQuery, { printing }: RecordLayout): SearchQuery[] {
-  const { loggers, texts, fields } = query
-  const variants = [query]
-  if (printing.escapesControls) {
-    variants.push({
-      ...query,
-      texts: texts.map(escapeControls),
-      fields: fields.map(([key, value]) => [key, escapeControls(value)]),
-    })
-  }
-  if (printing.shortensLoggers) {
-    const shortened = loggers.flatMap((logger) => [
-      ...Array.from(logger, (_, length) => abbreviator(length + 1)(logger)),
-      printing.printedLogger?.(logger) || logger,
-    ])
-    variants.push({ ...query, loggers: [...new Set(shortened)] })
-  }
-  return variants
+/** Adds the forms in which a layout that abbreviates logger names may have printed those that `--logger` asks for. */
+function withShortenedLoggers(query: SearchQuery, { printing }: RecordLayout): SearchQuery {
+  if (!printing.shortensLoggers) return query
+  const shortened = query.loggers.flatMap((logger) => [
+    logger,
+    ...Array.from(logger, (_, length) => abbreviator(length + 1)(logger)),
+    printing.printedLogger?.(logger) || logger,
+  ])
+  return { ...query, loggers: [...new Set(shortened)] }
 }

@@ -119,7 +119,7 @@ export function selectSources(
     .map((each) => ({ ...each, obstacle: obstacle(each.source, each.layout, query) }))
   const score = ({ source, layout }: (typeof candidates)[number]) =>
     8 * source.unfilteredLoggers.length +
-    (query.texts.length > 0 && layout?.omitsTraces ? 0 : 4) +
+    (needsOf(query).includes('text') && layout?.omitsTraces ? 0 : 4) +
     (layout?.isExact ? 2 : 0) +
     (layout?.lacks('time') ? 0 : 1)
   const read: SourceSelection['read'][number][] = []

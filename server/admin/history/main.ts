@@ -8,7 +8,7 @@ import { searchFiles } from '../../search/search.js'
 import type { Row } from '../../search/sorter.js'
 import { selectSources } from '../../search/sources.js'
 import type { SearchResponse } from '../shared/events.js'
-import { entryOf, eventOriginOf } from '../tail/entry.js'
+import { entryOf } from '../tail/entry.js'
 import type { SearchOutcome, SearchRequest } from './searches.js'
 
 const MAX_BARS = 90
@@ -46,7 +46,7 @@ async function historyOf({ query, sources, skip, limit }: SearchRequest): Promis
     sources,
     last: skip + limit,
     keepsAll: true,
-    format: (event) => JSON.stringify(entryOf(event, eventOriginOf(event)).entry),
+    format: (event) => JSON.stringify(entryOf(event)),
     warn(text) {
       if (warnings.length < MAX_WARNINGS) warnings.push(text)
     },

@@ -1,6 +1,6 @@
 // The events panel. Each control changes one `ViewState`, from which the URL, the forms and the view are updated.
 import type { Level } from '../../../core/event/level.js'
-import type { Query } from '../../../core/event/query.js'
+import type { Query } from '../../../core/query/query.js'
 import { byId, clipped, h } from './dom.js'
 import { onFieldPicked } from './entry.js'
 import { onRangePicked } from './histogram.js'

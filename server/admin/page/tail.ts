@@ -1,7 +1,8 @@
 // The live tail's rows and connection. The view follows the stream until the user pauses, scrolls back or focuses a
 // row. The server applies the filter too, so that a rare event is not skipped in a flood.
 
-import { matcherOf, type Query } from '../../../core/event/query.js'
+import type { EventView } from '../../../core/query/filter.js'
+import { flagFilter, type Query } from '../../../core/query/query.js'
 import { type Entry, parametersOf, type TailLine, tailReader } from '../shared/events.js'
 import { countText } from '../shared/format.js'
 import { ApiError, fetchApi, sleep } from './api.js'
@@ -123,11 +124,25 @@ async function follow(filter: Query, signal: AbortSignal): Promise<void> {
   }
 }
 
+/** An entry as far as the simple filters look at it. */
+const viewOf = ({ level, logger, peer, address, message, trace, mdc }: Entry): EventView => ({
+  level,
+  values(key) {
+    if (typeof key === 'object') return mdc.flatMap(([name, value]) => (name === key.field ? value : []))
+    if (key === 'entries') return [message, trace, ...mdc.map((entry) => entry.join('='))]
+    return key === 'logger' ? [logger] : [peer, address]
+  },
+})
+
 export function startTail(filter: Query): void {
-  const { origin, content } = matcherOf(filter)
+  const { matches } = flagFilter(filter)
   const { level, ...lists } = filter
   const isNarrowed = level !== 'TRACE' || Object.values(lists).some(({ length }) => length > 0)
-  keepOnly((entry) => origin(entry) && content(entry), `Waiting for ${isNarrowed ? 'an event that matches' : 'events'}`)
+  // Only the server can run an expression, so the rows so far are kept for the simple filters alone.
+  keepOnly(
+    (entry) => filter.expressions.length === 0 && matches(viewOf(entry)),
+    `Waiting for ${isNarrowed ? 'an event that matches' : 'events'}`,
+  )
   connection = new AbortController()
   follow(filter, connection.signal)
 }

@@ -1,6 +1,6 @@
 // The state of the events panel, and its conversion to and from the page's URL.
 import { LEVELS } from '../../../core/event/level.js'
-import { parseField, type Query } from '../../../core/event/query.js'
+import { parseField, type Query } from '../../../core/query/query.js'
 import { nonEmpty } from '../../search/query.js'
 import { parametersOf } from '../shared/events.js'
 
@@ -14,11 +14,14 @@ export interface ViewState {
   readonly skip: number
 }
 
-export const EVERY_EVENT: Query = { level: 'TRACE', loggers: [], peers: [], texts: [], fields: [] }
+export const EVERY_EVENT: Query = { expressions: [], level: 'TRACE', loggers: [], peers: [], texts: [], fields: [] }
 const FIRST_RANGE = '1h'
 
 /** The page has one box for each of these filters. `read` returns the text for a box's name. */
-export const textFilters = (read: (name: string) => string): Pick<Query, 'loggers' | 'peers' | 'texts'> => ({
+export const textFilters = (
+  read: (name: string) => string,
+): Pick<Query, 'expressions' | 'loggers' | 'peers' | 'texts'> => ({
+  expressions: nonEmpty([read('query')]),
   loggers: nonEmpty([read('logger')]),
   peers: nonEmpty([read('peer')]),
   texts: nonEmpty([read('text')]),

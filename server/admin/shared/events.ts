@@ -1,6 +1,6 @@
 // The parameters and answers of /api/tail, which streams a JSON line for each event or notice, and of /api/search.
 import type { Level } from '../../../core/event/level.js'
-import type { Query } from '../../../core/event/query.js'
+import type { Query } from '../../../core/query/query.js'
 
 /** A name or an MDC value is clipped after so many characters. */
 export const MAX_NAME = 300
@@ -23,9 +23,15 @@ export interface Entry {
 export type TailLine = Entry | { readonly skipped: number }
 
 /** Converts a query to URL parameters. */
-export function parametersOf({ level, loggers, peers, texts, fields }: Query): URLSearchParams {
+export function parametersOf({ expressions, level, loggers, peers, texts, fields }: Query): URLSearchParams {
   const parameters = new URLSearchParams({ level })
-  const lists = { logger: loggers, peer: peers, text: texts, field: fields.map((entry) => entry.join('=')) }
+  const lists = {
+    query: expressions,
+    logger: loggers,
+    peer: peers,
+    text: texts,
+    field: fields.map((entry) => entry.join('=')),
+  }
   for (const [name, values] of Object.entries(lists)) for (const value of values) parameters.append(name, value)
   return parameters
 }

@@ -1,7 +1,7 @@
 // Converts an event to the entry that the tail and the search page show, clipped to a bounded size.
 
 import { formattedMessage, frameText, type LogEvent, type Peer, type Throwable } from '../../../core/event/event.js'
-import { type EventOrigin, verifiedName } from '../../../core/event/query.js'
+import { verifiedName } from '../../../core/query/query.js'
 import { type Entry, MAX_NAME } from '../shared/events.js'
 
 const MAX_MESSAGE = 8000
@@ -16,32 +16,21 @@ export const clip = (text: string, limit = MAX_NAME): string =>
 
 export const peerName = (peer: Peer): string => clip(verifiedName(peer))
 
-export const eventOriginOf = ({ level, loggerName, peer }: LogEvent): EventOrigin => ({
-  level,
-  logger: clip(loggerName),
-  peer: peer ? peerName(peer) : '',
-  address: peer?.address ?? '',
-})
-
-/** `cost` estimates how many characters were processed, for the viewer's budget. */
-export function entryOf(
-  event: LogEvent,
-  { level, logger, peer, address }: EventOrigin,
-): { entry: Entry; cost: number } {
+export function entryOf(event: LogEvent): Entry {
   const whole = formattedMessage(event) ?? 'null'
   const trace = event.throwable ? traceOf(event.throwable) : ''
   const mdc: [string, string][] = []
-  let cost = whole.length + trace.length
   for (const [key, value] of event.mdc) {
     if (mdc.length === MAX_MDC_ENTRIES) {
       mdc.push(['…', `${event.mdc.size - MAX_MDC_ENTRIES} more`])
       break
     }
     mdc.push([clip(key), clip(String(value))])
-    cost += key.length + String(value).length
   }
   const [thread, message] = [clip(event.threadName ?? ''), clip(whole, MAX_MESSAGE)]
-  return { entry: { timestamp: event.timestamp, level, logger, thread, peer, address, message, mdc, trace }, cost }
+  const { timestamp, level, loggerName, peer } = event
+  const sender = { peer: peer ? peerName(peer) : '', address: peer?.address ?? '' }
+  return { timestamp, level, logger: clip(loggerName), thread, ...sender, message, mdc, trace }
 }
 
 function traceOf(throwable: Throwable): string {

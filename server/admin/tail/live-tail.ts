@@ -1,9 +1,10 @@
 import type { Writable } from 'node:stream'
 import type { LogEvent } from '../../../core/event/event.js'
-import { RANK } from '../../../core/event/level.js'
-import { matcherOf, type Query, type QueryMatcher } from '../../../core/event/query.js'
+import { LEVELS, type Level } from '../../../core/event/level.js'
+import type { Filter } from '../../../core/query/filter.js'
+import { LogEventView } from '../../layouts/event-view.js'
 import type { Pipeline } from '../../routing/pipeline.js'
-import { entryOf, eventOriginOf } from './entry.js'
+import { entryOf } from './entry.js'
 
 export const MAX_VIEWERS = 8
 const FLUSHES_PER_SECOND = 10
@@ -23,7 +24,7 @@ export class LiveTail {
     return this.#viewers.size
   }
 
-  addViewer(output: Writable, filter: Query): void {
+  addViewer(output: Writable, filter: Filter): void {
     const viewer = new TailViewer(output, filter)
     this.#viewers.add(viewer)
     this.#pipeline.tap = this.#tap
@@ -38,8 +39,8 @@ export class LiveTail {
     }
   }
 
-  readonly #tap = (event: LogEvent): void => {
-    for (const viewer of this.#viewers) viewer.offer(event)
+  readonly #tap = (event: LogEvent, weight: number): void => {
+    for (const viewer of this.#viewers) viewer.offer(event, weight)
   }
 
   #tick(): void {
@@ -62,29 +63,31 @@ export class LiveTail {
 // A viewer's work budget per second, roughly in characters processed. It suffices to send 1,000 short events, or to
 // search 20,000 for a text, or 100,000 for a logger.
 const BUDGET = 4_000_000
-const COST = { origin: 40, entry: 100, line: 3000, lineCharacter: 3 }
+const COST = { event: 40, line: 3000, lineCharacter: 3 }
 
 /** One reader of the live tail. Events beyond its budget are skipped and counted, so it never slows the pipeline. */
 export class TailViewer {
   readonly #output: Writable
-  readonly #lowest: number
-  readonly #matcher: QueryMatcher
-  readonly #fields: Query['fields']
+  readonly #filter: Filter
+  readonly #levels: ReadonlySet<Level>
   #budget = BUDGET
   #pending = '\n'
   #skipped = 0
 
-  constructor(output: Writable, filter: Query) {
+  constructor(output: Writable, filter: Filter) {
     this.#output = output
-    this.#lowest = RANK[filter.level]
-    this.#matcher = matcherOf({ ...filter, fields: [] })
-    this.#fields = filter.fields
+    this.#filter = filter
+    this.#levels = new Set(
+      LEVELS.filter((one) => filter.mayMatch({ hasLevel: (level) => level === one, hasWord: () => true })),
+    )
   }
 
-  offer(event: LogEvent): void {
-    if (RANK[event.level] < this.#lowest) return
+  /** An event that would take more than a whole second's budget to match is skipped, so no query stalls the server. */
+  offer(event: LogEvent, weight: number): void {
+    if (!this.#levels.has(event.level)) return
+    const cost = COST.event + weight * this.#filter.cost
     try {
-      if (this.#budget > 0) this.#consider(event)
+      if (this.#budget > 0 && cost <= BUDGET) this.#consider(event, weight, cost)
       else this.#skipped++
     } catch {
       // A message may be too long for a string, for example. A viewer's failure must not break the sender's connection.
@@ -115,17 +118,11 @@ export class TailViewer {
     return skipped > 0 ? `${JSON.stringify({ skipped })}\n` : ''
   }
 
-  #consider(event: LogEvent): void {
-    const origin = eventOriginOf(event)
-    this.#budget -= COST.origin
-    if (!this.#matcher.origin(origin)) return
-    // The entry is clipped, so the fields are looked up in the event itself.
-    if (!this.#fields.every(([key, value]) => event.mdc.has(key) && String(event.mdc.get(key)) === value)) return
-    const { entry, cost } = entryOf(event, origin)
-    this.#budget -= COST.entry + cost
-    if (!this.#matcher.content(entry)) return
-    const line = JSON.stringify(entry)
-    this.#budget -= COST.line + COST.lineCharacter * line.length
+  #consider(event: LogEvent, weight: number, cost: number): void {
+    this.#budget -= cost
+    if (!this.#filter.matches(new LogEventView(event))) return
+    const line = JSON.stringify(entryOf(event))
+    this.#budget -= COST.line + weight + COST.lineCharacter * line.length
     this.#pending += `${line}\n`
   }
 }

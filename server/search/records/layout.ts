@@ -1,6 +1,8 @@
 import type { LogEvent } from '../../../core/event/event.js'
 import type { SentLevel } from '../../../core/formats/levels.js'
 import { LF } from '../../../core/formats/records.js'
+import type { Part } from '../../../core/query/filter.js'
+import { filterOf } from '../../../core/query/parse.js'
 import { MINUTE_MS } from '../../../core/time/units.js'
 import { hasTimeRange, type SearchQuery } from '../query.js'
 
@@ -60,13 +62,19 @@ export interface PrintedForm {
   readonly fragmentMarkers: readonly string[]
 }
 
+/** What no layout is checked for is left out. */
+const NEEDS: Partial<Record<Part, Need>> = {
+  level: 'level',
+  logger: 'logger',
+  peer: 'peer',
+  message: 'text',
+  text: 'text',
+  entries: 'text',
+}
+
 export const needsOf = (query: SearchQuery): Need[] => [
   ...(hasTimeRange(query) ? ['time' as const] : []),
-  ...(query.level === 'TRACE' ? [] : ['level' as const]),
-  ...(query.loggers.length > 0 ? ['logger' as const] : []),
-  ...(query.peers.length > 0 ? ['peer' as const] : []),
-  ...(query.texts.length > 0 ? ['text' as const] : []),
-  ...query.fields.map(([field]) => ({ field })),
+  ...filterOf(query).needs.flatMap((key) => (typeof key === 'object' ? key : (NEEDS[key] ?? []))),
 ]
 
 type Skim = NonNullable<RecordLayout['skim']>

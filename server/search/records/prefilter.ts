@@ -1,7 +1,8 @@
 // A prefilter scans raw bytes for a text that every matching record must contain, so that most are never parsed.
 import { isAscii } from 'node:buffer'
 import { LEVELS, type Level } from '../../../core/event/level.js'
-import { foldCase, type Query } from '../../../core/event/query.js'
+import type { Constraint } from '../../../core/query/filter.js'
+import { foldCase } from '../../../core/query/words.js'
 import type { PrintedForm } from './layout.js'
 
 /** Returns the offset of the next candidate match, or -1. */
@@ -110,21 +111,24 @@ function levelNamesFrom(lowest: Level, { foreignLevels = new Map() }: PrintedFor
  * event gets from outside its record, such as from the file's name, and which therefore cannot be looked for.
  */
 export function prefilterFor(
-  { level, loggers, texts, fields }: Query,
+  constraints: readonly Constraint[],
   printing: PrintedForm,
   unwritten: readonly string[],
 ): BytePrefilter | undefined {
+  const textsOf = (kind: 'text' | 'logger') => constraints.flatMap((each) => (each.kind === kind ? each.text : []))
+  const values = constraints.flatMap((each) => (each.kind === 'field' ? each.value : []))
+  const level = LEVELS.findLast((lowest) => constraints.some((each) => each.kind === 'level' && each.lowest === lowest))
   const known = foldCase([...unwritten, ...printing.unwrittenKeys, 'null'].join(' '))
   const isUsable = (token: string) => token.length >= MIN_TOKEN_LENGTH && !known.includes(token.toLowerCase())
-  const [value = ''] = tokensIn(fields.map(([, each]) => each).join(' ')).filter(isUsable)
+  const [value = ''] = tokensIn(values.join(' ')).filter(isUsable)
   if (value.length > MIN_TOKEN_LENGTH) return anyOf([value])
   if (printing.spellsLevels && (level === 'WARN' || level === 'ERROR'))
     return anyLevelOf(levelNamesFrom(level, printing))
-  const words = tokensIn(foldCase(texts.join(' '))).filter(isUsable)
+  const words = tokensIn(foldCase(textsOf('text').join(' '))).filter(isUsable)
   if (words.length > 0) return inAnyCase(words, printing.fragmentMarkers)
-  // With several loggers, no token is common to all matches.
-  const [logger = ''] = loggers.length === 1 ? loggers : []
-  const names = tokensIn(foldCase(logger)).filter((name) => isUsable(name) && !'root'.includes(name))
+  const names = tokensIn(foldCase(textsOf('logger').join(' '))).filter(
+    (name) => isUsable(name) && !'root'.includes(name),
+  )
   if (names.length > 0 && !printing.shortensLoggers) return inAnyCase(names, [])
   return value === '' ? undefined : anyOf([value])
 }

@@ -1,5 +1,5 @@
 import t from 'tap'
-import { foldCase } from '../../../dist/core/event/query.js'
+import { foldCase } from '../../../dist/core/query/words.js'
 import { prefilterFor } from '../../../dist/server/search/records/prefilter.js'
 
 const PRINTING = {
