@@ -1,8 +1,8 @@
-// The tree that a query becomes. Start at `Filter`: each node knows how to match, which parts of an event it needs, and
+// The tree that a query becomes. Start at `QueryFilter`: each node knows how to match, which parts of an event it needs, and
 // what the index or a file's bytes must hold for it. parse.ts builds it from a query's text, and query.ts from the
 // older flags. Browsers load this file.
 import { LEVELS, type Level, RANK } from '../event/level.js'
-import { foldCase, type Glob, matchesGlob, wordsOf, wordsOfFolded } from './words.js'
+import { foldCase, type Glob, matchesGlob, wordsIn, wordsInFolded } from './words.js'
 
 /** `text` is the message, the trace and each field's value. `entries` is the same with each field as `KEY=VALUE`. */
 export type Part = 'level' | 'logger' | 'peer' | 'thread' | 'exception' | 'message' | 'text' | 'entries'
@@ -31,7 +31,7 @@ export type Constraint =
   | { readonly kind: 'field'; readonly key: string; readonly value: string }
   | { readonly kind: 'number'; readonly key: string; readonly comparison: Comparison; readonly bound: number }
 
-export interface Filter {
+export interface QueryFilter {
   matches(view: EventView): boolean
   /** False only if no event of the block can pass. */
   mayMatch(block: BlockSummary): boolean
@@ -41,10 +41,10 @@ export interface Filter {
   readonly cost: number
 }
 
-const totalCost = (filters: readonly Filter[]): number => filters.reduce((sum, { cost }) => sum + cost, 0)
-const cheapestFirst = (filters: readonly Filter[]): Filter[] => filters.toSorted((one, other) => one.cost - other.cost)
+const totalCost = (filters: readonly QueryFilter[]): number => filters.reduce((sum, { cost }) => sum + cost, 0)
+const cheapestFirst = (filters: readonly QueryFilter[]): QueryFilter[] => filters.toSorted((one, other) => one.cost - other.cost)
 
-export function allOf(filters: readonly Filter[]): Filter {
+export function allOf(filters: readonly QueryFilter[]): QueryFilter {
   const sorted = cheapestFirst(filters)
   return {
     matches: (view) => sorted.every((filter) => filter.matches(view)),
@@ -55,7 +55,7 @@ export function allOf(filters: readonly Filter[]): Filter {
   }
 }
 
-export function anyOf(filters: readonly Filter[]): Filter {
+export function anyOf(filters: readonly QueryFilter[]): QueryFilter {
   const sorted = cheapestFirst(filters)
   return {
     ...allOf(filters),
@@ -65,14 +65,14 @@ export function anyOf(filters: readonly Filter[]): Filter {
   }
 }
 
-export const not = (filter: Filter): Filter => ({
+export const not = (filter: QueryFilter): QueryFilter => ({
   ...filter,
   matches: (view) => !filter.matches(view),
   mayMatch: () => true,
   constraints: [],
 })
 
-export function levelIn(levels: readonly Level[]): Filter {
+export function levelIn(levels: readonly Level[]): QueryFilter {
   const lowest = LEVELS.find((level) => levels.includes(level))
   return {
     matches: ({ level }) => levels.includes(level),
@@ -98,7 +98,7 @@ interface TermTraits {
 }
 
 /** A filter that passes an event if one of its values for the key passes the test. */
-export function term(key: Key, test: (value: string, view: EventView) => boolean, traits: TermTraits = {}): Filter {
+export function term(key: Key, test: (value: string, view: EventView) => boolean, traits: TermTraits = {}): QueryFilter {
   const { words = [], constraints = [], cost = isLong(key) ? 1 : 0 } = traits
   return {
     matches: (view) => view.values(key).some((value) => test(value, view)),
@@ -110,19 +110,19 @@ export function term(key: Key, test: (value: string, view: EventView) => boolean
 }
 
 /** Passes a value that contains the text, in any case. */
-export function substring(key: Part, text: string): Filter {
+export function substring(key: Part, text: string): QueryFilter {
   const folded = foldCase(text)
   const constraints: Constraint[] = key === 'peer' ? [] : [{ kind: key === 'logger' ? key : 'text', text }]
   return term(key, (value) => foldCase(value).includes(folded), { constraints })
 }
 
 /** Passes a value that has these words one after another, in any case and whatever stands between them. */
-export function phrase(key: 'message' | 'text', globs: readonly Glob[]): Filter {
+export function phrase(key: 'message' | 'text', globs: readonly Glob[]): QueryFilter {
   const literals = globs.flat()
   function test(value: string): boolean {
     const folded = foldCase(value)
     if (!literals.every((literal) => folded.includes(literal))) return false
-    const words = wordsOfFolded(folded)
+    const words = wordsInFolded(folded)
     const fitsAt = (start: number) => globs.every((glob, at) => matchesGlob(glob, words[start + at] as string))
     for (let start = 0; start + globs.length <= words.length; start++) if (fitsAt(start)) return true
     return false
@@ -135,7 +135,7 @@ export function phrase(key: 'message' | 'text', globs: readonly Glob[]): Filter 
 }
 
 /** Passes a value that is just this text, or that fits this pattern as a whole. Case counts. */
-export function equals(key: Key, glob: Glob): Filter {
+export function equals(key: Key, glob: Glob): QueryFilter {
   const [text = ''] = glob
   if (glob.length > 1) return term(key, (value) => matchesGlob(glob, value))
   if (key === 'logger') {
@@ -144,7 +144,7 @@ export function equals(key: Key, glob: Glob): Filter {
     return term(key, test, { constraints: [{ kind: 'logger', text }] })
   }
   const constraints: Constraint[] = typeof key === 'object' ? [{ kind: 'field', key: key.field, value: text }] : []
-  return term(key, (value) => value === text, { words: wordsOf(text), constraints })
+  return term(key, (value) => value === text, { words: wordsIn(text), constraints })
 }
 
 /** Whether `%logger{N}` can print the name so: with packages cut to their initials, or as the class alone. */
@@ -167,7 +167,7 @@ export type Comparison = keyof typeof COMPARISONS
 export const numberIn = (text: string): number =>
   /^[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?$/.test(text) ? Number(text) : Number.NaN
 
-export function compares(field: string, comparison: Comparison, bound: number): Filter {
+export function compares(field: string, comparison: Comparison, bound: number): QueryFilter {
   const holds = COMPARISONS[comparison]
   const constraints: Constraint[] = [{ kind: 'number', key: field, comparison, bound }]
   return term({ field }, (value) => holds(numberIn(value), bound), { constraints })

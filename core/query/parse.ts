@@ -12,7 +12,7 @@ import {
   type Comparison,
   compares,
   equals,
-  type Filter,
+  type QueryFilter,
   type Key,
   levelIn,
   not,
@@ -38,7 +38,7 @@ export const keyOf = (name: string): Key =>
   OWN_PARTS.find((part) => part === name) ?? { field: name.replace(/^mdc\.(?=.)/, '') }
 
 /** The tree for the older flags and the query's text together. Throws `E_USAGE` for a malformed text. */
-export const filterOf = (query: Query): Filter =>
+export const filterOf = (query: Query): QueryFilter =>
   allOf([flagFilter(query), ...query.expressions.map((text) => new Parser(text).parse())])
 
 const OPERATOR = (name: string) => new RegExp(`${name}(?![^\\s(])`, 'y')
@@ -65,7 +65,7 @@ class Parser {
     this.#text = text
   }
 
-  parse(): Filter {
+  parse(): QueryFilter {
     const text = this.#text
     if (text.length > MAX_LENGTH) throw new TlslogdError('E_USAGE', `a query may have ${MAX_LENGTH} characters at most`)
     if (text.includes(WILDCARD)) this.#fail('a NUL cannot be searched for', 'use /\\x00/', text.indexOf(WILDCARD))
@@ -75,27 +75,27 @@ class Parser {
     return filter
   }
 
-  #alternatives(key: Key): Filter {
+  #alternatives(key: Key): QueryFilter {
     const alternatives = [this.#conjunction(key)]
     while (this.#take(OR)) alternatives.push(this.#conjunction(key))
-    return alternatives.length === 1 ? (alternatives[0] as Filter) : anyOf(alternatives)
+    return alternatives.length === 1 ? (alternatives[0] as QueryFilter) : anyOf(alternatives)
   }
 
-  #conjunction(key: Key): Filter {
+  #conjunction(key: Key): QueryFilter {
     const terms = [this.#negation(key)]
     while (this.#take(AND) || !this.#isAtEndOfTerms()) terms.push(this.#negation(key))
-    return terms.length === 1 ? (terms[0] as Filter) : allOf(terms)
+    return terms.length === 1 ? (terms[0] as QueryFilter) : allOf(terms)
   }
 
-  #negation(key: Key): Filter {
+  #negation(key: Key): QueryFilter {
     if (this.#isAtEndOfTerms() || this.#peek(AND)) this.#fail('a term is missing', 'add one, or remove the operator')
     if (++this.#depth > MAX_DEPTH) this.#fail(`the query nests more than ${MAX_DEPTH} deep`, 'simplify it')
-    const filter = this.#take(NOT) || this.#take(/[-!](?=\S)/y) ? not(this.#negation(key)) : this.#term(key)
+    const filter = this.#take(NOT) || this.#take(/[-!](?=[\p{L}\p{N}_@$"(/*])/uy) ? not(this.#negation(key)) : this.#term(key)
     this.#depth--
     return filter
   }
 
-  #term(outer: Key): Filter {
+  #term(outer: Key): QueryFilter {
     const mistaken = this.#peek(MISTAKEN_OPERATOR)
     if (mistaken) this.#fail(`"${mistaken}" is no operator`, 'write AND or OR in capitals, or put the word in quotes')
     const name = outer === 'text' ? this.#take(NAME) : undefined
@@ -110,7 +110,7 @@ class Parser {
     return group
   }
 
-  #value(key: Key): Filter {
+  #value(key: Key): QueryFilter {
     const start = this.#at
     const comparison = key === 'text' ? undefined : (this.#take(COMPARISON) as Comparison | undefined)
     const regExp = comparison ? undefined : this.#take(REGEXP)
@@ -145,13 +145,13 @@ class Parser {
     }
   }
 
-  #level(written: string, comparison: Comparison | undefined, start: number): Filter {
+  #level(written: string, comparison: Comparison | undefined, start: number): QueryFilter {
     const named = LEVELS.find((level) => level === written.toUpperCase())
     if (!named) this.#fail(`"${written}" is no level${suggest(written, LEVELS)}`, `use ${LEVELS.join(', ')}`, start)
     return levelIn(comparison ? LEVELS.filter((level) => COMPARISONS[comparison](RANK[level], RANK[named])) : [named])
   }
 
-  #comparison(key: Key, comparison: Comparison, written: string, start: number): Filter {
+  #comparison(key: Key, comparison: Comparison, written: string, start: number): QueryFilter {
     if (typeof key !== 'object')
       this.#fail(`the ${key} is no number`, `for a field of that name, write mdc.${key}`, start)
     const bound = numberIn(written)
@@ -160,7 +160,7 @@ class Parser {
     return compares(key.field, comparison, bound)
   }
 
-  #regExp(key: Key, source: string, start: number): Filter {
+  #regExp(key: Key, source: string, start: number): QueryFilter {
     const { RE2JS } = load<typeof Re2>('re2js')
     let pattern: Re2.RE2JS
     try {

@@ -1,7 +1,7 @@
 // The query that `tail` and `search` filter events by, in the terminal and on the status page. Browsers load this file.
 import type { Peer } from '../event/event.js'
 import type { Level } from '../event/level.js'
-import { allOf, anyOf, equals, type Filter, levelIn, levelsFrom, substring } from './filter.js'
+import { allOf, anyOf, equals, type QueryFilter, levelIn, levelsFrom, substring } from './filter.js'
 
 /** What was asked, as plain data. An empty list matches any event. `filterOf` in parse.ts makes the tree of it. */
 export interface Query {
@@ -20,7 +20,7 @@ export interface Query {
 export const verifiedName = ({ cn, san, subject }: Peer): string => cn || san[0] || subject
 
 /** The tree for all but the `expressions`: a lowest level, texts to find in any case, and exact MDC entries. */
-export function flagFilter({ level, loggers, peers, texts, fields }: Query): Filter {
+export function flagFilter({ level, loggers, peers, texts, fields }: Query): QueryFilter {
   const inAny = (part: 'logger' | 'peer', wanted: readonly string[]) =>
     wanted.length > 0 ? [anyOf(wanted.map((text) => substring(part, text)))] : []
   return allOf([

@@ -11,9 +11,9 @@ export const WORD_CHARACTERS = '\\p{L}\\p{M}\\p{N}_'
 const WORD = new RegExp(`[${WORD_CHARACTERS}]+`, 'gu')
 
 /** The words of a text whose case has been folded already. */
-export const wordsOfFolded = (folded: string): string[] => folded.match(WORD) ?? []
+export const wordsInFolded = (folded: string): string[] => folded.match(WORD) ?? []
 
-export const wordsOf = (text: string): string[] => wordsOfFolded(foldCase(text))
+export const wordsIn = (text: string): string[] => wordsInFolded(foldCase(text))
 
 /** A pattern as the literal texts between its wildcards. A pattern of one part has no wildcard. */
 export type Glob = readonly string[]

@@ -1,7 +1,7 @@
 import type { LogEvent } from '../../core/event/event.js'
 import { plainEvent } from '../../core/formats/draft.js'
 import { LF } from '../../core/formats/records.js'
-import type { Filter } from '../../core/query/filter.js'
+import type { QueryFilter } from '../../core/query/filter.js'
 import { filterOf } from '../../core/query/parse.js'
 import { pluralize } from '../../core/text/quantities.js'
 import { LogEventView } from '../layouts/event-view.js'
@@ -38,7 +38,7 @@ export class RecordScanner implements RecordSink {
   readonly #options: ScanOptions
   readonly #boundaries: RecordBoundaries
   readonly #prefilter: BytePrefilter | undefined
-  readonly #filter: Filter
+  readonly #filter: QueryFilter
   readonly #flaws = new Map<Flaw, number>()
   #range: TimeRange | undefined = emptyTimeRange()
 

@@ -1,7 +1,7 @@
 import type { Writable } from 'node:stream'
 import type { LogEvent } from '../../../core/event/event.js'
 import { LEVELS, type Level } from '../../../core/event/level.js'
-import type { Filter } from '../../../core/query/filter.js'
+import type { QueryFilter } from '../../../core/query/filter.js'
 import { LogEventView } from '../../layouts/event-view.js'
 import type { Pipeline } from '../../routing/pipeline.js'
 import { entryOf } from './entry.js'
@@ -24,7 +24,7 @@ export class LiveTail {
     return this.#viewers.size
   }
 
-  addViewer(output: Writable, filter: Filter): void {
+  addViewer(output: Writable, filter: QueryFilter): void {
     const viewer = new TailViewer(output, filter)
     this.#viewers.add(viewer)
     this.#pipeline.tap = this.#tap
@@ -68,13 +68,13 @@ const COST = { event: 40, line: 3000, lineCharacter: 3 }
 /** One reader of the live tail. Events beyond its budget are skipped and counted, so it never slows the pipeline. */
 export class TailViewer {
   readonly #output: Writable
-  readonly #filter: Filter
+  readonly #filter: QueryFilter
   readonly #levels: ReadonlySet<Level>
   #budget = BUDGET
   #pending = '\n'
   #skipped = 0
 
-  constructor(output: Writable, filter: Filter) {
+  constructor(output: Writable, filter: QueryFilter) {
     this.#output = output
     this.#filter = filter
     this.#levels = new Set(
