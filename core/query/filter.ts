@@ -42,7 +42,8 @@ export interface QueryFilter {
 }
 
 const totalCost = (filters: readonly QueryFilter[]): number => filters.reduce((sum, { cost }) => sum + cost, 0)
-const cheapestFirst = (filters: readonly QueryFilter[]): QueryFilter[] => filters.toSorted((one, other) => one.cost - other.cost)
+const cheapestFirst = (filters: readonly QueryFilter[]): QueryFilter[] =>
+  filters.toSorted((one, other) => one.cost - other.cost)
 
 export function allOf(filters: readonly QueryFilter[]): QueryFilter {
   const sorted = cheapestFirst(filters)
@@ -98,7 +99,11 @@ interface TermTraits {
 }
 
 /** A filter that passes an event if one of its values for the key passes the test. */
-export function term(key: Key, test: (value: string, view: EventView) => boolean, traits: TermTraits = {}): QueryFilter {
+export function term(
+  key: Key,
+  test: (value: string, view: EventView) => boolean,
+  traits: TermTraits = {},
+): QueryFilter {
   const { words = [], constraints = [], cost = isLong(key) ? 1 : 0 } = traits
   return {
     matches: (view) => view.values(key).some((value) => test(value, view)),

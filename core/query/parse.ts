@@ -12,12 +12,12 @@ import {
   type Comparison,
   compares,
   equals,
-  type QueryFilter,
   type Key,
   levelIn,
   not,
   numberIn,
   phrase,
+  type QueryFilter,
   substring,
   term,
 } from './filter.js'
@@ -90,7 +90,8 @@ class Parser {
   #negation(key: Key): QueryFilter {
     if (this.#isAtEndOfTerms() || this.#peek(AND)) this.#fail('a term is missing', 'add one, or remove the operator')
     if (++this.#depth > MAX_DEPTH) this.#fail(`the query nests more than ${MAX_DEPTH} deep`, 'simplify it')
-    const filter = this.#take(NOT) || this.#take(/[-!](?=[\p{L}\p{N}_@$"(/*])/uy) ? not(this.#negation(key)) : this.#term(key)
+    const filter =
+      this.#take(NOT) || this.#take(/[-!](?=[\p{L}\p{N}_@$"(/*])/uy) ? not(this.#negation(key)) : this.#term(key)
     this.#depth--
     return filter
   }

@@ -1,7 +1,7 @@
 // The query that `tail` and `search` filter events by, in the terminal and on the status page. Browsers load this file.
 import type { Peer } from '../event/event.js'
 import type { Level } from '../event/level.js'
-import { allOf, anyOf, equals, type QueryFilter, levelIn, levelsFrom, substring } from './filter.js'
+import { allOf, anyOf, equals, levelIn, levelsFrom, type QueryFilter, substring } from './filter.js'
 
 /** What was asked, as plain data. An empty list matches any event. `filterOf` in parse.ts makes the tree of it. */
 export interface Query {

@@ -16,6 +16,8 @@ export interface Alterations {
   readonly nestsKeys?: boolean
 }
 
+type Entry = [key: string, value: string]
+
 /** An event as a query sees it. The message and the trace are printed only if a term asks for them. */
 export class LogEventView implements EventView {
   readonly level: Level
@@ -43,7 +45,9 @@ export class LogEventView implements EventView {
     const { peer, mdc } = event
     if (typeof key === 'object') {
       if (mdc.has(key.field)) return [String(mdc.get(key.field))]
-      return key.isLiteral && !this.#alterations.nestsKeys ? [] : nestedValues(event, key.field)
+      if (!event.jsonKeys || (key.isLiteral && !this.#alterations.nestsKeys)) return []
+      const entries = nestedEntries(event, (prefix) => key.field.startsWith(prefix))
+      return entries.flatMap(([name, value]) => (name === key.field ? value : []))
     }
     switch (key) {
       case 'level':
@@ -60,8 +64,10 @@ export class LogEventView implements EventView {
         return [formattedMessage(event) ?? '']
       case 'text':
         return [...this.#messageAndTrace(), ...Array.from(mdc.values(), String)]
-      case 'entries':
-        return [...this.#messageAndTrace(), ...Array.from(mdc, ([name, value]) => `${name}=${value}`)]
+      case 'entries': {
+        const entries = [...mdc, ...(this.#alterations.nestsKeys ? nestedEntries(event, () => true) : [])]
+        return [...this.#messageAndTrace(), ...entries.map(([name, value]) => `${name}=${value}`)]
+      }
     }
   }
 
@@ -79,16 +85,18 @@ function classNamesOf(throwable: Throwable | null): string[] {
   return [...names, ...names.map((name) => name.slice(name.lastIndexOf('.') + 1))]
 }
 
-/** Follows a dotted path into the fields that are JSON objects. Any key on the way may itself hold dots. */
-function nestedValues({ mdc, jsonKeys }: LogEvent, path: string): string[] {
-  function within(key: string, json: string, rest: string, depth: number): string[] {
-    if (depth >= MAX_KEY_PARTS || rest[key.length] !== '.' || !rest.startsWith(key)) return []
-    const inner = rest.slice(key.length + 1)
-    return (membersIn(json) ?? []).flatMap(([name, value, isJson]) =>
-      name === inner ? value : isJson ? within(name, value, inner, depth + 1) : [],
-    )
+/** An object's path is repeated for each of its members, so a client's huge key is cut to its end. */
+const MAX_PATH_LENGTH = 512
+
+/** The members of the fields that are JSON objects, at any depth, under dotted keys such as `user.id`. */
+function nestedEntries({ mdc, jsonKeys = new Set() }: LogEvent, isWanted: (prefix: string) => boolean): Entry[] {
+  function within(path: string, json: string, parts: number): Entry[] {
+    const prefix = `${path.slice(-MAX_PATH_LENGTH)}.`
+    if (parts > MAX_KEY_PARTS || !isWanted(prefix)) return []
+    return (membersIn(json) ?? []).flatMap(([key, value, isJson]): Entry[] => [
+      [prefix + key, value],
+      ...(isJson ? within(prefix + key, value, parts + 1) : []),
+    ])
   }
-  return jsonKeys && path.includes('.')
-    ? [...jsonKeys].flatMap((key) => within(key, String(mdc.get(key)), path, 1))
-    : []
+  return [...jsonKeys].flatMap((key) => within(key, String(mdc.get(key)), 2))
 }

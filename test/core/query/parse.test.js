@@ -27,7 +27,7 @@ const EVENT = createEvent({
 })
 
 for (const [kind, passing, failing] of [
-  ['words', ['RESET', 'strasse', 'pre_order', '17', 'lee', 'IOException', '->', '*'], ['rese', 'order', 'user', '=>a']],
+  ['words', ['RESET', 'strasse', 'pre_order', '17', 'lee', 'IOException', '->', '*'], ['rese', 'order', 'user', '=>']],
   [
     'phrases',
     ['"connection reset"', '"reset straße"', 'pre_order-17', '12:30', 'https://example.com/a', '"and" OR at'],

@@ -2,15 +2,17 @@ import { once } from 'node:events'
 import { PassThrough } from 'node:stream'
 import t from 'tap'
 import { createEvent } from '../../../dist/core/event/event.js'
+import { filterOf } from '../../../dist/core/query/parse.js'
 import { tailReader } from '../../../dist/server/admin/shared/events.js'
 import { LiveTail, TailViewer } from '../../../dist/server/admin/tail/live-tail.js'
+import { readQuery } from '../../../dist/server/search/query.js'
 import { startAdmin } from '../../support/admin.js'
 import { until } from '../../support/basics.js'
 import { numbered } from '../../support/daemon.js'
 import { makePki } from '../../support/pki.js'
 import { event, frame, map, stream, throwable } from '../../support/streams.js'
 
-const ALL = { level: 'TRACE', loggers: [], peers: [], texts: [], fields: [] }
+const ALL = filterOf(readQuery({}))
 
 /** The lines of a tail, in a list that grows. */
 function gather(response) {
@@ -96,7 +98,7 @@ t.test('what is held for a stalled viewer does not grow', async (t) => {
   const output = new PassThrough()
   const viewer = new TailViewer(output, ALL)
   const second = () => {
-    for (let count = 0; count < 5000; count++) viewer.offer(createEvent({ message: 'x'.repeat(1000) }))
+    for (let count = 0; count < 5000; count++) viewer.offer(createEvent({ message: 'x'.repeat(1000) }), 1128)
     viewer.flush()
     viewer.renew()
     return output.writableLength
@@ -107,10 +109,10 @@ t.test('what is held for a stalled viewer does not grow', async (t) => {
 })
 
 t.test('a filter finds a rare event in a flood that an unfiltered viewer skips', async (t) => {
-  const seen = [ALL, { ...ALL, texts: ['needle'] }].map((filter) => {
+  const seen = [ALL, filterOf(readQuery({ text: ['needle'] }))].map((filter) => {
     const output = new PassThrough()
     const viewer = new TailViewer(output, filter)
-    for (const message of [...numbered('hay', 20_000), 'needle']) viewer.offer(createEvent({ message }))
+    for (const message of [...numbered('hay', 20_000), 'needle']) viewer.offer(createEvent({ message }), 140)
     viewer.end()
     return messagesOf(tailReader()(String(output.read()))).includes('needle')
   })
