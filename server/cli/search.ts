@@ -78,11 +78,13 @@ async function search(names: string[], flags: Flags, command: Command): Promise<
   const { sources, ...selection } =
     files.length > 0 && !flags.config ? jsonFiles(files, flags) : await configuredFiles(command, files, query, log)
   const progress = progressLine()
+  const builds: (() => Promise<unknown>)[] = []
   const results = await searchFiles(selection, query, {
     sources,
     last,
     format: flags.count ? undefined : format,
     progress: progress.show,
+    onUnindexed: (build) => builds.push(build),
     warn(text) {
       progress.clear()
       log.announce('WARN', 'search', text)
@@ -91,7 +93,14 @@ async function search(names: string[], flags: Flags, command: Command): Promise<
   if (flags.count) await printOut(`${Math.min(results.count(), last ?? Infinity)}\n`)
   else await printRows(results, last === undefined ? 0 : results.count() - last)
   results.close()
+  await buildIndexes(builds)
   exitSoon(0)
+}
+
+/** Indexing is slower than a scan. So a search begins no further file once it has taken twice as long as without. */
+async function buildIndexes(builds: readonly (() => Promise<unknown>)[]): Promise<void> {
+  const deadline = performance.now() + Math.max(1000, performance.now())
+  for (const build of builds) if (performance.now() < deadline) await build()
 }
 
 function namedFiles(names: readonly string[], { config }: Flags): string[] {

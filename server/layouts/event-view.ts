@@ -35,7 +35,20 @@ export class LogEventView implements EventView {
 
   /** An escape in a file may stand for a control character or for itself, so both readings count. */
   values(key: Key): readonly string[] {
-    const values = this.#asStored(key)
+    return this.#withUnescaped(this.#asStored(key))
+  }
+
+  /** Texts that together have every word of every value that the index answers for. */
+  indexedTexts(): readonly string[] {
+    const event = this.#event
+    const texts = [...this.#asStored('text'), ...classNamesOf(event.throwable)]
+    // An object's JSON has the words of its members, unless an escape stands before one.
+    const hasEscapes = event.jsonKeys && [...event.jsonKeys].some((key) => event.mdc.get(key)?.includes('\\'))
+    const members = hasEscapes ? nestedEntries(event, () => true).map(([, value]) => value) : []
+    return this.#withUnescaped(texts.concat(members))
+  }
+
+  #withUnescaped(values: readonly string[]): readonly string[] {
     if (!this.#alterations.escapesControls) return values
     return [...values, ...values.flatMap((value) => (value.includes('\\') ? unescapeControls(value) : []))]
   }

@@ -7,7 +7,7 @@ import { pluralize } from '../../core/text/quantities.js'
 import { LogEventView } from '../layouts/event-view.js'
 import { abbreviator } from '../layouts/pattern/abbreviator.js'
 import { hasTimeRange, type SearchQuery } from './query.js'
-import { emptyTimeRange, extendRange, type Flaw, type RecordLayout, type TimeRange } from './records/layout.js'
+import { emptyTimeRange, type Flaw, type RecordLayout } from './records/layout.js'
 import { PATTERN_HEADER } from './records/pattern.js'
 import { type BytePrefilter, prefilterFor } from './records/prefilter.js'
 import { RecordBoundaries, type RecordSink } from './records/splitter.js'
@@ -35,19 +35,18 @@ const FLAW_TEXTS: Readonly<Record<Flaw, string>> = {
 
 /** Finds the records of one file that match a query. */
 export class RecordScanner implements RecordSink {
+  readonly filter: QueryFilter
   readonly #options: ScanOptions
   readonly #boundaries: RecordBoundaries
   readonly #prefilter: BytePrefilter | undefined
-  readonly #filter: QueryFilter
   readonly #flaws = new Map<Flaw, number>()
-  #range: TimeRange | undefined = emptyTimeRange()
 
   constructor(options: ScanOptions) {
     const { layout, query, sifted } = options
     this.#options = options
     this.#boundaries = new RecordBoundaries(layout.begins)
-    this.#filter = filterOf(withShortenedLoggers(query, layout))
-    this.#prefilter = prefilterFor(this.#filter.constraints, layout.printing, sifted?.texts ?? [])
+    this.filter = filterOf(withShortenedLoggers(query, layout))
+    this.#prefilter = prefilterFor(this.filter.constraints, layout.printing, sifted?.texts ?? [])
   }
 
   records(bytes: Buffer): void {
@@ -69,13 +68,6 @@ export class RecordScanner implements RecordSink {
     for (const line of bytes.toString().split('\n')) if (!line.startsWith(PATTERN_HEADER)) this.#scanRecord(line)
   }
 
-  /** Returns the time range of the records since the last call, or undefined if any record's time was not read. */
-  takeTimeRange(): TimeRange | undefined {
-    const range = this.#range
-    this.#range = emptyTimeRange()
-    return range
-  }
-
   /** Describes what could not be read exactly so far, in phrases such as "2 lines of another layout". */
   flaws(): string[] {
     return Array.from(this.#flaws, ([flaw, count]) => `${pluralize(count, 'line')} ${FLAW_TEXTS[flaw]}`)
@@ -85,16 +77,12 @@ export class RecordScanner implements RecordSink {
     this.#flaws.set(flaw, (this.#flaws.get(flaw) ?? 0) + 1)
   }
 
-  /** Whether all these records are outside the query's time range. Also adds their times to `#range`. */
+  /** Whether all these records are outside the query's time range. */
   #isOutOfRange(bytes: Buffer): boolean {
     const { layout, query, mtime, cutoff } = this.#options
-    if (!layout.skim || (!hasTimeRange(query) && cutoff() === -Infinity)) {
-      if (this.#prefilter) this.#range = undefined
-      return false
-    }
+    if (!layout.skim || (!hasTimeRange(query) && cutoff() === -Infinity)) return false
     const range = emptyTimeRange()
     layout.skim(bytes, range, mtime)
-    if (this.#range) extendRange(this.#range, range.earliest, range.latest)
     return range.latest < Math.max(query.since, cutoff()) || range.earliest >= query.until
   }
 
@@ -106,10 +94,9 @@ export class RecordScanner implements RecordSink {
       this.#onFlaw('layout')
       event = plainEvent(record.trimEnd(), { peer: null, timestamp: mtime })
     }
-    if (this.#range) extendRange(this.#range, event.timestamp)
     if (event.timestamp < query.since || event.timestamp >= query.until) return
     const whole = sifted ? sifted.complete(event) : event
-    if (this.#filter.matches(new LogEventView(whole, layout.printing))) found(whole)
+    if (this.filter.matches(new LogEventView(whole, layout.printing))) found(whole)
   }
 }
 

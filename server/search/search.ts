@@ -1,24 +1,26 @@
 // Searches the files that appenders wrote. `sources.ts` selects the appenders, `files/` lists and reads their files,
-// `records/` parses the text back into events, `scanner.ts` matches them and `results.ts` sorts them. Start at
-// `searchFiles` below.
+// `index/` tells which blocks can be skipped, `records/` parses the text back into events, `scanner.ts` matches them and
+// `results.ts` sorts them. Start at `searchFiles` below.
 import fs from 'node:fs'
 import { setFlagsFromString } from 'node:v8'
 import { codeOf, messageOf, TlslogdError } from '../../core/errors.js'
-import { LF } from '../../core/formats/records.js'
 import { collectGarbageEarly } from '../../core/heap.js'
 import { formatSize } from '../../core/text/quantities.js'
 import { SIFTED_VALUE, type Storage } from '../routing/storage.js'
 import { LogFileLister, type LogFileSet, storagePerRun } from './files/listing.js'
-import { readDecompressed, transcoder } from './files/read.js'
+import { type LogFileFormat, readRecords } from './files/records.js'
 import { openSnapshotFile, type SnapshotFile, snapshotOf } from './files/snapshot.js'
+import { buildIndex, needsIndex } from './index/builder.js'
+import type { FileIndex } from './index/format.js'
+import { BlockFilter, canSeek, readBlocks, wantedBlocks } from './index/reader.js'
+import { IndexStore } from './index/store.js'
 import type { SearchQuery } from './query.js'
 import type { RecordLayout } from './records/layout.js'
-import { MAX_RECORD_SIZE, RecordSplitter } from './records/splitter.js'
+import { MAX_RECORD_SIZE } from './records/splitter.js'
 import { type ResultOptions, SearchResults } from './results.js'
 import { RecordScanner } from './scanner.js'
 import { isRuledOut, type SiftedValue, siftedValueOf } from './sifted.js'
 import type { SearchSource, SourceSelection } from './sources.js'
-import { BlockFilter, blocksWithin, type IndexBlock, TimeIndexBuilder, TimeIndexCache } from './time-index.js'
 
 /** zlib inflates on the thread pool, so three files keep two cores busy. */
 const FILES_AT_ONCE = 3
@@ -31,18 +33,18 @@ export interface SearchOptions extends ResultOptions {
   warn(text: string): void
   /** Reports progress in bytes on the disk, before decompression. */
   progress?(done: number, total: number): void
+  /** Receives a task for each file whose index is missing or behind, newest first. The task never rejects. */
+  onUnindexed?(build: () => Promise<unknown>): void
 }
 
 type Selected = Pick<SourceSelection, 'read' | 'overlaps'>
 
-interface Job {
+interface Job extends LogFileFormat {
   readonly file: SnapshotFile
   readonly sourceIndex: number
   readonly rank: number
-  readonly layout: RecordLayout
-  readonly encoding: string | undefined
   readonly siftedValue: SiftedValue | undefined
-  readonly cache: TimeIndexCache
+  readonly store: IndexStore
 }
 
 /** The files that an appender wrote in one run of the server. Runs differ only by a time or process id in the names. */
@@ -53,7 +55,7 @@ interface Run {
   readonly layout: RecordLayout
   readonly lister: LogFileLister
   readonly fileSets: LogFileSet[]
-  readonly cache: TimeIndexCache
+  readonly store: IndexStore
 }
 
 export async function searchFiles(
@@ -71,7 +73,6 @@ export async function searchFiles(
       for (let job = jobs.next(); !job.done; job = jobs.next()) await search.run(job.value)
     }),
   )
-  search.saveCaches()
   return search.results
 }
 
@@ -97,7 +98,7 @@ class Search {
   /** Yields the newest files first, so that a search for the last events can soon skip the older files. */
   *jobs(): Generator<Job> {
     let setNumber = 0
-    for (const { sourceIndex, storage, layout, lister, fileSets, cache } of this.#runs) {
+    for (const { sourceIndex, storage, layout, lister, fileSets, store } of this.#runs) {
       const { sifted, encoding } = storage
       for (const fileSet of fileSets) {
         const siftedValue =
@@ -105,24 +106,37 @@ class Search {
         const base = setNumber++ * MAX_SET_SIZE
         const files = snapshotOf(fileSet, lister, this.#onFileError)
         yield* files
-          .map((file, at) => ({ file, sourceIndex, rank: base + at, layout, encoding, siftedValue, cache }))
+          .map((file, at) => ({ file, sourceIndex, rank: base + at, layout, encoding, siftedValue, store }))
           .reverse()
       }
     }
   }
 
   async run(job: Job): Promise<void> {
-    const { file, cache } = job
-    const known = cache.get(file)
-    const { since, until } = this.#query
-    const wanted = known && blocksWithin(known, Math.max(since, this.results.cutoff), until)
-    if (!wanted || wanted.length > 0) return this.#read(job, wanted)
-    if (file.fd !== undefined) fs.closeSync(file.fd)
-    this.#advance(file.stats.size)
-  }
-
-  saveCaches(): void {
-    for (const { cache } of this.#runs) cache.save()
+    const { file, store } = job
+    let [fd, index]: [number?, (FileIndex | undefined)?] = []
+    let unreported = file.stats.size
+    const onProgress = (bytes: number) => {
+      unreported -= bytes
+      this.#advance(bytes)
+    }
+    try {
+      const opened = openSnapshotFile(file)
+      fd = opened.fd
+      index = store.open(opened.path, fd)
+      await this.#scan(job, fd, index, onProgress)
+      if (index?.isDamaged) store.discard({ path: opened.path, stats: fs.fstatSync(fd) })
+      else if (this.#options.onUnindexed && needsIndex(index, fd, file.isLive, job)) {
+        this.#options.onUnindexed(() => buildIndex(opened.path, file.isLive, job, store).catch(() => {}))
+      }
+    } catch (error) {
+      if (error instanceof TlslogdError) throw error
+      this.#onFileError(file.path, error)
+    } finally {
+      index?.close()
+      if (fd !== undefined) fs.closeSync(fd)
+    }
+    onProgress(Math.max(0, unreported))
   }
 
   #listRuns(source: SearchSource, layout: RecordLayout, sourceIndex: number): Run[] {
@@ -131,7 +145,7 @@ class Search {
     const runs = storagePerRun(source.storage, source.runVariables, this.#onFileError).map((storage) => {
       const lister = new LogFileLister(storage, this.#onFileError, all)
       const fileSets = [...lister.list().values()]
-      return { sourceIndex, storage, layout, lister, fileSets, cache: new TimeIndexCache(storage) }
+      return { sourceIndex, storage, layout, lister, fileSets, store: new IndexStore(storage) }
     })
     if (runs.every(({ fileSets }) => fileSets.length === 0))
       this.#options.warn(`${source.name} has no file yet at ${(file ?? archives)?.replaceAll(SIFTED_VALUE, '*')}`)
@@ -140,9 +154,9 @@ class Search {
     return runs.map((run) => ({ ...run, fileSets: run.fileSets.filter(mayMatch) }))
   }
 
-  /** Scans the `wanted` blocks of a file. Without them, scans the whole file and indexes it if it is an archive. */
-  async #read(job: Job, wanted: readonly IndexBlock[] | undefined): Promise<void> {
-    const { file, sourceIndex, rank, layout, encoding, siftedValue, cache } = job
+  /** Scans the blocks that the index cannot rule out, and whatever of the file it does not cover. */
+  async #scan(job: Job, fd: number, index: FileIndex | undefined, onProgress: (bytes: number) => void): Promise<void> {
+    const { file, sourceIndex, rank, layout, siftedValue } = job
     const { results } = this
     const scanner = new RecordScanner({
       layout,
@@ -152,41 +166,30 @@ class Search {
       cutoff: () => results.cutoff,
       found: (event) => results.add(event, sourceIndex, rank),
     })
-    const sink = wanted ? new BlockFilter(scanner, wanted) : new TimeIndexBuilder(scanner)
-    const isDone = () => sink instanceof BlockFilter && sink.isDone
-    const splitter = new RecordSplitter(layout, sink)
-    let [toUtf8, isInLine] = [transcoder(encoding), false]
-    let isWhole = true
-    try {
-      const { fd } = openSnapshotFile(file)
-      const onData = (chunk: Buffer) => {
-        const text = toUtf8(chunk)
-        if (text.length > 0) isInLine = text.at(-1) !== LF
-        splitter.push(text)
-      }
-      const onEntry = () => {
-        if (isInLine) splitter.push(Buffer.of(LF))
-        isInLine = false
-        toUtf8 = transcoder(encoding)
-      }
-      const onProgress = (bytes: number) => this.#advance(bytes)
-      await readDecompressed(fd, { onData, onEntry, isDone, onProgress }).finally(() => fs.closeSync(fd))
-    } catch (error) {
-      if (error instanceof TlslogdError) throw error
-      isWhole = false
-      this.#onFileError(file.path, error)
+    const warn = (text: string) => this.#options.warn(`${file.path} ${text}`)
+    const since = Math.max(this.#query.since, results.cutoff)
+    const blockQuery = { filter: scanner.filter, since, until: this.#query.until, unwritten: siftedValue?.texts ?? [] }
+    const wanted = index && index.header.covers !== 'none' ? wantedBlocks(index, blockQuery) : undefined
+    const seeks = index !== undefined && wanted?.every(canSeek) === true
+    if (seeks) await readBlocks(fd, index, wanted, layout, scanner)
+    let flaws = scanner.flaws()
+    if (!seeks || index.header.covers === 'prefix') {
+      const filter = wanted && !seeks ? new BlockFilter(scanner, wanted) : undefined
+      const { error, endsCleanly, hasSplitRecord } = await readRecords(fd, job, filter ?? scanner, {
+        start: seeks ? index.end : 0,
+        isDone: () => filter?.isDone ?? false,
+        onProgress,
+        beforeLastRecord() {
+          flaws = scanner.flaws()
+        },
+      })
+      if (error !== undefined) this.#onFileError(file.path, error)
+      else if (!endsCleanly) warn('ends in the middle of a line, which is read as far as it goes')
+      if (hasSplitRecord) warn(`has an event of over ${formatSize(MAX_RECORD_SIZE)}, which is read in parts`)
+      // The flaw of a half-written last line needs no second warning.
+      if (endsCleanly) flaws = scanner.flaws()
     }
-    const flawsBeforeEnd = scanner.flaws()
-    const endsCleanly = isDone() || splitter.end()
-    if (isWhole && !endsCleanly)
-      this.#options.warn(`${file.path} ends in the middle of a line, which is read as far as it goes`)
-    // The flaw of a half-written last line needs no second warning.
-    for (const flaw of endsCleanly ? scanner.flaws() : flawsBeforeEnd) this.#options.warn(`${file.path} has ${flaw}`)
-    if (splitter.hasSplitRecord)
-      this.#options.warn(`${file.path} has an event of over ${formatSize(MAX_RECORD_SIZE)}, which is read in parts`)
-    const blocks =
-      sink instanceof TimeIndexBuilder && isWhole && endsCleanly && !file.isLive ? sink.finish() : undefined
-    if (blocks) cache.set(file, blocks)
+    for (const flaw of flaws) warn(`has ${flaw}`)
   }
 
   #advance(bytes: number): void {

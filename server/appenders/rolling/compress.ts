@@ -4,6 +4,7 @@ import type { Stats } from 'node:fs'
 import fs, { type FileHandle } from 'node:fs/promises'
 import { dirname } from 'node:path'
 import type { Transform } from 'node:stream'
+import { promisify } from 'node:util'
 import { lazyLoader } from '../../../core/lazy.js'
 import type { FileRegistry } from '../../files/registry.js'
 import { syncFolder } from '../file/log-file.js'
@@ -24,7 +25,11 @@ interface CompressOptions {
   checkpoint(): Promise<void>
 }
 
+/** The size of a read, and so about that of a gzip member's text. */
 const CHUNK_SIZE = 256 * 1024
+/** An event that is larger than this is cut into several members. */
+const MAX_MEMBER_SIZE = 4 * 2 ** 20
+const LF = 0x0a
 
 /**
  * Replaces a file by its compressed form, with one file operation at a time. The original goes only once the archive
@@ -64,10 +69,9 @@ async function writeArchive(
   stats: Stats,
   options: CompressOptions,
 ): Promise<number> {
-  const zlib = load<typeof import('node:zlib')>('node:zlib')
   const chunks = chunksOf(plain, options)
   if (options.compression === '.zip') await writeZip(chunks, stats, options.entryName(stats.mtimeMs), target)
-  else await deflate(chunks, zlib.createGzip({ chunkSize: CHUNK_SIZE }), target)
+  else await writeMembers(chunks, target)
   await target.utimes(stats.atime, stats.mtime)
   await target.sync()
   return (await target.stat()).size
@@ -83,6 +87,33 @@ async function publish(part: string, plain: string, options: CompressOptions): P
     }
     if ((await digest(name, options)) === (await digest(part, options))) return undefined
   }
+}
+
+/**
+ * Writes gzip as many members, so that a search can inflate any one alone. Every reader of gzip takes them as one
+ * file. A member ends before a line that begins an event, as far as that can be told without knowing the layout.
+ */
+async function writeMembers(chunks: AsyncIterable<Buffer>, target: FileHandle): Promise<void> {
+  const gzip = promisify(load<typeof import('node:zlib')>('node:zlib').gzip)
+  const write = async (text: Buffer) => target.writeFile(await gzip(text, { chunkSize: 64 * 1024 }))
+  let rest = Buffer.alloc(0)
+  for await (const chunk of chunks) {
+    const text = Buffer.concat([rest, chunk])
+    const end =
+      chunk.length < CHUNK_SIZE ? 0 : lastEventStart(text) || (rest.length < MAX_MEMBER_SIZE ? 0 : text.length)
+    if (end > 0) await write(text.subarray(0, end))
+    rest = text.subarray(end)
+  }
+  await write(rest)
+}
+
+/** The offset of the last line that is neither indented nor the headline of an exception, or 0. */
+function lastEventStart(text: Buffer): number {
+  for (let feed = text.lastIndexOf(LF, -2); feed > 0; feed = text.lastIndexOf(LF, feed - 1)) {
+    const head = text.toString('latin1', feed + 1, feed + 81)
+    if (!/^(?:\s|Caused by: |[\w.$]+(?:Exception|Error)\b)/.test(head)) return feed + 1
+  }
+  return 0
 }
 
 async function writeZip(chunks: AsyncIterable<Buffer>, stats: Stats, name: string, target: FileHandle): Promise<void> {

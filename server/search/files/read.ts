@@ -30,15 +30,29 @@ export interface ReadCallbacks {
   onData(chunk: Buffer): void
   /** Called before each entry of a ZIP archive, since an entry is a file of its own. */
   onEntry(): void
+  /** Called before each gzip member, with its offset in the file. */
+  onMember(offset: number): void
   /** Receives the number of bytes just read from the disk, before decompression. */
   onProgress(bytes: number): void
   /** Once this is true, the rest of the file is left unread. */
   isDone(): boolean
 }
 
-/** Reads a file up to its current size, and decompresses it. If any part cannot be read, rejects after the rest. */
-export const readDecompressed = (fd: number, callbacks: ReadCallbacks): Promise<void> =>
-  new Decompressor(new FileCursor(fd), callbacks).read()
+/**
+ * Reads a file up to its current size, and decompresses it. If any part cannot be read, rejects after the rest. A
+ * `start` above 0 is only for a file that is not compressed.
+ */
+export function readDecompressed(fd: number, callbacks: ReadCallbacks, start = 0): Promise<void> {
+  const cursor = new FileCursor(fd)
+  cursor.position = start
+  return new Decompressor(cursor, callbacks).read()
+}
+
+/** Whether a file's first bytes are those of any compressed format, supported or not. */
+export function isCompressed(head: Buffer): boolean {
+  const signature = head.toString('hex', 0, SIGNATURE_SIZE)
+  return /^(1f8b|504b0304)/.test(signature) || UNSUPPORTED.some(([pattern]) => pattern.test(signature))
+}
 
 class Decompressor {
   readonly #cursor: FileCursor
@@ -51,7 +65,8 @@ class Decompressor {
   }
 
   async read(): Promise<void> {
-    const signature = (await this.#cursor.peek(SIGNATURE_SIZE)).toString('hex', 0, SIGNATURE_SIZE)
+    const head = this.#cursor.position === 0 ? await this.#cursor.peek(SIGNATURE_SIZE) : NUL
+    const signature = head.toString('hex', 0, SIGNATURE_SIZE)
     const [, format, tool] = UNSUPPORTED.find(([pattern]) => pattern.test(signature)) ?? []
     try {
       if (format) throw new Error(`${format} is not supported; unpack it with ${tool}`)
@@ -67,6 +82,7 @@ class Decompressor {
     const cursor = this.#cursor
     let fault: string | undefined
     while ((await cursor.peek()).length > 0) {
+      this.#callbacks.onMember(cursor.position)
       await this.#skipGzipHeader()
       let crc = 0
       await this.#inflate((chunk) => {

@@ -2,6 +2,7 @@ import { randomBytes } from 'node:crypto'
 import fs from 'node:fs'
 import { gzipSync } from 'node:zlib'
 import t from 'tap'
+import { encodeHead, FileIndex } from '../../../dist/server/search/index/format.js'
 import { byTime, find, folderWith, JSON_ENCODER, line, PATTERN } from '../../support/stored.js'
 
 const JUNE = ['--since', '2024-06-01', '--until', '2024-07-01']
@@ -12,7 +13,18 @@ const folder = () =>
     '2024-01-02.log.gz': gzipSync(line('2024-01-02 10:00', '01-02')),
   })
 
-const cacheOf = (dir) => `${dir}/cache/tlslogd/${fs.readdirSync(`${dir}/cache/tlslogd`)[0]}`
+function indexOf(dir, name) {
+  const { ino } = fs.statSync(`${dir}/${name}`)
+  return `${dir}/.tlslogd-index/${fs.readdirSync(`${dir}/.tlslogd-index`).find((each) => each.startsWith(`${ino}.`))}`
+}
+
+/** Rewrites the table of an index's blocks, to show that a search believes it. */
+function falsify(file, change) {
+  const index = new FileIndex(fs.openSync(file))
+  fs.writeFileSync(file, Buffer.concat([encodeHead(index.header, index.blocks.map(change)), index.segmentBytes()]))
+  index.close()
+}
+const IN_1970 = { earliest: 0, latest: 1 }
 
 t.test("an event far from its archive's date is found again, and a replaced archive is read again", async (t) => {
   const dir = folder()
@@ -25,34 +37,43 @@ t.test("an event far from its archive's date is found again, and a replaced arch
   t.strictSame((await find(dir, JUNE)).messages, ['06-15', '06-20'])
 })
 
-t.test('a search for a text leaves nothing in the cache that hides other events', async (t) => {
+t.test('a search for a text leaves nothing in the index that hides other events', async (t) => {
   const dir = folder()
   await find(dir, ['--text', '01-0'])
   t.strictSame((await find(dir, JUNE)).messages, ['06-15'])
 })
 
-t.test('an archive is passed over by its remembered times, and a damaged cache is harmless', async (t) => {
+t.test('an archive is passed over by its indexed times, and a damaged index is harmless', async (t) => {
   const dir = folder()
   await find(dir, JUNE)
-  const stored = JSON.parse(fs.readFileSync(cacheOf(dir)))
-  fs.writeFileSync(cacheOf(dir), JSON.stringify(stored.map(([identity]) => [identity, [[0, 999, 0, 1]]])))
+  const file = indexOf(dir, '2024-01-01.log.gz')
+  const stored = fs.readFileSync(file)
+  falsify(file, (block) => ({ ...block, ...IN_1970 }))
   t.strictSame((await find(dir, JUNE)).messages, [])
-  for (const damage of [
-    '[["cut',
-    '[7]',
-    JSON.stringify(stored.map(([identity]) => [identity, [[0, 999, null, 'x']]])),
-  ]) {
-    fs.writeFileSync(cacheOf(dir), damage)
-    const { messages, warnings } = await find(dir, JUNE)
+  const zeroed = (from, to) => Buffer.from(stored).fill(0, from, to)
+  for (const damage of [stored.subarray(0, -1), zeroed(8, 9), zeroed(30, 40), zeroed(stored.length - 68)]) {
+    fs.writeFileSync(file, damage)
+    const { messages, warnings } = await find(dir, ['--query', '06-15'])
     t.strictSame([messages, warnings], [['06-15'], []])
   }
 })
 
-t.test('a cache that cannot be written is harmless', async (t) => {
+t.test('an index goes to the cache if it cannot lie beside the logs, and nowhere is harmless too', async (t) => {
   const dir = folder()
-  fs.writeFileSync(`${dir}/cache`, 'no folder')
-  const { code, messages, warnings } = await find(dir, JUNE)
-  t.strictSame([code, messages, warnings], [0, ['06-15'], []])
+  for (const blocked of ['.tlslogd-index', 'cache']) {
+    fs.rmSync(`${dir}/${blocked}`, { recursive: true, force: true })
+    fs.writeFileSync(`${dir}/${blocked}`, 'no folder')
+    const { code, messages, warnings } = await find(dir, JUNE)
+    t.strictSame([code, messages, warnings], [0, ['06-15'], []])
+    if (blocked !== 'cache') t.equal(fs.readdirSync(`${dir}/cache/tlslogd`, { recursive: true }).length, 3)
+  }
+})
+
+t.test("an index has its archive's permissions", async (t) => {
+  const dir = folder()
+  fs.chmodSync(`${dir}/2024-01-01.log.gz`, 0o640)
+  await find(dir, JUNE)
+  t.equal(fs.statSync(indexOf(dir, '2024-01-01.log.gz')).mode & 0o777, 0o640)
 })
 
 const HOURS = 24
@@ -88,8 +109,7 @@ for (const [name, [encoder, record]] of Object.entries(LAYOUTS)) {
       t.strictSame(await namesDuring(hour), sentDuring(hour), `hour ${hour}`)
     }
 
-    const [[identity, blocks]] = JSON.parse(fs.readFileSync(cacheOf(dir)))
-    fs.writeFileSync(cacheOf(dir), JSON.stringify([[identity, blocks.slice(1)]]))
-    t.strictSame(await namesDuring(2), ['#late'], 'a block that the cache does not call for is not read')
+    falsify(indexOf(dir, '2024-06-15.log.gz'), (block, number) => (number < 30 ? { ...block, ...IN_1970 } : block))
+    t.strictSame(await namesDuring(2), ['#late'], 'a block that the index does not call for is not read')
   })
 }
