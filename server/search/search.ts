@@ -8,7 +8,7 @@ import { collectGarbageEarly } from '../../core/heap.js'
 import { formatSize } from '../../core/text/quantities.js'
 import { SIFTED_VALUE, type Storage } from '../routing/storage.js'
 import { LogFileLister, type LogFileSet, storagePerRun } from './files/listing.js'
-import { type LogFileFormat, readRecords } from './files/records.js'
+import { type LogFileFormat, readLogFile } from './files/records.js'
 import { openSnapshotFile, type SnapshotFile, snapshotOf } from './files/snapshot.js'
 import { buildIndex, needsIndex } from './index/builder.js'
 import type { FileIndex } from './index/format.js'
@@ -175,7 +175,7 @@ class Search {
     let flaws = scanner.flaws()
     if (!seeks || index.header.covers === 'prefix') {
       const filter = wanted && !seeks ? new BlockFilter(scanner, wanted) : undefined
-      const { error, endsCleanly, hasSplitRecord } = await readRecords(fd, job, filter ?? scanner, {
+      const { error, endsCleanly, hasSplitRecord } = await readLogFile(fd, job, filter ?? scanner, {
         start: seeks ? index.end : 0,
         isDone: () => filter?.isDone ?? false,
         onProgress,

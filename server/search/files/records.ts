@@ -41,7 +41,7 @@ export function isPlainUtf8(fd: number, { encoding }: LogFileFormat): boolean {
 }
 
 /** Rejects only with a `TlslogdError` from the sink. */
-export async function readRecords(
+export async function readLogFile(
   fd: number,
   { layout, encoding }: LogFileFormat,
   sink: RecordSink,

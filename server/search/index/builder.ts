@@ -3,13 +3,20 @@ import type { LogEvent } from '../../../core/event/event.js'
 import { LEVELS } from '../../../core/event/level.js'
 import { LogEventView } from '../../layouts/event-view.js'
 import type { LogFileEntry } from '../files/listing.js'
-import { isPlainUtf8, type LogFileFormat, readRecords } from '../files/records.js'
+import { isPlainUtf8, type LogFileFormat, readLogFile } from '../files/records.js'
 import { readSearchQuery } from '../query.js'
 import { emptyTimeRange, extendRange, type RecordLayout } from '../records/layout.js'
 import { RecordBoundaries, type RecordSink } from '../records/splitter.js'
 import { RecordScanner } from '../scanner.js'
 import { WordHashes } from './bloom.js'
-import { encodeHead, encodeSegment, type FileIndex, type IndexBlock, type IndexHeader, type Segment } from './format.js'
+import {
+  encodeHead,
+  encodeSegment,
+  type FileIndex,
+  type FilterSegment,
+  type IndexBlock,
+  type IndexHeader,
+} from './format.js'
 import { type IndexStore, sampleOf } from './store.js'
 
 /** A block ends at the first record after this many bytes, or at the end of a gzip member that is not tiny. */
@@ -47,7 +54,7 @@ async function indexOf({ path, stats }: LogFileEntry, fd: number, format: LogFil
   const isPlain = isPlainUtf8(fd, format)
   const start = earlier?.end ?? 0
   const builder = new IndexBuilder(format.layout, Math.floor(stats.mtimeMs), start)
-  const { isExact } = await readRecords(fd, format, builder, {
+  const { isExact } = await readLogFile(fd, format, builder, {
     start,
     onMember: (member) => builder.noteMember(member),
   })
@@ -86,7 +93,7 @@ interface Member {
 /** Reads each record as a search would, so that the index knows exactly the words and times that a query sees. */
 class IndexBuilder implements RecordSink {
   readonly blocks: TextBlock[] = []
-  readonly segments: { segment: Segment; bytes: Buffer }[] = []
+  readonly segments: { segment: FilterSegment; bytes: Buffer }[] = []
   readonly #scanner: RecordScanner
   readonly #boundaries: RecordBoundaries
   readonly #members: Member[] = []

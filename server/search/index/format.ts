@@ -34,7 +34,7 @@ export interface IndexBlock {
 const COLUMNS = ['start', 'end', 'earliest', 'latest', 'fileStart', 'fileEnd', 'textStart'] as const
 const ROW_LENGTH = COLUMNS.length + LEVELS.length
 
-export interface Segment {
+export interface FilterSegment {
   readonly blocks: number
   readonly lines: number
 }
@@ -49,14 +49,14 @@ export interface IndexHeader {
   readonly covers: 'all' | 'prefix' | 'none'
   /** For a prefix: a checksum of its first and last bytes, which tells a file that has grown from one written anew. */
   readonly sample: number
-  readonly segments: readonly Segment[]
+  readonly segments: readonly FilterSegment[]
 }
 
-const rowSize = ({ blocks }: Segment): number => blocks * LINE_SIZE + CRC_SIZE
-const segmentSize = (segment: Segment): number => segment.lines * rowSize(segment)
+const rowSize = ({ blocks }: FilterSegment): number => blocks * LINE_SIZE + CRC_SIZE
+const segmentSize = (segment: FilterSegment): number => segment.lines * rowSize(segment)
 
 /** Makes the segment for some blocks, from the hashes of each one's words. */
-export function encodeSegment(hashes: readonly Uint32Array[]): { segment: Segment; bytes: Buffer } {
+export function encodeSegment(hashes: readonly Uint32Array[]): { segment: FilterSegment; bytes: Buffer } {
   const words = hashes.reduce((sum, { length }) => sum + length, 0)
   const segment = { blocks: hashes.length, lines: linesFor(words / hashes.length) }
   const [bytes, row] = [Buffer.alloc(segmentSize(segment)), rowSize(segment)]
