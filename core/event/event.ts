@@ -1,5 +1,5 @@
 // The logging event and its parts: markers, throwables and the logger context. Start at `LogEvent`.
-// level.ts has the levels, json.ts writes an event as JSON, and query.ts filters events for tail and search.
+// level.ts has the levels, and json.ts writes an event as JSON.
 import type { Level } from './level.js'
 
 /** An SLF4J marker. References never form a cycle: the decoder cuts them. */

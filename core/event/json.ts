@@ -13,7 +13,11 @@ const frameJson = ({ className, methodName, fileName, lineNumber, origin, packag
   packaging: packaging ?? undefined,
 })
 
-const throwableJson = (throwable: Throwable): object => ({
+interface ThrowableJson extends Pick<Throwable, 'className' | 'message'>, Record<string, unknown> {
+  readonly stepArray: readonly ReturnType<typeof frameJson>[]
+}
+
+const throwableJson = (throwable: Throwable): ThrowableJson => ({
   className: throwable.className,
   message: throwable.message,
   overridingMessage: throwable.overridingMessage ?? undefined,

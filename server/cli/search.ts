@@ -15,15 +15,25 @@ import { stackTrace } from '../layouts/pattern/stack-trace.js'
 import { selectAppenderFiles, selectJsonFiles } from '../search/named.js'
 import { type QueryParameters, readSearchQuery, type SearchQuery } from '../search/query.js'
 import type { SearchResults } from '../search/results.js'
-import { searchFiles } from '../search/search.js'
+import { type SearchOptions, searchFiles } from '../search/search.js'
 import { type SearchSource, type SourceSelection, searchSourcesOf, selectSources } from '../search/sources.js'
+import {
+  readSummaryRequest,
+  type Summary,
+  type SummaryParameters,
+  type SummaryRequest,
+  summarise,
+  summaryNeeds,
+} from '../search/summaries/summary.js'
 import { addQueryFlags, collect, flagText, withExample } from './flags.js'
 import { chosenFormat, OUTPUT_CHUNK, printOut } from './output.js'
 import { exitSoon } from './program.js'
 import { addPropertyFlags, classpathOf, propertiesOf } from './ssl-flags.js'
 import { addStatusFlags, statusLogOf, wantsColour } from './status-log.js'
+import { eventCsv, tableCsv, tableOf, tableText } from './tables.js'
 
-interface Flags extends QueryParameters {
+interface Flags extends QueryParameters, SummaryParameters {
+  readonly csv?: string | true
   readonly config?: string
   readonly appender?: string[]
   readonly last?: string
@@ -43,6 +53,13 @@ const PROGRESS_AFTER_MS = 1000
 const PROGRESS_EVERY_MS = 200
 const CLEAR_LINE = '\r\x1b[K'
 
+const SUMMARY_FLAGS = [
+  ['--count-by <keys>', 'count the events for each value of these keys, such as peer,status'],
+  ['--stats <key>', 'print the spread of a number, for each group of --count-by if that is given'],
+  ['--kinds', 'group the events by their exception or message, most frequent first'],
+  ['--new-since <time>', 'only the kinds that are first seen from this time on'],
+] as const
+
 export function define(command: Command): void {
   command
     .description("Find events in the files that a configuration's appenders wrote, and print them oldest first.")
@@ -54,9 +71,13 @@ export function define(command: Command): void {
   addQueryFlags(command)
   command
     .option('--last <count>', 'print only so many of the latest events')
-    .addOption(new Option('--count', 'print only how many events there are').conflicts(['json', 'pattern']))
+    .addOption(new Option('--count', 'print only how many events there are').conflicts(['json', 'pattern', 'csv']))
     .addOption(new Option('--json', 'print whole events, one JSON object a line').conflicts('pattern'))
     .option('--pattern <pattern>', 'print events with a logback pattern')
+    .addOption(new Option('--csv [columns]', 'print for a spreadsheet').conflicts(['json', 'pattern']))
+  for (const [flag, help] of SUMMARY_FLAGS) {
+    command.addOption(new Option(flag, help).conflicts(['last', 'count', 'pattern']).helpGroup('Summaries:'))
+  }
   addPropertyFlags(command)
   addStatusFlags(command)
   withExample(
@@ -68,33 +89,49 @@ export function define(command: Command): void {
 
 async function search(names: string[], flags: Flags, command: Command): Promise<void> {
   const log = statusLogOf(command)
-  const query = readSearchQuery(flags)
+  const asked = readSearchQuery(flags)
+  const request = readSummaryRequest(flags, asked)
+  const query = { ...asked, summarised: request ? summaryNeeds(request) : [] }
   if (flags.last !== undefined && !/^\d+$/.test(flags.last)) {
     throw new TlslogdError('E_USAGE', `--last must be a whole number, not "${flags.last}"`)
   }
   const last = flags.last === undefined ? undefined : Number(flags.last)
-  const format = chosenFormat(flags, propertiesOf(command), log) ?? defaultFormat(query, isatty(1), wantsColour(1))
+  const csv = flags.csv === undefined ? undefined : eventCsv(flags.csv)
+  const format =
+    csv?.format ?? chosenFormat(flags, propertiesOf(command), log) ?? defaultFormat(query, isatty(1), wantsColour(1))
   const files = namedFiles(names, flags)
   const { sources, ...selection } =
     files.length > 0 && !flags.config ? jsonFiles(files, flags) : await configuredFiles(command, files, query, log)
   const progress = progressLine()
   const builds: (() => Promise<unknown>)[] = []
-  const results = await searchFiles(selection, query, {
+  const options: SearchOptions = {
     sources,
-    last,
-    format: flags.count ? undefined : format,
     progress: progress.show,
     onUnindexed: (build) => builds.push(build),
     warn(text) {
       progress.clear()
       log.announce('WARN', 'search', text)
     },
-  }).finally(progress.clear)
-  if (flags.count) await printOut(`${Math.min(results.count(), last ?? Infinity)}\n`)
-  else await printRows(results, last === undefined ? 0 : results.count() - last)
-  results.close()
+  }
+  if (request) {
+    const summary = await summarise(selection, query, request, options).finally(progress.clear)
+    for (const caveat of summary.caveats) options.warn(caveat)
+    await printOut(summaryText(summary, request, flags))
+  } else {
+    const printing = { last, format: flags.count ? undefined : format }
+    const results = await searchFiles(selection, query, { ...options, ...printing }).finally(progress.clear)
+    if (csv) await printOut(csv.head)
+    if (flags.count) await printOut(`${Math.min(results.count(), last ?? Infinity)}\n`)
+    else await printRows(results, last === undefined ? 0 : results.count() - last)
+    results.close()
+  }
   await buildIndexes(builds)
   exitSoon(0)
+}
+
+function summaryText(summary: Summary, request: SummaryRequest, { json, csv }: Flags): string {
+  if (json) return summary.rows.map((row) => `${escapeControls(JSON.stringify(row))}\n`).join('')
+  return csv === undefined ? tableText(tableOf(summary, request)) : tableCsv(tableOf(summary, request), csv)
 }
 
 /** Indexing is slower than a scan. So a search begins no further file once it has taken twice as long as without. */

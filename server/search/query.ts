@@ -1,6 +1,8 @@
 // Parses a search query from flags or URL parameters. The status page imports this file too.
+
 import { TlslogdError } from '../../core/errors.js'
 import { LEVELS } from '../../core/event/level.js'
+import type { Key } from '../../core/query/filter.js'
 import { parseField, type Query } from '../../core/query/query.js'
 import { suggest } from '../../core/text/nearest.js'
 import { DAY_MS, HOUR_MS, MINUTE_MS, SECOND_MS } from '../../core/time/units.js'
@@ -9,6 +11,8 @@ import { DAY_MS, HOUR_MS, MINUTE_MS, SECOND_MS } from '../../core/time/units.js'
 export interface SearchQuery extends Query {
   readonly since: number
   readonly until: number
+  /** The parts of an event that a summary reads, which the files must tell too. */
+  readonly summarised?: readonly Key[]
 }
 
 /** The unparsed query, from command-line flags or URL parameters. */
@@ -68,7 +72,7 @@ const DATE_AND_TIME =
   /^(?:(today|yesterday)|(\d{4})-(\d\d)-(\d\d))?[t ]?(?:(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d{1,9}))?)?)? ?(z|utc|[+-]\d\d(?::?\d\d)?)?$/
 
 /** Parses an age or a time. The zone defaults to the local one, and the date to today in the time's zone. */
-function readTime(written: string, now: number): number {
+export function readTime(written: string, now = Date.now()): number {
   const text = written.trim().toLowerCase()
   const [, amount, unit = ''] = /ms$/.test(text) ? [] : (AGE.exec(text) ?? [])
   const age = text === 'now' ? 0 : Number(amount) * (AGE_UNITS[unit] ?? Number.NaN)

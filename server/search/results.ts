@@ -8,6 +8,8 @@ import type { SourceSelection } from './sources.js'
 export interface ResultOptions {
   /** Formats an event for output. Without it, events are only counted. */
   readonly format?: ((event: LogEvent) => string) | undefined
+  /** Sees each event as it is found: in no order, and once for each appender that has it. */
+  readonly each?: ((event: LogEvent) => void) | undefined
   /** Only this many of the latest events need their text. */
   readonly last?: number | undefined
   /** Whether events before the `last` ones still get a row without text, as a histogram needs. */
@@ -45,6 +47,7 @@ export class SearchResults {
     const time = event.timestamp
     if (time < this.cutoff) return
     this.#added++
+    this.#options.each?.(event)
     if (!format && !keepsAll && !this.#deduplicator) return
     const row = {
       time,

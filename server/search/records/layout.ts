@@ -74,7 +74,9 @@ const NEEDS: Partial<Record<Part, Need>> = {
 
 export const needsOf = (query: SearchQuery): Need[] => [
   ...(hasTimeRange(query) ? ['time' as const] : []),
-  ...filterOf(query).needs.flatMap((key) => (typeof key === 'object' ? key : (NEEDS[key] ?? []))),
+  ...[...filterOf(query).needs, ...(query.summarised ?? [])].flatMap((key) =>
+    typeof key === 'object' ? key : (NEEDS[key] ?? []),
+  ),
 ]
 
 type Skim = NonNullable<RecordLayout['skim']>
