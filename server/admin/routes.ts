@@ -9,6 +9,7 @@ import type { SslUse } from '../assembly/configuration-scope.js'
 import type { Daemon } from '../daemon.js'
 import { type QueryParameters, readQuery, readSearchQuery } from '../search/query.js'
 import { searchSourcesOf } from '../search/sources.js'
+import { readSummaryRequest, summaryNeeds } from '../search/summaries/request.js'
 import { MAX_SEARCHES, readPaging, type SearchProcesses } from './history/searches.js'
 import { metricsText } from './metrics.js'
 import type { EventRates } from './rates.js'
@@ -86,7 +87,7 @@ const REPEATABLE = ['query', 'logger', 'peer', 'text', 'field']
 
 /** Throws if a parameter that takes one value has two, since either would be dropped in silence. */
 function queryParametersIn(parameters: URLSearchParams): QueryParameters {
-  for (const name of ['level', 'since', 'until', 'skip', 'limit']) {
+  for (const name of ['level', 'since', 'until', 'skip', 'limit', 'count-by', 'stats', 'new-since']) {
     if (new Set(parameters.getAll(name)).size > 1)
       throw new TlslogdError('E_USAGE', `the parameter ${name} is repeated with another value; give it once`)
   }
@@ -118,8 +119,13 @@ function search(
   _: RouteContext,
   parameters: URLSearchParams,
 ): void {
+  const query = readSearchQuery(queryParametersIn(parameters))
+  const [countBy, stats, newSince] = ['count-by', 'stats', 'new-since'].map((name) => parameters.get(name) ?? undefined)
+  const kinds = parameters.has('kinds') && parameters.get('kinds') !== 'false'
+  const summary = readSummaryRequest({ countBy, stats, newSince, kinds }, query)
   const request = {
-    query: readSearchQuery(queryParametersIn(parameters)),
+    query: { ...query, summarised: summary ? summaryNeeds(summary) : [] },
+    summary,
     ...readPaging(parameters),
     sources: searchSourcesOf(daemon.configuration),
   }

@@ -19,12 +19,11 @@ import { type SearchOptions, searchFiles } from '../search/search.js'
 import { type SearchSource, type SourceSelection, searchSourcesOf, selectSources } from '../search/sources.js'
 import {
   readSummaryRequest,
-  type Summary,
   type SummaryParameters,
   type SummaryRequest,
-  summarise,
   summaryNeeds,
-} from '../search/summaries/summary.js'
+} from '../search/summaries/request.js'
+import { type Summary, summarise } from '../search/summaries/summary.js'
 import { addQueryFlags, collect, flagText, withExample } from './flags.js'
 import { chosenFormat, OUTPUT_CHUNK, printOut } from './output.js'
 import { exitSoon } from './program.js'

@@ -1,4 +1,5 @@
 // How `search` prints summaries as tables for a person, and summaries or events as CSV for a spreadsheet.
+
 import { TlslogdError } from '../../core/errors.js'
 import type { LogEvent } from '../../core/event/event.js'
 import { numberIn } from '../../core/query/filter.js'
@@ -7,7 +8,8 @@ import { escapeControls, escapeWithinLines } from '../../core/text/escape.js'
 import { compileDate } from '../../core/time/date/format.js'
 import { LogEventView } from '../layouts/event-view.js'
 import { stackTrace } from '../layouts/pattern/stack-trace.js'
-import type { CountRow, KindRow, Summary, SummaryRequest } from '../search/summaries/summary.js'
+import type { SummaryRequest } from '../search/summaries/request.js'
+import type { CountRow, KindRow, Summary } from '../search/summaries/summary.js'
 
 type Cell = string | number | null
 

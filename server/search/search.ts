@@ -1,17 +1,20 @@
 // Searches the files that appenders wrote. `sources.ts` selects the appenders, `files/` lists and reads their files,
 // `index/` tells which blocks can be skipped, `records/` parses the text back into events, `scanner.ts` matches them and
 // `results.ts` sorts them. Start at `searchFiles` below.
+
 import fs from 'node:fs'
 import { setFlagsFromString } from 'node:v8'
 import { codeOf, messageOf, TlslogdError } from '../../core/errors.js'
+import { LEVELS } from '../../core/event/level.js'
 import { collectGarbageEarly } from '../../core/heap.js'
+import type { QueryFilter } from '../../core/query/filter.js'
 import { formatSize } from '../../core/text/quantities.js'
 import { SIFTED_VALUE, type Storage } from '../routing/storage.js'
 import { LogFileLister, type LogFileSet, storagePerRun } from './files/listing.js'
 import { type LogFileFormat, readLogFile } from './files/records.js'
 import { openSnapshotFile, type SnapshotFile, snapshotOf } from './files/snapshot.js'
 import { buildIndex, needsIndex } from './index/builder.js'
-import type { FileIndex } from './index/format.js'
+import type { FileIndex, IndexBlock } from './index/format.js'
 import { BlockFilter, canSeek, readBlocks, wantedBlocks } from './index/reader.js'
 import { IndexStore } from './index/store.js'
 import type { SearchQuery } from './query.js'
@@ -27,12 +30,17 @@ const FILES_AT_ONCE = 3
 /** A file's rank is its set's number times this, plus its index in the set. Ranks order events of equal time. */
 const MAX_SET_SIZE = 2 ** 20
 
+/** A block of the index, with its counts by level narrowed to the levels that match. */
+export type CountedBlock = Pick<IndexBlock, 'earliest' | 'latest' | 'counts'>
+
 export interface SearchOptions extends ResultOptions {
   /** All appenders that write files, so that a sifting appender's pattern does not claim another appender's file. */
   readonly sources: readonly SearchSource[]
   warn(text: string): void
   /** Reports progress in bytes on the disk, before decompression. */
   progress?(done: number, total: number): void
+  /** Is offered each block whose matches the index can count. A block that it takes, by returning true, is not read. */
+  countBlock?(block: CountedBlock): boolean
   /** Receives a task for each file whose index is missing or behind, newest first. The task never rejects. */
   onUnindexed?(build: () => Promise<unknown>): void
 }
@@ -80,6 +88,7 @@ class Search {
   readonly results: SearchResults
   readonly #query: SearchQuery
   readonly #options: SearchOptions
+  readonly #overlaps: boolean
   readonly #runs: Run[]
   readonly #total: number
   #done = 0
@@ -87,6 +96,7 @@ class Search {
   constructor({ read, overlaps }: Selected, query: SearchQuery, options: SearchOptions) {
     this.#query = query
     this.#options = options
+    this.#overlaps = overlaps
     this.results = new SearchResults(options, overlaps ? read : [])
     this.#runs = read.flatMap(({ source, layout }, sourceIndex) => this.#listRuns(source, layout, sourceIndex))
     const files = this.#runs.flatMap(({ fileSets }) =>
@@ -169,7 +179,10 @@ class Search {
     const warn = (text: string) => this.#options.warn(`${file.path} ${text}`)
     const since = Math.max(this.#query.since, results.cutoff)
     const blockQuery = { filter: scanner.filter, since, until: this.#query.until, unwritten: siftedValue?.texts ?? [] }
-    const wanted = index && index.header.covers !== 'none' ? wantedBlocks(index, blockQuery) : undefined
+    const wanted =
+      index && index.header.covers !== 'none'
+        ? this.#uncounted(wantedBlocks(index, blockQuery), scanner.filter)
+        : undefined
     const seeks = index !== undefined && wanted?.every(canSeek) === true
     if (seeks) await readBlocks(fd, index, wanted, layout, scanner)
     let flaws = scanner.flaws()
@@ -190,6 +203,20 @@ class Search {
       if (endsCleanly) flaws = scanner.flaws()
     }
     for (const flaw of flaws) warn(`has ${flaw}`)
+  }
+
+  /** The index can count a block's matches if only the level decides, and no other appender has copies of them. */
+  #uncounted(blocks: IndexBlock[], filter: QueryFilter): IndexBlock[] {
+    const { countBlock } = this.#options
+    if (!countBlock || this.#overlaps || filter.needs.some((key) => key !== 'level')) return blocks
+    const { since, until } = this.#query
+    const passes = LEVELS.map((level) => filter.matches({ level, values: () => [] }))
+    return blocks.filter(({ earliest, latest, counts }) => {
+      const isInRange = Number.isFinite(earliest) && earliest >= since && latest < until
+      return (
+        !isInRange || !countBlock({ earliest, latest, counts: counts.map((count, at) => (passes[at] ? count : 0)) })
+      )
+    })
   }
 
   #advance(bytes: number): void {

@@ -1,16 +1,21 @@
-// Each search runs in a process of its own, which has its own threads and yields the CPU to the server.
+// A search runs in another process, which has its own threads and yields the CPU to the server.
+
 import { type ChildProcess, fork } from 'node:child_process'
 import { TlslogdError } from '../../../core/errors.js'
 import type { SearchQuery } from '../../search/query.js'
 import type { SearchSource } from '../../search/sources.js'
+import type { SummaryRequest } from '../../search/summaries/request.js'
 import { MAX_PAGE_SIZE, MAX_SKIPPED, PAGE_SIZE } from '../shared/events.js'
 
 export const MAX_SEARCHES = 2
+/** Starting a process takes longer than most searches, so one that has answered is kept ready for this long. */
+const IDLE_MS = 10 * 60_000
 
 /** The paths come from the configuration in force, and never from the caller. */
 export interface SearchRequest {
   readonly query: SearchQuery
   readonly sources: readonly SearchSource[]
+  readonly summary: SummaryRequest | undefined
   readonly skip: number
   readonly limit: number
 }
@@ -32,6 +37,8 @@ export function readPaging(parameters: URLSearchParams): Pick<SearchRequest, 'sk
 
 export class SearchProcesses {
   readonly #running = new Set<ChildProcess>()
+  #idle: ChildProcess | undefined
+  #idleTimer: NodeJS.Timeout | undefined
 
   get size(): number {
     return this.#running.size
@@ -39,27 +46,46 @@ export class SearchProcesses {
 
   /** Never rejects. The search ends once `signal` is aborted. */
   run(request: SearchRequest, signal: AbortSignal): Promise<SearchOutcome> {
-    const child = fork(new URL('./main.js', import.meta.url), {
-      execArgv: [],
-      serialization: 'advanced',
-      stdio: ['ignore', 'ignore', 2, 'ipc'],
-    })
-    const end = () => {
-      this.#running.delete(child)
-      child.kill('SIGKILL')
-    }
+    const child = this.#idle?.connected ? this.#idle : startProcess()
+    this.#idle = undefined
     this.#running.add(child)
-    signal.addEventListener('abort', end)
     return new Promise<SearchOutcome>((resolve) => {
-      const fail = (how: unknown) => resolve({ status: 500, text: `the search ended with ${how}; try tlslogd search` })
-      child.on('message', resolve).on('error', fail)
-      child.on('close', (code, killedBy) => fail(killedBy ?? `exit code ${code}`))
+      const finish = (outcome: SearchOutcome) => {
+        signal.removeEventListener('abort', onAbort)
+        child.off('message', finish).off('error', fail).off('close', onClose)
+        this.#running.delete(child)
+        if (outcome.status >= 500 || this.#idle) child.kill('SIGKILL')
+        else this.#keepReady(child)
+        resolve(outcome)
+      }
+      const fail = (how: unknown) => finish({ status: 500, text: `the search ended with ${how}; try tlslogd search` })
+      const onAbort = () => fail('its request')
+      const onClose = (code: number | null, killedBy: string | null) => fail(killedBy ?? `exit code ${code}`)
+      signal.addEventListener('abort', onAbort)
+      child.on('message', finish).on('error', fail).on('close', onClose)
       // `send` is missing if the fork failed. It fails if the child has died, which the 'close' handler reports.
       child.send?.(request, () => {})
-    }).finally(end)
+    })
   }
 
   end(): void {
-    for (const child of this.#running) child.kill('SIGKILL')
+    clearTimeout(this.#idleTimer)
+    for (const child of [...this.#running, this.#idle]) child?.kill('SIGKILL')
+  }
+
+  #keepReady(child: ChildProcess): void {
+    this.#idle = child
+    clearTimeout(this.#idleTimer)
+    this.#idleTimer = setTimeout(() => {
+      this.#idle?.kill('SIGKILL')
+      this.#idle = undefined
+    }, IDLE_MS).unref()
   }
 }
+
+const startProcess = (): ChildProcess =>
+  fork(new URL('./main.js', import.meta.url), {
+    execArgv: [],
+    serialization: 'advanced',
+    stdio: ['ignore', 'ignore', 2, 'ipc'],
+  }).on('error', () => {})

@@ -1,51 +1,16 @@
 // Answers instead of events: counts by key, the spread of a number, and kinds of event. Start at `summarise`. Memory is
 // bounded however many distinct values there are, and `caveats` says where that has made the answer approximate.
-import { TlslogdError } from '../../../core/errors.js'
 import type { LogEvent } from '../../../core/event/event.js'
-import { type Key, numberIn } from '../../../core/query/filter.js'
+import { numberIn } from '../../../core/query/filter.js'
 import { keyOf } from '../../../core/query/parse.js'
 import { pluralize } from '../../../core/text/quantities.js'
 import { LogEventView } from '../../layouts/event-view.js'
-import { readTime, type SearchQuery } from '../query.js'
+import type { SearchQuery } from '../query.js'
 import { type SearchOptions, searchFiles } from '../search.js'
 import type { SourceSelection } from '../sources.js'
 import { Distribution, type Spread } from './distribution.js'
 import { type EventJson, exampleOf, kindOf } from './kinds.js'
-
-/** Which summary is wanted, as plain data. `by` may go with `stats`. */
-export interface SummaryRequest {
-  readonly by: readonly string[]
-  readonly stats: string | undefined
-  readonly kinds: boolean
-  readonly newSince: number
-}
-
-export type SummaryParameters = Partial<Record<'countBy' | 'stats' | 'newSince', string> & { kinds: boolean }>
-
-/** Returns undefined if the parameters ask for events. */
-export function readSummaryRequest(
-  { countBy, stats, kinds = false, newSince }: SummaryParameters,
-  { since }: SearchQuery,
-): SummaryRequest | undefined {
-  if (countBy === undefined && stats === undefined && !kinds && newSince === undefined) return undefined
-  const by = countBy?.split(',').map((name) => name.trim()) ?? []
-  const request = {
-    by,
-    stats,
-    kinds: kinds || newSince !== undefined,
-    newSince: newSince ? readTime(newSince) : -Infinity,
-  }
-  const refuse = (text: string) => new TlslogdError('E_USAGE', text)
-  if (by.includes('') || stats === '') throw refuse('a key is empty; name a field, or level, logger, peer or exception')
-  if (request.kinds && (countBy ?? stats) !== undefined) throw refuse('kinds cannot be grouped; ask for one of them')
-  if (newSince && since >= request.newSince) {
-    throw refuse('every kind would be new, since the search sees nothing earlier; give an earlier --since, or none')
-  }
-  return request
-}
-
-/** The parts of an event that the files must tell for this summary. */
-export const summaryNeeds = ({ by, stats }: SummaryRequest): Key[] => [...by, ...(stats ? [stats] : [])].map(keyOf)
+import type { SummaryRequest } from './request.js'
 
 /** A key's value is null for the events that lack it. */
 export type CountRow = { readonly by: Record<string, string | null>; readonly count: number } & Partial<Spread>

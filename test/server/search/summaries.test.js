@@ -68,7 +68,8 @@ t.test('very many values make the counts approximate, and the answer says so', a
 })
 
 t.test('an event that two appenders wrote is counted once', async (t) => {
-  const filter = '<filter class="ThresholdFilter"><level>INFO</level></filter><encoder class="JsonEncoder"/>'
+  const filter =
+    '<filter class="ThresholdFilter"><level>INFO</level></filter><encoder class="net.logstash.logback.encoder.LogstashEncoder"/>'
   const text = jsonLines(3, () => ({}))
   const both = scratch({
     'logback.xml': configuration(plain('A', filter) + plain('B', filter), ['A', 'B']),
