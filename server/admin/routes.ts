@@ -119,10 +119,11 @@ function search(
   _: RouteContext,
   parameters: URLSearchParams,
 ): void {
-  const query = readSearchQuery(queryParametersIn(parameters))
+  const now = Date.now()
+  const query = readSearchQuery(queryParametersIn(parameters), now)
   const [countBy, stats, newSince] = ['count-by', 'stats', 'new-since'].map((name) => parameters.get(name) ?? undefined)
   const kinds = parameters.has('kinds') && parameters.get('kinds') !== 'false'
-  const summary = readSummaryRequest({ countBy, stats, newSince, kinds }, query)
+  const summary = readSummaryRequest({ countBy, stats, newSince, kinds }, query, now)
   const request = {
     query: { ...query, summarised: summary ? summaryNeeds(summary) : [] },
     summary,

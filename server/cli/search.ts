@@ -88,8 +88,9 @@ export function define(command: Command): void {
 
 async function search(names: string[], flags: Flags, command: Command): Promise<void> {
   const log = statusLogOf(command)
-  const asked = readSearchQuery(flags)
-  const request = readSummaryRequest(flags, asked)
+  const now = Date.now()
+  const asked = readSearchQuery(flags, now)
+  const request = readSummaryRequest(flags, asked, now)
   const query = { ...asked, summarised: request ? summaryNeeds(request) : [] }
   if (flags.last !== undefined && !/^\d+$/.test(flags.last)) {
     throw new TlslogdError('E_USAGE', `--last must be a whole number, not "${flags.last}"`)

@@ -18,6 +18,7 @@ export type SummaryParameters = Partial<Record<'countBy' | 'stats' | 'newSince',
 export function readSummaryRequest(
   { countBy, stats, kinds = false, newSince }: SummaryParameters,
   { since }: SearchQuery,
+  now: number,
 ): SummaryRequest | undefined {
   if (countBy === undefined && stats === undefined && !kinds && newSince === undefined) return undefined
   const by = countBy?.split(',').map((name) => name.trim()) ?? []
@@ -25,7 +26,7 @@ export function readSummaryRequest(
     by,
     stats,
     kinds: kinds || newSince !== undefined,
-    newSince: newSince ? readTime(newSince) : -Infinity,
+    newSince: newSince ? readTime(newSince, now) : -Infinity,
   }
   const refuse = (text: string) => new TlslogdError('E_USAGE', text)
   if (by.includes('') || stats === '') throw refuse('a key is empty; name a field, or level, logger, peer or exception')
