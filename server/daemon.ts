@@ -1,5 +1,6 @@
 // The running server. Start at `Daemon.start`: it loads the configuration (assembly/), opens the pipeline with its
 // appenders (routing/), and then the receivers. index.ts wraps it for embedding, and cli/ for the command line.
+import { messageOf } from '../core/errors.js'
 import { lazyLoader } from '../core/lazy.js'
 import { expiryWarnings } from '../core/ssl/audit.js'
 import type { StatusLog } from '../core/status.js'
@@ -8,12 +9,14 @@ import { DAY_MS } from '../core/time/units.js'
 import { withTimeout } from '../core/time/waiting.js'
 import { type Configuration, type Invocation, loadConfiguration } from './assembly/configuration.js'
 import { reportConfiguration, reportFailure } from './assembly/report.js'
+import { FileRegistry } from './files/registry.js'
 import { inProcessTerminator, type Terminator } from './net/terminator.js'
 import { ConnectionRegistry } from './receivers/connection-registry.js'
 import type { SocketContext } from './receivers/socket-receiver.js'
 import { Counters } from './routing/counters.js'
 import { Pipeline } from './routing/pipeline.js'
 import type { Receiver, ReceiverPlan } from './routing/receiver.js'
+import type { IndexScheduler } from './search/index/scheduler.js'
 import type { Limits } from './settings/limits.js'
 import { ConfigError } from './settings/problems.js'
 import { watchFiles } from './watch.js'
@@ -21,6 +24,8 @@ import { watchFiles } from './watch.js'
 const load = lazyLoader(import.meta.url)
 
 const STORE_WATCH_MS = 1000
+/** Indexing begins after this time, so that it does not compete with the clients that reconnect at a start. */
+const INDEXING_DELAY_MS = 2000
 /** The appenders are closed after this share of `stopTimeout`, even if a receiver has not finished. */
 const READING_SHARE = 0.75
 
@@ -37,6 +42,8 @@ export class Daemon implements SocketContext {
   /** The stops of removed receivers that are still reading events in flight. */
   readonly #stoppingReceivers = new Set<Promise<void>>()
   readonly #expiryTimer = setInterval(() => this.#warnOfExpiry(), DAY_MS).unref()
+  #indexingTimer: NodeJS.Timeout | undefined
+  #indexing: IndexScheduler | undefined
   #endStoreWatch: (() => void) | undefined
   #endConfigurationWatch: (() => void) | undefined
   #reloading: Promise<unknown> = Promise.resolve()
@@ -79,6 +86,7 @@ export class Daemon implements SocketContext {
     for (const receiver of daemon.#receivers.values()) receiver.start()
     daemon.#watchStores(readAt)
     daemon.#watchConfiguration(readAt)
+    daemon.#startIndexingSoon()
     return daemon
   }
 
@@ -156,6 +164,7 @@ export class Daemon implements SocketContext {
     }
     this.#configuration = configuration
     this.connections.limits = limits
+    this.#indexing?.reloaded()
     this.#updateReceivers(plans)
     for (const [key, receiver] of opened) {
       this.#receivers.set(key, receiver)
@@ -182,6 +191,22 @@ export class Daemon implements SocketContext {
     this.#stoppingReceivers.add(left)
   }
 
+  #startIndexingSoon(): void {
+    this.#indexingTimer = setTimeout(() => {
+      try {
+        const { IndexScheduler } = load<typeof import('./search/index/scheduler.js')>('./search/index/scheduler.js')
+        const { searchSourcesOf } = load<typeof import('./search/sources.js')>('./search/sources.js')
+        const files = this.pipeline.resources.singleton(FileRegistry)
+        const sources = () => searchSourcesOf(this.#configuration)
+        this.#indexing = new IndexScheduler(files, sources, this.log.reporter('index'))
+      } catch (error) {
+        // Loading a module fails while the process has no file descriptor to spare.
+        this.log.reporter('index').warn(`indexing cannot start yet: ${messageOf(error)}`)
+        this.#startIndexingSoon()
+      }
+    }, INDEXING_DELAY_MS).unref()
+  }
+
   #watchStores(readAt: number): void {
     const stores = this.#configuration.sslUses.flatMap(({ ssl }) => ssl.files)
     this.#endStoreWatch?.()
@@ -205,6 +230,8 @@ export class Daemon implements SocketContext {
     const { stopTimeout } = this.#configuration.limits
     const start = performance.now()
     const timeLeft = (share: number) => Math.max(0, start + share * stopTimeout - performance.now())
+    clearTimeout(this.#indexingTimer)
+    this.#indexing?.stop()
     await withTimeout(timeLeft(READING_SHARE), this.#reloading)
     clearInterval(this.#expiryTimer)
     this.#endStoreWatch?.()

@@ -58,6 +58,10 @@ export class Pipeline implements ProducerHost {
     return new Pipeline(await Router.open(routes, services), services)
   }
 
+  get resources(): SharedResources {
+    return this.#services.resources
+  }
+
   start(): void {
     this.#router.start()
   }

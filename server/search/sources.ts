@@ -65,7 +65,7 @@ export function searchSourcesOf({
   })
 }
 
-function layoutOf({ shape }: Storage): RecordLayout | undefined {
+export function layoutOf({ shape }: Storage): RecordLayout | undefined {
   if (shape?.kind === 'pattern') return patternRecordLayout(shape)
   if (shape?.kind === 'StructuredLogEncoder') return structuredLayout(shape)
   return shape?.kind === 'JsonEncoder' ? jsonEncoderLayout(shape) : shape && logstashLayout(shape)

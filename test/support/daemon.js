@@ -110,7 +110,20 @@ export const CONSOLE = `<appender name="OUT" class="ch.qos.logback.core.ConsoleA
 </appender>`
 
 /** The ids of a process's children. */
-export const childrenOf = (pid) => readText(`/proc/${pid}/task/${pid}/children`).split(' ').filter(Boolean).map(Number)
+export const childrenOf = (pid) => allChildrenOf(pid).filter((child) => !isIndexer(child))
+
+/** The indexer comes and goes by itself, so `childrenOf` leaves it out. */
+export const indexerOf = (pid) => allChildrenOf(pid).find(isIndexer)
+
+const allChildrenOf = (pid) => readText(`/proc/${pid}/task/${pid}/children`).split(' ').filter(Boolean).map(Number)
+
+function isIndexer(pid) {
+  try {
+    return readText(`/proc/${pid}/cmdline`).includes('search/index/main.js')
+  } catch {
+    return false
+  }
+}
 
 /** Whether a process has ended, even if nobody has collected its status. */
 export const hasEnded = (pid) => !/^State:\s+[^Z]/m.test(readText(`/proc/${pid}/status`))

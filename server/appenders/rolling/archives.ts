@@ -2,6 +2,7 @@ import type { Stats } from 'node:fs'
 import fs from 'node:fs/promises'
 import { dirname } from 'node:path'
 import type { Reporter } from '../../../core/status.js'
+import { INDEX_FOLDER } from '../../files/index-folder.js'
 import { FileRegistry } from '../../files/registry.js'
 import type { AppenderContext } from '../../routing/appender.js'
 import { fsCall } from '../file/disk.js'
@@ -165,6 +166,9 @@ export class Archives {
     let folder = path
     for (let left = this.#archivePattern.names.levels.length - 1; left > 0; left--) {
       folder = dirname(folder)
+      const names = await fs.readdir(folder).catch(() => [])
+      if (names.length === 1 && names[0] === INDEX_FOLDER)
+        await fs.rm(`${folder}/${INDEX_FOLDER}`, { recursive: true }).catch(() => {})
       // `rmdir` fails on a folder that is not empty, which leaves that folder in place.
       await fs.rmdir(folder).catch(() => {})
     }

@@ -5,6 +5,7 @@ import { codeOf } from '../../../core/errors.js'
 import { escapeRegExp } from '../../../core/text/escape.js'
 import { compileDateReader } from '../../../core/time/date/reader.js'
 import { type NameToken, parseFileNamePattern } from '../../appenders/rolling/pattern.js'
+import { INDEX_FOLDER } from '../../files/index-folder.js'
 import { SIFTED_VALUE, type Storage } from '../../routing/storage.js'
 
 export interface LogFileEntry {
@@ -58,7 +59,7 @@ function* walk(source: string, onError: FileErrorHandler): Generator<Found> {
     paths = paths.flatMap((folder) => {
       const names = isFixed
         ? [level.replace(/\\(.)/g, '$1')]
-        : namesIn(folder, onError).filter((name) => pattern.test(name))
+        : namesIn(folder, onError).filter((name) => name !== INDEX_FOLDER && pattern.test(name))
       return names.map((name) => below(folder, name))
     })
   }

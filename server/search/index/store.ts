@@ -8,6 +8,7 @@ import { INDEX_FOLDER } from '../../files/index-folder.js'
 import type { Storage } from '../../routing/storage.js'
 import type { LogFileEntry } from '../files/listing.js'
 import { FileIndex, INDEX_VERSION, readAt } from './format.js'
+import { attempt, type CurrentIndexNames, sweepIndexes } from './sweep.js'
 
 const SAMPLE_SIZE = 4096
 
@@ -32,6 +33,7 @@ export const indexFoldersOf = (logFolder: string): [beside: string, cached: stri
 /** The indexes of the files of one layout. Each is named by its file's inode, so it follows a rename. */
 export class IndexStore {
   readonly #fingerprint: string
+  #hasSweptCache = false
 
   /** The layout and the system's time zone decide how records are read, so each pair has indexes of its own. */
   constructor({ shape, encoding }: Pick<Storage, 'shape' | 'encoding'>) {
@@ -44,7 +46,7 @@ export class IndexStore {
     const stats = fs.fstatSync(fd)
     let best: FileIndex | undefined
     for (const folder of indexFoldersOf(path.dirname(file))) {
-      const index = openIndex(path.join(folder, this.#nameOf(stats)))
+      const index = openIndex(path.join(folder, this.nameOf(stats)))
       if (index && fits(index, { path: file, stats }, fd) && index.end > (best?.end ?? -1)) {
         best?.close()
         best = index
@@ -61,17 +63,34 @@ export class IndexStore {
   save({ path: file, stats }: LogFileEntry, parts: readonly Buffer[]): boolean {
     const [beside, cached] = indexFoldersOf(path.dirname(file))
     const isOwner = (process.getuid?.() ?? stats.uid) === stats.uid
-    const name = this.#nameOf(stats)
-    return (isOwner && write(beside, name, parts, stats)) || write(cached, name, parts, undefined)
+    const name = this.nameOf(stats)
+    if (isOwner && write(beside, name, parts, stats)) return true
+    // No server sweeps the cache of a user who only searches.
+    if (!this.#hasSweptCache) sweepCache()
+    this.#hasSweptCache = true
+    return write(cached, name, parts, undefined)
   }
 
-  /** Deletes a damaged index, so that it is built again. */
+  /** Deletes an index that is damaged or does not fit. */
   discard({ path: file, stats }: LogFileEntry): void {
-    for (const folder of indexFoldersOf(path.dirname(file))) fs.rm(path.join(folder, this.#nameOf(stats)), () => {})
+    for (const folder of indexFoldersOf(path.dirname(file)))
+      attempt(() => fs.unlinkSync(path.join(folder, this.nameOf(stats))))
   }
 
-  #nameOf({ ino }: fs.Stats): string {
+  nameOf({ ino }: fs.Stats): string {
     return `${ino}.${this.#fingerprint}.index`
+  }
+}
+
+/** Sweeps each folder of the cache. The header of any index there names the folder of the logs. */
+export function sweepCache(current?: CurrentIndexNames): void {
+  const namesIn = (folder: string) => attempt(() => fs.readdirSync(folder)) ?? []
+  for (const name of namesIn(cacheFolder()).filter((each) => /^[\da-f]{12}$/.test(each))) {
+    const folder = path.join(cacheFolder(), name)
+    let index: FileIndex | undefined
+    for (const each of namesIn(folder)) index ??= openIndex(path.join(folder, each))
+    index?.close()
+    sweepIndexes(folder, index && path.dirname(index.header.file.name), current)
   }
 }
 
