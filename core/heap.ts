@@ -5,3 +5,5 @@ import { setFlagsFromString } from 'node:v8'
  * and nearly all that a server or a search allocates is short-lived.
  */
 export const collectGarbageEarly = (): void => setFlagsFromString('--heap-growing-percent=40')
+
+export const collectGarbageAsUsual = (): void => setFlagsFromString('--heap-growing-percent=0')

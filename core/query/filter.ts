@@ -142,7 +142,10 @@ export function phrase(key: 'message' | 'text', globs: readonly Glob[]): QueryFi
 /** Passes a value that is just this text, or that fits this pattern as a whole. Case counts. */
 export function equals(key: Key, glob: Glob): QueryFilter {
   const [text = ''] = glob
-  if (glob.length > 1) return term(key, (value) => matchesGlob(glob, value))
+  if (glob.length > 1) {
+    const constraints: Constraint[] = typeof key === 'object' ? [{ kind: 'text', text: glob.join(' ') }] : []
+    return term(key, (value) => matchesGlob(glob, value), { constraints })
+  }
   if (key === 'logger') {
     const test = (name: string, view: EventView) =>
       name === text || (!!view.mayAbbreviateLogger && abbreviates(name, text))

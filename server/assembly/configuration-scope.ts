@@ -2,7 +2,7 @@ import path from 'node:path'
 import { TlslogdError } from '../../core/errors.js'
 import { lazyLoader } from '../../core/lazy.js'
 import type { TlsRole } from '../../core/ssl/options.js'
-import { type ResolvedSsl, resolveSsl } from '../../core/ssl/resolve.js'
+import type { ResolvedSsl } from '../../core/ssl/resolve.js'
 import type { Reporter } from '../../core/status.js'
 import { decide, type Evaluator, type Filter } from '../filters/filter.js'
 import { bareLayout, type ConverterFactory, type Layout } from '../layouts/layout.js'
@@ -31,6 +31,7 @@ const load = lazyLoader(import.meta.url)
 export const loadConditions = (): typeof import('../expressions/expressions.js') =>
   load('../expressions/expressions.js')
 const loadEvaluators = (): typeof import('../filters/evaluators.js') => load('../filters/evaluators.js')
+const loadSsl = (): typeof import('../../core/ssl/resolve.js') => load('../../core/ssl/resolve.js')
 const loadFilters = (): typeof import('../filters/filters.js') => load('../filters/filters.js')
 const loadTurboFilters = (): typeof import('../filters/filters.js') => load('../filters/filters.js')
 
@@ -154,7 +155,7 @@ export class ConfigurationScope implements AppenderScope {
     // Resolving a password whose variable is undefined would only cause a second error, or a prompt.
     if (element?.failed) return undefined
     try {
-      const ssl = resolveSsl(options, role, environment)
+      const ssl = loadSsl().resolveSsl(options, role, environment)
       if (this.isRecording) this.sslUses.push({ owner: component.attribute('name') ?? component.kind ?? 'ssl', ssl })
       return ssl
     } catch (error) {

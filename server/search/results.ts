@@ -1,6 +1,8 @@
 import { formattedMessage, type LogEvent } from '../../core/event/event.js'
 import { LEVELS } from '../../core/event/level.js'
+import { collectGarbageAsUsual, collectGarbageEarly } from '../../core/heap.js'
 import { MINUTE_MS, SECOND_MS } from '../../core/time/units.js'
+import type { IndexBlock } from './index/format.js'
 import type { Need } from './records/layout.js'
 import { ExternalSorter, type Row, type SortedRow } from './sorter.js'
 import type { SourceSelection } from './sources.js'
@@ -16,8 +18,25 @@ export interface ResultOptions {
   readonly keepsAll?: boolean
 }
 
+/** A block of the index, with its counts by level narrowed to the levels that match. */
+export type CountedBlock = Pick<IndexBlock, 'earliest' | 'latest' | 'counts'>
+
+export const sumOf = (counts: readonly number[]): number => counts.reduce((sum, count) => sum + count, 0)
+
+/** A time from which the blocks hold at least `count` events. */
+export function startOfLatest(blocks: readonly CountedBlock[], count: number): number {
+  let left = count
+  for (const { earliest, counts } of blocks.toSorted((one, other) => other.earliest - one.earliest)) {
+    left -= sumOf(counts)
+    if (left <= 0) return earliest
+  }
+  return -Infinity
+}
+
 /** Above this many `last` events no cutoff is tracked, because its memory would outweigh the work saved. */
 const MAX_TRACKED = 200_000
+/** Collecting garbage early bounds the heap of a search with many matches, but would slow a mere scan by half. */
+const MANY_MATCHES = 10_000
 
 /** The events that a search has found. */
 export class SearchResults {
@@ -42,11 +61,17 @@ export class SearchResults {
     return this.#options.keepsAll ? -Infinity : this.#cutoff
   }
 
+  /** Raises the cutoff by matches that the index has counted, and that are yet to be added. */
+  expect(blocks: readonly CountedBlock[]): void {
+    const { last, keepsAll } = this.#options
+    if (last !== undefined && !keepsAll) this.#cutoff = Math.max(this.#cutoff, startOfLatest(blocks, last))
+  }
+
   add(event: LogEvent, source: number, rank: number): void {
     const { format, keepsAll } = this.#options
     const time = event.timestamp
     if (time < this.cutoff) return
-    this.#added++
+    if (++this.#added === MANY_MATCHES) collectGarbageEarly()
     this.#options.each?.(event)
     if (!format && !keepsAll && !this.#deduplicator) return
     const row = {
@@ -75,6 +100,7 @@ export class SearchResults {
 
   close(): void {
     this.#sorter.close()
+    if (this.#added >= MANY_MATCHES) collectGarbageAsUsual()
   }
 
   /** Counts the rows that cannot be among the `last` ones. Copies of an event are discarded together, by time. */
@@ -89,7 +115,7 @@ export class SearchResults {
     if (wanted > MAX_TRACKED || time < this.#cutoff || times.push(time) < 2 * wanted + 100) return
     times.sort((one, other) => other - one).length = wanted
     // Duplicates are matched within a second, so the cutoff is rounded down to keep them together.
-    this.#cutoff = Math.floor((times.at(-1) ?? Infinity) / SECOND_MS) * SECOND_MS
+    this.#cutoff = Math.max(this.#cutoff, Math.floor((times.at(-1) ?? Infinity) / SECOND_MS) * SECOND_MS)
   }
 }
 

@@ -50,7 +50,11 @@ export class RecordScanner implements RecordSink {
   }
 
   records(bytes: Buffer): void {
-    if (this.#isOutOfRange(bytes)) return
+    if (!this.#isOutOfRange(bytes)) this.recordsInRange(bytes)
+  }
+
+  /** Scans records without first skimming their times, for a caller that knows those from the index. */
+  recordsInRange(bytes: Buffer): void {
     const boundaries = this.#boundaries
     const nextCandidate = this.#prefilter?.(bytes)
     for (let at = 0; at < bytes.length; ) {

@@ -6,7 +6,6 @@ import fs from 'node:fs'
 import { setFlagsFromString } from 'node:v8'
 import { codeOf, messageOf, TlslogdError } from '../../core/errors.js'
 import { LEVELS } from '../../core/event/level.js'
-import { collectGarbageEarly } from '../../core/heap.js'
 import type { QueryFilter } from '../../core/query/filter.js'
 import { formatSize } from '../../core/text/quantities.js'
 import { SIFTED_VALUE, type Storage } from '../routing/storage.js'
@@ -20,7 +19,7 @@ import { IndexStore } from './index/store.js'
 import type { SearchQuery } from './query.js'
 import type { RecordLayout } from './records/layout.js'
 import { MAX_RECORD_SIZE } from './records/splitter.js'
-import { type ResultOptions, SearchResults } from './results.js'
+import { type CountedBlock, type ResultOptions, SearchResults } from './results.js'
 import { RecordScanner } from './scanner.js'
 import { isRuledOut, type SiftedValue, siftedValueOf } from './sifted.js'
 import type { SearchSource, SourceSelection } from './sources.js'
@@ -29,9 +28,6 @@ import type { SearchSource, SourceSelection } from './sources.js'
 const FILES_AT_ONCE = 3
 /** A file's rank is its set's number times this, plus its index in the set. Ranks order events of equal time. */
 const MAX_SET_SIZE = 2 ** 20
-
-/** A block of the index, with its counts by level narrowed to the levels that match. */
-export type CountedBlock = Pick<IndexBlock, 'earliest' | 'latest' | 'counts'>
 
 export interface SearchOptions extends ResultOptions {
   /** All appenders that write files, so that a sifting appender's pattern does not claim another appender's file. */
@@ -73,7 +69,6 @@ export async function searchFiles(
 ): Promise<SearchResults> {
   // A pattern with many free-text fields can backtrack for very long on a line that does not fit it.
   setFlagsFromString('--enable-experimental-regexp-engine-on-excessive-backtracks')
-  collectGarbageEarly()
   const search = new Search(selection, query, options)
   const jobs = search.jobs()
   await Promise.all(
@@ -184,7 +179,11 @@ class Search {
         ? this.#uncounted(wantedBlocks(index, blockQuery), scanner.filter)
         : undefined
     const seeks = index !== undefined && wanted?.every(canSeek) === true
-    if (seeks) await readBlocks(fd, index, wanted, layout, scanner)
+    const inRange = {
+      records: (bytes: Buffer) => scanner.recordsInRange(bytes),
+      leadingLines: (bytes: Buffer) => scanner.leadingLines(bytes),
+    }
+    if (seeks) await readBlocks(fd, index, wanted, layout, inRange, () => results.cutoff)
     let flaws = scanner.flaws()
     if (!seeks || index.header.covers === 'prefix') {
       const filter = wanted && !seeks ? new BlockFilter(scanner, wanted) : undefined
@@ -205,18 +204,23 @@ class Search {
     for (const flaw of flaws) warn(`has ${flaw}`)
   }
 
-  /** The index can count a block's matches if only the level decides, and no other appender has copies of them. */
+  /**
+   * Returns the blocks that must be read once their matches have been counted. The index can count them if only the
+   * level decides, and no other appender has copies of them.
+   */
   #uncounted(blocks: IndexBlock[], filter: QueryFilter): IndexBlock[] {
-    const { countBlock } = this.#options
-    if (!countBlock || this.#overlaps || filter.needs.some((key) => key !== 'level')) return blocks
+    if (this.#overlaps || filter.needs.some((key) => key !== 'level')) return blocks
     const { since, until } = this.#query
     const passes = LEVELS.map((level) => filter.matches({ level, values: () => [] }))
-    return blocks.filter(({ earliest, latest, counts }) => {
-      const isInRange = Number.isFinite(earliest) && earliest >= since && latest < until
-      return (
-        !isInRange || !countBlock({ earliest, latest, counts: counts.map((count, at) => (passes[at] ? count : 0)) })
-      )
+    const counted: CountedBlock[] = []
+    const untaken = blocks.filter(({ earliest, latest, counts }) => {
+      if (!Number.isFinite(earliest) || earliest < since || latest >= until) return true
+      const block = { earliest, latest, counts: counts.map((count, at) => (passes[at] ? count : 0)) }
+      counted.push(block)
+      return !this.#options.countBlock?.(block)
     })
+    this.results.expect(counted)
+    return untaken.filter(({ latest }) => latest >= this.results.cutoff)
   }
 
   #advance(bytes: number): void {

@@ -24,7 +24,8 @@ export const fileAppender = (encoder, name = 'app') =>
 
 /**
  * `body` has an appender named FILE, and `files` are there before it starts. Gives `search(flags, format)`, which gives
- * the text of each event that is found and each warning, or with the flag `count` their number.
+ * the text of each event that is found and each warning, or with the flag `count` their number. With the flag
+ * `indexes`, the search then builds the indexes that are missing.
  */
 export async function stored(body, events, files = {}) {
   const xml = `<configuration>${body}<root level="TRACE"><appender-ref ref="FILE"/></root></configuration>`
@@ -40,12 +41,15 @@ export async function stored(body, events, files = {}) {
   await pipeline.close()
   const sources = searchSourcesOf(configuration)
 
-  return async ({ last, count, ...asked } = {}, format = formattedMessage) => {
-    const lists = ['logger', 'peer', 'text'].map((name) => [name, [asked[name] ?? []].flat()])
+  return async ({ last, count, indexes, ...asked } = {}, format = formattedMessage) => {
+    const lists = ['query', 'logger', 'peer', 'text'].map((name) => [name, [asked[name] ?? []].flat()])
     const query = readSearchQuery({ ...asked, ...Object.fromEntries(lists) })
     const warnings = []
     const options = { sources, last, format: count ? undefined : format, warn: (text) => warnings.push(text) }
-    const results = await searchFiles(selectSources(sources, query), query, options)
+    const builds = []
+    const onUnindexed = indexes ? (build) => builds.push(build) : undefined
+    const results = await searchFiles(selectSources(sources, query), query, { ...options, onUnindexed })
+    for (const build of builds) await build()
     const found = count
       ? Math.min(results.count(), last ?? Infinity)
       : [...Array.from(results.rows(), ({ text }) => String(text)).slice(-(last ?? Infinity)), ...warnings]

@@ -3,8 +3,8 @@ import { LEVELS, type Level } from '../../../core/event/level.js'
 import { DAY_MS, HOUR_MS, MINUTE_MS, SECOND_MS } from '../../../core/time/units.js'
 import type { SearchQuery } from '../../search/query.js'
 import { emptyTimeRange, extendRange } from '../../search/records/layout.js'
-import type { SearchResults } from '../../search/results.js'
-import { type CountedBlock, type SearchOptions, searchFiles } from '../../search/search.js'
+import { type CountedBlock, type SearchResults, startOfLatest, sumOf } from '../../search/results.js'
+import { type SearchOptions, searchFiles } from '../../search/search.js'
 import type { SourceSelection } from '../../search/sources.js'
 import type { SearchResponse } from '../shared/events.js'
 import { entryOf } from '../tail/entry.js'
@@ -24,8 +24,6 @@ interface Found {
   readonly results: SearchResults
   readonly blocks: readonly CountedBlock[]
 }
-
-const sumOf = (counts: readonly number[]): number => counts.reduce((sum, count) => sum + count, 0)
 
 /**
  * A first pass counts every block that it can by the index, which shows the width of a bar and where the latest events
@@ -66,16 +64,6 @@ export async function latestEvents(
   const histogram = total === 0 ? { start: 0, step: 1, bars: [] } : histogramOf(found, rangeOf(found, query), step)
   results.close()
   return { total, entries, histogram }
-}
-
-/** A time from which the blocks hold at least `count` events. */
-function startOfLatest(blocks: readonly CountedBlock[], count: number): number {
-  let left = count
-  for (const { earliest, counts } of blocks.toSorted((one, other) => other.earliest - one.earliest)) {
-    left -= sumOf(counts)
-    if (left <= 0) return earliest
-  }
-  return -Infinity
 }
 
 /** The first and the last time that the histogram shows. */

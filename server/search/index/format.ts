@@ -114,9 +114,17 @@ export class FileIndex {
     if (this.#segmentsStart + this.#segmentsSize !== size) throw new Error('the index is cut')
     const table = new Float64Array(new Uint8Array(head.subarray(jsonSize)).buffer)
     for (let at = 0; at < table.length; at += ROW_LENGTH) {
-      const [start = 0, end = 0, earliest = 0, latest = 0, fileStart = 0, fileEnd = 0, textStart = 0, ...counts] =
-        table.subarray(at, at + ROW_LENGTH)
-      this.blocks.push({ start, end, earliest, latest, fileStart, fileEnd, textStart, counts })
+      const cell = (column: number) => table[at + column] as number
+      this.blocks.push({
+        start: cell(0),
+        end: cell(1),
+        earliest: cell(2),
+        latest: cell(3),
+        fileStart: cell(4),
+        fileEnd: cell(5),
+        textStart: cell(6),
+        counts: LEVELS.map((_, level) => cell(COLUMNS.length + level)),
+      })
     }
     this.#fd = fd
   }

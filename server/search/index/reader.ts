@@ -11,6 +11,7 @@ const gunzip = promisify(zlib.gunzip)
 
 /** Neighbouring blocks are read and inflated together up to this size. */
 const MAX_RUN_SIZE = 2 ** 20
+const RUNS_AHEAD = 2
 
 interface BlockQuery {
   readonly filter: QueryFilter
@@ -36,13 +37,17 @@ export function wantedBlocks(index: FileIndex, { filter, since, until, unwritten
 
 export const canSeek = ({ fileEnd }: IndexBlock): boolean => fileEnd > 0
 
-/** Reads blocks by seeking. The next run is inflated on the thread pool while the sink takes the current one. */
+/**
+ * Reads blocks by seeking, except those that have become older than `cutoff`. The next runs are inflated on the thread
+ * pool while the sink takes the current one.
+ */
 export async function readBlocks(
   fd: number,
   index: FileIndex,
   blocks: readonly IndexBlock[],
   layout: RecordLayout,
   sink: RecordSink,
+  cutoff: () => number,
 ): Promise<void> {
   async function textOf({ start, end, fileStart, fileEnd, textStart }: IndexBlock): Promise<Buffer> {
     const bytes = readAt(fd, fileStart, fileEnd - fileStart)
@@ -50,17 +55,20 @@ export async function readBlocks(
     const text = index.header.covers === 'prefix' ? bytes : await gunzip(bytes, { chunkSize })
     return text.subarray(start - textStart, end - textStart)
   }
-  const runs = joinNeighbours(blocks)
-  for (let [at, next] = [1, runs[0] && textOf(runs[0])]; next; at++) {
-    const text = await next
-    const run = runs[at]
-    next = run && textOf(run)
-    // The sink may throw before the next run is awaited.
-    next?.catch(() => {})
+  function split(text: Buffer): void {
     const splitter = new RecordSplitter(layout, sink)
     splitter.push(text)
     splitter.end()
   }
+  const pending: Promise<Buffer>[] = []
+  for (const run of joinNeighbours(blocks)) {
+    if (run.latest < cutoff()) continue
+    const text = textOf(run)
+    // The sink may throw before this run is awaited.
+    text.catch(() => {})
+    if (pending.push(text) > RUNS_AHEAD) split(await (pending.shift() as Promise<Buffer>))
+  }
+  for (const text of pending) split(await text)
 }
 
 function joinNeighbours(blocks: readonly IndexBlock[]): IndexBlock[] {
@@ -68,7 +76,13 @@ function joinNeighbours(blocks: readonly IndexBlock[]): IndexBlock[] {
   for (const block of blocks) {
     const run = runs.at(-1)
     if (run?.end !== block.start || block.end - run.start > MAX_RUN_SIZE) runs.push(block)
-    else runs[runs.length - 1] = { ...run, end: block.end, fileEnd: block.fileEnd }
+    else
+      runs[runs.length - 1] = {
+        ...run,
+        end: block.end,
+        fileEnd: block.fileEnd,
+        latest: Math.max(run.latest, block.latest),
+      }
   }
   return runs
 }

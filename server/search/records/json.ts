@@ -18,6 +18,7 @@ const PRINTED_VERBATIM: PrintedForm = {
   spellsLevels: true,
   shortensLoggers: false,
   escapesControls: false,
+  hasJsonKeys: true,
   unwrittenKeys: [],
   fragmentMarkers: [],
 }
@@ -113,6 +114,7 @@ export const anyJsonLayout = (): RecordLayout => ({
   printing: {
     ...PRINTED_VERBATIM,
     spellsLevels: false,
+    hasJsonKeys: false,
     nestsKeys: true,
     fragmentMarkers: [
       ...FRAGMENT_MARKERS,

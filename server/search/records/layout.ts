@@ -56,6 +56,8 @@ export interface PrintedForm {
   readonly escapesControls: boolean
   /** The MDC keys whose values are printed without the key's name. */
   readonly unwrittenKeys: readonly string[]
+  /** Whether each field but those of `unwrittenKeys` is a JSON member whose key ends as the field's name does. */
+  readonly hasJsonKeys?: boolean
   /** Whether the key `user.id` may be printed as the member `id` of an object `user`, as in ECS. */
   readonly nestsKeys?: boolean
   /** Texts that mark a record whose message or stack trace is stored in parts, such as a template and its arguments. */

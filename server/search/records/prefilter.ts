@@ -1,7 +1,7 @@
 // A prefilter scans raw bytes for a text that every matching record must contain, so that most are never parsed.
 import { isAscii } from 'node:buffer'
 import { LEVELS, type Level } from '../../../core/event/level.js'
-import type { Constraint } from '../../../core/query/filter.js'
+import { COMPARISONS, type Constraint } from '../../../core/query/filter.js'
 import { foldCase } from '../../../core/query/words.js'
 import type { PrintedForm } from './layout.js'
 
@@ -42,7 +42,7 @@ const LONGEST_LETTER = 3
 /** Bytes are decoded in windows of this size, because allocating a much longer string costs a system call. */
 const WINDOW_SIZE = 64 * 1024
 
-/** Finds a regular expression in bytes. Windows overlap by `maxMatchLength`, so that no match is split. */
+/** Finds the last byte of a regular expression's match. Windows overlap by `maxMatchLength`, so none is split. */
 function finderIn(bytes: Buffer, pattern: RegExp, maxMatchLength: number): Finder {
   let [start, text] = [-Infinity, '']
   return (from) => {
@@ -50,8 +50,7 @@ function finderIn(bytes: Buffer, pattern: RegExp, maxMatchLength: number): Finde
       if (at >= start + WINDOW_SIZE)
         [start, text] = [at, bytes.toString('latin1', at, at + WINDOW_SIZE + maxMatchLength)]
       pattern.lastIndex = at - start
-      const found = pattern.exec(text)
-      if (found) return start + found.index
+      if (pattern.test(text)) return start + pattern.lastIndex - 1
     }
     return -1
   }
@@ -72,6 +71,47 @@ function inAnyCase(tokens: readonly string[], markers: readonly string[]): ByteP
     const token = rarest ?? tokens[0] ?? ''
     const folding = isAscii(bytes) ? [] : [finderIn(bytes, FOLDING_LETTER, LONGEST_LETTER)]
     return earliestOf([finderIn(bytes, new RegExp(token, 'gi'), token.length), marked(bytes), ...folding])
+  }
+}
+
+const [QUOTE, COMMA, DOT, DIGIT_0, COLON, CLOSING_BRACE] = Buffer.from('",.0:}')
+/** With at most this many digits, a number is computed here just as `Number` would round it. */
+const MAX_DIGITS = 15
+
+/** The JSON value after the quote that ends a key, if it is an unsigned decimal number, bare or quoted. Else NaN. */
+function numberAfter(bytes: Buffer, quote: number): number {
+  if (bytes[quote + 1] !== COLON) return Number.NaN
+  let [value, digits, divisor] = [0, 0, 0]
+  for (let at = quote + (bytes[quote + 2] === QUOTE ? 3 : 2); digits <= MAX_DIGITS; at++) {
+    const byte = bytes[at] ?? 0
+    const digit = byte - (DIGIT_0 as number)
+    if (digit >= 0 && digit <= 9) {
+      value = 10 * value + digit
+      divisor *= 10
+      digits++
+    } else if (byte === DOT && divisor === 0) divisor = 1
+    else if (digits > 0 && (byte === QUOTE || byte === COMMA || byte === CLOSING_BRACE)) return value / (divisor || 1)
+    else break
+  }
+  return Number.NaN
+}
+
+/**
+ * Finds the JSON members whose key ends in `suffix`, except those whose value is plainly a number that fails the test.
+ * Also finds Unicode escapes, since one may hide the key.
+ */
+function numberMember(suffix: string, passes: (value: number) => boolean): BytePrefilter {
+  const escaped = anyOf(['\\u'])
+  return (bytes) => {
+    const nextKey = finderIn(bytes, new RegExp(`${suffix}"`, 'g'), suffix.length + 1)
+    function nextMember(from: number): number {
+      for (let quote = nextKey(from); quote >= 0; quote = nextKey(quote + 1)) {
+        const value = numberAfter(bytes, quote)
+        if (Number.isNaN(value) || passes(value)) return quote
+      }
+      return -1
+    }
+    return earliestOf([nextMember, escaped(bytes)])
   }
 }
 
@@ -126,6 +166,13 @@ export function prefilterFor(
     return anyLevelOf(levelNamesFrom(level, printing))
   const words = tokensIn(foldCase(textsOf('text').join(' '))).filter(isUsable)
   if (words.length > 0) return inAnyCase(words, printing.fragmentMarkers)
+  for (const each of printing.hasJsonKeys ? constraints : []) {
+    if (each.kind !== 'number') continue
+    const [suffix = ''] = /[A-Za-z0-9]+$/.exec(each.key) ?? []
+    const holds = COMPARISONS[each.comparison]
+    // An unknown level becomes a field named level, whatever its member is called.
+    if (isUsable(suffix) && suffix !== 'level') return numberMember(suffix, (number) => holds(number, each.bound))
+  }
   const names = tokensIn(foldCase(textsOf('logger').join(' '))).filter(
     (name) => isUsable(name) && !'root'.includes(name),
   )
