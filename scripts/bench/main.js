@@ -7,14 +7,14 @@ import { parseArgs } from 'node:util'
 import { COMPARISONS } from './cases.js'
 import { compare, latency, startups } from './measure.js'
 import { tableOf, writeChart, writeSection } from './page.js'
-import { searchTable } from './search.js'
+import { searchFigures } from './search.js'
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
   options: { rounds: { type: 'string', default: '5' }, events: { type: 'string' } },
 })
 const rounds = Number(values.rounds)
-const OTHERS = { search: () => searchTable(rounds), quiet: quietFigures }
+const OTHERS = { search: () => searchFigures(rounds), quiet: quietFigures }
 const names = [...Object.keys(COMPARISONS), ...Object.keys(OTHERS)]
 const unknown = positionals.find((name) => !names.includes(name))
 if (unknown) throw new Error(`there is no comparison ${unknown}; choose from ${names.join(', ')}`)

@@ -1,80 +1,147 @@
-// Times `tlslogd search` beside ripgrep, over ten days of gzipped JSON.
-import { spawnSync } from 'node:child_process'
+// Has a server store and index events, and then times an operator's questions beside ripgrep over the same files.
+import { once } from 'node:events'
 import fs from 'node:fs'
-import os from 'node:os'
 import path from 'node:path'
-import { gzipSync } from 'node:zlib'
-import { DAY_MS } from '../../dist/core/time/units.js'
-import { CLI } from '../../test/support/basics.js'
-import { median } from './processes.js'
+import { setTimeout as sleep } from 'node:timers/promises'
+import { DAY_MS, HOUR_MS } from '../../dist/core/time/units.js'
+import { INDEX_FOLDER } from '../../dist/server/files/index-folder.js'
+import { CLI, freePort, linesOf, run, scratch } from '../../test/support/basics.js'
+import { startDaemon } from '../../test/support/daemon.js'
+import { cpuSeconds, median } from './processes.js'
 import { sampleEvent } from './sample.js'
 
-const [DAYS, EVENTS_A_DAY, FIRST_DAY] = [10, 300_000, Date.UTC(2026, 2, 1)]
-const REQUEST = sampleEvent(4.5 * EVENTS_A_DAY).requestId
+const [EVENTS, BATCH, SPAN, TOKEN] = [2_000_000, 20_000, 3 * DAY_MS, 'a-token-for-the-benchmark']
+const FIRST_TIME = Math.floor(Date.now() / DAY_MS - 4) * DAY_MS
+/** Events are numbered from here, so that an event's number is a word of no other event. */
+const FIRST_NUMBER = 10_000_000
 
-/** Each has the flags for `search`, and the expression with which ripgrep finds the same lines. */
+const APPENDER = `<appender name="OUT" class="ch.qos.logback.core.rolling.RollingFileAppender"><file>logs/app.json</file>
+  <rollingPolicy class="ch.qos.logback.core.rolling.SizeAndTimeBasedRollingPolicy">
+    <fileNamePattern>logs/app.%d.%i.json.gz</fileNamePattern><maxFileSize>100MB</maxFileSize>
+  </rollingPolicy>
+  <encoder class="net.logstash.logback.encoder.LogstashEncoder"/>
+</appender>`
+
+/** Loaded into the command, so that it tells its peak memory as it ends. */
+const REPORT_PEAK = `process.on('exit', () => console.error(require('fs').readFileSync('/proc/self/status', 'utf8')))`
+
+const timeOf = (n) => FIRST_TIME + (n / EVENTS) * SPAN
+const eventOf = (n) => ({
+  ...sampleEvent(FIRST_NUMBER + n, timeOf(n)),
+  duration: n % 997 ? n % 499 : 2000 + (n % 3000),
+})
+
+/** Each gives, for an event's number, the parameters of a search and the arguments that make ripgrep find the same. */
 const QUESTIONS = {
-  'one request': [['--field', `requestId=${REQUEST}`], `"requestId":"${REQUEST}"`],
-  'a text, in any case': [['--text', 'Baskets/1350000/'], '(?i)Baskets/1350000/'],
-  'the errors of five minutes': [
-    ['--level', 'error', '--since', '2026-03-05T10:00Z', '--until', '2026-03-05T10:05Z'],
-    '"2026-03-05T10:0[0-4].*"level":"ERROR"',
-  ],
+  'one trace': (n) => [{ field: `requestId=${eventOf(n).requestId}` }, ['-F', `"requestId":"${eventOf(n).requestId}"`]],
+  'one word': (n) => [{ query: `${FIRST_NUMBER + n}` }, ['-F', '-w', `${FIRST_NUMBER + n}`]],
+  "an hour's errors"(n) {
+    const hour = Math.floor(timeOf(n) / HOUR_MS) * HOUR_MS
+    const [since, until] = [hour, hour + HOUR_MS].map((time) => new Date(time).toISOString())
+    return [{ level: 'error', since, until }, [`^\\{"@timestamp":"${since.slice(0, 13)}.*"level":"ERROR"`]]
+  },
+  'slow requests': (n) => [{ query: `duration:>=${2 + (n % 3)}000` }, [`"duration":[${2 + (n % 3)}-9]\\d{3}\\b`]],
+  'part of a word': (n) => [{ text: eventOf(n).requestId.slice(1) }, ['-F', '-i', eventOf(n).requestId.slice(1)]],
 }
 
-const CONFIGURATION = `<configuration>
-  <appender name="DAYS" class="ch.qos.logback.core.rolling.RollingFileAppender">
-    <rollingPolicy class="ch.qos.logback.core.rolling.TimeBasedRollingPolicy">
-      <fileNamePattern>days/%d.json.gz</fileNamePattern>
-    </rollingPolicy>
-    <encoder class="net.logstash.logback.encoder.LogstashEncoder"/>
-  </appender>
-  <root><appender-ref ref="DAYS"/></root>
-</configuration>`
-
-const archiveOf = (dir, day) =>
-  path.join(dir, 'days', `${new Date(FIRST_DAY + day * DAY_MS).toISOString().slice(0, 10)}.json.gz`)
-
-function writeArchives(dir) {
-  fs.mkdirSync(path.join(dir, 'days'))
-  fs.writeFileSync(path.join(dir, 'logback.xml'), CONFIGURATION)
-  for (let day = 0; day < DAYS; day++) {
-    let text = ''
-    for (let n = day * EVENTS_A_DAY; n < (day + 1) * EVENTS_A_DAY; n++) {
-      text += `${JSON.stringify(sampleEvent(n, FIRST_DAY + (n * DAY_MS) / EVENTS_A_DAY))}\n`
-    }
-    fs.writeFileSync(archiveOf(dir, day), gzipSync(text))
+/** Sends events, and waits until the server and its children have been all but idle for three seconds. */
+async function store(daemon, from, to) {
+  const socket = await daemon.connect()
+  for (let first = from; first < to; first += BATCH) {
+    const lines = Array.from({ length: BATCH }, (_, n) => `${JSON.stringify(eventOf(first + n))}\n`)
+    if (!socket.write(lines.join(''))) await once(socket, 'drain')
+  }
+  await socket.end().ended
+  for (let before = -1; Math.abs(cpuSeconds(daemon.child.pid) - before) > 0.05; await sleep(3000)) {
+    before = cpuSeconds(daemon.child.pid)
   }
 }
 
-function timed(dir, program, args) {
+async function timed(ask) {
   const began = performance.now()
-  const env = { ...process.env, XDG_CACHE_HOME: path.join(dir, 'cache') }
-  const { status, stdout, stderr } = spawnSync(program, args, { cwd: dir, env, encoding: 'utf8' })
-  if (status !== 0) throw new Error(`${program} failed: ${stderr}`)
-  return { seconds: (performance.now() - began) / 1000, lines: stdout.split('\n').length - 1 }
+  return { ...(await ask()), ms: performance.now() - began }
 }
 
-/** The sides take turns. `search` runs once with nothing remembered, and then again. */
-export function searchTable(rounds) {
-  const dir = fs.mkdtempSync(path.join(os.tmpdir(), 'tlslogd-bench-'))
+/** The three ways to ask. Each resolves to the number of events found. */
+function sidesOf({ dir }, adminPort) {
+  async function printed(program, args) {
+    const { code, stdout, stderr } = await run(program, args, { cwd: dir })
+    if (code !== 0) throw new Error(`${program} failed: ${stderr}`)
+    return { found: linesOf(stdout).length, megabytes: Number(/VmHWM:\s*(\d+)/.exec(stderr)?.[1]) / 1024 }
+  }
+  return {
+    ripgrep: (args) => printed('rg', ['-z', '-N', '-o', ...args, 'logs']),
+    command(parameters) {
+      const flags = Object.entries(parameters).flatMap(([name, value]) => [`--${name}`, value])
+      const search = ['search', '-c', 'server.xml', '--pattern', '%level%n%nopex', ...flags]
+      return printed(process.execPath, ['--require', './peak.cjs', CLI, ...search])
+    },
+    async route(parameters) {
+      const url = `http://127.0.0.1:${adminPort}/api/search?${new URLSearchParams(parameters)}`
+      const response = await fetch(url, { headers: { authorization: `Bearer ${TOKEN}` } })
+      if (!response.ok) throw new Error(`/api/search failed: ${await response.text()}`)
+      return { found: (await response.json()).total }
+    },
+  }
+}
+
+/** The results of some rounds, each about another of the first `events` events. */
+async function inRounds(rounds, events, ask) {
+  const results = []
+  for (let round = 0; round < rounds; round++) results.push(await ask(Math.floor((events * (round + 0.6)) / rounds)))
+  return results
+}
+
+const medianMs = (results) => median(results.map(({ ms }) => ms))
+const shown = (ms) => `${Math.round(ms).toLocaleString('en')} ms`
+
+function megabytesIn(folder, suffix) {
+  const names = fs.readdirSync(folder).filter((name) => name.endsWith(suffix))
+  return names.reduce((sum, name) => sum + fs.statSync(path.join(folder, name)).size, 0) / 2 ** 20
+}
+
+export async function searchFigures(rounds) {
+  const [dir, adminPort] = [scratch({ 'peak.cjs': REPORT_PEAK }), await freePort()]
+  const daemon = await startDaemon({ dir, appender: APPENDER, args: ['--admin', adminPort, '--admin-token', TOKEN] })
+  const { ripgrep, command, route } = sidesOf(daemon, adminPort)
+  const lookUp = async (events) =>
+    medianMs(await inRounds(5 * rounds, events, (n) => timed(() => route(QUESTIONS['one trace'](n)[0]))))
   try {
-    writeArchives(dir)
-    const rows = Object.entries(QUESTIONS).map(([name, [flags, expression]]) => {
-      const search = () => timed(dir, process.execPath, [CLI, 'search', '-c', 'logback.xml', '--json', ...flags])
-      const turns = Array.from({ length: rounds }, () => {
-        fs.rmSync(path.join(dir, 'cache'), { recursive: true, force: true })
-        return [timed(dir, 'rg', ['-z', expression, 'days']), search(), search()]
+    await store(daemon, 0, EVENTS / 10)
+    const amongFew = await lookUp(EVENTS / 10)
+    await store(daemon, EVENTS / 10, EVENTS)
+    const amongAll = await lookUp(EVENTS)
+    const [rows, peaks] = [[], []]
+    for (const [name, question] of Object.entries(QUESTIONS)) {
+      const turns = await inRounds(rounds, EVENTS, async (n) => {
+        const [parameters, args] = question(n)
+        const turn = []
+        for (const ask of [() => ripgrep(args), () => command(parameters), () => route(parameters)])
+          turn.push(await timed(ask))
+        if (new Set(turn.map(({ found }) => found)).size > 1) throw new Error(`the answers to ${name} differ`)
+        peaks.push(turn[1].megabytes)
+        return turn
       })
-      if (new Set(turns.flat().map(({ lines }) => lines)).size > 1) throw new Error(`the answers to ${name} differ`)
-      const [peer, ...own] = [0, 1, 2].map((side) => median(turns.map((turn) => turn[side].seconds)))
-      const cells = own.map((seconds) => `${seconds.toFixed(2)} s, ${(peer / seconds).toFixed(1)}×`)
-      return `| ${name} | ${peer.toFixed(2)} s | ${cells.join(' | ')} |`
-    })
-    return ['| | `rg -z` | `search`, the first time | `search`, again |', '| --- | --: | --: | --: |', ...rows].join(
-      '\n',
-    )
+      const [peer, ...own] = [0, 1, 2].map((side) => medianMs(turns.map((turn) => turn[side])))
+      rows.push(
+        `| ${name} | ${shown(peer)} | ${own.map((ms) => `${shown(ms)}, ${(peer / ms).toFixed(1)}×`).join(' | ')} |`,
+      )
+    }
+    const views = await inRounds(rounds, EVENTS, () => timed(() => route({})))
+    if (views.some(({ found }) => found !== EVENTS)) throw new Error('the first view does not count every event')
+    const logs = path.join(dir, 'logs')
+    const [archives, index] = [megabytesIn(logs, '.gz'), megabytesIn(path.join(logs, INDEX_FOLDER), '.index')]
+    return [
+      '| | `rg -z` | `search` | `/api/search` |',
+      '| --- | --: | --: | --: |',
+      ...rows,
+      '',
+      `- The page's first view, the latest events with a histogram of all, takes ${shown(medianMs(views))}.`,
+      `- The index takes ${index.toFixed(1)} MB, which is ${Math.round((100 * index) / archives)}% of the ${archives.toFixed(1)} MB of archives. It also covers a live file of ${megabytesIn(logs, '.json').toFixed(0)} MB.`,
+      `- The highest peak memory of any \`search\` above is ${Math.max(...peaks).toFixed(0)} MB.`,
+      `- One trace through \`/api/search\` takes ${shown(amongFew)} among a tenth of the events, and ${shown(amongAll)} among all.`,
+    ].join('\n')
   } finally {
-    fs.rmSync(dir, { recursive: true })
+    await daemon.stop()
   }
 }
