@@ -1,5 +1,6 @@
 import { createEvent, type LogEvent, type Peer } from '../../../core/event/event.js'
 import type { Level } from '../../../core/event/level.js'
+import { BufferPool } from '../../../core/formats/buffer-pool.js'
 import { decodeCharset } from '../../layouts/charset.js'
 import type { Encoder } from '../../layouts/layout.js'
 import type { FormattedEvent, HeldEvent, Receipt } from '../../routing/appender.js'
@@ -11,11 +12,8 @@ import type { FormattedEvent, HeldEvent, Receipt } from '../../routing/appender.
 const GROUP_SIZE = 32
 const NOTHING: Buffer = Buffer.alloc(0)
 
-// Fresh memory costs a page fault for each 4 KB, and lingers as garbage. So large buffers are kept and reused.
-const LARGE_BUFFER = 1280 * 1024
-const SMALL_LIMIT = 64 * 1024
+const buffers = new BufferPool(1280 * 1024, 4)
 const MAX_POOLED = 4
-const bufferPool: Buffer[] = []
 const NO_SIZES: Uint32Array = new Uint32Array(0)
 const FEW_SIZES = 256
 const MANY_SIZES = 16_384
@@ -24,11 +22,6 @@ const sizesPool: Uint32Array[] = []
 function sizesFor(count: number): Uint32Array {
   if (count <= FEW_SIZES || count > MANY_SIZES) return new Uint32Array(2 * count)
   return sizesPool.pop() ?? new Uint32Array(MANY_SIZES)
-}
-
-function bufferFor(size: number): Buffer {
-  if (size <= SMALL_LIMIT || size > LARGE_BUFFER) return Buffer.allocUnsafe(2 * size)
-  return bufferPool.pop() ?? Buffer.allocUnsafeSlow(LARGE_BUFFER)
 }
 
 /** A batch of events encoded into one buffer, with the progress of its write. */
@@ -96,7 +89,8 @@ export class EncodedBatch {
   }
 
   release(): void {
-    this.#releaseBuffer()
+    buffers.release(this.#buffer)
+    this.#buffer = NOTHING
     if (this.#sizes.length === MANY_SIZES && sizesPool.length < MAX_POOLED) sizesPool.push(this.#sizes)
     this.#sizes = NO_SIZES
   }
@@ -121,11 +115,6 @@ export class EncodedBatch {
     for (const text of this.#group) this.#sizes[at++] = isOneByteEach ? text.length : this.#encoder.byteLength(text)
   }
 
-  #releaseBuffer(): void {
-    if (this.#buffer.length === LARGE_BUFFER && bufferPool.length < MAX_POOLED) bufferPool.push(this.#buffer)
-    this.#buffer = NOTHING
-  }
-
   #encodeGroup(): void {
     const text = this.#group.join('')
     const { writeInto } = this.#encoder
@@ -139,12 +128,7 @@ export class EncodedBatch {
 
   #copyIn(bytes: Buffer): number {
     const size = this.#size + bytes.length
-    if (size > this.#buffer.length) {
-      const larger = bufferFor(size)
-      this.#buffer.copy(larger, 0, 0, this.#size)
-      this.#releaseBuffer()
-      this.#buffer = larger
-    }
+    if (size > this.#buffer.length) this.#buffer = buffers.grow(this.#buffer, this.#size, size)
     this.#buffer.set(bytes, this.#size)
     return bytes.length
   }

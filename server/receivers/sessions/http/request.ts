@@ -2,7 +2,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http'
 import type { Http2ServerRequest, Http2ServerResponse } from 'node:http2'
 import type { Readable, Transform } from 'node:stream'
 import { createGunzip } from 'node:zlib'
-import { InputBuffer } from '../../../../core/formats/input.js'
+import { BufferPool } from '../../../../core/formats/buffer-pool.js'
 import type { SessionHost } from '../session.js'
 import {
   type HttpEndpoint,
@@ -13,6 +13,10 @@ import {
   tooLarge,
 } from './endpoint.js'
 import { routeOf } from './routes.js'
+
+const NOTHING = Buffer.alloc(0)
+/** An exporter's batch fits in one of these buffers. */
+const bodies = new BufferPool(256 * 1024, 8)
 
 /** What a request tells its session. */
 interface RequestListener {
@@ -41,7 +45,7 @@ export class HttpRequest {
   readonly #listener: RequestListener
   readonly #route: ReturnType<typeof routeOf>
   /** The chunks are copied together, because each of Node's costs some 400 bytes, however little it holds. */
-  #body = new InputBuffer()
+  #body: Buffer = NOTHING
   /** Inflates the body, or takes its framing off. */
   #transform: Transform | undefined
 
@@ -73,13 +77,14 @@ export class HttpRequest {
   /** Gives the body. Its bytes count as the request's until `release`. */
   take(): Buffer {
     this.state = 'taken'
-    return this.#body.bytes.subarray(0, this.size)
+    return this.#body.subarray(0, this.size)
   }
 
   release(): void {
     const { size } = this
     this.size = 0
-    this.#body = new InputBuffer()
+    bodies.release(this.#body)
+    this.#body = NOTHING
     this.#listener.resized(-size)
   }
 
@@ -150,8 +155,9 @@ export class HttpRequest {
     if (this.state !== 'receiving') return
     if (this.size + chunk.length > this.#maxSize) this.refuse(tooLarge(this.#maxSize))
     else {
-      this.#body.push(chunk)
-      this.size += chunk.length
+      const size = this.size + chunk.length
+      if (size > this.#body.length) this.#body = bodies.grow(this.#body, this.size, size)
+      this.size += chunk.copy(this.#body, this.size)
       this.#listener.resized(chunk.length)
     }
   }
