@@ -3,15 +3,13 @@ import path from 'node:path'
 import { isatty } from 'node:tty'
 import { type Command, Option } from 'commander'
 import { TlslogdError } from '../../core/errors.js'
-import { formattedMessage, type LogEvent } from '../../core/event/event.js'
-import type { Query } from '../../core/query/query.js'
+import type { LogEvent } from '../../core/event/event.js'
 import type { StatusLog } from '../../core/status.js'
-import { escapeControls, escapeForTerminal, escapeRegExp, replaceEach } from '../../core/text/escape.js'
+import { escapeControls } from '../../core/text/escape.js'
 import { formatSize } from '../../core/text/quantities.js'
-import { compileDate } from '../../core/time/date/format.js'
-import { LEVEL_STYLES, painter } from '../admin/terminal.js'
 import { loadConfiguration } from '../assembly/configuration.js'
-import { stackTrace } from '../layouts/pattern/stack-trace.js'
+import { searchWithContext } from '../search/context.js'
+import { Follower } from '../search/follow/follow.js'
 import { selectAppenderFiles, selectJsonFiles } from '../search/named.js'
 import { type QueryParameters, readSearchQuery, type SearchQuery } from '../search/query.js'
 import type { SearchResults } from '../search/results.js'
@@ -24,6 +22,7 @@ import {
   summaryNeeds,
 } from '../search/summaries/request.js'
 import { type Summary, summarise } from '../search/summaries/summary.js'
+import { defaultFormat } from './event-format.js'
 import { addQueryFlags, collect, flagText, withExample } from './flags.js'
 import { chosenFormat, OUTPUT_CHUNK, printOut } from './output.js'
 import { exitSoon } from './program.js'
@@ -36,6 +35,8 @@ interface Flags extends QueryParameters, SummaryParameters {
   readonly config?: string
   readonly appender?: string[]
   readonly last?: string
+  readonly context?: string
+  readonly follow?: boolean
   readonly count?: boolean
   readonly json?: boolean
   readonly pattern?: string
@@ -50,6 +51,9 @@ type Sources = Pick<SourceSelection, 'read' | 'overlaps'> & { readonly sources: 
 const ANY_PROCESS = '9182736450'
 const PROGRESS_AFTER_MS = 1000
 const PROGRESS_EVERY_MS = 200
+const MAX_CONTEXT = 10_000
+/** A warning is not repeated while it is among so many that are remembered. */
+const MAX_WARNINGS = 10_000
 const CLEAR_LINE = '\r\x1b[K'
 
 const SUMMARY_FLAGS = [
@@ -63,19 +67,30 @@ export function define(command: Command): void {
   command
     .description("Find events in the files that a configuration's appenders wrote, and print them oldest first.")
     .argument('[files...]', 'only these files, gzipped or not: JSON events, or with --config what its appenders wrote')
-    .option('-c, --config <file>', 'the logback.xml whose files are searched')
+    .option('-c, --config <file>', 'the logback.xml whose files are searched (default: TLSLOGD_CONFIG)')
     .option('--appender <name>', 'only the files of this appender; may be repeated', collect)
     .option('--since <time>', 'from this time on: a date, a date and time, 10:05, yesterday, or an age such as 1h')
     .option('--until <time>', 'before this time')
   addQueryFlags(command)
   command
     .option('--last <count>', 'print only so many of the latest events')
+    .addOption(
+      new Option(
+        '--context <count>',
+        "also print so many of the sender's events before and after each match",
+      ).conflicts('count'),
+    )
+    .addOption(
+      new Option('--follow', 'go on to print new events as they are written').conflicts(['until', 'count', 'context']),
+    )
     .addOption(new Option('--count', 'print only how many events there are').conflicts(['json', 'pattern', 'csv']))
     .addOption(new Option('--json', 'print whole events, one JSON object a line').conflicts('pattern'))
     .option('--pattern <pattern>', 'print events with a logback pattern')
     .addOption(new Option('--csv [columns]', 'print for a spreadsheet').conflicts(['json', 'pattern']))
   for (const [flag, help] of SUMMARY_FLAGS) {
-    command.addOption(new Option(flag, help).conflicts(['last', 'count', 'pattern']).helpGroup('Summaries:'))
+    command.addOption(
+      new Option(flag, help).conflicts(['last', 'count', 'pattern', 'context', 'follow']).helpGroup('Summaries:'),
+    )
   }
   addPropertyFlags(command)
   addStatusFlags(command)
@@ -92,23 +107,23 @@ async function search(names: string[], flags: Flags, command: Command): Promise<
   const asked = readSearchQuery(flags, now)
   const request = readSummaryRequest(flags, asked, now)
   const query = { ...asked, summarised: request ? summaryNeeds(request) : [] }
-  if (flags.last !== undefined && !/^\d+$/.test(flags.last)) {
-    throw new TlslogdError('E_USAGE', `--last must be a whole number, not "${flags.last}"`)
-  }
-  const last = flags.last === undefined ? undefined : Number(flags.last)
+  const [last, context] = [wholeNumber('--last', flags.last), wholeNumber('--context', flags.context, MAX_CONTEXT)]
   const csv = flags.csv === undefined ? undefined : eventCsv(flags.csv)
-  const format =
-    csv?.format ?? chosenFormat(flags, propertiesOf(command), log) ?? defaultFormat(query, isatty(1), wantsColour(1))
+  const chosen = csv?.format ?? chosenFormat(flags, propertiesOf(command), log)
+  const format = chosen ?? defaultFormat(query, isatty(1), wantsColour(1))
   const files = namedFiles(names, flags)
   const { sources, ...selection } =
     files.length > 0 && !flags.config ? jsonFiles(files, flags) : await configuredFiles(command, files, query, log)
   const progress = progressLine()
   const builds: (() => Promise<unknown>)[] = []
+  const warned = new Set<string>()
   const options: SearchOptions = {
     sources,
     progress: progress.show,
     onUnindexed: (build) => builds.push(build),
     warn(text) {
+      if (warned.has(text)) return
+      if (warned.add(text).size > MAX_WARNINGS) warned.clear()
       progress.clear()
       log.announce('WARN', 'search', text)
     },
@@ -117,16 +132,31 @@ async function search(names: string[], flags: Flags, command: Command): Promise<
     const summary = await summarise(selection, query, request, options).finally(progress.clear)
     for (const caveat of summary.caveats) options.warn(caveat)
     await printOut(summaryText(summary, request, flags))
+  } else if (context) {
+    const marked = (event: LogEvent, isMatch: boolean) => `${isMatch ? '>' : ' '} ${format(event)}`
+    const printing = { context, last, format: chosen ?? marked }
+    const texts = await searchWithContext(selection, query, { ...options, ...printing }).finally(progress.clear)
+    if (csv) await printOut(csv.head)
+    await printTexts(texts)
   } else {
     const printing = { last, format: flags.count ? undefined : format }
-    const results = await searchFiles(selection, query, { ...options, ...printing }).finally(progress.clear)
+    const follower = flags.follow ? new Follower(selection, query, { ...options, ...printing }) : undefined
+    const searching = follower?.stored() ?? searchFiles(selection, query, { ...options, ...printing })
+    const results = await searching.finally(progress.clear)
     if (csv) await printOut(csv.head)
     if (flags.count) await printOut(`${Math.min(results.count(), last ?? Infinity)}\n`)
-    else await printRows(results, last === undefined ? 0 : results.count() - last)
-    results.close()
+    else await printTexts(textsOf(results, last))
+    while (follower) await printTexts(textsOf(await follower.next()))
   }
   await buildIndexes(builds)
   exitSoon(0)
+}
+
+function wholeNumber(flag: string, text: string | undefined, most = Infinity): number | undefined {
+  if (text === undefined) return undefined
+  if (/^\d+$/.test(text) && Number(text) <= most) return Number(text)
+  const limit = most === Infinity ? '' : ` up to ${most}`
+  throw new TlslogdError('E_USAGE', `${flag} must be a whole number${limit}, not "${text}"`)
 }
 
 function summaryText(summary: Summary, request: SummaryRequest, { json, csv }: Flags): string {
@@ -182,10 +212,16 @@ async function configuredFiles(
   return { sources, ...selection }
 }
 
-async function printRows(results: SearchResults, skipped: number): Promise<void> {
-  let [chunk, size, seen] = [Buffer.allocUnsafe(OUTPUT_CHUNK), 0, 0]
-  for (const { text } of results.rows()) {
-    if (seen++ < skipped) continue
+/** Yields the texts of the `last` events, or of all, and then closes the results. */
+function* textsOf(results: SearchResults, last?: number): Generator<Buffer> {
+  let skipped = last === undefined ? 0 : results.count() - last
+  for (const { text } of results.rows()) if (skipped-- <= 0) yield text
+  results.close()
+}
+
+async function printTexts(texts: Iterable<Buffer>): Promise<void> {
+  let [chunk, size] = [Buffer.allocUnsafe(OUTPUT_CHUNK), 0]
+  for (const text of texts) {
     if (size + text.length > chunk.length) {
       await printOut(chunk.subarray(0, size))
       size = 0
@@ -210,35 +246,5 @@ function progressLine(): { show(done: number, total: number): void; clear(): voi
       if (isShown) process.stderr.write(CLEAR_LINE)
       isShown = false
     },
-  }
-}
-
-const [REVERSE, NOT_REVERSE] = ['\x1b[7m', '\x1b[27m']
-
-function highlighter(wanted: readonly string[]): (text: string) => string {
-  const sources = wanted.filter((text) => text !== '').map(escapeRegExp)
-  const pattern = new RegExp(sources.join('|'), 'giu')
-  return sources.length === 0 ? (text) => text : (text) => text.replace(pattern, `${REVERSE}$&${NOT_REVERSE}`)
-}
-
-/** The default output. It indents further lines, so no text can pose as an event, and escapes controls on a terminal. */
-function defaultFormat({ texts, fields }: Query, terminal: boolean, colour: boolean): (event: LogEvent) => string {
-  const date = compileDate('yyyy-MM-dd HH:mm:ss.SSS')
-  const paint = painter(colour)
-  const highlight = highlighter(colour ? [...texts, ...fields.map((entry) => entry.join('='))] : [])
-  const lines = (all: string) =>
-    replaceEach(terminal ? highlight(escapeForTerminal(all)) : all, /\r\n?|\n/g, () => '\n    ')
-  return (event) => {
-    const { level, peer, threadName, throwable } = event
-    const sender = peer && (peer.cn || peer.address || peer.san[0] || peer.subject)
-    const head = [
-      paint('dim', date(event.timestamp)),
-      paint(LEVEL_STYLES[level], level.padEnd(5)),
-      ...(sender ? [paint('bold', sender)] : []),
-      paint('dim', `${threadName ? `[${threadName}] ` : ''}${event.loggerName} -`),
-    ]
-    const mdc = Array.from(event.mdc, ([key, value]) => `${key}=${value}`).join(', ')
-    const trace = throwable ? lines(`\n${stackTrace(throwable, {}).trimEnd()}`) : ''
-    return `${head.join(' ')} ${lines(formattedMessage(event) ?? '')}${mdc && ` {${highlight(escapeControls(mdc))}}`}${trace}\n`
   }
 }

@@ -11,7 +11,7 @@ export interface ResultOptions {
   /** Formats an event for output. Without it, events are only counted. */
   readonly format?: ((event: LogEvent) => string) | undefined
   /** Sees each event as it is found: in no order, and once for each appender that has it. */
-  readonly each?: ((event: LogEvent) => void) | undefined
+  readonly each?: ((event: LogEvent, source: number, rank: number) => void) | undefined
   /** Only this many of the latest events need their text. */
   readonly last?: number | undefined
   /** Whether events before the `last` ones still get a row without text, as a histogram needs. */
@@ -72,8 +72,14 @@ export class SearchResults {
     const time = event.timestamp
     if (time < this.cutoff) return
     if (++this.#added === MANY_MATCHES) collectGarbageEarly()
-    this.#options.each?.(event)
+    this.#options.each?.(event, source, rank)
     if (!format && !keepsAll && !this.#deduplicator) return
+    this.addText(event, source, rank, format && time >= this.#cutoff ? format(event) : '')
+  }
+
+  /** Adds an event that the caller has formatted. It shows in `rows`, but `count` may miss it. */
+  addText(event: LogEvent, source: number, rank: number, text: string): void {
+    const time = event.timestamp
     const row = {
       time,
       rank,
@@ -81,7 +87,7 @@ export class SearchResults {
       level: LEVELS.indexOf(event.level),
       digest: this.#deduplicator?.register(event, source) ?? 0,
     }
-    this.#sorter.add(row, format && time >= this.#cutoff ? format(event) : '')
+    this.#sorter.add(row, text)
     this.#raiseCutoff(time)
   }
 
@@ -125,7 +131,7 @@ const UNRELIABLE = /[\p{C}\p{Zl}\p{Zp}\\\ufffd]/u
 const UNRELIABLE_IN_CHARSETS = /[^ -[\]-~]/
 
 /** Recognizes an event in several appenders' files by the parts that all their layouts print. */
-class Deduplicator {
+export class Deduplicator {
   /** An event has at most one copy for each appender. */
   readonly maxCopies: number
   readonly #parts: ((event: LogEvent) => string)[]

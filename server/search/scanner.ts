@@ -105,7 +105,7 @@ export class RecordScanner implements RecordSink {
 }
 
 /** Adds the forms in which a layout that abbreviates logger names may have printed those that `--logger` asks for. */
-function withShortenedLoggers(query: SearchQuery, { printing }: RecordLayout): SearchQuery {
+export function withShortenedLoggers(query: SearchQuery, { printing }: RecordLayout): SearchQuery {
   if (!printing.shortensLoggers) return query
   const shortened = query.loggers.flatMap((logger) => [
     logger,

@@ -18,7 +18,7 @@ import { BlockFilter, canSeek, readBlocks, wantedBlocks } from './index/reader.j
 import { IndexStore } from './index/store.js'
 import type { SearchQuery } from './query.js'
 import type { RecordLayout } from './records/layout.js'
-import { MAX_RECORD_SIZE } from './records/splitter.js'
+import { MAX_RECORD_SIZE, type RecordSink } from './records/splitter.js'
 import { type CountedBlock, type ResultOptions, SearchResults } from './results.js'
 import { RecordScanner } from './scanner.js'
 import { isRuledOut, type SiftedValue, siftedValueOf } from './sifted.js'
@@ -37,6 +37,14 @@ export interface SearchOptions extends ResultOptions {
   progress?(done: number, total: number): void
   /** Is offered each block whose matches the index can count. A block that it takes, by returning true, is not read. */
   countBlock?(block: CountedBlock): boolean
+  /** Narrows the query's time range: a block for which this is false need not be read. */
+  wantsBlock?(block: CountedBlock): boolean
+  /** Is shown every file. If it returns a function, that reads what the index does not cover, in the search's place. */
+  handOver?(
+    fd: number,
+    sourceIndex: number,
+    value: string | undefined,
+  ): ((start: number, sink: RecordSink) => Promise<void>) | undefined
   /** Receives a task for each file whose index is missing or behind, newest first. The task never rejects. */
   onUnindexed?(build: () => Promise<unknown>): void
 }
@@ -47,6 +55,7 @@ interface Job extends LogFileFormat {
   readonly file: SnapshotFile
   readonly sourceIndex: number
   readonly rank: number
+  readonly value: string | undefined
   readonly siftedValue: SiftedValue | undefined
   readonly store: IndexStore
 }
@@ -111,7 +120,16 @@ class Search {
         const base = setNumber++ * MAX_SET_SIZE
         const files = snapshotOf(fileSet, lister, this.#onFileError)
         yield* files
-          .map((file, at) => ({ file, sourceIndex, rank: base + at, layout, encoding, siftedValue, store }))
+          .map((file, at) => ({
+            file,
+            sourceIndex,
+            rank: base + at,
+            layout,
+            encoding,
+            value: fileSet.value,
+            siftedValue,
+            store,
+          }))
           .reverse()
       }
     }
@@ -163,6 +181,7 @@ class Search {
   async #scan(job: Job, fd: number, index: FileIndex | undefined, onProgress: (bytes: number) => void): Promise<void> {
     const { file, sourceIndex, rank, layout, siftedValue } = job
     const { results } = this
+    const readRest = this.#options.handOver?.(fd, sourceIndex, job.value)
     const scanner = new RecordScanner({
       layout,
       sifted: siftedValue,
@@ -176,7 +195,7 @@ class Search {
     const blockQuery = { filter: scanner.filter, since, until: this.#query.until, unwritten: siftedValue?.texts ?? [] }
     const wanted =
       index && index.header.covers !== 'none'
-        ? this.#uncounted(wantedBlocks(index, blockQuery), scanner.filter)
+        ? this.#uncounted(wantedBlocks(index, blockQuery).filter(this.#options.wantsBlock ?? Boolean), scanner.filter)
         : undefined
     const seeks = index !== undefined && wanted?.every(canSeek) === true
     const inRange = {
@@ -185,7 +204,10 @@ class Search {
     }
     if (seeks) await readBlocks(fd, index, wanted, layout, inRange, () => results.cutoff)
     let flaws = scanner.flaws()
-    if (!seeks || index.header.covers === 'prefix') {
+    if (readRest) {
+      await readRest(seeks ? index.end : 0, scanner)
+      flaws = scanner.flaws()
+    } else if (!seeks || index.header.covers === 'prefix') {
       const filter = wanted && !seeks ? new BlockFilter(scanner, wanted) : undefined
       const { error, endsCleanly, hasSplitRecord } = await readLogFile(fd, job, filter ?? scanner, {
         start: seeks ? index.end : 0,

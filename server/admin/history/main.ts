@@ -1,20 +1,30 @@
 // The child process that runs searches for the status page, one at a time. It sends one response for each request.
 import { constants, setPriority } from 'node:os'
 import { TlslogdError } from '../../../core/errors.js'
+import type { LogEvent } from '../../../core/event/event.js'
+import { searchWithContext } from '../../search/context.js'
 import { selectSources } from '../../search/sources.js'
 import { summarise } from '../../search/summaries/summary.js'
+import { entryOf } from '../tail/entry.js'
 import { latestEvents } from './events.js'
 import type { SearchOutcome, SearchRequest } from './searches.js'
 
 const MAX_WARNINGS = 20
 
-async function answerTo({ query, sources, summary, skip, limit }: SearchRequest): Promise<object> {
+async function answerTo({ query, sources, summary, skip, limit, context }: SearchRequest): Promise<object> {
   const selection = selectSources(sources, query)
   const warnings = new Set(selection.warnings)
   const options = { sources, warn: (text: string) => void (warnings.size < MAX_WARNINGS && warnings.add(text)) }
   const [since, until] = [query.since, query.until].map((time) => (Number.isFinite(time) ? time : null))
   const common = () => ({ since, until, note: selection.note, warnings: [...warnings] })
-  if (!summary) return { ...(await latestEvents(selection, query, { skip, limit }, options)), ...common() }
+  if (!summary) {
+    const latest = await latestEvents(selection, query, { skip, limit }, options)
+    if (context === 0) return { ...latest, ...common() }
+    const format = (event: LogEvent, isMatch: boolean) => JSON.stringify({ ...entryOf(event), isMatch })
+    const texts = await searchWithContext(selection, query, { ...options, context, skip, last: limit, format })
+    return { ...latest, entries: Array.from(texts, (text) => JSON.parse(text.toString())), ...common() }
+  }
+  if (context > 0) throw new TlslogdError('E_USAGE', 'a summary has no events to give context to; leave context out')
   const { rows, caveats } = await summarise(selection, query, summary, options)
   for (const caveat of caveats) warnings.add(caveat)
   return { total: rows.length, rows: rows.slice(skip, skip + limit), ...common() }

@@ -8,6 +8,8 @@ import type { SummaryRequest } from '../../search/summaries/request.js'
 import { MAX_PAGE_SIZE, MAX_SKIPPED, PAGE_SIZE } from '../shared/events.js'
 
 export const MAX_SEARCHES = 2
+/** The answer is built in memory, and may have twice this many further events for each match. */
+const MAX_CONTEXT = 20
 /** Starting a process takes longer than most searches, so one that has answered is kept ready for this long. */
 const IDLE_MS = 10 * 60_000
 
@@ -18,6 +20,8 @@ export interface SearchRequest {
   readonly summary: SummaryRequest | undefined
   readonly skip: number
   readonly limit: number
+  /** How many events of the same sender to add before and after each match. */
+  readonly context: number
 }
 
 /** An HTTP status and body. The body is a `SearchResponse` as JSON, or an error message. */
@@ -26,13 +30,17 @@ export interface SearchOutcome {
   readonly text: string
 }
 
-export function readPaging(parameters: URLSearchParams): Pick<SearchRequest, 'skip' | 'limit'> {
+export function readPaging(parameters: URLSearchParams): Pick<SearchRequest, 'skip' | 'limit' | 'context'> {
   function read(name: string, fallback: number, most: number): number {
     const text = parameters.get(name) || String(fallback)
     if (/^\d+$/.test(text) && Number(text) <= most) return Number(text)
     throw new TlslogdError('E_USAGE', `${name} must be a whole number from 0 to ${most}`)
   }
-  return { skip: read('skip', 0, MAX_SKIPPED), limit: read('limit', PAGE_SIZE, MAX_PAGE_SIZE) }
+  return {
+    skip: read('skip', 0, MAX_SKIPPED),
+    limit: read('limit', PAGE_SIZE, MAX_PAGE_SIZE),
+    context: read('context', 0, MAX_CONTEXT),
+  }
 }
 
 export class SearchProcesses {

@@ -18,6 +18,8 @@ export interface Entry {
   readonly mdc: readonly (readonly [key: string, value: string])[]
   /** The exception as logback prints it, or ''. */
   readonly trace: string
+  /** Only in a search with `context`, where it is false for an event that is there as context alone. */
+  readonly isMatch?: boolean
 }
 
 export type TailLine = Entry | { readonly skipped: number }

@@ -89,6 +89,14 @@ export class RecordSplitter {
     return isWhole
   }
 
+  /** Flushes the last record of a file that may still grow, unless the file ends in the middle of a line. */
+  flush(): void {
+    if (this.#openLine.size >= HEAD_SIZE) return
+    const rest = this.#openLine.take()
+    if (ONLY_COLOURS.test(rest.toString('latin1'))) this.#closeRecord()
+    else this.#openLine.add(rest)
+  }
+
   #lines(bytes: Buffer): void {
     if (bytes.length === 0) return
     if (!this.#isMultiLine) {
