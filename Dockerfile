@@ -22,7 +22,7 @@ ENV PATH=/opt/tlslogd/bin:$PATH \
 # The base image's user "node", by number so that Kubernetes can verify runAsNonRoot.
 USER 1000:1000
 WORKDIR /data
-# Search sorts large results and keeps its time index in /tmp, which a volume keeps writable on a read-only root.
+# Search sorts large results in /tmp, which a volume keeps writable on a read-only root.
 VOLUME ["/data/certs", "/data/logs", "/tmp"]
 EXPOSE 4560
 # Not /readyz: a restart cures no full disk, and would lose the events that wait for it.

@@ -74,21 +74,27 @@ t.test("the unit's commands serve, reload, and fail to reload a bad configuratio
   t.equal(await service.stop(), 0)
 })
 
-t.test('the daemon and its workers keep to the filters', needs({ ...SYSTEMD, strace: 'strace' }), async (t) => {
+t.test('the daemon and its children keep to the filters', needs({ ...SYSTEMD, strace: 'strace' }), async (t) => {
   const trace = path.join(scratch(), 'trace')
   // With -D the daemon keeps the process id that was launched.
   const service = await startService(t, { wrapper: ['strace', '-Df', '-o', trace], more: { TLSLOGD_WORKERS: 1 } })
+  const log = path.join(service.env.LOGS, 'client/current.log')
+  fs.appendFileSync(log, readText(log).repeat(10_000))
   await service.reload()
   await service.printed(/reloaded the configuration/)
+  const indexes = path.join(log, '../.tlslogd-index')
+  await until(() => fs.existsSync(indexes) && fs.readdirSync(indexes).some((name) => name.endsWith('.index')))
   t.equal(await service.stop(), 0)
   const calls = readText(trace).slice(readText(trace).indexOf('execve("/usr/bin/env"'))
   const used = (pattern) => [...new Set(calls.match(pattern))]
-  const [allowed, denied] = await Promise.all(
+  const [allowed, denied, allowedAgain] = await Promise.all(
     valuesOf('SystemCallFilter').map((list) => expand(list.replace('~', '').split(' '))),
   )
   t.ok(used(/(?<=^\d+ +)\w+(?=\()/gm).includes('accept4'))
   t.strictSame(
-    used(/(?<=^\d+ +)\w+(?=\()/gm).filter((call) => !allowed.includes(call) || denied.includes(call)),
+    used(/(?<=^\d+ +)\w+(?=\()/gm).filter(
+      (call) => !allowedAgain.includes(call) && (!allowed.includes(call) || denied.includes(call)),
+    ),
     [],
   )
   const families = valuesOf('RestrictAddressFamilies')[0].split(' ')

@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto'
+import { INDEX_FOLDER } from '../../files/index-folder.js'
 
 /** The longest escaped value, in bytes. A file name has 255, and the template, a date and a suffix need their share. */
 const MAX_LENGTH = 120
@@ -11,6 +12,8 @@ const UNSAFE = /[^\p{L}\p{M}\p{N}_@+=:. -]|^[. ]|[. ]$|(?<=\.)\./gu
 /** Makes a client's value plain text in a path, pattern or variable. `~` is escaped too, so values stay distinct. */
 export function escapeSiftValue(value: string): string {
   if (value === '') return '~'
+  // After a dot in the template, this value would name the folder of the indexes.
+  if (`.${value.toLowerCase()}` === INDEX_FOLDER) return value.replace('-', escapeCharacter)
   const escaped = escapeUnsafe(value.slice(0, MAX_LENGTH + 1))
   if (Buffer.byteLength(escaped) <= MAX_LENGTH) return escaped
   const hash = createHash('sha256').update(value, 'utf16le').digest('hex').slice(0, HASH_LENGTH)

@@ -17,6 +17,8 @@ import { sweepIndexes } from './sweep.js'
 const PASS_MS = 2000
 /** A plain archive that changed this recently is expected to be compressed, which would make its index useless. */
 const COMPRESSION_WAIT_MS = 60_000
+/** After this time every file is examined again, since somebody may have deleted its index. */
+const RECHECK_MS = 5 * 60_000
 
 interface Candidate extends LogFileEntry {
   readonly isLive: boolean
@@ -75,6 +77,7 @@ async function update({ path: file, isLive, format, store }: Candidate): Promise
 class Indexer {
   /** The files that this process has dealt with, in the state that they had then. */
   #done = new Set<string>()
+  #recheckAt = performance.now() + RECHECK_MS
 
   async pass(request: PassRequest): Promise<PassResult> {
     const start = performance.now()
@@ -96,6 +99,10 @@ class Indexer {
         if (await update(candidate).catch(() => true)) this.#done.add(state)
         else unstored = candidate.path
       }
+    }
+    if (isComplete && start > this.#recheckAt) {
+      this.#done.clear()
+      this.#recheckAt = start + RECHECK_MS
     }
     return { isComplete, listingMs, unstored }
   }

@@ -4,8 +4,8 @@ import path from 'node:path'
 import { gzipSync } from 'node:zlib'
 import t from 'tap'
 import { FileIndex } from '../../../dist/server/search/index/format.js'
-import { scratch, until } from '../../support/basics.js'
-import { hasEnded, indexerOf, numbered, startDaemon } from '../../support/daemon.js'
+import { launch, ROOT, scratch, tlslogd, until } from '../../support/basics.js'
+import { fileAppender, hasEnded, indexerOf, numbered, serverXml, startDaemon } from '../../support/daemon.js'
 
 const HIDDEN = '.tlslogd-index'
 const MESSAGES = numbered('.'.repeat(100), 5000)
@@ -50,6 +50,7 @@ async function start(t, dir, appender) {
 }
 
 const HOUR = 3_600_000
+const MAYBE = { throwIfNoEntry: false }
 
 // Each test mostly waits for its daemon's timers.
 t.jobs = 5
@@ -121,4 +122,64 @@ t.test('retention removes a date folder that holds nothing but indexes', async (
   const list = () => fs.readdirSync(path.join(dir, 'logs/2020/01'))
   await until(() => list().length === 1 && namesIn(path.join(dir, 'logs/2020/01/02')).length === 1)
   t.strictSame(namesIn(path.join(dir, 'logs/2020/01/02')), ['notes.txt'])
+})
+
+t.test('small files start no process, and many rollovers start one, which leaves no index behind', async (t) => {
+  const small = await start(t, scratch({ 'logs/2020-01-01.log.gz': gzipSync('old\n') }), rolling('%d.log.gz'))
+  const busy = await start(t, scratch(), rolling('%d{yyyyMMddHHmmss}.log.gz', { more: '<maxHistory>3</maxHistory>' }))
+  const [logs, socket, indexers] = [path.join(busy.dir, 'logs'), await busy.connect(), new Set()]
+  const sending = setInterval(() => socket.write(EVENTS.slice(0, 1000 * EVENTS.indexOf('\n')).replace(/.*$/, '')), 200)
+  const indexed = new Set()
+  await until(() => {
+    indexers.add(indexerOf(busy.child.pid)).add(indexerOf(small.child.pid) && 'of the small files')
+    for (const name of namesIn(path.join(logs, HIDDEN)))
+      if (name.endsWith('.index')) indexed.add(`${name} ${fs.statSync(path.join(logs, HIDDEN, name), MAYBE)?.mtimeMs}`)
+    return indexed.size >= 8
+  }).finally(() => clearInterval(sending))
+  socket.end()
+  indexers.delete(undefined)
+  t.strictSame([...indexers], [indexerOf(busy.child.pid)])
+  await until(() => {
+    const inodes = namesIn(logs).map((name) => fs.statSync(path.join(logs, name), MAYBE)?.ino)
+    return namesIn(path.join(logs, HIDDEN)).every((name) => inodes.includes(Number.parseInt(name, 10)))
+  })
+})
+
+t.test('the folder of the indexes is no sifted value, for a client or for a search', async (t) => {
+  const appender = `<appender name="OUT" class="ch.qos.logback.classic.sift.SiftingAppender">
+    <discriminator><key>app</key><defaultValue>none</defaultValue></discriminator>
+    <sift>${fileAppender('FILE', `logs/.\${app}/out.log`)}</sift>
+  </appender>`
+  const daemon = await start(t, scratch({ [`logs/${HIDDEN}/out.log`]: 'not a log\n' }), appender)
+  const socket = await daemon.connect()
+  socket.end(`${JSON.stringify({ message: 'sifted', app: HIDDEN.slice(1) })}\n`)
+  t.strictSame(await daemon.written(1, 'logs/.tlslogd~2Dindex/out.log'), ['sifted'])
+  const { stdout } = await tlslogd(['search', '--config', 'server.xml'], { cwd: daemon.dir })
+  t.match(stdout, 'sifted')
+  t.notMatch(stdout, 'not a log')
+})
+
+t.test('an index that cannot lie beside its log goes to the cache, and one with no place is reported', async (t) => {
+  const blocked = { 'logs/out.log': TEXT, [`logs/${HIDDEN}`]: 'a file in the way' }
+  const [cached, homeless] = await Promise.all(
+    [blocked, { ...blocked, cache: '' }].map((files) => start(t, scratch(files), rolling('%d.log.gz'))),
+  )
+  const cache = path.join(cached.dir, 'cache')
+  await until(() => namesIn(cache).some((folder) => namesIn(path.join(cache, folder))[0]?.endsWith('.index')))
+  fs.rmSync(path.join(cached.dir, 'logs/out.log'))
+  await cached.reload()
+  await until(() => namesIn(cache).length === 0)
+  await homeless.printed(/the index of \S+out\.log cannot be stored/)
+  t.notMatch(cached.stderr, 'cannot be stored')
+})
+
+t.test('an embedded server indexes, and its program can end after closing it', async (t) => {
+  const dir = scratch({ 'logs/out.log': TEXT, 'server.xml': serverXml({ appender: rolling('%d.log.gz') }) })
+  const script = `import { serve } from ${JSON.stringify(path.join(ROOT, 'dist/server/index.js'))}
+    const server = await serve({ config: 'server.xml' })
+    process.stdin.resume().on('end', () => server.close())`
+  const program = launch(process.execPath, ['--input-type=module', '-e', script], { cwd: dir })
+  await until(() => indexedBytes(path.join(dir, 'logs/out.log')) > 0)
+  program.child.stdin.end()
+  t.equal(await program.exited, 0)
 })
