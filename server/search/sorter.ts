@@ -23,6 +23,8 @@ export interface SortedRow extends Row {
 
 const [TIME, RANK, DIGEST, LENGTH, LEVEL, SOURCE, HEADER_SIZE] = [0, 8, 16, 20, 24, 25, 27]
 const RUN_SIZE = 8 * 2 ** 20
+/** Most searches find little, and a whole run's buffer for each would cause frequent garbage collections. */
+const FIRST_SIZE = 64 * 1024
 const MAX_RUN_ROWS = 2 ** 17
 /** The total size of the buffers that read the runs back. Thousands of runs take a little more. */
 const MERGE_MEMORY = 8 * 2 ** 20
@@ -46,6 +48,7 @@ export class ExternalSorter {
   /** How many rows were discarded as surplus. */
   discarded = 0
   readonly #surplus: Surplus | undefined
+  readonly #runSize: number
   #bytes: Buffer
   #size = 0
   #rows: { time: number; rank: number; at: number }[] = []
@@ -55,11 +58,17 @@ export class ExternalSorter {
 
   constructor(runSize = RUN_SIZE, surplus?: Surplus) {
     this.#surplus = surplus
-    this.#bytes = Buffer.allocUnsafeSlow(runSize)
+    this.#runSize = runSize
+    this.#bytes = Buffer.allocUnsafeSlow(Math.min(runSize, FIRST_SIZE))
   }
 
   add({ time, rank, level, source, digest }: Row, text: string): void {
     const size = HEADER_SIZE + Buffer.byteLength(text)
+    if (this.#size + size > this.#bytes.length && this.#bytes.length < this.#runSize) {
+      const whole = Buffer.allocUnsafeSlow(this.#runSize)
+      this.#bytes.copy(whole)
+      this.#bytes = whole
+    }
     if (this.#size + size > this.#bytes.length || this.#rows.length === MAX_RUN_ROWS) this.#makeRoom(size)
     if (size > this.#bytes.length) this.#bytes = Buffer.allocUnsafeSlow(size)
     const [bytes, at] = [this.#bytes, this.#size]
