@@ -5,7 +5,7 @@ import path from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { DAY_MS, HOUR_MS } from '../../dist/core/time/units.js'
 import { INDEX_FOLDER } from '../../dist/server/files/index-folder.js'
-import { CLI, freePort, linesOf, run, scratch } from '../../test/support/basics.js'
+import { CLI, freePort, linesOf, run, scratch, until } from '../../test/support/basics.js'
 import { startDaemon } from '../../test/support/daemon.js'
 import { cpuSeconds, median } from './processes.js'
 import { sampleEvent } from './sample.js'
@@ -37,14 +37,14 @@ const QUESTIONS = {
   'one word': (n) => [{ query: `${FIRST_NUMBER + n}` }, ['-F', '-w', `${FIRST_NUMBER + n}`]],
   "an hour's errors"(n) {
     const hour = Math.floor(timeOf(n) / HOUR_MS) * HOUR_MS
-    const [since, until] = [hour, hour + HOUR_MS].map((time) => new Date(time).toISOString())
-    return [{ level: 'error', since, until }, [`^\\{"@timestamp":"${since.slice(0, 13)}.*"level":"ERROR"`]]
+    const [since, end] = [hour, hour + HOUR_MS].map((time) => new Date(time).toISOString())
+    return [{ level: 'error', since, until: end }, [`^\\{"@timestamp":"${since.slice(0, 13)}.*"level":"ERROR"`]]
   },
   'slow requests': (n) => [{ query: `duration:>=${2 + (n % 3)}000` }, [`"duration":[${2 + (n % 3)}-9]\\d{3}\\b`]],
   'part of a word': (n) => [{ text: eventOf(n).requestId.slice(1) }, ['-F', '-i', eventOf(n).requestId.slice(1)]],
 }
 
-/** Sends events, and waits until the server and its children have been all but idle for three seconds. */
+/** Sends events, and waits until each file has an index and the server's processes have been idle for three seconds. */
 async function store(daemon, from, to) {
   const socket = await daemon.connect()
   for (let first = from; first < to; first += BATCH) {
@@ -52,6 +52,10 @@ async function store(daemon, from, to) {
     if (!socket.write(lines.join(''))) await once(socket, 'drain')
   }
   await socket.end().ended
+  const count = (...folder) => fs.readdirSync(path.join(daemon.dir, 'logs', ...folder)).length
+  const isIndexed = () =>
+    fs.existsSync(path.join(daemon.dir, 'logs', INDEX_FOLDER)) && count(INDEX_FOLDER) >= count() - 1
+  await until(isIndexed, () => 'an index for each file', 600_000)
   for (let before = -1; Math.abs(cpuSeconds(daemon.child.pid) - before) > 0.05; await sleep(3000)) {
     before = cpuSeconds(daemon.child.pid)
   }
