@@ -68,7 +68,10 @@ export function adminTargetOf(command: Command): AdminTarget {
   const [link] = command.args
   const text = link ?? `http://${endpointText(localEndpoint(endpointOf(command) ?? DEFAULT))}`
   // Error messages never include the link, because it may hold the token.
-  if (!/^https?:\/\//.test(text) || !URL.canParse(text)) throw usage('the link must be a URL, as http://HOST:PORT is')
+  if (!/^https?:\/\//.test(text) || !URL.canParse(text))
+    throw usage(
+      `the link must be a URL, as http://HOST:PORT is${command.name() === 'tail' ? '; a query follows --query' : ''}`,
+    )
   const url = new URL(text)
   if (url.protocol === 'http:') assertPrivate(command, url.hostname.replace(/^\[|\]$/g, ''), 'use an https:// link')
   const linked = /^#token=(.+)/.exec(url.hash)?.[1]

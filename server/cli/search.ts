@@ -175,9 +175,8 @@ function namedFiles(names: readonly string[], { config }: Flags): string[] {
   const missing = files.find((file) => !fs.existsSync(file) || !fs.statSync(file).isFile())
   if (missing === undefined) return files
   const problem = `${missing} is no file that can be read; mend the path or its permissions`
-  throw config
-    ? new TlslogdError('E_USAGE', `${problem}, and note that a text to find follows --text`)
-    : new TlslogdError('E_READ', problem)
+  const advice = 'a query follows --query (-q is --quiet), and a text to find follows --text'
+  throw new TlslogdError(config ? 'E_USAGE' : 'E_READ', `${problem}. Note that ${advice}`)
 }
 
 function jsonFiles(files: readonly string[], { appender }: Flags): Sources {

@@ -40,12 +40,7 @@ export class LogEventView implements EventView {
 
   /** Texts that together have every word of every value that the index answers for. */
   indexedTexts(): readonly string[] {
-    const event = this.#event
-    const texts = [...this.#asStored('text'), ...classNamesOf(event.throwable)]
-    // An object's JSON has the words of its members, unless an escape stands before one.
-    const hasEscapes = event.jsonKeys && [...event.jsonKeys].some((key) => event.mdc.get(key)?.includes('\\'))
-    const members = hasEscapes ? nestedEntries(event, () => true).map(([, value]) => value) : []
-    return this.#withUnescaped(texts.concat(members))
+    return this.#withUnescaped([...this.#asStored('text'), ...classNamesOf(this.#event.throwable)])
   }
 
   #withUnescaped(values: readonly string[]): readonly string[] {
@@ -58,7 +53,7 @@ export class LogEventView implements EventView {
     const { peer, mdc } = event
     if (typeof key === 'object') {
       if (mdc.has(key.field)) return [String(mdc.get(key.field))]
-      if (!event.jsonKeys || (key.isLiteral && !this.#alterations.nestsKeys)) return []
+      if (!key.field.includes('.') || (key.isLiteral && !this.#alterations.nestsKeys)) return []
       const entries = nestedEntries(event, (prefix) => key.field.startsWith(prefix))
       return entries.flatMap(([name, value]) => (name === key.field ? value : []))
     }
@@ -76,7 +71,7 @@ export class LogEventView implements EventView {
       case 'message':
         return [formattedMessage(event) ?? '']
       case 'text':
-        return [...this.#messageAndTrace(), ...Array.from(mdc.values(), String)]
+        return [...this.#messageAndTrace(), ...Array.from(mdc.values(), String), ...escapedMembers(event)]
       case 'entries': {
         const entries = [...mdc, ...(this.#alterations.nestsKeys ? nestedEntries(event, () => true) : [])]
         return [...this.#messageAndTrace(), ...entries.map(([name, value]) => `${name}=${value}`)]
@@ -98,11 +93,22 @@ function classNamesOf(throwable: Throwable | null): string[] {
   return [...names, ...names.map((name) => name.slice(name.lastIndexOf('.') + 1))]
 }
 
+/** An object's JSON has the words of its members, unless it has an escape such as `\n` or `\u00e9`. */
+function escapedMembers(event: LogEvent): string[] {
+  for (const value of event.mdc.values()) {
+    if (mayBeObject(value) && value.includes('\\')) return nestedEntries(event, () => true).map(([, text]) => text)
+  }
+  return []
+}
+
+/** A text that is a JSON object counts as an object, since `JsonEncoder` and `%X` write the two alike. */
+const mayBeObject = (value: string | null): value is string => value?.[0] === '{'
+
 /** An object's path is repeated for each of its members, so a client's huge key is cut to its end. */
 const MAX_PATH_LENGTH = 512
 
 /** The members of the fields that are JSON objects, at any depth, under dotted keys such as `user.id`. */
-function nestedEntries({ mdc, jsonKeys = new Set() }: LogEvent, isWanted: (prefix: string) => boolean): Entry[] {
+function nestedEntries({ mdc }: LogEvent, isWanted: (prefix: string) => boolean): Entry[] {
   function within(path: string, json: string, parts: number): Entry[] {
     const prefix = `${path.slice(-MAX_PATH_LENGTH)}.`
     if (parts > MAX_KEY_PARTS || !isWanted(prefix)) return []
@@ -111,5 +117,5 @@ function nestedEntries({ mdc, jsonKeys = new Set() }: LogEvent, isWanted: (prefi
       ...(isJson ? within(prefix + key, value, parts + 1) : []),
     ])
   }
-  return [...jsonKeys].flatMap((key) => within(key, String(mdc.get(key)), 2))
+  return [...mdc].flatMap(([key, value]) => (mayBeObject(value) ? within(key, value, 2) : []))
 }

@@ -50,7 +50,7 @@ export interface PatternShape {
 export interface JsonEncoderShape {
   readonly kind: 'JsonEncoder'
   readonly has: Readonly<
-    Record<'timestamp' | 'level' | 'loggerName' | 'mdc' | 'message' | 'throwable' | 'peer', boolean>
+    Record<'timestamp' | 'level' | 'threadName' | 'loggerName' | 'mdc' | 'message' | 'throwable' | 'peer', boolean>
   >
 }
 

@@ -1,5 +1,6 @@
 // Finds the appenders that write files, and selects the ones that a search must read.
 import { TlslogdError } from '../../core/errors.js'
+import { filterOf } from '../../core/query/parse.js'
 import { suggest } from '../../core/text/nearest.js'
 import { LoggerTree } from '../routing/logger-tree.js'
 import type { Routes } from '../routing/routes.js'
@@ -71,6 +72,30 @@ export function layoutOf({ shape }: Storage): RecordLayout | undefined {
   return shape?.kind === 'JsonEncoder' ? jsonEncoderLayout(shape) : shape && logstashLayout(shape)
 }
 
+/** The printed field in which a dotted name may be found, if the layout does not print a field of that very name. */
+function enclosingField(layout: RecordLayout, need: Need): string | undefined {
+  if (typeof need !== 'object' || need.isLiteral || !layout.lacks(need)) return undefined
+  const prefixes = Array.from(need.field.matchAll(/\./g), ({ index }) => need.field.slice(0, index))
+  return prefixes.find((field) => !layout.lacks({ field }))
+}
+
+/** Where the appender's files can answer, but may miss an event that the query means. */
+function caveats({ source: { name }, layout }: SourceSelection['read'][number], query: SearchQuery): string[] {
+  const { shortensLoggers, cutsThreads } = layout.printing
+  const asked = filterOf(query).needs
+  const nested = needsOf(query).flatMap((need) => {
+    const outer = typeof need === 'object' && enclosingField(layout, need)
+    return outer ? `${name} prints no field ${need.field}, so it is found only inside an object ${outer}` : []
+  })
+  return [
+    shortensLoggers &&
+      asked.includes('logger') &&
+      `${name} shortens long logger names, so ask for the class or for all of the name`,
+    cutsThreads && asked.includes('thread') && `${name} cuts long thread names, so ask for the part that it prints`,
+    ...new Set(nested),
+  ].filter((text) => typeof text === 'string')
+}
+
 /** Why the appender's files cannot answer, if they cannot. */
 function obstacle(
   { name, storage: { sifted } }: SearchSource,
@@ -86,7 +111,11 @@ function obstacle(
       ? sifted?.source === 'peer' && sifted.name !== 'fingerprint'
       : typeof need === 'object' && sifted?.source === 'mdc' && sifted.name === need.field
   for (const need of needsOf(question)) {
-    const lacking = isInName(need) ? undefined : layout.lacks(need)
+    if (need === 'exception') {
+      if (layout.omitsTraces) return `the files of ${name} do not tell the exception; let its layout write stack traces`
+      continue
+    }
+    const lacking = isInName(need) || enclosingField(layout, need) ? undefined : layout.lacks(need)
     const what =
       typeof need === 'object' ? `field ${need.field}` : ({ time: 'date', text: 'message' }[need as string] ?? need)
     if (lacking) return `the files of ${name} do not tell the ${what}; ${layout.advice(lacking)}`
@@ -136,7 +165,6 @@ export function selectSources(
   const left = candidates.filter(({ source }) => isCovered(source) && !read.some((each) => each.source === source))
   const list = (some: readonly { source: SearchSource }[]) => some.map(({ source }) => source.name).join(', ')
   const loggers = read.flatMap(({ source }) => [...new Set(source.loggers)])
-  const short = query.loggers.length > 0 ? read.filter(({ layout }) => layout.printing.shortensLoggers) : []
   const overlaps = new Set(loggers).size < loggers.length
   const undated = overlaps ? read.filter(({ layout }) => layout.lacks('time')) : []
   return {
@@ -148,9 +176,7 @@ export function selectSources(
       ...(undated.length > 0
         ? [`${list(undated)} tells no date, so an event may show twice; choose with --appender`]
         : []),
-      ...(short.length > 0
-        ? [`${list(short)} shortens long logger names, so ask for the class or for all of the name`]
-        : []),
+      ...read.flatMap((each) => caveats(each, query)),
     ],
   }
 }

@@ -103,6 +103,28 @@ t.test("the status page's history", needs({ chromium: 'chromium' }), async (t) =
     t.strictSame(complaints, [])
   })
 
+  await t.test("has one query for the history and the tail, and shows the server's error beside it", async (t) => {
+    const admin = await startStoring(t)
+    await admin.store([at(0, 'asked', request('7')), at(1, 'paid', request('70'))])
+    const { page, shows } = await visit(t, admin, 'view=history&query=request:>7')
+    const box = page.getByLabel('Query', { exact: true })
+    await shows('#found .message', /^paid$/)
+    t.equal(await box.inputValue(), 'request:>7')
+    await box.fill('request>7')
+    await shows('#query-problem', /write request:>7/)
+    await shows('#found .message', /^$/)
+    await page.getByRole('button', { name: 'Live' }).click()
+    await shows('#tail-note', /^Not watching$/)
+    await shows('#query-problem', /write request:>7/)
+
+    await box.fill('request:>7 OR refund*')
+    await admin.measures('tlslogd_tail_viewers', 1)
+    await admin.store([at(2, 'refunded'), at(3, 'other', request('1')), at(4, 'sent', request('8'))])
+    await shows('#entries .message', /^refunded\|sent$/)
+    await shows('#query-problem', /^$/)
+    t.equal(new URL(page.url()).searchParams.get('query'), 'request:>7 OR refund*')
+  })
+
   await t.test('keeps a shared question through either way of signing in', async (t) => {
     const admin = await startStoring(t)
     await admin.store(eachSecond())

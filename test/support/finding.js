@@ -25,7 +25,7 @@ export const fileAppender = (encoder, name = 'app') =>
 /**
  * `body` has an appender named FILE, and `files` are there before it starts. Gives `search(flags, format)`, which gives
  * the text of each event that is found and each warning, or with the flag `count` their number. With the flag
- * `indexes`, the search then builds the indexes that are missing.
+ * `indexes`, the search then builds the indexes that are missing. `search` has the `dir` and the `sources`.
  */
 export async function stored(body, events, files = {}) {
   const xml = `<configuration>${body}<root level="TRACE"><appender-ref ref="FILE"/></root></configuration>`
@@ -41,7 +41,7 @@ export async function stored(body, events, files = {}) {
   await pipeline.close()
   const sources = searchSourcesOf(configuration)
 
-  return async ({ last, count, indexes, ...asked } = {}, format = formattedMessage) => {
+  const search = async ({ last, count, indexes, ...asked } = {}, format = formattedMessage) => {
     const lists = ['query', 'logger', 'peer', 'text'].map((name) => [name, [asked[name] ?? []].flat()])
     const query = readSearchQuery({ ...asked, ...Object.fromEntries(lists) })
     const warnings = []
@@ -56,4 +56,5 @@ export async function stored(body, events, files = {}) {
     results.close()
     return found
   }
+  return Object.assign(search, { dir, sources })
 }

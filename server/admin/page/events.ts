@@ -5,6 +5,7 @@ import { byId, clipped, h } from './dom.js'
 import { onFieldPicked } from './entry.js'
 import { onRangePicked } from './histogram.js'
 import { isoTimeText, onPageTurned, startSearch, stopSearch } from './history.js'
+import { showQueryProblem } from './query-problem.js'
 import { startTail, stopTail, togglePause } from './tail.js'
 import { EVERY_EVENT, queryStringOf, textFilters, type ViewState, viewStateIn } from './view-state.js'
 
@@ -42,11 +43,12 @@ function chip(field: Query['fields'][number], query: Query): HTMLElement {
 
 function show(state: ViewState): void {
   const { view, query, since, until } = state
-  const { level, loggers, peers, texts, fields } = query
+  const { expressions, level, loggers, peers, texts, fields } = query
   const opensHistory = view === 'history' && current?.view !== view
   clearTimeout(typing)
   current = state
   for (const [name, value = ''] of Object.entries({
+    query: expressions[0],
     level,
     logger: loggers[0],
     peer: peers[0],
@@ -61,6 +63,7 @@ function show(state: ViewState): void {
   for (const part of panel.querySelectorAll<HTMLElement>('[data-view]')) part.hidden = part.dataset.view !== view
   stopTail()
   stopSearch()
+  showQueryProblem('')
   if (view === 'live') startTail(query)
   else startSearch(state).then(() => opensHistory && panel.scrollIntoView({ block: 'nearest' }))
 }

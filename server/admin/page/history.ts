@@ -8,6 +8,7 @@ import { ApiError, fetchApi, sleep } from './api.js'
 import { byId, h, patch, setText } from './dom.js'
 import { rowOf, stepThroughRows } from './entry.js'
 import { showHistogram } from './histogram.js'
+import { isQueryRefused, showQueryProblem } from './query-problem.js'
 import type { ViewState } from './view-state.js'
 
 const view = byId('history')
@@ -70,12 +71,14 @@ function showAnswer(state: ViewState, answer: SearchResponse): void {
   newer.disabled = skip === 0
 }
 
-function showFailure(error: Error): void {
+function showFailure({ query }: ViewState, error: Error): void {
   shown = undefined
   for (const id of ['history-note', 'history-source']) setText(byId(id), '')
   // `fetch` reports a broken connection as a TypeError.
   const text = error instanceof TypeError ? 'the server did not answer; search again' : error.message
-  patch(byId('history-problems'), [h('li', 'bad', text)])
+  const isRefused = isQueryRefused(error, query)
+  showQueryProblem(isRefused ? text : '')
+  patch(byId('history-problems'), isRefused ? [] : [h('li', 'bad', text)])
   showHistogram({ start: 0, step: 1, bars: [] })
   list.dataset.empty = ''
   list.replaceChildren()
@@ -90,7 +93,7 @@ export async function startSearch(state: ViewState): Promise<void> {
   const outcome = await fetchHistory(state, signal).catch((error: Error) => error)
   if (signal.aborted) return
   view.ariaBusy = 'false'
-  if (outcome instanceof Error) showFailure(outcome)
+  if (outcome instanceof Error) showFailure(state, outcome)
   else showAnswer(state, outcome)
 }
 

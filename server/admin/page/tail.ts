@@ -8,6 +8,7 @@ import { countText } from '../shared/format.js'
 import { ApiError, fetchApi, sleep } from './api.js'
 import { byId, setText } from './dom.js'
 import { rowOf, stepThroughRows } from './entry.js'
+import { isQueryRefused, showQueryProblem } from './query-problem.js'
 
 const MAX_ROWS = 500
 const NEAR_END = 30
@@ -72,9 +73,10 @@ function addLines(more: readonly TailLine[]): void {
   drawSoon()
 }
 
-/** Applies a new filter to the lines already received. */
+/** Applies a new filter to the lines already received. The server has applied it to any later line. */
 function keepOnly(test: (entry: Entry) => boolean, whenEmpty: string): void {
-  keeps = test
+  const earlier = new WeakSet(lines)
+  keeps = (entry) => !earlier.has(entry) || test(entry)
   lines = lines.filter((line) => !('skipped' in line))
   list.dataset.empty = whenEmpty
   redraw()
@@ -119,6 +121,11 @@ async function follow(filter: Query, signal: AbortSignal): Promise<void> {
   while (!signal.aborted) {
     const failure = await read(filter, signal).catch((error: unknown) => error)
     if (signal.aborted) return
+    if (isQueryRefused(failure, filter)) {
+      setTailProblem('Not watching')
+      list.dataset.empty = ''
+      return showQueryProblem(failure.message)
+    }
     setTailProblem(failure instanceof ApiError ? `Not watching: ${failure.message}` : 'Disconnected; trying again')
     await sleep(RETRY_MS)
   }

@@ -137,6 +137,7 @@ export function jsonEncoderLayout({ has }: JsonEncoderShape): RecordLayout {
     level: ['level', 'withLevel'],
     logger: ['loggerName', 'withLoggerName'],
     peer: ['peer', 'withPeer'],
+    thread: ['threadName', 'withThreadName'],
     text: ['message', 'withMessage'],
     field: ['mdc', 'withMDC'],
   } as const

@@ -1,7 +1,7 @@
 import type { LogEvent } from '../../../core/event/event.js'
 import type { SentLevel } from '../../../core/formats/levels.js'
 import { LF } from '../../../core/formats/records.js'
-import type { Part } from '../../../core/query/filter.js'
+import type { Key, Part } from '../../../core/query/filter.js'
 import { filterOf } from '../../../core/query/parse.js'
 import { MINUTE_MS } from '../../../core/time/units.js'
 import { hasTimeRange, type SearchQuery } from '../query.js'
@@ -20,7 +20,7 @@ export function extendRange(range: TimeRange, from: number, to = from): void {
 }
 
 /** A part of an event that the files must contain for a query to be answered. */
-export type Need = 'time' | 'level' | 'logger' | 'peer' | 'text' | { readonly field: string }
+export type Need = 'time' | 'level' | 'logger' | 'peer' | 'thread' | 'text' | Exclude<Key, Part>
 
 /** A reason why a record was not read exactly. The scanner counts these, and search warns of them. */
 export type Flaw = 'layout' | 'cut' | 'time' | 'level' | 'field'
@@ -50,6 +50,8 @@ export interface PrintedForm {
   /** The level names of other logging libraries that the files may hold too. */
   readonly foreignLevels?: ReadonlyMap<string, SentLevel>
   readonly shortensLoggers: boolean
+  /** Whether a long thread's name is cut, as by `%15.15thread`. */
+  readonly cutsThreads?: boolean
   /** Returns a logger's name as the layout abbreviates it. */
   readonly printedLogger?: ((name: string) => string) | undefined
   /** Whether control characters are printed as escapes, which parsing leaves as they are. */
@@ -64,20 +66,22 @@ export interface PrintedForm {
   readonly fragmentMarkers: readonly string[]
 }
 
-/** What no layout is checked for is left out. */
-const NEEDS: Partial<Record<Part, Need>> = {
+/** An exception is missing only from a layout that `omitsTraces`. */
+const NEEDS: Record<Part, Need | 'exception'> = {
   level: 'level',
   logger: 'logger',
   peer: 'peer',
+  thread: 'thread',
+  exception: 'exception',
   message: 'text',
   text: 'text',
   entries: 'text',
 }
 
-export const needsOf = (query: SearchQuery): Need[] => [
+export const needsOf = (query: SearchQuery): (Need | 'exception')[] => [
   ...(hasTimeRange(query) ? ['time' as const] : []),
   ...[...filterOf(query).needs, ...(query.summarised ?? [])].flatMap((key) =>
-    typeof key === 'object' ? key : (NEEDS[key] ?? []),
+    typeof key === 'object' ? key : NEEDS[key],
   ),
 ]
 

@@ -227,7 +227,8 @@ const TABLE: Readonly<Record<string, CaptureFactory>> = {
     },
   }),
   'level le p': level,
-  'thread t': () => text('threadName', ANY),
+  'thread t': ({ width }) =>
+    text('threadName', ANY, 'thread', ...(Number.isFinite(width?.max ?? Infinity) ? ['cut threads'] : [])),
   'logger lo c': (word) => {
     const isShort = word.options.length > 0 || Number.isFinite(word.width?.max ?? Infinity)
     const abbreviate = abbreviator(parseInteger(word.options[0] ?? '') ?? -1)

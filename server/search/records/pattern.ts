@@ -44,7 +44,14 @@ function withoutHeaders(record: string): string {
   return record.endsWith('\n') ? record : `${record}\n`
 }
 
-const ADVICE = { time: '%d{ISO8601}', level: '%level', logger: '%logger', peer: '%peer', text: '%msg' }
+const ADVICE = {
+  time: '%d{ISO8601}',
+  level: '%level',
+  logger: '%logger',
+  peer: '%peer',
+  thread: '%thread',
+  text: '%msg',
+}
 
 /** Any digits match, since a number may come from a variable that differs by run, as `${PID}` does in Spring Boot. */
 const literal = (text: string): Capture => ({
@@ -238,6 +245,7 @@ export function patternRecordLayout({ pattern, rules }: PatternShape): RecordLay
       spellsLevels: provides.has('level names'),
       foreignLevels: FOREIGN_LEVELS,
       shortensLoggers: provides.has('short loggers'),
+      cutsThreads: provides.has('cut threads'),
       printedLogger: captures.find((capture) => capture.printedLogger)?.printedLogger,
       escapesControls: provides.has('escapes'),
       unwrittenKeys: [...provides].flatMap((trait) => (trait.startsWith('field ') ? trait.slice('field '.length) : [])),

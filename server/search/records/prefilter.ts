@@ -98,12 +98,12 @@ function numberAfter(bytes: Buffer, quote: number): number {
 
 /**
  * Finds the JSON members whose key ends in `suffix`, except those whose value is plainly a number that fails the test.
- * Also finds Unicode escapes, since one may hide the key.
+ * Also finds Unicode escapes, since one may hide the key, and a key before `\"`, as in an object stored as text.
  */
 function numberMember(suffix: string, passes: (value: number) => boolean): BytePrefilter {
   const escaped = anyOf(['\\u'])
   return (bytes) => {
-    const nextKey = finderIn(bytes, new RegExp(`${suffix}"`, 'g'), suffix.length + 1)
+    const nextKey = finderIn(bytes, new RegExp(`${suffix}["\\\\]`, 'g'), suffix.length + 1)
     function nextMember(from: number): number {
       for (let quote = nextKey(from); quote >= 0; quote = nextKey(quote + 1)) {
         const value = numberAfter(bytes, quote)
