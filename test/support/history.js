@@ -9,7 +9,7 @@ import { stream } from './streams.js'
 
 const PATTERN = '%d{yyyy-MM-dd HH:mm:ss.SSS} %-5level [%peer] %logger {%mdc} - %msg%n'
 
-/** Runs before each process of the server. A search waits for as long as the file `hold` is there. */
+/** Runs before each process of the server. A new search process waits for as long as the file `hold` is there. */
 const GATE = `if (process.argv[1].endsWith('history/main.js'))
   while (require('node:fs').existsSync('hold')) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 20)`
 
@@ -20,8 +20,9 @@ export async function startStoring(t, options = {}) {
   fs.writeFileSync(gate, GATE)
   const release = () => fs.rmSync(hold, { force: true })
   t.teardown(release)
-  const env = { ...process.env, NODE_OPTIONS: `--require "${gate}"`, TZ: 'UTC' }
-  const admin = await startAdmin(t, { dir, env, appender: fileAppender('OUT', 'out.log', PATTERN), ...options })
+  // `launch` removes NODE_OPTIONS from the environment, so a wrapper sets it.
+  const wrapper = ['env', `NODE_OPTIONS=--require "${gate}"`]
+  const admin = await startAdmin(t, { dir, wrapper, appender: fileAppender('OUT', 'out.log', PATTERN), ...options })
   return Object.assign(admin, {
     hold: () => fs.writeFileSync(hold, ''),
     release,
