@@ -1,6 +1,7 @@
 // The running server. Start at `Daemon.start`: it loads the configuration (assembly/), opens the pipeline with its
 // appenders (routing/), and then the receivers. index.ts wraps it for embedding, and cli/ for the command line.
 import { messageOf } from '../core/errors.js'
+
 import { lazyLoader } from '../core/lazy.js'
 import { expiryWarnings } from '../core/ssl/audit.js'
 import type { StatusLog } from '../core/status.js'
@@ -11,6 +12,7 @@ import { type Configuration, type Invocation, loadConfiguration } from './assemb
 import { reportConfiguration, reportFailure } from './assembly/report.js'
 import { FileRegistry } from './files/registry.js'
 import { inProcessTerminator, type Terminator } from './net/terminator.js'
+import { DailyQuota, quotaFileOf } from './protection/quota.js'
 import { ConnectionRegistry } from './receivers/connection-registry.js'
 import type { SocketContext } from './receivers/socket-receiver.js'
 import { Counters } from './routing/counters.js'
@@ -46,6 +48,7 @@ export class Daemon implements SocketContext {
   #indexing: IndexScheduler | undefined
   #endStoreWatch: (() => void) | undefined
   #endConfigurationWatch: (() => void) | undefined
+  #quota: DailyQuota | undefined
   #reloading: Promise<unknown> = Promise.resolve()
   #stopped: Promise<boolean> | undefined
 
@@ -82,6 +85,7 @@ export class Daemon implements SocketContext {
       await daemon.stop()
       throw error
     }
+    daemon.#applyQuota()
     pipeline.start()
     for (const receiver of daemon.#receivers.values()) receiver.start()
     daemon.#watchStores(readAt)
@@ -165,11 +169,22 @@ export class Daemon implements SocketContext {
     this.#configuration = configuration
     this.connections.limits = limits
     this.#indexing?.reloaded()
+    this.#applyQuota()
     this.#updateReceivers(plans)
     for (const [key, receiver] of opened) {
       this.#receivers.set(key, receiver)
       receiver.start()
     }
+  }
+
+  /** The counts are kept through a reload that takes the limit out, in case another brings it back. */
+  #applyQuota(): void {
+    const limit = this.limits.maxBytesPerDay
+    if (limit < Infinity) {
+      this.#quota ??= new DailyQuota(limit, quotaFileOf(this.#invocation.file), this.log.reporter('limits'))
+      this.#quota.limit = limit
+    }
+    this.pipeline.quota = limit < Infinity ? this.#quota : undefined
   }
 
   #updateReceivers(plans: readonly ReceiverPlan[]): void {
@@ -244,6 +259,7 @@ export class Daemon implements SocketContext {
         this.pipeline.close().then(() => true),
       ),
       this.terminator.close(),
+      this.#quota && withTimeout(timeLeft(1), this.#quota.close()),
     ])
     if (!complete) await this.pipeline.abandon()
     this.log.summarise()

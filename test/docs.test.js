@@ -48,7 +48,7 @@ t.test('every error code is listed with its exit status', async (t) => {
 
 t.test('every limit is listed with its default', async (t) => {
   const parsers = {
-    size: parseSize,
+    size: (text) => (text === 'none' ? Infinity : parseSize(text)),
     duration: parseDuration,
     count: (text) => (text === 'none' ? Infinity : Number(text)),
   }

@@ -1,6 +1,7 @@
 // The tree that a query becomes. Start at `QueryFilter`: each node knows how to match, which parts of an event it needs, and
 // what the index or a file's bytes must hold for it. parse.ts builds it from a query's text, and query.ts from the
 // older flags. Browsers load this file.
+import type { Peer } from '../event/event.js'
 import { LEVELS, type Level, RANK } from '../event/level.js'
 import { foldCase, type Glob, matchesGlob, wordsIn, wordsInFolded } from './words.js'
 
@@ -12,6 +13,8 @@ export type Key = Part | { readonly field: string; readonly isLiteral?: boolean 
 /** An event as tail, search and the summaries all see it. */
 export interface EventView {
   readonly level: Level
+  /** The sender, whose names are empty unless it showed a certificate. */
+  readonly peer?: Peer | null
   /** Whether the logger's name may have been abbreviated by a layout. */
   readonly mayAbbreviateLogger?: boolean | undefined
   /** The event's values for this key, the principal one first. A term passes if any of them passes. */

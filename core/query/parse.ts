@@ -1,4 +1,5 @@
 // The query language: the part of Lucene's syntax that users of Kibana and Graylog already type.
+
 import type * as Re2 from 're2js'
 import { messageOf, TlslogdError } from '../errors.js'
 import { LEVELS, RANK } from '../event/level.js'
@@ -21,6 +22,7 @@ import {
   substring,
   term,
 } from './filter.js'
+import { isAllowedPeer } from './peers.js'
 import { flagFilter, type Query } from './query.js'
 import { foldCase, type Glob, WORD_CHARACTERS } from './words.js'
 
@@ -37,9 +39,19 @@ const OWN_PARTS = ['level', 'logger', 'peer', 'thread', 'exception', 'message'] 
 export const keyOf = (name: string): Key =>
   OWN_PARTS.find((part) => part === name) ?? { field: name.replace(/^mdc\.(?=.)/, '') }
 
+const sentBy = (patterns: readonly string[]): QueryFilter => ({
+  ...allOf([]),
+  matches: ({ peer }) => !!peer && (peer.cn !== '' || peer.san.length > 0) && isAllowedPeer(peer, patterns),
+  needs: ['peer'],
+})
+
 /** The tree for the older flags and the query's text together. Throws `E_USAGE` for a malformed text. */
 export const filterOf = (query: Query): QueryFilter =>
-  allOf([flagFilter(query), ...query.expressions.map((text) => new Parser(text).parse())])
+  allOf([
+    ...(query.allowedPeers ? [sentBy(query.allowedPeers)] : []),
+    flagFilter(query),
+    ...query.expressions.map((text) => new Parser(text).parse()),
+  ])
 
 const OPERATOR = (name: string) => new RegExp(`${name}(?![^\\s(])`, 'y')
 const [AND, OR, NOT] = [OPERATOR('AND'), OPERATOR('OR'), OPERATOR('NOT')]

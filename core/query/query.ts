@@ -5,6 +5,8 @@ import { allOf, anyOf, equals, levelIn, levelsFrom, type QueryFilter, substring 
 
 /** What was asked, as plain data. An empty list matches any event. `filterOf` in parse.ts makes the tree of it. */
 export interface Query {
+  /** A reader's `<peer>` patterns. Nothing else in a query can let an event of another sender pass. */
+  readonly allowedPeers?: readonly string[] | undefined
   /** Texts in the query language, which must all hold. */
   readonly expressions: readonly string[]
   readonly level: Level

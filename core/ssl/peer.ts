@@ -2,7 +2,7 @@ import type { X509Certificate } from 'node:crypto'
 import { isIP } from 'node:net'
 import type { TLSSocket } from 'node:tls'
 import { anonymousPeer, type Peer } from '../event/event.js'
-import { matchesGlob } from '../query/words.js'
+import { isAllowedPeer } from '../query/peers.js'
 import { describeCertificate } from './certificate.js'
 import { reachesAnchor } from './chain-validation.js'
 import { isRevoked } from './crl.js'
@@ -39,25 +39,6 @@ function peerOf(certificate: X509Certificate, address: string): Peer {
   const { cn, subject, san, fingerprint } = describeCertificate(certificate)
   return { address, cn, subject, san, fingerprint }
 }
-
-/** Whether a pattern matches the common name or an alternative name. A prefix such as `DNS:` limits it to that kind. */
-function isAllowedPeer(certificate: X509Certificate, patterns: readonly string[]): boolean {
-  const { cn, san } = describeCertificate(certificate)
-  return patterns.some((pattern) => {
-    const [, kind, name = pattern] = /^(DNS|IP|URI|email):(.*)$/s.exec(pattern) ?? []
-    return (!kind && matchesWildcard(name, cn)) || san.some((entry) => matchesAlternativeName(entry, kind, name))
-  })
-}
-
-function matchesAlternativeName(entry: string, wantedKind: string | undefined, pattern: string): boolean {
-  const kind = entry.slice(0, entry.indexOf(':'))
-  const name = entry.slice(kind.length + 1)
-  if (wantedKind && kind !== wantedKind) return false
-  const ignoresCase = kind === 'DNS' || kind === 'IP'
-  return ignoresCase ? matchesWildcard(pattern.toLowerCase(), name.toLowerCase()) : matchesWildcard(pattern, name)
-}
-
-const matchesWildcard = (pattern: string, name: string): boolean => matchesGlob(pattern.split('*'), name)
 
 // The reasons below may be sent to the client, so none of them quotes the configuration.
 
@@ -99,7 +80,7 @@ export function checkPeer(
       fix: `put a newly issued certificate in the ${peer}'s <keyStore>`,
     }
   }
-  if (allowedPeers.length > 0 && !isAllowedPeer(certificate, allowedPeers)) {
+  if (allowedPeers.length > 0 && !isAllowedPeer(describeCertificate(certificate), allowedPeers)) {
     const { cn, san } = describeCertificate(certificate)
     return {
       cause: 'access_denied',

@@ -1,5 +1,6 @@
 // The admin endpoint: health checks, metrics, the status page (`page/`), the live tail (`tail/`) and searches
 // (`history/`). Start at `AdminEndpoint` below, and then read `routes.ts`.
+
 import { once } from 'node:events'
 import http from 'node:http'
 import https from 'node:https'
@@ -11,10 +12,11 @@ import type { SslUse } from '../assembly/configuration-scope.js'
 import type { Daemon } from '../daemon.js'
 import { endpointOf } from '../net/bind.js'
 import { watchFiles } from '../watch.js'
+import { newToken } from './access.js'
 import { SearchProcesses } from './history/searches.js'
 import { EventRates } from './rates.js'
 import { RecentWarnings } from './report.js'
-import { type DaemonMonitors, handleRequest, newToken, type RouteContext, sendText } from './routes.js'
+import { type DaemonMonitors, handleRequest, type RouteContext, sendText } from './routes.js'
 import { type AdminSettings, adminSsl, adminWarnings } from './settings.js'
 import { LiveTail } from './tail/live-tail.js'
 
@@ -36,7 +38,7 @@ export class AdminEndpoint implements RouteContext {
   readonly messages = new RecentWarnings()
   monitors: DaemonMonitors | undefined
   readonly #settings: AdminSettings
-  readonly #status: Reporter
+  readonly status: Reporter
   readonly #server: http.Server | https.Server
   #ssl: ResolvedSsl | undefined
   #endStoreWatch: (() => void) | undefined
@@ -45,7 +47,7 @@ export class AdminEndpoint implements RouteContext {
     const readAt = Date.now()
     this.token = settings.token ?? newToken()
     this.#settings = settings
-    this.#status = status
+    this.status = status
     this.#ssl = adminSsl(settings)
     this.#server = this.#ssl
       ? https.createServer({ ...HTTP_OPTIONS, ...this.#ssl.contextOptions, handshakeTimeout: TIMEOUT_MS })
@@ -78,14 +80,14 @@ export class AdminEndpoint implements RouteContext {
 
   async listen(): Promise<void> {
     const { endpoint } = this.#settings
-    for (const warning of adminWarnings(this.#settings, this.#ssl)) this.#status.warn(warning)
+    for (const warning of adminWarnings(this.#settings, this.#ssl)) this.status.warn(warning)
     try {
       await once(this.#server.listen(endpoint), 'listening')
     } catch (error) {
       const fix = FIXES[codeOf(error) ?? ''] ?? messageOf(error)
       throw new TlslogdError('E_LISTEN', `the admin endpoint cannot listen on ${endpointText(endpoint)}: ${fix}`)
     }
-    this.#server.on('error', (error) => this.#status.error(`cannot accept: ${messageOf(error)}`, 'E_LISTEN'))
+    this.#server.on('error', (error) => this.status.error(`cannot accept: ${messageOf(error)}`, 'E_LISTEN'))
   }
 
   watch(daemon: Daemon): void {
@@ -117,7 +119,7 @@ export class AdminEndpoint implements RouteContext {
     try {
       handleRequest(request, response, this)
     } catch (error) {
-      this.#status.error(`could not answer a request: ${messageOf(error)}`)
+      this.status.error(`could not answer a request: ${messageOf(error)}`)
       if (response.headersSent) response.destroy()
       else sendText(response, 500, "the request failed; the server's own messages say why")
     }
@@ -128,10 +130,10 @@ export class AdminEndpoint implements RouteContext {
       const ssl = adminSsl(this.#settings) as ResolvedSsl
       ;(this.#server as https.Server).setSecureContext(ssl.contextOptions)
       this.#ssl = ssl
-      this.#status.info('the new certificate is in use')
+      this.status.info('the new certificate is in use')
     } catch (error) {
       const code = error instanceof TlslogdError ? error.code : undefined
-      this.#status.error(`the earlier certificate stays in use: ${messageOf(error)}`, code)
+      this.status.error(`the earlier certificate stays in use: ${messageOf(error)}`, code)
     }
   }
 }

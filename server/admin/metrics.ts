@@ -35,6 +35,7 @@ function eventMetrics({ counters, pipeline }: Daemon): string[] {
     family('tlslogd_events_received_total', 'Events received.', by('level', Object.entries(counters.received))),
     family('tlslogd_events_filtered_total', 'Events that were routed to no appender.', counters.filtered),
     family('tlslogd_events_over_limit_total', 'Events that were dropped for being past a limit.', counters.overLimit),
+    family('tlslogd_secrets_masked_total', 'Secrets that <redact> has masked.', by('rule', counters.masked)),
     family(
       'tlslogd_events_written_total',
       'Events that an appender has written.',

@@ -1,6 +1,8 @@
 // Builds the answer of /api/status, with the daemon's health and its recent warnings.
+
 import { hostname } from 'node:os'
 import { lazyLoader } from '../../core/lazy.js'
+import { isAllowedPeer } from '../../core/query/peers.js'
 import { type Audit, auditLines, auditWarnings, validityProblem } from '../../core/ssl/audit.js'
 import type { Status } from '../../core/status.js'
 import { endpointText } from '../../core/text/endpoint.js'
@@ -8,6 +10,7 @@ import { pluralize } from '../../core/text/quantities.js'
 import { DAY_MS } from '../../core/time/units.js'
 import type { SslUse } from '../assembly/configuration-scope.js'
 import type { Daemon } from '../daemon.js'
+import type { Reader } from '../protection/readers.js'
 import type { Connection } from '../receivers/connection.js'
 import type { Counters } from '../routing/counters.js'
 import type { ManagedAppender } from '../routing/managed-appender.js'
@@ -49,9 +52,7 @@ export function reportOf(
       refused: sum(Object.fromEntries(counters.refusedByCause)),
       broken: sum(Object.fromEntries(counters.brokenByCode)),
     },
-    clients: Array.from(connections.open, (connection) => clientOf(connection, rates))
-      .sort((one, other) => other.eventsPerSecond - one.eventsPerSecond)
-      .slice(0, MAX_CLIENTS),
+    clients: busiestOf(connections.open, rates),
     expiringClients: expiringAmong(connections.open, time),
     refusals: [...counters.refusals.values()].reverse(),
     messages,
@@ -62,6 +63,37 @@ export function reportOf(
     history: rates.history,
   }
 }
+
+/** What a reader is shown: the server's health and its own clients. Every list and count of anything else is empty. */
+export function readerReportOf(daemon: Daemon, rates: EventRates, { name, peers }: Reader): Report {
+  const isOwn = ({ handshake: { peer } }: Connection) => peer.subject !== '' && isAllowedPeer(peer, peers)
+  const own = [...daemon.connections.open].filter(isOwn)
+  const clients = busiestOf(own, rates)
+  const time = Date.now()
+  return {
+    reader: name,
+    version: VERSION,
+    hostname: hostname(),
+    time,
+    startTime: daemon.counters.startTime,
+    state: healthOf(daemon),
+    listening: daemon.endpoints.map(endpointText),
+    eventsPerSecond: clients.reduce((total, { eventsPerSecond }) => total + eventsPerSecond, 0),
+    connections: { open: own.length, admitted: 0, refused: 0, broken: 0 },
+    clients,
+    expiringClients: expiringAmong(own, time),
+    received: { TRACE: 0, DEBUG: 0, INFO: 0, WARN: 0, ERROR: 0 },
+    ...{ filtered: 0, dropped: 0, receivedBytes: 0, bufferedBytes: 0, congested: false },
+    reloads: { succeeded: 0, failed: 0 },
+    workers: { configured: 0, running: [], exits: 0 },
+    ...{ refusals: [], messages: [], sources: [], appenders: [], audits: [], history: [] },
+  }
+}
+
+const busiestOf = (connections: Iterable<Connection>, rates: EventRates): ClientReport[] =>
+  Array.from(connections, (connection) => clientOf(connection, rates))
+    .sort((one, other) => other.eventsPerSecond - one.eventsPerSecond)
+    .slice(0, MAX_CLIENTS)
 
 function clientOf(connection: Connection, rates: EventRates): ClientReport {
   const { peer, protocol, cipherSuite } = connection.handshake

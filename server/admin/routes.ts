@@ -1,19 +1,20 @@
-import { createHash, randomBytes, timingSafeEqual } from 'node:crypto'
-import fs from 'node:fs'
 import type { IncomingMessage, ServerResponse } from 'node:http'
-import { isIPv4, isIPv6 } from 'node:net'
-import path from 'node:path'
+import { isDeepStrictEqual } from 'node:util'
 import { codeOf, messageOf, TlslogdError } from '../../core/errors.js'
 import { filterOf } from '../../core/query/parse.js'
+import type { Reporter } from '../../core/status.js'
 import type { SslUse } from '../assembly/configuration-scope.js'
 import type { Daemon } from '../daemon.js'
+import { plainAddress } from '../net/addresses.js'
 import { type QueryParameters, readQuery, readSearchQuery } from '../search/query.js'
 import { searchSourcesOf } from '../search/sources.js'
 import { readSummaryRequest, summaryNeeds } from '../search/summaries/request.js'
+import { type Caller, callerOf, isAllowedHost } from './access.js'
+import { assetAt } from './assets.js'
 import { MAX_SEARCHES, readPaging, type SearchProcesses } from './history/searches.js'
 import { metricsText } from './metrics.js'
 import type { EventRates } from './rates.js'
-import { healthOf, type RecentWarnings, reportOf } from './report.js'
+import { healthOf, type RecentWarnings, readerReportOf, reportOf } from './report.js'
 import { STATE_TEXT } from './shared/report.js'
 import { type LiveTail, MAX_VIEWERS } from './tail/live-tail.js'
 
@@ -29,18 +30,24 @@ export interface DaemonMonitors {
 export interface RouteContext {
   readonly token: string
   readonly hosts: readonly string[]
+  readonly status: Reporter
   readonly messages: RecentWarnings
   readonly sslUses: readonly SslUse[]
   /** Undefined while the daemon starts. */
   readonly monitors: DaemonMonitors | undefined
 }
 
-type Route = (
-  response: ServerResponse,
-  monitors: DaemonMonitors,
-  context: RouteContext,
-  parameters: URLSearchParams,
-) => void
+interface Call {
+  readonly parameters: URLSearchParams
+  /** Undefined only on the routes that need no token. */
+  readonly caller: Caller | undefined
+  /** False once a reload has removed the caller's reader, or changed what it may see. */
+  isStillAllowed(): boolean
+  /** Puts the call on record, with who made it and from where. */
+  record(what: string): void
+}
+
+type Route = (response: ServerResponse, monitors: DaemonMonitors, context: RouteContext, call: Call) => void
 
 const CONTENT_SECURITY_POLICY = [
   "default-src 'none'",
@@ -75,8 +82,10 @@ const ROUTES: Record<string, Route> = {
     const text = metricsText(daemon, sslUses, liveTail.size)
     begin(response, 200, 'text/plain; version=0.0.4').end(text)
   },
-  '/api/status': (response, { daemon, rates }, { sslUses, messages }) => {
-    const report = reportOf(daemon, rates, sslUses, messages.latestFirst)
+  '/api/status': (response, { daemon, rates }, { sslUses, messages }, { caller }) => {
+    const report = caller?.peers
+      ? readerReportOf(daemon, rates, caller)
+      : reportOf(daemon, rates, sslUses, messages.latestFirst)
     begin(response, 200, 'application/json').end(JSON.stringify(report))
   },
   '/api/tail': tail,
@@ -98,9 +107,9 @@ function tail(
   response: ServerResponse,
   { liveTail }: DaemonMonitors,
   _: RouteContext,
-  parameters: URLSearchParams,
+  { parameters, caller, isStillAllowed, record }: Call,
 ): void {
-  const filter = filterOf(readQuery(queryParametersIn(parameters)))
+  const filter = filterOf({ ...readQuery(queryParametersIn(parameters)), allowedPeers: caller?.peers })
   if (liveTail.size >= MAX_VIEWERS) sendText(response, 429, `${MAX_VIEWERS} viewers are watching already; close one`)
   // A pipelined request has no socket yet, and might never get a 'close' event.
   else if (!response.socket) sendText(response, 400, 'the tail cannot be pipelined; ask on a connection of its own')
@@ -108,8 +117,9 @@ function tail(
     // `x-accel-buffering` stops nginx from buffering the stream.
     begin(response, 200, 'application/x-ndjson', { connection: 'close', 'x-accel-buffering': 'no' }).flushHeaders()
     response.socket.setTimeout(0)
+    record('tail')
     if (response.req.method === 'HEAD') response.end()
-    else liveTail.addViewer(response, filter)
+    else liveTail.addViewer(response, filter, isStillAllowed)
   }
 }
 
@@ -117,7 +127,7 @@ function search(
   response: ServerResponse,
   { daemon, searches }: DaemonMonitors,
   _: RouteContext,
-  parameters: URLSearchParams,
+  { parameters, caller, isStillAllowed, record }: Call,
 ): void {
   const now = Date.now()
   const query = readSearchQuery(queryParametersIn(parameters), now)
@@ -125,7 +135,7 @@ function search(
   const kinds = parameters.has('kinds') && parameters.get('kinds') !== 'false'
   const summary = readSummaryRequest({ countBy, stats, newSince, kinds }, query, now)
   const request = {
-    query: { ...query, summarised: summary ? summaryNeeds(summary) : [] },
+    query: { ...query, allowedPeers: caller?.peers, summarised: summary ? summaryNeeds(summary) : [] },
     summary,
     ...readPaging(parameters),
     sources: searchSourcesOf(daemon.configuration),
@@ -137,22 +147,28 @@ function search(
   else if (!response.socket) sendText(response, 400, 'a search cannot be pipelined; ask on a connection of its own')
   else {
     response.socket.setTimeout(0)
+    record('search')
     const disconnect = new AbortController()
     response.on('close', () => disconnect.abort())
     searches.run(request, disconnect.signal).then(({ status, text }) => {
-      if (status === 200) begin(response, 200, 'application/json', { connection: 'close' }).end(text)
+      if (!isStillAllowed()) sendText(response, 401, 'this token is no longer in force', { connection: 'close' })
+      else if (status === 200) begin(response, 200, 'application/json', { connection: 'close' }).end(text)
       else sendText(response, status, text, { connection: 'close' })
     })
   }
 }
 
 export function handleRequest(
-  { method, url = '', headers }: IncomingMessage,
+  { method, url = '', headers, socket }: IncomingMessage,
   response: ServerResponse,
   context: RouteContext,
 ): void {
-  const [path = '', parameters] = url.split(/\?(.*)/s)
+  const [path = '', query = ''] = url.split(/\?(.*)/s)
   const route = path.startsWith('/') ? ROUTES[path] : undefined
+  const identify = () =>
+    callerOf(headers.authorization, context.token, context.monitors?.daemon.configuration.readers ?? [])
+  const caller = identify()
+  const from = plainAddress(socket.remoteAddress ?? 'an unknown address')
   if (!isAllowedHost(headers.host, context.hosts)) {
     sendText(
       response,
@@ -161,7 +177,10 @@ export function handleRequest(
     )
   } else if (method !== 'GET' && method !== 'HEAD') {
     sendText(response, 405, 'this endpoint is read-only', { allow: 'GET, HEAD' })
-  } else if (path.startsWith('/api/') && !hasBearerToken(headers.authorization, context.token)) {
+  } else if (path.startsWith('/api/') && !caller) {
+    // A page that has no token yet sends none, and a reader's token is unknown until the configuration is loaded.
+    if (headers.authorization && context.monitors)
+      context.status.warn(`refused a wrong token from ${from}`, 'E_NOT_ALLOWED')
     const text = 'the token is missing or wrong; a server that is given none prints a new link at each start'
     sendText(response, 401, text, { 'www-authenticate': 'Bearer' })
   } else if (path === '/healthz') sendText(response, 200, 'ok')
@@ -169,7 +188,14 @@ export function handleRequest(
   else if (!context.monitors) sendText(response, 503, 'not ready: starting')
   else {
     try {
-      route(response, context.monitors, context, new URLSearchParams(parameters))
+      const parameters = new URLSearchParams(query)
+      route(response, context.monitors, context, {
+        parameters,
+        caller,
+        isStillAllowed: () => !caller?.peers || isDeepStrictEqual(identify(), caller),
+        record: (what) =>
+          context.status.record?.(`${what} by ${caller?.name} from ${from}: ${parametersText(parameters)}`),
+      })
     } catch (error) {
       if (codeOf(error) !== 'E_USAGE') throw error
       sendText(response, 400, messageOf(error))
@@ -177,74 +203,11 @@ export function handleRequest(
   }
 }
 
+const parametersText = (parameters: URLSearchParams): string =>
+  Array.from(parameters, ([name, value]) => `${name}=${JSON.stringify(value)}`).join(' ') || 'all events'
+
 function serveAsset(response: ServerResponse, path: string): void {
   const asset = assetAt(path)
   if (asset) begin(response, 200, asset.type).end(asset.content)
   else sendText(response, 404, 'there is no such page; try /, /healthz, /readyz or /metrics')
-}
-
-export const newToken = (): string => randomBytes(24).toString('base64url')
-
-const digest = (text: string): Buffer => createHash('sha256').update(text).digest()
-
-/** Compares digests, so that the timing reveals nothing about the token, not even its length. */
-const hasBearerToken = (authorization: string | undefined, token: string): boolean =>
-  timingSafeEqual(digest(/^Bearer +(\S+)$/i.exec(authorization ?? '')?.[1] ?? ''), digest(token))
-
-const canonical = (name: string): string => name.toLowerCase().replace(/\.$/, '')
-
-/**
- * Guards against DNS rebinding, in which a web page makes its own host name resolve to this server. The browser then
- * sends that name as Host, so an IP address or a missing header, which health probes send, is safe.
- */
-function isAllowedHost(header: string | undefined, names: readonly string[]): boolean {
-  if (header === undefined) return true
-  const [, ipv6, name] = /^(?:\[(.+)\]|([^:]+))(?::\d*)?$/.exec(header) ?? []
-  if (name === undefined) return isIPv6(ipv6 ?? '')
-  return isIPv4(name) || ['localhost', ...names].some((own) => canonical(own) === canonical(name))
-}
-
-interface Asset {
-  readonly type: string
-  readonly content: Buffer
-}
-
-const DIST = new URL('../../', import.meta.url)
-const FOLDERS = ['server/admin/page/', 'server/admin/shared/']
-const SHARED_MODULES = [
-  'core/errors.js',
-  'core/event/level.js',
-  'core/query/filter.js',
-  'core/query/query.js',
-  'core/query/words.js',
-  'core/text/escape.js',
-  'core/text/nearest.js',
-  'core/text/quantities.js',
-  'core/time/units.js',
-  'server/search/query.js',
-]
-const TYPES: Record<string, string> = {
-  '.html': 'text/html',
-  '.css': 'text/css',
-  '.js': 'text/javascript',
-  '.svg': 'image/svg+xml',
-}
-
-let assets: Map<string, Asset> | undefined
-
-function readAssets(): Map<string, Asset> {
-  const listed = FOLDERS.flatMap((folder) => fs.readdirSync(new URL(folder, DIST)).map((name) => folder + name))
-  const found = new Map<string, Asset>()
-  for (const file of [...listed, ...SHARED_MODULES]) {
-    const type = TYPES[path.extname(file)]
-    if (type)
-      found.set(type === 'text/html' ? '/' : `/${file}`, { type, content: fs.readFileSync(new URL(file, DIST)) })
-  }
-  return found
-}
-
-/** Returns a page file by its path in dist/, so that imports resolve. `pathname` never reaches the file system. */
-function assetAt(pathname: string): Asset | undefined {
-  assets ??= readAssets()
-  return assets.get(pathname)
 }

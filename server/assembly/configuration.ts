@@ -1,10 +1,13 @@
 // Turns logback.xml and the flags into a checked `Configuration`, without opening a port or a log file. Start at
 // `loadConfiguration`. classes.ts maps class names to modules, and appenders.ts follows the `<appender-ref>`s.
+
 import fs from 'node:fs'
 import path from 'node:path'
 import { TlslogdError } from '../../core/errors.js'
 import type { Reporter } from '../../core/status.js'
 import { parseDuration } from '../../core/text/quantities.js'
+import { type Reader, readReaders } from '../protection/readers.js'
+import { readRedactor } from '../protection/redactor.js'
 import { readLoggers } from '../routing/loggers.js'
 import type { ReceiverPlan } from '../routing/receiver.js'
 import type { Routes } from '../routing/routes.js'
@@ -38,6 +41,7 @@ export interface Invocation {
 export interface Configuration extends Routes {
   readonly receivers: readonly ReceiverPlan[]
   readonly limits: Limits
+  readonly readers: readonly Reader[]
   readonly sslUses: readonly SslUse[]
   /** Whether notes and the SSL audit are printed. */
   readonly debug: boolean
@@ -104,7 +108,11 @@ export async function loadConfiguration(
     turboFilters: root.children('turboFilter').flatMap((filter) => scope.readFilter(filter) ?? []),
     receivers: readReceivers(root, scope, components),
     limits: readLimits(root.child('limits')),
+    redactor: readRedactor(root.children('redact')),
+    // A command that runs no server may not be allowed to read the tokens.
+    readers: invocation.receivers === 'none' ? [] : readReaders(root.children('reader'), searchPath[0] as string),
   }
+  if (invocation.receivers === 'none') for (const reader of root.children('reader')) reader.skip()
   scope.isRecording = false
   scope.rules.reportUnused()
   root.ignore(JVM_ONLY, 'it means something only in a JVM')

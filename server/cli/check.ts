@@ -8,6 +8,7 @@ import { type Configuration, loadConfiguration } from '../assembly/configuration
 import { reportConfiguration, reportProblems } from '../assembly/report.js'
 import { type Guarantee, QUEUED } from '../routing/appender.js'
 import type { AppenderModel } from '../routing/routes.js'
+import { readerWarnings, searchSourcesOf } from '../search/sources.js'
 import { placeText } from '../settings/element.js'
 import { ConfigError, type Problem } from '../settings/problems.js'
 import { addAdminFlags, adminSettingsOf } from './admin-flags.js'
@@ -41,6 +42,7 @@ async function check(command: Command, { json, strict }: CheckOptions): Promise<
     admin = adminSettingsOf(command)
     if (admin) adminIssues = adminProblems(admin)
     configuration = await loadConfiguration(invocationOf(command), log.reporter('plug-in'))
+    ofAdmin.push(...readerProblems(configuration))
     problems = [...configuration.problems, ...sslWarnings(configuration), ...adminIssues]
   } catch (error) {
     if (!json || !(error instanceof TlslogdError) || error.code === 'E_USAGE') throw error
@@ -88,6 +90,13 @@ const sslWarnings = ({ sslUses }: Configuration): Problem[] =>
   sslUses.flatMap(({ owner, ssl }) =>
     auditWarnings(ssl.audit, Date.now()).map((text): Problem => ({ level: 'WARN', place: { source: owner }, text })),
   )
+
+const readerProblems = (configuration: Configuration): Problem[] =>
+  (configuration.readers.length > 0 ? readerWarnings(searchSourcesOf(configuration)) : []).map((text) => ({
+    level: 'WARN',
+    place: { source: 'reader' },
+    text,
+  }))
 
 const adminProblems = (admin: AdminSettings): Problem[] =>
   adminWarnings(admin, adminSsl(admin)).map((text) => ({ level: 'WARN', place: { source: 'admin' }, text }))

@@ -18,6 +18,7 @@ const COMMANDS: Record<string, string> = {
   send: 'send the lines of standard input to a server, as events',
   probe: "explain a server's handshake",
   status: 'show the state of a running server',
+  token: 'make a token for a reader',
   tail: 'watch the events that a running server receives',
 }
 

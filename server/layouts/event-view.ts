@@ -21,6 +21,7 @@ type Entry = [key: string, value: string]
 /** An event as a query sees it. The message and the trace are printed only if a term asks for them. */
 export class LogEventView implements EventView {
   readonly level: Level
+  readonly peer: LogEvent['peer']
   readonly mayAbbreviateLogger: boolean | undefined
   readonly #event: LogEvent
   readonly #alterations: Alterations
@@ -28,6 +29,7 @@ export class LogEventView implements EventView {
 
   constructor(event: LogEvent, alterations: Alterations = {}) {
     this.level = event.level
+    this.peer = event.peer
     this.mayAbbreviateLogger = alterations.shortensLoggers
     this.#event = event
     this.#alterations = alterations

@@ -56,6 +56,8 @@ export class Counters {
   overLimit = 0
   /** Messages that a stream discarded before they were read. Each held one event or more. */
   lostUpstream = 0
+  /** The secrets that `<redact>` has masked, by rule. */
+  readonly masked = new Map<string, number>()
   bytes = 0
   /** Connections admitted. */
   connections = 0

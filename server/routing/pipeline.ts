@@ -1,11 +1,13 @@
 // The way from receivers to appenders, and of each event's outcome back. Start here: the `Pipeline` takes events from
 // each client's `Producer`, the `Router` picks their appenders, and a `ManagedAppender` tracks them in batches until
 // they are written or rejected. appender.ts and receiver.ts have the interfaces that the two ends implement.
+
 import type { LogEvent } from '../../core/event/event.js'
 import type { StatusLog } from '../../core/status.js'
 import { pluralize } from '../../core/text/quantities.js'
+import type { DailyQuota } from '../protection/quota.js'
 import { BatchTracker, type Origin } from './batches.js'
-import type { Counters } from './counters.js'
+import { add, type Counters } from './counters.js'
 import type { ManagedAppender, Services } from './managed-appender.js'
 import { CONGESTION_WEIGHT, Producer, type ProducerHost } from './producer.js'
 import { SharedResources } from './resources.js'
@@ -28,9 +30,12 @@ const LINGER_MS = 3000
  * each batch until it is settled. Backpressure, acknowledgements, reload and shutdown all follow from that.
  */
 export class Pipeline implements ProducerHost {
-  /** Sees every event before it is routed. Set only while somebody is watching. */
+  /** Sees every event once it is masked, before it is routed. Set only while somebody is watching. */
   tap: ((event: LogEvent, weight: number) => void) | undefined
+  /** Set while there is a `maxBytesPerDay`. */
+  quota: Pick<DailyQuota, 'charge'> | undefined
   readonly #services: Services
+  #redactor: Routes['redactor']
   #router: Router
   /** The clients that wait for room, in the order of their turns. */
   readonly #waiting = new Map<Producer, () => void>()
@@ -55,7 +60,9 @@ export class Pipeline implements ProducerHost {
   /** Opens the appenders. They change nothing until `start` is called. */
   static async open(routes: Routes, log: StatusLog, counters: Counters): Promise<Pipeline> {
     const services = { log, counters, batches: new BatchTracker(), resources: new SharedResources() }
-    return new Pipeline(await Router.open(routes, services), services)
+    const pipeline = new Pipeline(await Router.open(routes, services), services)
+    pipeline.#useRedactor(routes)
+    return pipeline
   }
 
   get resources(): SharedResources {
@@ -96,7 +103,14 @@ export class Pipeline implements ProducerHost {
     return stalled || loads.stalled >= MAX_STALLED_WEIGHT ? loads.flowing + loads.stalled : loads.flowing
   }
 
-  accept(event: LogEvent, weight: number, sender: Producer): void {
+  accept(received: LogEvent, weight: number, sender: Producer): void {
+    const refusal = received.peer && this.quota?.charge(received.peer, weight)
+    if (refusal) {
+      this.#services.counters.overLimit++
+      sender.rejected(sender.count, refusal)
+      return
+    }
+    const event = this.#redactor?.redact(received) ?? received
     const receipt = ++this.#accepted
     const offset = receipt - sender.count
     if (this.#origin?.sender !== sender || this.#origin.offset !== offset) {
@@ -128,6 +142,7 @@ export class Pipeline implements ProducerHost {
     const retired = this.#router.appenders.filter((appender) => !router.appenders.includes(appender))
     router.start()
     this.#router = router
+    this.#useRedactor(routes)
     for (const appender of retired) this.#retire(appender)
     this.#handOver(this.#replaced)
   }
@@ -151,6 +166,14 @@ export class Pipeline implements ProducerHost {
   /** The appenders that a reload has taken out and that have not closed yet, oldest first. */
   get #replaced(): ManagedAppender[] {
     return [...this.#closing.keys()].filter((appender) => !this.#router.appenders.includes(appender))
+  }
+
+  #useRedactor({ redactor }: Routes): void {
+    const { masked } = this.#services.counters
+    this.#redactor = redactor
+    if (!redactor) return
+    for (const rule of redactor.ruleNames) add(masked, rule, 0)
+    redactor.onMasked = (rule) => add(masked, rule)
   }
 
   #retire(appender: ManagedAppender): void {

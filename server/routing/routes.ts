@@ -1,4 +1,5 @@
 import type { Filter } from '../filters/filter.js'
+import type { Redactor } from '../protection/redactor.js'
 import type { AppenderPlan } from './appender.js'
 import type { LoggerModel } from './loggers.js'
 
@@ -25,6 +26,7 @@ export type AppenderModel = OutputAppenderModel | AsyncAppenderModel
 
 /** The part of a configuration that says where events go. */
 export interface Routes {
+  readonly redactor?: Redactor | undefined
   readonly turboFilters: readonly Filter[]
   readonly loggers: ReadonlyMap<string, LoggerModel>
   /** Each appender comes after the appenders that it refers to. */

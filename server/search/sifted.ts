@@ -1,5 +1,5 @@
 // A SiftingAppender puts its discriminator's value in each file's name. Search skips files and completes events by it.
-import type { LogEvent } from '../../core/event/event.js'
+import { anonymousPeer, type LogEvent } from '../../core/event/event.js'
 import { escapeSiftValue, unescapeSiftValue } from '../appenders/sifting/escape.js'
 import type { SiftingKey } from '../routing/storage.js'
 import type { SearchQuery } from './query.js'
@@ -30,8 +30,12 @@ export function siftedValueOf(
   const completions: Record<SiftingKey['source'], SiftedValue['complete']> = {
     mdc: (event) => ({ ...event, mdc: new Map(event.mdc).set(name, value) }),
     // For a client without a certificate, `%peer` printed the address, which says more than the default file name.
-    peer: (event) =>
-      name === 'cn' && event.peer?.cn ? event : { ...event, peer: withPeerField(event.peer, name, value) },
+    // A reader goes by the file's name alone, since a client can forge what a pattern prints.
+    peer(event) {
+      if (query.allowedPeers && name === 'cn')
+        return { ...event, peer: { ...anonymousPeer(event.peer?.address ?? ''), cn: value } }
+      return name === 'cn' && event.peer?.cn ? event : { ...event, peer: withPeerField(event.peer, name, value) }
+    },
     unknown: (event) => event,
     context: (event) => ({ ...event, context: { ...event.context, name: value } }),
   }

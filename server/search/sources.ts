@@ -96,6 +96,21 @@ function caveats({ source: { name }, layout }: SourceSelection['read'][number], 
   ].filter((text) => typeof text === 'string')
 }
 
+/** A client can forge a line of a pattern, so only JSON or the file's name proves who sent an event. */
+const tellsVerifiedSender = (sifted: Storage['sifted'], layout: RecordLayout): boolean =>
+  (layout.isExact && !layout.lacks('peer')) || (sifted?.source === 'peer' && sifted.name === 'cn')
+
+const closedToReaders = (name: string): string =>
+  `the files of ${name} cannot tell a verified sender, so they are closed to readers; ` +
+  'write JSON with <withPeer>, or sift by tlslogd.PeerDiscriminator'
+
+/** A warning for each appender whose files no reader may search. */
+export const readerWarnings = (sources: readonly SearchSource[]): string[] =>
+  sources.flatMap(({ name, storage }) => {
+    const layout = layoutOf(storage)
+    return layout && tellsVerifiedSender(storage.sifted, layout) ? [] : closedToReaders(name)
+  })
+
 /** Why the appender's files cannot answer, if they cannot. */
 function obstacle(
   { name, storage: { sifted } }: SearchSource,
@@ -106,6 +121,7 @@ function obstacle(
     const advice = 'use a pattern, JsonEncoder or LogstashEncoder, or name the files if they hold JSON lines'
     return `the layout of ${name} cannot be read back; ${advice}`
   }
+  if (question.allowedPeers && !tellsVerifiedSender(sifted, layout)) return closedToReaders(name)
   const isInName = (need: Need) =>
     need === 'peer'
       ? sifted?.source === 'peer' && sifted.name !== 'fingerprint'

@@ -12,6 +12,7 @@ export interface Limits extends StreamLimits {
   readonly handshakeTimeout: number
   readonly eventTimeout: number
   readonly maxEventsPerSecond: number
+  readonly maxBytesPerDay: number
   readonly stopTimeout: number
 }
 
@@ -42,6 +43,7 @@ export const LIMITS: Readonly<Record<keyof Limits, Limit>> = {
   handshakeTimeout: { unit: 'duration', fallback: 30_000, max: LONGEST_TIMER_MS, meaning: 'time for a handshake' },
   eventTimeout: { unit: 'duration', fallback: 120_000, meaning: 'time to finish an event that has begun' },
   maxEventsPerSecond: { unit: 'count', fallback: Infinity, meaning: 'rate at which one client is read' },
+  maxBytesPerDay: { unit: 'size', fallback: Infinity, meaning: 'size of what one client sends in a day' },
   stopTimeout: {
     unit: 'duration',
     fallback: 8000,

@@ -220,7 +220,9 @@ export class Settings {
       else {
         const unknown = this.#view(child)
         const text = `<${this.element.name}> has no <${child.name}>${suggest(child.name, this.#asked)}`
-        if (!unknown.#refuseMasking(text)) unknown.#warnOrError(text)
+        // A misspelt <redact> would let secrets through.
+        if (closestMatch(child.name, this.#asked) === 'redact') unknown.error(text)
+        else if (!unknown.#refuseMasking(text)) unknown.#warnOrError(text)
       }
     }
   }

@@ -10,11 +10,15 @@ import { latestEvents } from './events.js'
 import type { SearchOutcome, SearchRequest } from './searches.js'
 
 const MAX_WARNINGS = 20
+const FOR_READERS = 'some of the files could not be read exactly; the same search by the operator says why'
 
 async function answerTo({ query, sources, summary, skip, limit, context }: SearchRequest): Promise<object> {
   const selection = selectSources(sources, query)
   const warnings = new Set(selection.warnings)
-  const options = { sources, warn: (text: string) => void (warnings.size < MAX_WARNINGS && warnings.add(text)) }
+  // A warning about a file gives its path, which may name another team's client.
+  const warn = (text: string) =>
+    void (warnings.size < MAX_WARNINGS && warnings.add(query.allowedPeers ? FOR_READERS : text))
+  const options = { sources, warn }
   const [since, until] = [query.since, query.until].map((time) => (Number.isFinite(time) ? time : null))
   const common = () => ({ since, until, note: selection.note, warnings: [...warnings] })
   if (!summary) {

@@ -78,6 +78,8 @@ export type RateSample = Readonly<Record<Level | 'time', number>>
 export const HISTORY_SECONDS = 180
 
 export interface Report {
+  /** Set for a reader, who is told only the server's state and about its own clients. All else is then 0 or empty. */
+  readonly reader?: string
   readonly version: string
   readonly hostname: string
   readonly time: number

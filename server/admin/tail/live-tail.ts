@@ -24,8 +24,9 @@ export class LiveTail {
     return this.#viewers.size
   }
 
-  addViewer(output: Writable, filter: QueryFilter): void {
-    const viewer = new TailViewer(output, filter)
+  /** The tail ends, without its pending events, once `isAllowed` gives false. */
+  addViewer(output: Writable, filter: QueryFilter, isAllowed = () => true): void {
+    const viewer = new TailViewer(output, filter, isAllowed)
     this.#viewers.add(viewer)
     this.#pipeline.tap = this.#tap
     this.#timer ??= setInterval(() => this.#tick(), 1000 / FLUSHES_PER_SECOND).unref()
@@ -70,11 +71,13 @@ export class TailViewer {
   readonly #output: Writable
   readonly #filter: QueryFilter
   readonly #levels: ReadonlySet<Level>
+  readonly #isAllowed: () => boolean
   #budget = BUDGET
   #pending = '\n'
   #skipped = 0
 
-  constructor(output: Writable, filter: QueryFilter) {
+  constructor(output: Writable, filter: QueryFilter, isAllowed = () => true) {
+    this.#isAllowed = isAllowed
     this.#output = output
     this.#filter = filter
     this.#levels = new Set(
@@ -97,7 +100,8 @@ export class TailViewer {
   }
 
   flush(): void {
-    if (this.#pending !== '') this.#output.write(this.#pending)
+    if (!this.#isAllowed()) this.#output.destroy()
+    else if (this.#pending !== '') this.#output.write(this.#pending)
     this.#pending = ''
   }
 
