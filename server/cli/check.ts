@@ -42,7 +42,7 @@ async function check(command: Command, { json, strict }: CheckOptions): Promise<
     admin = adminSettingsOf(command)
     if (admin) adminIssues = adminProblems(admin)
     configuration = await loadConfiguration(invocationOf(command), log.reporter('plug-in'))
-    ofAdmin.push(...readerProblems(configuration))
+    adminIssues.push(...readerProblems(configuration))
     problems = [...configuration.problems, ...sslWarnings(configuration), ...adminIssues]
   } catch (error) {
     if (!json || !(error instanceof TlslogdError) || error.code === 'E_USAGE') throw error
