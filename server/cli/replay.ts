@@ -5,9 +5,9 @@ import type { LogEvent } from '../../core/event/event.js'
 import { DetectingDecoder, type DetectOptions } from '../../core/formats/detect.js'
 import { DEFAULT_STREAM_LIMITS, type StreamLimits } from '../../core/formats/limits.js'
 import type { StatusLog } from '../../core/status.js'
-import { loadConfiguration } from '../assembly/configuration.js'
+import { type Configuration, loadConfiguration } from '../assembly/configuration.js'
 import { reportConfiguration } from '../assembly/report.js'
-import { Counters } from '../routing/counters.js'
+import { add, Counters } from '../routing/counters.js'
 import { Pipeline } from '../routing/pipeline.js'
 import { addKeyFlags, keysOf, withExample } from './flags.js'
 import { gunzipIfNeeded } from './gunzip.js'
@@ -16,6 +16,8 @@ import { exitSoon } from './program.js'
 import { askPassword } from './prompt.js'
 import { addPropertyFlags, classpathOf, propertiesOf } from './ssl-flags.js'
 import { addStatusFlags, statusLogOf } from './status-log.js'
+
+type Format = (event: LogEvent) => string
 
 interface ReplayOutput {
   readonly limits: StreamLimits
@@ -29,9 +31,12 @@ export function define(command: Command): void {
   command
     .description('Run recorded streams through a layout or a configuration. Starts no receiver.')
     .argument('<streams...>', 'files of Java objects, JSON or syslog, gzipped or not; - for standard input')
-    .addOption(new Option('--json', 'print whole events, one JSON object a line').conflicts(['pattern', 'config']))
-    .addOption(new Option('--pattern <pattern>', 'print events with a logback pattern').conflicts('config'))
-    .option('-c, --config <file>', 'send events through the loggers and appenders of a logback.xml')
+    .addOption(new Option('--json', 'print whole events, one JSON object a line').conflicts('pattern'))
+    .option('--pattern <pattern>', 'print events with a logback pattern')
+    .option(
+      '-c, --config <file>',
+      'send events through a logback.xml; with --json or --pattern, through its <redact> alone',
+    )
   addKeyFlags(command)
   addPropertyFlags(command)
   addStatusFlags(command)
@@ -83,13 +88,14 @@ async function destinationOf(command: Command, log: StatusLog): Promise<ReplayOu
   const { config, ...flags } = command.opts<{ json?: boolean; pattern?: string; config?: string }>()
   const properties = propertiesOf(command)
   const format = chosenFormat(flags, properties, log)
-  if (format) return printer(format)
+  if (format && config === undefined) return printer(format)
   if (config === undefined) throw new TlslogdError('E_USAGE', 'say how to replay: --json, --pattern P or --config FILE')
   const configuration = await loadConfiguration(
     { file: config, properties, classpath: classpathOf(command), overrides: [], receivers: 'none', askPassword },
     log.reporter('plug-in'),
   )
   reportConfiguration(log, configuration)
+  if (format) return maskingPrinter(format, configuration, log)
   const counters = new Counters()
   const pipeline = await Pipeline.open(configuration, log, counters)
   pipeline.start()
@@ -104,7 +110,26 @@ async function destinationOf(command: Command, log: StatusLog): Promise<ReplayOu
   }
 }
 
-function printer(format: (event: LogEvent) => string): ReplayOutput {
+/** Prints events as `<redact>` leaves them, and then how often each rule masked. No appender is opened. */
+function maskingPrinter(format: Format, { redactor, limits }: Configuration, log: StatusLog): ReplayOutput {
+  if (!redactor) {
+    const fix = 'add one, or give either --config or a way to print'
+    throw new TlslogdError('E_USAGE', `--json and --pattern take only <redact> from --config, which has none; ${fix}`)
+  }
+  const counts = new Map(redactor.ruleNames.map((rule) => [rule, 0]))
+  redactor.onMasked = (rule) => add(counts, rule)
+  const output = printer((event) => format(redactor.redact(event)))
+  return {
+    ...output,
+    limits,
+    close: () =>
+      output.close().finally(() => {
+        log.reporter('redact').info(`secrets masked: ${Array.from(counts, (entry) => entry.join(' ')).join(', ')}`)
+      }),
+  }
+}
+
+function printer(format: Format): ReplayOutput {
   let text = ''
   const print = () => {
     const chunk = text

@@ -5,8 +5,9 @@ import type { Settings } from '../settings/settings.js'
 import { type Charset, findCharset, UTF_8 } from './charset.js'
 import { readJsonLayout } from './json/logback.js'
 import { readLogstashLayout } from './json/logstash.js'
+import { readDecorators } from './json/masking.js'
 import { escapeSurrogates } from './json/text.js'
-import { bareLayout, type Encoder, type Layout } from './layout.js'
+import { bareLayout, type Converter, type Encoder, type Layout } from './layout.js'
 import { readHtmlLayout, readXmlLayout } from './markup.js'
 import { EMPTY_SCOPE, type PatternScope, patternLayout } from './pattern/compile.js'
 import { withEscapedOutput } from './terminal.js'
@@ -115,7 +116,11 @@ const asLogstash = (read: PlainReader): LayoutReader =>
   terminalSafe((settings, scope) => {
     settings.ignore(['lineSeparator'], 'every event ends with a line feed')
     const layout = read(settings, scope)
-    return { ...layout, format: (event) => escapeSurrogates(layout.format(event)) }
+    const format = readDecorators(settings).reduce<Converter>(
+      (inner, mask) => (event) => mask(inner(event)),
+      layout.format,
+    )
+    return { ...layout, format: (event) => escapeSurrogates(format(event)) }
   })
 
 const readCompositeLayout: PlainReader = (settings, scope) =>

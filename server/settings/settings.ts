@@ -163,6 +163,13 @@ export class Settings {
     }
   }
 
+  /** Warns that this element has no effect. A masking setting is an error instead. */
+  unsupported(reason: string): void {
+    this.skip()
+    const text = `<${this.element.name}> has no effect: ${reason}`
+    if (!this.#refuseMasking(text)) this.#warnOrError(text)
+  }
+
   /** Marks a security setting: anything unknown in it, at any depth, is an error instead of a warning. */
   strict(): this {
     this.#strict = true
@@ -301,6 +308,6 @@ function maskingError(element: Element): string | undefined {
   if (!masking) return undefined
   const className = attributeOf(masking, 'class')
   const setting = className ? `<${masking.name} class="${className}">` : `<${masking.name}>`
-  const fix = "Remove it, and mask with %replace in an encoder's pattern, with <excludeMdcKeyName>, or in the sender"
+  const fix = "Remove it, and mask with %replace in an encoder's pattern, with <redact>, or in the sender"
   return `${setting} may be there to mask data and is not honoured, so secrets would be written. ${fix}`
 }

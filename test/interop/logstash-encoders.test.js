@@ -160,6 +160,42 @@ t.test('its operations convert the same texts to the same values', options, (t) 
   ])
 })
 
+const masking = (rules, tag = 'jsonGeneratorDecorator') =>
+  `<${tag} class="net.logstash.logback.mask.MaskingJsonGeneratorDecorator">${rules}</${tag}>`
+const NESTED = '{"a":{"b":"x1","c":[{"b":2},{"b":[{"d":"}"},"y,"]},"z3",{}],"e/f~":null},"b":{"b":true},"n":41}'
+const masked = (decorators) =>
+  encoder(
+    'LogstashEncoder',
+    `<includeContext>false</includeContext><customFields>${NESTED}</customFields>${decorators}`,
+  )
+const MASKING_RULES = [
+  '',
+  ...'b /b a/b /a/c a/*/*/b c/1/b c/0 */b /*/b a/c/ * e~1f~0 B'.split(' ').map((path) => `<path>${path}</path>`),
+  '<paths>message, stack_trace,,level_value,tags</paths><defaultMask>"$0"</defaultMask><value>o</value>',
+  '<path>a/b</path><defaultMask>-</defaultMask><pathMask><path>b</path><mask>B</mask></pathMask><pathMask><path>n</path></pathMask>',
+  String.raw`<value>\d</value>`,
+  String.raw`<values>^x.$, y\,,(?i)INFO</values><valueMask><value>\*{4}</value><value>(\w)(\d)</value><mask>[$0]</mask></valueMask>`,
+  String.raw`<valueMask><value>(\w)\w+(\w)</value><mask>$1\\$2</mask></valueMask><path>level</path>`,
+]
+
+t.test('MaskingJsonGeneratorDecorator masks the same paths and values', options, (t) => {
+  const both = [
+    masking('<value>[xB]</value>', 'decorator'),
+    masking('<path>b</path><defaultMask>B</defaultMask>', 'decorator'),
+  ]
+  const providers = '<message/><nestedField><providers><mdc/><logLevel/></providers></nestedField>'
+  return compare(t, [
+    ...MASKING_RULES.map((rules) => masked(masking(rules))),
+    masked(
+      `<jsonGeneratorDecorator class="net.logstash.logback.decorate.CompositeJsonGeneratorDecorator">${both.join('')}</jsonGeneratorDecorator>`,
+    ),
+    encoder(
+      'LoggingEventCompositeJsonEncoder',
+      `${masking('<path>nested/*</path><value>e</value>')}<providers>${providers}</providers>`,
+    ),
+  ])
+})
+
 t.test('the newest release differs only in not escaping an emoji', newer.options, async (t) => {
   const encoders = [
     '',
@@ -167,6 +203,7 @@ t.test('the newest release differs only in not escaping an emoji', newer.options
     '<includeCallerData>true</includeCallerData><fieldNames class="net.logstash.logback.fieldnames.ShortenedFieldNames"/>',
   ].map((settings) => encoder('LogstashEncoder', `<includeContext>false</includeContext>${settings}`))
   encoders.push(composite('<timestamp/><message/><tags/><stackTrace/><callerData/><mdc/>'), template({ text: '%msg' }))
+  encoders.push(...MASKING_RULES.map((rules) => masked(masking(rules, 'decorator'))))
   // That release merges a lone surrogate with the character after it, so the samples must have none.
   const samples = EVENTS.map(wellFormed)
   const requests = encoders.map((xml) => ['encode', xml])

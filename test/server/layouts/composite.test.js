@@ -50,7 +50,7 @@ t.test('each event gets a UUID of its own', async (t) => {
 })
 
 t.test('what cannot be honoured is named', async (t) => {
-  const masking = '<jsonGeneratorDecorator class="net.logstash.logback.mask.MaskingJsonGeneratorDecorator"/>'
+  const masking = '<jsonGeneratorDecorator class="com.example.MaskingDecorator"/>'
   for (const [settings, problem] of [
     ['', /ERROR.*needs <providers>/],
     ['<providers><provider class="com.example.Tenant"/></providers>', /ERROR.*Java classes do not run here/],

@@ -4,6 +4,7 @@ import { problemsOf } from '../../support/configuration.js'
 const MASKING = 'class="net.logstash.logback.mask.MaskingJsonGeneratorDecorator"'
 const COMPOSITE = 'class="net.logstash.logback.decorate.CompositeJsonGeneratorDecorator"'
 const PRETTY = 'class="net.logstash.logback.decorate.PrettyPrintingJsonGeneratorDecorator"'
+const OWN_MASKER = '<valueMasker class="com.example.Cards"/>'
 const REFUSAL = /^ERROR.*secrets would be written\. Remove it, and mask with %replace/m
 
 const file = (encoder) => `<appender name="OUT" class="FileAppender"><file>out.log</file>${encoder}</appender>`
@@ -18,11 +19,13 @@ async function problems(xml) {
   return found.join('\n')
 }
 
-t.test('a decorator that may mask stops the start, by any element name and at any depth', async (t) => {
+t.test('a decorator that masks with Java code stops the start, by any element name and at any depth', async (t) => {
   for (const decorator of [
-    `<jsonGeneratorDecorator ${MASKING}><path>password</path></jsonGeneratorDecorator>`,
-    `<decorator ${MASKING}/>`,
-    `<jsonGeneratorDecorator ${COMPOSITE}><decorator ${PRETTY}/><decorator ${MASKING}/></jsonGeneratorDecorator>`,
+    `<jsonGeneratorDecorator ${MASKING}><fieldMasker class="com.example.Cards"/></jsonGeneratorDecorator>`,
+    `<decorator ${MASKING}>${OWN_MASKER}</decorator>`,
+    `<decorator ${MASKING}><pathMaskSupplier class="com.example.Cards"/></decorator>`,
+    `<jsonGeneratorDecorator ${COMPOSITE}><decorator ${PRETTY}/><decorator class="a.B"/></jsonGeneratorDecorator>`,
+    `<jsonFactoryDecorator ${MASKING}><path>password</path></jsonFactoryDecorator>`,
     '<jsonFactoryDecorator class="com.example.Cards"/>',
     '<decorator class="${DECORATOR}"/>',
   ]) {
@@ -30,7 +33,22 @@ t.test('a decorator that may mask stops the start, by any element name and at an
   }
 })
 
-t.test('so does every other masking setting that would have no effect', async (t) => {
+t.test('a fault in the masking decorator stops the start', async (t) => {
+  for (const [settings, problem] of [
+    ['<pth>a</pth>', /^ERROR.*did you mean path/],
+    ['<path>/</path>', /^ERROR.*needs a name/],
+    ['<value/>', /^ERROR.*needs a regular expression/],
+    ['<value>(</value>', /^ERROR.*never closed/],
+    ['<valueMask><value>a</value><mask>$1</mask></valueMask>', /^ERROR.*has no group 1/],
+    ['<pathMask><value>a</value></pathMask>', /^ERROR.*has no <value>/],
+    ['<pathMask class="com.example.Cards"/>', /^ERROR.*no attribute class/],
+  ]) {
+    t.match(await problems(file(logstash(`<decorator ${MASKING}>${settings}</decorator>`))), problem)
+  }
+  t.match(await problems(file(`<encoder class="JsonEncoder"><decorator ${MASKING}/></encoder>`)), REFUSAL)
+})
+
+t.test('every other masking setting that would have no effect stops the start', async (t) => {
   const replacing = "<encoder><pattern>%replace(%msg){'\\d', '*'}</pattern></encoder>"
   for (const xml of [
     file(logstash('<excludeMdcKeyNames>password</excludeMdcKeyNames>')),
@@ -40,7 +58,7 @@ t.test('so does every other masking setting that would have no effect', async (t
     `<appender name="OUT" class="SocketAppender"><remoteHost>localhost</remoteHost>${replacing}</appender>`,
     `<appender name="OUT" class="SiftingAppender">
       <discriminator><key>app</key><defaultValue>none</defaultValue></discriminator>
-      <sift>${file(logstash(`<decorator ${MASKING}/>`)).replace('out.log', '${app}.log')}</sift>
+      <sift>${file(logstash(`<decorator ${MASKING}>${OWN_MASKER}</decorator>`)).replace('out.log', '${app}.log')}</sift>
     </appender>`,
   ]) {
     t.match(await problems(xml), REFUSAL, xml)
