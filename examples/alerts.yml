@@ -82,17 +82,18 @@ groups:
         annotations:
           summary: "A reload failed, so the earlier settings stay in force and a restart may fail"
 
+      # Renewal is due when a quarter of a certificate's life is left, or 30 days if that is less.
       - alert: TlslogdCertificateExpiring
-        expr: tlslogd_certificate_expiry_timestamp_seconds - time() < 21 * 86400
+        expr: tlslogd_certificate_renewal_due_timestamp_seconds < time()
         labels: { severity: warning }
         annotations:
-          summary: "The {{ $labels.role }} certificate {{ $labels.subject }} has under 21 days left"
+          summary: "The {{ $labels.role }} certificate {{ $labels.subject }} is near its end"
 
       - alert: TlslogdClientCertificateExpiring
-        expr: tlslogd_client_certificate_expiry_timestamp_seconds - time() < 21 * 86400
+        expr: tlslogd_client_certificate_renewal_due_timestamp_seconds < time()
         labels: { severity: warning }
         annotations:
-          summary: "A connected client's certificate has under 21 days left; tlslogd status names it"
+          summary: "A connected client's certificate is near its end; tlslogd status names it"
 
       - alert: TlslogdRevocationListOverdue
         expr: tlslogd_crl_next_update_timestamp_seconds < time()

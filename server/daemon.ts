@@ -6,7 +6,7 @@ import { lazyLoader } from '../core/lazy.js'
 import { expiryWarnings } from '../core/ssl/audit.js'
 import type { StatusLog } from '../core/status.js'
 import type { Endpoint } from '../core/text/endpoint.js'
-import { DAY_MS } from '../core/time/units.js'
+import { MINUTE_MS } from '../core/time/units.js'
 import { withTimeout } from '../core/time/waiting.js'
 import { type Configuration, type Invocation, loadConfiguration } from './assembly/configuration.js'
 import { reportConfiguration, reportFailure } from './assembly/report.js'
@@ -43,7 +43,8 @@ export class Daemon implements SocketContext {
   readonly #receivers = new Map<string, Receiver>()
   /** The stops of removed receivers that are still reading events in flight. */
   readonly #stoppingReceivers = new Set<Promise<void>>()
-  readonly #expiryTimer = setInterval(() => this.#warnOfExpiry(), DAY_MS).unref()
+  readonly #expiryTimer = setInterval(() => this.#warnOfExpiry(), MINUTE_MS).unref()
+  #expiryCheckedAt = Date.now()
   #indexingTimer: NodeJS.Timeout | undefined
   #indexing: IndexScheduler | undefined
   #endStoreWatch: (() => void) | undefined
@@ -236,8 +237,10 @@ export class Daemon implements SocketContext {
   }
 
   #warnOfExpiry(): void {
+    const [lastCheck, now] = [this.#expiryCheckedAt, Date.now()]
+    this.#expiryCheckedAt = now
     for (const { owner, ssl } of this.#configuration.sslUses) {
-      for (const warning of expiryWarnings(ssl.audit, Date.now())) this.log.announce('WARN', owner, warning)
+      for (const warning of expiryWarnings(ssl.audit, now, lastCheck)) this.log.announce('WARN', owner, warning)
     }
   }
 

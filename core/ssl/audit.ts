@@ -1,9 +1,9 @@
 import type { X509Certificate } from 'node:crypto'
 import { statSync } from 'node:fs'
-import { pluralize } from '../text/quantities.js'
 import { DAY_MS } from '../time/units.js'
 import { certificateText, describeCertificate } from './certificate.js'
 import type { VerifiedCrl } from './crl.js'
+import { validityProblem } from './expiry.js'
 import type { ClientAuth, JavaFactory, SslOptions, TlsRole } from './options.js'
 import type { TlsPolicy } from './policy.js'
 import type { KeyStore, TrustStore } from './stores/load.js'
@@ -41,8 +41,6 @@ interface AuditInput {
   readonly revocations: readonly VerifiedCrl[]
   readonly policy: TlsPolicy
 }
-
-const EXPIRY_NOTICE_DAYS = 30
 
 const CLIENT_AUTH_TEXT: Record<ClientAuth, string> = {
   none: 'none (no certificate is asked for)',
@@ -127,28 +125,26 @@ export const auditWarnings = (audit: Audit, now: number): string[] => [
   ...new Set([...audit.findings, ...expiryWarnings(audit, now)]),
 ]
 
-/** Warns of certificates that are expired, expiring or not yet valid, and of overdue revocation lists. */
-export function expiryWarnings({ certificates, revocationLists }: Audit, now: number): string[] {
-  const warnings = certificates.flatMap((facts) => {
-    const problem = validityProblem(facts, now)
-    return problem ? `the certificate ${facts.subject} ${problem}` : []
-  })
-  for (const { path, nextUpdate } of revocationLists) {
-    const due = new Date(nextUpdate ?? now)
-    if (due.getTime() >= now) continue
-    warnings.push(`the revocation list ${path} was due for an update on ${due.toISOString()}: fetch a new one`)
+/**
+ * Warns of certificates that are expired, expiring or not yet valid, and of overdue revocation lists. Given the time of
+ * the last check, it returns a warning only when it begins, at the deadline, and whole days before and after that.
+ */
+export function expiryWarnings({ certificates, revocationLists }: Audit, now: number, lastCheck?: number): string[] {
+  function report(deadline: number, problemAt: (time: number) => string | undefined, subject: string): string[] {
+    const problem = problemAt(now)
+    const daysLeft = (time: number) => Math.floor((deadline - time) / DAY_MS)
+    const isKnown = lastCheck !== undefined && problemAt(lastCheck) && daysLeft(lastCheck) === daysLeft(now)
+    return problem && !isKnown ? [`${subject} ${problem}`] : []
   }
-  return [...new Set(warnings)]
-}
-
-/** Describes a problem with a certificate's dates, in words that follow "the certificate X". */
-export function validityProblem(facts: { notBefore: number; notAfter: number }, now: number): string | undefined {
-  const [start, end] = [new Date(facts.notBefore), new Date(facts.notAfter)]
-  const days = Math.ceil((end.getTime() - now) / DAY_MS)
-  if (now > end.getTime()) return `expired on ${end.toISOString()}: renew it`
-  if (now < start.getTime()) return `is not valid before ${start.toISOString()}: check the clock`
-  if (days > EXPIRY_NOTICE_DAYS) return undefined
-  return `expires within ${pluralize(days, 'day')}, on ${end.toISOString()}: renew it`
+  const ofCertificates = certificates.flatMap((facts) =>
+    report(facts.notAfter, (time) => validityProblem(facts, time), `the certificate ${facts.subject}`),
+  )
+  const ofLists = revocationLists.flatMap(({ path, nextUpdate = Infinity }) => {
+    const overdue = (time: number) =>
+      time > nextUpdate ? `was due for an update on ${new Date(nextUpdate).toISOString()}: fetch a new one` : undefined
+    return report(nextUpdate, overdue, `the revocation list ${path}`)
+  })
+  return [...new Set([...ofCertificates, ...ofLists])]
 }
 
 const READABLE_BY_OTHERS = 0o004

@@ -86,7 +86,7 @@ const CURVES: Readonly<Record<string, string>> = {
   secp521r1: 'P-521',
 }
 
-function describeKey(key: KeyObject | undefined): Pick<CertificateFacts, 'key' | 'keyType' | 'keyBits'> {
+export function describeKey(key: KeyObject | undefined): Pick<CertificateFacts, 'key' | 'keyType' | 'keyBits'> {
   const keyType = key?.asymmetricKeyType ?? 'unknown'
   if (keyType === 'ed25519') return { key: 'Ed25519', keyType, keyBits: 256 }
   if (keyType === 'ed448') return { key: 'Ed448', keyType, keyBits: 456 }

@@ -15,6 +15,7 @@ const SHARED_MODULES = [
   'core/query/filter.js',
   'core/query/query.js',
   'core/query/words.js',
+  'core/ssl/expiry.js',
   'core/text/escape.js',
   'core/text/nearest.js',
   'core/text/quantities.js',

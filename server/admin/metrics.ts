@@ -1,6 +1,7 @@
 // Prometheus' text format. Every label value is from a fixed set or from the configuration, and none from a client.
 
 import { FORMATS } from '../../core/formats/decoder.js'
+import { renewalDueAt, type Validity } from '../../core/ssl/expiry.js'
 import type { SslUse } from '../assembly/configuration-scope.js'
 import type { Daemon } from '../daemon.js'
 import { DROP_REASONS } from '../routing/appender.js'
@@ -123,15 +124,24 @@ const sourceMetrics = ({ sources, counters, terminator: { workers } }: Daemon): 
   family('tlslogd_worker_exits_total', 'Worker processes that ended and had to be replaced.', workers.exits),
 ]
 
+const byCertificate = (sslUses: readonly SslUse[], timeOf: (validity: Validity) => number): Sample[] =>
+  sslUses.flatMap(({ owner, ssl }) =>
+    ssl.audit.certificates.map((facts): Sample => {
+      const { role, subject, serial } = facts
+      return [{ owner, role, subject, serial }, timeOf(facts) / 1000]
+    }),
+  )
+
 const certificateMetrics = (sslUses: readonly SslUse[]): string[] => [
   family(
     'tlslogd_certificate_expiry_timestamp_seconds',
     'When a certificate in a key store or trust store expires.',
-    sslUses.flatMap(({ owner, ssl }) =>
-      ssl.audit.certificates.map(
-        ({ role, subject, serial, notAfter }): Sample => [{ owner, role, subject, serial }, notAfter / 1000],
-      ),
-    ),
+    byCertificate(sslUses, ({ notAfter }) => notAfter),
+  ),
+  family(
+    'tlslogd_certificate_renewal_due_timestamp_seconds',
+    'When a certificate in a key store or trust store has a quarter of its life left, or 30 days if that is less.',
+    byCertificate(sslUses, renewalDueAt),
   ),
   family(
     'tlslogd_crl_next_update_timestamp_seconds',
@@ -143,14 +153,22 @@ const certificateMetrics = (sslUses: readonly SslUse[]): string[] => [
 ]
 
 /** These metrics name no client, because /metrics needs no token. The server's log and /api/status name them. */
-function clientExpiryMetric({ connections }: Daemon): string {
-  let first = Infinity
-  for (const { validity } of connections.open) first = Math.min(first, validity?.notAfter ?? Infinity)
-  return family(
-    'tlslogd_client_certificate_expiry_timestamp_seconds',
-    'When the first of the certificates of the connected clients expires.',
-    first / 1000,
-  )
+function clientCertificateMetrics({ connections }: Daemon): string[] {
+  const validities = [...connections.open].flatMap(({ validity }) => validity ?? [])
+  const earliest = (timeOf: (validity: Validity) => number) =>
+    validities.reduce((first, validity) => Math.min(first, timeOf(validity)), Infinity) / 1000
+  return [
+    family(
+      'tlslogd_client_certificate_expiry_timestamp_seconds',
+      'When the first of the certificates of the connected clients expires.',
+      earliest(({ notAfter }) => notAfter),
+    ),
+    family(
+      'tlslogd_client_certificate_renewal_due_timestamp_seconds',
+      'When the first of the certificates of the connected clients is due for renewal.',
+      earliest(renewalDueAt),
+    ),
+  ]
 }
 
 function processMetrics(daemon: Daemon): string[] {
@@ -172,7 +190,7 @@ export const metricsText = (daemon: Daemon, sslUses: readonly SslUse[], viewers:
     ...formatMetrics(daemon),
     ...sourceMetrics(daemon),
     ...certificateMetrics(sslUses),
-    clientExpiryMetric(daemon),
+    ...clientCertificateMetrics(daemon),
     ...processMetrics(daemon),
     family('tlslogd_tail_viewers', 'Status pages and tail commands that are watching events.', viewers),
   ].join('')

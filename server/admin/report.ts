@@ -3,7 +3,8 @@
 import { hostname } from 'node:os'
 import { lazyLoader } from '../../core/lazy.js'
 import { isAllowedPeer } from '../../core/query/peers.js'
-import { type Audit, auditLines, auditWarnings, validityProblem } from '../../core/ssl/audit.js'
+import { type Audit, auditLines, auditWarnings } from '../../core/ssl/audit.js'
+import { type Validity, validityProblem } from '../../core/ssl/expiry.js'
 import type { Status } from '../../core/status.js'
 import { endpointText } from '../../core/text/endpoint.js'
 import { pluralize } from '../../core/text/quantities.js'
@@ -112,7 +113,11 @@ function clientOf(connection: Connection, rates: EventRates): ClientReport {
   }
 }
 
-const daysUntil = (time: number, now: number): number => Math.floor((time - now) / DAY_MS)
+const datesOf = ({ notBefore, notAfter }: Validity, now: number) => ({
+  notBefore,
+  notAfter,
+  daysLeft: Math.floor((notAfter - now) / DAY_MS),
+})
 
 /** This looks at every connection, since a quiet client may be missing from the list of the busiest. */
 function expiringAmong(connections: Iterable<Connection>, now: number): Report['expiringClients'] {
@@ -120,8 +125,7 @@ function expiringAmong(connections: Iterable<Connection>, now: number): Report['
   for (const { validity, handshake } of connections) {
     if (!validity || !validityProblem(validity, now)) continue
     const { fingerprint, subject } = handshake.peer
-    const { notAfter } = validity
-    found.set(fingerprint, { subject: clip(subject), notAfter, daysLeft: daysUntil(notAfter, now) })
+    found.set(fingerprint, { subject: clip(subject), ...datesOf(validity, now) })
   }
   return [...found.values()].sort((one, other) => one.notAfter - other.notAfter).slice(0, MAX_EXPIRING)
 }
@@ -140,7 +144,7 @@ const auditOf = ({ owner, ssl: { audit } }: SslUse, now: number): AuditReport =>
   owner,
   summary: summaryOf(audit),
   certificates: audit.certificates
-    .map(({ role, subject, notAfter }) => ({ role, subject, notAfter, daysLeft: daysUntil(notAfter, now) }))
+    .map((facts) => ({ role: facts.role, subject: facts.subject, ...datesOf(facts, now) }))
     .sort((one, other) => one.notAfter - other.notAfter),
   warnings: auditWarnings(audit, now),
   lines: auditLines(audit),

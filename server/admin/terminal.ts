@@ -1,6 +1,7 @@
 // The report and the tail as text for a terminal. Whatever the server sent is escaped before it is coloured.
 
 import type { Level } from '../../core/event/level.js'
+import { timeLeftText } from '../../core/ssl/expiry.js'
 import { escapeControls, escapeForTerminal } from '../../core/text/escape.js'
 import { formatSize, pluralize } from '../../core/text/quantities.js'
 import type { Entry } from './shared/events.js'
@@ -8,7 +9,6 @@ import {
   agoText,
   clockText,
   countText,
-  daysText,
   dropsText,
   durationText,
   formatText,
@@ -115,11 +115,13 @@ function appenderRow({ name, class: kind, written, dropped, problem }: AppenderR
   return [name, kind, `${countText(written)} written`, `${problem ?? 'ok'}${drops && `; dropped ${drops}`}`]
 }
 
-const audit = ({ owner, summary, certificates, warnings }: AuditReport, paint: Paint): string[] => [
+const audit = ({ owner, summary, certificates, warnings }: AuditReport, now: number, paint: Paint): string[] => [
   escapeControls(`${owner}: ${summary}`),
   ...[
     ...table(
-      certificates.slice(0, MAX_LISTED).map(({ role, daysLeft, subject }) => [role, daysText(daysLeft), subject]),
+      certificates
+        .slice(0, MAX_LISTED)
+        .map(({ role, notAfter, subject }) => [role, timeLeftText(notAfter, now), subject]),
     ),
     ...more(certificates.length, MAX_LISTED),
     ...warnings.map((warning) => paint('yellow', warning)),
@@ -133,7 +135,10 @@ export function reportText(report: Report, paint: Paint): string {
     `${title}\n${(lines.length > 0 ? lines : ['none']).map((line) => `  ${line}\n`).join('')}`
   const title = paint('bold', `tlslogd ${version} on ${hostname}, up ${durationText(time - report.startTime)}:`)
   // A server of the first release does not report expiring clients.
-  const expiring = (report.expiringClients ?? []).map(({ daysLeft, subject }) => [daysText(daysLeft), subject])
+  const expiring = (report.expiringClients ?? []).map(({ notAfter, subject }) => [
+    timeLeftText(notAfter, time),
+    subject,
+  ])
   const sections = {
     Clients: clients(report),
     ...(expiring.length > 0 && { 'Client certificates near their end': latest(expiring) }),
@@ -141,7 +146,7 @@ export function reportText(report: Report, paint: Paint): string {
     Refused: latest(
       refusals.map(({ lastTime, count, text }) => [agoText(lastTime, time), `${countText(count)}×`, text]),
     ),
-    'TLS audit': report.audits.flatMap((each) => audit(each, paint)),
+    'TLS audit': report.audits.flatMap((each) => audit(each, time, paint)),
     'Server warnings': latest(
       messages.map((each) => [agoText(each.time, time), each.level, `${each.origin} - ${each.text}`]),
     ),

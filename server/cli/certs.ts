@@ -1,6 +1,8 @@
 import path from 'node:path'
 import { type Command, Option } from 'commander'
 import { type CertificateFacts, certificateText } from '../../core/ssl/certificate.js'
+import { timeLeftText } from '../../core/ssl/expiry.js'
+import { makeRequest, makeStore, signRequest } from '../../core/ssl/issue/enrolment.js'
 import {
   type IssueResult,
   initCertificates,
@@ -15,8 +17,6 @@ import { KEY_TYPES, type KeyType } from '../../core/ssl/issue/sign.js'
 import { inspectFile } from '../../core/ssl/stores/inspect.js'
 import { configuredPassword } from '../../core/ssl/stores/password.js'
 import { escapeControls } from '../../core/text/escape.js'
-import { pluralize } from '../../core/text/quantities.js'
-import { DAY_MS } from '../../core/time/units.js'
 import { withExample } from './flags.js'
 import { askPassword } from './prompt.js'
 
@@ -29,6 +29,7 @@ interface IssueFlags extends PasswordFlags {
   readonly dir: string
   readonly host?: string[]
   readonly days?: number
+  readonly hours?: number
   readonly keyType?: KeyType
   readonly force?: boolean
   readonly selfSigned?: boolean
@@ -56,13 +57,28 @@ export function define(command: Command): void {
       ]),
     )
     .action(client)
+  makingKey(
+    inFolder(add('request <name>', "make a key and a request, on the application's machine", 'request billing')),
+  )
+    .option('--force', 'replace the key')
+    .action(request)
+  signing(
+    inFolder(add('sign <name> <file>', 'issue a certificate for the key in a request', 'sign billing billing.csr')),
+  )
+    .option('--force', 'give this name another key, or this key another name')
+    .action(sign)
+  protectedByPassword(
+    inFolder(add('store <name>', "make Java's stores from a key and its signed certificate", 'store billing')),
+  ).action(store)
   inFolder(add('list', "show every client's certificates, with expiry and revocation", 'list'))
     .option('--json', 'print JSON')
     .action(list)
   issuing(
     add('renew [name]', 'reissue "server" (the default), "ca" or a client', 'renew --host logs.example.org'),
   ).action(renew)
-  inFolder(add('revoke <name>', "add all of a client's certificates to ca.crl", 'revoke billing')).action(revoke)
+  inFolder(
+    add('revoke <name|file>', "add all of a client's certificates, or the one in a file, to ca.crl", 'revoke billing'),
+  ).action(revoke)
   protectedByPassword(add('inspect <file>', 'describe any store, certificate or CRL', 'inspect certs/server.p12'))
     .option('--json', 'print JSON')
     .action(inspect)
@@ -75,14 +91,19 @@ const protectedByPassword = (command: Command): Command =>
     .option('--password <password>', `the stores' password (default: $${PASSWORD_VARIABLE}, or the folder's own)`)
     .addOption(new Option('--password-file <file>', 'a file whose first line is that password').conflicts('password'))
 
-const issuing = (command: Command): Command =>
-  protectedByPassword(inFolder(command))
+const signing = (command: Command): Command =>
+  command
     .option('--host <name>', 'one more host name or IP address; repeatable', (host, hosts: string[] = []) => [
       ...hosts,
       host,
     ])
     .option('--days <count>', 'how long the certificate is valid (default: 825, and 3650 for a CA)', Number)
-    .addOption(new Option('--key-type <type>', 'EC P-256 (the default) or RSA 3072').choices(KEY_TYPES))
+    .addOption(new Option('--hours <count>', 'the same in hours').argParser(Number).conflicts('days'))
+
+const makingKey = (command: Command): Command =>
+  command.addOption(new Option('--key-type <type>', 'EC P-256 (the default) or RSA 3072').choices(KEY_TYPES))
+
+const issuing = (command: Command): Command => makingKey(signing(protectedByPassword(inFolder(command))))
 
 const flaggedPassword = (flags: PasswordFlags): string | undefined =>
   configuredPassword(flags, { searchPath: [] }).password
@@ -128,6 +149,35 @@ function client(name: string, flags: IssueFlags): void {
       : `The password of ${trustStore} opens the server's key too; with --own-password a client needs neither.`,
     'To shut it out again:',
     `  tlslogd certs revoke ${name}${dirArgument(dir)}`,
+  )
+}
+
+function request(name: string, flags: IssueFlags): void {
+  const files = makeRequest({ ...flags, name })
+  print(
+    `Made a key and a request for ${name}`,
+    ...files.map((file) => `  wrote ${file}`),
+    '',
+    `${name}.key stays on this machine. Next, take ${name}.csr to the machine that has the CA, and run there:`,
+    `  tlslogd certs sign ${name} ${name}.csr`,
+  )
+}
+
+function sign(name: string, file: string, flags: IssueFlags): void {
+  print(
+    ...summary(signRequest({ ...flags, hosts: flags.host, askPassword, name, file })),
+    `Next, put ${name}.crt and ${FILE.caCertificate} beside the application's key. For Java's stores, run there:`,
+    `  tlslogd certs store ${name}`,
+  )
+}
+
+function store(name: string, flags: IssueFlags): void {
+  const { dir } = flags
+  const made = makeStore({ dir, name, askPassword, password: passwordToOpen(dir, name, flags) })
+  print(
+    ...summary(made, 'Stored'),
+    `Next, name ${name}.p12 as the application's <keyStore>, and ${FILE.publicTrustStore} as its <trustStore>.`,
+    `${FILE.publicTrustStore} holds no secret, and logback opens it with no <password>.`,
   )
 }
 
@@ -197,8 +247,8 @@ function inspect(location: string, flags: PasswordFlags & { json?: boolean }): v
   }
 }
 
-const summary = ({ certificate, files, passwordFile }: IssueResult): string[] => [
-  `Issued ${certificateText(certificate)}`,
+const summary = ({ certificate, files, passwordFile }: IssueResult, verb = 'Issued'): string[] => [
+  `${verb} ${certificateText(certificate)}`,
   ...files.map((file) => `  wrote ${file}`),
   ...(passwordFile ? [`The password is in ${passwordFile}`] : []),
   '',
@@ -229,7 +279,7 @@ function listLines(certificates: readonly ListedCertificate[]): string[] {
 function stateText({ state, notAfter, revokedAt }: ListedCertificate): string {
   if (revokedAt !== null) return `revoked on ${isoDate(revokedAt)}`
   if (state === 'expired') return state
-  return `${state}, ${pluralize(Math.floor((notAfter - Date.now()) / DAY_MS), 'day')} left`
+  return `${state}, ${timeLeftText(notAfter, Date.now())} left`
 }
 
 function detailLines(facts: CertificateFacts, indent: string): string[] {

@@ -1,8 +1,8 @@
 // Warnings about admitted clients, deduplicated across their connections.
 import { X509Certificate } from 'node:crypto'
 import type { LogEvent } from '../../core/event/event.js'
-import { validityProblem } from '../../core/ssl/audit.js'
 import { describeCertificate } from '../../core/ssl/certificate.js'
+import { type Validity, validityProblem } from '../../core/ssl/expiry.js'
 import type { Reporter } from '../../core/status.js'
 import { DAY_MS } from '../../core/time/units.js'
 import type { Handshake } from '../net/link.js'
@@ -10,11 +10,6 @@ import type { Handshake } from '../net/link.js'
 /** No more clients than this are remembered and warned of, which bounds the memory. */
 const MAX_CLIENTS = 10_000
 const SENDING_THREAD = /^logback-\d+$/
-
-export interface Validity {
-  readonly notBefore: number
-  readonly notAfter: number
-}
 
 /** The dates of the peer's own certificate, if it showed one. */
 export function validityOf({ chain: [own] }: Handshake): Validity | undefined {

@@ -48,12 +48,8 @@ const CASES = {
   TlslogdConnectionsBreaking: ['tlslogd_connections_broken_total', '0x18 1 1', '0+2x20'],
   TlslogdNearConnectionLimit: ['tlslogd_connections_open', '50x20', '95x20'],
   TlslogdReloadFailed: ['tlslogd_reloads_total{result="failed"}', '1x20', '0x18 1 1'],
-  TlslogdCertificateExpiring: ['tlslogd_certificate_expiry_timestamp_seconds', `${22 * DAY}x20`, `${20 * DAY}x20`],
-  TlslogdClientCertificateExpiring: [
-    'tlslogd_client_certificate_expiry_timestamp_seconds',
-    `${22 * DAY}x20`,
-    `${20 * DAY}x20`,
-  ],
+  TlslogdCertificateExpiring: ['tlslogd_certificate_renewal_due_timestamp_seconds', '3600x20', '60x20'],
+  TlslogdClientCertificateExpiring: ['tlslogd_client_certificate_renewal_due_timestamp_seconds', '3600x20', '60x20'],
   TlslogdRevocationListOverdue: ['tlslogd_crl_next_update_timestamp_seconds', `${DAY}x20`, '60x20'],
 }
 

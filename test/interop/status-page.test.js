@@ -3,7 +3,7 @@ import { startAdmin } from '../support/admin.js'
 import { needs, until } from '../support/basics.js'
 import { launchBrowser, openPage } from '../support/browser.js'
 import { fileAppender, numbered } from '../support/daemon.js'
-import { DAY, makePki } from '../support/pki.js'
+import { endingIn, makePki } from '../support/pki.js'
 import { event, eventBytes, frame, HEADER, map, throwable } from '../support/streams.js'
 
 const HOSTILE = '<img src=x onerror=alert(1)>'
@@ -143,7 +143,7 @@ t.test('the status page', needs({ chromium: 'chromium' }), async (t) => {
   })
 
   await t.test('asks for the token, raises what is wrong, and tells when the server has gone', async (t) => {
-    const { keyStore } = pki.server({ notAfter: Date.now() + 3.5 * DAY })
+    const { keyStore } = pki.server(endingIn(3.5))
     const admin = await startAdmin(t, { pki: { ...pki, keyStore }, appender: fileAppender('OUT', '/dev/full') })
     const { page, shows } = await visit(t, admin, `${admin.origin}/#token=wrong`)
     await shows('#refused-token', /refused/)
@@ -151,7 +151,7 @@ t.test('the status page', needs({ chromium: 'chromium' }), async (t) => {
     await page.keyboard.type(`${admin.token}\n`)
     ;(await sender(admin))('held')
     await shows('#alerts li', /Appender OUT: .*disk is full.*\|A certificate has 3 days left: CN=localhost/)
-    await admin.connect(pki.client('soon', { days: 2 }))
+    await admin.connect(pki.issue('soon', endingIn(2)))
     await shows('#alerts li', /A client's certificate has 1 day left: CN=soon/)
     await page.reload()
     await shows('#state', /^Not ready/)

@@ -10,6 +10,9 @@ import { scratch } from './basics.js'
 export const PASSWORD = 'test-secret'
 export const DAY = 86_400_000
 
+/** The dates of a certificate that is a year old and has this many days left. */
+export const endingIn = (days) => ({ notBefore: Date.now() - 365 * DAY, notAfter: Date.now() + days * DAY })
+
 /**
  * A folder as `certs init` makes it; `options` are those of `initCertificates`, such as `keyType: 'rsa'`.
  *

@@ -4,7 +4,7 @@ import { randomBytes, type X509Certificate } from 'node:crypto'
 import fs from 'node:fs'
 import path from 'node:path'
 import { TlslogdError } from '../../errors.js'
-import { DAY_MS } from '../../time/units.js'
+import { DAY_MS, HOUR_MS } from '../../time/units.js'
 import { type CertificateFacts, describeCertificate } from '../certificate.js'
 import { loadKeyStore } from '../stores/load.js'
 import { openStore } from '../stores/open.js'
@@ -26,11 +26,13 @@ import {
   readAuthority,
   readCrl,
   readIssued,
+  readSignedBy,
   refuseOverwrite,
   serverFiles,
 } from './layout.js'
 import {
   type CertificateRequest,
+  CLOCK_ALLOWANCE_MS,
   type Identity,
   issueCertificate,
   issueCrl,
@@ -50,15 +52,16 @@ export const isEmptyFolder = (dir: string): boolean =>
 export function initCertificates(
   options: IssueOptions & { readonly selfSigned?: boolean | undefined; readonly force?: boolean | undefined },
 ): IssueResult {
-  const { dir, days, keyType } = options
+  const { dir, keyType } = options
   const password = loadableByJava(options.password ?? randomPassword())
   const hosts = normalizeHosts([...(options.hosts ?? []), ...localHosts()])
   const commonName = hosts.find((host) => host.length <= MAX_COMMON_NAME) ?? 'localhost'
   const authority = options.selfSigned ? undefined : newAuthority(options)
-  const server = issue({ role: 'server', commonName, hosts, key: newKey(keyType) }, days, authority)
+  const server = issue({ role: 'server', commonName, hosts, key: newKey(keyType) }, options, authority)
   const files = changeFolder(dir, { keepAccess: false }, () => {
     if (!options.force) refuseOverwrite(dir, INIT_FILES, 'use certs renew to reissue, or --force to replace them all')
-    const client = authority && issue({ role: 'client', commonName: 'client', key: newKey(keyType) }, days, authority)
+    const client =
+      authority && issue({ role: 'client', commonName: 'client', key: newKey(keyType) }, options, authority)
     return {
       ...Object.fromEntries(INIT_FILES.map((name) => [name, undefined])),
       [FILE.password]: options.password === undefined ? password : undefined,
@@ -78,13 +81,13 @@ interface ClientOptions extends IssueOptions {
 }
 
 export function issueClient(options: ClientOptions): IssueResult {
-  const { dir, name, days } = options
+  const { dir, name } = options
   checkClientName(name)
   const authority = readAuthority(options)
   const known = knownPassword(options)
   const password = loadableByJava(known ?? randomPassword())
   const hosts = normalizeHosts(options.hosts ?? [])
-  const client = issue({ role: 'client', commonName: name, hosts, key: newKey(options.keyType) }, days, authority)
+  const client = issue({ role: 'client', commonName: name, hosts, key: newKey(options.keyType) }, options, authority)
   const files = changeFolder(dir, { keepAccess: false }, () => {
     const planned = {
       ...clientFiles(client, authority, readIssued(dir, authority), password),
@@ -92,7 +95,7 @@ export function issueClient(options: ClientOptions): IssueResult {
     }
     const own = Object.keys(planned).filter((file) => file !== FILE.issued)
     if (!options.force) refuseOverwrite(dir, own, `use certs renew ${name} to reissue, or --force to replace them`)
-    return known === undefined ? { ...planned, ...publicTrustFiles(authority) } : planned
+    return known === undefined ? { ...planned, ...publicTrustFiles(authority.certificate) } : planned
   })
   return issueResult(known === undefined ? { dir } : options, name, files, client)
 }
@@ -105,22 +108,33 @@ function knownPassword({ dir, name, password, ownPassword }: ClientOptions): str
   return configuredPassword({ password, passwordFile }, { searchPath: [] }).password
 }
 
-/** Revokes every certificate ever issued to this client, and describes those that were not revoked before. */
+/**
+ * Revokes every certificate ever issued to the client `name`. If there is no such client and `name` is a file, revokes
+ * the certificate in that file. Describes the certificates that were not revoked before.
+ */
 export function revokeClient(options: FolderOptions & { readonly name: string }): {
   crl: string
   revoked: CertificateFacts[]
 } {
   const { dir, name } = options
-  checkClientName(name)
   const authority = readAuthority(options)
   let revoked: CertificateFacts[] = []
   changeFolder(dir, { keepAccess: true }, () => {
     const list = readCrl(dir, authority)
-    revoked = issuedTo(dir, authority, name)
+    const issued = readIssued(dir, authority)
+    const isClient = issued.some((certificate) => describeCertificate(certificate).cn === name)
+    const isFile = /[/\\]/.test(name) || fs.statSync(name, { throwIfNoEntry: false })?.isFile()
+    const targets = isFile && !isClient ? [readSignedBy(authority, name)] : issuedTo(dir, authority, name)
+    revoked = targets
       .map(describeCertificate)
       .filter(({ serial }) => !list.revoked.some((entry) => entry.serial === serial))
     const entries = [...list.revoked, ...revoked.map(({ serial }) => ({ serial, time: Date.now() }))]
-    return revoked.length > 0 ? { [FILE.crl]: issueCrl(authority, list.number + 1, entries) } : {}
+    const unlisted = targets.filter(({ raw }) => !issued.some((known) => known.raw.equals(raw)))
+    return {
+      ...(revoked.length > 0 && { [FILE.crl]: issueCrl(authority, list.number + 1, entries) }),
+      // A certificate from elsewhere goes first, because the last certificate of a name counts as its current one.
+      ...(unlisted.length > 0 && { [FILE.issued]: [...unlisted, ...issued].join('') }),
+    }
   })
   return { crl: path.join(dir, FILE.crl), revoked }
 }
@@ -128,12 +142,12 @@ export function revokeClient(options: FolderOptions & { readonly name: string })
 /** The CA's name has a random suffix, so that the CAs of two folders can share a trust store. */
 function newAuthority({ keyType, days = 0 }: IssueOptions): Identity {
   const commonName = `tlslogd CA ${randomBytes(4).toString('hex')}`
-  return issue({ role: 'ca', commonName, key: newKey(keyType) }, Math.max(days, CA_DAYS))
+  return issue({ role: 'ca', commonName, key: newKey(keyType) }, { days: Math.max(days, CA_DAYS) })
 }
 
-const randomPassword = (): string => randomBytes(18).toString('hex')
+export const randomPassword = (): string => randomBytes(18).toString('hex')
 
-function loadableByJava(password: string): string {
+export function loadableByJava(password: string): string {
   if (/^[ -~]+$/.test(password)) return password
   throw new TlslogdError(
     'E_USAGE',
@@ -157,7 +171,7 @@ function renewServer(options: IssueOptions): IssueResult {
     throw new TlslogdError('E_CERTS', `${location} was not issued from this folder; renew it with its own CA`)
   }
   const request = renewalRequest(chain[0] as X509Certificate, options)
-  const server = issue({ ...request, role: 'server' }, options.days, authority)
+  const server = issue({ ...request, role: 'server' }, options, authority)
   const files = changeFolder(dir, { keepAccess: true }, () => serverFiles(server, authority, password))
   return issueResult(options, 'server', files, server)
 }
@@ -167,8 +181,12 @@ function renewClient(options: IssueOptions, name: string): IssueResult {
   checkClientName(name)
   const authority = readAuthority(options)
   const latest = issuedTo(dir, authority, name).at(-1) as X509Certificate
+  if (!folderHolds(dir, `${name}.p12`)) {
+    const fix = `put it back, or if the application keeps its own key, run tlslogd certs sign ${name} FILE with its request`
+    throw new TlslogdError('E_CERTS', `${dir} holds no ${name}.p12; ${fix}`)
+  }
   const { password } = openExisting(options, name)
-  const client = issue({ ...renewalRequest(latest, options), role: 'client' }, options.days, authority)
+  const client = issue({ ...renewalRequest(latest, options), role: 'client' }, options, authority)
   const files = changeFolder(dir, { keepAccess: true }, () => {
     const { serial } = describeCertificate(latest)
     if (readCrl(dir, authority).revoked.some((entry) => entry.serial === serial)) {
@@ -184,14 +202,14 @@ function renewClient(options: IssueOptions, name: string): IssueResult {
 
 /** The CA keeps its name and key, so that all it has issued stays valid. */
 function renewAuthority(options: IssueOptions): IssueResult {
-  const { dir, days = CA_DAYS } = options
+  const { dir, days = CA_DAYS, hours } = options
   if (options.keyType || options.hosts?.length) {
     throw new TlslogdError('E_USAGE', 'a CA keeps its key and has no host names; leave out --key-type and --host')
   }
   const old = readAuthority(options)
   const { password } = openExisting(options, 'truststore')
   const { cn: commonName, notBefore } = describeCertificate(old.certificate)
-  const authority = issue({ role: 'ca', commonName, key: old.key, notBefore }, days)
+  const authority = issue({ role: 'ca', commonName, key: old.key, notBefore }, { days, hours })
   if (!nameOf(authority).equals(fieldsOf(old.certificate).issuer.raw)) {
     throw new TlslogdError(
       'E_CERTS',
@@ -202,7 +220,7 @@ function renewAuthority(options: IssueOptions): IssueResult {
     const { number, revoked } = readCrl(dir, old)
     return {
       ...authorityFiles(authority, number + 1, revoked, password),
-      ...(folderHolds(dir, FILE.publicTrustStore) && publicTrustFiles(authority)),
+      ...(folderHolds(dir, FILE.publicTrustStore) && publicTrustFiles(authority.certificate)),
     }
   })
   return issueResult(options, 'truststore', files, authority)
@@ -211,7 +229,7 @@ function renewAuthority(options: IssueOptions): IssueResult {
 const nameOf = ({ certificate }: Identity): Buffer => fieldsOf(certificate).subject.raw
 
 /** Opening the store that is to be replaced proves the password, so that a typing error cannot change it. */
-function openExisting(
+export function openExisting(
   { dir, password, askPassword }: IssueOptions,
   name: string,
 ): { location: string; password: string } {
@@ -272,10 +290,15 @@ const CA_DAYS = 3650
 const DEFAULT_DAYS = 825
 const MAX_DAYS = 36_500
 
-interface IssueOptions extends FolderOptions {
+interface Lifetime {
+  readonly days?: number | undefined
+  /** Takes precedence over `days`. */
+  readonly hours?: number | undefined
+}
+
+export interface IssueOptions extends FolderOptions, Lifetime {
   /** Alternative names, beyond those that the certificate gets anyway. */
   readonly hosts?: readonly string[] | undefined
-  readonly days?: number | undefined
   readonly keyType?: KeyType | undefined
 }
 
@@ -289,15 +312,20 @@ export interface IssueResult {
 /** Caps the validity at the CA's, so that a certificate's own expiry date tells when it stops working. */
 export function issue(
   request: Omit<CertificateRequest, 'notAfter'>,
-  days = DEFAULT_DAYS,
+  { days = DEFAULT_DAYS, hours }: Lifetime,
   authority?: Identity,
 ): Identity {
-  if (!Number.isInteger(days) || days < 1 || days > MAX_DAYS) {
-    throw new TlslogdError('E_USAGE', `the number of days must be a whole number from 1 to ${MAX_DAYS}`)
+  const [count, unit, unitMs] = hours === undefined ? [days, 'days', DAY_MS] : [hours, 'hours', HOUR_MS]
+  const max = (MAX_DAYS * DAY_MS) / unitMs
+  if (!Number.isInteger(count) || count < 1 || count > max) {
+    throw new TlslogdError('E_USAGE', `the number of ${unit} must be a whole number from 1 to ${max}`)
   }
   const limit = authority ? Date.parse(authority.certificate.validTo) : Number.POSITIVE_INFINITY
   if (limit < Date.now()) throw new TlslogdError('E_CERTS', 'the CA has expired; run tlslogd certs renew ca first')
-  return issueCertificate({ ...request, notAfter: Math.min(Date.now() + days * DAY_MS, limit) }, authority)
+  const life = count * unitMs
+  // Backdating counts as life that is used up, so a short life is backdated less, lest its warnings begin early.
+  const notBefore = request.notBefore ?? Date.now() - Math.min(CLOCK_ALLOWANCE_MS, life / 10)
+  return issueCertificate({ ...request, notBefore, notAfter: Math.min(Date.now() + life, limit) }, authority)
 }
 
 const issueResult = (

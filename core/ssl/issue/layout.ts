@@ -10,6 +10,7 @@ import { loadKeyStore } from '../stores/load.js'
 import { openStore } from '../stores/open.js'
 import type { StoreEnvironment } from '../stores/password.js'
 import type { Revocation } from '../stores/revocation-list.js'
+import { chainFrom, isIssuedBy, isSameKey } from '../stores/x509.js'
 import { keyStoreBytes, trustStoreBytes } from './pkcs12.js'
 import { type Identity, issueCrl } from './sign.js'
 
@@ -51,7 +52,8 @@ export function checkClientName(name: string): void {
 
 export const folderHolds = (dir: string, name: string): boolean => fs.existsSync(path.join(dir, name))
 
-export const keyText = ({ key }: Identity): string => key.export({ type: 'pkcs8', format: 'pem' }).toString()
+export const keyText = ({ key }: Pick<Identity, 'key'>): string =>
+  key.export({ type: 'pkcs8', format: 'pem' }).toString()
 
 /** The file with the password of `NAME.p12`, if the folder has one. */
 export const passwordFileOf = (dir: string, name: string): string | undefined =>
@@ -84,6 +86,21 @@ export function issuedTo(dir: string, authority: Identity, name: string): X509Ce
   const names = issued.map((certificate) => describeCertificate(certificate).cn)
   if (names.includes(name)) return issued.filter((_, index) => names[index] === name)
   throw new TlslogdError('E_CERTS', `the CA in ${dir} has issued no client named ${name}${suggest(name, names)}`)
+}
+
+/** The one certificate in `file`, which may be followed by its issuers. It must bear the signature of the CA's key. */
+export function readSignedBy(authority: Identity, file: string): X509Certificate {
+  const refusal = (problem: string) => new TlslogdError('E_CERTS', `${file} ${problem}`)
+  const { trusted } = openStore({ location: path.resolve(file) }, { searchPath: [] }, 'certificate file')
+  const [first, ...rest] = trusted.map(({ certificate }) => certificate)
+  if (!first) throw refusal('holds no certificate; give the certificate itself, as PEM or DER')
+  if (chainFrom(first, rest).length <= rest.length) throw refusal('holds several certificates; give one at a time')
+  if (isSameKey(first.publicKey, authority.certificate.publicKey)) {
+    throw refusal("is the CA's own certificate; to withdraw the CA, take it out of the trust stores")
+  }
+  if (isIssuedBy(first, authority.certificate)) return first
+  const { issuer } = describeCertificate(first)
+  throw refusal(`was not signed by this CA's key; its issuer, ${issuer}, must revoke it`)
 }
 
 /** A missing list is an error: a fresh one in its place would let every revoked client back in. */
@@ -125,8 +142,8 @@ export function serverFiles(
   }
 }
 
-export const publicTrustFiles = ({ certificate }: Identity): FileChanges => ({
-  [FILE.publicTrustStore]: trustStoreBytes('ca', certificate, LOGBACK_PASSWORD),
+export const publicTrustFiles = (...authorities: X509Certificate[]): FileChanges => ({
+  [FILE.publicTrustStore]: trustStoreBytes('ca', authorities, LOGBACK_PASSWORD),
 })
 
 export const authorityFiles = (
@@ -146,7 +163,7 @@ type FileChanges = Record<string, string | Buffer | undefined>
 /** Holds the files being written. Only one command can create it, so it is also the folder's lock. */
 const STAGING = '.pending'
 
-const isPublic = (name: string): boolean => /\.(crt|crl|pem)$|^ca\.p12$/.test(name)
+const isPublic = (name: string): boolean => /\.(crt|crl|csr|pem)$|^ca\.p12$/.test(name)
 
 /**
  * Locks the folder, stages the files that `plan` returns, and renames them into place, so that a daemon never reads

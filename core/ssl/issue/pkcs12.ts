@@ -33,12 +33,13 @@ export function keyStoreBytes(
   )
 }
 
-export function trustStoreBytes(alias: string, certificate: X509Certificate, password: string): Buffer {
-  const marks = [
-    attribute(OID.friendlyName, bmp(alias)),
+/** Certificates after the first get the aliases `ALIAS-2`, `ALIAS-3` and so on. */
+export function trustStoreBytes(alias: string, trusted: X509Certificate | X509Certificate[], password: string): Buffer {
+  const marks = (index: number) => [
+    attribute(OID.friendlyName, bmp(index === 0 ? alias : `${alias}-${index + 1}`)),
     attribute(OID.javaTrustedKeyUsage, oid(ANY_EXTENDED_KEY_USAGE)),
   ]
-  return store([[certificateBag(certificate, marks)]], password)
+  return store([[trusted].flat().map((certificate, index) => certificateBag(certificate, marks(index)))], password)
 }
 
 const attribute = (id: string, value: Buffer): Buffer => sequence(oid(id), set(value))

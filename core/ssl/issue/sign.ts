@@ -42,15 +42,16 @@ export interface Identity {
 export interface CertificateRequest {
   readonly role: 'ca' | 'server' | 'client'
   readonly commonName: string
+  /** The public key is enough where there is an issuer. */
   readonly key: KeyObject
-  /** As `normalHosts` gives them. */
+  /** As `normalizeHosts` gives them. */
   readonly hosts?: readonly string[] | undefined
   readonly notBefore?: number | undefined
   readonly notAfter: number
 }
 
 /** Certificates are backdated by this much, so that a peer whose clock is slow accepts them. */
-const CLOCK_ALLOWANCE_MS = 3_600_000
+export const CLOCK_ALLOWANCE_MS = 3_600_000
 
 const KEY_USAGE = '2.5.29.15'
 const BASIC_CONSTRAINTS = '2.5.29.19'
@@ -67,8 +68,8 @@ export const newKey = (type: KeyType = 'ec'): KeyObject =>
 /** Without an issuer, the certificate is self-signed. */
 export function issueCertificate(request: CertificateRequest, issuer?: Identity): Identity {
   const { key, hosts = [], notBefore = Date.now() - CLOCK_ALLOWANCE_MS } = request
-  const subject = sequence(set(sequence(oid(OID.commonName), utf8(request.commonName))))
-  const publicKey = createPublicKey(key).export({ type: 'spki', format: 'der' })
+  const subject = distinguishedName(request.commonName)
+  const publicKey = publicKeyInfo(key)
   const extensions = [
     ...usageExtensions(request),
     ...(hosts.length > 0 ? [extension(OID.subjectAltName, sequenceOf(hosts.map(generalName)))] : []),
@@ -106,6 +107,20 @@ export function issueCrl(issuer: Identity, number: number, revoked: readonly Rev
   )
   return toPem('X509 CRL', der)
 }
+
+/** A certificate signing request (RFC 2986) in PEM, with no attributes. */
+export const signingRequest = (commonName: string, key: KeyObject): string =>
+  toPem(
+    'CERTIFICATE REQUEST',
+    signed(key, () =>
+      sequence(integer(0), distinguishedName(commonName), publicKeyInfo(key), explicit(0, Buffer.of())),
+    ),
+  )
+
+const distinguishedName = (commonName: string): Buffer => sequence(set(sequence(oid(OID.commonName), utf8(commonName))))
+
+const publicKeyInfo = (key: KeyObject): Buffer =>
+  (key.type === 'public' ? key : createPublicKey(key)).export({ type: 'spki', format: 'der' })
 
 const extension = (id: string, value: Buffer): Buffer => sequence(oid(id), octets(value))
 const critical = (id: string, value: Buffer): Buffer => sequence(oid(id), TRUE, octets(value))

@@ -1,5 +1,5 @@
 // The parts of certificates and revocation lists that node:crypto gives only as text for people, or not at all.
-import type { X509Certificate } from 'node:crypto'
+import type { KeyObject, X509Certificate } from 'node:crypto'
 import { childrenOf, type DerValue, fromUtf16, OID, oidOf, readStructure, requireElement, TAG } from './der.js'
 
 export interface Extension {
@@ -112,3 +112,7 @@ export function chainFrom(leaf: X509Certificate, candidates: readonly X509Certif
 
 export const isIssuedBy = (certificate: X509Certificate, issuer: X509Certificate): boolean =>
   certificate.checkIssued(issuer) && certificate.verify(issuer.publicKey)
+
+/** The kinds are compared first, because OpenSSL records an error when it compares keys of two kinds. */
+export const isSameKey = (one: KeyObject, other: KeyObject): boolean =>
+  one.asymmetricKeyType === other.asymmetricKeyType && one.equals(other)

@@ -1,13 +1,15 @@
 // The side column: appenders, refusals, the audit and the server's own warnings.
+import { isRenewalUrgent, renewalDueAt, timeLeftText, type Validity } from '../../../core/ssl/expiry.js'
 import { formatSize, pluralize } from '../../../core/text/quantities.js'
-import { agoText, countText, daysText, dropsText } from '../shared/format.js'
+import { agoText, countText, dropsText } from '../shared/format.js'
 import type { AppenderReport, AuditReport, MessageReport, RefusalReport, Report } from '../shared/report.js'
 import { byId, clipped, h, patch } from './dom.js'
 
 /** A trust store may hold hundreds. The full audit names them all. */
 const MAX_CERTIFICATES = 5
 
-export const expiryTone = (days: number): string => (days < 7 ? 'bad' : days < 30 ? 'warn' : '')
+export const expiryTone = (validity: Validity, now: number): string =>
+  isRenewalUrgent(validity, now) ? 'bad' : now >= renewalDueAt(validity) ? 'warn' : ''
 
 const line = (...parts: HTMLElement[]) => h('div', 'line', ...parts)
 
@@ -44,9 +46,15 @@ function refusal({ cause, address, text, count, lastTime }: RefusalReport, now: 
   )
 }
 
-function audit({ owner, summary, certificates, warnings, lines }: AuditReport): HTMLElement {
-  const rows = certificates.slice(0, MAX_CERTIFICATES).map(({ role, subject, notAfter, daysLeft }) => {
-    const left = clipped('span', `end ${expiryTone(daysLeft)}`, daysText(daysLeft), new Date(notAfter).toString())
+function audit({ owner, summary, certificates, warnings, lines }: AuditReport, now: number): HTMLElement {
+  const rows = certificates.slice(0, MAX_CERTIFICATES).map((certificate) => {
+    const { role, subject, notAfter } = certificate
+    const left = clipped(
+      'span',
+      `end ${expiryTone(certificate, now)}`,
+      timeLeftText(notAfter, now),
+      new Date(notAfter).toString(),
+    )
     return h('div', 'line certificate', h('span', 'role muted', role), clipped('span', '', subject), left)
   })
   const more = certificates.length - rows.length
@@ -80,7 +88,11 @@ export function showLists({ appenders, refusals, audits, messages, time }: Repor
     refusals.map((each) => refusal(each, time)),
     'No connection has been refused.',
   )
-  fill('audits', audits.map(audit), 'Nothing here uses TLS.')
+  fill(
+    'audits',
+    audits.map((each) => audit(each, time)),
+    'Nothing here uses TLS.',
+  )
   fill(
     'messages',
     messages.map((each) => message(each, time)),

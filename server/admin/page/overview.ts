@@ -1,6 +1,7 @@
 // The top of the page: the state, what needs attention, and the figures.
+import { timeLeftText } from '../../../core/ssl/expiry.js'
 import { formatSize, pluralize } from '../../../core/text/quantities.js'
-import { agoText, countText, daysText, durationText, rateText, sum } from '../shared/format.js'
+import { agoText, countText, durationText, rateText, sum } from '../shared/format.js'
 import { type Report, STATE_TEXT } from '../shared/report.js'
 import { byId, clipped, h, patch, setText } from './dom.js'
 import { expiryTone } from './lists.js'
@@ -35,28 +36,20 @@ export function showUnreachable(reason: string): void {
   patch(byId('alerts'), [alert('bad', 'The server does not answer.', 'This is what it last reported. Trying again.')])
 }
 
-function alertsOf({ appenders, congested, audits, expiringClients }: Report): HTMLElement[] {
-  const expiring = audits.flatMap(({ certificates }) => certificates).filter(({ daysLeft }) => expiryTone(daysLeft))
+function alertsOf({ appenders, congested, audits, expiringClients, time }: Report): HTMLElement[] {
+  const expiring = audits.flatMap(({ certificates }) => certificates).filter((each) => expiryTone(each, time))
+  const expiryAlert = (whose: string) => (certificate: Report['expiringClients'][number]) => {
+    const state = certificate.notAfter < time ? 'expired' : `${timeLeftText(certificate.notAfter, time)} left`
+    return alert(expiryTone(certificate, time), `${whose} has ${state}:`, certificate.subject)
+  }
   return [
     ...appenders.flatMap(({ name, problem }) => (problem === null ? [] : alert('bad', `Appender ${name}:`, problem))),
     // Congestion alone is no alert, since every burst causes it. The figures show it.
     ...(congested && appenders.some(({ problem }) => problem !== null)
       ? [alert('bad', 'Clients are held up.', 'A Java client drops events once its own queue is full.')]
       : []),
-    ...Array.from(new Map(expiring.map((each) => [each.subject, each.daysLeft])), ([subject, days]) =>
-      alert(
-        expiryTone(days),
-        days < 0 ? 'A certificate has expired:' : `A certificate has ${daysText(days)} left:`,
-        subject,
-      ),
-    ),
-    ...expiringClients.map(({ subject, daysLeft: days }) =>
-      alert(
-        expiryTone(days),
-        `A client's certificate has ${days < 0 ? 'expired' : `${daysText(days)} left`}:`,
-        subject,
-      ),
-    ),
+    ...Array.from(new Map(expiring.map((each) => [each.subject, each])).values(), expiryAlert('A certificate')),
+    ...expiringClients.map(expiryAlert("A client's certificate")),
   ]
 }
 
@@ -86,7 +79,7 @@ function figuresOf(report: Report): HTMLElement[] {
     ),
     figure('Waiting to be written', formatSize(report.bufferedBytes), waiting, congested ? 'warn' : ''),
     first
-      ? figure('Next expiry', daysText(first.daysLeft), first.subject, expiryTone(first.daysLeft))
+      ? figure('Next expiry', timeLeftText(first.notAfter, time), first.subject, expiryTone(first, time))
       : figure('Next expiry', '–', 'no certificate in use'),
   ]
 }

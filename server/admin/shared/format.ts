@@ -26,8 +26,6 @@ export function agoText(time: number | null, now: number): string {
   return now - time < 2000 ? 'now' : `${durationText(now - time)} ago`
 }
 
-export const daysText = (days: number): string => (days < 0 ? 'expired' : pluralize(days, 'day'))
-
 /** The local date, as in 2026-03-05. */
 export function calendarText(time: number): string {
   const date = new Date(time)

@@ -48,6 +48,7 @@ export interface AppenderReport {
 export interface CertificateReport {
   readonly role: 'own' | 'chain' | 'trusted'
   readonly subject: string
+  readonly notBefore: number
   readonly notAfter: number
   /** Whole days; negative once it has expired. */
   readonly daysLeft: number
@@ -98,7 +99,7 @@ export interface Report {
   readonly connections: Readonly<Record<'open' | 'admitted' | 'refused' | 'broken', number>>
   /** The busiest first. With very many connections, only the busiest. */
   readonly clients: readonly ClientReport[]
-  /** The connected clients' certificates that have under 30 days left: the first few to expire, in that order. */
+  /** The connected clients' certificates that are due for renewal: the first few to expire, in that order. */
   readonly expiringClients: readonly Omit<CertificateReport, 'role'>[]
   /** The latest first, as are the messages. */
   readonly refusals: readonly RefusalReport[]

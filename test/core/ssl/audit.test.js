@@ -4,7 +4,7 @@ import t from 'tap'
 import { auditLines, auditWarnings, expiryWarnings } from '../../../dist/core/ssl/audit.js'
 import { scratch } from '../../support/basics.js'
 import { clientSsl, serverSsl } from '../../support/handshakes.js'
-import { DAY, makeAuthority, makePki, PASSWORD } from '../../support/pki.js'
+import { DAY, endingIn, makeAuthority, makePki, PASSWORD } from '../../support/pki.js'
 
 const pki = makePki()
 const { keyStore, trustStore, crl } = pki
@@ -36,7 +36,7 @@ t.test('only a client falls back on the public roots', async (t) => {
 })
 
 t.test('expiry is announced from 30 days before', async (t) => {
-  const identity = pki.server({ notAfter: Date.now() + 40 * DAY })
+  const identity = pki.server(endingIn(40))
   const { audit } = serverSsl({ keyStore: identity.keyStore })
   const end = Date.parse(identity.certificate.validTo)
   t.strictSame(expiryWarnings(audit, end - 30 * DAY - 1), [])
@@ -44,6 +44,15 @@ t.test('expiry is announced from 30 days before', async (t) => {
   t.match(expiryWarnings(audit, end + 1), [/CN=localhost expired on/])
   t.match(expiryWarnings(audit, 0), [/is not valid before/])
   t.match(expiryWarnings(serverSsl(mutual).audit, Date.now() + 36_500 * DAY).at(-1), /revocation list .* was due/)
+})
+
+t.test('a check by the minute warns when the notice begins, at the expiry, and then daily', async (t) => {
+  const audit = { certificates: [{ subject: 'CN=a', notBefore: 0, notAfter: DAY }], revocationLists: [] }
+  const minutes = Array.from({ length: 60 * 50 }, (_, index) => index + 1)
+  t.strictSame(
+    minutes.filter((minute) => expiryWarnings(audit, minute * 60_000, (minute - 1) * 60_000).length > 0),
+    [18 * 60, 24 * 60 + 1, 48 * 60 + 1],
+  )
 })
 
 t.test('a trust store under changeit earns a server a warning, and a client none', async (t) => {

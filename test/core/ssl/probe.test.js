@@ -3,7 +3,7 @@ import t from 'tap'
 import { refusalFrame } from '../../../dist/core/formats/java/replies.js'
 import { probe } from '../../../dist/core/ssl/probe.js'
 import { acceptingServer, clientSsl, listening } from '../../support/handshakes.js'
-import { DAY, makePki } from '../../support/pki.js'
+import { endingIn, makePki } from '../../support/pki.js'
 
 const pki = makePki()
 const mutual = { keyStore: pki.keyStore, trustStore: pki.trustStore, parameters: { needClientAuth: true } }
@@ -16,7 +16,7 @@ async function probed(port, { keyStore } = {}) {
 }
 
 t.test('a probe that is let in describes the connection and sends nothing', async (t) => {
-  const { keyStore } = pki.server({ notAfter: Date.now() + 3 * DAY })
+  const { keyStore } = pki.server(endingIn(3))
   const server = await acceptingServer(t, { ...mutual, keyStore })
   const text = await probed(server.port, pki.client())
   t.match(text, /^client certificate: CN=client/)

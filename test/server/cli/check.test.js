@@ -2,7 +2,7 @@ import fs from 'node:fs'
 import t from 'tap'
 import { scratch, tlslogd } from '../../support/basics.js'
 import { fileAppender, serverXml } from '../../support/daemon.js'
-import { DAY, makePki } from '../../support/pki.js'
+import { endingIn, makePki } from '../../support/pki.js'
 
 const pki = makePki()
 
@@ -32,7 +32,7 @@ t.test('check says what each appender promises, and what it does when full', asy
 })
 
 t.test('a warning fails only --strict', async (t) => {
-  const expiring = { pki: { ...pki, keyStore: pki.server({ notAfter: Date.now() + 3 * DAY }).keyStore } }
+  const expiring = { pki: { ...pki, keyStore: pki.server(endingIn(3)).keyStore } }
   t.match(await check(expiring), { code: 0, stderr: /WARN.*expires within 3 days/ })
   t.equal((await check(expiring, '--strict')).code, 78)
 })
