@@ -50,7 +50,14 @@ const TIME_NAMES = ['reconnectionDelay', 'acceptConnectionTimeout', 'closeTimeou
 const SSL_NAMES = ['keyStore', 'trustStore', 'parameters', 'crl', 'protocol']
 const JAVA_SSL_NAMES = ['provider', 'keyManagerFactory', 'trustManagerFactory', 'secureRandom']
 const STORE_NAMES = ['location', 'password', 'passwordFile', 'keyPassword', 'alias', 'keyLocation', 'type', 'provider']
-const LIST_NAMES = ['includedProtocols', 'excludedProtocols', 'includedCipherSuites', 'excludedCipherSuites']
+const LIST_NAMES = [
+  'includedProtocols',
+  'excludedProtocols',
+  'includedCipherSuites',
+  'excludedCipherSuites',
+  'includedNamedGroups',
+  'excludedNamedGroups',
+]
 const PARAMETER_NAMES = [...LIST_NAMES, 'hostnameVerification', 'needClientAuth', 'wantClientAuth']
 const DEFAULT_CLOSE_TIMEOUT = 5000
 

@@ -4,10 +4,13 @@ import { DAY_MS } from '../time/units.js'
 import { certificateText, describeCertificate } from './certificate.js'
 import type { VerifiedCrl } from './crl.js'
 import { validityProblem } from './expiry.js'
+import { curveOf, isPostQuantum } from './groups.js'
+import { HAS_OPENSSL_3_5, NEEDS_NEWER_NODE } from './openssl-version.js'
 import type { ClientAuth, JavaFactory, SslOptions, TlsRole } from './options.js'
 import type { TlsPolicy } from './policy.js'
 import type { KeyStore, TrustStore } from './stores/load.js'
 import { isIssuedBy } from './stores/x509.js'
+import { usesGroup } from './suites.js'
 
 type AuditedCertificate = ReturnType<typeof describeCertificate> & {
   /** `own` is shown to peers, followed by each `chain` certificate; `trusted` is from the trust store. */
@@ -25,6 +28,9 @@ export interface Audit {
   readonly hostnameVerification: boolean
   readonly protocols: readonly string[]
   readonly cipherSuites: readonly string[]
+  readonly namedGroups: readonly string[]
+  /** Whether all, some or none of the key exchanges that can be negotiated are post-quantum. */
+  readonly postQuantum: 'required' | 'available' | 'none'
   /** A line for each configured Java provider or factory, which says what is used instead. */
   readonly substitutions: readonly string[]
   /** The warnings that do not depend on the date. */
@@ -48,6 +54,14 @@ const CLIENT_AUTH_TEXT: Record<ClientAuth, string> = {
   need: 'required (needClientAuth)',
 }
 
+const POST_QUANTUM_TEXT: Record<Audit['postQuantum'], string> = {
+  required: 'required (every enabled group is post-quantum)',
+  available: 'available (a peer without it gets a classical key exchange)',
+  none: HAS_OPENSSL_3_5
+    ? 'none (it needs TLSv1.3 and a group such as X25519MLKEM768)'
+    : `none (it ${NEEDS_NEWER_NODE})`,
+}
+
 export function createAudit(input: AuditInput): Audit {
   const { options, role, clientAuth, hostnameVerification, keyStore, trustStore, revocations, policy } = input
   const described = (role: AuditedCertificate['role'], certificates: readonly X509Certificate[] = []) =>
@@ -66,14 +80,33 @@ export function createAudit(input: AuditInput): Audit {
     hostnameVerification,
     protocols: policy.protocols.toReversed(),
     cipherSuites: policy.suites.map((suite) => suite.name),
+    namedGroups: policy.groups.map((group) => group.name),
+    postQuantum: postQuantumOf(policy),
     substitutions: substitutionsOf(options),
     findings: [
       ...policy.warnings,
       ...(keyStore ? keyStoreFindings(keyStore, role) : []),
       ...(trustStore ? trustStoreFindings(trustStore, role) : []),
       ...settingFindings(input),
+      ...curveFindings(input),
     ],
   }
+}
+
+function postQuantumOf({ groups, suites }: TlsPolicy): Audit['postQuantum'] {
+  const count = groups.filter(({ name }) => isPostQuantum(name)).length
+  if (count === 0) return 'none'
+  return count === groups.length && suites.every(usesGroup) ? 'required' : 'available'
+}
+
+/** Before TLS 1.3, the enabled groups also limit the curve of the peer's certificate. The CA's curve hints at that. */
+function curveFindings({ role, clientAuth, trustStore, policy }: AuditInput): string[] {
+  if ((role === 'server' && clientAuth === 'none') || policy.protocols[0] === 'TLSv1.3') return []
+  const curves = (trustStore?.certificates ?? []).map((certificate) => curveOf(describeCertificate(certificate)))
+  const [curve] = curves
+  if (!curve || policy.groups.length === 0 || curves.some((one) => !one || policy.groups.includes(one))) return []
+  const problem = `over TLSv1.2, a peer whose certificate has a ${curve.name} key, as its CA does, is refused`
+  return [`${problem}: enable that named group too, or set includedProtocols to TLSv1.3`]
 }
 
 function settingFindings({ role, clientAuth, hostnameVerification, revocations }: AuditInput): string[] {
@@ -118,6 +151,8 @@ export function auditLines(audit: Audit): string[] {
     ...audit.substitutions,
     ...audit.protocols.map((protocol) => `enabled protocol: ${protocol}`),
     ...audit.cipherSuites.map((suite) => `enabled cipher suite: ${suite}`),
+    ...audit.namedGroups.map((group) => `enabled named group: ${group}`),
+    `post-quantum key exchange: ${POST_QUANTUM_TEXT[audit.postQuantum]}`,
   ]
 }
 
@@ -148,11 +183,12 @@ export function expiryWarnings({ certificates, revocationLists }: Audit, now: nu
 }
 
 const READABLE_BY_OTHERS = 0o004
+const MIN_KEY_BITS: Readonly<Record<string, number>> = { rsa: 2048, 'rsa-pss': 2048, dsa: 2048, ec: 200 }
 const PURPOSES = { server: '1.3.6.1.5.5.7.3.1', client: '1.3.6.1.5.5.7.3.2' }
 
-export function hasWeakKey({ publicKey }: X509Certificate): boolean {
-  const { modulusLength = Infinity, namedCurve = '' } = publicKey.asymmetricKeyDetails ?? {}
-  return modulusLength < 2048 || /^[a-z]+1\d\d[a-z]\d$/i.test(namedCurve)
+export function hasWeakKey(certificate: X509Certificate): boolean {
+  const { keyType, keyBits } = describeCertificate(certificate)
+  return keyBits > 0 && keyBits < (MIN_KEY_BITS[keyType] ?? 0)
 }
 
 function keyStoreFindings({ path, chain, secretFiles, defaultPassword }: KeyStore, role: TlsRole): string[] {

@@ -2,6 +2,7 @@ import type { KeyObject, X509Certificate } from 'node:crypto'
 import { SocketAddress } from 'node:net'
 import { escapeControls } from '../text/escape.js'
 import { type DerValue, OID, readStructure } from './stores/der.js'
+import { isMlDsa, keyTypeOf } from './stores/ml-dsa.js'
 import { commonNameOf, fieldsOf, nameText, serialText } from './stores/x509.js'
 
 /** A certificate's fields, as plain JSON. */
@@ -87,7 +88,8 @@ const CURVES: Readonly<Record<string, string>> = {
 }
 
 export function describeKey(key: KeyObject | undefined): Pick<CertificateFacts, 'key' | 'keyType' | 'keyBits'> {
-  const keyType = key?.asymmetricKeyType ?? 'unknown'
+  const keyType = tryParse(() => key && keyTypeOf(key)) ?? 'unknown'
+  if (isMlDsa(keyType)) return { key: keyType.toUpperCase(), keyType, keyBits: 0 }
   if (keyType === 'ed25519') return { key: 'Ed25519', keyType, keyBits: 256 }
   if (keyType === 'ed448') return { key: 'Ed448', keyType, keyBits: 456 }
   const { modulusLength, namedCurve = 'unnamed curve' } = key?.asymmetricKeyDetails ?? {}

@@ -4,8 +4,10 @@
 import { X509Certificate } from 'node:crypto'
 import { Duplex } from 'node:stream'
 import { createSecureContext, type DetailedPeerCertificate, TLSSocket } from 'node:tls'
+import { issueCertificate, newKey } from './issue/sign.js'
 import { injectTlsBytes, type VerifyError, verifyErrorOf } from './node-internals.js'
 import type { ResolvedSsl } from './resolve.js'
+import { isMlDsa } from './stores/ml-dsa.js'
 import { isIssuedBy } from './stores/x509.js'
 
 interface Validation {
@@ -51,7 +53,10 @@ function validateAgainst(
   const isServer = ssl.role === 'server'
   const secureContext = createSecureContext({
     ...ssl.contextOptions,
+    ...(isServer && isMlDsa(ssl.audit.certificates[0]?.keyType) && throwawayIdentity()),
     ca: anchors.map(String),
+    // The real handshake has enforced the configured groups, which may not work in TLS 1.2.
+    ecdhCurve: 'auto',
     minVersion: 'TLSv1.2',
     maxVersion: 'TLSv1.2',
     // The configured ciphers stay in the list because they end in the security level, which the chain must meet.
@@ -75,6 +80,17 @@ function validateAgainst(
   } finally {
     socket.destroy()
   }
+}
+
+/** Stands in for a server's ML-DSA key, which cannot answer a TLS 1.2 hello. No peer ever sees it. */
+function throwawayIdentity(): { key: string; cert: string } {
+  const { key, certificate } = issueCertificate({
+    role: 'server',
+    commonName: 'replay',
+    key: newKey(),
+    notAfter: Date.now(),
+  })
+  return { key: key.export({ type: 'pkcs8', format: 'pem' }).toString(), cert: String(certificate) }
 }
 
 function clientHello(): Buffer {

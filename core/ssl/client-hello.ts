@@ -1,5 +1,6 @@
 // Parses a ClientHello, to choose the ALPN protocol and to explain a failed handshake. OpenSSL parses it again, and no
 // security check depends on this result.
+import { GROUPS } from './groups.js'
 import { PROTOCOLS, SUITES } from './suites.js'
 
 /** What a ClientHello offers. */
@@ -7,6 +8,8 @@ export interface ClientHello {
   readonly protocols: readonly string[]
   /** The offered cipher suites that are in `SUITES`. */
   readonly cipherSuites: readonly string[]
+  /** The offered named groups that are in `GROUPS`. Undefined if the client leaves the choice to the server. */
+  readonly namedGroups: readonly string[] | undefined
   readonly alpn: readonly string[]
 }
 
@@ -15,6 +18,7 @@ const RECORD_HEADER_SIZE = 5
 const MAX_RECORD_SIZE = 2 ** 14
 const MESSAGE_HEADER_SIZE = 4
 const RANDOM_SIZE = 32
+const GROUPS_EXTENSION = 10
 const ALPN_EXTENSION = 16
 const VERSIONS_EXTENSION = 43
 const SSL_3 = 0x0300
@@ -42,6 +46,7 @@ export function parseClientHello(bytes: Buffer): ClientHello | undefined {
 function readHello(hello: Cursor): ClientHello {
   let versions = [hello.number(2)]
   let alpn: string[] = []
+  let groups: number[] | undefined
   hello.take(RANDOM_SIZE)
   hello.vector(1) // session id
   const suites = new Set(hello.vector(2).each((list) => list.number(2)))
@@ -49,11 +54,13 @@ function readHello(hello: Cursor): ClientHello {
   const extensions = hello.isDone ? [] : hello.vector(2).each((list) => [list.number(2), list.vector(2)] as const)
   for (const [type, body] of extensions) {
     if (type === VERSIONS_EXTENSION) versions = body.vector(1).each((list) => list.number(2))
+    if (type === GROUPS_EXTENSION) groups = body.vector(2).each((list) => list.number(2))
     if (type === ALPN_EXTENSION) alpn = body.vector(2).each((list) => list.take(list.number(1)).toString('latin1'))
   }
   return {
     protocols: ['SSLv3', ...PROTOCOLS].filter((_, minor) => versions.includes(SSL_3 + minor)).reverse(),
     cipherSuites: SUITES.filter((suite) => suites.has(suite.id)).map((suite) => suite.name),
+    namedGroups: groups && GROUPS.filter(({ id }) => groups.includes(id)).map(({ name }) => name),
     alpn,
   }
 }

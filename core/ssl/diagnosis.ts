@@ -2,15 +2,23 @@
 import { codeOf, messageOf } from '../errors.js'
 import { endpointText } from '../text/endpoint.js'
 import type { ClientHello } from './client-hello.js'
+import { curveOf, groupNamed, worksWith } from './groups.js'
+import { HAS_OPENSSL_3_5 } from './openssl-version.js'
 import { CERTIFICATE_REQUIRED, otherRole } from './peer.js'
 import { type RefusalReason, refusalOf } from './refusal.js'
 import type { ResolvedSsl } from './resolve.js'
+import { isMlDsa } from './stores/ml-dsa.js'
 
 const CERTIFICATE_ALERT = /^(certificate_(unknown|expired|revoked)|(bad|unsupported)_certificate|unknown_ca)$/
 const NO_COMMON_PROTOCOL = /^(protocol_version|unsupported_protocol|version_too_low|no_protocols_available)$/
 const NO_COMMON_SUITE = /^(no_shared_cipher|handshake_failure|insufficient_security)$/
+const NO_COMMON_GROUP = /^no_(suitable_key_share|suitable_groups|shared_groups)$/
+const NO_COMMON_SIGNATURE = /^no_(suitable_signature_algorithm|shared_signature_algorithms)$/
 const NOT_TLS = /^(wrong_version_number|packet_length_too_long|record_layer_failure)$/
 const SHOWN_SUITES = 4
+
+export const CHANGE_GROUPS =
+  'change includedNamedGroups or excludedNamedGroups on either side (in Java, -Djdk.tls.namedGroups)'
 
 const NON_TLS_PREFIXES: readonly (readonly [RegExp, problem: string, fix: string])[] = [
   [/^\xac/, 'the client is a plain SocketAppender, with no TLS', 'change its class to SSLSocketAppender'],
@@ -45,7 +53,10 @@ export function explainFailure(error: unknown, ssl: ResolvedSsl, offer?: ClientH
   if (name === 'peer_did_not_return_a_certificate' || name === 'certificate_required') return CERTIFICATE_REQUIRED
   if (CERTIFICATE_ALERT.test(name)) return ourCertificateRefused(name, ssl)
   if (NO_COMMON_PROTOCOL.test(name)) return noCommonProtocol(ssl, offer)
-  if (NO_COMMON_SUITE.test(name)) return noCommonSuite(name, ssl, offer)
+  if (NO_COMMON_GROUP.test(name)) return noCommonGroup(ssl, offer)
+  if (NO_COMMON_SUITE.test(name)) return (offer && groupMismatch(ssl, offer)) ?? noCommonSuite(name, ssl, offer)
+  if (name === 'wrong_curve') return peerCurveDisabled(ssl)
+  if (NO_COMMON_SIGNATURE.test(name) && ssl.role === 'server') return keyNotSupported(ssl)
   if (NOT_TLS.test(name) && ssl.role === 'client') {
     return { cause: 'unexpected_message', problem: 'the server does not speak TLS', fix: "check the client's port" }
   }
@@ -71,7 +82,7 @@ export function explainEarlyClose(
 }
 
 /** OpenSSL's reason as one word; for an alert from the peer, the alert's name. */
-function opensslReason(error: unknown): string | undefined {
+export function opensslReason(error: unknown): string | undefined {
   // An error that surfaces in a write has the code EPROTO, and the reason in its message only.
   const reason =
     /^ERR_SSL_(.+)/.exec(codeOf(error) ?? '')?.[1] ?? /:SSL routines:\w*:([^:]+)/.exec(messageOf(error))?.[1]
@@ -111,22 +122,79 @@ function ourCertificateRefused(alert: string, { role, audit }: ResolvedSsl): Ref
 
 function noCommonProtocol({ role, audit }: ResolvedSsl, offer: ClientHello | undefined): RefusalReason {
   const offered = offer?.protocols.length ? `the client offers ${offer.protocols.join(', ')} and ` : ''
+  const hasCurve = audit.namedGroups.length === 0 || audit.namedGroups.some(isCurve)
+  const limit =
+    role === 'server' && isMlDsa(audit.certificates[0]?.keyType) ? 'ML-DSA key' : !hasCurve && 'named groups'
   return {
     cause: 'protocol_version',
     problem: `no protocol in common: ${offered}the ${role} enables ${audit.protocols.join(', ')}`,
-    fix: 'change includedProtocols or excludedProtocols on either side',
+    fix: limit
+      ? `enable TLSv1.3 on the ${otherRole(role)}, as no other protocol works with the ${role}'s ${limit}`
+      : 'change includedProtocols or excludedProtocols on either side',
   }
 }
+
+function isCurve(name: string): boolean {
+  const group = groupNamed(name)
+  return group !== undefined && worksWith('TLSv1.2', group)
+}
+
+function noCommonGroup({ role, audit }: ResolvedSsl, offer: ClientHello | undefined, note = ''): RefusalReason {
+  const offered = offer?.namedGroups
+    ? `the client offers ${offer.namedGroups.join(', ') || 'only unsupported groups'} and `
+    : ''
+  return {
+    cause: 'handshake_failure',
+    problem: `no named group in common${note}: ${offered}the ${role} enables ${audit.namedGroups.join(', ')}`,
+    fix: CHANGE_GROUPS,
+  }
+}
+
+/** Before TLS 1.3, OpenSSL reports that no suite is shared when the groups rule out the suites that are. */
+function groupMismatch(ssl: ResolvedSsl, offer: ClientHello): RefusalReason | undefined {
+  const { protocols, cipherSuites, namedGroups, certificates } = ssl.audit
+  const protocol = protocols.find((name) => offer.protocols.includes(name))
+  const sharesSuite = cipherSuites.some((suite) => suite.startsWith('TLS_ECDHE_') && offer.cipherSuites.includes(suite))
+  const offered = offer.namedGroups
+  if (!protocol || protocol === 'TLSv1.3' || !sharesSuite || !offered) return undefined
+  if (!namedGroups.some((name) => isCurve(name) && offered.includes(name))) {
+    return noCommonGroup(ssl, offer, ` that works with ${protocol}`)
+  }
+  const curve = certificates[0] && curveOf(certificates[0])
+  if (!curve || offered.includes(curve.name)) return undefined
+  const problem = `the client's named groups lack ${curve.name}, which ${protocol} needs for the server's certificate`
+  return { cause: 'handshake_failure', problem, fix: `enable ${curve.name} on the client, or TLSv1.3 on both sides` }
+}
+
+function peerCurveDisabled({ role, audit }: ResolvedSsl): RefusalReason {
+  const groups = `the ${role}'s named groups (${audit.namedGroups.join(', ')})`
+  return {
+    cause: 'handshake_failure',
+    problem: `the curve of the ${otherRole(role)}'s key is not among ${groups}, as it must be before TLSv1.3`,
+    fix: `add that curve to the ${role}'s includedNamedGroups, or enable TLSv1.3 on both sides`,
+  }
+}
+
+const keyNotSupported = ({ audit }: ResolvedSsl): RefusalReason => ({
+  cause: 'handshake_failure',
+  problem: `the client accepts no signature that the server's ${audit.certificates[0]?.key} key can make`,
+  fix: "upgrade the client, or put an EC or RSA key in the server's <keyStore>",
+})
 
 function noCommonSuite(name: string, { role, audit }: ResolvedSsl, offer: ClientHello | undefined): RefusalReason {
   const offered = offer ? `the client offers ${abbreviateSuites(offer.cipherSuites)} and ` : ''
   // Before TLS 1.3 there is no alert for a missing certificate, and OpenSSL sends handshake_failure.
   const orCertificate = role === 'client' && !audit.keyStore ? ', or give the client a <keyStore> if one is needed' : ''
   const certainty = name === 'no_shared_cipher' ? '' : 'most likely '
+  // A server sends the same alert when no group is shared, or when the client cannot verify its kind of key.
+  const orGroups = role === 'client' ? `; or else no named group: it enables ${audit.namedGroups.join(', ')}` : ''
+  const settings =
+    role === 'client' ? 'the cipher suites or named groups' : 'includedCipherSuites or excludedCipherSuites'
+  const orNode = role === 'client' && !HAS_OPENSSL_3_5 ? ', or upgrade Node if the server needs ML-KEM or ML-DSA' : ''
   return {
     cause: 'handshake_failure',
-    problem: `${certainty}no cipher suite in common: ${offered}the ${role} enables ${abbreviateSuites(audit.cipherSuites)}`,
-    fix: `change includedCipherSuites or excludedCipherSuites on either side${orCertificate}`,
+    problem: `${certainty}no cipher suite in common: ${offered}the ${role} enables ${abbreviateSuites(audit.cipherSuites)}${orGroups}`,
+    fix: `change ${settings} on either side${orCertificate}${orNode}`,
   }
 }
 

@@ -28,6 +28,8 @@ export interface SslParameters {
   readonly excludedProtocols?: NameList | undefined
   readonly includedCipherSuites?: NameList | undefined
   readonly excludedCipherSuites?: NameList | undefined
+  readonly includedNamedGroups?: NameList | undefined
+  readonly excludedNamedGroups?: NameList | undefined
   readonly needClientAuth?: boolean | undefined
   readonly wantClientAuth?: boolean | undefined
   /** Whether a client checks that the server's certificate names the host. Default: true. */

@@ -1,15 +1,19 @@
-import type { KeyObject } from 'node:crypto'
 import { messageOf, TlslogdError } from '../errors.js'
 import { javaRegExp } from '../text/java-regexp.js'
 import { closestMatch, suggest } from '../text/nearest.js'
+import { availableOf, GROUPS, groupNamed, type NamedGroup, needsNewerNode, worksWith } from './groups.js'
+import { NEEDS_NEWER_NODE } from './openssl-version.js'
 import type { NameList, SslOptions, SslParameters } from './options.js'
-import { type CipherSuite, isNegotiable, PROTOCOLS, SUITES, type TlsProtocol, weaknessOf } from './suites.js'
+import { isMlDsa } from './stores/ml-dsa.js'
+import { type CipherSuite, isNegotiable, PROTOCOLS, SUITES, type TlsProtocol, usesGroup, weaknessOf } from './suites.js'
 
-/** The enabled protocols and cipher suites. Each protocol works with some suite, and each suite with some protocol. */
+/** The enabled protocols, cipher suites and named groups. Each can be negotiated together with some of the others. */
 export interface TlsPolicy {
   /** An unbroken range, oldest first. */
   readonly protocols: readonly TlsProtocol[]
   readonly suites: readonly CipherSuite[]
+  /** Empty only if no enabled suite uses a group. */
+  readonly groups: readonly NamedGroup[]
   readonly warnings: readonly string[]
 }
 
@@ -25,22 +29,35 @@ const RENEGOTIATION_SIGNAL = 'TLS_EMPTY_RENEGOTIATION_INFO_SCSV'
 export const isObsolete = (protocol: TlsProtocol): boolean => !DEFAULT_PROTOCOLS.includes(protocol)
 
 /** Applies inclusions, then exclusions, then keeps what works together and with the server's key. */
-export function selectPolicy(options: SslOptions, serverKey: KeyObject | undefined): TlsPolicy {
+export function selectPolicy(options: SslOptions, serverKeyType: string | undefined): TlsPolicy {
   const { parameters = {} } = options
   const warnings: string[] = []
   const chosenProtocols = chooseProtocols(options, warnings)
   const chosenSuites = chooseSuites(parameters, warnings)
+  const chosenGroups = chooseGroups(parameters)
   const fail = (text: string) => new TlslogdError('E_SSL_POLICY', [text, ...warnings].join('; '))
 
   if (chosenProtocols.length === 0) {
     throw fail('no protocol is left: let protocol, includedProtocols and excludedProtocols leave TLSv1.3 or TLSv1.2')
   }
-  const protocols = chosenProtocols.filter((p) => chosenSuites.some((suite) => isNegotiable(p, suite, serverKey)))
-  const suites = chosenSuites.filter((suite) => protocols.some((p) => isNegotiable(p, suite, serverKey)))
-  if (suites.length === 0) {
-    const key = serverKey ? ` and this ${serverKey.asymmetricKeyType?.toUpperCase()} key` : ''
-    const fix = 'change includedCipherSuites or excludedCipherSuites'
+  const hasSuite = (p: TlsProtocol) => chosenSuites.some((suite) => isNegotiable(p, suite, serverKeyType))
+  const works = (p: TlsProtocol, suite: CipherSuite) =>
+    isNegotiable(p, suite, serverKeyType) && (!usesGroup(suite) || chosenGroups.some((group) => worksWith(p, group)))
+  const protocols = chosenProtocols.filter((p) => chosenSuites.some((suite) => works(p, suite)))
+  const suites = chosenSuites.filter((suite) => protocols.some((p) => works(p, suite)))
+  const groups = chosenGroups.filter((group) =>
+    protocols.some((p) => worksWith(p, group) && suites.some((suite) => usesGroup(suite) && works(p, suite))),
+  )
+  if (!chosenProtocols.some(hasSuite)) {
+    const key = serverKeyType ? ` and this ${serverKeyType.toUpperCase()} key` : ''
+    const fix = isMlDsa(serverKeyType)
+      ? 'ML-DSA works in TLSv1.3 only, so enable that protocol and one of its suites'
+      : 'change includedCipherSuites or excludedCipherSuites'
     throw fail(`no cipher suite is left that works with ${chosenProtocols.join(' or ')}${key}: ${fix}`)
+  }
+  if (chosenGroups.length === 0 || protocols.length === 0) {
+    const fix = 'change includedNamedGroups or excludedNamedGroups, or enable TLSv1.3 for a group that is not a curve'
+    throw fail(`no named group is left that works with ${chosenProtocols.filter(hasSuite).join(' or ')}: ${fix}`)
   }
   const gap = PROTOCOLS.slice(PROTOCOLS.indexOf(protocols[0] as TlsProtocol)).find((p, at) => p !== protocols[at])
   if (gap && protocols.some((p) => p > gap)) {
@@ -50,10 +67,16 @@ export function selectPolicy(options: SslOptions, serverKey: KeyObject | undefin
 
   if (patternsOf(parameters.includedProtocols).length > 0) {
     for (const protocol of chosenProtocols.filter((p) => !protocols.includes(p))) {
-      warnings.push(`${protocol} is included but not enabled: no enabled cipher suite works with it`)
+      const lacking = hasSuite(protocol) ? 'named group' : 'cipher suite'
+      warnings.push(`${protocol} is included but not enabled: no enabled ${lacking} works with it`)
     }
   }
-  return { protocols, suites, warnings: [...warnings, ...weaknessWarnings(protocols, suites)] }
+  for (const pattern of patternsOf(parameters.includedNamedGroups)) {
+    const group = groupNamed(pattern)
+    if (!group || groups.includes(group) || !chosenGroups.includes(group)) continue
+    warnings.push(`${pattern} is included but not enabled: no enabled protocol and cipher suite work with it`)
+  }
+  return { protocols, suites, groups, warnings: [...warnings, ...weaknessWarnings(protocols, suites)] }
 }
 
 function chooseProtocols({ protocol, parameters = {} }: SslOptions, warnings: string[]): TlsProtocol[] {
@@ -88,6 +111,38 @@ function suitesMatching(pattern: RegExp): CipherSuite[] {
   const byName = SUITES.filter((suite) => pattern.test(suite.name))
   if (byName.length > 0 || pattern.source.includes('_')) return byName
   return SUITES.filter((suite) => pattern.test(suite.opensslName))
+}
+
+/** A group may be excluded though this Node lacks it, so that one configuration serves every Node. */
+function chooseGroups({ includedNamedGroups, excludedNamedGroups }: SslParameters): NamedGroup[] {
+  const excluded = patternsOf(excludedNamedGroups).flatMap((pattern) => groupsMatching(pattern, 'excludedNamedGroups'))
+  const included =
+    includedNamedGroups === undefined
+      ? availableOf(GROUPS.filter(({ isDefault }) => isDefault))
+      : patternsOf(includedNamedGroups).flatMap(includedGroups)
+  return GROUPS.filter((group) => included.includes(group) && !excluded.includes(group))
+}
+
+function includedGroups(pattern: string): NamedGroup[] {
+  const matched = groupsMatching(pattern, 'includedNamedGroups')
+  const available = availableOf(matched)
+  if (available.length > 0) return available
+  const problem = matched.some(needsNewerNode)
+    ? `${NEEDS_NEWER_NODE}: upgrade Node, or take the group out`
+    : "is turned off in this Node's OpenSSL, as by FIPS mode: take the group out"
+  throw new TlslogdError('E_SSL_POLICY', `${pattern} in includedNamedGroups ${problem}`)
+}
+
+// A regular expression is matched against IANA's names only. Otherwise `(?!secp256r1).*` would match P-256.
+function groupsMatching(pattern: string, setting: ListSetting): NamedGroup[] {
+  const named = groupNamed(pattern)
+  if (named) return [named]
+  const expression = compile(pattern, setting)
+  const matched = GROUPS.filter(({ name }) => expression.test(name))
+  if (matched.length > 0) return matched
+  const names = GROUPS.map(({ name }) => name)
+  const hint = pattern.includes(':') ? '; separate the names with commas' : suggest(pattern, names)
+  throw new TlslogdError('E_SSL_POLICY', `${pattern} in ${setting} matches no supported group${hint}`)
 }
 
 /** Returns everything that a setting's patterns match, or undefined if the setting is empty. */

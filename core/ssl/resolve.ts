@@ -5,9 +5,11 @@ import tls from 'node:tls'
 import { messageOf, TlslogdError } from '../errors.js'
 import { type Audit, createAudit, hasWeakKey } from './audit.js'
 import { loadCrl, type VerifiedCrl } from './crl.js'
+import { groupList } from './groups.js'
 import type { ClientAuth, SslOptions, TlsRole } from './options.js'
 import { isObsolete, selectPolicy, type TlsPolicy } from './policy.js'
 import { loadKeyStore, loadTrustStore } from './stores/load.js'
+import { isMlDsa, keyTypeOf } from './stores/ml-dsa.js'
 import type { StoreEnvironment } from './stores/password.js'
 import { chainFrom, fieldsOf } from './stores/x509.js'
 import type { TlsProtocol } from './suites.js'
@@ -21,6 +23,7 @@ interface ContextOptions {
   readonly minVersion: TlsProtocol
   readonly maxVersion: TlsProtocol
   readonly ciphers: string
+  readonly ecdhCurve: string
   readonly honorCipherOrder: boolean
   readonly secureOptions: number
   readonly sessionIdContext: string
@@ -51,7 +54,7 @@ export function resolveSsl(options: SslOptions, role: TlsRole, env: StoreEnviron
   const keyStore = options.keyStore && loadKeyStore(options.keyStore, env)
   const trustStore = options.trustStore && loadTrustStore(options.trustStore, env)
   if (keyStore) requireTlsKey(keyStore.key, keyStore.path)
-  const policy = selectPolicy(options, role === 'server' ? keyStore?.key : undefined)
+  const policy = selectPolicy(options, role === 'server' && keyStore ? keyTypeOf(keyStore.key) : undefined)
   const hostnameVerification = options.parameters?.hostnameVerification ?? true
   // Only an empty list keeps Node from loading its public roots.
   const anchors = trustStore?.certificates ?? (role === 'server' ? [] : undefined)
@@ -74,6 +77,7 @@ export function resolveSsl(options: SslOptions, role: TlsRole, env: StoreEnviron
       minVersion: policy.protocols[0] as TlsProtocol,
       maxVersion: policy.protocols.at(-1) as TlsProtocol,
       ciphers: cipherString(policy, keyStore?.chain ?? []),
+      ecdhCurve: groupList(policy.groups) || 'auto',
       honorCipherOrder: true,
       // With no ticket key in use and no session cache, nothing can be resumed.
       secureOptions: constants.SSL_OP_NO_TICKET | constants.SSL_OP_NO_RENEGOTIATION,
@@ -132,9 +136,9 @@ function requireStores({ keyStore, trustStore }: SslOptions, role: TlsRole, clie
 }
 
 function requireTlsKey(key: KeyObject, path: string): void {
-  const type = String(key.asymmetricKeyType)
+  const type = keyTypeOf(key)
   const curve = key.asymmetricKeyDetails?.namedCurve
-  if (TLS_KEY_TYPES.includes(type) || TLS_CURVES.includes(curve ?? '')) return
+  if (TLS_KEY_TYPES.includes(type) || isMlDsa(type) || TLS_CURVES.includes(curve ?? '')) return
   const kind = curve ?? type.toUpperCase()
   const fix = 'use an RSA, P-256, P-384, P-521 or Ed25519 key (keytool -keyalg EC)'
   throw new TlslogdError('E_STORE_CONTENT', `the ${kind} key in ${path} is of no use to current TLS: ${fix}`)

@@ -1,4 +1,4 @@
-import type { KeyObject } from 'node:crypto'
+import { isMlDsa } from './stores/ml-dsa.js'
 
 /** Oldest first. Java and Node spell them alike. */
 export const PROTOCOLS = ['TLSv1', 'TLSv1.1', 'TLSv1.2', 'TLSv1.3'] as const
@@ -47,13 +47,16 @@ export function weaknessOf({ name }: CipherSuite): string | undefined {
   return name.includes('_CBC_') ? 'CBC mode' : undefined
 }
 
+/** Whether the suite exchanges keys in a named group. A `TLS_RSA_` suite encrypts the secret to the server's key. */
+export const usesGroup = ({ name }: CipherSuite): boolean => !name.startsWith('TLS_RSA_')
+
 /** Whether a handshake can agree on this pair. A server's key narrows the choice; a client's does not. */
-export function isNegotiable(protocol: TlsProtocol, { name }: CipherSuite, serverKey: KeyObject | undefined): boolean {
+export function isNegotiable(protocol: TlsProtocol, { name }: CipherSuite, serverKeyType: string | undefined): boolean {
   const needsKey = name.includes('_WITH_')
   if (protocol === 'TLSv1.3') return !needsKey
   const beforeTls12 = protocol !== 'TLSv1.2'
-  if (!needsKey || (beforeTls12 && !name.endsWith('_CBC_SHA'))) return false
-  switch (serverKey?.asymmetricKeyType) {
+  if (!needsKey || isMlDsa(serverKeyType) || (beforeTls12 && !name.endsWith('_CBC_SHA'))) return false
+  switch (serverKeyType) {
     case undefined:
       return true
     case 'rsa':

@@ -38,6 +38,8 @@ const EITHER_ROLE = [
   ssl('--excluded-protocols <list>', 'parameters.excludedProtocols', 'the same, to leave out'),
   ssl('--included-cipher-suites <list>', 'parameters.includedCipherSuites', 'names or regular expressions'),
   ssl('--excluded-cipher-suites <list>', 'parameters.excludedCipherSuites', 'the same, to leave out'),
+  ssl('--included-named-groups <list>', 'parameters.includedNamedGroups', 'key exchange groups, such as x25519'),
+  ssl('--excluded-named-groups <list>', 'parameters.excludedNamedGroups', 'the same, to leave out'),
   ssl('--no-hostname-verification', 'parameters.hostnameVerification', 'accept a server certificate for another host'),
 ]
 

@@ -58,6 +58,8 @@ function readParameters(ssl: Settings | undefined): SslParameters | undefined {
     excludedProtocols: list('excludedProtocols'),
     includedCipherSuites: list('includedCipherSuites', 'includedCipherSpecs'),
     excludedCipherSuites: list('excludedCipherSuites', 'excludedCipherSpecs'),
+    includedNamedGroups: list('includedNamedGroups'),
+    excludedNamedGroups: list('excludedNamedGroups'),
     needClientAuth: parameters.boolean('needClientAuth', undefined),
     wantClientAuth: parameters.boolean('wantClientAuth', undefined),
     hostnameVerification: parameters.boolean('hostnameVerification', undefined),

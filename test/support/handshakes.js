@@ -4,11 +4,29 @@ import net from 'node:net'
 import tls from 'node:tls'
 import { ACKNOWLEDGED_PROTOCOL, acknowledgement } from '../../dist/core/formats/java/replies.js'
 import { acceptTls } from '../../dist/core/ssl/accept.js'
+import { probe } from '../../dist/core/ssl/probe.js'
 import { resolveSsl } from '../../dist/core/ssl/resolve.js'
 import { until } from './basics.js'
 
 export const serverSsl = (options) => resolveSsl(options, 'server', { searchPath: [] })
 export const clientSsl = (options) => resolveSsl(options, 'client', { searchPath: [] })
+
+/** Whether this Node has ML-KEM and ML-DSA. OpenSSL is asked, so that the tests do not rely on the product's answer. */
+export const HAS_POST_QUANTUM = (() => {
+  try {
+    return Boolean(tls.createSecureContext({ ecdhCurve: 'X25519MLKEM768' }))
+  } catch {
+    // A failed call leaves its error in OpenSSL's queue, and a successful call clears the queue.
+    return !tls.createSecureContext()
+  }
+})()
+
+/** What `probe` prints for a client with these options. */
+export async function probed(port, options) {
+  const lines = []
+  await probe({ host: '127.0.0.1', port, ssl: clientSsl(options) }, (line) => lines.push(line))
+  return lines.join('\n')
+}
 
 /** Listens until the test ends, and gives the port. */
 export async function listening(t, server) {

@@ -1,5 +1,7 @@
 import { createPrivateKey, type KeyObject, X509Certificate } from 'node:crypto'
+import { HAS_OPENSSL_3_5, NEEDS_NEWER_NODE } from '../openssl-version.js'
 import { childrenOf, MalformedError, readElement, TAG, toPem } from './der.js'
+import { mlDsaTypeOf } from './ml-dsa.js'
 
 export type StoreType = 'PKCS12' | 'JKS' | 'JCEKS' | 'PKCS7' | 'PEM'
 
@@ -36,10 +38,16 @@ export function parseCertificate(der: Buffer): X509Certificate {
   }
 }
 
+/** A sound key of a kind that only a newer Node can read. */
+export class UnsupportedKey extends Error {}
+
 export function parsePrivateKey(key: Buffer | string): KeyObject {
   try {
     return createPrivateKey(typeof key === 'string' ? key : { key, format: 'der', type: 'pkcs8' })
   } catch (cause) {
+    const type = mlDsaTypeOf(typeof key === 'string' ? Buffer.from(key.replace(/-----.*/g, ''), 'base64') : key)
+    if (type && !HAS_OPENSSL_3_5)
+      throw new UnsupportedKey(`its ${type.toUpperCase()} key ${NEEDS_NEWER_NODE}`, { cause })
     throw new MalformedError('its private key is damaged or of an unknown kind', { cause })
   }
 }

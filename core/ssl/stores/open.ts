@@ -1,7 +1,7 @@
 // Finds a store, tells its format from its content, and reads its entries.
 import { TlslogdError } from '../../errors.js'
 import type { StoreOptions } from '../options.js'
-import { parseCertificate, type StoreContents } from './contents.js'
+import { parseCertificate, type StoreContents, UnsupportedKey } from './contents.js'
 import { childrenOf, type DerValue, MalformedError, OID, oidAndValue, readStructure, TAG } from './der.js'
 import { javaStoreType, readJavaStore } from './jks.js'
 import { locate, readLocated } from './locate.js'
@@ -59,6 +59,10 @@ export function withFormatErrors<Value>(title: string, read: () => Value): Value
   try {
     return read()
   } catch (cause) {
+    if (cause instanceof UnsupportedKey) {
+      const fix = 'upgrade Node, or use an EC or RSA key'
+      throw new TlslogdError('E_STORE_CONTENT', `cannot use ${title}: ${cause.message}; ${fix}`, { cause })
+    }
     if (!(cause instanceof MalformedError)) throw cause
     const fix =
       cause instanceof ForeignStore ? cause.fix : 'copy it again as binary, or export it anew as PKCS#12 or PEM'

@@ -1,26 +1,23 @@
 import tls from 'node:tls'
 import t from 'tap'
 import { refusalFrame } from '../../../dist/core/formats/java/replies.js'
-import { probe } from '../../../dist/core/ssl/probe.js'
-import { acceptingServer, clientSsl, listening } from '../../support/handshakes.js'
+import { acceptingServer, listening, probed as probedWith } from '../../support/handshakes.js'
 import { endingIn, makePki } from '../../support/pki.js'
 
 const pki = makePki()
 const mutual = { keyStore: pki.keyStore, trustStore: pki.trustStore, parameters: { needClientAuth: true } }
 
-async function probed(port, { keyStore } = {}) {
-  const lines = []
-  const ssl = clientSsl({ trustStore: pki.trustStore, keyStore })
-  await probe({ host: '127.0.0.1', port, ssl }, (line) => lines.push(line))
-  return lines.join('\n')
-}
+const probed = (port, { keyStore } = {}) => probedWith(port, { trustStore: pki.trustStore, keyStore })
 
 t.test('a probe that is let in describes the connection and sends nothing', async (t) => {
   const { keyStore } = pki.server(endingIn(3))
   const server = await acceptingServer(t, { ...mutual, keyStore })
   const text = await probed(server.port, pki.client())
   t.match(text, /^client certificate: CN=client/)
-  t.match(text, /^protocol: TLSv1.3\ncipher suite: TLS_AES_128_GCM_SHA256\nserver certificate: CN=localhost/m)
+  t.match(
+    text,
+    /^protocol: TLSv1.3\ncipher suite: TLS_AES_128_GCM_SHA256\nnamed group: .*\nserver certificate: CN=localhost/m,
+  )
   t.match(text, /^warning: the certificate CN=localhost expires within 3 days/m)
   t.match(text, /admits this client/)
   t.equal((await server.next()).text, '')
