@@ -1,7 +1,7 @@
 import type { X509Certificate } from 'node:crypto'
 import { statSync } from 'node:fs'
 import { DAY_MS } from '../time/units.js'
-import { certificateText, describeCertificate } from './certificate.js'
+import { certificateText, describeCertificate, describeKeyOf } from './certificate.js'
 import type { VerifiedCrl } from './crl.js'
 import { validityProblem } from './expiry.js'
 import { curveOf, isPostQuantum } from './groups.js'
@@ -102,7 +102,7 @@ function postQuantumOf({ groups, suites }: TlsPolicy): Audit['postQuantum'] {
 /** Before TLS 1.3, the enabled groups also limit the curve of the peer's certificate. The CA's curve hints at that. */
 function curveFindings({ role, clientAuth, trustStore, policy }: AuditInput): string[] {
   if ((role === 'server' && clientAuth === 'none') || policy.protocols[0] === 'TLSv1.3') return []
-  const curves = (trustStore?.certificates ?? []).map((certificate) => curveOf(describeCertificate(certificate)))
+  const curves = (trustStore?.certificates ?? []).map((certificate) => curveOf(describeKeyOf(certificate)))
   const [curve] = curves
   if (!curve || policy.groups.length === 0 || curves.some((one) => !one || policy.groups.includes(one))) return []
   const problem = `over TLSv1.2, a peer whose certificate has a ${curve.name} key, as its CA does, is refused`
@@ -187,7 +187,7 @@ const MIN_KEY_BITS: Readonly<Record<string, number>> = { rsa: 2048, 'rsa-pss': 2
 const PURPOSES = { server: '1.3.6.1.5.5.7.3.1', client: '1.3.6.1.5.5.7.3.2' }
 
 export function hasWeakKey(certificate: X509Certificate): boolean {
-  const { keyType, keyBits } = describeCertificate(certificate)
+  const { keyType, keyBits } = describeKeyOf(certificate)
   return keyBits > 0 && keyBits < (MIN_KEY_BITS[keyType] ?? 0)
 }
 

@@ -39,7 +39,7 @@ export function describeCertificate(certificate: X509Certificate): CertificateFa
     cn: tryParse(() => fields && commonNameOf(fields.subject)) ?? '',
     issuer: tryParse(() => fields && nameText(fields.issuer)) ?? '',
     san: tryParse(() => names && readStructure(names).flatMap(alternativeName)) ?? [],
-    ...describeKey(tryParse(() => certificate.publicKey)),
+    ...describeKeyOf(certificate),
     serial: fields ? serialText(fields.serial) : '',
     notBefore: Date.parse(certificate.validFrom) || 0,
     notAfter: Date.parse(certificate.validTo) || 0,
@@ -86,6 +86,9 @@ const CURVES: Readonly<Record<string, string>> = {
   secp384r1: 'P-384',
   secp521r1: 'P-521',
 }
+
+/** Never throws, though Node does when it is asked for a kind of key that it does not know. */
+export const describeKeyOf = (certificate: X509Certificate) => describeKey(tryParse(() => certificate.publicKey))
 
 export function describeKey(key: KeyObject | undefined): Pick<CertificateFacts, 'key' | 'keyType' | 'keyBits'> {
   const keyType = tryParse(() => key && keyTypeOf(key)) ?? 'unknown'

@@ -4,7 +4,7 @@ import { ACKNOWLEDGED_PROTOCOL, ReplyReader } from '../formats/java/replies.js'
 import { endpointText } from '../text/endpoint.js'
 import { escapeControls } from '../text/escape.js'
 import { auditWarnings } from './audit.js'
-import { certificateText, describeCertificate } from './certificate.js'
+import { certificateText, describeCertificate, describeKeyOf } from './certificate.js'
 import { connectTls } from './connect.js'
 import { CHANGE_GROUPS, explainEarlyClose, opensslReason } from './diagnosis.js'
 import { validityProblem } from './expiry.js'
@@ -81,7 +81,7 @@ async function groupRefusal(error: unknown, target: Target): Promise<TlslogdErro
     all.map(({ name }) => name),
   )
   connection.socket.destroy()
-  const curve = connection.chain[0] && curveOf(describeCertificate(connection.chain[0]))
+  const curve = connection.chain[0] && curveOf(describeKeyOf(connection.chain[0]))
   const lacksCurve = curve && connection.protocol !== 'TLSv1.3' && !audit.namedGroups.includes(curve.name)
   const problem =
     `no named group in common: the client enables ${audit.namedGroups.join(', ')}, ` +
