@@ -22,7 +22,7 @@ import {
   substring,
   term,
 } from './filter.js'
-import { isAllowedPeer } from './peers.js'
+import { isReadersPeer } from './peers.js'
 import { flagFilter, type Query } from './query.js'
 import { foldCase, type Glob, WORD_CHARACTERS } from './words.js'
 
@@ -41,7 +41,7 @@ export const keyOf = (name: string): Key =>
 
 const sentBy = (patterns: readonly string[]): QueryFilter => ({
   ...allOf([]),
-  matches: ({ peer }) => !!peer && (peer.cn !== '' || peer.san.length > 0) && isAllowedPeer(peer, patterns),
+  matches: ({ peer }) => isReadersPeer(peer, patterns),
   needs: ['peer'],
 })
 

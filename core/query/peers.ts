@@ -1,4 +1,5 @@
 // How the patterns of `<allowedPeer>`, and of a reader's `<peer>`, match the names in a certificate.
+import type { Peer } from '../event/event.js'
 import { matchesGlob } from './words.js'
 
 /** Whether a pattern matches the common name or an alternative name. A prefix such as `DNS:` limits it to that kind. */
@@ -11,6 +12,10 @@ export function isAllowedPeer(
     return (!kind && matchesWildcard(name, cn)) || san.some((entry) => matchesAlternativeName(entry, kind, name))
   })
 }
+
+/** Whether a reader with these patterns may see a sender's events. A sender without a verified name is nobody's. */
+export const isReadersPeer = (peer: Peer | null | undefined, patterns: readonly string[]): boolean =>
+  !!peer && (peer.cn !== '' || peer.san.length > 0) && isAllowedPeer(peer, patterns)
 
 function matchesAlternativeName(entry: string, wantedKind: string | undefined, pattern: string): boolean {
   const kind = entry.slice(0, entry.indexOf(':'))

@@ -6,7 +6,7 @@ import http from 'node:http'
 import https from 'node:https'
 import { codeOf, messageOf, TlslogdError } from '../../core/errors.js'
 import type { ResolvedSsl } from '../../core/ssl/resolve.js'
-import type { Reporter, Status } from '../../core/status.js'
+import type { Reporter, Status, StatusLog } from '../../core/status.js'
 import { type Endpoint, endpointText } from '../../core/text/endpoint.js'
 import type { SslUse } from '../assembly/configuration-scope.js'
 import type { Daemon } from '../daemon.js'
@@ -39,15 +39,17 @@ export class AdminEndpoint implements RouteContext {
   monitors: DaemonMonitors | undefined
   readonly #settings: AdminSettings
   readonly status: Reporter
+  readonly access: Reporter
   readonly #server: http.Server | https.Server
   #ssl: ResolvedSsl | undefined
   #endStoreWatch: (() => void) | undefined
 
-  constructor(settings: AdminSettings, status: Reporter) {
+  constructor(settings: AdminSettings, log: StatusLog) {
     const readAt = Date.now()
     this.token = settings.token ?? newToken()
     this.#settings = settings
-    this.status = status
+    this.status = log.reporter('admin')
+    this.access = log.reporter('access')
     this.#ssl = adminSsl(settings)
     this.#server = this.#ssl
       ? https.createServer({ ...HTTP_OPTIONS, ...this.#ssl.contextOptions, handshakeTimeout: TIMEOUT_MS })
@@ -55,7 +57,9 @@ export class AdminEndpoint implements RouteContext {
     this.#server.maxConnections = MAX_CONNECTIONS
     this.#server.setTimeout(TIMEOUT_MS)
     this.#server.on('request', (request, response) => this.#handle(request, response))
-    this.#server.on('drop', () => status.warn(`${MAX_CONNECTIONS} connections are open, so one was refused`, 'E_LIMIT'))
+    this.#server.on('drop', () =>
+      this.status.warn(`${MAX_CONNECTIONS} connections are open, so one was refused`, 'E_LIMIT'),
+    )
     if (this.#ssl)
       this.#endStoreWatch = watchFiles(this.#ssl.files, STORE_WATCH_MS, readAt, () => this.#reloadCertificate())
   }

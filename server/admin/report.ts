@@ -2,7 +2,7 @@
 
 import { hostname } from 'node:os'
 import { lazyLoader } from '../../core/lazy.js'
-import { isAllowedPeer } from '../../core/query/peers.js'
+import { isReadersPeer } from '../../core/query/peers.js'
 import { type Audit, auditLines, auditWarnings } from '../../core/ssl/audit.js'
 import { type Validity, validityProblem } from '../../core/ssl/expiry.js'
 import type { Status } from '../../core/status.js'
@@ -67,7 +67,7 @@ export function reportOf(
 
 /** What a reader is shown: the server's health and its own clients. Every list and count of anything else is empty. */
 export function readerReportOf(daemon: Daemon, rates: EventRates, { name, peers }: Reader): Report {
-  const isOwn = ({ handshake: { peer } }: Connection) => peer.subject !== '' && isAllowedPeer(peer, peers)
+  const isOwn = ({ handshake: { peer } }: Connection) => isReadersPeer(peer, peers)
   const own = [...daemon.connections.open].filter(isOwn)
   const clients = busiestOf(own, rates)
   const time = Date.now()

@@ -1,11 +1,15 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import { isDeepStrictEqual } from 'node:util'
 import { codeOf, messageOf, TlslogdError } from '../../core/errors.js'
+import type { Peer } from '../../core/event/event.js'
 import { filterOf } from '../../core/query/parse.js'
+import { isReadersPeer } from '../../core/query/peers.js'
 import type { Reporter } from '../../core/status.js'
 import type { SslUse } from '../assembly/configuration-scope.js'
 import type { Daemon } from '../daemon.js'
+import { memoizeLast } from '../layouts/cache.js'
 import { plainAddress } from '../net/addresses.js'
+import type { Redactor } from '../protection/redactor.js'
 import { type QueryParameters, readQuery, readSearchQuery } from '../search/query.js'
 import { searchSourcesOf } from '../search/sources.js'
 import { readSummaryRequest, summaryNeeds } from '../search/summaries/request.js'
@@ -30,7 +34,8 @@ export interface DaemonMonitors {
 export interface RouteContext {
   readonly token: string
   readonly hosts: readonly string[]
-  readonly status: Reporter
+  /** Takes the record of each search, tail and refused token. */
+  readonly access: Reporter
   readonly messages: RecentWarnings
   readonly sslUses: readonly SslUse[]
   /** Undefined while the daemon starts. */
@@ -109,7 +114,9 @@ function tail(
   _: RouteContext,
   { parameters, caller, isStillAllowed, record }: Call,
 ): void {
-  const filter = filterOf({ ...readQuery(queryParametersIn(parameters)), allowedPeers: caller?.peers })
+  const filter = filterOf(readQuery(queryParametersIn(parameters)))
+  const peers = caller?.peers
+  const access = peers && { isStillAllowed, maySee: memoizeLast((peer: Peer | null) => isReadersPeer(peer, peers)) }
   if (liveTail.size >= MAX_VIEWERS) sendText(response, 429, `${MAX_VIEWERS} viewers are watching already; close one`)
   // A pipelined request has no socket yet, and might never get a 'close' event.
   else if (!response.socket) sendText(response, 400, 'the tail cannot be pipelined; ask on a connection of its own')
@@ -119,7 +126,7 @@ function tail(
     response.socket.setTimeout(0)
     record('tail')
     if (response.req.method === 'HEAD') response.end()
-    else liveTail.addViewer(response, filter, isStillAllowed)
+    else liveTail.addViewer(response, filter, access)
   }
 }
 
@@ -180,7 +187,7 @@ export function handleRequest(
   } else if (path.startsWith('/api/') && !caller) {
     // A page that has no token yet sends none, and a reader's token is unknown until the configuration is loaded.
     if (headers.authorization && context.monitors)
-      context.status.warn(`refused a wrong token from ${from}`, 'E_NOT_ALLOWED')
+      context.access.warn(`refused a wrong token from ${from}`, 'E_NOT_ALLOWED')
     const text = 'the token is missing or wrong; a server that is given none prints a new link at each start'
     sendText(response, 401, text, { 'www-authenticate': 'Bearer' })
   } else if (path === '/healthz') sendText(response, 200, 'ok')
@@ -193,8 +200,10 @@ export function handleRequest(
         parameters,
         caller,
         isStillAllowed: () => !caller?.peers || isDeepStrictEqual(identify(), caller),
-        record: (what) =>
-          context.status.record?.(`${what} by ${caller?.name} from ${from}: ${parametersText(parameters)}`),
+        record(what) {
+          const asked = parametersText(parameters, context.monitors?.daemon.configuration.redactor)
+          context.access.record?.(`${what} by ${caller?.name} from ${from}: ${asked}`)
+        },
       })
     } catch (error) {
       if (codeOf(error) !== 'E_USAGE') throw error
@@ -203,8 +212,11 @@ export function handleRequest(
   }
 }
 
-const parametersText = (parameters: URLSearchParams): string =>
-  Array.from(parameters, ([name, value]) => `${name}=${JSON.stringify(value)}`).join(' ') || 'all events'
+/** A search for a secret must not put that secret into the diagnostics. */
+function parametersText(parameters: URLSearchParams, redactor: Redactor | undefined): string {
+  const text = ([name, value]: [string, string]) => `${name}=${JSON.stringify(redactor?.maskText(value) ?? value)}`
+  return Array.from(parameters, text).join(' ') || 'all events'
+}
 
 function serveAsset(response: ServerResponse, path: string): void {
   const asset = assetAt(path)

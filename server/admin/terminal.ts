@@ -89,6 +89,15 @@ function figures(report: Report): string[] {
   ])
 }
 
+/** A reader is told nothing of the server as a whole, so its zeros must not be shown as counts. */
+const readerFigures = ({ reader = '', listening, eventsPerSecond, connections }: Report): string[] =>
+  table([
+    ['reader', `${reader}, who sees only its own clients`],
+    ['listening', listening.join(', ') || 'nowhere'],
+    ['events', `${rateText(eventsPerSecond)} per second`],
+    ['connections', `${countText(connections.open)} open`],
+  ])
+
 function workersText({ configured, running, exits }: Report['workers']): string {
   const each = running.map(({ pid, connections }) => `${pid} with ${pluralize(connections, 'connection')}`)
   return `${running.length} of ${configured} running (${each.join(', ')}), ${exits} replaced`
@@ -139,9 +148,11 @@ export function reportText(report: Report, paint: Paint): string {
     timeLeftText(notAfter, time),
     subject,
   ])
-  const sections = {
+  const ofClients = {
     Clients: clients(report),
     ...(expiring.length > 0 && { 'Client certificates near their end': latest(expiring) }),
+  }
+  const ofServer = {
     Appenders: table(report.appenders.map(appenderRow)),
     Refused: latest(
       refusals.map(({ lastTime, count, text }) => [agoText(lastTime, time), `${countText(count)}×`, text]),
@@ -151,8 +162,11 @@ export function reportText(report: Report, paint: Paint): string {
       messages.map((each) => [agoText(each.time, time), each.level, `${each.origin} - ${each.text}`]),
     ),
   }
+  const [summary, sections] = report.reader
+    ? [readerFigures(report), ofClients]
+    : [figures(report), { ...ofClients, ...ofServer }]
   return [
-    section(`${title} ${paint(state === 'ready' ? 'green' : 'red', STATE_TEXT[state])}`, figures(report)),
+    section(`${title} ${paint(state === 'ready' ? 'green' : 'red', STATE_TEXT[state])}`, summary),
     ...Object.entries(sections).map(([name, lines]) => section(paint('bold', name), lines)),
   ].join('\n')
 }

@@ -43,7 +43,7 @@ async function serve(command: Command, greet: Greeting | undefined): Promise<voi
   const start = async () => {
     if (settings) {
       const { AdminEndpoint } = load<typeof import('../admin/endpoint.js')>('../admin/endpoint.js')
-      admin = new AdminEndpoint(settings, log.reporter('admin'))
+      admin = new AdminEndpoint(settings, log)
       await admin.listen()
     }
     return Daemon.start(invocation, log, workers)

@@ -50,6 +50,7 @@ export function statusLogOf(command: Command, observe?: (status: Status) => void
   format = chosen === 'json' ? jsonLine : textLine
   return new StatusLog((status) => {
     observe?.(status)
-    if (!quiet || status.level !== 'INFO') printStatus(status)
+    // The record of who read what is no mere note, so --quiet keeps it.
+    if (!quiet || status.level !== 'INFO' || status.origin === 'access') printStatus(status)
   })
 }

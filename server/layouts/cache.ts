@@ -20,14 +20,14 @@ export function memoizeByName(make: (name: string) => string): (name: string) =>
 }
 
 /** Caches the result for the last object. One client's events share their context, MDC and peer objects. */
-export function memoizeLast<T extends object>(make: (value: T) => string): (value: T) => string {
+export function memoizeLast<T extends object | null, R>(make: (value: T) => R): (value: T) => R {
   let last: T | undefined
-  let text = ''
+  let result: R
   return (value) => {
     if (value !== last) {
-      text = make(value)
+      result = make(value)
       last = value
     }
-    return text
+    return result
   }
 }

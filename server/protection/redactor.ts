@@ -1,12 +1,28 @@
 // Guards what is stored. redactor.ts masks secrets by the rules of secret-rules.ts as events come in, quota.ts bounds
 // what one client may send in a day, and readers.ts reads the tokens that are limited to some clients' events.
 import { messageOf } from '../../core/errors.js'
-import { formattedMessage, type LogEvent, type StringMap, type Throwable } from '../../core/event/event.js'
-import { parseJson } from '../../core/formats/json/members.js'
+import {
+  formattedMessage,
+  type LogEvent,
+  type Marker,
+  markerNames,
+  type StackFrame,
+  type StringMap,
+  type Throwable,
+} from '../../core/event/event.js'
+import { afterString, parseJson } from '../../core/formats/json/members.js'
 import { isUnparsed, parseTrace } from '../../core/formats/json/trace-text.js'
 import { suggest } from '../../core/text/nearest.js'
 import type { Settings } from '../settings/settings.js'
-import { afterBrackets, BUILT_IN_RULES, MASK, patternRule, SecretKeys, type SecretRule } from './secret-rules.js'
+import {
+  afterBrackets,
+  BUILT_IN_RULES,
+  MASK,
+  patternRule,
+  SecretKeys,
+  type SecretRule,
+  type Span,
+} from './secret-rules.js'
 
 /** Reads all the `<redact>` elements as one. Returns undefined if there is none. */
 export function readRedactor(elements: readonly Settings[]): Redactor | undefined {
@@ -41,11 +57,34 @@ export function readRedactor(elements: readonly Settings[]): Redactor | undefine
   return elements.length > 0 ? new Redactor(keys, [...rules]) : undefined
 }
 
-/** A JSON string, or a run of the characters of a number or a literal. */
-const JSON_TOKEN = /"[^"\\]*(?:\\.[^"\\]*)*"?|[^\s"{}[\],:]+/gs
+/** The quote that opens a JSON string, or a run of the characters of a number or a literal. */
+const TOKEN_START = /"|[^\s"{}[\],:]+/g
 const COLON = /\s*:\s*/y
-const MAX_REMEMBERED_NAMES = 1000
+const MAX_REMEMBERED_NAMES = 10_000
 const MAX_REMEMBERED_LENGTH = 100
+
+interface Find {
+  readonly span: Span
+  readonly rule: SecretRule
+}
+
+const NO_FINDS: readonly Find[] = []
+
+interface NameVerdict {
+  /** Whether a `<key>` fits the name, so that a field of this name is masked whole. */
+  readonly isKey: boolean
+  /** Whether the name itself has a secret in it. */
+  readonly holdsSecret: boolean
+}
+
+/** The place of the first JSON string, number or literal from this offset on. */
+function nextToken(json: string, from: number): [start: number, end: number] | undefined {
+  TOKEN_START.lastIndex = from
+  const match = TOKEN_START.exec(json)
+  if (!match) return undefined
+  const end = match[0] === '"' ? afterString(json, match.index) : TOKEN_START.lastIndex
+  return [match.index, end < 0 ? json.length : end]
+}
 
 /** Masks the secrets in an event. A part without a secret is shared with the original, and so costs no copy. */
 export class Redactor {
@@ -58,7 +97,7 @@ export class Redactor {
   /** The rules that have no trigger, and one test that spares most texts all the others. */
   readonly #untriggered: readonly SecretRule[]
   readonly #trigger: RegExp
-  readonly #secretNames = new Map<string, boolean>()
+  readonly #names = new Map<string, NameVerdict>()
 
   constructor(keys: readonly string[], rules: readonly SecretRule[]) {
     this.#keys = keys.length > 0 ? new SecretKeys(keys) : undefined
@@ -70,24 +109,31 @@ export class Redactor {
 
   redact(original: LogEvent): LogEvent {
     let event = this.#withMaskedMessage(original)
-    const { mdc, jsonKeys, context, throwable, threadName } = original
+    const { mdc, jsonKeys, context } = original
     const fields = this.#maskFields(mdc, jsonKeys)
     if (fields) event = { ...event, ...fields }
-    const properties = this.#maskFields(context.properties, undefined)?.mdc
-    if (properties) event = { ...event, context: { ...context, properties } }
-    const maskedThrowable = throwable && this.#maskThrowable(throwable)
-    if (maskedThrowable !== throwable) event = { ...event, throwable: maskedThrowable }
-    const maskedThread = this.#maskNullable(threadName)
-    return maskedThread === threadName ? event : { ...event, threadName: maskedThread }
+    const name = context.name && this.#maskName(context.name)
+    const properties = this.#maskFields(context.properties, undefined)?.mdc ?? context.properties
+    if (name !== context.name || properties !== context.properties)
+      event = { ...event, context: { ...context, name, properties } }
+    const throwable = event.throwable && this.#maskThrowable(event.throwable)
+    const threadName = event.threadName && this.#maskName(event.threadName)
+    const loggerName = this.#maskName(event.loggerName)
+    const markers = event.markers.length > 0 ? this.#maskMarkers(event.markers) : event.markers
+    const isSame =
+      throwable === event.throwable &&
+      threadName === event.threadName &&
+      loggerName === event.loggerName &&
+      markers === event.markers
+    return isSame ? event : { ...event, throwable, threadName, loggerName, markers }
   }
 
   /** Overlapping finds become one mask. */
   maskText(text: string): string {
-    const rules = this.#trigger.test(text) ? this.#rules : this.#untriggered
-    if (rules.length === 0) return text
-    const finds = rules.flatMap((rule) => Array.from(rule.find(text), (span) => ({ span, rule })))
+    const finds = this.#findAll(text)
+    if (finds.length === 0) return text
     let [masked, done] = ['', 0]
-    for (const { span, rule } of finds.sort((one, other) => one.span[0] - other.span[0])) {
+    for (const { span, rule } of finds.toSorted((one, other) => one.span[0] - other.span[0])) {
       const [start, end, mask = MASK] = span
       if (start >= done) {
         masked += text.slice(done, start) + mask
@@ -95,7 +141,15 @@ export class Redactor {
       }
       done = Math.max(done, end)
     }
-    return done === 0 ? text : masked + text.slice(done)
+    return masked + text.slice(done)
+  }
+
+  #findAll(text: string): readonly Find[] {
+    const rules = this.#trigger.test(text) ? this.#rules : this.#untriggered
+    if (rules.length === 0) return NO_FINDS
+    const finds: Find[] = []
+    for (const rule of rules) for (const span of rule.find(text)) finds.push({ span, rule })
+    return finds
   }
 
   #maskNullable(text: string | null): string | null {
@@ -116,15 +170,25 @@ export class Redactor {
   #maskFields(map: StringMap, jsonKeys: LogEvent['jsonKeys']): Pick<LogEvent, 'mdc' | 'jsonKeys'> | undefined {
     if (map.size === 0) return undefined
     let [mdc, stillJson]: [Map<string, string | null>?, Set<string>?] = []
+    let clashes = 1
     for (const [key, value] of map) {
-      if (value === null || value === '') continue
-      const isJson = jsonKeys?.has(key) === true && (value[0] === '{' || value[0] === '[')
-      const masked = this.#isSecretName(key) ? this.#maskWhole() : isJson ? this.#maskJson(value) : this.maskText(value)
-      if (masked === value) continue
+      const { isKey, holdsSecret } = this.#nameOf(key)
+      const isNested = value !== null && (value[0] === '{' || value[0] === '[') && jsonKeys?.has(key) === true
+      let masked = value
+      if (value && value !== MASK)
+        masked = isKey ? this.#maskWhole() : isNested ? this.#maskJson(value) : this.maskText(value)
+      if (masked === value && !holdsSecret) continue
       mdc ??= new Map(map)
       stillJson ??= new Set(jsonKeys)
-      mdc.set(key, masked)
-      if (!isJson || masked === MASK) stillJson.delete(key)
+      let name = key
+      if (holdsSecret) {
+        mdc.delete(key)
+        name = this.maskText(key)
+        // Two names may be alike once they are masked, and neither field may replace the other.
+        while (mdc.has(name)) name += `.${++clashes}`
+      }
+      mdc.set(name, masked)
+      if (stillJson.delete(key) && (masked === value || (isNested && !isKey))) stillJson.add(name)
     }
     return mdc && { mdc, jsonKeys: stillJson?.size ? stillJson : undefined }
   }
@@ -134,15 +198,28 @@ export class Redactor {
     return MASK
   }
 
-  #isSecretName(name: string): boolean {
-    if (!this.#keys) return false
-    let isSecret = this.#secretNames.get(name)
-    if (isSecret !== undefined) return isSecret
-    isSecret = this.#keys.fits(name)
-    if (this.#secretNames.size >= MAX_REMEMBERED_NAMES) this.#secretNames.clear()
+  /** Names repeat from event to event, so what the rules say of each is remembered. */
+  #nameOf(name: string): NameVerdict {
+    let verdict = this.#names.get(name)
+    if (verdict) return verdict
+    verdict = { isKey: this.#keys?.fits(name) === true, holdsSecret: this.#findAll(name).length > 0 }
+    if (this.#names.size >= MAX_REMEMBERED_NAMES) this.#names.clear()
     // A name may be a slice that keeps a whole chunk of input in memory, so a copy is remembered.
-    if (name.length <= MAX_REMEMBERED_LENGTH) this.#secretNames.set(structuredClone(name), isSecret)
-    return isSecret
+    if (name.length <= MAX_REMEMBERED_LENGTH) this.#names.set(structuredClone(name), verdict)
+    return verdict
+  }
+
+  #maskName(name: string): string {
+    return this.#nameOf(name).holdsSecret ? this.maskText(name) : name
+  }
+
+  #maskMarkers(markers: readonly Marker[]): readonly Marker[] {
+    if (!markerNames(markers).some((name) => this.#nameOf(name).holdsSecret)) return markers
+    return markers.map((each) => ({
+      ...each,
+      name: this.#maskName(each.name),
+      references: this.#maskMarkers(each.references),
+    }))
   }
 
   /** Masks token by token, so that the result is valid JSON and no escape hides a secret. */
@@ -151,42 +228,45 @@ export class Redactor {
     let [masked, done] = ['', 0]
     const replace = (start: number, end: number, text: string) => {
       masked += json.slice(done, start) + JSON.stringify(text)
-      done = JSON_TOKEN.lastIndex = end
+      done = end
     }
-    JSON_TOKEN.lastIndex = 0
-    for (let match = JSON_TOKEN.exec(json); match; match = JSON_TOKEN.exec(json)) {
-      const [token] = match
+    for (let span = nextToken(json, 0); span; span = nextToken(json, Math.max(done, span[1]))) {
+      const token = json.slice(...span)
       const text = token.startsWith('"') ? String(parseJson(token) ?? token) : token
-      COLON.lastIndex = match.index + token.length
-      if (COLON.test(json) && this.#isSecretName(text)) {
-        const start = COLON.lastIndex
-        JSON_TOKEN.lastIndex = start
-        const end = /[{[]/.test(json.charAt(start))
-          ? afterBrackets(json, start)
-          : JSON_TOKEN.test(json) && JSON_TOKEN.lastIndex
-        replace(start, end || json.length, this.#maskWhole())
-      } else {
-        const maskedText = this.maskText(text)
-        if (maskedText !== text) replace(match.index, match.index + token.length, maskedText)
-      }
+      const maskedText = this.maskText(text)
+      if (maskedText !== text) replace(...span, maskedText)
+      COLON.lastIndex = span[1]
+      if (!COLON.test(json) || !this.#nameOf(text).isKey) continue
+      const start = COLON.lastIndex
+      const end = /[{[]/.test(json.charAt(start)) ? afterBrackets(json, start) : nextToken(json, start)?.[1]
+      if (!json.startsWith(`"${MASK}"`, start)) replace(start, end ?? json.length, this.#maskWhole())
     }
     return masked + json.slice(done)
   }
 
-  #maskThrowable(throwable: Throwable): Throwable {
+  /** `isInMaskedText` says that this is a cause which was read from a stack trace with a secret in it. */
+  #maskThrowable(throwable: Throwable, isInMaskedText = false): Throwable {
     const text = throwable.text === undefined ? undefined : this.maskText(throwable.text)
     if (text !== undefined && isUnparsed(throwable)) return text === throwable.text ? throwable : parseTrace(text)
+    const masksFrames = isInMaskedText || text !== throwable.text
     const parts = {
       text,
       className: this.maskText(throwable.className),
       message: this.#maskNullable(throwable.message),
       overridingMessage: this.#maskNullable(throwable.overridingMessage),
-      cause: throwable.cause && this.#maskThrowable(throwable.cause),
+      // Frames that were read from a text may hold a part of it, such as a URL with a password.
+      frames: masksFrames ? throwable.frames.map((frame) => this.#maskFrame(frame)) : throwable.frames,
+      cause: throwable.cause && this.#maskThrowable(throwable.cause, masksFrames),
     }
-    const suppressed = throwable.suppressed.map((each) => this.#maskThrowable(each))
+    const suppressed = throwable.suppressed.map((each) => this.#maskThrowable(each, masksFrames))
     const isSame =
       Object.entries(parts).every(([name, part]) => part === throwable[name as keyof typeof parts]) &&
       suppressed.every((each, at) => each === throwable.suppressed[at])
     return isSame ? throwable : { ...throwable, ...parts, suppressed }
+  }
+
+  #maskFrame(frame: StackFrame): StackFrame {
+    const [className, methodName] = [this.#maskName(frame.className), this.#maskName(frame.methodName)]
+    return { ...frame, className, methodName, fileName: frame.fileName && this.#maskName(frame.fileName) }
   }
 }

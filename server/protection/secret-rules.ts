@@ -42,7 +42,7 @@ const CARDS: SecretRule = {
   name: 'cards',
   trigger: String.raw`[2-6]\d{3}[ -]?\d{4}[ -]?\d{2}[ -]?\d`,
   *find(text) {
-    const candidate = /(?<![A-Za-z\d]|\d\.)[2-6]\d{3}(?:[ -]?\d){9,15}(?![A-Za-z\d])/g
+    const candidate = /(?:(?<![A-Za-z\d]|\d\.)|(?<=\\[nrt]))[2-6]\d{3}(?:[ -]?\d){9,15}(?![A-Za-z\d])/g
     for (let match = candidate.exec(text); match; match = candidate.exec(text)) {
       // The last groups of digits may be something else, such as the card's expiry date.
       const groups = match[0].split(/[ -]/)
@@ -68,11 +68,12 @@ const PRIVATE_KEYS: SecretRule = {
   },
 }
 
+/** A secret may begin right after an escape such as `\n`, as it does in a line of JSON that was cut short. */
 export const BUILT_IN_RULES: readonly SecretRule[] = [
   CARDS,
-  byGroup('bearer', 'bearer ', /\bbearer {1,8}([\w.~+/-]{4,}=*)/dgi),
-  byGroup('jwt', 'eyJ', /(?<![\w-])(eyJ[\w-]+\.[\w-]+\.[\w.-]*)/dg),
-  byGroup('url-passwords', '://', /:\/\/[^\s:/"]{0,256}:([^\s/"]{1,256})@/dg),
+  byGroup('bearer', 'bearer ', /(?:\b|(?<=\\[nrt]))bearer {1,8}([\w.~+/-]{4,}=*)/dgi),
+  byGroup('jwt', 'eyJ', /(?:(?<![\w-])|(?<=\\[nrt]))(eyJ[\w-]+\.[\w-]+\.[\w.-]*)/dg),
+  byGroup('url-passwords', '://', /:\/\/[^\s:/"]*:([^\s/"]+)@/dg),
   PRIVATE_KEYS,
 ]
 
@@ -102,7 +103,7 @@ const SEPARATOR = /(\\{0,7}["']|)[ \t]{0,8}(?:=>|[=:])[ \t]{0,8}/y
 const OPENING_QUOTE = /\\{0,7}["']/y
 const JSON_SCALAR = /[^\s,}\]]+/y
 /** A password may hold any punctuation, so a bare value runs on to white space, a quote or the next parameter. */
-const BARE_VALUE = /(?:(?:basic|bearer|digest|token) )?(?:[^\s&"\\]|\\(?!"))+/iy
+const BARE_VALUE = /(?:(?:basic|bearer|digest|token) )?[^\s&"]+/iy
 const TRAILING_PUNCTUATION = ",;)]}'"
 
 function matchAt(pattern: RegExp, text: string, at: number): RegExpExecArray | null {
@@ -142,6 +143,7 @@ function valueAfter(text: string, at: number): Span | undefined {
   const mask = nameQuote + MASK + nameQuote
   if (text[start] === '{' || text[start] === '[') return [start, afterBrackets(text, start), mask]
   let end = start + (matchAt(nameQuote ? JSON_SCALAR : BARE_VALUE, text, start)?.[0].length ?? 0)
+  if (end > start && text.startsWith('\\"', end - 1)) end--
   while (end > start && TRAILING_PUNCTUATION.includes(text[end - 1] as string)) end--
   return [start, end, mask]
 }

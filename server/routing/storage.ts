@@ -22,4 +22,6 @@ export interface Storage {
 export interface SiftingKey {
   readonly source: 'mdc' | 'peer' | 'context' | 'unknown'
   readonly name: string
+  /** Where `source` is the peer: the value for a client that lacks the field. */
+  readonly defaultValue?: string
 }

@@ -19,7 +19,7 @@ export const isRuledOut = ({ source, name }: SiftingKey, inName: string, { field
   fields.some(([key, wanted]) => key === name && wanted !== inName && escapeSiftValue(wanted) !== inName)
 
 export function siftedValueOf(
-  { source, name }: SiftingKey,
+  { source, name, defaultValue }: SiftingKey,
   inName: string,
   layout: RecordLayout,
   query: SearchQuery,
@@ -27,13 +27,14 @@ export function siftedValueOf(
   // A file name truncates a long value. The query has the whole value, since these files were not ruled out.
   const value =
     (source === 'mdc' ? query.fields.find(([key]) => key === name)?.[1] : undefined) ?? unescapeSiftValue(inName)
+  const isDefault = defaultValue !== undefined && [defaultValue, escapeSiftValue(defaultValue)].includes(inName)
   const completions: Record<SiftingKey['source'], SiftedValue['complete']> = {
     mdc: (event) => ({ ...event, mdc: new Map(event.mdc).set(name, value) }),
     // For a client without a certificate, `%peer` printed the address, which says more than the default file name.
-    // A reader goes by the file's name alone, since a client can forge what a pattern prints.
+    // A reader goes by the file's name alone, since a client can forge what a pattern prints. The default file is nobody's.
     peer(event) {
       if (query.allowedPeers && name === 'cn')
-        return { ...event, peer: { ...anonymousPeer(event.peer?.address ?? ''), cn: value } }
+        return { ...event, peer: { ...anonymousPeer(event.peer?.address ?? ''), cn: isDefault ? '' : value } }
       return name === 'cn' && event.peer?.cn ? event : { ...event, peer: withPeerField(event.peer, name, value) }
     },
     unknown: (event) => event,

@@ -4,7 +4,7 @@ import { filterOf } from '../../core/query/parse.js'
 import { suggest } from '../../core/text/nearest.js'
 import { LoggerTree } from '../routing/logger-tree.js'
 import type { Routes } from '../routing/routes.js'
-import type { Storage } from '../routing/storage.js'
+import { SIFTED_VALUE, type Storage } from '../routing/storage.js'
 import { type RunVariables, runVariablesIn, type SearchedStorage } from './files/listing.js'
 import type { SearchQuery } from './query.js'
 import { jsonEncoderLayout, logstashLayout, structuredLayout } from './records/json.js'
@@ -97,8 +97,11 @@ function caveats({ source: { name }, layout }: SourceSelection['read'][number], 
 }
 
 /** A client can forge a line of a pattern, so only JSON or the file's name proves who sent an event. */
-const tellsVerifiedSender = (sifted: Storage['sifted'], layout: RecordLayout): boolean =>
-  (layout.isExact && !layout.lacks('peer')) || (sifted?.source === 'peer' && sifted.name === 'cn')
+function tellsVerifiedSender({ sifted, file, archives }: SearchedStorage, layout: RecordLayout): boolean {
+  if (layout.isExact && !layout.lacks('peer')) return true
+  const isInEveryName = [file, archives].every((name) => name === undefined || name.includes(SIFTED_VALUE))
+  return sifted?.source === 'peer' && sifted.name === 'cn' && isInEveryName
+}
 
 const closedToReaders = (name: string): string =>
   `the files of ${name} cannot tell a verified sender, so they are closed to readers; ` +
@@ -108,12 +111,12 @@ const closedToReaders = (name: string): string =>
 export const readerWarnings = (sources: readonly SearchSource[]): string[] =>
   sources.flatMap(({ name, storage }) => {
     const layout = layoutOf(storage)
-    return layout && tellsVerifiedSender(storage.sifted, layout) ? [] : closedToReaders(name)
+    return layout && tellsVerifiedSender(storage, layout) ? [] : closedToReaders(name)
   })
 
 /** Why the appender's files cannot answer, if they cannot. */
 function obstacle(
-  { name, storage: { sifted } }: SearchSource,
+  { name, storage }: SearchSource,
   layout: RecordLayout | undefined,
   question: SearchQuery,
 ): string | undefined {
@@ -121,7 +124,8 @@ function obstacle(
     const advice = 'use a pattern, JsonEncoder or LogstashEncoder, or name the files if they hold JSON lines'
     return `the layout of ${name} cannot be read back; ${advice}`
   }
-  if (question.allowedPeers && !tellsVerifiedSender(sifted, layout)) return closedToReaders(name)
+  if (question.allowedPeers && !tellsVerifiedSender(storage, layout)) return closedToReaders(name)
+  const { sifted } = storage
   const isInName = (need: Need) =>
     need === 'peer'
       ? sifted?.source === 'peer' && sifted.name !== 'fingerprint'

@@ -227,8 +227,7 @@ export class Settings {
       else {
         const unknown = this.#view(child)
         const text = `<${this.element.name}> has no <${child.name}>${suggest(child.name, this.#asked)}`
-        // A misspelt <redact> would let secrets through.
-        if (closestMatch(child.name, this.#asked) === 'redact') unknown.error(text)
+        if (PROTECTIONS.includes(closestMatch(child.name, this.#asked) ?? '')) unknown.error(text)
         else if (!unknown.#refuseMasking(text)) unknown.#warnOrError(text)
       }
     }
@@ -281,6 +280,8 @@ export function classAdvice(elementName: string, className: string, known: reado
 
 // Recognises settings that keep secrets out of a log, so that one that is not honoured stops the start.
 
+/** The elements whose own name must not be misspelt either. */
+const PROTECTIONS = ['redact', 'reader']
 /** Words that the names of masking elements and classes use. */
 const MASKING_NAME = /(?<!\bu|net)mask|redact|obfuscat|saniti[sz]|anonymi[sz]|censor|scrub|sensitiveData/i
 /** The settings that choose which fields are written, with their likely misspellings. */

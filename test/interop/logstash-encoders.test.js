@@ -162,7 +162,7 @@ t.test('its operations convert the same texts to the same values', options, (t) 
 
 const masking = (rules, tag = 'jsonGeneratorDecorator') =>
   `<${tag} class="net.logstash.logback.mask.MaskingJsonGeneratorDecorator">${rules}</${tag}>`
-const NESTED = '{"a":{"b":"x1","c":[{"b":2},{"b":[{"d":"}"},"y,"]},"z3",{}],"e/f~":null},"b":{"b":true},"n":41}'
+const NESTED = '{"a":{"b":"x1","c":[{"b":2},{"b":[{"d":"]"},"y,"]},"z3",{}],"e/f~":null},"b":{"b":true},"n":41}'
 const masked = (decorators) =>
   encoder(
     'LogstashEncoder',

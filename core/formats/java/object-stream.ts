@@ -228,7 +228,8 @@ function abortedBy(exception: JavaValue): TlslogdError {
   const thrown = exception instanceof JavaObject ? exception : undefined
   const detail = thrown?.field('detailMessage')
   const subject = typeof detail === 'string' ? detail.slice(0, 200) : 'an unknown class'
-  let cause = `it failed with ${thrown?.type.name ?? 'an exception'}: ${subject}; mend that in the application`
+  // The message of any other exception is left out, since it may quote a secret.
+  let cause = `it failed with ${thrown?.type.name ?? 'an exception'}; mend that in the application`
   if (thrown?.type.name === 'java.io.NotSerializableException') {
     const remedy = subject.includes('KeyValuePair')
       ? 'log the pairs through the MDC instead of addKeyValue()'

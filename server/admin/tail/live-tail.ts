@@ -1,5 +1,5 @@
 import type { Writable } from 'node:stream'
-import type { LogEvent } from '../../../core/event/event.js'
+import type { LogEvent, Peer } from '../../../core/event/event.js'
 import { LEVELS, type Level } from '../../../core/event/level.js'
 import type { QueryFilter } from '../../../core/query/filter.js'
 import { LogEventView } from '../../layouts/event-view.js'
@@ -8,6 +8,14 @@ import { entryOf } from './entry.js'
 
 export const MAX_VIEWERS = 8
 const FLUSHES_PER_SECOND = 10
+
+/** What limits a reader's tail. */
+export interface TailAccess {
+  /** Whether this client's events are the reader's. Other events neither use its budget nor count as skipped. */
+  maySee(peer: Peer | null): boolean
+  /** Once this gives false, the tail ends without its pending events. */
+  isStillAllowed(): boolean
+}
 
 /** Streams the pipeline's events to viewers. Without viewers, it has no tap on the pipeline and no timer. */
 export class LiveTail {
@@ -24,9 +32,8 @@ export class LiveTail {
     return this.#viewers.size
   }
 
-  /** The tail ends, without its pending events, once `isAllowed` gives false. */
-  addViewer(output: Writable, filter: QueryFilter, isAllowed = () => true): void {
-    const viewer = new TailViewer(output, filter, isAllowed)
+  addViewer(output: Writable, filter: QueryFilter, access?: TailAccess): void {
+    const viewer = new TailViewer(output, filter, access)
     this.#viewers.add(viewer)
     this.#pipeline.tap = this.#tap
     this.#timer ??= setInterval(() => this.#tick(), 1000 / FLUSHES_PER_SECOND).unref()
@@ -71,13 +78,13 @@ export class TailViewer {
   readonly #output: Writable
   readonly #filter: QueryFilter
   readonly #levels: ReadonlySet<Level>
-  readonly #isAllowed: () => boolean
+  readonly #access: TailAccess | undefined
   #budget = BUDGET
   #pending = '\n'
   #skipped = 0
 
-  constructor(output: Writable, filter: QueryFilter, isAllowed = () => true) {
-    this.#isAllowed = isAllowed
+  constructor(output: Writable, filter: QueryFilter, access?: TailAccess) {
+    this.#access = access
     this.#output = output
     this.#filter = filter
     this.#levels = new Set(
@@ -87,7 +94,7 @@ export class TailViewer {
 
   /** An event that would take more than a whole second's budget to match is skipped, so no query stalls the server. */
   offer(event: LogEvent, weight: number): void {
-    if (!this.#levels.has(event.level)) return
+    if (!this.#levels.has(event.level) || this.#access?.maySee(event.peer) === false) return
     const cost = COST.event + weight * this.#filter.cost
     try {
       if (this.#budget > 0 && cost <= BUDGET) this.#consider(event, weight, cost)
@@ -100,7 +107,7 @@ export class TailViewer {
   }
 
   flush(): void {
-    if (!this.#isAllowed()) this.#output.destroy()
+    if (this.#access?.isStillAllowed() === false) this.#output.destroy()
     else if (this.#pending !== '') this.#output.write(this.#pending)
     this.#pending = ''
   }

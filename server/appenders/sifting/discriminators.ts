@@ -45,10 +45,11 @@ const DISCRIMINATORS: Record<string, (settings: Settings) => Discriminator> = {
     const fields = Object.keys(PEER_FIELDS) as (keyof typeof PEER_FIELDS)[]
     const name = settings.choice('field', fields, 'cn' as const)
     const field = PEER_FIELDS[name]
+    const defaultValue = settings.text('defaultValue') || 'unknown'
     return {
-      origin: { source: 'peer', name },
+      origin: { source: 'peer', name, defaultValue },
       key: settings.text('key') || 'peer',
-      defaultValue: settings.text('defaultValue') || 'unknown',
+      defaultValue,
       discriminate: ({ peer }) => (peer && field(peer)) || undefined,
     }
   },

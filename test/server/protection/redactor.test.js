@@ -1,6 +1,7 @@
 import fc from 'fast-check'
 import t from 'tap'
 import { createEvent, formattedMessage } from '../../../dist/core/event/event.js'
+import { eventJson } from '../../../dist/core/event/json.js'
 import { parseTrace } from '../../../dist/core/formats/json/trace-text.js'
 import { readRedactor } from '../../../dist/server/protection/redactor.js'
 import { readComponent } from '../../support/components.js'
@@ -29,6 +30,9 @@ t.test('each rule masks its secret, and leaves the rest', async (t) => {
     ['eyJhbGci.eyJzdWIi.c2ln!', '****!'],
     ['postgres://ann:p@ss@db:5432/x http://a:80/b@c', 'postgres://ann:****@db:5432/x http://a:80/b@c'],
     ['-----BEGIN EC PRIVATE KEY-----\nMHc\n-----END EC', '-----BEGIN EC PRIVATE KEY-----****-----END EC'],
+    [`mysql://ann:${'p'.repeat(2000)}@db`, 'mysql://ann:****@db'],
+    [String.raw`"a\nBearer abcd\neyJa.b.c\t4111111111111111`, String.raw`"a\nBearer ****\n****\t****`],
+    [String.raw`\"x password=a\b\" y`, String.raw`\"x password=****\" y`],
     ['token=sk_live_1 Bearer eyJa.b.c', 'token=**** Bearer ****'],
   ]) {
     t.equal(redactor.maskText(text), expected)
@@ -73,6 +77,29 @@ t.test('fields, properties and exceptions are masked at any depth, and counted',
     ['password=****', 'token=****'],
   )
   t.strictSame(counted, ['key', 'cards', 'key', 'key', 'key', 'key'])
+})
+
+t.test('a secret goes from names and frames too, and no field replaces another', async (t) => {
+  const event = redactor.redact(
+    createEvent({
+      loggerName: 'sk_live_1',
+      threadName: 'job sk_live_1',
+      markers: [{ name: 'A', references: [{ name: 'sk_live_1', references: [] }] }],
+      context: { name: 'sk_live_1', birthTime: 0, properties: new Map() },
+      mdc: new Map(Object.entries({ sk_live_1: '1', sk_live_2: 'b', o: '{"sk_live_1":1}' })),
+      jsonKeys: new Set(['sk_live_1', 'o']),
+      throwable: { ...parseTrace('a.A: x\nCaused by: a.B: y\n\tat a.B.f(sk_live_1:3)\n') },
+    }),
+  )
+  t.notMatch(JSON.stringify(eventJson(event)), 'sk_live')
+  t.strictSame(Object.fromEntries(event.mdc), { '****': '1', '****.2': 'b', o: '{"****":1}' })
+  t.strictSame([...event.jsonKeys].sort(), ['****', 'o'])
+})
+
+t.test("a value of many megabytes does not overflow a regular expression's stack", async (t) => {
+  t.equal(redactor.maskText(`password=${'a'.repeat(12e6)} ok`), 'password=**** ok')
+  const mdc = new Map([['o', JSON.stringify({ password: '\n'.repeat(6e6) })]])
+  t.equal(redactor.redact(createEvent({ mdc, jsonKeys: new Set(['o']) })).mdc.get('o'), '{"password":"****"}')
 })
 
 t.test('an event without a secret is not copied', async (t) => {
