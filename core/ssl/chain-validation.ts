@@ -4,7 +4,7 @@
 import { X509Certificate } from 'node:crypto'
 import { Duplex } from 'node:stream'
 import { createSecureContext, type DetailedPeerCertificate, TLSSocket } from 'node:tls'
-import { issueCertificate, newKey } from './issue/sign.js'
+import { lazyLoader } from '../lazy.js'
 import { injectTlsBytes, type VerifyError, verifyErrorOf } from './node-internals.js'
 import type { ResolvedSsl } from './resolve.js'
 import { isMlDsa } from './stores/ml-dsa.js'
@@ -82,8 +82,11 @@ function validateAgainst(
   }
 }
 
+const load = lazyLoader(import.meta.url)
+
 /** Stands in for a server's ML-DSA key, which cannot answer a TLS 1.2 hello. No peer ever sees it. */
 function throwawayIdentity(): { key: string; cert: string } {
+  const { issueCertificate, newKey } = load<typeof import('./issue/sign.js')>('./issue/sign.js')
   const { key, certificate } = issueCertificate({
     role: 'server',
     commonName: 'replay',
