@@ -17,6 +17,7 @@ COPY examples/server.xml /etc/tlslogd/logback.xml
 ENV PATH=/opt/tlslogd/bin:$PATH \
     NODE_ENV=production \
     CACHE_DIRECTORY=/tmp/tlslogd \
+    STATE_DIRECTORY=/data/logs/.tlslogd-state \
     TLSLOGD_CONFIG=/etc/tlslogd/logback.xml \
     TLSLOGD_ADMIN=127.0.0.1:4561
 # The base image's user "node", by number so that Kubernetes can verify runAsNonRoot.

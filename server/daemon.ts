@@ -10,6 +10,7 @@ import { MINUTE_MS } from '../core/time/units.js'
 import { withTimeout } from '../core/time/waiting.js'
 import { type Configuration, type Invocation, loadConfiguration } from './assembly/configuration.js'
 import { reportConfiguration, reportFailure } from './assembly/report.js'
+import type { DiskBudget } from './disk-budget/budget.js'
 import { FileRegistry } from './files/registry.js'
 import { inProcessTerminator, type Terminator } from './net/terminator.js'
 import { DailyQuota, quotaFileOf } from './protection/quota.js'
@@ -50,6 +51,7 @@ export class Daemon implements SocketContext {
   #endStoreWatch: (() => void) | undefined
   #endConfigurationWatch: (() => void) | undefined
   #quota: DailyQuota | undefined
+  #diskBudget: DiskBudget | undefined
   #reloading: Promise<unknown> = Promise.resolve()
   #stopped: Promise<boolean> | undefined
 
@@ -87,6 +89,7 @@ export class Daemon implements SocketContext {
       throw error
     }
     daemon.#applyQuota()
+    daemon.#applyDiskBudget()
     pipeline.start()
     for (const receiver of daemon.#receivers.values()) receiver.start()
     daemon.#watchStores(readAt)
@@ -101,6 +104,11 @@ export class Daemon implements SocketContext {
 
   get limits(): Limits {
     return this.#configuration.limits
+  }
+
+  /** The bytes that count against `maxDiskUsage`. Undefined without that limit, since nothing is counted then. */
+  get diskUsage(): number | undefined {
+    return this.#diskBudget?.used
   }
 
   get stopping(): boolean {
@@ -171,6 +179,7 @@ export class Daemon implements SocketContext {
     this.connections.limits = limits
     this.#indexing?.reloaded()
     this.#applyQuota()
+    this.#applyDiskBudget()
     this.#updateReceivers(plans)
     for (const [key, receiver] of opened) {
       this.#receivers.set(key, receiver)
@@ -186,6 +195,20 @@ export class Daemon implements SocketContext {
       this.#quota.limit = limit
     }
     this.pipeline.quota = limit < Infinity ? this.#quota : undefined
+  }
+
+  #applyDiskBudget(): void {
+    const limit = this.limits.maxDiskUsage
+    if (limit === Infinity) {
+      this.#diskBudget?.close()
+      this.#diskBudget = undefined
+      return
+    }
+    const { DiskBudget } = load<typeof import('./disk-budget/budget.js')>('./disk-budget/budget.js')
+    const { searchSourcesOf } = load<typeof import('./search/sources.js')>('./search/sources.js')
+    const files = this.pipeline.resources.singleton(FileRegistry)
+    this.#diskBudget ??= new DiskBudget(files, this.counters, this.log.reporter('limits'))
+    this.#diskBudget.configure(limit, searchSourcesOf(this.#configuration))
   }
 
   #updateReceivers(plans: readonly ReceiverPlan[]): void {
@@ -265,6 +288,7 @@ export class Daemon implements SocketContext {
       this.#quota && withTimeout(timeLeft(1), this.#quota.close()),
     ])
     if (!complete) await this.pipeline.abandon()
+    this.#diskBudget?.close()
     this.log.summarise()
     return complete
   }

@@ -30,12 +30,15 @@ function family(name: string, help: string, samples: number | readonly Sample[])
 const by = (label: string, counts: Iterable<readonly [string, number]>, known: readonly string[] = []): Sample[] =>
   [...known.map((key) => [key, 0] as const), ...counts].map(([key, count]) => [{ [label]: key }, count])
 
-function eventMetrics({ counters, pipeline }: Daemon): string[] {
+function eventMetrics({ counters, pipeline, diskUsage, limits }: Daemon): string[] {
   const appenders = [...counters.appenders]
   return [
     family('tlslogd_events_received_total', 'Events received.', by('level', Object.entries(counters.received))),
     family('tlslogd_events_filtered_total', 'Events that were routed to no appender.', counters.filtered),
     family('tlslogd_events_over_limit_total', 'Events that were dropped for being past a limit.', counters.overLimit),
+    family('tlslogd_disk_archives_deleted_total', 'Archives deleted for maxDiskUsage.', counters.deletedForSpace),
+    family('tlslogd_disk_usage_bytes', 'What counts towards maxDiskUsage, if that is set.', diskUsage ?? 0),
+    family('tlslogd_disk_limit_bytes', 'The setting maxDiskUsage.', limits.maxDiskUsage),
     family('tlslogd_secrets_masked_total', 'Secrets that <redact> has masked.', by('rule', counters.masked)),
     family(
       'tlslogd_events_written_total',

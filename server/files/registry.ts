@@ -21,6 +21,14 @@ export interface LogFileInfo {
 export type FileState = 'live' | 'closed' | 'archived' | 'compressing' | 'deleted'
 export type FileChange = LogFileInfo & { readonly state: FileState }
 
+/** Bounds the space that a daemon's files take together. */
+export interface SpaceLimiter {
+  /** Makes room for `file` to grow by `bytes`. Rejects with `E_LIMIT` if there is none, and may then be asked again. */
+  reserve(file: LogFileInfo, bytes: number, state: 'live' | 'compressing'): Promise<void>
+  /** Runs a step while no archive is deleted for room. The step must not call `reserve`. */
+  exclusive<T>(step: () => Promise<T>): Promise<T>
+}
+
 /** Identifies a file independently of its path. */
 type Inode = Pick<Stats, 'dev' | 'ino'>
 
@@ -39,6 +47,8 @@ export class FileRegistry {
   readonly folders = new FolderIndex()
   /** Folders that were made for files which no started appender has written yet. Several files may share one. */
   readonly provisionalFolders = new Set<string>()
+  /** Set while there is a `maxDiskUsage`. */
+  limiter: SpaceLimiter | undefined
   readonly #live = new Map<string, Set<LogFileInfo>>()
   readonly #compressing = new Set<string>()
   /** The files and patterns of started appenders. They stay after a close, since a sifted appender may reopen. */
@@ -102,6 +112,11 @@ export class FileRegistry {
    */
   isReserved(name: string): boolean {
     return this.#inAny((registry) => registry.#reserved.has(name))
+  }
+
+  /** Runs a step that relies on archives staying where they are, so that the limiter deletes none meanwhile. */
+  withStableArchives<T>(step: () => Promise<T>): Promise<T> {
+    return this.limiter ? this.limiter.exclusive(step) : step()
   }
 
   isCompressing(path: string): boolean {

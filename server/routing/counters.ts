@@ -58,6 +58,8 @@ export class Counters {
   lostUpstream = 0
   /** The secrets that `<redact>` has masked, by rule. */
   readonly masked = new Map<string, number>()
+  /** The archives that were deleted to stay within `maxDiskUsage`. */
+  deletedForSpace = 0
   bytes = 0
   /** Connections admitted. */
   connections = 0

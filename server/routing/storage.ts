@@ -9,6 +9,8 @@ export interface Storage {
   readonly file: string | undefined
   /** The `<fileNamePattern>`, made absolute. */
   readonly archives: string | undefined
+  /** The indexes that a fixed window gives to its archives. */
+  readonly window?: { readonly minIndex: number; readonly maxIndex: number } | undefined
   /** Undefined for a layout that cannot be read back. */
   readonly shape: LayoutShape | undefined
   /** By iconv-lite's name. Undefined for UTF-8. */

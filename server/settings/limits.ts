@@ -13,6 +13,7 @@ export interface Limits extends StreamLimits {
   readonly eventTimeout: number
   readonly maxEventsPerSecond: number
   readonly maxBytesPerDay: number
+  readonly maxDiskUsage: number
   readonly stopTimeout: number
 }
 
@@ -44,6 +45,7 @@ export const LIMITS: Readonly<Record<keyof Limits, Limit>> = {
   eventTimeout: { unit: 'duration', fallback: 120_000, meaning: 'time to finish an event that has begun' },
   maxEventsPerSecond: { unit: 'count', fallback: Infinity, meaning: 'rate at which one client is read' },
   maxBytesPerDay: { unit: 'size', fallback: Infinity, meaning: 'size of what one client sends in a day' },
+  maxDiskUsage: { unit: 'size', fallback: Infinity, meaning: 'size of all log files, archives and indexes' },
   stopTimeout: {
     unit: 'duration',
     fallback: 8000,

@@ -2,6 +2,7 @@
 import path from 'node:path'
 import { gzipSync } from 'node:zlib'
 import { storeXml } from '../support/daemon.js'
+import { BALLAST_PATTERN, DISK_BUDGET } from './ballast.js'
 import { LIMITS, lineOf } from './events.js'
 
 const ROLL_AT = 32 * 1024
@@ -83,15 +84,27 @@ const FLAWS = {
   }),
 }
 
+const ballast = () =>
+  rolling(
+    'ballast',
+    'logs/ballast/now.log',
+    policy('rollingPolicy', 'SizeAndTimeBasedRollingPolicy', {
+      fileNamePattern: BALLAST_PATTERN,
+      maxFileSize: ROLL_AT,
+    }),
+  ).concat('<logger name="ballast"><appender-ref ref="ballast"/></logger>')
+
 /** Only a step that wants the deadline of a stop to pass makes it short, with `limits`. */
 export function configurationOf({ setup, revisions, routes, address, port, keyStore, flaw, limits }) {
   const appenders = { ...appendersOf(setup, revisions, routes), ...FLAWS[flaw]?.(setup) }
   const references = Object.keys(appenders).map((name) => `<appender-ref ref="${name}"/>`)
+  const shares = setup.hasLimits && { maxBytesPerDay: '1 GB', maxDiskUsage: DISK_BUDGET }
   return `<configuration>
+  ${setup.hasLimits ? ballast() : ''}
   ${Object.values(appenders).join('\n  ')}
   <root level="INFO">${references.join('')}</root>
   <logger name="tlslogd" level="OFF"/>
-  <limits>${tags({ ...LIMITS, stopTimeout: '80 seconds', ...limits })}</limits>
+  <limits>${tags({ ...LIMITS, ...shares, stopTimeout: '80 seconds', ...limits })}</limits>
   <receiver class="ch.qos.logback.classic.net.server.SSLServerSocketReceiver">
     ${tags({ address, port, ssl: storeXml('keyStore', keyStore) })}
   </receiver>

@@ -43,6 +43,7 @@ export function planOf(seed) {
   const setup = {
     workers: random.pick([0, 0, 1, 2]),
     clients: { spooled: { spool: true }, direct: { smallQueue: random.pick([false, false, true]) } },
+    hasLimits: seed % 3 === 0,
     streams: STREAMS,
     answered: ANSWERED,
     rolling: { hasFile: random.pick([true, false]), period: random.pick(['day', 'weekday', 'second']) },
@@ -50,7 +51,7 @@ export function planOf(seed) {
   }
   // A burst comes before each round, so that the fault finds events under way.
   const rounds = Array.from({ length: ROUNDS }, () => [burst(random, setup), random.weighted(ANYTHING)(random, setup)])
-  const steps = [...rounds.flat(2), burst(random, setup)]
+  const steps = [...rounds.flat(2), burst(random, setup), ...(setup.hasLimits ? reachLimits(random, setup) : [])]
   return { setup: { ...setup, events: steps.reduce((sum, { count = 0 }) => sum + count, 0) }, steps }
 }
 
@@ -120,6 +121,19 @@ function handOverOnFullDisk(random, setup) {
   const appender = random.pick(APPENDERS)
   const hops = random.pick(ROUTES).flatMap((folder) => [{ step: 'relocate', appender, folder }, burst(random, setup)])
   return [fillDisk(random), ...hops, { step: 'freeDisk' }, { step: 'relocate', appender, folder: 'a' }]
+}
+
+function reachLimits(random, setup) {
+  return [
+    { step: 'useUpQuota', client: 'spooled', count: random.between(1, 100) },
+    { step: 'useUpDiskBudget', client: 'spooled', count: random.between(2, 300) },
+    burst(random, setup),
+    random.weighted([
+      [2, reload],
+      [1, () => ({ step: 'killDaemon' })],
+    ])(random),
+    burst(random, setup),
+  ]
 }
 
 function spoolDamage(random) {

@@ -81,6 +81,31 @@ export const STEPS = {
     await world.settle()
   },
 
+  /** All senders share an address, and so a quota. The restart leaves no other sender's events under way. */
+  async useUpQuota(world, { client: name, count }) {
+    const client = world.clients[name]
+    await world.settle()
+    await STEPS.restartDaemon(world)
+    assert.ok(await world.reload({ limits: { maxBytesPerDay: 1 } }), 'a good configuration was refused')
+    const { appended } = client.progress
+    client.oversized.push(...Array.from({ length: count }, (_, at) => appended + at))
+    await client.burst({ count })
+    await client.settle()
+    assert.ok(await world.reload(), 'a good configuration was refused')
+  },
+
+  /** The live files alone exceed the budget, so events are held and no archive is deleted. A reload lifts it. */
+  async useUpDiskBudget(world, { client: name, count }) {
+    const client = world.clients[name]
+    await client.burst({ count: 1 })
+    await client.settle()
+    assert.ok(await world.reload({ limits: { maxDiskUsage: 1 } }), 'a good configuration was refused')
+    const { settled } = client.progress
+    await client.burst({ count: count - 1 })
+    await world.daemon.printed(/cannot write to .*<maxDiskUsage> of 1 /)
+    assert.equal(client.progress.settled, settled, `${name} was acknowledged for events past the disk budget`)
+  },
+
   async restartDaemon(world) {
     await world.stopDaemon()
     await world.startDaemon()

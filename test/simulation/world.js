@@ -4,6 +4,7 @@ import path from 'node:path'
 import { scratch, until } from '../support/basics.js'
 import { childrenOf, hasEnded, startDaemon } from '../support/daemon.js'
 import { AnsweredSender } from './answered-sender.js'
+import { assertWithinBudget, makeBallast } from './ballast.js'
 import { Client } from './client.js'
 import { configurationOf, foreignFiles } from './configuration.js'
 import { APPENDERS, FOLDERS } from './events.js'
@@ -39,6 +40,7 @@ export class World {
     this.#setup = setup
     this.#pki = pki
     for (const name of FOLDERS) this.folders[name] = new Folder(path.join(this.dir, 'logs', name), foreignFiles(setup))
+    if (setup.hasLimits) makeBallast(this.dir)
   }
 
   get daemon() {
@@ -81,7 +83,8 @@ export class World {
     const xmlWith = (changes) =>
       configurationOf({ ...fixed, revisions: this.revisions, routes: this.routes, ...changes })
     const args = this.#setup.workers > 0 ? ['--workers', this.#setup.workers] : []
-    this.#daemons.push(Object.assign(await startDaemon({ dir: this.dir, xml: xmlWith(), args }), { xmlWith }))
+    const env = { STATE_DIRECTORY: path.join(this.dir, 'state') }
+    this.#daemons.push(Object.assign(await startDaemon({ dir: this.dir, xml: xmlWith(), args, env }), { xmlWith }))
   }
 
   /** Whether the daemon took the configuration with these changes. */
@@ -124,6 +127,7 @@ export class World {
     await this.settle()
     await Promise.all(Object.values(this.clients).map((client) => client.close()))
     await this.stopDaemon()
+    if (this.#setup.hasLimits) assertWithinBudget(this.dir)
     const killed = this.tears.all > 0
     return {
       folders: Object.entries(this.folders).map(([name, folder]) => ({ name, ...folder.read({ killed }) })),

@@ -151,7 +151,7 @@ const copyIfBuffer = (value: unknown): unknown => (Buffer.isBuffer(value) ? new 
 
 /** The functions of `node:fs` that a log file needs. A `Stats` may come without its methods. */
 interface Operations {
-  open(path: string, flags: number): number
+  open(path: string, flags: number, mode?: number): number
   close(fd: number): void
   /** The buffer must be shared memory, since another thread may fill it. */
   read(fd: number, buffer: Uint8Array, offset: number, length: number, position: number): number
@@ -160,7 +160,9 @@ interface Operations {
   fstat(fd: number): FileStats
   fsync(fd: number): void
   ftruncate(fd: number, length: number): void
-  mkdir(path: string): void
+  fchmod(fd: number, mode: number): void
+  chmod(path: string, mode: number): void
+  mkdir(path: string, mode: number): void
   rmdir(path: string): void
   unlink(path: string): void
 }

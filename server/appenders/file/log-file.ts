@@ -4,6 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { codeOf } from '../../../core/errors.js'
 import { Backoff } from '../../../core/time/waiting.js'
 import { isNotFound } from '../../files/folder-index.js'
+import { folderModeFor } from '../../files/mode.js'
 import type { FileRegistry } from '../../files/registry.js'
 import { type FileStats, fsCall, sharedBytes, type Volume } from './disk.js'
 
@@ -17,6 +18,7 @@ export class LogFile {
   /** The `id` of the appender that most recently started writing the file. */
   owner: string
   readonly #files: FileRegistry
+  #mode: number | undefined
   #path: string
   #volume: Volume
   #fd: number | undefined
@@ -30,7 +32,8 @@ export class LogFile {
   /** The file's last bytes when it was opened, which show an unfinished line. Empty after the first write. */
   tail = NOTHING
 
-  constructor(path: string, owner: string, files: FileRegistry) {
+  constructor(path: string, owner: string, files: FileRegistry, mode?: number) {
+    this.#mode = mode
     this.owner = owner
     this.#files = files
     this.#path = path
@@ -39,6 +42,11 @@ export class LogFile {
 
   get path(): string {
     return this.#path
+  }
+
+  /** The `<fileMode>`. Undefined leaves the permissions to the umask. */
+  get mode(): number | undefined {
+    return this.#mode
   }
 
   get volume(): Volume {
@@ -95,6 +103,8 @@ export class LogFile {
 
   /** Returns the number of bytes written, which may be fewer than all. Waits while a pipe is full. */
   async write(bytes: Buffer, signal?: AbortSignal): Promise<number> {
+    const { limiter } = this.#files
+    if (limiter && this.#isRegular) await limiter.reserve(this, bytes.length, 'live')
     for (const backoff = new Backoff(1, LONGEST_PIPE_PAUSE_MS); ; ) {
       try {
         const count = await fsCall(this.#volume, 'write', [this.#fd as number, bytes, 0, bytes.length], signal)
@@ -113,6 +123,13 @@ export class LogFile {
     await fsCall(this.#volume, 'fsync', [this.#fd as number])
     if (!this.#folderSynced) await syncFolder(dirname(this.#path))
     this.#folderSynced = true
+  }
+
+  /** Gives the open file these permissions, and every file that is created later. */
+  async setMode(mode: number | undefined): Promise<void> {
+    this.#mode = mode
+    if (mode === undefined || !this.#isRegular || ((this.#lastStats?.mode ?? 0) & 0o777) === mode) return
+    await fsCall(this.#volume, 'fchmod', [this.#fd as number, mode])
   }
 
   async truncate(size: number): Promise<void> {
@@ -154,7 +171,7 @@ export class LogFile {
   }
 
   async #open(): Promise<number> {
-    const { fd, created } = await openOrCreate(this.#path, this.#files.provisionalFolders)
+    const { fd, created } = await openOrCreate(this.#path, this.#mode, this.#files.provisionalFolders)
     if (this.isPermanent) makeFoldersPermanent(this.#path, this.#files.provisionalFolders)
     else this.#origin = created ? 'created' : 'found'
     return fd
@@ -184,17 +201,28 @@ export async function syncFolder(path: string): Promise<void> {
 const { O_APPEND, O_CREAT, O_EXCL, O_NONBLOCK = 0, O_RDWR, O_WRONLY } = fs.constants
 
 /** Opens a file for appending, and makes it and its folders if need be. New folders are added to `provisional`. */
-async function openOrCreate(path: string, provisional: Set<string>): Promise<{ fd: number; created: boolean }> {
+async function openOrCreate(
+  path: string,
+  mode: number | undefined,
+  provisional: Set<string>,
+): Promise<{ fd: number; created: boolean }> {
   const fd = await open(path, 0).catch(ignoreCode('ENOENT'))
   if (fd !== undefined) return { fd, created: false }
-  const create = () => open(path, O_CREAT | O_EXCL).catch(ignoreCode('EEXIST'))
+  const create = () => open(path, O_CREAT | O_EXCL, mode).catch(ignoreCode('EEXIST'))
   const fresh = await create().catch(async (error) => {
     if (codeOf(error) !== 'ENOENT') throw error
-    await makeFolder(dirname(path), provisional)
+    await makeFolder(dirname(path), mode, provisional)
     return create()
   })
+  // The umask may have taken permissions away.
+  if (fresh !== undefined && mode !== undefined) {
+    await fsCall(dirname(path), 'fchmod', [fresh, mode]).catch(async (error) => {
+      await fsCall(dirname(path), 'close', [fresh])
+      throw error
+    })
+  }
   // The file exists after all if another process created it first, or if the path is a dangling symbolic link.
-  return fresh === undefined ? { fd: await open(path, O_CREAT), created: false } : { fd: fresh, created: true }
+  return fresh === undefined ? { fd: await open(path, O_CREAT, mode), created: false } : { fd: fresh, created: true }
 }
 
 /** Marks the folders of this file as permanent, so that `removeFolders` leaves them. */
@@ -220,17 +248,29 @@ async function removeFolders(path: string, provisional: Set<string>): Promise<vo
  * Opens for reading too where that is allowed, because the process may have no descriptor to spare for reading the
  * file's last bytes. Without `O_NONBLOCK`, a pipe that nobody reads would block a thread.
  */
-function open(path: string, flags: number): Promise<number> {
-  const as = (access: number) => fsCall(dirname(path), 'open', [path, access | O_APPEND | O_NONBLOCK | flags])
+function open(path: string, flags: number, mode = 0o666): Promise<number> {
+  const as = (access: number) => fsCall(dirname(path), 'open', [path, access | O_APPEND | O_NONBLOCK | flags, mode])
   return as(O_RDWR).catch((error) => (codeOf(error) === 'EACCES' ? as(O_WRONLY) : Promise.reject(error)))
 }
 
-async function makeFolder(folder: string, provisional: Set<string>): Promise<void> {
-  const make = () =>
-    fsCall(dirname(folder), 'mkdir', [folder]).then(() => provisional.add(folder), ignoreCode('EEXIST'))
+/** Makes a folder and its parents for files of `fileMode`. New folders are added to `provisional`. */
+export async function makeFolder(
+  folder: string,
+  fileMode: number | undefined,
+  provisional?: Set<string>,
+): Promise<void> {
+  const mode = folderModeFor(fileMode ?? 0o666)
+  async function onMade(): Promise<void> {
+    provisional?.add(folder)
+    if (fileMode === undefined) return
+    // The umask may have taken permissions away. An inherited set-group-ID bit is kept.
+    const { mode: given } = await fsCall(dirname(folder), 'stat', [folder])
+    if ((given & 0o777) !== mode) await fsCall(dirname(folder), 'chmod', [folder, mode | (given & 0o2000)])
+  }
+  const make = () => fsCall(dirname(folder), 'mkdir', [folder, mode]).then(onMade, ignoreCode('EEXIST'))
   await make().catch(async (error) => {
     if (codeOf(error) !== 'ENOENT' || folder === dirname(folder)) throw error
-    await makeFolder(dirname(folder), provisional)
+    await makeFolder(dirname(folder), fileMode, provisional)
     await make()
   })
 }

@@ -28,8 +28,8 @@ export class SharedFile<Writer> implements WatchedFile {
   readonly #watcher: DeletedFileWatcher
   #opened: Promise<unknown> | undefined
 
-  constructor(path: string, { id, status, resources }: AppenderContext) {
-    this.file = new LogFile(path, id, resources.singleton(FileRegistry))
+  constructor(path: string, { id, status, resources }: AppenderContext, mode: number | undefined) {
+    this.file = new LogFile(path, id, resources.singleton(FileRegistry), mode)
     this.#watcher = resources.singleton(DeletedFileWatcher)
     this.#status = status
   }

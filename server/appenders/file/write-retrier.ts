@@ -29,6 +29,7 @@ const EXPLANATIONS: Readonly<Record<string, string>> = {
 /** The cause of a failed file operation, and its fix. */
 export function explainFileError(error: unknown): string {
   const code = codeOf(error)
+  if (code === 'E_LIMIT') return messageOf(error)
   return code && EXPLANATIONS[code]
     ? `${EXPLANATIONS[code]} (${code})`
     : `${messageOf(error)}; check the path and its disk`

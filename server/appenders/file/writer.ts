@@ -1,3 +1,4 @@
+import { messageOf } from '../../../core/errors.js'
 import { readEncoder } from '../../layouts/encoders.js'
 import type { Encoder } from '../../layouts/layout.js'
 import type { AppenderContext, AppenderScope } from '../../routing/appender.js'
@@ -15,6 +16,8 @@ export interface WriterOptions {
   readonly sync: boolean
   /** Whether other processes may write the file too. */
   readonly prudent: boolean
+  /** The permissions of the files. Undefined leaves them to the umask. */
+  readonly mode: number | undefined
 }
 
 interface Target {
@@ -35,20 +38,22 @@ export class FileWriter {
   readonly #encoder: Encoder
   readonly #sync: boolean
   readonly #prudent: boolean
+  readonly #mode: number | undefined
   readonly #context: AppenderContext
   /** The size of the file after this writer's last write. */
   #end = 0
 
-  constructor(target: Target, { encoder, sync, prudent }: WriterOptions, context: AppenderContext) {
+  constructor(target: Target, { encoder, sync, prudent, mode }: WriterOptions, context: AppenderContext) {
     this.#lease = context.resources.lease<SharedFile<FileWriter>>(
       SharedFile,
       target.key,
-      () => new SharedFile(target.key, context),
+      () => new SharedFile(target.key, context, mode),
     )
     this.shared = this.#lease.value
     this.#encoder = encoder
     this.#sync = sync
     this.#prudent = prudent
+    this.#mode = mode
     this.#context = context
     this.events = new BatchQueue(this.shared, encoder, context, (batch) =>
       target.writeBatch(batch).catch(async (error) => {
@@ -69,9 +74,13 @@ export class FileWriter {
   /** Marks the file as permanent, and runs the appender's first job. */
   start(job: () => Promise<void>): void {
     const { queue, file } = this.shared
-    const started = queue.run(() => {
+    const started = queue.run(async () => {
       file.owner = this.#context.id
       file.makePermanent()
+      await file.setMode(this.#mode).catch((error) => {
+        const fix = 'let the user that runs tlslogd own the file'
+        this.#context.status.error(`cannot give ${file.path} its <fileMode> (${messageOf(error)}); ${fix}`, 'E_WRITE')
+      })
       return job()
     })
     started.catch((error) => {
@@ -232,5 +241,15 @@ export function readFileSettings(settings: Settings, scope: AppenderScope): File
     sync: settings.boolean('sync', false),
     append: append || prudent,
     prudent,
+    mode: readMode(settings),
   }
+}
+
+function readMode(settings: Settings): number | undefined {
+  const element = settings.child('fileMode')
+  if (!element) return undefined
+  const text = settings.text('fileMode')?.trim() ?? ''
+  if (/^0?6[0246]{2}$/.test(text)) return Number.parseInt(text, 8)
+  element.error(`<fileMode> must be octal, as in 0640, with 6 for the owner and no execute bit, not "${text}"`)
+  return undefined
 }

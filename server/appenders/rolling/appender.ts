@@ -36,7 +36,13 @@ export const readRollingFileAppender: AppenderReader = (settings, scope) => {
   const { layout, encoding } = options.encoder
   return {
     guarantee: { flush: options.sync ? 'synced' : 'written', whenFull: 'hold' },
-    storage: { file, archives: policy.pattern.key + policy.pattern.compression, shape: layout.shape, encoding },
+    storage: {
+      file,
+      archives: policy.pattern.key + policy.pattern.compression,
+      window: policy.window,
+      shape: layout.shape,
+      encoding,
+    },
     open: (context) => new RollingFileAppender(file, policy, options, context),
   }
 }

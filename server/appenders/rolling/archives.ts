@@ -45,6 +45,7 @@ export class Archives {
   readonly files: FileRegistry
   readonly maintenance: ArchiveMaintenance
   readonly #archivePattern: ArchivePattern
+  readonly #active: LogFile
   readonly #owner: string
   readonly #status: Reporter
 
@@ -57,6 +58,7 @@ export class Archives {
     this.files = context.resources.singleton(FileRegistry)
     this.maintenance = new ArchiveMaintenance(archivePattern.pattern.key, active, context)
     this.#archivePattern = archivePattern
+    this.#active = active
     this.#owner = context.id
     this.#status = context.status
     this.files.reserve(archivePattern.pattern.key)
@@ -77,7 +79,7 @@ export class Archives {
 
   async move(from: string, to: string): Promise<void> {
     const { size } = await fs.stat(from)
-    await move(from, to, this.files)
+    await move(from, to, this.files, this.#active.mode)
     this.files.record('deleted', { path: from, owner: this.#owner, size })
     this.files.record('archived', { path: to, owner: this.#owner, size })
   }
@@ -116,7 +118,15 @@ export class Archives {
     await this.maintenance
       .enqueue(path, (checkpoint) =>
         this.maintenance.locked(() =>
-          compress(path, { compression, files: this.files, owner: this.#owner, entryName, mayTouch, checkpoint }),
+          compress(path, {
+            compression,
+            files: this.files,
+            owner: this.#owner,
+            mode: this.#active.mode,
+            entryName,
+            mayTouch,
+            checkpoint,
+          }),
         ),
       )
       .catch((error) => this.#failed(`cannot compress ${path}`, error))

@@ -18,12 +18,17 @@ interface CompressOptions {
   readonly compression: Compression
   readonly files: FileRegistry
   readonly owner: string
+  /** The `<fileMode>`. Without it, the archive gets the original's permissions less the umask. */
+  readonly mode?: number | undefined
   entryName(modified: number): string
   /** Whether the original may be replaced. Checked before and after, since an appender may open it in between. */
   mayTouch(stats: Stats): boolean
   /** Called between chunks, where the process may safely exit. */
   checkpoint(): Promise<void>
 }
+
+/** Writes bytes at the end of the archive. */
+type Append = (bytes: Buffer) => Promise<void>
 
 /** The size of a read, and so about that of a gzip member's text. */
 const CHUNK_SIZE = 256 * 1024
@@ -37,16 +42,20 @@ const LF = 0x0a
  */
 export async function compress(plain: string, options: CompressOptions): Promise<void> {
   const { files, owner } = options
-  const stats = await ignoreNotFound(fs.lstat(plain))
-  if (!stats || !options.mayTouch(stats)) return
+  const stats = await files.withStableArchives(async () => {
+    const found = await ignoreNotFound(fs.lstat(plain))
+    if (!found || !options.mayTouch(found)) return undefined
+    files.record('compressing', { path: plain, owner, size: found.size })
+    return found
+  })
+  if (!stats) return
   const part = partFileName(plain + options.compression)
   const original = { path: plain, owner, size: stats.size }
   let target: FileHandle | undefined
   let isReplaced = false
-  files.record('compressing', original)
   try {
     await removePartFile(plain + options.compression, files)
-    target = await fs.open(part, 'wx', stats.mode)
+    target = await fs.open(part, 'wx', options.mode ?? stats.mode)
     const size = await writeArchive(target, plain, stats, options).finally(() => target?.close())
     const published = await publish(part, plain, options)
     await syncFolder(dirname(plain))
@@ -69,9 +78,18 @@ async function writeArchive(
   stats: Stats,
   options: CompressOptions,
 ): Promise<number> {
+  const { files, owner, mode } = options
+  if (mode !== undefined) await target.chmod(mode)
+  // Until the original is deleted, the growing archive counts as a part of it.
+  const both = { path: plain, owner, size: stats.size }
+  const append: Append = async (bytes) => {
+    await files.limiter?.reserve(both, bytes.length, 'compressing')
+    await target.writeFile(bytes)
+    both.size += bytes.length
+  }
   const chunks = chunksOf(plain, options)
-  if (options.compression === '.zip') await writeZip(chunks, stats, options.entryName(stats.mtimeMs), target)
-  else await writeMembers(chunks, target)
+  if (options.compression === '.zip') await writeZip(chunks, stats, options.entryName(stats.mtimeMs), target, append)
+  else await writeMembers(chunks, append)
   await target.utimes(stats.atime, stats.mtime)
   await target.sync()
   return (await target.stat()).size
@@ -93,9 +111,9 @@ async function publish(part: string, plain: string, options: CompressOptions): P
  * Writes gzip as many members, so that a search can inflate any one alone. Every reader of gzip takes them as one
  * file. A member ends before a line that begins an event, as far as that can be told without knowing the layout.
  */
-async function writeMembers(chunks: AsyncIterable<Buffer>, target: FileHandle): Promise<void> {
+async function writeMembers(chunks: AsyncIterable<Buffer>, append: Append): Promise<void> {
   const gzip = promisify(load<typeof import('node:zlib')>('node:zlib').gzip)
-  const write = async (text: Buffer) => target.writeFile(await gzip(text, { chunkSize: 64 * 1024 }))
+  const write = async (text: Buffer) => append(await gzip(text, { chunkSize: 64 * 1024 }))
   let rest = Buffer.alloc(0)
   for await (const chunk of chunks) {
     const text = Buffer.concat([rest, chunk])
@@ -116,7 +134,13 @@ function lastEventStart(text: Buffer): number {
   return 0
 }
 
-async function writeZip(chunks: AsyncIterable<Buffer>, stats: Stats, name: string, target: FileHandle): Promise<void> {
+async function writeZip(
+  chunks: AsyncIterable<Buffer>,
+  stats: Stats,
+  name: string,
+  target: FileHandle,
+  append: Append,
+): Promise<void> {
   const zlib = load<typeof import('node:zlib')>('node:zlib')
   const entry = { name, modified: stats.mtime, isZip64: needsZip64(stats.size), crc: 0, size: 0, deflatedSize: 0 }
   const headLength = zipHead(entry).length
@@ -127,15 +151,15 @@ async function writeZip(chunks: AsyncIterable<Buffer>, stats: Stats, name: strin
       yield chunk
     }
   }
-  await target.writeFile(zipHead(entry))
-  await deflate(measured(), zlib.createDeflateRaw({ chunkSize: CHUNK_SIZE }), target)
+  await append(zipHead(entry))
+  await deflate(measured(), zlib.createDeflateRaw({ chunkSize: CHUNK_SIZE }), append)
   entry.deflatedSize = (await target.stat()).size - headLength
-  await target.writeFile(zipTail(entry))
+  await append(zipTail(entry))
   await target.write(zipHead(entry), 0, headLength, 0)
 }
 
 /** A stream pipeline would take three threads at once, and would report a full disk as an aborted operation. */
-async function deflate(chunks: AsyncIterable<Buffer>, deflater: Transform, target: FileHandle): Promise<void> {
+async function deflate(chunks: AsyncIterable<Buffer>, deflater: Transform, append: Append): Promise<void> {
   const output: Buffer[] = []
   const ended = once(
     deflater.on('data', (bytes: Buffer) => output.push(bytes)),
@@ -144,11 +168,11 @@ async function deflate(chunks: AsyncIterable<Buffer>, deflater: Transform, targe
   try {
     for await (const chunk of chunks) {
       await Promise.race([new Promise((resolve) => deflater.write(chunk, resolve)), ended])
-      await target.writeFile(Buffer.concat(output.splice(0)))
+      await append(Buffer.concat(output.splice(0)))
     }
     deflater.end()
     await ended
-    await target.writeFile(Buffer.concat(output))
+    await append(Buffer.concat(output))
   } finally {
     deflater.destroy()
   }

@@ -27,6 +27,7 @@ export function fixedWindowPolicy(options: FixedWindowOptions): RollingPolicy {
   return {
     pattern: options.pattern,
     maxFileSize: options.maxFileSize,
+    window: { minIndex: options.minIndex, maxIndex: options.maxIndex },
     endOf: () => Number.POSITIVE_INFINITY,
     firstPath: () => options.file,
     start: (active, context) => startRoller(options, active, context),
@@ -86,7 +87,7 @@ function startRoller(options: FixedWindowOptions, active: LogFile, context: Appe
       return file
     },
     async archive() {
-      await maintenance.locked(shift)
+      await maintenance.locked(() => files.withStableArchives(shift))
       maintenance.request(compressPending, false)
       maintenance.reportStall()
     },

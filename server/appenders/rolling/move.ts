@@ -3,6 +3,7 @@ import { dirname } from 'node:path'
 import { codeOf, TlslogdError } from '../../../core/errors.js'
 import { isNotFound } from '../../files/folder-index.js'
 import type { FileRegistry } from '../../files/registry.js'
+import { makeFolder } from '../file/log-file.js'
 
 /** The temporary name of an archive while it is being written. */
 export const partFileName = (path: string): string => `${path}.part`
@@ -21,8 +22,8 @@ export async function removePartFile(path: string, files: FileRegistry): Promise
 }
 
 /** Renames a file, or copies it if the new name is on another file system. A folder is left where it is. */
-export async function move(from: string, to: string, files: FileRegistry): Promise<void> {
-  await fs.mkdir(dirname(to), { recursive: true })
+export async function move(from: string, to: string, files: FileRegistry, fileMode?: number): Promise<void> {
+  await makeFolder(dirname(to), fileMode)
   try {
     await fs.rename(from, to)
   } catch (error) {
@@ -40,9 +41,9 @@ export async function move(from: string, to: string, files: FileRegistry): Promi
 
 async function copy(from: string, to: string, files: FileRegistry): Promise<void> {
   const part = partFileName(to)
-  const { atime, mtime } = await fs.stat(from)
+  const { atime, mtime, mode } = await fs.stat(from)
   await removePartFile(to, files)
-  await fs.writeFile(part, '', { flag: 'wx' })
+  await fs.writeFile(part, '', { flag: 'wx', mode })
   try {
     await fs.copyFile(from, part)
     await fs.utimes(part, atime, mtime)

@@ -1,5 +1,6 @@
 import type { FileRegistry } from '../../files/registry.js'
 import type { AppenderContext } from '../../routing/appender.js'
+import type { Storage } from '../../routing/storage.js'
 import type { LogFile } from '../file/log-file.js'
 import type { FileNamePattern } from './pattern.js'
 
@@ -8,6 +9,7 @@ export interface RollingPolicy {
   readonly pattern: FileNamePattern
   /** Infinite where size does not matter. */
   readonly maxFileSize: number
+  readonly window?: Storage['window']
   /** When the period that holds this time ends. Infinite where time does not matter. */
   endOf(time: number): number
   /** The file to write at start. */

@@ -5,6 +5,7 @@ import os from 'node:os'
 import path from 'node:path'
 import { crc32 } from 'node:zlib'
 import { INDEX_FOLDER } from '../../files/index-folder.js'
+import { folderModeFor } from '../../files/mode.js'
 import type { Storage } from '../../routing/storage.js'
 import type { LogFileEntry } from '../files/listing.js'
 import { FileIndex, INDEX_VERSION, readAt } from './format.js'
@@ -118,7 +119,11 @@ function write(folder: string, name: string, parts: readonly Buffer[], stats: fs
   const part = path.join(folder, `${name}.${process.pid}.part`)
   try {
     if (!stats) fs.mkdirSync(folder, { recursive: true, mode: 0o700 })
-    else if (!fs.existsSync(folder)) fs.mkdirSync(folder)
+    else if (!fs.existsSync(folder)) {
+      const mode = folderModeFor(stats.mode)
+      fs.mkdirSync(folder, { mode })
+      if ((fs.statSync(folder).mode & 0o777) !== mode) fs.chmodSync(folder, mode)
+    }
     fs.writeFileSync(part, Buffer.concat(parts), { flag: 'wx', mode: 0o600 })
     if (stats) {
       if (fs.statSync(part).gid !== stats.gid) fs.chownSync(part, stats.uid, stats.gid)
