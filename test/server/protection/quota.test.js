@@ -11,6 +11,7 @@ import { makePki } from '../../support/pki.js'
 const pki = makePki()
 const limits = (size) => `<limits><maxBytesPerDay>${size}</maxBytesPerDay></limits>`
 const PADDING = '.'.repeat(1000)
+const anonymous = (address) => ({ address, cn: '', san: [], subject: '' })
 
 t.test('a client past its quota is rejected through reconnects, reloads and restarts, and no other is', async (t) => {
   const dir = scratch()
@@ -61,15 +62,15 @@ t.test('a client without a verified name is counted by its address, and only for
   const warnings = []
   const status = { warn: (text) => warnings.push(text), error() {} }
   const first = new DailyQuota(100, file, status)
-  t.equal(first.charge({ address: '10.0.0.1' }, 60), undefined)
-  t.match(first.charge({ address: '10.0.0.1' }, 60), /^10\.0\.0\.1 has used up/)
-  t.equal(first.charge({ address: '10.0.0.2' }, 60), undefined)
+  t.equal(first.charge(anonymous('10.0.0.1'), 60), undefined)
+  t.match(first.charge(anonymous('10.0.0.1'), 60), /^10\.0\.0\.1 has used up/)
+  t.equal(first.charge(anonymous('10.0.0.2'), 60), undefined)
   await first.close()
 
   const saved = JSON.parse(fs.readFileSync(file, 'utf8'))
   fs.writeFileSync(file, JSON.stringify({ ...saved, day: saved.day - 1 }))
   const next = new DailyQuota(100, file, status)
-  t.equal(next.charge({ address: '10.0.0.1' }, 60), undefined)
+  t.equal(next.charge(anonymous('10.0.0.1'), 60), undefined)
   await next.close()
 
   fs.writeFileSync(file, '{')
