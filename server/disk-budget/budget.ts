@@ -62,12 +62,13 @@ export class DiskBudget implements SpaceLimiter {
     return this.#ledger.total
   }
 
-  /** Applies a configuration. Writes wait until its files have been counted. */
+  /** Applies a configuration. If it names other files, writes wait until those have been counted. */
   configure(limit: number, sources: readonly SearchSource[]): void {
     this.#limit = limit
-    if (JSON.stringify(sources) === JSON.stringify(this.#sources) && !this.#isUncounted) return
-    this.#sources = sources
-    this.#isUncounted = true
+    if (JSON.stringify(sources) !== JSON.stringify(this.#sources)) {
+      this.#sources = sources
+      this.#isUncounted = true
+    }
     this.#scan()
   }
 
