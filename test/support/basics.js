@@ -1,5 +1,6 @@
 // Scratch folders, waiting, and the programs that tests start.
 import { spawn, spawnSync } from 'node:child_process'
+import { randomBytes } from 'node:crypto'
 import { once } from 'node:events'
 import fs from 'node:fs'
 import net from 'node:net'
@@ -16,6 +17,18 @@ process.on('exit', () => {
   for (const child of running) child.kill('SIGKILL')
   fs.rmSync(scratchRoot, { recursive: true, force: true, maxRetries: 3 })
 })
+
+/** The variable that every program started by this test file inherits, and by which the reaper finds the programs. */
+export const OWNER = `TLSLOGD_TEST_OWNER_${randomBytes(8).toString('hex')}`
+
+// A signal can end a test file before its exit handler runs, and the handler knows only direct children. So a shell
+// waits for its input to close, which happens however the file ends. Later rounds catch what was forked meanwhile.
+const REAP = `read -r _
+  for round in 1 2 3; do kill -KILL $(grep -lszx "$0=1" /proc/[0-9]*/environ | cut -d/ -f3) || break; done
+  rm -rf "$1"`
+const reaper = spawn('sh', ['-c', REAP, OWNER, scratchRoot], { detached: true, stdio: ['pipe', 'ignore', 'ignore'] })
+reaper.unref()
+process.env[OWNER] = '1'
 
 /** A new folder holding these files. It is removed when the test file ends. */
 export function scratch(files = {}) {
@@ -58,9 +71,11 @@ export async function freePort() {
 
 /** Starts a program and gathers its output. `exited` resolves to its exit status, or the signal that ended it. */
 export function launch(program, args, { env, ...options } = {}) {
+  // Parsing the machine's extra CAs can double the time that Node takes to start, and the command needs none of them.
+  const extraCas = args.includes(CLI) ? undefined : process.env.NODE_EXTRA_CA_CERTS
   // tap puts its loaders into every child's NODE_OPTIONS; `env` takes them out again and keeps the process id.
   const child = spawn('env', ['-u', 'NODE_OPTIONS', program, ...args.map(String)], {
-    env: { ...process.env, TZ: 'UTC', LC_ALL: 'C.UTF-8', ...env },
+    env: { ...process.env, TZ: 'UTC', LC_ALL: 'C.UTF-8', NODE_EXTRA_CA_CERTS: extraCas, ...env },
     ...options,
   })
   const started = {

@@ -2,7 +2,7 @@
 // the file names are moved into that folder, and this machine's Node stands in for the base image.
 import fs from 'node:fs'
 import path from 'node:path'
-import { launch, linesOf, ROOT, readText, scratch } from '../../support/basics.js'
+import { launch, linesOf, OWNER, ROOT, readText, scratch } from '../../support/basics.js'
 import { copySource, sourceFiles, succeed } from './source.js'
 
 export const IS_ROOT = process.getuid() === 0
@@ -94,9 +94,9 @@ export async function buildImage() {
   return { ...stage, path: (name) => inside(stage, name) }
 }
 
-/** Starts a command as the image's user, with the image's variables and no others. `wrapper` runs outside it. */
+/** Starts a command as the image's user, with the image's variables and only the reaper's beside them. `wrapper` runs outside it. */
 export function launchIn(image, command, { env, wrapper = [] } = {}) {
-  const variables = Object.entries({ ...image.env, ...env }).map((pair) => pair.join('='))
+  const variables = Object.entries({ ...image.env, ...env, [OWNER]: 1 }).map((pair) => pair.join('='))
   const [program, ...args] = [...wrapper, ...asUser(image), 'env', '-i', ...variables, ...command]
   return launch(program, args, { cwd: image.path('.') })
 }
