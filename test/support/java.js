@@ -13,27 +13,32 @@ export const JAVA = { javac: 'default-jdk-headless', [JARS[0]]: 'liblogback-java
 
 export const needsJava = (more) => needs({ ...JAVA, ...more })
 
-/** Compiles test/interop/java/NAME.java, once for each version of its text, and gives the JVM's arguments. */
-export function javaCommand(name, properties = {}, classPath = JARS.join(':')) {
-  const source = path.join(ROOT, 'test/interop/java', `${name}.java`)
-  const digest = createHash('sha1').update(fs.readFileSync(source)).digest('hex')
-  const classes = path.join(ROOT, 'node_modules/.cache/java', `${name}-${digest}`)
-  if (!fs.existsSync(classes)) {
-    fs.mkdirSync(path.dirname(classes), { recursive: true })
-    const draft = fs.mkdtempSync(`${classes}-`)
-    execFileSync('javac', ['-encoding', 'UTF-8', '-cp', JARS.join(':'), '-d', draft, source])
-    try {
-      fs.renameSync(draft, classes)
-    } catch {
-      // Another test file compiled it first.
-      fs.rmSync(draft, { recursive: true })
-    }
+export const QUICK_START = ['-XX:TieredStopAtLevel=1', '-XX:+UseSerialGC']
+
+/** Compiles these files, once for each class path and each version of their text, and gives the folder of classes. */
+export function compile(classPath, sources) {
+  const options = ['-encoding', 'UTF-8', '-proc:none', '-cp', classPath]
+  const inputs = JSON.stringify([options, sources.map((source) => fs.readFileSync(source, 'utf8'))])
+  const classes = path.join(ROOT, 'node_modules/.cache/java', createHash('sha1').update(inputs).digest('hex'))
+  if (fs.existsSync(classes)) return classes
+  fs.mkdirSync(path.dirname(classes), { recursive: true })
+  const draft = fs.mkdtempSync(`${classes}-`)
+  execFileSync('javac', [...QUICK_START.map((flag) => `-J${flag}`), ...options, '-d', draft, ...sources])
+  try {
+    fs.renameSync(draft, classes)
+  } catch {
+    // Another test file compiled them first.
+    fs.rmSync(draft, { recursive: true })
   }
+  return classes
+}
+
+/** Compiles test/interop/java/NAME.java, and gives the JVM's arguments. */
+export function javaCommand(name, properties = {}, classPath = JARS.join(':')) {
+  const classes = compile(JARS.join(':'), [path.join(ROOT, 'test/interop/java', `${name}.java`)])
   const defines = Object.entries(properties).map(([key, value]) => `-D${key}=${value}`)
   return ['-cp', `${classPath}:${classes}`, ...defines, name]
 }
-
-export const QUICK_START = ['-XX:TieredStopAtLevel=1', '-XX:+UseSerialGC']
 
 export const launchJava = (name, args, { properties, ...options } = {}) =>
   launch('java', [...QUICK_START, ...javaCommand(name, properties), ...args], options)

@@ -1,10 +1,11 @@
 // Jars that Debian lacks, or has only in an old version. Maven finds them as it is set up on this machine.
-import { execFileSync, spawnSync } from 'node:child_process'
+import { spawnSync } from 'node:child_process'
 import { createHash } from 'node:crypto'
 import fs from 'node:fs'
 import os from 'node:os'
 import path from 'node:path'
-import { needs, ROOT, scratch } from './basics.js'
+import { needs, ROOT } from './basics.js'
+import { compile } from './java.js'
 
 const CACHE = path.join(process.env.XDG_CACHE_HOME || path.join(os.homedir(), '.cache'), 'tlslogd-tests/maven')
 const GOAL = 'org.apache.maven.plugins:maven-dependency-plugin:3.8.1:build-classpath'
@@ -74,9 +75,5 @@ export function mavenJars(coordinates, more = {}) {
 }
 
 /** Compiles test/interop/java/NAME.java against these jars, and gives the folder of its classes. */
-export function compileAgainst(classPath, name) {
-  const classes = scratch()
-  const source = path.join(ROOT, 'test/interop/java', `${name}.java`)
-  execFileSync('javac', ['-J-XX:TieredStopAtLevel=1', '-proc:none', '-cp', classPath, '-d', classes, source])
-  return classes
-}
+export const compileAgainst = (classPath, name) =>
+  compile(classPath, [path.join(ROOT, 'test/interop/java', `${name}.java`)])

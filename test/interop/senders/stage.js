@@ -1,8 +1,8 @@
 // A server with mutual TLS for the examples in examples/senders, and what every sender is put through.
-import { execFileSync } from 'node:child_process'
 import path from 'node:path'
 import { freePort, launch, ROOT, readText, scratch, until } from '../../support/basics.js'
 import { numbered, startDaemon } from '../../support/daemon.js'
+import { compile, QUICK_START } from '../../support/java.js'
 import { makePki } from '../../support/pki.js'
 
 export const example = (name) => path.join(ROOT, 'examples/senders', name)
@@ -163,10 +163,8 @@ export async function startStage(t) {
 
 /** Compiles these classes, of this folder or by their paths, and gives the arguments of `java` that run the first. */
 export function javaApp(classPath, ...names) {
-  const classes = scratch()
   const sources = names.map((name) => path.resolve(import.meta.dirname, `${name}.java`))
-  execFileSync('javac', ['-J-XX:TieredStopAtLevel=1', '-proc:none', '-cp', classPath, '-d', classes, ...sources])
-  return ['-XX:TieredStopAtLevel=1', '-XX:+UseSerialGC', '-cp', `${classPath}:${classes}`, names[0]]
+  return [...QUICK_START, '-cp', `${classPath}:${compile(classPath, sources)}`, names[0]]
 }
 
 export const JAVA_TRACE = `java.lang.IllegalStateException: boom
