@@ -15,7 +15,7 @@ import { searchSourcesOf } from '../search/sources.js'
 import { readSummaryRequest, summaryNeeds } from '../search/summaries/request.js'
 import { type Caller, callerOf, isAllowedHost } from './access.js'
 import { assetAt } from './assets.js'
-import { MAX_SEARCHES, readPaging, type SearchProcesses } from './history/searches.js'
+import { DOWNLOAD_TYPES, MAX_SEARCHES, readPaging, type SearchProcesses } from './history/searches.js'
 import { metricsText } from './metrics.js'
 import type { EventRates } from './rates.js'
 import { healthOf, type RecentWarnings, readerReportOf, reportOf } from './report.js'
@@ -101,8 +101,8 @@ const REPEATABLE = ['query', 'logger', 'peer', 'text', 'field']
 
 /** Throws if a parameter that takes one value has two, since either would be dropped in silence. */
 function queryParametersIn(parameters: URLSearchParams): QueryParameters {
-  for (const name of ['level', 'since', 'until', 'skip', 'limit', 'count-by', 'stats', 'new-since']) {
-    if (new Set(parameters.getAll(name)).size > 1)
+  for (const name of parameters.keys()) {
+    if (!REPEATABLE.includes(name) && new Set(parameters.getAll(name)).size > 1)
       throw new TlslogdError('E_USAGE', `the parameter ${name} is repeated with another value; give it once`)
   }
   return Object.fromEntries([...parameters, ...REPEATABLE.map((name) => [name, parameters.getAll(name)])])
@@ -155,11 +155,12 @@ function search(
   else {
     response.socket.setTimeout(0)
     record('search')
+    const type = request.format ? DOWNLOAD_TYPES[request.format] : 'application/json'
     const disconnect = new AbortController()
     response.on('close', () => disconnect.abort())
     searches.run(request, disconnect.signal).then(({ status, text }) => {
       if (!isStillAllowed()) sendText(response, 401, 'this token is no longer in force', { connection: 'close' })
-      else if (status === 200) begin(response, 200, 'application/json', { connection: 'close' }).end(text)
+      else if (status === 200) begin(response, 200, type, { connection: 'close' }).end(text)
       else sendText(response, status, text, { connection: 'close' })
     })
   }

@@ -9,6 +9,7 @@ import { escapeControls } from '../../core/text/escape.js'
 import { formatSize } from '../../core/text/quantities.js'
 import { loadConfiguration } from '../assembly/configuration.js'
 import { searchWithContext } from '../search/context.js'
+import { eventCsv } from '../search/csv.js'
 import { Follower } from '../search/follow/follow.js'
 import { selectAppenderFiles, selectJsonFiles } from '../search/named.js'
 import { type QueryParameters, readSearchQuery, type SearchQuery } from '../search/query.js'
@@ -28,7 +29,7 @@ import { chosenFormat, OUTPUT_CHUNK, printOut } from './output.js'
 import { exitSoon } from './program.js'
 import { addPropertyFlags, classpathOf, propertiesOf } from './ssl-flags.js'
 import { addStatusFlags, statusLogOf, wantsColour } from './status-log.js'
-import { eventCsv, tableCsv, tableOf, tableText } from './tables.js'
+import { tableCsv, tableOf, tableText } from './tables.js'
 
 interface Flags extends QueryParameters, SummaryParameters {
   readonly csv?: string | true

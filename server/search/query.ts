@@ -71,6 +71,8 @@ const AGE_UNITS: Readonly<Record<string, number>> = { s: SECOND_MS, m: MINUTE_MS
 const DATE_AND_TIME =
   /^(?:(today|yesterday)|(\d{4})-(\d\d)-(\d\d))?[t ]?(?:(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d{1,9}))?)?)? ?(z|utc|[+-]\d\d(?::?\d\d)?)?$/
 
+export const isAge = (text: string): boolean => AGE.test(text.trim().toLowerCase())
+
 /** Parses an age or a time. The zone defaults to the local one, and the date to today in the time's zone. */
 export function readTime(written: string, now = Date.now()): number {
   const text = written.trim().toLowerCase()

@@ -14,6 +14,8 @@ export interface ResultOptions {
   readonly each?: ((event: LogEvent, source: number, rank: number) => void) | undefined
   /** Only this many of the latest events need their text. */
   readonly last?: number | undefined
+  /** With `keepsAll`, the `last` events are the latest that are before this time. */
+  readonly lastBefore?: number
   /** Whether events before the `last` ones still get a row without text, as a histogram needs. */
   readonly keepsAll?: boolean
 }
@@ -88,7 +90,7 @@ export class SearchResults {
       digest: this.#deduplicator?.register(event, source) ?? 0,
     }
     this.#sorter.add(row, text)
-    this.#raiseCutoff(time)
+    if (time < (this.#options.lastBefore ?? Infinity)) this.#raiseCutoff(time)
   }
 
   /** Counts the matches. With `last` and without `keepsAll`, events before the last ones may be missing. */

@@ -1,13 +1,14 @@
-// The answer of /api/search: the latest matching events, their total, and a histogram of all of them.
+// The answer of /api/search: a page of the matching events, their total, and a histogram of all of them.
 import { LEVELS, type Level } from '../../../core/event/level.js'
 import { DAY_MS, HOUR_MS, MINUTE_MS, SECOND_MS } from '../../../core/time/units.js'
 import type { SearchQuery } from '../../search/query.js'
-import { emptyTimeRange, extendRange } from '../../search/records/layout.js'
+import type { TimeRange } from '../../search/records/layout.js'
 import { type CountedBlock, type SearchResults, startOfLatest, sumOf } from '../../search/results.js'
 import { type SearchOptions, searchFiles } from '../../search/search.js'
 import type { SourceSelection } from '../../search/sources.js'
-import type { SearchResponse } from '../shared/events.js'
+import type { Entry, SearchResponse } from '../shared/events.js'
 import { entryOf } from '../tail/entry.js'
+import { type Paging, positionText } from './searches.js'
 
 const MAX_BARS = 90
 const STEPS = [
@@ -18,6 +19,7 @@ const STEPS = [
 ].sort((one, other) => one - other)
 
 type Histogram = SearchResponse['histogram']
+type Page = Pick<SearchResponse, 'entries' | 'earlier' | 'start' | 'end'>
 
 /** The matches that were read, and the blocks whose matches were counted by the index instead. */
 interface Found {
@@ -26,22 +28,25 @@ interface Found {
 }
 
 /**
- * A first pass counts every block that it can by the index, which shows the width of a bar and where the latest events
- * begin. A second pass then reads the blocks that hold those events, or that reach into two bars.
+ * A first pass counts every block that it can by the index, which shows the width of a bar and where the page begins.
+ * A second pass then reads the blocks that may hold the page's events, or that reach into two bars.
  */
 export async function latestEvents(
   selection: SourceSelection,
   query: SearchQuery,
-  { skip, limit }: { skip: number; limit: number },
+  paging: Paging,
   options: Pick<SearchOptions, 'sources' | 'warn'>,
-): Promise<Pick<SearchResponse, 'total' | 'entries' | 'histogram'>> {
+): Promise<Page & Pick<SearchResponse, 'total' | 'histogram'>> {
+  const { before, skip, limit, zoneOffset } = paging
   async function find(mayCount: (block: CountedBlock) => boolean, textFrom: number): Promise<Found> {
     const blocks: CountedBlock[] = []
+    const needsText = (time: number) => time >= textFrom && time <= before.time
     const results = await searchFiles(selection, query, {
       ...options,
       last: skip + limit,
+      lastBefore: before.time,
       keepsAll: true,
-      format: (event) => (event.timestamp >= textFrom ? JSON.stringify(entryOf(event)) : ''),
+      format: (event) => (needsText(event.timestamp) ? JSON.stringify(entryOf(event)) : ''),
       countBlock: (block) => mayCount(block) && blocks.push(block) > 0,
     })
     return { results, blocks }
@@ -49,47 +54,92 @@ export async function latestEvents(
   let found = await find(() => true, -Infinity)
   const step = stepOf(rangeOf(found, query))
   if (found.blocks.length > 0) {
-    const textFrom = startOfLatest(found.blocks, skip + limit)
-    const isInOneBar = ({ earliest, latest }: CountedBlock) => Math.floor(earliest / step) === Math.floor(latest / step)
+    const textFrom = startOfLatest(
+      found.blocks.filter(({ latest }) => latest < before.time),
+      skip + limit,
+    )
+    const barOf = (time: number) => Math.floor((time + zoneOffset) / step)
+    const isOffPage = ({ earliest, latest }: CountedBlock) => latest < textFrom || earliest > before.time
     found.results.close()
-    found = await find((block) => block.latest < textFrom && isInOneBar(block), textFrom)
+    found = await find((block) => isOffPage(block) && barOf(block.earliest) === barOf(block.latest), textFrom)
   }
-  const { results, blocks } = found
-  let later = results.count()
-  const total = later + sumOf(blocks.flatMap(({ counts }) => counts))
-  const entries = []
-  for (const { text } of results.rows()) {
-    if (--later >= skip && later < skip + limit && text.length > 0) entries.push(JSON.parse(text.toString()))
+  const total = found.results.count() + countIn(found.blocks)
+  const histogram =
+    total === 0
+      ? { start: 0, step: 1, bars: [], later: 0 }
+      : histogramOf(found, rangeOf(found, query), step, zoneOffset)
+  const page = pageOf(found, paging)
+  found.results.close()
+  return { total, ...page, histogram }
+}
+
+const countIn = (blocks: readonly CountedBlock[]): number => sumOf(blocks.flatMap(({ counts }) => counts))
+
+function pageOf({ results, blocks }: Found, { before, skip, limit }: Paging): Page {
+  function* rowsBefore() {
+    let previous = { time: Number.NaN, ties: 0 }
+    for (const { time, text } of results.rows()) {
+      const position = { time, ties: time === previous.time ? previous.ties + 1 : 0 }
+      if (time > before.time || (time === before.time && position.ties >= before.ties)) return
+      yield { position, text }
+      previous = position
+    }
   }
-  const histogram = total === 0 ? { start: 0, step: 1, bars: [] } : histogramOf(found, rangeOf(found, query), step)
-  results.close()
-  return { total, entries, histogram }
+  let later = 0
+  for (const _ of rowsBefore()) later++
+  const earlier = Math.max(0, later + countIn(blocks.filter(({ latest }) => latest < before.time)) - skip - limit)
+  const page = { entries: [] as Entry[], earlier, start: '', end: '' }
+  for (const { position, text } of rowsBefore()) {
+    if (--later < skip || later >= skip + limit || text.length === 0) continue
+    page.entries.push(JSON.parse(text.toString()))
+    page.start ||= positionText(position)
+    page.end = positionText({ ...position, ties: position.ties + 1 })
+  }
+  return page
 }
 
 /** The first and the last time that the histogram shows. */
-function rangeOf({ results, blocks }: Found, { since, until }: SearchQuery): [from: number, to: number] {
-  const range = emptyTimeRange()
-  for (const { time } of results.rows()) extendRange(range, time)
-  for (const { earliest, latest } of blocks) extendRange(range, earliest, latest)
+function rangeOf({ results, blocks }: Found, { since, until }: SearchQuery): TimeRange {
+  function* times(): Generator<number> {
+    for (const { time } of results.rows()) yield time
+    for (const { earliest, latest } of blocks) yield* [earliest, latest]
+  }
+  let earliest = since
+  if (since === -Infinity) {
+    earliest = Infinity
+    for (const time of times()) earliest = Math.min(earliest, time)
+  }
+  if (until !== Infinity) return { earliest, latest: until - 1 }
+  // An event from a client with a wrong clock would flatten the bars, so the future gets at most half of the chart.
+  const now = Date.now()
+  const horizon = earliest > now ? Infinity : now + Math.max(now - earliest, MINUTE_MS)
   // The histogram of a range such as the last hour extends to now, so that a final gap without events is visible.
-  const openEnd = since === -Infinity ? range.latest : Math.max(range.latest, Date.now())
-  return [since === -Infinity ? range.earliest : since, until === Infinity ? openEnd : until - 1]
+  let latest = since === -Infinity ? earliest : now
+  for (const time of times()) if (time <= horizon) latest = Math.max(latest, time)
+  return { earliest, latest }
 }
 
-const stepOf = ([from, to]: [number, number]): number =>
-  STEPS.find((each) => (to - from) / each < MAX_BARS) ?? Math.ceil((to - from) / MAX_BARS)
+const stepOf = ({ earliest, latest }: TimeRange): number =>
+  STEPS.find((each) => (latest - earliest) / each < MAX_BARS) ?? Math.ceil((latest - earliest) / MAX_BARS)
 
-/** Counts by level and time. If events that came between the passes have widened the range, bars are joined. */
-function histogramOf({ results, blocks }: Found, [from, to]: [number, number], unit: number): Histogram {
-  const step = unit * Math.max(1, Math.ceil((to - from) / unit / (2 * MAX_BARS)))
-  const start = Math.floor(from / step) * step
-  const length = Math.floor((to - start) / step) + 1
+/** Counts by level and time. If the second pass has found the range to be wider, bars are joined. */
+function histogramOf(
+  { results, blocks }: Found,
+  { earliest, latest }: TimeRange,
+  unit: number,
+  zoneOffset: number,
+): Histogram {
+  const step = unit * Math.max(1, Math.ceil((latest - earliest) / unit / (2 * MAX_BARS)))
+  const start = Math.floor((earliest + zoneOffset) / step) * step - zoneOffset
+  const length = Math.floor((latest - start) / step) + 1
   const bars = Array.from({ length }, () => ({ TRACE: 0, DEBUG: 0, INFO: 0, WARN: 0, ERROR: 0 }))
+  let later = 0
   function add(time: number, level: number, count: number): void {
     const bar = bars[Math.floor((time - start) / step)]
     if (bar) bar[LEVELS[level] as Level] += count
+    else later += count
   }
   for (const { time, level } of results.rows()) add(time, level, 1)
-  for (const { earliest, counts } of blocks) for (const [level, count] of counts.entries()) add(earliest, level, count)
-  return { start, step, bars }
+  for (const block of blocks) for (const [level, count] of block.counts.entries()) add(block.earliest, level, count)
+  return { start, step, bars, later }
 }

@@ -6,13 +6,15 @@ import { searchWithContext } from '../../search/context.js'
 import { selectSources } from '../../search/sources.js'
 import { summarise } from '../../search/summaries/summary.js'
 import { entryOf } from '../tail/entry.js'
+import { downloadOf } from './download.js'
 import { latestEvents } from './events.js'
 import type { SearchOutcome, SearchRequest } from './searches.js'
 
 const MAX_WARNINGS = 20
 const FOR_READERS = 'some of the files could not be read exactly; the same search by the operator says why'
 
-async function answerTo({ query, sources, summary, skip, limit, context }: SearchRequest): Promise<object> {
+async function answerTo(request: SearchRequest): Promise<object | string> {
+  const { query, sources, summary, skip, limit, context, format: download } = request
   const selection = selectSources(sources, query)
   const warnings = new Set(selection.warnings)
   // A warning about a file gives its path, which may name another team's client.
@@ -22,13 +24,17 @@ async function answerTo({ query, sources, summary, skip, limit, context }: Searc
   const [since, until] = [query.since, query.until].map((time) => (Number.isFinite(time) ? time : null))
   const common = () => ({ since, until, note: selection.note, warnings: [...warnings] })
   if (!summary) {
-    const latest = await latestEvents(selection, query, { skip, limit }, options)
+    if (download) return downloadOf(selection, query, download, options)
+    const latest = await latestEvents(selection, query, request, options)
     if (context === 0) return { ...latest, ...common() }
     const format = (event: LogEvent, isMatch: boolean) => JSON.stringify({ ...entryOf(event), isMatch })
-    const texts = await searchWithContext(selection, query, { ...options, context, skip, last: limit, format })
+    const last = latest.entries.length
+    const page = { skip: latest.total - latest.earlier - last, last }
+    const texts = await searchWithContext(selection, query, { ...options, ...page, context, format })
     return { ...latest, entries: Array.from(texts, (text) => JSON.parse(text.toString())), ...common() }
   }
   if (context > 0) throw new TlslogdError('E_USAGE', 'a summary has no events to give context to; leave context out')
+  if (download) throw new TlslogdError('E_USAGE', 'a summary cannot be downloaded; leave format out')
   const { rows, caveats } = await summarise(selection, query, summary, options)
   for (const caveat of caveats) warnings.add(caveat)
   return { total: rows.length, rows: rows.slice(skip, skip + limit), ...common() }
@@ -36,7 +42,8 @@ async function answerTo({ query, sources, summary, skip, limit, context }: Searc
 
 async function outcomeOf(request: SearchRequest): Promise<SearchOutcome> {
   try {
-    return { status: 200, text: JSON.stringify(await answerTo(request)) }
+    const answer = await answerTo(request)
+    return { status: 200, text: typeof answer === 'string' ? answer : JSON.stringify(answer) }
   } catch (error) {
     if (!(error instanceof TlslogdError)) throw error
     return { status: error.code === 'E_USAGE' ? 400 : 500, text: error.message }

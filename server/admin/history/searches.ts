@@ -2,6 +2,7 @@
 
 import { type ChildProcess, fork } from 'node:child_process'
 import { TlslogdError } from '../../../core/errors.js'
+import { MINUTE_MS } from '../../../core/time/units.js'
 import type { SearchQuery } from '../../search/query.js'
 import type { SearchSource } from '../../search/sources.js'
 import type { SummaryRequest } from '../../search/summaries/request.js'
@@ -10,37 +11,71 @@ import { MAX_PAGE_SIZE, MAX_SKIPPED, PAGE_SIZE } from '../shared/events.js'
 export const MAX_SEARCHES = 2
 /** The answer is built in memory, and may have twice this many further events for each match. */
 const MAX_CONTEXT = 20
+const MAX_ZONE_MINUTES = 18 * 60
 /** Starting a process takes longer than most searches, so one that has answered is kept ready for this long. */
-const IDLE_MS = 10 * 60_000
+const IDLE_MS = 10 * MINUTE_MS
 
-/** The paths come from the configuration in force, and never from the caller. */
-export interface SearchRequest {
-  readonly query: SearchQuery
-  readonly sources: readonly SearchSource[]
-  readonly summary: SummaryRequest | undefined
+/** A place among the matches in time order: after all that are before `time`, and after the first `ties` at `time`. */
+export interface Position {
+  readonly time: number
+  readonly ties: number
+}
+
+/** Which of the matches an answer holds, and in what form. */
+export interface Paging {
+  /** The page ends here, but for `skip`. Unlike a count, a position stays where it is when later events arrive. */
+  readonly before: Position
   readonly skip: number
   readonly limit: number
   /** How many events of the same sender to add before and after each match. */
   readonly context: number
+  /** How many milliseconds the viewer's clock is ahead of UTC, so that bars begin at the viewer's midnight. */
+  readonly zoneOffset: number
+  /** Asks for a file of whole events instead of a page. */
+  readonly format: keyof typeof DOWNLOAD_TYPES | undefined
 }
 
-/** An HTTP status and body. The body is a `SearchResponse` as JSON, or an error message. */
+export const DOWNLOAD_TYPES = { csv: 'text/csv', json: 'application/x-ndjson' } as const
+
+/** The paths come from the configuration in force, and never from the caller. */
+export interface SearchRequest extends Paging {
+  readonly query: SearchQuery
+  readonly sources: readonly SearchSource[]
+  readonly summary: SummaryRequest | undefined
+}
+
+/** An HTTP status and body. The body is a `SearchResponse` as JSON, a download, or an error message. */
 export interface SearchOutcome {
   readonly status: number
   readonly text: string
 }
 
-export function readPaging(parameters: URLSearchParams): Pick<SearchRequest, 'skip' | 'limit' | 'context'> {
-  function read(name: string, fallback: number, most: number): number {
+export function readPaging(parameters: URLSearchParams): Paging {
+  function read(name: string, fallback: number, most: number, least = 0): number {
     const text = parameters.get(name) || String(fallback)
-    if (/^\d+$/.test(text) && Number(text) <= most) return Number(text)
-    throw new TlslogdError('E_USAGE', `${name} must be a whole number from 0 to ${most}`)
+    if (/^-?\d+$/.test(text) && Number(text) >= least && Number(text) <= most) return Number(text)
+    throw new TlslogdError('E_USAGE', `${name} must be a whole number from ${least} to ${most}`)
   }
+  const format = parameters.get('format') || undefined
+  if (format !== undefined && format !== 'csv' && format !== 'json')
+    throw new TlslogdError('E_USAGE', 'format must be csv or json')
   return {
+    before: readPosition(parameters.get('before') ?? ''),
     skip: read('skip', 0, MAX_SKIPPED),
     limit: read('limit', PAGE_SIZE, MAX_PAGE_SIZE),
     context: read('context', 0, MAX_CONTEXT),
+    zoneOffset: read('zone', 0, MAX_ZONE_MINUTES, -MAX_ZONE_MINUTES) * MINUTE_MS,
+    format,
   }
+}
+
+export const positionText = ({ time, ties }: Position): string => `${time}.${ties}`
+
+function readPosition(text: string): Position {
+  if (text === '') return { time: Infinity, ties: 0 }
+  const [, time, ties] = /^(-?\d{1,16})\.(\d{1,15})$/.exec(text) ?? []
+  if (time === undefined) throw new TlslogdError('E_USAGE', 'before must be the start or the end of an earlier answer')
+  return { time: Number(time), ties: Number(ties) }
 }
 
 export class SearchProcesses {

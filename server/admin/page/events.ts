@@ -1,86 +1,91 @@
-// The events panel. Each control changes one `ViewState`, from which the URL, the forms and the view are updated.
-import type { Level } from '../../../core/event/level.js'
+// Switches between the views. Each control changes one `ViewState`, from which the URL, the forms and the view follow.
+import { type Level, RANK } from '../../../core/event/level.js'
 import type { Query } from '../../../core/query/query.js'
-import { byId, clipped, h } from './dom.js'
-import { onFieldPicked } from './entry.js'
+import { nonEmpty } from '../../search/query.js'
+import type { Entry } from '../shared/events.js'
+import { button, onAction } from './actions.js'
+import { byId, clipped, h, setText } from './dom.js'
 import { onRangePicked } from './histogram.js'
-import { isoTimeText, onPageTurned, startSearch, stopSearch } from './history.js'
-import { showQueryProblem } from './query-problem.js'
+import { currentPlace, onPageTurned, type PagePlace, shownRange, startSearch, stopSearch } from './history.js'
 import { startTail, stopTail, togglePause } from './tail.js'
-import { EVERY_EVENT, queryStringOf, textFilters, type ViewState, viewStateIn } from './view-state.js'
+import { isoTimeText, withZone, zoneText } from './times.js'
+import { FIRST_PAGE, queryStringOf, type ViewState, viewStateIn, withTerm } from './view-state.js'
 
-const TYPING_MS = 250
-
-const panel = byId('events')
-const input = (name: string) => panel.querySelector(`[name=${name}]`) as HTMLInputElement
+const input = (name: string) => byId('events').querySelector(`[name=${name}]`) as HTMLInputElement
 const buttonsIn = (id: string) => byId(id).querySelectorAll('button')
 /** Undefined while nobody is signed in. */
 let current: ViewState | undefined
-let typing: number | undefined
-/** The input that made the latest browser history entry. More typing in it replaces that entry. */
-let lastTypedIn: EventTarget | null = null
 
 function stateInForms({ view, query }: ViewState): ViewState {
   const read = (name: string) => input(name).value.trim()
   return {
     view,
-    query: { ...query, level: read('level') as Level, ...textFilters(read) },
+    query: { ...query, level: read('level') as Level, expressions: nonEmpty([read('query')]) },
     since: read('since'),
     until: read('until'),
-    skip: 0,
+    ...FIRST_PAGE,
   }
 }
 
-function chip(field: Query['fields'][number], query: Query): HTMLElement {
-  const remove = h('button', '', '×')
-  remove.ariaLabel = `Remove the filter on ${field[0]}`
-  remove.addEventListener('click', () => {
-    navigate({ query: { ...query, fields: query.fields.filter((other) => other !== field) } })
-    byId('views').querySelector<HTMLElement>('[aria-pressed=true]')?.focus()
-  })
-  return h('li', '', clipped('span', '', field.join('=')), remove)
+/** The filters of an older address have no box, so each is shown as a chip that can be removed. */
+function chipsOf(query: Query): HTMLElement[] {
+  const kinds = { loggers: 'logger has ', peers: 'peer has ', texts: 'text has ', fields: '' }
+  return (Object.keys(kinds) as (keyof typeof kinds)[]).flatMap((kind) =>
+    query[kind].map((filter, at) => {
+      const text = kinds[kind] + [filter].flat().join('=')
+      function remove(): void {
+        navigate({ query: { ...query, [kind]: query[kind].filter((_, other) => other !== at) } }, () => true)
+        input('query').focus()
+      }
+      return h('li', '', clipped('span', '', text), button('×', `Remove the filter ${text}`, remove))
+    }),
+  )
 }
 
-function show(state: ViewState): void {
+function showQueryProblem(text: string): void {
+  setText(byId('query-problem'), text)
+  input('query').ariaInvalid = String(text !== '')
+}
+
+function show(state: ViewState, place?: PagePlace, keeps?: (entry: Entry) => boolean): void {
   const { view, query, since, until } = state
-  const { expressions, level, loggers, peers, texts, fields } = query
-  const opensHistory = view === 'history' && current?.view !== view
-  clearTimeout(typing)
   current = state
-  for (const [name, value = ''] of Object.entries({
-    query: expressions[0],
-    level,
-    logger: loggers[0],
-    peer: peers[0],
-    text: texts[0],
-    since,
-    until,
-  }))
-    if (input(name).value.trim() !== value) input(name).value = value
-  byId('chips').replaceChildren(...fields.map((field) => chip(field, query)))
-  for (const button of buttonsIn('views')) button.ariaPressed = String(button.value === view)
-  for (const button of buttonsIn('presets')) button.ariaPressed = String(button.value === since && until === '')
-  for (const part of panel.querySelectorAll<HTMLElement>('[data-view]')) part.hidden = part.dataset.view !== view
   stopTail()
   stopSearch()
+  for (const [name, value] of Object.entries({ level: query.level, query: query.expressions[0] ?? '', since, until }))
+    if (input(name).value.trim() !== value) input(name).value = value
+  byId('chips').replaceChildren(...chipsOf(query))
   showQueryProblem('')
-  if (view === 'live') startTail(query)
-  else startSearch(state).then(() => opensHistory && panel.scrollIntoView({ block: 'nearest' }))
+  for (const each of buttonsIn('views')) each.ariaPressed = String(each.value === view)
+  for (const each of buttonsIn('presets')) each.ariaPressed = String(each.value === since && until === '')
+  for (const part of document.querySelectorAll<HTMLElement>('[data-view]'))
+    part.hidden = !part.dataset.view?.split(' ').includes(view)
+  if (view === 'live') startTail(query, showQueryProblem, keeps)
+  else if (view === 'history') startSearch(state, showQueryProblem, place)
 }
 
-function navigate(changes: Partial<ViewState>, typedIn: EventTarget | null = null): void {
+/** Typed times get their zone, so that the address shows the same events to anyone. */
+const sharable = (state: ViewState): ViewState => ({
+  ...state,
+  since: withZone(state.since),
+  until: withZone(state.until),
+})
+
+function navigate(changes: Partial<ViewState>, keeps?: (entry: Entry) => boolean): void {
   if (!current) return
-  const state = { ...stateInForms(current), ...changes }
+  const state = sharable({ ...stateInForms(current), ...changes })
   const search = queryStringOf(state)
-  const isSameStep = search === location.search || (typedIn !== null && typedIn === lastTypedIn)
-  history[isSameStep ? 'replaceState' : 'pushState'](null, '', location.pathname + search)
-  lastTypedIn = typedIn
-  show(state)
+  history.replaceState(currentPlace() ?? null, '')
+  history[search === location.search ? 'replaceState' : 'pushState'](null, '', location.pathname + search)
+  show(state, undefined, keeps)
 }
 
-/** Shows the events that the URL asks for, unless the panel is already showing events. */
+/** Shows the view that the URL asks for, unless one is shown already. */
 export function startEvents(): void {
-  if (!current) show(viewStateIn(location.search))
+  if (current) return
+  const state = sharable(viewStateIn(location.search))
+  history.replaceState(null, '', location.pathname + queryStringOf(state))
+  show(state)
 }
 
 export function stopEvents(): void {
@@ -89,36 +94,44 @@ export function stopEvents(): void {
   stopSearch()
 }
 
-addEventListener('popstate', () => {
-  lastTypedIn = null
-  if (current) show(viewStateIn(location.search))
+setText(byId('zone'), `Times are in ${zoneText()}.`)
+addEventListener('popstate', ({ state }) => current && show(viewStateIn(location.search), state ?? undefined))
+for (const id of ['filter', 'range']) {
+  byId(id).addEventListener('submit', (event) => {
+    event.preventDefault()
+    navigate({})
+  })
+}
+input('level').addEventListener('change', () => {
+  const isSameText = input('query').value.trim() === (current?.query.expressions[0] ?? '')
+  navigate({}, ({ level }) => isSameText && RANK[level] >= RANK[input('level').value as Level])
 })
-byId('filter').addEventListener('input', ({ target }) => {
-  clearTimeout(typing)
-  typing = setTimeout(() => navigate({}, target), TYPING_MS)
+// The box's own button for emptying it submits nothing.
+input('query').addEventListener('input', () => input('query').value === '' && navigate({}, () => true))
+for (const each of buttonsIn('views'))
+  each.addEventListener('click', () => navigate({ view: each.value as ViewState['view'] }))
+for (const each of buttonsIn('presets'))
+  each.addEventListener('click', () => navigate({ since: each.value, until: '' }))
+byId('state').addEventListener('click', () => navigate({ view: 'health' }))
+// A bar at the edge reaches beyond the range, which picking it must not widen.
+onRangePicked((from, to) => {
+  const { since, until } = shownRange()
+  navigate({ since: isoTimeText(Math.max(from, since ?? from)), until: isoTimeText(Math.min(to, until ?? to)) })
 })
-byId('range').addEventListener('submit', (event) => {
-  event.preventDefault()
-  navigate({})
-})
-for (const button of buttonsIn('views'))
-  button.addEventListener('click', () => navigate({ view: button.value as ViewState['view'] }))
-for (const button of buttonsIn('presets'))
-  button.addEventListener('click', () => navigate({ since: button.value, until: '' }))
-onRangePicked((since, until) => navigate({ since: isoTimeText(since), until: isoTimeText(until) }))
 onPageTurned(navigate)
-onFieldPicked((field) => {
-  // A live event may carry an old timestamp, so the search for its field has no time range.
-  const range = current?.view === 'live' ? { since: '', until: '' } : {}
-  navigate({ view: 'history', query: { ...EVERY_EVENT, fields: [field] }, ...range })
-  byId('found').focus()
+onAction((action) => {
+  if (!current) return
+  if (action.term === undefined) navigate(action.state)
+  else navigate({ query: withTerm(current.query, action.term) }, action.keeps)
+  // The button that had the focus is about to go.
+  byId(current.view === 'live' ? 'entries' : 'found').focus({ preventScroll: true })
 })
 
 addEventListener('keydown', (event) => {
   const isTyping = event.target instanceof HTMLInputElement || event.target instanceof HTMLSelectElement
   if (isTyping || event.ctrlKey || event.metaKey || event.altKey) return
   if (event.key === 'p' && current?.view === 'live') togglePause()
-  if (event.key !== '/') return
+  if (event.key !== '/' || current?.view === 'health') return
   event.preventDefault()
-  byId('text').focus()
+  input('query').focus()
 })

@@ -9,7 +9,7 @@ import { axisMaximum, CHART_HEIGHT, STACKED_LEVELS, stacked, stackTop, svgPath }
 const MARGIN = 0.07
 
 const chart = byId<SVGSVGElement>('histogram')
-let histogram: SearchResponse['histogram'] = { start: 0, step: 1, bars: [] }
+let histogram: SearchResponse['histogram'] = { start: 0, step: 1, bars: [], later: 0 }
 /** The selected bars, from `anchor` to `head` in either order. */
 let marked: { readonly anchor: number; readonly head: number; readonly isDragged?: boolean } | undefined
 let pick: (since: number, until: number) => void = () => {}
@@ -27,7 +27,8 @@ function markedRange(): [from: number, to: number] {
 function edgeText(bar: number, after?: number): string {
   const { step } = histogram
   const [day, clock] = [calendarText(timeAt(bar)), clockText(timeAt(bar))]
-  if (step >= DAY_MS) return day
+  // Days begin at midnight by today's offset, which is an hour off on the other side of a change of the clocks.
+  if (step >= DAY_MS && clock.startsWith('00:00')) return day
   const time = step < SECOND_MS ? clock : clock.slice(0, step < MINUTE_MS ? 8 : 5)
   return after !== undefined && calendarText(timeAt(after)) === day ? time : `${day} ${time}`
 }

@@ -1,116 +1,210 @@
 // The history view: requests a search of the stored events, and shows the result a page at a time.
 import { pluralize } from '../../../core/text/quantities.js'
-import { MINUTE_MS, SECOND_MS } from '../../../core/time/units.js'
-import { readSearchQuery } from '../../search/query.js'
-import { MAX_SKIPPED, PAGE_SIZE, parametersOf, type SearchResponse } from '../shared/events.js'
-import { calendarText, clockText, countText } from '../shared/format.js'
+import { SECOND_MS } from '../../../core/time/units.js'
+import { type KindEntry, MAX_DOWNLOAD, parametersOf, type SearchResponse } from '../shared/events.js'
+import { countText } from '../shared/format.js'
+import { notify } from './actions.js'
 import { ApiError, fetchApi, sleep } from './api.js'
 import { byId, h, patch, setText } from './dom.js'
-import { rowOf, stepThroughRows } from './entry.js'
+import { rowOf, stepThroughRows, unfold } from './entry.js'
 import { showHistogram } from './histogram.js'
-import { isQueryRefused, showQueryProblem } from './query-problem.js'
+import { showCommonValues, showKinds } from './sidebar.js'
+import { isoTimeText, offsetAt, rangeOf, rangeText } from './times.js'
 import type { ViewState } from './view-state.js'
+
+const MAX_KINDS = 20
+
+/** Where the user was in a page of events, which Back restores. */
+export interface PagePlace {
+  /** The position after the page's last event, which pins a latest page that new events would otherwise shift. */
+  readonly end: string
+  readonly scrollTop: number
+  readonly open: readonly number[]
+  readonly focused: number
+}
 
 const view = byId('history')
 const list = byId('found')
 const [older, newer] = [byId<HTMLButtonElement>('older'), byId<HTMLButtonElement>('newer')]
 let search: AbortController | undefined
 let shown: { readonly state: ViewState; readonly answer: SearchResponse } | undefined
+/** For each page's position, that of the newer page from which it was reached. */
+const newerPages = new Map<string, string>()
 
-/** Formats a local time with its offset, so that a shared URL means the same anywhere. An invalid date gives ''. */
-export function isoTimeText(time: number): string {
-  const year = new Date(time).getFullYear()
-  if (!(year >= 1000 && year <= 9999)) return ''
-  const east = -new Date(time).getTimezoneOffset()
-  const offset = new Date(Math.abs(east) * MINUTE_MS).toISOString().slice(11, 16)
-  const zone = east === 0 ? 'Z' : (east > 0 ? '+' : '-') + offset
-  return `${calendarText(time)} ${clockText(time).replace(/(:00)?\.000$/, '')}${zone}`
-}
+type Range = Readonly<Record<'since' | 'until', number | null>>
 
-/** Builds the request's path. Times are parsed in the browser's zone, which the rows use and the server may not. */
-function pathOf({ query, since, until, skip }: ViewState): string {
-  const range = readSearchQuery({ since, until })
+/** Builds a request's path. Its times carry their zone, since the server's may be another. */
+function pathOf({ query }: ViewState, range: Range, more: Record<string, string | number>): string {
   const parameters = parametersOf(query)
-  for (const end of ['since', 'until'] as const) parameters.set(end, isoTimeText(range[end]))
-  return `api/search?${parameters}&skip=${skip}`
+  for (const end of ['since', 'until'] as const) parameters.set(end, isoTimeText(range[end] ?? Infinity))
+  for (const [name, value] of Object.entries(more)) if (value) parameters.set(name, String(value))
+  return `api/search?${parameters}`
 }
 
-async function fetchHistory(state: ViewState, signal: AbortSignal): Promise<SearchResponse> {
-  const path = pathOf(state)
+/** Waits its turn while the server runs other searches. */
+async function fetchSearch(path: string, signal: AbortSignal, onWait = () => {}): Promise<Response> {
   for (; ; await sleep(SECOND_MS)) {
     try {
-      return await (await fetchApi(path, signal)).json()
+      return await fetchApi(path, signal)
     } catch (error) {
       if (!(error instanceof ApiError && error.status === 429) || signal.aborted) throw error
-      setText(byId('history-note'), 'Waiting for other searches to end…')
+      onWait()
     }
   }
 }
 
-function showAnswer(state: ViewState, answer: SearchResponse): void {
-  const { total, entries, warnings, note } = answer
-  const { skip } = state
-  const cameFromOlder = skip < (shown?.state.skip ?? 0)
-  const last = total - skip
-  const place = entries.length > 0 ? `${countText(last - entries.length + 1)}–${countText(last)}` : 'None'
+function showAnswer(state: ViewState, answer: SearchResponse, place: PagePlace | undefined): void {
+  const { total, earlier, entries, warnings, note, histogram } = answer
+  const matches = entries.filter(({ isMatch }) => isMatch !== false).length
+  const cameFromOlder = shown !== undefined && earlier > shown.answer.earlier && state.before !== ''
   const all = pluralize(total, 'event', countText)
-  const isAtLimit = last > entries.length && skip + PAGE_SIZE > MAX_SKIPPED
-  const remarks = isAtLimit ? [...warnings, 'paging ends here; narrow the range to see older events'] : warnings
+  const span = matches > 0 ? `${countText(earlier + 1)}–${countText(earlier + matches)}` : 'None'
+  const around = state.context > 0 && matches > 0 ? ', with the events around' : ''
+  const ahead =
+    histogram.later > 0 ? [`the histogram leaves out ${pluralize(histogram.later, 'event')} dated in the future`] : []
   shown = { state, answer }
-  setText(byId('history-note'), entries.length === total ? all : `${place} of ${all}`)
+  setText(byId('history-note'), (matches === total ? all : `${span} of ${all}`) + around)
+  setText(byId('history-range'), rangeText(answer.since, answer.until))
   setText(byId('history-source'), note)
   patch(
     byId('history-problems'),
-    remarks.map((text) => h('li', 'warn', text)),
+    [...warnings, ...ahead].map((text) => h('li', 'warn', text)),
   )
-  showHistogram(answer.histogram)
+  showHistogram(histogram)
+  showCommonValues(entries)
+  const rows = entries.map((entry) => rowOf(entry, 'stored'))
   list.dataset.empty = total > 0 ? 'No event is on this page' : 'No stored event matches'
-  list.replaceChildren(...entries.map((entry) => rowOf(entry, 'dated')))
-  list.scrollTop = cameFromOlder ? 0 : list.scrollHeight
-  older.disabled = isAtLimit || last <= entries.length
-  newer.disabled = skip === 0
+  list.replaceChildren(...rows)
+  for (const [at, row] of rows.entries()) {
+    if (place ? place.open.includes(at) : state.open && entries[at]?.isMatch !== false) unfold(row)
+  }
+  list.scrollTop = place?.scrollTop ?? (cameFromOlder || state.open ? 0 : list.scrollHeight)
+  if (place) rows[place.focused]?.querySelector('summary')?.focus({ preventScroll: true })
+  else list.querySelector('.match')?.scrollIntoView({ block: 'center' })
+  older.disabled = earlier === 0
+  newer.disabled = earlier + matches >= total
+  setText(newer, newer.disabled || newerPages.has(state.before) ? 'Newer' : 'Newest')
 }
 
-function showFailure({ query }: ViewState, error: Error): void {
+function showFailure(text: string): void {
   shown = undefined
-  for (const id of ['history-note', 'history-source']) setText(byId(id), '')
-  // `fetch` reports a broken connection as a TypeError.
-  const text = error instanceof TypeError ? 'the server did not answer; search again' : error.message
-  const isRefused = isQueryRefused(error, query)
-  showQueryProblem(isRefused ? text : '')
-  patch(byId('history-problems'), isRefused ? [] : [h('li', 'bad', text)])
-  showHistogram({ start: 0, step: 1, bars: [] })
+  for (const id of ['history-note', 'history-range', 'history-source']) setText(byId(id), '')
+  patch(byId('history-problems'), text ? [h('li', 'bad', text)] : [])
+  showHistogram({ start: 0, step: 1, bars: [], later: 0 })
+  showCommonValues([])
   list.dataset.empty = ''
   list.replaceChildren()
   older.disabled = newer.disabled = true
 }
 
-export async function startSearch(state: ViewState): Promise<void> {
+/** `fetch` reports a broken connection as a TypeError. */
+const failureText = (error: Error): string =>
+  error instanceof TypeError ? 'the server did not answer; search again' : error.message
+
+/** `onRefused` shows the server's complaint about the query's text. */
+export async function startSearch(
+  state: ViewState,
+  onRefused: (text: string) => void,
+  place?: PagePlace,
+): Promise<void> {
   search = new AbortController()
   const { signal } = search
   view.ariaBusy = 'true'
   setText(byId('history-note'), 'Searching…')
-  const outcome = await fetchHistory(state, signal).catch((error: Error) => error)
+  showKinds([], () => false, '')
+  async function fetchPage(): Promise<SearchResponse> {
+    const { before, skip, context } = state
+    const page = place && context === 0 ? { before: place.end, skip: 0, context } : { before, skip, context }
+    const path = pathOf(state, rangeOf(state), { ...page, zone: offsetAt(Date.now()) })
+    const waiting = () => setText(byId('history-note'), 'Waiting for other searches to end…')
+    return (await fetchSearch(path, signal, waiting)).json()
+  }
+  const outcome = await fetchPage().catch((error: Error) => error)
   if (signal.aborted) return
   view.ariaBusy = 'false'
-  if (outcome instanceof Error) showFailure(state, outcome)
-  else showAnswer(state, outcome)
+  if (!(outcome instanceof Error)) {
+    showAnswer(state, outcome, place)
+    await findKinds(state, outcome, signal).catch(
+      (error) => signal.aborted || showKinds([], () => false, failureText(error)),
+    )
+  } else if (outcome instanceof ApiError && outcome.status === 400 && state.query.expressions.length > 0) {
+    showFailure('')
+    onRefused(outcome.message)
+  } else showFailure(failureText(outcome))
+}
+
+/** A kind is new if no stored event of that kind that passes the query is from before the range. */
+async function findKinds(state: ViewState, answer: SearchResponse, signal: AbortSignal): Promise<void> {
+  const { since, until, histogram } = answer
+  if (histogram.later === 0 && histogram.bars.every(({ ERROR }) => ERROR === 0))
+    return showKinds([], () => false, 'none')
+  const errors: ViewState = { ...state, query: { ...state.query, level: 'ERROR' } }
+  const fetchKinds = async (
+    range: Range,
+    more: Record<string, string | number>,
+  ): Promise<{ total: number; rows: KindEntry[] }> =>
+    (await fetchSearch(pathOf(errors, range, { kinds: 'true', ...more }), signal)).json()
+  showKinds([], () => false, 'counting…')
+  const { total, rows } = await fetchKinds({ since, until }, { limit: MAX_KINDS })
+  const note = total > rows.length ? `the commonest ${rows.length} of ${countText(total)}` : ''
+  showKinds(rows, () => false, since === null ? note : 'looking for new ones…')
+  if (since === null) return
+  const fresh = await fetchKinds({ since: null, until }, { 'new-since': isoTimeText(since), limit: MAX_KINDS })
+  // Both answers list a new kind with the same events. A rare new kind matters more than a common old one.
+  const idOf = ({ first, example }: KindEntry) =>
+    JSON.stringify([first, example.loggerName, example.throwable?.className])
+  const ids = new Set(fresh.rows.map(idOf))
+  showKinds([...fresh.rows, ...rows.filter((row) => !ids.has(idOf(row)))], (row) => ids.has(idOf(row)), note)
 }
 
 export const stopSearch = (): void => search?.abort()
 
-/** Paging fixes the time range, because pages count back from the latest event and each new event would shift them. */
-export function onPageTurned(turn: (state: ViewState) => void): void {
-  function turnBy(events: number): void {
-    if (!shown || view.ariaBusy === 'true') return
-    const { state, answer } = shown
-    const latest = answer.entries.at(-1)?.timestamp ?? Infinity
-    const end = answer.until ?? (state.skip === 0 ? latest + 1 : Infinity)
-    const skip = Math.max(0, Math.min(state.skip, answer.total) + events)
-    turn({ ...state, since: isoTimeText(answer.since ?? -Infinity), until: isoTimeText(end), skip })
-  }
-  older.addEventListener('click', () => turnBy(PAGE_SIZE))
-  newer.addEventListener('click', () => turnBy(-PAGE_SIZE))
+export function currentPlace(): PagePlace | undefined {
+  if (!shown || view.hidden || view.ariaBusy === 'true') return undefined
+  const rows = [...list.children]
+  const open = rows.flatMap((row, at) => (row.hasAttribute('open') ? at : []))
+  const focused = rows.findIndex((row) => row.contains(document.activeElement))
+  return { end: shown.answer.end, scrollTop: list.scrollTop, open, focused }
 }
 
+/** The range of the events that are shown, with an age turned into the time that it stood for. */
+export const shownRange = (): Range => shown?.answer ?? { since: null, until: null }
+
+/** Pages go by position, so events that arrive meanwhile cannot shift them. */
+export function onPageTurned(turn: (changes: Partial<ViewState>) => void): void {
+  function turnTo(before: (state: ViewState, answer: SearchResponse) => string): void {
+    if (!shown || view.ariaBusy === 'true') return
+    const { state, answer } = shown
+    turn({
+      since: isoTimeText(answer.since ?? Infinity),
+      until: isoTimeText(answer.until ?? Infinity),
+      before: before(state, answer),
+    })
+  }
+  older.addEventListener('click', () =>
+    turnTo((_, { start, end }) => {
+      newerPages.set(start, end)
+      return start
+    }),
+  )
+  newer.addEventListener('click', () => turnTo(({ before }) => newerPages.get(before) ?? ''))
+}
+
+async function download(format: 'csv' | 'json'): Promise<void> {
+  if (!shown) return
+  const { state, answer } = shown
+  notify('Preparing the download…')
+  const response = await fetchSearch(pathOf(state, answer, { format }), new AbortController().signal)
+  const href = URL.createObjectURL(await response.blob())
+  Object.assign(h('a', ''), { href, download: `events.${format === 'json' ? 'ndjson' : format}` }).click()
+  URL.revokeObjectURL(href)
+  const isCut = answer.total > MAX_DOWNLOAD
+  notify(isCut ? `Saved the latest ${countText(MAX_DOWNLOAD)} events; tlslogd search exports any number` : 'Saved')
+}
+
+for (const format of ['csv', 'json'] as const) {
+  byId(`download-${format}`).addEventListener('click', () =>
+    download(format).catch((error) => notify(failureText(error))),
+  )
+}
 stepThroughRows(list)

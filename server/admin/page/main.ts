@@ -54,7 +54,8 @@ async function poll(signal: AbortSignal): Promise<void> {
       .catch((error) => error)
     if (signal.aborted) return
     if (outcome instanceof ApiError && outcome.status === 401) {
-      return askForToken('That token was refused. A server that is given none prints a new link at each start.')
+      const why = board.hidden ? 'That token was refused.' : 'The server is back, but no longer takes this token.'
+      return askForToken(`${why} A server that is given none prints a new link at each start.`)
     }
     if (outcome instanceof Error) showUnreachable(outcome instanceof ApiError ? outcome.message : 'no answer')
     else show(outcome)
@@ -72,7 +73,8 @@ function begin(): void {
 
 signIn.addEventListener('submit', (event) => {
   event.preventDefault()
-  keepToken(tokenField.value.trim())
+  // The whole link that the server printed serves as well as its token.
+  keepToken(tokenField.value.trim().replace(/^.*#token=/, ''))
   signIn.reset()
   begin()
 })

@@ -1,53 +1,66 @@
-// The state of the events panel, and its conversion to and from the page's URL.
+// What the page shows, and its conversion to and from the page's URL.
 import { LEVELS } from '../../../core/event/level.js'
 import { parseField, type Query } from '../../../core/query/query.js'
 import { nonEmpty } from '../../search/query.js'
 import { parametersOf } from '../shared/events.js'
 
+const VIEWS = ['live', 'history', 'health'] as const
+
 export interface ViewState {
-  readonly view: 'live' | 'history'
+  readonly view: (typeof VIEWS)[number]
+  /** Its `loggers`, `peers`, `texts` and `fields` have no box, and come only from an address. */
   readonly query: Query
-  /** The ends of the time range as typed. An empty text is an open end. */
+  /** The ends of the time range: an age, a time with its zone, or an empty text for an open end. */
   readonly since: string
   readonly until: string
-  /** How many of the latest events are on newer pages. */
+  /** The position before which the page of events ends. Empty for the latest page. */
+  readonly before: string
+  /** How many of the latest events are on newer pages. Only an address from before there were positions has that. */
   readonly skip: number
+  /** How many events of the same sender are shown on each side of a match. */
+  readonly context: number
+  /** Whether the matches are shown unfolded, as in a link to one event. */
+  readonly open: boolean
 }
 
 export const EVERY_EVENT: Query = { expressions: [], level: 'TRACE', loggers: [], peers: [], texts: [], fields: [] }
+export const FIRST_PAGE = { before: '', skip: 0, context: 0, open: false }
 const FIRST_RANGE = '1h'
-
-/** The page has one box for each of these filters. `read` returns the text for a box's name. */
-export const textFilters = (
-  read: (name: string) => string,
-): Pick<Query, 'expressions' | 'loggers' | 'peers' | 'texts'> => ({
-  expressions: nonEmpty([read('query')]),
-  loggers: nonEmpty([read('logger')]),
-  peers: nonEmpty([read('peer')]),
-  texts: nonEmpty([read('text')]),
-})
 
 export function viewStateIn(search: string): ViewState {
   const parameters = new URLSearchParams(search)
   const read = (name: string) => parameters.get(name) ?? ''
+  const all = (name: string) => nonEmpty(parameters.getAll(name))
+  const number = (name: string) => (/^\d+$/.test(read(name)) ? Number(read(name)) : 0)
+  const expressions = all('query')
   const query = {
+    expressions: expressions.length > 1 ? [expressions.map((text) => `(${text})`).join(' ')] : expressions,
     level: LEVELS.find((level) => level === read('level').toUpperCase()) ?? 'TRACE',
-    ...textFilters(read),
-    fields: parameters
-      .getAll('field')
-      .map(parseField)
-      .filter((field) => field !== undefined),
+    loggers: all('logger'),
+    peers: all('peer'),
+    texts: all('text'),
+    fields: all('field').flatMap((text) => [parseField(text)].filter((field) => field !== undefined)),
   }
-  if (read('view') !== 'history') return { view: 'live', query, since: FIRST_RANGE, until: '', skip: 0 }
-  const skip = /^\d+$/.test(read('skip')) ? Number(read('skip')) : 0
-  return { view: 'history', query, since: read('since'), until: read('until'), skip }
+  const view = VIEWS.find((each) => each === read('view')) ?? 'live'
+  if (view !== 'history') return { view, query, since: FIRST_RANGE, until: '', ...FIRST_PAGE }
+  const page = { before: read('before'), skip: number('skip'), context: number('context'), open: read('open') !== '' }
+  return { view, query, since: read('since'), until: read('until'), ...page }
 }
 
 /** Returns the state in the form of `location.search`, without parameters that have their default value. */
-export function queryStringOf({ view, query, since, until, skip }: ViewState): string {
-  const own = view === 'history' ? Object.entries({ view, since, until, skip: skip > 0 ? String(skip) : '' }) : []
-  const entries = [...own, ...parametersOf(query)].filter(
-    ([name, value]) => value !== '' && !(name === 'level' && value === EVERY_EVENT.level),
+export function queryStringOf({ view, query, ...ofHistory }: ViewState): string {
+  const own = Object.entries({ view: view !== 'live' && view, ...(view === 'history' && ofHistory) })
+  const entries = [...own, ...parametersOf(query)].flatMap(([name, value]) =>
+    value && !(name === 'level' && value === EVERY_EVENT.level) ? [[name, String(value)]] : [],
   )
   return entries.length > 0 ? `?${new URLSearchParams(entries)}` : ''
+}
+
+/** Any text as a value in the query language. */
+export const quotedValue = (text: string): string => `"${text.replace(/["\\]/g, '\\$&')}"`
+
+/** Adds a term to a query's text. A text with an OR is bracketed first, since terms side by side bind tighter. */
+export function withTerm(query: Query, term: string): Query {
+  const [text = ''] = query.expressions
+  return { ...query, expressions: [`${/\bOR\b/.test(text) ? `(${text})` : text} ${term}`.trim()] }
 }

@@ -51,6 +51,8 @@ export function tailReader(): (piece: string) => TailLine[] {
 export const PAGE_SIZE = 100
 export const MAX_PAGE_SIZE = 500
 export const MAX_SKIPPED = 100_000
+/** How many of the latest events a search with `format` gives. */
+export const MAX_DOWNLOAD = 10_000
 
 /** The number of events of each level in one interval of the histogram. */
 export type Bar = Readonly<Record<Level, number>>
@@ -64,9 +66,35 @@ export interface SearchResponse {
   readonly total: number
   /** The latest `limit` of them, after the latest `skip` have been passed over. The oldest comes first. */
   readonly entries: readonly Entry[]
-  /** The bar at index `n` begins at `start + n * step`. There are no bars if no event matches. */
-  readonly histogram: { readonly start: number; readonly step: number; readonly bars: readonly Bar[] }
+  /** How many matches come before the first entry. */
+  readonly earlier: number
+  /** The positions before the first entry and after the last, which `before` takes. Empty if there is no entry. */
+  readonly start: string
+  readonly end: string
+  /**
+   * The bar at index `n` begins at `start + n * step`. There are no bars if no event matches. In a range with no end,
+   * `later` counts the events that are dated in the future and so are left out.
+   */
+  readonly histogram: {
+    readonly start: number
+    readonly step: number
+    readonly bars: readonly Bar[]
+    readonly later: number
+  }
   /** Which appenders were read. */
   readonly note: string
   readonly warnings: readonly string[]
+}
+
+/** What the page reads of a row that /api/search gives for `kinds`. */
+export interface KindEntry {
+  readonly count: number
+  readonly first: number
+  readonly last: number
+  readonly peers: readonly string[]
+  readonly example: {
+    readonly loggerName: string
+    readonly formattedMessage: string | null
+    readonly throwable: { className: string; stepArray: readonly { className: string; methodName: string }[] } | null
+  }
 }

@@ -126,8 +126,9 @@ for (const encoder of ['ch.qos.logback.classic.encoder.JsonEncoder', 'net.logsta
     const all = await admin.search()
     t.strictSame(messagesOf(all), ['early', 'tagged', 'late'])
     t.strictSame(
-      all.histogram.bars.map(({ INFO }) => INFO).reduce((sum, count) => sum + count),
-      3,
+      [all.histogram.bars.map(({ INFO }) => INFO).reduce((sum, count) => sum + count), all.histogram.later],
+      [2, 1],
+      'the event from the far future is counted beside the bars',
     )
     t.strictSame(messagesOf(await admin.search('field=request%3D7')), ['tagged'])
   })

@@ -7,6 +7,7 @@ import fc from 'fast-check'
 import t from 'tap'
 import { filterOf } from '../../../dist/core/query/parse.js'
 import { latestEvents } from '../../../dist/server/admin/history/events.js'
+import { readPaging } from '../../../dist/server/admin/history/searches.js'
 import { LogEventView } from '../../../dist/server/layouts/event-view.js'
 import { readSearchQuery } from '../../../dist/server/search/query.js'
 import { RecordScanner } from '../../../dist/server/search/scanner.js'
@@ -108,7 +109,11 @@ function searcher({ dir, sources }) {
   }
   return {
     find,
-    page: (text, range, skip) => latestEvents(...prepare(text, range), { skip, limit: 5 }, { sources, warn() {} }),
+    page: (text, range, skip, before = '') =>
+      latestEvents(...prepare(text, range), readPaging(new URLSearchParams({ skip, limit: 5, before })), {
+        sources,
+        warn() {},
+      }),
     async index() {
       const builds = []
       await find('absent', [], { onUnindexed: (build) => builds.push(build) })
@@ -174,7 +179,10 @@ for (const [turn, [layout, appender]] of Object.entries(LAYOUTS).entries()) {
         await find('batch0')
         t.ok(scanned > 0 && scanned < 0.7 * text.length, `a word's search reads ${scanned} of ${text.length} bytes`)
 
-        const pages = async () => [await page('', [], 0), await page('level:>=warn', [20, 200], 7)]
+        async function pages() {
+          const middle = await page('', [], Math.floor(SENT.length / 2))
+          return [await page('', [], 0), await page('level:>=warn', [20, 200], 7), await page('', [], 0, middle.start)]
+        }
         const indexedPages = await pages()
         const whole = indexes().map((name) => [name, fs.readFileSync(name)])
         for (const [state, damage] of Object.entries(DAMAGE)) {
