@@ -185,10 +185,9 @@ export function handleRequest(
     )
   } else if (method !== 'GET' && method !== 'HEAD') {
     sendText(response, 405, 'this endpoint is read-only', { allow: 'GET, HEAD' })
-  } else if (path.startsWith('/api/') && !caller) {
-    // A page that has no token yet sends none, and a reader's token is unknown until the configuration is loaded.
-    if (headers.authorization && context.monitors)
-      context.access.warn(`refused a wrong token from ${from}`, 'E_NOT_ALLOWED')
+  } else if (path.startsWith('/api/') && !caller && context.monitors) {
+    // A reader's token is unknown until the configuration is loaded, so a server that is starting answers 503 instead.
+    if (headers.authorization) context.access.warn(`refused a wrong token from ${from}`, 'E_NOT_ALLOWED')
     const text = 'the token is missing or wrong; a server that is given none prints a new link at each start'
     sendText(response, 401, text, { 'www-authenticate': 'Bearer' })
   } else if (path === '/healthz') sendText(response, 200, 'ok')

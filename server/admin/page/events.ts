@@ -50,7 +50,7 @@ function showQueryProblem(text: string): void {
 function show(state: ViewState, place?: PagePlace, keeps?: (entry: Entry) => boolean): void {
   const { view, query, since, until } = state
   current = state
-  stopTail()
+  if (view === 'history') stopTail()
   stopSearch()
   for (const [name, value] of Object.entries({ level: query.level, query: query.expressions[0] ?? '', since, until }))
     if (input(name).value.trim() !== value) input(name).value = value

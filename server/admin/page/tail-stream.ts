@@ -59,9 +59,9 @@ export async function followTail(filter: Query, signal: AbortSignal, listener: T
       document.hidden || (await withStreamLock(() => read(filter, signal, listener)).catch((error) => error))
     if (signal.aborted) return
     if (outcome instanceof ApiError && outcome.status === 400) return listener.refused(outcome.message)
-    if (document.hidden) listener.interrupted('this tab was hidden', '')
+    if (document.hidden) listener.interrupted('this tab was hidden', 'Connecting')
     else if (outcome === false)
-      listener.interrupted('other tabs were watching', `Waiting: ${MAX_STREAMS} other tabs are watching`)
+      listener.interrupted('other windows were watching', `Waiting: ${MAX_STREAMS} other windows show a tail; hide or close one`)
     else if (outcome instanceof ApiError)
       listener.interrupted('the server refused the tail', `Not watching: ${outcome.message}`)
     else listener.interrupted('the tail was disconnected', 'Disconnected; trying again')

@@ -1,5 +1,6 @@
 // The live tail's rows. The view follows the stream until the user pauses, scrolls back or focuses a row. Wherever
-// events may be missing between two rows, a gap says so and leads to the history of that time.
+// events may be missing, a gap says so and leads to the history of that time. The stream stays open behind the Server
+// view, so that a look at the server's health leaves no gap.
 import type { Query } from '../../../core/query/query.js'
 import { type Entry, parametersOf, type TailLine } from '../shared/events.js'
 import { clockText, countText, skippedText } from '../shared/format.js'
@@ -16,6 +17,7 @@ const NEAR_END = 30
 /** The history of a gap reaches this much further, since an event's time is its sender's and not that of its arrival. */
 const GAP_MARGIN_MS = 5000
 const SIDEBAR_MS = 2000
+const FILTER_CHANGED = 'the filter changed, so earlier events that match it may be missing'
 
 interface Gap {
   readonly why: string
@@ -24,54 +26,91 @@ interface Gap {
 }
 
 type Line = Entry | Gap
+type EntryTest = (entry: Entry) => boolean
 
 const list = byId('entries')
 const pauseButton = byId('pause')
-/** The latest lines, and how many lines have arrived since the last draw, which may exceed the number kept. */
-let lines: Line[] = []
-let unshown = 0
-/** Set when the rows no longer are the first of `lines`, so that the next draw begins afresh. */
-let isStale = false
+const lineOfRow = new WeakMap<Element, Line>()
+/** The latest lines that have no row yet, and how many events have arrived since the last draw, which may be more. */
+let pending: Line[] = []
+let newEvents = 0
 let paused = false
+/** Why the stream is not open, or ''. */
 let problem = ''
-/** The list's scroll position and height after the last automatic scroll, and its position when it was last hidden. */
+/** The list's scroll position and height after the last automatic scroll. */
 let followed = { top: 0, height: 0 }
-let leftAt = 0
-let isDue = false
-let sidebarAt = 0
-let connection: AbortController | undefined
-let filterText: string | undefined
-/** Since when, and why, nothing has been watched. */
-let interruption: Omit<Gap, 'to'> | undefined
+let isDrawDue = false
+let sidebarTimer = 0
+let connection: { readonly filter: string; readonly closer: AbortController } | undefined
+/** The filter that the lines have passed. */
+let appliedFilter: string | undefined
+/** When the tail was first opened or last cleared, and when the server was last heard. */
+let watchedSince = Date.now()
+let heardAt = Date.now()
+/** Why events have been missed since the server was last heard, or ''. */
+let interruption = ''
 
 const isEntry = (line: Line): line is Entry => !('why' in line)
+const shownEntries = (): Entry[] => [...list.children].map((row) => lineOfRow.get(row) as Line).filter(isEntry)
 
 function gapRow({ why, from, to }: Gap): HTMLElement {
   const [since, until] = [isoTimeText(from - GAP_MARGIN_MS), isoTimeText(to + GAP_MARGIN_MS)]
   const show = () => act({ state: { view: 'history', since, until, ...FIRST_PAGE } })
   const span = `${clockText(from).slice(0, 8)} to ${clockText(to).slice(0, 8)}`
-  return h('p', 'gap', `${span}: ${why} `, button('Show in history', `The stored events of ${span}`, show, 'small'))
+  const link = button('Show in history', `The stored events of ${span}`, show, 'small')
+  return h('p', 'gap', h('span', '', `${span}: ${why}`), link)
+}
+
+function appendRow(line: Line): void {
+  const row = isEntry(line) ? rowOf(line) : gapRow(line)
+  lineOfRow.set(row, line)
+  list.append(row)
+}
+
+/** Removes rows so that those in sight keep their place, as far as the list can scroll. */
+function removeRows(rows: readonly Element[]): void {
+  const { top } = list.getBoundingClientRect()
+  const inSight = [...list.children].filter((row) => !rows.includes(row) && row.getBoundingClientRect().bottom > top)
+  const anchor = inSight.find((row) => row.matches('[open]')) ?? inSight[0]
+  const anchorTop = () => anchor?.getBoundingClientRect().top ?? 0
+  const before = anchorTop()
+  for (const row of rows) row.remove()
+  list.scrollBy(0, anchorTop() - before)
+}
+
+function showState(): void {
+  const kept = newEvents > MAX_ROWS ? `, of which the last ${MAX_ROWS} are kept` : ''
+  const notes = [paused && `Paused: ${countText(newEvents)} new${kept}`, problem].filter(Boolean)
+  const note = byId('tail-note')
+  setText(note, notes.join('. ') || 'Following')
+  note.className = `note state ${notes.length > 0 ? 'warn' : 'good'}`
+  // A screen reader would otherwise read out every change of the count.
+  note.ariaLive = paused && newEvents > 0 ? 'off' : 'polite'
+  const awaited = appliedFilter === 'level=TRACE' ? 'events' : 'an event that matches'
+  list.dataset.empty = notes.length > 0 ? '' : `Waiting for ${awaited}`
 }
 
 function draw(): void {
-  isDue = false
-  const waiting = unshown > MAX_ROWS ? `, of which the last ${MAX_ROWS} are kept` : ''
-  setText(byId('tail-note'), problem || (paused ? `Paused: ${countText(unshown)} new${waiting}` : ''))
-  if (paused || !connection) return
-  if (isStale) list.replaceChildren()
-  const fresh = isStale ? lines : lines.slice(Math.max(0, lines.length - unshown))
-  list.append(...fresh.map((line) => (isEntry(line) ? rowOf(line) : gapRow(line))))
+  isDrawDue = false
+  showState()
+  if (paused || pending.length === 0) return
+  for (const line of pending) appendRow(line)
   for (let surplus = list.childElementCount - MAX_ROWS; surplus > 0; surplus--) list.firstElementChild?.remove()
-  if (isStale || fresh.length > 0) sidebarAt ||= setTimeout(drawSidebar, SIDEBAR_MS)
-  unshown = 0
-  isStale = false
+  pending = []
+  newEvents = 0
+  sidebarTimer ||= setTimeout(drawSidebar, SIDEBAR_MS)
   scrollToEnd()
 }
 
+function drawSoon(): void {
+  if (!isDrawDue) requestAnimationFrame(draw)
+  isDrawDue = true
+}
+
 function drawSidebar(): void {
-  clearTimeout(sidebarAt)
-  sidebarAt = 0
-  if (connection) showCommonValues(lines.filter(isEntry))
+  clearTimeout(sidebarTimer)
+  sidebarTimer = 0
+  if (!byId('live').hidden) showCommonValues(shownEntries())
 }
 
 function scrollToEnd(): void {
@@ -79,21 +118,17 @@ function scrollToEnd(): void {
   followed = { top: list.scrollTop, height: list.clientHeight }
 }
 
-function drawSoon(): void {
-  if (!isDue) requestAnimationFrame(draw)
-  isDue = true
-}
-
 function setPaused(value: boolean): void {
   paused = value
   pauseButton.classList.toggle('paused', paused)
   setText(pauseButton, paused ? 'Resume' : 'Pause')
+  if (!paused) scrollToEnd()
   drawSoon()
 }
 
-function addLines(more: readonly Line[]): void {
-  lines = [...lines, ...more].slice(-MAX_ROWS)
-  unshown += more.length
+function addLines(lines: readonly Line[]): void {
+  pending = [...pending, ...lines].slice(-MAX_ROWS)
+  newEvents += lines.filter(isEntry).length
   drawSoon()
 }
 
@@ -101,48 +136,58 @@ function addLines(more: readonly Line[]): void {
 const lineOf = (line: TailLine): Line =>
   'skipped' in line ? { why: skippedText(line.skipped), from: Date.now() - 1000, to: Date.now() } : line
 
-/** Applies a change of filter to the lines so far. While the tail is paused, the rows of those that are kept stay. */
-function keepOnly(keeps: (entry: Entry) => boolean): void {
-  const shown = isStale ? [] : lines.slice(0, Math.max(0, lines.length - unshown))
-  const first = lines.find(isEntry)
-  const stays = (line: Line) => !isEntry(line) || keeps(line)
-  const rows = [...list.children].slice(list.childElementCount - shown.length)
-  if (rows.length === shown.length) for (const [at, line] of shown.entries()) if (!stays(line)) rows[at]?.remove()
-  const later = lines.slice(shown.length).filter(stays)
-  lines = [...shown.filter(stays), ...later]
-  unshown = later.length
-  isStale = true
-  interruption = {
-    why: 'the filter changed, so events that match it may be missing',
-    from: Math.min(first?.timestamp ?? Infinity, Date.now()),
-  }
+/** Removes the events that fail a changed filter, and marks that others are missing, even while the tail is paused. */
+function applyFilter(filter: string, keeps: EntryTest): void {
+  const isChanged = appliedFilter !== undefined && appliedFilter !== filter
+  if (appliedFilter === undefined) watchedSince = heardAt = Date.now()
+  appliedFilter = filter
+  if (!isChanged) return
+  const stays = (line: Line) => (isEntry(line) ? keeps(line) : line.why !== FILTER_CHANGED)
+  removeRows([...list.children].filter((row) => !stays(lineOfRow.get(row) as Line)))
+  pending = pending.filter(stays)
+  newEvents = pending.filter(isEntry).length
+  appendRow({ why: FILTER_CHANGED, from: watchedSince, to: Date.now() })
+  if (!paused) scrollToEnd()
+  drawSidebar()
 }
 
-/** `keeps` tells which of the rows so far pass a filter that has changed. Only the server can run a query's text. */
-export function startTail(filter: Query, onRefused: (text: string) => void, keeps = (_: Entry) => false): void {
-  const text = String(parametersOf(filter))
-  if (filterText !== undefined && text !== filterText) keepOnly(keeps)
-  filterText = text
-  list.dataset.empty = `Waiting for ${text === 'level=TRACE' ? 'events' : 'an event that matches'}`
-  if (paused) list.scrollTop = leftAt
-  connection = new AbortController()
+/**
+ * Follows the events that pass `query`. `keeps` tells which of the rows so far pass it too, since only the server can
+ * run a query's text. The rows stay as they are if the server refuses the query.
+ */
+export function startTail(query: Query, onRefused: (text: string) => void, keeps: EntryTest = () => false): void {
+  const filter = String(parametersOf(query))
   drawSidebar()
-  followTail(filter, connection.signal, {
+  if (connection?.filter === filter) return
+  // `keeps` presumes that the rows pass the previous filter, which is not so if the server has yet to answer that one.
+  const isSuperseding = connection !== undefined && connection.filter !== appliedFilter
+  const apply = () => applyFilter(filter, isSuperseding ? () => false : keeps)
+  if (connection && filter === appliedFilter) interruption ||= 'the tail was restarted'
+  connection?.closer.abort()
+  connection = { filter, closer: new AbortController() }
+  problem = 'Connecting'
+  drawSoon()
+  followTail(query, connection.closer.signal, {
     opened() {
-      if (interruption) addLines([{ ...interruption, to: Date.now() }])
-      interruption = undefined
-      problem = ''
-      drawSoon()
+      apply()
+      addLines(interruption ? [{ why: interruption, from: heardAt, to: Date.now() }] : [])
+      heardAt = Date.now()
+      interruption = problem = ''
     },
-    received: (more) => addLines(more.map(lineOf)),
+    received(lines) {
+      heardAt = Date.now()
+      addLines(lines.map(lineOf))
+    },
     interrupted(why, note) {
-      interruption ??= { why, from: Date.now() }
+      apply()
+      interruption ||= why
       problem = note
       drawSoon()
     },
     refused(reason) {
-      problem = 'Not watching'
-      list.dataset.empty = ''
+      connection = undefined
+      if (appliedFilter !== undefined) interruption ||= 'the query was refused'
+      problem = 'Stopped until the query is corrected'
       onRefused(reason)
       drawSoon()
     },
@@ -151,16 +196,24 @@ export function startTail(filter: Query, onRefused: (text: string) => void, keep
 
 export function stopTail(): void {
   if (!connection) return
-  connection.abort()
+  connection.closer.abort()
   connection = undefined
-  leftAt = list.scrollTop
-  interruption ??= { why: 'the tail was not shown', from: Date.now() }
+  interruption ||= 'the tail was not shown'
+}
+
+export function clearTail(): void {
+  list.replaceChildren()
+  pending = []
+  newEvents = 0
+  watchedSince = Date.now()
+  drawSidebar()
+  setPaused(false)
 }
 
 export const togglePause = (): void => setPaused(!paused)
 
 stepThroughRows(list)
-list.addEventListener('focusin', ({ target }) => target !== list && setPaused(true))
+list.addEventListener('focusin', ({ target }) => (target as Element).closest('.entry') && setPaused(true))
 // Safari gives a summary no focus when it is clicked.
 list.addEventListener('toggle', () => setPaused(true), { capture: true })
 list.addEventListener('scroll', () => {
@@ -169,8 +222,4 @@ list.addEventListener('scroll', () => {
 })
 new ResizeObserver(() => paused || scrollToEnd()).observe(list)
 pauseButton.addEventListener('click', togglePause)
-byId('clear').addEventListener('click', () => {
-  lines = []
-  isStale = true
-  setPaused(false)
-})
+byId('clear').addEventListener('click', clearTail)

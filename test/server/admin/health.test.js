@@ -47,6 +47,8 @@ t.test('it is alive but not ready while the configuration loads', async (t) => {
   t.teardown(() => daemon.stop('SIGKILL'))
   t.match(await until(() => get(`http://127.0.0.1:${port}/healthz`).catch(() => false)), { status: 200 })
   t.match(await get(`http://127.0.0.1:${port}/readyz`), { status: 503, body: 'not ready: starting\n' })
+  const asReader = { headers: { authorization: 'Bearer not-known-until-loaded' } }
+  t.match(await get(`http://127.0.0.1:${port}/api/status`, asReader), { status: 503, body: 'not ready: starting\n' })
 })
 
 t.test('metrics and report count what happened, and no client adds a series', async (t) => {
