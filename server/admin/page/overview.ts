@@ -22,7 +22,8 @@ function showState(text: string, tone: string): void {
 
 export function showOverview(report: Report): void {
   const { state, hostname, listening, time, startTime, version } = report
-  const where = listening.length > 0 ? `listening on ${listening.join(', ')}` : 'not listening'
+  const addresses = listening.length > 0 ? `listening on ${listening.join(', ')}` : 'not listening'
+  const where = report.reader === undefined ? addresses : `signed in as ${report.reader}`
   showState(STATE_TEXT[state], { ready: 'good', stopping: 'warn', failing: 'bad' }[state])
   setText(byId('identity'), [hostname, where, `up ${durationText(time - startTime)}`, `v${version}`].join(' · '))
   byId('board').classList.remove('stale')

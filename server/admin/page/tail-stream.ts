@@ -61,7 +61,10 @@ export async function followTail(filter: Query, signal: AbortSignal, listener: T
     if (outcome instanceof ApiError && outcome.status === 400) return listener.refused(outcome.message)
     if (document.hidden) listener.interrupted('this tab was hidden', 'Connecting')
     else if (outcome === false)
-      listener.interrupted('other windows were watching', `Waiting: ${MAX_STREAMS} other windows show a tail; hide or close one`)
+      listener.interrupted(
+        'other windows were watching',
+        `Waiting: ${MAX_STREAMS} other windows show a tail; hide or close one`,
+      )
     else if (outcome instanceof ApiError)
       listener.interrupted('the server refused the tail', `Not watching: ${outcome.message}`)
     else listener.interrupted('the tail was disconnected', 'Disconnected; trying again')
