@@ -7,7 +7,7 @@ import { launchBrowser } from '../test/support/browser.js'
 import { makePki } from '../test/support/pki.js'
 
 const [file = path.join(ROOT, 'docs/operations/status-page.png')] = process.argv.slice(2)
-const SECONDS = 3500
+const SECONDS = 7200
 const INCIDENT_SECONDS = 780
 const CLIENTS = ['checkout', 'billing', 'billing-worker', 'inventory']
 const APPENDER = `<appender name="OUT" class="ch.qos.logback.core.FileAppender">
@@ -51,7 +51,7 @@ function eventsOf(order, isFailing) {
   ]
 }
 
-/** Sends the last hour's events, and gives their number. */
+/** Sends the events of the last two hours, and gives their number. */
 function sendEvents(sockets) {
   let count = 0
   for (let age = SECONDS, order = 48_000; age > 0; age -= 1 + random(3), order++) {
