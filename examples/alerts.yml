@@ -47,6 +47,29 @@ groups:
         annotations:
           summary: "Events past a limit were dropped; the server's log names the client and the limit"
 
+      # The next two rules need a scrape job that has a token.
+      # A restart empties the server's list of clients, so this rule takes the last event from Prometheus' own day of
+      # history. It holds back while no server is up, and `for` gives clients time to reconnect afterwards.
+      - alert: TlslogdClientSilent
+        expr: >
+          time() - max by (client) (max_over_time(tlslogd_client_last_event_timestamp_seconds[1d])) > 10 * 60
+          and on () max(max_over_time(up{job="tlslogd"}[5m])) == 1
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.client }} has sent nothing for {{ $value | humanizeDuration }}"
+
+      # Over 30 errors in five minutes, at over ten times the client's rate in the hour before.
+      - alert: TlslogdClientErrorsSpiked
+        expr: >
+          sum by (client) (increase(tlslogd_client_events_total{level="ERROR"}[5m])) > 30
+          and sum by (client) (rate(tlslogd_client_events_total{level="ERROR"}[5m]))
+            > 10 * avg_over_time(sum by (client) (rate(tlslogd_client_events_total{level="ERROR"}[5m]))[1h:1m] offset 5m)
+        for: 2m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.client }} has logged about {{ $value | humanize }} errors in five minutes"
+
       - alert: TlslogdCongested
         expr: avg_over_time(tlslogd_congested[5m]) > 0.5
         for: 2m

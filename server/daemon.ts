@@ -17,6 +17,7 @@ import { DailyQuota, quotaFileOf } from './protection/quota.js'
 import { ConnectionRegistry } from './receivers/connection-registry.js'
 import type { SocketContext } from './receivers/socket-receiver.js'
 import { Counters } from './routing/counters.js'
+import { MAX_KNOWN_CLIENTS } from './routing/known-clients.js'
 import { Pipeline } from './routing/pipeline.js'
 import type { Receiver, ReceiverPlan } from './routing/receiver.js'
 import type { IndexScheduler } from './search/index/scheduler.js'
@@ -32,12 +33,16 @@ const INDEXING_DELAY_MS = 2000
 /** The appenders are closed after this share of `stopTimeout`, even if a receiver has not finished. */
 const READING_SHARE = 0.75
 
+type Reloadable = 'configuration' | 'certificates'
+
 /** Owns the configuration in force and the components opened from it, through start, reloads and stop. */
 export class Daemon implements SocketContext {
   readonly log: StatusLog
   readonly counters: Counters
   readonly pipeline: Pipeline
   readonly connections: ConnectionRegistry
+  /** The latest failure of each kind of reload, until a reload that reads the same files succeeds. */
+  readonly failedReloads = new Map<Reloadable, { readonly time: number; readonly problem: string }>()
   terminator: Terminator = inProcessTerminator
   readonly #invocation: Invocation
   #configuration: Configuration
@@ -68,6 +73,10 @@ export class Daemon implements SocketContext {
     this.#configuration = configuration
     this.pipeline = pipeline
     this.connections = new ConnectionRegistry(configuration.limits, this.pipeline, counters)
+    counters.clients.onFull = () => {
+      const effect = 'further clients are served, but have no metrics of their own'
+      log.reporter('clients').warn(`the list of known clients is full at ${MAX_KNOWN_CLIENTS} names; ${effect}`)
+    }
   }
 
   static async start(invocation: Invocation, log: StatusLog, workers = 0): Promise<Daemon> {
@@ -129,7 +138,7 @@ export class Daemon implements SocketContext {
   }
 
   /** Rereads the configuration, or only its key stores. Resolves to false on failure, and the old settings stay. */
-  reload(what: 'configuration' | 'certificates' = 'configuration'): Promise<boolean> {
+  reload(what: Reloadable = 'configuration'): Promise<boolean> {
     const reloaded = this.#reloading.then(() => !this.stopping && this.#reload(what))
     this.#reloading = reloaded
     return reloaded
@@ -141,7 +150,7 @@ export class Daemon implements SocketContext {
     return this.#stopped
   }
 
-  async #reload(what: 'configuration' | 'certificates'): Promise<boolean> {
+  async #reload(what: Reloadable): Promise<boolean> {
     const readAt = Date.now()
     const earlier = what === 'certificates' ? this.#configuration : undefined
     try {
@@ -149,6 +158,8 @@ export class Daemon implements SocketContext {
       await this.#apply(configuration)
       reportConfiguration(this.log, configuration)
       this.counters.reloads.succeeded++
+      this.failedReloads.delete('certificates')
+      this.failedReloads.delete(what)
       this.log.announce('INFO', 'tlslogd', `reloaded the ${what}`)
       this.#watchStores(readAt)
       if (what === 'configuration') this.#watchConfiguration(readAt)
@@ -157,6 +168,7 @@ export class Daemon implements SocketContext {
       reportFailure(this.log, error)
       if (what === 'configuration' && error instanceof ConfigError) this.#watchConfiguration(readAt, error.files)
       this.counters.reloads.failed++
+      this.failedReloads.set(what, { time: Date.now(), problem: messageOf(error) })
       const hasLists = this.#configuration.sslUses.some(({ ssl }) => ssl.audit.revocationLists.length > 0)
       const kept = `the earlier settings stay in force${hasLists ? ', and no new revocation applies' : ''}`
       this.log.announce('ERROR', 'tlslogd', `the ${what} could not be reloaded, so ${kept}`)

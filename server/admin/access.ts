@@ -1,7 +1,9 @@
 // Who may use the admin endpoint: by which host names, and with which tokens.
 import { randomBytes, timingSafeEqual } from 'node:crypto'
 import { isIPv4, isIPv6 } from 'node:net'
+import { isAllowedPeer } from '../../core/query/peers.js'
 import { type Reader, tokenDigest } from '../protection/readers.js'
+import type { KnownClient, KnownClients } from '../routing/known-clients.js'
 
 /** Whoever has shown a token. The operator sees everything, and has no `peers`. */
 export type Caller = Reader | { readonly name: 'the operator'; readonly peers?: undefined }
@@ -18,6 +20,10 @@ export function callerOf(
   const reader = readers.find((each) => timingSafeEqual(shown, each.tokenDigest))
   return reader ?? (timingSafeEqual(shown, tokenDigest(token)) ? { name: 'the operator' } : undefined)
 }
+
+/** The known clients that may be shown to a caller with these `peers`. */
+export const visibleClients = ({ all }: KnownClients, peers: Caller['peers']): KnownClient[] =>
+  peers ? all.filter(({ sharedNames }) => isAllowedPeer(sharedNames, peers)) : all
 
 const canonical = (name: string): string => name.toLowerCase().replace(/\.$/, '')
 

@@ -1,4 +1,5 @@
-// Prometheus' text format. Every label value is from a fixed set or from the configuration, and none from a client.
+// Prometheus' text format. Label values are from fixed sets or from the configuration. The one exception is a
+// client's verified name, which only a caller with a token is given.
 
 import { FORMATS } from '../../core/formats/decoder.js'
 import { renewalDueAt, type Validity } from '../../core/ssl/expiry.js'
@@ -6,6 +7,7 @@ import type { SslUse } from '../assembly/configuration-scope.js'
 import type { Daemon } from '../daemon.js'
 import { DROP_REASONS } from '../routing/appender.js'
 import { add, CONNECTION_ERROR_CODES, CONNECTION_REFUSAL_CAUSES } from '../routing/counters.js'
+import { type Caller, visibleClients } from './access.js'
 import { healthOf, VERSION } from './report.js'
 
 type Labels = Readonly<Record<string, string>>
@@ -155,7 +157,30 @@ const certificateMetrics = (sslUses: readonly SslUse[]): string[] => [
   ),
 ]
 
-/** These metrics name no client, because /metrics needs no token. The server's log and /api/status name them. */
+function knownClientMetrics({ counters }: Daemon, { peers }: Caller): string[] {
+  const clients = visibleClients(counters.clients, peers)
+  return [
+    family(
+      'tlslogd_client_events_total',
+      'Events that a client has sent, by its verified name.',
+      clients.flatMap(({ name, events }) =>
+        Object.entries(events).map(([level, count]): Sample => [{ client: name, level }, count]),
+      ),
+    ),
+    family(
+      'tlslogd_client_last_event_timestamp_seconds',
+      "When a client's latest event arrived.",
+      clients.map(({ name, lastEventTime }) => [{ client: name }, lastEventTime / 1000]),
+    ),
+    family(
+      'tlslogd_client_unlisted_events_total',
+      'Events of clients that found the list of known clients full.',
+      counters.clients.unlistedEvents,
+    ),
+  ]
+}
+
+/** These metrics name no client, because they need no token. The server's log and /api/status name them. */
 function clientCertificateMetrics({ connections }: Daemon): string[] {
   const validities = [...connections.open].flatMap(({ validity }) => validity ?? [])
   const earliest = (timeOf: (validity: Validity) => number) =>
@@ -186,7 +211,12 @@ function processMetrics(daemon: Daemon): string[] {
   ]
 }
 
-export const metricsText = (daemon: Daemon, sslUses: readonly SslUse[], viewers: number): string =>
+export const metricsText = (
+  daemon: Daemon,
+  sslUses: readonly SslUse[],
+  viewers: number,
+  caller: Caller | undefined,
+): string =>
   [
     ...eventMetrics(daemon),
     ...connectionMetrics(daemon),
@@ -194,6 +224,7 @@ export const metricsText = (daemon: Daemon, sslUses: readonly SslUse[], viewers:
     ...sourceMetrics(daemon),
     ...certificateMetrics(sslUses),
     ...clientCertificateMetrics(daemon),
+    ...(caller ? knownClientMetrics(daemon, caller) : []),
     ...processMetrics(daemon),
     family('tlslogd_tail_viewers', 'Status pages and tail commands that are watching events.', viewers),
   ].join('')

@@ -13,11 +13,22 @@ import type { SslUse } from '../assembly/configuration-scope.js'
 import type { Daemon } from '../daemon.js'
 import type { Reader } from '../protection/readers.js'
 import type { Connection } from '../receivers/connection.js'
-import type { Counters } from '../routing/counters.js'
+import { add, type Counters } from '../routing/counters.js'
+import { type KnownClient, listedName } from '../routing/known-clients.js'
 import type { ManagedAppender } from '../routing/managed-appender.js'
+import { visibleClients } from './access.js'
 import type { EventRates } from './rates.js'
 import { sum } from './shared/format.js'
-import type { AppenderReport, AuditReport, ClientReport, HealthState, MessageReport, Report } from './shared/report.js'
+import {
+  type AppenderReport,
+  type AuditReport,
+  type ClientReport,
+  type HealthState,
+  type KnownClientReport,
+  type MessageReport,
+  QUIET_MS,
+  type Report,
+} from './shared/report.js'
 import { clip, peerName } from './tail/entry.js'
 
 const MAX_CLIENTS = 2000
@@ -47,6 +58,11 @@ export function reportOf(
     bufferedBytes: pipeline.unwritten,
     congested: pipeline.congested,
     reloads: counters.reloads,
+    failedReloads: Array.from(daemon.failedReloads, ([what, { time, problem }]) => ({
+      what,
+      time,
+      problem: clip(problem, MAX_TEXT),
+    })),
     connections: {
       open: connections.open.size,
       admitted: counters.connections,
@@ -54,6 +70,8 @@ export function reportOf(
       broken: sum(Object.fromEntries(counters.brokenByCode)),
     },
     clients: busiestOf(connections.open, rates),
+    knownClients: knownClientsOf(counters.clients.all, connections.open, time),
+    unlistedEvents: counters.clients.unlistedEvents,
     expiringClients: expiringAmong(connections.open, time),
     refusals: [...counters.refusals.values()].reverse(),
     messages,
@@ -82,12 +100,15 @@ export function readerReportOf(daemon: Daemon, rates: EventRates, { name, peers 
     eventsPerSecond: clients.reduce((total, { eventsPerSecond }) => total + eventsPerSecond, 0),
     connections: { open: own.length, admitted: 0, refused: 0, broken: 0 },
     clients,
+    knownClients: knownClientsOf(visibleClients(daemon.counters.clients, peers), own, time),
+    // A reader must learn that the list is full too, since its own clients may be the ones left out.
+    unlistedEvents: daemon.counters.clients.unlistedEvents,
     expiringClients: expiringAmong(own, time),
     received: { TRACE: 0, DEBUG: 0, INFO: 0, WARN: 0, ERROR: 0 },
     ...{ filtered: 0, dropped: 0, receivedBytes: 0, bufferedBytes: 0, congested: false },
     reloads: { succeeded: 0, failed: 0 },
     workers: { configured: 0, running: [], exits: 0 },
-    ...{ refusals: [], messages: [], sources: [], appenders: [], audits: [], history: [] },
+    ...{ failedReloads: [], refusals: [], messages: [], sources: [], appenders: [], audits: [], history: [] },
   }
 }
 
@@ -111,6 +132,15 @@ function clientOf(connection: Connection, rates: EventRates): ClientReport {
     eventsPerSecond: rates.of(connection),
     lastEventTime: connection.lastEventTime ?? null,
   }
+}
+
+function knownClientsOf(clients: KnownClient[], connections: Iterable<Connection>, now: number): KnownClientReport[] {
+  const open = new Map<string, number>()
+  for (const { handshake } of connections) add(open, listedName(handshake.peer))
+  const quietSince = ({ lastEventTime }: KnownClient) => (now - lastEventTime >= QUIET_MS ? lastEventTime : 0)
+  return clients
+    .toSorted((one, other) => quietSince(other) - quietSince(one) || (one.name < other.name ? -1 : 1))
+    .map(({ name, events, lastEventTime }) => ({ name, connections: open.get(name) ?? 0, events, lastEventTime }))
 }
 
 const datesOf = ({ notBefore, notAfter }: Validity, now: number) => ({

@@ -83,8 +83,8 @@ const ROUTES: Record<string, Route> = {
     const state = healthOf(daemon)
     sendText(response, state === 'ready' ? 200 : 503, STATE_TEXT[state])
   },
-  '/metrics': (response, { daemon, liveTail }, { sslUses }) => {
-    const text = metricsText(daemon, sslUses, liveTail.size)
+  '/metrics': (response, { daemon, liveTail }, { sslUses }, { caller }) => {
+    const text = metricsText(daemon, sslUses, liveTail.size, caller)
     begin(response, 200, 'text/plain; version=0.0.4').end(text)
   },
   '/api/status': (response, { daemon, rates }, { sslUses, messages }, { caller }) => {
@@ -176,6 +176,10 @@ export function handleRequest(
   const identify = () =>
     callerOf(headers.authorization, context.token, context.monitors?.daemon.configuration.readers ?? [])
   const caller = identify()
+  // A scraper with a wrong token is refused, or its alerts on clients would never fire. Basic credentials are no token:
+  // they are meant for a proxy in front, which passes them on.
+  const showsToken = Boolean(headers.authorization) && !/^Basic /i.test(headers.authorization ?? '')
+  const needsToken = path.startsWith('/api/') || (path === '/metrics' && showsToken)
   const from = plainAddress(socket.remoteAddress ?? 'an unknown address')
   if (!isAllowedHost(headers.host, context.hosts)) {
     sendText(
@@ -185,7 +189,7 @@ export function handleRequest(
     )
   } else if (method !== 'GET' && method !== 'HEAD') {
     sendText(response, 405, 'this endpoint is read-only', { allow: 'GET, HEAD' })
-  } else if (path.startsWith('/api/') && !caller && context.monitors) {
+  } else if (needsToken && !caller && context.monitors) {
     // A reader's token is unknown until the configuration is loaded, so a server that is starting answers 503 instead.
     if (headers.authorization) context.access.warn(`refused a wrong token from ${from}`, 'E_NOT_ALLOWED')
     const text = 'the token is missing or wrong; a server that is given none prints a new link at each start'

@@ -15,6 +15,7 @@ import {
   rateText,
   sum,
   tlsText,
+  unlistedText,
 } from './shared/format.js'
 import { type AppenderReport, type AuditReport, type Report, STATE_TEXT } from './shared/report.js'
 
@@ -83,7 +84,11 @@ function figures(report: Report): string[] {
     ['waiting', `${formatSize(report.bufferedBytes)}${congested ? ', so clients are held up' : ''}`],
     ['connections', named(connections)],
     ['reloads', named(reloads)],
-    // A server of the first release reports neither workers nor sources.
+    // An older server reports no failed reloads, workers or sources.
+    ...(report.failedReloads ?? []).map(({ what, time, problem }) => [
+      'reload failed',
+      `of the ${what}, ${agoText(time, report.time)}: ${problem}`,
+    ]),
     ...(report.workers?.configured ? [['workers', workersText(report.workers)]] : []),
     ...(report.sources ?? []).map(({ name, problem }) => ['receiver', `${name}: ${problem ?? 'ok'}`]),
   ])
@@ -119,6 +124,23 @@ function clients({ clients, connections, time }: Report): string[] {
   return rows.length > 0 ? [...table([head, ...rows]), ...more(connections.open, rows.length)] : []
 }
 
+/** The name comes last, where it is never cut. An older server reports no known clients. */
+function knownClients({ knownClients = [], unlistedEvents, time }: Report): string[] {
+  const rows = knownClients
+    .slice(0, MAX_CLIENTS)
+    .map(({ name, connections, events, lastEventTime }) => [
+      agoText(lastEventTime, time),
+      ...[connections, sum(events), events.WARN, events.ERROR].map(countText),
+      name,
+    ])
+  const head = ['LAST EVENT', 'CONNECTIONS', 'EVENTS', 'WARN', 'ERROR', 'NAME']
+  return [
+    ...(rows.length > 0 ? table([head, ...rows]) : []),
+    ...more(knownClients.length, rows.length),
+    ...(unlistedEvents > 0 ? [unlistedText(unlistedEvents)] : []),
+  ]
+}
+
 function appenderRow({ name, class: kind, written, dropped, problem }: AppenderReport): string[] {
   const drops = dropsText(dropped)
   return [name, kind, `${countText(written)} written`, `${problem ?? 'ok'}${drops && `; dropped ${drops}`}`]
@@ -148,8 +170,10 @@ export function reportText(report: Report, paint: Paint): string {
     timeLeftText(notAfter, time),
     subject,
   ])
+  const known = knownClients(report)
   const ofClients = {
     Clients: clients(report),
+    ...(known.length > 0 && { 'Known clients': known }),
     ...(expiring.length > 0 && { 'Client certificates near their end': latest(expiring) }),
   }
   const ofServer = {

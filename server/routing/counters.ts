@@ -3,6 +3,7 @@ import type { Level } from '../../core/event/level.js'
 import type { Format } from '../../core/formats/decoder.js'
 import { REFUSAL_CAUSES } from '../../core/ssl/refusal.js'
 import type { DropReason } from './appender.js'
+import { KnownClients } from './known-clients.js'
 
 export interface AppenderCounters {
   written: number
@@ -44,7 +45,7 @@ export interface RefusalRecord {
 
 const KEPT_REFUSALS = 100
 
-/** What has happened since the start. It outlives reloads, and no client can make it grow. */
+/** What has happened since the start. It outlives reloads, and no client can make it grow without bound. */
 export class Counters {
   readonly startTime = Date.now()
   readonly received: Record<Level, number> = { TRACE: 0, DEBUG: 0, INFO: 0, WARN: 0, ERROR: 0 }
@@ -68,6 +69,7 @@ export class Counters {
   readonly refusals = new Map<string, RefusalRecord>()
   /** Connections that ended in an error, by its code. Each cost the event that it was in the middle of. */
   readonly brokenByCode = new Map<ConnectionErrorCode, number>()
+  readonly clients = new KnownClients()
   readonly reloads = { succeeded: 0, failed: 0 }
   readonly appenders = new Map<string, AppenderCounters>()
 

@@ -104,6 +104,7 @@ export class Pipeline implements ProducerHost {
   }
 
   accept(received: LogEvent, weight: number, sender: Producer): void {
+    if (received.peer) this.#services.counters.clients.count(received.peer, received.level)
     const refusal = received.peer && this.quota?.charge(received.peer, weight)
     if (refusal) {
       this.#services.counters.overLimit++

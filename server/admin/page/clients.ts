@@ -1,5 +1,6 @@
-import { agoText, countText, durationText, formatText, rateText, tlsText } from '../shared/format.js'
-import type { ClientReport, Report } from '../shared/report.js'
+// The tables of the open connections and of the known clients. One search box filters both.
+import { agoText, countText, durationText, formatText, rateText, sum, tlsText, unlistedText } from '../shared/format.js'
+import { type ClientReport, type KnownClientReport, QUIET_MS, type Report } from '../shared/report.js'
 import { byId, clipped, h, patch, setText } from './dom.js'
 
 type Order = (one: ClientReport, other: ClientReport) => number
@@ -22,6 +23,13 @@ const table = byId('clients-table')
 const filter = byId<HTMLInputElement>('clients-filter')
 let latest: Report
 
+/** A narrow window has no columns, and shows the label beside the value. */
+function numberCell(label: string, className: string, text: string): HTMLElement {
+  const cell = h('td', `number ${className}`, text)
+  cell.dataset.label = label
+  return cell
+}
+
 function row(client: ClientReport, now: number): HTMLElement {
   const { name, subject, address, protocol, cipherSuite, since, eventsPerSecond, notAfter } = client
   const until = notAfter === null ? '' : `, valid until ${new Date(notAfter).toISOString().slice(0, 10)}`
@@ -29,13 +37,28 @@ function row(client: ClientReport, now: number): HTMLElement {
   return h(
     'tr',
     '',
-    clipped('td', name ? '' : 'muted', name || 'no certificate', about),
+    clipped('td', name ? 'name' : 'name muted', name || 'no certificate', about),
     clipped('td', 'address', address),
     h('td', client.format ? 'format' : 'format muted', formatText(client)),
     clipped('td', 'tls muted', tlsText(client).replace('_WITH_', '_'), cipherSuite ? `${protocol} ${cipherSuite}` : ''),
-    h('td', eventsPerSecond > 0 ? 'number' : 'number muted', rateText(eventsPerSecond)),
-    h('td', 'number total', countText(client.events)),
-    h('td', 'number muted', agoText(client.lastEventTime, now)),
+    numberCell('Events/s', eventsPerSecond > 0 ? '' : 'muted', rateText(eventsPerSecond)),
+    numberCell('Events', 'total', countText(client.events)),
+    numberCell('Last event', 'muted', agoText(client.lastEventTime, now)),
+  )
+}
+
+function knownRow({ name, connections, events, lastEventTime }: KnownClientReport, now: number): HTMLElement {
+  const count = (label: string, value: number, tone = '') =>
+    numberCell(label, value > 0 ? tone : 'muted', countText(value))
+  return h(
+    'tr',
+    '',
+    h('td', 'name', name),
+    count('Connections', connections),
+    count('Events', sum(events)),
+    count('Warnings', events.WARN),
+    count('Errors', events.ERROR, 'bad'),
+    numberCell('Last event', now - lastEventTime >= QUIET_MS ? 'warn' : 'muted', agoText(lastEventTime, now)),
   )
 }
 
@@ -46,9 +69,7 @@ function sorted(clients: readonly ClientReport[]): ClientReport[] {
   return clients.toSorted((one, other) => sign * order(one, other) || one.since - other.since)
 }
 
-function draw(): void {
-  const { clients, connections, listening, time } = latest
-  const wanted = filter.value.trim().toLowerCase()
+function drawConnections({ clients, connections, listening, time }: Report, wanted: string): void {
   const found = clients.filter((client) =>
     [client.name, client.subject, client.address, formatText(client), tlsText(client)].some((text) =>
       text.toLowerCase().includes(wanted),
@@ -64,6 +85,28 @@ function draw(): void {
   )
   setText(byId('clients-note'), shown.length < connections.open ? `${shown.length} of ${open}` : '')
   setText(byId('clients-empty'), shown.length > 0 ? '' : why)
+}
+
+function drawKnownClients({ knownClients, unlistedEvents, time }: Report, wanted: string): void {
+  const shown = knownClients.filter(({ name }) => name.toLowerCase().includes(wanted)).slice(0, MAX_ROWS)
+  const quiet = knownClients.filter(({ lastEventTime }) => time - lastEventTime >= QUIET_MS).length
+  const part = shown.length < knownClients.length ? `${shown.length} of ` : ''
+  byId('known-panel').hidden = knownClients.length === 0 && unlistedEvents === 0
+  patch(
+    byId('known'),
+    shown.map((client) => knownRow(client, time)),
+  )
+  setText(
+    byId('known-note'),
+    `${part}${countText(knownClients.length)} since the start${quiet > 0 ? `, ${countText(quiet)} quiet` : ''}`,
+  )
+  setText(byId('known-full'), unlistedEvents > 0 ? unlistedText(unlistedEvents) : '')
+}
+
+function draw(): void {
+  const wanted = filter.value.trim().toLowerCase()
+  drawConnections(latest, wanted)
+  drawKnownClients(latest, wanted)
 }
 
 export function showClients(report: Report): void {

@@ -25,7 +25,7 @@ function appender(report: AppenderReport): HTMLElement {
   return h(
     'li',
     '',
-    line(clipped('b', '', name), clipped('span', 'kind muted', report.class), health),
+    line(h('b', '', name), clipped('span', 'kind muted', report.class), health),
     h('p', 'muted', counts.filter(Boolean).join(' · ')),
     drops !== '' && h('p', 'bad', `Dropped: ${drops}`),
     problem !== null && h('p', 'bad', problem),
@@ -41,7 +41,7 @@ function refusal({ cause, address, text, count, lastTime }: RefusalReport, now: 
     'li',
     '',
     line(clipped('b', '', address), h('span', 'code warn', cause), h('span', 'end muted', when)),
-    subject !== undefined && clipped('p', '', subject),
+    subject !== undefined && h('p', '', subject),
     h('p', 'muted', reason),
   )
 }
@@ -55,7 +55,7 @@ function audit({ owner, summary, certificates, warnings, lines }: AuditReport, n
       timeLeftText(notAfter, now),
       new Date(notAfter).toString(),
     )
-    return h('div', 'line certificate', h('span', 'role muted', role), clipped('span', '', subject), left)
+    return h('div', 'line certificate', h('span', 'role muted', role), h('span', '', subject), left)
   })
   const more = certificates.length - rows.length
   return h(

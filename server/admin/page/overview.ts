@@ -27,8 +27,12 @@ export function showOverview(report: Report): void {
   showState(STATE_TEXT[state], { ready: 'good', stopping: 'warn', failing: 'bad' }[state])
   setText(byId('identity'), [hostname, where, `up ${durationText(time - startTime)}`, `v${version}`].join(' · '))
   byId('board').classList.remove('stale')
-  patch(byId('alerts'), alertsOf(report).slice(0, MAX_ALERTS))
-  patch(byId('figures'), figuresOf(report))
+  byId('health').classList.toggle('reader', report.reader !== undefined)
+  const alerts = alertsOf(report)
+  const more = alerts.splice(MAX_ALERTS).length
+  if (more > 0) alerts.push(alert('warn', `And ${countText(more)} more.`, 'tlslogd status lists them.'))
+  patch(byId('alerts'), alerts)
+  patch(byId('figures'), report.reader === undefined ? figuresOf(report) : readerFiguresOf(report, report.reader))
 }
 
 export function showUnreachable(reason: string): void {
@@ -37,13 +41,24 @@ export function showUnreachable(reason: string): void {
   patch(byId('alerts'), [alert('bad', 'The server does not answer.', 'This is what it last reported. Trying again.')])
 }
 
-function alertsOf({ appenders, congested, audits, expiringClients, time }: Report): HTMLElement[] {
+function alertsOf(report: Report): HTMLElement[] {
+  const { appenders, congested, sources, failedReloads, audits, expiringClients, time } = report
   const expiring = audits.flatMap(({ certificates }) => certificates).filter((each) => expiryTone(each, time))
   const expiryAlert = (whose: string) => (certificate: Report['expiringClients'][number]) => {
     const state = certificate.notAfter < time ? 'expired' : `${timeLeftText(certificate.notAfter, time)} left`
     return alert(expiryTone(certificate, time), `${whose} has ${state}:`, certificate.subject)
   }
   return [
+    ...failedReloads.map(({ what, time: failedAt, problem }) =>
+      alert(
+        'bad',
+        `The ${what} could not be reloaded ${agoText(failedAt, time).replace('now', 'just now')}.`,
+        `The earlier settings stay in force. ${problem.replaceAll('\n', ' · ')}`,
+      ),
+    ),
+    ...sources.flatMap(({ name, problem }) =>
+      problem === null ? [] : alert('bad', `The server cannot ${name}:`, problem),
+    ),
     ...appenders.flatMap(({ name, problem }) => (problem === null ? [] : alert('bad', `Appender ${name}:`, problem))),
     // Congestion alone is no alert, since every burst causes it. The figures show it.
     ...(congested && appenders.some(({ problem }) => problem !== null)
@@ -51,6 +66,18 @@ function alertsOf({ appenders, congested, audits, expiringClients, time }: Repor
       : []),
     ...Array.from(new Map(expiring.map((each) => [each.subject, each])).values(), expiryAlert('A certificate')),
     ...expiringClients.map(expiryAlert("A client's certificate")),
+  ]
+}
+
+/** A reader is told only about its own clients. */
+function readerFiguresOf({ eventsPerSecond, connections, knownClients }: Report, reader: string): HTMLElement[] {
+  const total = knownClients.reduce((count, { events }) => count + sum(events), 0)
+  const errors = knownClients.reduce((count, { events }) => count + events.ERROR, 0)
+  return [
+    figure('Events per second', rateText(eventsPerSecond), `${pluralize(total, 'event', countText)} in all`),
+    figure('Clients', countText(connections.open), 'connected now'),
+    figure('Errors', countText(errors), 'since the start'),
+    figure('Reader', reader, 'sees only its own clients'),
   ]
 }
 

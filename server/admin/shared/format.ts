@@ -43,6 +43,9 @@ export function clockText(time: number): string {
 export const skippedText = (count: number): string =>
   `skipped ${pluralize(count, 'event', countText)} that came faster than this view could take them`
 
+export const unlistedText = (count: number): string =>
+  `The list has been full, so it leaves out ${pluralize(count, 'event', countText)} of further clients.`
+
 export const dropsText = (dropped: Readonly<Record<string, number>>): string =>
   Object.entries(dropped)
     .map(([reason, count]) => `${countText(count)} ${reason}`)

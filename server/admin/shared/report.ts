@@ -27,6 +27,18 @@ export interface ClientReport {
   readonly lastEventTime: number | null
 }
 
+/** A verified name that has sent events since the start. */
+export interface KnownClientReport {
+  readonly name: string
+  /** How many connections it has open. */
+  readonly connections: number
+  readonly events: Readonly<Record<Level, number>>
+  readonly lastEventTime: number
+}
+
+/** A client counts as quiet once it has sent nothing for this long. */
+export const QUIET_MS = 60_000
+
 export interface RefusalReport {
   readonly cause: string
   readonly address: string
@@ -96,9 +108,15 @@ export interface Report {
   /** Whether clients are held up until the appenders catch up. */
   readonly congested: boolean
   readonly reloads: { readonly succeeded: number; readonly failed: number }
+  /** The reloads that have failed and have not been made good since. */
+  readonly failedReloads: readonly { readonly what: string; readonly time: number; readonly problem: string }[]
   readonly connections: Readonly<Record<'open' | 'admitted' | 'refused' | 'broken', number>>
   /** The busiest first. With very many connections, only the busiest. */
   readonly clients: readonly ClientReport[]
+  /** The quiet clients first, beginning with the latest to go quiet, and then the others by name. */
+  readonly knownClients: readonly KnownClientReport[]
+  /** Events of clients that found the list of known clients full. */
+  readonly unlistedEvents: number
   /** The connected clients' certificates that are due for renewal: the first few to expire, in that order. */
   readonly expiringClients: readonly Omit<CertificateReport, 'role'>[]
   /** The latest first, as are the messages. */
