@@ -10,7 +10,7 @@ import { MODES, storeXml } from '../../support/daemon.js'
 import { http1, http2Client } from '../../support/http.js'
 import { exportRequest, logRecord } from '../../support/otlp.js'
 import { DAY, makePki } from '../../support/pki.js'
-import { OPEN, syslogFrames } from '../../support/relp.js'
+import { frame, OPEN } from '../../support/relp.js'
 import { event, eventBytes, HEADER } from '../../support/streams.js'
 
 const pki = makePki()
@@ -38,7 +38,7 @@ for (const [mode, args] of Object.entries(MODES)) {
     for (const [name, bytes] of Object.entries(streams)) (await admin.connect(pki.issue(name))).end(bytes)
     const relp = await admin.connect(pki.issue('relp'))
     relp.write(OPEN)
-    for (const bytes of [syslogFrames(['e'])].flat()) relp.write(bytes)
+    relp.write(frame(2, 'syslog', '<14>1 - - app - - - e'))
     await http1(t, admin, pki, { identity: pki.issue('http') }).post('/events', '{"message":"f"}', JSON_TYPE)
     const otlp = http2Client(t, admin, pki, { identity: pki.issue('otlp') })
     await otlp.post('/v1/logs', JSON.stringify(exportRequest([logRecord('g')])), JSON_TYPE)
