@@ -19,6 +19,7 @@ t.test('promtool accepts the metrics, and the rules and the manual name the same
     ssl: `<crl>${pki.crl}</crl>`,
     more: `${fileAppender('a &quot;b&quot; \\ é', 'odd.log')}
       <receiver class="ch.qos.logback.classic.net.SocketReceiver"><remoteHost>127.0.0.1</remoteHost><port>${await freePort()}</port></receiver>
+      <redact><key>password</key></redact>
       <logger name="odd"><appender-ref ref="a &quot;b&quot; \\ é"/></logger>`,
   })
   const socket = await admin.connect(pki.issue('a "b" \\ é'))
