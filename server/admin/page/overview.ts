@@ -57,7 +57,9 @@ function alertsOf(report: Report): HTMLElement[] {
       ),
     ),
     ...sources.flatMap(({ name, problem }) =>
-      problem === null ? [] : alert('bad', 'A receiver is down:', problem.includes(name) ? problem : `cannot ${name}: ${problem}`),
+      problem === null
+        ? []
+        : alert('bad', 'A receiver is down:', problem.includes(name) ? problem : `cannot ${name}: ${problem}`),
     ),
     ...appenders.flatMap(({ name, problem }) => (problem === null ? [] : alert('bad', `Appender ${name}:`, problem))),
     // Congestion alone is no alert, since every burst causes it. The figures show it.
