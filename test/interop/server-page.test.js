@@ -61,6 +61,7 @@ t.test("the status page's Server view", needs({ chromium: 'chromium' }), async (
     await shows('[aria-sort=descending]', /^Format$/)
     await choose(page, 'Live')
     await shows('#alerts li:visible', /could not be reloaded.*A receiver is down/)
+    t.equal(await page.evaluate(() => scrollY), 0, 'the banners are in sight')
     t.strictSame(complaints, [])
   })
 

@@ -77,6 +77,8 @@ function navigate(changes: Partial<ViewState>, keeps?: (entry: Entry) => boolean
   const search = queryStringOf(state)
   history.replaceState(currentPlace() ?? null, '')
   history[search === location.search ? 'replaceState' : 'pushState'](null, '', location.pathname + search)
+  // The banners are at the top, where the previous view's scroll position would hide them.
+  if (state.view !== current.view) scrollTo(0, 0)
   show(state, undefined, keeps)
 }
 
