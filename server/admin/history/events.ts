@@ -8,7 +8,7 @@ import { type SearchOptions, searchFiles } from '../../search/search.js'
 import type { SourceSelection } from '../../search/sources.js'
 import type { Entry, SearchResponse } from '../shared/events.js'
 import { entryOf } from '../tail/entry.js'
-import { type Paging, positionText } from './searches.js'
+import { type Paging, type Position, positionText } from './searches.js'
 
 const MAX_BARS = 90
 const STEPS = [
@@ -34,9 +34,12 @@ interface Found {
 export async function latestEvents(
   selection: SourceSelection,
   query: SearchQuery,
-  paging: Paging,
+  asked: Paging,
   options: Pick<SearchOptions, 'sources' | 'warn'>,
 ): Promise<Page & Pick<SearchResponse, 'total' | 'histogram'>> {
+  const paging = asked.after
+    ? { ...asked, ...(await pageAfter(selection, query, asked.after, asked.limit, options)) }
+    : asked
   const { before, skip, limit, zoneOffset } = paging
   async function find(mayCount: (block: CountedBlock) => boolean, textFrom: number): Promise<Found> {
     const blocks: CountedBlock[] = []
@@ -75,14 +78,59 @@ export async function latestEvents(
 
 const countIn = (blocks: readonly CountedBlock[]): number => sumOf(blocks.flatMap(({ counts }) => counts))
 
+const isBefore = (one: Position, other: Position): boolean =>
+  one.time < other.time || (one.time === other.time && one.ties < other.ties)
+
+const positionAfter = ({ time, ties }: Position): Position => ({ time, ties: ties + 1 })
+
+/** Yields each match's text with the position just before that match. */
+function* positionedRows(results: SearchResults): Generator<{ position: Position; text: Buffer }> {
+  let position = { time: Number.NaN, ties: 0 }
+  for (const { time, text } of results.rows()) {
+    position = { time, ties: time === position.time ? position.ties + 1 : 0 }
+    yield { position, text }
+  }
+}
+
+/** Finds the end and the size of the page that begins at `after`. The index shows how far to read for that. */
+async function pageAfter(
+  selection: SourceSelection,
+  query: SearchQuery,
+  after: Position,
+  limit: number,
+  options: Pick<SearchOptions, 'sources' | 'warn'>,
+): Promise<Pick<Paging, 'before' | 'limit'>> {
+  const page = { before: after, limit: 0 }
+  const rest = { ...query, since: Math.max(query.since, after.time) }
+  if (rest.since >= rest.until) return page
+  const blocks: CountedBlock[] = []
+  const countBlock = (block: CountedBlock) => blocks.push(block) > 0
+  let results = await searchFiles(selection, rest, { ...options, keepsAll: true, countBlock })
+  if (blocks.length > 0) {
+    let wanted = after.ties + limit
+    const last = blocks
+      .sort((one, other) => one.latest - other.latest)
+      .find(({ counts }) => {
+        wanted -= sumOf(counts)
+        return wanted <= 0
+      })
+    results.close()
+    const until = last ? last.latest + 1 : rest.until
+    results = await searchFiles(selection, { ...rest, until }, { ...options, keepsAll: true })
+  }
+  for (const { position } of positionedRows(results)) {
+    if (page.limit === limit) break
+    if (!isBefore(position, after)) Object.assign(page, { before: positionAfter(position), limit: page.limit + 1 })
+  }
+  results.close()
+  return page
+}
+
 function pageOf({ results, blocks }: Found, { before, skip, limit }: Paging): Page {
   function* rowsBefore() {
-    let previous = { time: Number.NaN, ties: 0 }
-    for (const { time, text } of results.rows()) {
-      const position = { time, ties: time === previous.time ? previous.ties + 1 : 0 }
-      if (time > before.time || (time === before.time && position.ties >= before.ties)) return
-      yield { position, text }
-      previous = position
+    for (const row of positionedRows(results)) {
+      if (!isBefore(row.position, before)) return
+      yield row
     }
   }
   let later = 0
@@ -93,7 +141,7 @@ function pageOf({ results, blocks }: Found, { before, skip, limit }: Paging): Pa
     if (--later < skip || later >= skip + limit || text.length === 0) continue
     page.entries.push(JSON.parse(text.toString()))
     page.start ||= positionText(position)
-    page.end = positionText({ ...position, ties: position.ties + 1 })
+    page.end = positionText(positionAfter(position))
   }
   return page
 }

@@ -25,6 +25,8 @@ export interface Position {
 export interface Paging {
   /** The page ends here, but for `skip`. Unlike a count, a position stays where it is when later events arrive. */
   readonly before: Position
+  /** The page begins here instead. */
+  readonly after: Position | undefined
   readonly skip: number
   readonly limit: number
   /** How many events of the same sender to add before and after each match. */
@@ -59,9 +61,14 @@ export function readPaging(parameters: URLSearchParams): Paging {
   const format = parameters.get('format') || undefined
   if (format !== undefined && format !== 'csv' && format !== 'json')
     throw new TlslogdError('E_USAGE', 'format must be csv or json')
+  const [before, after] = ['before', 'after'].map((name) => readPosition(name, parameters.get(name)))
+  const skip = read('skip', 0, MAX_SKIPPED)
+  if (after && (before || skip > 0))
+    throw new TlslogdError('E_USAGE', 'after says where the page begins; leave before and skip out')
   return {
-    before: readPosition(parameters.get('before') ?? ''),
-    skip: read('skip', 0, MAX_SKIPPED),
+    before: before ?? { time: Infinity, ties: 0 },
+    after,
+    skip,
     limit: read('limit', PAGE_SIZE, MAX_PAGE_SIZE),
     context: read('context', 0, MAX_CONTEXT),
     zoneOffset: read('zone', 0, MAX_ZONE_MINUTES, -MAX_ZONE_MINUTES) * MINUTE_MS,
@@ -71,10 +78,10 @@ export function readPaging(parameters: URLSearchParams): Paging {
 
 export const positionText = ({ time, ties }: Position): string => `${time}.${ties}`
 
-function readPosition(text: string): Position {
-  if (text === '') return { time: Infinity, ties: 0 }
+function readPosition(name: string, text: string | null): Position | undefined {
+  if (!text) return undefined
   const [, time, ties] = /^(-?\d{1,16})\.(\d{1,15})$/.exec(text) ?? []
-  if (time === undefined) throw new TlslogdError('E_USAGE', 'before must be the start or the end of an earlier answer')
+  if (time === undefined) throw new TlslogdError('E_USAGE', `${name} must be the start or the end of an earlier answer`)
   return { time: Number(time), ties: Number(ties) }
 }
 

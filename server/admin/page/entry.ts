@@ -38,7 +38,8 @@ function pinnedView({ timestamp, message, peer }: Entry, isStored: boolean): Vie
 function valueLine([key, value]: [string, string]): HTMLElement[] {
   const term = termFor(key, value)
   const all = term && button('All', `All stored events with ${key} ${value}`, () => searchAllTime(term), 'small')
-  return [h('dt', '', key), h('dd', '', h('span', 'value', value), ...filterButtons(key, value), all || null)]
+  const buttons = h('span', 'buttons', ...filterButtons(key, value), all || null)
+  return [h('dt', '', key), h('dd', '', h('span', 'value', value), buttons)]
 }
 
 function detailsOf(entry: Entry, isStored: boolean): HTMLElement {
@@ -75,7 +76,11 @@ export function rowOf(entry: Entry, form?: 'stored'): HTMLElement {
   summary.tabIndex = -1
   const row = h('details', `entry ${level}${entry.isMatch ? ' match' : ''}`, summary)
   entries.set(row, entry)
-  summary.addEventListener('click', () => {
+  summary.addEventListener('click', (event) => {
+    // A drag that selects some of the line's text ends with a click too.
+    const selection = getSelection()
+    if (event.detail === 1 && selection?.type === 'Range' && summary.contains(selection.anchorNode))
+      return event.preventDefault()
     fill(row, form === 'stored')
     requestAnimationFrame(() => row.scrollIntoView({ block: 'nearest' }))
   })

@@ -125,8 +125,8 @@ onAction((action) => {
   if (!current) return
   if (action.term === undefined) navigate(action.state)
   else navigate({ query: withTerm(current.query, action.term) }, action.keeps)
-  // The button that had the focus is about to go.
-  byId(current.view === 'live' ? 'entries' : 'found').focus({ preventScroll: true })
+  // The button that had the focus is about to go. On a phone, this also scrolls from the summaries to the events.
+  byId(current.view === 'live' ? 'entries' : 'found').focus()
 })
 
 addEventListener('keydown', (event) => {

@@ -76,7 +76,8 @@ function pickMarked(): void {
 export function showHistogram(counts: SearchResponse['histogram']): void {
   const { length } = counts.bars
   histogram = counts
-  byId('histogram-box').hidden = length === 0
+  // A single bar, as for a link to one event, shows nothing and cannot be narrowed.
+  byId('histogram-box').hidden = length <= 1
   chart.setAttribute('viewBox', `0 0 ${length} ${CHART_HEIGHT}`)
   patch(
     byId('histogram-times'),

@@ -1,7 +1,7 @@
 // The history view: requests a search of the stored events, and shows the result a page at a time.
 import { pluralize } from '../../../core/text/quantities.js'
 import { SECOND_MS } from '../../../core/time/units.js'
-import { type KindEntry, MAX_DOWNLOAD, parametersOf, type SearchResponse } from '../shared/events.js'
+import { type Entry, type KindEntry, MAX_DOWNLOAD, parametersOf, type SearchResponse } from '../shared/events.js'
 import { countText } from '../shared/format.js'
 import { notify } from './actions.js'
 import { ApiError, fetchApi, sleep } from './api.js'
@@ -10,17 +10,18 @@ import { rowOf, stepThroughRows, unfold } from './entry.js'
 import { showHistogram } from './histogram.js'
 import { showCommonValues, showKinds } from './sidebar.js'
 import { isoTimeText, offsetAt, rangeOf, rangeText } from './times.js'
-import type { ViewState } from './view-state.js'
+import { FIRST_PAGE, type ViewState } from './view-state.js'
 
 const MAX_KINDS = 20
 
 /** Where the user was in a page of events, which Back restores. */
 export interface PagePlace {
-  /** The position after the page's last event, which pins a latest page that new events would otherwise shift. */
-  readonly end: string
+  /** The position of the page's first event, which pins a latest page that new events would otherwise shift. */
+  readonly start: string
   readonly scrollTop: number
-  readonly open: readonly number[]
-  readonly focused: number
+  /** The rows that are unfolded and the row in focus, by `rowKeys`. */
+  readonly open: readonly string[]
+  readonly focused: string | undefined
 }
 
 const view = byId('history')
@@ -28,8 +29,6 @@ const list = byId('found')
 const [older, newer] = [byId<HTMLButtonElement>('older'), byId<HTMLButtonElement>('newer')]
 let search: AbortController | undefined
 let shown: { readonly state: ViewState; readonly answer: SearchResponse } | undefined
-/** For each page's position, that of the newer page from which it was reached. */
-const newerPages = new Map<string, string>()
 
 type Range = Readonly<Record<'since' | 'until', number | null>>
 
@@ -53,10 +52,13 @@ async function fetchSearch(path: string, signal: AbortSignal, onWait = () => {})
   }
 }
 
+/** Names each row by its time and its place within that millisecond, which a late event in the page does not change. */
+const rowKeys = (entries: readonly Entry[]): string[] =>
+  entries.map(({ timestamp }, at) => `${timestamp}.${at - entries.findIndex((each) => each.timestamp === timestamp)}`)
+
 function showAnswer(state: ViewState, answer: SearchResponse, place: PagePlace | undefined): void {
   const { total, earlier, entries, warnings, note, histogram } = answer
   const matches = entries.filter(({ isMatch }) => isMatch !== false).length
-  const cameFromOlder = shown !== undefined && earlier > shown.answer.earlier && state.before !== ''
   const all = pluralize(total, 'event', countText)
   const span = matches > 0 ? `${countText(earlier + 1)}–${countText(earlier + matches)}` : 'None'
   const around = state.context > 0 && matches > 0 ? ', with the events around' : ''
@@ -73,17 +75,17 @@ function showAnswer(state: ViewState, answer: SearchResponse, place: PagePlace |
   showHistogram(histogram)
   showCommonValues(entries)
   const rows = entries.map((entry) => rowOf(entry, 'stored'))
+  const keys = rowKeys(entries)
   list.dataset.empty = total > 0 ? 'No event is on this page' : 'No stored event matches'
   list.replaceChildren(...rows)
   for (const [at, row] of rows.entries()) {
-    if (place ? place.open.includes(at) : state.open && entries[at]?.isMatch !== false) unfold(row)
+    if (place ? place.open.includes(keys[at] as string) : state.open && entries[at]?.isMatch !== false) unfold(row)
   }
-  list.scrollTop = place?.scrollTop ?? (cameFromOlder || state.open ? 0 : list.scrollHeight)
-  if (place) rows[place.focused]?.querySelector('summary')?.focus({ preventScroll: true })
+  list.scrollTop = place?.scrollTop ?? (state.after || state.open ? 0 : list.scrollHeight)
+  if (place) rows[keys.indexOf(place.focused ?? '')]?.querySelector('summary')?.focus({ preventScroll: true })
   else list.querySelector('.match')?.scrollIntoView({ block: 'center' })
   older.disabled = earlier === 0
   newer.disabled = earlier + matches >= total
-  setText(newer, newer.disabled || newerPages.has(state.before) ? 'Newer' : 'Newest')
 }
 
 function showFailure(text: string): void {
@@ -113,9 +115,10 @@ export async function startSearch(
   setText(byId('history-note'), 'Searching…')
   showKinds([], () => false, '')
   async function fetchPage(): Promise<SearchResponse> {
-    const { before, skip, context } = state
-    const page = place && context === 0 ? { before: place.end, skip: 0, context } : { before, skip, context }
-    const path = pathOf(state, rangeOf(state), { ...page, zone: offsetAt(Date.now()) })
+    const { before, after, skip, context } = state
+    const page = place ? { after: place.start } : { before, after, skip }
+    const range = rangeOf(state)
+    const path = pathOf(state, range, { ...page, context, zone: offsetAt(Math.min(range.until, Date.now())) })
     const waiting = () => setText(byId('history-note'), 'Waiting for other searches to end…')
     return (await fetchSearch(path, signal, waiting)).json()
   }
@@ -162,9 +165,10 @@ export const stopSearch = (): void => search?.abort()
 export function currentPlace(): PagePlace | undefined {
   if (!shown || view.hidden || view.ariaBusy === 'true') return undefined
   const rows = [...list.children]
-  const open = rows.flatMap((row, at) => (row.hasAttribute('open') ? at : []))
-  const focused = rows.findIndex((row) => row.contains(document.activeElement))
-  return { end: shown.answer.end, scrollTop: list.scrollTop, open, focused }
+  const keys = rowKeys(shown.answer.entries)
+  const open = keys.filter((_, at) => rows[at]?.hasAttribute('open'))
+  const focused = keys.find((_, at) => rows[at]?.contains(document.activeElement))
+  return { start: shown.answer.start, scrollTop: list.scrollTop, open, focused }
 }
 
 /** The range of the events that are shown, with an age turned into the time that it stood for. */
@@ -172,22 +176,16 @@ export const shownRange = (): Range => shown?.answer ?? { since: null, until: nu
 
 /** Pages go by position, so events that arrive meanwhile cannot shift them. */
 export function onPageTurned(turn: (changes: Partial<ViewState>) => void): void {
-  function turnTo(before: (state: ViewState, answer: SearchResponse) => string): void {
+  function turnTo(side: 'before' | 'after'): void {
     if (!shown || view.ariaBusy === 'true') return
     const { state, answer } = shown
-    turn({
-      since: isoTimeText(answer.since ?? Infinity),
-      until: isoTimeText(answer.until ?? Infinity),
-      before: before(state, answer),
-    })
+    // An age would move the range's ends between one page and the next.
+    const range = { since: isoTimeText(answer.since ?? Infinity), until: isoTimeText(answer.until ?? Infinity) }
+    const position = side === 'before' ? answer.start : answer.end
+    turn({ ...state, ...range, ...FIRST_PAGE, context: state.context, [side]: position })
   }
-  older.addEventListener('click', () =>
-    turnTo((_, { start, end }) => {
-      newerPages.set(start, end)
-      return start
-    }),
-  )
-  newer.addEventListener('click', () => turnTo(({ before }) => newerPages.get(before) ?? ''))
+  older.addEventListener('click', () => turnTo('before'))
+  newer.addEventListener('click', () => turnTo('after'))
 }
 
 async function download(format: 'csv' | 'json'): Promise<void> {

@@ -3,7 +3,7 @@ import { pluralize } from '../../../core/text/quantities.js'
 import type { Entry, KindEntry } from '../shared/events.js'
 import { countText } from '../shared/format.js'
 import { act, button, filterButtons, termFor, valuesOf } from './actions.js'
-import { byId, clipped, h, patch, setText } from './dom.js'
+import { byId, clipped, h, setText } from './dom.js'
 import { localText } from './times.js'
 import { quotedValue } from './view-state.js'
 
@@ -61,6 +61,8 @@ function kindItem({ count, first, last, peers, example }: KindEntry, isNew: bool
   const term = throwable
     ? (termFor('exception', throwable.className) ?? '') + (place ?? '')
     : [termFor('logger', loggerName), ...words.map((word) => `message:${quotedValue(word)}`)].filter(Boolean).join(' ')
+  const [from, to] = [localText(first).slice(0, 16), localText(last).slice(0, 16)]
+  const times = from === to ? from : `${from} to ${to.replace(from.slice(0, 11), '')}`
   const name = button(
     title.slice(0, 200) || '(no message)',
     'Show the errors of this kind',
@@ -72,13 +74,12 @@ function kindItem({ count, first, last, peers, example }: KindEntry, isNew: bool
     '',
     h('div', 'line', isNew && h('b', 'new', 'new'), name, h('span', 'end', countText(count))),
     clipped('p', 'muted', frame ? `at ${frame.className}.${frame.methodName}` : loggerName),
-    clipped('p', 'muted', `${localText(first).slice(0, 16)} to ${localText(last).slice(0, 16)}`),
-    peers.length > 0 && clipped('p', 'muted', peers.join(', ')),
+    clipped('p', 'muted', [times, peers.join(', ')].filter(Boolean).join(' · ')),
   )
 }
 
 /** `note` stands in for the kinds while they are being looked for, or if they cannot be. */
 export function showKinds(kinds: readonly KindEntry[], isNew: (kind: KindEntry) => boolean, note: string): void {
-  patch(byId('kinds-note'), [new Text(note)])
+  setText(byId('kinds-note'), note)
   byId('kinds').replaceChildren(...kinds.map((kind) => kindItem(kind, isNew(kind))))
 }

@@ -13,8 +13,9 @@ export interface ViewState {
   /** The ends of the time range: an age, a time with its zone, or an empty text for an open end. */
   readonly since: string
   readonly until: string
-  /** The position before which the page of events ends. Empty for the latest page. */
+  /** The position at which the page of events ends, or else begins. Both are empty for the latest page. */
   readonly before: string
+  readonly after: string
   /** How many of the latest events are on newer pages. Only an address from before there were positions has that. */
   readonly skip: number
   /** How many events of the same sender are shown on each side of a match. */
@@ -24,7 +25,7 @@ export interface ViewState {
 }
 
 export const EVERY_EVENT: Query = { expressions: [], level: 'TRACE', loggers: [], peers: [], texts: [], fields: [] }
-export const FIRST_PAGE = { before: '', skip: 0, context: 0, open: false }
+export const FIRST_PAGE = { before: '', after: '', skip: 0, context: 0, open: false }
 const FIRST_RANGE = '1h'
 
 export function viewStateIn(search: string): ViewState {
@@ -43,7 +44,13 @@ export function viewStateIn(search: string): ViewState {
   }
   const view = VIEWS.find((each) => each === read('view')) ?? 'live'
   if (view !== 'history') return { view, query, since: FIRST_RANGE, until: '', ...FIRST_PAGE }
-  const page = { before: read('before'), skip: number('skip'), context: number('context'), open: read('open') !== '' }
+  const page = {
+    before: read('before'),
+    after: read('after'),
+    skip: number('skip'),
+    context: number('context'),
+    open: read('open') !== '',
+  }
   return { view, query, since: read('since'), until: read('until'), ...page }
 }
 

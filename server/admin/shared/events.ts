@@ -68,7 +68,7 @@ export interface SearchResponse {
   readonly entries: readonly Entry[]
   /** How many matches come before the first entry. */
   readonly earlier: number
-  /** The positions before the first entry and after the last, which `before` takes. Empty if there is no entry. */
+  /** The positions before the first entry and after the last, for `before` and `after`. Empty without entries. */
   readonly start: string
   readonly end: string
   /**
