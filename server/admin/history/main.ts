@@ -35,6 +35,8 @@ async function answerTo(request: SearchRequest): Promise<object | string> {
   }
   if (context > 0) throw new TlslogdError('E_USAGE', 'a summary has no events to give context to; leave context out')
   if (download) throw new TlslogdError('E_USAGE', 'a summary cannot be downloaded; leave format out')
+  if (request.after || request.before.time < Infinity)
+    throw new TlslogdError('E_USAGE', 'a summary has no positions; page through it with skip')
   const { rows, caveats } = await summarise(selection, query, summary, options)
   for (const caveat of caveats) warnings.add(caveat)
   return { total: rows.length, rows: rows.slice(skip, skip + limit), ...common() }

@@ -65,6 +65,8 @@ export function readPaging(parameters: URLSearchParams): Paging {
   const skip = read('skip', 0, MAX_SKIPPED)
   if (after && (before || skip > 0))
     throw new TlslogdError('E_USAGE', 'after says where the page begins; leave before and skip out')
+  const unusable = format && ['before', 'after', 'skip', 'limit', 'context'].find((name) => parameters.get(name))
+  if (unusable) throw new TlslogdError('E_USAGE', `a download has no pages and no context; leave ${unusable} out`)
   return {
     before: before ?? { time: Infinity, ties: 0 },
     after,

@@ -116,7 +116,7 @@ export async function startSearch(
   showKinds([], () => false, '')
   async function fetchPage(): Promise<SearchResponse> {
     const { before, after, skip, context } = state
-    const page = place ? { after: place.start } : { before, after, skip }
+    const page = place ? { before: '', after: place.start, skip: 0 } : { before, after, skip }
     const range = rangeOf(state)
     const path = pathOf(state, range, { ...page, context, zone: offsetAt(Math.min(range.until, Date.now())) })
     const waiting = () => setText(byId('history-note'), 'Waiting for other searches to end…')

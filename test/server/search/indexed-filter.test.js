@@ -109,8 +109,8 @@ function searcher({ dir, sources }) {
   }
   return {
     find,
-    page: (text, range, skip, before = '') =>
-      latestEvents(...prepare(text, range), readPaging(new URLSearchParams({ skip, limit: 5, before })), {
+    page: (text, range, skip, position = {}) =>
+      latestEvents(...prepare(text, range), readPaging(new URLSearchParams({ skip, limit: 5, ...position })), {
         sources,
         warn() {},
       }),
@@ -181,7 +181,12 @@ for (const [turn, [layout, appender]] of Object.entries(LAYOUTS).entries()) {
 
         async function pages() {
           const middle = await page('', [], Math.floor(SENT.length / 2))
-          return [await page('', [], 0), await page('level:>=warn', [20, 200], 7), await page('', [], 0, middle.start)]
+          return [
+            await page('', [], 0),
+            await page('level:>=warn', [20, 200], 7),
+            await page('', [], 0, { before: middle.start }),
+            await page('', [], 0, { after: middle.end }),
+          ]
         }
         const indexedPages = await pages()
         const whole = indexes().map((name) => [name, fs.readFileSync(name)])
