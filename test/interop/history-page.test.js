@@ -335,7 +335,7 @@ t.test("the status page's history", needs({ chromium: 'chromium' }), async (t) =
     await shows('#query-problem', /write request:>7/)
     await shows('#found .message', /^$/)
     await page.getByRole('button', { name: 'Live' }).click()
-    await shows('#tail-note', /^Not watching$/)
+    await shows('#tail-note', /^Stopped until the query is corrected$/)
     await shows('#query-problem', /write request:>7/)
 
     await ask(page, 'request:>7 OR refund*')
