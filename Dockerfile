@@ -14,6 +14,7 @@ FROM node:24-slim
 COPY --from=build --chown=0:0 /home/node/package /opt/tlslogd
 COPY --from=build --chown=1000:1000 /home/node/data /data
 COPY examples/server.xml /etc/tlslogd/logback.xml
+COPY examples/production.xml /etc/tlslogd/production.xml
 ENV PATH=/opt/tlslogd/bin:$PATH \
     NODE_ENV=production \
     CACHE_DIRECTORY=/tmp/tlslogd \

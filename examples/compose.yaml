@@ -13,6 +13,8 @@ services:
     <<: *confined
     restart: unless-stopped
     ports: ["4560:4560"]
+    # Enable this for a new installation. An existing one would no longer search its text files.
+    # environment: { TLSLOGD_CONFIG: /etc/tlslogd/production.xml }
     volumes:
       - certs:/data/certs:ro
       - logs:/data/logs

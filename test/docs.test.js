@@ -20,7 +20,7 @@ const anchorsOf = (page) =>
   )
 
 t.test('every link between pages leads somewhere', async (t) => {
-  const links = ['README.md', 'CONTRIBUTING.md', 'SECURITY.md', ...below('docs', '.md')].flatMap((page) =>
+  const links = ['README.md', 'CHANGELOG.md', 'CONTRIBUTING.md', 'SECURITY.md', ...below('docs', '.md')].flatMap((page) =>
     [...readText(ROOT, page).matchAll(/\]\((?!https?:)([^)#\s]*)(?:#([^)]+))?\)/g)].map(([, file, anchor]) => ({
       page,
       file,

@@ -165,7 +165,7 @@ export function reportText(report: Report, paint: Paint): string {
   const section = (title: string, lines: string[]) =>
     `${title}\n${(lines.length > 0 ? lines : ['none']).map((line) => `  ${line}\n`).join('')}`
   const title = paint('bold', `tlslogd ${version} on ${hostname}, up ${durationText(time - report.startTime)}:`)
-  // A server of the first release does not report expiring clients.
+  // An early server of 0.1.0 does not report expiring clients.
   const expiring = (report.expiringClients ?? []).map(({ notAfter, subject }) => [
     timeLeftText(notAfter, time),
     subject,

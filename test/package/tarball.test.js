@@ -3,16 +3,15 @@ import path from 'node:path'
 import t from 'tap'
 import { linesOf, ROOT, readText, scratch } from '../support/basics.js'
 import { install, testInstalled } from './support/installed.js'
-import { copySource, sourceFiles, succeed } from './support/source.js'
+import { copySource, pack, sourceFiles, succeed } from './support/source.js'
 
 t.setTimeout(600_000)
 
 const source = copySource()
-fs.symlinkSync(path.join(ROOT, 'node_modules'), path.join(source, 'node_modules'))
 // What someone who has tried the examples in a clone may have left there.
 for (const name of ['ca.key', 'server.p12', 'password', 'app.log'])
   fs.writeFileSync(path.join(source, 'examples', name), '')
-const tarball = path.join(source, linesOf(await succeed('npm', ['pack'], { cwd: source })).at(-1))
+const tarball = await pack(source)
 const files = linesOf(await succeed('tar', ['-tzf', tarball])).map((file) => path.relative('package', file))
 
 t.test('the tarball holds what is needed to run, the docs and the examples, and nothing else', async (t) => {
@@ -20,7 +19,7 @@ t.test('the tarball holds what is needed to run, the docs and the examples, and 
   const manual = sourceFiles().filter((file) => /^(docs|examples)\//.test(file))
   t.strictSame(
     files.filter((file) => !compiled.test(file)).sort(),
-    ['package.json', 'LICENSE', 'README.md', 'CONTRIBUTING.md', 'SECURITY.md', ...manual].sort(),
+    ['package.json', 'LICENSE', 'README.md', 'CHANGELOG.md', 'CONTRIBUTING.md', 'SECURITY.md', ...manual].sort(),
   )
 })
 

@@ -83,7 +83,7 @@ export interface Cursor {
   readonly exempt: readonly Range[]
 }
 
-/** Encodes the cursor file: two parts with a checksum each, since the first release reads and writes only the first. */
+/** Encodes the cursor file: two parts with a checksum each, since early builds of 0.1.0 know only the first. */
 export function cursorOf({ delivered = 0, end, exempt }: Cursor): Buffer {
   const ranges = exempt.slice(0, MAX_EXEMPT_RANGES)
   const bounds = ranges.flatMap(({ from, to }) => [from, to])

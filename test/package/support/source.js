@@ -2,7 +2,7 @@
 import { execFileSync } from 'node:child_process'
 import fs from 'node:fs'
 import path from 'node:path'
-import { ROOT, run, scratch } from '../../support/basics.js'
+import { linesOf, ROOT, run, scratch } from '../../support/basics.js'
 
 /** What a commit of the whole work tree would hold. */
 export const sourceFiles = () =>
@@ -14,6 +14,12 @@ export function copySource(files = sourceFiles()) {
   const dir = scratch()
   for (const file of files) fs.cpSync(path.join(ROOT, file), path.join(dir, file))
   return dir
+}
+
+/** Runs `npm pack` in a copy of the project, and gives the tarball's path. */
+export async function pack(source = copySource()) {
+  fs.symlinkSync(path.join(ROOT, 'node_modules'), path.join(source, 'node_modules'))
+  return path.join(source, linesOf(await succeed('npm', ['pack'], { cwd: source })).at(-1))
 }
 
 /** Runs a program that must succeed, and gives its standard output. */
