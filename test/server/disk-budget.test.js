@@ -177,3 +177,13 @@ t.test('a misspelt limit or a bad mode is an error', async (t) => {
   t.match(stderr, /ERROR.*maxDiskUsag\b.*maxDiskUsage/)
   t.match(stderr, /<fileMode> must be octal/)
 })
+
+t.test('a <fileMode> that the live file cannot be given stops the start', async (t) => {
+  // This file can be written, but not even root may change its mode.
+  const appender = fileAppender('OUT', '/proc/self/comm', '%msg%n', '<fileMode>0600</fileMode>')
+  const cwd = scratch({ 'server.xml': serverXml({ appender }) })
+  const { code, stderr } = await tlslogd(['serve', '--config', 'server.xml'], { cwd })
+  t.not(code, 0)
+  t.match(stderr, /cannot give \S+comm its <fileMode>.*own the file/)
+  t.notMatch(stderr, 'listening on')
+})

@@ -128,8 +128,18 @@ export class LogFile {
   /** Gives the open file these permissions, and every file that is created later. */
   async setMode(mode: number | undefined): Promise<void> {
     this.#mode = mode
-    if (mode === undefined || !this.#isRegular || ((this.#lastStats?.mode ?? 0) & 0o777) === mode) return
-    await fsCall(this.#volume, 'fchmod', [this.#fd as number, mode])
+    if (this.lacksMode(mode)) await fsCall(this.#volume, 'fchmod', [this.#fd as number, mode])
+  }
+
+  lacksMode(mode: number | undefined): mode is number {
+    return mode !== undefined && this.#isRegular && ((this.#lastStats?.mode ?? 0) & 0o777) !== mode
+  }
+
+  /** Fails if `setMode` would. Setting the mode that the file already has needs the same right, and changes nothing. */
+  async checkModeChangeable(): Promise<void> {
+    if (this.#fd === undefined) return
+    const { mode } = await fsCall(this.#volume, 'fstat', [this.#fd])
+    await fsCall(this.#volume, 'fchmod', [this.#fd, mode & 0o7777])
   }
 
   async truncate(size: number): Promise<void> {

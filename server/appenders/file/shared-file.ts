@@ -97,7 +97,7 @@ export class SharedFile<Writer> implements WatchedFile {
   }
 }
 
-function withinTimeout(operation: Promise<unknown>): Promise<void> {
+export function withinTimeout(operation: Promise<unknown>): Promise<void> {
   return new Promise((resolve, reject) => {
     const timer = setTimeout(
       () => reject(Object.assign(new Error('timed out'), { code: 'ETIMEDOUT' })),

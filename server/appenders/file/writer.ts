@@ -1,4 +1,4 @@
-import { messageOf } from '../../../core/errors.js'
+import { messageOf, TlslogdError } from '../../../core/errors.js'
 import { readEncoder } from '../../layouts/encoders.js'
 import type { Encoder } from '../../layouts/layout.js'
 import type { AppenderContext, AppenderScope } from '../../routing/appender.js'
@@ -6,7 +6,7 @@ import type { Lease } from '../../routing/resources.js'
 import type { Settings } from '../../settings/settings.js'
 import { BatchQueue, ignoreBuffering } from './batch-queue.js'
 import type { EncodedBatch } from './encoded-batch.js'
-import { SharedFile } from './shared-file.js'
+import { SharedFile, withinTimeout } from './shared-file.js'
 import { explainFileError } from './write-retrier.js'
 
 const NOTHING: Buffer = Buffer.alloc(0)
@@ -61,7 +61,7 @@ export class FileWriter {
         throw error
       }),
     )
-    this.ready = this.shared.open(target.firstPath)
+    this.ready = this.shared.open(target.firstPath).then(() => this.#checkMode())
     // A caller may close the appender without awaiting `ready`, which must not cause an unhandled rejection.
     this.ready.catch(() => {})
   }
@@ -71,16 +71,27 @@ export class FileWriter {
     return this.events.signal.aborted
   }
 
+  /** A `<fileMode>` that cannot be honoured stops the start. The mode itself changes only once the start has succeeded. */
+  async #checkMode(): Promise<void> {
+    const { queue, file } = this.shared
+    if (!file.lacksMode(this.#mode)) return
+    await withinTimeout(queue.run(() => file.checkModeChangeable())).catch((cause) => {
+      throw new TlslogdError('E_WRITE', this.#modeProblem(cause), { cause })
+    })
+  }
+
+  #modeProblem(error: unknown): string {
+    const fix = 'let the user that runs tlslogd own the file'
+    return `cannot give ${this.shared.file.path} its <fileMode> (${messageOf(error)}); ${fix}`
+  }
+
   /** Marks the file as permanent, and runs the appender's first job. */
   start(job: () => Promise<void>): void {
     const { queue, file } = this.shared
     const started = queue.run(async () => {
       file.owner = this.#context.id
       file.makePermanent()
-      await file.setMode(this.#mode).catch((error) => {
-        const fix = 'let the user that runs tlslogd own the file'
-        this.#context.status.error(`cannot give ${file.path} its <fileMode> (${messageOf(error)}); ${fix}`, 'E_WRITE')
-      })
+      await file.setMode(this.#mode).catch((error) => this.#context.status.error(this.#modeProblem(error), 'E_WRITE'))
       return job()
     })
     started.catch((error) => {
