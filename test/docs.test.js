@@ -20,12 +20,13 @@ const anchorsOf = (page) =>
   )
 
 t.test('every link between pages leads somewhere', async (t) => {
-  const links = ['README.md', 'CHANGELOG.md', 'CONTRIBUTING.md', 'SECURITY.md', ...below('docs', '.md')].flatMap((page) =>
-    [...readText(ROOT, page).matchAll(/\]\((?!https?:)([^)#\s]*)(?:#([^)]+))?\)/g)].map(([, file, anchor]) => ({
-      page,
-      file,
-      anchor,
-    })),
+  const links = ['README.md', 'CHANGELOG.md', 'CONTRIBUTING.md', 'SECURITY.md', ...below('docs', '.md')].flatMap(
+    (page) =>
+      [...readText(ROOT, page).matchAll(/\]\((?!https?:)([^)#\s]*)(?:#([^)]+))?\)/g)].map(([, file, anchor]) => ({
+        page,
+        file,
+        anchor,
+      })),
   )
   const broken = links.filter(({ page, file, anchor }) => {
     const target = path.join(ROOT, file ? path.join(path.dirname(page), file) : page)

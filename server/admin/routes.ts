@@ -176,11 +176,8 @@ export function handleRequest(
   const identify = () =>
     callerOf(headers.authorization, context.token, context.monitors?.daemon.configuration.readers ?? [])
   const caller = identify()
-  // A scraper with a wrong token is refused, or its alerts on clients would never fire. Basic credentials are no token:
-  // they are meant for a proxy in front, which passes them on.
-  const showsToken = Boolean(headers.authorization) && !/^Basic /i.test(headers.authorization ?? '')
-  const needsToken = path.startsWith('/api/') || (path === '/metrics' && showsToken)
   const from = plainAddress(socket.remoteAddress ?? 'an unknown address')
+  const reportWrongToken = () => context.access.warn(`refused a wrong token from ${from}`, 'E_NOT_ALLOWED')
   if (!isAllowedHost(headers.host, context.hosts)) {
     sendText(
       response,
@@ -189,15 +186,17 @@ export function handleRequest(
     )
   } else if (method !== 'GET' && method !== 'HEAD') {
     sendText(response, 405, 'this endpoint is read-only', { allow: 'GET, HEAD' })
-  } else if (needsToken && !caller && context.monitors) {
+  } else if (path.startsWith('/api/') && !caller && context.monitors) {
     // A reader's token is unknown until the configuration is loaded, so a server that is starting answers 503 instead.
-    if (headers.authorization) context.access.warn(`refused a wrong token from ${from}`, 'E_NOT_ALLOWED')
+    if (headers.authorization) reportWrongToken()
     const text = 'the token is missing or wrong; a server that is given none prints a new link at each start'
     sendText(response, 401, text, { 'www-authenticate': 'Bearer' })
   } else if (path === '/healthz') sendText(response, 200, 'ok')
   else if (!route) serveAsset(response, path)
   else if (!context.monitors) sendText(response, 503, 'not ready: starting')
   else {
+    // A scraper may send credentials that are meant for a proxy, so it still gets the metrics that need no token.
+    if (path === '/metrics' && !caller && /^(?!Basic )./i.test(headers.authorization ?? '')) reportWrongToken()
     try {
       const parameters = new URLSearchParams(query)
       route(response, context.monitors, context, {

@@ -93,7 +93,9 @@ t.test('names go only to a caller with a token, and a reader gets only its own',
   t.strictSame(await namesFor('Basic cHJveHk6cHJveHk='), [200])
   t.strictSame(await namesFor(`Bearer ${admin.token}`), [200, 'app', 'billing', 'shop', 'twin'])
   t.strictSame(await namesFor(`Bearer ${READER_TOKEN}`), [200, 'app', 'billing'], "twin's counts hold others' events")
-  for (const wrong of ['Bearer wrong', 'Bearer', admin.token]) t.strictSame(await namesFor(wrong), [401])
+  t.notMatch(admin.stderr, 'wrong token')
+  for (const wrong of ['Bearer wrong', 'Bearer', admin.token]) t.strictSame(await namesFor(wrong), [200])
+  await admin.printed(/refused a wrong token/)
 
   const readersStatus = async (...flags) =>
     (await tlslogd(['status', `${admin.origin}/#token=${READER_TOKEN}`, ...flags])).stdout
@@ -105,7 +107,7 @@ t.test('names go only to a caller with a token, and a reader gets only its own',
 
   admin.configure({ more: '' })
   await admin.reload()
-  t.strictSame(await namesFor(`Bearer ${READER_TOKEN}`), [401], 'a reader that has been removed')
+  t.strictSame(await namesFor(`Bearer ${READER_TOKEN}`), [200], 'a reader that has been removed')
 })
 
 t.test('a failed reload is reported until the configuration is read again, whatever the certificates do', async (t) => {
