@@ -19,7 +19,7 @@ const inException = asGroup('exception', rolesOf({ 'exception.stacktrace': asTra
 
 /** `LogstashEncoder`, Spring Boot's `logstash` format, and Log4j 2's `LogstashJsonEventLayoutV1`. */
 export const LOGSTASH: Dialect = {
-  signatures: ['@version @timestamp', '@timestamp logger_name', 'logger_name level_value'],
+  signatures: ['@version @timestamp', '@version message', '@timestamp logger_name', 'logger_name level_value'],
   isComplete: true,
   roles: rolesOf({
     '@timestamp': asTime,
