@@ -48,7 +48,8 @@ async function outcomeOf(request: SearchRequest): Promise<SearchOutcome> {
     return { status: 200, text: typeof answer === 'string' ? answer : JSON.stringify(answer) }
   } catch (error) {
     if (!(error instanceof TlslogdError)) throw error
-    return { status: error.code === 'E_USAGE' ? 400 : 500, text: error.message }
+    if (error.code === 'E_USAGE') return { status: 400, text: error.message }
+    return { status: 500, text: request.query.allowedPeers ? FOR_READERS : error.message }
   }
 }
 
