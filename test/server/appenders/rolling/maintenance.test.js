@@ -70,6 +70,8 @@ t.test('a rollover into a dead mount is reported, and waits where hanging does n
 })
 
 t.test('the chores of all appenders have one file operation under way at a time', async (t) => {
+  // The periodic check for deleted files is no chore, and its calls must not be counted.
+  replace(t, globalThis, 'setInterval', (setInterval, check) => setInterval(check, 2 ** 30))
   const dirs = range(3).map(() => scratch({ '2020.00': randomBytes(2 ** 20), '2023.00': randomBytes(2 ** 20) }))
   const hang = hangCompression(t, '/')
   const policy = `${SIZE}<maxHistory>1</maxHistory><cleanHistoryOnStart>true</cleanHistoryOnStart>`
