@@ -142,7 +142,7 @@ function search(
   const kinds = parameters.has('kinds') && parameters.get('kinds') !== 'false'
   const summary = readSummaryRequest({ countBy, stats, newSince, kinds }, query, now)
   const request = {
-    query: { ...query, allowedPeers: caller?.peers, summarised: summary ? summaryNeeds(summary) : [] },
+    query: { ...query, allowedPeers: caller?.peers, printed: summary ? summaryNeeds(summary) : [] },
     summary,
     ...readPaging(parameters),
     sources: searchSourcesOf(daemon.configuration),

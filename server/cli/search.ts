@@ -107,9 +107,11 @@ async function search(names: string[], flags: Flags, command: Command): Promise<
   const now = Date.now()
   const asked = readSearchQuery(flags, now)
   const request = readSummaryRequest(flags, asked, now)
-  const query = { ...asked, summarised: request ? summaryNeeds(request) : [] }
-  const [last, context] = [wholeNumber('--last', flags.last), wholeNumber('--context', flags.context, MAX_CONTEXT)]
+  if (typeof flags.csv === 'string' && flags.csv.includes('.') && fs.existsSync(flags.csv))
+    throw new TlslogdError('E_USAGE', `--csv takes columns, and ${flags.csv} is a file; name the files before --csv`)
   const csv = flags.csv === undefined ? undefined : eventCsv(flags.csv)
+  const query = { ...asked, printed: request ? summaryNeeds(request) : (csv?.needs ?? []) }
+  const [last, context] = [wholeNumber('--last', flags.last), wholeNumber('--context', flags.context, MAX_CONTEXT)]
   const chosen = csv?.format ?? chosenFormat(flags, propertiesOf(command), log)
   const format = chosen ?? defaultFormat(query, isatty(1), wantsColour(1))
   const files = namedFiles(names, flags)

@@ -1,6 +1,6 @@
 // Events and table rows as CSV for a spreadsheet.
 import type { LogEvent } from '../../core/event/event.js'
-import { numberIn } from '../../core/query/filter.js'
+import { type Key, numberIn } from '../../core/query/filter.js'
 import { keyOf } from '../../core/query/parse.js'
 import { escapeWithinLines } from '../../core/text/escape.js'
 import { compileDate } from '../../core/time/date/format.js'
@@ -28,11 +28,11 @@ export const columnsIn = (list: string | true): string[] | undefined =>
 
 const EVENT_COLUMNS = ['time', 'level', 'peer', 'logger', 'thread', 'message', 'exception', 'fields']
 
-/** A column is any key of a query, or `time`, `trace`, or `fields` for all of them as JSON. */
+/** A column is any key of a query, or `time`, `trace`, or `fields` for all of them as JSON. `needs` has the listed keys. */
 export function eventCsv(
   list: string | true,
   date: (time: number) => string = compileDate('yyyy-MM-dd HH:mm:ss.SSS'),
-): { head: string; format(event: LogEvent): string } {
+): { head: string; needs: Key[]; format(event: LogEvent): string } {
   const special = new Map<string, (event: LogEvent) => Cell>([
     ['time', ({ timestamp }) => date(timestamp)],
     ['trace', ({ throwable }) => throwable && stackTrace(throwable, {}).trimEnd()],
@@ -42,5 +42,6 @@ export function eventCsv(
   const readers = columns.map(
     (name) => special.get(name) ?? ((event: LogEvent) => new LogEventView(event).values(keyOf(name))[0] ?? null),
   )
-  return { head: csvLine(columns), format: (event) => csvLine(readers.map((read) => read(event))) }
+  const needs = columnsIn(list)?.flatMap((name) => (special.has(name) ? [] : [keyOf(name)])) ?? []
+  return { head: csvLine(columns), needs, format: (event) => csvLine(readers.map((read) => read(event))) }
 }

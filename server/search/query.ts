@@ -11,8 +11,8 @@ import { DAY_MS, HOUR_MS, MINUTE_MS, SECOND_MS } from '../../core/time/units.js'
 export interface SearchQuery extends Query {
   readonly since: number
   readonly until: number
-  /** The parts of an event that a summary reads, which the files must tell too. */
-  readonly summarised?: readonly Key[]
+  /** The parts of an event that a summary or a list of columns prints, which the files must tell too. */
+  readonly printed?: readonly Key[]
 }
 
 /** The unparsed query, from command-line flags or URL parameters. */

@@ -80,7 +80,7 @@ const NEEDS: Record<Part, Need | 'exception'> = {
 
 export const needsOf = (query: SearchQuery): (Need | 'exception')[] => [
   ...(hasTimeRange(query) ? ['time' as const] : []),
-  ...[...filterOf(query).needs, ...(query.summarised ?? [])].flatMap((key) =>
+  ...[...filterOf(query).needs, ...(query.printed ?? [])].flatMap((key) =>
     typeof key === 'object' ? key : NEEDS[key],
   ),
 ]

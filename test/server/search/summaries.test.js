@@ -55,6 +55,18 @@ t.test("in CSV a client's text is never a formula", async (t) => {
   t.match((await search('--count-by', 'service', '--csv', 'service,count')).lines[2], "'=cmd|x,24")
 })
 
+t.test('a column that the files do not tell, or a file in place of the columns, is refused', async (t) => {
+  const config = scratch({
+    'logback.xml': configuration(plain('OUT', '<encoder><pattern>%d %msg%n</pattern></encoder>')),
+    'OUT.log': '',
+  })
+  t.match(await searchIn(config, ['-c', 'logback.xml', '--csv', 'time,status']), {
+    code: 64,
+    stderr: /add %X\{status\}/,
+  })
+  t.match(await search('--csv', 'app.json'), { code: 64, stderr: /app.json is a file/ })
+})
+
 t.test('events without the number are left out aloud', async (t) => {
   t.match(await search('--stats', 'service'), { lines: [/^count/], stderr: /left out 100 events without a number/ })
 })
