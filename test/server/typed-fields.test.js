@@ -5,7 +5,7 @@ import { eventJson } from '../../dist/core/event/json.js'
 import { DetectingDecoder } from '../../dist/core/formats/detect.js'
 import { HEADER_BYTES, JavaEncoder } from '../../dist/core/formats/java/encoder.js'
 import { DEFAULT_STREAM_LIMITS } from '../../dist/core/formats/limits.js'
-import { entryOf, eventOriginOf } from '../../dist/server/admin/tail/entry.js'
+import { entryOf } from '../../dist/server/admin/tail/entry.js'
 import { pinoLine } from '../../dist/server/appenders/pino/record.js'
 import { readMessage } from '../../dist/server/jetstream/format/read.js'
 import { storedEvent, storedMessage } from '../../dist/server/jetstream/format/write.js'
@@ -88,7 +88,7 @@ t.test("JsonEncoder's mdc stays text, and each layout shows a trace that came as
   const { mdc, throwable } = JSON.parse(layout('<encoder class="JsonEncoder"/>').format(event))
   t.strictSame([mdc.id, mdc.ok, throwable.text], ['18446744073709551617', 'true', TRACE])
   t.ok(layout('<layout class="XMLLayout"/>').format(event).includes(TRACE))
-  t.equal(entryOf(event, eventOriginOf(event)).entry.trace, TRACE)
+  t.equal(entryOf(event).trace, TRACE)
   t.match(
     layout('<layout class="HTMLLayout"/>').format(event),
     /"6">Traceback.*\n.*&lt;stdin&gt;.*\n<br \/>KeyError: 7/,
