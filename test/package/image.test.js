@@ -2,7 +2,7 @@ import { spawnSync } from 'node:child_process'
 import fs from 'node:fs'
 import path from 'node:path'
 import t from 'tap'
-import { freePort, linesOf, ROOT, readText, until } from '../support/basics.js'
+import { freePort, linesOf, ROOT, readText, scratch, until } from '../support/basics.js'
 import { childrenOf, connect, hasEnded, MODES } from '../support/daemon.js'
 import { needsJava } from '../support/java.js'
 import { startSender } from '../support/sender.js'
@@ -76,6 +76,7 @@ t.test(
   'it serves a Java client, refuses one with no certificate, and writes only to volumes',
   needsJava(),
   async (t) => {
+    const start = path.join(scratch({ start: '' }), 'start')
     const daemon = await serve()
     await connect(daemon.port, { ca: readText(certs, 'ca.crt') }, null)
     await daemon.printed(/certificate_required/)
@@ -84,7 +85,7 @@ t.test(
     await until(() => readText(image.path('/data/logs/client/current.log')).includes('contained 2'))
     await sender.exit()
     t.equal(await daemon.stop(), 0)
-    const written = await succeed('find', [image.root, '-type', 'f', '-newer', image.path('/etc/tlslogd/logback.xml')])
+    const written = await succeed('find', [image.root, '-type', 'f', '-newer', start])
     t.strictSame(
       linesOf(written).filter((file) => !image.volumes.some((volume) => file.startsWith(image.path(volume)))),
       [],
