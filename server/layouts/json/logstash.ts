@@ -19,8 +19,8 @@ import {
 } from './logstash-members.js'
 import { peerJson, quoted } from './text.js'
 
-/** The default name of each member, by its element in `<fieldNames>`. `caller` names an object for the caller's parts. */
-const DEFAULT_NAMES = {
+/** The names of the members that an encoder with no settings writes, by their elements in `<fieldNames>`. */
+export const USUAL_LOGSTASH_NAMES = {
   timestamp: '@timestamp',
   version: '@version',
   message: 'message',
@@ -28,13 +28,18 @@ const DEFAULT_NAMES = {
   thread: 'thread_name',
   level: 'level',
   levelValue: 'level_value',
+  tags: 'tags',
+  stackTrace: 'stack_trace',
+}
+
+/** The default name of each member, by its element in `<fieldNames>`. `caller` names an object for the caller's parts. */
+const DEFAULT_NAMES = {
+  ...USUAL_LOGSTASH_NAMES,
   caller: '',
   callerClass: 'caller_class_name',
   callerMethod: 'caller_method_name',
   callerFile: 'caller_file_name',
   callerLine: 'caller_line_number',
-  stackTrace: 'stack_trace',
-  tags: 'tags',
 }
 type FieldNames = typeof DEFAULT_NAMES
 

@@ -8,6 +8,7 @@ import { dialects, JsonReader } from '../../../core/formats/json/reader.js'
 import * as roles from '../../../core/formats/json/roles.js'
 import { isJsonObject } from '../../../core/formats/json/trace-data.js'
 import { DEFAULT_STREAM_LIMITS, NO_LIMITS } from '../../../core/formats/limits.js'
+import { USUAL_LOGSTASH_NAMES } from '../../layouts/json/logstash.js'
 import { compileTimestampReader } from '../../layouts/json/logstash-time.js'
 import { ISO_TIME, type JsonEncoderShape, type LogstashShape, type StructuredShape } from '../../layouts/layout.js'
 import { type PrintedForm, type RecordLayout, skimEpochTimes, skimIsoTimes } from './layout.js'
@@ -264,17 +265,7 @@ function logstashLayoutOf(shape: LogstashShape): RecordLayout {
 
 const LOGSTASH_SHAPE: LogstashShape = {
   kind: 'LogstashEncoder',
-  names: {
-    timestamp: '@timestamp',
-    version: '@version',
-    message: 'message',
-    logger: 'logger_name',
-    thread: 'thread_name',
-    level: 'level',
-    levelValue: 'level_value',
-    tags: 'tags',
-    stackTrace: 'stack_trace',
-  },
+  names: USUAL_LOGSTASH_NAMES,
   timestampPattern: ISO_TIME,
   zone: undefined,
   shortensLoggers: false,
